@@ -1,0 +1,7459 @@
+/* koopbrs.h - backward reachable sets and their controllers, from samples of an unknown plant. */
+
+#ifndef KOOPBRS_H
+#define KOOPBRS_H
+
+#include <float.h>
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define KBRS_VERSION "1.0.0"
+
+/* ---- [api] --------------------------------------------------------------------------------- */
+
+#ifndef KOOPBRS_RUNTIME_ONLY
+
+#ifndef KOOPBRS_STATIC
+#define KBRS_API extern
+#elif defined(__GNUC__)
+#define KBRS_API static __attribute__((unused))
+#else
+#define KBRS_API static inline
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#ifdef KOOPBRS_FLOAT
+typedef float kbrs_real;
+#else
+typedef double kbrs_real;
+#endif
+
+#define KBRS_MAX_STATES 16
+#define KBRS_MAX_INPUTS 16
+#define KBRS_MAX_LIFTED 32 /* the states and the extra coordinates together */
+#define KBRS_MAX_HORIZON 1000
+#define KBRS_MAX_TEXT 1073741824UL /* bytes of one data or result file */
+#define KBRS_MAX_PROBLEM_TEXT 1048576UL
+
+typedef enum {
+    KBRS_OK,
+    KBRS_INFEASIBLE, /* no point satisfies the rows */
+    KBRS_UNBOUNDED,  /* the objective has no maximum */
+    KBRS_NUMERICAL,  /* an answer failed its check, or the iterations ran out */
+    KBRS_BAD_INPUT,
+    KBRS_NO_MEMORY,
+    KBRS_CANCELLED, /* the progress callback asked to stop */
+    KBRS_IO_ERROR
+} kbrs_status;
+
+/* All the state of the library. One context serves one thread at a time. */
+typedef struct {
+    void *(*allocate)(void *user, size_t size); /* aligned as by malloc; NULL when out */
+    void (*release)(void *user, void *block);
+    /* Optional. Return nonzero to cancel. */
+    int (*progress)(void *user, const char *stage, size_t done, size_t total);
+    double (*clock)(void *user); /* optional: seconds from any origin, for time limits */
+    void *user;
+    size_t used;       /* bytes held now */
+    size_t peak;       /* most bytes held; with a buffer, how much of it was needed */
+    char message[400]; /* where, what and what to do, after any status but KBRS_OK */
+    struct {
+        struct kbrsi_block *scratch, *vacant;
+        char *buffer;
+        size_t depth, limit;
+        double deadline;
+        int late;
+    } internal;
+} kbrs_context;
+
+/* Prepares a context on malloc and free, and on the C clock unless KOOPBRS_NO_STDIO is set. Under
+ * KOOPBRS_NO_MALLOC, set `allocate` and `release` afterwards. A context needs no teardown. */
+KBRS_API void kbrs_init(kbrs_context *ctx);
+
+/* Prepares a context that takes all its memory from `buffer`, which must outlive what it makes. */
+KBRS_API void kbrs_init_buffer(kbrs_context *ctx, void *buffer, size_t size);
+
+/* Frees what a call on `ctx` returned: a result, a parsed problem, or the `data` of a polytope,
+ * model, piece, sample set or text. NULL is allowed. A call that fails returns nothing to free. */
+KBRS_API void kbrs_free(kbrs_context *ctx, const void *object);
+
+typedef struct {
+    kbrs_real lo, hi;
+} kbrs_range;
+
+/* -- Linear programs and polytopes -- */
+
+/* {x : a_i . x <= b_i}. It may be unbounded, flat or empty; with no rows it is the whole space. */
+typedef struct {
+    size_t dim, rows;
+    const kbrs_real *data; /* [rows][dim + 1]: a_i, then b_i */
+} kbrs_polytope;
+
+/* Maximises c . x over `set`; `value` is the support function of the set at c. `start` is an
+ * optional warm start, such as an earlier answer. `x` and `value` are optional too. KBRS_OK means
+ * that feasibility and optimality were checked. Otherwise KBRS_INFEASIBLE, KBRS_UNBOUNDED or
+ * KBRS_NUMERICAL. */
+KBRS_API kbrs_status kbrs_lp(kbrs_context *ctx, const kbrs_polytope *set, const kbrs_real c[],
+                             const kbrs_real start[], kbrs_real x[], kbrs_real *value);
+
+/* The largest ball inside. A flat set has radius 0. KBRS_INFEASIBLE if the set is empty, and
+ * KBRS_UNBOUNDED if balls of every size fit. */
+KBRS_API kbrs_status kbrs_chebyshev(kbrs_context *ctx, const kbrs_polytope *set,
+                                    kbrs_real centre[], kbrs_real *radius);
+
+/* The least box[dim] around the set, infinite where it is unbounded. KBRS_INFEASIBLE if empty. */
+KBRS_API kbrs_status kbrs_bounding_box(kbrs_context *ctx, const kbrs_polytope *set,
+                                       kbrs_range box[]);
+
+/* Whether x satisfies every row as computed, with no tolerance. */
+KBRS_API int kbrs_contains(const kbrs_polytope *set, const kbrs_real x[]);
+
+/* Whether `inner` lies in `outer`, up to rounding. */
+KBRS_API kbrs_status kbrs_subset(kbrs_context *ctx, const kbrs_polytope *inner,
+                                 const kbrs_polytope *outer, int *answer);
+
+/* These five return a new polytope, whose `data` the caller frees. An empty answer is KBRS_OK:
+ * ask kbrs_chebyshev. A row goes only on proof that it is redundant.
+ *   reduce      the same set without redundant rows
+ *   intersect   the common part, reduced
+ *   erode_box   the Minkowski difference {x : x + box[dim] lies in set}
+ *   erode       the Minkowski difference {x : x + other lies in set}
+ *   project     the shadow on the first `dim` coordinates, reduced */
+KBRS_API kbrs_status kbrs_reduce(kbrs_context *ctx, const kbrs_polytope *set, kbrs_polytope *out);
+KBRS_API kbrs_status kbrs_intersect(kbrs_context *ctx, const kbrs_polytope *set,
+                                    const kbrs_polytope *other, kbrs_polytope *out);
+KBRS_API kbrs_status kbrs_erode_box(kbrs_context *ctx, const kbrs_polytope *set,
+                                    const kbrs_range box[], kbrs_polytope *out);
+KBRS_API kbrs_status kbrs_erode(kbrs_context *ctx, const kbrs_polytope *set,
+                                const kbrs_polytope *other, kbrs_polytope *out);
+KBRS_API kbrs_status kbrs_project(kbrs_context *ctx, const kbrs_polytope *set, size_t dim,
+                                  kbrs_polytope *out);
+
+/* -- Dispersion and extreme values -- */
+
+/* An upper bound on the dispersion (Definition 5) of points[count][dim] in box[dim], in the norm
+ * max_j weights[j] |v_j|. NULL weights are ones. It is exact on a full grid. Elsewhere it is within
+ * 2% in up to about four dimensions, and looser, but still an upper bound, in more. */
+KBRS_API kbrs_status kbrs_dispersion(kbrs_context *ctx, const kbrs_real points[], size_t count,
+                                     size_t dim, const kbrs_range box[], const kbrs_real weights[],
+                                     kbrs_real *bound);
+
+/* F(x) = exp(-(1 + shape (x - location) / scale)^(-1 / shape)): shape < 0 has an upper endpoint. */
+typedef struct {
+    kbrs_real location, scale, shape;
+} kbrs_gev;
+
+/* Fits three or more maxima by probability-weighted moments. Constant data gives scale 0. */
+KBRS_API kbrs_status kbrs_gev_fit(kbrs_context *ctx, const kbrs_real maxima[], size_t count,
+                                  kbrs_gev *gev);
+
+/* The p-value of the Kolmogorov-Smirnov test, for maxima that the fit has not seen. */
+KBRS_API kbrs_status kbrs_gev_test(kbrs_context *ctx, const kbrs_gev *gev, const kbrs_real maxima[],
+                                   size_t count, kbrs_real *p_value);
+
+typedef struct {
+    kbrs_gev gev;      /* of four fifths of the block maxima */
+    kbrs_real p_value; /* of the other fifth; below 0.05, distrust the fit */
+    int has_endpoint;  /* if 0, a one-in-a-million quantile stands in for it */
+    kbrs_real bound;   /* the endpoint at 95% confidence, and never below a value seen */
+} kbrs_tail;
+
+/* Estimates the supremum behind 100 or more values (Remark 1). */
+KBRS_API kbrs_status kbrs_estimate_maximum(kbrs_context *ctx, const kbrs_real values[],
+                                           size_t count, uint32_t seed, kbrs_tail *tail);
+
+/* Estimates the Lipschitz constant, in the infinity norm, of the function that has values[count] at
+ * points[count][dim]. */
+KBRS_API kbrs_status kbrs_estimate_lipschitz(kbrs_context *ctx, const kbrs_real points[],
+                                             const kbrs_real values[], size_t count, size_t dim,
+                                             uint32_t seed, kbrs_tail *tail);
+
+/* -- Problems and samples -- */
+
+typedef enum { KBRS_BOUND_ENVELOPE, KBRS_BOUND_LIPSCHITZ, KBRS_BOUND_EVT } kbrs_bound;
+
+typedef enum {
+    KBRS_MODELS_AUTO,
+    KBRS_MODELS_GLOBAL,
+    KBRS_MODELS_LOCAL,
+    KBRS_MODELS_PAPER
+} kbrs_models;
+
+typedef enum { KBRS_RK4, KBRS_EULER, KBRS_DISCRETE } kbrs_integrator;
+
+typedef struct {
+    const char *name;      /* NULL: x1, x2, ... */
+    const char *column;    /* its header in a CSV file; NULL: the name */
+    kbrs_range range;      /* the limits */
+    kbrs_range target;     /* free by default */
+    kbrs_real noise;       /* bound on the sensor error, in the data and at run time */
+    kbrs_real disturbance; /* bound on an additive push each step */
+    const char *dynamics;  /* an expression; only kbrs_sample and kbrs_simulate read it */
+} kbrs_state;
+
+typedef struct {
+    const char *name; /* NULL: u1, u2, ... */
+    const char *column;
+    kbrs_range range;
+} kbrs_input;
+
+/* Start from kbrs_problem_defaults. A field means what the README says of its problem file key. */
+typedef struct {
+    size_t states, inputs, horizon;
+    kbrs_state state[KBRS_MAX_STATES];
+    kbrs_input input[KBRS_MAX_INPUTS];
+    kbrs_polytope state_rows, input_rows, target_rows; /* inequalities beyond the ranges */
+
+    /* psi(x) is x followed by extra coordinates: comma-separated expressions, "none" or "auto"
+     * (NULL too); or a callback that writes `lift_count` of them. */
+    const char *lift;
+    void (*lift_callback)(void *user, const kbrs_real x[], kbrs_real extra[]);
+    void *lift_user;
+    size_t lift_count;
+
+    kbrs_bound bound;
+    const kbrs_range *slopes;   /* optional [states][states + inputs]; infinite where unknown */
+    const kbrs_real *lipschitz; /* optional, one per coordinate of psi */
+    size_t lipschitz_count;
+    kbrs_models models;
+    kbrs_real effort, threshold, max_gap;
+    size_t max_bytes, memory_limit; /* bytes; 0: none */
+    double time_limit;              /* seconds; 0: none */
+    uint32_t seed;
+
+    /* For reading logs. */
+    const char *data, *run_column, *time_column;
+    size_t stride;
+
+    /* For the simulator. */
+    kbrs_integrator integrator;
+    kbrs_real dt;
+    size_t samples;
+    const kbrs_real *grid; /* optional [states + inputs] spacings, in place of random samples */
+} kbrs_problem;
+
+KBRS_API void kbrs_problem_defaults(kbrs_problem *problem);
+
+/* Zero it, then set `count` and `data`; the readers fill the rest. */
+typedef struct {
+    size_t count;
+    const kbrs_real *data; /* [count][states + inputs + states]: x, u, x+ */
+    const uint32_t *lines; /* optional: each sample's line in its file */
+    /* Pairs that were left out, by cause, and pairs whose input changed within the stride. */
+    size_t across_runs, across_gaps, incomplete, unheld;
+} kbrs_samples;
+
+/* -- Models -- */
+
+/* A Koopman over-approximation (Definition 2), in the problem's units: for (z, u) in `domain`,
+ * psi(x+) - A z - B u - c lies in the box W = [-w, w], where z = psi(x). */
+typedef struct {
+    size_t lifted, inputs;
+    const kbrs_real *A, *B, *c, *w; /* [lifted][lifted], [lifted][inputs], [lifted], [lifted] */
+    kbrs_polytope domain;           /* over (z, u); no rows: everywhere */
+    const void *data;               /* what to free, if the library made the model */
+} kbrs_model;
+
+/* The minimax model over all the limits (equation 9), with W by `problem->bound`. The target and
+ * the horizon are not read, and an automatic lifting counts as none. */
+KBRS_API kbrs_status kbrs_fit(kbrs_context *ctx, const kbrs_problem *problem,
+                              const kbrs_samples *samples, kbrs_model *out);
+
+typedef enum { KBRS_HOLD_B, KBRS_FREE_B } kbrs_adapt;
+
+/* Adapts the model of kbrs_fit to the states in `subdomain` (Theorems 4 and 5). The Lipschitz
+ * constants are those of the problem, or else estimated. */
+KBRS_API kbrs_status kbrs_fit_local(kbrs_context *ctx, const kbrs_problem *problem,
+                                    const kbrs_samples *samples, const kbrs_polytope *subdomain,
+                                    kbrs_adapt adapt, kbrs_model *out);
+
+/* One backward step (Theorem 2): {z : some u in inputs has (z, u) in the domain and
+ * A z + B u + c + W inside target}. The result may be unbounded or empty; empty is KBRS_OK. */
+KBRS_API kbrs_status kbrs_pre(kbrs_context *ctx, const kbrs_model *model,
+                              const kbrs_polytope *target, const kbrs_polytope *inputs,
+                              kbrs_polytope *out);
+
+/* -- Solving and control -- */
+
+typedef struct kbrs_result kbrs_result;
+
+/* The whole job. An empty set is KBRS_OK with no pieces, and its report says why. The result keeps
+ * no pointer into the arguments but the lifting's callback and user pointer. */
+KBRS_API kbrs_status kbrs_solve(kbrs_context *ctx, const kbrs_problem *problem,
+                                const kbrs_samples *samples, kbrs_result **out);
+
+/* The K-step recursion on a model that the caller already has, and vouches for. */
+KBRS_API kbrs_status kbrs_solve_model(kbrs_context *ctx, const kbrs_problem *problem,
+                                      const kbrs_model *model, kbrs_result **out);
+
+/* What the guarantee rests on. */
+typedef enum {
+    KBRS_ESTIMATED, /* error bounds that were estimated from the samples */
+    KBRS_CERTIFIED, /* the slopes or Lipschitz constants that the problem states */
+    KBRS_GIVEN      /* the model passed to kbrs_solve_model */
+} kbrs_basis;
+
+typedef enum { KBRS_AT_HORIZON, KBRS_AT_EMPTY_STEP, KBRS_AT_TIME_LIMIT, KBRS_AT_MEMORY_LIMIT } kbrs_stop;
+
+typedef struct {
+    size_t states, inputs, lifted, pieces;
+    size_t steps; /* the largest promise */
+    kbrs_stop stop;
+    kbrs_basis basis;
+    const char *lift;   /* the extra coordinates in use, as text; owned by the result */
+    kbrs_real share;    /* of the state box that is claimed, target included; a sampled estimate */
+    size_t table_bytes; /* of the exported tables */
+} kbrs_summary;
+
+KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result);
+
+/* A piece claims x if some u and plan put (psi(x), u, plan) in `set`; that u leads into the
+ * successor. The plan is the inputs of later steps, scaled to [-1, 1], and is often absent. */
+typedef struct {
+    size_t step;
+    size_t successor; /* a piece's index; for step 1 the target, written as the count of pieces */
+    kbrs_polytope set;
+    kbrs_model model;
+    const void *data; /* the one thing to free */
+} kbrs_piece;
+
+KBRS_API kbrs_status kbrs_get_piece(kbrs_context *ctx, const kbrs_result *result, size_t index,
+                                    kbrs_piece *out);
+
+/* The controller. `steps` is 0 in the target, -1 outside the set, and otherwise the promise: after
+ * the input `u`, the most interior admissible one, it is lower. Without a promise `u` is an input
+ * within the limits, zero if that is one. Fails only for lack of memory. */
+KBRS_API kbrs_status kbrs_query(kbrs_context *ctx, const kbrs_result *result, const kbrs_real x[],
+                                kbrs_real u[], int *steps);
+
+/* As kbrs_query, but `u` is the admissible input nearest to `wanted`, with each input measured
+ * against its range. The two arrays may be the same. */
+KBRS_API kbrs_status kbrs_filter(kbrs_context *ctx, const kbrs_result *result, const kbrs_real x[],
+                                 const kbrs_real wanted[], kbrs_real u[], int *steps);
+
+/* The admissible inputs (Theorem 1) of the piece that kbrs_query uses at x, for its plan if it has
+ * one. The polytope is empty when `steps` is 0 or -1. */
+KBRS_API kbrs_status kbrs_admissible(kbrs_context *ctx, const kbrs_result *result,
+                                     const kbrs_real x[], kbrs_polytope *out, int *steps);
+
+/* -- Formats -- */
+
+/* Bytes in memory. Texts that the library returns are followed by a zero byte. */
+typedef struct {
+    const char *data;
+    size_t size;
+    const char *name; /* optional: what error messages call it */
+} kbrs_text;
+
+/* Reads a problem file. The problem owns its strings and arrays; its fields may be changed. */
+KBRS_API kbrs_status kbrs_parse_problem(kbrs_context *ctx, const kbrs_text *ini,
+                                        kbrs_problem **out);
+
+/* Appends the samples of a CSV file to `samples`, which is zeroed or comes from this function. On
+ * failure it is as before. */
+KBRS_API kbrs_status kbrs_parse_samples(kbrs_context *ctx, const kbrs_problem *problem,
+                                        const kbrs_text *csv, kbrs_samples *samples);
+
+/* Reads exactly `count` comma-separated constant expressions, such as "pi, 0". */
+KBRS_API kbrs_status kbrs_parse_numbers(kbrs_context *ctx, const kbrs_text *text, size_t count,
+                                        kbrs_real values[]);
+
+/* A commented problem file with the names and ranges of a CSV file. */
+KBRS_API kbrs_status kbrs_draft_problem(kbrs_context *ctx, const kbrs_text *csv, kbrs_text *out);
+
+/* Draws samples from the problem's simulator, and writes samples as CSV. */
+KBRS_API kbrs_status kbrs_sample(kbrs_context *ctx, const kbrs_problem *problem, kbrs_samples *out);
+KBRS_API kbrs_status kbrs_format_samples(kbrs_context *ctx, const kbrs_problem *problem,
+                                         const kbrs_samples *samples, kbrs_text *out);
+
+/* Closes the loop on the problem's simulator, with its noise and disturbance, and writes the run as
+ * CSV. Unless the run `arrived` as promised, the context's message says what happened. */
+KBRS_API kbrs_status kbrs_simulate(kbrs_context *ctx, const kbrs_problem *problem,
+                                   const kbrs_result *result, const kbrs_real from[],
+                                   kbrs_text *out, int *arrived);
+
+/* Answers each state of a CSV file with a row `steps,<inputs>`. */
+KBRS_API kbrs_status kbrs_query_csv(kbrs_context *ctx, const kbrs_result *result,
+                                    const kbrs_text *csv, kbrs_text *out);
+
+/* Tests the fresh samples of a CSV file against the result's error bounds, and writes the verdict.
+ * It has `passed` if some sample lies in a model's domain and none breaches a bound. */
+KBRS_API kbrs_status kbrs_check(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv,
+                                kbrs_text *out, int *passed);
+
+typedef enum {
+    KBRS_FORMAT_RESULT,      /* the result file, which kbrs_parse_result reads */
+    KBRS_FORMAT_REPORT,      /* one screen of text */
+    KBRS_FORMAT_REPORT_JSON, /* the same facts as JSON */
+    KBRS_FORMAT_PIECES_JSON, /* every model and polytope, for Python or MATLAB */
+    KBRS_FORMAT_SKETCH       /* a small picture for a terminal */
+} kbrs_format;
+
+/* A result whose lifting is a callback cannot be written as KBRS_FORMAT_RESULT, or exported. */
+KBRS_API kbrs_status kbrs_format_result(kbrs_context *ctx, const kbrs_result *result,
+                                        kbrs_format format, kbrs_text *out);
+KBRS_API kbrs_status kbrs_parse_result(kbrs_context *ctx, const kbrs_text *file, kbrs_result **out);
+
+/* Zero it for the defaults: the first two states, with the others at the middle of the target. */
+typedef struct {
+    const char *axes;            /* two state names: "theta, omega" */
+    const char *slice;           /* values of other states: "p = 0.1, v = 0" */
+    const kbrs_text *samples;    /* CSV whose states are drawn as dots */
+    const kbrs_text *trajectory; /* CSV whose states are drawn as a path */
+} kbrs_view;
+
+/* A self-contained SVG picture. `view` may be NULL. */
+KBRS_API kbrs_status kbrs_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view,
+                               kbrs_text *out);
+
+/* A C header that defines NAME_step and NAME_filter in single precision. */
+KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, const char *name,
+                                 kbrs_text *out);
+
+#ifndef KOOPBRS_NO_STDIO
+/* Reads at most `limit` bytes, or fails. The path "-" is standard input. */
+KBRS_API kbrs_status kbrs_read_file(kbrs_context *ctx, const char *path, size_t limit,
+                                    kbrs_text *out);
+
+/* Writes beside `path` and renames, so that an old file survives a failure. "-" is standard
+ * output. */
+KBRS_API kbrs_status kbrs_write_file(kbrs_context *ctx, const char *path, const kbrs_text *text);
+
+/* Reads every file of `problem->data`, relative to the problem file at `problem_path`. */
+KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *problem,
+                                       const char *problem_path, kbrs_samples *out);
+#endif
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif /* KOOPBRS_RUNTIME_ONLY */
+
+/* ---- [controller] ---------------------------------------------------------------------------
+ * From a lifted state to steps and an input, on flat const tables. kbrs_query and every exported
+ * controller run this same code, always in single precision and in coordinates scaled to [-1, 1].
+ * It stands alone: no heap, no stdio, and sqrtf is all it needs of libm. */
+
+#ifdef __AVR__
+#include <avr/pgmspace.h>
+#define KBRS_FLASH PROGMEM
+#else
+#define KBRS_FLASH
+#endif
+
+/* The pieces, in order of step. `shapes` has four numbers for each: its step, gates, rows and
+ * width. `values` has its gates (b, a) for a . z <= b, then its rows (b, a, g) for
+ * a . z + g . y <= b. The `width` unknowns y are the input and then the plan, and |g| = 1. */
+typedef struct {
+    size_t lifted, inputs, pieces;
+    const uint16_t *shapes;
+    const float *values;
+    int in_flash; /* both arrays were declared KBRS_FLASH */
+} kbrs_table;
+
+/* Floats of workspace for pieces of at most this many rows and this width. */
+#define KBRS_TABLE_WORK(rows, width) \
+    ((width) < 2 ? 1 : 3 * (rows) + (2 * (width) + 8) * ((width) + 1))
+
+/* The walk below makes at most this many moves. Runs that the tests watch need a third of it. */
+#define KBRSI_MOVES(width) (16 * (width) + 16)
+
+#define KBRSI_WALK_ZERO 4e-6f  /* a slope or a multiplier below this is rounding */
+#define KBRSI_WALK_GUARD 2e-5f /* a filtered input stays this far inside, to survive its check */
+#define KBRSI_FILTER_ROUNDS 12 /* each lets the plan give way a little more */
+
+typedef struct {
+    const kbrs_table *table;
+    const float *values;
+    size_t step, gates, rows, width;
+} kbrsi_entry;
+
+static inline float kbrsi_value(const kbrs_table *table, const float *at) {
+#ifdef __AVR__
+    if (table->in_flash) return pgm_read_float(at);
+#endif
+    (void)table;
+    return *at;
+}
+
+static inline size_t kbrsi_shape(const kbrs_table *table, size_t index) {
+#ifdef __AVR__
+    if (table->in_flash) return pgm_read_word(table->shapes + index);
+#endif
+    return table->shapes[index];
+}
+
+/* The piece at `index`, given where its values start. */
+static inline kbrsi_entry kbrsi_entry_at(const kbrs_table *table, size_t index,
+                                         const float *values) {
+    kbrsi_entry entry;
+    entry.table = table;
+    entry.values = values;
+    entry.step = kbrsi_shape(table, 4 * index);
+    entry.gates = kbrsi_shape(table, 4 * index + 1);
+    entry.rows = kbrsi_shape(table, 4 * index + 2);
+    entry.width = kbrsi_shape(table, 4 * index + 3);
+    return entry;
+}
+
+/* Row `entry->rows` is where the next piece starts. */
+static inline const float *kbrsi_entry_row(const kbrsi_entry *entry, size_t row) {
+    const size_t gate_size = entry->table->lifted + 1;
+    return entry->values + entry->gates * gate_size + row * (gate_size + entry->width);
+}
+
+static inline float kbrsi_table_dot(const kbrs_table *table, const float *at, const float *vector,
+                                    size_t count) {
+    float sum = 0;
+    for (size_t j = 0; j < count; j++) sum += kbrsi_value(table, at + j) * vector[j];
+    return sum;
+}
+
+/* b - a . z: what a row leaves for the unknowns. */
+static inline float kbrsi_room(const kbrs_table *table, const float *row, const float *z) {
+    return kbrsi_value(table, row) - kbrsi_table_dot(table, row + 1, z, table->lifted);
+}
+
+/* With one unknown the admissible set is an interval. */
+static inline int kbrsi_choose_in_interval(const kbrsi_entry *entry, const float *z,
+                                           const float *wanted, float *y) {
+    const kbrs_table *table = entry->table;
+    const float *row = kbrsi_entry_row(entry, 0);
+    float lo = -1, hi = 1;
+    for (size_t i = 0; i < entry->rows; i++, row += table->lifted + 2) {
+        const float room = kbrsi_room(table, row, z);
+        if (kbrsi_value(table, row + table->lifted + 1) > 0) {
+            if (room < hi) hi = room;
+        } else if (-room > lo) {
+            lo = -room;
+        }
+        if (lo > hi) return 0;
+    }
+    *y = wanted ? *wanted : (lo + hi) / 2;
+    *y = *y < lo ? lo : *y > hi ? hi : *y;
+    return 1;
+}
+
+/* With more unknowns, a primal active-set walk. It first climbs in (y, t), where t is the distance
+ * to the nearest row, and for the filter then descends towards a goal in y alone. Its basis is
+ * orthonormal, which is what keeps it accurate in single precision. */
+typedef struct {
+    const kbrsi_entry *entry;
+    size_t size, held;            /* unknowns in this phase; rows that hold with equality */
+    float *room, *slack, *rate;   /* [rows] */
+    float *y, *heading, *weights; /* [width + 1] */
+    float *goal, *centre, *index; /* [width + 1]; `index` numbers the held rows */
+    float *q, *r;                 /* held row k = sum over j <= k of r[k][j] q[j] */
+} kbrsi_walk;
+
+static inline const float *kbrsi_walk_row(const kbrsi_walk *walk, size_t row) {
+    return kbrsi_entry_row(walk->entry, row) + walk->entry->table->lifted + 1;
+}
+
+/* Takes the held rows out of `vector`, adds what it took to `weights` if given, and scales the rest
+ * to length one. Returns the length before that. */
+static inline float kbrsi_walk_project(const kbrsi_walk *walk, float *vector, float *weights) {
+    float length = 0;
+    for (size_t k = 0; weights && k < walk->held; k++) weights[k] = 0;
+    for (size_t turn = 0; turn < 2 * walk->held; turn++) { /* the second pass mends rounding */
+        const size_t k = turn < walk->held ? turn : turn - walk->held;
+        const float *q = walk->q + k * walk->size;
+        float along = 0;
+        for (size_t j = 0; j < walk->size; j++) along += q[j] * vector[j];
+        for (size_t j = 0; j < walk->size; j++) vector[j] -= along * q[j];
+        if (weights) weights[k] += along;
+    }
+    for (size_t j = 0; j < walk->size; j++) length += vector[j] * vector[j];
+    length = (float)sqrtf(length);
+    for (size_t j = 0; length > 0 && j < walk->size; j++) vector[j] /= length;
+    return length;
+}
+
+static inline void kbrsi_walk_hold(kbrsi_walk *walk, size_t row) {
+    float *q = walk->q + walk->held * walk->size, *r = walk->r + walk->held * walk->size;
+    const float *g = kbrsi_walk_row(walk, row);
+    for (size_t j = 0; j < walk->size; j++)
+        q[j] = j < walk->entry->width ? kbrsi_value(walk->entry->table, g + j) : 1;
+    r[walk->held] = kbrsi_walk_project(walk, q, r);
+    walk->index[walk->held++] = (float)row;
+}
+
+/* Turns `weights` into multipliers and lets go of the most negative. Returns 0 at the optimum. */
+static inline int kbrsi_walk_let_go(kbrsi_walk *walk) {
+    const size_t held = walk->held;
+    size_t worst = held;
+    float least = -KBRSI_WALK_ZERO;
+    for (size_t k = held; k-- > 0;) {
+        for (size_t j = k + 1; j < held; j++)
+            walk->weights[k] -= walk->weights[j] * walk->r[j * walk->size + k];
+        walk->weights[k] /= walk->r[k * walk->size + k];
+        if (walk->weights[k] < least) {
+            least = walk->weights[k];
+            worst = k;
+        }
+    }
+    walk->held = worst;
+    for (size_t k = worst + 1; k < held; k++) kbrsi_walk_hold(walk, (size_t)walk->index[k]);
+    return worst < held;
+}
+
+/* Moves along the heading by at most `length`, and holds the row that stops the move. */
+static inline void kbrsi_walk_move(kbrsi_walk *walk, float length) {
+    const kbrsi_entry *entry = walk->entry;
+    const float climb = walk->size > entry->width ? walk->heading[entry->width] : 0;
+    size_t stop = entry->rows;
+    for (size_t i = 0; i < entry->rows; i++) {
+        const float rate = climb + kbrsi_table_dot(entry->table, kbrsi_walk_row(walk, i),
+                                                   walk->heading, entry->width);
+        walk->rate[i] = rate;
+        if (rate > KBRSI_WALK_ZERO && walk->slack[i] < length * rate) {
+            length = walk->slack[i] > 0 ? walk->slack[i] / rate : 0;
+            stop = i;
+        }
+    }
+    for (size_t i = 0; i < entry->rows; i++) walk->slack[i] -= length * walk->rate[i];
+    for (size_t j = 0; j < walk->size; j++) walk->y[j] += length * walk->heading[j];
+    if (stop < entry->rows && walk->held < walk->size) kbrsi_walk_hold(walk, stop);
+}
+
+/* Climbs until t exceeds `enough`, or descends to the goal, as `size` says. */
+static inline void kbrsi_walk_run(kbrsi_walk *walk, float enough) {
+    const size_t width = walk->entry->width;
+    const int climbing = walk->size > width;
+    walk->held = 0;
+    for (size_t move = 0; move < KBRSI_MOVES(width); move++) {
+        if (climbing && walk->y[width] > enough) return;
+        for (size_t j = 0; j < walk->size; j++)
+            walk->heading[j] = climbing ? (float)(j == width) : walk->goal[j] - walk->y[j];
+        const float length = kbrsi_walk_project(walk, walk->heading, walk->weights);
+        if (length > KBRSI_WALK_ZERO && walk->held < walk->size) {
+            kbrsi_walk_project(walk, walk->heading, NULL);
+            kbrsi_walk_move(walk, climbing ? 4 * (float)walk->size : length);
+        } else if (!kbrsi_walk_let_go(walk)) {
+            return;
+        }
+    }
+}
+
+/* Recomputes every slack from y, less `keep`, and returns the least. Only this admits an input. */
+static inline float kbrsi_walk_check(const kbrsi_walk *walk, float keep) {
+    const kbrsi_entry *entry = walk->entry;
+    float least = 1;
+    for (size_t i = 0; i < entry->rows; i++) {
+        const float slack = walk->room[i] - kbrsi_table_dot(entry->table, kbrsi_walk_row(walk, i),
+                                                            walk->y, entry->width);
+        if (!(slack >= least)) least = slack;
+        walk->slack[i] = slack - keep;
+    }
+    return least;
+}
+
+/* From the centre towards `wanted`; falls back on the centre if the answer fails its check. */
+static inline void kbrsi_walk_filter(kbrsi_walk *walk, const float *wanted) {
+    const size_t width = walk->entry->width, inputs = walk->entry->table->inputs;
+    walk->size = width;
+    for (size_t j = 0; j < width; j++) walk->centre[j] = walk->y[j];
+    for (size_t round = 0; round < (width > inputs ? KBRSI_FILTER_ROUNDS : 1); round++) {
+        for (size_t j = 0; j < width; j++) walk->goal[j] = j < inputs ? wanted[j] : walk->y[j];
+        kbrsi_walk_check(walk, KBRSI_WALK_GUARD);
+        kbrsi_walk_run(walk, 0);
+    }
+    for (size_t j = 0; j < inputs; j++) {
+        const float miss = walk->y[j] - wanted[j];
+        if (miss < 2 * KBRSI_WALK_ZERO && miss > -2 * KBRSI_WALK_ZERO) walk->y[j] = wanted[j];
+    }
+    if (kbrsi_walk_check(walk, 0) >= 0) return;
+    for (size_t j = 0; j < width; j++) walk->y[j] = walk->centre[j];
+}
+
+static inline void kbrsi_walk_open(kbrsi_walk *walk, const kbrsi_entry *entry, float *work) {
+    const size_t size = entry->width + 1;
+    walk->entry = entry;
+    walk->size = size;
+    walk->held = 0;
+    walk->y = work;
+    walk->heading = work + size;
+    walk->weights = work + 2 * size;
+    walk->goal = work + 3 * size;
+    walk->centre = work + 4 * size;
+    walk->index = work + 5 * size;
+    walk->q = work + 6 * size;
+    walk->r = walk->q + size * size;
+    walk->room = walk->r + size * size;
+    walk->slack = walk->room + entry->rows;
+    walk->rate = walk->slack + entry->rows;
+}
+
+/* Whether the piece claims z. If so `work` starts with an admissible y: the nearest to `wanted`, or
+ * without one a y at least `enough` inside every row, or as far inside as there is. */
+static inline int kbrsi_choose(const kbrsi_entry *entry, const float *z, const float *wanted,
+                               float enough, float *work) {
+    const kbrs_table *table = entry->table;
+    kbrsi_walk walk;
+    for (size_t i = 0; i < entry->gates; i++)
+        if (!(kbrsi_room(table, entry->values + i * (table->lifted + 1), z) >= 0)) return 0;
+    if (entry->width == 1) return kbrsi_choose_in_interval(entry, z, wanted, work);
+
+    kbrsi_walk_open(&walk, entry, work);
+    for (size_t i = 0; i < entry->rows; i++) {
+        const float room = kbrsi_room(table, kbrsi_entry_row(entry, i), z);
+        if (room < 0 && room * room > (float)entry->width) return 0; /* out of any y's reach */
+        walk.room[i] = room;
+    }
+    for (size_t j = 0; j < entry->width; j++) walk.y[j] = 0;
+    walk.y[entry->width] = kbrsi_walk_check(&walk, 0);
+    for (size_t i = 0; i < entry->rows; i++) walk.slack[i] -= walk.y[entry->width];
+    kbrsi_walk_run(&walk, enough);
+    if (!(kbrsi_walk_check(&walk, 0) >= 0)) return 0;
+    if (wanted) kbrsi_walk_filter(&walk, wanted);
+    return 1;
+}
+
+/* Whether every value is a number of modest size. */
+static inline int kbrsi_tame(const float *values, size_t count) {
+    for (size_t j = 0; j < count; j++)
+        if (!(values[j] > -1e6f && values[j] < 1e6f)) return 0;
+    return 1;
+}
+
+/* The least step with a piece that claims z[lifted], or -1. Then u[inputs] is the most interior
+ * input of the first such piece or, given `wanted`, the nearest admissible input of them all.
+ * Exported controllers call this; they check the limits and the target, and do the scaling. */
+static inline int kbrs_table_step(const kbrs_table *table, const float *z, const float *wanted,
+                                  float *u, float *work) {
+    const float *values = table->values;
+    float nearest = FLT_MAX;
+    int steps = -1;
+    if (!kbrsi_tame(z, table->lifted)) return -1;
+    if (wanted && !kbrsi_tame(wanted, table->inputs)) wanted = NULL;
+    for (size_t i = 0; i < table->pieces && nearest > 0; i++) {
+        const kbrsi_entry entry = kbrsi_entry_at(table, i, values);
+        float distance = 0;
+        if (steps > 0 && (int)entry.step > steps) break;
+        values = kbrsi_entry_row(&entry, entry.rows);
+        if (!kbrsi_choose(&entry, z, wanted, 1, work)) continue;
+        for (size_t j = 0; wanted && j < table->inputs; j++)
+            distance += (work[j] - wanted[j]) * (work[j] - wanted[j]);
+        if (distance >= nearest) continue;
+        for (size_t j = 0; j < table->inputs; j++) u[j] = work[j];
+        nearest = distance;
+        steps = (int)entry.step;
+    }
+    return steps;
+}
+
+#endif /* KOOPBRS_H */
+
+#if defined(KOOPBRS_IMPLEMENTATION) && !defined(KOOPBRS_RUNTIME_ONLY) && !defined(KBRSI_IMPLEMENTED)
+#define KBRSI_IMPLEMENTED
+
+/* ---- [base] ---------------------------------------------------------------------------------
+ * Arithmetic in the chosen precision, tolerances, and seeded random numbers. */
+
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#ifndef KOOPBRS_NO_STDIO
+#include <errno.h>
+#include <stdio.h>
+#include <time.h>
+#endif
+
+#define KBRSI_R(value) ((kbrs_real)(value))
+#ifdef KOOPBRS_FLOAT
+#define KBRSI_MATH(name) (kbrs_real) name##f
+#else
+#define KBRSI_MATH(name) name
+#endif
+#define KBRSI_INF KBRSI_R(INFINITY)
+#define KBRSI_PI KBRSI_R(3.14159265358979323846)
+#define KBRSI_NONE ((size_t)-1)
+#define KBRSI_COUNT(array) (sizeof(array) / sizeof((array)[0]))
+#define KBRSI_MAX_AXES (KBRS_MAX_STATES + KBRS_MAX_INPUTS)
+#define KBRSI_MAX_COLUMNS (KBRS_MAX_LIFTED + KBRS_MAX_INPUTS)
+
+static double tune(const char *n, double d) { const char *e = getenv(n); return e ? atof(e) : d; }
+#define P_OVERLAP tune("OVERLAP", 0.6)
+#define P_DOUBT tune("DOUBT", 0.7)
+#define P_LABOUR tune("LABOUR", 2e7)
+#define P_LEAST tune("LEAST", 2e-4)
+#define P_BREADTH KBRSI_R(tune("BREADTH", 63))
+#define P_PROBES KBRSI_R(tune("PROBES", 16384))
+/* Tolerances, for data of size one. They follow the width of kbrs_real, which is that of a float on
+ * some platforms even when it is a double. */
+#define KBRSI_BY_PRECISION(wide, narrow) KBRSI_R(sizeof(kbrs_real) > 4 ? (wide) : (narrow))
+#define KBRSI_EPSILON KBRSI_BY_PRECISION(2.3e-16, 1.2e-7)
+#define KBRSI_TOL_JITTER KBRSI_BY_PRECISION(1e-13, 3e-7)  /* moves rows apart, to break ties */
+#define KBRSI_TOL_PIVOT KBRSI_BY_PRECISION(1e-11, 2e-6)   /* a smaller rate stops no move */
+#define KBRSI_TOL_OPTIMAL KBRSI_BY_PRECISION(1e-10, 4e-6) /* a smaller slope is level */
+#define KBRSI_TOL_EMPTY KBRSI_BY_PRECISION(1e-11, 4e-6)   /* a smaller violation is feasible */
+#define KBRSI_TOL_CHECK KBRSI_BY_PRECISION(1e-9, 2e-5)    /* on an answer's residuals */
+#define KBRSI_TOL_RANK KBRSI_BY_PRECISION(1e-10, 2e-5)    /* on a pivot of normal equations */
+#define KBRSI_TOL_DATA KBRSI_BY_PRECISION(1e-9, 1e-6)     /* no error bound is smaller */
+#define KBRSI_TOL_SETS KBRSI_BY_PRECISION(1e-7, 1e-4)     /* each step pays this for the above */
+
+static kbrs_real kbrsi_abs(kbrs_real value) { return KBRSI_MATH(fabs)(value); }
+static kbrs_real kbrsi_sqrt(kbrs_real value) { return KBRSI_MATH(sqrt)(value); }
+static kbrs_real kbrsi_min(kbrs_real a, kbrs_real b) { return a < b ? a : b; }
+static kbrs_real kbrsi_max(kbrs_real a, kbrs_real b) { return a > b ? a : b; }
+static size_t kbrsi_fewer(size_t a, size_t b) { return a < b ? a : b; }
+static size_t kbrsi_more(size_t a, size_t b) { return a > b ? a : b; }
+static int kbrsi_finite(kbrs_real value) { return value > -KBRSI_INF && value < KBRSI_INF; }
+
+static kbrs_real kbrsi_dot(const kbrs_real *a, const kbrs_real *b, size_t count) {
+    kbrs_real sum = 0;
+    for (size_t j = 0; j < count; j++) sum += a[j] * b[j];
+    return sum;
+}
+
+static void kbrsi_add_scaled(kbrs_real *to, kbrs_real factor, const kbrs_real *from, size_t count) {
+    for (size_t j = 0; j < count; j++) to[j] += factor * from[j];
+}
+
+static void kbrsi_scale(kbrs_real *values, kbrs_real factor, size_t count) {
+    for (size_t j = 0; j < count; j++) values[j] *= factor;
+}
+
+static void kbrsi_fill(kbrs_real *values, kbrs_real value, size_t count) {
+    for (size_t j = 0; j < count; j++) values[j] = value;
+}
+
+static void kbrsi_copy(kbrs_real *to, const kbrs_real *from, size_t count) {
+    if (count) memmove(to, from, count * sizeof *to);
+}
+
+static kbrs_real kbrsi_norm_1(const kbrs_real *values, size_t count) {
+    kbrs_real sum = 0;
+    for (size_t j = 0; j < count; j++) sum += kbrsi_abs(values[j]);
+    return sum;
+}
+
+static kbrs_real kbrsi_norm_2(const kbrs_real *values, size_t count) {
+    return kbrsi_sqrt(kbrsi_dot(values, values, count));
+}
+
+static kbrs_real kbrsi_norm_max(const kbrs_real *values, size_t count) {
+    kbrs_real most = 0;
+    for (size_t j = 0; j < count; j++) most = kbrsi_max(most, kbrsi_abs(values[j]));
+    return most;
+}
+
+/* The index of the first value that is NaN or infinite, or KBRSI_NONE. */
+static size_t kbrsi_first_wild(const kbrs_real *values, size_t count) {
+    for (size_t j = 0; j < count; j++)
+        if (!kbrsi_finite(values[j])) return j;
+    return KBRSI_NONE;
+}
+
+/* Shell sort: in place, and qsort may allocate. */
+static void kbrsi_sort(kbrs_real *values, size_t count) {
+    size_t gap = 1;
+    while (gap < count / 3) gap = 3 * gap + 1;
+    for (; gap > 0; gap /= 3) {
+        for (size_t i = gap; i < count; i++) {
+            const kbrs_real value = values[i];
+            size_t at = i;
+            for (; at >= gap && values[at - gap] > value; at -= gap) values[at] = values[at - gap];
+            values[at] = value;
+        }
+    }
+}
+
+static kbrs_range kbrsi_range(kbrs_real lo, kbrs_real hi) {
+    const kbrs_range range = {lo, hi};
+    return range;
+}
+
+static kbrs_real kbrsi_middle(kbrs_range range) { return range.lo / 2 + range.hi / 2; }
+static kbrs_real kbrsi_radius(kbrs_range range) { return range.hi / 2 - range.lo / 2; }
+
+static kbrs_real kbrsi_magnitude(kbrs_range range) {
+    return kbrsi_max(kbrsi_abs(range.lo), kbrsi_abs(range.hi));
+}
+
+static kbrs_real kbrsi_clamp(kbrs_real value, kbrs_range range) {
+    return kbrsi_min(kbrsi_max(value, range.lo), range.hi);
+}
+
+static kbrs_range kbrsi_no_range(void) { return kbrsi_range(KBRSI_INF, -KBRSI_INF); }
+
+static kbrs_range kbrsi_hull(kbrs_range a, kbrs_range b) {
+    return kbrsi_range(kbrsi_min(a.lo, b.lo), kbrsi_max(a.hi, b.hi));
+}
+
+static kbrs_range kbrsi_include(kbrs_range range, kbrs_real value) {
+    return kbrsi_hull(range, kbrsi_range(value, value));
+}
+
+static kbrs_range kbrsi_overlap(kbrs_range a, kbrs_range b) {
+    return kbrsi_range(kbrsi_max(a.lo, b.lo), kbrsi_min(a.hi, b.hi));
+}
+
+static kbrs_range kbrsi_pad(kbrs_range range, kbrs_real by) {
+    return kbrsi_range(range.lo - by, range.hi + by);
+}
+
+static void kbrsi_unit_box(kbrs_range *box, size_t dim) {
+    for (size_t j = 0; j < dim; j++) box[j] = kbrsi_range(-1, 1);
+}
+
+/* Scrambles a counter. Random numbers are this on a sequence, so all platforms draw the same. */
+static uint32_t kbrsi_hash(uint32_t value) {
+    value = (value ^ (value >> 16)) * UINT32_C(0x7feb352d);
+    value = (value ^ (value >> 15)) * UINT32_C(0x846ca68b);
+    return value ^ (value >> 16);
+}
+
+static uint32_t kbrsi_random(uint32_t *state) { return kbrsi_hash(*state += UINT32_C(0x9e3779b9)); }
+
+static size_t kbrsi_random_below(uint32_t *state, size_t count) {
+    return (size_t)(((uint64_t)kbrsi_random(state) * count) >> 32);
+}
+
+static kbrs_real kbrsi_random_in(uint32_t *state, kbrs_range range) {
+    const kbrs_real share = KBRSI_R(kbrsi_random(state) >> 8) / KBRSI_R(16777216.0);
+    return kbrsi_clamp(range.lo + share * (range.hi - range.lo), range);
+}
+
+/* The k-th of `picks` positions below `count`, one from each equal stretch. A plain stride could
+ * fall into step with a grid. */
+static size_t kbrsi_spread(size_t k, size_t picks, size_t count) {
+    const size_t from = (size_t)((uint64_t)k * count / picks);
+    const size_t to = (size_t)((uint64_t)(k + 1) * count / picks);
+    return to > from + 1 ? from + (size_t)(kbrsi_hash((uint32_t)k + 1) % (to - from)) : from;
+}
+
+/* Point `index` of the additive low-discrepancy sequence on the square roots of the primes. */
+static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kbrs_real *point) {
+    static const uint32_t steps[KBRS_MAX_STATES] = {
+        0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a, 0x510e527f, 0x9b05688c,
+        0x1f83d9ab, 0x5be0cd19, 0xcbbb9d5d, 0x629a292a, 0x9159015a, 0x152fecd8,
+        0x67332667, 0x8eb44a87, 0xdb0c2e0d, 0x47b5481d};
+    for (size_t j = 0; j < dim; j++) {
+        const uint32_t phase = (uint32_t)(index + 1) * steps[j];
+        point[j] = box[j].lo + (box[j].hi - box[j].lo) * KBRSI_R(phase >> 8) / KBRSI_R(16777216.0);
+    }
+}
+
+/* ---- [numerals] -----------------------------------------------------------------------------
+ * Between numbers and decimal digits, whatever the locale and without stdio. */
+
+/* limb[4..0] * 2^exponent: wide enough to scale by any power of ten and still round correctly. */
+typedef struct {
+    uint32_t limb[5];
+    int exponent;
+} kbrsi_wide;
+
+static void kbrsi_wide_times(kbrsi_wide *wide, uint32_t factor) {
+    uint64_t carry = 0;
+    for (size_t i = 0; i < 5; i++) {
+        carry += (uint64_t)wide->limb[i] * factor;
+        wide->limb[i] = (uint32_t)carry;
+        carry >>= 32;
+    }
+    if (!carry) return;
+    memmove(wide->limb, wide->limb + 1, 4 * sizeof *wide->limb);
+    wide->limb[4] = (uint32_t)carry;
+    wide->exponent += 32;
+}
+
+static void kbrsi_wide_over(kbrsi_wide *wide, uint32_t divisor) {
+    uint64_t rest = 0;
+    for (size_t i = 5; i-- > 0;) {
+        rest = rest << 32 | wide->limb[i];
+        wide->limb[i] = (uint32_t)(rest / divisor);
+        rest %= divisor;
+    }
+    if (wide->limb[4]) return;
+    memmove(wide->limb + 1, wide->limb, 4 * sizeof *wide->limb);
+    wide->limb[0] = (uint32_t)((rest << 32) / divisor);
+    wide->exponent -= 32;
+}
+
+/* mantissa * 10^power as 64 bits and a binary exponent. The top bit is set, and the lowest is set
+ * if any bits were cut. `mantissa` is not zero. */
+static uint64_t kbrsi_times_ten_to(uint64_t mantissa, int power, int *exponent) {
+    kbrsi_wide wide = {{0, 0, 0, (uint32_t)mantissa, (uint32_t)(mantissa >> 32)}, -96};
+    unsigned shift = 0;
+    kbrsi_wide_over(&wide, 1);
+    while (power != 0) {
+        const int digits = abs(power) < 9 ? abs(power) : 9;
+        uint32_t factor = 1;
+        for (int i = 0; i < digits; i++) factor *= 10;
+        if (power > 0) kbrsi_wide_times(&wide, factor);
+        else kbrsi_wide_over(&wide, factor);
+        power -= power > 0 ? digits : -digits;
+    }
+    while (!(wide.limb[4] << shift >> 31)) shift++;
+    kbrsi_wide_times(&wide, UINT32_C(1) << shift);
+    *exponent = wide.exponent + 96 - (int)shift;
+    return (uint64_t)wide.limb[4] << 32 | wide.limb[3] |
+           (uint64_t)((wide.limb[2] | wide.limb[1] | wide.limb[0]) != 0);
+}
+
+static double kbrsi_from_decimal(uint64_t mantissa, long power) {
+    static const double tens[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                  1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+                                  1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+    int exponent = 0;
+    if (mantissa == 0 || power < -400) return 0;
+    if (power > 400) return (double)INFINITY;
+    if (mantissa >> 53 == 0 && labs(power) <= 22) /* both are exact, so one rounding */
+        return power < 0 ? (double)(int64_t)mantissa / tens[-power]
+                         : (double)(int64_t)mantissa * tens[power];
+    mantissa = kbrsi_times_ten_to(mantissa, (int)power, &exponent);
+    return ldexp((double)mantissa, exponent);
+}
+
+static int kbrsi_is_digit(char c) { return c >= '0' && c <= '9'; }
+
+/* Adds an exponent such as "e-7" to `power`, if one starts at `at`. Returns its end. */
+static const char *kbrsi_scan_exponent(const char *at, const char *end, long *power) {
+    long value = 0;
+    if (end - at < 2 || (*at != 'e' && *at != 'E')) return at;
+    const char *digit = at + 1 + (at[1] == '-' || at[1] == '+');
+    if (digit == end || !kbrsi_is_digit(*digit)) return at;
+    for (; digit < end && kbrsi_is_digit(*digit); digit++)
+        if (value < 10000000) value = 10 * value + (*digit - '0');
+    *power += at[1] == '-' ? -value : value;
+    return digit;
+}
+
+/* Reads an unsigned number whose decimal mark is `mark`. Returns its end, or NULL. */
+static const char *kbrsi_scan_number(const char *at, const char *end, char mark, double *value) {
+    const uint64_t full = UINT64_C(1000000000000000000);
+    uint64_t mantissa = 0;
+    long power = 0;
+    size_t digits = 0;
+    for (; at < end && kbrsi_is_digit(*at); at++, digits++) {
+        if (mantissa < full) mantissa = 10 * mantissa + (uint64_t)(*at - '0');
+        else power++;
+    }
+    if (at < end && *at == mark && !(end - at > 1 && at[1] == mark)) { /* not the ".." of a range */
+        for (at++; at < end && kbrsi_is_digit(*at); at++, digits++) {
+            if (mantissa >= full) continue;
+            mantissa = 10 * mantissa + (uint64_t)(*at - '0');
+            power--;
+        }
+    }
+    if (digits == 0) return NULL;
+    at = kbrsi_scan_exponent(at, end, &power);
+    *value = kbrsi_from_decimal(mantissa, power);
+    return at;
+}
+
+/* value * 10^power to the nearest integer, which must be below 2^62. `value` is positive. */
+static uint64_t kbrsi_to_decimal(double value, int power) {
+    int binary = 0, exponent = 0;
+    const uint64_t mantissa = (uint64_t)ldexp(frexp(value, &binary), 62);
+    const uint64_t scaled = kbrsi_times_ten_to(mantissa, power, &exponent);
+    const int drop = 62 - binary - exponent;
+    return drop > 64 ? 0 : ((scaled >> (drop - 1)) + 1) >> 1;
+}
+
+/* Writes digits * 10^-decimals without an exponent. Returns the length. */
+static size_t kbrsi_spell_decimal(char *to, uint64_t digits, int decimals) {
+    char reversed[48];
+    size_t length = 0;
+    for (; decimals < 0; decimals++) reversed[length++] = '0';
+    for (int place = 0; digits > 0 || place <= decimals; place++, digits /= 10) {
+        if (place == decimals && place > 0) reversed[length++] = '.';
+        reversed[length++] = (char)('0' + digits % 10);
+    }
+    for (size_t i = 0; i < length; i++) to[i] = reversed[length - 1 - i];
+    return length;
+}
+
+/* Writes a positive number to `precision` significant digits or, for 0, to as few as read back
+ * exactly. Returns the length, which is below 32. */
+static size_t kbrsi_spell_number(char *to, double value, int precision) {
+    int leading = (int)floor(log10(value)), decimals = 0;
+    uint64_t digits = 0;
+    if (kbrsi_from_decimal(1, leading) > value) leading--;
+    for (int wanted = precision ? precision : 15; wanted <= 17; wanted++) {
+        decimals = wanted - 1 - leading;
+        digits = kbrsi_to_decimal(value, decimals);
+        if (precision || kbrsi_from_decimal(digits, -decimals) == value) break;
+    }
+    for (; digits > 0 && digits % 10 == 0; digits /= 10) decimals--;
+    leading = -decimals;
+    for (uint64_t rest = digits; rest >= 10; rest /= 10) leading++;
+    if (leading >= -4 && leading < 9) return kbrsi_spell_decimal(to, digits, decimals);
+
+    size_t length = kbrsi_spell_decimal(to, digits, leading + decimals);
+    to[length++] = 'e';
+    if (leading < 0) to[length++] = '-';
+    return length + kbrsi_spell_decimal(to + length, (uint64_t)abs(leading), 0);
+}
+
+/* ---- [print] --------------------------------------------------------------------------------
+ * The part of printf that we need: %s %c %d %zu %f %g and %%, with widths and precisions. Plain %g
+ * is the shortest form that reads back exactly. */
+
+#if defined(__clang__)
+#define KBRSI_PRINTF(at) __attribute__((format(printf, at, (at) + 1)))
+#elif defined(__GNUC__)
+#define KBRSI_PRINTF(at) __attribute__((format(gnu_printf, at, (at) + 1)))
+#else
+#define KBRSI_PRINTF(at)
+#endif
+
+/* Counts every byte, and stores those that fit. */
+typedef struct {
+    char *at;
+    size_t size, capacity;
+} kbrsi_sink;
+
+static void kbrsi_sink_put(kbrsi_sink *sink, const char *bytes, size_t size) {
+    if (size && sink->size < sink->capacity)
+        memcpy(sink->at + sink->size, bytes, kbrsi_fewer(size, sink->capacity - sink->size));
+    sink->size += size;
+}
+
+/* Characters, not bytes, of UTF-8. */
+static size_t kbrsi_text_width(const char *text, size_t size) {
+    size_t width = 0;
+    for (size_t i = 0; i < size; i++) width += ((unsigned char)text[i] & 0xc0) != 0x80;
+    return width;
+}
+
+/* A negative width pads on the right. */
+static void kbrsi_sink_field(kbrsi_sink *sink, const char *text, size_t size, int width) {
+    if (width < 0) kbrsi_sink_put(sink, text, size);
+    for (size_t i = kbrsi_text_width(text, size); i < (size_t)abs(width); i++)
+        kbrsi_sink_put(sink, " ", 1);
+    if (width >= 0) kbrsi_sink_put(sink, text, size);
+}
+
+static size_t kbrsi_spell_real(char *to, double value, char kind, int precision) {
+    const size_t sign = value < 0;
+    const double size = fabs(value);
+    *to = '-';
+    if (!(size <= DBL_MAX)) {
+        memcpy(to + sign, size > 0 ? "inf" : "nan", 4);
+        return sign + 3;
+    }
+    if (size == 0) return kbrsi_spell_decimal(to, 0, kind == 'f' ? precision : 0);
+    if (kind == 'f' && size < 1e9)
+        return sign + kbrsi_spell_decimal(to + sign, kbrsi_to_decimal(size, precision), precision);
+    return sign + kbrsi_spell_number(to + sign, size, precision);
+}
+
+/* A width or a precision: digits, or * for the next argument. */
+static int kbrsi_scan_count(const char **format, va_list *arguments) {
+    int count = 0;
+    if (**format == '*') {
+        ++*format;
+        return va_arg(*arguments, int);
+    }
+    for (; kbrsi_is_digit(**format); ++*format) count = 10 * count + (**format - '0');
+    return count;
+}
+
+/* Prints the conversion that follows a %. Returns the rest of the format. */
+static const char *kbrsi_sink_convert(kbrsi_sink *sink, const char *format, va_list *arguments) {
+    char digits[48] = "%";
+    const char *text = digits;
+    size_t size = 1;
+    const int left = *format == '-';
+    int precision = -1;
+    format += left;
+    const int width = kbrsi_scan_count(&format, arguments);
+    if (*format == '.') {
+        format++;
+        precision = kbrsi_scan_count(&format, arguments);
+    }
+    if (*format == 's') {
+        text = va_arg(*arguments, const char *);
+        for (size = 0; size != (size_t)precision && text[size];) size++;
+    } else if (*format == 'c') {
+        digits[0] = (char)va_arg(*arguments, int);
+    } else if (*format == 'd') {
+        size = kbrsi_spell_real(digits, (double)va_arg(*arguments, int), 'f', 0);
+    } else if (*format == 'z') {
+        size = kbrsi_spell_decimal(digits, va_arg(*arguments, size_t), 0);
+        format++;
+    } else if (*format != '%') {
+        size = kbrsi_spell_real(digits, va_arg(*arguments, double), *format,
+                                precision < 0 ? 0 : precision);
+    }
+    kbrsi_sink_field(sink, text, size, left ? -width : width);
+    return format + 1;
+}
+
+static void kbrsi_sink_print(kbrsi_sink *sink, const char *format, va_list *arguments) {
+    while (*format) {
+        const size_t plain = strcspn(format, "%");
+        kbrsi_sink_put(sink, format, plain);
+        format += plain;
+        if (*format) format = kbrsi_sink_convert(sink, format + 1, arguments);
+    }
+}
+
+/* Appends to the string in to[capacity] as much as fits. */
+KBRSI_PRINTF(3) static void kbrsi_append(char *to, size_t capacity, const char *format, ...) {
+    kbrsi_sink sink = {to, strlen(to), capacity - 1};
+    va_list arguments;
+    va_start(arguments, format);
+    kbrsi_sink_print(&sink, format, &arguments);
+    va_end(arguments);
+    to[kbrsi_fewer(sink.size, sink.capacity)] = 0;
+}
+
+/* Sets the context's message. Control characters from a user's file do not reach a terminal. */
+KBRSI_PRINTF(2) static void kbrsi_say(kbrs_context *ctx, const char *format, ...) {
+    char message[sizeof ctx->message] = ""; /* an argument may be the old message */
+    kbrsi_sink sink = {message, 0, sizeof message - 1};
+    va_list arguments;
+    va_start(arguments, format);
+    kbrsi_sink_print(&sink, format, &arguments);
+    va_end(arguments);
+    for (char *at = message; *at; at++)
+        if ((unsigned char)*at < ' ' || *at == 0x7f) *at = '?';
+    memcpy(ctx->message, message, sizeof message);
+}
+
+#define KBRSI_FAIL(status, ...) (kbrsi_say(ctx, __VA_ARGS__), (status))
+#define KBRSI_REFUSE(...) KBRSI_FAIL(KBRS_BAD_INPUT, __VA_ARGS__)
+
+#define KBRSI_TRY(call) \
+    do { \
+        const kbrs_status tried = (call); \
+        if (tried != KBRS_OK) return tried; \
+    } while (0)
+
+/* ---- [memory] -------------------------------------------------------------------------------
+ * Every block belongs to a scope, and KBRSI_SCOPED(call) frees what the call allocated, however it
+ * returns. So no error path frees anything. A block outlives its scope only if it is passed up to
+ * the scope outside or handed over to the user. The macros expect a `ctx` in sight. */
+
+typedef struct kbrsi_block {
+    struct kbrsi_block *next;
+    size_t size, depth; /* `size` counts this header */
+} kbrsi_block;
+
+#define KBRSI_ALIGN ((size_t)(sizeof(void *) > 4 ? 16 : 8))
+#define KBRSI_ROUND_UP(size) (((size) + KBRSI_ALIGN - 1) / KBRSI_ALIGN * KBRSI_ALIGN)
+#define KBRSI_HEADER KBRSI_ROUND_UP(sizeof(kbrsi_block))
+
+#ifndef KOOPBRS_NO_MALLOC
+static void *kbrsi_malloc(void *user, size_t size) {
+    (void)user;
+    return malloc(size);
+}
+
+static void kbrsi_unmalloc(void *user, void *block) {
+    (void)user;
+    free(block);
+}
+#endif
+
+#ifndef KOOPBRS_NO_STDIO
+static double kbrsi_clock(void *user) {
+    (void)user;
+    return (double)clock() / (double)CLOCKS_PER_SEC;
+}
+#endif
+
+KBRS_API void kbrs_init(kbrs_context *ctx) {
+    memset(ctx, 0, sizeof *ctx);
+#ifndef KOOPBRS_NO_MALLOC
+    ctx->allocate = kbrsi_malloc;
+    ctx->release = kbrsi_unmalloc;
+#endif
+#ifndef KOOPBRS_NO_STDIO
+    ctx->clock = kbrsi_clock;
+#endif
+}
+
+static kbrsi_block *kbrsi_block_at(void *base, size_t offset) {
+    return (kbrsi_block *)(void *)((char *)base + offset);
+}
+
+KBRS_API void kbrs_init_buffer(kbrs_context *ctx, void *buffer, size_t size) {
+    const size_t skip = (KBRSI_ALIGN - (size_t)((uintptr_t)buffer % KBRSI_ALIGN)) % KBRSI_ALIGN;
+    kbrs_init(ctx);
+    ctx->allocate = NULL;
+    ctx->release = NULL;
+    if (!buffer || size < skip + KBRSI_HEADER) return;
+    ctx->internal.buffer = (char *)buffer;
+    ctx->internal.vacant = kbrsi_block_at(buffer, skip);
+    ctx->internal.vacant->next = NULL;
+    ctx->internal.vacant->size = (size - skip) / KBRSI_ALIGN * KBRSI_ALIGN;
+}
+
+/* First fit, from vacancies kept in order of address. */
+static kbrsi_block *kbrsi_buffer_take(kbrs_context *ctx, size_t size) {
+    for (kbrsi_block **link = &ctx->internal.vacant; *link; link = &(*link)->next) {
+        kbrsi_block *block = *link;
+        if (block->size < size) continue;
+        *link = block->next;
+        if (block->size >= size + KBRSI_HEADER) {
+            *link = kbrsi_block_at(block, size);
+            (*link)->next = block->next;
+            (*link)->size = block->size - size;
+            block->size = size;
+        }
+        ctx->peak = kbrsi_more(ctx->peak, (size_t)((char *)block - ctx->internal.buffer) + size);
+        return block;
+    }
+    return NULL;
+}
+
+static void kbrsi_buffer_join(kbrsi_block *block) {
+    if (!block->next || kbrsi_block_at(block, block->size) != block->next) return;
+    block->size += block->next->size;
+    block->next = block->next->next;
+}
+
+static void kbrsi_buffer_return(kbrs_context *ctx, kbrsi_block *block) {
+    kbrsi_block **link = &ctx->internal.vacant, *before = NULL;
+    for (; *link && *link < block; link = &before->next) before = *link;
+    block->next = *link;
+    *link = block;
+    kbrsi_buffer_join(block);
+    if (before) kbrsi_buffer_join(before);
+}
+
+static void kbrsi_block_free(kbrs_context *ctx, kbrsi_block *block) {
+    ctx->used -= block->size;
+    if (ctx->internal.buffer) kbrsi_buffer_return(ctx, block);
+    else ctx->release(ctx->user, block);
+}
+
+/* The scratch list runs from the innermost scope outwards. */
+static void kbrsi_link(kbrs_context *ctx, kbrsi_block *block, size_t depth) {
+    kbrsi_block **link = &ctx->internal.scratch;
+    while (*link && (*link)->depth > depth) link = &(*link)->next;
+    block->depth = depth;
+    block->next = *link;
+    *link = block;
+}
+
+static kbrsi_block *kbrsi_block_of(const void *memory) {
+    return (kbrsi_block *)((uintptr_t)memory - KBRSI_HEADER); /* NOLINT: the cast drops const */
+}
+
+static kbrsi_block *kbrsi_unlink(kbrs_context *ctx, const void *memory) {
+    kbrsi_block **link = &ctx->internal.scratch, *block = kbrsi_block_of(memory);
+    while (*link != block) link = &(*link)->next;
+    *link = block->next;
+    block->next = NULL;
+    return block;
+}
+
+/* Uninitialised memory in the scope at `depth`, or NULL with a message. */
+static void *kbrsi_allocate_in(kbrs_context *ctx, size_t depth, size_t count, size_t size) {
+    const size_t limit = ctx->internal.limit ? ctx->internal.limit : KBRSI_NONE / 2;
+    kbrsi_block *block = NULL;
+    if (count < limit / size) {
+        const size_t bytes = KBRSI_HEADER + KBRSI_ROUND_UP(count * size);
+        const int allowed = ctx->used + bytes <= limit;
+        if (allowed && ctx->internal.buffer) {
+            block = kbrsi_buffer_take(ctx, bytes);
+        } else if (allowed && ctx->allocate) {
+            block = (kbrsi_block *)ctx->allocate(ctx->user, bytes);
+            if (block) block->size = bytes;
+        }
+    }
+    if (!block) {
+        kbrsi_say(ctx, "out of memory: %zu bytes are in use and %.0f more were needed", ctx->used,
+                  (double)count * (double)size);
+        return NULL;
+    }
+    ctx->used += block->size;
+    if (!ctx->internal.buffer) ctx->peak = kbrsi_more(ctx->peak, ctx->used);
+    kbrsi_link(ctx, block, depth);
+    return kbrsi_block_at(block, KBRSI_HEADER);
+}
+
+/* Zeroed memory in the current scope. */
+static void *kbrsi_allocate(kbrs_context *ctx, size_t count, size_t size) {
+    void *memory = kbrsi_allocate_in(ctx, ctx->internal.depth, count, size);
+    return memory ? memset(memory, 0, count * size) : NULL;
+}
+
+/* a * b, or a size that no allocation grants. */
+static size_t kbrsi_product(size_t a, size_t b) {
+    return b && a > KBRSI_NONE / 2 / b ? KBRSI_NONE / 2 : a * b;
+}
+
+static void kbrsi_discard(kbrs_context *ctx, const void *memory) {
+    kbrsi_block_free(ctx, kbrsi_unlink(ctx, memory));
+}
+
+/* Room for `needed` items, in the scope that the array already has. NULL leaves it as it was. */
+static void *kbrsi_grow(kbrs_context *ctx, void *array, size_t *capacity, size_t needed,
+                        size_t size) {
+    if (needed <= *capacity) return array;
+    const size_t wanted = kbrsi_more(needed, *capacity + *capacity / 2);
+    void *larger = kbrsi_allocate_in(ctx, kbrsi_block_of(array)->depth, wanted, size);
+    if (!larger) return NULL;
+    memcpy(larger, array, *capacity * size);
+    kbrsi_discard(ctx, array);
+    *capacity = wanted;
+    return larger;
+}
+
+static void kbrsi_pass_up(kbrs_context *ctx, const void *memory) {
+    kbrsi_link(ctx, kbrsi_unlink(ctx, memory), ctx->internal.depth - 1);
+}
+
+static void kbrsi_hand_over(kbrs_context *ctx, const void *memory) { kbrsi_unlink(ctx, memory); }
+
+/* Hands over a block so that kbrs_free(owner) frees it too. The owner was handed over before. */
+static void kbrsi_hand_over_with(kbrs_context *ctx, const void *owner, const void *memory) {
+    kbrsi_block *head = kbrsi_block_of(owner), *block = kbrsi_unlink(ctx, memory);
+    block->next = head->next;
+    head->next = block;
+}
+
+/* Hands over `owner` with every other block of the current scope. */
+static void kbrsi_hand_over_scope(kbrs_context *ctx, const void *owner) {
+    kbrsi_hand_over(ctx, owner);
+    while (ctx->internal.scratch && ctx->internal.scratch->depth == ctx->internal.depth)
+        kbrsi_hand_over_with(ctx, owner, kbrsi_block_at(ctx->internal.scratch, KBRSI_HEADER));
+}
+
+/* The reverse: an object of the user's joins the current scope. */
+static void kbrsi_take_back(kbrs_context *ctx, const void *object) {
+    for (kbrsi_block *block = kbrsi_block_of(object), *next; block; block = next) {
+        next = block->next;
+        kbrsi_link(ctx, block, ctx->internal.depth);
+    }
+}
+
+KBRS_API void kbrs_free(kbrs_context *ctx, const void *object) {
+    for (kbrsi_block *block = object ? kbrsi_block_of(object) : NULL, *next; block; block = next) {
+        next = block->next;
+        kbrsi_block_free(ctx, block);
+    }
+}
+
+static kbrs_status kbrsi_leave(kbrs_context *ctx, kbrs_status status) {
+    while (ctx->internal.scratch && ctx->internal.scratch->depth == ctx->internal.depth) {
+        kbrsi_block *block = ctx->internal.scratch;
+        ctx->internal.scratch = block->next;
+        kbrsi_block_free(ctx, block);
+    }
+    ctx->internal.depth--;
+    return status;
+}
+
+#define KBRSI_SCOPED(call) (ctx->internal.depth++, kbrsi_leave(ctx, (call)))
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): these take types and declare names */
+
+/* Points `pointer` at `count` zeroed items, or returns from the function. */
+#define KBRSI_NEW(pointer, type, count) \
+    do { \
+        (pointer) = (type *)kbrsi_allocate(ctx, (count), sizeof(type)); \
+        if (!(pointer)) return KBRS_NO_MEMORY; \
+    } while (0)
+
+#define KBRSI_LOCAL(name, type, count) \
+    type *name; \
+    KBRSI_NEW(name, type, count)
+
+/* A growing array. It lives in the scope that opens it, wherever it grows. */
+#define KBRSI_LIST(type) \
+    struct { \
+        type *at; \
+        size_t count, capacity; \
+    }
+
+#define KBRSI_OPEN(list, type) \
+    do { \
+        (list).count = 0; \
+        (list).capacity = 4; \
+        KBRSI_NEW((list).at, type, 4); \
+    } while (0)
+
+#define KBRSI_RESERVE(list, type, extra) \
+    do { \
+        void *grown = \
+            kbrsi_grow(ctx, (list).at, &(list).capacity, (list).count + (extra), sizeof(type)); \
+        if (!grown) return KBRS_NO_MEMORY; \
+        (list).at = (type *)grown; \
+    } while (0)
+
+#define KBRSI_PUSH(list, type, item) \
+    do { \
+        KBRSI_RESERVE(list, type, 1); \
+        (list).at[(list).count++] = (item); \
+    } while (0)
+
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+typedef KBRSI_LIST(kbrs_real) kbrsi_reals;
+typedef KBRSI_LIST(float) kbrsi_floats;
+typedef KBRSI_LIST(uint32_t) kbrsi_indices;
+
+static kbrs_status kbrsi_push_reals(kbrs_context *ctx, kbrsi_reals *list, const kbrs_real *values,
+                                    size_t count) {
+    KBRSI_RESERVE(*list, kbrs_real, count);
+    kbrsi_copy(list->at + list->count, values, count);
+    list->count += count;
+    return KBRS_OK;
+}
+
+/* Reports progress. KBRS_CANCELLED unwinds the work both when the user asks and when time is up. */
+static kbrs_status kbrsi_progress(kbrs_context *ctx, const char *stage, size_t done, size_t total) {
+    if (ctx->progress && ctx->progress(ctx->user, stage, done, total)) {
+        ctx->internal.late = 0;
+        return KBRSI_FAIL(KBRS_CANCELLED, "cancelled");
+    }
+    ctx->internal.late = ctx->internal.deadline > 0 && ctx->clock(ctx->user) > ctx->internal.deadline;
+    return ctx->internal.late ? KBRS_CANCELLED : KBRS_OK;
+}
+
+/* ---- [strings] ------------------------------------------------------------------------------
+ * Stretches of text to read, and a growing text to write. */
+
+typedef struct {
+    const char *at, *end;
+} kbrsi_span;
+
+static kbrsi_span kbrsi_between(const char *at, const char *end) {
+    const kbrsi_span span = {at, end};
+    return span;
+}
+
+static kbrsi_span kbrsi_whole(const char *text) { return kbrsi_between(text, text + strlen(text)); }
+static size_t kbrsi_length(kbrsi_span span) { return (size_t)(span.end - span.at); }
+
+/* The arguments of "%.*s", for at most the start of a span. */
+#define KBRSI_SHOW(span) (int)kbrsi_fewer(kbrsi_length(span), 60), (span).at
+
+static int kbrsi_is_blank(char c) { return c == ' ' || c == '\t'; }
+static char kbrsi_lower(char c) { return (char)(c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c); }
+
+static int kbrsi_is_letter(char c) {
+    return (kbrsi_lower(c) >= 'a' && kbrsi_lower(c) <= 'z') || c == '_' || (unsigned char)c > 127;
+}
+
+static kbrsi_span kbrsi_trim(kbrsi_span span) {
+    while (span.at < span.end && kbrsi_is_blank(*span.at)) span.at++;
+    while (span.at < span.end && kbrsi_is_blank(span.end[-1])) span.end--;
+    return span;
+}
+
+/* The first `c`, or the end. */
+static const char *kbrsi_find(kbrsi_span span, char c) {
+    const char *found = (const char *)memchr(span.at, c, kbrsi_length(span));
+    return found ? found : span.end;
+}
+
+static int kbrsi_has(kbrsi_span span, char c) { return kbrsi_find(span, c) < span.end; }
+
+static int kbrsi_equals(kbrsi_span span, const char *text) {
+    return strlen(text) == kbrsi_length(span) && !memcmp(span.at, text, kbrsi_length(span));
+}
+
+/* Equal but for the case of ASCII letters. */
+static int kbrsi_matches(kbrsi_span span, const char *text) {
+    for (; span.at < span.end && *text; span.at++, text++)
+        if (kbrsi_lower(*span.at) != kbrsi_lower(*text)) return 0;
+    return span.at == span.end && !*text;
+}
+
+/* The end of the name that `span` starts with; `span.at` if it starts with none. */
+static const char *kbrsi_name_end(kbrsi_span span) {
+    const char *at = span.at;
+    while (at < span.end && (kbrsi_is_letter(*at) || (at > span.at && kbrsi_is_digit(*at)))) at++;
+    return at;
+}
+
+/* Takes the next item off a list. Commas inside brackets or double quotes do not separate. */
+static kbrsi_span kbrsi_next_item(kbrsi_span *list) {
+    const char *from = list->at, *at = from;
+    long depth = 0;
+    for (int quoted = 0; at < list->end && (*at != ',' || depth > 0 || quoted); at++) {
+        quoted ^= *at == '"';
+        if (!quoted) depth += (*at == '(') - (*at == ')');
+    }
+    list->at = at + (at < list->end);
+    return kbrsi_trim(kbrsi_between(from, at));
+}
+
+/* Edit distance, without regard to case. Long words count as unrelated. */
+static size_t kbrsi_distance(kbrsi_span word, const char *other) {
+    const size_t length = kbrsi_length(word);
+    size_t row[33];
+    if (length >= KBRSI_COUNT(row)) return KBRSI_NONE;
+    for (size_t j = 0; j <= length; j++) row[j] = j;
+    for (; *other; other++) {
+        size_t diagonal = row[0]++;
+        for (size_t j = 1; j <= length; j++) {
+            const size_t change = diagonal + (kbrsi_lower(word.at[j - 1]) != kbrsi_lower(*other));
+            diagonal = row[j];
+            row[j] = kbrsi_fewer(change, kbrsi_fewer(row[j], row[j - 1]) + 1);
+        }
+    }
+    return row[length];
+}
+
+/* Ends the message with the word that was probably meant, or else with all the choices. */
+static kbrs_status kbrsi_suggest(kbrs_context *ctx, kbrsi_span word, const char *const *choices,
+                                 size_t count) {
+    size_t best = KBRSI_NONE, least = kbrsi_length(word) < 4 ? 2 : 3;
+    for (size_t i = 0; i < count; i++) {
+        const size_t distance = kbrsi_distance(word, choices[i]);
+        if (distance >= least || distance >= kbrsi_more(kbrsi_length(word), 1)) continue;
+        least = distance;
+        best = i;
+    }
+    if (best != KBRSI_NONE)
+        return KBRSI_REFUSE("%s; did you mean \"%s\"?", ctx->message, choices[best]);
+    for (size_t i = 0; i < count; i++)
+        kbrsi_say(ctx, "%s%s%s", ctx->message, i ? ", " : "; the choices are ", choices[i]);
+    return KBRS_BAD_INPUT;
+}
+
+/* A terminated copy in the current scope. */
+static kbrs_status kbrsi_store(kbrs_context *ctx, kbrsi_span span, const char **out) {
+    KBRSI_LOCAL(copy, char, kbrsi_length(span) + 1);
+    memcpy(copy, span.at, kbrsi_length(span));
+    *out = copy;
+    return KBRS_OK;
+}
+
+/* Running out of memory is remembered and reported once, at the end. */
+typedef struct {
+    kbrs_context *ctx;
+    kbrsi_sink sink;
+    kbrs_status status;
+} kbrsi_writer;
+
+static kbrsi_writer kbrsi_new_writer(kbrs_context *ctx) {
+    kbrsi_writer out = {ctx, {(char *)kbrsi_allocate(ctx, 256, 1), 0, 256}, KBRS_OK};
+    if (!out.sink.at) out.status = KBRS_NO_MEMORY;
+    return out;
+}
+
+/* Makes room for `size` more bytes and a final zero. Returns whether there is. */
+static int kbrsi_writer_room(kbrsi_writer *out, size_t size) {
+    if (out->status != KBRS_OK) return 0;
+    void *at = kbrsi_grow(out->ctx, out->sink.at, &out->sink.capacity, out->sink.size + size + 1, 1);
+    if (at) out->sink.at = (char *)at;
+    else out->status = KBRS_NO_MEMORY;
+    return at != NULL;
+}
+
+static void kbrsi_put(kbrsi_writer *out, const char *bytes, size_t size) {
+    if (kbrsi_writer_room(out, size)) kbrsi_sink_put(&out->sink, bytes, size);
+}
+
+KBRSI_PRINTF(2) static void kbrsi_print(kbrsi_writer *out, const char *format, ...) {
+    const size_t start = out->sink.size;
+    for (size_t needed = 0; kbrsi_writer_room(out, needed); out->sink.size = start) {
+        va_list arguments;
+        va_start(arguments, format);
+        kbrsi_sink_print(&out->sink, format, &arguments);
+        va_end(arguments);
+        if (out->sink.size < out->sink.capacity) return;
+        needed = out->sink.size - start;
+    }
+}
+
+/* What was written, as a string in the writer's scope. */
+static kbrs_status kbrsi_written(kbrsi_writer *out, const char **text) {
+    KBRSI_TRY(out->status);
+    out->sink.at[out->sink.size] = 0;
+    *text = out->sink.at;
+    return KBRS_OK;
+}
+
+/* Hands what was written over to the user. */
+static kbrs_status kbrsi_deliver(kbrsi_writer *out, kbrs_text *text) {
+    KBRSI_TRY(kbrsi_written(out, &text->data));
+    text->size = out->sink.size;
+    text->name = NULL;
+    kbrsi_hand_over(out->ctx, text->data);
+    return KBRS_OK;
+}
+
+static const char *kbrsi_name_of(const kbrs_text *text) { return text->name ? text->name : "input"; }
+
+/* ---- [lp] -----------------------------------------------------------------------------------
+ * A dense primal simplex for max c . x over rows a_i . x <= b_i, with few variables and many rows.
+ * The basis is `dim` rows that hold with equality. It starts as placeholders that pin each variable
+ * where it is, so the walk can start from any feasible point, and lines in the set need no care. */
+
+/* A polytope under construction. */
+typedef struct {
+    size_t dim, rows;
+    kbrs_real *data;
+} kbrsi_rows;
+
+static kbrs_real *kbrsi_row(const kbrsi_rows *set, size_t i) { return set->data + i * (set->dim + 1); }
+
+static kbrs_polytope kbrsi_as_polytope(const kbrsi_rows *set) {
+    const kbrs_polytope polytope = {set->dim, set->rows, set->data};
+    return polytope;
+}
+
+/* No rows yet, and zeroed room for `capacity`. */
+static kbrs_status kbrsi_new_rows(kbrs_context *ctx, size_t dim, size_t capacity, kbrsi_rows *set) {
+    set->dim = dim;
+    set->rows = 0;
+    KBRSI_NEW(set->data, kbrs_real, kbrsi_product(capacity, dim + 1));
+    return KBRS_OK;
+}
+
+/* Appends 0 . x <= bound, for the caller to fill in. */
+static kbrs_real *kbrsi_add_row(kbrsi_rows *set, kbrs_real bound) {
+    kbrs_real *row = kbrsi_row(set, set->rows++);
+    kbrsi_fill(row, 0, set->dim);
+    row[set->dim] = bound;
+    return row;
+}
+
+/* Appends the rows of `from`, as constraints on the coordinates that start at `column`. */
+static void kbrsi_add_rows(kbrsi_rows *set, kbrs_polytope from, size_t column) {
+    for (size_t i = 0; i < from.rows; i++) {
+        const kbrs_real *row = from.data + i * (from.dim + 1);
+        kbrsi_copy(kbrsi_add_row(set, row[from.dim]) + column, row, from.dim);
+    }
+}
+
+/* Appends a row for each finite end of the range. */
+static void kbrsi_add_range(kbrsi_rows *set, size_t column, kbrs_range range) {
+    if (range.hi < KBRSI_INF) kbrsi_add_row(set, range.hi)[column] = 1;
+    if (range.lo > -KBRSI_INF) kbrsi_add_row(set, -range.lo)[column] = -1;
+}
+
+static kbrs_status kbrsi_copy_rows(kbrs_context *ctx, kbrs_polytope from, size_t spare,
+                                   kbrsi_rows *set) {
+    KBRSI_TRY(kbrsi_new_rows(ctx, from.dim, from.rows + spare, set));
+    kbrsi_add_rows(set, from, 0);
+    return KBRS_OK;
+}
+
+/* The rows must be well scaled: see kbrsi_balance. */
+typedef struct {
+    const kbrsi_rows *set;
+    size_t ignored;          /* a row to leave out, or KBRSI_NONE */
+    size_t age;              /* pivots since the edges were computed afresh */
+    size_t *basis;           /* [dim] rows; KBRSI_NONE is a placeholder */
+    kbrs_real *edges;        /* [dim][dim]: edge k raises basis row k by one, and no other */
+    kbrs_real *x, *heading;  /* [dim] */
+    kbrs_real *duals;        /* [dim]: c as a combination of the basis */
+    kbrs_real *slack, *rate; /* [rows] */
+} kbrsi_simplex;
+
+/* `capacity` is the most rows that the set will have. */
+static kbrs_status kbrsi_new_simplex(kbrs_context *ctx, const kbrsi_rows *set, size_t capacity,
+                                     kbrsi_simplex *lp) {
+    const size_t n = set->dim;
+    lp->set = set;
+    lp->ignored = KBRSI_NONE;
+    lp->age = 0;
+    KBRSI_NEW(lp->basis, size_t, 2 * n);
+    KBRSI_NEW(lp->edges, kbrs_real, kbrsi_product(n, n + 3) + 2 * capacity);
+    lp->x = lp->edges + n * n;
+    lp->heading = lp->x + n;
+    lp->duals = lp->heading + n;
+    lp->slack = lp->duals + n;
+    lp->rate = lp->slack + capacity;
+    return KBRS_OK;
+}
+
+static void kbrsi_simplex_clear(kbrsi_simplex *lp) {
+    const size_t n = lp->set->dim;
+    kbrsi_fill(lp->edges, 0, n * n);
+    for (size_t k = 0; k < n; k++) {
+        lp->basis[k] = KBRSI_NONE;
+        lp->edges[k * n + k] = 1;
+    }
+    lp->age = 0;
+}
+
+/* Starts at a feasible point. Each row gets its own tiny extra slack, so that no more than `dim`
+ * meet at a vertex: every pivot then gains something, and no basis can come round again. */
+static void kbrsi_simplex_start(kbrsi_simplex *lp, const kbrs_real *x) {
+    const size_t n = lp->set->dim;
+    kbrsi_copy(lp->x, x, n);
+    kbrsi_simplex_clear(lp);
+    for (size_t i = 0; i < lp->set->rows; i++) {
+        const kbrs_real *row = kbrsi_row(lp->set, i);
+        const kbrs_real jitter = KBRSI_R(512 + (kbrsi_hash((uint32_t)i) & 511)) / 1024;
+        lp->slack[i] = kbrsi_max(row[n] - kbrsi_dot(row, lp->x, n), 0) +
+                       KBRSI_TOL_JITTER * jitter * (1 + kbrsi_abs(row[n]));
+    }
+}
+
+static void kbrsi_simplex_pivot(kbrsi_simplex *lp, size_t k, size_t row) {
+    const size_t n = lp->set->dim;
+    const kbrs_real *a = kbrsi_row(lp->set, row);
+    kbrs_real *edge = lp->edges + k * n;
+    kbrsi_scale(edge, 1 / kbrsi_dot(a, edge, n), n);
+    for (size_t j = 0; j < n; j++) {
+        const kbrs_real along = j == k ? 0 : kbrsi_dot(a, lp->edges + j * n, n);
+        if (along != 0) kbrsi_add_scaled(lp->edges + j * n, -along, edge, n);
+    }
+    lp->basis[k] = row;
+    lp->age++;
+}
+
+/* Computes the edges afresh, by elimination with pivoting. A dependent row leaves the basis. */
+static void kbrsi_simplex_refresh(kbrsi_simplex *lp) {
+    const size_t n = lp->set->dim;
+    size_t *rows = lp->basis + n;
+    memcpy(rows, lp->basis, n * sizeof *rows);
+    kbrsi_simplex_clear(lp);
+    for (size_t i = 0; i < n; i++) {
+        size_t best = KBRSI_NONE;
+        kbrs_real largest = KBRSI_TOL_JITTER;
+        for (size_t k = 0; k < n && rows[i] != KBRSI_NONE; k++) {
+            if (lp->basis[k] != KBRSI_NONE) continue;
+            const kbrs_real size =
+                kbrsi_abs(kbrsi_dot(kbrsi_row(lp->set, rows[i]), lp->edges + k * n, n));
+            if (size <= largest) continue;
+            largest = size;
+            best = k;
+        }
+        if (best != KBRSI_NONE) kbrsi_simplex_pivot(lp, best, rows[i]);
+    }
+    lp->age = 0;
+}
+
+/* Heads along the steepest edge whose slope exceeds `level`. Returns it, or KBRSI_NONE. */
+static size_t kbrsi_simplex_price(kbrsi_simplex *lp, const kbrs_real *c, kbrs_real level) {
+    const size_t n = lp->set->dim;
+    size_t best = KBRSI_NONE;
+    kbrs_real steepest = level * level, length = 1;
+    for (size_t k = 0; k < n; k++) {
+        const kbrs_real *edge = lp->edges + k * n;
+        const kbrs_real dual = lp->duals[k] = kbrsi_dot(c, edge, n);
+        if (dual >= 0 && lp->basis[k] != KBRSI_NONE) continue;
+        const kbrs_real square = kbrsi_dot(edge, edge, n);
+        if (dual * dual <= steepest * square) continue;
+        steepest = dual * dual / square;
+        length = square;
+        best = k;
+    }
+    if (best == KBRSI_NONE) return best;
+    const kbrs_real factor = (lp->duals[best] > 0 ? 1 : -1) / kbrsi_sqrt(length);
+    for (size_t j = 0; j < n; j++) lp->heading[j] = factor * lp->edges[best * n + j];
+    return best;
+}
+
+/* The row that first stops a move away from basis row k, or KBRSI_NONE. Of rows that stop it at
+ * nearly the same place, the one met most squarely wins. */
+static size_t kbrsi_simplex_ratio(kbrsi_simplex *lp, size_t k, kbrs_real *length) {
+    const size_t n = lp->set->dim, rows = lp->set->rows;
+    const kbrs_real give = KBRSI_TOL_JITTER / 4, *slack = lp->slack;
+    kbrs_real *rate = lp->rate, reach = KBRSI_INF, squarest = KBRSI_TOL_PIVOT;
+    size_t stop = KBRSI_NONE;
+    for (size_t i = 0; i < rows; i++) rate[i] = kbrsi_dot(kbrsi_row(lp->set, i), lp->heading, n);
+    for (size_t j = 0; j < n; j++)
+        if (j != k && lp->basis[j] != KBRSI_NONE) rate[lp->basis[j]] = 0;
+    if (lp->ignored != KBRSI_NONE) rate[lp->ignored] = 0;
+    for (size_t i = 0; i < rows; i++) {
+        const kbrs_real room = kbrsi_max(slack[i], 0) + give;
+        if (room < reach * rate[i] && rate[i] > KBRSI_TOL_PIVOT) {
+            reach = room / rate[i];
+            stop = i;
+        }
+    }
+    if (stop == KBRSI_NONE) return stop;
+    for (size_t i = 0; i < rows; i++) {
+        if (slack[i] > reach * rate[i] || rate[i] <= squarest) continue;
+        squarest = rate[i];
+        stop = i;
+    }
+    *length = kbrsi_max(slack[stop], 0) / rate[stop];
+    return stop;
+}
+
+/* Whether the duals prove optimality: c must be a nonnegative combination of the basis rows. */
+static int kbrsi_simplex_proved(kbrsi_simplex *lp, const kbrs_real *c, kbrs_real size) {
+    const size_t n = lp->set->dim;
+    kbrs_real *rest = lp->heading, total = 0;
+    kbrsi_copy(rest, c, n);
+    for (size_t k = 0; k < n; k++) {
+        if (lp->basis[k] == KBRSI_NONE || lp->duals[k] < 0) lp->duals[k] = 0;
+        if (lp->duals[k] == 0) continue;
+        kbrsi_add_scaled(rest, -lp->duals[k], kbrsi_row(lp->set, lp->basis[k]), n);
+        total += lp->duals[k];
+    }
+    return kbrsi_norm_max(rest, n) <= KBRSI_TOL_CHECK * size + 16 * KBRSI_EPSILON * total;
+}
+
+/* Climbs from the current point. KBRSI_INF for `enough` finds the optimum; otherwise passing that
+ * value ends the climb as KBRS_UNBOUNDED too. */
+static kbrs_status kbrsi_simplex_climb(kbrsi_simplex *lp, const kbrs_real *c, kbrs_real enough) {
+    const size_t n = lp->set->dim, rows = lp->set->rows;
+    const kbrs_real size = kbrsi_norm_max(c, n);
+    kbrs_real level = KBRSI_TOL_OPTIMAL * size, length = 0;
+    for (size_t turn = 0, doubts = 0; turn < 20 * (n + rows) + 100; turn++) {
+        if (kbrsi_dot(c, lp->x, n) > enough) return KBRS_UNBOUNDED;
+        if (lp->age > 30 + n) kbrsi_simplex_refresh(lp);
+        const size_t k = kbrsi_simplex_price(lp, c, level);
+        if (k == KBRSI_NONE) {
+            if (kbrsi_simplex_proved(lp, c, size)) return KBRS_OK;
+            if (doubts++ == 3) break;
+            kbrsi_simplex_refresh(lp);
+            level /= 8;
+            continue;
+        }
+        const size_t stop = kbrsi_simplex_ratio(lp, k, &length);
+        if (stop == KBRSI_NONE) {
+            if (lp->age == 0 || enough < KBRSI_INF) return KBRS_UNBOUNDED;
+            kbrsi_simplex_refresh(lp); /* believe a ray only from fresh edges */
+            continue;
+        }
+        kbrsi_add_scaled(lp->x, length, lp->heading, n);
+        kbrsi_add_scaled(lp->slack, -length, lp->rate, rows);
+        kbrsi_simplex_pivot(lp, k, stop);
+    }
+    return KBRS_NUMERICAL;
+}
+
+/* After KBRS_OK: the bound on c . x that the duals prove. The jitter has no part in it. */
+static kbrs_real kbrsi_simplex_bound(const kbrsi_simplex *lp) {
+    const size_t n = lp->set->dim;
+    kbrs_real bound = 0;
+    for (size_t k = 0; k < n; k++)
+        if (lp->duals[k] > 0) bound += lp->duals[k] * kbrsi_row(lp->set, lp->basis[k])[n];
+    return bound;
+}
+
+/* By how much x breaks its worst row, relative to the size of the numbers in that row. */
+static kbrs_real kbrsi_violation(const kbrsi_rows *set, const kbrs_real *x) {
+    kbrs_real worst = 0;
+    for (size_t i = 0; i < set->rows; i++) {
+        const kbrs_real *row = kbrsi_row(set, i);
+        const kbrs_real excess = kbrsi_dot(row, x, set->dim) - row[set->dim];
+        kbrs_real size = 1;
+        if (excess <= 0) continue;
+        for (size_t j = 0; j < set->dim; j++) size += kbrsi_abs(row[j] * x[j]);
+        worst = kbrsi_max(worst, excess / size);
+    }
+    return kbrsi_first_wild(x, set->dim) == KBRSI_NONE ? worst : KBRSI_INF;
+}
+
+/* Moves x onto the basis rows as they are without jitter, unless that breaks others. Returns the
+ * violation that is left. */
+static kbrs_real kbrsi_simplex_settle(kbrsi_simplex *lp) {
+    const size_t n = lp->set->dim;
+    kbrs_real *exact = lp->heading;
+    kbrsi_copy(exact, lp->x, n);
+    for (size_t k = 0; k < n; k++) {
+        if (lp->basis[k] == KBRSI_NONE) continue;
+        const kbrs_real *row = kbrsi_row(lp->set, lp->basis[k]);
+        kbrsi_add_scaled(exact, row[n] - kbrsi_dot(row, exact, n), lp->edges + k * n, n);
+    }
+    const kbrs_real after = kbrsi_violation(lp->set, exact);
+    const kbrs_real before = after > KBRSI_TOL_JITTER ? kbrsi_violation(lp->set, lp->x) : after;
+    if (after <= before) kbrsi_copy(lp->x, exact, n);
+    return kbrsi_min(before, after);
+}
+
+/* Moves x to where its distance to the nearest row is largest, or is at least `enough`. That
+ * distance is the `depth`. KBRS_INFEASIBLE if it is provably negative. Allocates in the scope. */
+static kbrs_status kbrsi_deepen(kbrs_context *ctx, const kbrsi_rows *set, kbrs_real enough,
+                                kbrs_real *x, kbrs_real *depth) {
+    const size_t n = set->dim;
+    kbrsi_rows raised;
+    kbrsi_simplex lp;
+    KBRSI_TRY(kbrsi_new_rows(ctx, n + 1, set->rows + 2, &raised));
+    KBRSI_TRY(kbrsi_new_simplex(ctx, &raised, set->rows + 1, &lp));
+    kbrs_real *c = kbrsi_row(&raised, set->rows + 1);
+    c[n] = 1;
+    kbrsi_copy(lp.x, x, n);
+    lp.x[n] = kbrsi_min(enough, 1);
+    for (size_t i = 0; i < set->rows; i++) {
+        const kbrs_real *row = kbrsi_row(set, i), norm = kbrsi_norm_2(row, n);
+        if (norm == 0 && row[n] < 0) return KBRS_INFEASIBLE;
+        if (norm == 0) continue;
+        kbrs_real *to = kbrsi_add_row(&raised, row[n] / norm);
+        kbrsi_add_scaled(to, 1 / norm, row, n);
+        to[n] = 1;
+        lp.x[n] = kbrsi_min(lp.x[n], to[n + 1] - kbrsi_dot(to, x, n));
+    }
+    *depth = lp.x[n];
+    if (*depth >= enough) return KBRS_OK;
+    kbrsi_add_range(&raised, n, kbrsi_range(-KBRSI_INF, enough));
+    kbrsi_simplex_start(&lp, lp.x);
+    KBRSI_TRY(kbrsi_simplex_climb(&lp, c, KBRSI_INF));
+
+    kbrs_real size = 1;
+    for (size_t k = 0; k <= n; k++)
+        if (lp.duals[k] > 0) size += lp.duals[k] * kbrsi_abs(kbrsi_row(&raised, lp.basis[k])[n + 1]);
+    *depth = kbrsi_simplex_bound(&lp);
+    if (*depth < -KBRSI_TOL_EMPTY * size) return KBRS_INFEASIBLE;
+    if (kbrsi_simplex_settle(&lp) > KBRSI_TOL_CHECK) return KBRS_NUMERICAL;
+    kbrsi_copy(x, lp.x, n);
+    return KBRS_OK;
+}
+
+/* A simplex on `set` that has started from a feasible point near `start`, or near the origin. */
+static kbrs_status kbrsi_feasible_simplex(kbrs_context *ctx, const kbrsi_rows *set,
+                                          const kbrs_real *start, kbrsi_simplex *lp) {
+    kbrs_real depth = 0;
+    KBRSI_TRY(kbrsi_new_simplex(ctx, set, set->rows, lp));
+    if (start) kbrsi_copy(lp->x, start, set->dim);
+    if (kbrsi_violation(set, lp->x) > 0)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_deepen(ctx, set, 0, lp->x, &depth)));
+    kbrsi_simplex_start(lp, lp->x);
+    return KBRS_OK;
+}
+
+/* Finds the optimum and checks it: the point is feasible and its value meets the duals' bound. */
+static kbrs_status kbrsi_simplex_solve(kbrsi_simplex *lp, const kbrs_real *c) {
+    const size_t n = lp->set->dim;
+    for (int attempt = 0; attempt < 3; attempt++) {
+        KBRSI_TRY(kbrsi_simplex_climb(lp, c, KBRSI_INF));
+        const kbrs_real violation = kbrsi_simplex_settle(lp);
+        const kbrs_real gap = kbrsi_abs(kbrsi_simplex_bound(lp) - kbrsi_dot(c, lp->x, n));
+        const kbrs_real size = (1 + kbrsi_norm_1(lp->x, n)) * kbrsi_norm_max(c, n);
+        if (violation <= KBRSI_TOL_CHECK && gap <= KBRSI_TOL_CHECK * size) return KBRS_OK;
+        kbrsi_simplex_start(lp, lp->x);
+    }
+    return KBRS_NUMERICAL;
+}
+
+/* Finds binary shifts for the rows and the columns (the bounds among them) that bring the nonzero
+ * entries near one, by alternately centring their exponents. */
+static kbrs_status kbrsi_find_shifts(kbrs_context *ctx, const kbrs_polytope *set, int *shift) {
+    const size_t width = set->dim + 1;
+    const int absent = -30000;
+    KBRSI_LOCAL(exponents, int, kbrsi_product(set->rows, width));
+    KBRSI_LOCAL(sums, kbrs_real, 2 * width);
+    for (size_t i = 0; i < set->rows * width; i++)
+        if (frexp((double)set->data[i], exponents + i) == 0) exponents[i] = absent;
+    for (int pass = 0, moved = 1; pass < 20 && moved; pass++) {
+        kbrsi_fill(sums, 0, 2 * width);
+        for (size_t i = 0; i < set->rows; i++) {
+            const int *row = exponents + i * width;
+            long sum = 0, count = 0;
+            for (size_t j = 0; j < width; j++) {
+                sum += row[j] == absent ? 0 : row[j] + shift[j];
+                count += row[j] != absent;
+            }
+            const kbrs_real mean = KBRSI_R(sum) / KBRSI_R(count + (count == 0));
+            for (size_t j = 0; j < width && count > 1; j++) {
+                if (row[j] == absent) continue;
+                sums[j] += KBRSI_R(row[j] + shift[j]) - mean;
+                sums[width + j] += 1;
+            }
+        }
+        moved = 0;
+        for (size_t j = 0; j < width; j++) {
+            const int excess = (int)(sums[j] / kbrsi_max(sums[width + j], 1));
+            shift[j] -= excess;
+            moved |= excess != 0;
+        }
+    }
+    return KBRS_OK;
+}
+
+/* A user's polytope, rescaled so that the tolerances fit it: x_j = units[j] * (the new x_j), and
+ * each row has its largest coefficient near one. All factors are powers of two, so it is exact. */
+typedef struct {
+    kbrsi_rows set;
+    kbrs_real *units;
+} kbrsi_balanced;
+
+static void kbrsi_balance_row(kbrs_real *row, size_t dim) {
+    int exponent = 0;
+    (void)frexp((double)kbrsi_norm_max(row, dim), &exponent);
+    if (exponent != 0) kbrsi_scale(row, KBRSI_R(ldexp(1, -exponent)), dim + 1);
+}
+
+static kbrs_status kbrsi_check_polytope(kbrs_context *ctx, const kbrs_polytope *set) {
+    const size_t wild = kbrsi_first_wild(set->data, set->rows * (set->dim + 1));
+    if (wild == KBRSI_NONE) return KBRS_OK;
+    return KBRSI_REFUSE("row %zu of a polytope holds a NaN or an infinity", wild / (set->dim + 1) + 1);
+}
+
+static kbrs_status kbrsi_balance(kbrs_context *ctx, const kbrs_polytope *set, kbrsi_balanced *out) {
+    const size_t n = set->dim;
+    KBRSI_TRY(kbrsi_check_polytope(ctx, set));
+    KBRSI_TRY(kbrsi_copy_rows(ctx, *set, 1, &out->set));
+    KBRSI_NEW(out->units, kbrs_real, n);
+    KBRSI_LOCAL(shift, int, n + 1);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_shifts(ctx, set, shift)));
+    for (size_t j = 0; j < n; j++) out->units[j] = KBRSI_R(ldexp(1, shift[j] - shift[n]));
+    for (size_t i = 0; i < set->rows; i++) {
+        kbrs_real *row = kbrsi_row(&out->set, i);
+        for (size_t j = 0; j < n; j++) row[j] *= out->units[j];
+        kbrsi_balance_row(row, n);
+    }
+    if (kbrsi_first_wild(out->set.data, set->rows * (n + 1)) == KBRSI_NONE) return KBRS_OK;
+    return KBRS_NUMERICAL;
+}
+
+/* The simplex itself writes no messages: most of its outcomes are not errors to its callers. */
+static kbrs_status kbrsi_explain(kbrs_context *ctx, kbrs_status status) {
+    if (status == KBRS_INFEASIBLE) kbrsi_say(ctx, "the polytope is empty");
+    if (status == KBRS_UNBOUNDED) kbrsi_say(ctx, "the polytope is unbounded in that direction");
+    if (status == KBRS_NUMERICAL) kbrsi_say(ctx, "a linear program is too ill-conditioned to solve");
+    return status;
+}
+
+static kbrs_status kbrsi_lp(kbrs_context *ctx, const kbrs_polytope *set, const kbrs_real *c,
+                            const kbrs_real *start, kbrs_real *x, kbrs_real *value) {
+    const size_t n = set->dim;
+    kbrsi_balanced scaled;
+    kbrsi_simplex lp;
+    if (kbrsi_first_wild(c, n) != KBRSI_NONE)
+        return KBRSI_REFUSE("the objective holds a NaN or an infinity");
+    KBRSI_TRY(kbrsi_balance(ctx, set, &scaled));
+    KBRSI_LOCAL(point, kbrs_real, 2 * n + 1);
+    kbrs_real *objective = point + n;
+    const int warm = start && kbrsi_first_wild(start, n) == KBRSI_NONE;
+    for (size_t j = 0; j < n; j++) {
+        point[j] = warm ? start[j] / scaled.units[j] : 0;
+        objective[j] = c[j] * scaled.units[j];
+    }
+    kbrsi_balance_row(objective, n);
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &scaled.set, point, &lp));
+    KBRSI_TRY(kbrsi_simplex_solve(&lp, objective));
+    for (size_t j = 0; j < n; j++) point[j] = lp.x[j] * scaled.units[j];
+    if (value) *value = kbrsi_dot(c, point, n);
+    if (x) kbrsi_copy(x, point, n);
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_lp(kbrs_context *ctx, const kbrs_polytope *set, const kbrs_real c[],
+                             const kbrs_real start[], kbrs_real x[], kbrs_real *value) {
+    return kbrsi_explain(ctx, KBRSI_SCOPED(kbrsi_lp(ctx, set, c, start, x, value)));
+}
+
+/* ---- [polytope] -----------------------------------------------------------------------------
+ * H-polytopes. Keeping a redundant row is safe and dropping a needed one is a false claim, so a row
+ * goes only when the duals of a linear program prove that it may. */
+
+#define KBRSI_MAX_PAIRS 4000000UL /* rows that one elimination may form */
+
+static void kbrsi_make_empty(kbrsi_rows *set) {
+    set->rows = 0;
+    kbrsi_add_row(set, -1);
+}
+
+static int kbrsi_is_marked_empty(const kbrsi_rows *set) {
+    return set->rows == 1 && set->data[set->dim] < 0 && kbrsi_norm_max(set->data, set->dim) == 0;
+}
+
+/* The extent of the set along one axis. An end that cannot be proved is infinite. */
+static kbrs_range kbrsi_extent(kbrsi_simplex *lp, size_t axis, kbrs_real *zeros) {
+    kbrs_real ends[2];
+    for (size_t side = 0; side < 2; side++) {
+        zeros[axis] = side ? 1 : -1;
+        const kbrs_status status = kbrsi_simplex_climb(lp, zeros, KBRSI_INF);
+        ends[side] = status == KBRS_OK ? kbrsi_simplex_bound(lp) : KBRSI_INF;
+    }
+    zeros[axis] = 0;
+    return kbrsi_range(-ends[0], ends[1]);
+}
+
+/* The extents along the first `count` axes. */
+static kbrs_status kbrsi_extents(kbrs_context *ctx, const kbrsi_rows *set, size_t count,
+                                 kbrs_range *box) {
+    kbrsi_simplex lp;
+    KBRSI_LOCAL(zeros, kbrs_real, set->dim);
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, set, NULL, &lp));
+    for (size_t j = 0; j < count; j++) box[j] = kbrsi_extent(&lp, j, zeros);
+    return KBRS_OK;
+}
+
+/* The least value of a . x on a box. */
+static kbrs_real kbrsi_least_on(const kbrs_real *a, const kbrs_range *box, size_t dim) {
+    kbrs_real sum = 0;
+    for (size_t j = 0; j < dim; j++)
+        if (a[j] != 0) sum += a[j] * (a[j] > 0 ? box[j].lo : box[j].hi);
+    return sum;
+}
+
+/* Whether the simplex's rows imply `row`. If they fall short by at most `give`, the rows of the
+ * proof are pulled in until they do: the set can only shrink. The first `fixed` rows never move. */
+static int kbrsi_implied(kbrsi_simplex *lp, const kbrs_real *row, size_t fixed, kbrs_real give) {
+    const size_t n = lp->set->dim;
+    const kbrs_real rounding = 8 * KBRSI_EPSILON * (1 + kbrsi_abs(row[n]));
+    const kbrs_real jitter = 64 * KBRSI_TOL_JITTER * (1 + kbrsi_abs(row[n]));
+    kbrs_real movable = 0;
+    if (kbrsi_simplex_climb(lp, row, row[n] + give + jitter) != KBRS_OK) return 0;
+    const kbrs_real excess = kbrsi_simplex_bound(lp) - row[n];
+    if (excess <= rounding) return 1;
+    for (size_t k = 0; k < n; k++)
+        if (lp->duals[k] > 0 && lp->basis[k] >= fixed) movable += lp->duals[k] * lp->duals[k];
+    if (excess > give * kbrsi_sqrt(movable)) return 0;
+    for (size_t k = 0; k < n; k++)
+        if (lp->duals[k] > 0 && lp->basis[k] >= fixed)
+            kbrsi_row(lp->set, lp->basis[k])[n] -= excess * lp->duals[k] / movable;
+    return 1;
+}
+
+/* How to thin a set of rows. */
+typedef struct {
+    size_t fixed;   /* leading rows that are known to hold anyway: they stay, and do not move */
+    size_t settled; /* leading rows, the fixed among them, that stay without a test */
+    kbrs_real give; /* a row may go if pulling others in by this share of the inradius implies it */
+} kbrsi_thinning;
+
+/* Brings the rows that pass nearest to x to the front. They are the likeliest to be needed, and the
+ * sooner those are known the quicker the others go. */
+static kbrs_status kbrsi_order_rows(kbrs_context *ctx, const kbrsi_rows *set, size_t from,
+                                    const kbrs_real *x, uint32_t *order) {
+    enum { BINS = 64 };
+    size_t starts[BINS + 1] = {0};
+    kbrs_real nearest = KBRSI_INF;
+    KBRSI_LOCAL(distance, kbrs_real, set->rows);
+    for (size_t i = from; i < set->rows; i++) {
+        const kbrs_real *row = kbrsi_row(set, i);
+        distance[i] = kbrsi_max(row[set->dim] - kbrsi_dot(row, x, set->dim), KBRSI_TOL_CHECK);
+        nearest = kbrsi_min(nearest, distance[i]);
+    }
+    for (size_t i = from; i < set->rows; i++) {
+        distance[i] = (BINS - 1) * (1 - nearest / distance[i]);
+        starts[(size_t)distance[i] + 1]++;
+    }
+    for (size_t bin = 0; bin < BINS; bin++) starts[bin + 1] += starts[bin];
+    for (size_t i = from; i < set->rows; i++) order[starts[(size_t)distance[i]]++] = (uint32_t)i;
+    return KBRS_OK;
+}
+
+/* Scales the rows to length one and drops those that say nothing. Returns 0 if one says "false". */
+static int kbrsi_normalise(kbrsi_rows *set, size_t from) {
+    size_t kept = from;
+    for (size_t i = from; i < set->rows; i++) {
+        kbrs_real *row = kbrsi_row(set, i);
+        const kbrs_real norm = kbrsi_norm_2(row, set->dim);
+        if (norm == 0 && row[set->dim] < 0) return 0;
+        if (norm == 0) continue;
+        kbrsi_scale(row, 1 / norm, set->dim + 1);
+        kbrsi_copy(kbrsi_row(set, kept++), row, set->dim + 1);
+    }
+    set->rows = kept;
+    return 1;
+}
+
+/* Removes redundant rows in place; an empty set becomes the one row 0 <= -1. Each row is tested
+ * against the few kept so far, and those are then tested against each other. */
+static kbrs_status kbrsi_thin(kbrs_context *ctx, kbrsi_rows *set, kbrsi_thinning how) {
+    const size_t n = set->dim;
+    kbrs_real depth = 0;
+    kbrsi_rows kept;
+    kbrsi_simplex lp;
+    KBRSI_LOCAL(inside, kbrs_real, n);
+    const kbrs_status status = kbrsi_normalise(set, how.settled)
+                                   ? KBRSI_SCOPED(kbrsi_deepen(ctx, set, 1, inside, &depth))
+                                   : KBRS_INFEASIBLE;
+    if (status == KBRS_INFEASIBLE) kbrsi_make_empty(set);
+    if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+
+    const kbrs_real give = kbrsi_max(how.give, 64 * KBRSI_TOL_JITTER) * kbrsi_max(depth, 0);
+    KBRSI_LOCAL(order, uint32_t, set->rows);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_order_rows(ctx, set, how.settled, inside, order)));
+    KBRSI_TRY(kbrsi_new_rows(ctx, n, set->rows, &kept));
+    KBRSI_TRY(kbrsi_new_simplex(ctx, &kept, set->rows, &lp));
+    kept.rows = how.settled;
+    kbrsi_copy(kept.data, set->data, how.settled * (n + 1));
+    kbrsi_simplex_start(&lp, inside);
+    for (size_t i = 0; i < set->rows - how.settled; i++) {
+        const kbrs_real *row = kbrsi_row(set, order[i]);
+        if (kbrsi_implied(&lp, row, how.fixed, 0)) continue;
+        kbrsi_copy(kbrsi_row(&kept, kept.rows++), row, n + 1);
+        kbrsi_simplex_start(&lp, inside);
+    }
+    for (size_t i = kept.rows; i-- > how.settled;) {
+        lp.ignored = i;
+        kbrsi_simplex_start(&lp, inside);
+        if (!kbrsi_implied(&lp, kbrsi_row(&kept, i), how.fixed, give)) continue;
+        kept.rows--;
+        kbrsi_copy(kbrsi_row(&kept, i), kbrsi_row(&kept, kept.rows), n + 1);
+    }
+    set->rows = kept.rows;
+    kbrsi_copy(set->data, kept.data, kept.rows * (n + 1));
+    return KBRS_OK;
+}
+
+/* How many rows eliminating a column gives, before thinning. */
+static size_t kbrsi_pairs(const kbrsi_rows *set, size_t column) {
+    size_t above = 0, below = 0;
+    for (size_t i = 0; i < set->rows; i++) {
+        above += kbrsi_row(set, i)[column] > 0;
+        below += kbrsi_row(set, i)[column] < 0;
+    }
+    return kbrsi_product(above, below) + set->rows - above - below;
+}
+
+/* Appends the combination of two rows that cancels their last column. What cancels to rounding is
+ * zero: rows that are opposite but for rounding must not leave a row with a random direction. */
+static void kbrsi_add_combination(kbrsi_rows *out, const kbrs_real *above, const kbrs_real *below) {
+    const size_t n = out->dim;
+    const kbrs_real span = above[n] - below[n];
+    const kbrs_real first = -below[n] / span, second = above[n] / span;
+    kbrs_real *row = kbrsi_row(out, out->rows++);
+    for (size_t j = 0; j <= n; j++) {
+        const size_t from = j + (j == n);
+        const kbrs_real a = first * above[from], b = second * below[from];
+        row[j] = kbrsi_abs(a + b) > 16 * KBRSI_EPSILON * kbrsi_abs(a) ? a + b : 0;
+    }
+}
+
+/* Eliminates the last column by Fourier and Motzkin, and thins. The first `how.fixed` rows must not
+ * involve that column. Passes the new rows up. */
+static kbrs_status kbrsi_eliminate(kbrs_context *ctx, const kbrsi_rows *set, kbrsi_thinning how,
+                                   kbrsi_rows *out) {
+    const size_t n = set->dim - 1, pairs = kbrsi_pairs(set, n);
+    kbrsi_rows all;
+    if ((uint64_t)pairs > KBRSI_MAX_PAIRS)
+        return KBRSI_REFUSE("the projection needs over 4 million rows at once; simplify the set");
+    KBRSI_TRY(kbrsi_new_rows(ctx, n, pairs + 1, &all));
+    for (size_t i = 0; i < set->rows; i++) {
+        const kbrs_real *row = kbrsi_row(set, i);
+        if (row[n] == 0) kbrsi_copy(kbrsi_add_row(&all, row[n + 1]), row, n);
+        for (size_t k = 0; row[n] > 0 && k < set->rows; k++)
+            if (kbrsi_row(set, k)[n] < 0) kbrsi_add_combination(&all, row, kbrsi_row(set, k));
+    }
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, &all, how)));
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&all), 1, out));
+    kbrsi_pass_up(ctx, out->data);
+    return KBRS_OK;
+}
+
+/* Projects a thinned set on its first `dim` coordinates, cheapest column first. It stops early,
+ * with more than `dim` left, once it has over `most` rows. Overwrites the rows it is given. */
+static kbrs_status kbrsi_shadow(kbrs_context *ctx, kbrsi_rows *set, size_t dim, kbrsi_thinning how,
+                                size_t most) {
+    while (set->dim > dim && set->rows <= most) {
+        const size_t last = set->dim - 1;
+        size_t cheapest = last;
+        kbrsi_rows smaller;
+        for (size_t j = dim; j < last; j++)
+            if (kbrsi_pairs(set, j) < kbrsi_pairs(set, cheapest)) cheapest = j;
+        for (size_t i = 0; i < set->rows; i++) {
+            kbrs_real *row = kbrsi_row(set, i);
+            const kbrs_real moved = row[cheapest];
+            row[cheapest] = row[last];
+            row[last] = moved;
+        }
+        if (kbrsi_is_marked_empty(set)) how.fixed = how.settled = 0;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_eliminate(ctx, set, how, &smaller)));
+        *set = smaller;
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_deliver_rows(kbrs_context *ctx, const kbrsi_rows *set, kbrs_polytope *out) {
+    kbrsi_hand_over(ctx, set->data);
+    *out = kbrsi_as_polytope(set);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_same_dim(kbrs_context *ctx, size_t dim, size_t other) {
+    if (dim == other) return KBRS_OK;
+    return KBRSI_REFUSE("a polytope has %zu dimensions where %zu are needed", other, dim);
+}
+
+static kbrs_status kbrsi_project(kbrs_context *ctx, const kbrs_polytope *set, size_t dim,
+                                 kbrs_polytope *out) {
+    const kbrsi_thinning exactly = {0, 0, 0};
+    kbrsi_balanced scaled;
+    if (dim > set->dim) return kbrsi_same_dim(ctx, dim, set->dim);
+    KBRSI_TRY(kbrsi_balance(ctx, set, &scaled));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, &scaled.set, exactly)));
+    KBRSI_TRY(kbrsi_shadow(ctx, &scaled.set, dim, exactly, KBRSI_NONE));
+    for (size_t i = 0; i < scaled.set.rows; i++) {
+        kbrs_real *row = kbrsi_row(&scaled.set, i);
+        for (size_t j = 0; j < dim; j++) row[j] /= scaled.units[j];
+        kbrsi_balance_row(row, dim);
+    }
+    return kbrsi_deliver_rows(ctx, &scaled.set, out);
+}
+
+KBRS_API kbrs_status kbrs_project(kbrs_context *ctx, const kbrs_polytope *set, size_t dim,
+                                  kbrs_polytope *out) {
+    return kbrsi_explain(ctx, KBRSI_SCOPED(kbrsi_project(ctx, set, dim, out)));
+}
+
+KBRS_API kbrs_status kbrs_reduce(kbrs_context *ctx, const kbrs_polytope *set, kbrs_polytope *out) {
+    return kbrs_project(ctx, set, set->dim, out);
+}
+
+static kbrs_status kbrsi_intersect(kbrs_context *ctx, const kbrs_polytope *set,
+                                   const kbrs_polytope *other, kbrs_polytope *out) {
+    kbrsi_rows both;
+    KBRSI_TRY(kbrsi_same_dim(ctx, set->dim, other->dim));
+    KBRSI_TRY(kbrsi_copy_rows(ctx, *set, other->rows, &both));
+    kbrsi_add_rows(&both, *other, 0);
+    const kbrs_polytope all = kbrsi_as_polytope(&both);
+    return kbrs_reduce(ctx, &all, out);
+}
+
+KBRS_API kbrs_status kbrs_intersect(kbrs_context *ctx, const kbrs_polytope *set,
+                                    const kbrs_polytope *other, kbrs_polytope *out) {
+    return KBRSI_SCOPED(kbrsi_intersect(ctx, set, other, out));
+}
+
+/* A ball is round in the user's units, so the columns cannot be balanced first: the radius joins
+ * them as one more variable. */
+static kbrs_status kbrsi_chebyshev(kbrs_context *ctx, const kbrs_polytope *set, kbrs_real *centre,
+                                   kbrs_real *radius) {
+    const size_t n = set->dim;
+    kbrsi_rows raised;
+    KBRSI_TRY(kbrsi_new_rows(ctx, n + 1, set->rows + 1, &raised));
+    KBRSI_LOCAL(x, kbrs_real, 2 * n + 2);
+    kbrs_real *c = x + n + 1;
+    c[n] = 1;
+    kbrsi_add_rows(&raised, *set, 0);
+    for (size_t i = 0; i < raised.rows; i++) {
+        kbrs_real *row = kbrsi_row(&raised, i);
+        row[n] = kbrsi_norm_2(row, n);
+    }
+    kbrsi_add_range(&raised, n, kbrsi_range(0, KBRSI_INF));
+    const kbrs_polytope balls = kbrsi_as_polytope(&raised);
+    KBRSI_TRY(kbrs_lp(ctx, &balls, c, NULL, x, NULL));
+    kbrsi_copy(centre, x, n);
+    *radius = kbrsi_max(x[n], 0);
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_chebyshev(kbrs_context *ctx, const kbrs_polytope *set,
+                                    kbrs_real centre[], kbrs_real *radius) {
+    return KBRSI_SCOPED(kbrsi_chebyshev(ctx, set, centre, radius));
+}
+
+static kbrs_status kbrsi_bounding_box(kbrs_context *ctx, const kbrs_polytope *set, kbrs_range *box) {
+    kbrsi_balanced scaled;
+    KBRSI_TRY(kbrsi_balance(ctx, set, &scaled));
+    KBRSI_TRY(kbrsi_extents(ctx, &scaled.set, set->dim, box));
+    for (size_t j = 0; j < set->dim; j++)
+        box[j] = kbrsi_range(box[j].lo * scaled.units[j], box[j].hi * scaled.units[j]);
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_bounding_box(kbrs_context *ctx, const kbrs_polytope *set,
+                                       kbrs_range box[]) {
+    return kbrsi_explain(ctx, KBRSI_SCOPED(kbrsi_bounding_box(ctx, set, box)));
+}
+
+KBRS_API int kbrs_contains(const kbrs_polytope *set, const kbrs_real x[]) {
+    for (size_t i = 0; i < set->rows; i++) {
+        const kbrs_real *row = set->data + i * (set->dim + 1);
+        if (!(kbrsi_dot(row, x, set->dim) <= row[set->dim])) return 0;
+    }
+    return 1;
+}
+
+static kbrs_status kbrsi_subset(kbrs_context *ctx, const kbrs_polytope *inner,
+                                const kbrs_polytope *outer, int *answer) {
+    const size_t n = inner->dim;
+    KBRSI_TRY(kbrsi_same_dim(ctx, n, outer->dim));
+    KBRSI_LOCAL(x, kbrs_real, n);
+    *answer = 1;
+    for (size_t i = 0; i < outer->rows && *answer; i++) {
+        const kbrs_real *row = outer->data + i * (n + 1);
+        kbrs_real support = 0, size = kbrsi_abs(row[n]);
+        const kbrs_status status = kbrs_lp(ctx, inner, row, NULL, x, &support);
+        if (status == KBRS_INFEASIBLE) break;
+        if (status != KBRS_OK && status != KBRS_UNBOUNDED) return status;
+        for (size_t j = 0; j < n; j++) size += kbrsi_abs(row[j] * x[j]);
+        *answer = status == KBRS_OK && support <= row[n] + KBRSI_TOL_EMPTY * size;
+    }
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_subset(kbrs_context *ctx, const kbrs_polytope *inner,
+                                 const kbrs_polytope *outer, int *answer) {
+    return KBRSI_SCOPED(kbrsi_subset(ctx, inner, outer, answer));
+}
+
+/* Each row gives way by the support of what is taken away: `other`, or else `box`. */
+static kbrs_status kbrsi_erode(kbrs_context *ctx, const kbrs_polytope *set, const kbrs_range *box,
+                               const kbrs_polytope *other, kbrs_polytope *out) {
+    const size_t n = set->dim;
+    kbrsi_rows eroded;
+    KBRSI_TRY(kbrsi_check_polytope(ctx, set));
+    KBRSI_TRY(kbrsi_copy_rows(ctx, *set, 1, &eroded));
+    for (size_t i = 0; i < eroded.rows; i++) {
+        kbrs_real *row = kbrsi_row(&eroded, i), support = 0;
+        const kbrs_status status = other ? kbrs_lp(ctx, other, row, NULL, NULL, &support) : KBRS_OK;
+        for (size_t j = 0; !other && j < n; j++)
+            if (row[j] != 0) support += row[j] * (row[j] > 0 ? box[j].hi : box[j].lo);
+        if (status == KBRS_INFEASIBLE) eroded.rows = 0; /* nothing fits anywhere */
+        else if (status == KBRS_UNBOUNDED || !kbrsi_finite(support)) kbrsi_make_empty(&eroded);
+        else if (status == KBRS_OK) row[n] -= support;
+        else return status;
+    }
+    return kbrsi_deliver_rows(ctx, &eroded, out);
+}
+
+KBRS_API kbrs_status kbrs_erode_box(kbrs_context *ctx, const kbrs_polytope *set,
+                                    const kbrs_range box[], kbrs_polytope *out) {
+    for (size_t j = 0; j < set->dim; j++)
+        if (!(box[j].lo <= box[j].hi)) return KBRSI_REFUSE("side %zu of the box is empty", j + 1);
+    return KBRSI_SCOPED(kbrsi_erode(ctx, set, box, NULL, out));
+}
+
+KBRS_API kbrs_status kbrs_erode(kbrs_context *ctx, const kbrs_polytope *set,
+                                const kbrs_polytope *other, kbrs_polytope *out) {
+    KBRSI_TRY(kbrsi_same_dim(ctx, set->dim, other->dim));
+    return KBRSI_SCOPED(kbrsi_erode(ctx, set, NULL, other, out));
+}
+
+/* ---- [expression] ---------------------------------------------------------------------------
+ * Arithmetic as text, compiled to postfix code and evaluated at a point. */
+
+#define KBRSI_MAX_NESTING 32 /* brackets, signs and powers within one another */
+#define KBRSI_MAX_STACK 40
+#define KBRSI_MAX_CODE 2000
+
+typedef enum {
+    KBRSI_OP_NUMBER,
+    KBRSI_OP_VARIABLE,
+    KBRSI_OP_ADD, /* from here: two operands */
+    KBRSI_OP_SUBTRACT,
+    KBRSI_OP_MULTIPLY,
+    KBRSI_OP_DIVIDE,
+    KBRSI_OP_POW, /* from here: called by name */
+    KBRSI_OP_MIN,
+    KBRSI_OP_MAX,
+    KBRSI_OP_ATAN2,
+    KBRSI_OP_SIN, /* from here: one operand */
+    KBRSI_OP_COS,
+    KBRSI_OP_TAN,
+    KBRSI_OP_ASIN,
+    KBRSI_OP_ACOS,
+    KBRSI_OP_ATAN,
+    KBRSI_OP_SINH,
+    KBRSI_OP_COSH,
+    KBRSI_OP_TANH,
+    KBRSI_OP_EXP,
+    KBRSI_OP_LOG,
+    KBRSI_OP_LOG10,
+    KBRSI_OP_SQRT,
+    KBRSI_OP_ABS,
+    KBRSI_OP_SIGN,
+    KBRSI_OP_NEGATE, /* from here: not called by name */
+    KBRSI_OP_RAISE   /* to a small positive whole power, by multiplying */
+} kbrsi_op;
+
+/* In the order of the operations, from KBRSI_OP_POW. */
+static const char *const kbrsi_functions[] = {
+    "pow",  "min",  "max",  "atan2", "sin", "cos",   "tan",  "asin", "acos", "atan",
+    "sinh", "cosh", "tanh", "exp",   "log", "log10", "sqrt", "abs",  "sign"};
+
+typedef struct {
+    kbrsi_op op;
+    unsigned index; /* of a variable, or the power */
+    kbrs_real number;
+} kbrsi_instruction;
+
+typedef KBRSI_LIST(kbrsi_instruction) kbrsi_formula;
+
+static size_t kbrsi_operands(kbrsi_op op) { return op < KBRSI_OP_ADD ? 0 : op < KBRSI_OP_SIN ? 2 : 1; }
+
+static kbrs_real kbrsi_raise(kbrs_real base, unsigned power) {
+    kbrs_real product = 1;
+    while (power-- > 0) product *= base;
+    return product;
+}
+
+static kbrs_real kbrsi_apply(kbrsi_op op, unsigned index, kbrs_real a, kbrs_real b) {
+    switch (op) {
+    case KBRSI_OP_ADD: return a + b;
+    case KBRSI_OP_SUBTRACT: return a - b;
+    case KBRSI_OP_MULTIPLY: return a * b;
+    case KBRSI_OP_DIVIDE: return a / b;
+    case KBRSI_OP_POW: return KBRSI_MATH(pow)(a, b);
+    case KBRSI_OP_MIN: return kbrsi_min(a, b);
+    case KBRSI_OP_MAX: return kbrsi_max(a, b);
+    case KBRSI_OP_ATAN2: return KBRSI_MATH(atan2)(a, b);
+    case KBRSI_OP_SIN: return KBRSI_MATH(sin)(a);
+    case KBRSI_OP_COS: return KBRSI_MATH(cos)(a);
+    case KBRSI_OP_TAN: return KBRSI_MATH(tan)(a);
+    case KBRSI_OP_ASIN: return KBRSI_MATH(asin)(a);
+    case KBRSI_OP_ACOS: return KBRSI_MATH(acos)(a);
+    case KBRSI_OP_ATAN: return KBRSI_MATH(atan)(a);
+    case KBRSI_OP_SINH: return KBRSI_MATH(sinh)(a);
+    case KBRSI_OP_COSH: return KBRSI_MATH(cosh)(a);
+    case KBRSI_OP_TANH: return KBRSI_MATH(tanh)(a);
+    case KBRSI_OP_EXP: return KBRSI_MATH(exp)(a);
+    case KBRSI_OP_LOG: return KBRSI_MATH(log)(a);
+    case KBRSI_OP_LOG10: return KBRSI_MATH(log10)(a);
+    case KBRSI_OP_SQRT: return kbrsi_sqrt(a);
+    case KBRSI_OP_ABS: return kbrsi_abs(a);
+    case KBRSI_OP_SIGN: return KBRSI_R((a > 0) - (a < 0));
+    case KBRSI_OP_NEGATE: return -a;
+    default: return kbrsi_raise(a, index);
+    }
+}
+
+static kbrs_real kbrsi_evaluate(const kbrsi_formula *formula, const kbrs_real *variables) {
+    kbrs_real below[KBRSI_MAX_STACK + 1], top = 0;
+    size_t depth = 0;
+    for (size_t i = 0; i < formula->count; i++) {
+        const kbrsi_instruction *step = formula->at + i;
+        const size_t operands = kbrsi_operands(step->op);
+        if (operands == 0) {
+            below[depth++] = top;
+            top = step->op == KBRSI_OP_NUMBER ? step->number : variables[step->index];
+        } else {
+            const kbrs_real first = operands == 2 && depth > 0 ? below[--depth] : top;
+            top = kbrsi_apply(step->op, step->index, first, top);
+        }
+    }
+    return top;
+}
+
+static int kbrsi_mentions(const kbrsi_formula *formula, size_t variable) {
+    for (size_t i = 0; i < formula->count; i++)
+        if (formula->at[i].op == KBRSI_OP_VARIABLE && formula->at[i].index == variable) return 1;
+    return 0;
+}
+
+/* The variables that an expression may use. */
+typedef struct {
+    const char *const *names;
+    size_t count;
+} kbrsi_names;
+
+/* An exact match wins over one that differs in case. KBRSI_NONE if there is none, or several. */
+static size_t kbrsi_look_up(kbrsi_names known, kbrsi_span name) {
+    size_t found = KBRSI_NONE, matches = 0;
+    for (size_t i = 0; i < known.count; i++) {
+        if (kbrsi_equals(name, known.names[i])) return i;
+        if (!kbrsi_matches(name, known.names[i])) continue;
+        found = i;
+        matches++;
+    }
+    return matches == 1 ? found : KBRSI_NONE;
+}
+
+typedef struct {
+    kbrsi_span text, rest;
+    kbrsi_names variables;
+    kbrsi_formula *out;
+    size_t nesting, calls, stack;
+} kbrsi_parser;
+
+static int kbrsi_accept(kbrsi_parser *parser, const char *token) {
+    const size_t size = strlen(token);
+    parser->rest = kbrsi_trim(parser->rest);
+    if (kbrsi_length(parser->rest) < size || memcmp(parser->rest.at, token, size) != 0) return 0;
+    parser->rest.at += size;
+    return 1;
+}
+
+static kbrs_status kbrsi_expected(kbrs_context *ctx, const kbrsi_parser *parser, const char *what) {
+    if (kbrsi_length(parser->rest) == 0)
+        return KBRSI_REFUSE("expected %s at the end of \"%.*s\"", what, KBRSI_SHOW(parser->text));
+    return KBRSI_REFUSE("expected %s before \"%.*s\" in \"%.*s\"", what, KBRSI_SHOW(parser->rest),
+                        KBRSI_SHOW(parser->text));
+}
+
+/* Appends an instruction. Operations on numbers are carried out at once. */
+static kbrs_status kbrsi_emit(kbrs_context *ctx, kbrsi_parser *parser, kbrsi_op op, size_t index,
+                              kbrs_real number) {
+    kbrsi_formula *out = parser->out;
+    kbrsi_instruction step = {op, (unsigned)index, number};
+    const size_t operands = kbrsi_operands(op);
+    parser->stack = parser->stack + 1 - operands;
+    if (parser->stack > KBRSI_MAX_STACK || out->count >= KBRSI_MAX_CODE)
+        return KBRSI_REFUSE("\"%.*s\" is too long or too deep; the limits are %d operations and %d "
+                            "pending operands",
+                            KBRSI_SHOW(parser->text), KBRSI_MAX_CODE, KBRSI_MAX_STACK);
+    if (operands > 0 && out->at[out->count - 1].op == KBRSI_OP_NUMBER) {
+        const kbrsi_instruction first = out->at[out->count - operands], last = out->at[out->count - 1];
+        if (first.op == KBRSI_OP_NUMBER) {
+            step.op = KBRSI_OP_NUMBER;
+            step.number = kbrsi_apply(op, 0, first.number, last.number);
+            out->count -= operands;
+        } else if (op == KBRSI_OP_POW && last.number >= 1 && last.number <= 16 &&
+                   last.number == KBRSI_MATH(floor)(last.number)) {
+            step.op = KBRSI_OP_RAISE;
+            step.index = (unsigned)last.number;
+            out->count--;
+        }
+    }
+    if (!kbrsi_finite(step.number))
+        return KBRSI_REFUSE("\"%.*s\" has a part that is not a finite number", KBRSI_SHOW(parser->text));
+    KBRSI_PUSH(*out, kbrsi_instruction, step);
+    return KBRS_OK;
+}
+
+/* Whether a number such as 1,234 could be in thousands as well as have a decimal `mark`. */
+static int kbrsi_may_be_thousands(kbrsi_span number, char mark) {
+    const char *at = kbrsi_find(number, mark);
+    return at > number.at && at - number.at <= 3 && *number.at != '0' && number.end - at == 4 &&
+           kbrsi_is_digit(at[1]) && kbrsi_is_digit(at[2]) && kbrsi_is_digit(at[3]);
+}
+
+/* Outside a function's arguments, a comma between digits can only be a decimal comma. */
+static kbrs_status kbrsi_parse_literal(kbrs_context *ctx, kbrsi_parser *parser) {
+    const kbrsi_span rest = parser->rest;
+    double value = 0;
+    const char *end = kbrsi_scan_number(rest.at, rest.end, '.', &value);
+    if (!end) return kbrsi_expected(ctx, parser, "a number, a name or \"(\"");
+    if (parser->calls == 0 && rest.end - end > 1 && *end == ',' && kbrsi_is_digit(end[1]) &&
+        kbrsi_find(rest, '.') >= end) {
+        end = kbrsi_scan_number(rest.at, rest.end, ',', &value);
+        if (kbrsi_may_be_thousands(kbrsi_between(rest.at, end), ','))
+            return KBRSI_REFUSE("the comma in \"%.*s\" could mark decimals or thousands; write a "
+                                "point, or leave it out",
+                                KBRSI_SHOW(kbrsi_between(rest.at, end)));
+    }
+    parser->rest.at = end;
+    return kbrsi_emit(ctx, parser, KBRSI_OP_NUMBER, 0, KBRSI_R(value));
+}
+
+static kbrs_status kbrsi_parse_sum(kbrs_context *ctx, kbrsi_parser *parser);
+
+static kbrs_status kbrsi_parse_call(kbrs_context *ctx, kbrsi_parser *parser, kbrsi_span name) {
+    const kbrsi_names functions = {kbrsi_functions, KBRSI_COUNT(kbrsi_functions)};
+    const size_t found = kbrsi_look_up(functions, kbrsi_matches(name, "ln") ? kbrsi_whole("log") : name);
+    if (found == KBRSI_NONE) {
+        kbrsi_say(ctx, "there is no function \"%.*s\"", KBRSI_SHOW(name));
+        return kbrsi_suggest(ctx, name, functions.names, functions.count);
+    }
+    const kbrsi_op op = (kbrsi_op)((size_t)KBRSI_OP_POW + found);
+    parser->calls++;
+    for (size_t left = kbrsi_operands(op); left-- > 0;) {
+        KBRSI_TRY(kbrsi_parse_sum(ctx, parser));
+        if (!kbrsi_accept(parser, left ? "," : ")"))
+            return kbrsi_expected(ctx, parser, left ? "\",\"" : "\")\"");
+    }
+    parser->calls--;
+    return kbrsi_emit(ctx, parser, op, 0, 0);
+}
+
+static kbrs_status kbrsi_parse_atom(kbrs_context *ctx, kbrsi_parser *parser) {
+    if (kbrsi_accept(parser, "(")) {
+        KBRSI_TRY(kbrsi_parse_sum(ctx, parser));
+        return kbrsi_accept(parser, ")") ? KBRS_OK : kbrsi_expected(ctx, parser, "\")\"");
+    }
+    const kbrsi_span name = kbrsi_between(parser->rest.at, kbrsi_name_end(parser->rest));
+    if (kbrsi_length(name) == 0) return kbrsi_parse_literal(ctx, parser);
+    parser->rest.at = name.end;
+    if (kbrsi_accept(parser, "(")) return kbrsi_parse_call(ctx, parser, name);
+
+    const size_t variable = kbrsi_look_up(parser->variables, name);
+    if (variable != KBRSI_NONE) return kbrsi_emit(ctx, parser, KBRSI_OP_VARIABLE, variable, 0);
+    if (kbrsi_matches(name, "pi") || kbrsi_equals(name, "\xcf\x80"))
+        return kbrsi_emit(ctx, parser, KBRSI_OP_NUMBER, 0, KBRSI_PI);
+    kbrsi_say(ctx, parser->variables.count ? "the name \"%.*s\" is not known here"
+                                           : "expected a number and found \"%.*s\"",
+              KBRSI_SHOW(name));
+    return kbrsi_suggest(ctx, name, parser->variables.names, parser->variables.count);
+}
+
+/* A power binds more tightly than a sign before it, and groups to the right. */
+static kbrs_status kbrsi_parse_factor(kbrs_context *ctx, kbrsi_parser *parser) {
+    if (parser->nesting++ == KBRSI_MAX_NESTING)
+        return KBRSI_REFUSE("\"%.*s\" is nested more than %d deep", KBRSI_SHOW(parser->text),
+                            KBRSI_MAX_NESTING);
+    if (kbrsi_accept(parser, "-")) {
+        KBRSI_TRY(kbrsi_parse_factor(ctx, parser));
+        KBRSI_TRY(kbrsi_emit(ctx, parser, KBRSI_OP_NEGATE, 0, 0));
+    } else if (kbrsi_accept(parser, "+")) {
+        KBRSI_TRY(kbrsi_parse_factor(ctx, parser));
+    } else {
+        KBRSI_TRY(kbrsi_parse_atom(ctx, parser));
+        if (kbrsi_accept(parser, "^") || kbrsi_accept(parser, "**")) {
+            KBRSI_TRY(kbrsi_parse_factor(ctx, parser));
+            KBRSI_TRY(kbrsi_emit(ctx, parser, KBRSI_OP_POW, 0, 0));
+        }
+    }
+    parser->nesting--;
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_parse_product(kbrs_context *ctx, kbrsi_parser *parser) {
+    KBRSI_TRY(kbrsi_parse_factor(ctx, parser));
+    for (;;) {
+        const int times = kbrsi_accept(parser, "*");
+        if (!times && !kbrsi_accept(parser, "/")) return KBRS_OK;
+        KBRSI_TRY(kbrsi_parse_factor(ctx, parser));
+        KBRSI_TRY(kbrsi_emit(ctx, parser, times ? KBRSI_OP_MULTIPLY : KBRSI_OP_DIVIDE, 0, 0));
+    }
+}
+
+static kbrs_status kbrsi_parse_sum(kbrs_context *ctx, kbrsi_parser *parser) {
+    KBRSI_TRY(kbrsi_parse_product(ctx, parser));
+    for (;;) {
+        const int plus = kbrsi_accept(parser, "+");
+        if (!plus && !kbrsi_accept(parser, "-")) return KBRS_OK;
+        KBRSI_TRY(kbrsi_parse_product(ctx, parser));
+        KBRSI_TRY(kbrsi_emit(ctx, parser, plus ? KBRSI_OP_ADD : KBRSI_OP_SUBTRACT, 0, 0));
+    }
+}
+
+/* Allocates in the scope. A message says what is wrong; the caller adds where. */
+static kbrs_status kbrsi_compile(kbrs_context *ctx, kbrsi_span text, kbrsi_names variables,
+                                 kbrsi_formula *out) {
+    kbrsi_parser parser = {kbrsi_trim(text), kbrsi_trim(text), variables, out, 0, 0, 0};
+    KBRSI_OPEN(*out, kbrsi_instruction);
+    KBRSI_TRY(kbrsi_parse_sum(ctx, &parser));
+    return kbrsi_length(parser.rest) ? kbrsi_expected(ctx, &parser, "an operator") : KBRS_OK;
+}
+
+/* Puts the place before the message of a refusal. */
+static kbrs_status kbrsi_within(kbrs_context *ctx, const char *place, kbrs_status status) {
+    return status == KBRS_BAD_INPUT ? KBRSI_REFUSE("%s: %s", place, ctx->message) : status;
+}
+
+static kbrs_status kbrsi_fold(kbrs_context *ctx, kbrsi_span text, kbrs_real *value) {
+    const kbrsi_names none = {NULL, 0};
+    kbrsi_formula formula;
+    KBRSI_TRY(kbrsi_compile(ctx, text, none, &formula));
+    *value = formula.at[0].number;
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_constant(kbrs_context *ctx, kbrsi_span text, kbrs_real *value) {
+    return KBRSI_SCOPED(kbrsi_fold(ctx, text, value));
+}
+
+/* Adds `sign` times an affine expression to `row`: its coefficients, then its constant. */
+static kbrs_status kbrsi_add_affine(kbrs_context *ctx, kbrsi_span text, kbrsi_names variables,
+                                    kbrs_real sign, kbrs_real *row) {
+    const size_t n = variables.count, size = n + 1;
+    kbrsi_formula formula;
+    KBRSI_TRY(kbrsi_compile(ctx, text, variables, &formula));
+    KBRSI_LOCAL(stack, kbrs_real, (KBRSI_MAX_STACK + 1) * size);
+    for (size_t i = 0, depth = 0; i < formula.count; i++) {
+        const kbrsi_instruction step = formula.at[i];
+        depth = depth + 1 - kbrsi_operands(step.op);
+        kbrs_real *a = stack + (depth - 1) * size, *b = a + size;
+        if (kbrsi_operands(step.op) == 0) {
+            kbrsi_fill(a, 0, size);
+            if (step.op == KBRSI_OP_NUMBER) a[n] = step.number;
+            else a[step.index] = 1;
+        } else if (step.op == KBRSI_OP_NEGATE) {
+            kbrsi_scale(a, -1, size);
+        } else if (step.op == KBRSI_OP_ADD || step.op == KBRSI_OP_SUBTRACT) {
+            kbrsi_add_scaled(a, step.op == KBRSI_OP_ADD ? 1 : -1, b, size);
+        } else if (step.op <= KBRSI_OP_DIVIDE && kbrsi_norm_max(b, n) == 0) {
+            for (size_t j = 0; j < size; j++) a[j] = kbrsi_apply(step.op, 0, a[j], b[n]);
+        } else if (step.op == KBRSI_OP_MULTIPLY && kbrsi_norm_max(a, n) == 0) {
+            kbrsi_scale(b, a[n], size);
+            kbrsi_copy(a, b, size);
+        } else {
+            return KBRSI_REFUSE("\"%.*s\" is not linear", KBRSI_SHOW(kbrsi_trim(text)));
+        }
+    }
+    kbrsi_add_scaled(row, sign, stack, size);
+    return KBRS_OK;
+}
+
+/* ---- [interval] -----------------------------------------------------------------------------
+ * An expression on a box: ranges that hold its value and its derivative. Every end is rounded
+ * outwards. Where an operation may be undefined, its range is the whole line. */
+
+static kbrs_range kbrsi_anything(void) { return kbrsi_range(-KBRSI_INF, KBRSI_INF); }
+static kbrs_range kbrsi_exactly(kbrs_real value) { return kbrsi_range(value, value); }
+static int kbrsi_bounded(kbrs_range range) { return kbrsi_finite(range.lo) && kbrsi_finite(range.hi); }
+static int kbrsi_holds(kbrs_range range, kbrs_real value) { return range.lo <= value && value <= range.hi; }
+
+/* The range between two computed ends, in either order. */
+static kbrs_range kbrsi_outward(kbrs_real a, kbrs_real b) {
+    const kbrs_real lo = kbrsi_min(a, b), hi = kbrsi_max(a, b), share = 4 * KBRSI_EPSILON;
+    if (!kbrsi_finite(a) || !kbrsi_finite(b)) return kbrsi_anything();
+    return kbrsi_range(lo - share * kbrsi_abs(lo), hi + share * kbrsi_abs(hi));
+}
+
+static kbrs_range kbrsi_plus(kbrs_range a, kbrs_range b) { return kbrsi_outward(a.lo + b.lo, a.hi + b.hi); }
+static kbrs_range kbrsi_minus(kbrs_range a) { return kbrsi_range(-a.hi, -a.lo); }
+
+/* Zero times anything is zero. */
+static kbrs_range kbrsi_times(kbrs_range a, kbrs_range b) {
+    if (kbrsi_magnitude(a) == 0 || kbrsi_magnitude(b) == 0) return kbrsi_exactly(0);
+    return kbrsi_hull(kbrsi_outward(a.lo * b.lo, a.lo * b.hi), kbrsi_outward(a.hi * b.lo, a.hi * b.hi));
+}
+
+static kbrs_range kbrsi_reciprocal(kbrs_range a) {
+    return kbrsi_holds(a, 0) ? kbrsi_anything() : kbrsi_outward(1 / a.lo, 1 / a.hi);
+}
+
+/* Whether the range may hold phase + k * period for a whole k. */
+static int kbrsi_meets_phase(kbrs_range a, kbrs_real phase, kbrs_real period) {
+    const kbrs_range near = kbrsi_pad(a, 8 * KBRSI_EPSILON * (1 + kbrsi_magnitude(a)));
+    return phase + period * KBRSI_MATH(ceil)((near.lo - phase) / period) <= near.hi;
+}
+
+/* The range of an operation with one operand: its ends, and any turning point between them. */
+static kbrs_range kbrsi_image(kbrsi_op op, unsigned power, kbrs_range a) {
+    const kbrs_real crest = op == KBRSI_OP_SIN ? KBRSI_PI / 2 : 0;
+    kbrs_range out = kbrsi_outward(kbrsi_apply(op, power, a.lo, 0), kbrsi_apply(op, power, a.hi, 0));
+    if (op == KBRSI_OP_SIN || op == KBRSI_OP_COS) {
+        if (kbrsi_meets_phase(a, crest, 2 * KBRSI_PI)) out = kbrsi_include(out, 1);
+        if (kbrsi_meets_phase(a, crest + KBRSI_PI, 2 * KBRSI_PI)) out = kbrsi_include(out, -1);
+    }
+    if (op == KBRSI_OP_TAN && kbrsi_meets_phase(a, KBRSI_PI / 2, KBRSI_PI)) return kbrsi_anything();
+    if (op == KBRSI_OP_RAISE) out = kbrsi_times(out, kbrsi_pad(kbrsi_exactly(1), 8 * KBRSI_EPSILON));
+    if ((op == KBRSI_OP_RAISE || op == KBRSI_OP_ABS || op == KBRSI_OP_COSH) && kbrsi_holds(a, 0))
+        out = kbrsi_include(out, kbrsi_apply(op, power, 0, 0));
+    return kbrsi_bounded(a) ? out : kbrsi_anything();
+}
+
+static kbrs_range kbrsi_square(kbrs_range a) { return kbrsi_image(KBRSI_OP_RAISE, 2, a); }
+
+/* a^b is monotonic in each operand, on each side of a = 0. */
+static kbrs_range kbrsi_power(kbrs_range a, kbrs_range b) {
+    const int whole = b.lo == b.hi && b.lo == KBRSI_MATH(floor)(b.lo);
+    kbrs_range out = kbrsi_outward(KBRSI_MATH(pow)(a.lo, b.lo), KBRSI_MATH(pow)(a.lo, b.hi));
+    out = kbrsi_hull(out, kbrsi_outward(KBRSI_MATH(pow)(a.hi, b.lo), KBRSI_MATH(pow)(a.hi, b.hi)));
+    if ((a.lo < 0 && !whole) || (kbrsi_holds(a, 0) && b.lo < 0)) return kbrsi_anything();
+    return kbrsi_holds(a, 0) ? kbrsi_include(out, 0) : out;
+}
+
+static kbrs_range kbrsi_combine(kbrsi_op op, kbrs_range a, kbrs_range b) {
+    if (!kbrsi_bounded(a) || !kbrsi_bounded(b)) return kbrsi_anything();
+    switch (op) {
+    case KBRSI_OP_ADD: return kbrsi_plus(a, b);
+    case KBRSI_OP_SUBTRACT: return kbrsi_plus(a, kbrsi_minus(b));
+    case KBRSI_OP_MULTIPLY: return kbrsi_times(a, b);
+    case KBRSI_OP_DIVIDE: return kbrsi_holds(b, 0) ? kbrsi_anything() : kbrsi_times(a, kbrsi_reciprocal(b));
+    case KBRSI_OP_POW: return kbrsi_power(a, b);
+    case KBRSI_OP_ATAN2: return kbrsi_outward(-KBRSI_PI, KBRSI_PI);
+    default: return kbrsi_range(kbrsi_apply(op, 0, a.lo, b.lo), kbrsi_apply(op, 0, a.hi, b.hi));
+    }
+}
+
+/* The derivative of an operation with one operand, given its value. */
+static kbrs_range kbrsi_derivative(const kbrsi_instruction *step, kbrs_range a, kbrs_range value) {
+    const kbrs_range one = kbrsi_exactly(1);
+    switch (step->op) {
+    case KBRSI_OP_SIN: return kbrsi_image(KBRSI_OP_COS, 0, a);
+    case KBRSI_OP_COS: return kbrsi_minus(kbrsi_image(KBRSI_OP_SIN, 0, a));
+    case KBRSI_OP_TAN: return kbrsi_plus(one, kbrsi_square(value));
+    case KBRSI_OP_ASIN: return kbrsi_reciprocal(kbrsi_image(KBRSI_OP_COS, 0, value));
+    case KBRSI_OP_ACOS: return kbrsi_minus(kbrsi_reciprocal(kbrsi_image(KBRSI_OP_SIN, 0, value)));
+    case KBRSI_OP_ATAN: return kbrsi_reciprocal(kbrsi_plus(one, kbrsi_square(a)));
+    case KBRSI_OP_SINH: return kbrsi_image(KBRSI_OP_COSH, 0, a);
+    case KBRSI_OP_COSH: return kbrsi_image(KBRSI_OP_SINH, 0, a);
+    case KBRSI_OP_TANH: return kbrsi_plus(one, kbrsi_minus(kbrsi_square(value)));
+    case KBRSI_OP_EXP: return value;
+    case KBRSI_OP_LOG: return kbrsi_reciprocal(a);
+    case KBRSI_OP_LOG10: return kbrsi_reciprocal(kbrsi_times(a, kbrsi_image(KBRSI_OP_LOG, 0, kbrsi_exactly(10))));
+    case KBRSI_OP_SQRT: return kbrsi_reciprocal(kbrsi_plus(value, value));
+    case KBRSI_OP_ABS: return kbrsi_range(a.lo > 0 ? 1 : -1, a.hi < 0 ? -1 : 1);
+    case KBRSI_OP_SIGN: return kbrsi_holds(a, 0) ? kbrsi_anything() : kbrsi_exactly(0);
+    case KBRSI_OP_NEGATE: return kbrsi_minus(one);
+    default: return kbrsi_times(kbrsi_exactly(KBRSI_R(step->index)), kbrsi_image(KBRSI_OP_RAISE, step->index - 1, a));
+    }
+}
+
+/* A value, and its change for a given change in the variables. */
+typedef struct {
+    kbrs_range value, change;
+} kbrsi_jet;
+
+static kbrs_range kbrsi_chain(kbrsi_op op, kbrsi_jet a, kbrsi_jet b, kbrs_range value) {
+    kbrs_range by_a = kbrsi_exactly(1), by_b = kbrsi_exactly(op == KBRSI_OP_ADD ? 1 : -1);
+    if (op == KBRSI_OP_MIN || op == KBRSI_OP_MAX) return kbrsi_hull(a.change, b.change);
+    if (op == KBRSI_OP_MULTIPLY) {
+        by_a = b.value;
+        by_b = a.value;
+    } else if (op == KBRSI_OP_DIVIDE) {
+        by_a = kbrsi_reciprocal(b.value);
+        by_b = kbrsi_minus(kbrsi_times(value, by_a));
+    } else if (op == KBRSI_OP_POW) {
+        by_a = kbrsi_times(b.value, kbrsi_power(a.value, kbrsi_range(b.value.lo - 1, b.value.hi - 1)));
+        by_b = kbrsi_times(value, kbrsi_image(KBRSI_OP_LOG, 0, a.value));
+    } else if (op == KBRSI_OP_ATAN2) {
+        kbrs_range inverse = kbrsi_reciprocal(kbrsi_plus(kbrsi_square(a.value), kbrsi_square(b.value)));
+        if (kbrsi_holds(a.value, 0) && b.value.lo < 0) inverse = kbrsi_anything(); /* the jump */
+        by_a = kbrsi_times(b.value, inverse);
+        by_b = kbrsi_minus(kbrsi_times(a.value, inverse));
+    }
+    return kbrsi_plus(kbrsi_times(by_a, a.change), kbrsi_times(by_b, b.change));
+}
+
+/* With changes of one in a variable and zero in the others, the result's change is a derivative.
+ * With `rounding`, each operation also errs by that share, and the change bounds the error. */
+static kbrsi_jet kbrsi_jet_once(const kbrsi_formula *formula, const kbrsi_jet *variables,
+                                kbrs_real rounding) {
+    kbrsi_jet below[KBRSI_MAX_STACK + 1], top = {{0, 0}, {0, 0}};
+    size_t depth = 0;
+    for (size_t i = 0; i < formula->count; i++) {
+        const kbrsi_instruction *step = formula->at + i;
+        const kbrsi_jet last = top;
+        kbrs_real roundings = step->op >= KBRSI_OP_POW ? 8 : 1; /* what libm may cost */
+        if (kbrsi_operands(step->op) == 0) below[depth++] = last;
+        if (step->op == KBRSI_OP_VARIABLE) {
+            top = variables[step->index];
+            roundings = 0;
+        } else if (step->op == KBRSI_OP_NUMBER) {
+            top.value = kbrsi_exactly(step->number);
+            top.change = kbrsi_exactly(0);
+            if ((kbrs_real)(float)step->number == step->number) roundings = 0;
+        } else if (kbrsi_operands(step->op) == 2 && depth > 0) {
+            top.value = kbrsi_combine(step->op, below[--depth].value, last.value);
+            top.change = kbrsi_chain(step->op, below[depth], last, top.value);
+        } else {
+            top.value = kbrsi_image(step->op, step->index, last.value);
+            top.change = kbrsi_times(kbrsi_derivative(step, last.value, top.value), last.change);
+            if (step->op == KBRSI_OP_RAISE) roundings = KBRSI_R(step->index);
+            if (step->op == KBRSI_OP_SQRT && rounding > 0 && !kbrsi_bounded(top.change))
+                top.change = kbrsi_pad(kbrsi_exactly(0), kbrsi_sqrt(kbrsi_magnitude(last.change)));
+        }
+        if (rounding > 0) top.change = kbrsi_pad(top.change, rounding * roundings * kbrsi_magnitude(top.value));
+    }
+    return top;
+}
+
+/* Intervals overestimate, so an unbounded answer is tried again on halves, `depth` times over. */
+static kbrsi_jet kbrsi_jet_split(const kbrsi_formula *formula, kbrsi_jet *variables, size_t count,
+                                 kbrs_real rounding, size_t depth) {
+    kbrsi_jet jet = kbrsi_jet_once(formula, variables, rounding);
+    size_t used[KBRS_MAX_STATES], uses = 0;
+    if ((kbrsi_bounded(jet.value) && kbrsi_bounded(jet.change)) || depth == 0) return jet;
+    for (size_t j = 0; j < count; j++)
+        if (kbrsi_mentions(formula, j)) used[uses++] = j;
+    if (uses == 0) return jet;
+
+    kbrs_range *side = &variables[used[depth % uses]].value;
+    const kbrs_range whole = *side;
+    side->hi = kbrsi_middle(whole);
+    jet = kbrsi_jet_split(formula, variables, count, rounding, depth - 1);
+    *side = kbrsi_range(side->hi, whole.hi);
+    if (kbrsi_bounded(jet.value)) {
+        const kbrsi_jet other = kbrsi_jet_split(formula, variables, count, rounding, depth - 1);
+        jet.value = kbrsi_hull(jet.value, other.value);
+        jet.change = kbrsi_hull(jet.change, other.change);
+    }
+    *side = whole;
+    return jet;
+}
+
+static kbrsi_jet kbrsi_enclose(const kbrsi_formula *formula, kbrsi_jet *variables, size_t count,
+                               kbrs_real rounding) {
+    return kbrsi_jet_split(formula, variables, count, rounding, 10);
+}
+
+/* ---- [frame] --------------------------------------------------------------------------------
+ * A checked problem, and the scaling that maps its limits to [-1, 1]. All that follows works in
+ * those coordinates, so units and offsets do not matter. An axis is a state or an input, and a point
+ * v is (x, u). */
+
+typedef struct {
+    const kbrs_problem *problem;
+    size_t states, inputs, axes;
+    const char *names[KBRSI_MAX_AXES];
+    kbrs_real centre[KBRSI_MAX_AXES], radius[KBRSI_MAX_AXES];
+    kbrs_real noise[KBRSI_MAX_AXES], push[KBRSI_MAX_AXES]; /* scaled; zero for inputs */
+    kbrsi_rows cuts; /* the inequalities among the limits, over scaled v */
+} kbrsi_frame;
+
+KBRS_API void kbrs_problem_defaults(kbrs_problem *problem) {
+    memset(problem, 0, sizeof *problem);
+    for (size_t j = 0; j < KBRS_MAX_STATES; j++) problem->state[j].target = kbrsi_anything();
+    problem->horizon = 10;
+    problem->effort = 1;
+    problem->threshold = KBRSI_R(0.18);
+    problem->seed = 1;
+    problem->stride = 1;
+    problem->samples = 10000;
+}
+
+static kbrs_range kbrsi_limits_of(const kbrs_problem *problem, size_t axis) {
+    return axis < problem->states ? problem->state[axis].range : problem->input[axis - problem->states].range;
+}
+
+static kbrsi_names kbrsi_first_names(const kbrsi_frame *frame, size_t count) {
+    const kbrsi_names names = {frame->names, count};
+    return names;
+}
+
+static kbrs_real kbrsi_scaled(const kbrsi_frame *frame, size_t axis, kbrs_real value) {
+    return (value - frame->centre[axis]) / frame->radius[axis];
+}
+
+static kbrs_real kbrsi_unscaled(const kbrsi_frame *frame, size_t axis, kbrs_real value) {
+    return frame->centre[axis] + frame->radius[axis] * value;
+}
+
+/* Rewrites a . x <= b, in place, for s where x = centre + radius s. */
+static void kbrsi_rescale_row(kbrs_real *a, kbrs_real *b, const kbrs_real *centre,
+                              const kbrs_real *radius, size_t count) {
+    *b -= kbrsi_dot(a, centre, count);
+    for (size_t j = 0; j < count; j++) a[j] *= radius[j];
+}
+
+/* The reverse. */
+static void kbrsi_unscale_row(kbrs_real *a, kbrs_real *b, const kbrs_real *centre,
+                              const kbrs_real *radius, size_t count) {
+    for (size_t j = 0; j < count; j++) a[j] /= radius[j];
+    *b += kbrsi_dot(a, centre, count);
+}
+
+/* Whether a box lies wholly beyond one of the rows. */
+static int kbrsi_cut_off(const kbrsi_rows *cuts, const kbrs_range *box) {
+    for (size_t i = 0; i < cuts->rows; i++) {
+        const kbrs_real *row = kbrsi_row(cuts, i);
+        if (kbrsi_least_on(row, box, cuts->dim) > row[cuts->dim]) return 1;
+    }
+    return 0;
+}
+
+static int kbrsi_nonnegative(kbrs_real value) { return value >= 0 && value < KBRSI_INF; }
+
+static kbrs_status kbrsi_check_rows(kbrs_context *ctx, const char *what, const kbrs_polytope *rows,
+                                    size_t dim) {
+    if (rows->rows == 0) return KBRS_OK;
+    KBRSI_TRY(kbrsi_within(ctx, what, kbrsi_same_dim(ctx, dim, rows->dim)));
+    return kbrsi_within(ctx, what, kbrsi_check_polytope(ctx, rows));
+}
+
+static kbrs_status kbrsi_check_settings(kbrs_context *ctx, const kbrs_problem *problem) {
+    if (problem->states < 1 || problem->states > KBRS_MAX_STATES)
+        return KBRSI_REFUSE("the problem has %zu states; it needs 1 to %d", problem->states, KBRS_MAX_STATES);
+    if (problem->inputs < 1 || problem->inputs > KBRS_MAX_INPUTS)
+        return KBRSI_REFUSE("the problem has %zu inputs; it needs 1 to %d", problem->inputs, KBRS_MAX_INPUTS);
+    if (problem->horizon < 1 || problem->horizon > KBRS_MAX_HORIZON)
+        return KBRSI_REFUSE("horizon is %zu; it must be 1 to %d", problem->horizon, KBRS_MAX_HORIZON);
+    if (!(problem->effort >= KBRSI_R(0.01) && problem->effort <= 100))
+        return KBRSI_REFUSE("effort is %.6g; it must be 0.01 to 100", (double)problem->effort);
+    if (!kbrsi_nonnegative(problem->threshold) || !kbrsi_nonnegative(problem->max_gap) || !(problem->time_limit >= 0))
+        return KBRSI_REFUSE("threshold, max_gap and time_limit cannot be negative");
+    if (problem->stride < 1) return KBRSI_REFUSE("stride must be at least 1");
+    KBRSI_TRY(kbrsi_check_rows(ctx, "state limits", &problem->state_rows, problem->states));
+    KBRSI_TRY(kbrsi_check_rows(ctx, "input limits", &problem->input_rows, problem->inputs));
+    return kbrsi_check_rows(ctx, "target", &problem->target_rows, problem->states);
+}
+
+static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_t axis) {
+    const kbrs_problem *problem = frame->problem;
+    const size_t n = frame->states;
+    const kbrs_range range = kbrsi_limits_of(problem, axis);
+    const char *name = axis < n ? problem->state[axis].name : problem->input[axis - n].name;
+    char plain[8] = "";
+    kbrsi_append(plain, sizeof plain, "%c%zu", axis < n ? 'x' : 'u', (axis < n ? axis : axis - n) + 1);
+    KBRSI_TRY(kbrsi_store(ctx, kbrsi_whole(name ? name : plain), &name));
+    if (!*name || *kbrsi_name_end(kbrsi_whole(name)) || strlen(name) > 60)
+        return KBRSI_REFUSE("\"%.60s\" is not a name: use up to 60 letters, digits and _", name);
+    for (size_t j = 0; j < axis; j++)
+        if (!strcmp(name, frame->names[j])) return KBRSI_REFUSE("the name \"%s\" is used twice", name);
+    if (!kbrsi_finite(range.hi - range.lo) || !(kbrsi_radius(range) > 1000 * KBRSI_EPSILON * kbrsi_magnitude(range)))
+        return KBRSI_REFUSE("the limits of %s are %.9g .. %.9g; they need two finite, distinct ends in "
+                            "rising order", name, (double)range.lo, (double)range.hi);
+    frame->names[axis] = name;
+    frame->centre[axis] = kbrsi_middle(range);
+    frame->radius[axis] = kbrsi_radius(range);
+    if (axis >= n) return KBRS_OK;
+
+    frame->noise[axis] = problem->state[axis].noise / frame->radius[axis];
+    frame->push[axis] = problem->state[axis].disturbance / frame->radius[axis];
+    if (!kbrsi_nonnegative(frame->noise[axis]) || !kbrsi_nonnegative(frame->push[axis]))
+        return KBRSI_REFUSE("the noise and disturbance of %s must be bounds, zero or more", name);
+    if (frame->noise[axis] >= 1) return KBRSI_REFUSE("the noise of %s is as wide as its limits", name);
+    return KBRS_OK;
+}
+
+/* Allocates in the scope. The frame points to the problem. */
+static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *problem, kbrsi_frame *frame) {
+    KBRSI_TRY(kbrsi_check_settings(ctx, problem));
+    memset(frame, 0, sizeof *frame);
+    frame->problem = problem;
+    frame->states = problem->states;
+    frame->inputs = problem->inputs;
+    frame->axes = problem->states + problem->inputs;
+    for (size_t j = 0; j < frame->axes; j++) KBRSI_TRY(kbrsi_frame_axis(ctx, frame, j));
+    KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, problem->state_rows.rows + problem->input_rows.rows, &frame->cuts));
+    kbrsi_add_rows(&frame->cuts, problem->state_rows, 0);
+    kbrsi_add_rows(&frame->cuts, problem->input_rows, frame->states);
+    for (size_t i = 0; i < frame->cuts.rows; i++) {
+        kbrs_real *row = kbrsi_row(&frame->cuts, i);
+        kbrsi_rescale_row(row, row + frame->axes, frame->centre, frame->radius, frame->axes);
+        kbrsi_balance_row(row, frame->axes);
+    }
+    return KBRS_OK;
+}
+
+/* Appends "x = 1, y = 2" for the first `count` axes of a scaled point. */
+static void kbrsi_append_point(char *to, size_t capacity, const kbrsi_frame *frame,
+                               const kbrs_real *point, size_t count) {
+    for (size_t j = 0; j < count; j++)
+        kbrsi_append(to, capacity, "%s%s = %.4g", j ? ", " : "", frame->names[j],
+                     (double)kbrsi_unscaled(frame, j, point[j]));
+}
+
+/* ---- [lifting] ------------------------------------------------------------------------------
+ * psi(x): the states (Assumption 1), then extra coordinates from expressions or a callback. Each is
+ * scaled by its range over the limits. */
+
+typedef struct {
+    const kbrsi_frame *frame;
+    size_t extras, size;
+    const char *text; /* "none", the list of terms, or NULL for a callback */
+    void (*callback)(void *user, const kbrs_real x[], kbrs_real extra[]);
+    void *user;
+    kbrsi_formula *formulas;            /* [extras], without a callback */
+    const char *names[KBRS_MAX_LIFTED]; /* of every coordinate */
+    kbrs_real centre[KBRS_MAX_LIFTED], radius[KBRS_MAX_LIFTED];
+} kbrsi_lifting;
+
+/* Scaled z from x in the user's units. */
+static void kbrsi_lift(const kbrsi_lifting *lift, const kbrs_real *x, kbrs_real *z) {
+    const size_t n = lift->frame->states;
+    kbrsi_copy(z, x, n);
+    if (lift->callback) lift->callback(lift->user, x, z + n);
+    else for (size_t k = 0; k < lift->extras; k++) z[n + k] = kbrsi_evaluate(lift->formulas + k, x);
+    for (size_t i = 0; i < lift->size; i++) z[i] = (z[i] - lift->centre[i]) / lift->radius[i];
+}
+
+static void kbrsi_lift_scaled(const kbrsi_lifting *lift, const kbrs_real *point, kbrs_real *z) {
+    const kbrsi_frame *frame = lift->frame;
+    kbrs_real x[KBRS_MAX_STATES] = {0};
+    for (size_t j = 0; j < frame->states; j++) x[j] = kbrsi_unscaled(frame, j, point[j]);
+    kbrsi_lift(lift, x, z);
+}
+
+/* What a callback shows at some points of the box, widened: an estimate. */
+static kbrsi_jet kbrsi_probe_callback(const kbrsi_lifting *lift, size_t i, const kbrs_range *box,
+                                      const kbrs_real *change) {
+    const size_t n = lift->frame->states;
+    kbrsi_jet jet = {kbrsi_no_range(), kbrsi_no_range()};
+    kbrs_real point[KBRS_MAX_STATES], z[KBRS_MAX_LIFTED], moved[KBRS_MAX_LIFTED];
+    kbrs_range wider[KBRS_MAX_STATES]; /* clamping from it puts points on faces and corners */
+    for (size_t j = 0; j < n; j++) wider[j] = kbrsi_pad(box[j], kbrsi_radius(box[j]) / 2);
+    for (size_t k = 0; k < 512; k++) {
+        kbrs_real step = KBRSI_R(1e-3);
+        kbrsi_even_point(k, wider, n, point);
+        for (size_t j = 0; j < n; j++) {
+            point[j] = kbrsi_clamp(point[j], box[j]);
+            if (change[j] != 0 && point[j] > kbrsi_middle(box[j])) step = -kbrsi_abs(step);
+        }
+        kbrsi_lift_scaled(lift, point, z);
+        kbrsi_add_scaled(point, step, change, n);
+        kbrsi_lift_scaled(lift, point, moved);
+        if (!kbrsi_finite(z[i]) || !kbrsi_finite(moved[i])) jet.value = jet.change = kbrsi_anything();
+        jet.value = kbrsi_hull(kbrsi_exactly(z[i]), jet.value);
+        jet.change = kbrsi_hull(kbrsi_exactly((moved[i] - z[i]) / step), jet.change);
+    }
+    jet.value = kbrsi_pad(jet.value, kbrsi_radius(jet.value) / 4);
+    jet.change = kbrsi_pad(jet.change, kbrsi_magnitude(jet.change) / 4);
+    return jet;
+}
+
+/* Coordinate i on a box of states, and its slope along `axis` (or KBRSI_NONE), all scaled. */
+static kbrsi_jet kbrsi_lift_on(const kbrsi_lifting *lift, size_t i, const kbrs_range *box, size_t axis) {
+    const kbrsi_frame *frame = lift->frame;
+    const size_t n = frame->states;
+    kbrs_real change[KBRS_MAX_STATES] = {0};
+    kbrsi_jet x[KBRS_MAX_STATES], jet;
+    if (axis < n) change[axis] = 1;
+    if (i < n) {
+        jet.value = box[i];
+        jet.change = kbrsi_exactly(change[i]);
+        return jet;
+    }
+    if (lift->callback) return kbrsi_probe_callback(lift, i, box, change);
+    for (size_t j = 0; j < n; j++) { /* the ends of the limits map back exactly */
+        const kbrs_range limits = frame->problem->state[j].range;
+        x[j].value = kbrsi_range(limits.lo + frame->radius[j] * (box[j].lo + 1),
+                                 limits.hi + frame->radius[j] * (box[j].hi - 1));
+        x[j].change = kbrsi_exactly(change[j] * frame->radius[j]);
+    }
+    const kbrs_range shrink = kbrsi_reciprocal(kbrsi_exactly(lift->radius[i]));
+    jet = kbrsi_enclose(lift->formulas + (i - n), x, n, 0);
+    jet.value = kbrsi_times(kbrsi_plus(jet.value, kbrsi_exactly(-lift->centre[i])), shrink);
+    jet.change = kbrsi_times(jet.change, shrink);
+    return jet;
+}
+
+/* How far coordinate i moves when each state moves by by[j], within `beyond` of the limits. */
+static kbrs_real kbrsi_lift_spread(const kbrsi_lifting *lift, size_t i, const kbrs_real *by,
+                                   const kbrs_real *beyond) {
+    const size_t n = lift->frame->states;
+    kbrs_range box[KBRS_MAX_STATES];
+    kbrs_real sum = 0;
+    for (size_t j = 0; j < n; j++) box[j] = kbrsi_pad(kbrsi_range(-1, 1), beyond ? beyond[j] : 0);
+    for (size_t j = 0; j < n; j++)
+        if (by[j] > 0) sum += by[j] * kbrsi_magnitude(kbrsi_lift_on(lift, i, box, j).change);
+    return sum;
+}
+
+static int kbrsi_lift_is_auto(const kbrs_problem *problem) {
+    return !problem->lift_callback && (!problem->lift || kbrsi_matches(kbrsi_trim(kbrsi_whole(problem->lift)), "auto"));
+}
+
+/* Compiles the terms of `text`, unscaled as yet. Allocates in the scope. */
+static kbrs_status kbrsi_compile_lifting(kbrs_context *ctx, const kbrsi_frame *frame, const char *text,
+                                         kbrsi_lifting *lift) {
+    const size_t n = frame->states;
+    kbrsi_span list = kbrsi_trim(kbrsi_whole(text));
+    size_t terms = 1;
+    memset(lift, 0, sizeof *lift);
+    lift->frame = frame;
+    lift->size = n;
+    for (size_t i = 0; i < KBRS_MAX_LIFTED; i++) {
+        lift->names[i] = i < n ? frame->names[i] : "(callback)";
+        lift->centre[i] = i < n ? frame->centre[i] : 0;
+        lift->radius[i] = i < n ? frame->radius[i] : 1;
+    }
+    if (kbrsi_length(list) == 0) list = kbrsi_whole("none");
+    KBRSI_TRY(kbrsi_store(ctx, list, &lift->text));
+    if (kbrsi_matches(list, "none")) return KBRS_OK;
+    for (const char *at = list.at; at < list.end; at++) terms += *at == ',';
+    KBRSI_NEW(lift->formulas, kbrsi_formula, kbrsi_fewer(terms, KBRS_MAX_LIFTED));
+    for (; kbrsi_length(list) > 0; lift->extras++, lift->size++) {
+        const kbrsi_span term = kbrsi_next_item(&list);
+        if (lift->size == KBRS_MAX_LIFTED)
+            return KBRSI_REFUSE("with the states, there may be at most %d coordinates", KBRS_MAX_LIFTED);
+        KBRSI_TRY(kbrsi_compile(ctx, term, kbrsi_first_names(frame, n), lift->formulas + lift->extras));
+        KBRSI_TRY(kbrsi_store(ctx, term, lift->names + lift->size));
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_scale_lifting(kbrs_context *ctx, kbrsi_lifting *lift) {
+    kbrs_range box[KBRS_MAX_STATES];
+    kbrsi_unit_box(box, KBRS_MAX_STATES);
+    for (size_t i = lift->frame->states; i < lift->size; i++) {
+        const kbrs_range value = kbrsi_lift_on(lift, i, box, KBRSI_NONE).value;
+        if (!kbrsi_bounded(value))
+            return KBRSI_REFUSE("%.60s is undefined or unbounded somewhere within the state limits; "
+                                "change the term or narrow the limits", lift->names[i]);
+        if (!(kbrsi_radius(value) > 1000 * KBRSI_EPSILON * kbrsi_magnitude(value)))
+            return KBRSI_REFUSE("%.60s is constant within the state limits; remove it", lift->names[i]);
+        lift->centre[i] = kbrsi_middle(value);
+        lift->radius[i] = kbrsi_radius(value);
+    }
+    return KBRS_OK;
+}
+
+/* The lifting in `text`, or for NULL that of the problem, where "auto" counts as none. Allocates in
+ * the scope. */
+static kbrs_status kbrsi_new_lifting(kbrs_context *ctx, const kbrsi_frame *frame, const char *text,
+                                     kbrsi_lifting *lift) {
+    const kbrs_problem *problem = frame->problem;
+    const int called = !text && problem->lift_callback;
+    if (!text) text = called || kbrsi_lift_is_auto(problem) ? "none" : problem->lift;
+    KBRSI_TRY(kbrsi_within(ctx, "lift", kbrsi_compile_lifting(ctx, frame, text, lift)));
+    if (called) {
+        if (problem->lift_count > KBRS_MAX_LIFTED - frame->states)
+            return KBRSI_REFUSE("lift_count: with the states, there may be at most %d coordinates", KBRS_MAX_LIFTED);
+        lift->text = NULL;
+        lift->callback = problem->lift_callback;
+        lift->user = problem->lift_user;
+        lift->extras = problem->lift_count;
+        lift->size += lift->extras;
+    }
+    return kbrsi_within(ctx, "lift", kbrsi_scale_lifting(ctx, lift));
+}
+
+/* A bound on the error of each scaled z and u in a single-precision controller: the state is
+ * rounded, then lifted and scaled with rounded constants, and the input is scaled back. */
+static void kbrsi_float_errors(const kbrsi_lifting *lift, kbrs_real *errors) {
+    const kbrsi_frame *frame = lift->frame;
+    const size_t n = frame->states;
+    const kbrs_real unit = KBRSI_R(FLT_EPSILON) / 2;
+    kbrsi_jet x[KBRS_MAX_STATES];
+    for (size_t j = 0; j < n; j++) {
+        x[j].value = frame->problem->state[j].range;
+        x[j].change = kbrsi_pad(kbrsi_exactly(0), unit * kbrsi_magnitude(x[j].value));
+    }
+    for (size_t i = 0; i < lift->size; i++) {
+        const kbrs_real size = kbrsi_abs(lift->centre[i]) + lift->radius[i];
+        const kbrs_real error = i < n || lift->callback
+                                    ? unit * size
+                                    : kbrsi_magnitude(kbrsi_enclose(lift->formulas + (i - n), x, n, unit).change);
+        errors[i] = (error + unit * size) / lift->radius[i] + 4 * unit;
+    }
+    for (size_t j = n; j < frame->axes; j++)
+        errors[lift->extras + j] = 4 * unit * (kbrsi_abs(frame->centre[j]) / frame->radius[j] + 2);
+}
+
+/* ---- [index] --------------------------------------------------------------------------------
+ * A k-d tree over points, which it reorders. Distances are in a weighted infinity norm. */
+
+typedef struct {
+    uint32_t from, to; /* its points */
+    uint32_t upper;    /* the child above the cut, or 0 for a leaf; the other child comes next */
+    uint32_t axis;
+    kbrs_real cut;
+} kbrsi_node;
+
+typedef struct {
+    size_t count, dim;
+    kbrs_real *points; /* [count][dim] */
+    uint32_t *tags;    /* [count]: where each point came from */
+    KBRSI_LIST(kbrsi_node) nodes;
+} kbrsi_tree;
+
+static kbrs_real *kbrsi_point(const kbrsi_tree *tree, size_t i) { return tree->points + i * tree->dim; }
+
+/* Cuts the widest axis at the mean, as judged by at most `picks` points. Returns that width. */
+static kbrs_real kbrsi_choose_cut(const kbrsi_tree *tree, kbrsi_node *node, size_t picks) {
+    const size_t count = node->to - node->from;
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrs_real sum[KBRSI_MAX_AXES], widest = 0;
+    picks = kbrsi_fewer(picks, count);
+    for (size_t j = 0; j < tree->dim; j++) box[j] = kbrsi_no_range();
+    kbrsi_fill(sum, 0, KBRSI_MAX_AXES);
+    for (size_t k = 0; k < picks; k++) {
+        const kbrs_real *point = kbrsi_point(tree, node->from + kbrsi_spread(k, picks, count));
+        for (size_t j = 0; j < tree->dim; j++) box[j] = kbrsi_include(box[j], point[j]);
+        kbrsi_add_scaled(sum, 1, point, tree->dim);
+    }
+    for (size_t j = 0; j < tree->dim; j++) {
+        if (kbrsi_radius(box[j]) <= widest) continue;
+        widest = kbrsi_radius(box[j]);
+        node->axis = (uint32_t)j;
+        node->cut = sum[j] / KBRSI_R(picks);
+    }
+    return widest;
+}
+
+/* Brings the points below the cut to the front, and returns where the others start. */
+static uint32_t kbrsi_partition(const kbrsi_tree *tree, const kbrsi_node *node) {
+    uint32_t below = node->from, above = node->to;
+    for (;;) {
+        while (below < above && kbrsi_point(tree, below)[node->axis] < node->cut) below++;
+        while (below < above && kbrsi_point(tree, above - 1)[node->axis] >= node->cut) above--;
+        if (below == above) return below;
+        kbrs_real *a = kbrsi_point(tree, below), *b = kbrsi_point(tree, --above);
+        const uint32_t tag = tree->tags[below];
+        tree->tags[below++] = tree->tags[above];
+        tree->tags[above] = tag;
+        for (size_t j = 0; j < tree->dim; j++) {
+            const kbrs_real value = a[j];
+            a[j] = b[j];
+            b[j] = value;
+        }
+    }
+}
+
+static kbrs_status kbrsi_grow_tree(kbrs_context *ctx, kbrsi_tree *tree, uint32_t from, uint32_t to,
+                                   size_t depth) {
+    const size_t at = tree->nodes.count;
+    kbrsi_node node = {from, to, 0, 0, 0};
+    const int splits = to - from > 32 && depth < 48 &&
+                       (kbrsi_choose_cut(tree, &node, 12) > 0 || kbrsi_choose_cut(tree, &node, KBRSI_NONE) > 0);
+    const uint32_t middle = splits ? kbrsi_partition(tree, &node) : from;
+    KBRSI_PUSH(tree->nodes, kbrsi_node, node);
+    if (middle == from || middle == to) return KBRS_OK;
+    KBRSI_TRY(kbrsi_grow_tree(ctx, tree, from, middle, depth + 1));
+    tree->nodes.at[at].upper = (uint32_t)tree->nodes.count;
+    return kbrsi_grow_tree(ctx, tree, middle, to, depth + 1);
+}
+
+/* Room for `capacity` points. Fill them in, then call kbrsi_index. */
+static kbrs_status kbrsi_new_tree(kbrs_context *ctx, size_t dim, size_t capacity, kbrsi_tree *tree) {
+    tree->count = 0;
+    tree->dim = dim;
+    if ((uint64_t)capacity >> 31) return KBRSI_REFUSE("there are more than 2^31 samples");
+    KBRSI_NEW(tree->points, kbrs_real, kbrsi_product(capacity, dim));
+    KBRSI_NEW(tree->tags, uint32_t, capacity);
+    KBRSI_OPEN(tree->nodes, kbrsi_node);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_index(kbrs_context *ctx, kbrsi_tree *tree) {
+    KBRSI_RESERVE(tree->nodes, kbrsi_node, tree->count / 10);
+    return kbrsi_grow_tree(ctx, tree, 0, (uint32_t)tree->count, 0);
+}
+
+static kbrs_status kbrsi_index_copy(kbrs_context *ctx, const kbrs_real *points, size_t count,
+                                    size_t dim, kbrsi_tree *tree) {
+    if (count == 0 || dim == 0 || dim > KBRSI_MAX_AXES)
+        return KBRSI_REFUSE("there must be points, in 1 to %d dimensions", KBRSI_MAX_AXES);
+    const size_t wild = kbrsi_first_wild(points, count * dim);
+    if (wild != KBRSI_NONE) return KBRSI_REFUSE("point %zu holds a NaN or an infinity", wild / dim + 1);
+    KBRSI_TRY(kbrsi_new_tree(ctx, dim, count, tree));
+    kbrsi_copy(tree->points, points, count * dim);
+    for (; tree->count < count; tree->count++) tree->tags[tree->count] = (uint32_t)tree->count;
+    return kbrsi_index(ctx, tree);
+}
+
+#define KBRSI_NEIGHBOURS 10
+
+/* The distance of a point p is max_j weights[j] (|p_j - centre_j| + half[j]). With the half-widths of
+ * a box that is the distance to its farthest corner, and with their negatives to its nearest. */
+typedef struct {
+    const kbrs_real *weights;
+    kbrs_real centre[KBRSI_MAX_AXES], half[KBRSI_MAX_AXES];
+    size_t wanted;                        /* how many neighbours */
+    size_t found[KBRSI_NEIGHBOURS];
+    kbrs_real enough;                     /* any distance this small ends the search */
+    kbrs_real distance[KBRSI_NEIGHBOURS]; /* rising */
+} kbrsi_search;
+
+static void kbrsi_search_leaf(const kbrsi_tree *tree, const kbrsi_node *node, kbrsi_search *search) {
+    for (size_t i = node->from; i < node->to; i++) {
+        const kbrs_real *point = kbrsi_point(tree, i);
+        kbrs_real distance = 0;
+        size_t at = search->wanted - 1;
+        for (size_t j = 0; j < tree->dim; j++)
+            distance = kbrsi_max(distance, search->weights[j] * (kbrsi_abs(point[j] - search->centre[j]) + search->half[j]));
+        if (distance >= search->distance[at]) continue;
+        for (; at > 0 && search->distance[at - 1] > distance; at--) {
+            search->distance[at] = search->distance[at - 1];
+            search->found[at] = search->found[at - 1];
+        }
+        search->distance[at] = distance;
+        search->found[at] = i;
+    }
+}
+
+/* No point under this node is nearer than `least`. */
+static void kbrsi_search_node(const kbrsi_tree *tree, size_t at, kbrs_real least, kbrsi_search *search) {
+    const kbrsi_node *node = tree->nodes.at + at;
+    if (search->distance[search->wanted - 1] <= kbrsi_max(least, search->enough)) return;
+    if (!node->upper) {
+        kbrsi_search_leaf(tree, node, search);
+        return;
+    }
+    const kbrs_real offset = search->centre[node->axis] - node->cut;
+    const kbrs_real across = search->weights[node->axis] * (kbrsi_abs(offset) + search->half[node->axis]);
+    kbrsi_search_node(tree, offset < 0 ? at + 1 : node->upper, least, search);
+    kbrsi_search_node(tree, offset < 0 ? node->upper : at + 1, kbrsi_max(least, across), search);
+}
+
+/* The distance of the wanted neighbour, or `limit` if it is no nearer than that. */
+static kbrs_real kbrsi_find_nearest(const kbrsi_tree *tree, kbrsi_search *search, kbrs_real limit) {
+    kbrsi_fill(search->distance, limit, search->wanted);
+    kbrsi_search_node(tree, 0, 0, search);
+    return search->distance[search->wanted - 1];
+}
+
+static void kbrsi_search_from(kbrsi_search *search, const kbrs_real *weights, const kbrs_real *point,
+                              size_t dim) {
+    search->weights = weights;
+    search->wanted = 1;
+    memset(search->found, 0, sizeof search->found);
+    search->enough = 0;
+    kbrsi_copy(search->centre, point, dim);
+    kbrsi_fill(search->half, 0, dim);
+}
+
+/* `side` is 1 for the farthest corner of the box, 0 for its centre, and -1 for its nearest point. */
+static kbrs_real kbrsi_box_distance(const kbrsi_tree *tree, const kbrs_real *weights,
+                                    const kbrs_range *box, kbrs_real side, kbrs_range of_interest) {
+    kbrsi_search search;
+    kbrsi_search_from(&search, weights, NULL, 0);
+    search.enough = of_interest.lo;
+    for (size_t j = 0; j < tree->dim; j++) {
+        search.centre[j] = kbrsi_middle(box[j]);
+        search.half[j] = side * kbrsi_radius(box[j]);
+    }
+    return kbrsi_find_nearest(tree, &search, of_interest.hi);
+}
+
+/* The distance within which nine points in ten have KBRSI_NEIGHBOURS neighbours. */
+static kbrs_real kbrsi_spacing(const kbrsi_tree *tree, const kbrs_real *weights) {
+    kbrs_real distances[100];
+    const size_t picks = kbrsi_fewer(KBRSI_COUNT(distances), tree->count);
+    for (size_t k = 0; k < picks; k++) {
+        kbrsi_search search;
+        kbrsi_search_from(&search, weights, kbrsi_point(tree, kbrsi_spread(k, picks, tree->count)), tree->dim);
+        search.wanted = kbrsi_fewer(KBRSI_NEIGHBOURS, tree->count);
+        distances[k] = kbrsi_find_nearest(tree, &search, KBRSI_INF);
+    }
+    kbrsi_sort(distances, picks);
+    return picks ? distances[picks * 9 / 10] : 0;
+}
+
+/* Appends the points of the leaves that meet the box. */
+static kbrs_status kbrsi_gather(kbrs_context *ctx, const kbrsi_tree *tree, size_t at,
+                                const kbrs_range *box, kbrsi_indices *found) {
+    const kbrsi_node *node = tree->nodes.at + at;
+    if (node->upper) {
+        if (box[node->axis].lo <= node->cut) KBRSI_TRY(kbrsi_gather(ctx, tree, at + 1, box, found));
+        return box[node->axis].hi >= node->cut ? kbrsi_gather(ctx, tree, node->upper, box, found) : KBRS_OK;
+    }
+    KBRSI_RESERVE(*found, uint32_t, node->to - node->from);
+    for (uint32_t i = node->from; i < node->to; i++) found->at[found->count++] = i;
+    return KBRS_OK;
+}
+
+static size_t kbrsi_widest(const kbrs_range *box, const kbrs_real *weights, size_t dim) {
+    size_t widest = 0;
+    for (size_t j = 1; j < dim; j++)
+        if (weights[j] * kbrsi_radius(box[j]) > weights[widest] * kbrsi_radius(box[widest])) widest = j;
+    return widest;
+}
+
+static kbrs_range kbrsi_part(kbrs_range range, kbrs_real cut, int upper) {
+    return upper ? kbrsi_range(cut, range.hi) : kbrsi_range(range.lo, cut);
+}
+
+/* ---- [dispersion] ---------------------------------------------------------------------------
+ * Definition 5 is a supremum, so a maximum over trial points would be too small. Branch and bound
+ * gives an upper bound instead, wherever it is stopped. */
+
+#define KBRSI_MAX_LEVELS 4096
+
+typedef struct {
+    const kbrsi_tree *tree;
+    const kbrs_real *weights;
+    const kbrsi_rows *cuts;          /* optional: only what satisfies these counts */
+    kbrs_range box[KBRSI_MAX_AXES];  /* the cell in hand */
+    kbrs_range bound;                /* on the dispersion */
+    kbrs_real where[KBRSI_MAX_AXES]; /* a point that attains bound.lo */
+    kbrs_real along[KBRSI_MAX_AXES]; /* every point has a sample this near on each axis at once */
+} kbrsi_gaps;
+
+/* The number of values below `value`. */
+static size_t kbrsi_rank(const kbrs_real *sorted, size_t count, kbrs_real value) {
+    size_t lo = 0;
+    while (lo < count) {
+        const size_t middle = lo + (count - lo) / 2;
+        if (sorted[middle] < value) lo = middle + 1;
+        else count = middle;
+    }
+    return lo;
+}
+
+/* Appends the distinct values on an axis in order, or stops after `most` + 1 of them. */
+static kbrs_status kbrsi_find_levels(kbrs_context *ctx, const kbrsi_tree *tree, size_t axis, size_t most,
+                                     kbrsi_reals *levels, size_t *count) {
+    const size_t start = levels->count;
+    for (size_t i = 0; i < tree->count && *count <= most; i++) {
+        const kbrs_real value = kbrsi_point(tree, i)[axis];
+        const size_t at = start + kbrsi_rank(levels->at + start, *count, value);
+        if (at < levels->count && levels->at[at] == value) continue;
+        KBRSI_RESERVE(*levels, kbrs_real, 1);
+        kbrsi_copy(levels->at + at + 1, levels->at + at, levels->count++ - at);
+        levels->at[at] = value;
+        ++*count;
+    }
+    return KBRS_OK;
+}
+
+/* On a full grid the dispersion is that of the worst axis. Otherwise this changes nothing. */
+static kbrs_status kbrsi_grid_gaps(kbrs_context *ctx, kbrsi_gaps *gaps) {
+    const kbrsi_tree *tree = gaps->tree;
+    size_t counts[KBRSI_MAX_AXES] = {0}, nodes = 1, seen = 0;
+    kbrsi_reals levels;
+    KBRSI_OPEN(levels, kbrs_real);
+    for (size_t j = 0; j < tree->dim; j++) {
+        const size_t most = kbrsi_fewer(tree->count / nodes / (j + 1 < tree->dim ? 2 : 1), KBRSI_MAX_LEVELS);
+        KBRSI_TRY(kbrsi_find_levels(ctx, tree, j, most, &levels, counts + j));
+        if (counts[j] > most) return KBRS_OK;
+        nodes *= counts[j];
+    }
+    KBRSI_LOCAL(visited, unsigned char, nodes);
+    for (size_t i = 0; i < tree->count; i++) {
+        size_t node = 0;
+        for (size_t j = 0, start = 0; j < tree->dim; start += counts[j++])
+            node = node * counts[j] + kbrsi_rank(levels.at + start, counts[j], kbrsi_point(tree, i)[j]);
+        seen += !visited[node];
+        visited[node] = 1;
+    }
+    if (seen < nodes) return KBRS_OK;
+    for (size_t j = 0, start = 0; j < tree->dim; start += counts[j++]) {
+        kbrs_real largest = -1;
+        for (size_t k = 0; k <= counts[j]; k++) {
+            const kbrs_real below = k ? levels.at[start + k - 1] : -KBRSI_INF;
+            const kbrs_real above = k < counts[j] ? levels.at[start + k] : KBRSI_INF;
+            const kbrs_real at = kbrsi_clamp(below / 2 + above / 2, gaps->box[j]);
+            const kbrs_real gap = kbrsi_min(at - below, above - at);
+            if (gap > largest) gaps->where[j] = at;
+            largest = kbrsi_max(largest, gap);
+        }
+        gaps->along[j] = largest * (1 + 8 * KBRSI_EPSILON);
+        gaps->bound.lo = gaps->bound.hi = kbrsi_max(gaps->bound.lo, gaps->weights[j] * largest);
+    }
+    return KBRS_OK;
+}
+
+static void kbrsi_try_gap(kbrsi_gaps *gaps, const kbrs_range *box) {
+    const kbrs_range of_interest = {gaps->bound.lo, KBRSI_INF};
+    const kbrs_real distance = kbrsi_box_distance(gaps->tree, gaps->weights, box, 0, of_interest);
+    if (distance <= gaps->bound.lo || (gaps->cuts && kbrsi_cut_off(gaps->cuts, box))) return;
+    gaps->bound.lo = distance;
+    for (size_t j = 0; j < gaps->tree->dim; j++) gaps->where[j] = kbrsi_middle(box[j]);
+}
+
+/* Bounds the cell in hand, halving it at most `budget` times. Returns how many are left. */
+static size_t kbrsi_bound_gaps(kbrsi_gaps *gaps, size_t budget, size_t depth) {
+    const kbrs_range of_interest = {kbrsi_max(KBRSI_R(1.02) * gaps->bound.lo, gaps->bound.hi), KBRSI_INF};
+    if (gaps->cuts && kbrsi_cut_off(gaps->cuts, gaps->box)) return budget;
+    const kbrs_real upper = kbrsi_box_distance(gaps->tree, gaps->weights, gaps->box, 1, of_interest);
+    if (upper > of_interest.lo) kbrsi_try_gap(gaps, gaps->box);
+    if (upper <= of_interest.lo || budget == 0 || depth == 96) {
+        gaps->bound.hi = kbrsi_max(gaps->bound.hi, upper);
+        return budget;
+    }
+    const size_t axis = kbrsi_widest(gaps->box, gaps->weights, gaps->tree->dim), reserve = --budget / 2;
+    const kbrs_range whole = gaps->box[axis];
+    gaps->box[axis] = kbrsi_part(whole, kbrsi_middle(whole), 0);
+    budget = kbrsi_bound_gaps(gaps, budget - reserve, depth + 1);
+    gaps->box[axis] = kbrsi_part(whole, kbrsi_middle(whole), 1);
+    budget = kbrsi_bound_gaps(gaps, budget + reserve, depth + 1);
+    gaps->box[axis] = whole;
+    return budget;
+}
+
+/* Fills in `bound`, `where` and `along`. */
+static kbrs_status kbrsi_measure_gaps(kbrs_context *ctx, kbrsi_gaps *gaps, size_t budget) {
+    const size_t dim = gaps->tree->dim;
+    uint32_t random = 0;
+    gaps->bound = kbrsi_range(0, -1);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_grid_gaps(ctx, gaps)));
+    if (gaps->bound.hi < 0) {
+        for (size_t k = 0; k < 64; k++) { /* the widest gaps are often in corners */
+            kbrs_range corner[KBRSI_MAX_AXES];
+            for (size_t j = 0; j < dim; j++)
+                corner[j] = kbrsi_exactly(kbrsi_random(&random) & 1 ? gaps->box[j].hi : gaps->box[j].lo);
+            kbrsi_try_gap(gaps, corner);
+        }
+        kbrsi_bound_gaps(gaps, budget, 0);
+        for (size_t j = 0; j < dim; j++) gaps->along[j] = gaps->bound.hi * (1 + 8 * KBRSI_EPSILON) / gaps->weights[j];
+    }
+    gaps->bound.hi = kbrsi_max(gaps->bound.hi, 0) * (1 + 8 * KBRSI_EPSILON);
+    return KBRS_OK;
+}
+
+/* Enough halvings for a tight bound in a few dimensions, and seconds at most in many. */
+static size_t kbrsi_ample_budget(const kbrsi_tree *tree) {
+    const size_t budget = kbrsi_product(kbrsi_more(tree->count, 4000), 64);
+    return tree->dim > 4 ? (size_t)kbrsi_min(KBRSI_R(budget), 100000) : budget;
+}
+
+static kbrs_status kbrsi_dispersion(kbrs_context *ctx, const kbrs_real *points, size_t count, size_t dim,
+                                    const kbrs_range *box, const kbrs_real *weights, kbrs_real *bound) {
+    kbrs_real ones[KBRSI_MAX_AXES];
+    kbrsi_tree tree;
+    kbrsi_gaps gaps;
+    KBRSI_TRY(kbrsi_index_copy(ctx, points, count, dim, &tree));
+    kbrsi_fill(ones, 1, dim);
+    gaps.tree = &tree;
+    gaps.weights = weights ? weights : ones;
+    gaps.cuts = NULL;
+    for (size_t j = 0; j < dim; j++) {
+        if (!kbrsi_nonnegative(box[j].hi - box[j].lo) || !kbrsi_nonnegative(gaps.weights[j]))
+            return KBRSI_REFUSE("axis %zu needs a finite range and a weight of zero or more", j + 1);
+        gaps.box[j] = box[j];
+    }
+    KBRSI_TRY(kbrsi_measure_gaps(ctx, &gaps, kbrsi_ample_budget(&tree)));
+    *bound = gaps.bound.hi;
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_dispersion(kbrs_context *ctx, const kbrs_real points[], size_t count,
+                                     size_t dim, const kbrs_range box[], const kbrs_real weights[],
+                                     kbrs_real *bound) {
+    return KBRSI_SCOPED(kbrsi_dispersion(ctx, points, count, dim, box, weights, bound));
+}
+
+/* ---- [evt] ----------------------------------------------------------------------------------
+ * Extreme value theory (Remark 1). The fit is by probability-weighted moments: it has one monotonic
+ * equation to solve, so there is no optimiser to go astray. */
+
+#define KBRSI_EVT_LEAST 100    /* values that a tail is estimated from */
+#define KBRSI_EVT_RESAMPLES 100
+
+/* Stirling's series, after shifting x up to where it is accurate. Not every libm has tgamma. */
+static double kbrsi_gamma(double x) {
+    double shifted = 1;
+    for (int k = 0; k < 12; k++) shifted *= x + k;
+    x += 12;
+    const double series = (1 / 12.0 - (1 / 360.0 - 1 / (1260 * x * x)) / (x * x)) / x;
+    return exp((x - 0.5) * log(x) - x + series) * 2.5066282746310002 / shifted;
+}
+
+static kbrs_gev kbrsi_gev_of_sorted(const kbrs_real *sorted, size_t count) {
+    const double n = (double)count;
+    double b0 = 0, b1 = 0, b2 = 0, lo = -0.95, hi = 10; /* k is minus the shape */
+    kbrs_gev gev = {sorted[count - 1], 0, -1};
+    for (size_t i = 0; i < count; i++) {
+        const double value = (double)(sorted[i] - sorted[0]) / n, rank = (double)i;
+        b0 += value;
+        b1 += value * rank / (n - 1);
+        b2 += value * rank * (rank - 1) / ((n - 1) * (n - 2));
+    }
+    if (!(2 * b1 - b0 > 0)) return gev;
+    for (int halving = 0; halving < 30; halving++) {
+        const double k = (lo + hi) / 2;
+        if ((1 - pow(3, -k)) / (1 - pow(2, -k)) > (3 * b2 - b0) / (2 * b1 - b0)) lo = k;
+        else hi = k;
+    }
+    const double k = fabs(lo) < 1e-4 ? 1e-4 : lo, gamma = kbrsi_gamma(1 + k);
+    const double scale = (2 * b1 - b0) * k / (gamma * (1 - pow(2, -k)));
+    gev.location = sorted[0] + KBRSI_R(b0 + scale * (gamma - 1) / k);
+    gev.scale = KBRSI_R(scale);
+    gev.shape = KBRSI_R(-k);
+    return gev;
+}
+
+static double kbrsi_gev_below(const kbrs_gev *gev, kbrs_real x) {
+    const double shape = (double)gev->shape, reduced = (double)((x - gev->location) / gev->scale);
+    if (shape == 0) return exp(-exp(-reduced));
+    if (1 + shape * reduced <= 0) return shape < 0 ? 1 : 0;
+    return exp(-pow(1 + shape * reduced, -1 / shape));
+}
+
+static kbrs_real kbrsi_kolmogorov_smirnov(const kbrs_gev *gev, const kbrs_real *sorted, size_t count) {
+    const double n = (double)count;
+    double distance = 0, p = 0;
+    if (!(gev->scale > 0)) return sorted[0] == gev->location && sorted[count - 1] == gev->location ? 1 : 0;
+    for (size_t i = 0; i < count; i++) {
+        const double miss = fabs(kbrsi_gev_below(gev, sorted[i]) - ((double)i + 0.5) / n) + 0.5 / n;
+        if (miss > distance) distance = miss;
+    }
+    distance *= sqrt(n) + 0.12 + 0.11 / sqrt(n); /* Stephens' correction for small samples */
+    if (distance < 0.2) return 1;
+    for (int j = 1; j <= 30; j++) p += (j % 2 ? 2 : -2) * exp(-2 * j * j * distance * distance);
+    return kbrsi_clamp(KBRSI_R(p), kbrsi_range(0, 1));
+}
+
+/* A shape just below zero puts the endpoint so far out that it says nothing. */
+static int kbrsi_has_endpoint(const kbrs_gev *gev) { return gev->shape < KBRSI_R(-0.05); }
+
+static kbrs_real kbrsi_gev_top(const kbrs_gev *gev) {
+    const kbrs_real beyond = kbrsi_has_endpoint(gev) ? 0 : KBRSI_MATH(pow)(KBRSI_R(1e-6), -gev->shape);
+    return gev->location + gev->scale * (beyond - 1) / gev->shape;
+}
+
+static kbrs_status kbrsi_check_values(kbrs_context *ctx, const kbrs_real *values, size_t count, size_t least) {
+    const size_t wild = kbrsi_first_wild(values, count);
+    if (count < least) return KBRSI_REFUSE("too few values: %zu, where the estimate needs %zu", count, least);
+    return wild == KBRSI_NONE ? KBRS_OK : KBRSI_REFUSE("value %zu is a NaN or an infinity", wild + 1);
+}
+
+/* Fits the maxima, or tests them if there is a `p_value` to fill. */
+static kbrs_status kbrsi_gev_on(kbrs_context *ctx, const kbrs_real *maxima, size_t count, kbrs_gev *gev,
+                                kbrs_real *p_value) {
+    KBRSI_TRY(kbrsi_check_values(ctx, maxima, count, p_value ? 1 : 3));
+    KBRSI_LOCAL(sorted, kbrs_real, count);
+    kbrsi_copy(sorted, maxima, count);
+    kbrsi_sort(sorted, count);
+    if (p_value) *p_value = kbrsi_kolmogorov_smirnov(gev, sorted, count);
+    else *gev = kbrsi_gev_of_sorted(sorted, count);
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_gev_fit(kbrs_context *ctx, const kbrs_real maxima[], size_t count, kbrs_gev *gev) {
+    return KBRSI_SCOPED(kbrsi_gev_on(ctx, maxima, count, gev, NULL));
+}
+
+KBRS_API kbrs_status kbrs_gev_test(kbrs_context *ctx, const kbrs_gev *gev, const kbrs_real maxima[],
+                                   size_t count, kbrs_real *p_value) {
+    kbrs_gev tested = *gev;
+    return KBRSI_SCOPED(kbrsi_gev_on(ctx, maxima, count, &tested, p_value));
+}
+
+/* Blocks are drawn once, at random, so the order of the values does not matter and a failed test
+ * stays failed. The confidence margin comes from resampling the maxima. */
+static kbrs_status kbrsi_estimate_maximum(kbrs_context *ctx, const kbrs_real *values, size_t count,
+                                          uint32_t seed, kbrs_tail *tail) {
+    const size_t blocks = (size_t)kbrsi_clamp(2 * kbrsi_sqrt(KBRSI_R(count)), kbrsi_range(20, 250));
+    const size_t fitted = blocks - blocks / 5, size = count / blocks;
+    uint32_t random = kbrsi_hash(seed);
+    KBRSI_TRY(kbrsi_check_values(ctx, values, count, KBRSI_EVT_LEAST));
+    KBRSI_LOCAL(pool, kbrs_real, count + blocks + KBRSI_EVT_RESAMPLES);
+    kbrs_real *maxima = pool + count, *tops = maxima + blocks;
+    kbrsi_copy(pool, values, count);
+    kbrsi_fill(maxima, -KBRSI_INF, blocks);
+    for (size_t i = 0; i < blocks * size; i++) {
+        const size_t drawn = i + kbrsi_random_below(&random, count - i);
+        maxima[i / size] = kbrsi_max(maxima[i / size], pool[drawn]);
+        pool[drawn] = pool[i];
+    }
+    kbrsi_sort(maxima, fitted);
+    kbrsi_sort(maxima + fitted, blocks - fitted);
+    tail->gev = kbrsi_gev_of_sorted(maxima, fitted);
+    tail->p_value = kbrsi_kolmogorov_smirnov(&tail->gev, maxima + fitted, blocks - fitted);
+    tail->has_endpoint = kbrsi_has_endpoint(&tail->gev);
+    for (size_t k = 0; k < KBRSI_EVT_RESAMPLES; k++) {
+        for (size_t i = 0; i < fitted; i++) pool[i] = maxima[kbrsi_random_below(&random, fitted)];
+        kbrsi_sort(pool, fitted);
+        const kbrs_gev again = kbrsi_gev_of_sorted(pool, fitted);
+        tops[k] = kbrsi_gev_top(&again);
+    }
+    kbrsi_sort(tops, KBRSI_EVT_RESAMPLES);
+    tail->bound = kbrsi_max(kbrsi_gev_top(&tail->gev), tops[KBRSI_EVT_RESAMPLES * 95 / 100]);
+    for (size_t i = 0; i < count; i++) tail->bound = kbrsi_max(tail->bound, values[i]);
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_estimate_maximum(kbrs_context *ctx, const kbrs_real values[], size_t count,
+                                           uint32_t seed, kbrs_tail *tail) {
+    return KBRSI_SCOPED(kbrsi_estimate_maximum(ctx, values, count, seed, tail));
+}
+
+/* The tail of the slopes between near pairs of points, with `values` in the tree's order. The pairs
+ * lie along diagonals, where slopes in the infinity norm are steepest. A difference counts only
+ * beyond `noise`. `steepest` is the largest slope seen. */
+static kbrs_status kbrsi_slope_tail(kbrs_context *ctx, const kbrsi_tree *tree, const kbrs_real *weights,
+                                    const kbrs_real *values, kbrs_real noise, uint32_t seed,
+                                    kbrs_tail *tail, kbrs_real *steepest) {
+    const size_t pairs = (size_t)kbrsi_clamp(4 * KBRSI_R(tree->count), kbrsi_range(400, 20000));
+    const kbrs_real spacing = kbrsi_spacing(tree, weights);
+    uint32_t random = kbrsi_hash(~seed);
+    KBRSI_LOCAL(slopes, kbrs_real, pairs);
+    for (size_t k = 0; k < pairs; k++) {
+        const size_t first = kbrsi_random_below(&random, tree->count);
+        const kbrs_real *point = kbrsi_point(tree, first);
+        kbrs_real distance = 0;
+        kbrsi_search search;
+        kbrsi_search_from(&search, weights, point, tree->dim);
+        for (size_t j = 0; j < tree->dim; j++)
+            search.centre[j] += (kbrsi_random(&random) & 1 ? spacing : -spacing) / weights[j];
+        kbrsi_find_nearest(tree, &search, KBRSI_INF);
+        for (size_t j = 0; j < tree->dim; j++)
+            distance = kbrsi_max(distance, weights[j] * kbrsi_abs(kbrsi_point(tree, search.found[0])[j] - point[j]));
+        const kbrs_real rise = kbrsi_abs(values[search.found[0]] - values[first]) - noise;
+        slopes[k] = distance > 0 && rise > 0 ? rise / distance : 0;
+    }
+    *steepest = kbrsi_norm_max(slopes, pairs);
+    return kbrsi_estimate_maximum(ctx, slopes, pairs, seed, tail);
+}
+
+static kbrs_status kbrsi_estimate_lipschitz(kbrs_context *ctx, const kbrs_real *points,
+                                            const kbrs_real *values, size_t count, size_t dim,
+                                            uint32_t seed, kbrs_tail *tail) {
+    kbrs_real ones[KBRSI_MAX_AXES], steepest = 0;
+    kbrsi_tree tree;
+    KBRSI_TRY(kbrsi_check_values(ctx, values, count, KBRSI_EVT_LEAST));
+    KBRSI_TRY(kbrsi_index_copy(ctx, points, count, dim, &tree));
+    KBRSI_LOCAL(ordered, kbrs_real, count);
+    for (size_t i = 0; i < count; i++) ordered[i] = values[tree.tags[i]];
+    kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
+    return kbrsi_slope_tail(ctx, &tree, ones, ordered, 0, seed, tail, &steepest);
+}
+
+KBRS_API kbrs_status kbrs_estimate_lipschitz(kbrs_context *ctx, const kbrs_real points[],
+                                             const kbrs_real values[], size_t count, size_t dim,
+                                             uint32_t seed, kbrs_tail *tail) {
+    return KBRSI_SCOPED(kbrsi_estimate_lipschitz(ctx, points, values, count, dim, seed, tail));
+}
+
+/* ---- [regression] ---------------------------------------------------------------------------
+ * Least squares, and the paper's minimax fit. Neither has to be exact: every model is bounded by
+ * what it really leaves over. */
+
+typedef struct {
+    size_t size, count, dropped; /* features; samples; the first dependent feature, or KBRSI_NONE */
+    kbrs_real *gram;             /* lower triangle of [size + 1][size + 1]; the last row is the target's */
+    kbrs_real *sample;           /* [size + 1]: the features, then the target */
+} kbrsi_regression;
+
+static void kbrsi_regression_reset(kbrsi_regression *fit, size_t size) {
+    fit->size = size;
+    fit->count = 0;
+    fit->dropped = KBRSI_NONE;
+    kbrsi_fill(fit->gram, 0, (size + 1) * (size + 1));
+}
+
+static kbrs_status kbrsi_new_regression(kbrs_context *ctx, size_t size, kbrsi_regression *fit) {
+    KBRSI_NEW(fit->sample, kbrs_real, kbrsi_product(size + 1, size + 2));
+    fit->gram = fit->sample + size + 1;
+    kbrsi_regression_reset(fit, size);
+    return KBRS_OK;
+}
+
+static kbrs_real *kbrsi_gram_row(const kbrsi_regression *fit, size_t i) { return fit->gram + i * (fit->size + 1); }
+
+/* Adds the sample in `fit->sample`. */
+static void kbrsi_regression_add(kbrsi_regression *fit) {
+    for (size_t i = 0; i <= fit->size; i++)
+        kbrsi_add_scaled(kbrsi_gram_row(fit, i), fit->sample[i], fit->sample, i + 1);
+    fit->count++;
+}
+
+/* Solves L y = vector in place, for the first `count` features. Dependent ones get zero. */
+static void kbrsi_forward(const kbrsi_regression *fit, kbrs_real *vector, size_t count) {
+    for (size_t j = 0; j < count; j++) {
+        const kbrs_real *row = kbrsi_gram_row(fit, j);
+        vector[j] = row[j] > 0 ? (vector[j] - kbrsi_dot(row, vector, j)) / row[j] : 0;
+    }
+}
+
+/* Cholesky's factor L, in place. A feature that depends on earlier ones is dropped. */
+static void kbrsi_regression_factor(kbrsi_regression *fit) {
+    for (size_t i = 0; i < fit->size; i++) {
+        kbrs_real *row = kbrsi_gram_row(fit, i);
+        kbrsi_forward(fit, row, i);
+        const kbrs_real pivot = row[i] - kbrsi_dot(row, row, i);
+        row[i] = pivot > KBRSI_TOL_RANK * row[i] ? kbrsi_sqrt(pivot) : 0;
+        if (row[i] == 0) fit->dropped = kbrsi_fewer(fit->dropped, i);
+    }
+    kbrsi_forward(fit, kbrsi_gram_row(fit, fit->size), fit->size);
+}
+
+/* The sum of squares that the first `features` leave over. */
+static kbrs_real kbrsi_unexplained(const kbrsi_regression *fit, size_t features) {
+    const kbrs_real *target = kbrsi_gram_row(fit, fit->size);
+    return kbrsi_max(target[fit->size] - kbrsi_dot(target, target, features), 0);
+}
+
+static void kbrsi_regression_solve(const kbrsi_regression *fit, kbrs_real *coefficients) {
+    kbrsi_copy(coefficients, kbrsi_gram_row(fit, fit->size), fit->size);
+    for (size_t j = fit->size; j-- > 0;) {
+        const kbrs_real *row = kbrsi_gram_row(fit, j);
+        coefficients[j] = row[j] > 0 ? coefficients[j] / row[j] : 0;
+        kbrsi_add_scaled(coefficients, -coefficients[j], row, j);
+    }
+}
+
+/* A target to explain by the features (1, v, extra coordinates). */
+typedef struct {
+    const kbrsi_tree *tree;
+    const kbrs_real *extra, *target; /* [tree->count][extras], [tree->count] */
+    size_t extras;
+    const uint32_t *picks; /* the samples to use; NULL for all */
+    size_t count;
+    const kbrs_real *penalty; /* optional, per feature, on its coefficient's size; infinite: zero */
+} kbrsi_design;
+
+static size_t kbrsi_features(const kbrsi_design *design) { return 1 + design->tree->dim + design->extras; }
+static size_t kbrsi_pick(const kbrsi_design *design, size_t k) { return design->picks ? design->picks[k] : k; }
+
+static void kbrsi_design_row(const kbrsi_design *design, size_t i, kbrs_real *row) {
+    row[0] = 1;
+    kbrsi_copy(row + 1, kbrsi_point(design->tree, i), design->tree->dim);
+    kbrsi_copy(row + 1 + design->tree->dim, design->extra + i * design->extras, design->extras);
+}
+
+static kbrs_real kbrsi_residual(const kbrsi_design *design, const kbrs_real *coefficients, size_t i) {
+    const size_t dim = design->tree->dim;
+    return design->target[i] - coefficients[0] - kbrsi_dot(coefficients + 1, kbrsi_point(design->tree, i), dim) -
+           kbrsi_dot(coefficients + 1 + dim, design->extra + i * design->extras, design->extras);
+}
+
+static kbrs_status kbrsi_least_squares(kbrs_context *ctx, const kbrsi_design *design, kbrs_real *coefficients) {
+    const size_t size = kbrsi_features(design), picks = kbrsi_fewer(design->count, 1024);
+    kbrsi_regression fit;
+    KBRSI_TRY(kbrsi_new_regression(ctx, size, &fit));
+    for (size_t k = 0; k < picks; k++) {
+        const size_t i = kbrsi_pick(design, kbrsi_spread(k, picks, design->count));
+        kbrsi_design_row(design, i, fit.sample);
+        fit.sample[size] = design->target[i];
+        kbrsi_regression_add(&fit);
+    }
+    kbrsi_regression_factor(&fit);
+    kbrsi_regression_solve(&fit, coefficients);
+    return KBRS_OK;
+}
+
+/* Solves the minimax problem on the `held` samples alone, and gives the residual `level` it leaves.
+ * The unknowns are the change in the coefficients, the level, and the sizes that are penalised, all
+ * in units of the largest residual now, so that tiny errors are fitted as well as large ones. */
+static kbrs_status kbrsi_minimax_round(kbrs_context *ctx, const kbrsi_design *design,
+                                       const kbrsi_indices *held, kbrs_real unit,
+                                       kbrs_real *coefficients, kbrs_real *level) {
+    const size_t size = kbrsi_features(design), dim = size + 1 + (design->penalty ? size : 0);
+    kbrsi_rows rows;
+    kbrsi_simplex lp;
+    KBRSI_TRY(kbrsi_new_rows(ctx, dim, 2 * held->count + 4 * size, &rows));
+    KBRSI_LOCAL(c, kbrs_real, 2 * dim);
+    kbrs_real *start = c + dim;
+    c[size] = -1;
+    start[size] = 2;
+    for (size_t k = 0; k < 2 * held->count; k++) {
+        const kbrs_real sign = k % 2 ? 1 : -1;
+        kbrs_real *row = kbrsi_add_row(&rows, sign * kbrsi_residual(design, coefficients, held->at[k / 2]) / unit);
+        kbrsi_design_row(design, held->at[k / 2], row);
+        kbrsi_scale(row, sign, size);
+        row[size] = -1;
+    }
+    for (size_t j = 0; j < size; j++) {
+        const int frozen = design->penalty && design->penalty[j] == KBRSI_INF;
+        for (size_t k = 0; frozen && k < 2 * held->count; k++) kbrsi_row(&rows, k)[j] = 0;
+        kbrsi_add_range(&rows, j, kbrsi_range(-1000, 1000));
+        for (int sign = -1; design->penalty && !frozen && sign <= 1; sign += 2) {
+            kbrs_real *row = kbrsi_add_row(&rows, KBRSI_R(-sign) * coefficients[j] / unit);
+            row[j] = KBRSI_R(sign);
+            row[size + 1 + j] = -1;
+            c[size + 1 + j] = -design->penalty[j];
+            start[size + 1 + j] = kbrsi_abs(coefficients[j]) / unit + 1;
+        }
+    }
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &rows, start, &lp));
+    KBRSI_TRY(kbrsi_simplex_climb(&lp, c, KBRSI_INF));
+    kbrsi_add_scaled(coefficients, unit, lp.x, size);
+    *level = unit * lp.x[size];
+    return KBRS_OK;
+}
+
+/* From each stretch of the samples, holds the worst if it exceeds `level`. Gives the worst of all. */
+static kbrs_status kbrsi_hold_worst(kbrs_context *ctx, const kbrsi_design *design,
+                                    const kbrs_real *coefficients, kbrs_real level,
+                                    kbrsi_indices *held, kbrs_real *largest) {
+    const size_t stretch = design->count / (3 * kbrsi_features(design)) + 1;
+    *largest = 0;
+    for (size_t from = 0; from < design->count; from += stretch) {
+        const size_t to = kbrsi_fewer(from + stretch, design->count);
+        kbrs_real worst = 0;
+        size_t at = from;
+        for (size_t k = from; k < to; k++) {
+            const kbrs_real size = kbrsi_abs(kbrsi_residual(design, coefficients, kbrsi_pick(design, k)));
+            if (size <= worst) continue;
+            worst = size;
+            at = k;
+        }
+        if (worst > level) KBRSI_PUSH(*held, uint32_t, (uint32_t)kbrsi_pick(design, at));
+        *largest = kbrsi_max(*largest, worst);
+    }
+    return KBRS_OK;
+}
+
+/* Equations 9 and 13 by constraint generation: a few dozen samples decide the answer. Each round
+ * solves for those held so far, then holds the worst of the rest. */
+static kbrs_status kbrsi_minimax(kbrs_context *ctx, const kbrsi_design *design, kbrs_real *coefficients) {
+    const size_t size = kbrsi_features(design);
+    kbrs_real trial[1 + KBRSI_MAX_COLUMNS] = {0}, level = 0, least = KBRSI_INF, largest = 0;
+    kbrsi_indices held;
+    KBRSI_OPEN(held, uint32_t);
+    if (!design->penalty) KBRSI_TRY(KBRSI_SCOPED(kbrsi_least_squares(ctx, design, trial)));
+    for (size_t round = 0; round < 40; round++) {
+        const size_t before = held.count;
+        KBRSI_TRY(kbrsi_hold_worst(ctx, design, trial, level * KBRSI_R(1.0001), &held, &largest));
+        kbrs_real cost = largest;
+        for (size_t j = 0; design->penalty && j < size; j++)
+            if (trial[j] != 0) cost += design->penalty[j] * kbrsi_abs(trial[j]);
+        if (round == 0 || cost < least) kbrsi_copy(coefficients, trial, size);
+        least = kbrsi_min(cost, least);
+        if (held.count == before || largest < KBRSI_TOL_DATA / 4) break;
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_minimax_round(ctx, design, &held, largest, trial, &level));
+        if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+    }
+    return KBRS_OK;
+}
+
+/* ---- [mosaic] -------------------------------------------------------------------------------
+ * A tree of boxes that tile the limits. On each leaf an error lies within curve + gap of an affine
+ * function. A leaf whose gap is infinite is void: nothing is known there. */
+
+typedef struct {
+    size_t after;     /* the first tile past this one's subtree; for a leaf, the next tile */
+    kbrs_real offset; /* the affine function at the origin */
+    kbrs_real curve;  /* what the samples show beyond it */
+    kbrs_real gap;    /* what may hide between the samples */
+} kbrsi_tile;
+
+typedef struct {
+    size_t dim, leaves, voids;
+    KBRSI_LIST(kbrsi_tile) tiles;
+    KBRSI_LIST(kbrs_range) boxes; /* [tiles][dim] */
+    kbrsi_reals slopes;           /* [tiles][dim] */
+} kbrsi_mosaic;
+
+static kbrs_status kbrsi_new_mosaic(kbrs_context *ctx, size_t dim, kbrsi_mosaic *mosaic) {
+    mosaic->dim = dim;
+    mosaic->leaves = mosaic->voids = 0;
+    KBRSI_OPEN(mosaic->tiles, kbrsi_tile);
+    KBRSI_OPEN(mosaic->boxes, kbrs_range);
+    KBRSI_OPEN(mosaic->slopes, kbrs_real);
+    return KBRS_OK;
+}
+
+static const kbrs_range *kbrsi_tile_box(const kbrsi_mosaic *mosaic, size_t i) { return mosaic->boxes.at + i * mosaic->dim; }
+static kbrs_real *kbrsi_tile_slopes(const kbrsi_mosaic *mosaic, size_t i) { return mosaic->slopes.at + i * mosaic->dim; }
+
+/* Appends a leaf with no slope. Adding tiles after it and moving its `after` makes it their parent. */
+static kbrs_status kbrsi_add_tile(kbrs_context *ctx, kbrsi_mosaic *mosaic, const kbrs_range *box, kbrs_real gap) {
+    const kbrsi_tile tile = {mosaic->tiles.count + 1, 0, 0, gap};
+    mosaic->boxes.count = mosaic->slopes.count = mosaic->tiles.count * mosaic->dim;
+    for (size_t j = 0; j < mosaic->dim; j++) {
+        KBRSI_PUSH(mosaic->boxes, kbrs_range, box[j]);
+        KBRSI_PUSH(mosaic->slopes, kbrs_real, 0);
+    }
+    KBRSI_PUSH(mosaic->tiles, kbrsi_tile, tile);
+    return KBRS_OK;
+}
+
+/* The first leaf from `i` on whose inside meets the box, or the count of tiles. */
+static size_t kbrsi_next_leaf(const kbrsi_mosaic *mosaic, const kbrs_range *box, size_t i) {
+    while (i < mosaic->tiles.count) {
+        const kbrs_range *tile = kbrsi_tile_box(mosaic, i);
+        size_t j = 0;
+        while (j < mosaic->dim && tile[j].lo < box[j].hi && tile[j].hi > box[j].lo) j++;
+        if (j < mosaic->dim) i = mosaic->tiles.at[i].after;
+        else if (mosaic->tiles.at[i].after == i + 1) return i;
+        else i++;
+    }
+    return i;
+}
+
+#define KBRSI_EACH_LEAF(i, mosaic, box) \
+    for (size_t i = kbrsi_next_leaf(mosaic, box, 0); (i) < (mosaic)->tiles.count; \
+         (i) = kbrsi_next_leaf(mosaic, box, (i) + 1))
+
+static int kbrsi_is_void(const kbrsi_mosaic *mosaic, size_t i) { return !(mosaic->tiles.at[i].gap < KBRSI_INF); }
+
+static void kbrsi_count_leaves(kbrsi_mosaic *mosaic) {
+    for (size_t i = 0; i < mosaic->tiles.count; i++) {
+        if (mosaic->tiles.at[i].after != i + 1) continue;
+        mosaic->leaves++;
+        mosaic->voids += (size_t)kbrsi_is_void(mosaic, i);
+    }
+}
+
+/* The share of `box` that `part` fills. They overlap. */
+static kbrs_real kbrsi_share_of(const kbrs_range *box, const kbrs_range *part, size_t dim) {
+    kbrs_real share = 1;
+    for (size_t j = 0; j < dim; j++) share *= kbrsi_radius(kbrsi_overlap(box[j], part[j])) / kbrsi_radius(box[j]);
+    return share;
+}
+
+static kbrs_real kbrsi_void_share(const kbrsi_mosaic *mosaic, const kbrs_range *box) {
+    kbrs_real share = 0;
+    if (mosaic->voids == 0) return 0;
+    KBRSI_EACH_LEAF(i, mosaic, box) {
+        if (kbrsi_is_void(mosaic, i)) share += kbrsi_share_of(box, kbrsi_tile_box(mosaic, i), mosaic->dim);
+    }
+    return share;
+}
+
+/* Cuts the box back until it meets no void, each time keeping as much as one cut can. Returns
+ * whether anything is left. */
+static int kbrsi_carve(const kbrsi_mosaic *mosaic, kbrs_range *box) {
+    if (mosaic->voids == 0) return 1;
+    KBRSI_EACH_LEAF(i, mosaic, box) {
+        const kbrs_range *hole = kbrsi_tile_box(mosaic, i);
+        kbrs_range best = {0, 0};
+        kbrs_real most = 0;
+        size_t axis = 0;
+        if (!kbrsi_is_void(mosaic, i)) continue;
+        for (size_t k = 0; k < 2 * mosaic->dim; k++) {
+            const size_t j = k / 2;
+            const kbrs_range rest = kbrsi_part(box[j], k % 2 ? hole[j].hi : hole[j].lo, (int)(k % 2));
+            if (kbrsi_radius(rest) <= most * kbrsi_radius(box[j])) continue;
+            most = kbrsi_radius(rest) / kbrsi_radius(box[j]);
+            best = rest;
+            axis = j;
+        }
+        if (most == 0) return 0;
+        box[axis] = best;
+    }
+    return 1;
+}
+
+/* ---- [samples] ------------------------------------------------------------------------------
+ * The user's samples, checked, scaled and indexed. */
+
+typedef struct {
+    const kbrsi_frame *frame;
+    const kbrs_samples *samples;
+    kbrsi_tree tree;                 /* the scaled (x, u) that lie within the limits */
+    kbrs_real reach[KBRSI_MAX_AXES]; /* how far from a sample an estimate is trusted */
+    kbrsi_mosaic holes;              /* void where no sample is that near */
+} kbrsi_study;
+
+/* The row (x, u, x+) of point i, in the user's units. */
+static const kbrs_real *kbrsi_source(const kbrsi_study *study, size_t i) {
+    return study->samples->data + study->tree.tags[i] * (study->frame->axes + study->frame->states);
+}
+
+static kbrs_real kbrsi_successor(const kbrsi_study *study, size_t i, size_t state) {
+    return kbrsi_scaled(study->frame, state, kbrsi_source(study, i)[study->frame->axes + state]);
+}
+
+/* "line 41" for a sample from a file, and otherwise "sample 40". */
+static const char *kbrsi_sample_name(const kbrs_samples *samples, size_t row, char name[32]) {
+    name[0] = 0;
+    kbrsi_append(name, 32, "%s %zu", samples->lines ? "line" : "sample", samples->lines ? (size_t)samples->lines[row] : row + 1);
+    return name;
+}
+
+static size_t kbrsi_quadratic_terms(size_t dim) { return (dim + 1) * (dim + 2) / 2; }
+
+/* Takes every sample within the limits, give or take noise and rounding. */
+static kbrs_status kbrsi_take_samples(kbrs_context *ctx, kbrsi_study *study) {
+    const kbrsi_frame *frame = study->frame;
+    const kbrs_samples *samples = study->samples;
+    const size_t d = frame->axes, width = d + frame->states;
+    const size_t wild = kbrsi_first_wild(samples->data, samples->count * width);
+    kbrsi_tree *tree = &study->tree;
+    char name[32];
+    if (wild != KBRSI_NONE)
+        return KBRSI_REFUSE("%s: %s%s is NaN or infinite; remove that sample", kbrsi_sample_name(samples, wild / width, name),
+                            frame->names[wild % width % d], wild % width < d ? "" : "_next");
+    KBRSI_TRY(kbrsi_new_tree(ctx, d, samples->count, tree));
+    for (size_t row = 0; row < samples->count; row++) {
+        kbrs_real *v = kbrsi_point(tree, tree->count);
+        int inside = 1;
+        for (size_t j = 0; j < d; j++) {
+            v[j] = kbrsi_scaled(frame, j, samples->data[row * width + j]);
+            inside &= kbrsi_abs(v[j]) <= KBRSI_R(1.0001) + frame->noise[j];
+        }
+        for (size_t i = 0; i < frame->cuts.rows; i++) {
+            const kbrs_real *cut = kbrsi_row(&frame->cuts, i);
+            kbrs_real excess = kbrsi_dot(cut, v, d) - cut[d];
+            for (size_t j = 0; j < d; j++) excess -= kbrsi_abs(cut[j]) * frame->noise[j];
+            inside &= excess <= KBRSI_R(0.0001);
+        }
+        if (inside) tree->tags[tree->count++] = (uint32_t)row;
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_check_variety(kbrs_context *ctx, const kbrsi_study *study) {
+    const kbrsi_frame *frame = study->frame;
+    const kbrsi_tree *tree = &study->tree;
+    const size_t least = kbrsi_more(2 * kbrsi_quadratic_terms(frame->axes),
+                                    frame->problem->bound == KBRS_BOUND_EVT ? KBRSI_EVT_LEAST : 0);
+    if (tree->count < least)
+        return KBRSI_REFUSE("too few samples: %zu of the %zu lie within the limits, and this problem needs at least %zu",
+                            tree->count, study->samples->count, least);
+    for (size_t j = 0; j < frame->axes; j++) {
+        size_t i = 1;
+        while (i < tree->count && kbrsi_point(tree, i)[j] == tree->points[j]) i++;
+        if (i == tree->count)
+            return KBRSI_REFUSE("the %s %s never varies: it is %.6g in every sample, so its effect cannot be "
+                                "learned; record data in which it changes",
+                                j < frame->states ? "state" : "input", frame->names[j], (double)kbrsi_source(study, 0)[j]);
+    }
+    return KBRS_OK;
+}
+
+/* What the plant and the data's rounding may add to the true successor in a sample. */
+static kbrs_real kbrsi_blur(const kbrsi_frame *frame, size_t state) {
+    return frame->noise[state] + frame->push[state] + KBRSI_TOL_DATA;
+}
+
+static kbrs_range kbrsi_stated_slope(const kbrsi_frame *frame, size_t state, size_t axis) {
+    if (!frame->problem->slopes) return kbrsi_anything();
+    return kbrsi_times(frame->problem->slopes[state * frame->axes + axis], kbrsi_exactly(frame->radius[axis] / frame->radius[state]));
+}
+
+static int kbrsi_slopes_complete(const kbrsi_frame *frame, size_t state) {
+    for (size_t j = 0; j < frame->axes; j++)
+        if (!kbrsi_bounded(kbrsi_stated_slope(frame, state, j))) return 0;
+    return 1;
+}
+
+/* Compares each sample with a neighbour and with a far one, against the slopes of one state. */
+static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_study *study, size_t state) {
+    const kbrsi_frame *frame = study->frame;
+    const kbrsi_tree *tree = &study->tree;
+    kbrs_range slopes[KBRSI_MAX_AXES];
+    char names[2][32];
+    for (size_t j = 0; j < frame->axes; j++) {
+        const kbrs_range stated = frame->problem->slopes[state * frame->axes + j];
+        if (!(stated.lo <= stated.hi))
+            return KBRSI_REFUSE("the slope %s/%s has no values", frame->names[state], frame->names[j]);
+        slopes[j] = kbrsi_stated_slope(frame, state, j);
+    }
+    for (size_t k = 2; k < 2 * tree->count; k++) {
+        const size_t a = k / 2, b = k % 2 ? a - 1 : (size_t)(kbrsi_hash((uint32_t)a) % a);
+        const kbrs_real change = kbrsi_successor(study, a, state) - kbrsi_successor(study, b, state);
+        kbrs_range allowed = kbrsi_pad(kbrsi_exactly(0), 2 * kbrsi_blur(frame, state));
+        for (size_t j = 0; j < frame->axes; j++) {
+            const kbrs_range apart = kbrsi_exactly(kbrsi_point(tree, a)[j] - kbrsi_point(tree, b)[j]);
+            allowed = kbrsi_plus(allowed, kbrsi_times(slopes[j], kbrsi_pad(apart, 2 * frame->noise[j])));
+        }
+        if (kbrsi_holds(allowed, change)) continue;
+        const kbrs_real unit = frame->radius[state];
+        return KBRSI_REFUSE("the data contradicts [slopes]: from %s to %s, %s_next changes by %.6g, and the slopes "
+                            "allow %.6g .. %.6g; widen them, or declare [noise]",
+                            kbrsi_sample_name(study->samples, tree->tags[b], names[0]),
+                            kbrsi_sample_name(study->samples, tree->tags[a], names[1]), frame->names[state],
+                            (double)(change * unit), (double)(allowed.lo * unit), (double)(allowed.hi * unit));
+    }
+    return KBRS_OK;
+}
+
+/* ---- [support] ------------------------------------------------------------------------------
+ * Where the samples support an estimate. A plant that looks linear along one thin path says nothing
+ * of the rest, however small its slopes there, so estimated bounds stay out of the holes. */
+
+#define KBRSI_LEAST_REACH KBRSI_R(0.1) /* scaled: 5% of a range */
+
+/* The spacing of an axis that was sampled at three or more evenly spaced levels; otherwise 0. */
+static kbrs_real kbrsi_level_spacing(const kbrsi_tree *tree, size_t axis) {
+    enum { BINS = 128 };
+    unsigned char filled[BINS] = {0};
+    kbrs_real runs[BINS / 2];
+    size_t count = 0, occupied = 0, last = KBRSI_NONE;
+    for (size_t i = 0; i < tree->count; i++)
+        filled[(size_t)kbrsi_clamp((kbrsi_point(tree, i)[axis] + 1) * (BINS / KBRSI_R(2)), kbrsi_range(0, BINS - 1))] = 1;
+    for (size_t bin = 0; bin < BINS; bin++) {
+        if (!filled[bin]) continue;
+        if (occupied++ && bin > last + 1) runs[count++] = KBRSI_R(bin - last);
+        last = bin;
+    }
+    kbrsi_sort(runs, count);
+    if (count < 2 || occupied > 3 * (count + 1) || runs[count - 1] > KBRSI_R(1.5) * runs[(count - 1) / 2]) return 0;
+    return (runs[count - 1] + 1) * 2 / BINS;
+}
+
+/* Tiles the box, halving it at most `budget` times; what is undecided then counts as a hole. */
+static kbrs_status kbrsi_tile_holes(kbrs_context *ctx, kbrsi_study *study, const kbrs_real *weights,
+                                    kbrs_range *box, size_t *budget) {
+    const kbrs_range near = {1, 1 + 8 * KBRSI_EPSILON};
+    kbrsi_mosaic *holes = &study->holes;
+    const size_t at = holes->tiles.count, axis = kbrsi_widest(box, weights, holes->dim);
+    const kbrs_range whole = box[axis];
+    if (kbrsi_cut_off(&study->frame->cuts, box) || kbrsi_box_distance(&study->tree, weights, box, 1, near) <= 1)
+        return kbrsi_add_tile(ctx, holes, box, 0);
+    KBRSI_TRY(kbrsi_add_tile(ctx, holes, box, KBRSI_INF));
+    if (*budget == 0 || 4 * weights[axis] * kbrsi_radius(whole) <= 1 ||
+        kbrsi_box_distance(&study->tree, weights, box, -1, near) > 1)
+        return KBRS_OK;
+
+    const size_t reserve = --*budget / 2;
+    *budget -= reserve;
+    for (int upper = 0; upper < 2; upper++) {
+        *budget += upper ? reserve : 0;
+        box[axis] = kbrsi_part(whole, kbrsi_middle(whole), upper);
+        KBRSI_TRY(kbrsi_tile_holes(ctx, study, weights, box, budget));
+    }
+    box[axis] = whole;
+    kbrsi_tile *tile = holes->tiles.at + at;
+    if (holes->tiles.count == at + 3 && tile[1].gap == tile[2].gap) { /* two halves alike are one */
+        tile->gap = tile[1].gap;
+        holes->tiles.count = at + 1;
+    }
+    tile->after = holes->tiles.count;
+    return KBRS_OK;
+}
+
+/* The reach is what evenly random samples of the same spacing would need, corners included. */
+static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_study *study) {
+    const size_t d = study->frame->axes;
+    const kbrs_real stated = 2 * study->frame->problem->max_gap;
+    size_t budget = kbrsi_more(study->tree.count, 16384);
+    kbrs_real weights[KBRSI_MAX_AXES];
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrsi_fill(weights, 1, KBRSI_MAX_AXES);
+    kbrsi_unit_box(box, KBRSI_MAX_AXES);
+    const kbrs_real usual = kbrsi_max(KBRSI_LEAST_REACH, KBRSI_R(2.4) * kbrsi_spacing(&study->tree, weights));
+    for (size_t j = 0; j < d; j++) {
+        study->reach[j] = stated > 0 ? stated : kbrsi_max(usual, kbrsi_level_spacing(&study->tree, j));
+        weights[j] = 1 / study->reach[j];
+    }
+    KBRSI_TRY(kbrsi_new_mosaic(ctx, d, &study->holes));
+    KBRSI_TRY(kbrsi_tile_holes(ctx, study, weights, box, &budget));
+    kbrsi_count_leaves(&study->holes);
+    return KBRS_OK;
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_study(kbrs_context *ctx, const kbrsi_frame *frame, const kbrs_samples *samples,
+                                   kbrsi_study *study) {
+    study->frame = frame;
+    study->samples = samples;
+    KBRSI_TRY(kbrsi_take_samples(ctx, study));
+    KBRSI_TRY(kbrsi_check_variety(ctx, study));
+    KBRSI_TRY(kbrsi_index(ctx, &study->tree));
+    for (size_t i = 0; frame->problem->slopes && i < frame->states; i++) KBRSI_TRY(kbrsi_check_slopes(ctx, study, i));
+    return kbrsi_find_holes(ctx, study);
+}
+
+/* A study of at most `most` of the samples, spread evenly, with the holes of the whole. */
+static kbrs_status kbrsi_thinner_study(kbrs_context *ctx, const kbrsi_study *whole, size_t most, kbrsi_study *study) {
+    kbrsi_tree *tree = &study->tree;
+    *study = *whole;
+    if (whole->tree.count <= most) return KBRS_OK;
+    KBRSI_TRY(kbrsi_new_tree(ctx, whole->tree.dim, most, tree));
+    for (; tree->count < most; tree->count++) {
+        const size_t i = kbrsi_spread(tree->count, most, whole->tree.count);
+        kbrsi_copy(kbrsi_point(tree, tree->count), kbrsi_point(&whole->tree, i), tree->dim);
+        tree->tags[tree->count] = whole->tree.tags[i];
+    }
+    return kbrsi_index(ctx, tree);
+}
+
+/* The dispersion within the limits, in the norm with these weights on the scaled axes. */
+static kbrs_status kbrsi_study_gaps(kbrs_context *ctx, const kbrsi_study *study, const kbrs_real *weights,
+                                    size_t budget, kbrsi_gaps *gaps) {
+    memset(gaps, 0, sizeof *gaps);
+    gaps->tree = &study->tree;
+    gaps->weights = weights;
+    gaps->cuts = &study->frame->cuts;
+    kbrsi_unit_box(gaps->box, KBRSI_MAX_AXES);
+    return kbrsi_measure_gaps(ctx, gaps, budget);
+}
+
+/* ---- [patch] --------------------------------------------------------------------------------
+ * Bounds one coordinate of the global model's error E on a small box, from the samples in and just
+ * around it. E is an affine function plus a remainder, and each kind of bound has its own argument
+ * for the remainder. */
+
+typedef enum {
+    KBRSI_BY_FIT,       /* the estimated envelope */
+    KBRSI_BY_SLOPES,    /* the envelope from stated slopes */
+    KBRSI_BY_LIPSCHITZ, /* Theorems 3 and 5 */
+    KBRSI_BY_TAIL       /* extreme values of the residuals */
+} kbrsi_method;
+
+/* What is known of one coordinate's error. All is scaled but `lipschitz`, which is the user's. */
+typedef struct {
+    kbrsi_method method;
+    kbrs_basis basis;
+    kbrs_real noise, push; /* how far sensor noise and the disturbance move this coordinate */
+    kbrs_real lipschitz;
+    kbrs_real scatter;     /* the deviation of noise beyond what was declared, if the samples show it */
+    size_t tails, unfit, endless; /* tail estimates; those that failed the test; those with no end */
+    kbrsi_mosaic patches;
+} kbrsi_error;
+
+/* The global model, with its error bounded everywhere that the samples allow. A model is a row
+ * (A_i, B_i, c_i, w_i) for each coordinate. */
+typedef struct {
+    const kbrsi_study *study;
+    const kbrsi_lifting *lift;
+    kbrs_real *model;     /* w is left at zero */
+    kbrsi_error *errors;  /* [lift->size] */
+    kbrs_real *extra;     /* [samples][extras], while the atlas is made */
+    kbrsi_gaps *gaps;     /* for Lipschitz bounds: the dispersion, in the user's units */
+    kbrs_real *work;      /* for kbrsi_fit_box */
+    int adapts;           /* whether a box gets slopes of its own, or keeps the global model's */
+    int estimated;        /* whether any coordinate is, so that holes count */
+} kbrsi_atlas;
+
+static size_t kbrsi_columns(const kbrsi_lifting *lift) { return lift->size + lift->frame->inputs; }
+static size_t kbrsi_model_stride(const kbrsi_lifting *lift) { return kbrsi_columns(lift) + 2; }
+static size_t kbrsi_model_size(const kbrsi_lifting *lift) { return lift->size * kbrsi_model_stride(lift); }
+
+/* Where an axis of v sits among the columns (z, u). */
+static size_t kbrsi_column_of(const kbrsi_lifting *lift, size_t axis) {
+    return axis < lift->frame->states ? axis : axis + lift->extras;
+}
+
+/* How far noise and the disturbance move a measured residual of coordinate i, for this model row. */
+static kbrs_real kbrsi_noise_of(const kbrsi_atlas *atlas, size_t i, const kbrs_real *row) {
+    kbrs_real sum = atlas->errors[i].noise + atlas->errors[i].push;
+    for (size_t l = 0; l < atlas->lift->size; l++) sum += kbrsi_abs(row[l]) * atlas->errors[l].noise;
+    return sum;
+}
+
+/* The work on one coordinate. */
+typedef struct {
+    const kbrsi_atlas *atlas;
+    const kbrsi_tree *tree;
+    size_t coordinate;
+    kbrsi_error *error;
+    const kbrs_real *values; /* E at each sample */
+    kbrsi_regression fit;
+    kbrs_real *terms;    /* the quadratic of the patch in hand */
+    kbrs_real tolerance; /* a patch this good is not split */
+    size_t least;        /* samples in a patch */
+    kbrs_real noisy, scatter, seen; /* samples in noisy patches, their sum of deviations; all */
+} kbrsi_survey;
+
+typedef struct {
+    kbrs_range box[KBRSI_MAX_AXES];
+    const uint32_t *samples;
+    size_t count;
+} kbrsi_patch;
+
+static size_t kbrsi_patch_pick(const kbrsi_patch *patch, size_t k, size_t picks) {
+    return patch->samples[kbrsi_spread(k, picks, patch->count)];
+}
+
+/* (1, t), where t is the point in the patch's own coordinates. */
+static void kbrsi_affine_features(const kbrsi_patch *patch, const kbrs_real *v, size_t dim, kbrs_real *features) {
+    features[0] = 1;
+    for (size_t j = 0; j < dim; j++) features[1 + j] = (v[j] - kbrsi_middle(patch->box[j])) / kbrsi_radius(patch->box[j]);
+}
+
+/* Follows (1, t) with every product t_j t_k, k <= j. */
+static void kbrsi_add_products(kbrs_real *features, size_t dim) {
+    kbrs_real *product = features + 1 + dim;
+    for (size_t j = 1; j <= dim; j++)
+        for (size_t k = 1; k <= j; k++) *product++ = features[j] * features[k];
+}
+
+/* Fits a quadratic to at most `picks` samples, and gives the range of its second-order part. */
+static kbrs_range kbrsi_fit_quadratic(kbrsi_survey *survey, const kbrsi_patch *patch, size_t picks) {
+    const size_t d = survey->tree->dim, size = kbrsi_quadratic_terms(d);
+    const kbrs_real *term = survey->terms + 1 + d;
+    kbrsi_regression *fit = &survey->fit;
+    kbrs_range bend = {0, 0};
+    picks = kbrsi_fewer(picks, patch->count);
+    kbrsi_regression_reset(fit, size);
+    for (size_t k = 0; k < picks; k++) {
+        const size_t i = kbrsi_patch_pick(patch, k, picks);
+        kbrsi_affine_features(patch, kbrsi_point(survey->tree, i), d, fit->sample);
+        kbrsi_add_products(fit->sample, d);
+        fit->sample[size] = survey->values[i];
+        kbrsi_regression_add(fit);
+    }
+    kbrsi_regression_factor(fit);
+    kbrsi_regression_solve(fit, survey->terms);
+    for (size_t j = 0; j < d; j++) {
+        for (size_t k = 0; k <= j; k++, term++) {
+            bend.lo += k == j ? kbrsi_min(*term, 0) : -kbrsi_abs(*term);
+            bend.hi += k == j ? kbrsi_max(*term, 0) : kbrsi_abs(*term);
+        }
+    }
+    return bend;
+}
+
+/* The largest residual of the quadratic, over every sample of the patch. */
+static kbrs_real kbrsi_worst_residual(const kbrsi_survey *survey, const kbrsi_patch *patch) {
+    const size_t d = survey->tree->dim;
+    kbrs_real centre[KBRSI_MAX_AXES], shrink[KBRSI_MAX_AXES], t[KBRSI_MAX_AXES], worst = 0;
+    for (size_t j = 0; j < d; j++) {
+        centre[j] = kbrsi_middle(patch->box[j]);
+        shrink[j] = 1 / kbrsi_radius(patch->box[j]);
+    }
+    for (size_t k = 0; k < patch->count; k++) {
+        const kbrs_real *v = kbrsi_point(survey->tree, patch->samples[k]), *products = survey->terms + 1 + d;
+        kbrs_real rest = survey->values[patch->samples[k]] - survey->terms[0];
+        for (size_t j = 0; j < d; products += ++j) {
+            t[j] = (v[j] - centre[j]) * shrink[j];
+            rest -= t[j] * (survey->terms[1 + j] + kbrsi_dot(products, t, j + 1));
+        }
+        worst = kbrsi_max(worst, kbrsi_abs(rest));
+    }
+    return worst;
+}
+
+/* The variance of the fit at the patch's worst corner, for samples of variance one. It grows without
+ * bound as the samples retreat from a corner or flatten onto a surface. */
+static kbrs_real kbrsi_leverage(const kbrsi_survey *survey) {
+    const size_t d = survey->tree->dim;
+    kbrs_real *features = survey->fit.sample, worst = 0;
+    for (uint32_t corner = 0; corner < (UINT32_C(1) << kbrsi_fewer(d, 4)); corner++) {
+        const uint32_t signs = corner | kbrsi_hash(corner) << 4;
+        features[0] = 1;
+        for (size_t j = 0; j < d; j++) features[1 + j] = signs >> j & 1 ? 1 : -1;
+        kbrsi_add_products(features, d);
+        kbrsi_forward(&survey->fit, features, survey->fit.size);
+        worst = kbrsi_max(worst, kbrsi_dot(features, features, survey->fit.size));
+    }
+    return worst;
+}
+
+static kbrs_real kbrsi_deviation(const kbrsi_regression *fit, size_t features) {
+    return kbrsi_sqrt(kbrsi_unexplained(fit, features) / KBRSI_R(kbrsi_more(fit->count, features + 1) - features));
+}
+
+/* What noise adds to a residual against the affine part of the quadratic in hand. */
+static kbrs_real kbrsi_patch_noise(const kbrsi_survey *survey, const kbrsi_patch *patch) {
+    const kbrsi_lifting *lift = survey->atlas->lift;
+    kbrs_real row[KBRS_MAX_LIFTED];
+    kbrsi_copy(row, survey->atlas->model + survey->coordinate * kbrsi_model_stride(lift), lift->size);
+    for (size_t j = 0; j < lift->frame->states; j++) row[j] += survey->terms[1 + j] / kbrsi_radius(patch->box[j]);
+    return kbrsi_noise_of(survey->atlas, survey->coordinate, row);
+}
+
+/* The estimated envelope. The quadratic carries the slopes and their change out to the corners,
+ * where no sample is. What it leaves over is charged several times, the more so the further it
+ * extrapolates. Declared noise is charged once, and only as far as it could mislead the fit. */
+static kbrs_real kbrsi_estimated_gap(const kbrsi_survey *survey, kbrs_real worst, kbrs_real noise) {
+    const kbrsi_regression *fit = &survey->fit;
+    if (fit->dropped <= survey->tree->dim) return KBRSI_INF;
+    const kbrs_real leverage = kbrsi_leverage(survey);
+    const kbrs_real misled = 5 * kbrsi_min(kbrsi_deviation(fit, fit->size), noise) * kbrsi_sqrt(leverage);
+    const kbrs_real times = KBRSI_R(1.5) * kbrsi_sqrt(leverage * KBRSI_R(fit->count) / KBRSI_R(fit->size));
+    return kbrsi_max(worst, misled) + times * kbrsi_max(worst - noise - misled, 0);
+}
+
+/* The supremum over a cell of min_i (heights[i] + sum_j slopes[j] |v_j - v_ij|). */
+typedef struct {
+    const kbrsi_tree *tree;
+    const kbrsi_patch *patch;
+    const kbrs_real *heights;
+    kbrs_real slopes[KBRSI_MAX_AXES];
+    kbrs_range cell[KBRSI_MAX_AXES];
+    kbrs_range bound; /* on the supremum */
+    kbrs_real floor;  /* the highest sample: the tolerance is a share of the excess over it */
+} kbrsi_envelope;
+
+/* The cone of one sample over the cell: its lowest and highest value, and that at the centre. */
+static kbrs_range kbrsi_cone(const kbrsi_envelope *envelope, size_t k, kbrs_real *centre) {
+    const kbrs_real *v = kbrsi_point(envelope->tree, envelope->patch->samples[k]);
+    kbrs_range cone = kbrsi_exactly(envelope->heights[k]);
+    *centre = cone.lo;
+    for (size_t j = 0; j < envelope->tree->dim; j++) {
+        const kbrs_real off = kbrsi_abs(v[j] - kbrsi_middle(envelope->cell[j])), half = kbrsi_radius(envelope->cell[j]);
+        cone.lo += envelope->slopes[j] * kbrsi_max(off - half, 0);
+        cone.hi += envelope->slopes[j] * (off + half);
+        *centre += envelope->slopes[j] * off;
+    }
+    return cone;
+}
+
+/* Branch and bound. Any of the samples give a true bound, so those that cannot lower it by much are
+ * moved to the back of `near` and forgotten. Returns what is left of `budget`. */
+static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, uint32_t *near, size_t count, size_t budget, size_t depth) {
+    kbrs_real upper = KBRSI_INF, lower = KBRSI_INF, centre = 0;
+    size_t kept = 0;
+    for (size_t k = 0; k < count; k++) {
+        upper = kbrsi_min(upper, kbrsi_cone(envelope, near[k], &centre).hi);
+        lower = kbrsi_min(lower, centre);
+    }
+    envelope->bound.lo = kbrsi_max(envelope->bound.lo, lower);
+    const kbrs_real tolerance = kbrsi_max(envelope->bound.lo - envelope->floor, 0) / 8 + KBRSI_TOL_DATA;
+    if (upper <= kbrsi_max(envelope->bound.lo + tolerance, envelope->bound.hi) || budget < 2 * count || depth == 48) {
+        envelope->bound.hi = kbrsi_max(envelope->bound.hi, upper);
+        return budget;
+    }
+    for (size_t k = 0; k < count; k++) {
+        const uint32_t sample = near[k];
+        const kbrs_range cone = kbrsi_cone(envelope, sample, &centre);
+        if (cone.lo > upper - tolerance / 2 && cone.hi > upper) continue;
+        near[k] = near[kept];
+        near[kept++] = sample;
+    }
+    const size_t axis = kbrsi_widest(envelope->cell, envelope->slopes, envelope->tree->dim);
+    const size_t reserve = (budget - 2 * count) / 2;
+    const kbrs_range whole = envelope->cell[axis];
+    envelope->cell[axis] = kbrsi_part(whole, kbrsi_middle(whole), 0);
+    budget = kbrsi_bound_envelope(envelope, near, kept, reserve, depth + 1);
+    envelope->cell[axis] = kbrsi_part(whole, kbrsi_middle(whole), 1);
+    budget = kbrsi_bound_envelope(envelope, near, kept, budget + reserve, depth + 1);
+    envelope->cell[axis] = whole;
+    return budget;
+}
+
+/* The slopes of E - affine . v on the patch, by the chain rule from the user's slopes of the plant
+ * and the interval derivatives of psi. */
+static void kbrsi_certified_slopes(const kbrsi_survey *survey, const kbrsi_patch *patch, const kbrs_real *affine,
+                                   kbrs_real *slopes) {
+    const kbrsi_lifting *lift = survey->atlas->lift;
+    const kbrsi_frame *frame = lift->frame;
+    const kbrs_real *row = survey->atlas->model + survey->coordinate * kbrsi_model_stride(lift);
+    const size_t n = frame->states, d = frame->axes, anchor = patch->samples[0];
+    kbrs_range here[KBRSI_MAX_AXES], next[KBRS_MAX_STATES], outer[KBRS_MAX_STATES];
+    for (size_t j = 0; j < d; j++) {
+        here[j] = patch->box[j];
+        for (size_t k = 0; k < patch->count; k++) here[j] = kbrsi_include(here[j], kbrsi_point(survey->tree, patch->samples[k])[j]);
+        here[j] = kbrsi_pad(here[j], frame->noise[j]);
+    }
+    for (size_t k = 0; k < n; k++) {
+        next[k] = kbrsi_pad(kbrsi_exactly(kbrsi_successor(survey->atlas->study, anchor, k)), kbrsi_blur(frame, k));
+        for (size_t j = 0; j < d; j++) {
+            const kbrs_range from = kbrsi_pad(kbrsi_exactly(-kbrsi_point(survey->tree, anchor)[j]), frame->noise[j]);
+            next[k] = kbrsi_plus(next[k], kbrsi_times(kbrsi_stated_slope(frame, k, j), kbrsi_plus(here[j], from)));
+        }
+    }
+    for (size_t k = 0; k < n; k++) outer[k] = kbrsi_lift_on(lift, survey->coordinate, next, k).change;
+    for (size_t j = 0; j < d; j++) {
+        kbrs_range slope = kbrsi_exactly(-affine[j] - row[kbrsi_column_of(lift, j)]);
+        for (size_t k = 0; k < n; k++) slope = kbrsi_plus(slope, kbrsi_times(outer[k], kbrsi_stated_slope(frame, k, j)));
+        for (size_t l = n; l < lift->size && j < n; l++)
+            slope = kbrsi_plus(slope, kbrsi_times(kbrsi_exactly(-row[l]), kbrsi_lift_on(lift, l, here, j).change));
+        slopes[j] = kbrsi_magnitude(slope);
+    }
+}
+
+/* The certified envelope: how far the remainder can go beyond `rest`, the values at the samples. */
+static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_survey *survey, const kbrsi_patch *patch,
+                                       const kbrs_real *affine, kbrs_real *rest, kbrs_real *gap) {
+    const size_t d = survey->tree->dim;
+    kbrsi_envelope envelope;
+    KBRSI_LOCAL(near, uint32_t, patch->count);
+    for (size_t k = 0; k < patch->count; k++) near[k] = (uint32_t)k;
+    envelope.tree = survey->tree;
+    envelope.patch = patch;
+    envelope.heights = rest;
+    envelope.floor = kbrsi_norm_max(rest, patch->count);
+    envelope.bound = kbrsi_exactly(envelope.floor);
+    memcpy(envelope.cell, patch->box, sizeof envelope.cell);
+    kbrsi_certified_slopes(survey, patch, affine, envelope.slopes);
+    *gap = KBRSI_INF;
+    if (kbrsi_first_wild(envelope.slopes, d) != KBRSI_NONE) return KBRS_OK;
+    for (int side = 0; side < 2; side++) {
+        kbrsi_bound_envelope(&envelope, near, patch->count, kbrsi_product(patch->count, 400), 0);
+        kbrsi_scale(rest, -1, patch->count);
+    }
+    *gap = envelope.bound.hi - envelope.floor + kbrsi_dot(envelope.slopes, survey->atlas->study->frame->noise, d);
+    return KBRS_OK;
+}
+
+/* Theorem 5, and with no affine part Theorem 3: (L_E + L_Delta) b. */
+static kbrs_real kbrsi_lipschitz_gap(const kbrsi_atlas *atlas, size_t i, const kbrs_real *affine) {
+    const kbrsi_frame *frame = atlas->study->frame;
+    kbrs_real known = 0, misplaced = 0;
+    for (size_t j = 0; j < frame->axes; j++) {
+        known += kbrsi_abs(affine[j]) * (atlas->gaps->along[j] + frame->noise[j]);
+        misplaced = kbrsi_max(misplaced, frame->noise[j] * frame->radius[j]);
+    }
+    return known + atlas->errors[i].lipschitz * (atlas->gaps->bound.hi + misplaced) / atlas->lift->radius[i];
+}
+
+static void kbrsi_note_tail(kbrsi_error *error, const kbrs_tail *tail) {
+    error->tails++;
+    error->unfit += tail->p_value < KBRSI_R(0.05);
+    error->endless += !tail->has_endpoint;
+}
+
+/* The paper's direct bound: the endpoint of the residuals' sizes. */
+static kbrs_status kbrsi_tail_gap(kbrs_context *ctx, const kbrsi_survey *survey, kbrs_real *rest, size_t count,
+                                  kbrs_real *gap) {
+    const kbrs_real largest = kbrsi_norm_max(rest, count);
+    kbrs_tail tail;
+    *gap = 0;
+    if (largest < KBRSI_TOL_DATA) return KBRS_OK; /* rounding has no tail to speak of */
+    for (size_t k = 0; k < count; k++) rest[k] = kbrsi_abs(rest[k]);
+    KBRSI_TRY(kbrsi_estimate_maximum(ctx, rest, count, survey->atlas->study->frame->problem->seed, &tail));
+    kbrsi_note_tail(survey->error, &tail);
+    *gap = tail.bound - largest;
+    return KBRS_OK;
+}
+
+/* The bounds that start from the residuals of the affine part. Recentres the tile on them. */
+static kbrs_status kbrsi_bound_remainder(kbrs_context *ctx, const kbrsi_survey *survey, const kbrsi_patch *patch,
+                                         const kbrs_real *affine, kbrsi_tile *tile) {
+    kbrs_range seen = kbrsi_no_range();
+    KBRSI_LOCAL(rest, kbrs_real, patch->count);
+    for (size_t k = 0; k < patch->count; k++) {
+        const size_t i = patch->samples[k];
+        rest[k] = survey->values[i] - kbrsi_dot(affine, kbrsi_point(survey->tree, i), survey->tree->dim);
+        seen = kbrsi_include(seen, rest[k]);
+    }
+    tile->offset = kbrsi_middle(seen);
+    tile->curve = kbrsi_radius(seen);
+    for (size_t k = 0; k < patch->count; k++) rest[k] -= tile->offset;
+    if (survey->error->method == KBRSI_BY_TAIL) return kbrsi_tail_gap(ctx, survey, rest, patch->count, &tile->gap);
+    if (survey->error->method == KBRSI_BY_SLOPES) KBRSI_TRY(kbrsi_certified_gap(ctx, survey, patch, affine, rest, &tile->gap));
+    else tile->gap = kbrsi_lipschitz_gap(survey->atlas, survey->coordinate, affine);
+    tile->gap += kbrsi_patch_noise(survey, patch); /* at worst, noise hid this much in every sample */
+    return KBRS_OK;
+}
+
+/* Residuals that a quadratic explains no better than a plane does are noise. */
+static void kbrsi_look_for_noise(kbrsi_survey *survey, const kbrsi_patch *patch) {
+    const kbrs_real deviation = kbrsi_deviation(&survey->fit, survey->fit.size);
+    survey->seen += KBRSI_R(patch->count);
+    if (deviation < KBRSI_R(0.7) * kbrsi_deviation(&survey->fit, 1 + survey->tree->dim)) return;
+    if (deviation < kbrsi_max(KBRSI_R(1e-5), KBRSI_R(0.7) * kbrsi_patch_noise(survey, patch))) return;
+    survey->noisy += KBRSI_R(patch->count);
+    survey->scatter += KBRSI_R(patch->count) * deviation;
+}
+
+/* Makes the patch the newest leaf, from the quadratic in hand, its `bend` and its `worst` residual. */
+static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch,
+                                     kbrs_range bend, kbrs_real worst) {
+    const kbrsi_mosaic *patches = &survey->error->patches;
+    kbrsi_tile *tile = patches->tiles.at + (patches->tiles.count - 1);
+    kbrs_real *affine = kbrsi_tile_slopes(patches, patches->tiles.count - 1);
+    kbrsi_look_for_noise(survey, patch);
+    if (!survey->atlas->adapts && survey->error->method >= KBRSI_BY_LIPSCHITZ) /* as in the paper */
+        kbrsi_fill(survey->terms, 0, 1 + patches->dim);
+    tile->offset = survey->terms[0] + kbrsi_middle(bend);
+    for (size_t j = 0; j < patches->dim; j++) {
+        affine[j] = survey->terms[1 + j] / kbrsi_radius(patch->box[j]);
+        tile->offset -= affine[j] * kbrsi_middle(patch->box[j]);
+    }
+    if (survey->error->method != KBRSI_BY_FIT) return KBRSI_SCOPED(kbrsi_bound_remainder(ctx, survey, patch, affine, tile));
+    tile->curve = kbrsi_radius(bend);
+    tile->gap = kbrsi_estimated_gap(survey, worst, kbrsi_patch_noise(survey, patch));
+    return KBRS_OK;
+}
+
+/* ---- [atlas] --------------------------------------------------------------------------------
+ * Fits the global model and tiles the limits with patches, for each coordinate apart. A patch is
+ * only ever split along an axis that its error depends on, so samples that are thin in eight
+ * dimensions are still dense in the two or three that matter. */
+
+#define KBRSI_PATCH_PICKS 256    /* samples that steer a split */
+#define KBRSI_PATCH_LEVELS 5     /* distinct values along a split axis: fewer could hide a kink */
+#define KBRSI_MAX_PATCHES 4096   /* about; per coordinate */
+#define KBRSI_MAX_PATCH_DEPTH 40
+
+/* What affine fits to the two sides of a cut leave over; with an infinite cut, one fit to all. */
+static kbrs_real kbrsi_left_by_cut(kbrsi_survey *survey, const kbrsi_patch *patch, size_t picks, size_t axis, kbrs_real cut) {
+    const size_t d = survey->tree->dim;
+    kbrsi_regression *fit = &survey->fit;
+    kbrs_real left = 0;
+    for (int upper = 0; upper < 2; upper++) {
+        kbrsi_regression_reset(fit, d + 1);
+        for (size_t k = 0; k < picks; k++) {
+            const size_t i = kbrsi_patch_pick(patch, k, picks);
+            if ((kbrsi_point(survey->tree, i)[axis] >= cut) != upper) continue;
+            kbrsi_affine_features(patch, kbrsi_point(survey->tree, i), d, fit->sample);
+            fit->sample[d + 1] = survey->values[i] - kbrsi_dot(survey->terms, fit->sample, d + 1);
+            kbrsi_regression_add(fit);
+        }
+        kbrsi_regression_factor(fit);
+        left += kbrsi_unexplained(fit, d + 1);
+    }
+    return left;
+}
+
+/* Narrows a patch to `range` on one axis. It keeps the samples out to the first beyond each end and
+ * a little further, so that no stretch of the patch lies outside them all. `fits` says whether those
+ * are enough, and fewer than before. Allocates in the scope. */
+static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey, const kbrsi_patch *patch, size_t axis,
+                                kbrs_range range, kbrsi_patch *part, int *fits) {
+    const kbrs_real *along = survey->tree->points + axis;
+    const size_t d = survey->tree->dim;
+    kbrs_range window = kbrsi_anything();
+    uint32_t filled = 0;
+    size_t levels = 0, count = 0;
+    for (size_t k = 0; k < patch->count; k++) {
+        const kbrs_real at = along[patch->samples[k] * d];
+        window.lo = kbrsi_max(window.lo, at <= range.lo ? at : -KBRSI_INF);
+        window.hi = kbrsi_min(window.hi, at >= range.hi ? at : KBRSI_INF);
+    }
+    window = kbrsi_pad(window, kbrsi_radius(range) / 8);
+    if (survey->error->method == KBRSI_BY_LIPSCHITZ)
+        window = kbrsi_hull(window, kbrsi_pad(range, survey->atlas->gaps->along[axis]));
+    for (size_t k = 0; k < patch->count; k++) count += (size_t)kbrsi_holds(window, along[patch->samples[k] * d]);
+    KBRSI_LOCAL(samples, uint32_t, count + 1);
+    *part = *patch;
+    part->box[axis] = range;
+    part->samples = samples;
+    part->count = 0;
+    for (size_t k = 0; k < patch->count; k++) {
+        samples[part->count] = patch->samples[k];
+        part->count += (size_t)kbrsi_holds(window, along[patch->samples[k] * d]);
+    }
+    for (size_t k = 0, picks = kbrsi_fewer(count, KBRSI_PATCH_PICKS); k < picks; k++) {
+        const kbrs_real t = (along[kbrsi_patch_pick(part, k, picks) * d] - kbrsi_middle(range)) / kbrsi_radius(range);
+        const uint32_t bit = UINT32_C(1) << (unsigned)kbrsi_clamp(16 + 6 * t, kbrsi_range(0, 31));
+        levels += !(filled & bit);
+        filled |= bit;
+    }
+    *fits = count >= survey->least && count < patch->count && levels >= KBRSI_PATCH_LEVELS;
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, size_t depth);
+
+/* Surveys the two sides of a cut, if both have enough samples. */
+static kbrs_status kbrsi_try_cut(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, size_t axis,
+                                 kbrs_real cut, size_t depth, int *done) {
+    KBRSI_LOCAL(parts, kbrsi_patch, 2);
+    *done = 1;
+    for (int upper = 0; upper < 2 && *done; upper++)
+        KBRSI_TRY(kbrsi_narrow(ctx, survey, patch, axis, kbrsi_part(patch->box[axis], cut, upper), parts + upper, done));
+    for (int upper = 0; upper < 2 && *done; upper++)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_patch(ctx, survey, parts + upper, depth + 1)));
+    return KBRS_OK;
+}
+
+/* Cuts where affine fits gain the most. If no cut gains, the error is too fine to see from here or is
+ * noise, and the widest axis is cut only if the caller will `insist`. */
+static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, int insist,
+                                     size_t depth, int *done) {
+    const size_t d = survey->tree->dim;
+    const size_t picks = kbrsi_fewer(patch->count, kbrsi_more(KBRSI_PATCH_PICKS, 32 * d));
+    const kbrs_real before = kbrsi_left_by_cut(survey, patch, picks, 0, KBRSI_INF);
+    KBRSI_LOCAL(cuts, kbrs_real, 2 * d);
+    kbrs_real *gains = cuts + d;
+    for (size_t j = 0; j < d; j++) {
+        for (size_t k = 0; k < picks; k++) cuts[j] += kbrsi_point(survey->tree, kbrsi_patch_pick(patch, k, picks))[j];
+        cuts[j] = kbrsi_clamp(cuts[j] / KBRSI_R(picks), kbrsi_pad(patch->box[j], -kbrsi_radius(patch->box[j]) / 4));
+        gains[j] = kbrsi_max(before - kbrsi_left_by_cut(survey, patch, picks, j, cuts[j]), 0);
+    }
+    kbrs_real worthwhile = kbrsi_norm_max(gains, d) / 4;
+    if (worthwhile * KBRSI_R(picks) <= before * KBRSI_R(d + 1)) { /* under four times what chance gains */
+        if (!insist) return KBRS_OK;
+        for (size_t j = 0; j < d; j++) gains[j] = kbrsi_radius(patch->box[j]);
+        worthwhile = 0;
+    }
+    for (size_t tries = 0; tries < d && !*done; tries++) {
+        size_t best = 0;
+        for (size_t j = 1; j < d; j++) best = gains[j] > gains[best] ? j : best;
+        if (gains[best] <= worthwhile) break;
+        gains[best] = 0;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_try_cut(ctx, survey, patch, best, cuts[best], depth, done)));
+    }
+    return KBRS_OK;
+}
+
+/* How much room is left at the end of a range, beyond what the samples span. */
+static kbrs_real kbrsi_bare_end(const kbrsi_survey *survey, const kbrsi_patch *patch, size_t axis, int upper,
+                                size_t picks, kbrs_range *span) {
+    *span = kbrsi_no_range();
+    for (size_t k = 0; k < picks; k++)
+        *span = kbrsi_include(*span, kbrsi_point(survey->tree, kbrsi_patch_pick(patch, k, picks))[axis]);
+    return upper ? patch->box[axis].hi - span->hi : span->lo - patch->box[axis].lo;
+}
+
+/* Makes a void of a wide end of the patch that has no samples, so that it does not spoil the rest. */
+static kbrs_status kbrsi_trim_patch(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, size_t depth, int *done) {
+    for (size_t k = 0; k < 2 * survey->tree->dim; k++) {
+        const size_t axis = k / 2;
+        const int upper = (int)(k % 2);
+        kbrs_range span;
+        if (kbrsi_bare_end(survey, patch, axis, upper, kbrsi_fewer(patch->count, 32), &span) <= kbrsi_radius(span) ||
+            kbrsi_bare_end(survey, patch, axis, upper, patch->count, &span) <= kbrsi_radius(span))
+            continue;
+        const kbrs_real cut = upper ? span.hi + kbrsi_radius(span) / 4 : span.lo - kbrsi_radius(span) / 4;
+        if (!(cut > patch->box[axis].lo && cut < patch->box[axis].hi)) continue;
+        KBRSI_LOCAL(part, kbrsi_patch, 1);
+        *part = *patch;
+        *done = 1;
+        part->box[axis] = kbrsi_part(patch->box[axis], cut, upper);
+        KBRSI_TRY(kbrsi_add_tile(ctx, &survey->error->patches, part->box, KBRSI_INF));
+        part->box[axis] = kbrsi_part(patch->box[axis], cut, !upper);
+        return kbrsi_survey_patch(ctx, survey, part, depth + 1);
+    }
+    return KBRS_OK;
+}
+
+/* Adds the patch to the mosaic: split if that can tighten it, and else as a leaf. */
+static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, size_t depth) {
+    kbrsi_mosaic *patches = &survey->error->patches;
+    const kbrsi_method method = survey->error->method;
+    const size_t at = patches->tiles.count, picks = kbrsi_more(KBRSI_PATCH_PICKS, 4 * kbrsi_quadratic_terms(patches->dim));
+    const int may_cut = depth < KBRSI_MAX_PATCH_DEPTH && (survey->atlas->adapts || method < KBRSI_BY_LIPSCHITZ);
+    const int may_split = may_cut && patch->count >= survey->least + survey->least / 2;
+    const int crowded = method == KBRSI_BY_SLOPES && patch->count > 8 * survey->least;
+    int done = 0;
+    if (at % 16 == 0) KBRSI_TRY(kbrsi_progress(ctx, "fitting", survey->coordinate, survey->atlas->lift->size));
+    KBRSI_TRY(kbrsi_add_tile(ctx, patches, patch->box, 0));
+    if (may_cut && method == KBRSI_BY_FIT) KBRSI_TRY(kbrsi_trim_patch(ctx, survey, patch, depth, &done));
+    if (!done) {
+        const size_t enough = survey->error->noise + survey->error->push > 0 ? 16 * picks : picks;
+        kbrs_range bend = kbrsi_fit_quadratic(survey, patch, enough);
+        const kbrs_real noise = kbrsi_patch_noise(survey, patch), tolerance = kbrsi_max(survey->tolerance, noise / 4);
+        const int bent = kbrsi_radius(bend) > tolerance + noise || crowded;
+        kbrs_real worst = bent && may_split ? -1 : kbrsi_worst_residual(survey, patch);
+        const int rough = 4 * (worst - KBRSI_R(1.25) * noise) > tolerance;
+        if (may_split && (bent || rough || kbrsi_radius(bend) > tolerance)) {
+            KBRSI_TRY(kbrsi_split_patch(ctx, survey, patch, bent || rough, depth, &done));
+            if (!done) bend = kbrsi_fit_quadratic(survey, patch, enough); /* the split reused the fit */
+            if (!done && worst < 0) worst = kbrsi_worst_residual(survey, patch);
+        }
+        if (!done) KBRSI_TRY(kbrsi_bound_patch(ctx, survey, patch, bend, worst));
+    }
+    patches->tiles.at[at].after = patches->tiles.count;
+    return KBRS_OK;
+}
+
+/* Coordinate i of psi at each sample's successor. */
+static kbrs_status kbrsi_lift_successors(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i, kbrs_real *values) {
+    const kbrsi_study *study = atlas->study;
+    kbrs_real z[KBRS_MAX_LIFTED];
+    char name[32];
+    for (size_t k = 0; k < study->tree.count; k++) {
+        if (i < study->frame->states) z[i] = kbrsi_successor(study, k, i);
+        else kbrsi_lift(atlas->lift, kbrsi_source(study, k) + study->frame->axes, z);
+        if (!(kbrsi_abs(z[i]) < KBRSI_R(1e12)))
+            return KBRSI_REFUSE("%s: %.60s is undefined or huge at the next state; change the lifting or remove the sample",
+                                kbrsi_sample_name(study->samples, study->tree.tags[k], name), atlas->lift->names[i]);
+        values[k] = z[i];
+    }
+    return KBRS_OK;
+}
+
+static kbrsi_design kbrsi_design_for(const kbrsi_atlas *atlas, const kbrs_real *target) {
+    const kbrsi_tree *tree = &atlas->study->tree;
+    const kbrsi_design design = {tree, atlas->extra, target, atlas->lift->extras, NULL, tree->count, NULL};
+    return design;
+}
+
+/* Adds the coefficients of a design, (1, v, extras), to a model's row. */
+static void kbrsi_add_to_row(const kbrsi_lifting *lift, const kbrs_real *coefficients, kbrs_real *row) {
+    const size_t d = lift->frame->axes;
+    row[kbrsi_columns(lift)] += coefficients[0];
+    for (size_t j = 0; j < d; j++) row[kbrsi_column_of(lift, j)] += coefficients[1 + j];
+    kbrsi_add_scaled(row + lift->frame->states, 1, coefficients + 1 + d, lift->extras);
+}
+
+/* Equation 9 for coordinate i. Leaves the error at each sample in `values`. */
+static kbrs_status kbrsi_fit_coordinate(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i, kbrs_real *values) {
+    const kbrsi_design design = kbrsi_design_for(atlas, values);
+    kbrs_real coefficients[1 + KBRSI_MAX_COLUMNS];
+    KBRSI_TRY(kbrsi_lift_successors(ctx, atlas, i, values));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_minimax(ctx, &design, coefficients)));
+    for (size_t j = 0; j < kbrsi_features(&design); j++) /* rounding would only breed facets */
+        if (kbrsi_abs(coefficients[j]) < KBRSI_TOL_DATA / 8) coefficients[j] = 0;
+    for (size_t k = 0; k < design.count; k++) values[k] = kbrsi_residual(&design, coefficients, k);
+    kbrsi_add_to_row(atlas->lift, coefficients, atlas->model + i * kbrsi_model_stride(atlas->lift));
+    return KBRS_OK;
+}
+
+/* The stated constant, tested against the samples, or else an estimate. */
+static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i, const kbrs_real *values) {
+    const kbrsi_frame *frame = atlas->study->frame;
+    const kbrs_real unit = atlas->lift->radius[i];
+    const kbrs_real noise = kbrsi_noise_of(atlas, i, atlas->model + i * kbrsi_model_stride(atlas->lift));
+    kbrsi_error *error = atlas->errors + i;
+    kbrs_real steepest = 0;
+    kbrs_tail tail;
+    KBRSI_TRY(kbrsi_slope_tail(ctx, &atlas->study->tree, frame->radius, values, 2 * (noise + KBRSI_TOL_DATA),
+                               frame->problem->seed, &tail, &steepest));
+    error->lipschitz = frame->problem->lipschitz ? frame->problem->lipschitz[i] : tail.bound * unit;
+    if (!frame->problem->lipschitz && steepest > 0) kbrsi_note_tail(error, &tail);
+    if (error->lipschitz >= steepest * unit && error->lipschitz < KBRSI_INF) return KBRS_OK;
+    return KBRSI_REFUSE("the data contradicts lipschitz: the error in %.60s has a slope of %.6g between two samples, and "
+                        "the constant given is %.6g", atlas->lift->names[i], (double)(steepest * unit), (double)error->lipschitz);
+}
+
+static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i) {
+    const kbrsi_tree *tree = &atlas->study->tree;
+    const size_t terms = kbrsi_quadratic_terms(tree->dim);
+    kbrsi_error *error = atlas->errors + i;
+    kbrsi_survey survey;
+    kbrsi_patch all;
+    KBRSI_LOCAL(values, kbrs_real, tree->count);
+    KBRSI_TRY(kbrsi_fit_coordinate(ctx, atlas, i, values));
+    if (error->method == KBRSI_BY_LIPSCHITZ) KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_lipschitz(ctx, atlas, i, values)));
+    memset(&survey, 0, sizeof survey);
+    survey.atlas = atlas;
+    survey.tree = tree;
+    survey.coordinate = i;
+    survey.error = error;
+    survey.values = values;
+    survey.tolerance = kbrsi_max(kbrsi_norm_max(values, tree->count) / 1000, KBRSI_TOL_SETS);
+    survey.least = kbrsi_more(kbrsi_more(4 * terms, 40), tree->count / KBRSI_MAX_PATCHES);
+    if (error->method == KBRSI_BY_TAIL) survey.least = kbrsi_more(survey.least, 4 * (size_t)KBRSI_EVT_LEAST);
+    KBRSI_TRY(kbrsi_new_regression(ctx, terms, &survey.fit));
+    KBRSI_NEW(survey.terms, kbrs_real, terms);
+    KBRSI_LOCAL(samples, uint32_t, tree->count);
+    for (size_t k = 0; k < tree->count; k++) samples[k] = (uint32_t)k;
+    kbrsi_unit_box(all.box, KBRSI_MAX_AXES);
+    all.samples = samples;
+    all.count = tree->count;
+    KBRSI_TRY(kbrsi_survey_patch(ctx, &survey, &all, 0));
+    kbrsi_count_leaves(&error->patches);
+    if (survey.noisy > KBRSI_R(0.6) * survey.seen) error->scatter = survey.scatter / survey.noisy;
+    return KBRS_OK;
+}
+
+/* Whether the stated slopes cover all that coordinate i depends on. */
+static int kbrsi_certifiable(const kbrsi_lifting *lift, size_t i) {
+    const size_t n = lift->frame->states;
+    if (lift->callback) return 0; /* its derivatives are unknown */
+    for (size_t k = 0; k < n; k++)
+        if ((i < n ? k == i : kbrsi_mentions(lift->formulas + (i - n), k)) && !kbrsi_slopes_complete(lift->frame, k)) return 0;
+    return 1;
+}
+
+/* Chooses each coordinate's method, and carries noise and the disturbance through psi. */
+static kbrs_status kbrsi_plan_errors(kbrs_context *ctx, kbrsi_atlas *atlas, kbrs_bound bound) {
+    const kbrsi_lifting *lift = atlas->lift;
+    const kbrsi_frame *frame = lift->frame;
+    kbrs_real beyond[KBRS_MAX_STATES];
+    for (size_t j = 0; j < frame->states; j++) beyond[j] = frame->noise[j] + frame->push[j];
+    KBRSI_NEW(atlas->errors, kbrsi_error, lift->size);
+    for (size_t i = 0; i < lift->size; i++) {
+        kbrsi_error *error = atlas->errors + i;
+        const int stated = bound == KBRS_BOUND_LIPSCHITZ ? frame->problem->lipschitz != NULL
+                                                         : bound == KBRS_BOUND_ENVELOPE && kbrsi_certifiable(lift, i);
+        error->method = bound == KBRS_BOUND_LIPSCHITZ ? KBRSI_BY_LIPSCHITZ
+                        : bound == KBRS_BOUND_EVT     ? KBRSI_BY_TAIL
+                        : stated                      ? KBRSI_BY_SLOPES
+                                                      : KBRSI_BY_FIT;
+        error->noise = kbrsi_lift_spread(lift, i, frame->noise, beyond);
+        error->push = kbrsi_lift_spread(lift, i, frame->push, beyond);
+        error->basis = stated && !(lift->callback && error->noise + error->push > 0) ? KBRS_CERTIFIED : KBRS_ESTIMATED;
+        atlas->estimated |= error->basis == KBRS_ESTIMATED;
+        if (!kbrsi_finite(error->noise + error->push))
+            return KBRSI_REFUSE("lift: %.60s is too steep near the limits to be used with noise or a disturbance", lift->names[i]);
+    }
+    return KBRS_OK;
+}
+
+/* The extra coordinates of every sample, in the scope. */
+static kbrs_status kbrsi_lift_samples(kbrs_context *ctx, kbrsi_atlas *atlas) {
+    const kbrsi_study *study = atlas->study;
+    const size_t n = study->frame->states, extras = atlas->lift->extras;
+    kbrs_real z[KBRS_MAX_LIFTED];
+    char name[32];
+    KBRSI_NEW(atlas->extra, kbrs_real, kbrsi_product(study->tree.count, extras));
+    for (size_t k = 0; extras && k < study->tree.count; k++) {
+        kbrsi_lift(atlas->lift, kbrsi_source(study, k), z);
+        const size_t wild = kbrsi_first_wild(z, n + extras);
+        if (wild != KBRSI_NONE)
+            return KBRSI_REFUSE("%s: %.60s is undefined there; change the lifting or remove the sample",
+                                kbrsi_sample_name(study->samples, study->tree.tags[k], name), atlas->lift->names[wild]);
+        kbrsi_copy(atlas->extra + k * extras, z + n, extras);
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_survey_all(kbrs_context *ctx, kbrsi_atlas *atlas) {
+    KBRSI_TRY(kbrsi_lift_samples(ctx, atlas));
+    for (size_t i = 0; i < atlas->lift->size; i++) KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_coordinate(ctx, atlas, i)));
+    return KBRS_OK;
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_study *study, const kbrsi_lifting *lift,
+                                   kbrs_bound bound, int adapts, kbrsi_atlas *atlas) {
+    const kbrsi_frame *frame = study->frame;
+    size_t leaves = 0;
+    memset(atlas, 0, sizeof *atlas);
+    atlas->study = study;
+    atlas->lift = lift;
+    atlas->adapts = adapts;
+    if (bound == KBRS_BOUND_LIPSCHITZ) {
+        if (frame->problem->lipschitz && frame->problem->lipschitz_count != lift->size)
+            return KBRSI_REFUSE("lipschitz has %zu constants, and needs one for each of the %zu states and lifted terms",
+                                frame->problem->lipschitz_count, lift->size);
+        KBRSI_NEW(atlas->gaps, kbrsi_gaps, 1);
+        KBRSI_TRY(kbrsi_study_gaps(ctx, study, frame->radius, kbrsi_ample_budget(&study->tree), atlas->gaps));
+    }
+    KBRSI_TRY(kbrsi_plan_errors(ctx, atlas, bound));
+    KBRSI_NEW(atlas->model, kbrs_real, kbrsi_model_size(lift));
+    for (size_t i = 0; i < lift->size; i++) KBRSI_TRY(kbrsi_new_mosaic(ctx, frame->axes, &atlas->errors[i].patches));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_all(ctx, atlas)));
+    atlas->extra = NULL;
+    for (size_t i = 0; i < lift->size; i++) leaves = kbrsi_more(leaves, atlas->errors[i].patches.leaves);
+    KBRSI_NEW(atlas->work, kbrs_real, kbrsi_product(leaves, 3 * frame->axes + 3));
+    return KBRS_OK;
+}
+
+/* ---- [model] --------------------------------------------------------------------------------
+ * A Koopman over-approximation on any box, from the atlas alone. As in Theorem 4, a model that
+ * differs from the global one by a known function has the global error plus that function. Here the
+ * function is affine in v, so on each patch the sum has a closed-form range. */
+
+/* The patches that meet a box, cut to it: for each, its slopes, centre and half-widths, then the
+ * error at that centre, the remainder, and its share of the box. Centres are relative to the box's. */
+typedef struct {
+    size_t dim, count;
+    const kbrs_real *at;
+    kbrs_real gap; /* the largest of theirs */
+} kbrsi_cuttings;
+
+static kbrsi_cuttings kbrsi_cut_patches(const kbrsi_mosaic *patches, const kbrs_range *box, kbrs_real *work) {
+    const size_t d = patches->dim;
+    kbrsi_cuttings cuttings = {d, 0, work, 0};
+    KBRSI_EACH_LEAF(i, patches, box) {
+        const kbrsi_tile *tile = patches->tiles.at + i;
+        const kbrs_real *slopes = kbrsi_tile_slopes(patches, i);
+        kbrs_real value = tile->offset, share = 1;
+        if (kbrsi_is_void(patches, i)) continue;
+        for (size_t j = 0; j < d; j++) {
+            const kbrs_range part = kbrsi_overlap(box[j], kbrsi_tile_box(patches, i)[j]);
+            work[j] = slopes[j];
+            work[d + j] = kbrsi_middle(part) - kbrsi_middle(box[j]);
+            work[2 * d + j] = kbrsi_radius(part);
+            value += slopes[j] * kbrsi_middle(part);
+            share *= kbrsi_radius(part);
+        }
+        work[3 * d] = value;
+        work[3 * d + 1] = tile->curve + tile->gap;
+        work[3 * d + 2] = share;
+        work += 3 * d + 3;
+        cuttings.count++;
+        cuttings.gap = kbrsi_max(cuttings.gap, tile->gap);
+    }
+    return cuttings;
+}
+
+/* The range of the error less tilt . (v - the box's centre). `across` leads from where it is lowest
+ * to where it is highest. */
+static kbrs_range kbrsi_tilted_range(const kbrsi_cuttings *cuttings, const kbrs_real *tilt, kbrs_real *across) {
+    const size_t d = cuttings->dim;
+    const kbrs_real *patch = cuttings->at, *lowest = patch, *highest = patch;
+    kbrs_range range = kbrsi_no_range();
+    for (size_t k = 0; k < cuttings->count; k++, patch += 3 * d + 3) {
+        kbrs_real value = patch[3 * d], radius = patch[3 * d + 1];
+        for (size_t j = 0; j < d; j++) {
+            value -= tilt[j] * patch[d + j];
+            radius += kbrsi_abs(patch[j] - tilt[j]) * patch[2 * d + j];
+        }
+        if (value - radius < range.lo) lowest = patch;
+        if (value + radius > range.hi) highest = patch;
+        range = kbrsi_hull(range, kbrsi_range(value - radius, value + radius));
+    }
+    for (size_t j = 0; j < d; j++)
+        across[j] = highest[d + j] + (highest[j] > tilt[j] ? highest[2 * d + j] : -highest[2 * d + j]) -
+                    lowest[d + j] + (lowest[j] > tilt[j] ? lowest[2 * d + j] : -lowest[2 * d + j]);
+    return range;
+}
+
+/* The mean of the patches' slopes on each axis, and their variance. */
+static void kbrsi_slope_moments(const kbrsi_cuttings *cuttings, kbrs_real *mean, kbrs_real *variance) {
+    const size_t d = cuttings->dim, stride = 3 * d + 3;
+    kbrs_real total = 0;
+    kbrsi_fill(mean, 0, d);
+    kbrsi_fill(variance, 0, d);
+    for (const kbrs_real *patch = cuttings->at; patch < cuttings->at + cuttings->count * stride; patch += stride) {
+        const kbrs_real share = patch[3 * d + 2], weight = share > 0 ? share / (total + share) : 0;
+        total += share;
+        for (size_t j = 0; j < d; j++) {
+            const kbrs_real off = patch[j] - mean[j];
+            mean[j] += weight * off;
+            variance[j] = (1 - weight) * (variance[j] + weight * off * off);
+        }
+    }
+}
+
+/* Improves a tilt towards the minimax one by a few subgradient steps, along the axes on which the
+ * slopes vary. The mean slope, where it starts, is already minimax for a quadratic error. */
+static kbrs_range kbrsi_refine_tilt(const kbrsi_cuttings *cuttings, const kbrs_real *variance, kbrs_real *tilt) {
+    const size_t d = cuttings->dim;
+    kbrs_real trial[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES], hope = KBRSI_R(0.4);
+    kbrs_range best = kbrsi_tilted_range(cuttings, tilt, across), range = best;
+    kbrsi_copy(trial, tilt, d);
+    for (int step = 0; step < 6; step++, hope /= 2) {
+        kbrs_real steepness = 0;
+        for (size_t j = 0; j < d; j++) steepness += variance[j] * across[j] * across[j];
+        if (!(steepness > 0)) break;
+        const kbrs_real fall = 2 * (kbrsi_radius(range) - (1 - hope / 2) * kbrsi_radius(best));
+        for (size_t j = 0; j < d; j++) trial[j] += fall * variance[j] * across[j] / steepness;
+        range = kbrsi_tilted_range(cuttings, trial, across);
+        if (!(kbrsi_radius(range) < kbrsi_radius(best))) continue;
+        best = range;
+        kbrsi_copy(tilt, trial, d);
+    }
+    return best;
+}
+
+/* What one w is made of. */
+typedef struct {
+    kbrs_real gap, noise;           /* the rest is misfit */
+    kbrs_real bend[KBRSI_MAX_AXES]; /* how much of the misfit each axis causes, roughly */
+} kbrsi_makeup;
+
+/* Fills row i of a model for the box. Returns 0 if no patch meets it. Voids are passed over: see
+ * kbrsi_trust. The model holds for measured states, so it answers for every true state near the box. */
+static int kbrsi_fit_row(const kbrsi_atlas *atlas, size_t i, const kbrs_range *true_box, kbrs_real *row, kbrsi_makeup *makeup) {
+    const kbrsi_lifting *lift = atlas->lift;
+    const size_t d = lift->frame->axes, columns = kbrsi_columns(lift);
+    const kbrsi_cuttings cuttings = kbrsi_cut_patches(&atlas->errors[i].patches, true_box, atlas->work);
+    kbrs_real tilt[KBRSI_MAX_AXES], variance[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES];
+    if (cuttings.count == 0) return 0;
+    kbrsi_copy(row, atlas->model + i * (columns + 2), columns + 2);
+    kbrsi_slope_moments(&cuttings, tilt, variance);
+    if (atlas->adapts) {
+        const kbrs_real small = kbrsi_radius(kbrsi_refine_tilt(&cuttings, variance, tilt)) / 64 + KBRSI_TOL_DATA;
+        for (size_t j = 0; j < d; j++) { /* a coefficient too small to matter would only breed facets */
+            const kbrs_real global = row[kbrsi_column_of(lift, j)];
+            if (kbrsi_abs(global + tilt[j]) * kbrsi_radius(true_box[j]) < small) tilt[j] = -global;
+        }
+    } else {
+        kbrsi_fill(tilt, 0, d);
+    }
+    const kbrs_range range = kbrsi_tilted_range(&cuttings, tilt, across);
+    row[columns] += kbrsi_middle(range);
+    for (size_t j = 0; j < d; j++) {
+        row[kbrsi_column_of(lift, j)] += tilt[j];
+        row[columns] -= tilt[j] * kbrsi_middle(true_box[j]);
+        makeup->bend[j] = kbrsi_sqrt(variance[j]) * kbrsi_radius(true_box[j]);
+    }
+    makeup->gap = kbrsi_min(cuttings.gap, kbrsi_radius(range));
+    makeup->noise = kbrsi_noise_of(atlas, i, row);
+    row[columns + 1] = kbrsi_radius(range) + makeup->noise + KBRSI_TOL_DATA;
+    return 1;
+}
+
+/* Where the true state may be when the measured one is in `box`. */
+static void kbrsi_true_box(const kbrsi_frame *frame, const kbrs_range *box, kbrs_range *out) {
+    for (size_t j = 0; j < frame->axes; j++) out[j] = kbrsi_overlap(kbrsi_pad(box[j], frame->noise[j]), kbrsi_range(-1, 1));
+}
+
+static int kbrsi_fit_box(const kbrsi_atlas *atlas, const kbrs_range *box, kbrs_real *model, kbrsi_makeup *makeups) {
+    kbrs_range true_box[KBRSI_MAX_AXES];
+    kbrsi_true_box(atlas->study->frame, box, true_box);
+    for (size_t i = 0; i < atlas->lift->size; i++)
+        if (!kbrsi_fit_row(atlas, i, true_box, model + i * kbrsi_model_stride(atlas->lift), makeups + i)) return 0;
+    return 1;
+}
+
+/* The mosaics whose voids a model must avoid, for k up to and including the count of coordinates. */
+static const kbrsi_mosaic *kbrsi_voids(const kbrsi_atlas *atlas, size_t k) {
+    return k == 0 && atlas->estimated ? &atlas->study->holes : &atlas->errors[k ? k - 1 : 0].patches;
+}
+
+/* About what share of the box has bounds. Exactly 1 if and only if all of it does. */
+static kbrs_real kbrsi_trust(const kbrsi_atlas *atlas, const kbrs_range *box) {
+    kbrs_range true_box[KBRSI_MAX_AXES];
+    kbrs_real missing = 0;
+    kbrsi_true_box(atlas->study->frame, box, true_box);
+    for (size_t k = 0; k <= atlas->lift->size; k++) missing = kbrsi_max(missing, kbrsi_void_share(kbrsi_voids(atlas, k), true_box));
+    return missing > 0 ? kbrsi_clamp(1 - missing, kbrsi_range(0, KBRSI_R(0.999))) : 1;
+}
+
+/* Cuts a box back to a part that has bounds throughout. Returns whether there is one. */
+static int kbrsi_carve_all(const kbrsi_atlas *atlas, kbrs_range *box) {
+    const kbrsi_frame *frame = atlas->study->frame;
+    kbrs_range before[KBRSI_MAX_AXES], after[KBRSI_MAX_AXES];
+    kbrsi_true_box(frame, box, before);
+    kbrsi_true_box(frame, box, after);
+    for (size_t k = 0; k <= atlas->lift->size; k++)
+        if (!kbrsi_carve(kbrsi_voids(atlas, k), after)) return 0;
+    for (size_t j = 0; j < frame->axes; j++) {
+        if (after[j].lo > before[j].lo) box[j].lo = after[j].lo + frame->noise[j] + KBRSI_TOL_SETS;
+        if (after[j].hi < before[j].hi) box[j].hi = after[j].hi - frame->noise[j] - KBRSI_TOL_SETS;
+        if (!(box[j].lo < box[j].hi)) return 0;
+    }
+    return 1;
+}
+
+/* ---- [pre] ----------------------------------------------------------------------------------
+ * One step backwards. Projection makes facets multiply, so a set may keep the inputs of later steps
+ * as unknowns instead: it is then {z : some plan has (z, plan) in the rows}, and each step adds a
+ * fixed number of rows. A constrained zonotope is the same set in other words. */
+
+/* A set to be reached. */
+typedef struct {
+    kbrsi_rows set;      /* over (z, plan) */
+    kbrs_real *response; /* [rows][lifted]: how far an error of one in a coordinate moves each row */
+    size_t piece;        /* the piece whose set it is; KBRSI_NONE for the target */
+} kbrsi_goal;
+
+/* Theorem 1: the (z, u, plan) whose successors A z + B u + c + W all lie in the goal. With a `side`
+ * of -1 in place of 1, those for which some successor does. Appends a row for each of the goal's. */
+static void kbrsi_add_preimage(kbrsi_rows *out, const kbrsi_goal *goal, const kbrs_real *model,
+                               size_t lifted, size_t inputs, kbrs_real side) {
+    const size_t columns = lifted + inputs;
+    for (size_t r = 0; r < goal->set.rows; r++) {
+        const kbrs_real *from = kbrsi_row(&goal->set, r);
+        kbrs_real *row = kbrsi_add_row(out, from[goal->set.dim]);
+        for (size_t i = 0; i < lifted; i++) {
+            const kbrs_real *line = model + i * (columns + 2);
+            kbrsi_add_scaled(row, from[i], line, columns);
+            row[out->dim] -= from[i] * line[columns] + side * goal->response[r * lifted + i] * line[columns + 1];
+        }
+        kbrsi_copy(row + columns, from + lifted, goal->set.dim - lifted);
+    }
+}
+
+/* An error in a coordinate is seen before the plan is carried out, so the plan may answer it
+ * linearly. Any answer is sound. This one, by reweighted least squares, nearly minimises how far the
+ * rows move, each relative to its distance from a point deep inside. */
+static kbrs_status kbrsi_plan_responses(kbrs_context *ctx, const kbrsi_goal *goal, size_t lifted) {
+    const kbrsi_rows *set = &goal->set;
+    const size_t plan = set->dim - lifted;
+    kbrs_real depth = 0;
+    kbrsi_regression fit;
+    KBRSI_TRY(kbrsi_new_regression(ctx, plan, &fit));
+    KBRSI_LOCAL(inside, kbrs_real, set->dim + plan);
+    kbrs_real *answer = inside + set->dim;
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_deepen(ctx, set, 1, inside, &depth));
+    if (status != KBRS_OK || !(depth > 0)) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+    for (size_t turn = 0; turn < 4 * lifted; turn++) {
+        const size_t i = turn % lifted;
+        kbrsi_regression_reset(&fit, plan);
+        for (size_t r = 0; r < set->rows; r++) {
+            const kbrs_real *row = kbrsi_row(set, r);
+            const kbrs_real distance = kbrsi_max(row[set->dim] - kbrsi_dot(row, inside, set->dim), depth) / depth;
+            const kbrs_real moved = turn < lifted ? 1 : goal->response[r * lifted + i] + KBRSI_R(0.02);
+            kbrsi_copy(fit.sample, row + lifted, plan);
+            fit.sample[plan] = -row[i];
+            kbrsi_scale(fit.sample, 1 / (distance * kbrsi_sqrt(moved)), plan + 1);
+            kbrsi_regression_add(&fit);
+        }
+        kbrsi_regression_factor(&fit);
+        kbrsi_regression_solve(&fit, answer);
+        for (size_t r = 0; r < set->rows; r++) {
+            const kbrs_real *row = kbrsi_row(set, r);
+            goal->response[r * lifted + i] = kbrsi_abs(row[i] + kbrsi_dot(row + lifted, answer, plan));
+        }
+    }
+    return KBRS_OK;
+}
+
+/* Copies the rows, and their responses, into one block of the scope at `depth`. */
+static kbrs_status kbrsi_new_goal(kbrs_context *ctx, size_t depth, kbrs_polytope set, size_t lifted, kbrsi_goal *goal) {
+    goal->set.dim = set.dim;
+    goal->set.rows = set.rows;
+    goal->set.data = (kbrs_real *)kbrsi_allocate_in(ctx, depth, kbrsi_product(set.rows, set.dim + 1 + lifted), sizeof(kbrs_real));
+    if (!goal->set.data) return KBRS_NO_MEMORY;
+    goal->response = kbrsi_row(&goal->set, set.rows);
+    goal->piece = KBRSI_NONE;
+    kbrsi_copy(goal->set.data, set.data, set.rows * (set.dim + 1));
+    for (size_t r = 0; r < set.rows; r++)
+        for (size_t i = 0; i < lifted; i++) goal->response[r * lifted + i] = kbrsi_abs(kbrsi_row(&goal->set, r)[i]);
+    return set.dim > lifted ? KBRSI_SCOPED(kbrsi_plan_responses(ctx, goal, lifted)) : KBRS_OK;
+}
+
+/* Ties together the two unknowns of the plan that act most alike on the rows that involve z, as
+ * holding an input for two steps would. The set can only shrink. */
+static void kbrsi_shorten_plan(kbrsi_rows *set, size_t lifted) {
+    size_t keep = lifted, drop = lifted + 1;
+    kbrs_real least = KBRSI_INF;
+    for (size_t a = lifted; a < set->dim; a++) {
+        for (size_t b = a + 1; b < set->dim; b++) {
+            kbrs_real aa = 0, ab = 0, bb = 0;
+            for (const kbrs_real *row = set->data; row < kbrsi_row(set, set->rows); row += set->dim + 1) {
+                if (kbrsi_norm_max(row, lifted) == 0) continue;
+                aa += row[a] * row[a];
+                ab += row[a] * row[b];
+                bb += row[b] * row[b];
+            }
+            if (kbrsi_sqrt(aa * bb) - ab >= least) continue;
+            least = kbrsi_sqrt(aa * bb) - ab;
+            keep = a;
+            drop = b;
+        }
+    }
+    for (size_t i = 0; i < set->rows; i++) {
+        kbrs_real *row = kbrsi_row(set, i), *to = set->data + i * set->dim;
+        row[keep] += row[drop];
+        kbrsi_copy(to, row, drop);
+        kbrsi_copy(to + drop, row + drop + 1, set->dim - drop);
+    }
+    set->dim--;
+}
+
+/* Checks a user's model and lays it out in rows, in the scope. */
+static kbrs_status kbrsi_pack_model(kbrs_context *ctx, const kbrs_model *model, kbrs_real **packed) {
+    const size_t p = model->lifted, m = model->inputs;
+    KBRSI_TRY(kbrsi_check_rows(ctx, "the model's domain", &model->domain, p + m));
+    KBRSI_NEW(*packed, kbrs_real, kbrsi_product(p, p + m + 2));
+    for (size_t i = 0; i < p; i++) {
+        kbrs_real *row = *packed + i * (p + m + 2);
+        kbrsi_copy(row, model->A + i * p, p);
+        if (m) kbrsi_copy(row + p, model->B + i * m, m);
+        row[p + m] = model->c ? model->c[i] : 0;
+        row[p + m + 1] = model->w ? model->w[i] : 0;
+        if (kbrsi_first_wild(row, p + m + 2) != KBRSI_NONE || row[p + m + 1] < 0)
+            return KBRSI_REFUSE("row %zu of the model holds a NaN, an infinity or a negative w", i + 1);
+    }
+    return KBRS_OK;
+}
+
+/* Theorem 2. */
+static kbrs_status kbrsi_pre(kbrs_context *ctx, const kbrs_model *model, const kbrs_polytope *target,
+                             const kbrs_polytope *inputs, kbrs_polytope *out) {
+    const size_t p = model->lifted, m = model->inputs;
+    kbrs_real *packed = NULL;
+    kbrsi_goal goal;
+    kbrsi_rows pairs;
+    KBRSI_TRY(kbrsi_within(ctx, "target", kbrsi_same_dim(ctx, p, target->dim)));
+    KBRSI_TRY(kbrsi_check_rows(ctx, "inputs", inputs, m));
+    KBRSI_TRY(kbrsi_pack_model(ctx, model, &packed));
+    KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, *target, p, &goal));
+    KBRSI_TRY(kbrsi_new_rows(ctx, p + m, target->rows + inputs->rows + model->domain.rows, &pairs));
+    kbrsi_add_preimage(&pairs, &goal, packed, p, m, 1);
+    kbrsi_add_rows(&pairs, *inputs, p);
+    kbrsi_add_rows(&pairs, model->domain, 0);
+    const kbrs_polytope admissible = kbrsi_as_polytope(&pairs);
+    return kbrs_project(ctx, &admissible, p, out);
+}
+
+KBRS_API kbrs_status kbrs_pre(kbrs_context *ctx, const kbrs_model *model, const kbrs_polytope *target,
+                              const kbrs_polytope *inputs, kbrs_polytope *out) {
+    return KBRSI_SCOPED(kbrsi_pre(ctx, model, target, inputs, out));
+}
+
+/* ---- [result] -------------------------------------------------------------------------------
+ * What a solve leaves: the pieces as the controller's tables, each one's model, and notes for the
+ * report. A result owns all that it points to. */
+
+/* Why a step was empty. */
+typedef enum { KBRSI_UNREACHABLE, KBRSI_TOO_COARSE, KBRSI_UNSAMPLED, KBRSI_NO_ROOM } kbrsi_cause;
+
+/* One coordinate's error, over all pieces. Scaled, but for the Lipschitz constant. */
+typedef struct {
+    size_t method, basis, tails, unfit, endless;
+    kbrs_real largest, typical;   /* of w; the typical one is weighted by what each piece gained */
+    kbrs_real misfit, gap, noise; /* how much of the set each part of w costs, in any one unit */
+    kbrs_real scatter, lipschitz;
+} kbrsi_finding;
+
+typedef struct {
+    size_t offered, used, across_runs, across_gaps, incomplete, unheld; /* samples */
+    size_t stop, cause, basis; /* kbrs_stop, kbrsi_cause, kbrs_basis */
+    size_t steps, dropped;     /* steps completed; pieces that did not fit in max_bytes */
+    size_t single;             /* whether the margins pay for single precision in the user's units */
+    kbrs_real dispersion;      /* scaled, or in the user's units under a Lipschitz bound */
+    kbrs_real supported;       /* the share of the limits that is not in holes */
+    kbrs_real freedom[KBRS_MAX_INPUTS]; /* an input's variance near one state, over its whole variance */
+    kbrs_range next[KBRSI_MAX_AXES];    /* where more samples would help the most */
+    const char *declined;               /* a lifting that was tried and not used, or "" */
+    kbrsi_finding *findings;            /* [lifted] */
+    kbrs_real *shares;                  /* [horizon + 1] */
+} kbrsi_notes;
+
+typedef struct {
+    size_t successor, domain_rows;
+    size_t values, model; /* where its table rows start, and its model followed by its domain */
+} kbrsi_record;
+
+struct kbrs_result {
+    kbrs_problem problem;
+    kbrsi_frame frame;
+    kbrsi_lifting lift;
+    kbrsi_rows limits, target; /* for measured states, in the user's units, so that edges are exact */
+    kbrs_real idle[KBRS_MAX_INPUTS];
+    KBRSI_LIST(kbrsi_record) records;
+    KBRSI_LIST(uint16_t) shapes;
+    kbrsi_floats values;
+    kbrsi_reals models;
+    kbrsi_notes notes;
+    size_t work;    /* floats that the controller needs */
+    double seconds; /* this and the next are not stored in files */
+    size_t peak;
+};
+
+static kbrs_table kbrsi_table_of(const kbrs_result *result) {
+    const kbrs_table table = {result->lift.size, result->frame.inputs, result->records.count,
+                              result->shapes.at, result->values.at, 0};
+    return table;
+}
+
+static kbrsi_entry kbrsi_entry_of(const kbrs_result *result, const kbrs_table *table, size_t index) {
+    return kbrsi_entry_at(table, index, table->values + result->records.at[index].values);
+}
+
+static size_t kbrsi_entry_floats(const kbrsi_entry *entry) {
+    return (size_t)(kbrsi_entry_row(entry, entry->rows) - entry->values);
+}
+
+static size_t kbrsi_entry_bytes(const kbrsi_entry *entry) { return 4 * kbrsi_entry_floats(entry) + 8; }
+
+static kbrs_polytope kbrsi_domain_of(const kbrs_result *result, size_t index) {
+    const kbrsi_record *record = result->records.at + index;
+    const kbrs_polytope domain = {kbrsi_columns(&result->lift), record->domain_rows,
+                                  result->models.at + record->model + kbrsi_model_size(&result->lift)};
+    return domain;
+}
+
+static kbrs_status kbrsi_own_text(kbrs_context *ctx, const char **text) {
+    return *text ? kbrsi_store(ctx, kbrsi_whole(*text), text) : KBRS_OK;
+}
+
+static kbrs_status kbrsi_own_rows(kbrs_context *ctx, kbrs_polytope *set, size_t dim) {
+    kbrsi_rows copy;
+    set->dim = dim;
+    KBRSI_TRY(kbrsi_copy_rows(ctx, *set, 0, &copy));
+    set->data = copy.data;
+    return KBRS_OK;
+}
+
+/* Copies what a result needs of the problem into the scope, and forgets the rest. */
+static kbrs_status kbrsi_own_problem(kbrs_context *ctx, kbrs_problem *problem) {
+    for (size_t j = 0; j < problem->states; j++) {
+        problem->state[j].dynamics = NULL;
+        KBRSI_TRY(kbrsi_own_text(ctx, &problem->state[j].name));
+        KBRSI_TRY(kbrsi_own_text(ctx, &problem->state[j].column));
+    }
+    for (size_t j = 0; j < problem->inputs; j++) {
+        KBRSI_TRY(kbrsi_own_text(ctx, &problem->input[j].name));
+        KBRSI_TRY(kbrsi_own_text(ctx, &problem->input[j].column));
+    }
+    KBRSI_TRY(kbrsi_own_text(ctx, &problem->lift));
+    KBRSI_TRY(kbrsi_own_text(ctx, &problem->run_column));
+    KBRSI_TRY(kbrsi_own_text(ctx, &problem->time_column));
+    KBRSI_TRY(kbrsi_own_rows(ctx, &problem->state_rows, problem->states));
+    KBRSI_TRY(kbrsi_own_rows(ctx, &problem->input_rows, problem->inputs));
+    problem->data = NULL;
+    problem->grid = problem->lipschitz = NULL;
+    problem->slopes = NULL;
+    return kbrsi_own_rows(ctx, &problem->target_rows, problem->states);
+}
+
+/* The limits, or the target within them, in the user's units and in the scope. With `measured` they
+ * are pulled in so that a measurement inside puts the true state inside. */
+static kbrs_status kbrsi_region(kbrs_context *ctx, const kbrs_problem *problem, int target, int measured, kbrsi_rows *set) {
+    const size_t n = problem->states;
+    KBRSI_TRY(kbrsi_new_rows(ctx, n, 2 * n + problem->state_rows.rows + problem->target_rows.rows, set));
+    for (size_t j = 0; j < n; j++)
+        kbrsi_add_range(set, j, kbrsi_overlap(target ? problem->state[j].target : kbrsi_anything(), problem->state[j].range));
+    kbrsi_add_rows(set, problem->state_rows, 0);
+    if (target) kbrsi_add_rows(set, problem->target_rows, 0);
+    for (size_t i = 0; measured && i < set->rows; i++) {
+        kbrs_real *row = kbrsi_row(set, i), pull = 0;
+        for (size_t j = 0; j < n; j++) pull += kbrsi_abs(row[j]) * problem->state[j].noise;
+        if (pull > 0) row[n] -= pull + 4 * KBRSI_EPSILON * (kbrsi_abs(row[n]) + pull);
+    }
+    return KBRS_OK;
+}
+
+/* Appends rows over x in the user's units as scaled rows of length one. */
+static void kbrsi_add_scaled_rows(kbrsi_rows *set, const kbrsi_frame *frame, const kbrsi_rows *from) {
+    for (size_t i = 0; i < from->rows; i++) {
+        kbrs_real *row = kbrsi_add_row(set, kbrsi_row(from, i)[from->dim]);
+        kbrsi_copy(row, kbrsi_row(from, i), from->dim);
+        kbrsi_rescale_row(row, row + set->dim, frame->centre, frame->radius, from->dim);
+        const kbrs_real norm = kbrsi_norm_2(row, from->dim);
+        if (norm > 0) kbrsi_scale(row, 1 / norm, set->dim + 1);
+    }
+}
+
+/* Appends the inequalities among the input limits, scaled, for inputs that start at `column`. */
+static void kbrsi_add_input_cuts(kbrsi_rows *set, const kbrsi_frame *frame, size_t column) {
+    for (size_t i = frame->problem->state_rows.rows; i < frame->cuts.rows; i++) {
+        const kbrs_real *cut = kbrsi_row(&frame->cuts, i);
+        kbrsi_copy(kbrsi_add_row(set, cut[frame->axes]) + column, cut + frame->states, frame->inputs);
+    }
+}
+
+/* The input for when there is no promise: the nearest to zero on each axis if the limits allow it,
+ * and else their centre. */
+static kbrs_status kbrsi_find_idle(kbrs_context *ctx, const kbrsi_frame *frame, kbrs_real *idle) {
+    const kbrs_problem *problem = frame->problem;
+    const size_t m = frame->inputs;
+    kbrs_real depth = 0, centre[KBRS_MAX_INPUTS] = {0};
+    kbrsi_rows inputs;
+    KBRSI_TRY(kbrsi_new_rows(ctx, m, 2 * m + problem->input_rows.rows, &inputs));
+    for (size_t j = 0; j < m; j++) kbrsi_add_range(&inputs, j, kbrsi_range(-1, 1));
+    kbrsi_add_input_cuts(&inputs, frame, 0);
+    const kbrs_status status = kbrsi_deepen(ctx, &inputs, 1, centre, &depth);
+    if (status == KBRS_NO_MEMORY) return status;
+    if (status != KBRS_OK || depth < KBRSI_R(1e-4))
+        return KBRSI_REFUSE("the inequalities among the input limits leave no room; remove or relax one");
+    for (size_t j = 0; j < m; j++) idle[j] = kbrsi_clamp(0, problem->input[j].range);
+    if (problem->input_rows.rows == 0 || (kbrsi_norm_max(idle, m) == 0 && kbrs_contains(&problem->input_rows, idle))) return KBRS_OK;
+    for (size_t j = 0; j < m; j++) idle[j] = kbrsi_unscaled(frame, frame->states + j, centre[j]);
+    return KBRS_OK;
+}
+
+/* Completes a result that has its problem, with no pieces yet. Allocates in the scope. */
+static kbrs_status kbrsi_open_result(kbrs_context *ctx, kbrs_result *result, const char *lift) {
+    KBRSI_TRY(kbrsi_new_frame(ctx, &result->problem, &result->frame));
+    KBRSI_TRY(kbrsi_new_lifting(ctx, &result->frame, lift, &result->lift));
+    KBRSI_TRY(kbrsi_region(ctx, &result->problem, 0, 1, &result->limits));
+    KBRSI_TRY(kbrsi_region(ctx, &result->problem, 1, 1, &result->target));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_idle(ctx, &result->frame, result->idle)));
+    KBRSI_OPEN(result->records, kbrsi_record);
+    KBRSI_OPEN(result->shapes, uint16_t);
+    KBRSI_OPEN(result->values, float);
+    KBRSI_OPEN(result->models, kbrs_real);
+    KBRSI_NEW(result->notes.findings, kbrsi_finding, result->lift.size);
+    KBRSI_NEW(result->notes.shares, kbrs_real, result->problem.horizon + 1);
+    result->notes.declined = "";
+    result->work = 1;
+    return KBRS_OK;
+}
+
+/* Forgets every piece from `count` on. */
+static void kbrsi_truncate(kbrs_result *result, size_t count) {
+    if (count < result->records.count) {
+        result->values.count = result->records.at[count].values;
+        result->models.count = result->records.at[count].model;
+    }
+    result->records.count = count;
+    result->shapes.count = 4 * count;
+}
+
+KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result) {
+    const size_t pieces = result->records.count;
+    kbrs_summary summary;
+    summary.states = result->frame.states;
+    summary.inputs = result->frame.inputs;
+    summary.lifted = result->lift.size;
+    summary.pieces = pieces;
+    summary.steps = pieces ? result->shapes.at[4 * (pieces - 1)] : 0;
+    summary.stop = (kbrs_stop)result->notes.stop;
+    summary.basis = (kbrs_basis)result->notes.basis;
+    summary.lift = result->lift.text ? result->lift.text : "(callback)";
+    summary.share = result->notes.shares[summary.steps];
+    summary.table_bytes = 4 * result->values.count + 8 * pieces;
+    return summary;
+}
+
+/* ---- [query] --------------------------------------------------------------------------------
+ * A result in the user's units: the controller, and the pieces with their models. */
+
+/* 0 in the target and -1 outside the limits. Otherwise 1, with z for the controller. */
+static int kbrsi_place(const kbrs_result *result, const kbrs_real *x, float *z) {
+    const kbrs_polytope limits = kbrsi_as_polytope(&result->limits), target = kbrsi_as_polytope(&result->target);
+    kbrs_real lifted[KBRS_MAX_LIFTED];
+    if (!kbrs_contains(&limits, x)) return -1;
+    kbrsi_lift(&result->lift, x, lifted);
+    for (size_t i = 0; i < result->lift.size; i++) z[i] = (float)lifted[i];
+    return !kbrs_contains(&target, x);
+}
+
+/* The controller, on a workspace of `result->work` floats. */
+static int kbrsi_control(const kbrs_result *result, const kbrs_real *x, const kbrs_real *wanted, kbrs_real *u, float *work) {
+    const kbrsi_frame *frame = &result->frame;
+    const kbrs_table table = kbrsi_table_of(result);
+    const size_t n = frame->states;
+    float z[KBRS_MAX_LIFTED], wish[KBRS_MAX_INPUTS] = {0}, choice[KBRS_MAX_INPUTS] = {0};
+    int steps = kbrsi_place(result, x, z);
+    for (size_t j = 0; wanted && j < frame->inputs; j++) wish[j] = (float)kbrsi_scaled(frame, n + j, wanted[j]);
+    if (steps > 0) steps = kbrs_table_step(&table, z, wanted ? wish : NULL, choice, work);
+    for (size_t j = 0; j < frame->inputs; j++) {
+        const kbrs_real value = wanted && choice[j] == wish[j] ? wanted[j] : kbrsi_unscaled(frame, n + j, (kbrs_real)choice[j]);
+        u[j] = steps > 0 ? kbrsi_clamp(value, result->problem.input[j].range) : result->idle[j];
+    }
+    return steps;
+}
+
+static kbrs_status kbrsi_filter(kbrs_context *ctx, const kbrs_result *result, const kbrs_real *x,
+                                const kbrs_real *wanted, kbrs_real *u, int *steps) {
+    KBRSI_LOCAL(work, float, result->work);
+    *steps = kbrsi_control(result, x, wanted, u, work);
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_filter(kbrs_context *ctx, const kbrs_result *result, const kbrs_real x[],
+                                 const kbrs_real wanted[], kbrs_real u[], int *steps) {
+    return KBRSI_SCOPED(kbrsi_filter(ctx, result, x, wanted, u, steps));
+}
+
+KBRS_API kbrs_status kbrs_query(kbrs_context *ctx, const kbrs_result *result, const kbrs_real x[],
+                                kbrs_real u[], int *steps) {
+    return kbrs_filter(ctx, result, x, NULL, u, steps);
+}
+
+/* A piece's gates and rows over scaled (z, u, plan), with the limits on u, in the scope. */
+static kbrs_status kbrsi_entry_rows(kbrs_context *ctx, const kbrsi_entry *entry, size_t spare, kbrsi_rows *set) {
+    const size_t p = entry->table->lifted;
+    const float *value = entry->values;
+    KBRSI_TRY(kbrsi_new_rows(ctx, p + entry->width, entry->gates + entry->rows + 2 + spare, set));
+    for (size_t i = 0; i < entry->gates + entry->rows; i++) {
+        kbrs_real *row = kbrsi_add_row(set, (kbrs_real)*value++);
+        for (size_t j = 0; j < (i < entry->gates ? p : set->dim); j++) row[j] = (kbrs_real)*value++;
+    }
+    if (entry->width == 1) kbrsi_add_range(set, p, kbrsi_range(-1, 1));
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_admissible(kbrs_context *ctx, const kbrs_result *result, const kbrs_real *x,
+                                    kbrs_polytope *out, int *steps) {
+    const kbrsi_frame *frame = &result->frame;
+    const kbrs_table table = kbrsi_table_of(result);
+    const size_t n = frame->states, m = frame->inputs, p = table.lifted;
+    float z[KBRS_MAX_LIFTED];
+    kbrsi_rows piece = {0, 0, NULL}, inputs;
+    KBRSI_LOCAL(work, float, result->work);
+    const int place = kbrsi_place(result, x, z);
+    *steps = place ? -1 : 0;
+    for (size_t i = 0; place > 0 && kbrsi_tame(z, p) && i < table.pieces && *steps < 0; i++) {
+        const kbrsi_entry entry = kbrsi_entry_of(result, &table, i);
+        if (!kbrsi_choose(&entry, z, NULL, 1, work)) continue;
+        KBRSI_TRY(kbrsi_entry_rows(ctx, &entry, 0, &piece));
+        *steps = (int)entry.step;
+    }
+    KBRSI_TRY(kbrsi_new_rows(ctx, m, piece.rows + 1, &inputs));
+    for (size_t i = 0; i < piece.rows; i++) {
+        const kbrs_real *from = kbrsi_row(&piece, i);
+        if (kbrsi_norm_max(from + p, m) == 0) continue;
+        kbrs_real *row = kbrsi_add_row(&inputs, from[piece.dim]);
+        for (size_t j = 0; j < piece.dim; j++)
+            if (j < p || j >= p + m) row[m] -= from[j] * (kbrs_real)(j < p ? z[j] : work[j - p]);
+        kbrsi_copy(row, from + p, m);
+        kbrsi_unscale_row(row, row + m, frame->centre + n, frame->radius + n, m);
+    }
+    if (*steps <= 0) kbrsi_make_empty(&inputs);
+    const kbrs_polytope all = kbrsi_as_polytope(&inputs);
+    return kbrs_reduce(ctx, &all, out);
+}
+
+KBRS_API kbrs_status kbrs_admissible(kbrs_context *ctx, const kbrs_result *result, const kbrs_real x[],
+                                     kbrs_polytope *out, int *steps) {
+    return KBRSI_SCOPED(kbrsi_admissible(ctx, result, x, out, steps));
+}
+
+/* The centre and radius of each column (z, u). */
+typedef struct {
+    kbrs_real centre[KBRSI_MAX_COLUMNS], radius[KBRSI_MAX_COLUMNS];
+} kbrsi_units;
+
+static kbrsi_units kbrsi_units_of(const kbrsi_lifting *lift) {
+    const kbrsi_frame *frame = lift->frame;
+    kbrsi_units units;
+    kbrsi_copy(units.centre, lift->centre, lift->size);
+    kbrsi_copy(units.radius, lift->radius, lift->size);
+    kbrsi_copy(units.centre + lift->size, frame->centre + frame->states, frame->inputs);
+    kbrsi_copy(units.radius + lift->size, frame->radius + frame->states, frame->inputs);
+    return units;
+}
+
+static void kbrsi_unscale_rows(const kbrsi_lifting *lift, const kbrsi_rows *set) {
+    const kbrsi_units units = kbrsi_units_of(lift);
+    for (size_t i = 0; i < set->rows; i++)
+        kbrsi_unscale_row(kbrsi_row(set, i), kbrsi_row(set, i) + set->dim, units.centre, units.radius, kbrsi_columns(lift));
+}
+
+/* A model and its domain in the user's units, in one block that is handed over. */
+static kbrs_status kbrsi_deliver_model(kbrs_context *ctx, const kbrsi_lifting *lift, const kbrs_real *packed,
+                                       kbrs_polytope domain, kbrs_model *out) {
+    const size_t p = lift->size, m = lift->frame->inputs;
+    const kbrsi_units units = kbrsi_units_of(lift);
+    KBRSI_LOCAL(A, kbrs_real, kbrsi_model_size(lift) + domain.rows * (p + m + 1));
+    kbrs_real *B = A + p * p, *c = B + p * m, *w = c + p;
+    kbrsi_rows rows = {p + m, 0, w + p};
+    for (size_t i = 0; i < p; i++) {
+        kbrs_real row[KBRSI_MAX_COLUMNS + 2] = {0}, shift = 0;
+        kbrsi_add_scaled(row, units.radius[i], packed + i * (p + m + 2), p + m + 2);
+        kbrsi_unscale_row(row, &shift, units.centre, units.radius, p + m);
+        kbrsi_copy(A + i * p, row, p);
+        kbrsi_copy(B + i * m, row + p, m);
+        c[i] = row[p + m] + units.centre[i] - shift;
+        w[i] = row[p + m + 1] + 4 * KBRSI_EPSILON * (kbrsi_abs(units.centre[i]) + kbrsi_abs(shift));
+    }
+    kbrsi_add_rows(&rows, domain, 0);
+    kbrsi_unscale_rows(lift, &rows);
+    const kbrs_model model = {p, m, A, B, c, w, kbrsi_as_polytope(&rows), A};
+    kbrsi_hand_over(ctx, A);
+    *out = model;
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_get_piece(kbrs_context *ctx, const kbrs_result *result, size_t index, kbrs_piece *out) {
+    const kbrs_table table = kbrsi_table_of(result);
+    kbrsi_rows set;
+    if (index >= table.pieces) return KBRSI_REFUSE("there is no piece %zu: the result has %zu", index, table.pieces);
+    const kbrsi_record *record = result->records.at + index;
+    const kbrsi_entry entry = kbrsi_entry_of(result, &table, index);
+    KBRSI_TRY(kbrsi_entry_rows(ctx, &entry, result->limits.rows, &set));
+    kbrsi_unscale_rows(&result->lift, &set);
+    kbrsi_add_rows(&set, kbrsi_as_polytope(&result->limits), 0);
+    KBRSI_TRY(kbrsi_deliver_model(ctx, &result->lift, result->models.at + record->model, kbrsi_domain_of(result, index), &out->model));
+    kbrsi_hand_over_with(ctx, out->model.data, set.data);
+    out->step = entry.step;
+    out->successor = record->successor == KBRSI_NONE ? table.pieces : record->successor;
+    out->set = kbrsi_as_polytope(&set);
+    out->data = out->model.data;
+    out->model.data = NULL;
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_get_piece(kbrs_context *ctx, const kbrs_result *result, size_t index, kbrs_piece *out) {
+    return KBRSI_SCOPED(kbrsi_get_piece(ctx, result, index, out));
+}
+
+/* ---- [piece] --------------------------------------------------------------------------------
+ * From a goal and a model to a piece of the next step, and the goal that it is in turn.
+ *
+ * Rounding is paid for twice. The table's rows are pulled in by what single precision can err, so
+ * whatever the controller accepts satisfies the exact rows. The goal is pulled in by as much again,
+ * so the controller accepts whatever reaches it. */
+
+#define KBRSI_MAX_FLOAT_ERROR KBRSI_R(1e-3) /* scaled; a problem that errs more is not for floats */
+#define KBRSI_WALK_MARGIN KBRSI_R(4e-5)     /* per unknown: the walk may fall this short of the centre */
+#define KBRSI_GIVE KBRSI_R(2e-4)            /* a facet may go if that costs this share of the inradius */
+#define KBRSI_MAX_FACETS 96                 /* a set that would have more keeps a plan instead */
+#define KBRSI_MAX_PLAN 24
+#define KBRSI_MAX_ROWS 30000
+
+typedef KBRSI_LIST(kbrsi_goal) kbrsi_goals;
+
+/* Trial states, by which pieces are chosen and the set is measured. Three in four lie evenly in the
+ * limits; the others crowd round the target, where a small piece can have many descendants. */
+typedef struct {
+    size_t count;
+    float *z;        /* [count][lifted] */
+    uint16_t *steps; /* [count]: the promise so far, or one of the two marks */
+    size_t claimed;
+} kbrsi_probes;
+
+#define KBRSI_UNCLAIMED 0xffffU
+#define KBRSI_OFF_LIMITS 0xfffeU
+
+/* The state of the backward recursion. */
+typedef struct {
+    kbrs_result *result;
+    const kbrsi_lifting *lift;
+    const kbrsi_atlas *atlas; /* NULL with a given model */
+    const kbrs_real *given;   /* that model, scaled, with its domain */
+    kbrs_polytope given_domain;
+    size_t breadth; /* pieces a step */
+    size_t step;
+    kbrsi_goals goals, next;
+    size_t depth; /* the scope that holds the goals */
+    kbrs_real errors[KBRSI_MAX_COLUMNS];
+    kbrsi_probes probes;
+    kbrsi_floats scratch, work; /* a piece on trial, and the controller's workspace */
+    kbrs_real weight;           /* of the findings so far */
+} kbrsi_reach;
+
+static kbrs_status kbrsi_price_floats(kbrs_context *ctx, kbrsi_reach *reach) {
+    const size_t columns = kbrsi_columns(reach->lift);
+    kbrsi_float_errors(reach->lift, reach->errors);
+    reach->result->notes.single = 1;
+    for (size_t j = 0; j < columns; j++) reach->result->notes.single &= reach->errors[j] <= KBRSI_MAX_FLOAT_ERROR;
+    if (reach->result->notes.single) return KBRS_OK;
+    if (sizeof(kbrs_real) == sizeof(float))
+        return KBRSI_REFUSE("single precision is too coarse for these limits or this lifting; move the origin of each "
+                            "state and input near its range, or build without KOOPBRS_FLOAT");
+    for (size_t j = 0; j < columns; j++) /* a query scales in full precision, and rounds only then */
+        reach->errors[j] = kbrsi_min(reach->errors[j] * KBRSI_R(1e-8), KBRSI_MAX_FLOAT_ERROR) + 4 * KBRSI_R(FLT_EPSILON);
+    return KBRS_OK;
+}
+
+/* What the controller can err by on a row. Every unknown lies in [-1, 1], and so does z. */
+static kbrs_real kbrsi_margin(const kbrsi_reach *reach, const kbrs_real *row, size_t dim) {
+    const kbrs_real arithmetic = KBRSI_R(dim + 4) * KBRSI_R(FLT_EPSILON);
+    kbrs_real margin = (arithmetic + KBRSI_TOL_SETS) * kbrsi_norm_1(row, dim);
+    for (size_t j = 0; j < kbrsi_fewer(dim, kbrsi_columns(reach->lift)); j++) margin += kbrsi_abs(row[j]) * reach->errors[j];
+    return margin;
+}
+
+/* How strongly the unknowns enter a row; 0 if so weakly that the row is a gate. */
+static kbrs_real kbrsi_grip(const kbrs_real *row, size_t lifted, size_t dim) {
+    const kbrs_real grip = kbrsi_norm_2(row + lifted, dim - lifted);
+    return grip > KBRSI_R(1e-6) * kbrsi_norm_max(row, lifted) ? grip : 0;
+}
+
+/* The row's bound as the table has it. A gate gives up what its unknowns could have added. */
+static kbrs_real kbrsi_table_bound(const kbrsi_reach *reach, const kbrs_real *row, size_t dim) {
+    const size_t p = reach->lift->size;
+    return row[dim] - kbrsi_margin(reach, row, dim) - (kbrsi_grip(row, p, dim) > 0 ? 0 : kbrsi_norm_1(row + p, dim - p));
+}
+
+/* Appends rows over (z, u, plan) to a table, and describes them in `entry`. */
+static kbrs_status kbrsi_tabulate(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_rows *set,
+                                  kbrsi_floats *values, kbrsi_entry *entry) {
+    const size_t p = reach->lift->size, dim = set->dim;
+    KBRSI_RESERVE(*values, float, set->rows * (dim + 1));
+    entry->values = values->at + values->count;
+    entry->step = reach->step;
+    entry->gates = entry->rows = 0;
+    entry->width = dim - p;
+    for (int gates = 1; gates >= 0; gates--) {
+        for (size_t i = 0; i < set->rows; i++) {
+            const kbrs_real *row = kbrsi_row(set, i), grip = kbrsi_grip(row, p, dim), factor = gates ? 1 : 1 / grip;
+            if ((grip == 0) != gates) continue;
+            if (!gates && entry->width == 1 && kbrsi_norm_max(row, p) == 0 && row[dim] >= grip) continue; /* built in */
+            values->at[values->count++] = (float)(factor * kbrsi_table_bound(reach, row, dim));
+            for (size_t j = 0; j < (gates ? p : dim); j++) values->at[values->count++] = (float)(factor * row[j]);
+            ++*(gates ? &entry->gates : &entry->rows);
+        }
+    }
+    return KBRS_OK;
+}
+
+/* Where an extra coordinate lies whatever the state. A callback's range is only an estimate. */
+static void kbrsi_add_lifted_ranges(kbrsi_rows *set, const kbrsi_lifting *lift) {
+    for (size_t i = lift->frame->states; i < lift->size && !lift->callback; i++)
+        kbrsi_add_range(set, i, kbrsi_pad(kbrsi_range(-1, 1), KBRSI_TOL_SETS));
+}
+
+static kbrsi_rows kbrsi_rows_from(const kbrsi_rows *set, size_t first) {
+    const kbrsi_rows rest = {set->dim, set->rows - first, kbrsi_row(set, first)};
+    return rest;
+}
+
+/* Gates round a piece spare the controller a walk for most of the states outside it. */
+static kbrs_status kbrsi_add_fence(kbrs_context *ctx, kbrsi_rows *set, size_t states) {
+    kbrs_range box[KBRS_MAX_STATES];
+    const kbrs_status status = kbrsi_extents(ctx, set, states, box);
+    if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+    for (size_t j = 0; j < states; j++) {
+        const kbrs_range wider = kbrsi_pad(box[j], 4 * KBRSI_MAX_FLOAT_ERROR);
+        kbrsi_add_range(set, j, kbrsi_range(wider.lo > -1 ? wider.lo : -KBRSI_INF, wider.hi < 1 ? wider.hi : KBRSI_INF));
+    }
+    return KBRS_OK;
+}
+
+/* Projects out the input, trading facets for volume ever more boldly until they fit the budget. */
+static kbrs_status kbrsi_simplified_shadow(kbrs_context *ctx, kbrsi_rows *set, size_t dim, kbrsi_thinning how, size_t budget) {
+    while (set->dim > dim) {
+        KBRSI_TRY(kbrsi_shadow(ctx, set, set->dim - 1, how, KBRSI_NONE));
+        for (kbrsi_thinning bolder = how; set->rows > budget + how.fixed && bolder.give < 1;) {
+            bolder.give *= KBRSI_R(1.5);
+            KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, set, bolder)));
+        }
+    }
+    return KBRS_OK;
+}
+
+/* Makes a goal of a piece's rows: projected on z if that takes few facets, and otherwise with the
+ * input joining the plan. `made` is 0 if nothing is left within the margins. */
+static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows, int *made) {
+    const kbrs_result *result = reach->result;
+    const size_t p = reach->lift->size, dim = rows->dim, width = dim - p;
+    kbrsi_rows set, shadow;
+    kbrsi_goal goal;
+    KBRSI_TRY(kbrsi_new_rows(ctx, dim, 2 * p + rows->rows + result->limits.rows, &set));
+    kbrsi_add_lifted_ranges(&set, reach->lift);
+    kbrsi_thinning how = {set.rows, set.rows + rows->rows, KBRSI_GIVE};
+    kbrsi_add_rows(&set, kbrsi_as_polytope(rows), 0);
+    kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
+    for (size_t i = how.fixed; i < set.rows; i++) {
+        kbrs_real *row = kbrsi_row(&set, i);
+        const kbrs_real grip = kbrsi_grip(row, p, dim);
+        row[dim] = kbrsi_table_bound(reach, row, dim) - kbrsi_margin(reach, row, dim) -
+                   (width > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(width) * grip : 0);
+        if (grip == 0) kbrsi_fill(row + p, 0, width);
+    }
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, &set, how)));
+    how.settled = how.fixed;
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&set), 1, &shadow));
+    if (result->problem.models == KBRS_MODELS_PAPER) KBRSI_TRY(kbrsi_simplified_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
+    else if (width == result->frame.inputs) KBRSI_TRY(kbrsi_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
+    if (shadow.dim == p && (shadow.rows <= KBRSI_MAX_FACETS || result->problem.models == KBRS_MODELS_PAPER)) set = shadow;
+    *made = !kbrsi_is_marked_empty(&set);
+    if (!*made) return KBRS_OK;
+
+    set = kbrsi_rows_from(&set, how.fixed);
+    while (set.dim > p + KBRSI_MAX_PLAN) kbrsi_shorten_plan(&set, p);
+    KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), p, &goal));
+    goal.piece = result->records.count;
+    KBRSI_PUSH(reach->next, kbrsi_goal, goal);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows, size_t successor,
+                                     const kbrs_real *model, kbrs_polytope domain) {
+    kbrs_result *result = reach->result;
+    const kbrsi_record record = {successor, domain.rows, result->values.count, result->models.count};
+    kbrsi_entry entry;
+    KBRSI_PUSH(result->records, kbrsi_record, record);
+    KBRSI_TRY(kbrsi_tabulate(ctx, reach, rows, &result->values, &entry));
+    KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.step);
+    KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.gates);
+    KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.rows);
+    KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.width);
+    result->work = kbrsi_more(result->work, KBRS_TABLE_WORK(entry.rows, entry.width));
+    KBRSI_TRY(kbrsi_push_reals(ctx, &result->models, model, kbrsi_model_size(reach->lift)));
+    return kbrsi_push_reals(ctx, &result->models, domain.data, domain.rows * (domain.dim + 1));
+}
+
+/* Theorem 2 on a subdomain, which includes the limits of the inputs. `added` is 0 if it is empty. */
+static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_goal *goal,
+                                   const kbrs_real *model, kbrs_polytope domain, int *added) {
+    const kbrs_result *result = reach->result;
+    const size_t n = result->frame.states, m = result->frame.inputs, p = reach->lift->size;
+    kbrsi_rows set;
+    KBRSI_TRY(kbrsi_new_rows(ctx, goal->set.dim + m, 2 * p + result->limits.rows + domain.rows + goal->set.rows, &set));
+    kbrsi_add_lifted_ranges(&set, reach->lift);
+    kbrsi_add_scaled_rows(&set, &result->frame, &result->limits); /* checked before any table is read */
+    for (size_t i = 0; i < set.rows; i++) kbrsi_row(&set, i)[set.dim] += 16 * KBRSI_TOL_JITTER;
+    const kbrsi_thinning how = {set.rows, set.rows, KBRSI_GIVE};
+    kbrsi_add_rows(&set, domain, 0);
+    kbrsi_add_preimage(&set, goal, model, p, m, 1);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, &set, how)));
+    *added = !kbrsi_is_marked_empty(&set) && set.rows <= KBRSI_MAX_ROWS;
+    if (!*added) return KBRS_OK;
+
+    kbrsi_rows rows = kbrsi_rows_from(&set, how.fixed);
+    if (reach->step < result->problem.horizon) KBRSI_TRY(KBRSI_SCOPED(kbrsi_make_goal(ctx, reach, &rows, added)));
+    if (!*added) return KBRS_OK;
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&set), 2 * n, &set));
+    if (set.dim > p + 1) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_fence(ctx, &set, n)));
+    rows = kbrsi_rows_from(&set, how.fixed);
+    return kbrsi_store_piece(ctx, reach, &rows, goal->piece, model, domain);
+}
+
+/* Appends a box of v as rows over (z, u), and the inequalities among the limits. */
+static void kbrsi_add_box(kbrsi_rows *set, const kbrsi_lifting *lift, const kbrs_range *box) {
+    const kbrsi_frame *frame = lift->frame;
+    for (size_t j = 0; j < frame->axes; j++) kbrsi_add_range(set, kbrsi_column_of(lift, j), box[j]);
+    for (size_t i = 0; i < frame->cuts.rows; i++) {
+        kbrs_real *row = kbrsi_add_row(set, kbrsi_row(&frame->cuts, i)[frame->axes]);
+        for (size_t j = 0; j < frame->axes; j++) row[kbrsi_column_of(lift, j)] = kbrsi_row(&frame->cuts, i)[j];
+    }
+}
+
+static size_t kbrsi_box_rows(const kbrsi_frame *frame) { return 2 * frame->axes + frame->cuts.rows; }
+
+/* How strongly an error in coordinate i moves the goal's rows, on average. */
+static kbrs_real kbrsi_sensitivity(const kbrsi_goal *goal, size_t lifted, size_t i) {
+    kbrs_real sum = 0;
+    for (size_t r = 0; r < goal->set.rows; r++) sum += goal->response[r * lifted + i];
+    return sum / KBRSI_R(kbrsi_more(goal->set.rows, 1));
+}
+
+/* Adds a model to the findings, with the weight of what it gained. */
+static void kbrsi_note_model(kbrsi_reach *reach, const kbrsi_goal *goal, const kbrs_real *model,
+                             const kbrsi_makeup *makeups, kbrs_real weight) {
+    const size_t p = reach->lift->size, stride = kbrsi_model_stride(reach->lift);
+    reach->weight += weight;
+    for (size_t i = 0; i < p; i++) {
+        kbrsi_finding *finding = reach->result->notes.findings + i;
+        const kbrs_real w = model[i * stride + stride - 1], cost = weight * kbrsi_sensitivity(goal, p, i);
+        finding->largest = kbrsi_max(finding->largest, w);
+        finding->typical += (w - finding->typical) * weight / reach->weight;
+        finding->gap += cost * makeups[i].gap;
+        finding->noise += cost * makeups[i].noise;
+        finding->misfit += cost * kbrsi_max(w - makeups[i].gap - makeups[i].noise, 0);
+    }
+}
+
+/* ---- [probe] --------------------------------------------------------------------------------
+ * Measures pieces by the trial states that they claim. Probes steer choices and the report; no claim
+ * rests on them. */
+
+static int kbrsi_is_even_probe(size_t i) { return i % 4 != 3; }
+
+/* The bounding box of the target, scaled; the limits if noise leaves no target. */
+static kbrs_status kbrsi_target_box(kbrs_context *ctx, const kbrs_result *result, kbrs_range *box) {
+    kbrsi_rows set;
+    kbrsi_unit_box(box, result->frame.states);
+    KBRSI_TRY(kbrsi_new_rows(ctx, result->frame.states, result->target.rows, &set));
+    kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
+    return kbrsi_extents(ctx, &set, set.dim, box) == KBRS_NO_MEMORY ? KBRS_NO_MEMORY : KBRS_OK;
+}
+
+static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result, size_t count, kbrsi_probes *probes) {
+    const size_t n = result->frame.states, p = result->lift.size;
+    kbrs_range target[KBRS_MAX_STATES], box[KBRS_MAX_STATES];
+    kbrs_real x[KBRS_MAX_STATES], smallest = 1;
+    uint32_t random = 0;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_target_box(ctx, result, target)));
+    KBRSI_NEW(probes->z, float, kbrsi_product(count, p));
+    KBRSI_NEW(probes->steps, uint16_t, count);
+    probes->count = count;
+    probes->claimed = 0;
+    for (size_t j = 0; j < n; j++) smallest = kbrsi_max(kbrsi_min(smallest, kbrsi_radius(target[j])), KBRSI_R(1e-4));
+    for (size_t i = 0; i < count; i++) {
+        const kbrs_real zoom = kbrsi_is_even_probe(i) ? KBRSI_INF : KBRSI_MATH(pow)(smallest, -kbrsi_random_in(&random, kbrsi_range(KBRSI_R(0.1), 1)));
+        for (size_t j = 0; j < n; j++) box[j] = kbrsi_overlap(kbrsi_pad(target[j], (zoom - 1) * smallest), kbrsi_range(-1, 1));
+        kbrsi_even_point(kbrsi_is_even_probe(i) ? i - i / 4 : count + i / 4, box, n, x);
+        for (size_t j = 0; j < n; j++) x[j] = kbrsi_unscaled(&result->frame, j, x[j]);
+        const int place = kbrsi_place(result, x, probes->z + i * p);
+        probes->steps[i] = (uint16_t)(place < 0 ? KBRSI_OFF_LIMITS : place ? KBRSI_UNCLAIMED : 0);
+    }
+    return KBRS_OK;
+}
+
+/* Brings those of the listed probes that a piece claims to the front, and counts them. */
+static kbrs_status kbrsi_sift(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_entry *entry, uint32_t *list, size_t *count) {
+    size_t kept = 0;
+    KBRSI_RESERVE(reach->work, float, KBRS_TABLE_WORK(entry->rows, entry->width));
+    for (size_t k = 0; k < *count; k++) {
+        const uint32_t probe = list[k];
+        if (!kbrsi_choose(entry, reach->probes.z + probe * reach->lift->size, NULL, 0, reach->work.at)) continue;
+        list[k] = list[kept];
+        list[kept++] = probe;
+    }
+    *count = kept;
+    return KBRS_OK;
+}
+
+/* The same for rows that are not a piece yet. */
+static kbrs_status kbrsi_sift_rows(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *set, uint32_t *list, size_t *count) {
+    const kbrs_table table = kbrsi_table_of(reach->result);
+    kbrsi_entry entry;
+    entry.table = &table;
+    reach->scratch.count = 0;
+    KBRSI_TRY(kbrsi_tabulate(ctx, reach, set, &reach->scratch, &entry));
+    return kbrsi_sift(ctx, reach, &entry, list, count);
+}
+
+/* Appends the probes whose mark is `from` or higher, leaving out those off the limits. */
+static kbrs_status kbrsi_list_probes(kbrs_context *ctx, const kbrsi_probes *probes, size_t from, kbrsi_indices *list) {
+    KBRSI_RESERVE(*list, uint32_t, probes->count);
+    for (size_t i = 0; i < probes->count; i++)
+        if (probes->steps[i] >= from && probes->steps[i] != KBRSI_OFF_LIMITS) list->at[list->count++] = (uint32_t)i;
+    return KBRS_OK;
+}
+
+static void kbrsi_claim(kbrsi_probes *probes, const uint32_t *list, size_t count, size_t step) {
+    for (size_t k = 0; k < count; k++) {
+        if (probes->steps[list[k]] != KBRSI_UNCLAIMED) continue;
+        probes->steps[list[k]] = (uint16_t)step;
+        probes->claimed++;
+    }
+}
+
+/* Marks the probes that the stored pieces from `first` on claim. */
+static kbrs_status kbrsi_claim_stored(kbrs_context *ctx, kbrsi_reach *reach, size_t first) {
+    const kbrs_table table = kbrsi_table_of(reach->result);
+    kbrsi_indices open;
+    KBRSI_OPEN(open, uint32_t);
+    KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &open));
+    for (size_t i = first, done = 0; i < table.pieces; i++) {
+        const kbrsi_entry entry = kbrsi_entry_of(reach->result, &table, i);
+        size_t count = open.count - done;
+        KBRSI_TRY(kbrsi_sift(ctx, reach, &entry, open.at + done, &count));
+        kbrsi_claim(&reach->probes, open.at + done, count, entry.step);
+        done += count;
+    }
+    return KBRS_OK;
+}
+
+static void kbrsi_note_shares(const kbrsi_reach *reach) {
+    const size_t horizon = reach->result->problem.horizon;
+    kbrs_real *shares = reach->result->notes.shares, total = 0;
+    kbrsi_fill(shares, 0, horizon + 1);
+    for (size_t i = 0; i < reach->probes.count; i++) {
+        if (!kbrsi_is_even_probe(i)) continue;
+        total += 1;
+        if (reach->probes.steps[i] <= horizon) shares[reach->probes.steps[i]] += 1;
+    }
+    for (size_t k = 1; k <= horizon; k++) shares[k] += shares[k - 1];
+    kbrsi_scale(shares, 1 / total, horizon + 1);
+}
+
+/* ---- [cover] --------------------------------------------------------------------------------
+ * Chooses the pieces of one step. A candidate is a goal and a box of (x, u), with the model for that
+ * box. It claims some unclaimed probes, and its halves might claim more: all that could reach the goal
+ * for some error within its bound. The most promising move comes first, to take a candidate or to
+ * halve one, so boxes get small only where that gains something. */
+
+#define KBRSI_OVERLAP KBRSI_R(P_OVERLAP) /* of a box, in each half: pieces that only touch would drift apart */
+#define KBRSI_DOUBT KBRSI_R(P_DOUBT)   /* halves are expected to claim this share of what they might */
+#define KBRSI_MAX_HALVINGS 24
+
+typedef struct {
+    size_t goal, halvings, axis; /* `axis` is the one to halve */
+    size_t probes, inner, outer; /* in the cover's list: those it claims, then those it might */
+    kbrs_real trust;
+    kbrs_real gain, hope; /* upper bounds on the worth of the two moves; negative: ruled out */
+} kbrsi_candidate;
+
+typedef struct {
+    kbrsi_reach *reach;
+    KBRSI_LIST(kbrsi_candidate) candidates;
+    KBRSI_LIST(kbrs_range) boxes; /* for each: the model's domain, then the part that can matter */
+    kbrsi_indices probes;
+    kbrs_real *model; /* of the candidate in hand */
+    kbrsi_makeup *makeups;
+    kbrs_real labour; /* about how many multiplications the probes have cost */
+    size_t taken;
+} kbrsi_cover;
+
+static kbrs_range *kbrsi_boxes_of(const kbrsi_cover *cover, size_t candidate) {
+    return cover->boxes.at + 2 * candidate * cover->reach->lift->frame->axes;
+}
+
+static int kbrsi_model_for(const kbrsi_cover *cover, const kbrs_range *box) {
+    const kbrsi_reach *reach = cover->reach;
+    if (reach->atlas) return kbrsi_fit_box(reach->atlas, box, cover->model, cover->makeups);
+    kbrsi_copy(cover->model, reach->given, kbrsi_model_size(reach->lift));
+    return 1;
+}
+
+/* How much of the goal the misfit along an axis costs, in the model in hand. */
+static kbrs_real kbrsi_blame(const kbrsi_cover *cover, const kbrsi_goal *goal, size_t axis) {
+    const size_t p = cover->reach->lift->size;
+    kbrs_real blame = 0;
+    for (size_t i = 0; i < p; i++) blame += kbrsi_sensitivity(goal, p, i) * cover->makeups[i].bend[axis];
+    return blame;
+}
+
+/* The box and the preimage of the goal under the model in hand, in the scope. */
+static kbrs_status kbrsi_candidate_rows(kbrs_context *ctx, const kbrsi_cover *cover, const kbrsi_goal *goal,
+                                        const kbrs_range *box, kbrs_real side, kbrsi_rows *set) {
+    const kbrsi_reach *reach = cover->reach;
+    const size_t p = reach->lift->size, m = reach->lift->frame->inputs;
+    KBRSI_TRY(kbrsi_new_rows(ctx, goal->set.dim + m, kbrsi_box_rows(reach->lift->frame) + reach->given_domain.rows + goal->set.rows + 4 * p, set));
+    kbrsi_add_box(set, reach->lift, box);
+    kbrsi_add_rows(set, reach->given_domain, 0);
+    kbrsi_add_preimage(set, goal, cover->model, p, m, side);
+    return KBRS_OK;
+}
+
+/* Appends, for each extra coordinate, the slab about a plane in which it seems to lie on the box. */
+static kbrs_status kbrsi_add_slabs(kbrs_context *ctx, kbrsi_rows *set, const kbrsi_lifting *lift, const kbrs_range *box) {
+    const size_t n = lift->frame->states, p = lift->size, points = 16 + 8 * n;
+    kbrs_real x[KBRS_MAX_STATES], plane[KBRS_MAX_STATES + 1];
+    kbrsi_regression fit;
+    KBRSI_TRY(kbrsi_new_regression(ctx, n + 1, &fit));
+    KBRSI_LOCAL(z, kbrs_real, points * p);
+    for (size_t k = 0; k < points; k++) {
+        kbrsi_even_point(k, box, n, x);
+        kbrsi_lift_scaled(lift, x, z + k * p);
+    }
+    for (size_t i = n; i < p; i++) {
+        kbrs_range rest = kbrsi_no_range();
+        kbrsi_regression_reset(&fit, n + 1);
+        for (size_t k = 0; k < points; k++) {
+            fit.sample[0] = 1;
+            for (size_t j = 0; j < n; j++) fit.sample[1 + j] = z[k * p + j] - kbrsi_middle(box[j]);
+            fit.sample[n + 1] = z[k * p + i];
+            kbrsi_regression_add(&fit);
+        }
+        kbrsi_regression_factor(&fit);
+        kbrsi_regression_solve(&fit, plane);
+        for (size_t k = 0; k < points; k++) rest = kbrsi_include(rest, z[k * p + i] - kbrsi_dot(plane + 1, z + k * p, n));
+        if (!kbrsi_bounded(rest)) continue;
+        kbrsi_add_range(set, i, kbrsi_pad(rest, kbrsi_radius(rest) + KBRSI_TOL_SETS));
+        kbrsi_add_scaled(kbrsi_row(set, set->rows - 2), -1, plane + 1, n);
+        kbrsi_add_scaled(kbrsi_row(set, set->rows - 1), 1, plane + 1, n);
+    }
+    return KBRS_OK;
+}
+
+/* Shrinks a box to the part that might reach the goal under the model in hand. Gives the share of the
+ * misfit that this saves, roughly. KBRS_INFEASIBLE if no part might. Any box would be sound. */
+static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover, const kbrsi_goal *goal, kbrs_range *box, kbrs_real *saving) {
+    const kbrsi_lifting *lift = cover->reach->lift;
+    kbrs_real before = 0, after = 0;
+    kbrsi_rows set;
+    kbrsi_simplex lp;
+    KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, goal, box, -1, &set));
+    if (lift->extras) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_slabs(ctx, &set, lift, box)));
+    KBRSI_LOCAL(zeros, kbrs_real, set.dim);
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &set, NULL, &lp));
+    for (size_t j = 0; j < lift->frame->axes; j++) {
+        const kbrs_real blame = kbrsi_blame(cover, goal, j), width = kbrsi_radius(box[j]);
+        if (blame < KBRSI_TOL_SETS && goal->set.dim > lift->size) continue;
+        const kbrs_range extent = kbrsi_extent(&lp, kbrsi_column_of(lift, j), zeros);
+        box[j] = kbrsi_overlap(box[j], kbrsi_pad(extent, kbrsi_radius(extent) / 64 + KBRSI_R(1e-4)));
+        if (!(box[j].lo < box[j].hi)) return KBRS_INFEASIBLE;
+        before += blame;
+        after += blame * kbrsi_radius(box[j]) / width;
+    }
+    *saving = before > KBRSI_TOL_SETS ? 1 - after / before : 0;
+    return KBRS_OK;
+}
+
+/* Fits and tightens in turn. Leaves in hand the model for `domain`; `core` is the part that matters. */
+static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover, const kbrsi_goal *goal,
+                                    kbrs_range *domain, kbrs_range *core) {
+    const kbrsi_atlas *atlas = cover->reach->atlas;
+    const size_t d = cover->reach->lift->frame->axes;
+    kbrs_real saving = 1;
+    for (size_t round = 0; saving > KBRSI_R(0.08) && round < 6; round++) {
+        memcpy(domain, core, d * sizeof *core);
+        if (!kbrsi_model_for(cover, domain)) return KBRS_INFEASIBLE;
+        if (!atlas || !atlas->adapts) break;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_tighten(ctx, cover, goal, core, &saving)));
+    }
+    return KBRS_OK;
+}
+
+/* The axis to halve: that of the most misfit, or next to voids the widest. KBRSI_NONE if none would help. */
+static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *goal, const kbrs_range *core, kbrs_real trust) {
+    const kbrsi_atlas *atlas = cover->reach->atlas;
+    size_t axis = KBRSI_NONE;
+    kbrs_real most = KBRSI_R(1e-5);
+    for (size_t j = 0; atlas && atlas->adapts && j < atlas->study->frame->axes; j++) {
+        const kbrs_real worth = trust < 1 ? kbrsi_radius(core[j]) / atlas->study->reach[j] : kbrsi_blame(cover, goal, j);
+        if (worth <= most || (trust < 1 && worth < KBRSI_R(0.25))) continue;
+        most = worth;
+        axis = j;
+    }
+    return axis;
+}
+
+/* Sifts the candidate's probes by its rows under the model in hand. */
+static kbrs_status kbrsi_sift_candidate(kbrs_context *ctx, kbrsi_cover *cover, const kbrsi_candidate *candidate,
+                                        const kbrs_range *box, kbrs_real side, size_t *count) {
+    const kbrsi_goal *goal = cover->reach->goals.at + candidate->goal;
+    kbrsi_rows set;
+    KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, goal, box, side, &set));
+    const kbrs_real width = KBRSI_R(set.dim - cover->reach->lift->size);
+    cover->labour += KBRSI_R(*count + 100) * KBRSI_R(set.rows) * (KBRSI_R(set.dim) + width * width);
+    return kbrsi_sift_rows(ctx, cover->reach, &set, cover->probes.at + candidate->probes, count);
+}
+
+/* Lists those of `count` probes from `from` on that are unclaimed and lie in the box. */
+static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover, size_t from, size_t count, const kbrs_range *box) {
+    const kbrsi_reach *reach = cover->reach;
+    const size_t n = reach->lift->frame->states, p = reach->lift->size;
+    KBRSI_RESERVE(cover->probes, uint32_t, count);
+    for (size_t k = from; k < from + count; k++) {
+        const uint32_t probe = cover->probes.at[k];
+        int inside = reach->probes.steps[probe] == KBRSI_UNCLAIMED;
+        for (size_t j = 0; j < n; j++) {
+            const kbrs_real x = (kbrs_real)reach->probes.z[probe * p + j];
+            inside &= (x >= box[j].lo) & (x <= box[j].hi);
+        }
+        cover->probes.at[cover->probes.count] = probe;
+        cover->probes.count += (size_t)inside;
+    }
+    return KBRS_OK;
+}
+
+/* Notes the void that overlaps the box the most, as the place to sample next. */
+static void kbrsi_note_void(const kbrsi_reach *reach, const kbrs_range *box) {
+    const size_t d = reach->lift->frame->axes;
+    kbrs_real most = 0;
+    for (size_t k = 0; k <= reach->lift->size; k++) {
+        const kbrsi_mosaic *voids = kbrsi_voids(reach->atlas, k);
+        KBRSI_EACH_LEAF(i, voids, box) {
+            const kbrs_range *hole = kbrsi_tile_box(voids, i);
+            if (!kbrsi_is_void(voids, i) || kbrsi_share_of(box, hole, d) <= most) continue;
+            most = kbrsi_share_of(box, hole, d);
+            for (size_t j = 0; j < d; j++) reach->result->notes.next[j] = kbrsi_overlap(box[j], hole[j]);
+        }
+    }
+}
+
+/* Adds a candidate on `box`, unless no part of it can reach the goal. It starts as its parent. */
+static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_candidate candidate, const kbrs_range *box) {
+    const kbrsi_reach *reach = cover->reach;
+    const kbrsi_goal *goal = reach->goals.at + candidate.goal;
+    const size_t d = reach->lift->frame->axes, inherited = candidate.probes;
+    kbrsi_notes *notes = &reach->result->notes;
+    KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, reach->result->problem.horizon));
+    KBRSI_RESERVE(cover->boxes, kbrs_range, 2 * d);
+    kbrs_range *domain = kbrsi_boxes_of(cover, cover->candidates.count), *core = domain + d;
+    memcpy(core, box, d * sizeof *box);
+    const kbrs_status status = kbrsi_settle_box(ctx, cover, goal, domain, core);
+    candidate.trust = reach->atlas ? kbrsi_trust(reach->atlas, core) : 1;
+    if (candidate.trust < 1 && candidate.halvings == 0 && notes->cause != KBRSI_UNSAMPLED) {
+        notes->cause = KBRSI_UNSAMPLED;
+        kbrsi_note_void(reach, core);
+    }
+    if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+    if (notes->cause == KBRSI_UNREACHABLE) notes->cause = KBRSI_TOO_COARSE;
+
+    candidate.axis = kbrsi_axis_to_halve(cover, goal, core, candidate.trust);
+    candidate.probes = cover->probes.count;
+    KBRSI_TRY(kbrsi_inherit_probes(ctx, cover, inherited, candidate.outer, core));
+    candidate.outer = cover->probes.count - candidate.probes;
+    if (candidate.axis != KBRSI_NONE) KBRSI_TRY(KBRSI_SCOPED(kbrsi_sift_candidate(ctx, cover, &candidate, core, -1, &candidate.outer)));
+    cover->probes.count = candidate.probes + candidate.outer;
+
+    int usable = !reach->atlas || kbrsi_trust(reach->atlas, domain) == 1;
+    if (!usable && reach->atlas->adapts) {
+        memcpy(domain, core, d * sizeof *core);
+        usable = kbrsi_carve_all(reach->atlas, domain) && kbrsi_model_for(cover, domain);
+    }
+    candidate.inner = usable ? candidate.outer : 0;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_sift_candidate(ctx, cover, &candidate, domain, 1, &candidate.inner)));
+    candidate.gain = usable ? KBRSI_R(candidate.inner) : -1;
+    candidate.hope = candidate.axis != KBRSI_NONE && candidate.trust > 0 && candidate.halvings < KBRSI_MAX_HALVINGS ? KBRSI_R(candidate.outer) : -1;
+    cover->boxes.count += 2 * d;
+    KBRSI_PUSH(cover->candidates, kbrsi_candidate, candidate);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_halve(kbrs_context *ctx, kbrsi_cover *cover, size_t index) {
+    const size_t d = cover->reach->lift->frame->axes;
+    kbrsi_candidate parent = cover->candidates.at[index];
+    kbrs_range box[KBRSI_MAX_AXES];
+    memcpy(box, kbrsi_boxes_of(cover, index) + d, d * sizeof *box);
+    const kbrs_range whole = box[parent.axis];
+    const kbrs_real length = KBRSI_OVERLAP * (whole.hi - whole.lo);
+    cover->candidates.at[index].hope = -1;
+    parent.halvings++;
+    box[parent.axis] = kbrsi_range(whole.lo, whole.lo + length);
+    KBRSI_TRY(kbrsi_propose(ctx, cover, parent, box));
+    box[parent.axis] = kbrsi_range(whole.hi - length, whole.hi);
+    return kbrsi_propose(ctx, cover, parent, box);
+}
+
+static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t index) {
+    kbrsi_reach *reach = cover->reach;
+    kbrsi_candidate *candidate = cover->candidates.at + index;
+    const kbrsi_goal *goal = reach->goals.at + candidate->goal;
+    const kbrs_real gain = candidate->gain;
+    kbrsi_rows domain;
+    int added = 0;
+    candidate->gain = -1;
+    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(reach->lift), kbrsi_box_rows(reach->lift->frame) + reach->given_domain.rows, &domain));
+    kbrsi_add_box(&domain, reach->lift, kbrsi_boxes_of(cover, index));
+    kbrsi_add_rows(&domain, reach->given_domain, 0);
+    if (kbrsi_model_for(cover, kbrsi_boxes_of(cover, index)))
+        KBRSI_TRY(kbrsi_add_piece(ctx, reach, goal, cover->model, kbrsi_as_polytope(&domain), &added));
+    if (added || reach->weight == 0) kbrsi_note_model(reach, goal, cover->model, cover->makeups, gain + KBRSI_R(0.01));
+    if (added) kbrsi_claim(&reach->probes, cover->probes.at + candidate->probes, candidate->inner, reach->step);
+    cover->taken += (size_t)added;
+    return KBRS_OK;
+}
+
+/* Counts again what the two moves are worth, now that more is claimed. */
+static void kbrsi_recount(const kbrsi_cover *cover, kbrsi_candidate *candidate) {
+    size_t inner = 0, outer = 0;
+    for (size_t k = 0; k < candidate->outer; k++) {
+        const size_t open = cover->reach->probes.steps[cover->probes.at[candidate->probes + k]] == KBRSI_UNCLAIMED;
+        inner += k < candidate->inner ? open : 0;
+        outer += open;
+    }
+    if (candidate->gain >= 0) candidate->gain = KBRSI_R(inner);
+    if (candidate->hope >= 0) candidate->hope = KBRSI_DOUBT * KBRSI_R(outer) * kbrsi_sqrt(candidate->trust);
+}
+
+/* The candidate with the best move worth at least `least`, or KBRSI_NONE. Worth only ever falls, so
+ * the leader is the best once counting again leaves it in the lead. */
+static size_t kbrsi_best_move(const kbrsi_cover *cover, kbrs_real least, int may_halve) {
+    for (size_t counted = KBRSI_NONE;;) {
+        size_t best = KBRSI_NONE;
+        kbrs_real most = least;
+        for (size_t i = cover->candidates.count; i-- > 0;) {
+            const kbrsi_candidate *candidate = cover->candidates.at + i;
+            const kbrs_real worth = kbrsi_max(candidate->gain, may_halve ? candidate->hope : -1);
+            if (worth < most) continue;
+            most = worth;
+            best = i;
+        }
+        if (best == KBRSI_NONE || best == counted) return best;
+        kbrsi_recount(cover, cover->candidates.at + best);
+        counted = best;
+    }
+}
+
+static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach) {
+    const kbrs_problem *problem = &reach->result->problem;
+    const kbrs_real most_labour = KBRSI_R(P_LABOUR) * KBRSI_R(reach->breadth);
+    const kbrs_real least = kbrsi_max(1, problem->models == KBRS_MODELS_AUTO ? KBRSI_R(P_LEAST) * KBRSI_R(reach->probes.claimed) / problem->effort : 0);
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrsi_cover cover;
+    memset(&cover, 0, sizeof cover);
+    cover.reach = reach;
+    KBRSI_OPEN(cover.candidates, kbrsi_candidate);
+    KBRSI_OPEN(cover.boxes, kbrs_range);
+    KBRSI_OPEN(cover.probes, uint32_t);
+    KBRSI_NEW(cover.model, kbrs_real, kbrsi_model_size(reach->lift));
+    KBRSI_NEW(cover.makeups, kbrsi_makeup, reach->lift->size);
+    KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &cover.probes));
+    kbrsi_unit_box(box, KBRSI_MAX_AXES);
+    kbrsi_candidate root = {0, 0, 0, 0, 0, cover.probes.count, 1, 0, 0};
+    for (; root.goal < reach->goals.count && cover.labour <= most_labour / 2; root.goal++) KBRSI_TRY(kbrsi_propose(ctx, &cover, root, box));
+    while (cover.taken < reach->breadth) {
+        const int may_halve = cover.labour <= most_labour && cover.candidates.count < 32 * reach->breadth;
+        const size_t best = kbrsi_best_move(&cover, least, may_halve);
+        if (best == KBRSI_NONE) break;
+        if (may_halve && cover.candidates.at[best].hope > cover.candidates.at[best].gain) KBRSI_TRY(kbrsi_halve(ctx, &cover, best));
+        else KBRSI_TRY(KBRSI_SCOPED(kbrsi_take(ctx, &cover, best)));
+    }
+    /* A set too small for the probes to see may still grow, so any piece is better than none. */
+    for (size_t i = 0, most = cover.candidates.count + 64; i < cover.candidates.count && cover.taken == 0; i++) {
+        if (cover.candidates.at[i].gain >= 0) KBRSI_TRY(KBRSI_SCOPED(kbrsi_take(ctx, &cover, i)));
+        if (cover.taken == 0 && cover.candidates.at[i].hope >= 0 && cover.candidates.count < most) KBRSI_TRY(kbrsi_halve(ctx, &cover, i));
+    }
+    return KBRS_OK;
+}
+
+/* ---- [paper] --------------------------------------------------------------------------------
+ * The paper's local models (Theorems 4 and 5) and its recipe for choosing them, from the samples
+ * themselves. `models = paper` follows it, so that its figures can be repeated. */
+
+#define KBRSI_PAPER_ROUNDS 3
+#define KBRSI_PAPER_PIECES 32
+
+typedef struct {
+    kbrsi_atlas atlas;     /* with its `extra` */
+    kbrs_real *successors; /* [samples][lifted] */
+    kbrs_real *errors;     /* [lifted][samples]: of the global model */
+} kbrsi_paper;
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_paper(kbrs_context *ctx, const kbrsi_atlas *atlas, kbrsi_paper *paper) {
+    const kbrsi_lifting *lift = atlas->lift;
+    const kbrsi_tree *tree = &atlas->study->tree;
+    const size_t n = lift->frame->states, m = lift->frame->inputs, p = lift->size;
+    paper->atlas = *atlas;
+    KBRSI_TRY(kbrsi_lift_samples(ctx, &paper->atlas));
+    KBRSI_NEW(paper->successors, kbrs_real, kbrsi_product(tree->count, p));
+    KBRSI_NEW(paper->errors, kbrs_real, kbrsi_product(tree->count, p));
+    for (size_t k = 0; k < tree->count; k++) {
+        const kbrs_real *v = kbrsi_point(tree, k), *extra = paper->atlas.extra + k * lift->extras;
+        kbrsi_lift(lift, kbrsi_source(atlas->study, k) + n + m, paper->successors + k * p);
+        for (size_t i = 0; i < p; i++) {
+            const kbrs_real *row = atlas->model + i * kbrsi_model_stride(lift);
+            paper->errors[i * tree->count + k] = paper->successors[k * p + i] - kbrsi_dot(row, v, n) -
+                                                 kbrsi_dot(row + n, extra, p - n) - kbrsi_dot(row + p, v + n, m) - row[p + m];
+        }
+    }
+    return KBRS_OK;
+}
+
+/* Every sample within the dispersion of a polytope of states, and a few more. */
+static kbrs_status kbrsi_samples_near(kbrs_context *ctx, const kbrsi_atlas *atlas, const kbrsi_rows *states,
+                                      const kbrs_range *box, kbrsi_indices *near) {
+    const kbrsi_frame *frame = atlas->study->frame;
+    const size_t n = frame->states;
+    kbrs_real pad[KBRSI_MAX_AXES];
+    kbrs_range wider[KBRSI_MAX_AXES];
+    kbrsi_rows padded;
+    size_t kept = 0;
+    for (size_t j = 0; j < frame->axes; j++) {
+        pad[j] = atlas->gaps->along[j] + frame->noise[j] + KBRSI_TOL_SETS;
+        wider[j] = kbrsi_pad(box[j], pad[j]);
+    }
+    KBRSI_TRY(kbrsi_gather(ctx, &atlas->study->tree, 0, wider, near));
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(states), 0, &padded));
+    for (size_t i = 0; i < padded.rows; i++)
+        for (size_t j = 0; j < n; j++) kbrsi_row(&padded, i)[n] += kbrsi_abs(kbrsi_row(&padded, i)[j]) * pad[j];
+    const kbrs_polytope region = kbrsi_as_polytope(&padded);
+    for (size_t k = 0; k < near->count; k++)
+        if (kbrs_contains(&region, kbrsi_point(&atlas->study->tree, near->at[k]))) near->at[kept++] = near->at[k];
+    near->count = kept;
+    return kept ? KBRS_OK : KBRS_INFEASIBLE;
+}
+
+/* Theorem 5: for each coordinate, the change to the global model that minimises its largest residual
+ * near the subdomain plus what the change adds to the Lipschitz constant. `box` holds the subdomain. */
+static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper, const kbrsi_rows *states,
+                                     const kbrs_range *box, kbrs_adapt adapt, kbrs_real *model, kbrsi_makeup *makeups) {
+    const kbrsi_atlas *atlas = &paper->atlas;
+    const kbrsi_lifting *lift = atlas->lift;
+    const size_t n = lift->frame->states, d = lift->frame->axes, stride = kbrsi_model_stride(lift);
+    kbrs_real penalty[1 + KBRSI_MAX_COLUMNS] = {0}, change[1 + KBRSI_MAX_COLUMNS];
+    kbrsi_indices near;
+    KBRSI_OPEN(near, uint32_t);
+    KBRSI_TRY(kbrsi_samples_near(ctx, atlas, states, box, &near));
+    for (size_t j = 0; j < d; j++)
+        penalty[1 + j] = j >= n && adapt == KBRS_HOLD_B ? KBRSI_INF : atlas->gaps->along[j] + lift->frame->noise[j];
+    for (size_t k = 0; k < lift->extras; k++)
+        penalty[1 + d + k] = lift->callback ? KBRSI_INF : kbrsi_lift_spread(lift, n + k, penalty + 1, lift->frame->noise);
+    kbrsi_copy(model, atlas->model, kbrsi_model_size(lift));
+    for (size_t i = 0; i < lift->size; i++) {
+        kbrsi_design design = kbrsi_design_for(atlas, paper->errors + i * atlas->study->tree.count);
+        kbrs_real *row = model + i * stride, largest = 0;
+        design.picks = near.at;
+        design.count = near.count;
+        design.penalty = penalty;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_minimax(ctx, &design, change)));
+        for (size_t j = 0; j < kbrsi_features(&design); j++)
+            if (kbrsi_abs(change[j]) < KBRSI_TOL_DATA || penalty[j] == KBRSI_INF) change[j] = 0;
+        for (size_t k = 0; k < near.count; k++) largest = kbrsi_max(largest, kbrsi_abs(kbrsi_residual(&design, change, near.at[k])));
+        kbrsi_add_to_row(lift, change, row);
+        makeups[i].gap = kbrsi_lipschitz_gap(atlas, i, change + 1);
+        for (size_t j = 1 + d; j < kbrsi_features(&design); j++)
+            if (change[j] != 0) makeups[i].gap += penalty[j] * kbrsi_abs(change[j]);
+        makeups[i].noise = 2 * kbrsi_noise_of(atlas, i, row); /* in the samples, and again at run time */
+        row[stride - 1] = largest + makeups[i].gap + makeups[i].noise + KBRSI_TOL_DATA;
+    }
+    return KBRS_OK;
+}
+
+/* Turns the rows of `axes` into the eigenvectors of a symmetric matrix, by Jacobi's rotations. */
+static void kbrsi_principal_axes(kbrs_real *matrix, kbrs_real *axes, size_t n) {
+    for (size_t j = 0; j < n; j++) axes[j * n + j] = 1;
+    for (size_t turn = 0; turn < 8 * n * n; turn++) {
+        const size_t a = turn / n % n, b = turn % n;
+        if (a >= b) continue;
+        const kbrs_real angle = KBRSI_MATH(atan2)(2 * matrix[a * n + b], matrix[a * n + a] - matrix[b * n + b]) / 2;
+        const kbrs_real cosine = KBRSI_MATH(cos)(angle), sine = KBRSI_MATH(sin)(angle);
+        for (size_t k = 0; k < 3 * n; k++) { /* the matrix's rows, its columns, then the axes */
+            kbrs_real *first = k < n ? matrix + a * n + k : k < 2 * n ? matrix + (k - n) * n + a : axes + a * n + k % n;
+            kbrs_real *second = first + (b - a) * (k / n == 1 ? 1 : n);
+            const kbrs_real old = *first;
+            *first = cosine * old + sine * *second;
+            *second = cosine * *second - sine * old;
+        }
+    }
+}
+
+/* Appends the box along the principal axes, in the user's units, round the states of the samples. */
+static kbrs_status kbrsi_add_oriented_box(kbrs_context *ctx, kbrsi_rows *set, const kbrsi_study *study,
+                                          const uint32_t *samples, size_t count) {
+    const size_t n = study->frame->states;
+    KBRSI_LOCAL(scatter, kbrs_real, 2 * n * n + 2 * n);
+    kbrs_real *axes = scatter + n * n, *mean = axes + n * n, *off = mean + n;
+    for (size_t k = 0; k < count; k++) kbrsi_add_scaled(mean, 1 / KBRSI_R(count), kbrsi_point(&study->tree, samples[k]), n);
+    for (size_t k = 0; k < count; k++) {
+        for (size_t j = 0; j < n; j++) off[j] = (kbrsi_point(&study->tree, samples[k])[j] - mean[j]) * study->frame->radius[j];
+        for (size_t j = 0; j < n; j++) kbrsi_add_scaled(scatter + j * n, off[j], off, n);
+    }
+    kbrsi_principal_axes(scatter, axes, n);
+    for (kbrs_real *axis = axes; axis < mean; axis += n) {
+        kbrs_range along = kbrsi_no_range();
+        for (size_t j = 0; j < n; j++) axis[j] *= study->frame->radius[j];
+        kbrsi_scale(axis, 1 / kbrsi_norm_2(axis, n), n);
+        for (size_t k = 0; k < count; k++) along = kbrsi_include(along, kbrsi_dot(axis, kbrsi_point(&study->tree, samples[k]), n));
+        kbrsi_copy(kbrsi_add_row(set, along.hi), axis, n);
+        kbrsi_add_scaled(kbrsi_add_row(set, -along.lo), -1, axis, n);
+    }
+    return KBRS_OK;
+}
+
+/* A part of a goal, with a model and a domain for it. */
+typedef struct {
+    kbrsi_goal goal;
+    kbrsi_rows domain;
+    kbrs_real *model;
+    kbrsi_makeup *makeups;
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrs_real apart; /* from the parts taken so far */
+} kbrsi_option;
+
+typedef KBRSI_LIST(kbrsi_option) kbrsi_options;
+
+/* Fills in the box, the model and the domain (which has room) for a polytope of states within the
+ * limits. KBRS_INFEASIBLE if it is empty or the samples do not support any of it. */
+static kbrs_status kbrsi_fit_subdomain(kbrs_context *ctx, const kbrsi_paper *paper, const kbrsi_rows *states,
+                                       kbrs_adapt adapt, kbrsi_option *option) {
+    const kbrsi_atlas *atlas = &paper->atlas;
+    kbrsi_unit_box(option->box, KBRSI_MAX_AXES);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_extents(ctx, states, states->dim, option->box)));
+    for (size_t j = 0; j < states->dim; j++) option->box[j] = kbrsi_overlap(option->box[j], kbrsi_range(-1, 1));
+    if (!kbrsi_carve_all(atlas, option->box)) return KBRS_INFEASIBLE;
+    kbrsi_add_box(&option->domain, atlas->lift, option->box);
+    kbrsi_add_rows(&option->domain, kbrsi_as_polytope(states), 0);
+    if (atlas->gaps) return kbrsi_adapt_model(ctx, paper, states, option->box, adapt, option->model, option->makeups);
+    return kbrsi_fit_box(atlas, option->box, option->model, option->makeups) ? KBRS_OK : KBRS_INFEASIBLE;
+}
+
+/* Room for a subdomain of `rows` rows, and that subdomain as the limits so far. In the scope. */
+static kbrs_status kbrsi_new_option(kbrs_context *ctx, const kbrsi_lifting *lift, size_t rows, kbrsi_option *option, kbrsi_rows *states) {
+    const size_t n = lift->frame->states;
+    KBRSI_TRY(kbrsi_new_rows(ctx, n, rows + 2 * n, states));
+    for (size_t j = 0; j < n; j++) kbrsi_add_range(states, j, kbrsi_range(-1, 1));
+    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), rows + 2 * n + kbrsi_box_rows(lift->frame), &option->domain));
+    KBRSI_NEW(option->model, kbrs_real, kbrsi_model_size(lift));
+    KBRSI_NEW(option->makeups, kbrsi_makeup, lift->size);
+    option->apart = KBRSI_INF;
+    return KBRS_OK;
+}
+
+/* The cut through the goal's Chebyshev centre, across the state in which it is longest. */
+static kbrs_status kbrsi_paper_cut(kbrs_context *ctx, const kbrsi_lifting *lift, const kbrsi_rows *goal, size_t *axis, kbrs_real *cut) {
+    kbrs_real centre[KBRS_MAX_LIFTED] = {0}, depth = 0;
+    kbrs_range box[KBRS_MAX_STATES];
+    kbrsi_rows set;
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(goal), 2 * lift->size, &set));
+    for (size_t i = 0; i < lift->size; i++) kbrsi_add_range(&set, i, kbrsi_range(-1, 1));
+    KBRSI_TRY(kbrsi_extents(ctx, &set, lift->frame->states, box));
+    KBRSI_TRY(kbrsi_deepen(ctx, &set, 1, centre, &depth));
+    *axis = kbrsi_widest(box, lift->radius, lift->frame->states);
+    *cut = centre[*axis];
+    return KBRS_OK;
+}
+
+/* Offers the goal whole if its error is within the threshold or the rounds are spent, and otherwise
+ * its halves. Reorders `landing`, which has every sample that may land in it. In the scope. */
+static kbrs_status kbrsi_paper_offer(kbrs_context *ctx, const kbrsi_paper *paper, const kbrsi_goal *goal,
+                                     uint32_t *landing, size_t count, size_t round, kbrsi_options *options) {
+    const kbrsi_lifting *lift = paper->atlas.lift;
+    const kbrs_polytope set = kbrsi_as_polytope(&goal->set);
+    size_t landed = 0, axis = 0;
+    kbrs_real size = 0, cut = 0;
+    kbrsi_option option;
+    kbrsi_rows states, half;
+    for (size_t k = 0; k < count; k++) {
+        const uint32_t sample = landing[k];
+        if (!kbrs_contains(&set, paper->successors + sample * lift->size)) continue;
+        landing[k] = landing[landed];
+        landing[landed++] = sample;
+    }
+    if (landed <= lift->size) return KBRS_OK;
+    KBRSI_TRY(kbrsi_new_option(ctx, lift, 2 * lift->frame->states, &option, &states));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_oriented_box(ctx, &states, paper->atlas.study, landing, landed)));
+    kbrs_status status = KBRSI_SCOPED(kbrsi_fit_subdomain(ctx, paper, &states, KBRS_HOLD_B, &option));
+    for (size_t i = 0; i < lift->size; i++) size += lift->radius[i] * option.model[(i + 1) * kbrsi_model_stride(lift) - 1];
+    if (status == KBRS_OK && (size <= lift->frame->problem->threshold || round == KBRSI_PAPER_ROUNDS)) {
+        option.goal = *goal;
+        KBRSI_PUSH(*options, kbrsi_option, option);
+        return KBRS_OK;
+    }
+    if (status == KBRS_OK) status = KBRSI_SCOPED(kbrsi_paper_cut(ctx, lift, &goal->set, &axis, &cut));
+    if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+    for (int upper = 0; upper < 2; upper++) {
+        kbrsi_goal part;
+        KBRSI_TRY(kbrsi_copy_rows(ctx, set, 1, &half));
+        kbrsi_add_range(&half, axis, kbrsi_part(kbrsi_anything(), cut, upper));
+        KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, kbrsi_as_polytope(&half), lift->size, &part));
+        part.piece = goal->piece;
+        KBRSI_TRY(kbrsi_paper_offer(ctx, paper, &part, landing, landed, round + 1, options));
+    }
+    return KBRS_OK;
+}
+
+/* Of all that the goals offer, keeps those whose domains lie farthest apart. */
+static kbrs_status kbrsi_paper_step(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_paper *paper) {
+    const size_t count = paper->atlas.study->tree.count, first = reach->result->records.count;
+    const size_t most = (size_t)(KBRSI_PAPER_PIECES * reach->result->problem.effort) + (reach->result->problem.effort < 1);
+    kbrsi_options options;
+    KBRSI_OPEN(options, kbrsi_option);
+    KBRSI_LOCAL(landing, uint32_t, count);
+    for (size_t g = 0; g < reach->goals.count; g++) {
+        KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, reach->result->problem.horizon));
+        for (size_t k = 0; k < count; k++) landing[k] = (uint32_t)k;
+        KBRSI_TRY(kbrsi_paper_offer(ctx, paper, reach->goals.at + g, landing, count, 0, &options));
+    }
+    reach->result->notes.cause = options.count ? KBRSI_TOO_COARSE : KBRSI_UNREACHABLE;
+    while (options.count > 0 && reach->result->records.count < first + most) {
+        size_t best = 0;
+        int added = 0;
+        for (size_t i = 1; i < options.count; i++) best = options.at[i].apart > options.at[best].apart ? i : best;
+        const kbrsi_option taken = options.at[best];
+        options.at[best] = options.at[--options.count];
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_piece(ctx, reach, &taken.goal, taken.model, kbrsi_as_polytope(&taken.domain), &added)));
+        if (added || reach->weight == 0) kbrsi_note_model(reach, &taken.goal, taken.model, taken.makeups, 1);
+        for (size_t i = 0; added && i < options.count; i++) {
+            kbrs_real off[KBRS_MAX_STATES];
+            for (size_t j = 0; j < reach->lift->frame->states; j++) off[j] = kbrsi_middle(options.at[i].box[j]) - kbrsi_middle(taken.box[j]);
+            options.at[i].apart = kbrsi_min(options.at[i].apart, kbrsi_norm_2(off, reach->lift->frame->states));
+        }
+    }
+    return kbrsi_claim_stored(ctx, reach, first);
+}
+
+/* The global model without a subdomain, and else the adapted one. */
+static kbrs_status kbrsi_fit(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples,
+                             const kbrs_polytope *subdomain, kbrs_adapt adapt, kbrs_model *out) {
+    kbrsi_rows given, states;
+    kbrsi_study study;
+    kbrsi_atlas atlas;
+    kbrsi_paper paper;
+    kbrsi_option option;
+    KBRSI_LOCAL(frame, kbrsi_frame, 1);
+    KBRSI_LOCAL(lift, kbrsi_lifting, 1);
+    KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
+    KBRSI_TRY(kbrsi_new_lifting(ctx, frame, NULL, lift));
+    if (subdomain) KBRSI_TRY(kbrsi_check_rows(ctx, "subdomain", subdomain, frame->states));
+    KBRSI_TRY(kbrsi_new_study(ctx, frame, samples, &study));
+    KBRSI_TRY(kbrsi_new_atlas(ctx, &study, lift, subdomain ? KBRS_BOUND_LIPSCHITZ : problem->bound, 0, &atlas));
+    KBRSI_TRY(kbrsi_new_option(ctx, lift, subdomain ? subdomain->rows : 0, &option, &states));
+    kbrs_status status = KBRS_INFEASIBLE;
+    if (subdomain) {
+        KBRSI_TRY(kbrsi_copy_rows(ctx, *subdomain, 0, &given));
+        kbrsi_add_scaled_rows(&states, frame, &given);
+        KBRSI_TRY(kbrsi_new_paper(ctx, &atlas, &paper));
+        status = kbrsi_fit_subdomain(ctx, &paper, &states, adapt, &option);
+    } else {
+        kbrsi_unit_box(option.box, KBRSI_MAX_AXES);
+        kbrsi_add_box(&option.domain, lift, option.box);
+        if (kbrsi_trust(&atlas, option.box) == 1 && kbrsi_fit_box(&atlas, option.box, option.model, option.makeups)) status = KBRS_OK;
+    }
+    if (status == KBRS_INFEASIBLE)
+        return KBRSI_REFUSE("the %s; sample them, or narrow them", subdomain ? "subdomain's states lie outside the limits or far from every sample" : "samples leave holes in the limits");
+    KBRSI_TRY(kbrsi_explain(ctx, status));
+    return kbrsi_deliver_model(ctx, lift, option.model, kbrsi_as_polytope(&option.domain), out);
+}
+
+KBRS_API kbrs_status kbrs_fit(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples, kbrs_model *out) {
+    return KBRSI_SCOPED(kbrsi_fit(ctx, problem, samples, NULL, KBRS_HOLD_B, out));
+}
+
+KBRS_API kbrs_status kbrs_fit_local(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples,
+                                    const kbrs_polytope *subdomain, kbrs_adapt adapt, kbrs_model *out) {
+    return KBRSI_SCOPED(kbrsi_fit(ctx, problem, samples, subdomain, adapt, out));
+}
+
+/* ---- [budget] -------------------------------------------------------------------------------
+ * Fits the tables into max_bytes. A piece is only as good as the chain from it to the target, so it
+ * is priced with every successor that is not paid for yet. */
+
+/* Part of max_bytes is left for the code that reads the tables. */
+static size_t kbrsi_table_budget(const kbrs_problem *problem) {
+    return problem->max_bytes - kbrsi_fewer(problem->max_bytes / 16, 4096);
+}
+
+typedef struct {
+    size_t bytes, probes, count; /* its size; where its probes start in the list, and how many */
+    size_t kept;                 /* its new index plus one, or 0 */
+    kbrs_real worth;             /* probes per byte, with its chain, when last counted */
+} kbrsi_bid;
+
+/* Counts the probes that a chain would add, marking them with `stamp`, and gives its price. */
+static size_t kbrsi_price_chain(const kbrs_result *result, kbrsi_bid *bids, size_t piece, const uint32_t *list,
+                                uint32_t *stamps, uint32_t stamp) {
+    size_t bytes = 0, gain = 0;
+    for (size_t i = piece; i != KBRSI_NONE && !bids[i].kept; i = result->records.at[i].successor) {
+        bytes += bids[i].bytes;
+        for (size_t k = bids[i].probes; k < bids[i].probes + bids[i].count; k++) {
+            gain += stamps[list[k]] < stamp;
+            if (stamps[list[k]] < stamp) stamps[list[k]] = stamp;
+        }
+    }
+    bids[piece].worth = KBRSI_R(gain) / KBRSI_R(kbrsi_more(bytes, 1));
+    return bytes;
+}
+
+/* Closes up the pieces that are kept. */
+static void kbrsi_keep_bids(kbrs_result *result, kbrsi_bid *bids) {
+    const size_t pieces = result->records.count;
+    size_t kept = 0, values = 0, models = 0;
+    for (size_t i = 0; i < pieces; i++) {
+        kbrsi_record record = result->records.at[i];
+        const size_t floats = (bids[i].bytes - 8) / 4;
+        const size_t reals = kbrsi_model_size(&result->lift) + record.domain_rows * (kbrsi_columns(&result->lift) + 1);
+        if (!bids[i].kept) continue;
+        memmove(result->values.at + values, result->values.at + record.values, floats * sizeof(float));
+        memmove(result->shapes.at + 4 * kept, result->shapes.at + 4 * i, 4 * sizeof(uint16_t));
+        kbrsi_copy(result->models.at + models, result->models.at + record.model, reals);
+        record.values = values;
+        record.model = models;
+        if (record.successor != KBRSI_NONE) record.successor = bids[record.successor].kept - 1;
+        result->records.at[kept] = record;
+        bids[i].kept = ++kept;
+        values += floats;
+        models += reals;
+    }
+    kbrsi_truncate(result, kept);
+    result->values.count = values;
+    result->models.count = models;
+    result->notes.dropped = pieces - kept;
+}
+
+static kbrs_status kbrsi_fit_budget(kbrs_context *ctx, kbrsi_reach *reach) {
+    kbrs_result *result = reach->result;
+    const kbrs_table table = kbrsi_table_of(result);
+    size_t left = kbrsi_table_budget(&result->problem);
+    uint32_t stamp = 0;
+    kbrsi_indices list;
+    KBRSI_OPEN(list, uint32_t);
+    KBRSI_LOCAL(bids, kbrsi_bid, table.pieces);
+    KBRSI_LOCAL(stamps, uint32_t, reach->probes.count);
+    for (size_t i = 0; i < table.pieces; i++) {
+        const kbrsi_entry entry = kbrsi_entry_of(result, &table, i);
+        kbrsi_bid bid = {kbrsi_entry_bytes(&entry), list.count, 0, 0, KBRSI_INF};
+        KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, 1, &list));
+        bid.count = list.count - bid.probes;
+        KBRSI_TRY(kbrsi_sift(ctx, reach, &entry, list.at + bid.probes, &bid.count));
+        list.count = bid.probes + bid.count;
+        bids[i] = bid;
+    }
+    for (;;) { /* paying for one chain makes others cheaper, so every round counts them all again */
+        size_t best = KBRSI_NONE;
+        for (size_t i = 0; i < table.pieces; i++) {
+            if (bids[i].kept || bids[i].worth == 0 || kbrsi_price_chain(result, bids, i, list.at, stamps, ++stamp) > left) continue;
+            if (bids[i].worth > (best == KBRSI_NONE ? 0 : bids[best].worth)) best = i;
+        }
+        if (best == KBRSI_NONE) break;
+        left -= kbrsi_price_chain(result, bids, best, list.at, stamps, UINT32_MAX);
+        for (size_t i = best; i != KBRSI_NONE; i = result->records.at[i].successor) bids[i].kept = 1;
+    }
+    kbrsi_keep_bids(result, bids);
+    if (result->records.count == 0) {
+        result->notes.stop = KBRS_AT_EMPTY_STEP;
+        result->notes.cause = KBRSI_NO_ROOM;
+        result->notes.steps = 0;
+    }
+    for (size_t i = 0; i < reach->probes.count; i++)
+        if (reach->probes.steps[i] > 0 && reach->probes.steps[i] < KBRSI_OFF_LIMITS) reach->probes.steps[i] = KBRSI_UNCLAIMED;
+    return kbrsi_claim_stored(ctx, reach, 0);
+}
+
+/* ---- [reach] --------------------------------------------------------------------------------
+ * The K-step recursion for one lifting, from the samples or from a given model. */
+
+/* What to solve for once. */
+typedef struct {
+    const kbrs_problem *problem;
+    const kbrsi_study *study; /* or else a model */
+    const kbrs_model *model;
+    const char *lift; /* NULL: the problem's */
+    size_t breadth, probes;
+} kbrsi_job;
+
+/* Whether a status is one of the problem's limits, which end the work without failing it. */
+static int kbrsi_at_limit(const kbrs_context *ctx, kbrs_status status, size_t *stop) {
+    if (status == KBRS_CANCELLED && ctx->internal.late) *stop = KBRS_AT_TIME_LIMIT;
+    else if (status == KBRS_NO_MEMORY && ctx->internal.limit) *stop = KBRS_AT_MEMORY_LIMIT;
+    else return 0;
+    return 1;
+}
+
+/* Proposition 1: the target, lifted. A float must pass the test for it too. */
+static kbrs_status kbrsi_first_goal(kbrs_context *ctx, kbrsi_reach *reach) {
+    const kbrs_result *result = reach->result;
+    kbrsi_rows set;
+    kbrsi_goal goal;
+    KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, result->target.rows, &set));
+    kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
+    for (size_t i = 0; i < set.rows; i++) kbrsi_row(&set, i)[set.dim] -= 2 * kbrsi_margin(reach, kbrsi_row(&set, i), set.dim);
+    KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), set.dim, &goal));
+    KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_paper *paper) {
+    kbrs_result *result = reach->result;
+    kbrsi_notes *notes = &result->notes;
+    reach->depth = ctx->internal.depth;
+    KBRSI_OPEN(reach->goals, kbrsi_goal);
+    KBRSI_OPEN(reach->next, kbrsi_goal);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_first_goal(ctx, reach)));
+    for (reach->step = 1; reach->step <= result->problem.horizon; notes->steps = reach->step++) {
+        const size_t before = result->records.count;
+        const kbrsi_goals spent = reach->goals;
+        notes->cause = KBRSI_UNREACHABLE;
+        const kbrs_status status = KBRSI_SCOPED(paper ? kbrsi_paper_step(ctx, reach, paper) : kbrsi_cover_step(ctx, reach));
+        if (status != KBRS_OK) {
+            kbrsi_truncate(result, before);
+            return status;
+        }
+        if (result->records.count == before) {
+            notes->stop = KBRS_AT_EMPTY_STEP;
+            break;
+        }
+        for (size_t g = 0; g < spent.count; g++) kbrsi_discard(ctx, spent.at[g].set.data);
+        reach->goals = reach->next;
+        reach->next = spent;
+        reach->next.count = 0;
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_study *study) {
+    const kbrs_problem *problem = study->frame->problem;
+    kbrsi_notes *notes = &reach->result->notes;
+    const int follows_paper = problem->models == KBRS_MODELS_PAPER;
+    const int adapts = problem->models != KBRS_MODELS_GLOBAL && !(follows_paper && problem->bound == KBRS_BOUND_LIPSCHITZ);
+    kbrsi_paper paper;
+    KBRSI_LOCAL(atlas, kbrsi_atlas, 1);
+    KBRSI_TRY(kbrsi_new_atlas(ctx, study, reach->lift, problem->bound, adapts, atlas));
+    reach->atlas = atlas;
+    notes->basis = atlas->estimated ? KBRS_ESTIMATED : KBRS_CERTIFIED;
+    notes->dispersion = atlas->gaps ? atlas->gaps->bound.hi : 0;
+    for (size_t i = 0; i < reach->lift->size; i++) {
+        const kbrsi_error *error = atlas->errors + i;
+        const kbrsi_finding finding = {error->method, error->basis, error->tails, error->unfit, error->endless,
+                                       0, 0, 0, 0, 0, error->scatter, error->lipschitz};
+        notes->findings[i] = finding;
+    }
+    if (follows_paper) KBRSI_TRY(kbrsi_new_paper(ctx, atlas, &paper));
+    return kbrsi_recurse(ctx, reach, follows_paper ? &paper : NULL);
+}
+
+/* Scales the user's model, and widens it for noise and the disturbance. */
+static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach, const kbrs_model *model) {
+    const kbrsi_lifting *lift = reach->lift;
+    const size_t columns = kbrsi_columns(lift);
+    const kbrsi_units units = kbrsi_units_of(lift);
+    kbrs_real *packed = NULL;
+    kbrsi_rows domain;
+    kbrsi_atlas atlas;
+    if (model->lifted != lift->size || model->inputs != lift->frame->inputs)
+        return KBRSI_REFUSE("the model has %zu coordinates and %zu inputs, and the problem with its lifting %zu and %zu",
+                            model->lifted, model->inputs, lift->size, lift->frame->inputs);
+    KBRSI_TRY(kbrsi_pack_model(ctx, model, &packed));
+    KBRSI_TRY(kbrsi_new_rows(ctx, columns, model->domain.rows, &domain));
+    memset(&atlas, 0, sizeof atlas);
+    atlas.lift = lift;
+    KBRSI_TRY(kbrsi_plan_errors(ctx, &atlas, KBRS_BOUND_ENVELOPE));
+    for (size_t i = 0; i < lift->size; i++) {
+        kbrs_real *row = packed + i * (columns + 2), shift = 0;
+        kbrsi_rescale_row(row, &shift, units.centre, units.radius, columns);
+        row[columns] -= shift + units.centre[i];
+        row[columns + 1] += 4 * KBRSI_EPSILON * (kbrsi_abs(shift) + kbrsi_abs(units.centre[i]));
+        kbrsi_scale(row, 1 / units.radius[i], columns + 2);
+        row[columns + 1] += kbrsi_noise_of(&atlas, i, row);
+        reach->result->notes.findings[i].basis = KBRS_GIVEN;
+    }
+    kbrsi_add_rows(&domain, model->domain, 0);
+    for (size_t r = 0; r < domain.rows; r++) { /* it is the true state that must be in the domain */
+        kbrs_real *row = kbrsi_row(&domain, r);
+        kbrsi_rescale_row(row, row + columns, units.centre, units.radius, columns);
+        for (size_t i = 0; i < lift->size; i++) row[columns] -= kbrsi_abs(row[i]) * atlas.errors[i].noise;
+        kbrsi_balance_row(row, columns);
+    }
+    reach->given = packed;
+    reach->given_domain = kbrsi_as_polytope(&domain);
+    reach->result->notes.basis = KBRS_GIVEN;
+    return kbrsi_recurse(ctx, reach, NULL);
+}
+
+static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kbrs_result *result) {
+    KBRSI_LOCAL(reach, kbrsi_reach, 1);
+    reach->result = result;
+    reach->lift = &result->lift;
+    reach->breadth = job->breadth;
+    KBRSI_TRY(kbrsi_price_floats(ctx, reach));
+    KBRSI_OPEN(reach->scratch, float);
+    KBRSI_OPEN(reach->work, float);
+    KBRSI_TRY(kbrsi_new_probes(ctx, result, job->probes, &reach->probes));
+    const kbrs_status status = KBRSI_SCOPED(job->study ? kbrsi_reach_by_samples(ctx, reach, job->study)
+                                                       : kbrsi_reach_by_model(ctx, reach, job->model));
+    if (status != KBRS_OK && !kbrsi_at_limit(ctx, status, &result->notes.stop)) return status;
+    if (result->problem.max_bytes && kbrs_summarise(result).table_bytes > kbrsi_table_budget(&result->problem))
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_budget(ctx, reach)));
+    kbrsi_note_shares(reach);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_make_result(kbrs_context *ctx, const kbrsi_job *job, kbrs_result **out) {
+    KBRSI_LOCAL(result, kbrs_result, 1);
+    result->problem = *job->problem;
+    KBRSI_TRY(kbrsi_own_problem(ctx, &result->problem));
+    KBRSI_TRY(kbrsi_open_result(ctx, result, job->lift));
+    result->problem.slopes = job->problem->slopes; /* on loan while the bounds are made */
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_fill_result(ctx, job, result)));
+    result->problem.slopes = NULL;
+    kbrsi_hand_over_scope(ctx, result);
+    *out = result;
+    return KBRS_OK;
+}
+
+/* Whether `a` claims more than `b` by the factor `lead`, or as much with smaller tables. */
+static int kbrsi_beats(const kbrs_result *a, const kbrs_result *b, kbrs_real lead) {
+    const kbrs_summary first = kbrs_summarise(a), second = kbrs_summarise(b);
+    return first.share > lead * second.share || (first.share >= second.share && first.pieces > 0 && first.table_bytes < second.table_bytes);
+}
+
+/* Runs the job, and keeps its result in `best` if there is none or it leads by that factor. Once there
+ * is a result, running into a limit only ends the attempt. */
+static kbrs_status kbrsi_contend(kbrs_context *ctx, const kbrsi_job *job, kbrs_real lead, kbrs_result **best, int *won) {
+    kbrs_result *result = NULL;
+    size_t stop = 0;
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_make_result(ctx, job, &result));
+    *won = status == KBRS_OK && (!*best || kbrsi_beats(result, *best, lead));
+    if (status != KBRS_OK) return *best && kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
+    kbrs_free(ctx, *won ? *best : result);
+    if (*won) *best = result;
+    return KBRS_OK;
+}
+
+/* ---- [dictionary] ---------------------------------------------------------------------------
+ * Terms for an automatic lifting, ranked by how much they explain of what a linear model leaves over.
+ * That only makes the shortlist: a term is kept for the set that it yields. */
+
+#define KBRSI_TERM_SIZE 320
+#define KBRSI_SHORTLIST 2
+
+typedef struct {
+    const kbrsi_study *study;
+    size_t picks, features, targets;
+    kbrs_real *columns; /* [features + targets + 1][picks]: orthonormal; what they leave over; a trial */
+    char terms[KBRSI_SHORTLIST][KBRSI_TERM_SIZE];
+    kbrs_real scores[KBRSI_SHORTLIST];
+} kbrsi_screen;
+
+static const kbrs_real *kbrsi_screen_sample(const kbrsi_screen *screen, size_t k) {
+    return kbrsi_source(screen->study, kbrsi_spread(k, screen->picks, screen->study->tree.count));
+}
+
+/* Takes the first `count` columns out of another. Returns the length that is left, or 0 for rounding. */
+static kbrs_real kbrsi_orthogonalise(const kbrsi_screen *screen, size_t count, kbrs_real *column) {
+    const kbrs_real before = kbrsi_norm_2(column, screen->picks);
+    for (const kbrs_real *other = screen->columns; other < screen->columns + count * screen->picks; other += screen->picks)
+        kbrsi_add_scaled(column, -kbrsi_dot(other, column, screen->picks), other, screen->picks);
+    const kbrs_real after = kbrsi_norm_2(column, screen->picks);
+    return after > KBRSI_R(1e-5) * before ? after : 0;
+}
+
+static kbrs_status kbrsi_new_screen(kbrs_context *ctx, const kbrsi_study *study, const kbrsi_lifting *lift, kbrsi_screen *screen) {
+    const kbrsi_frame *frame = study->frame;
+    const size_t picks = kbrsi_fewer(study->tree.count, 512), p = lift->size, features = 1 + kbrsi_columns(lift);
+    kbrs_real z[1 + KBRSI_MAX_COLUMNS + KBRS_MAX_LIFTED] = {1}, total = 0;
+    screen->study = study;
+    screen->picks = picks;
+    screen->features = features;
+    screen->targets = frame->states;
+    KBRSI_NEW(screen->columns, kbrs_real, (features + screen->targets + 1) * picks);
+    for (size_t k = 0; k < picks; k++) {
+        const kbrs_real *sample = kbrsi_screen_sample(screen, k);
+        kbrsi_lift(lift, sample, z + 1);
+        for (size_t j = 0; j < frame->inputs; j++) z[1 + p + j] = kbrsi_scaled(frame, frame->states + j, sample[frame->states + j]);
+        for (size_t j = 0; j < frame->states; j++) z[features + j] = kbrsi_scaled(frame, j, sample[frame->axes + j]);
+        for (size_t j = 0; j < features + screen->targets; j++) screen->columns[j * picks + k] = z[j];
+    }
+    for (size_t j = 0; j < features + screen->targets; j++) {
+        kbrs_real *column = screen->columns + j * picks;
+        const kbrs_real length = kbrsi_orthogonalise(screen, kbrsi_fewer(j, features), column);
+        if (j < features || length == 0) kbrsi_scale(column, length > 0 ? 1 / length : 0, picks);
+        else total += length * length;
+    }
+    if (total > 0) kbrsi_scale(screen->columns + features * picks, 1 / kbrsi_sqrt(total), screen->targets * picks);
+    return KBRS_OK;
+}
+
+/* Scores a term by the share that it explains. Of terms that tie, the first offered stays ahead. */
+static kbrs_status kbrsi_score_term(kbrs_context *ctx, kbrsi_screen *screen, const char *term) {
+    const kbrsi_frame *frame = screen->study->frame;
+    const size_t picks = screen->picks;
+    kbrs_real *column = screen->columns + (screen->features + screen->targets) * picks, score = 0;
+    kbrsi_formula formula;
+    KBRSI_TRY(kbrsi_compile(ctx, kbrsi_whole(term), kbrsi_first_names(frame, frame->states), &formula));
+    for (size_t k = 0; k < picks; k++) column[k] = kbrsi_evaluate(&formula, kbrsi_screen_sample(screen, k));
+    const kbrs_real length = kbrsi_orthogonalise(screen, screen->features, column);
+    for (size_t j = 0; length > 0 && j < screen->targets; j++) {
+        const kbrs_real along = kbrsi_dot(column, screen->columns + (screen->features + j) * picks, picks) / length;
+        score += along * along;
+    }
+    for (size_t rank = 0; rank < KBRSI_SHORTLIST; rank++) {
+        if (!(score > screen->scores[rank] * KBRSI_R(1.0001))) continue;
+        memmove(screen->terms + rank + 1, screen->terms + rank, (KBRSI_SHORTLIST - 1 - rank) * KBRSI_TERM_SIZE);
+        kbrsi_copy(screen->scores + rank + 1, screen->scores + rank, KBRSI_SHORTLIST - 1 - rank);
+        memcpy(screen->terms[rank], term, strlen(term) + 1);
+        screen->scores[rank] = score;
+        break;
+    }
+    return KBRS_OK;
+}
+
+/* Appends "x", or "(x - 2)" for an origin of 2. The origin is written to within `slack`. */
+static void kbrsi_append_shifted(char *term, const char *name, kbrs_real origin, kbrs_real slack) {
+    const double digits = ceil(log10((double)(kbrsi_abs(origin) / slack) + 1)) + 1;
+    if (kbrsi_abs(origin) <= slack) kbrsi_append(term, KBRSI_TERM_SIZE, "%s", name);
+    else kbrsi_append(term, KBRSI_TERM_SIZE, "(%s %c %.*g)", name, origin > 0 ? '-' : '+', (int)digits, (double)kbrsi_abs(origin));
+}
+
+/* Spells a pattern for up to three states. Of the k-th, A B C are the name, a b c the distance from
+ * the middle of its range, and l the distance from just below that range; h is the first one's radius. */
+static kbrs_status kbrsi_offer_term(kbrs_context *ctx, kbrsi_screen *screen, const char *pattern, const size_t *states) {
+    const kbrsi_frame *frame = screen->study->frame;
+    char term[KBRSI_TERM_SIZE] = "";
+    for (; *pattern; pattern++) {
+        const char letter = *pattern == '$' ? *++pattern : '\0';
+        const size_t j = states[kbrsi_lower(letter) == 'b' ? 1 : kbrsi_lower(letter) == 'c' ? 2 : 0];
+        const kbrs_real radius = frame->radius[j];
+        if (!letter) kbrsi_append(term, sizeof term, "%c", *pattern);
+        else if (letter == 'h') kbrsi_append(term, sizeof term, "%.3g", (double)radius);
+        else if (letter == 'l') kbrsi_append_shifted(term, frame->names[j], frame->centre[j] - KBRSI_R(1.25) * radius, radius / 16);
+        else kbrsi_append_shifted(term, frame->names[j], letter < 'a' ? 0 : frame->centre[j], radius / 1000);
+    }
+    return KBRSI_SCOPED(kbrsi_score_term(ctx, screen, term));
+}
+
+static kbrs_status kbrsi_screen_terms(kbrs_context *ctx, kbrsi_screen *screen) {
+    static const char *const patterns[] = {
+        "$a^2",        "$a^3",        "sin($A)",     "cos($A)",       "sqrt($A)",      "sqrt($l)",
+        "sin(1.6*$a/$h)", "cos(1.6*$a/$h)", "sin(3.1*$a/$h)", "cos(3.1*$a/$h)", "$a*abs($a)", "$a*$b",
+        "$a^2*$b",     "$a*sin($B)",  "$a*cos($B)",  "$a^2*sin($B)",  "($A - $B)^3",   "sin($A - $B)",
+        "$a*$b*$c"};
+    const size_t n = screen->study->frame->states;
+    kbrsi_fill(screen->scores, KBRSI_R(0.15), KBRSI_SHORTLIST); /* less is not worth a trial */
+    for (size_t t = 0; t < KBRSI_COUNT(patterns); t++) {
+        const int three = strstr(patterns[t], "$c") != NULL, two = strstr(patterns[t], "$b") || strstr(patterns[t], "$B");
+        for (size_t k = 0; k < n * (two ? n : 1) * (three ? n : 1); k++) {
+            const size_t states[3] = {k % n, k / n % n, k / n / n};
+            if (three ? states[0] < states[1] && states[1] < states[2] : !two || states[0] != states[1])
+                KBRSI_TRY(kbrsi_offer_term(ctx, screen, patterns[t], states));
+        }
+    }
+    return KBRS_OK;
+}
+
+/* Fills the screen's shortlist with terms to add to the lifting in `text`. */
+static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_study *study, const char *text, kbrsi_screen *screen) {
+    KBRSI_LOCAL(lift, kbrsi_lifting, 1);
+    memset(screen, 0, sizeof *screen);
+    KBRSI_TRY(kbrsi_new_lifting(ctx, study->frame, text, lift));
+    KBRSI_TRY(kbrsi_new_screen(ctx, study, lift, screen));
+    return kbrsi_screen_terms(ctx, screen);
+}
+
+/* ---- [solve] --------------------------------------------------------------------------------
+ * The whole job. Liftings are compared in quick trials on a part of the samples. Only the choice
+ * comes out of a trial: the final bounds are made afresh from all the samples, and the lifting must
+ * then beat the full run without one. */
+
+#define KBRSI_MAX_TERMS 4
+#define KBRSI_TRIAL_SAMPLES 16000
+
+static kbrs_status kbrsi_check_target(kbrs_context *ctx, const kbrsi_frame *frame) {
+    const kbrs_problem *problem = frame->problem;
+    kbrs_real centre[KBRS_MAX_STATES] = {0}, depth = 0;
+    int stated = problem->target_rows.rows > 0;
+    kbrsi_rows target, scaled;
+    for (size_t j = 0; j < frame->states; j++) {
+        const kbrs_range range = problem->state[j].target, limits = problem->state[j].range;
+        stated |= range.lo > -KBRSI_INF || range.hi < KBRSI_INF;
+        if (!(range.lo < range.hi))
+            return KBRSI_REFUSE("the target of %s is %.6g .. %.6g, which has no width; no input can be sure to hit it",
+                                frame->names[j], (double)range.lo, (double)range.hi);
+        if (range.lo >= limits.hi || range.hi <= limits.lo)
+            return KBRSI_REFUSE("the target of %s, %.6g .. %.6g, lies outside its limits, %.6g .. %.6g", frame->names[j],
+                                (double)range.lo, (double)range.hi, (double)limits.lo, (double)limits.hi);
+    }
+    if (!stated) return KBRSI_REFUSE("there is no target: give a range for at least one state under [target]");
+    KBRSI_TRY(kbrsi_region(ctx, problem, 1, 0, &target));
+    KBRSI_TRY(kbrsi_new_rows(ctx, frame->states, target.rows, &scaled));
+    kbrsi_add_scaled_rows(&scaled, frame, &target);
+    const kbrs_status status = kbrsi_deepen(ctx, &scaled, 1, centre, &depth);
+    if (status == KBRS_NO_MEMORY || (status == KBRS_OK && depth > KBRSI_TOL_CHECK)) return status;
+    return KBRSI_REFUSE("the target's inequalities leave no room within the limits");
+}
+
+/* How much an input varies among samples at nearly the same state, as a share of its whole variance. */
+static kbrs_real kbrsi_freedom(const kbrsi_study *study, size_t axis) {
+    const kbrsi_tree *tree = &study->tree;
+    const size_t picks = kbrsi_fewer(tree->count, 100);
+    kbrs_real weights[KBRSI_MAX_AXES] = {0}, near = 0, far = 0;
+    kbrsi_fill(weights, 1, study->frame->states);
+    for (size_t k = 0; k < picks; k++) {
+        const kbrs_real *point = kbrsi_point(tree, kbrsi_spread(k, picks, tree->count));
+        kbrsi_search search;
+        kbrsi_search_from(&search, weights, point, tree->dim);
+        search.wanted = KBRSI_NEIGHBOURS;
+        kbrsi_find_nearest(tree, &search, KBRSI_INF);
+        for (size_t i = 0; i < KBRSI_NEIGHBOURS; i++) {
+            near += kbrsi_raise(kbrsi_point(tree, search.found[i])[axis] - point[axis], 2);
+            far += kbrsi_raise(kbrsi_point(tree, kbrsi_hash((uint32_t)(k * KBRSI_NEIGHBOURS + i)) % tree->count)[axis] - point[axis], 2);
+        }
+    }
+    return far > 0 ? kbrsi_min(near / far, 1) : 1;
+}
+
+/* Adds what the samples alone show to a result's notes. */
+static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_study *study, kbrsi_notes *notes) {
+    const kbrsi_frame *frame = study->frame;
+    kbrs_real ones[KBRSI_MAX_AXES];
+    KBRSI_LOCAL(gaps, kbrsi_gaps, 1);
+    kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
+    KBRSI_TRY(kbrsi_study_gaps(ctx, study, ones, 4096, gaps));
+    notes->offered = study->samples->count;
+    notes->used = study->tree.count;
+    notes->across_runs = study->samples->across_runs;
+    notes->across_gaps = study->samples->across_gaps;
+    notes->incomplete = study->samples->incomplete;
+    notes->unheld = study->samples->unheld;
+    notes->supported = kbrsi_max(1 - kbrsi_void_share(&study->holes, gaps->box), 0);
+    if (frame->problem->bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
+    for (size_t j = 0; j < frame->inputs; j++) notes->freedom[j] = kbrsi_freedom(study, frame->states + j);
+    if (kbrsi_radius(notes->next[0]) > 0) return KBRS_OK;
+    for (size_t j = 0; j < frame->axes; j++)
+        notes->next[j] = kbrsi_overlap(kbrsi_pad(kbrsi_exactly(gaps->where[j]), gaps->bound.lo), gaps->box[j]);
+    return KBRS_OK;
+}
+
+/* Adds terms to `text`, which starts empty, for as long as each enlarges the set in `best`. */
+static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_result **best, char *text) {
+    const size_t capacity = KBRSI_MAX_TERMS * (KBRSI_TERM_SIZE + 2);
+    int grown = 1;
+    KBRSI_LOCAL(screen, kbrsi_screen, 1);
+    KBRSI_LOCAL(trial, char, capacity);
+    job.lift = trial;
+    for (size_t terms = 0; grown && terms < KBRSI_MAX_TERMS && !ctx->internal.late; terms++) {
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_shortlist(ctx, job.study, text, screen)));
+        grown = 0;
+        for (size_t rank = 0; rank < KBRSI_SHORTLIST && screen->terms[rank][0]; rank++) {
+            int won = 0;
+            trial[0] = 0;
+            kbrsi_append(trial, capacity, "%s%s%s", text, terms ? ", " : "", screen->terms[rank]);
+            const kbrs_status status = kbrsi_contend(ctx, &job, KBRSI_R(1.005), best, &won);
+            if (status != KBRS_BAD_INPUT) KBRSI_TRY(status); /* a term that is undefined just loses */
+            grown |= won;
+        }
+        if (grown) memcpy(text, (*best)->lift.text, strlen((*best)->lift.text) + 1);
+    }
+    return KBRS_OK;
+}
+
+/* Says whether a lifting is worth a full run: the one it writes to `text`, or else the problem's. */
+static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *text, kbrs_result **best, int *worthy) {
+    KBRSI_LOCAL(study, kbrsi_study, 1);
+    KBRSI_TRY(kbrsi_thinner_study(ctx, job.study, KBRSI_TRIAL_SAMPLES, study));
+    job.study = study;
+    job.breadth = job.breadth / 8 + 1;
+    job.probes = job.probes / 4;
+    job.lift = "none";
+    KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, worthy));
+    job.lift = NULL;
+    if (!kbrsi_lift_is_auto(job.problem)) return kbrsi_contend(ctx, &job, KBRSI_R(0.995), best, worthy);
+    KBRSI_TRY(kbrsi_grow_lifting(ctx, job, best, text));
+    *worthy = text[0] != 0;
+    return KBRS_OK;
+}
+
+/* Under max_bytes, a narrower search shares more successors, so it may fit more. */
+static kbrs_status kbrsi_full_run(kbrs_context *ctx, kbrsi_job job, kbrs_real lead, kbrs_result **best) {
+    int won = 0;
+    KBRSI_TRY(kbrsi_contend(ctx, &job, lead, best, &won));
+    while (job.breadth > 1 && (*best)->notes.dropped > 0 && job.problem->models != KBRS_MODELS_GLOBAL && job.study && !ctx->internal.late) {
+        job.breadth /= 2;
+        KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, &won));
+    }
+    return KBRS_OK;
+}
+
+/* A lifting that the problem names is used as it stands, unless `models` is left to us. */
+static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const kbrsi_lifting *lift, kbrs_result **best) {
+    const kbrs_problem *problem = job.problem;
+    const int automatic = kbrsi_lift_is_auto(problem);
+    kbrs_result *trial = NULL;
+    size_t stop = 0;
+    int worthy = 0;
+    if (problem->lipschitz || !(automatic || (problem->models == KBRS_MODELS_AUTO && lift->extras)))
+        return kbrsi_full_run(ctx, job, 1, best);
+    KBRSI_LOCAL(text, char, KBRSI_MAX_TERMS * (KBRSI_TERM_SIZE + 2));
+    job.lift = "none";
+    KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_try_liftings(ctx, job, text, &trial, &worthy));
+    kbrs_free(ctx, trial);
+    if (status != KBRS_OK) return kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
+    job.lift = automatic ? text : NULL;
+    if (worthy) {
+        const kbrs_status full = kbrsi_full_run(ctx, job, automatic ? 1 : KBRSI_R(0.995), best);
+        if (full != KBRS_BAD_INPUT || !automatic) KBRSI_TRY(full);
+    }
+    if (automatic || (*best)->lift.extras) return KBRS_OK;
+    KBRSI_TRY(kbrsi_store(ctx, kbrsi_whole(lift->text ? lift->text : "the callback"), &(*best)->notes.declined));
+    kbrsi_hand_over_with(ctx, *best, (*best)->notes.declined);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples,
+                               const kbrs_model *model, kbrs_result **best) {
+    kbrsi_job job = {problem, NULL, model, NULL, 0, 0};
+    KBRSI_LOCAL(frame, kbrsi_frame, 1);
+    KBRSI_LOCAL(lift, kbrsi_lifting, 1);
+    KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_check_target(ctx, frame)));
+    KBRSI_TRY(kbrsi_new_lifting(ctx, frame, NULL, lift));
+    job.breadth = (size_t)(P_BREADTH * problem->effort) + 1;
+    job.probes = (size_t)kbrsi_clamp(P_PROBES * problem->effort, kbrsi_range(1024, KBRSI_R(KBRSI_NONE / 16)));
+    if (!samples || problem->models == KBRS_MODELS_GLOBAL) job.probes = kbrsi_fewer(job.probes, 2048);
+    if (!samples) return kbrsi_full_run(ctx, job, 1, best);
+
+    KBRSI_LOCAL(study, kbrsi_study, 1);
+    KBRSI_TRY(kbrsi_new_study(ctx, frame, samples, study));
+    job.study = study;
+    KBRSI_TRY(kbrsi_choose_and_run(ctx, job, lift, best));
+    ctx->internal.limit = 0; /* what is left needs less than the work that has just been freed */
+    return KBRSI_SCOPED(kbrsi_note_samples(ctx, study, &(*best)->notes));
+}
+
+/* Sets the limits, solves, and lifts them again. */
+static kbrs_status kbrsi_solve_within_limits(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples,
+                                             const kbrs_model *model, kbrs_result **out) {
+    const double start = ctx->clock ? ctx->clock(ctx->user) : 0;
+    kbrs_result *best = NULL;
+    if (problem->time_limit > 0 && !ctx->clock) return KBRSI_REFUSE("a time limit needs a clock in the context");
+    ctx->internal.deadline = problem->time_limit > 0 ? start + problem->time_limit : 0;
+    ctx->internal.limit = problem->memory_limit;
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_solve(ctx, problem, samples, model, &best));
+    ctx->internal.deadline = 0;
+    ctx->internal.limit = 0;
+    ctx->internal.late = 0;
+    if (status != KBRS_OK) {
+        kbrs_free(ctx, best);
+        if (status == KBRS_NO_MEMORY && problem->memory_limit)
+            kbrsi_say(ctx, "%s; memory_limit is too small to hold and index the samples", ctx->message);
+        return kbrsi_explain(ctx, status);
+    }
+    best->seconds = ctx->clock ? ctx->clock(ctx->user) - start : 0;
+    best->peak = ctx->peak;
+    *out = best;
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_solve(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples, kbrs_result **out) {
+    return kbrsi_solve_within_limits(ctx, problem, samples, NULL, out);
+}
+
+KBRS_API kbrs_status kbrs_solve_model(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_model *model, kbrs_result **out) {
+    return kbrsi_solve_within_limits(ctx, problem, NULL, model, out);
+}
+
+#endif /* KOOPBRS_IMPLEMENTATION */
