@@ -243,8 +243,9 @@ typedef struct {
     size_t count;
     const kbrs_real *data; /* [count][states + inputs + states]: x, u, x+ */
     const uint32_t *lines; /* optional: each sample's line in its file */
-    /* Pairs that were left out, by cause, and pairs whose input changed within the stride. */
-    size_t across_runs, across_gaps, incomplete, unheld;
+    double period; /* the time that a step takes; 0 if unknown */
+    size_t across_runs, across_gaps, incomplete, unheld; /* pairs of a log that were left out */
+    size_t averaged; /* pairs that were kept though their input changed within the stride */
 } kbrs_samples;
 
 /* -- Models -- */
@@ -1375,7 +1376,7 @@ static void *kbrsi_allocate_in(kbrs_context *ctx, size_t depth, size_t count, si
 /* Zeroed memory in the current scope. */
 static void *kbrsi_allocate(kbrs_context *ctx, size_t count, size_t size) {
     void *memory = kbrsi_allocate_in(ctx, ctx->internal.depth, count, size);
-    return memory ? memset(memory, 0, count * size) : NULL;
+    return memory ? memset(memory, 0, kbrsi_block_of(memory)->size - KBRSI_HEADER) : NULL;
 }
 
 /* a * b, or a size that no allocation grants. */
@@ -2799,7 +2800,8 @@ static kbrs_status kbrsi_compile(kbrs_context *ctx, kbrsi_span text, kbrsi_names
 
 /* Puts the place before the message of a refusal. */
 static kbrs_status kbrsi_within(kbrs_context *ctx, const char *place, kbrs_status status) {
-    return status == KBRS_BAD_INPUT ? KBRSI_REFUSE("%s: %s", place, ctx->message) : status;
+    if (status == KBRS_BAD_INPUT) kbrsi_say(ctx, "%s: %s", place, ctx->message);
+    return status;
 }
 
 static kbrs_status kbrsi_fold(kbrs_context *ctx, kbrsi_span text, kbrs_real *value) {
@@ -3037,6 +3039,9 @@ static kbrsi_jet kbrsi_enclose(const kbrsi_formula *formula, kbrsi_jet *variable
  * those coordinates, so units and offsets do not matter. An axis is a state or an input, and a point
  * v is (x, u). */
 
+#define KBRSI_MAX_STRIDE 1000
+#define KBRSI_MAX_DRAWN 1e8 /* samples from the simulator */
+
 typedef struct {
     const kbrs_problem *problem;
     size_t states, inputs, axes;
@@ -3117,10 +3122,18 @@ static kbrs_status kbrsi_check_settings(kbrs_context *ctx, const kbrs_problem *p
         return KBRSI_REFUSE("effort is %.6g; it must be 0.01 to 100", (double)problem->effort);
     if (!kbrsi_nonnegative(problem->threshold) || !kbrsi_nonnegative(problem->max_gap) || !(problem->time_limit >= 0))
         return KBRSI_REFUSE("threshold, max_gap and time_limit cannot be negative");
-    if (problem->stride < 1) return KBRSI_REFUSE("stride must be at least 1");
+    if (problem->stride < 1 || problem->stride > KBRSI_MAX_STRIDE) return KBRSI_REFUSE("stride must be 1 to %d", KBRSI_MAX_STRIDE);
     KBRSI_TRY(kbrsi_check_rows(ctx, "state limits", &problem->state_rows, problem->states));
     KBRSI_TRY(kbrsi_check_rows(ctx, "input limits", &problem->input_rows, problem->inputs));
     return kbrsi_check_rows(ctx, "target", &problem->target_rows, problem->states);
+}
+
+static kbrs_status kbrsi_check_axis(kbrs_context *ctx, const char *name, kbrs_range range) {
+    if (!*name || *kbrsi_name_end(kbrsi_whole(name)) || strlen(name) > 60)
+        return KBRSI_REFUSE("\"%.60s\" is not a name: use up to 60 letters, digits and _", name);
+    if (kbrsi_finite(range.hi - range.lo) && kbrsi_radius(range) > 1000 * KBRSI_EPSILON * kbrsi_magnitude(range)) return KBRS_OK;
+    return KBRSI_REFUSE("the limits of %s are %.9g .. %.9g; they need two finite, distinct ends in "
+                        "rising order", name, (double)range.lo, (double)range.hi);
 }
 
 static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_t axis) {
@@ -3131,13 +3144,9 @@ static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_
     char plain[8] = "";
     kbrsi_append(plain, sizeof plain, "%c%zu", axis < n ? 'x' : 'u', (axis < n ? axis : axis - n) + 1);
     KBRSI_TRY(kbrsi_store(ctx, kbrsi_whole(name ? name : plain), &name));
-    if (!*name || *kbrsi_name_end(kbrsi_whole(name)) || strlen(name) > 60)
-        return KBRSI_REFUSE("\"%.60s\" is not a name: use up to 60 letters, digits and _", name);
+    KBRSI_TRY(kbrsi_check_axis(ctx, name, range));
     for (size_t j = 0; j < axis; j++)
         if (!strcmp(name, frame->names[j])) return KBRSI_REFUSE("the name \"%s\" is used twice", name);
-    if (!kbrsi_finite(range.hi - range.lo) || !(kbrsi_radius(range) > 1000 * KBRSI_EPSILON * kbrsi_magnitude(range)))
-        return KBRSI_REFUSE("the limits of %s are %.9g .. %.9g; they need two finite, distinct ends in "
-                            "rising order", name, (double)range.lo, (double)range.hi);
     frame->names[axis] = name;
     frame->centre[axis] = kbrsi_middle(range);
     frame->radius[axis] = kbrsi_radius(range);
@@ -3171,13 +3180,6 @@ static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *proble
     return KBRS_OK;
 }
 
-/* Appends "x = 1, y = 2" for the first `count` axes of a scaled point. */
-static void kbrsi_append_point(char *to, size_t capacity, const kbrsi_frame *frame,
-                               const kbrs_real *point, size_t count) {
-    for (size_t j = 0; j < count; j++)
-        kbrsi_append(to, capacity, "%s%s = %.4g", j ? ", " : "", frame->names[j],
-                     (double)kbrsi_unscaled(frame, j, point[j]));
-}
 
 /* ---- [lifting] ------------------------------------------------------------------------------
  * psi(x): the states (Assumption 1), then extra coordinates from expressions or a callback. Each is
@@ -5518,17 +5520,22 @@ typedef enum { KBRSI_UNREACHABLE, KBRSI_TOO_COARSE, KBRSI_UNSAMPLED, KBRSI_NO_RO
 
 /* One coordinate's error, over all pieces. Scaled, but for the Lipschitz constant. */
 typedef struct {
-    size_t method, basis, tails, unfit, endless;
+    kbrsi_method method;
+    kbrs_basis basis;
+    size_t tails, unfit, endless;
     kbrs_real largest, typical;   /* of w; the typical one is weighted by what each piece gained */
     kbrs_real misfit, gap, noise; /* how much of the set each part of w costs, in any one unit */
     kbrs_real scatter, lipschitz;
 } kbrsi_finding;
 
 typedef struct {
-    size_t offered, used, across_runs, across_gaps, incomplete, unheld; /* samples */
-    size_t stop, cause, basis; /* kbrs_stop, kbrsi_cause, kbrs_basis */
+    size_t offered, used, across_runs, across_gaps, incomplete, unheld, averaged; /* samples */
+    kbrs_stop stop;
+    kbrsi_cause cause;
+    kbrs_basis basis;
     size_t steps, dropped;     /* steps completed; pieces that did not fit in max_bytes */
     size_t single;             /* whether the margins pay for single precision in the user's units */
+    kbrs_real period;
     kbrs_real dispersion;      /* scaled, or in the user's units under a Lipschitz bound */
     kbrs_real supported;       /* the share of the limits that is not in holes */
     kbrs_real freedom[KBRS_MAX_INPUTS]; /* an input's variance near one state, over its whole variance */
@@ -5549,6 +5556,7 @@ struct kbrs_result {
     kbrsi_lifting lift;
     kbrsi_rows limits, target; /* for measured states, in the user's units, so that edges are exact */
     kbrs_real idle[KBRS_MAX_INPUTS];
+    kbrs_real errors[KBRSI_MAX_COLUMNS]; /* of each scaled z and u in the controller */
     KBRSI_LIST(kbrsi_record) records;
     KBRSI_LIST(uint16_t) shapes;
     kbrsi_floats values;
@@ -5708,8 +5716,8 @@ KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result) {
     summary.lifted = result->lift.size;
     summary.pieces = pieces;
     summary.steps = pieces ? result->shapes.at[4 * (pieces - 1)] : 0;
-    summary.stop = (kbrs_stop)result->notes.stop;
-    summary.basis = (kbrs_basis)result->notes.basis;
+    summary.stop = result->notes.stop;
+    summary.basis = result->notes.basis;
     summary.lift = result->lift.text ? result->lift.text : "(callback)";
     summary.share = result->notes.shares[summary.steps];
     summary.table_bytes = 4 * result->values.count + 8 * pieces;
@@ -5919,31 +5927,30 @@ typedef struct {
     size_t step;
     kbrsi_goals goals, next;
     size_t depth; /* the scope that holds the goals */
-    kbrs_real errors[KBRSI_MAX_COLUMNS];
     kbrsi_probes probes;
     kbrsi_floats scratch, work; /* a piece on trial, and the controller's workspace */
     kbrs_real weight;           /* of the findings so far */
 } kbrsi_reach;
 
-static kbrs_status kbrsi_price_floats(kbrs_context *ctx, kbrsi_reach *reach) {
-    const size_t columns = kbrsi_columns(reach->lift);
-    kbrsi_float_errors(reach->lift, reach->errors);
-    reach->result->notes.single = 1;
-    for (size_t j = 0; j < columns; j++) reach->result->notes.single &= reach->errors[j] <= KBRSI_MAX_FLOAT_ERROR;
-    if (reach->result->notes.single) return KBRS_OK;
+static kbrs_status kbrsi_price_floats(kbrs_context *ctx, kbrs_result *result) {
+    const size_t columns = kbrsi_columns(&result->lift);
+    kbrsi_float_errors(&result->lift, result->errors);
+    result->notes.single = 1;
+    for (size_t j = 0; j < columns; j++) result->notes.single &= result->errors[j] <= KBRSI_MAX_FLOAT_ERROR;
+    if (result->notes.single) return KBRS_OK;
     if (sizeof(kbrs_real) == sizeof(float))
         return KBRSI_REFUSE("single precision is too coarse for these limits or this lifting; move the origin of each "
                             "state and input near its range, or build without KOOPBRS_FLOAT");
     for (size_t j = 0; j < columns; j++) /* a query scales in full precision, and rounds only then */
-        reach->errors[j] = kbrsi_min(reach->errors[j] * KBRSI_R(1e-8), KBRSI_MAX_FLOAT_ERROR) + 4 * KBRSI_R(FLT_EPSILON);
+        result->errors[j] = kbrsi_min(result->errors[j] * KBRSI_R(1e-8), KBRSI_MAX_FLOAT_ERROR) + 4 * KBRSI_R(FLT_EPSILON);
     return KBRS_OK;
 }
 
 /* What the controller can err by on a row. Every unknown lies in [-1, 1], and so does z. */
-static kbrs_real kbrsi_margin(const kbrsi_reach *reach, const kbrs_real *row, size_t dim) {
+static kbrs_real kbrsi_margin(const kbrs_result *result, const kbrs_real *row, size_t dim) {
     const kbrs_real arithmetic = KBRSI_R(dim + 4) * KBRSI_R(FLT_EPSILON);
     kbrs_real margin = (arithmetic + KBRSI_TOL_SETS) * kbrsi_norm_1(row, dim);
-    for (size_t j = 0; j < kbrsi_fewer(dim, kbrsi_columns(reach->lift)); j++) margin += kbrsi_abs(row[j]) * reach->errors[j];
+    for (size_t j = 0; j < kbrsi_fewer(dim, kbrsi_columns(&result->lift)); j++) margin += kbrsi_abs(row[j]) * result->errors[j];
     return margin;
 }
 
@@ -5956,7 +5963,7 @@ static kbrs_real kbrsi_grip(const kbrs_real *row, size_t lifted, size_t dim) {
 /* The row's bound as the table has it. A gate gives up what its unknowns could have added. */
 static kbrs_real kbrsi_table_bound(const kbrsi_reach *reach, const kbrs_real *row, size_t dim) {
     const size_t p = reach->lift->size;
-    return row[dim] - kbrsi_margin(reach, row, dim) - (kbrsi_grip(row, p, dim) > 0 ? 0 : kbrsi_norm_1(row + p, dim - p));
+    return row[dim] - kbrsi_margin(reach->result, row, dim) - (kbrsi_grip(row, p, dim) > 0 ? 0 : kbrsi_norm_1(row + p, dim - p));
 }
 
 /* Appends rows over (z, u, plan) to a table, and describes them in `entry`. */
@@ -6031,7 +6038,7 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     for (size_t i = how.fixed; i < set.rows; i++) {
         kbrs_real *row = kbrsi_row(&set, i);
         const kbrs_real grip = kbrsi_grip(row, p, dim);
-        row[dim] = kbrsi_table_bound(reach, row, dim) - kbrsi_margin(reach, row, dim) -
+        row[dim] = kbrsi_table_bound(reach, row, dim) - kbrsi_margin(reach->result, row, dim) -
                    (width > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(width) * grip : 0);
         if (grip == 0) kbrsi_fill(row + p, 0, width);
     }
@@ -6966,7 +6973,7 @@ typedef struct {
 } kbrsi_job;
 
 /* Whether a status is one of the problem's limits, which end the work without failing it. */
-static int kbrsi_at_limit(const kbrs_context *ctx, kbrs_status status, size_t *stop) {
+static int kbrsi_at_limit(const kbrs_context *ctx, kbrs_status status, kbrs_stop *stop) {
     if (status == KBRS_CANCELLED && ctx->internal.late) *stop = KBRS_AT_TIME_LIMIT;
     else if (status == KBRS_NO_MEMORY && ctx->internal.limit) *stop = KBRS_AT_MEMORY_LIMIT;
     else return 0;
@@ -6980,7 +6987,7 @@ static kbrs_status kbrsi_first_goal(kbrs_context *ctx, kbrsi_reach *reach) {
     kbrsi_goal goal;
     KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, result->target.rows, &set));
     kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
-    for (size_t i = 0; i < set.rows; i++) kbrsi_row(&set, i)[set.dim] -= 2 * kbrsi_margin(reach, kbrsi_row(&set, i), set.dim);
+    for (size_t i = 0; i < set.rows; i++) kbrsi_row(&set, i)[set.dim] -= 2 * kbrsi_margin(reach->result, kbrsi_row(&set, i), set.dim);
     KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), set.dim, &goal));
     KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
     return KBRS_OK;
@@ -7078,7 +7085,7 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     reach->result = result;
     reach->lift = &result->lift;
     reach->breadth = job->breadth;
-    KBRSI_TRY(kbrsi_price_floats(ctx, reach));
+    KBRSI_TRY(kbrsi_price_floats(ctx, result));
     KBRSI_OPEN(reach->scratch, float);
     KBRSI_OPEN(reach->work, float);
     KBRSI_TRY(kbrsi_new_probes(ctx, result, job->probes, &reach->probes));
@@ -7114,7 +7121,7 @@ static int kbrsi_beats(const kbrs_result *a, const kbrs_result *b, kbrs_real lea
  * is a result, running into a limit only ends the attempt. */
 static kbrs_status kbrsi_contend(kbrs_context *ctx, const kbrsi_job *job, kbrs_real lead, kbrs_result **best, int *won) {
     kbrs_result *result = NULL;
-    size_t stop = 0;
+    kbrs_stop stop = KBRS_AT_HORIZON;
     const kbrs_status status = KBRSI_SCOPED(kbrsi_make_result(ctx, job, &result));
     *won = status == KBRS_OK && (!*best || kbrsi_beats(result, *best, lead));
     if (status != KBRS_OK) return *best && kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
@@ -7261,20 +7268,24 @@ static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_study *study, 
 #define KBRSI_MAX_TERMS 4
 #define KBRSI_TRIAL_SAMPLES 16000
 
+static kbrs_status kbrsi_check_target_of(kbrs_context *ctx, const char *name, const kbrs_state *state) {
+    const kbrs_range range = state->target, limits = state->range;
+    if (!(range.lo < range.hi))
+        return KBRSI_REFUSE("the target of %s is %.6g .. %.6g, which has no width; no input can be sure to hit it",
+                            name, (double)range.lo, (double)range.hi);
+    if (range.lo < limits.hi && range.hi > limits.lo) return KBRS_OK;
+    return KBRSI_REFUSE("the target of %s, %.6g .. %.6g, lies outside its limits, %.6g .. %.6g", name,
+                        (double)range.lo, (double)range.hi, (double)limits.lo, (double)limits.hi);
+}
+
 static kbrs_status kbrsi_check_target(kbrs_context *ctx, const kbrsi_frame *frame) {
     const kbrs_problem *problem = frame->problem;
     kbrs_real centre[KBRS_MAX_STATES] = {0}, depth = 0;
     int stated = problem->target_rows.rows > 0;
     kbrsi_rows target, scaled;
     for (size_t j = 0; j < frame->states; j++) {
-        const kbrs_range range = problem->state[j].target, limits = problem->state[j].range;
-        stated |= range.lo > -KBRSI_INF || range.hi < KBRSI_INF;
-        if (!(range.lo < range.hi))
-            return KBRSI_REFUSE("the target of %s is %.6g .. %.6g, which has no width; no input can be sure to hit it",
-                                frame->names[j], (double)range.lo, (double)range.hi);
-        if (range.lo >= limits.hi || range.hi <= limits.lo)
-            return KBRSI_REFUSE("the target of %s, %.6g .. %.6g, lies outside its limits, %.6g .. %.6g", frame->names[j],
-                                (double)range.lo, (double)range.hi, (double)limits.lo, (double)limits.hi);
+        stated |= problem->state[j].target.lo > -KBRSI_INF || problem->state[j].target.hi < KBRSI_INF;
+        KBRSI_TRY(kbrsi_check_target_of(ctx, frame->names[j], problem->state + j));
     }
     if (!stated) return KBRSI_REFUSE("there is no target: give a range for at least one state under [target]");
     KBRSI_TRY(kbrsi_region(ctx, problem, 1, 0, &target));
@@ -7318,6 +7329,8 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_study *stud
     notes->across_gaps = study->samples->across_gaps;
     notes->incomplete = study->samples->incomplete;
     notes->unheld = study->samples->unheld;
+    notes->averaged = study->samples->averaged;
+    notes->period = KBRSI_R(study->samples->period);
     notes->supported = kbrsi_max(1 - kbrsi_void_share(&study->holes, gaps->box), 0);
     if (frame->problem->bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
     for (size_t j = 0; j < frame->inputs; j++) notes->freedom[j] = kbrsi_freedom(study, frame->states + j);
@@ -7382,7 +7395,7 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
     const kbrs_problem *problem = job.problem;
     const int automatic = kbrsi_lift_is_auto(problem);
     kbrs_result *trial = NULL;
-    size_t stop = 0;
+    kbrs_stop stop = KBRS_AT_HORIZON;
     int worthy = 0;
     if (problem->lipschitz || !(automatic || (problem->models == KBRS_MODELS_AUTO && lift->extras)))
         return kbrsi_full_run(ctx, job, 1, best);
@@ -7455,5 +7468,2920 @@ KBRS_API kbrs_status kbrs_solve(kbrs_context *ctx, const kbrs_problem *problem, 
 KBRS_API kbrs_status kbrs_solve_model(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_model *model, kbrs_result **out) {
     return kbrsi_solve_within_limits(ctx, problem, NULL, model, out);
 }
+
+/* ---- [text] ---------------------------------------------------------------------------------
+ * Text as people save it, brought to UTF-8 on the way in and escaped on the way out. */
+
+#define KBRSI_NO_CHARACTER UINT32_C(0x110000)
+
+typedef enum { KBRSI_UTF8, KBRSI_UTF16_LE, KBRSI_UTF16_BE, KBRSI_WINDOWS_1252 } kbrsi_encoding;
+
+/* Takes a character off the text, or one byte if there is no valid character. */
+static uint32_t kbrsi_next_utf8(kbrsi_span *text) {
+    static const uint32_t least[] = {0, 0x80, 0x800, 0x10000};
+    const unsigned lead = (unsigned char)*text->at++;
+    const size_t more = lead >= 0xf0 ? 3 : lead >= 0xe0 ? 2 : 1;
+    uint32_t code = lead & (0x3fU >> more);
+    if (lead < 0x80) return lead;
+    if (lead < 0xc2 || lead > 0xf4 || kbrsi_length(*text) < more) return KBRSI_NO_CHARACTER;
+    for (size_t k = 0; k < more; k++) {
+        if (((unsigned char)text->at[k] & 0xc0) != 0x80) return KBRSI_NO_CHARACTER;
+        code = code << 6 | ((unsigned char)text->at[k] & 0x3fU);
+    }
+    if (code < least[more] || code >= KBRSI_NO_CHARACTER || code >> 11 == 0x1b) return KBRSI_NO_CHARACTER;
+    text->at += more;
+    return code;
+}
+
+static uint32_t kbrsi_next_utf16(kbrsi_span *text, int big) {
+    uint32_t units[2] = {0, 0};
+    for (size_t k = 0; k < 2 && (k == 0 || units[0] >> 10 == 0x36); k++) {
+        if (kbrsi_length(*text) < 2) {
+            text->at = text->end;
+            return KBRSI_NO_CHARACTER;
+        }
+        units[k] = (uint32_t)(unsigned char)text->at[!big] << 8 | (unsigned char)text->at[big];
+        text->at += 2;
+    }
+    if (units[0] >> 11 != 0x1b) return units[0];
+    return units[1] >> 10 == 0x37 ? 0x10000 + ((units[0] & 0x3ff) << 10 | (units[1] & 0x3ff)) : KBRSI_NO_CHARACTER;
+}
+
+static uint32_t kbrsi_next_character(kbrsi_span *text, kbrsi_encoding encoding) {
+    static const uint16_t windows[32] = {
+        0x20ac, 0x0081, 0x201a, 0x0192, 0x201e, 0x2026, 0x2020, 0x2021, 0x02c6, 0x2030, 0x0160,
+        0x2039, 0x0152, 0x008d, 0x017d, 0x008f, 0x0090, 0x2018, 0x2019, 0x201c, 0x201d, 0x2022,
+        0x2013, 0x2014, 0x02dc, 0x2122, 0x0161, 0x203a, 0x0153, 0x009d, 0x017e, 0x0178};
+    if (encoding == KBRSI_UTF8) return kbrsi_next_utf8(text);
+    if (encoding != KBRSI_WINDOWS_1252) return kbrsi_next_utf16(text, encoding == KBRSI_UTF16_BE);
+    const unsigned byte = (unsigned char)*text->at++;
+    return byte >> 5 == 4 ? windows[byte & 31] : byte;
+}
+
+static void kbrsi_put_character(kbrsi_writer *out, uint32_t code) {
+    const size_t more = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+    char bytes[4];
+    for (size_t k = more; k > 0; k--, code >>= 6) bytes[k] = (char)(0x80 | (code & 0x3f));
+    bytes[0] = (char)(more ? (0xff80U >> more & 0xff) | code : code);
+    kbrsi_put(out, bytes, more + 1);
+}
+
+/* What word processors and spreadsheets put in place of plain characters; NULL for the rest. */
+static const char *kbrsi_plain_form(uint32_t code) {
+    switch (code) {
+    case 0x200b:
+    case 0xfeff: return "";
+    case 0x00a0:
+    case 0x202f: return " ";
+    case 0x2013:
+    case 0x2212: return "-";
+    case 0x2018:
+    case 0x2019: return "'";
+    case 0x201c:
+    case 0x201d: return "\"";
+    case 0x2026: return "..";
+    case 0x2264: return "<=";
+    case 0x2265: return ">=";
+    default: return NULL;
+    }
+}
+
+static kbrsi_encoding kbrsi_guess_encoding(kbrsi_span text) {
+    if (kbrsi_length(text) >= 2) {
+        if (!memcmp(text.at, "\xff\xfe", 2) || (text.at[0] && !text.at[1])) return KBRSI_UTF16_LE;
+        if (!memcmp(text.at, "\xfe\xff", 2) || (!text.at[0] && text.at[1])) return KBRSI_UTF16_BE;
+    }
+    while (text.at < text.end)
+        if (kbrsi_next_utf8(&text) == KBRSI_NO_CHARACTER) return KBRSI_WINDOWS_1252;
+    return KBRSI_UTF8;
+}
+
+static int kbrsi_is_ascii(kbrsi_span text) {
+    unsigned bits = 0;
+    for (size_t i = 0, size = kbrsi_length(text); i < size; i++) bits |= (unsigned char)text.at[i];
+    return bits < 0x80 && !kbrsi_has(text, 0);
+}
+
+/* A text being read line by line. */
+typedef struct {
+    const char *name;
+    kbrsi_span rest;
+    size_t line; /* that `rest` starts on */
+    kbrsi_encoding encoding;
+} kbrsi_reader;
+
+static kbrs_status kbrsi_check_size(kbrs_context *ctx, const char *name, uint64_t size, uint64_t limit) {
+    return size > limit ? KBRSI_REFUSE("%s: the file is over the limit of %.0f bytes", name, (double)limit) : KBRS_OK;
+}
+
+/* ASCII is read where it lies. Anything else is decoded into the scope. */
+static kbrs_status kbrsi_new_reader(kbrs_context *ctx, const kbrs_text *text, uint64_t limit, kbrsi_reader *reader) {
+    kbrsi_span bytes = text->size ? kbrsi_between(text->data, text->data + text->size) : kbrsi_whole("");
+    reader->name = kbrsi_name_of(text);
+    reader->line = 1;
+    reader->encoding = KBRSI_UTF8;
+    KBRSI_TRY(kbrsi_check_size(ctx, reader->name, text->size, limit));
+    if (text->size && bytes.end[-1] == 0x1a) bytes.end--; /* the end-of-file mark of DOS */
+    reader->rest = bytes;
+    if (kbrsi_is_ascii(bytes)) return KBRS_OK;
+
+    kbrsi_writer out = kbrsi_new_writer(ctx);
+    reader->encoding = kbrsi_guess_encoding(bytes);
+    kbrsi_writer_room(&out, text->size / (reader->encoding == KBRSI_UTF8 ? 1 : 2));
+    for (size_t line = 1; bytes.at < bytes.end && out.status == KBRS_OK;) {
+        const uint32_t code = kbrsi_next_character(&bytes, reader->encoding);
+        const char *plain = kbrsi_plain_form(code);
+        if (code == 0 || code == KBRSI_NO_CHARACTER)
+            return KBRSI_REFUSE("%s:%zu: this is not plain text; save the file as text in UTF-8 (from a spreadsheet, as CSV)", reader->name, line);
+        if (plain) kbrsi_put(&out, plain, strlen(plain));
+        else kbrsi_put_character(&out, code);
+        line += code == '\n';
+    }
+    KBRSI_TRY(kbrsi_written(&out, &reader->rest.at));
+    reader->rest.end = reader->rest.at + out.sink.size;
+    return KBRS_OK;
+}
+
+static int kbrsi_is_line_end(char c) { return c == '\n' || c == '\r'; }
+
+/* Lines end in LF, CR, CR LF, or the CR CR LF that a text-mode write of CR LF leaves. */
+static kbrsi_span kbrsi_next_line(kbrsi_reader *reader) {
+    const char *from = reader->rest.at, *at = from, *end = reader->rest.end;
+    while (at < end && !kbrsi_is_line_end(*at)) at++;
+    const size_t mark = end - at > 2 && !memcmp(at, "\r\r\n", 3) ? 3 : end - at > 1 && !memcmp(at, "\r\n", 2) ? 2 : at < end;
+    reader->rest.at = at + mark;
+    reader->line++;
+    return kbrsi_between(from, at);
+}
+
+static kbrsi_span kbrsi_unquote(kbrsi_span span) {
+    const int quoted = kbrsi_length(span) >= 2 && (*span.at == '"' || *span.at == '\'') && span.end[-1] == *span.at;
+    return quoted ? kbrsi_trim(kbrsi_between(span.at + 1, span.end - 1)) : span;
+}
+
+/* Puts the file and the line before the message of a refusal. */
+static kbrs_status kbrsi_on_line(kbrs_context *ctx, const char *name, size_t line, kbrs_status status) {
+    if (status == KBRS_BAD_INPUT) kbrsi_say(ctx, "%s:%zu: %s", name, line, ctx->message);
+    return status;
+}
+
+typedef enum { KBRSI_FOR_TERMINAL, KBRSI_FOR_JSON, KBRSI_FOR_XML, KBRSI_FOR_C_COMMENT } kbrsi_audience;
+
+/* Writes a user's text so that it stays text. What cannot be shown becomes a question mark. */
+static void kbrsi_put_text(kbrsi_writer *out, const char *text, kbrsi_audience audience) {
+    uint32_t last = 0;
+    for (kbrsi_span rest = kbrsi_whole(text); rest.at < rest.end;) {
+        const uint32_t code = kbrsi_next_utf8(&rest);
+        const int steers = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+        const int hidden = code < ' ' || (code >= 0x7f && code < 0xa0) || steers || code >> 1 == 0x7fff || code == KBRSI_NO_CHARACTER;
+        if (audience == KBRSI_FOR_C_COMMENT && (last == '*' || last == '/') && code == '*' + '/' - last) kbrsi_put(out, " ", 1);
+        if (audience == KBRSI_FOR_JSON && (code == '"' || code == '\\')) kbrsi_put(out, "\\", 1);
+        if (audience == KBRSI_FOR_XML && (code == '<' || code == '>' || code == '&' || code == '"')) kbrsi_print(out, "&#%d;", (int)code);
+        else kbrsi_put_character(out, hidden ? '?' : code);
+        last = code;
+    }
+}
+
+/* ---- [csv] ----------------------------------------------------------------------------------
+ * Rows, cells and numbers. The header is found by the names that are wanted of it, and that settles
+ * the separator too. */
+
+#define KBRSI_MAX_CELLS 4096    /* in a row */
+#define KBRSI_MAX_QUOTED 16384  /* bytes of a cell that runs over several lines */
+#define KBRSI_MAX_PREAMBLE 1000 /* lines before the first row */
+
+static const char kbrsi_separators[] = ";\t,| ";
+
+typedef struct {
+    KBRSI_LIST(kbrsi_span) cells;
+    size_t filled; /* cells up to the last that is not empty */
+    size_t line;
+} kbrsi_cells;
+
+typedef struct {
+    kbrsi_reader reader;
+    char separator;
+    kbrsi_cells header, row;
+    size_t headers;                    /* repeats of the header so far: each starts a run */
+    size_t point, comma, proved_comma; /* the first lines with such a decimal mark, or 0 */
+} kbrsi_csv;
+
+static int kbrsi_ends_cell(const char *at, const char *end, char separator) {
+    return at == end || *at == separator || kbrsi_is_line_end(*at) || (separator == ' ' && *at == '\t');
+}
+
+static const char *kbrsi_skip_padding(const char *at, const char *end, char separator) {
+    while (at < end && kbrsi_is_blank(*at) && (*at != separator || separator == ' ')) at++;
+    return at;
+}
+
+/* The end of the quoted cell at `at`, or `at` if it is not one. */
+static const char *kbrsi_quoted_end(const char *at, const char *end, char separator) {
+    const char *last = end - at > KBRSI_MAX_QUOTED ? at + KBRSI_MAX_QUOTED : end;
+    for (const char *next = at + 1; next < last; next++) {
+        if (*next != '"') continue;
+        if (++next < end && *next == '"') continue;
+        return separator == ' ' || kbrsi_ends_cell(kbrsi_skip_padding(next, end, separator), end, separator) ? next : at;
+    }
+    return at;
+}
+
+/* Takes one row off the reader. A row with too many cells keeps one more than the limit. */
+static kbrs_status kbrsi_split_row(kbrs_context *ctx, kbrsi_reader *reader, char separator, kbrsi_cells *row) {
+    const char *at = reader->rest.at, *end = reader->rest.end;
+    row->cells.count = row->filled = 0;
+    row->line = reader->line;
+    for (;; at++) {
+        const char *from = at = kbrsi_skip_padding(at, end, separator);
+        if (at < end && *at == '"') at = kbrsi_quoted_end(at, end, separator);
+        for (const char *inside = from; inside < at; inside++) reader->line += *inside == '\n';
+        while (!kbrsi_ends_cell(at, end, separator)) at++;
+        const kbrsi_span cell = kbrsi_unquote(kbrsi_trim(kbrsi_between(from, at)));
+        KBRSI_PUSH(row->cells, kbrsi_span, cell);
+        if (cell.at < cell.end || row->cells.count > KBRSI_MAX_CELLS) row->filled = row->cells.count;
+        if (at == end || kbrsi_is_line_end(*at) || row->cells.count > KBRSI_MAX_CELLS) break;
+    }
+    reader->rest.at = at;
+    kbrsi_next_line(reader);
+    return KBRS_OK;
+}
+
+static kbrsi_span kbrsi_cell(const kbrsi_cells *row, size_t column) {
+    return column < row->cells.count ? row->cells.at[column] : kbrsi_whole("");
+}
+
+static int kbrsi_starts_with(kbrsi_span text, const char *prefix) {
+    const size_t size = strlen(prefix);
+    return kbrsi_length(text) >= size && kbrsi_matches(kbrsi_between(text.at, text.at + size), prefix);
+}
+
+static int kbrsi_is_one_of(kbrsi_span word, const char *list) {
+    for (kbrsi_span rest = kbrsi_whole(list); rest.at < rest.end;) {
+        const kbrsi_span item = kbrsi_next_item(&rest);
+        size_t same = 0;
+        while (word.at + same < word.end && item.at + same < item.end && kbrsi_lower(word.at[same]) == item.at[same]) same++;
+        if (same == kbrsi_length(word) && same == kbrsi_length(item)) return 1;
+    }
+    return 0;
+}
+
+/* Steps over the mark of a comment line, if there is one. A spreadsheet's #N/A is a cell. */
+static int kbrsi_enter_comment(kbrsi_reader *reader) {
+    kbrsi_span rest = reader->rest;
+    rest.at = kbrsi_skip_padding(rest.at, rest.end, ' ');
+    if (rest.at == rest.end || (*rest.at != '#' && *rest.at != '%' && *rest.at != '/')) return 0;
+    if (kbrsi_starts_with(rest, "#N/A") || kbrsi_starts_with(rest, "#DIV/0") || kbrsi_starts_with(rest, "#VALUE!") ||
+        kbrsi_starts_with(rest, "#NUM!") || kbrsi_starts_with(rest, "#REF!") || (*rest.at == '/' && !kbrsi_starts_with(rest, "//")))
+        return 0;
+    for (const char mark = *rest.at; rest.at < rest.end && *rest.at == mark;) rest.at++;
+    reader->rest = rest;
+    return 1;
+}
+
+/* Takes the next row that is not blank or a comment. At the end it has no filled cell. */
+static kbrs_status kbrsi_split_next(kbrs_context *ctx, kbrsi_reader *reader, char separator, kbrsi_cells *row) {
+    for (row->filled = 0; row->filled == 0 && reader->rest.at < reader->rest.end;) {
+        if (kbrsi_enter_comment(reader)) kbrsi_next_line(reader);
+        else KBRSI_TRY(kbrsi_split_row(ctx, reader, separator, row));
+    }
+    return KBRS_OK;
+}
+
+/* The decimal mark that makes the cell a number, or 0. A whole number counts as having a point. */
+static char kbrsi_cell_value(kbrsi_span cell, double *value) {
+    const int negative = cell.at < cell.end && *cell.at == '-';
+    cell.at += negative || (cell.at < cell.end && *cell.at == '+');
+    const char mark = (char)(kbrsi_scan_number(cell.at, cell.end, '.', value) == cell.end   ? '.'
+                             : kbrsi_scan_number(cell.at, cell.end, ',', value) == cell.end ? ','
+                                                                                            : 0);
+    if (mark && negative) *value = -*value;
+    return mark;
+}
+
+static size_t kbrsi_count_numbers(const kbrsi_cells *row) {
+    size_t count = 0;
+    double value = 0;
+    for (size_t k = 0; k < row->filled; k++) count += kbrsi_cell_value(row->cells.at[k], &value) != 0;
+    return count;
+}
+
+static int kbrsi_is_not_finite(kbrsi_span cell) { return kbrsi_is_one_of(cell, "nan, -nan, inf, +inf, -inf, infinity, -infinity"); }
+
+/* A cell of the row in hand: NaN if it is empty. */
+static kbrs_status kbrsi_read_number(kbrs_context *ctx, kbrsi_csv *csv, size_t column, double *value) {
+    kbrsi_span cell = kbrsi_cell(&csv->row, column);
+    const size_t line = csv->row.line;
+    *value = (double)NAN;
+    if (cell.at == cell.end) return KBRS_OK;
+    const char mark = kbrsi_cell_value(cell, value);
+    if (!mark || !kbrsi_finite(KBRSI_R(*value)))
+        return KBRSI_REFUSE("%s:%zu: column \"%.*s\" holds \"%.*s\"%s; remove the row or leave the cell empty", csv->reader.name, line,
+                            KBRSI_SHOW(kbrsi_cell(&csv->header, column)), KBRSI_SHOW(cell),
+                            mark || kbrsi_is_not_finite(cell) ? ", which is not a finite number" : "");
+    if (mark == '.' && !csv->point && kbrsi_has(cell, '.')) csv->point = line;
+    if (mark == ',' && !csv->comma) csv->comma = line;
+    cell.at += *cell.at == '-' || *cell.at == '+';
+    if (mark == ',' && (csv->separator == ';' || !kbrsi_may_be_thousands(cell, ','))) csv->proved_comma = line;
+    if (!csv->point || !csv->comma) return KBRS_OK;
+    return KBRSI_REFUSE("%s:%zu: line %zu has a point in a number and line %zu a comma, so one may mark thousands; use one "
+                        "decimal mark and no other", csv->reader.name, line, csv->point, csv->comma);
+}
+
+static int kbrsi_repeats_header(const kbrsi_csv *csv) {
+    for (size_t k = 0; k < csv->header.filled; k++) {
+        const kbrsi_span a = kbrsi_cell(&csv->row, k), b = csv->header.cells.at[k];
+        if (kbrsi_length(a) != kbrsi_length(b) || memcmp(a.at, b.at, kbrsi_length(a)) != 0) return 0;
+    }
+    return 1;
+}
+
+/* Moves to the next row. Only a complete last line may be short, as when a log has no last input. */
+static kbrs_status kbrsi_next_row(kbrs_context *ctx, kbrsi_csv *csv, int *found) {
+    kbrsi_reader *reader = &csv->reader;
+    const kbrsi_cells *row = &csv->row;
+    KBRSI_TRY(kbrsi_split_next(ctx, reader, csv->separator, &csv->row));
+    for (; row->filled && kbrsi_repeats_header(csv); csv->headers++) KBRSI_TRY(kbrsi_split_next(ctx, reader, csv->separator, &csv->row));
+    *found = row->filled > 0;
+    if (!*found && csv->comma && !csv->proved_comma)
+        return KBRSI_REFUSE("%s:%zu: the commas in the numbers could mark decimals or thousands; save the file with "
+                            "decimal points", reader->name, csv->comma);
+    if (!*found || (row->cells.count >= csv->header.filled && row->filled <= csv->header.filled)) return KBRS_OK;
+
+    const int extra = row->filled > csv->header.filled;
+    const char *at = reader->rest.at;
+    while (at < reader->rest.end && (kbrsi_is_line_end(*at) || kbrsi_is_blank(*at))) at++;
+    if (!extra && at == reader->rest.end && kbrsi_is_line_end(reader->rest.at[-1])) return KBRS_OK;
+    return KBRSI_REFUSE("%s:%zu: the row has %zu cells and the header %zu; %s", reader->name, row->line,
+                        extra ? row->filled : row->cells.count, csv->header.filled,
+                        extra && csv->separator == ',' ? "if the numbers have decimal commas, separate the cells with semicolons"
+                        : !extra && at == reader->rest.end ? "the file seems to be cut off, so remove that row"
+                                                           : "give every row a cell for each column");
+}
+
+/* ---- [columns] ------------------------------------------------------------------------------
+ * Finds the header of a CSV file, and in it the column of each state and input. */
+
+/* A column is known by its header in the problem, or else by its name. */
+typedef struct {
+    const char *header, *name, *suffix;
+    size_t index, rival; /* KBRSI_NONE if absent; a second column that fits as well */
+} kbrsi_column;
+
+static kbrsi_column kbrsi_column_named(const char *header, const char *name, const char *suffix) {
+    const kbrsi_column column = {header ? header : name, name, suffix, KBRSI_NONE, KBRSI_NONE};
+    return column;
+}
+
+static kbrsi_column kbrsi_axis_column(const kbrsi_frame *frame, size_t axis, const char *suffix) {
+    const kbrs_problem *problem = frame->problem;
+    return kbrsi_column_named(axis < frame->states ? problem->state[axis].column : problem->input[axis - frame->states].column,
+                              frame->names[axis], suffix);
+}
+
+/* "speed" of "speed (m/s)" or "speed [m/s]". */
+static kbrsi_span kbrsi_without_unit(kbrsi_span cell) {
+    if (cell.at == cell.end || (cell.end[-1] != ')' && cell.end[-1] != ']')) return cell;
+    const kbrsi_span name = kbrsi_trim(kbrsi_between(cell.at, kbrsi_find(cell, cell.end[-1] == ')' ? '(' : '[')));
+    return name.at < name.end ? name : cell;
+}
+
+/* Code pages agree on ASCII alone, so in one the other letters of a mostly plain name may differ. */
+static int kbrsi_matches_in_ascii(kbrsi_span cell, kbrsi_span name) {
+    long plain = 0;
+    while (cell.at < cell.end && name.at < name.end) {
+        const uint32_t a = kbrsi_next_utf8(&cell), b = kbrsi_next_utf8(&name);
+        if ((a < 0x80 || b < 0x80) && a != b) return 0;
+        plain += a < 0x80 ? 1 : -1;
+    }
+    return cell.at == cell.end && name.at == name.end && plain > 0;
+}
+
+/* How well a header cell fits a name and its suffix: 0 for not at all, 4 for exactly. */
+static int kbrsi_fit_of(const kbrsi_csv *csv, kbrsi_span cell, const char *name, const char *suffix) {
+    for (int bare = 0; bare < 2; bare++, cell = kbrsi_without_unit(cell)) {
+        if (kbrsi_length(cell) <= strlen(suffix)) continue;
+        const kbrsi_span stem = kbrsi_between(cell.at, cell.end - strlen(suffix));
+        if (!kbrsi_matches(kbrsi_between(stem.end, cell.end), suffix)) continue;
+        if (kbrsi_matches(stem, name)) return bare ? 2 : 3 + kbrsi_equals(stem, name);
+        if (csv->reader.encoding == KBRSI_WINDOWS_1252 && kbrsi_matches_in_ascii(stem, kbrsi_whole(name))) return 1;
+    }
+    return 0;
+}
+
+/* Looks for each column in a row, and counts those that are there. */
+static size_t kbrsi_locate(const kbrsi_csv *csv, const kbrsi_cells *header, kbrsi_column *columns, size_t count) {
+    size_t found = 0;
+    for (kbrsi_column *column = columns; column < columns + count; column++) {
+        int best = 0;
+        column->index = column->rival = KBRSI_NONE;
+        for (size_t k = 0; k < header->filled; k++) {
+            const int by_header = kbrsi_fit_of(csv, header->cells.at[k], column->header, column->suffix);
+            const int fit = by_header ? 4 + by_header : kbrsi_fit_of(csv, header->cells.at[k], column->name, column->suffix);
+            if (fit == 0 || fit < best) continue;
+            column->rival = fit == best ? k : KBRSI_NONE;
+            if (fit > best) column->index = k;
+            best = fit;
+        }
+        found += best > 0;
+    }
+    return found;
+}
+
+static kbrs_status kbrsi_missing_column(kbrs_context *ctx, const kbrsi_csv *csv, const kbrsi_column *column) {
+    const kbrsi_cells *header = &csv->header;
+    char list[200] = "";
+    if (2 * kbrsi_count_numbers(header) >= header->filled)
+        return KBRSI_REFUSE("there is no header; start the file with a row of names, among them \"%s\"", column->header);
+    for (size_t k = 0; k < header->filled && k < 50; k++) kbrsi_append(list, sizeof list, "%s\"%.*s\"", k ? ", " : "", KBRSI_SHOW(header->cells.at[k]));
+    return KBRSI_REFUSE("there is no column \"%.60s%s\" among %s; %s", column->header, column->suffix, list,
+                        csv->reader.encoding == KBRSI_WINDOWS_1252 ? "the file is in a legacy code page, so save it as UTF-8"
+                                                                   : "rename it, or give its header under [columns]");
+}
+
+static kbrs_status kbrsi_judge_columns(kbrs_context *ctx, const kbrsi_csv *csv, const kbrsi_column *columns, size_t count) {
+    if (csv->header.filled > KBRSI_MAX_CELLS) return KBRSI_REFUSE("there are more than %d columns", KBRSI_MAX_CELLS);
+    for (size_t j = 0; j < count; j++) {
+        const kbrsi_column *column = columns + j;
+        if (column->index == KBRSI_NONE) return kbrsi_missing_column(ctx, csv, column);
+        if (column->rival != KBRSI_NONE)
+            return KBRSI_REFUSE("columns %zu and %zu could both be \"%.60s%s\"; rename one", column->index + 1, column->rival + 1, column->header, column->suffix);
+        for (size_t k = 0; k < j; k++)
+            if (columns[k].index == column->index)
+                return KBRSI_REFUSE("column %zu would serve as both %s and %s; give each its own", column->index + 1, columns[k].name, column->name);
+    }
+    return KBRS_OK;
+}
+
+/* Locates the columns in the header, and refuses unless each is there once. */
+static kbrs_status kbrsi_require(kbrs_context *ctx, const kbrsi_csv *csv, kbrsi_column *columns, size_t count) {
+    kbrsi_locate(csv, &csv->header, columns, count);
+    return kbrsi_on_line(ctx, csv->reader.name, csv->header.line, kbrsi_judge_columns(ctx, csv, columns, count));
+}
+
+/* Whether the row in hand gives units rather than values. */
+static int kbrsi_is_units_row(const kbrsi_csv *csv) {
+    for (size_t k = 0; k < csv->row.filled; k++) {
+        const kbrsi_span cell = csv->row.cells.at[k];
+        if (kbrsi_is_not_finite(cell) || kbrsi_is_one_of(cell, "n/a, #n/a, na, null, none, ?")) return 0;
+        if (cell.at < cell.end && kbrsi_is_digit(cell.at[kbrsi_length(cell) > 1 && *cell.at == '-']) && !kbrsi_starts_with(cell, "1/")) return 0;
+    }
+    return csv->row.filled > 1 && csv->row.cells.count >= csv->header.filled && kbrsi_count_numbers(&csv->row) == 0;
+}
+
+/* Whether the rows after a line fit it as their header. Leaves the reader after any units. */
+static kbrs_status kbrsi_heads_rows(kbrs_context *ctx, kbrsi_csv *csv, int commented, int *fits) {
+    kbrsi_reader ahead = csv->reader;
+    KBRSI_TRY(kbrsi_split_next(ctx, &ahead, csv->separator, &csv->row));
+    if (!commented && kbrsi_is_units_row(csv)) {
+        csv->reader = ahead;
+        KBRSI_TRY(kbrsi_split_next(ctx, &ahead, csv->separator, &csv->row));
+    }
+    *fits = csv->row.cells.count >= csv->header.filled && csv->row.filled <= csv->header.filled && kbrsi_count_numbers(&csv->row) > 0;
+    return KBRS_OK;
+}
+
+/* Takes the line at `from` as the header, and scores it: by the wanted columns that it has, then by
+ * whether the rows below fit it, then by whether it has several cells and no numbers. */
+static kbrs_status kbrsi_try_header(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_reader from, char separator,
+                                    kbrsi_column *columns, size_t count, size_t *score) {
+    const int commented = kbrsi_enter_comment(&from);
+    int fits = 0;
+    csv->reader = from;
+    csv->separator = separator;
+    KBRSI_TRY(kbrsi_split_row(ctx, &csv->reader, separator, &csv->header));
+    *score = 0;
+    if (csv->header.filled == 0) return KBRS_OK;
+    const size_t found = kbrsi_locate(csv, &csv->header, columns, count), several = csv->header.cells.count > 1;
+    const size_t worded = several && kbrsi_count_numbers(&csv->header) == 0;
+    if (found || worded) KBRSI_TRY(kbrsi_heads_rows(ctx, csv, commented, &fits));
+    *score = 16 * found + 8 * (size_t)fits + 4 * (size_t)!commented + 2 * worded + several;
+    return KBRS_OK;
+}
+
+/* Opens a file at its first row, with the best header that comes before any row of numbers. The
+ * columns must be there. Allocates in the scope. */
+static kbrs_status kbrsi_new_csv(kbrs_context *ctx, const kbrs_text *text, kbrsi_column *columns, size_t count, kbrsi_csv *csv) {
+    kbrsi_reader line;
+    size_t best = 0, score = 0;
+    char separator = ',';
+    memset(csv, 0, sizeof *csv);
+    KBRSI_TRY(kbrsi_new_reader(ctx, text, KBRS_MAX_TEXT, &line));
+    KBRSI_OPEN(csv->header.cells, kbrsi_span);
+    KBRSI_OPEN(csv->row.cells, kbrsi_span);
+    kbrsi_reader chosen = line;
+    for (size_t numeric = 0; line.rest.at < line.rest.end && line.line <= KBRSI_MAX_PREAMBLE && numeric < 20; kbrsi_next_line(&line)) {
+        for (const char *trial = kbrsi_separators; *trial; trial++) {
+            KBRSI_TRY(kbrsi_try_header(ctx, csv, line, *trial, columns, count, &score));
+            if (score <= best) continue;
+            best = score;
+            chosen = line;
+            separator = *trial;
+        }
+        if (best >= (count ? 16 * count + 8 : 10)) break;
+        numeric += kbrsi_is_digit(*line.rest.at) || *line.rest.at == '-';
+    }
+    if (best == 0) return KBRSI_REFUSE("%s: the file has no header; it needs a row of names, then a row of numbers for each sample", line.name);
+    KBRSI_TRY(kbrsi_try_header(ctx, csv, chosen, separator, columns, count, &score));
+    return kbrsi_require(ctx, csv, columns, count);
+}
+
+/* Reads the states of every row into the scope. A state that is not given in full holds a NaN. */
+static kbrs_status kbrsi_read_states(kbrs_context *ctx, const kbrsi_frame *frame, const kbrs_text *text, kbrsi_reals *states) {
+    kbrsi_column columns[KBRS_MAX_STATES];
+    kbrsi_csv csv;
+    int found = 0;
+    for (size_t j = 0; j < frame->states; j++) columns[j] = kbrsi_axis_column(frame, j, "");
+    KBRSI_OPEN(*states, kbrs_real);
+    KBRSI_TRY(kbrsi_new_csv(ctx, text, columns, frame->states, &csv));
+    for (;;) {
+        KBRSI_TRY(kbrsi_next_row(ctx, &csv, &found));
+        if (!found) return KBRS_OK;
+        for (size_t j = 0; j < frame->states; j++) {
+            double value = (double)NAN;
+            if (!kbrsi_is_not_finite(kbrsi_cell(&csv.row, columns[j].index))) KBRSI_TRY(kbrsi_read_number(ctx, &csv, columns[j].index, &value));
+            KBRSI_PUSH(*states, kbrs_real, KBRSI_R(value));
+        }
+    }
+}
+
+/* ---- [log] ----------------------------------------------------------------------------------
+ * Samples from a CSV file: a row each if it has the _next columns, and otherwise pairs of rows. */
+
+#define KBRSI_TIME_SLACK 0.25 /* an interval further than this share from the usual one is a gap */
+
+#define KBRSI_TIME_HEADERS "time, t, timestamp, seconds, time_s, time_ms, t_s, t_ms"
+#define KBRSI_RUN_HEADERS "run, run_id, episode, trial, experiment, trajectory"
+
+/* What separates a row of a log from the one before. */
+typedef struct {
+    double interval; /* NaN if a time is missing; 1 without a time column */
+    int restarts;
+    uint32_t line;
+} kbrsi_seam;
+
+typedef struct {
+    const kbrsi_frame *frame;
+    kbrsi_csv csv;
+    kbrsi_column columns[KBRSI_MAX_AXES + KBRS_MAX_STATES];
+    size_t time, run; /* columns, or KBRSI_NONE */
+    kbrsi_reals data;
+    kbrsi_indices lines;
+    kbrs_samples samples;
+} kbrsi_log;
+
+/* Seconds in "12:30:05.25" or "2024-03-01T12:30:05Z". Dates only need to differ by whole days. */
+static int kbrsi_read_clock(kbrsi_span cell, double *seconds) {
+    double parts[6] = {0};
+    size_t count = 0;
+    if (!kbrsi_has(cell, ':')) return 0;
+    cell.end -= cell.end[-1] == 'Z';
+    for (; cell.at < cell.end; cell.at += cell.at < cell.end, count++) {
+        if (count == 6 || !(cell.at = kbrsi_scan_number(cell.at, cell.end, '.', parts + count))) return 0;
+        if (cell.at < cell.end && !strchr("-/:T ", *cell.at)) return 0;
+    }
+    if (count != 3 && count != 6) return 0;
+    const double year = parts[0] - (parts[1] < 3), month = parts[1] + (parts[1] < 3 ? 9 : -3);
+    const double days = floor(365.25 * (year - 2000)) + floor(30.6 * month + 0.5) + parts[2];
+    *seconds = (count == 6 ? 86400 * days : 0) + 3600 * parts[count - 3] + 60 * parts[count - 2] + parts[count - 1];
+    return 1;
+}
+
+/* The column that the problem names, or else one with a usual header that has no other use. */
+static kbrs_status kbrsi_optional_column(kbrs_context *ctx, const kbrsi_log *log, const char *header, const char *usual, size_t *index) {
+    kbrsi_column column = kbrsi_column_named(header, header, "");
+    if (header && !kbrsi_matches(kbrsi_whole(header), "none")) KBRSI_TRY(kbrsi_require(ctx, &log->csv, &column, 1));
+    for (size_t k = log->csv.header.filled; !header && k-- > 0;) {
+        int free = kbrsi_is_one_of(kbrsi_without_unit(log->csv.header.cells.at[k]), usual);
+        for (size_t j = 0; j < log->frame->axes; j++) free &= log->columns[j].index != k;
+        if (free) column.index = k;
+    }
+    *index = column.index;
+    return KBRS_OK;
+}
+
+/* At least as many as the rows that are left, unless the line ends are mixed. */
+static size_t kbrsi_rows_left(const kbrsi_csv *csv) {
+    const kbrsi_span rest = csv->reader.rest;
+    const char mark = kbrsi_has(rest, '\n') ? '\n' : '\r';
+    size_t count = 1;
+    for (size_t i = 0, size = kbrsi_length(rest); i < size; i++) count += rest.at[i] == mark;
+    return kbrsi_fewer(count, kbrsi_length(rest) / (2 * csv->header.filled) + 1);
+}
+
+/* Appends the first `count` columns of the row in hand. */
+static kbrs_status kbrsi_push_row(kbrs_context *ctx, kbrsi_log *log, size_t count, kbrsi_reals *values) {
+    KBRSI_RESERVE(*values, kbrs_real, count);
+    for (size_t j = 0; j < count; j++) {
+        double value = 0;
+        KBRSI_TRY(kbrsi_read_number(ctx, &log->csv, log->columns[j].index, &value));
+        values->at[values->count++] = KBRSI_R(value);
+    }
+    return KBRS_OK;
+}
+
+/* Keeps the sample at the end of the data, unless it has an empty cell. */
+static kbrs_status kbrsi_keep_sample(kbrs_context *ctx, kbrsi_log *log, size_t line) {
+    const size_t width = log->frame->axes + log->frame->states;
+    if (kbrsi_first_wild(log->data.at + log->data.count - width, width) == KBRSI_NONE) {
+        KBRSI_PUSH(log->lines, uint32_t, (uint32_t)line);
+    } else {
+        log->data.count -= width;
+        log->samples.incomplete++;
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_read_tuples(kbrs_context *ctx, kbrsi_log *log) {
+    if (log->frame->problem->stride > 1)
+        return KBRSI_REFUSE("%s: stride needs a log, and this file has _next columns; remove the one or the others", log->csv.reader.name);
+    for (int found = 0;;) {
+        KBRSI_TRY(kbrsi_next_row(ctx, &log->csv, &found));
+        if (!found) return KBRS_OK;
+        KBRSI_TRY(kbrsi_push_row(ctx, log, log->frame->axes + log->frame->states, &log->data));
+        KBRSI_TRY(kbrsi_keep_sample(ctx, log, log->csv.row.line));
+    }
+}
+
+typedef struct {
+    kbrsi_reals values; /* [count][axes] */
+    KBRSI_LIST(kbrsi_seam) seams;
+} kbrsi_series;
+
+/* A run cell that is left empty continues the run above it. */
+static kbrs_status kbrsi_read_series(kbrs_context *ctx, kbrsi_log *log, kbrsi_series *series) {
+    kbrsi_csv *csv = &log->csv;
+    kbrsi_span run = kbrsi_whole("");
+    double before = 0, now = 0;
+    KBRSI_OPEN(series->values, kbrs_real);
+    KBRSI_OPEN(series->seams, kbrsi_seam);
+    for (int found = 0;; before = now) {
+        const size_t headers = csv->headers;
+        KBRSI_TRY(kbrsi_next_row(ctx, csv, &found));
+        if (!found) return KBRS_OK;
+        KBRSI_TRY(kbrsi_push_row(ctx, log, log->frame->axes, &series->values));
+        if (log->time == KBRSI_NONE) now += 1;
+        else if (!kbrsi_read_clock(kbrsi_cell(&csv->row, log->time), &now) && kbrsi_read_number(ctx, csv, log->time, &now) != KBRS_OK)
+            return KBRSI_REFUSE("%s; to ignore the times, set time = none under [problem]", ctx->message);
+        const kbrsi_span label = kbrsi_cell(&csv->row, log->run);
+        const int renamed = label.at < label.end && (kbrsi_length(label) != kbrsi_length(run) || memcmp(label.at, run.at, kbrsi_length(run)) != 0);
+        const kbrsi_seam seam = {now - before, renamed || csv->headers > headers || now < before, (uint32_t)csv->row.line};
+        KBRSI_PUSH(series->seams, kbrsi_seam, seam);
+        if (renamed) run = label;
+    }
+}
+
+/* The median interval within runs. A step must be as long in every file. */
+static kbrs_status kbrsi_find_period(kbrs_context *ctx, kbrsi_log *log, const kbrsi_series *series, double *period) {
+    const size_t rows = series->seams.count, picks = kbrsi_fewer(rows, 1001);
+    size_t count = 0;
+    KBRSI_LOCAL(intervals, kbrs_real, picks + 1);
+    for (size_t k = 1; k < picks; k++) {
+        const kbrsi_seam *seam = series->seams.at + kbrsi_spread(k, picks, rows);
+        if (!seam->restarts && seam->interval >= 0) intervals[count++] = KBRSI_R(seam->interval);
+    }
+    kbrsi_sort(intervals, count);
+    *period = (double)intervals[count - (count > 0) - count / 2];
+    if (log->time == KBRSI_NONE || count == 0) return KBRS_OK;
+    const double step = *period * (double)log->frame->problem->stride, earlier = log->samples.period;
+    if (!(step > 0))
+        return KBRSI_REFUSE("%s: the time mostly stands still from row to row; log it with more digits, or set time = none", log->csv.reader.name);
+    if (earlier > 0 && fabs(step - earlier) > earlier / 20)
+        return KBRSI_REFUSE("%s: a step takes %.4g here and %.4g in the data before; all samples need the same step", log->csv.reader.name, step, earlier);
+    if (earlier == 0) log->samples.period = step;
+    return KBRS_OK;
+}
+
+typedef enum { KBRSI_HELD, KBRSI_UNHELD, KBRSI_INCOMPLETE, KBRSI_ACROSS_GAP, KBRSI_ACROSS_RUNS } kbrsi_pairing;
+
+/* The worst that lies between a row and the one a stride later. Gives the mean input. */
+static kbrsi_pairing kbrsi_judge_pair(const kbrsi_frame *frame, const kbrsi_series *series, size_t first, double period, kbrs_real *input) {
+    const size_t n = frame->states, d = frame->axes, stride = frame->problem->stride;
+    const kbrs_real *start = series->values.at + first * d;
+    kbrsi_pairing worst = KBRSI_HELD;
+    kbrsi_copy(input, start + n, d - n);
+    for (size_t k = 0; k < stride; k++) {
+        const kbrsi_seam *seam = series->seams.at + first + k + 1;
+        const kbrs_real *row = start + k * d;
+        kbrsi_pairing here = KBRSI_HELD;
+        for (size_t j = n; j < d; j++) {
+            input[j - n] += (row[j] - start[j]) / KBRSI_R(stride);
+            if (row[j] != start[j]) here = KBRSI_UNHELD;
+        }
+        if (kbrsi_first_wild(row, d + n) != KBRSI_NONE || !(seam->interval >= 0)) here = KBRSI_INCOMPLETE;
+        if (fabs(seam->interval - period) > KBRSI_TIME_SLACK * period) here = KBRSI_ACROSS_GAP;
+        if (seam->restarts) return KBRSI_ACROSS_RUNS;
+        if (here > worst) worst = here;
+    }
+    return worst;
+}
+
+/* A pair whose input changed is no sample of the plant, so it is left out where enough were held.
+ * Otherwise it gets the mean input, and the report says so. */
+static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log) {
+    const kbrsi_frame *frame = log->frame;
+    const size_t n = frame->states, d = frame->axes, stride = frame->problem->stride;
+    kbrs_real input[KBRS_MAX_INPUTS];
+    size_t counts[KBRSI_ACROSS_RUNS + 1] = {0};
+    double period = 0;
+    kbrsi_series series;
+    KBRSI_TRY(kbrsi_optional_column(ctx, log, frame->problem->time_column, KBRSI_TIME_HEADERS, &log->time));
+    KBRSI_TRY(kbrsi_optional_column(ctx, log, frame->problem->run_column, KBRSI_RUN_HEADERS, &log->run));
+    KBRSI_TRY(kbrsi_read_series(ctx, log, &series));
+    KBRSI_TRY(kbrsi_find_period(ctx, log, &series, &period));
+    for (size_t i = 0; i + stride < series.seams.count; i++) counts[kbrsi_judge_pair(frame, &series, i, period, input)]++;
+    const int averages = counts[KBRSI_HELD] < counts[KBRSI_UNHELD] / (2 * stride) + 1;
+    for (size_t i = 0; i + stride < series.seams.count; i++) {
+        if (kbrsi_judge_pair(frame, &series, i, period, input) > (averages ? KBRSI_UNHELD : KBRSI_HELD)) continue;
+        KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, series.values.at + i * d, n));
+        KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, input, d - n));
+        KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, series.values.at + (i + stride) * d, n));
+        KBRSI_TRY(kbrsi_keep_sample(ctx, log, series.seams.at[i].line));
+    }
+    log->samples.across_runs += counts[KBRSI_ACROSS_RUNS];
+    log->samples.across_gaps += counts[KBRSI_ACROSS_GAP];
+    log->samples.incomplete += counts[KBRSI_INCOMPLETE];
+    *(averages ? &log->samples.averaged : &log->samples.unheld) += counts[KBRSI_UNHELD];
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_parse_samples(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_text *text, kbrs_samples *samples) {
+    KBRSI_LOCAL(frame, kbrsi_frame, 1);
+    KBRSI_LOCAL(log, kbrsi_log, 1);
+    KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
+    const size_t d = frame->axes, width = d + frame->states;
+    log->frame = frame;
+    log->samples = *samples;
+    for (size_t j = 0; j < width; j++) log->columns[j] = kbrsi_axis_column(frame, j % d, j < d ? "" : "_next");
+    KBRSI_TRY(kbrsi_new_csv(ctx, text, log->columns, d, &log->csv));
+    const int tuples = kbrsi_locate(&log->csv, &log->csv.header, log->columns + d, frame->states) > 0;
+    if (tuples) KBRSI_TRY(kbrsi_require(ctx, &log->csv, log->columns, width));
+
+    const size_t rows = samples->count + kbrsi_rows_left(&log->csv);
+    KBRSI_OPEN(log->data, kbrs_real);
+    KBRSI_OPEN(log->lines, uint32_t);
+    KBRSI_RESERVE(log->data, kbrs_real, kbrsi_product(rows, width));
+    KBRSI_RESERVE(log->lines, uint32_t, rows);
+    KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, samples->data, samples->count * width));
+    for (size_t i = 0; i < samples->count; i++) log->lines.at[log->lines.count++] = samples->lines ? samples->lines[i] : 0;
+    KBRSI_TRY(KBRSI_SCOPED(tuples ? kbrsi_read_tuples(ctx, log) : kbrsi_read_pairs(ctx, log)));
+    kbrs_free(ctx, samples->data);
+    kbrsi_hand_over(ctx, log->data.at);
+    kbrsi_hand_over_with(ctx, log->data.at, log->lines.at);
+    *samples = log->samples;
+    samples->count = log->lines.count;
+    samples->data = log->data.at;
+    samples->lines = log->lines.at;
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_parse_samples(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_text *csv, kbrs_samples *samples) {
+    return KBRSI_SCOPED(kbrsi_parse_samples(ctx, problem, csv, samples));
+}
+
+/* ---- [ini] ----------------------------------------------------------------------------------
+ * The problem file. It is read twice: first for the names of the states and inputs, so that the
+ * sections may come in any order. */
+
+#define KBRSI_MAX_INEQUALITIES 1000 /* in one section */
+
+typedef enum {
+    KBRSI_IN_PROBLEM,
+    KBRSI_IN_STATES,
+    KBRSI_IN_INPUTS,
+    KBRSI_IN_TARGET,
+    KBRSI_IN_NOISE,
+    KBRSI_IN_DISTURBANCE,
+    KBRSI_IN_SLOPES,
+    KBRSI_IN_COLUMNS,
+    KBRSI_IN_DYNAMICS,
+    KBRSI_IN_SAMPLING,
+    KBRSI_IN_NOTHING
+} kbrsi_section;
+
+static const char *const kbrsi_sections[] = {"problem",     "states", "inputs",  "target",   "noise",
+                                             "disturbance", "slopes", "columns", "dynamics", "sampling"};
+
+typedef enum {
+    KBRSI_KEY_DATA,
+    KBRSI_KEY_HORIZON,
+    KBRSI_KEY_LIFT,
+    KBRSI_KEY_BOUND,
+    KBRSI_KEY_LIPSCHITZ,
+    KBRSI_KEY_MODELS,
+    KBRSI_KEY_EFFORT,
+    KBRSI_KEY_THRESHOLD,
+    KBRSI_KEY_MAX_GAP,
+    KBRSI_KEY_MAX_BYTES,
+    KBRSI_KEY_TIME_LIMIT,
+    KBRSI_KEY_MEMORY_LIMIT,
+    KBRSI_KEY_SEED,
+    KBRSI_KEY_STRIDE,
+    KBRSI_KEY_RUN,
+    KBRSI_KEY_TIME,
+    KBRSI_KEY_DT, /* from here: of [sampling] */
+    KBRSI_KEY_INTEGRATOR,
+    KBRSI_KEY_SAMPLES,
+    KBRSI_KEY_GRID
+} kbrsi_key;
+
+static const char *const kbrsi_keys[] = {
+    "data",       "horizon",      "lift", "bound",  "lipschitz", "models", "effort", "threshold",  "max_gap", "max_bytes",
+    "time_limit", "memory_limit", "seed", "stride", "run",       "time",   "dt",     "integrator", "samples", "grid"};
+
+/* In the order of their enums. */
+static const char *const kbrsi_bounds[] = {"envelope", "lipschitz", "evt"};
+static const char *const kbrsi_recipes[] = {"auto", "global", "local", "paper"};
+static const char *const kbrsi_integrators[] = {"rk4", "euler", "discrete"};
+
+typedef struct {
+    kbrs_problem *problem;
+    const char *names[KBRSI_MAX_AXES]; /* of the states, then the inputs, in the second pass */
+    int second;
+    kbrsi_section section;
+    size_t line;
+    kbrsi_indices seen;  /* pairs: what was set, and on which line */
+    kbrsi_reals rows[3]; /* the inequalities of [states], [inputs] and [target] */
+    kbrs_range *slopes;
+} kbrsi_ini;
+
+static kbrsi_names kbrsi_names_from(const char *const *names, size_t count) {
+    const kbrsi_names known = {names, count};
+    return known;
+}
+
+/* Which of the known words this is. A refusal calls it a `kind`. */
+static kbrs_status kbrsi_identify(kbrs_context *ctx, kbrsi_span word, const char *kind, kbrsi_names known, size_t *index) {
+    *index = kbrsi_look_up(known, word);
+    if (*index != KBRSI_NONE) return KBRS_OK;
+    kbrsi_say(ctx, "there is no %s \"%.*s\"", kind, KBRSI_SHOW(word));
+    return kbrsi_suggest(ctx, word, known.names, known.count);
+}
+
+static kbrs_status kbrsi_set_once(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key, size_t item) {
+    const uint32_t mark = (uint32_t)ini->section << 16 | (uint32_t)item;
+    for (size_t i = 0; i < ini->seen.count; i += 2)
+        if (ini->seen.at[i] == mark)
+            return KBRSI_REFUSE("%.*s was already set on line %zu; keep one", KBRSI_SHOW(key), (size_t)ini->seen.at[i + 1]);
+    KBRSI_PUSH(ini->seen, uint32_t, mark);
+    KBRSI_PUSH(ini->seen, uint32_t, (uint32_t)ini->line);
+    return KBRS_OK;
+}
+
+/* "lo .. hi", where an end may be inf or -inf. One number stands for itself if `single` allows. */
+static kbrs_status kbrsi_parse_range(kbrs_context *ctx, kbrsi_span text, int single, kbrs_range *range) {
+    const char *dots = text.at;
+    kbrs_real ends[2];
+    while (dots < text.end && !kbrsi_starts_with(kbrsi_between(dots, text.end), "..")) dots++;
+    if (dots == text.end && !single) return KBRSI_REFUSE("expected a range such as \"-1 .. 1\" and found \"%.*s\"", KBRSI_SHOW(text));
+    if (kbrsi_starts_with(kbrsi_between(dots, text.end), "..."))
+        return KBRSI_REFUSE("\"%.*s\" has three dots; write two, with a space on each side", KBRSI_SHOW(text));
+    for (size_t side = 0; side < 2; side++) {
+        const kbrsi_span end = kbrsi_trim(dots == text.end ? text : side ? kbrsi_between(dots + 2, text.end) : kbrsi_between(text.at, dots));
+        if (kbrsi_is_one_of(end, side ? "inf, +inf" : "-inf")) ends[side] = side ? KBRSI_INF : -KBRSI_INF;
+        else KBRSI_TRY(kbrsi_constant(ctx, end, ends + side));
+    }
+    *range = kbrsi_range(ends[0], ends[1]);
+    return ends[0] <= ends[1] ? KBRS_OK : KBRSI_REFUSE("the range \"%.*s\" runs downwards; put the lower end first", KBRSI_SHOW(text));
+}
+
+/* A list of at most `most` numbers. Semicolons may separate them, to leave commas for decimals. */
+static kbrs_status kbrsi_parse_list(kbrs_context *ctx, kbrsi_span list, size_t most, kbrs_real *values, size_t *count) {
+    const int semicolons = kbrsi_has(list, ';');
+    for (*count = 0; list.at < list.end; ++*count) {
+        kbrsi_span item = kbrsi_between(list.at, kbrsi_find(list, ';'));
+        if (semicolons) list.at = item.end + (item.end < list.end);
+        else item = kbrsi_next_item(&list);
+        if (*count == most) return KBRSI_REFUSE("expected %zu numbers and found more; write decimals with a point", most);
+        KBRSI_TRY(kbrsi_constant(ctx, item, values + *count));
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_parse_exactly(kbrs_context *ctx, kbrsi_span list, size_t count, kbrs_real *values) {
+    size_t found = 0;
+    KBRSI_TRY(kbrsi_parse_list(ctx, kbrsi_trim(list), count, values, &found));
+    return found == count ? KBRS_OK : KBRSI_REFUSE("expected %zu numbers, separated by commas, and found %zu", count, found);
+}
+
+KBRS_API kbrs_status kbrs_parse_numbers(kbrs_context *ctx, const kbrs_text *text, size_t count, kbrs_real values[]) {
+    return kbrsi_within(ctx, kbrsi_name_of(text), kbrsi_parse_exactly(ctx, kbrsi_between(text->data, text->data + text->size), count, values));
+}
+
+static kbrs_status kbrsi_parse_within(kbrs_context *ctx, kbrsi_span text, double least, double most, kbrs_real *value) {
+    KBRSI_TRY(kbrsi_constant(ctx, text, value));
+    if (*value >= KBRSI_R(least) && *value <= KBRSI_R(most)) return KBRS_OK;
+    return KBRSI_REFUSE("%.*s is not within %g .. %g", KBRSI_SHOW(text), least, most);
+}
+
+/* A whole number, which may end in KB, MB or GB: powers of 1024. */
+static kbrs_status kbrsi_parse_count(kbrs_context *ctx, kbrsi_span text, double least, double most, size_t *count) {
+    const kbrsi_span whole = text;
+    double unit = 1, value = 0;
+    kbrs_real folded = 0;
+    if (kbrsi_length(text) > 2 && kbrsi_is_one_of(kbrsi_between(text.end - 2, text.end), "kb, mb, gb")) {
+        unit = kbrsi_lower(text.end[-2]) == 'k' ? 1024.0 : kbrsi_lower(text.end[-2]) == 'm' ? 1048576.0 : 1073741824.0;
+        text = kbrsi_trim(kbrsi_between(text.at, text.end - 2));
+    }
+    if (kbrsi_scan_number(text.at, text.end, '.', &value) != text.end) {
+        KBRSI_TRY(kbrsi_constant(ctx, text, &folded));
+        value = (double)folded;
+    } else if (kbrsi_may_be_thousands(text, '.') && unit == 1) {
+        return KBRSI_REFUSE("the point in \"%.*s\" could mark thousands; leave it out", KBRSI_SHOW(text));
+    }
+    value *= unit;
+    if (most > (double)KBRSI_NONE) most = (double)KBRSI_NONE;
+    if (!(value >= least && value <= most) || value != floor(value))
+        return KBRSI_REFUSE("%.*s is not a whole number within %.0f .. %.0f", KBRSI_SHOW(whole), least, most);
+    *count = (size_t)value;
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_check_formula(kbrs_context *ctx, kbrsi_span text, kbrsi_names variables) {
+    kbrsi_formula formula;
+    return kbrsi_compile(ctx, text, variables, &formula);
+}
+
+static kbrs_status kbrsi_check_lift(kbrs_context *ctx, const kbrs_problem *problem) {
+    KBRSI_LOCAL(frame, kbrsi_frame, 1);
+    KBRSI_LOCAL(lift, kbrsi_lifting, 1);
+    KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
+    return kbrsi_new_lifting(ctx, frame, NULL, lift);
+}
+
+/* The keys whose value is a list of numbers. */
+static kbrs_status kbrsi_set_list(kbrs_context *ctx, kbrs_problem *problem, kbrsi_key key, kbrsi_span value) {
+    size_t count = problem->states + problem->inputs;
+    KBRSI_LOCAL(values, kbrs_real, KBRS_MAX_LIFTED);
+    if (key == KBRSI_KEY_GRID) {
+        problem->grid = values;
+        KBRSI_TRY(kbrsi_parse_exactly(ctx, value, count, values));
+    } else {
+        problem->lipschitz = values;
+        KBRSI_TRY(kbrsi_parse_list(ctx, value, KBRS_MAX_LIFTED, values, &count));
+        problem->lipschitz_count = count;
+    }
+    for (size_t j = 0; j < count; j++)
+        if (values[j] < 0 || (values[j] == 0 && key == KBRSI_KEY_GRID)) return KBRSI_REFUSE("number %zu must be positive", j + 1);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_set_choice(kbrs_context *ctx, kbrs_problem *problem, kbrsi_key key, kbrsi_span value) {
+    const kbrsi_names choices = key == KBRSI_KEY_BOUND    ? kbrsi_names_from(kbrsi_bounds, KBRSI_COUNT(kbrsi_bounds))
+                                : key == KBRSI_KEY_MODELS ? kbrsi_names_from(kbrsi_recipes, KBRSI_COUNT(kbrsi_recipes))
+                                                          : kbrsi_names_from(kbrsi_integrators, KBRSI_COUNT(kbrsi_integrators));
+    size_t choice = 0;
+    KBRSI_TRY(kbrsi_identify(ctx, value, "choice", choices, &choice));
+    if (key == KBRSI_KEY_BOUND) problem->bound = (kbrs_bound)choice;
+    else if (key == KBRSI_KEY_MODELS) problem->models = (kbrs_models)choice;
+    else problem->integrator = (kbrs_integrator)choice;
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_set_key(kbrs_context *ctx, kbrs_problem *problem, kbrsi_key key, kbrsi_span value) {
+    kbrs_real seconds = 0;
+    size_t seed = 0;
+    switch (key) {
+    case KBRSI_KEY_LIFT: return kbrsi_store(ctx, value, &problem->lift);
+    case KBRSI_KEY_DATA: return kbrsi_store(ctx, value, &problem->data);
+    case KBRSI_KEY_RUN: return kbrsi_store(ctx, value, &problem->run_column);
+    case KBRSI_KEY_TIME: return kbrsi_store(ctx, value, &problem->time_column);
+    case KBRSI_KEY_HORIZON: return kbrsi_parse_count(ctx, value, 1, KBRS_MAX_HORIZON, &problem->horizon);
+    case KBRSI_KEY_STRIDE: return kbrsi_parse_count(ctx, value, 1, KBRSI_MAX_STRIDE, &problem->stride);
+    case KBRSI_KEY_SAMPLES: return kbrsi_parse_count(ctx, value, 1, KBRSI_MAX_DRAWN, &problem->samples);
+    case KBRSI_KEY_MAX_BYTES: return kbrsi_parse_count(ctx, value, 0, 1e15, &problem->max_bytes);
+    case KBRSI_KEY_MEMORY_LIMIT: return kbrsi_parse_count(ctx, value, 0, 1e15, &problem->memory_limit);
+    case KBRSI_KEY_EFFORT: return kbrsi_parse_within(ctx, value, 0.01, 100, &problem->effort);
+    case KBRSI_KEY_THRESHOLD: return kbrsi_parse_within(ctx, value, 0, 1e30, &problem->threshold);
+    case KBRSI_KEY_MAX_GAP: return kbrsi_parse_within(ctx, value, 0, 1, &problem->max_gap);
+    case KBRSI_KEY_DT: return kbrsi_parse_within(ctx, value, 1e-30, 1e30, &problem->dt);
+    case KBRSI_KEY_LIPSCHITZ:
+    case KBRSI_KEY_GRID: return kbrsi_set_list(ctx, problem, key, value);
+    case KBRSI_KEY_TIME_LIMIT:
+        KBRSI_TRY(kbrsi_parse_within(ctx, value, 0, 1e9, &seconds));
+        problem->time_limit = (double)seconds;
+        return KBRS_OK;
+    case KBRSI_KEY_SEED:
+        KBRSI_TRY(kbrsi_parse_count(ctx, value, 0, 4294967295.0, &seed));
+        problem->seed = (uint32_t)seed;
+        return KBRS_OK;
+    default: return kbrsi_set_choice(ctx, problem, key, value);
+    }
+}
+
+static kbrs_status kbrsi_read_setting(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key, kbrsi_span value) {
+    size_t index = 0;
+    KBRSI_TRY(kbrsi_identify(ctx, key, "key", kbrsi_names_from(kbrsi_keys, KBRSI_COUNT(kbrsi_keys)), &index));
+    const kbrsi_section home = index < KBRSI_KEY_DT ? KBRSI_IN_PROBLEM : KBRSI_IN_SAMPLING;
+    if (ini->section != home) return KBRSI_REFUSE("%s belongs under [%s]", kbrsi_keys[index], kbrsi_sections[home]);
+    KBRSI_TRY(kbrsi_set_once(ctx, ini, key, index));
+    KBRSI_TRY(kbrsi_within(ctx, kbrsi_keys[index], kbrsi_set_key(ctx, ini->problem, (kbrsi_key)index, index == KBRSI_KEY_DATA ? value : kbrsi_unquote(value))));
+    return index == KBRSI_KEY_LIFT ? KBRSI_SCOPED(kbrsi_check_lift(ctx, ini->problem)) : KBRS_OK;
+}
+
+static kbrs_status kbrsi_declare_axis(kbrs_context *ctx, const kbrsi_ini *ini, kbrsi_span key, kbrsi_span value) {
+    kbrs_problem *problem = ini->problem;
+    const int is_state = ini->section == KBRSI_IN_STATES;
+    const char *name = NULL;
+    kbrs_range range;
+    if ((is_state ? problem->states : problem->inputs) == KBRS_MAX_STATES)
+        return KBRSI_REFUSE("there may be at most %d %s", KBRS_MAX_STATES, kbrsi_sections[ini->section]);
+    KBRSI_TRY(kbrsi_store(ctx, key, &name));
+    KBRSI_TRY(kbrsi_parse_range(ctx, value, 0, &range));
+    KBRSI_TRY(kbrsi_check_axis(ctx, name, range));
+    for (size_t j = 0; j < problem->states + problem->inputs; j++)
+        if (!strcmp(name, j < problem->states ? problem->state[j].name : problem->input[j - problem->states].name))
+            return KBRSI_REFUSE("the name \"%s\" is used twice", name);
+    *(is_state ? &problem->state[problem->states].name : &problem->input[problem->inputs].name) = name;
+    *(is_state ? &problem->state[problem->states++].range : &problem->input[problem->inputs++].range) = range;
+    return KBRS_OK;
+}
+
+static const char *kbrsi_find_relation(kbrsi_span text) {
+    const char *less = kbrsi_find(text, '<');
+    return kbrsi_find(kbrsi_between(text.at, less), '>');
+}
+
+/* "x + 2*y <= 1", or a chain such as "-1 <= x - y <= 1". */
+static kbrs_status kbrsi_read_inequality(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span line) {
+    const size_t n = ini->problem->states;
+    const kbrsi_names variables = ini->section == KBRSI_IN_INPUTS ? kbrsi_names_from(ini->names + n, ini->problem->inputs) : kbrsi_names_from(ini->names, n);
+    kbrsi_reals *rows = ini->rows + (ini->section - KBRSI_IN_STATES);
+    kbrsi_span left = kbrsi_between(line.at, kbrsi_find_relation(line));
+    while (left.end < line.end) {
+        const kbrs_real sign = *left.end == '<' ? 1 : -1;
+        kbrs_real row[KBRS_MAX_STATES + 1] = {0};
+        kbrsi_span right = kbrsi_between(left.end + 1 + (line.end - left.end > 1 && left.end[1] == '='), line.end);
+        right.end = kbrsi_find_relation(right);
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_affine(ctx, left, variables, sign, row)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_affine(ctx, right, variables, -sign, row)));
+        row[variables.count] = -row[variables.count];
+        if (kbrsi_first_wild(row, variables.count + 1) != KBRSI_NONE || kbrsi_norm_max(row, variables.count) == 0)
+            return KBRSI_REFUSE("\"%.*s\" needs a variable, and finite coefficients", KBRSI_SHOW(line));
+        if (rows->count == KBRSI_MAX_INEQUALITIES * (variables.count + 1))
+            return KBRSI_REFUSE("a section may have at most %d inequalities", KBRSI_MAX_INEQUALITIES);
+        KBRSI_TRY(kbrsi_push_reals(ctx, rows, row, variables.count + 1));
+        left = right;
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_read_slope(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key, kbrsi_span value) {
+    const size_t n = ini->problem->states, d = n + ini->problem->inputs;
+    const char *slash = kbrsi_find(key, '/');
+    size_t state = 0, axis = 0;
+    if (slash == key.end) return KBRSI_REFUSE("expected a pair such as \"%s/%s\" and found \"%.*s\"", ini->names[0], ini->names[n], KBRSI_SHOW(key));
+    KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(key.at, slash)), "state", kbrsi_names_from(ini->names, n), &state));
+    KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(slash + 1, key.end)), "state or input", kbrsi_names_from(ini->names, d), &axis));
+    KBRSI_TRY(kbrsi_set_once(ctx, ini, key, state * d + axis));
+    if (!ini->slopes) {
+        KBRSI_NEW(ini->slopes, kbrs_range, n * d);
+        for (size_t k = 0; k < n * d; k++) ini->slopes[k] = kbrsi_anything();
+    }
+    return kbrsi_parse_range(ctx, value, 1, ini->slopes + state * d + axis);
+}
+
+/* The sections whose keys are the names of states. */
+static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key, kbrsi_span value) {
+    kbrs_problem *problem = ini->problem;
+    const size_t n = problem->states, d = n + problem->inputs;
+    const int any = ini->section == KBRSI_IN_COLUMNS;
+    size_t j = 0;
+    if (ini->section == KBRSI_IN_DYNAMICS && key.end[-1] == '\'') key = kbrsi_trim(kbrsi_between(key.at, key.end - 1));
+    KBRSI_TRY(kbrsi_identify(ctx, key, any ? "state or input" : "state", kbrsi_names_from(ini->names, any ? d : n), &j));
+    KBRSI_TRY(kbrsi_set_once(ctx, ini, key, j));
+    switch (ini->section) {
+    case KBRSI_IN_TARGET:
+        KBRSI_TRY(kbrsi_parse_range(ctx, value, 0, &problem->state[j].target));
+        return kbrsi_check_target_of(ctx, ini->names[j], problem->state + j);
+    case KBRSI_IN_NOISE: return kbrsi_parse_within(ctx, value, 0, (double)kbrsi_radius(problem->state[j].range), &problem->state[j].noise);
+    case KBRSI_IN_DISTURBANCE: return kbrsi_parse_within(ctx, value, 0, 1e30, &problem->state[j].disturbance);
+    case KBRSI_IN_COLUMNS: return kbrsi_store(ctx, kbrsi_unquote(value), j < n ? &problem->state[j].column : &problem->input[j - n].column);
+    default:
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_check_formula(ctx, kbrsi_unquote(value), kbrsi_names_from(ini->names, d))));
+        return kbrsi_store(ctx, kbrsi_unquote(value), &problem->state[j].dynamics);
+    }
+}
+
+/* A comment starts at a # or ; that opens the line, or that follows a space outside double quotes. */
+static kbrsi_span kbrsi_without_comment(kbrsi_span line) {
+    const char *at = line.at;
+    for (int quoted = 0; at < line.end; at++) {
+        quoted ^= *at == '"';
+        if (!quoted && (*at == '#' || *at == ';') && (at == line.at || kbrsi_is_blank(at[-1]))) break;
+    }
+    return kbrsi_trim(kbrsi_between(line.at, at));
+}
+
+static kbrs_status kbrsi_read_ini_line(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span line) {
+    const int declares = ini->section == KBRSI_IN_STATES || ini->section == KBRSI_IN_INPUTS;
+    size_t index = 0;
+    if (*line.at == '[') {
+        if (kbrsi_length(line) < 2 || line.end[-1] != ']') return KBRSI_REFUSE("expected \"]\" at the end of \"%.*s\"", KBRSI_SHOW(line));
+        KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(line.at + 1, line.end - 1)), "section", kbrsi_names_from(kbrsi_sections, KBRSI_IN_NOTHING), &index));
+        ini->section = (kbrsi_section)index;
+        return KBRS_OK;
+    }
+    if (ini->section == KBRSI_IN_NOTHING)
+        return KBRSI_REFUSE("\"%.*s\" is in no section; a problem file starts with one such as [problem], and comments with #", KBRSI_SHOW(line));
+    if ((declares || ini->section == KBRSI_IN_TARGET) && kbrsi_find_relation(line) < line.end)
+        return ini->second ? kbrsi_read_inequality(ctx, ini, line) : KBRS_OK;
+    const char *equals = kbrsi_find(kbrsi_between(line.at, kbrsi_find(line, '=')), ':');
+    if (equals == line.end || equals == line.at) return KBRSI_REFUSE("expected \"key = value\" and found \"%.*s\"", KBRSI_SHOW(line));
+    const kbrsi_span key = kbrsi_trim(kbrsi_between(line.at, equals)), value = kbrsi_trim(kbrsi_between(equals + 1, line.end));
+    if (value.at == value.end) return KBRSI_REFUSE("%.*s has no value; give one or remove the line", KBRSI_SHOW(key));
+    if (declares == ini->second) return KBRS_OK;
+    if (declares) return kbrsi_declare_axis(ctx, ini, key, value);
+    if (ini->section == KBRSI_IN_PROBLEM || ini->section == KBRSI_IN_SAMPLING) return kbrsi_read_setting(ctx, ini, key, value);
+    return ini->section == KBRSI_IN_SLOPES ? kbrsi_read_slope(ctx, ini, key, value) : kbrsi_read_property(ctx, ini, key, value);
+}
+
+static kbrs_status kbrsi_read_ini(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_reader reader) {
+    const kbrs_problem *problem = ini->problem;
+    for (ini->section = KBRSI_IN_NOTHING; reader.rest.at < reader.rest.end;) {
+        ini->line = reader.line;
+        const kbrsi_span line = kbrsi_without_comment(kbrsi_next_line(&reader));
+        if (line.at < line.end) KBRSI_TRY(kbrsi_on_line(ctx, reader.name, ini->line, kbrsi_read_ini_line(ctx, ini, line)));
+    }
+    if (problem->states == 0 || problem->inputs == 0)
+        return KBRSI_REFUSE("%s: the problem needs a section [%s] with a line such as \"%s = -1 .. 1\"", reader.name,
+                            problem->states ? "inputs" : "states", problem->states ? "u" : "x");
+    for (size_t j = 0; j < problem->states + problem->inputs; j++)
+        ini->names[j] = j < problem->states ? problem->state[j].name : problem->input[j - problem->states].name;
+    return KBRS_OK;
+}
+
+static kbrs_polytope kbrsi_listed_rows(const kbrsi_reals *list, size_t dim) {
+    const kbrs_polytope rows = {dim, list->count / (dim + 1), list->at};
+    return rows;
+}
+
+static kbrs_status kbrsi_parse_problem(kbrs_context *ctx, const kbrs_text *text, kbrs_problem **out) {
+    kbrsi_reader reader;
+    kbrsi_ini ini;
+    memset(&ini, 0, sizeof ini);
+    KBRSI_TRY(kbrsi_new_reader(ctx, text, KBRS_MAX_PROBLEM_TEXT, &reader));
+    KBRSI_LOCAL(problem, kbrs_problem, 1);
+    kbrs_problem_defaults(problem);
+    ini.problem = problem;
+    KBRSI_OPEN(ini.seen, uint32_t);
+    for (size_t k = 0; k < KBRSI_COUNT(ini.rows); k++) KBRSI_OPEN(ini.rows[k], kbrs_real);
+    for (; ini.second < 2; ini.second++) KBRSI_TRY(kbrsi_read_ini(ctx, &ini, reader));
+    problem->state_rows = kbrsi_listed_rows(ini.rows, problem->states);
+    problem->input_rows = kbrsi_listed_rows(ini.rows + 1, problem->inputs);
+    problem->target_rows = kbrsi_listed_rows(ini.rows + 2, problem->states);
+    problem->slopes = ini.slopes;
+    kbrsi_hand_over_scope(ctx, problem);
+    *out = problem;
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_parse_problem(kbrs_context *ctx, const kbrs_text *ini, kbrs_problem **out) {
+    return KBRSI_SCOPED(kbrsi_parse_problem(ctx, ini, out));
+}
+
+/* ---- [draft] --------------------------------------------------------------------------------
+ * A first problem file for a CSV file. All in it is a guess for the user to check, and says so. */
+
+/* A word of a header that starts with one of these suggests an input. */
+#define KBRSI_INPUT_WORDS \
+    "input, control, cmd, command, setpoint, force, torque, thrust, throttle, steer, volt, power, " \
+    "duty, pwm, valve, pump, heat, fan"
+
+typedef enum { KBRSI_UNUSED, KBRSI_AS_STATE, KBRSI_AS_INPUT, KBRSI_AS_TIME, KBRSI_AS_RUN } kbrsi_role;
+
+typedef struct {
+    const char *header;
+    char name[64];
+    kbrs_range range;
+    size_t numbers, words;
+    kbrsi_role role;
+} kbrsi_guess;
+
+/* The header without its unit, with an underscore for each stretch that a name cannot hold. */
+static void kbrsi_guess_name(kbrsi_guess *guesses, size_t k) {
+    char *name = guesses[k].name;
+    kbrsi_span rest = kbrsi_without_unit(kbrsi_whole(guesses[k].header));
+    for (int parted = 0; rest.at < rest.end && strlen(name) < 40;) {
+        const char *at = rest.at;
+        const int usable = kbrsi_next_utf8(&rest) >= 0xa0 || ((unsigned char)*at < 0x80 && (kbrsi_is_letter(*at) || kbrsi_is_digit(*at)));
+        if (usable && (*name ? parted : kbrsi_is_digit(*at))) kbrsi_append(name, sizeof guesses->name, "_");
+        if (usable) kbrsi_append(name, sizeof guesses->name, "%.*s", (int)(rest.at - at), at);
+        parted = !usable;
+    }
+    int taken = !*name;
+    for (size_t j = 0; j < k; j++) taken |= kbrsi_matches(kbrsi_whole(name), guesses[j].name);
+    if (taken) kbrsi_append(name, sizeof guesses->name, "_%zu", k + 1);
+}
+
+static int kbrsi_sounds_like_input(const char *name) {
+    for (const char *word = name; *word; word++) {
+        if (word > name && word[-1] != '_') continue;
+        if (kbrsi_lower(*word) == 'u' && (!word[1] || word[1] == '_' || kbrsi_is_digit(word[1]))) return 1;
+        for (size_t size = 3; size <= strlen(word); size++)
+            if (kbrsi_is_one_of(kbrsi_between(word, word + size), KBRSI_INPUT_WORDS)) return 1;
+    }
+    return 0;
+}
+
+static kbrs_status kbrsi_survey_columns(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_guess *guesses) {
+    for (size_t k = 0; k < csv->header.filled; k++) {
+        KBRSI_TRY(kbrsi_store(ctx, csv->header.cells.at[k], &guesses[k].header));
+        kbrsi_guess_name(guesses, k);
+        guesses[k].range = kbrsi_no_range();
+    }
+    for (int found = 0;;) {
+        KBRSI_TRY(kbrsi_next_row(ctx, csv, &found));
+        if (!found) return KBRS_OK;
+        for (size_t k = 0; k < csv->row.filled; k++) {
+            double value = 0;
+            const int numeric = kbrsi_cell_value(csv->row.cells.at[k], &value) && kbrsi_finite(KBRSI_R(value));
+            if (numeric) guesses[k].range = kbrsi_include(guesses[k].range, KBRSI_R(value));
+            guesses[k].numbers += (size_t)numeric;
+            guesses[k].words += !numeric && kbrsi_length(csv->row.cells.at[k]) > 0;
+        }
+    }
+}
+
+/* With _next columns the states are known. In a log, inputs go by their names or else come last. */
+static void kbrsi_guess_roles(const kbrsi_csv *csv, kbrsi_guess *guesses, size_t *counts) {
+    const size_t count = csv->header.filled;
+    size_t last = 0;
+    int tuples = 0;
+    for (size_t k = 0; k < count; k++) tuples |= strstr(guesses[k].name, "_next") != NULL;
+    for (kbrsi_guess *guess = guesses; guess < guesses + count; counts[guess++->role]++) {
+        const kbrsi_span name = kbrsi_whole(guess->name);
+        kbrsi_column next = kbrsi_column_named(guess->header, guess->name, "_next");
+        const int varies = guess->numbers > guess->words && guess->range.lo < guess->range.hi && *guess->header;
+        if (tuples && kbrsi_locate(csv, &csv->header, &next, 1) && varies) guess->role = KBRSI_AS_STATE;
+        else if (kbrsi_is_one_of(name, KBRSI_TIME_HEADERS) && !counts[KBRSI_AS_TIME]) guess->role = KBRSI_AS_TIME;
+        else if (kbrsi_is_one_of(name, KBRSI_RUN_HEADERS) && !counts[KBRSI_AS_RUN]) guess->role = KBRSI_AS_RUN;
+        else if (!varies || strstr(guess->name, "_next") || kbrsi_is_one_of(name, "index, id, row, step")) guess->role = KBRSI_UNUSED;
+        else guess->role = tuples || kbrsi_sounds_like_input(guess->name) ? KBRSI_AS_INPUT : KBRSI_AS_STATE;
+        if (guess->role == KBRSI_AS_STATE) last = (size_t)(guess - guesses);
+    }
+    if (tuples || counts[KBRSI_AS_INPUT] || counts[KBRSI_AS_STATE] < 2) return;
+    guesses[last].role = KBRSI_AS_INPUT;
+    counts[KBRSI_AS_INPUT]++;
+}
+
+/* Writes a share of each range about its middle, rounded outwards to about three digits. */
+static void kbrsi_draft_ranges(kbrsi_writer *out, const kbrsi_guess *guesses, size_t count, kbrsi_role role, double share) {
+    for (const kbrsi_guess *guess = guesses; guess < guesses + count; guess++) {
+        if (guess->role != role) continue;
+        const double radius = share * (double)kbrsi_radius(guess->range), middle = (double)kbrsi_middle(guess->range);
+        const double unit = pow(10, floor(log10(radius)) - 2 + (share < 1));
+        kbrsi_print(out, "%s = %.12g .. %.12g\n", guess->name, unit * floor((middle - radius) / unit + 1e-6), unit * ceil((middle + radius) / unit - 1e-6));
+    }
+}
+
+static void kbrsi_draft_text(kbrsi_writer *out, const char *key, const char *value) {
+    const char *quote = strpbrk(value, "#;,") ? "\"" : "";
+    kbrsi_print(out, "%s = %s", key, quote);
+    kbrsi_put_text(out, value, KBRSI_FOR_TERMINAL);
+    kbrsi_print(out, "%s\n", quote);
+}
+
+static kbrs_status kbrsi_draft_problem(kbrs_context *ctx, const kbrs_text *text, kbrs_text *draft) {
+    size_t counts[KBRSI_AS_RUN + 1] = {0}, renamed = 0;
+    kbrsi_column none;
+    kbrsi_csv csv;
+    KBRSI_TRY(kbrsi_new_csv(ctx, text, &none, 0, &csv));
+    const size_t count = csv.header.filled;
+    if (kbrsi_count_numbers(&csv.header) == count)
+        return KBRSI_REFUSE("%s:%zu: there is no header; start the file with a row of names", csv.reader.name, csv.header.line);
+    KBRSI_LOCAL(guesses, kbrsi_guess, count);
+    KBRSI_TRY(kbrsi_survey_columns(ctx, &csv, guesses));
+    kbrsi_guess_roles(&csv, guesses, counts);
+    if (!counts[KBRSI_AS_STATE] || !counts[KBRSI_AS_INPUT])
+        return KBRSI_REFUSE("%s: a problem needs columns of numbers that vary, at least one for a state and one for an input", csv.reader.name);
+
+    kbrsi_writer out = kbrsi_new_writer(ctx);
+    kbrsi_print(&out, "# A draft from the data. Check the states and inputs, and set the target.\n[problem]\n"
+                      "# The data's path counts from the folder of this file.\n");
+    kbrsi_draft_text(&out, "data", csv.reader.name);
+    for (size_t k = 0; k < count; k++)
+        if (guesses[k].role >= KBRSI_AS_TIME) kbrsi_draft_text(&out, guesses[k].role == KBRSI_AS_TIME ? "time" : "run", guesses[k].header);
+    kbrsi_print(&out, "horizon = 10     # steps in which to reach the target\n"
+                      "# stride = 1     # rows of a log that make one step\n\n"
+                      "# The limits, here the ranges in the data. Move a line if its role was guessed wrong.\n[states]\n");
+    kbrsi_draft_ranges(&out, guesses, count, KBRSI_AS_STATE, 1);
+    kbrsi_print(&out, "\n[inputs]\n");
+    kbrsi_draft_ranges(&out, guesses, count, KBRSI_AS_INPUT, 1);
+    kbrsi_print(&out, "\n# Where to go, here the middle fifth of each range. A state left out is free.\n[target]\n");
+    kbrsi_draft_ranges(&out, guesses, count, KBRSI_AS_STATE, 0.2);
+    kbrsi_print(&out, "\n# Bounds on the sensors' errors. The report suggests values if the data looks noisy.\n[noise]\n");
+    for (size_t k = 0; k < count; k++)
+        if (guesses[k].role == KBRSI_AS_STATE) kbrsi_print(&out, "# %s = 0\n", guesses[k].name);
+    for (const kbrsi_guess *guess = guesses; guess < guesses + count; guess++) {
+        if ((guess->role != KBRSI_AS_STATE && guess->role != KBRSI_AS_INPUT) || !strcmp(guess->name, guess->header)) continue;
+        if (!renamed++) kbrsi_print(&out, "\n[columns]\n");
+        kbrsi_draft_text(&out, guess->name, guess->header);
+    }
+    return kbrsi_deliver(&out, draft);
+}
+
+KBRS_API kbrs_status kbrs_draft_problem(kbrs_context *ctx, const kbrs_text *csv, kbrs_text *out) {
+    return KBRSI_SCOPED(kbrsi_draft_problem(ctx, csv, out));
+}
+
+/* ---- [simulator] ----------------------------------------------------------------------------
+ * The plant of [dynamics], for demos and trials. Nothing that makes a claim reads it. */
+
+typedef struct {
+    kbrsi_frame frame;
+    kbrsi_formula rates[KBRS_MAX_STATES];
+    uint32_t random;
+} kbrsi_plant;
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_plant(kbrs_context *ctx, const kbrs_problem *problem, kbrsi_plant *plant) {
+    const kbrsi_frame *frame = &plant->frame;
+    KBRSI_TRY(kbrsi_new_frame(ctx, problem, &plant->frame));
+    for (size_t j = 0; j < frame->states; j++) {
+        if (!problem->state[j].dynamics)
+            return KBRSI_REFUSE("there is no plant to simulate: [dynamics] has no line \"%s' = ...\"", frame->names[j]);
+        KBRSI_TRY(kbrsi_within(ctx, "dynamics", kbrsi_compile(ctx, kbrsi_whole(problem->state[j].dynamics), kbrsi_first_names(frame, frame->axes), plant->rates + j)));
+    }
+    plant->random = kbrsi_hash(problem->seed);
+    if (problem->dt > 0 || problem->integrator == KBRS_DISCRETE) return KBRS_OK;
+    return KBRSI_REFUSE("[sampling] needs the length of a step, such as \"dt = 0.1\", or \"integrator = discrete\"");
+}
+
+/* Within the radius, and at its edge half of the time: that is what tries a bound. */
+static kbrs_real kbrsi_jitter(kbrsi_plant *plant, kbrs_real radius) {
+    return radius > 0 ? radius * kbrsi_clamp(kbrsi_random_in(&plant->random, kbrsi_range(-2, 2)), kbrsi_range(-1, 1)) : 0;
+}
+
+static void kbrsi_measure(kbrsi_plant *plant, const kbrs_real *x, kbrs_real *measured) {
+    for (size_t j = 0; j < plant->frame.states; j++) measured[j] = x[j] + kbrsi_jitter(plant, plant->frame.problem->state[j].noise);
+}
+
+/* One step from v = (x, u), with the disturbance. */
+static kbrs_status kbrsi_advance(kbrs_context *ctx, kbrsi_plant *plant, const kbrs_real *v, kbrs_real *next) {
+    const kbrsi_frame *frame = &plant->frame;
+    const kbrs_problem *problem = frame->problem;
+    const size_t n = frame->states, stages = problem->integrator == KBRS_RK4 ? 4 : 1;
+    kbrs_real at[KBRSI_MAX_AXES], rate[KBRS_MAX_STATES], sum[KBRS_MAX_STATES] = {0};
+    char place[200] = "";
+    kbrsi_copy(at, v, frame->axes);
+    for (size_t stage = 0; stage < stages; stage++) {
+        for (size_t j = 0; j < n; j++) rate[j] = kbrsi_evaluate(plant->rates + j, at);
+        for (size_t j = 0; j < n; j++) at[j] = v[j] + problem->dt * rate[j] / (stage < 2 ? 2 : 1);
+        kbrsi_add_scaled(sum, stage % 3 ? 2 : 1, rate, n);
+    }
+    for (size_t j = 0; j < n; j++) {
+        next[j] = problem->integrator == KBRS_DISCRETE ? sum[j] : v[j] + problem->dt * sum[j] / (stages > 1 ? 6 : 1);
+        next[j] += kbrsi_jitter(plant, problem->state[j].disturbance);
+    }
+    const size_t wild = kbrsi_first_wild(next, n);
+    if (wild == KBRSI_NONE) return KBRS_OK;
+    for (size_t j = 0; j < frame->axes; j++) kbrsi_append(place, sizeof place, "%s%s = %.6g", j ? ", " : "", frame->names[j], (double)v[j]);
+    return KBRSI_REFUSE("dynamics: %s' is undefined or infinite at %s", frame->names[wild], place);
+}
+
+/* The levels of each axis of a grid, which includes both ends, and their product. */
+static kbrs_status kbrsi_count_grid(kbrs_context *ctx, const kbrsi_frame *frame, size_t *levels, size_t *count) {
+    double total = 1;
+    for (size_t j = 0; j < frame->axes; j++) {
+        const double spaces = ceil((double)(2 * frame->radius[j] / frame->problem->grid[j] * (1 - KBRSI_TOL_DATA)));
+        total *= spaces + 1;
+        if (!(spaces >= 1 && total <= KBRSI_MAX_DRAWN && total <= (double)KBRSI_NONE))
+            return KBRSI_REFUSE("grid needs positive spacings that give at most %.0f samples", KBRSI_MAX_DRAWN);
+        levels[j] = (size_t)spaces + 1;
+    }
+    *count = (size_t)total;
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_sample(kbrs_context *ctx, const kbrs_problem *problem, kbrs_samples *out) {
+    size_t levels[KBRSI_MAX_AXES], wanted = problem->samples, count = 0;
+    kbrs_real v[KBRSI_MAX_AXES] = {0};
+    KBRSI_LOCAL(plant, kbrsi_plant, 1);
+    KBRSI_TRY(kbrsi_new_plant(ctx, problem, plant));
+    const size_t n = problem->states, d = plant->frame.axes;
+    if (problem->grid) KBRSI_TRY(kbrsi_count_grid(ctx, &plant->frame, levels, &wanted));
+    KBRSI_LOCAL(data, kbrs_real, kbrsi_product(wanted, d + n));
+    for (size_t tries = 0; problem->grid ? tries < wanted : count < wanted && tries / 1000 <= count + 1000; tries++) {
+        kbrs_real *row = data + count * (d + n);
+        for (size_t j = d, node = tries; j-- > 0;) {
+            const kbrs_range limits = kbrsi_limits_of(problem, j);
+            v[j] = problem->grid ? kbrsi_min(limits.lo + KBRSI_R(node % levels[j]) * problem->grid[j], limits.hi) : kbrsi_random_in(&plant->random, limits);
+            if (problem->grid) node /= levels[j];
+        }
+        if (!kbrs_contains(&problem->state_rows, v) || !kbrs_contains(&problem->input_rows, v + n)) continue;
+        KBRSI_TRY(kbrsi_advance(ctx, plant, v, row + d));
+        kbrsi_measure(plant, v, row);
+        kbrsi_copy(row + n, v + n, d - n);
+        kbrsi_measure(plant, row + d, row + d);
+        count++;
+    }
+    if (!problem->grid && count < wanted) return KBRSI_REFUSE("the inequalities leave under a thousandth of the ranges to sample; narrow the ranges");
+    memset(out, 0, sizeof *out);
+    out->count = count;
+    out->data = data;
+    out->period = (double)problem->dt;
+    kbrsi_hand_over(ctx, data);
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_sample(kbrs_context *ctx, const kbrs_problem *problem, kbrs_samples *out) {
+    return KBRSI_SCOPED(kbrsi_sample(ctx, problem, out));
+}
+
+/* Each number in full precision, after a comma. */
+static void kbrsi_put_cells(kbrsi_writer *out, const kbrs_real *values, size_t count) {
+    for (size_t j = 0; j < count; j++) kbrsi_print(out, ",%g", (double)values[j]);
+}
+
+static void kbrsi_put_names(kbrsi_writer *out, const char *const *names, size_t count, const char *suffix) {
+    for (size_t j = 0; j < count; j++) kbrsi_print(out, ",%s%s", names[j], suffix);
+}
+
+static kbrs_status kbrsi_format_samples(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples, kbrs_text *text) {
+    KBRSI_LOCAL(frame, kbrsi_frame, 1);
+    KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
+    const size_t width = frame->axes + frame->states;
+    kbrsi_writer out = kbrsi_new_writer(ctx);
+    kbrsi_print(&out, "%s", frame->names[0]);
+    kbrsi_put_names(&out, frame->names + 1, frame->axes - 1, "");
+    kbrsi_put_names(&out, frame->names, frame->states, "_next");
+    for (size_t i = 0; i < samples->count; i++) {
+        kbrsi_print(&out, "\n%g", (double)samples->data[i * width]);
+        kbrsi_put_cells(&out, samples->data + i * width + 1, width - 1);
+    }
+    kbrsi_print(&out, "\n");
+    return kbrsi_deliver(&out, text);
+}
+
+KBRS_API kbrs_status kbrs_format_samples(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples, kbrs_text *out) {
+    return KBRSI_SCOPED(kbrsi_format_samples(ctx, problem, samples, out));
+}
+
+static kbrs_status kbrsi_same_axes(kbrs_context *ctx, const kbrsi_frame *a, const kbrsi_frame *b) {
+    int same = a->states == b->states && a->axes == b->axes;
+    for (size_t j = 0; same && j < a->axes; j++) same = !strcmp(a->names[j], b->names[j]);
+    return same ? KBRS_OK : KBRSI_REFUSE("the result has other states or inputs than the problem; solve the problem again");
+}
+
+static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_result *result,
+                                  const kbrs_real *from, kbrs_text *text, int *arrived) {
+    const size_t n = result->frame.states, d = result->frame.axes;
+    kbrs_real v[KBRSI_MAX_AXES] = {0}, x[KBRS_MAX_STATES] = {0};
+    kbrsi_rows region;
+    KBRSI_LOCAL(plant, kbrsi_plant, 1);
+    KBRSI_LOCAL(work, float, result->work);
+    KBRSI_TRY(kbrsi_new_plant(ctx, problem, plant));
+    KBRSI_TRY(kbrsi_same_axes(ctx, &plant->frame, &result->frame));
+    KBRSI_TRY(kbrsi_region(ctx, &result->problem, 1, 0, &region));
+    const kbrs_polytope target = kbrsi_as_polytope(&region);
+    kbrsi_writer out = kbrsi_new_writer(ctx);
+    kbrsi_print(&out, "step");
+    kbrsi_put_names(&out, result->frame.names, d, "");
+    kbrsi_print(&out, ",steps\n");
+    kbrsi_copy(v, from, n);
+    for (int step = 0, promise = KBRS_MAX_HORIZON + 1;; step++) {
+        kbrsi_measure(plant, v, x);
+        const int steps = kbrs_contains(&target, v) ? 0 : kbrsi_control(result, x, NULL, v + n, work);
+        *arrived = kbrs_contains(&target, v);
+        kbrsi_print(&out, "%d", step);
+        kbrsi_put_cells(&out, v, steps > 0 ? d : n);
+        for (size_t j = n; steps <= 0 && j < d; j++) kbrsi_print(&out, ",");
+        kbrsi_print(&out, ",%d\n", steps);
+        if (*arrived) kbrsi_say(ctx, "reached the target in %d steps", step);
+        else if (step == 0) kbrsi_say(ctx, "the start lies outside the set, so there is no promise from there");
+        else kbrsi_say(ctx, "the promise was broken at step %d: this plant does not keep to the result's error bounds", step);
+        if (steps <= 0 || steps >= promise) return kbrsi_deliver(&out, text);
+        promise = steps;
+        KBRSI_TRY(kbrsi_advance(ctx, plant, v, x));
+        kbrsi_copy(v, x, n);
+    }
+}
+
+KBRS_API kbrs_status kbrs_simulate(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_result *result,
+                                   const kbrs_real from[], kbrs_text *out, int *arrived) {
+    return KBRSI_SCOPED(kbrsi_simulate(ctx, problem, result, from, out, arrived));
+}
+
+/* ---- [trial] --------------------------------------------------------------------------------
+ * A result tried on the rows of a CSV file: states for the controller, or fresh samples for the error
+ * bounds. */
+
+#define KBRSI_WORST_ROWS 5
+
+static kbrs_status kbrsi_query_csv(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv, kbrs_text *text) {
+    const size_t n = result->frame.states, m = result->frame.inputs;
+    kbrs_real u[KBRS_MAX_INPUTS];
+    kbrsi_reals states;
+    KBRSI_LOCAL(work, float, result->work);
+    KBRSI_TRY(kbrsi_read_states(ctx, &result->frame, csv, &states));
+    kbrsi_writer out = kbrsi_new_writer(ctx);
+    kbrsi_print(&out, "steps");
+    kbrsi_put_names(&out, result->frame.names + n, m, "");
+    for (size_t i = 0; i < states.count; i += n) {
+        kbrsi_print(&out, "\n%d", kbrsi_control(result, states.at + i, NULL, u, work));
+        kbrsi_put_cells(&out, u, m);
+    }
+    kbrsi_print(&out, "\n");
+    return kbrsi_deliver(&out, text);
+}
+
+KBRS_API kbrs_status kbrs_query_csv(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv, kbrs_text *out) {
+    return KBRSI_SCOPED(kbrsi_query_csv(ctx, result, csv, out));
+}
+
+/* How near a sample comes to a bound, at worst: over 1 is a breach, and below 0 means that no
+ * model's domain holds it. */
+typedef struct {
+    kbrs_real ratio, bound;
+    size_t coordinate, line;
+} kbrsi_strain;
+
+static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrs_real *sample, size_t line) {
+    const kbrsi_frame *frame = &result->frame;
+    const size_t n = frame->states, p = result->lift.size, columns = kbrsi_columns(&result->lift);
+    kbrs_real here[KBRSI_MAX_COLUMNS], next[KBRS_MAX_LIFTED];
+    kbrsi_strain worst = {-1, 0, 0, line};
+    kbrsi_lift(&result->lift, sample, here);
+    kbrsi_lift(&result->lift, sample + frame->axes, next);
+    for (size_t j = n; j < frame->axes; j++) here[p + j - n] = kbrsi_scaled(frame, j, sample[j]);
+    for (size_t piece = 0; piece < result->records.count; piece++) {
+        const kbrs_polytope domain = kbrsi_domain_of(result, piece);
+        const kbrs_real *row = result->models.at + result->records.at[piece].model;
+        if (!kbrs_contains(&domain, here)) continue;
+        for (size_t i = 0; i < p; i++, row += columns + 2) {
+            const kbrs_real ratio = kbrsi_abs(next[i] - kbrsi_dot(row, here, columns) - row[columns]) / row[columns + 1];
+            if (ratio <= worst.ratio) continue;
+            worst.ratio = ratio < KBRSI_INF ? ratio : KBRSI_INF;
+            worst.bound = row[columns + 1] * result->lift.radius[i];
+            worst.coordinate = i;
+        }
+    }
+    return worst;
+}
+
+static void kbrsi_put_verdict(kbrsi_writer *out, const kbrs_result *result, const kbrsi_strain *worst, size_t tested, size_t breaches) {
+    if (tested == 0) {
+        kbrsi_print(out, "Nothing was tested. Take samples at states in the set, with inputs within the limits.\n");
+        return;
+    }
+    kbrsi_print(out, "%s\n", breaches ? "The worst rows:" : "The rows nearest to a bound:");
+    for (const kbrsi_strain *row = worst; row < worst + KBRSI_WORST_ROWS && row->ratio > (breaches ? 1 : -1); row++) {
+        kbrsi_print(out, "  line %zu: the error in ", row->line);
+        kbrsi_put_text(out, result->lift.names[row->coordinate], KBRSI_FOR_TERMINAL);
+        kbrsi_print(out, " is %.4g, %.3g times its bound of %.4g\n", (double)(row->ratio * row->bound), (double)row->ratio, (double)row->bound);
+    }
+    if (breaches)
+        kbrsi_print(out, "FAILED: the guarantee does not hold for this plant. Add these samples to the data, declare\n"
+                         "any [noise] or [disturbance], and solve again.\n");
+    else
+        kbrsi_print(out, "Passed. With 95%% confidence, at most %.3g%% of such samples breach a bound. That assumes\n"
+                         "that they were drawn independently, from the distribution met in use, and were not part\n"
+                         "of the data. Consecutive rows of a log are not independent.\n", 100 * (1 - pow(0.05, 1 / (double)tested)));
+}
+
+static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv, kbrs_text *text, int *passed) {
+    const size_t width = result->frame.axes + result->frame.states;
+    kbrsi_strain worst[KBRSI_WORST_ROWS + 1];
+    size_t tested = 0, breaches = 0;
+    kbrs_samples samples;
+    memset(&samples, 0, sizeof samples);
+    memset(worst, 0, sizeof worst);
+    samples.period = (double)result->notes.period;
+    KBRSI_TRY(kbrs_parse_samples(ctx, &result->problem, csv, &samples));
+    kbrsi_take_back(ctx, samples.data);
+    for (size_t k = 0; k < KBRSI_WORST_ROWS; k++) worst[k].ratio = -1;
+    for (size_t i = 0; i < samples.count; i++) {
+        const kbrsi_strain strain = kbrsi_strain_of(result, samples.data + i * width, samples.lines[i]);
+        size_t at = KBRSI_WORST_ROWS;
+        tested += strain.ratio >= 0;
+        breaches += strain.ratio > 1;
+        for (; at > 0 && worst[at - 1].ratio < strain.ratio; at--) worst[at] = worst[at - 1];
+        worst[at] = strain;
+    }
+    kbrsi_writer out = kbrsi_new_writer(ctx);
+    kbrsi_print(&out, "%zu samples: %zu lie where a model is used, and %zu of those breach its error bound.\n", samples.count, tested, breaches);
+    kbrsi_put_verdict(&out, result, worst, tested, breaches);
+    *passed = tested > 0 && breaches == 0;
+    return kbrsi_deliver(&out, text);
+}
+
+KBRS_API kbrs_status kbrs_check(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv, kbrs_text *out, int *passed) {
+    return KBRSI_SCOPED(kbrsi_check(ctx, result, csv, out, passed));
+}
+
+/* ---- [store] --------------------------------------------------------------------------------
+ * The result file: the 8 bytes "KOOPBRS\n", the version and the file's size, then the fields in the
+ * order of kbrsi_move_result, then the CRC-32 of all before it. Integers have 4 bytes and are
+ * little-endian, reals are IEEE doubles and table values IEEE floats, and a string is its length plus
+ * one (0 for none) and its bytes. One function both writes and reads, so the two cannot disagree. */
+
+#define KBRSI_MAGIC "KOOPBRS\n"
+#define KBRSI_FILE_VERSION 1
+#define KBRSI_FILE_HEAD 16
+#define KBRSI_ANY_COUNT UINT32_MAX
+
+/* Writes to `out` or else reads from `rest`. After a failure it reads zeros. */
+typedef struct {
+    kbrs_context *ctx;
+    kbrsi_writer *out;
+    kbrsi_span rest;
+    kbrs_status status;
+} kbrsi_archive;
+
+static uint32_t kbrsi_crc32(const char *bytes, size_t size) {
+    uint32_t table[16], crc = UINT32_MAX;
+    for (uint32_t k = 0; k < 16; k++) {
+        table[k] = k;
+        for (int bit = 0; bit < 4; bit++) table[k] = table[k] >> 1 ^ (table[k] & 1 ? UINT32_C(0xedb88320) : 0);
+    }
+    for (size_t i = 0; i < size; i++) {
+        crc ^= (unsigned char)bytes[i];
+        crc = crc >> 4 ^ table[crc & 15];
+        crc = crc >> 4 ^ table[crc & 15];
+    }
+    return ~crc;
+}
+
+static uint32_t kbrsi_word_at(const char *bytes) {
+    uint32_t word = 0;
+    for (size_t k = 4; k-- > 0;) word = word << 8 | (unsigned char)bytes[k];
+    return word;
+}
+
+static void kbrsi_set_word(char *bytes, uint32_t word) {
+    for (size_t k = 0; k < 4; k++, word >>= 8) bytes[k] = (char)(word & 0xff);
+}
+
+/* Fails the reading unless the condition holds. Returns whether all is well so far. */
+static int kbrsi_expect(kbrsi_archive *file, int condition) {
+    if (!condition && file->status == KBRS_OK) file->status = KBRS_BAD_INPUT;
+    return file->status == KBRS_OK;
+}
+
+/* Each mover takes the value to write, and returns that or the value read. */
+static uint32_t kbrsi_move_word(kbrsi_archive *file, uint32_t word) {
+    char bytes[4];
+    if (file->out) {
+        kbrsi_set_word(bytes, word);
+        kbrsi_put(file->out, bytes, 4);
+        return word;
+    }
+    if (!kbrsi_expect(file, kbrsi_length(file->rest) >= 4)) return 0;
+    file->rest.at += 4;
+    return kbrsi_word_at(file->rest.at - 4);
+}
+
+static size_t kbrsi_move_count(kbrsi_archive *file, size_t count, uint64_t most) {
+    const uint32_t word = kbrsi_move_word(file, (uint32_t)((uint64_t)count < most ? count : most));
+    return kbrsi_expect(file, word <= most && (size_t)word == word) ? (size_t)word : 0;
+}
+
+/* The bits are put together by arithmetic, so it does not matter how this platform keeps a double. */
+static kbrs_real kbrsi_move_real(kbrsi_archive *file, kbrs_real value) {
+    const uint64_t hidden = UINT64_C(1) << 52;
+    int exponent = 0;
+    const double fraction = kbrsi_finite(value) ? frexp(fabs((double)value), &exponent) : 0;
+    uint64_t bits = !kbrsi_finite(value) ? 0x7ff * hidden
+                    : fraction == 0      ? 0
+                    : exponent < -1021   ? (uint64_t)ldexp(fraction, exponent + 1074)
+                                         : (uint64_t)(exponent + 1021) * hidden + (uint64_t)ldexp(fraction, 53);
+    bits |= (uint64_t)(value < 0) << 63;
+    const uint32_t low = kbrsi_move_word(file, (uint32_t)bits), high = kbrsi_move_word(file, (uint32_t)(bits >> 32));
+    const int biased = (int)(high >> 20 & 0x7ff);
+    const uint64_t mantissa = ((uint64_t)high << 32 | low) % hidden + (biased ? hidden : 0);
+    const kbrs_real size = biased == 0x7ff ? KBRSI_INF : KBRSI_R(ldexp((double)mantissa, biased + !biased - 1075));
+    return high >> 31 ? -size : size;
+}
+
+/* When writing, these movers store nothing: the result is the caller's, and const. */
+#define KBRSI_MOVE(file, field, moved) ((file)->out ? (void)(moved) : (void)((field) = (moved)))
+
+static void kbrsi_move_size(kbrsi_archive *file, size_t *count, uint64_t most) { KBRSI_MOVE(file, *count, kbrsi_move_count(file, *count, most)); }
+
+static void kbrsi_move_reals(kbrsi_archive *file, kbrs_real *values, size_t count) {
+    for (size_t j = 0; j < count && file->status == KBRS_OK; j++) KBRSI_MOVE(file, values[j], kbrsi_move_real(file, values[j]));
+}
+
+static void kbrsi_move_range(kbrsi_archive *file, kbrs_range *range) {
+    kbrsi_move_reals(file, &range->lo, 1);
+    kbrsi_move_reals(file, &range->hi, 1);
+}
+
+/* When reading, new room for `count` items, provided that the file has `stored` bytes for each. */
+static void *kbrsi_move_array(kbrsi_archive *file, const void *array, size_t count, size_t size, size_t stored) {
+    if (file->out) return (void *)(uintptr_t)array; /* NOLINT: the cast drops const */
+    if (!kbrsi_expect(file, count <= kbrsi_length(file->rest) / stored)) return NULL;
+    void *room = kbrsi_allocate(file->ctx, count + 1, size);
+    if (!room) file->status = KBRS_NO_MEMORY;
+    return room;
+}
+
+static void kbrsi_move_string(kbrsi_archive *file, const char **text) {
+    const size_t size = kbrsi_move_count(file, *text ? strlen(*text) + 1 : 0, KBRSI_ANY_COUNT);
+    if (size == 0) return;
+    char *room = (char *)kbrsi_move_array(file, *text, size - 1, 1, 1);
+    if (file->out) kbrsi_put(file->out, *text, size - 1);
+    if (file->out || !room) return;
+    *text = (const char *)memcpy(room, file->rest.at, size - 1);
+    file->rest.at += size - 1;
+}
+
+static void kbrsi_move_rows(kbrsi_archive *file, kbrs_polytope *set, size_t dim) {
+    const size_t rows = kbrsi_move_count(file, set->rows, KBRSI_ANY_COUNT), count = kbrsi_product(rows, dim + 1);
+    kbrs_real *data = (kbrs_real *)kbrsi_move_array(file, set->data, count, sizeof *data, 8);
+    const kbrs_polytope moved = {dim, rows, data};
+    kbrsi_move_reals(file, data, count);
+    KBRSI_MOVE(file, *set, moved);
+}
+
+static void kbrsi_move_problem(kbrsi_archive *file, kbrs_problem *problem) {
+    kbrsi_move_size(file, &problem->states, KBRS_MAX_STATES);
+    kbrsi_move_size(file, &problem->inputs, KBRS_MAX_INPUTS);
+    kbrsi_move_size(file, &problem->horizon, KBRS_MAX_HORIZON);
+    for (kbrs_state *state = problem->state; state < problem->state + problem->states; state++) {
+        kbrsi_move_string(file, &state->name);
+        kbrsi_move_string(file, &state->column);
+        kbrsi_move_range(file, &state->range);
+        kbrsi_move_range(file, &state->target);
+        kbrsi_move_reals(file, &state->noise, 1);
+        kbrsi_move_reals(file, &state->disturbance, 1);
+    }
+    for (kbrs_input *input = problem->input; input < problem->input + problem->inputs; input++) {
+        kbrsi_move_string(file, &input->name);
+        kbrsi_move_string(file, &input->column);
+        kbrsi_move_range(file, &input->range);
+    }
+    kbrsi_move_rows(file, &problem->state_rows, problem->states);
+    kbrsi_move_rows(file, &problem->input_rows, problem->inputs);
+    kbrsi_move_rows(file, &problem->target_rows, problem->states);
+    kbrsi_move_string(file, &problem->lift);
+    kbrsi_move_string(file, &problem->run_column);
+    kbrsi_move_string(file, &problem->time_column);
+    kbrsi_move_size(file, &problem->stride, KBRSI_MAX_STRIDE);
+    kbrsi_move_size(file, &problem->max_bytes, KBRSI_ANY_COUNT);
+    KBRSI_MOVE(file, problem->bound, (kbrs_bound)kbrsi_move_count(file, problem->bound, KBRS_BOUND_EVT));
+    KBRSI_MOVE(file, problem->models, (kbrs_models)kbrsi_move_count(file, problem->models, KBRS_MODELS_PAPER));
+}
+
+static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
+    kbrsi_notes *notes = &result->notes;
+    size_t *const counts[] = {&notes->offered, &notes->used,     &notes->across_runs, &notes->across_gaps, &notes->incomplete,
+                              &notes->unheld,  &notes->averaged, &notes->dropped,     &notes->single};
+    kbrs_real *const reals[] = {&notes->period, &notes->dispersion, &notes->supported};
+    for (size_t k = 0; k < KBRSI_COUNT(counts); k++) kbrsi_move_size(file, counts[k], KBRSI_ANY_COUNT);
+    for (size_t k = 0; k < KBRSI_COUNT(reals); k++) kbrsi_move_reals(file, reals[k], 1);
+    kbrsi_move_size(file, &notes->steps, result->problem.horizon);
+    KBRSI_MOVE(file, notes->stop, (kbrs_stop)kbrsi_move_count(file, notes->stop, KBRS_AT_MEMORY_LIMIT));
+    KBRSI_MOVE(file, notes->cause, (kbrsi_cause)kbrsi_move_count(file, notes->cause, KBRSI_NO_ROOM));
+    KBRSI_MOVE(file, notes->basis, (kbrs_basis)kbrsi_move_count(file, notes->basis, KBRS_GIVEN));
+    kbrsi_move_string(file, &notes->declined);
+    kbrsi_move_reals(file, notes->freedom, result->frame.inputs);
+    kbrsi_move_reals(file, notes->shares, result->problem.horizon + 1);
+    for (size_t j = 0; j < result->frame.axes; j++) kbrsi_move_range(file, notes->next + j);
+    for (kbrsi_finding *finding = notes->findings; finding < notes->findings + result->lift.size; finding++) {
+        kbrs_real *const sizes[] = {&finding->largest, &finding->typical, &finding->misfit,   &finding->gap,
+                                    &finding->noise,   &finding->scatter, &finding->lipschitz};
+        KBRSI_MOVE(file, finding->method, (kbrsi_method)kbrsi_move_count(file, finding->method, KBRSI_BY_TAIL));
+        KBRSI_MOVE(file, finding->basis, (kbrs_basis)kbrsi_move_count(file, finding->basis, KBRS_GIVEN));
+        kbrsi_move_size(file, &finding->tails, KBRSI_ANY_COUNT);
+        kbrsi_move_size(file, &finding->unfit, KBRSI_ANY_COUNT);
+        kbrsi_move_size(file, &finding->endless, KBRSI_ANY_COUNT);
+        for (size_t k = 0; k < KBRSI_COUNT(sizes); k++) kbrsi_move_reals(file, sizes[k], 1);
+    }
+}
+
+/* The shape of a piece, its successor (0 for the target, else the index plus one), and the count of
+ * rows in its domain. When reading, it also finds where the piece's values and its model will lie. */
+static void kbrsi_move_record(kbrsi_archive *file, kbrs_result *result, size_t index, uint64_t *floats, uint64_t *reals) {
+    const size_t p = result->lift.size, m = result->frame.inputs;
+    const size_t most[4] = {result->problem.horizon, UINT16_MAX, KBRSI_MAX_ROWS + KBRSI_MAX_AXES, m + KBRSI_MAX_PLAN};
+    uint16_t *shape = result->shapes.at + 4 * index;
+    kbrsi_record record = result->records.at[index];
+    for (size_t k = 0; k < 4; k++) KBRSI_MOVE(file, shape[k], (uint16_t)kbrsi_move_count(file, shape[k], most[k]));
+    record.successor = kbrsi_move_count(file, record.successor + 1, index) - 1;
+    record.domain_rows = kbrsi_move_count(file, record.domain_rows, KBRSI_ANY_COUNT);
+    record.values = (size_t)*floats;
+    record.model = (size_t)*reals;
+    KBRSI_MOVE(file, result->records.at[index], record);
+    KBRSI_MOVE(file, result->work, kbrsi_more(result->work, KBRS_TABLE_WORK((size_t)shape[2], (size_t)shape[3])));
+    *floats += (uint64_t)shape[1] * (p + 1) + (uint64_t)shape[2] * (p + 1 + shape[3]);
+    *reals += kbrsi_model_size(&result->lift) + (uint64_t)record.domain_rows * (p + m + 1);
+    const size_t before = record.successor == KBRSI_NONE ? 0 : result->shapes.at[4 * record.successor];
+    kbrsi_expect(file, shape[0] > before && shape[3] >= m && (index == 0 || shape[0] >= shape[-4]) && *floats + *reals <= KBRSI_NONE / 8);
+}
+
+static void kbrsi_move_pieces(kbrsi_archive *file, kbrs_result *result) {
+    const size_t pieces = kbrsi_move_count(file, result->records.count, KBRSI_ANY_COUNT);
+    uint64_t floats = 0, reals = 0;
+    KBRSI_MOVE(file, result->records.at, (kbrsi_record *)kbrsi_move_array(file, NULL, pieces, sizeof(kbrsi_record), 24));
+    KBRSI_MOVE(file, result->shapes.at, (uint16_t *)kbrsi_move_array(file, NULL, pieces, 4 * sizeof(uint16_t), 24));
+    for (size_t i = 0; i < pieces && file->status == KBRS_OK; i++) kbrsi_move_record(file, result, i, &floats, &reals);
+    KBRSI_MOVE(file, result->values.at, (float *)kbrsi_move_array(file, NULL, (size_t)floats, sizeof(float), 4));
+    KBRSI_MOVE(file, result->models.at, (kbrs_real *)kbrsi_move_array(file, NULL, (size_t)reals, sizeof(kbrs_real), 8));
+    for (size_t i = 0; i < floats && file->status == KBRS_OK; i++) {
+        uint32_t bits = 0;
+        memcpy(&bits, result->values.at + i, sizeof bits);
+        bits = kbrsi_move_word(file, bits);
+        if (!file->out && kbrsi_expect(file, (bits >> 23 & 0xff) != 0xff)) memcpy(result->values.at + i, &bits, sizeof bits);
+    }
+    kbrsi_move_reals(file, result->models.at, (size_t)reals);
+    if (file->out || file->status != KBRS_OK) return;
+    result->records.count = pieces;
+    result->shapes.count = 4 * pieces;
+    result->values.count = (size_t)floats;
+    result->models.count = (size_t)reals;
+}
+
+/* The scaling of psi is stored, since another libm could give the last bit otherwise. */
+static kbrs_status kbrsi_move_result(kbrsi_archive *file, kbrs_result *result) {
+    const char *lift = result->lift.text;
+    kbrsi_move_problem(file, &result->problem);
+    kbrsi_move_string(file, &lift);
+    if (!file->out && kbrsi_expect(file, lift != NULL)) file->status = kbrsi_open_result(file->ctx, result, lift);
+    KBRSI_TRY(file->status);
+    kbrsi_move_reals(file, result->lift.centre, result->lift.size);
+    kbrsi_move_reals(file, result->lift.radius, result->lift.size);
+    kbrsi_move_notes(file, result);
+    kbrsi_move_pieces(file, result);
+    return file->status;
+}
+
+static kbrs_status kbrsi_need_text_lifting(kbrs_context *ctx, const kbrs_result *result) {
+    return result->lift.text ? KBRS_OK : KBRSI_REFUSE("a lifting that is a callback cannot be written out; give it as text, in `lift`");
+}
+
+static kbrs_status kbrsi_store_result(kbrsi_writer *out, const kbrs_result *result) {
+    kbrs_context *ctx = out->ctx;
+    kbrsi_archive file = {ctx, out, {NULL, NULL}, KBRS_OK};
+    KBRSI_TRY(kbrsi_need_text_lifting(ctx, result));
+    kbrsi_put(out, KBRSI_MAGIC, 8);
+    kbrsi_move_word(&file, KBRSI_FILE_VERSION);
+    kbrsi_move_word(&file, 0);
+    KBRSI_TRY(kbrsi_move_result(&file, (kbrs_result *)(uintptr_t)result)); /* NOLINT: it is only read */
+    KBRSI_TRY(out->status);
+    KBRSI_TRY(kbrsi_check_size(ctx, "the result", (uint64_t)out->sink.size + 4, KBRS_MAX_TEXT));
+    kbrsi_set_word(out->sink.at + KBRSI_FILE_HEAD - 4, (uint32_t)out->sink.size + 4);
+    kbrsi_move_word(&file, kbrsi_crc32(out->sink.at, out->sink.size));
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_check_envelope(kbrs_context *ctx, const kbrs_text *text) {
+    if (text->size == 0) return KBRSI_REFUSE("the file is empty; make a result with \"koopbrs solve problem.ini -o FILE\"");
+    if (memcmp(text->data, KBRSI_MAGIC, kbrsi_fewer(text->size, 7)) != 0)
+        return KBRSI_REFUSE("this is not a result file; make one with \"koopbrs solve problem.ini -o FILE\"");
+    if (text->size < KBRSI_FILE_HEAD + 4) return KBRSI_REFUSE("the file is cut off after %zu bytes; solve again", text->size);
+    if (text->data[7] != '\n') return KBRSI_REFUSE("the file is damaged: its line ends were converted; copy it as binary");
+    const uint32_t version = kbrsi_word_at(text->data + 8), size = kbrsi_word_at(text->data + 12);
+    if (version != KBRSI_FILE_VERSION)
+        return KBRSI_REFUSE("the file has format version %.0f and this koopbrs reads version %d; use a newer koopbrs", (double)version, KBRSI_FILE_VERSION);
+    if (text->size < size) return KBRSI_REFUSE("the file is cut off: it has %zu of its %.0f bytes; solve again", text->size, (double)size);
+    if (text->size > size || kbrsi_crc32(text->data, text->size - 4) != kbrsi_word_at(text->data + text->size - 4))
+        return KBRSI_REFUSE("the file is damaged: its checksum does not match; solve again");
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_parse_result(kbrs_context *ctx, const kbrs_text *text, kbrs_result **out) {
+    KBRSI_TRY(kbrsi_check_envelope(ctx, text));
+    kbrsi_archive file = {ctx, NULL, {text->data + KBRSI_FILE_HEAD, text->data + text->size - 4}, KBRS_OK};
+    KBRSI_LOCAL(result, kbrs_result, 1);
+    kbrs_problem_defaults(&result->problem);
+    kbrsi_say(ctx, "the file is damaged: its parts do not agree; solve again");
+    KBRSI_TRY(kbrsi_move_result(&file, result));
+    if (file.rest.at < file.rest.end) return KBRS_BAD_INPUT;
+    if (!result->notes.single && sizeof(kbrs_real) == sizeof(float))
+        return KBRSI_REFUSE("this result needs double precision; build without KOOPBRS_FLOAT");
+    kbrsi_float_errors(&result->lift, result->errors);
+    kbrsi_hand_over_scope(ctx, result);
+    *out = result;
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_parse_result(kbrs_context *ctx, const kbrs_text *file, kbrs_result **out) {
+    return kbrsi_within(ctx, kbrsi_name_of(file), KBRSI_SCOPED(kbrsi_parse_result(ctx, file, out)));
+}
+
+/* ---- [diagnosis] ----------------------------------------------------------------------------
+ * What a result rests on, what limits it and what to try, in sentences. */
+
+#define KBRSI_SENTENCE 1600
+
+/* In the order of their enums. */
+static const char *const kbrsi_bases[] = {"estimated", "certified", "given"};
+static const char *const kbrsi_stops[] = {"horizon", "empty step", "time limit", "memory limit"};
+
+/* Receives each finding of the diagnosis, under a short label. */
+typedef void kbrsi_listener(kbrsi_writer *out, const char *label, const char *sentence);
+
+static const char *kbrsi_guarantee(const kbrs_result *result) {
+    if (result->notes.basis == KBRS_GIVEN) return "given: the claims hold if the plant keeps to the model that was supplied.";
+    if (result->notes.basis == KBRS_CERTIFIED)
+        return result->problem.bound == KBRS_BOUND_LIPSCHITZ
+                   ? "certified, given the stated Lipschitz constants, noise and disturbance."
+                   : "certified, given the stated slopes, noise and disturbance.";
+    if (result->problem.bound == KBRS_BOUND_EVT)
+        return "estimated, and may miss corners: the bounds come from the tail of the residuals alone. "
+               "Test them on fresh data with \"koopbrs check\".";
+    return "estimated: the claims hold if the plant bends between the samples no more than it does at "
+           "them. Test that on fresh data with \"koopbrs check\", or certify it with [slopes].";
+}
+
+static const char *kbrsi_method_of(const kbrsi_finding *finding) {
+    if (finding->basis == KBRS_GIVEN) return "given";
+    switch (finding->method) {
+    case KBRSI_BY_FIT: return "estimated envelope";
+    case KBRSI_BY_SLOPES: return "envelope certified by [slopes]";
+    case KBRSI_BY_TAIL: return "estimated by extreme values";
+    default: return finding->basis == KBRS_CERTIFIED ? "certified by Lipschitz constant" : "estimated Lipschitz constant";
+    }
+}
+
+static kbrs_real kbrsi_cost_of(const kbrsi_finding *finding) { return finding->misfit + finding->gap + finding->noise; }
+
+/* The coordinate whose error costs the most. */
+static size_t kbrsi_bottleneck(const kbrs_result *result) {
+    const kbrsi_finding *findings = result->notes.findings;
+    size_t worst = 0;
+    for (size_t i = 1; i < result->lift.size; i++)
+        if (kbrsi_cost_of(findings + i) > kbrsi_cost_of(findings + worst)) worst = i;
+    return worst;
+}
+
+typedef enum { KBRSI_FROM_FIT, KBRSI_FROM_GAPS, KBRSI_FROM_NOISE } kbrsi_origin;
+
+static kbrsi_origin kbrsi_origin_of(const kbrsi_finding *finding) {
+    if (finding->misfit >= finding->gap && finding->misfit >= finding->noise) return KBRSI_FROM_FIT;
+    return finding->gap > finding->noise && finding->scatter == 0 ? KBRSI_FROM_GAPS : KBRSI_FROM_NOISE;
+}
+
+/* A bound for undeclared noise. A residual has two readings in it, and they are taken as uniform. */
+static kbrs_real kbrsi_suggested_noise(const kbrs_result *result, size_t state) {
+    return KBRSI_R(1.75) * result->notes.findings[state].scatter * result->frame.radius[state];
+}
+
+static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
+    static const char *const causes[] = {
+        "no state within the limits can get there in one step. Widen the input limits or the target",
+        "the error bounds are wider than the set to be hit. Widen the target, or tighten the bound named below",
+        "the states that lead there have too few samples near them. Sample where the report says, or move the target to where the data is",
+        "not one piece fits in max_bytes. Raise it"};
+    const kbrsi_notes *notes = &result->notes;
+    if (notes->stop != KBRS_AT_EMPTY_STEP)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "The %s ended the work after step %zu of %zu. Those steps are sound.",
+                     kbrsi_stops[notes->stop], notes->steps, result->problem.horizon);
+    else if (notes->steps > 0 && notes->cause != KBRSI_UNSAMPLED)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "Step %zu is empty: %s.", notes->steps + 1,
+                     notes->cause == KBRSI_UNREACHABLE ? "nothing within the limits leads into the step before" : "the error bounds have worn the pieces away");
+    else
+        kbrsi_append(sentence, KBRSI_SENTENCE, "%s at step %zu: %s.", notes->steps ? "Growth ends" : "The set is empty", notes->steps + 1, causes[notes->cause]);
+}
+
+static void kbrsi_explain_bottleneck(const kbrs_result *result, char *sentence) {
+    static const char *const origins[] = {"the fit: the plant bends. More effort or a lifting may help",
+                                          "the gaps between the samples. More samples would help",
+                                          "noise and the disturbance. Better sensors or a longer step (stride) would help"};
+    const size_t worst = kbrsi_bottleneck(result);
+    const kbrsi_finding *finding = result->notes.findings + worst;
+    if (finding->largest < KBRSI_R(1e-5)) kbrsi_append(sentence, KBRSI_SENTENCE, "The model errors are too small to limit the set.");
+    else
+        kbrsi_append(sentence, KBRSI_SENTENCE, "The error in %.200s limits the set the most. It comes mainly from %s.",
+                     result->lift.names[worst], origins[kbrsi_origin_of(finding)]);
+}
+
+static void kbrsi_explain_next(const kbrs_result *result, char *sentence) {
+    const kbrsi_frame *frame = &result->frame;
+    for (size_t j = 0; j < frame->axes; j++) {
+        const int digits = 3 + (int)kbrsi_min(KBRSI_MATH(log10)(1 + kbrsi_abs(frame->centre[j]) / frame->radius[j]), 12);
+        kbrsi_append(sentence, KBRSI_SENTENCE, "%s%s = %.*g .. %.*g", j ? ", " : "", frame->names[j], digits,
+                     (double)kbrsi_unscaled(frame, j, result->notes.next[j].lo), digits, (double)kbrsi_unscaled(frame, j, result->notes.next[j].hi));
+    }
+}
+
+/* Passes on the sentence, if there is one, and clears it for the next. */
+static void kbrsi_tell(kbrsi_writer *out, kbrsi_listener *listener, const char *label, char *sentence) {
+    if (*sentence) listener(out, label, sentence);
+    *sentence = 0;
+}
+
+static void kbrsi_warn_of_data(kbrsi_writer *out, const kbrs_result *result, kbrsi_listener *listener, char *sentence) {
+    const kbrsi_frame *frame = &result->frame;
+    const kbrsi_notes *notes = &result->notes;
+    if (notes->supported < KBRSI_R(0.9))
+        kbrsi_append(sentence, KBRSI_SENTENCE, "The data covers only %.2g%% of the box of states and inputs. %s", 100 * (double)notes->supported,
+                     notes->basis == KBRS_ESTIMATED ? "Nothing is claimed of the rest." : "The bounds grow over the rest.");
+    kbrsi_tell(out, listener, "warning", sentence);
+    for (size_t j = 0; j < frame->inputs; j++) {
+        if (notes->freedom[j] < KBRSI_R(0.1))
+            kbrsi_append(sentence, KBRSI_SENTENCE, "The input %s is nearly a function of the state, as under feedback or along one path, "
+                         "so its own effect cannot be told apart. Record again with random changes added to it.", frame->names[frame->states + j]);
+        kbrsi_tell(out, listener, "warning", sentence);
+    }
+    for (size_t j = 0; j < frame->states; j++)
+        if (notes->findings[j].scatter > 0)
+            kbrsi_append(sentence, KBRSI_SENTENCE, "%s %s = %.2g", *sentence ? "," : "The data looks noisier than [noise] declares, and the promise covers only declared noise. Try",
+                         frame->names[j], (double)(result->problem.state[j].noise + kbrsi_suggested_noise(result, j)));
+    if (*sentence) kbrsi_append(sentence, KBRSI_SENTENCE, " under [noise].");
+    kbrsi_tell(out, listener, "warning", sentence);
+    if (notes->averaged)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "The input was not held over the stride in %zu pairs, so its mean was used. The promise "
+                     "assumes that holding that mean does the same.", notes->averaged);
+    kbrsi_tell(out, listener, "warning", sentence);
+}
+
+static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result, kbrsi_listener *listener, char *sentence) {
+    size_t tails = 0, unfit = 0, endless = 0, certified = 0;
+    for (const kbrsi_finding *finding = result->notes.findings; finding < result->notes.findings + result->lift.size; finding++) {
+        tails += finding->tails;
+        unfit += finding->unfit;
+        endless += finding->endless;
+        certified += finding->basis == KBRS_CERTIFIED;
+    }
+    if (unfit || endless)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "Of %zu extreme value fits, %zu failed the Kolmogorov-Smirnov test at 5%% and %zu have no "
+                     "endpoint. Prefer bound = envelope.", tails, unfit, endless);
+    kbrsi_tell(out, listener, "warning", sentence);
+    if (certified && certified < result->lift.size)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "To certify every coordinate, [slopes] needs each pair of a state and a state or input.");
+    kbrsi_tell(out, listener, "warning", sentence);
+    if (!result->notes.single)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "Single precision is too coarse for these limits or this lifting, so the controller cannot be exported.");
+    kbrsi_tell(out, listener, "warning", sentence);
+}
+
+static void kbrsi_diagnose(kbrsi_writer *out, const kbrs_result *result, kbrsi_listener *listener) {
+    const kbrsi_notes *notes = &result->notes;
+    const kbrsi_finding *worst = notes->findings + kbrsi_bottleneck(result);
+    char sentence[KBRSI_SENTENCE] = "";
+    if (notes->stop != KBRS_AT_HORIZON) kbrsi_explain_stop(result, sentence);
+    kbrsi_tell(out, listener, "stopped", sentence);
+    if (notes->basis != KBRS_GIVEN) {
+        if (worst->largest > 0) kbrsi_explain_bottleneck(result, sentence);
+        kbrsi_tell(out, listener, "bottleneck", sentence);
+        kbrsi_warn_of_data(out, result, listener, sentence);
+        kbrsi_explain_next(result, sentence);
+        kbrsi_tell(out, listener, "sample next", sentence);
+    }
+    kbrsi_warn_of_bounds(out, result, listener, sentence);
+}
+
+/* ---- [report] -------------------------------------------------------------------------------
+ * One screen on a result, for people. */
+
+#define KBRSI_LABEL_WIDTH 13
+#define KBRSI_REPORT_WIDTH 80
+
+/* Continues a line that is `column` wide with words, wrapping them under `margin`. */
+static void kbrsi_put_wrapped(kbrsi_writer *out, const char *text, size_t column, const char *margin, kbrsi_audience audience) {
+    for (kbrsi_span rest = kbrsi_whole(text); rest.at < rest.end;) {
+        char word[256] = "";
+        const size_t size = kbrsi_fewer((size_t)(kbrsi_find(rest, ' ') - rest.at), sizeof word - 1), width = kbrsi_text_width(rest.at, size);
+        const int wraps = rest.at > text && column + 1 + width > KBRSI_REPORT_WIDTH, spaced = rest.at > text && !wraps;
+        if (wraps) kbrsi_print(out, "\n%s", margin);
+        kbrsi_put(out, " ", (size_t)spaced);
+        kbrsi_put_text(out, (const char *)memcpy(word, rest.at, size), audience);
+        column = (wraps ? strlen(margin) : column + (size_t)spaced) + width;
+        rest.at += size + (rest.at[size] == ' ');
+    }
+    kbrsi_print(out, "\n");
+}
+
+static void kbrsi_put_paragraph(kbrsi_writer *out, const char *label, const char *sentence) {
+    kbrsi_print(out, "%-*s", KBRSI_LABEL_WIDTH, label);
+    kbrsi_put_wrapped(out, sentence, KBRSI_LABEL_WIDTH, "             ", KBRSI_FOR_TERMINAL);
+}
+
+/* A Lipschitz bound needs the dispersion in the user's units; otherwise it is a share of each range. */
+static double kbrsi_reported_dispersion(const kbrs_result *result) {
+    return (double)result->notes.dispersion / (result->problem.bound == KBRS_BOUND_LIPSCHITZ ? 1 : 2);
+}
+
+static void kbrsi_report_samples(kbrsi_writer *out, const kbrs_result *result, char *sentence) {
+    const kbrsi_notes *notes = &result->notes;
+    const size_t counts[] = {notes->offered - notes->used, notes->across_runs, notes->across_gaps, notes->incomplete, notes->unheld};
+    static const char *const causes[] = {"outside the limits", "across runs", "across gaps in time", "with an empty cell", "whose input was not held"};
+    kbrsi_append(sentence, KBRSI_SENTENCE, "%zu used", notes->used);
+    if (notes->period > 0) kbrsi_append(sentence, KBRSI_SENTENCE, ", with a time step of %.4g", (double)notes->period);
+    for (size_t k = 0, listed = 0; k < KBRSI_COUNT(counts); k++)
+        if (counts[k]) kbrsi_append(sentence, KBRSI_SENTENCE, "%s %zu %s", listed++ ? "," : "; left out:", counts[k], causes[k]);
+    kbrsi_tell(out, kbrsi_put_paragraph, "samples", sentence);
+    if (result->problem.bound == KBRS_BOUND_LIPSCHITZ)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "at most %.4g, in the problem's units", kbrsi_reported_dispersion(result));
+    else kbrsi_append(sentence, KBRSI_SENTENCE, "at most %.3g%% of each range", 100 * kbrsi_reported_dispersion(result));
+    kbrsi_tell(out, kbrsi_put_paragraph, "dispersion", sentence);
+}
+
+static void kbrsi_report_errors(kbrsi_writer *out, const kbrs_result *result) {
+    const kbrsi_lifting *lift = &result->lift;
+    size_t width = 10;
+    for (size_t i = 0; i < lift->size; i++) width = kbrsi_more(width, kbrsi_fewer(strlen(lift->names[i]), 24));
+    kbrsi_print(out, "%-*s%-*s  %-9s  %-9s  basis\n", KBRSI_LABEL_WIDTH, "error bound", (int)width, "coordinate", "typical", "largest");
+    for (size_t i = 0; i < lift->size; i++) {
+        const kbrsi_finding *finding = result->notes.findings + i;
+        kbrsi_print(out, "%*s", KBRSI_LABEL_WIDTH, "");
+        kbrsi_put_text(out, lift->names[i], KBRSI_FOR_TERMINAL);
+        kbrsi_print(out, "%*s", (int)(width + 2 - kbrsi_fewer(kbrsi_text_width(lift->names[i], strlen(lift->names[i])), width)), "");
+        if (finding->largest > 0) kbrsi_print(out, "%-9.3g  %-9.3g  ", (double)(finding->typical * lift->radius[i]), (double)(finding->largest * lift->radius[i]));
+        else kbrsi_print(out, "%-9s  %-9s  ", "-", "-");
+        kbrsi_print(out, "%s", kbrsi_method_of(finding));
+        if (finding->method == KBRSI_BY_LIPSCHITZ) kbrsi_print(out, " %.3g", (double)finding->lipschitz);
+        kbrsi_print(out, "\n");
+    }
+}
+
+/* The target's share, and that of up to ten steps. */
+static void kbrsi_report_shares(kbrsi_writer *out, const kbrs_result *result, size_t steps) {
+    const size_t shown = kbrsi_fewer(steps, 10);
+    kbrsi_print(out, "%-*s", KBRSI_LABEL_WIDTH - 1, "step");
+    for (size_t k = 0; k <= shown; k++) kbrsi_print(out, "%6zu", k ? k * steps / shown : 0);
+    kbrsi_print(out, "\n%-*s", KBRSI_LABEL_WIDTH - 1, "% of the box");
+    for (size_t k = 0; k <= shown; k++) {
+        const double percent = 100 * (double)result->notes.shares[k ? k * steps / shown : 0];
+        kbrsi_print(out, "%6.*f", percent < 1 ? 2 : 1, percent);
+    }
+    kbrsi_print(out, "\n");
+}
+
+static void kbrsi_report(kbrsi_writer *out, const kbrs_result *result) {
+    const kbrs_summary summary = kbrs_summarise(result);
+    char sentence[KBRSI_SENTENCE] = "";
+    if (summary.basis != KBRS_GIVEN) kbrsi_report_samples(out, result, sentence);
+    kbrsi_print(out, "%-*slift = ", KBRSI_LABEL_WIDTH, "lifting");
+    kbrsi_put_text(out, summary.lift, KBRSI_FOR_TERMINAL);
+    kbrsi_print(out, "%s\n", kbrsi_lift_is_auto(&result->problem) ? "  # chosen automatically" : "");
+    if (*result->notes.declined)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "%.400s was tried and gave a smaller set; models = local would keep it", result->notes.declined);
+    kbrsi_tell(out, kbrsi_put_paragraph, "", sentence);
+    kbrsi_report_errors(out, result);
+    kbrsi_report_shares(out, result, summary.steps);
+    kbrsi_append(sentence, KBRSI_SENTENCE, "%zu pieces in %zu steps; %zu bytes of tables", summary.pieces, summary.steps, summary.table_bytes);
+    if (result->notes.dropped) kbrsi_append(sentence, KBRSI_SENTENCE, "; %zu more pieces did not fit in max_bytes", result->notes.dropped);
+    kbrsi_tell(out, kbrsi_put_paragraph, "set", sentence);
+    kbrsi_put_paragraph(out, "guarantee", kbrsi_guarantee(result));
+    kbrsi_diagnose(out, result, kbrsi_put_paragraph);
+    if (result->peak) kbrsi_print(out, "%-*s%.2f s; peak memory %zu bytes\n", KBRSI_LABEL_WIDTH, "time", result->seconds, result->peak);
+}
+
+/* ---- [json] ---------------------------------------------------------------------------------
+ * The report and the pieces, for programs. */
+
+static void kbrsi_json_string(kbrsi_writer *out, const char *before, const char *text) {
+    kbrsi_print(out, "%s\"", before);
+    kbrsi_put_text(out, text, KBRSI_FOR_JSON);
+    kbrsi_print(out, "\"");
+}
+
+static void kbrsi_json_number(kbrsi_writer *out, const char *before, kbrs_real value) {
+    if (kbrsi_finite(value)) kbrsi_print(out, "%s%g", before, (double)value);
+    else kbrsi_print(out, "%snull", before);
+}
+
+static void kbrsi_json_names(kbrsi_writer *out, const char *before, const char *const *names, size_t count) {
+    kbrsi_print(out, "%s[", before);
+    for (size_t j = 0; j < count; j++) kbrsi_json_string(out, j ? ", " : "", names[j]);
+    kbrsi_print(out, "]");
+}
+
+static void kbrsi_json_vector(kbrsi_writer *out, const char *before, const kbrs_real *values, size_t count, size_t stride) {
+    kbrsi_print(out, "%s[", before);
+    for (size_t j = 0; j < count; j++) kbrsi_json_number(out, j ? ", " : "", values[j * stride]);
+    kbrsi_print(out, "]");
+}
+
+static void kbrsi_json_matrix(kbrsi_writer *out, const char *before, const kbrs_real *values, size_t rows, size_t columns, size_t stride) {
+    kbrsi_print(out, "%s[", before);
+    for (size_t i = 0; i < rows; i++) kbrsi_json_vector(out, i ? ", " : "", values + i * stride, columns, 1);
+    kbrsi_print(out, "]");
+}
+
+static void kbrsi_json_polytope(kbrsi_writer *out, const char *before, kbrs_polytope set) {
+    kbrsi_print(out, "%s", before);
+    kbrsi_json_matrix(out, "{\"H\": ", set.data, set.rows, set.dim, set.dim + 1);
+    kbrsi_json_vector(out, ", \"h\": ", set.rows ? set.data + set.dim : NULL, set.rows, set.dim + 1);
+    kbrsi_print(out, "}");
+}
+
+/* Opens the object with what both documents say. */
+static void kbrsi_json_head(kbrsi_writer *out, const kbrs_result *result) {
+    const kbrsi_frame *frame = &result->frame;
+    kbrsi_json_names(out, "{\n  \"states\": ", frame->names, frame->states);
+    kbrsi_json_names(out, ",\n  \"inputs\": ", frame->names + frame->states, frame->inputs);
+    kbrsi_json_names(out, ",\n  \"coordinates\": ", result->lift.names, result->lift.size);
+    kbrsi_json_string(out, ",\n  \"lift\": ", kbrs_summarise(result).lift);
+    kbrsi_json_string(out, ",\n  \"basis\": ", kbrsi_bases[result->notes.basis]);
+    kbrsi_json_string(out, ",\n  \"guarantee\": ", kbrsi_guarantee(result));
+}
+
+static void kbrsi_json_finding(kbrsi_writer *out, const char *label, const char *sentence) {
+    const int first = out->status == KBRS_OK && out->sink.at[out->sink.size - 1] == '[';
+    kbrsi_json_string(out, first ? "\n    {\"kind\": " : ",\n    {\"kind\": ", label);
+    kbrsi_json_string(out, ", \"text\": ", sentence);
+    kbrsi_print(out, "}");
+}
+
+static void kbrsi_json_errors(kbrsi_writer *out, const kbrs_result *result) {
+    static const char *const origins[] = {"fit", "gaps", "noise"};
+    kbrsi_print(out, ",\n  \"errors\": [");
+    for (size_t i = 0; i < result->lift.size; i++) {
+        const kbrsi_finding *finding = result->notes.findings + i;
+        kbrsi_json_string(out, i ? ",\n    {\"coordinate\": " : "\n    {\"coordinate\": ", result->lift.names[i]);
+        kbrsi_json_number(out, ", \"typical\": ", finding->typical * result->lift.radius[i]);
+        kbrsi_json_number(out, ", \"largest\": ", finding->largest * result->lift.radius[i]);
+        kbrsi_json_string(out, ", \"basis\": ", kbrsi_bases[finding->basis]);
+        kbrsi_json_string(out, ", \"source\": ", origins[kbrsi_origin_of(finding)]);
+        kbrsi_json_number(out, ", \"lipschitz\": ", finding->method == KBRSI_BY_LIPSCHITZ ? finding->lipschitz : KBRSI_INF);
+        kbrsi_json_number(out, ", \"undeclared_noise\": ", i < result->frame.states ? kbrsi_suggested_noise(result, i) : KBRSI_INF);
+        kbrsi_print(out, "}");
+    }
+    kbrsi_print(out, "\n  ]");
+}
+
+static void kbrsi_json_report(kbrsi_writer *out, const kbrs_result *result) {
+    const kbrs_summary summary = kbrs_summarise(result);
+    const kbrsi_notes *notes = &result->notes;
+    kbrsi_json_head(out, result);
+    kbrsi_json_string(out, ",\n  \"bound\": ", kbrsi_bounds[result->problem.bound]);
+    kbrsi_json_string(out, ",\n  \"models\": ", kbrsi_recipes[result->problem.models]);
+    kbrsi_print(out, ",\n  \"samples\": {\"used\": %zu, \"outside_limits\": %zu, \"across_runs\": %zu, \"across_gaps\": %zu, "
+                "\"incomplete\": %zu, \"unheld\": %zu, \"averaged\": %zu}", notes->used, notes->offered - notes->used,
+                notes->across_runs, notes->across_gaps, notes->incomplete, notes->unheld, notes->averaged);
+    kbrsi_json_number(out, ",\n  \"dispersion\": ", KBRSI_R(kbrsi_reported_dispersion(result)));
+    kbrsi_json_number(out, ",\n  \"supported\": ", notes->supported);
+    kbrsi_json_errors(out, result);
+    kbrsi_json_string(out, ",\n  \"bottleneck\": ", result->lift.names[kbrsi_bottleneck(result)]);
+    kbrsi_print(out, ",\n  \"horizon\": %zu,\n  \"steps\": %zu,\n  \"pieces\": %zu,\n  \"table_bytes\": %zu",
+                result->problem.horizon, summary.steps, summary.pieces, summary.table_bytes);
+    kbrsi_json_string(out, ",\n  \"stop\": ", kbrsi_stops[notes->stop]);
+    kbrsi_json_vector(out, ",\n  \"shares\": ", notes->shares, summary.steps + 1, 1);
+    kbrsi_print(out, ",\n  \"diagnosis\": [");
+    kbrsi_diagnose(out, result, kbrsi_json_finding);
+    kbrsi_print(out, "\n  ]");
+    if (result->peak) kbrsi_print(out, ",\n  \"seconds\": %.3f,\n  \"peak_bytes\": %zu", result->seconds, result->peak);
+    kbrsi_print(out, "\n}\n");
+}
+
+static kbrs_status kbrsi_json_pieces(kbrsi_writer *out, const kbrs_result *result) {
+    const size_t p = result->lift.size, m = result->frame.inputs;
+    kbrsi_json_head(out, result);
+    kbrsi_json_polytope(out, ",\n  \"target\": ", kbrsi_as_polytope(&result->target));
+    kbrsi_print(out, ",\n  \"pieces\": [");
+    for (size_t i = 0; i < result->records.count; i++) {
+        kbrs_piece piece;
+        KBRSI_TRY(kbrs_get_piece(out->ctx, result, i, &piece));
+        kbrsi_print(out, "%s\n    {\"step\": %zu", i ? "," : "", piece.step);
+        kbrsi_json_number(out, ", \"successor\": ", piece.successor < i ? KBRSI_R(piece.successor) : KBRSI_INF);
+        kbrsi_json_polytope(out, ", \"set\": ", piece.set);
+        kbrsi_json_matrix(out, ", \"A\": ", piece.model.A, p, p, p);
+        kbrsi_json_matrix(out, ", \"B\": ", piece.model.B, p, m, m);
+        kbrsi_json_vector(out, ", \"c\": ", piece.model.c, p, 1);
+        kbrsi_json_vector(out, ", \"w\": ", piece.model.w, p, 1);
+        kbrsi_json_polytope(out, ", \"domain\": ", piece.model.domain);
+        kbrsi_print(out, "}");
+        kbrs_free(out->ctx, piece.data);
+    }
+    kbrsi_print(out, "\n  ]\n}\n");
+    return KBRS_OK;
+}
+
+/* ---- [slice] --------------------------------------------------------------------------------
+ * The set on a plane through the states, as the controller itself answers there. */
+
+typedef struct {
+    const kbrs_result *result;
+    size_t axes[2]; /* with one state, both are 0 */
+    kbrs_real x[KBRS_MAX_STATES];
+    float *work;
+} kbrsi_slice;
+
+/* The promise at a place given as shares of the two ranges. */
+static int kbrsi_steps_at(kbrsi_slice *slice, kbrs_real across, kbrs_real up) {
+    kbrs_real u[KBRS_MAX_INPUTS];
+    for (size_t k = 2; k-- > 0;) {
+        const kbrs_range range = slice->result->problem.state[slice->axes[k]].range;
+        slice->x[slice->axes[k]] = kbrsi_clamp(range.lo + (k ? up : across) * (range.hi - range.lo), range);
+    }
+    return kbrsi_control(slice->result, slice->x, NULL, u, slice->work);
+}
+
+static int kbrsi_is_plotted(const kbrsi_slice *slice, size_t state) { return state == slice->axes[0] || state == slice->axes[1]; }
+
+static kbrs_status kbrsi_choose_axes(kbrs_context *ctx, kbrsi_slice *slice, kbrsi_span list) {
+    const kbrsi_frame *frame = &slice->result->frame;
+    for (size_t k = 0; k < 2; k++)
+        KBRSI_TRY(kbrsi_identify(ctx, kbrsi_next_item(&list), "state", kbrsi_first_names(frame, frame->states), slice->axes + k));
+    return list.at == list.end && slice->axes[0] != slice->axes[1] ? KBRS_OK : KBRSI_REFUSE("name two different states");
+}
+
+static kbrs_status kbrsi_fix_states(kbrs_context *ctx, kbrsi_slice *slice, kbrsi_span list) {
+    const kbrsi_frame *frame = &slice->result->frame;
+    for (size_t j = 0; list.at < list.end;) {
+        const kbrsi_span item = kbrsi_next_item(&list);
+        const char *equals = kbrsi_find(item, '=');
+        if (equals == item.end) return KBRSI_REFUSE("expected \"state = value\" and found \"%.*s\"", KBRSI_SHOW(item));
+        KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(item.at, equals)), "state", kbrsi_first_names(frame, frame->states), &j));
+        if (kbrsi_is_plotted(slice, j)) return KBRSI_REFUSE("%s is an axis of the picture; choose other axes", frame->names[j]);
+        const kbrs_range limits = frame->problem->state[j].range;
+        KBRSI_TRY(kbrsi_parse_within(ctx, kbrsi_trim(kbrsi_between(equals + 1, item.end)), (double)limits.lo, (double)limits.hi, slice->x + j));
+    }
+    return KBRS_OK;
+}
+
+/* Allocates in the scope. `view` may be NULL. */
+static kbrs_status kbrsi_new_slice(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view, kbrsi_slice *slice) {
+    const kbrsi_frame *frame = &result->frame;
+    kbrs_range target[KBRS_MAX_STATES];
+    slice->result = result;
+    slice->axes[0] = 0;
+    slice->axes[1] = frame->states > 1;
+    KBRSI_NEW(slice->work, float, result->work);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_target_box(ctx, result, target)));
+    for (size_t j = 0; j < frame->states; j++)
+        slice->x[j] = kbrsi_unscaled(frame, j, KBRSI_MATH(floor)(kbrsi_middle(target[j]) * 65536 + KBRSI_R(0.5)) / 65536);
+    if (view && view->axes) KBRSI_TRY(kbrsi_within(ctx, "axes", kbrsi_choose_axes(ctx, slice, kbrsi_whole(view->axes))));
+    return view && view->slice ? kbrsi_within(ctx, "slice", kbrsi_fix_states(ctx, slice, kbrsi_whole(view->slice))) : KBRS_OK;
+}
+
+/* "at p = 0, v = 0.5" for the states that are not drawn; "" if there are none. */
+static void kbrsi_describe_slice(const kbrsi_slice *slice, char *sentence) {
+    for (size_t j = 0; j < slice->result->frame.states; j++)
+        if (!kbrsi_is_plotted(slice, j))
+            kbrsi_append(sentence, KBRSI_SENTENCE, "%s %s = %.4g", *sentence ? "," : "at", slice->result->frame.names[j], (double)slice->x[j]);
+}
+
+static kbrs_status kbrsi_sketch(kbrsi_writer *out, const kbrs_result *result) {
+    enum { COLUMNS = 60 };
+    static const char shades[] = "#*+-.";
+    const int steps = (int)kbrs_summarise(result).steps, rows = result->frame.states > 1 ? 14 : 1;
+    char where[KBRSI_SENTENCE] = "";
+    kbrsi_slice slice;
+    KBRSI_TRY(kbrsi_new_slice(out->ctx, result, NULL, &slice));
+    const kbrs_range across = result->problem.state[0].range, up = result->problem.state[slice.axes[1]].range;
+    for (int row = rows; row-- > 0;) {
+        if (rows > 1 && (row == 0 || row == rows - 1)) kbrsi_print(out, "%11.4g |", (double)(row ? up.hi : up.lo));
+        else kbrsi_print(out, "%11s |", rows > 1 && row == rows / 2 ? result->frame.names[1] : "");
+        for (int column = 0; column < COLUMNS; column++) {
+            const int promise = kbrsi_steps_at(&slice, (KBRSI_R(column) + KBRSI_R(0.5)) / COLUMNS, (KBRSI_R(row) + KBRSI_R(0.5)) / KBRSI_R(rows));
+            kbrsi_print(out, "%c", promise < 0 ? ' ' : promise == 0 ? '@' : shades[(promise - 1) * 5 / steps]);
+        }
+        kbrsi_print(out, "|\n");
+    }
+    kbrsi_describe_slice(&slice, where);
+    kbrsi_print(out, "%13s%-20.4g%11s%29.4g\n", "", (double)across.lo, result->frame.names[0], (double)across.hi);
+    kbrsi_print(out, "%13s@ target; # * + - . from 1 to %d steps%s%s\n", "", steps, *where ? "; " : "", where);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_format_result(kbrs_context *ctx, const kbrs_result *result, kbrs_format format, kbrs_text *text) {
+    kbrsi_writer out = kbrsi_new_writer(ctx);
+    switch (format) {
+    case KBRS_FORMAT_RESULT: KBRSI_TRY(kbrsi_store_result(&out, result)); break;
+    case KBRS_FORMAT_REPORT: kbrsi_report(&out, result); break;
+    case KBRS_FORMAT_REPORT_JSON: kbrsi_json_report(&out, result); break;
+    case KBRS_FORMAT_PIECES_JSON: KBRSI_TRY(kbrsi_json_pieces(&out, result)); break;
+    case KBRS_FORMAT_SKETCH: KBRSI_TRY(kbrsi_sketch(&out, result)); break;
+    default: return KBRSI_REFUSE("there is no format %d", (int)format);
+    }
+    return kbrsi_deliver(&out, text);
+}
+
+KBRS_API kbrs_status kbrs_format_result(kbrs_context *ctx, const kbrs_result *result, kbrs_format format, kbrs_text *out) {
+    return KBRSI_SCOPED(kbrsi_format_result(ctx, result, format, out));
+}
+
+/* ---- [svg] ----------------------------------------------------------------------------------
+ * The picture. A slice of a lifted set is curved, so its outline is traced on a grid and each crossing
+ * is found by bisection. */
+
+enum {
+    KBRSI_GRID = 160, /* nodes along a side */
+    KBRSI_BANDS = 20, /* shades at most */
+    KBRSI_MAX_DOTS = 4000,
+    KBRSI_PLOT_LEFT = 72,
+    KBRSI_PLOT_TOP = 20,
+    KBRSI_PLOT_WIDTH = 520,
+    KBRSI_PLOT_HEIGHT = 400,
+    KBRSI_PLOT_BOTTOM = KBRSI_PLOT_TOP + KBRSI_PLOT_HEIGHT,
+    KBRSI_LEGEND_LEFT = KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH + 20
+};
+
+#define KBRSI_TARGET_STYLE "fill=\"#fff\" stroke=\"#000\" stroke-width=\"1.2\""
+#define KBRSI_PATH_STYLE "fill=\"none\" stroke=\"#d55e00\" stroke-width=\"2\" stroke-linejoin=\"round\""
+#define KBRSI_DOT_STYLE "fill=\"none\" stroke=\"#000\" stroke-opacity=\".45\" stroke-width=\"2\" stroke-linecap=\"round\""
+
+typedef struct {
+    kbrsi_writer out;
+    kbrsi_slice slice;
+    int16_t *steps;        /* [KBRSI_GRID][KBRSI_GRID] */
+    unsigned char *traced; /* likewise: whether the outline left of a node has been drawn */
+    int level;             /* the outline in hand is round promises up to this */
+} kbrsi_canvas;
+
+static int kbrsi_is_shaded(const kbrsi_canvas *canvas, int i, int j) {
+    if (i < 0 || j < 0 || i >= KBRSI_GRID || j >= KBRSI_GRID) return 0;
+    return canvas->steps[j * KBRSI_GRID + i] >= 0 && canvas->steps[j * KBRSI_GRID + i] <= canvas->level;
+}
+
+static void kbrsi_svg_point(kbrsi_writer *out, char command, kbrs_real across, kbrs_real up) {
+    kbrsi_print(out, "%c%.1f %.1f", command, KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH * (double)across, KBRSI_PLOT_BOTTOM - KBRSI_PLOT_HEIGHT * (double)up);
+}
+
+/* Where the outline crosses from a shaded node to its neighbour at (di, dj). */
+static void kbrsi_svg_crossing(kbrsi_canvas *canvas, char command, int i, int j, int di, int dj) {
+    const kbrs_real cell = 1 / KBRSI_R(KBRSI_GRID - 1);
+    const int framed = i + di < 0 || j + dj < 0 || i + di == KBRSI_GRID || j + dj == KBRSI_GRID;
+    kbrs_real across = KBRSI_R(i) * cell, up = KBRSI_R(j) * cell, stride = cell;
+    for (int halving = 0; halving < 4 && !framed; halving++) {
+        stride /= 2;
+        const int steps = kbrsi_steps_at(&canvas->slice, across + KBRSI_R(di) * stride, up + KBRSI_R(dj) * stride);
+        if (steps < 0 || steps > canvas->level) continue;
+        across += KBRSI_R(di) * stride;
+        up += KBRSI_R(dj) * stride;
+    }
+    kbrsi_svg_point(&canvas->out, command, across, up);
+}
+
+/* Walks once round the outline that passes left of a shaded node. (di, dj) points outwards. */
+static void kbrsi_svg_outline(kbrsi_canvas *canvas, int i, int j) {
+    int di = -1, dj = 0;
+    for (char command = 'M'; di != -1 || !canvas->traced[j * KBRSI_GRID + i]; command = 'L') {
+        const int ahead_i = -dj, ahead_j = di;
+        if (di == -1) canvas->traced[j * KBRSI_GRID + i] = 1;
+        kbrsi_svg_crossing(canvas, command, i, j, di, dj);
+        if (!kbrsi_is_shaded(canvas, i + ahead_i, j + ahead_j)) { /* round a corner */
+            di = ahead_i;
+            dj = ahead_j;
+            continue;
+        }
+        i += ahead_i;
+        j += ahead_j;
+        if (!kbrsi_is_shaded(canvas, i + di, j + dj)) continue;
+        i += di; /* into a corner */
+        j += dj;
+        di = -ahead_i;
+        dj = -ahead_j;
+    }
+    kbrsi_print(&canvas->out, "Z");
+}
+
+/* Lightness falls steadily from yellow to purple, so the order survives colour blindness and grey print. */
+static void kbrsi_svg_shade(kbrsi_writer *out, int band, int bands) {
+    static const unsigned char stops[5][3] = {{253, 231, 37}, {94, 201, 98}, {33, 145, 140}, {59, 82, 139}, {68, 1, 84}};
+    const int at = bands > 1 ? 399 * (band - 1) / (bands - 1) : 200, share = at % 100;
+    if (band == 0) kbrsi_print(out, KBRSI_TARGET_STYLE);
+    for (size_t k = 0; band > 0 && k < 3; k++)
+        kbrsi_print(out, "%s%d%s", k ? "," : "fill=\"rgb(", (stops[at / 100][k] * (100 - share) + stops[at / 100 + 1][k] * share) / 100, k == 2 ? ")\"" : "");
+}
+
+/* Draws the sets from the largest down to the target, and a legend entry for each. */
+static void kbrsi_svg_bands(kbrsi_canvas *canvas, int steps, int bands) {
+    kbrsi_writer *out = &canvas->out;
+    for (int band = bands; band >= 0; band--) {
+        const int top = KBRSI_PLOT_TOP + 22 + 15 * band;
+        canvas->level = band ? band * steps / bands : 0;
+        memset(canvas->traced, 0, (size_t)KBRSI_GRID * KBRSI_GRID);
+        kbrsi_print(out, "<g ");
+        kbrsi_svg_shade(out, band, bands);
+        kbrsi_print(out, "><rect x=\"%d\" y=\"%d\" width=\"20\" height=\"13\"/><path fill-rule=\"evenodd\" d=\"", KBRSI_LEGEND_LEFT, top);
+        for (int j = 0; j < KBRSI_GRID; j++)
+            for (int i = 0; i < KBRSI_GRID; i++)
+                if (kbrsi_is_shaded(canvas, i, j) && !kbrsi_is_shaded(canvas, i - 1, j) && !canvas->traced[j * KBRSI_GRID + i]) kbrsi_svg_outline(canvas, i, j);
+        kbrsi_print(out, "\"/></g>\n<text x=\"%d\" y=\"%d\" font-size=\"12\">", KBRSI_LEGEND_LEFT + 28, top + 11);
+        if (band) kbrsi_print(out, "%d</text>\n", canvas->level);
+        else kbrsi_print(out, "target</text>\n");
+    }
+    kbrsi_print(out, "<text x=\"%d\" y=\"%d\">steps</text>\n", KBRSI_LEGEND_LEFT, KBRSI_PLOT_TOP + 12);
+}
+
+/* Ticks at multiples of 1, 2 or 5 times a power of ten, and the state's header or name. */
+static void kbrsi_svg_axis(kbrsi_canvas *canvas, int upright) {
+    kbrsi_writer *out = &canvas->out;
+    const kbrs_result *result = canvas->slice.result;
+    const size_t state = canvas->slice.axes[upright];
+    const double lo = (double)result->problem.state[state].range.lo, span = 2 * (double)result->frame.radius[state];
+    const double decade = pow(10, floor(log10(span / 4))), ratio = span / 4 / decade;
+    const double gap = decade * (ratio < 2 ? 1 : ratio < 5 ? 2 : 5), first = ceil(lo / gap - 1e-6);
+    for (int k = 0; k < 12 && ((first + k) * gap - lo) / span < 1 + 1e-6; k++) {
+        const double value = (first + k) * gap, share = (value - lo) / span;
+        const double x = KBRSI_PLOT_LEFT + (upright ? 0 : KBRSI_PLOT_WIDTH * share), y = KBRSI_PLOT_BOTTOM - (upright ? KBRSI_PLOT_HEIGHT * share : 0);
+        kbrsi_print(out, "<path d=\"M%.1f %.1f%s\" stroke=\"#000\"/><text x=\"%.1f\" y=\"%.1f\" font-size=\"12\" text-anchor=\"%s\">%.*g</text>\n",
+                    x, y, upright ? "h-5" : "v5", x - 8 * upright, y + (upright ? 4 : 19), upright ? "end" : "middle", sizeof(kbrs_real) > 4 ? 12 : 6, value);
+    }
+    kbrsi_print(out, "<text transform=\"translate(%d %d)%s\" text-anchor=\"middle\">", upright ? 18 : KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH / 2,
+                upright ? KBRSI_PLOT_TOP + KBRSI_PLOT_HEIGHT / 2 : KBRSI_PLOT_BOTTOM + 40, upright ? " rotate(-90)" : "");
+    kbrsi_put_text(out, kbrsi_axis_column(&result->frame, state, "").header, KBRSI_FOR_XML);
+    kbrsi_print(out, "</text>\n");
+}
+
+/* The states of a CSV file, projected on the picture: as dots, or `joined` as a path. */
+static kbrs_status kbrsi_svg_states(kbrs_context *ctx, kbrsi_canvas *canvas, const kbrs_text *csv, int joined, int legend) {
+    kbrsi_writer *out = &canvas->out;
+    const kbrsi_frame *frame = &canvas->slice.result->frame;
+    kbrsi_reals states;
+    char command = 'M';
+    KBRSI_TRY(kbrsi_read_states(ctx, frame, csv, &states));
+    const size_t count = states.count / frame->states, picks = joined ? count : kbrsi_fewer(count, KBRSI_MAX_DOTS);
+    kbrsi_print(out, "<path %s d=\"M%d %dh%s\"/><text x=\"%d\" y=\"%d\" font-size=\"12\">%s</text>\n", joined ? KBRSI_PATH_STYLE : KBRSI_DOT_STYLE,
+                KBRSI_LEGEND_LEFT, legend, joined ? "20" : "0m10 0h0m10 0h0", KBRSI_LEGEND_LEFT + 28, legend + 4, joined ? "trajectory" : "samples");
+    kbrsi_print(out, "<path %s clip-path=\"url(#limits)\" d=\"", joined ? KBRSI_PATH_STYLE " marker-start=\"url(#state)\" marker-mid=\"url(#state)\" marker-end=\"url(#state)\"" : KBRSI_DOT_STYLE);
+    for (size_t k = 0; k < picks; k++) {
+        const kbrs_real *x = states.at + kbrsi_spread(k, picks, count) * frame->states;
+        kbrs_real at[2];
+        for (size_t a = 0; a < 2; a++) at[a] = (kbrsi_scaled(frame, canvas->slice.axes[a], x[canvas->slice.axes[a]]) + 1) / 2;
+        const int drawn = kbrsi_abs(at[0]) < 100 && kbrsi_abs(at[1]) < 100;
+        if (drawn) kbrsi_svg_point(out, command, at[0], frame->states > 1 ? at[1] : KBRSI_R(0.5));
+        if (drawn && !joined) kbrsi_print(out, "h0");
+        command = drawn && joined ? 'L' : 'M';
+    }
+    kbrsi_print(out, "\"/>\n");
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view, kbrs_text *text) {
+    const int steps = (int)kbrs_summarise(result).steps, bands = steps < KBRSI_BANDS ? steps : KBRSI_BANDS;
+    const int width = KBRSI_LEGEND_LEFT + 100, height = KBRSI_PLOT_BOTTOM + 72, legend = KBRSI_PLOT_TOP + 54 + 15 * bands;
+    char where[KBRSI_SENTENCE] = "";
+    kbrsi_canvas canvas;
+    kbrsi_writer *out = &canvas.out;
+    KBRSI_TRY(kbrsi_new_slice(ctx, result, view, &canvas.slice));
+    KBRSI_NEW(canvas.steps, int16_t, (size_t)KBRSI_GRID * KBRSI_GRID);
+    KBRSI_NEW(canvas.traced, unsigned char, (size_t)KBRSI_GRID * KBRSI_GRID);
+    for (int j = 0; j < KBRSI_GRID; j++) {
+        KBRSI_TRY(kbrsi_progress(ctx, "drawing", (size_t)j, KBRSI_GRID));
+        for (int i = 0; i < KBRSI_GRID; i++)
+            canvas.steps[j * KBRSI_GRID + i] = (int16_t)kbrsi_steps_at(&canvas.slice, KBRSI_R(i) / (KBRSI_GRID - 1), KBRSI_R(j) / (KBRSI_GRID - 1));
+    }
+    *out = kbrsi_new_writer(ctx);
+    kbrsi_print(out, "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"%d\" height=\"%d\" viewBox=\"0 0 %d %d\" "
+                "font-family=\"Helvetica, Arial, sans-serif\" font-size=\"14\">\n<title>States that reach the target, by steps</title>\n"
+                "<rect width=\"100%%\" height=\"100%%\" fill=\"#fff\"/>\n", width, height, width, height);
+    kbrsi_print(out, "<defs><clipPath id=\"limits\"><rect x=\"%d\" y=\"%d\" width=\"%d\" height=\"%d\"/></clipPath>\n"
+                "<marker id=\"state\" overflow=\"visible\"><circle r=\"1.6\" fill=\"#d55e00\" stroke=\"#fff\" stroke-width=\".5\"/></marker></defs>\n",
+                KBRSI_PLOT_LEFT, KBRSI_PLOT_TOP, KBRSI_PLOT_WIDTH, KBRSI_PLOT_HEIGHT);
+    kbrsi_print(out, "<path d=\"M%d %dh%dv%dh-%dZ\" fill=\"#f0f0f0\" stroke=\"#000\" stroke-width=\"2\"/>\n", KBRSI_PLOT_LEFT, KBRSI_PLOT_TOP,
+                KBRSI_PLOT_WIDTH, KBRSI_PLOT_HEIGHT, KBRSI_PLOT_WIDTH);
+    kbrsi_svg_bands(&canvas, steps, bands);
+    for (int upright = 0; upright < 1 + (result->frame.states > 1); upright++) kbrsi_svg_axis(&canvas, upright);
+    if (view && view->samples) KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_states(ctx, &canvas, view->samples, 0, legend + 18)));
+    if (view && view->trajectory) KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_states(ctx, &canvas, view->trajectory, 1, legend)));
+    kbrsi_describe_slice(&canvas.slice, where);
+    kbrsi_print(out, "<text x=\"%d\" y=\"%d\" font-size=\"11\" fill=\"#555\">Error bounds: %s.%s", KBRSI_PLOT_LEFT, height - 10, kbrsi_bases[result->notes.basis], *where ? " Slice " : "");
+    kbrsi_put_text(out, where, KBRSI_FOR_XML);
+    kbrsi_print(out, "</text>\n</svg>\n");
+    return kbrsi_deliver(out, text);
+}
+
+KBRS_API kbrs_status kbrs_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view, kbrs_text *out) {
+    return KBRSI_SCOPED(kbrsi_plot(ctx, result, view, out));
+}
+
+/* ---- [export] -------------------------------------------------------------------------------
+ * The controller as C: the tables, and kbrsi_control spelled out in single precision. What that
+ * rounds was paid for when the tables were made; see [piece]. */
+
+#define KBRSI_STACK_WORK 16 /* floats; a larger workspace is static */
+
+static void kbrsi_c_float(kbrsi_writer *out, const char *before, float value, const char *after) {
+    char digits[32] = "";
+    kbrsi_append(digits, sizeof digits, "%.9g", (double)value);
+    kbrsi_print(out, "%s%s%sf%s", before, digits, strpbrk(digits, ".e") ? "" : ".0", after);
+}
+
+/* The nearest float that is not above the value. */
+static float kbrsi_float_below(kbrs_real value) {
+    const float nearest = (float)value;
+    int exponent = 0;
+    if ((kbrs_real)nearest <= value) return nearest;
+    (void)frexp((double)value, &exponent);
+    return nearest - (float)ldexp(1, (exponent < FLT_MIN_EXP ? FLT_MIN_EXP : exponent) - FLT_MANT_DIG);
+}
+
+static void kbrsi_c_comment(kbrsi_writer *out, const char *label, const char *sentence) {
+    kbrsi_print(out, " * %-*s", KBRSI_LABEL_WIDTH - 1, label);
+    kbrsi_put_wrapped(out, sentence, KBRSI_LABEL_WIDTH + 2, " *             ", KBRSI_FOR_C_COMMENT);
+}
+
+static void kbrsi_c_warning(kbrsi_writer *out, const char *label, const char *sentence) {
+    if (!strcmp(label, "warning")) kbrsi_c_comment(out, label, sentence);
+}
+
+/* Multiply-adds of a call that tries every piece and takes every walk to its limit. */
+static double kbrsi_worst_work(const kbrs_result *result, int filters) {
+    const kbrs_table table = kbrsi_table_of(result);
+    double total = 0;
+    for (size_t i = 0; i < table.pieces; i++) {
+        const kbrsi_entry entry = kbrsi_entry_of(result, &table, i);
+        const double rows = (double)entry.rows, size = (double)entry.width + 1;
+        const double walks = 1 + (filters ? KBRSI_FILTER_ROUNDS : 0), move = rows * (size + 2) + (4 * size + 8) * size * size;
+        total += (double)kbrsi_entry_floats(&entry) + (entry.width > 1 ? walks * (KBRSI_MOVES(size) + 2) * move : 0);
+    }
+    return total;
+}
+
+static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+    const kbrs_summary summary = kbrs_summarise(result);
+    char sentence[KBRSI_SENTENCE] = "";
+    kbrsi_print(out, "/* A controller written by koopbrs " KBRS_VERSION ". Keep koopbrs.h beside it; no macro is needed.\n *\n"
+                " *     int %s_step(const float *x, float *u);\n"
+                " *     int %s_filter(const float *x, const float *wanted, float *u);\n *\n", name, name);
+    kbrsi_c_comment(out, "returns", "0 in the target, -1 outside the set or for a NaN, and else the promise: the target is at most that many "
+                    "steps away, and after u it is fewer. u is always within its limits. The filter gives the admissible input nearest to the one wanted.");
+    for (size_t j = 0; j < result->frame.axes; j++) {
+        const kbrs_range limits = kbrsi_limits_of(&result->problem, j);
+        char label[8] = "";
+        kbrsi_append(label, sizeof label, "%c[%zu]", j < summary.states ? 'x' : 'u', j < summary.states ? j : j - summary.states);
+        kbrsi_append(sentence, KBRSI_SENTENCE, "%s, within %.6g .. %.6g", result->frame.names[j], (double)limits.lo, (double)limits.hi);
+        if (j < summary.states && result->problem.state[j].noise > 0)
+            kbrsi_append(sentence, KBRSI_SENTENCE, ", measured to within %.6g", (double)result->problem.state[j].noise);
+        kbrsi_tell(out, kbrsi_c_comment, label, sentence);
+    }
+    kbrsi_append(sentence, KBRSI_SENTENCE, "%s Rounding is paid for, given IEEE floats, no -ffast-math, and a libm that is good to 4 ulp.", kbrsi_guarantee(result));
+    kbrsi_tell(out, kbrsi_c_comment, "guarantee", sentence);
+    kbrsi_diagnose(out, result, kbrsi_c_warning);
+    kbrsi_append(sentence, KBRSI_SENTENCE, "%zu pieces in %zu steps, %zu bytes of const tables, %zu bytes of workspace", summary.pieces, summary.steps, summary.table_bytes, 4 * result->work);
+    if (result->work > KBRSI_STACK_WORK) kbrsi_append(sentence, KBRSI_SENTENCE, ". That is static: to be reentrant, pass your own to %s_run", name);
+    kbrsi_tell(out, kbrsi_c_comment, "sizes", sentence);
+    kbrsi_append(sentence, KBRSI_SENTENCE, "at worst %.0f multiply-adds a step and %.0f for the filter, and the lifting: %.1000s",
+                 kbrsi_worst_work(result, 0), kbrsi_worst_work(result, 1), summary.lift);
+    kbrsi_tell(out, kbrsi_c_comment, "work", sentence);
+    kbrsi_print(out, " */\n\n#ifndef KBRS_EXPORT_%s\n#define KBRS_EXPORT_%s\n\n#include \"koopbrs.h\"\n\n", name, name);
+    kbrsi_print(out, "enum { %s_states = %zu, %s_inputs = %zu, %s_horizon = %zu };\n#define %s_work %zu\n\n", name, summary.states,
+                name, summary.inputs, name, summary.steps, name, result->work);
+}
+
+static void kbrsi_c_tables(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+    kbrsi_print(out, "static const uint16_t %s_shapes[] KBRS_FLASH = {", name);
+    for (size_t i = 0; i < result->shapes.count; i++) kbrsi_print(out, "%s%zu,", i % 16 ? " " : "\n    ", (size_t)result->shapes.at[i]);
+    kbrsi_print(out, "\n};\n\nstatic const float %s_values[] KBRS_FLASH = {", name);
+    for (size_t i = 0; i < result->values.count; i++) kbrsi_c_float(out, i % 6 ? " " : "\n    ", result->values.at[i], ",");
+    kbrsi_print(out, "%s\n};\n\n", result->values.count ? "" : "0");
+}
+
+/* One instruction, on the stack t[] whose top it leaves at `at`. */
+static void kbrsi_c_instruction(kbrsi_writer *out, const kbrsi_instruction *step, size_t at) {
+    const kbrsi_op op = step->op;
+    kbrsi_print(out, "    t[%zu] = ", at);
+    if (op == KBRSI_OP_NUMBER) kbrsi_c_float(out, "", (float)step->number, "");
+    else if (op == KBRSI_OP_VARIABLE) kbrsi_print(out, "x[%d]", (int)step->index);
+    else if (op < KBRSI_OP_POW) kbrsi_print(out, "t[%zu] %c t[%zu]", at, "+-*/"[op - KBRSI_OP_ADD], at + 1);
+    else if (op == KBRSI_OP_MIN || op == KBRSI_OP_MAX) kbrsi_print(out, "t[%zu] %c t[%zu] ? t[%zu] : t[%zu]", at, op == KBRSI_OP_MIN ? '<' : '>', at + 1, at, at + 1);
+    else if (op == KBRSI_OP_SIGN) kbrsi_print(out, "(float)((t[%zu] > 0) - (t[%zu] < 0))", at, at);
+    else if (op == KBRSI_OP_NEGATE) kbrsi_print(out, "-t[%zu]", at);
+    else if (op < KBRSI_OP_SIN) kbrsi_print(out, "(float)%sf(t[%zu], t[%zu])", kbrsi_functions[op - KBRSI_OP_POW], at, at + 1);
+    else if (op != KBRSI_OP_RAISE) kbrsi_print(out, "(float)%sf(t[%zu])", op == KBRSI_OP_ABS ? "fabs" : kbrsi_functions[op - KBRSI_OP_POW], at);
+    for (unsigned k = 0; op == KBRSI_OP_RAISE && k < step->index; k++) kbrsi_print(out, "%st[%zu]", k ? " * " : "", at);
+    kbrsi_print(out, ";\n");
+}
+
+static void kbrsi_c_scaled(kbrsi_writer *out, kbrs_real centre, kbrs_real radius) {
+    kbrsi_c_float(out, centre < 0 ? " + " : " - ", (float)kbrsi_abs(centre), ") / ");
+    kbrsi_c_float(out, "", (float)radius, ";\n");
+}
+
+static void kbrsi_c_lifting(kbrsi_writer *out, const kbrsi_lifting *lift, const char *name) {
+    const size_t n = lift->frame->states;
+    size_t deepest = 0;
+    for (const kbrsi_formula *formula = lift->formulas; lift->extras && formula < lift->formulas + lift->extras; formula++)
+        for (size_t k = 0, depth = 0; k < formula->count; k++) deepest = kbrsi_more(deepest, depth = depth + 1 - kbrsi_operands(formula->at[k].op));
+    kbrsi_print(out, "/* psi(x), scaled to [-1, 1]. */\nstatic inline void %s_lift(const float *x, float *z) {\n", name);
+    if (deepest) kbrsi_print(out, "    float t[%zu];\n", deepest);
+    for (size_t i = 0; i < lift->size; i++) {
+        for (size_t k = 0, depth = 0; i >= n && k < lift->formulas[i - n].count; k++) {
+            depth = depth + 1 - kbrsi_operands(lift->formulas[i - n].at[k].op);
+            kbrsi_c_instruction(out, lift->formulas[i - n].at + k, depth - 1);
+        }
+        kbrsi_print(out, "    z[%zu] = (%c[%zu]", i, i < n ? 'x' : 't', i < n ? i : 0);
+        kbrsi_c_scaled(out, lift->centre[i], lift->radius[i]);
+    }
+    kbrsi_print(out, "}\n\n");
+}
+
+/* Whether the limits have this row too. */
+static int kbrsi_is_limit(const kbrs_result *result, const kbrs_real *row) {
+    for (size_t i = 0; i < result->limits.rows; i++)
+        if (!memcmp(row, kbrsi_row(&result->limits, i), (result->limits.dim + 1) * sizeof *row)) return 1;
+    return 0;
+}
+
+/* The test for the limits or the target. A range is tested on x itself, with its end rounded inwards;
+ * for the target strictly, so that no state outside is rounded into it. An inequality is tested on z,
+ * within the margin that every piece keeps from it. */
+static kbrs_status kbrsi_c_region(kbrs_context *ctx, kbrsi_writer *out, const kbrs_result *result, const kbrsi_rows *region) {
+    const size_t n = region->dim;
+    const int target = region == &result->target;
+    const char *joint = "";
+    kbrsi_rows scaled;
+    KBRSI_TRY(kbrsi_new_rows(ctx, n, region->rows, &scaled));
+    kbrsi_add_scaled_rows(&scaled, &result->frame, region);
+    for (size_t i = 0; i < region->rows; i++) {
+        const kbrs_real *row = kbrsi_row(region, i), *over_z = kbrsi_row(&scaled, i);
+        const int strict = target && row[n] != 0;
+        const float end = strict ? (float)row[n] : kbrsi_float_below(row[n]);
+        if (target && kbrsi_is_limit(result, row)) continue;
+        kbrsi_print(out, "%s", joint);
+        joint = " &&\n        ";
+        for (size_t j = 0; i < 2 * n && j < n; j++) {
+            if (row[j] == 0) continue;
+            kbrsi_print(out, "x[%zu] %c%s", j, row[j] > 0 ? '<' : '>', strict ? "" : "=");
+            kbrsi_c_float(out, " ", row[j] > 0 ? end : -end, "");
+        }
+        for (size_t j = 0; i >= 2 * n && j < n; j++) {
+            kbrsi_c_float(out, j ? " + " : "", (float)over_z[j], "");
+            kbrsi_print(out, " * z[%zu]", j);
+        }
+        if (i >= 2 * n) kbrsi_c_float(out, " <= ", (float)kbrsi_clamp(over_z[n] - kbrsi_margin(result, over_z, n), kbrsi_range(-100, 100)), "");
+    }
+    kbrsi_print(out, "%s", *joint ? "" : "1");
+    return KBRS_OK;
+}
+
+static void kbrsi_c_input(kbrsi_writer *out, const kbrs_result *result, size_t j) {
+    const size_t axis = result->frame.states + j;
+    const float lo = -kbrsi_float_below(-result->problem.input[j].range.lo), hi = kbrsi_float_below(result->problem.input[j].range.hi);
+    kbrsi_print(out, "    if (steps <= 0) u[%zu] = ", j);
+    kbrsi_c_float(out, "", (float)result->idle[j], ";\n");
+    kbrsi_print(out, "    else if (wanted && y[%zu] == wish[%zu]) u[%zu] = wanted[%zu];\n    else u[%zu] = y[%zu]", j, j, j, j, j, j);
+    kbrsi_c_float(out, " * ", (float)result->frame.radius[axis], "");
+    kbrsi_c_float(out, " + ", (float)result->frame.centre[axis], ";\n");
+    for (int upper = 0; upper < 2; upper++) {
+        kbrsi_print(out, "    if (u[%zu] %c ", j, upper ? '>' : '<');
+        kbrsi_c_float(out, "", upper ? hi : lo, ")");
+        kbrsi_print(out, " u[%zu] = ", j);
+        kbrsi_c_float(out, "", upper ? hi : lo, ";\n");
+    }
+}
+
+static kbrs_status kbrsi_c_functions(kbrs_context *ctx, kbrsi_writer *out, const kbrs_result *result, const char *name) {
+    const size_t n = result->frame.states, m = result->frame.inputs, p = result->lift.size;
+    kbrsi_print(out, "/* `wanted` may be NULL; `work` has %s_work floats. */\n"
+                "static inline int %s_run(const float *x, const float *wanted, float *u, float *work) {\n"
+                "    const kbrs_table table = {%zu, %zu, %zu, %s_shapes, %s_values, 1};\n"
+                "    float z[%zu], wish[%zu] = {0}, y[%zu] = {0};\n    int steps = -1;\n    %s_lift(x, z);\n",
+                name, name, p, m, result->records.count, name, name, p, m, m, name);
+    for (size_t j = 0; j < m; j++) {
+        kbrsi_print(out, "    if (wanted) wish[%zu] = (wanted[%zu]", j, j);
+        kbrsi_c_scaled(out, result->frame.centre[n + j], result->frame.radius[n + j]);
+    }
+    kbrsi_print(out, "    const int within_limits =\n        ");
+    KBRSI_TRY(kbrsi_c_region(ctx, out, result, &result->limits));
+    kbrsi_print(out, ";\n    const int in_target =\n        ");
+    KBRSI_TRY(kbrsi_c_region(ctx, out, result, &result->target));
+    kbrsi_print(out, ";\n    if (within_limits) steps = in_target ? 0 : kbrs_table_step(&table, z, wanted ? wish : NULL, y, work);\n");
+    for (size_t j = 0; j < m; j++) kbrsi_c_input(out, result, j);
+    kbrsi_print(out, "    return steps;\n}\n\nstatic inline int %s_filter(const float *x, const float *wanted, float *u) {\n"
+                "    %sfloat work[%s_work];\n    return %s_run(x, wanted, u, work);\n}\n\n"
+                "static inline int %s_step(const float *x, float *u) { return %s_filter(x, NULL, u); }\n\n#endif\n",
+                name, result->work > KBRSI_STACK_WORK ? "static " : "", name, name, name, name);
+    return KBRS_OK;
+}
+
+/* Whether every constant of the controller is well within the range of a float. */
+static int kbrsi_suits_floats(const kbrs_result *result) {
+    const kbrsi_units units = kbrsi_units_of(&result->lift);
+    const kbrs_real huge = KBRSI_R(1e30);
+    int suits = result->notes.single != 0;
+    for (size_t j = 0; j < kbrsi_columns(&result->lift); j++) suits &= kbrsi_abs(units.centre[j]) + units.radius[j] < huge && units.radius[j] > 1 / huge;
+    for (size_t k = 0; k < result->lift.extras; k++) {
+        for (size_t i = 0; i < result->lift.formulas[k].count; i++) {
+            const kbrs_real size = kbrsi_abs(result->lift.formulas[k].at[i].number);
+            suits &= size == 0 || (size < huge && size > 1 / huge);
+        }
+    }
+    return suits;
+}
+
+static kbrs_status kbrsi_export(kbrs_context *ctx, const kbrs_result *result, const char *name, kbrs_text *text) {
+    const kbrsi_span span = kbrsi_whole(name);
+    if (!*name || *name == '_' || kbrsi_name_end(span) < span.end || !kbrsi_is_ascii(span) || kbrsi_length(span) > 40 || kbrsi_starts_with(span, "kbrs"))
+        return KBRSI_REFUSE("\"%.60s\" cannot name a controller: use up to 40 ASCII letters, digits and _, starting with a letter and not with kbrs", name);
+    KBRSI_TRY(kbrsi_need_text_lifting(ctx, result));
+    if (result->records.count == 0) return KBRSI_REFUSE("the set is empty, so there is no controller to export");
+    if (!kbrsi_suits_floats(result))
+        return KBRSI_REFUSE("single precision is too coarse for these limits or this lifting; move the origin of each state and input near its range, and solve again");
+    kbrsi_writer out = kbrsi_new_writer(ctx);
+    kbrsi_c_preface(&out, result, name);
+    kbrsi_c_tables(&out, result, name);
+    kbrsi_c_lifting(&out, &result->lift, name);
+    KBRSI_TRY(kbrsi_c_functions(ctx, &out, result, name));
+    return kbrsi_deliver(&out, text);
+}
+
+KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, const char *name, kbrs_text *out) {
+    return KBRSI_SCOPED(kbrsi_export(ctx, result, name, out));
+}
+
+/* ---- [files] --------------------------------------------------------------------------------
+ * Thin wrappers round stdio. */
+
+#ifndef KOOPBRS_NO_STDIO
+
+static kbrs_status kbrsi_io_error(kbrs_context *ctx, const char *path, const char *verb) {
+    return KBRSI_FAIL(KBRS_IO_ERROR, "%.200s: cannot %s it: %s", path, verb, errno ? strerror(errno) : "input or output failed");
+}
+
+/* A file that knows its size is refused before it is read. */
+static kbrs_status kbrsi_read_stream(kbrs_context *ctx, FILE *file, const char *name, size_t limit, kbrs_text *text) {
+    kbrsi_writer out = kbrsi_new_writer(ctx);
+    const long start = ftell(file), end = start >= 0 && !fseek(file, 0, SEEK_END) ? ftell(file) : start;
+    if (end > start && fseek(file, start, SEEK_SET)) return kbrsi_io_error(ctx, name, "read");
+    const int first = getc(file);
+    if (first == EOF ? ferror(file) : ungetc(first, file) == EOF) return kbrsi_io_error(ctx, name, "read");
+    KBRSI_TRY(kbrsi_check_size(ctx, name, end > start ? (uint64_t)(end - start) : 0, limit));
+    for (size_t room = (end > start ? (size_t)(end - start) : 0) + 1; !feof(file) && kbrsi_writer_room(&out, room); room = 4096) {
+        out.sink.size += fread(out.sink.at + out.sink.size, 1, out.sink.capacity - out.sink.size - 1, file);
+        if (ferror(file)) return kbrsi_io_error(ctx, name, "read");
+        KBRSI_TRY(kbrsi_check_size(ctx, name, out.sink.size, limit));
+    }
+    if (out.status != KBRS_OK) return KBRSI_FAIL(out.status, "%.200s: %s", name, ctx->message);
+    KBRSI_TRY(kbrsi_deliver(&out, text));
+    text->name = name;
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_read_file(kbrs_context *ctx, const char *path, size_t limit, kbrs_text *out) {
+    if (!strcmp(path, "-")) return KBRSI_SCOPED(kbrsi_read_stream(ctx, stdin, "stdin", limit, out));
+    FILE *file = fopen(path, "rb");
+    if (!file) return kbrsi_io_error(ctx, path, "open");
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_read_stream(ctx, file, path, limit, out));
+    (void)fclose(file);
+    return status;
+}
+
+/* Returns whether all was written and the file closed. */
+static int kbrsi_write_stream(FILE *file, const kbrs_text *text) {
+    if (!file) return 0;
+    const int whole = fwrite(text->data, 1, text->size, file) == text->size;
+    return !(file == stdout ? fflush(file) : fclose(file)) && whole;
+}
+
+/* A name beside `path` that no file has yet, in the scope. */
+static kbrs_status kbrsi_spare_name(kbrs_context *ctx, const char *path, const char **out) {
+    const size_t capacity = strlen(path) + 16;
+    KBRSI_LOCAL(name, char, capacity);
+    *out = name;
+    for (int k = 0; k < 10000; k++) {
+        name[0] = 0;
+        kbrsi_append(name, capacity, "%s.%d.tmp", path, k);
+        FILE *taken = fopen(name, "rb");
+        if (!taken) return KBRS_OK;
+        (void)fclose(taken);
+    }
+    return KBRSI_FAIL(KBRS_IO_ERROR, "%.200s: cannot write it: remove the .tmp files beside it", path);
+}
+
+static kbrs_status kbrsi_replace_file(kbrs_context *ctx, const char *path, const kbrs_text *text) {
+    const char *fresh = NULL;
+    KBRSI_TRY(kbrsi_spare_name(ctx, path, &fresh));
+    errno = 0;
+    const int written = kbrsi_write_stream(fopen(fresh, "wb"), text);
+    if (written && !rename(fresh, path)) return KBRS_OK;
+#ifdef _WIN32 /* rename does not replace there, so the old file steps aside */
+    const char *old = NULL;
+    FILE *existing = written ? fopen(path, "rb") : NULL;
+    if (existing && !fclose(existing) && kbrsi_spare_name(ctx, path, &old) == KBRS_OK && !rename(path, old)) {
+        const int moved = !rename(fresh, path);
+        (void)(moved ? remove(old) : rename(old, path));
+        if (moved) return KBRS_OK;
+    }
+#endif
+    const kbrs_status status = kbrsi_io_error(ctx, path, "write");
+    (void)remove(fresh);
+    return status;
+}
+
+KBRS_API kbrs_status kbrs_write_file(kbrs_context *ctx, const char *path, const kbrs_text *text) {
+    const int standard = !strcmp(path, "-");
+    const int device = !strncmp(path, "/dev/", 5) && strncmp(path, "/dev/shm/", 9) != 0; /* must not be replaced */
+    errno = 0;
+    if (!standard && !device) return KBRSI_SCOPED(kbrsi_replace_file(ctx, path, text));
+    return kbrsi_write_stream(standard ? stdout : fopen(path, "wb"), text) ? KBRS_OK : kbrsi_io_error(ctx, standard ? "stdout" : path, "write");
+}
+
+static kbrs_status kbrsi_read_data_file(kbrs_context *ctx, const kbrs_problem *problem, kbrsi_span folder, kbrsi_span item, kbrs_samples *samples) {
+    const int absolute = kbrsi_starts_with(item, "/") || kbrsi_starts_with(item, "\\") || (kbrsi_length(item) > 1 && item.at[1] == ':');
+    kbrsi_writer joined = kbrsi_new_writer(ctx);
+    const char *path = NULL;
+    kbrs_text text = {NULL, 0, NULL};
+    if (!absolute && !kbrsi_equals(item, "-")) kbrsi_put(&joined, folder.at, kbrsi_length(folder));
+    for (const char *at = item.at; at < item.end; at++) kbrsi_put(&joined, *at == '\\' ? "/" : at, 1);
+    KBRSI_TRY(kbrsi_written(&joined, &path));
+    KBRSI_TRY(kbrs_read_file(ctx, path, (size_t)KBRS_MAX_TEXT, &text));
+    kbrsi_take_back(ctx, text.data);
+    return kbrs_parse_samples(ctx, problem, &text, samples);
+}
+
+KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *problem, const char *problem_path, kbrs_samples *out) {
+    kbrsi_span folder = kbrsi_whole(problem_path ? problem_path : "");
+    memset(out, 0, sizeof *out);
+    if (!problem->data) return KBRSI_REFUSE("the problem has no data; add a line such as \"data = log.csv\" under [problem]");
+    while (folder.end > folder.at && folder.end[-1] != '/' && folder.end[-1] != '\\') folder.end--;
+    for (kbrsi_span list = kbrsi_whole(problem->data); list.at < list.end;) {
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_read_data_file(ctx, problem, folder, kbrsi_unquote(kbrsi_next_item(&list)), out));
+        if (status == KBRS_OK) continue;
+        kbrs_free(ctx, out->data);
+        memset(out, 0, sizeof *out);
+        return status;
+    }
+    return KBRS_OK;
+}
+
+#endif /* KOOPBRS_NO_STDIO */
 
 #endif /* KOOPBRS_IMPLEMENTATION */

@@ -1,0 +1,300 @@
+/* koopbrs: the command line. Argument handling over the public API of koopbrs.h, and nothing else. */
+
+#if defined(__unix__) || defined(__APPLE__)
+#define _POSIX_C_SOURCE 200112L /* NOLINT: for isatty, which C99 lacks */
+#include <unistd.h>
+#define IS_TERMINAL(descriptor) isatty(descriptor)
+#elif defined(_WIN32)
+#include <fcntl.h>
+#include <io.h>
+#define IS_TERMINAL(descriptor) _isatty(descriptor)
+#else
+#define IS_TERMINAL(descriptor) 0
+#endif
+
+#define KOOPBRS_IMPLEMENTATION
+#include "koopbrs.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static const char usage[] =
+    "koopbrs: the states from which a target can be reached, and a controller that gets\n"
+    "there, from samples of an unknown plant.\n"
+    "\n"
+    "  koopbrs init data.csv                    draft a problem file for the data\n"
+    "  koopbrs solve problem.ini                find the set, and print a report\n"
+    "      -o result.kbrs                         keep the result\n"
+    "      --json                                 the report as JSON\n"
+    "  koopbrs report result.kbrs [--json]      print that report again\n"
+    "  koopbrs query result.kbrs states.csv     steps and an input for each state\n"
+    "  koopbrs check result.kbrs fresh.csv      test the error bounds on fresh samples\n"
+    "  koopbrs plot result.kbrs -o set.svg      draw the set\n"
+    "      --axes x,y  --slice z=0,w=1            the plane to draw\n"
+    "      --samples data.csv                     add states as dots\n"
+    "      --trajectory run.csv                   add states as a path\n"
+    "  koopbrs export result.kbrs -o ctl.h      the controller as C, in single precision\n"
+    "      --name ctl                             defines ctl_step and ctl_filter\n"
+    "      --json                                 instead: every model and polytope\n"
+    "  koopbrs sample problem.ini               data from [dynamics]\n"
+    "  koopbrs simulate problem.ini result.kbrs --from pi,0\n"
+    "                                           a closed loop on [dynamics]\n"
+    "  koopbrs --help | --version\n"
+    "\n"
+    "Every command takes -o FILE. A file named - is standard input or output.\n"
+    "Exit status: 0 done; 1 a negative answer (empty set, failed check, target not\n"
+    "reached); 2 bad input or usage. The README describes the file formats.\n";
+
+typedef enum { DONE, NEGATIVE, FAILED } outcome;
+
+typedef enum { OUTPUT, JSON, FROM, NAME, AXES, SLICE, SAMPLES, TRAJECTORY, OPTIONS } option;
+
+static const char *const option_names[OPTIONS] = {"--output", "--json",  "--from",    "--name",
+                                                  "--axes",   "--slice", "--samples", "--trajectory"};
+
+/* All that one run has; main frees it. */
+typedef struct {
+    kbrs_context ctx;
+    const char *files[2], *options[OPTIONS];
+    kbrs_problem *problem;
+    kbrs_result *result;
+    kbrs_samples samples;
+    kbrs_text texts[2], out;
+    int positive;     /* the answer */
+    int shown;        /* the percentage on the terminal, or -1 */
+    const char *about; /* the file that an error is about, if its message names none */
+} session;
+
+#define TRY(call) \
+    do { \
+        const kbrs_status tried = (call); \
+        if (tried != KBRS_OK) return tried; \
+    } while (0)
+
+static int show_progress(void *user, const char *stage, size_t done, size_t total) {
+    session *run = (session *)user;
+    const int percent = (int)(100 * done / total);
+    if (percent != run->shown) (void)fprintf(stderr, "\r%-10s%3d%%", stage, percent);
+    run->shown = percent;
+    return 0;
+}
+
+static void clear_progress(session *run) {
+    if (run->shown >= 0) (void)fprintf(stderr, "\r%14s\r", "");
+    run->shown = -1;
+}
+
+static void forget(session *run, kbrs_text *text) {
+    kbrs_free(&run->ctx, text->data);
+    text->data = NULL;
+}
+
+static kbrs_status read_text(session *run, const char *path, size_t slot) {
+    forget(run, run->texts + slot);
+    return kbrs_read_file(&run->ctx, path, KBRS_MAX_TEXT, run->texts + slot);
+}
+
+static kbrs_status read_problem(session *run) {
+    TRY(kbrs_read_file(&run->ctx, run->files[0], KBRS_MAX_PROBLEM_TEXT, run->texts));
+    return kbrs_parse_problem(&run->ctx, run->texts, &run->problem);
+}
+
+static kbrs_status read_result(session *run, const char *path) {
+    TRY(read_text(run, path, 0));
+    return kbrs_parse_result(&run->ctx, run->texts, &run->result);
+}
+
+static kbrs_status write_out(session *run, const char *path) {
+    clear_progress(run);
+    run->about = NULL;
+    TRY(kbrs_write_file(&run->ctx, path ? path : "-", &run->out));
+    forget(run, &run->out);
+    return KBRS_OK;
+}
+
+static kbrs_status format_report(session *run) {
+    return kbrs_format_result(&run->ctx, run->result, run->options[JSON] ? KBRS_FORMAT_REPORT_JSON : KBRS_FORMAT_REPORT, &run->out);
+}
+
+/* Each command leaves its answer in `out`. */
+
+static kbrs_status init(session *run) {
+    TRY(read_text(run, run->files[0], 0));
+    return kbrs_draft_problem(&run->ctx, run->texts, &run->out);
+}
+
+/* Here -o names the result. The report goes to standard output, unless the result does. */
+static kbrs_status solve(session *run) {
+    const char *path = run->options[OUTPUT];
+    TRY(read_problem(run));
+    const int simulated = !run->problem->data && run->problem->state[0].dynamics;
+    if (run->problem->data) TRY(kbrs_read_samples(&run->ctx, run->problem, run->files[0], &run->samples));
+    run->about = run->texts[0].name;
+    if (simulated) TRY(kbrs_sample(&run->ctx, run->problem, &run->samples));
+    else if (!run->problem->data) TRY(kbrs_read_samples(&run->ctx, run->problem, NULL, &run->samples));
+    TRY(kbrs_solve(&run->ctx, run->problem, &run->samples, &run->result));
+    run->positive = kbrs_summarise(run->result).pieces > 0;
+    if (path) {
+        TRY(kbrs_format_result(&run->ctx, run->result, KBRS_FORMAT_RESULT, &run->out));
+        if (!strcmp(path, "-")) return KBRS_OK;
+        TRY(write_out(run, path));
+        run->options[OUTPUT] = NULL;
+    }
+    if (run->positive && !run->options[JSON] && IS_TERMINAL(1)) {
+        TRY(kbrs_format_result(&run->ctx, run->result, KBRS_FORMAT_SKETCH, &run->out));
+        TRY(write_out(run, NULL));
+    }
+    return format_report(run);
+}
+
+static kbrs_status report(session *run) {
+    TRY(read_result(run, run->files[0]));
+    return format_report(run);
+}
+
+static kbrs_status query(session *run) {
+    TRY(read_result(run, run->files[0]));
+    TRY(read_text(run, run->files[1], 0));
+    return kbrs_query_csv(&run->ctx, run->result, run->texts, &run->out);
+}
+
+static kbrs_status check(session *run) {
+    TRY(read_result(run, run->files[0]));
+    TRY(read_text(run, run->files[1], 0));
+    return kbrs_check(&run->ctx, run->result, run->texts, &run->out, &run->positive);
+}
+
+static kbrs_status plot(session *run) {
+    const char *samples = run->options[SAMPLES], *trajectory = run->options[TRAJECTORY];
+    const kbrs_view view = {run->options[AXES], run->options[SLICE], samples ? run->texts : NULL, trajectory ? run->texts + 1 : NULL};
+    TRY(read_result(run, run->files[0]));
+    if (samples) TRY(read_text(run, samples, 0));
+    if (trajectory) TRY(read_text(run, trajectory, 1));
+    return kbrs_plot(&run->ctx, run->result, &view, &run->out);
+}
+
+static kbrs_status export_result(session *run) {
+    TRY(read_result(run, run->files[0]));
+    run->about = run->texts[0].name;
+    if (run->options[JSON]) return kbrs_format_result(&run->ctx, run->result, KBRS_FORMAT_PIECES_JSON, &run->out);
+    return kbrs_export(&run->ctx, run->result, run->options[NAME] ? run->options[NAME] : "ctl", &run->out);
+}
+
+static kbrs_status sample(session *run) {
+    TRY(read_problem(run));
+    run->about = run->texts[0].name;
+    TRY(kbrs_sample(&run->ctx, run->problem, &run->samples));
+    return kbrs_format_samples(&run->ctx, run->problem, &run->samples, &run->out);
+}
+
+static kbrs_status simulate(session *run) {
+    const kbrs_text start = {run->options[FROM], strlen(run->options[FROM]), "--from"};
+    kbrs_real from[KBRS_MAX_STATES];
+    TRY(read_problem(run));
+    TRY(read_result(run, run->files[1]));
+    TRY(kbrs_parse_numbers(&run->ctx, &start, run->problem->states, from));
+    run->about = run->files[0];
+    TRY(kbrs_simulate(&run->ctx, run->problem, run->result, from, &run->out, &run->positive));
+    (void)fprintf(stderr, "%s\n", run->ctx.message);
+    return KBRS_OK;
+}
+
+typedef struct {
+    const char *name, *operands;
+    size_t files;
+    unsigned options; /* a bit for each that it takes, besides the output */
+    kbrs_status (*perform)(session *run);
+} command;
+
+static const command commands[] = {
+    {"init", "data.csv", 1, 0, init},
+    {"solve", "problem.ini", 1, 1U << JSON, solve},
+    {"report", "result.kbrs", 1, 1U << JSON, report},
+    {"query", "result.kbrs states.csv", 2, 0, query},
+    {"check", "result.kbrs fresh.csv", 2, 0, check},
+    {"plot", "result.kbrs", 1, 1U << AXES | 1U << SLICE | 1U << SAMPLES | 1U << TRAJECTORY, plot},
+    {"export", "result.kbrs", 1, 1U << NAME | 1U << JSON, export_result},
+    {"sample", "problem.ini", 1, 0, sample},
+    {"simulate", "problem.ini result.kbrs --from x1,x2,...", 2, 1U << FROM, simulate}};
+
+static outcome misuse(const char *subject, const char *complaint, const char *object) {
+    (void)fprintf(stderr, "koopbrs: %s %s %s; see koopbrs --help\n", subject, complaint, object);
+    return FAILED;
+}
+
+/* Reads "--key value" or "--key=value" at `*words`, and leaves that at its last word. */
+static outcome parse_option(session *run, const command *chosen, char ***words) {
+    const char *word = **words, *name = strcmp(word, "-o") ? word : option_names[OUTPUT];
+    const size_t length = strcspn(name, "=");
+    unsigned key = 0;
+    while (key < OPTIONS && (strlen(option_names[key]) != length || strncmp(name, option_names[key], length) != 0)) key++;
+    if (key != OUTPUT && !(chosen->options >> key & 1)) return misuse(chosen->name, "has no option", word);
+    if (run->options[key]) return misuse(word, "is given", "twice");
+    if (key == JSON && name[length]) return misuse(option_names[key], "takes no", "value");
+    run->options[key] = key == JSON ? word : name[length] ? name + length + 1 : *++*words;
+    return run->options[key] && *run->options[key] ? DONE : misuse(word, "needs a", "value");
+}
+
+static outcome parse_arguments(session *run, const command *chosen, char **words) {
+    size_t files = 0;
+    for (int literal = 0; *words; words++) {
+        if (!literal && !strcmp(*words, "--")) literal = 1;
+        else if (!literal && (*words)[0] == '-' && (*words)[1]) {
+            if (parse_option(run, chosen, &words) != DONE) return FAILED;
+        } else if (files == chosen->files) return misuse(chosen->name, "has no use for", *words);
+        else run->files[files++] = *words;
+    }
+    if (files < chosen->files || (chosen->options >> FROM & 1 && !run->options[FROM])) return misuse(chosen->name, "needs", chosen->operands);
+
+    const char *output = run->options[OUTPUT];
+    const char *const inputs[] = {run->files[0], run->files[1], run->options[SAMPLES], run->options[TRAJECTORY]};
+    for (size_t k = 0, piped = 0; k < sizeof inputs / sizeof *inputs; k++) {
+        if (!inputs[k]) continue;
+        if (!strcmp(inputs[k], "-")) piped++;
+        else if (output && !strcmp(inputs[k], output)) return misuse("-o", "would overwrite the input", output);
+        if (piped > 1) return misuse("only one file", "can be", "standard input");
+    }
+    return DONE;
+}
+
+static outcome perform(const command *chosen, char **words) {
+    static session run;
+    kbrs_init(&run.ctx);
+    run.ctx.user = &run;
+    run.ctx.progress = IS_TERMINAL(2) ? show_progress : NULL;
+    run.positive = 1;
+    run.shown = -1;
+    if (parse_arguments(&run, chosen, words) != DONE) return FAILED;
+
+    kbrs_status status = chosen->perform(&run);
+    if (status == KBRS_OK) status = write_out(&run, run.options[OUTPUT]);
+    clear_progress(&run);
+    if (status != KBRS_OK) (void)fprintf(stderr, "%s%s%s\n", run.about ? run.about : "", run.about ? ": " : "", run.ctx.message);
+
+    const void *const owned[] = {run.problem, run.result, run.samples.data, run.texts[0].data, run.texts[1].data, run.out.data};
+    for (size_t k = 0; k < sizeof owned / sizeof *owned; k++) kbrs_free(&run.ctx, owned[k]);
+    return status != KBRS_OK ? FAILED : run.positive ? DONE : NEGATIVE;
+}
+
+static outcome print(const char *text) { return fputs(text, stdout) < 0 || fflush(stdout) ? FAILED : DONE; }
+
+static outcome dispatch(char **words) {
+    if (!*words) {
+        (void)fputs(usage, stderr);
+        return FAILED;
+    }
+    for (char **word = words; *word && strcmp(*word, "--") != 0; word++)
+        if (!strcmp(*word, "--help") || !strcmp(*word, "-h") || !strcmp(*words, "help")) return print(usage);
+    if (!strcmp(*words, "--version")) return print("koopbrs " KBRS_VERSION "\n");
+    for (size_t k = 0; k < sizeof commands / sizeof *commands; k++)
+        if (!strcmp(*words, commands[k].name)) return perform(commands + k, words + 1);
+    return misuse("there is", "no command", *words);
+}
+
+int main(int argc, char **argv) {
+#ifdef _WIN32 /* result files are binary */
+    (void)_setmode(0, _O_BINARY);
+    (void)_setmode(1, _O_BINARY);
+#endif
+    return (int)dispatch(argv + (argc > 0));
+}
