@@ -778,13 +778,6 @@ static inline int kbrs_table_step(const kbrs_table *table, const float *z, const
 #define KBRSI_MAX_AXES (KBRS_MAX_STATES + KBRS_MAX_INPUTS)
 #define KBRSI_MAX_COLUMNS (KBRS_MAX_LIFTED + KBRS_MAX_INPUTS)
 
-static double tune(const char *n, double d) { const char *e = getenv(n); return e ? atof(e) : d; }
-#define P_OVERLAP tune("OVERLAP", 0.6)
-#define P_DOUBT tune("DOUBT", 0.7)
-#define P_LABOUR tune("LABOUR", 2e7)
-#define P_LEAST tune("LEAST", 2e-4)
-#define P_BREADTH KBRSI_R(tune("BREADTH", 63))
-#define P_PROBES KBRSI_R(tune("PROBES", 16384))
 /* Tolerances, for data of size one. They follow the width of kbrs_real, which is that of a float on
  * some platforms even when it is a double. */
 #define KBRSI_BY_PRECISION(wide, narrow) KBRSI_R(sizeof(kbrs_real) > 4 ? (wide) : (narrow))
@@ -4535,6 +4528,7 @@ typedef struct {
     kbrs_range box[KBRSI_MAX_AXES];
     const uint32_t *samples;
     size_t count;
+    uint32_t telling; /* a bit for each axis on which a cut has gained, on the way to this patch */
 } kbrsi_patch;
 
 static size_t kbrsi_patch_pick(const kbrsi_patch *patch, size_t k, size_t picks) {
@@ -4907,42 +4901,51 @@ static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey, c
 
 /* Surveys the two sides of a cut, if both have enough samples. */
 static kbrs_status kbrsi_try_cut(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, size_t axis,
-                                 kbrs_real cut, size_t depth, int *done) {
+                                 kbrs_real cut, uint32_t telling, size_t depth, int *done) {
     KBRSI_LOCAL(parts, kbrsi_patch, 2);
     *done = 1;
     for (int upper = 0; upper < 2 && *done; upper++)
         KBRSI_TRY(kbrsi_narrow(ctx, survey, patch, axis, kbrsi_part(patch->box[axis], cut, upper), parts + upper, done));
+    parts[0].telling = parts[1].telling = telling;
     for (int upper = 0; upper < 2 && *done; upper++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_patch(ctx, survey, parts + upper, depth + 1)));
     return KBRS_OK;
 }
 
-/* Cuts where affine fits gain the most. If no cut gains, the error is too fine to see from here or is
- * noise, and the widest axis is cut only if the caller will `insist`. */
-static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, int insist,
-                                     size_t depth, int *done) {
+/* Proposes a cut on each axis, with what affine fits gain by it on `picks` samples. Returns whether
+ * the best gains over four times what chance would. */
+static int kbrsi_weigh_cuts(kbrsi_survey *survey, const kbrsi_patch *patch, size_t picks, kbrs_real *cuts, kbrs_real *gains) {
     const size_t d = survey->tree->dim;
-    const size_t picks = kbrsi_fewer(patch->count, kbrsi_more(KBRSI_PATCH_PICKS, 32 * d));
     const kbrs_real before = kbrsi_left_by_cut(survey, patch, picks, 0, KBRSI_INF);
-    KBRSI_LOCAL(cuts, kbrs_real, 2 * d);
-    kbrs_real *gains = cuts + d;
     for (size_t j = 0; j < d; j++) {
-        for (size_t k = 0; k < picks; k++) cuts[j] += kbrsi_point(survey->tree, kbrsi_patch_pick(patch, k, picks))[j];
-        cuts[j] = kbrsi_clamp(cuts[j] / KBRSI_R(picks), kbrsi_pad(patch->box[j], -kbrsi_radius(patch->box[j]) / 4));
+        kbrs_real sum = 0;
+        for (size_t k = 0; k < picks; k++) sum += kbrsi_point(survey->tree, kbrsi_patch_pick(patch, k, picks))[j];
+        cuts[j] = kbrsi_clamp(sum / KBRSI_R(picks), kbrsi_pad(patch->box[j], -kbrsi_radius(patch->box[j]) / 4));
         gains[j] = kbrsi_max(before - kbrsi_left_by_cut(survey, patch, picks, j, cuts[j]), 0);
     }
-    kbrs_real worthwhile = kbrsi_norm_max(gains, d) / 4;
-    if (worthwhile * KBRSI_R(picks) <= before * KBRSI_R(d + 1)) { /* under four times what chance gains */
-        if (!insist) return KBRS_OK;
-        for (size_t j = 0; j < d; j++) gains[j] = kbrsi_radius(patch->box[j]);
-        worthwhile = 0;
-    }
+    return kbrsi_norm_max(gains, d) * KBRSI_R(picks) > 4 * before * KBRSI_R(d + 1);
+}
+
+/* Cuts where that gains the most, looking at more samples while in doubt. If no cut gains, the error
+ * is too fine to see from here or is noise. Then only a caller who will `insist` gets a cut: across a
+ * wide axis, and by preference one that has gained before. */
+static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, int insist,
+                                     size_t depth, int *done) {
+    const size_t d = survey->tree->dim, most = kbrsi_fewer(patch->count, insist ? 16 * KBRSI_PATCH_PICKS : 0);
+    size_t picks = kbrsi_fewer(patch->count, kbrsi_more(KBRSI_PATCH_PICKS, 32 * d));
+    KBRSI_LOCAL(cuts, kbrs_real, 2 * d);
+    kbrs_real *gains = cuts + d;
+    int clear = kbrsi_weigh_cuts(survey, patch, picks, cuts, gains);
+    while (!clear && picks < most) clear = kbrsi_weigh_cuts(survey, patch, picks = kbrsi_fewer(4 * picks, most), cuts, gains);
+    if (!clear && !insist) return KBRS_OK;
+    for (size_t j = 0; !clear && j < d; j++) gains[j] = kbrsi_radius(patch->box[j]) * (patch->telling >> j & 1 ? 8 : 1);
+    const kbrs_real worthwhile = clear ? kbrsi_norm_max(gains, d) / 4 : 0;
     for (size_t tries = 0; tries < d && !*done; tries++) {
         size_t best = 0;
         for (size_t j = 1; j < d; j++) best = gains[j] > gains[best] ? j : best;
         if (gains[best] <= worthwhile) break;
         gains[best] = 0;
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_try_cut(ctx, survey, patch, best, cuts[best], depth, done)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_try_cut(ctx, survey, patch, best, cuts[best], patch->telling | (uint32_t)clear << best, depth, done)));
     }
     return KBRS_OK;
 }
@@ -5091,6 +5094,7 @@ static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas 
     KBRSI_LOCAL(samples, uint32_t, tree->count);
     for (size_t k = 0; k < tree->count; k++) samples[k] = (uint32_t)k;
     kbrsi_unit_box(all.box, KBRSI_MAX_AXES);
+    all.telling = 0;
     all.samples = samples;
     all.count = tree->count;
     KBRSI_TRY(kbrsi_survey_patch(ctx, &survey, &all, 0));
@@ -6140,6 +6144,8 @@ static void kbrsi_note_model(kbrsi_reach *reach, const kbrsi_goal *goal, const k
  * Measures pieces by the trial states that they claim. Probes steer choices and the report; no claim
  * rests on them. */
 
+
+
 static int kbrsi_is_even_probe(size_t i) { return i % 4 != 3; }
 
 /* The bounding box of the target, scaled; the limits if noise leaves no target. */
@@ -6149,6 +6155,13 @@ static kbrs_status kbrsi_target_box(kbrs_context *ctx, const kbrs_result *result
     KBRSI_TRY(kbrsi_new_rows(ctx, result->frame.states, result->target.rows, &set));
     kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
     return kbrsi_extents(ctx, &set, set.dim, box) == KBRS_NO_MEMORY ? KBRS_NO_MEMORY : KBRS_OK;
+}
+
+static void kbrsi_set_probe(const kbrs_result *result, kbrsi_probes *probes, size_t i, const kbrs_real *scaled) {
+    kbrs_real x[KBRS_MAX_STATES];
+    for (size_t j = 0; j < result->frame.states; j++) x[j] = kbrsi_unscaled(&result->frame, j, scaled[j]);
+    const int place = kbrsi_place(result, x, probes->z + i * result->lift.size);
+    probes->steps[i] = (uint16_t)(place < 0 ? KBRSI_OFF_LIMITS : place ? KBRSI_UNCLAIMED : 0);
 }
 
 static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result, size_t count, kbrsi_probes *probes) {
@@ -6166,12 +6179,12 @@ static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result
         const kbrs_real zoom = kbrsi_is_even_probe(i) ? KBRSI_INF : KBRSI_MATH(pow)(smallest, -kbrsi_random_in(&random, kbrsi_range(KBRSI_R(0.1), 1)));
         for (size_t j = 0; j < n; j++) box[j] = kbrsi_overlap(kbrsi_pad(target[j], (zoom - 1) * smallest), kbrsi_range(-1, 1));
         kbrsi_even_point(kbrsi_is_even_probe(i) ? i - i / 4 : count + i / 4, box, n, x);
-        for (size_t j = 0; j < n; j++) x[j] = kbrsi_unscaled(&result->frame, j, x[j]);
-        const int place = kbrsi_place(result, x, probes->z + i * p);
-        probes->steps[i] = (uint16_t)(place < 0 ? KBRSI_OFF_LIMITS : place ? KBRSI_UNCLAIMED : 0);
+        kbrsi_set_probe(result, probes, i, x);
     }
     return KBRS_OK;
 }
+
+
 
 /* Brings those of the listed probes that a piece claims to the front, and counts them. */
 static kbrs_status kbrsi_sift(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_entry *entry, uint32_t *list, size_t *count) {
@@ -6248,8 +6261,10 @@ static void kbrsi_note_shares(const kbrsi_reach *reach) {
  * for some error within its bound. The most promising move comes first, to take a candidate or to
  * halve one, so boxes get small only where that gains something. */
 
-#define KBRSI_OVERLAP KBRSI_R(P_OVERLAP) /* of a box, in each half: pieces that only touch would drift apart */
-#define KBRSI_DOUBT KBRSI_R(P_DOUBT)   /* halves are expected to claim this share of what they might */
+#define KBRSI_OVERLAP KBRSI_R(0.6) /* of a box, in each half: pieces that only touch would drift apart */
+#define KBRSI_DOUBT KBRSI_R(0.7)   /* halves are expected to claim this share of what they might */
+#define KBRSI_LEAST_GAIN KBRSI_R(5e-5) /* of the set so far; under models = auto a move must be worth this */
+#define KBRSI_LABOUR KBRSI_R(1e7) /* multiplications on probes, for each piece that a step may take */
 #define KBRSI_MAX_HALVINGS 24
 
 typedef struct {
@@ -6473,7 +6488,7 @@ static kbrs_status kbrsi_halve(kbrs_context *ctx, kbrsi_cover *cover, size_t ind
     const size_t d = cover->reach->lift->frame->axes;
     kbrsi_candidate parent = cover->candidates.at[index];
     kbrs_range box[KBRSI_MAX_AXES];
-    memcpy(box, kbrsi_boxes_of(cover, index) + d, d * sizeof *box);
+        memcpy(box, kbrsi_boxes_of(cover, index) + d, d * sizeof *box);
     const kbrs_range whole = box[parent.axis];
     const kbrs_real length = KBRSI_OVERLAP * (whole.hi - whole.lo);
     cover->candidates.at[index].hope = -1;
@@ -6536,8 +6551,8 @@ static size_t kbrsi_best_move(const kbrsi_cover *cover, kbrs_real least, int may
 
 static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach) {
     const kbrs_problem *problem = &reach->result->problem;
-    const kbrs_real most_labour = KBRSI_R(P_LABOUR) * KBRSI_R(reach->breadth);
-    const kbrs_real least = kbrsi_max(1, problem->models == KBRS_MODELS_AUTO ? KBRSI_R(P_LEAST) * KBRSI_R(reach->probes.claimed) / problem->effort : 0);
+    const kbrs_real most_labour = KBRSI_LABOUR * KBRSI_R(reach->breadth);
+    const kbrs_real least = kbrsi_max(1, problem->models == KBRS_MODELS_AUTO ? KBRSI_LEAST_GAIN * KBRSI_R(reach->probes.claimed) / problem->effort : 0);
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_cover cover;
     memset(&cover, 0, sizeof cover);
@@ -7030,6 +7045,7 @@ static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
     KBRSI_LOCAL(atlas, kbrsi_atlas, 1);
     KBRSI_TRY(kbrsi_new_atlas(ctx, study, reach->lift, problem->bound, adapts, atlas));
     reach->atlas = atlas;
+    
     notes->basis = atlas->estimated ? KBRS_ESTIMATED : KBRS_CERTIFIED;
     notes->dispersion = atlas->gaps ? atlas->gaps->bound.hi : 0;
     for (size_t i = 0; i < reach->lift->size; i++) {
@@ -7265,6 +7281,7 @@ static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_study *study, 
  * comes out of a trial: the final bounds are made afresh from all the samples, and the lifting must
  * then beat the full run without one. */
 
+#define KBRSI_BREADTH 128 /* pieces a step, at an effort of one */
 #define KBRSI_MAX_TERMS 4
 #define KBRSI_TRIAL_SAMPLES 16000
 
@@ -7416,6 +7433,14 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
     return KBRS_OK;
 }
 
+/* Probes are cheap in the plane, where they also resolve the most. Few samples get few, so that a
+ * small problem fits a small machine. */
+static size_t kbrsi_count_probes(const kbrs_problem *problem, const kbrs_samples *samples) {
+    const kbrs_real wanted = samples && problem->models != KBRS_MODELS_GLOBAL ? kbrsi_raise(KBRSI_R(samples->count) / 32, 2) : 0;
+    const kbrs_real usual = kbrsi_clamp(wanted, problem->states <= 2 ? kbrsi_range(2048, 65536) : kbrsi_range(8192, 16384));
+    return (size_t)kbrsi_clamp(usual * problem->effort, kbrsi_range(512, KBRSI_R(KBRSI_NONE / 16)));
+}
+
 static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples,
                                const kbrs_model *model, kbrs_result **best) {
     kbrsi_job job = {problem, NULL, model, NULL, 0, 0};
@@ -7424,9 +7449,8 @@ static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem, c
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_check_target(ctx, frame)));
     KBRSI_TRY(kbrsi_new_lifting(ctx, frame, NULL, lift));
-    job.breadth = (size_t)(P_BREADTH * problem->effort) + 1;
-    job.probes = (size_t)kbrsi_clamp(P_PROBES * problem->effort, kbrsi_range(1024, KBRSI_R(KBRSI_NONE / 16)));
-    if (!samples || problem->models == KBRS_MODELS_GLOBAL) job.probes = kbrsi_fewer(job.probes, 2048);
+    job.breadth = (size_t)(KBRSI_BREADTH * problem->effort);
+    job.probes = kbrsi_count_probes(problem, samples);
     if (!samples) return kbrsi_full_run(ctx, job, 1, best);
 
     KBRSI_LOCAL(study, kbrsi_study, 1);
