@@ -102,8 +102,8 @@ KBRS_API kbrs_status kbrs_lp(kbrs_context *ctx, const kbrs_polytope *set, const 
 
 /* The largest ball inside. A flat set has radius 0. KBRS_INFEASIBLE if the set is empty, and
  * KBRS_UNBOUNDED if balls of every size fit. */
-KBRS_API kbrs_status kbrs_chebyshev(kbrs_context *ctx, const kbrs_polytope *set,
-                                    kbrs_real centre[], kbrs_real *radius);
+KBRS_API kbrs_status kbrs_chebyshev(kbrs_context *ctx, const kbrs_polytope *set, kbrs_real centre[],
+                                    kbrs_real *radius);
 
 /* The least box[dim] around the set, infinite where it is unbounded. KBRS_INFEASIBLE if empty. */
 KBRS_API kbrs_status kbrs_bounding_box(kbrs_context *ctx, const kbrs_polytope *set,
@@ -243,7 +243,7 @@ typedef struct {
     size_t count;
     const kbrs_real *data; /* [count][states + inputs + states]: x, u, x+ */
     const uint32_t *lines; /* optional: each sample's line in its file */
-    double period; /* the time that a step takes; 0 if unknown */
+    double period;         /* the time that a step takes; 0 if unknown */
     size_t across_runs, across_gaps, incomplete, unheld; /* pairs of a log that were left out */
     size_t averaged; /* pairs that were kept though their input changed within the stride */
 } kbrs_samples;
@@ -298,7 +298,12 @@ typedef enum {
     KBRS_GIVEN      /* the model passed to kbrs_solve_model */
 } kbrs_basis;
 
-typedef enum { KBRS_AT_HORIZON, KBRS_AT_EMPTY_STEP, KBRS_AT_TIME_LIMIT, KBRS_AT_MEMORY_LIMIT } kbrs_stop;
+typedef enum {
+    KBRS_AT_HORIZON,
+    KBRS_AT_EMPTY_STEP,
+    KBRS_AT_TIME_LIMIT,
+    KBRS_AT_MEMORY_LIMIT
+} kbrs_stop;
 
 typedef struct {
     size_t states, inputs, lifted, pieces;
@@ -924,10 +929,10 @@ static size_t kbrsi_spread(size_t k, size_t picks, size_t count) {
 
 /* Point `index` of the additive low-discrepancy sequence on the square roots of the primes. */
 static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kbrs_real *point) {
-    static const uint32_t steps[KBRS_MAX_STATES] = {
-        0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a, 0x510e527f, 0x9b05688c,
-        0x1f83d9ab, 0x5be0cd19, 0xcbbb9d5d, 0x629a292a, 0x9159015a, 0x152fecd8,
-        0x67332667, 0x8eb44a87, 0xdb0c2e0d, 0x47b5481d};
+    static const uint32_t steps[KBRS_MAX_STATES] = {0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a,
+                                                    0x510e527f, 0x9b05688c, 0x1f83d9ab, 0x5be0cd19,
+                                                    0xcbbb9d5d, 0x629a292a, 0x9159015a, 0x152fecd8,
+                                                    0x67332667, 0x8eb44a87, 0xdb0c2e0d, 0x47b5481d};
     for (size_t j = 0; j < dim; j++) {
         const uint32_t phase = (uint32_t)(index + 1) * steps[j];
         point[j] = box[j].lo + (box[j].hi - box[j].lo) * KBRSI_R(phase >> 8) / KBRSI_R(16777216.0);
@@ -1502,7 +1507,8 @@ static kbrs_status kbrsi_progress(kbrs_context *ctx, const char *stage, size_t d
         ctx->internal.late = 0;
         return KBRSI_FAIL(KBRS_CANCELLED, "cancelled");
     }
-    ctx->internal.late = ctx->internal.deadline > 0 && ctx->clock(ctx->user) > ctx->internal.deadline;
+    ctx->internal.late =
+        ctx->internal.deadline > 0 && ctx->clock(ctx->user) > ctx->internal.deadline;
     return ctx->internal.late ? KBRS_CANCELLED : KBRS_OK;
 }
 
@@ -1633,7 +1639,8 @@ static kbrsi_writer kbrsi_new_writer(kbrs_context *ctx) {
 /* Makes room for `size` more bytes and a final zero. Returns whether there is. */
 static int kbrsi_writer_room(kbrsi_writer *out, size_t size) {
     if (out->status != KBRS_OK) return 0;
-    void *at = kbrsi_grow(out->ctx, out->sink.at, &out->sink.capacity, out->sink.size + size + 1, 1);
+    void *at =
+        kbrsi_grow(out->ctx, out->sink.at, &out->sink.capacity, out->sink.size + size + 1, 1);
     if (at) out->sink.at = (char *)at;
     else out->status = KBRS_NO_MEMORY;
     return at != NULL;
@@ -1672,7 +1679,9 @@ static kbrs_status kbrsi_deliver(kbrsi_writer *out, kbrs_text *text) {
     return KBRS_OK;
 }
 
-static const char *kbrsi_name_of(const kbrs_text *text) { return text->name ? text->name : "input"; }
+static const char *kbrsi_name_of(const kbrs_text *text) {
+    return text->name ? text->name : "input";
+}
 
 /* ---- [lp] -----------------------------------------------------------------------------------
  * A dense primal simplex for max c . x over rows a_i . x <= b_i, with few variables and many rows.
@@ -1685,7 +1694,9 @@ typedef struct {
     kbrs_real *data;
 } kbrsi_rows;
 
-static kbrs_real *kbrsi_row(const kbrsi_rows *set, size_t i) { return set->data + i * (set->dim + 1); }
+static kbrs_real *kbrsi_row(const kbrsi_rows *set, size_t i) {
+    return set->data + i * (set->dim + 1);
+}
 
 static kbrs_polytope kbrsi_as_polytope(const kbrsi_rows *set) {
     const kbrs_polytope polytope = {set->dim, set->rows, set->data};
@@ -1980,7 +1991,8 @@ static kbrs_status kbrsi_deepen(kbrs_context *ctx, const kbrsi_rows *set, kbrs_r
 
     kbrs_real size = 1;
     for (size_t k = 0; k <= n; k++)
-        if (lp.duals[k] > 0) size += lp.duals[k] * kbrsi_abs(kbrsi_row(&raised, lp.basis[k])[n + 1]);
+        if (lp.duals[k] > 0)
+            size += lp.duals[k] * kbrsi_abs(kbrsi_row(&raised, lp.basis[k])[n + 1]);
     *depth = kbrsi_simplex_bound(&lp);
     if (*depth < -KBRSI_TOL_EMPTY * size) return KBRS_INFEASIBLE;
     if (kbrsi_simplex_settle(&lp) > KBRSI_TOL_CHECK) return KBRS_NUMERICAL;
@@ -2065,7 +2077,8 @@ static void kbrsi_balance_row(kbrs_real *row, size_t dim) {
 static kbrs_status kbrsi_check_polytope(kbrs_context *ctx, const kbrs_polytope *set) {
     const size_t wild = kbrsi_first_wild(set->data, set->rows * (set->dim + 1));
     if (wild == KBRSI_NONE) return KBRS_OK;
-    return KBRSI_REFUSE("row %zu of a polytope holds a NaN or an infinity", wild / (set->dim + 1) + 1);
+    return KBRSI_REFUSE("row %zu of a polytope holds a NaN or an infinity",
+                        wild / (set->dim + 1) + 1);
 }
 
 static kbrs_status kbrsi_balance(kbrs_context *ctx, const kbrs_polytope *set, kbrsi_balanced *out) {
@@ -2089,7 +2102,8 @@ static kbrs_status kbrsi_balance(kbrs_context *ctx, const kbrs_polytope *set, kb
 static kbrs_status kbrsi_explain(kbrs_context *ctx, kbrs_status status) {
     if (status == KBRS_INFEASIBLE) kbrsi_say(ctx, "the polytope is empty");
     if (status == KBRS_UNBOUNDED) kbrsi_say(ctx, "the polytope is unbounded in that direction");
-    if (status == KBRS_NUMERICAL) kbrsi_say(ctx, "a linear program is too ill-conditioned to solve");
+    if (status == KBRS_NUMERICAL)
+        kbrsi_say(ctx, "a linear program is too ill-conditioned to solve");
     return status;
 }
 
@@ -2338,7 +2352,8 @@ static kbrs_status kbrsi_shadow(kbrs_context *ctx, kbrsi_rows *set, size_t dim, 
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_deliver_rows(kbrs_context *ctx, const kbrsi_rows *set, kbrs_polytope *out) {
+static kbrs_status kbrsi_deliver_rows(kbrs_context *ctx, const kbrsi_rows *set,
+                                      kbrs_polytope *out) {
     kbrsi_hand_over(ctx, set->data);
     *out = kbrsi_as_polytope(set);
     return KBRS_OK;
@@ -2412,12 +2427,13 @@ static kbrs_status kbrsi_chebyshev(kbrs_context *ctx, const kbrs_polytope *set, 
     return KBRS_OK;
 }
 
-KBRS_API kbrs_status kbrs_chebyshev(kbrs_context *ctx, const kbrs_polytope *set,
-                                    kbrs_real centre[], kbrs_real *radius) {
+KBRS_API kbrs_status kbrs_chebyshev(kbrs_context *ctx, const kbrs_polytope *set, kbrs_real centre[],
+                                    kbrs_real *radius) {
     return KBRSI_SCOPED(kbrsi_chebyshev(ctx, set, centre, radius));
 }
 
-static kbrs_status kbrsi_bounding_box(kbrs_context *ctx, const kbrs_polytope *set, kbrs_range *box) {
+static kbrs_status kbrsi_bounding_box(kbrs_context *ctx, const kbrs_polytope *set,
+                                      kbrs_range *box) {
     kbrsi_balanced scaled;
     KBRSI_TRY(kbrsi_balance(ctx, set, &scaled));
     KBRSI_TRY(kbrsi_extents(ctx, &scaled.set, set->dim, box));
@@ -2545,7 +2561,9 @@ typedef struct {
 
 typedef KBRSI_LIST(kbrsi_instruction) kbrsi_formula;
 
-static size_t kbrsi_operands(kbrsi_op op) { return op < KBRSI_OP_ADD ? 0 : op < KBRSI_OP_SIN ? 2 : 1; }
+static size_t kbrsi_operands(kbrsi_op op) {
+    return op < KBRSI_OP_ADD ? 0 : op < KBRSI_OP_SIN ? 2 : 1;
+}
 
 static kbrs_real kbrsi_raise(kbrs_real base, unsigned power) {
     kbrs_real product = 1;
@@ -2658,7 +2676,8 @@ static kbrs_status kbrsi_emit(kbrs_context *ctx, kbrsi_parser *parser, kbrsi_op 
                             "pending operands",
                             KBRSI_SHOW(parser->text), KBRSI_MAX_CODE, KBRSI_MAX_STACK);
     if (operands > 0 && out->at[out->count - 1].op == KBRSI_OP_NUMBER) {
-        const kbrsi_instruction first = out->at[out->count - operands], last = out->at[out->count - 1];
+        const kbrsi_instruction first = out->at[out->count - operands],
+                                last = out->at[out->count - 1];
         if (first.op == KBRSI_OP_NUMBER) {
             step.op = KBRSI_OP_NUMBER;
             step.number = kbrsi_apply(op, 0, first.number, last.number);
@@ -2671,7 +2690,8 @@ static kbrs_status kbrsi_emit(kbrs_context *ctx, kbrsi_parser *parser, kbrsi_op 
         }
     }
     if (!kbrsi_finite(step.number))
-        return KBRSI_REFUSE("\"%.*s\" has a part that is not a finite number", KBRSI_SHOW(parser->text));
+        return KBRSI_REFUSE("\"%.*s\" has a part that is not a finite number",
+                            KBRSI_SHOW(parser->text));
     KBRSI_PUSH(*out, kbrsi_instruction, step);
     return KBRS_OK;
 }
@@ -2705,7 +2725,8 @@ static kbrs_status kbrsi_parse_sum(kbrs_context *ctx, kbrsi_parser *parser);
 
 static kbrs_status kbrsi_parse_call(kbrs_context *ctx, kbrsi_parser *parser, kbrsi_span name) {
     const kbrsi_names functions = {kbrsi_functions, KBRSI_COUNT(kbrsi_functions)};
-    const size_t found = kbrsi_look_up(functions, kbrsi_matches(name, "ln") ? kbrsi_whole("log") : name);
+    const size_t found =
+        kbrsi_look_up(functions, kbrsi_matches(name, "ln") ? kbrsi_whole("log") : name);
     if (found == KBRSI_NONE) {
         kbrsi_say(ctx, "there is no function \"%.*s\"", KBRSI_SHOW(name));
         return kbrsi_suggest(ctx, name, functions.names, functions.count);
@@ -2735,8 +2756,9 @@ static kbrs_status kbrsi_parse_atom(kbrs_context *ctx, kbrsi_parser *parser) {
     if (variable != KBRSI_NONE) return kbrsi_emit(ctx, parser, KBRSI_OP_VARIABLE, variable, 0);
     if (kbrsi_matches(name, "pi") || kbrsi_equals(name, "\xcf\x80"))
         return kbrsi_emit(ctx, parser, KBRSI_OP_NUMBER, 0, KBRSI_PI);
-    kbrsi_say(ctx, parser->variables.count ? "the name \"%.*s\" is not known here"
-                                           : "expected a number and found \"%.*s\"",
+    kbrsi_say(ctx,
+              parser->variables.count ? "the name \"%.*s\" is not known here"
+                                      : "expected a number and found \"%.*s\"",
               KBRSI_SHOW(name));
     return kbrsi_suggest(ctx, name, parser->variables.names, parser->variables.count);
 }
@@ -2847,8 +2869,12 @@ static kbrs_status kbrsi_add_affine(kbrs_context *ctx, kbrsi_span text, kbrsi_na
 
 static kbrs_range kbrsi_anything(void) { return kbrsi_range(-KBRSI_INF, KBRSI_INF); }
 static kbrs_range kbrsi_exactly(kbrs_real value) { return kbrsi_range(value, value); }
-static int kbrsi_bounded(kbrs_range range) { return kbrsi_finite(range.lo) && kbrsi_finite(range.hi); }
-static int kbrsi_holds(kbrs_range range, kbrs_real value) { return range.lo <= value && value <= range.hi; }
+static int kbrsi_bounded(kbrs_range range) {
+    return kbrsi_finite(range.lo) && kbrsi_finite(range.hi);
+}
+static int kbrsi_holds(kbrs_range range, kbrs_real value) {
+    return range.lo <= value && value <= range.hi;
+}
 
 /* The range between two computed ends, in either order. */
 static kbrs_range kbrsi_outward(kbrs_real a, kbrs_real b) {
@@ -2857,13 +2883,16 @@ static kbrs_range kbrsi_outward(kbrs_real a, kbrs_real b) {
     return kbrsi_range(lo - share * kbrsi_abs(lo), hi + share * kbrsi_abs(hi));
 }
 
-static kbrs_range kbrsi_plus(kbrs_range a, kbrs_range b) { return kbrsi_outward(a.lo + b.lo, a.hi + b.hi); }
+static kbrs_range kbrsi_plus(kbrs_range a, kbrs_range b) {
+    return kbrsi_outward(a.lo + b.lo, a.hi + b.hi);
+}
 static kbrs_range kbrsi_minus(kbrs_range a) { return kbrsi_range(-a.hi, -a.lo); }
 
 /* Zero times anything is zero. */
 static kbrs_range kbrsi_times(kbrs_range a, kbrs_range b) {
     if (kbrsi_magnitude(a) == 0 || kbrsi_magnitude(b) == 0) return kbrsi_exactly(0);
-    return kbrsi_hull(kbrsi_outward(a.lo * b.lo, a.lo * b.hi), kbrsi_outward(a.hi * b.lo, a.hi * b.hi));
+    return kbrsi_hull(kbrsi_outward(a.lo * b.lo, a.lo * b.hi),
+                      kbrsi_outward(a.hi * b.lo, a.hi * b.hi));
 }
 
 static kbrs_range kbrsi_reciprocal(kbrs_range a) {
@@ -2879,13 +2908,15 @@ static int kbrsi_meets_phase(kbrs_range a, kbrs_real phase, kbrs_real period) {
 /* The range of an operation with one operand: its ends, and any turning point between them. */
 static kbrs_range kbrsi_image(kbrsi_op op, unsigned power, kbrs_range a) {
     const kbrs_real crest = op == KBRSI_OP_SIN ? KBRSI_PI / 2 : 0;
-    kbrs_range out = kbrsi_outward(kbrsi_apply(op, power, a.lo, 0), kbrsi_apply(op, power, a.hi, 0));
+    kbrs_range out =
+        kbrsi_outward(kbrsi_apply(op, power, a.lo, 0), kbrsi_apply(op, power, a.hi, 0));
     if (op == KBRSI_OP_SIN || op == KBRSI_OP_COS) {
         if (kbrsi_meets_phase(a, crest, 2 * KBRSI_PI)) out = kbrsi_include(out, 1);
         if (kbrsi_meets_phase(a, crest + KBRSI_PI, 2 * KBRSI_PI)) out = kbrsi_include(out, -1);
     }
     if (op == KBRSI_OP_TAN && kbrsi_meets_phase(a, KBRSI_PI / 2, KBRSI_PI)) return kbrsi_anything();
-    if (op == KBRSI_OP_RAISE) out = kbrsi_times(out, kbrsi_pad(kbrsi_exactly(1), 8 * KBRSI_EPSILON));
+    if (op == KBRSI_OP_RAISE)
+        out = kbrsi_times(out, kbrsi_pad(kbrsi_exactly(1), 8 * KBRSI_EPSILON));
     if ((op == KBRSI_OP_RAISE || op == KBRSI_OP_ABS || op == KBRSI_OP_COSH) && kbrsi_holds(a, 0))
         out = kbrsi_include(out, kbrsi_apply(op, power, 0, 0));
     return kbrsi_bounded(a) ? out : kbrsi_anything();
@@ -2908,7 +2939,8 @@ static kbrs_range kbrsi_combine(kbrsi_op op, kbrs_range a, kbrs_range b) {
     case KBRSI_OP_ADD: return kbrsi_plus(a, b);
     case KBRSI_OP_SUBTRACT: return kbrsi_plus(a, kbrsi_minus(b));
     case KBRSI_OP_MULTIPLY: return kbrsi_times(a, b);
-    case KBRSI_OP_DIVIDE: return kbrsi_holds(b, 0) ? kbrsi_anything() : kbrsi_times(a, kbrsi_reciprocal(b));
+    case KBRSI_OP_DIVIDE:
+        return kbrsi_holds(b, 0) ? kbrsi_anything() : kbrsi_times(a, kbrsi_reciprocal(b));
     case KBRSI_OP_POW: return kbrsi_power(a, b);
     case KBRSI_OP_ATAN2: return kbrsi_outward(-KBRSI_PI, KBRSI_PI);
     default: return kbrsi_range(kbrsi_apply(op, 0, a.lo, b.lo), kbrsi_apply(op, 0, a.hi, b.hi));
@@ -2930,12 +2962,15 @@ static kbrs_range kbrsi_derivative(const kbrsi_instruction *step, kbrs_range a, 
     case KBRSI_OP_TANH: return kbrsi_plus(one, kbrsi_minus(kbrsi_square(value)));
     case KBRSI_OP_EXP: return value;
     case KBRSI_OP_LOG: return kbrsi_reciprocal(a);
-    case KBRSI_OP_LOG10: return kbrsi_reciprocal(kbrsi_times(a, kbrsi_image(KBRSI_OP_LOG, 0, kbrsi_exactly(10))));
+    case KBRSI_OP_LOG10:
+        return kbrsi_reciprocal(kbrsi_times(a, kbrsi_image(KBRSI_OP_LOG, 0, kbrsi_exactly(10))));
     case KBRSI_OP_SQRT: return kbrsi_reciprocal(kbrsi_plus(value, value));
     case KBRSI_OP_ABS: return kbrsi_range(a.lo > 0 ? 1 : -1, a.hi < 0 ? -1 : 1);
     case KBRSI_OP_SIGN: return kbrsi_holds(a, 0) ? kbrsi_anything() : kbrsi_exactly(0);
     case KBRSI_OP_NEGATE: return kbrsi_minus(one);
-    default: return kbrsi_times(kbrsi_exactly(KBRSI_R(step->index)), kbrsi_image(KBRSI_OP_RAISE, step->index - 1, a));
+    default:
+        return kbrsi_times(kbrsi_exactly(KBRSI_R(step->index)),
+                           kbrsi_image(KBRSI_OP_RAISE, step->index - 1, a));
     }
 }
 
@@ -2954,10 +2989,12 @@ static kbrs_range kbrsi_chain(kbrsi_op op, kbrsi_jet a, kbrsi_jet b, kbrs_range 
         by_a = kbrsi_reciprocal(b.value);
         by_b = kbrsi_minus(kbrsi_times(value, by_a));
     } else if (op == KBRSI_OP_POW) {
-        by_a = kbrsi_times(b.value, kbrsi_power(a.value, kbrsi_range(b.value.lo - 1, b.value.hi - 1)));
+        by_a =
+            kbrsi_times(b.value, kbrsi_power(a.value, kbrsi_range(b.value.lo - 1, b.value.hi - 1)));
         by_b = kbrsi_times(value, kbrsi_image(KBRSI_OP_LOG, 0, a.value));
     } else if (op == KBRSI_OP_ATAN2) {
-        kbrs_range inverse = kbrsi_reciprocal(kbrsi_plus(kbrsi_square(a.value), kbrsi_square(b.value)));
+        kbrs_range inverse =
+            kbrsi_reciprocal(kbrsi_plus(kbrsi_square(a.value), kbrsi_square(b.value)));
         if (kbrsi_holds(a.value, 0) && b.value.lo < 0) inverse = kbrsi_anything(); /* the jump */
         by_a = kbrsi_times(b.value, inverse);
         by_b = kbrsi_minus(kbrsi_times(a.value, inverse));
@@ -2993,7 +3030,8 @@ static kbrsi_jet kbrsi_jet_once(const kbrsi_formula *formula, const kbrsi_jet *v
             if (step->op == KBRSI_OP_SQRT && rounding > 0 && !kbrsi_bounded(top.change))
                 top.change = kbrsi_pad(kbrsi_exactly(0), kbrsi_sqrt(kbrsi_magnitude(last.change)));
         }
-        if (rounding > 0) top.change = kbrsi_pad(top.change, rounding * roundings * kbrsi_magnitude(top.value));
+        if (rounding > 0)
+            top.change = kbrsi_pad(top.change, rounding * roundings * kbrsi_magnitude(top.value));
     }
     return top;
 }
@@ -3029,8 +3067,8 @@ static kbrsi_jet kbrsi_enclose(const kbrsi_formula *formula, kbrsi_jet *variable
 
 /* ---- [frame] --------------------------------------------------------------------------------
  * A checked problem, and the scaling that maps its limits to [-1, 1]. All that follows works in
- * those coordinates, so units and offsets do not matter. An axis is a state or an input, and a point
- * v is (x, u). */
+ * those coordinates, so units and offsets do not matter. An axis is a state or an input, and a
+ * point v is (x, u). */
 
 #define KBRSI_MAX_STRIDE 1000
 #define KBRSI_MAX_DRAWN 1e8 /* samples from the simulator */
@@ -3056,7 +3094,8 @@ KBRS_API void kbrs_problem_defaults(kbrs_problem *problem) {
 }
 
 static kbrs_range kbrsi_limits_of(const kbrs_problem *problem, size_t axis) {
-    return axis < problem->states ? problem->state[axis].range : problem->input[axis - problem->states].range;
+    return axis < problem->states ? problem->state[axis].range
+                                  : problem->input[axis - problem->states].range;
 }
 
 static kbrsi_names kbrsi_first_names(const kbrsi_frame *frame, size_t count) {
@@ -3106,16 +3145,21 @@ static kbrs_status kbrsi_check_rows(kbrs_context *ctx, const char *what, const k
 
 static kbrs_status kbrsi_check_settings(kbrs_context *ctx, const kbrs_problem *problem) {
     if (problem->states < 1 || problem->states > KBRS_MAX_STATES)
-        return KBRSI_REFUSE("the problem has %zu states; it needs 1 to %d", problem->states, KBRS_MAX_STATES);
+        return KBRSI_REFUSE("the problem has %zu states; it needs 1 to %d", problem->states,
+                            KBRS_MAX_STATES);
     if (problem->inputs < 1 || problem->inputs > KBRS_MAX_INPUTS)
-        return KBRSI_REFUSE("the problem has %zu inputs; it needs 1 to %d", problem->inputs, KBRS_MAX_INPUTS);
+        return KBRSI_REFUSE("the problem has %zu inputs; it needs 1 to %d", problem->inputs,
+                            KBRS_MAX_INPUTS);
     if (problem->horizon < 1 || problem->horizon > KBRS_MAX_HORIZON)
-        return KBRSI_REFUSE("horizon is %zu; it must be 1 to %d", problem->horizon, KBRS_MAX_HORIZON);
+        return KBRSI_REFUSE("horizon is %zu; it must be 1 to %d", problem->horizon,
+                            KBRS_MAX_HORIZON);
     if (!(problem->effort >= KBRSI_R(0.01) && problem->effort <= 100))
         return KBRSI_REFUSE("effort is %.6g; it must be 0.01 to 100", (double)problem->effort);
-    if (!kbrsi_nonnegative(problem->threshold) || !kbrsi_nonnegative(problem->max_gap) || !(problem->time_limit >= 0))
+    if (!kbrsi_nonnegative(problem->threshold) || !kbrsi_nonnegative(problem->max_gap) ||
+        !(problem->time_limit >= 0))
         return KBRSI_REFUSE("threshold, max_gap and time_limit cannot be negative");
-    if (problem->stride < 1 || problem->stride > KBRSI_MAX_STRIDE) return KBRSI_REFUSE("stride must be 1 to %d", KBRSI_MAX_STRIDE);
+    if (problem->stride < 1 || problem->stride > KBRSI_MAX_STRIDE)
+        return KBRSI_REFUSE("stride must be 1 to %d", KBRSI_MAX_STRIDE);
     KBRSI_TRY(kbrsi_check_rows(ctx, "state limits", &problem->state_rows, problem->states));
     KBRSI_TRY(kbrsi_check_rows(ctx, "input limits", &problem->input_rows, problem->inputs));
     return kbrsi_check_rows(ctx, "target", &problem->target_rows, problem->states);
@@ -3124,9 +3168,12 @@ static kbrs_status kbrsi_check_settings(kbrs_context *ctx, const kbrs_problem *p
 static kbrs_status kbrsi_check_axis(kbrs_context *ctx, const char *name, kbrs_range range) {
     if (!*name || *kbrsi_name_end(kbrsi_whole(name)) || strlen(name) > 60)
         return KBRSI_REFUSE("\"%.60s\" is not a name: use up to 60 letters, digits and _", name);
-    if (kbrsi_finite(range.hi - range.lo) && kbrsi_radius(range) > 1000 * KBRSI_EPSILON * kbrsi_magnitude(range)) return KBRS_OK;
+    if (kbrsi_finite(range.hi - range.lo) &&
+        kbrsi_radius(range) > 1000 * KBRSI_EPSILON * kbrsi_magnitude(range))
+        return KBRS_OK;
     return KBRSI_REFUSE("the limits of %s are %.9g .. %.9g; they need two finite, distinct ends in "
-                        "rising order", name, (double)range.lo, (double)range.hi);
+                        "rising order",
+                        name, (double)range.lo, (double)range.hi);
 }
 
 static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_t axis) {
@@ -3135,11 +3182,13 @@ static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_
     const kbrs_range range = kbrsi_limits_of(problem, axis);
     const char *name = axis < n ? problem->state[axis].name : problem->input[axis - n].name;
     char plain[8] = "";
-    kbrsi_append(plain, sizeof plain, "%c%zu", axis < n ? 'x' : 'u', (axis < n ? axis : axis - n) + 1);
+    kbrsi_append(plain, sizeof plain, "%c%zu", axis < n ? 'x' : 'u',
+                 (axis < n ? axis : axis - n) + 1);
     KBRSI_TRY(kbrsi_store(ctx, kbrsi_whole(name ? name : plain), &name));
     KBRSI_TRY(kbrsi_check_axis(ctx, name, range));
     for (size_t j = 0; j < axis; j++)
-        if (!strcmp(name, frame->names[j])) return KBRSI_REFUSE("the name \"%s\" is used twice", name);
+        if (!strcmp(name, frame->names[j]))
+            return KBRSI_REFUSE("the name \"%s\" is used twice", name);
     frame->names[axis] = name;
     frame->centre[axis] = kbrsi_middle(range);
     frame->radius[axis] = kbrsi_radius(range);
@@ -3149,12 +3198,14 @@ static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_
     frame->push[axis] = problem->state[axis].disturbance / frame->radius[axis];
     if (!kbrsi_nonnegative(frame->noise[axis]) || !kbrsi_nonnegative(frame->push[axis]))
         return KBRSI_REFUSE("the noise and disturbance of %s must be bounds, zero or more", name);
-    if (frame->noise[axis] >= 1) return KBRSI_REFUSE("the noise of %s is as wide as its limits", name);
+    if (frame->noise[axis] >= 1)
+        return KBRSI_REFUSE("the noise of %s is as wide as its limits", name);
     return KBRS_OK;
 }
 
 /* Allocates in the scope. The frame points to the problem. */
-static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *problem, kbrsi_frame *frame) {
+static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *problem,
+                                   kbrsi_frame *frame) {
     KBRSI_TRY(kbrsi_check_settings(ctx, problem));
     memset(frame, 0, sizeof *frame);
     frame->problem = problem;
@@ -3162,7 +3213,8 @@ static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *proble
     frame->inputs = problem->inputs;
     frame->axes = problem->states + problem->inputs;
     for (size_t j = 0; j < frame->axes; j++) KBRSI_TRY(kbrsi_frame_axis(ctx, frame, j));
-    KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, problem->state_rows.rows + problem->input_rows.rows, &frame->cuts));
+    KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, problem->state_rows.rows + problem->input_rows.rows,
+                             &frame->cuts));
     kbrsi_add_rows(&frame->cuts, problem->state_rows, 0);
     kbrsi_add_rows(&frame->cuts, problem->input_rows, frame->states);
     for (size_t i = 0; i < frame->cuts.rows; i++) {
@@ -3172,7 +3224,6 @@ static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *proble
     }
     return KBRS_OK;
 }
-
 
 /* ---- [lifting] ------------------------------------------------------------------------------
  * psi(x): the states (Assumption 1), then extra coordinates from expressions or a callback. Each is
@@ -3194,7 +3245,8 @@ static void kbrsi_lift(const kbrsi_lifting *lift, const kbrs_real *x, kbrs_real 
     const size_t n = lift->frame->states;
     kbrsi_copy(z, x, n);
     if (lift->callback) lift->callback(lift->user, x, z + n);
-    else for (size_t k = 0; k < lift->extras; k++) z[n + k] = kbrsi_evaluate(lift->formulas + k, x);
+    else
+        for (size_t k = 0; k < lift->extras; k++) z[n + k] = kbrsi_evaluate(lift->formulas + k, x);
     for (size_t i = 0; i < lift->size; i++) z[i] = (z[i] - lift->centre[i]) / lift->radius[i];
 }
 
@@ -3223,7 +3275,8 @@ static kbrsi_jet kbrsi_probe_callback(const kbrsi_lifting *lift, size_t i, const
         kbrsi_lift_scaled(lift, point, z);
         kbrsi_add_scaled(point, step, change, n);
         kbrsi_lift_scaled(lift, point, moved);
-        if (!kbrsi_finite(z[i]) || !kbrsi_finite(moved[i])) jet.value = jet.change = kbrsi_anything();
+        if (!kbrsi_finite(z[i]) || !kbrsi_finite(moved[i]))
+            jet.value = jet.change = kbrsi_anything();
         jet.value = kbrsi_hull(kbrsi_exactly(z[i]), jet.value);
         jet.change = kbrsi_hull(kbrsi_exactly((moved[i] - z[i]) / step), jet.change);
     }
@@ -3233,7 +3286,8 @@ static kbrsi_jet kbrsi_probe_callback(const kbrsi_lifting *lift, size_t i, const
 }
 
 /* Coordinate i on a box of states, and its slope along `axis` (or KBRSI_NONE), all scaled. */
-static kbrsi_jet kbrsi_lift_on(const kbrsi_lifting *lift, size_t i, const kbrs_range *box, size_t axis) {
+static kbrsi_jet kbrsi_lift_on(const kbrsi_lifting *lift, size_t i, const kbrs_range *box,
+                               size_t axis) {
     const kbrsi_frame *frame = lift->frame;
     const size_t n = frame->states;
     kbrs_real change[KBRS_MAX_STATES] = {0};
@@ -3271,12 +3325,13 @@ static kbrs_real kbrsi_lift_spread(const kbrsi_lifting *lift, size_t i, const kb
 }
 
 static int kbrsi_lift_is_auto(const kbrs_problem *problem) {
-    return !problem->lift_callback && (!problem->lift || kbrsi_matches(kbrsi_trim(kbrsi_whole(problem->lift)), "auto"));
+    return !problem->lift_callback &&
+           (!problem->lift || kbrsi_matches(kbrsi_trim(kbrsi_whole(problem->lift)), "auto"));
 }
 
 /* Compiles the terms of `text`, unscaled as yet. Allocates in the scope. */
-static kbrs_status kbrsi_compile_lifting(kbrs_context *ctx, const kbrsi_frame *frame, const char *text,
-                                         kbrsi_lifting *lift) {
+static kbrs_status kbrsi_compile_lifting(kbrs_context *ctx, const kbrsi_frame *frame,
+                                         const char *text, kbrsi_lifting *lift) {
     const size_t n = frame->states;
     kbrsi_span list = kbrsi_trim(kbrsi_whole(text));
     size_t terms = 1;
@@ -3296,8 +3351,10 @@ static kbrs_status kbrsi_compile_lifting(kbrs_context *ctx, const kbrsi_frame *f
     for (; kbrsi_length(list) > 0; lift->extras++, lift->size++) {
         const kbrsi_span term = kbrsi_next_item(&list);
         if (lift->size == KBRS_MAX_LIFTED)
-            return KBRSI_REFUSE("with the states, there may be at most %d coordinates", KBRS_MAX_LIFTED);
-        KBRSI_TRY(kbrsi_compile(ctx, term, kbrsi_first_names(frame, n), lift->formulas + lift->extras));
+            return KBRSI_REFUSE("with the states, there may be at most %d coordinates",
+                                KBRS_MAX_LIFTED);
+        KBRSI_TRY(
+            kbrsi_compile(ctx, term, kbrsi_first_names(frame, n), lift->formulas + lift->extras));
         KBRSI_TRY(kbrsi_store(ctx, term, lift->names + lift->size));
     }
     return KBRS_OK;
@@ -3309,10 +3366,13 @@ static kbrs_status kbrsi_scale_lifting(kbrs_context *ctx, kbrsi_lifting *lift) {
     for (size_t i = lift->frame->states; i < lift->size; i++) {
         const kbrs_range value = kbrsi_lift_on(lift, i, box, KBRSI_NONE).value;
         if (!kbrsi_bounded(value))
-            return KBRSI_REFUSE("%.60s is undefined or unbounded somewhere within the state limits; "
-                                "change the term or narrow the limits", lift->names[i]);
+            return KBRSI_REFUSE(
+                "%.60s is undefined or unbounded somewhere within the state limits; "
+                "change the term or narrow the limits",
+                lift->names[i]);
         if (!(kbrsi_radius(value) > 1000 * KBRSI_EPSILON * kbrsi_magnitude(value)))
-            return KBRSI_REFUSE("%.60s is constant within the state limits; remove it", lift->names[i]);
+            return KBRSI_REFUSE("%.60s is constant within the state limits; remove it",
+                                lift->names[i]);
         lift->centre[i] = kbrsi_middle(value);
         lift->radius[i] = kbrsi_radius(value);
     }
@@ -3329,7 +3389,8 @@ static kbrs_status kbrsi_new_lifting(kbrs_context *ctx, const kbrsi_frame *frame
     KBRSI_TRY(kbrsi_within(ctx, "lift", kbrsi_compile_lifting(ctx, frame, text, lift)));
     if (called) {
         if (problem->lift_count > KBRS_MAX_LIFTED - frame->states)
-            return KBRSI_REFUSE("lift_count: with the states, there may be at most %d coordinates", KBRS_MAX_LIFTED);
+            return KBRSI_REFUSE("lift_count: with the states, there may be at most %d coordinates",
+                                KBRS_MAX_LIFTED);
         lift->text = NULL;
         lift->callback = problem->lift_callback;
         lift->user = problem->lift_user;
@@ -3352,9 +3413,10 @@ static void kbrsi_float_errors(const kbrsi_lifting *lift, kbrs_real *errors) {
     }
     for (size_t i = 0; i < lift->size; i++) {
         const kbrs_real size = kbrsi_abs(lift->centre[i]) + lift->radius[i];
-        const kbrs_real error = i < n || lift->callback
-                                    ? unit * size
-                                    : kbrsi_magnitude(kbrsi_enclose(lift->formulas + (i - n), x, n, unit).change);
+        const kbrs_real error =
+            i < n || lift->callback
+                ? unit * size
+                : kbrsi_magnitude(kbrsi_enclose(lift->formulas + (i - n), x, n, unit).change);
         errors[i] = (error + unit * size) / lift->radius[i] + 4 * unit;
     }
     for (size_t j = n; j < frame->axes; j++)
@@ -3378,7 +3440,9 @@ typedef struct {
     KBRSI_LIST(kbrsi_node) nodes;
 } kbrsi_tree;
 
-static kbrs_real *kbrsi_point(const kbrsi_tree *tree, size_t i) { return tree->points + i * tree->dim; }
+static kbrs_real *kbrsi_point(const kbrsi_tree *tree, size_t i) {
+    return tree->points + i * tree->dim;
+}
 
 /* Cuts the widest axis at the mean, as judged by at most `picks` points. Returns that width. */
 static kbrs_real kbrsi_choose_cut(const kbrsi_tree *tree, kbrsi_node *node, size_t picks) {
@@ -3425,8 +3489,9 @@ static kbrs_status kbrsi_grow_tree(kbrs_context *ctx, kbrsi_tree *tree, uint32_t
                                    size_t depth) {
     const size_t at = tree->nodes.count;
     kbrsi_node node = {from, to, 0, 0, 0};
-    const int splits = to - from > 32 && depth < 48 &&
-                       (kbrsi_choose_cut(tree, &node, 12) > 0 || kbrsi_choose_cut(tree, &node, KBRSI_NONE) > 0);
+    const int splits =
+        to - from > 32 && depth < 48 &&
+        (kbrsi_choose_cut(tree, &node, 12) > 0 || kbrsi_choose_cut(tree, &node, KBRSI_NONE) > 0);
     const uint32_t middle = splits ? kbrsi_partition(tree, &node) : from;
     KBRSI_PUSH(tree->nodes, kbrsi_node, node);
     if (middle == from || middle == to) return KBRS_OK;
@@ -3436,7 +3501,8 @@ static kbrs_status kbrsi_grow_tree(kbrs_context *ctx, kbrsi_tree *tree, uint32_t
 }
 
 /* Room for `capacity` points. Fill them in, then call kbrsi_index. */
-static kbrs_status kbrsi_new_tree(kbrs_context *ctx, size_t dim, size_t capacity, kbrsi_tree *tree) {
+static kbrs_status kbrsi_new_tree(kbrs_context *ctx, size_t dim, size_t capacity,
+                                  kbrsi_tree *tree) {
     tree->count = 0;
     tree->dim = dim;
     if ((uint64_t)capacity >> 31) return KBRSI_REFUSE("there are more than 2^31 samples");
@@ -3456,7 +3522,8 @@ static kbrs_status kbrsi_index_copy(kbrs_context *ctx, const kbrs_real *points, 
     if (count == 0 || dim == 0 || dim > KBRSI_MAX_AXES)
         return KBRSI_REFUSE("there must be points, in 1 to %d dimensions", KBRSI_MAX_AXES);
     const size_t wild = kbrsi_first_wild(points, count * dim);
-    if (wild != KBRSI_NONE) return KBRSI_REFUSE("point %zu holds a NaN or an infinity", wild / dim + 1);
+    if (wild != KBRSI_NONE)
+        return KBRSI_REFUSE("point %zu holds a NaN or an infinity", wild / dim + 1);
     KBRSI_TRY(kbrsi_new_tree(ctx, dim, count, tree));
     kbrsi_copy(tree->points, points, count * dim);
     for (; tree->count < count; tree->count++) tree->tags[tree->count] = (uint32_t)tree->count;
@@ -3465,24 +3532,27 @@ static kbrs_status kbrsi_index_copy(kbrs_context *ctx, const kbrs_real *points, 
 
 #define KBRSI_NEIGHBOURS 10
 
-/* The distance of a point p is max_j weights[j] (|p_j - centre_j| + half[j]). With the half-widths of
- * a box that is the distance to its farthest corner, and with their negatives to its nearest. */
+/* The distance of a point p is max_j weights[j] (|p_j - centre_j| + half[j]). With the half-widths
+ * of a box that is the distance to its farthest corner, and with their negatives to its nearest. */
 typedef struct {
     const kbrs_real *weights;
     kbrs_real centre[KBRSI_MAX_AXES], half[KBRSI_MAX_AXES];
-    size_t wanted;                        /* how many neighbours */
+    size_t wanted; /* how many neighbours */
     size_t found[KBRSI_NEIGHBOURS];
     kbrs_real enough;                     /* any distance this small ends the search */
     kbrs_real distance[KBRSI_NEIGHBOURS]; /* rising */
 } kbrsi_search;
 
-static void kbrsi_search_leaf(const kbrsi_tree *tree, const kbrsi_node *node, kbrsi_search *search) {
+static void kbrsi_search_leaf(const kbrsi_tree *tree, const kbrsi_node *node,
+                              kbrsi_search *search) {
     for (size_t i = node->from; i < node->to; i++) {
         const kbrs_real *point = kbrsi_point(tree, i);
         kbrs_real distance = 0;
         size_t at = search->wanted - 1;
         for (size_t j = 0; j < tree->dim; j++)
-            distance = kbrsi_max(distance, search->weights[j] * (kbrsi_abs(point[j] - search->centre[j]) + search->half[j]));
+            distance =
+                kbrsi_max(distance, search->weights[j] * (kbrsi_abs(point[j] - search->centre[j]) +
+                                                          search->half[j]));
         if (distance >= search->distance[at]) continue;
         for (; at > 0 && search->distance[at - 1] > distance; at--) {
             search->distance[at] = search->distance[at - 1];
@@ -3494,7 +3564,8 @@ static void kbrsi_search_leaf(const kbrsi_tree *tree, const kbrsi_node *node, kb
 }
 
 /* No point under this node is nearer than `least`. */
-static void kbrsi_search_node(const kbrsi_tree *tree, size_t at, kbrs_real least, kbrsi_search *search) {
+static void kbrsi_search_node(const kbrsi_tree *tree, size_t at, kbrs_real least,
+                              kbrsi_search *search) {
     const kbrsi_node *node = tree->nodes.at + at;
     if (search->distance[search->wanted - 1] <= kbrsi_max(least, search->enough)) return;
     if (!node->upper) {
@@ -3502,7 +3573,8 @@ static void kbrsi_search_node(const kbrsi_tree *tree, size_t at, kbrs_real least
         return;
     }
     const kbrs_real offset = search->centre[node->axis] - node->cut;
-    const kbrs_real across = search->weights[node->axis] * (kbrsi_abs(offset) + search->half[node->axis]);
+    const kbrs_real across =
+        search->weights[node->axis] * (kbrsi_abs(offset) + search->half[node->axis]);
     kbrsi_search_node(tree, offset < 0 ? at + 1 : node->upper, least, search);
     kbrsi_search_node(tree, offset < 0 ? node->upper : at + 1, kbrsi_max(least, across), search);
 }
@@ -3514,8 +3586,8 @@ static kbrs_real kbrsi_find_nearest(const kbrsi_tree *tree, kbrsi_search *search
     return search->distance[search->wanted - 1];
 }
 
-static void kbrsi_search_from(kbrsi_search *search, const kbrs_real *weights, const kbrs_real *point,
-                              size_t dim) {
+static void kbrsi_search_from(kbrsi_search *search, const kbrs_real *weights,
+                              const kbrs_real *point, size_t dim) {
     search->weights = weights;
     search->wanted = 1;
     memset(search->found, 0, sizeof search->found);
@@ -3524,7 +3596,8 @@ static void kbrsi_search_from(kbrsi_search *search, const kbrs_real *weights, co
     kbrsi_fill(search->half, 0, dim);
 }
 
-/* `side` is 1 for the farthest corner of the box, 0 for its centre, and -1 for its nearest point. */
+/* `side` is 1 for the farthest corner of the box, 0 for its centre, and -1 for its nearest point.
+ */
 static kbrs_real kbrsi_box_distance(const kbrsi_tree *tree, const kbrs_real *weights,
                                     const kbrs_range *box, kbrs_real side, kbrs_range of_interest) {
     kbrsi_search search;
@@ -3543,7 +3616,8 @@ static kbrs_real kbrsi_spacing(const kbrsi_tree *tree, const kbrs_real *weights)
     const size_t picks = kbrsi_fewer(KBRSI_COUNT(distances), tree->count);
     for (size_t k = 0; k < picks; k++) {
         kbrsi_search search;
-        kbrsi_search_from(&search, weights, kbrsi_point(tree, kbrsi_spread(k, picks, tree->count)), tree->dim);
+        kbrsi_search_from(&search, weights, kbrsi_point(tree, kbrsi_spread(k, picks, tree->count)),
+                          tree->dim);
         search.wanted = kbrsi_fewer(KBRSI_NEIGHBOURS, tree->count);
         distances[k] = kbrsi_find_nearest(tree, &search, KBRSI_INF);
     }
@@ -3557,7 +3631,8 @@ static kbrs_status kbrsi_gather(kbrs_context *ctx, const kbrsi_tree *tree, size_
     const kbrsi_node *node = tree->nodes.at + at;
     if (node->upper) {
         if (box[node->axis].lo <= node->cut) KBRSI_TRY(kbrsi_gather(ctx, tree, at + 1, box, found));
-        return box[node->axis].hi >= node->cut ? kbrsi_gather(ctx, tree, node->upper, box, found) : KBRS_OK;
+        return box[node->axis].hi >= node->cut ? kbrsi_gather(ctx, tree, node->upper, box, found)
+                                               : KBRS_OK;
     }
     KBRSI_RESERVE(*found, uint32_t, node->to - node->from);
     for (uint32_t i = node->from; i < node->to; i++) found->at[found->count++] = i;
@@ -3567,7 +3642,8 @@ static kbrs_status kbrsi_gather(kbrs_context *ctx, const kbrsi_tree *tree, size_
 static size_t kbrsi_widest(const kbrs_range *box, const kbrs_real *weights, size_t dim) {
     size_t widest = 0;
     for (size_t j = 1; j < dim; j++)
-        if (weights[j] * kbrsi_radius(box[j]) > weights[widest] * kbrsi_radius(box[widest])) widest = j;
+        if (weights[j] * kbrsi_radius(box[j]) > weights[widest] * kbrsi_radius(box[widest]))
+            widest = j;
     return widest;
 }
 
@@ -3603,8 +3679,8 @@ static size_t kbrsi_rank(const kbrs_real *sorted, size_t count, kbrs_real value)
 }
 
 /* Appends the distinct values on an axis in order, or stops after `most` + 1 of them. */
-static kbrs_status kbrsi_find_levels(kbrs_context *ctx, const kbrsi_tree *tree, size_t axis, size_t most,
-                                     kbrsi_reals *levels, size_t *count) {
+static kbrs_status kbrsi_find_levels(kbrs_context *ctx, const kbrsi_tree *tree, size_t axis,
+                                     size_t most, kbrsi_reals *levels, size_t *count) {
     const size_t start = levels->count;
     for (size_t i = 0; i < tree->count && *count <= most; i++) {
         const kbrs_real value = kbrsi_point(tree, i)[axis];
@@ -3625,7 +3701,8 @@ static kbrs_status kbrsi_grid_gaps(kbrs_context *ctx, kbrsi_gaps *gaps) {
     kbrsi_reals levels;
     KBRSI_OPEN(levels, kbrs_real);
     for (size_t j = 0; j < tree->dim; j++) {
-        const size_t most = kbrsi_fewer(tree->count / nodes / (j + 1 < tree->dim ? 2 : 1), KBRSI_MAX_LEVELS);
+        const size_t most =
+            kbrsi_fewer(tree->count / nodes / (j + 1 < tree->dim ? 2 : 1), KBRSI_MAX_LEVELS);
         KBRSI_TRY(kbrsi_find_levels(ctx, tree, j, most, &levels, counts + j));
         if (counts[j] > most) return KBRS_OK;
         nodes *= counts[j];
@@ -3634,7 +3711,8 @@ static kbrs_status kbrsi_grid_gaps(kbrs_context *ctx, kbrsi_gaps *gaps) {
     for (size_t i = 0; i < tree->count; i++) {
         size_t node = 0;
         for (size_t j = 0, start = 0; j < tree->dim; start += counts[j++])
-            node = node * counts[j] + kbrsi_rank(levels.at + start, counts[j], kbrsi_point(tree, i)[j]);
+            node = node * counts[j] +
+                   kbrsi_rank(levels.at + start, counts[j], kbrsi_point(tree, i)[j]);
         seen += !visited[node];
         visited[node] = 1;
     }
@@ -3665,15 +3743,18 @@ static void kbrsi_try_gap(kbrsi_gaps *gaps, const kbrs_range *box) {
 
 /* Bounds the cell in hand, halving it at most `budget` times. Returns how many are left. */
 static size_t kbrsi_bound_gaps(kbrsi_gaps *gaps, size_t budget, size_t depth) {
-    const kbrs_range of_interest = {kbrsi_max(KBRSI_R(1.02) * gaps->bound.lo, gaps->bound.hi), KBRSI_INF};
+    const kbrs_range of_interest = {kbrsi_max(KBRSI_R(1.02) * gaps->bound.lo, gaps->bound.hi),
+                                    KBRSI_INF};
     if (gaps->cuts && kbrsi_cut_off(gaps->cuts, gaps->box)) return budget;
-    const kbrs_real upper = kbrsi_box_distance(gaps->tree, gaps->weights, gaps->box, 1, of_interest);
+    const kbrs_real upper =
+        kbrsi_box_distance(gaps->tree, gaps->weights, gaps->box, 1, of_interest);
     if (upper > of_interest.lo) kbrsi_try_gap(gaps, gaps->box);
     if (upper <= of_interest.lo || budget == 0 || depth == 96) {
         gaps->bound.hi = kbrsi_max(gaps->bound.hi, upper);
         return budget;
     }
-    const size_t axis = kbrsi_widest(gaps->box, gaps->weights, gaps->tree->dim), reserve = --budget / 2;
+    const size_t axis = kbrsi_widest(gaps->box, gaps->weights, gaps->tree->dim),
+                 reserve = --budget / 2;
     const kbrs_range whole = gaps->box[axis];
     gaps->box[axis] = kbrsi_part(whole, kbrsi_middle(whole), 0);
     budget = kbrsi_bound_gaps(gaps, budget - reserve, depth + 1);
@@ -3693,11 +3774,13 @@ static kbrs_status kbrsi_measure_gaps(kbrs_context *ctx, kbrsi_gaps *gaps, size_
         for (size_t k = 0; k < 64; k++) { /* the widest gaps are often in corners */
             kbrs_range corner[KBRSI_MAX_AXES];
             for (size_t j = 0; j < dim; j++)
-                corner[j] = kbrsi_exactly(kbrsi_random(&random) & 1 ? gaps->box[j].hi : gaps->box[j].lo);
+                corner[j] =
+                    kbrsi_exactly(kbrsi_random(&random) & 1 ? gaps->box[j].hi : gaps->box[j].lo);
             kbrsi_try_gap(gaps, corner);
         }
         kbrsi_bound_gaps(gaps, budget, 0);
-        for (size_t j = 0; j < dim; j++) gaps->along[j] = gaps->bound.hi * (1 + 8 * KBRSI_EPSILON) / gaps->weights[j];
+        for (size_t j = 0; j < dim; j++)
+            gaps->along[j] = gaps->bound.hi * (1 + 8 * KBRSI_EPSILON) / gaps->weights[j];
     }
     gaps->bound.hi = kbrsi_max(gaps->bound.hi, 0) * (1 + 8 * KBRSI_EPSILON);
     return KBRS_OK;
@@ -3709,8 +3792,9 @@ static size_t kbrsi_ample_budget(const kbrsi_tree *tree) {
     return tree->dim > 4 ? (size_t)kbrsi_min(KBRSI_R(budget), 100000) : budget;
 }
 
-static kbrs_status kbrsi_dispersion(kbrs_context *ctx, const kbrs_real *points, size_t count, size_t dim,
-                                    const kbrs_range *box, const kbrs_real *weights, kbrs_real *bound) {
+static kbrs_status kbrsi_dispersion(kbrs_context *ctx, const kbrs_real *points, size_t count,
+                                    size_t dim, const kbrs_range *box, const kbrs_real *weights,
+                                    kbrs_real *bound) {
     kbrs_real ones[KBRSI_MAX_AXES];
     kbrsi_tree tree;
     kbrsi_gaps gaps;
@@ -3721,7 +3805,8 @@ static kbrs_status kbrsi_dispersion(kbrs_context *ctx, const kbrs_real *points, 
     gaps.cuts = NULL;
     for (size_t j = 0; j < dim; j++) {
         if (!kbrsi_nonnegative(box[j].hi - box[j].lo) || !kbrsi_nonnegative(gaps.weights[j]))
-            return KBRSI_REFUSE("axis %zu needs a finite range and a weight of zero or more", j + 1);
+            return KBRSI_REFUSE("axis %zu needs a finite range and a weight of zero or more",
+                                j + 1);
         gaps.box[j] = box[j];
     }
     KBRSI_TRY(kbrsi_measure_gaps(ctx, &gaps, kbrsi_ample_budget(&tree)));
@@ -3739,7 +3824,7 @@ KBRS_API kbrs_status kbrs_dispersion(kbrs_context *ctx, const kbrs_real points[]
  * Extreme value theory (Remark 1). The fit is by probability-weighted moments: it has one monotonic
  * equation to solve, so there is no optimiser to go astray. */
 
-#define KBRSI_EVT_LEAST 100    /* values that a tail is estimated from */
+#define KBRSI_EVT_LEAST 100 /* values that a tail is estimated from */
 #define KBRSI_EVT_RESAMPLES 100
 
 /* Stirling's series, after shifting x up to where it is accurate. Not every libm has tgamma. */
@@ -3782,10 +3867,12 @@ static double kbrsi_gev_below(const kbrs_gev *gev, kbrs_real x) {
     return exp(-pow(1 + shape * reduced, -1 / shape));
 }
 
-static kbrs_real kbrsi_kolmogorov_smirnov(const kbrs_gev *gev, const kbrs_real *sorted, size_t count) {
+static kbrs_real kbrsi_kolmogorov_smirnov(const kbrs_gev *gev, const kbrs_real *sorted,
+                                          size_t count) {
     const double n = (double)count;
     double distance = 0, p = 0;
-    if (!(gev->scale > 0)) return sorted[0] == gev->location && sorted[count - 1] == gev->location ? 1 : 0;
+    if (!(gev->scale > 0))
+        return sorted[0] == gev->location && sorted[count - 1] == gev->location ? 1 : 0;
     for (size_t i = 0; i < count; i++) {
         const double miss = fabs(kbrsi_gev_below(gev, sorted[i]) - ((double)i + 0.5) / n) + 0.5 / n;
         if (miss > distance) distance = miss;
@@ -3800,19 +3887,23 @@ static kbrs_real kbrsi_kolmogorov_smirnov(const kbrs_gev *gev, const kbrs_real *
 static int kbrsi_has_endpoint(const kbrs_gev *gev) { return gev->shape < KBRSI_R(-0.05); }
 
 static kbrs_real kbrsi_gev_top(const kbrs_gev *gev) {
-    const kbrs_real beyond = kbrsi_has_endpoint(gev) ? 0 : KBRSI_MATH(pow)(KBRSI_R(1e-6), -gev->shape);
+    const kbrs_real beyond =
+        kbrsi_has_endpoint(gev) ? 0 : KBRSI_MATH(pow)(KBRSI_R(1e-6), -gev->shape);
     return gev->location + gev->scale * (beyond - 1) / gev->shape;
 }
 
-static kbrs_status kbrsi_check_values(kbrs_context *ctx, const kbrs_real *values, size_t count, size_t least) {
+static kbrs_status kbrsi_check_values(kbrs_context *ctx, const kbrs_real *values, size_t count,
+                                      size_t least) {
     const size_t wild = kbrsi_first_wild(values, count);
-    if (count < least) return KBRSI_REFUSE("too few values: %zu, where the estimate needs %zu", count, least);
-    return wild == KBRSI_NONE ? KBRS_OK : KBRSI_REFUSE("value %zu is a NaN or an infinity", wild + 1);
+    if (count < least)
+        return KBRSI_REFUSE("too few values: %zu, where the estimate needs %zu", count, least);
+    return wild == KBRSI_NONE ? KBRS_OK
+                              : KBRSI_REFUSE("value %zu is a NaN or an infinity", wild + 1);
 }
 
 /* Fits the maxima, or tests them if there is a `p_value` to fill. */
-static kbrs_status kbrsi_gev_on(kbrs_context *ctx, const kbrs_real *maxima, size_t count, kbrs_gev *gev,
-                                kbrs_real *p_value) {
+static kbrs_status kbrsi_gev_on(kbrs_context *ctx, const kbrs_real *maxima, size_t count,
+                                kbrs_gev *gev, kbrs_real *p_value) {
     KBRSI_TRY(kbrsi_check_values(ctx, maxima, count, p_value ? 1 : 3));
     KBRSI_LOCAL(sorted, kbrs_real, count);
     kbrsi_copy(sorted, maxima, count);
@@ -3822,7 +3913,8 @@ static kbrs_status kbrsi_gev_on(kbrs_context *ctx, const kbrs_real *maxima, size
     return KBRS_OK;
 }
 
-KBRS_API kbrs_status kbrs_gev_fit(kbrs_context *ctx, const kbrs_real maxima[], size_t count, kbrs_gev *gev) {
+KBRS_API kbrs_status kbrs_gev_fit(kbrs_context *ctx, const kbrs_real maxima[], size_t count,
+                                  kbrs_gev *gev) {
     return KBRSI_SCOPED(kbrsi_gev_on(ctx, maxima, count, gev, NULL));
 }
 
@@ -3866,17 +3958,18 @@ static kbrs_status kbrsi_estimate_maximum(kbrs_context *ctx, const kbrs_real *va
     return KBRS_OK;
 }
 
-KBRS_API kbrs_status kbrs_estimate_maximum(kbrs_context *ctx, const kbrs_real values[], size_t count,
-                                           uint32_t seed, kbrs_tail *tail) {
+KBRS_API kbrs_status kbrs_estimate_maximum(kbrs_context *ctx, const kbrs_real values[],
+                                           size_t count, uint32_t seed, kbrs_tail *tail) {
     return KBRSI_SCOPED(kbrsi_estimate_maximum(ctx, values, count, seed, tail));
 }
 
 /* The tail of the slopes between near pairs of points, with `values` in the tree's order. The pairs
  * lie along diagonals, where slopes in the infinity norm are steepest. A difference counts only
  * beyond `noise`. `steepest` is the largest slope seen. */
-static kbrs_status kbrsi_slope_tail(kbrs_context *ctx, const kbrsi_tree *tree, const kbrs_real *weights,
-                                    const kbrs_real *values, kbrs_real noise, uint32_t seed,
-                                    kbrs_tail *tail, kbrs_real *steepest) {
+static kbrs_status kbrsi_slope_tail(kbrs_context *ctx, const kbrsi_tree *tree,
+                                    const kbrs_real *weights, const kbrs_real *values,
+                                    kbrs_real noise, uint32_t seed, kbrs_tail *tail,
+                                    kbrs_real *steepest) {
     const size_t pairs = (size_t)kbrsi_clamp(4 * KBRSI_R(tree->count), kbrsi_range(400, 20000));
     const kbrs_real spacing = kbrsi_spacing(tree, weights);
     uint32_t random = kbrsi_hash(~seed);
@@ -3891,7 +3984,8 @@ static kbrs_status kbrsi_slope_tail(kbrs_context *ctx, const kbrsi_tree *tree, c
             search.centre[j] += (kbrsi_random(&random) & 1 ? spacing : -spacing) / weights[j];
         kbrsi_find_nearest(tree, &search, KBRSI_INF);
         for (size_t j = 0; j < tree->dim; j++)
-            distance = kbrsi_max(distance, weights[j] * kbrsi_abs(kbrsi_point(tree, search.found[0])[j] - point[j]));
+            distance = kbrsi_max(
+                distance, weights[j] * kbrsi_abs(kbrsi_point(tree, search.found[0])[j] - point[j]));
         const kbrs_real rise = kbrsi_abs(values[search.found[0]] - values[first]) - noise;
         slopes[k] = distance > 0 && rise > 0 ? rise / distance : 0;
     }
@@ -3924,8 +4018,8 @@ KBRS_API kbrs_status kbrs_estimate_lipschitz(kbrs_context *ctx, const kbrs_real 
 
 typedef struct {
     size_t size, count, dropped; /* features; samples; the first dependent feature, or KBRSI_NONE */
-    kbrs_real *gram;             /* lower triangle of [size + 1][size + 1]; the last row is the target's */
-    kbrs_real *sample;           /* [size + 1]: the features, then the target */
+    kbrs_real *gram;   /* lower triangle of [size + 1][size + 1]; the last row is the target's */
+    kbrs_real *sample; /* [size + 1]: the features, then the target */
 } kbrsi_regression;
 
 static void kbrsi_regression_reset(kbrsi_regression *fit, size_t size) {
@@ -3942,7 +4036,9 @@ static kbrs_status kbrsi_new_regression(kbrs_context *ctx, size_t size, kbrsi_re
     return KBRS_OK;
 }
 
-static kbrs_real *kbrsi_gram_row(const kbrsi_regression *fit, size_t i) { return fit->gram + i * (fit->size + 1); }
+static kbrs_real *kbrsi_gram_row(const kbrsi_regression *fit, size_t i) {
+    return fit->gram + i * (fit->size + 1);
+}
 
 /* Adds the sample in `fit->sample`. */
 static void kbrsi_regression_add(kbrsi_regression *fit) {
@@ -3996,8 +4092,12 @@ typedef struct {
     const kbrs_real *penalty; /* optional, per feature, on its coefficient's size; infinite: zero */
 } kbrsi_design;
 
-static size_t kbrsi_features(const kbrsi_design *design) { return 1 + design->tree->dim + design->extras; }
-static size_t kbrsi_pick(const kbrsi_design *design, size_t k) { return design->picks ? design->picks[k] : k; }
+static size_t kbrsi_features(const kbrsi_design *design) {
+    return 1 + design->tree->dim + design->extras;
+}
+static size_t kbrsi_pick(const kbrsi_design *design, size_t k) {
+    return design->picks ? design->picks[k] : k;
+}
 
 static void kbrsi_design_row(const kbrsi_design *design, size_t i, kbrs_real *row) {
     row[0] = 1;
@@ -4005,13 +4105,16 @@ static void kbrsi_design_row(const kbrsi_design *design, size_t i, kbrs_real *ro
     kbrsi_copy(row + 1 + design->tree->dim, design->extra + i * design->extras, design->extras);
 }
 
-static kbrs_real kbrsi_residual(const kbrsi_design *design, const kbrs_real *coefficients, size_t i) {
+static kbrs_real kbrsi_residual(const kbrsi_design *design, const kbrs_real *coefficients,
+                                size_t i) {
     const size_t dim = design->tree->dim;
-    return design->target[i] - coefficients[0] - kbrsi_dot(coefficients + 1, kbrsi_point(design->tree, i), dim) -
+    return design->target[i] - coefficients[0] -
+           kbrsi_dot(coefficients + 1, kbrsi_point(design->tree, i), dim) -
            kbrsi_dot(coefficients + 1 + dim, design->extra + i * design->extras, design->extras);
 }
 
-static kbrs_status kbrsi_least_squares(kbrs_context *ctx, const kbrsi_design *design, kbrs_real *coefficients) {
+static kbrs_status kbrsi_least_squares(kbrs_context *ctx, const kbrsi_design *design,
+                                       kbrs_real *coefficients) {
     const size_t size = kbrsi_features(design), picks = kbrsi_fewer(design->count, 1024);
     kbrsi_regression fit;
     KBRSI_TRY(kbrsi_new_regression(ctx, size, &fit));
@@ -4042,7 +4145,8 @@ static kbrs_status kbrsi_minimax_round(kbrs_context *ctx, const kbrsi_design *de
     start[size] = 2;
     for (size_t k = 0; k < 2 * held->count; k++) {
         const kbrs_real sign = k % 2 ? 1 : -1;
-        kbrs_real *row = kbrsi_add_row(&rows, sign * kbrsi_residual(design, coefficients, held->at[k / 2]) / unit);
+        kbrs_real *row = kbrsi_add_row(
+            &rows, sign * kbrsi_residual(design, coefficients, held->at[k / 2]) / unit);
         kbrsi_design_row(design, held->at[k / 2], row);
         kbrsi_scale(row, sign, size);
         row[size] = -1;
@@ -4066,7 +4170,8 @@ static kbrs_status kbrsi_minimax_round(kbrs_context *ctx, const kbrsi_design *de
     return KBRS_OK;
 }
 
-/* From each stretch of the samples, holds the worst if it exceeds `level`. Gives the worst of all. */
+/* From each stretch of the samples, holds the worst if it exceeds `level`. Gives the worst of all.
+ */
 static kbrs_status kbrsi_hold_worst(kbrs_context *ctx, const kbrsi_design *design,
                                     const kbrs_real *coefficients, kbrs_real level,
                                     kbrsi_indices *held, kbrs_real *largest) {
@@ -4077,7 +4182,8 @@ static kbrs_status kbrsi_hold_worst(kbrs_context *ctx, const kbrsi_design *desig
         kbrs_real worst = 0;
         size_t at = from;
         for (size_t k = from; k < to; k++) {
-            const kbrs_real size = kbrsi_abs(kbrsi_residual(design, coefficients, kbrsi_pick(design, k)));
+            const kbrs_real size =
+                kbrsi_abs(kbrsi_residual(design, coefficients, kbrsi_pick(design, k)));
             if (size <= worst) continue;
             worst = size;
             at = k;
@@ -4090,7 +4196,8 @@ static kbrs_status kbrsi_hold_worst(kbrs_context *ctx, const kbrsi_design *desig
 
 /* Equations 9 and 13 by constraint generation: a few dozen samples decide the answer. Each round
  * solves for those held so far, then holds the worst of the rest. */
-static kbrs_status kbrsi_minimax(kbrs_context *ctx, const kbrsi_design *design, kbrs_real *coefficients) {
+static kbrs_status kbrsi_minimax(kbrs_context *ctx, const kbrsi_design *design,
+                                 kbrs_real *coefficients) {
     const size_t size = kbrsi_features(design);
     kbrs_real trial[1 + KBRSI_MAX_COLUMNS] = {0}, level = 0, least = KBRSI_INF, largest = 0;
     kbrsi_indices held;
@@ -4105,7 +4212,8 @@ static kbrs_status kbrsi_minimax(kbrs_context *ctx, const kbrsi_design *design, 
         if (round == 0 || cost < least) kbrsi_copy(coefficients, trial, size);
         least = kbrsi_min(cost, least);
         if (held.count == before || largest < KBRSI_TOL_DATA / 4) break;
-        const kbrs_status status = KBRSI_SCOPED(kbrsi_minimax_round(ctx, design, &held, largest, trial, &level));
+        const kbrs_status status =
+            KBRSI_SCOPED(kbrsi_minimax_round(ctx, design, &held, largest, trial, &level));
         if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
     }
     return KBRS_OK;
@@ -4138,11 +4246,17 @@ static kbrs_status kbrsi_new_mosaic(kbrs_context *ctx, size_t dim, kbrsi_mosaic 
     return KBRS_OK;
 }
 
-static const kbrs_range *kbrsi_tile_box(const kbrsi_mosaic *mosaic, size_t i) { return mosaic->boxes.at + i * mosaic->dim; }
-static kbrs_real *kbrsi_tile_slopes(const kbrsi_mosaic *mosaic, size_t i) { return mosaic->slopes.at + i * mosaic->dim; }
+static const kbrs_range *kbrsi_tile_box(const kbrsi_mosaic *mosaic, size_t i) {
+    return mosaic->boxes.at + i * mosaic->dim;
+}
+static kbrs_real *kbrsi_tile_slopes(const kbrsi_mosaic *mosaic, size_t i) {
+    return mosaic->slopes.at + i * mosaic->dim;
+}
 
-/* Appends a leaf with no slope. Adding tiles after it and moving its `after` makes it their parent. */
-static kbrs_status kbrsi_add_tile(kbrs_context *ctx, kbrsi_mosaic *mosaic, const kbrs_range *box, kbrs_real gap) {
+/* Appends a leaf with no slope. Adding tiles after it and moving its `after` makes it their parent.
+ */
+static kbrs_status kbrsi_add_tile(kbrs_context *ctx, kbrsi_mosaic *mosaic, const kbrs_range *box,
+                                  kbrs_real gap) {
     const kbrsi_tile tile = {mosaic->tiles.count + 1, 0, 0, gap};
     mosaic->boxes.count = mosaic->slopes.count = mosaic->tiles.count * mosaic->dim;
     for (size_t j = 0; j < mosaic->dim; j++) {
@@ -4170,7 +4284,9 @@ static size_t kbrsi_next_leaf(const kbrsi_mosaic *mosaic, const kbrs_range *box,
     for (size_t i = kbrsi_next_leaf(mosaic, box, 0); (i) < (mosaic)->tiles.count; \
          (i) = kbrsi_next_leaf(mosaic, box, (i) + 1))
 
-static int kbrsi_is_void(const kbrsi_mosaic *mosaic, size_t i) { return !(mosaic->tiles.at[i].gap < KBRSI_INF); }
+static int kbrsi_is_void(const kbrsi_mosaic *mosaic, size_t i) {
+    return !(mosaic->tiles.at[i].gap < KBRSI_INF);
+}
 
 static void kbrsi_count_leaves(kbrsi_mosaic *mosaic) {
     for (size_t i = 0; i < mosaic->tiles.count; i++) {
@@ -4183,15 +4299,17 @@ static void kbrsi_count_leaves(kbrsi_mosaic *mosaic) {
 /* The share of `box` that `part` fills. They overlap. */
 static kbrs_real kbrsi_share_of(const kbrs_range *box, const kbrs_range *part, size_t dim) {
     kbrs_real share = 1;
-    for (size_t j = 0; j < dim; j++) share *= kbrsi_radius(kbrsi_overlap(box[j], part[j])) / kbrsi_radius(box[j]);
+    for (size_t j = 0; j < dim; j++)
+        share *= kbrsi_radius(kbrsi_overlap(box[j], part[j])) / kbrsi_radius(box[j]);
     return share;
 }
 
 static kbrs_real kbrsi_void_share(const kbrsi_mosaic *mosaic, const kbrs_range *box) {
     kbrs_real share = 0;
     if (mosaic->voids == 0) return 0;
-    KBRSI_EACH_LEAF(i, mosaic, box) {
-        if (kbrsi_is_void(mosaic, i)) share += kbrsi_share_of(box, kbrsi_tile_box(mosaic, i), mosaic->dim);
+    KBRSI_EACH_LEAF (i, mosaic, box) {
+        if (kbrsi_is_void(mosaic, i))
+            share += kbrsi_share_of(box, kbrsi_tile_box(mosaic, i), mosaic->dim);
     }
     return share;
 }
@@ -4200,7 +4318,7 @@ static kbrs_real kbrsi_void_share(const kbrsi_mosaic *mosaic, const kbrs_range *
  * whether anything is left. */
 static int kbrsi_carve(const kbrsi_mosaic *mosaic, kbrs_range *box) {
     if (mosaic->voids == 0) return 1;
-    KBRSI_EACH_LEAF(i, mosaic, box) {
+    KBRSI_EACH_LEAF (i, mosaic, box) {
         const kbrs_range *hole = kbrsi_tile_box(mosaic, i);
         kbrs_range best = {0, 0};
         kbrs_real most = 0;
@@ -4208,7 +4326,8 @@ static int kbrsi_carve(const kbrsi_mosaic *mosaic, kbrs_range *box) {
         if (!kbrsi_is_void(mosaic, i)) continue;
         for (size_t k = 0; k < 2 * mosaic->dim; k++) {
             const size_t j = k / 2;
-            const kbrs_range rest = kbrsi_part(box[j], k % 2 ? hole[j].hi : hole[j].lo, (int)(k % 2));
+            const kbrs_range rest =
+                kbrsi_part(box[j], k % 2 ? hole[j].hi : hole[j].lo, (int)(k % 2));
             if (kbrsi_radius(rest) <= most * kbrsi_radius(box[j])) continue;
             most = kbrsi_radius(rest) / kbrsi_radius(box[j]);
             best = rest;
@@ -4243,7 +4362,8 @@ static kbrs_real kbrsi_successor(const kbrsi_study *study, size_t i, size_t stat
 /* "line 41" for a sample from a file, and otherwise "sample 40". */
 static const char *kbrsi_sample_name(const kbrs_samples *samples, size_t row, char name[32]) {
     name[0] = 0;
-    kbrsi_append(name, 32, "%s %zu", samples->lines ? "line" : "sample", samples->lines ? (size_t)samples->lines[row] : row + 1);
+    kbrsi_append(name, 32, "%s %zu", samples->lines ? "line" : "sample",
+                 samples->lines ? (size_t)samples->lines[row] : row + 1);
     return name;
 }
 
@@ -4258,7 +4378,8 @@ static kbrs_status kbrsi_take_samples(kbrs_context *ctx, kbrsi_study *study) {
     kbrsi_tree *tree = &study->tree;
     char name[32];
     if (wild != KBRSI_NONE)
-        return KBRSI_REFUSE("%s: %s%s is NaN or infinite; remove that sample", kbrsi_sample_name(samples, wild / width, name),
+        return KBRSI_REFUSE("%s: %s%s is NaN or infinite; remove that sample",
+                            kbrsi_sample_name(samples, wild / width, name),
                             frame->names[wild % width % d], wild % width < d ? "" : "_next");
     KBRSI_TRY(kbrsi_new_tree(ctx, d, samples->count, tree));
     for (size_t row = 0; row < samples->count; row++) {
@@ -4285,15 +4406,18 @@ static kbrs_status kbrsi_check_variety(kbrs_context *ctx, const kbrsi_study *stu
     const size_t least = kbrsi_more(2 * kbrsi_quadratic_terms(frame->axes),
                                     frame->problem->bound == KBRS_BOUND_EVT ? KBRSI_EVT_LEAST : 0);
     if (tree->count < least)
-        return KBRSI_REFUSE("too few samples: %zu of the %zu lie within the limits, and this problem needs at least %zu",
+        return KBRSI_REFUSE("too few samples: %zu of the %zu lie within the limits, and this "
+                            "problem needs at least %zu",
                             tree->count, study->samples->count, least);
     for (size_t j = 0; j < frame->axes; j++) {
         size_t i = 1;
         while (i < tree->count && kbrsi_point(tree, i)[j] == tree->points[j]) i++;
         if (i == tree->count)
-            return KBRSI_REFUSE("the %s %s never varies: it is %.6g in every sample, so its effect cannot be "
-                                "learned; record data in which it changes",
-                                j < frame->states ? "state" : "input", frame->names[j], (double)kbrsi_source(study, 0)[j]);
+            return KBRSI_REFUSE(
+                "the %s %s never varies: it is %.6g in every sample, so its effect cannot be "
+                "learned; record data in which it changes",
+                j < frame->states ? "state" : "input", frame->names[j],
+                (double)kbrsi_source(study, 0)[j]);
     }
     return KBRS_OK;
 }
@@ -4305,7 +4429,8 @@ static kbrs_real kbrsi_blur(const kbrsi_frame *frame, size_t state) {
 
 static kbrs_range kbrsi_stated_slope(const kbrsi_frame *frame, size_t state, size_t axis) {
     if (!frame->problem->slopes) return kbrsi_anything();
-    return kbrsi_times(frame->problem->slopes[state * frame->axes + axis], kbrsi_exactly(frame->radius[axis] / frame->radius[state]));
+    return kbrsi_times(frame->problem->slopes[state * frame->axes + axis],
+                       kbrsi_exactly(frame->radius[axis] / frame->radius[state]));
 }
 
 static int kbrsi_slopes_complete(const kbrsi_frame *frame, size_t state) {
@@ -4323,24 +4448,29 @@ static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_study *stud
     for (size_t j = 0; j < frame->axes; j++) {
         const kbrs_range stated = frame->problem->slopes[state * frame->axes + j];
         if (!(stated.lo <= stated.hi))
-            return KBRSI_REFUSE("the slope %s/%s has no values", frame->names[state], frame->names[j]);
+            return KBRSI_REFUSE("the slope %s/%s has no values", frame->names[state],
+                                frame->names[j]);
         slopes[j] = kbrsi_stated_slope(frame, state, j);
     }
     for (size_t k = 2; k < 2 * tree->count; k++) {
         const size_t a = k / 2, b = k % 2 ? a - 1 : (size_t)(kbrsi_hash((uint32_t)a) % a);
-        const kbrs_real change = kbrsi_successor(study, a, state) - kbrsi_successor(study, b, state);
+        const kbrs_real change =
+            kbrsi_successor(study, a, state) - kbrsi_successor(study, b, state);
         kbrs_range allowed = kbrsi_pad(kbrsi_exactly(0), 2 * kbrsi_blur(frame, state));
         for (size_t j = 0; j < frame->axes; j++) {
-            const kbrs_range apart = kbrsi_exactly(kbrsi_point(tree, a)[j] - kbrsi_point(tree, b)[j]);
-            allowed = kbrsi_plus(allowed, kbrsi_times(slopes[j], kbrsi_pad(apart, 2 * frame->noise[j])));
+            const kbrs_range apart =
+                kbrsi_exactly(kbrsi_point(tree, a)[j] - kbrsi_point(tree, b)[j]);
+            allowed =
+                kbrsi_plus(allowed, kbrsi_times(slopes[j], kbrsi_pad(apart, 2 * frame->noise[j])));
         }
         if (kbrsi_holds(allowed, change)) continue;
         const kbrs_real unit = frame->radius[state];
-        return KBRSI_REFUSE("the data contradicts [slopes]: from %s to %s, %s_next changes by %.6g, and the slopes "
-                            "allow %.6g .. %.6g; widen them, or declare [noise]",
-                            kbrsi_sample_name(study->samples, tree->tags[b], names[0]),
-                            kbrsi_sample_name(study->samples, tree->tags[a], names[1]), frame->names[state],
-                            (double)(change * unit), (double)(allowed.lo * unit), (double)(allowed.hi * unit));
+        return KBRSI_REFUSE(
+            "the data contradicts [slopes]: from %s to %s, %s_next changes by %.6g, and the slopes "
+            "allow %.6g .. %.6g; widen them, or declare [noise]",
+            kbrsi_sample_name(study->samples, tree->tags[b], names[0]),
+            kbrsi_sample_name(study->samples, tree->tags[a], names[1]), frame->names[state],
+            (double)(change * unit), (double)(allowed.lo * unit), (double)(allowed.hi * unit));
     }
     return KBRS_OK;
 }
@@ -4358,14 +4488,17 @@ static kbrs_real kbrsi_level_spacing(const kbrsi_tree *tree, size_t axis) {
     kbrs_real runs[BINS / 2];
     size_t count = 0, occupied = 0, last = KBRSI_NONE;
     for (size_t i = 0; i < tree->count; i++)
-        filled[(size_t)kbrsi_clamp((kbrsi_point(tree, i)[axis] + 1) * (BINS / KBRSI_R(2)), kbrsi_range(0, BINS - 1))] = 1;
+        filled[(size_t)kbrsi_clamp((kbrsi_point(tree, i)[axis] + 1) * (BINS / KBRSI_R(2)),
+                                   kbrsi_range(0, BINS - 1))] = 1;
     for (size_t bin = 0; bin < BINS; bin++) {
         if (!filled[bin]) continue;
         if (occupied++ && bin > last + 1) runs[count++] = KBRSI_R(bin - last);
         last = bin;
     }
     kbrsi_sort(runs, count);
-    if (count < 2 || occupied > 3 * (count + 1) || runs[count - 1] > KBRSI_R(1.5) * runs[(count - 1) / 2]) return 0;
+    if (count < 2 || occupied > 3 * (count + 1) ||
+        runs[count - 1] > KBRSI_R(1.5) * runs[(count - 1) / 2])
+        return 0;
     return (runs[count - 1] + 1) * 2 / BINS;
 }
 
@@ -4376,7 +4509,8 @@ static kbrs_status kbrsi_tile_holes(kbrs_context *ctx, kbrsi_study *study, const
     kbrsi_mosaic *holes = &study->holes;
     const size_t at = holes->tiles.count, axis = kbrsi_widest(box, weights, holes->dim);
     const kbrs_range whole = box[axis];
-    if (kbrsi_cut_off(&study->frame->cuts, box) || kbrsi_box_distance(&study->tree, weights, box, 1, near) <= 1)
+    if (kbrsi_cut_off(&study->frame->cuts, box) ||
+        kbrsi_box_distance(&study->tree, weights, box, 1, near) <= 1)
         return kbrsi_add_tile(ctx, holes, box, 0);
     KBRSI_TRY(kbrsi_add_tile(ctx, holes, box, KBRSI_INF));
     if (*budget == 0 || 4 * weights[axis] * kbrsi_radius(whole) <= 1 ||
@@ -4409,9 +4543,11 @@ static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_study *study) {
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_fill(weights, 1, KBRSI_MAX_AXES);
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
-    const kbrs_real usual = kbrsi_max(KBRSI_LEAST_REACH, KBRSI_R(2.4) * kbrsi_spacing(&study->tree, weights));
+    const kbrs_real usual =
+        kbrsi_max(KBRSI_LEAST_REACH, KBRSI_R(2.4) * kbrsi_spacing(&study->tree, weights));
     for (size_t j = 0; j < d; j++) {
-        study->reach[j] = stated > 0 ? stated : kbrsi_max(usual, kbrsi_level_spacing(&study->tree, j));
+        study->reach[j] =
+            stated > 0 ? stated : kbrsi_max(usual, kbrsi_level_spacing(&study->tree, j));
         weights[j] = 1 / study->reach[j];
     }
     KBRSI_TRY(kbrsi_new_mosaic(ctx, d, &study->holes));
@@ -4421,19 +4557,21 @@ static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_study *study) {
 }
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_study(kbrs_context *ctx, const kbrsi_frame *frame, const kbrs_samples *samples,
-                                   kbrsi_study *study) {
+static kbrs_status kbrsi_new_study(kbrs_context *ctx, const kbrsi_frame *frame,
+                                   const kbrs_samples *samples, kbrsi_study *study) {
     study->frame = frame;
     study->samples = samples;
     KBRSI_TRY(kbrsi_take_samples(ctx, study));
     KBRSI_TRY(kbrsi_check_variety(ctx, study));
     KBRSI_TRY(kbrsi_index(ctx, &study->tree));
-    for (size_t i = 0; frame->problem->slopes && i < frame->states; i++) KBRSI_TRY(kbrsi_check_slopes(ctx, study, i));
+    for (size_t i = 0; frame->problem->slopes && i < frame->states; i++)
+        KBRSI_TRY(kbrsi_check_slopes(ctx, study, i));
     return kbrsi_find_holes(ctx, study);
 }
 
 /* A study of at most `most` of the samples, spread evenly, with the holes of the whole. */
-static kbrs_status kbrsi_thinner_study(kbrs_context *ctx, const kbrsi_study *whole, size_t most, kbrsi_study *study) {
+static kbrs_status kbrsi_thinner_study(kbrs_context *ctx, const kbrsi_study *whole, size_t most,
+                                       kbrsi_study *study) {
     kbrsi_tree *tree = &study->tree;
     *study = *whole;
     if (whole->tree.count <= most) return KBRS_OK;
@@ -4447,8 +4585,8 @@ static kbrs_status kbrsi_thinner_study(kbrs_context *ctx, const kbrsi_study *who
 }
 
 /* The dispersion within the limits, in the norm with these weights on the scaled axes. */
-static kbrs_status kbrsi_study_gaps(kbrs_context *ctx, const kbrsi_study *study, const kbrs_real *weights,
-                                    size_t budget, kbrsi_gaps *gaps) {
+static kbrs_status kbrsi_study_gaps(kbrs_context *ctx, const kbrsi_study *study,
+                                    const kbrs_real *weights, size_t budget, kbrsi_gaps *gaps) {
     memset(gaps, 0, sizeof *gaps);
     gaps->tree = &study->tree;
     gaps->weights = weights;
@@ -4475,8 +4613,9 @@ typedef struct {
     kbrs_basis basis;
     kbrs_real noise, push; /* how far sensor noise and the disturbance move this coordinate */
     kbrs_real lipschitz;
-    kbrs_real scatter;     /* the deviation of noise beyond what was declared, if the samples show it */
-    size_t tails, unfit, endless; /* tail estimates; those that failed the test; those with no end */
+    kbrs_real scatter; /* the deviation of noise beyond what was declared, if the samples show it */
+    size_t tails, unfit,
+        endless; /* tail estimates; those that failed the test; those with no end */
     kbrsi_mosaic patches;
 } kbrsi_error;
 
@@ -4485,28 +4624,32 @@ typedef struct {
 typedef struct {
     const kbrsi_study *study;
     const kbrsi_lifting *lift;
-    kbrs_real *model;     /* w is left at zero */
-    kbrsi_error *errors;  /* [lift->size] */
-    kbrs_real *extra;     /* [samples][extras], while the atlas is made */
-    kbrsi_gaps *gaps;     /* for Lipschitz bounds: the dispersion, in the user's units */
-    kbrs_real *work;      /* for kbrsi_fit_box */
-    int adapts;           /* whether a box gets slopes of its own, or keeps the global model's */
-    int estimated;        /* whether any coordinate is, so that holes count */
+    kbrs_real *model;    /* w is left at zero */
+    kbrsi_error *errors; /* [lift->size] */
+    kbrs_real *extra;    /* [samples][extras], while the atlas is made */
+    kbrsi_gaps *gaps;    /* for Lipschitz bounds: the dispersion, in the user's units */
+    kbrs_real *work;     /* for kbrsi_fit_box */
+    int adapts;          /* whether a box gets slopes of its own, or keeps the global model's */
+    int estimated;       /* whether any coordinate is, so that holes count */
 } kbrsi_atlas;
 
 static size_t kbrsi_columns(const kbrsi_lifting *lift) { return lift->size + lift->frame->inputs; }
 static size_t kbrsi_model_stride(const kbrsi_lifting *lift) { return kbrsi_columns(lift) + 2; }
-static size_t kbrsi_model_size(const kbrsi_lifting *lift) { return lift->size * kbrsi_model_stride(lift); }
+static size_t kbrsi_model_size(const kbrsi_lifting *lift) {
+    return lift->size * kbrsi_model_stride(lift);
+}
 
 /* Where an axis of v sits among the columns (z, u). */
 static size_t kbrsi_column_of(const kbrsi_lifting *lift, size_t axis) {
     return axis < lift->frame->states ? axis : axis + lift->extras;
 }
 
-/* How far noise and the disturbance move a measured residual of coordinate i, for this model row. */
+/* How far noise and the disturbance move a measured residual of coordinate i, for this model row.
+ */
 static kbrs_real kbrsi_noise_of(const kbrsi_atlas *atlas, size_t i, const kbrs_real *row) {
     kbrs_real sum = atlas->errors[i].noise + atlas->errors[i].push;
-    for (size_t l = 0; l < atlas->lift->size; l++) sum += kbrsi_abs(row[l]) * atlas->errors[l].noise;
+    for (size_t l = 0; l < atlas->lift->size; l++)
+        sum += kbrsi_abs(row[l]) * atlas->errors[l].noise;
     return sum;
 }
 
@@ -4518,9 +4661,9 @@ typedef struct {
     kbrsi_error *error;
     const kbrs_real *values; /* E at each sample */
     kbrsi_regression fit;
-    kbrs_real *terms;    /* the quadratic of the patch in hand */
-    kbrs_real tolerance; /* a patch this good is not split */
-    size_t least;        /* samples in a patch */
+    kbrs_real *terms;               /* the quadratic of the patch in hand */
+    kbrs_real tolerance;            /* a patch this good is not split */
+    size_t least;                   /* samples in a patch */
     kbrs_real noisy, scatter, seen; /* samples in noisy patches, their sum of deviations; all */
 } kbrsi_survey;
 
@@ -4536,9 +4679,11 @@ static size_t kbrsi_patch_pick(const kbrsi_patch *patch, size_t k, size_t picks)
 }
 
 /* (1, t), where t is the point in the patch's own coordinates. */
-static void kbrsi_affine_features(const kbrsi_patch *patch, const kbrs_real *v, size_t dim, kbrs_real *features) {
+static void kbrsi_affine_features(const kbrsi_patch *patch, const kbrs_real *v, size_t dim,
+                                  kbrs_real *features) {
     features[0] = 1;
-    for (size_t j = 0; j < dim; j++) features[1 + j] = (v[j] - kbrsi_middle(patch->box[j])) / kbrsi_radius(patch->box[j]);
+    for (size_t j = 0; j < dim; j++)
+        features[1 + j] = (v[j] - kbrsi_middle(patch->box[j])) / kbrsi_radius(patch->box[j]);
 }
 
 /* Follows (1, t) with every product t_j t_k, k <= j. */
@@ -4549,7 +4694,8 @@ static void kbrsi_add_products(kbrs_real *features, size_t dim) {
 }
 
 /* Fits a quadratic to at most `picks` samples, and gives the range of its second-order part. */
-static kbrs_range kbrsi_fit_quadratic(kbrsi_survey *survey, const kbrsi_patch *patch, size_t picks) {
+static kbrs_range kbrsi_fit_quadratic(kbrsi_survey *survey, const kbrsi_patch *patch,
+                                      size_t picks) {
     const size_t d = survey->tree->dim, size = kbrsi_quadratic_terms(d);
     const kbrs_real *term = survey->terms + 1 + d;
     kbrsi_regression *fit = &survey->fit;
@@ -4583,7 +4729,8 @@ static kbrs_real kbrsi_worst_residual(const kbrsi_survey *survey, const kbrsi_pa
         shrink[j] = 1 / kbrsi_radius(patch->box[j]);
     }
     for (size_t k = 0; k < patch->count; k++) {
-        const kbrs_real *v = kbrsi_point(survey->tree, patch->samples[k]), *products = survey->terms + 1 + d;
+        const kbrs_real *v = kbrsi_point(survey->tree, patch->samples[k]),
+                        *products = survey->terms + 1 + d;
         kbrs_real rest = survey->values[patch->samples[k]] - survey->terms[0];
         for (size_t j = 0; j < d; products += ++j) {
             t[j] = (v[j] - centre[j]) * shrink[j];
@@ -4594,8 +4741,8 @@ static kbrs_real kbrsi_worst_residual(const kbrsi_survey *survey, const kbrsi_pa
     return worst;
 }
 
-/* The variance of the fit at the patch's worst corner, for samples of variance one. It grows without
- * bound as the samples retreat from a corner or flatten onto a surface. */
+/* The variance of the fit at the patch's worst corner, for samples of variance one. It grows
+ * without bound as the samples retreat from a corner or flatten onto a surface. */
 static kbrs_real kbrsi_leverage(const kbrsi_survey *survey) {
     const size_t d = survey->tree->dim;
     kbrs_real *features = survey->fit.sample, worst = 0;
@@ -4611,15 +4758,18 @@ static kbrs_real kbrsi_leverage(const kbrsi_survey *survey) {
 }
 
 static kbrs_real kbrsi_deviation(const kbrsi_regression *fit, size_t features) {
-    return kbrsi_sqrt(kbrsi_unexplained(fit, features) / KBRSI_R(kbrsi_more(fit->count, features + 1) - features));
+    return kbrsi_sqrt(kbrsi_unexplained(fit, features) /
+                      KBRSI_R(kbrsi_more(fit->count, features + 1) - features));
 }
 
 /* What noise adds to a residual against the affine part of the quadratic in hand. */
 static kbrs_real kbrsi_patch_noise(const kbrsi_survey *survey, const kbrsi_patch *patch) {
     const kbrsi_lifting *lift = survey->atlas->lift;
     kbrs_real row[KBRS_MAX_LIFTED];
-    kbrsi_copy(row, survey->atlas->model + survey->coordinate * kbrsi_model_stride(lift), lift->size);
-    for (size_t j = 0; j < lift->frame->states; j++) row[j] += survey->terms[1 + j] / kbrsi_radius(patch->box[j]);
+    kbrsi_copy(row, survey->atlas->model + survey->coordinate * kbrsi_model_stride(lift),
+               lift->size);
+    for (size_t j = 0; j < lift->frame->states; j++)
+        row[j] += survey->terms[1 + j] / kbrsi_radius(patch->box[j]);
     return kbrsi_noise_of(survey->atlas, survey->coordinate, row);
 }
 
@@ -4630,8 +4780,10 @@ static kbrs_real kbrsi_estimated_gap(const kbrsi_survey *survey, kbrs_real worst
     const kbrsi_regression *fit = &survey->fit;
     if (fit->dropped <= survey->tree->dim) return KBRSI_INF;
     const kbrs_real leverage = kbrsi_leverage(survey);
-    const kbrs_real misled = 5 * kbrsi_min(kbrsi_deviation(fit, fit->size), noise) * kbrsi_sqrt(leverage);
-    const kbrs_real times = KBRSI_R(1.5) * kbrsi_sqrt(leverage * KBRSI_R(fit->count) / KBRSI_R(fit->size));
+    const kbrs_real misled =
+        5 * kbrsi_min(kbrsi_deviation(fit, fit->size), noise) * kbrsi_sqrt(leverage);
+    const kbrs_real times =
+        KBRSI_R(1.5) * kbrsi_sqrt(leverage * KBRSI_R(fit->count) / KBRSI_R(fit->size));
     return kbrsi_max(worst, misled) + times * kbrsi_max(worst - noise - misled, 0);
 }
 
@@ -4652,7 +4804,8 @@ static kbrs_range kbrsi_cone(const kbrsi_envelope *envelope, size_t k, kbrs_real
     kbrs_range cone = kbrsi_exactly(envelope->heights[k]);
     *centre = cone.lo;
     for (size_t j = 0; j < envelope->tree->dim; j++) {
-        const kbrs_real off = kbrsi_abs(v[j] - kbrsi_middle(envelope->cell[j])), half = kbrsi_radius(envelope->cell[j]);
+        const kbrs_real off = kbrsi_abs(v[j] - kbrsi_middle(envelope->cell[j])),
+                        half = kbrsi_radius(envelope->cell[j]);
         cone.lo += envelope->slopes[j] * kbrsi_max(off - half, 0);
         cone.hi += envelope->slopes[j] * (off + half);
         *centre += envelope->slopes[j] * off;
@@ -4662,7 +4815,8 @@ static kbrs_range kbrsi_cone(const kbrsi_envelope *envelope, size_t k, kbrs_real
 
 /* Branch and bound. Any of the samples give a true bound, so those that cannot lower it by much are
  * moved to the back of `near` and forgotten. Returns what is left of `budget`. */
-static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, uint32_t *near, size_t count, size_t budget, size_t depth) {
+static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, uint32_t *near, size_t count,
+                                   size_t budget, size_t depth) {
     kbrs_real upper = KBRSI_INF, lower = KBRSI_INF, centre = 0;
     size_t kept = 0;
     for (size_t k = 0; k < count; k++) {
@@ -4670,8 +4824,10 @@ static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, uint32_t *near, siz
         lower = kbrsi_min(lower, centre);
     }
     envelope->bound.lo = kbrsi_max(envelope->bound.lo, lower);
-    const kbrs_real tolerance = kbrsi_max(envelope->bound.lo - envelope->floor, 0) / 8 + KBRSI_TOL_DATA;
-    if (upper <= kbrsi_max(envelope->bound.lo + tolerance, envelope->bound.hi) || budget < 2 * count || depth == 48) {
+    const kbrs_real tolerance =
+        kbrsi_max(envelope->bound.lo - envelope->floor, 0) / 8 + KBRSI_TOL_DATA;
+    if (upper <= kbrsi_max(envelope->bound.lo + tolerance, envelope->bound.hi) ||
+        budget < 2 * count || depth == 48) {
         envelope->bound.hi = kbrsi_max(envelope->bound.hi, upper);
         return budget;
     }
@@ -4695,8 +4851,8 @@ static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, uint32_t *near, siz
 
 /* The slopes of E - affine . v on the patch, by the chain rule from the user's slopes of the plant
  * and the interval derivatives of psi. */
-static void kbrsi_certified_slopes(const kbrsi_survey *survey, const kbrsi_patch *patch, const kbrs_real *affine,
-                                   kbrs_real *slopes) {
+static void kbrsi_certified_slopes(const kbrsi_survey *survey, const kbrsi_patch *patch,
+                                   const kbrs_real *affine, kbrs_real *slopes) {
     const kbrsi_lifting *lift = survey->atlas->lift;
     const kbrsi_frame *frame = lift->frame;
     const kbrs_real *row = survey->atlas->model + survey->coordinate * kbrsi_model_stride(lift);
@@ -4704,29 +4860,37 @@ static void kbrsi_certified_slopes(const kbrsi_survey *survey, const kbrsi_patch
     kbrs_range here[KBRSI_MAX_AXES], next[KBRS_MAX_STATES], outer[KBRS_MAX_STATES];
     for (size_t j = 0; j < d; j++) {
         here[j] = patch->box[j];
-        for (size_t k = 0; k < patch->count; k++) here[j] = kbrsi_include(here[j], kbrsi_point(survey->tree, patch->samples[k])[j]);
+        for (size_t k = 0; k < patch->count; k++)
+            here[j] = kbrsi_include(here[j], kbrsi_point(survey->tree, patch->samples[k])[j]);
         here[j] = kbrsi_pad(here[j], frame->noise[j]);
     }
     for (size_t k = 0; k < n; k++) {
-        next[k] = kbrsi_pad(kbrsi_exactly(kbrsi_successor(survey->atlas->study, anchor, k)), kbrsi_blur(frame, k));
+        next[k] = kbrsi_pad(kbrsi_exactly(kbrsi_successor(survey->atlas->study, anchor, k)),
+                            kbrsi_blur(frame, k));
         for (size_t j = 0; j < d; j++) {
-            const kbrs_range from = kbrsi_pad(kbrsi_exactly(-kbrsi_point(survey->tree, anchor)[j]), frame->noise[j]);
-            next[k] = kbrsi_plus(next[k], kbrsi_times(kbrsi_stated_slope(frame, k, j), kbrsi_plus(here[j], from)));
+            const kbrs_range from =
+                kbrsi_pad(kbrsi_exactly(-kbrsi_point(survey->tree, anchor)[j]), frame->noise[j]);
+            next[k] = kbrsi_plus(
+                next[k], kbrsi_times(kbrsi_stated_slope(frame, k, j), kbrsi_plus(here[j], from)));
         }
     }
-    for (size_t k = 0; k < n; k++) outer[k] = kbrsi_lift_on(lift, survey->coordinate, next, k).change;
+    for (size_t k = 0; k < n; k++)
+        outer[k] = kbrsi_lift_on(lift, survey->coordinate, next, k).change;
     for (size_t j = 0; j < d; j++) {
         kbrs_range slope = kbrsi_exactly(-affine[j] - row[kbrsi_column_of(lift, j)]);
-        for (size_t k = 0; k < n; k++) slope = kbrsi_plus(slope, kbrsi_times(outer[k], kbrsi_stated_slope(frame, k, j)));
+        for (size_t k = 0; k < n; k++)
+            slope = kbrsi_plus(slope, kbrsi_times(outer[k], kbrsi_stated_slope(frame, k, j)));
         for (size_t l = n; l < lift->size && j < n; l++)
-            slope = kbrsi_plus(slope, kbrsi_times(kbrsi_exactly(-row[l]), kbrsi_lift_on(lift, l, here, j).change));
+            slope = kbrsi_plus(
+                slope, kbrsi_times(kbrsi_exactly(-row[l]), kbrsi_lift_on(lift, l, here, j).change));
         slopes[j] = kbrsi_magnitude(slope);
     }
 }
 
 /* The certified envelope: how far the remainder can go beyond `rest`, the values at the samples. */
-static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_survey *survey, const kbrsi_patch *patch,
-                                       const kbrs_real *affine, kbrs_real *rest, kbrs_real *gap) {
+static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_survey *survey,
+                                       const kbrsi_patch *patch, const kbrs_real *affine,
+                                       kbrs_real *rest, kbrs_real *gap) {
     const size_t d = survey->tree->dim;
     kbrsi_envelope envelope;
     KBRSI_LOCAL(near, uint32_t, patch->count);
@@ -4744,7 +4908,8 @@ static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_survey *su
         kbrsi_bound_envelope(&envelope, near, patch->count, kbrsi_product(patch->count, 400), 0);
         kbrsi_scale(rest, -1, patch->count);
     }
-    *gap = envelope.bound.hi - envelope.floor + kbrsi_dot(envelope.slopes, survey->atlas->study->frame->noise, d);
+    *gap = envelope.bound.hi - envelope.floor +
+           kbrsi_dot(envelope.slopes, survey->atlas->study->frame->noise, d);
     return KBRS_OK;
 }
 
@@ -4756,7 +4921,8 @@ static kbrs_real kbrsi_lipschitz_gap(const kbrsi_atlas *atlas, size_t i, const k
         known += kbrsi_abs(affine[j]) * (atlas->gaps->along[j] + frame->noise[j]);
         misplaced = kbrsi_max(misplaced, frame->noise[j] * frame->radius[j]);
     }
-    return known + atlas->errors[i].lipschitz * (atlas->gaps->bound.hi + misplaced) / atlas->lift->radius[i];
+    return known + atlas->errors[i].lipschitz * (atlas->gaps->bound.hi + misplaced) /
+                       atlas->lift->radius[i];
 }
 
 static void kbrsi_note_tail(kbrsi_error *error, const kbrs_tail *tail) {
@@ -4766,36 +4932,42 @@ static void kbrsi_note_tail(kbrsi_error *error, const kbrs_tail *tail) {
 }
 
 /* The paper's direct bound: the endpoint of the residuals' sizes. */
-static kbrs_status kbrsi_tail_gap(kbrs_context *ctx, const kbrsi_survey *survey, kbrs_real *rest, size_t count,
-                                  kbrs_real *gap) {
+static kbrs_status kbrsi_tail_gap(kbrs_context *ctx, const kbrsi_survey *survey, kbrs_real *rest,
+                                  size_t count, kbrs_real *gap) {
     const kbrs_real largest = kbrsi_norm_max(rest, count);
     kbrs_tail tail;
     *gap = 0;
     if (largest < KBRSI_TOL_DATA) return KBRS_OK; /* rounding has no tail to speak of */
     for (size_t k = 0; k < count; k++) rest[k] = kbrsi_abs(rest[k]);
-    KBRSI_TRY(kbrsi_estimate_maximum(ctx, rest, count, survey->atlas->study->frame->problem->seed, &tail));
+    KBRSI_TRY(kbrsi_estimate_maximum(ctx, rest, count, survey->atlas->study->frame->problem->seed,
+                                     &tail));
     kbrsi_note_tail(survey->error, &tail);
     *gap = tail.bound - largest;
     return KBRS_OK;
 }
 
 /* The bounds that start from the residuals of the affine part. Recentres the tile on them. */
-static kbrs_status kbrsi_bound_remainder(kbrs_context *ctx, const kbrsi_survey *survey, const kbrsi_patch *patch,
-                                         const kbrs_real *affine, kbrsi_tile *tile) {
+static kbrs_status kbrsi_bound_remainder(kbrs_context *ctx, const kbrsi_survey *survey,
+                                         const kbrsi_patch *patch, const kbrs_real *affine,
+                                         kbrsi_tile *tile) {
     kbrs_range seen = kbrsi_no_range();
     KBRSI_LOCAL(rest, kbrs_real, patch->count);
     for (size_t k = 0; k < patch->count; k++) {
         const size_t i = patch->samples[k];
-        rest[k] = survey->values[i] - kbrsi_dot(affine, kbrsi_point(survey->tree, i), survey->tree->dim);
+        rest[k] =
+            survey->values[i] - kbrsi_dot(affine, kbrsi_point(survey->tree, i), survey->tree->dim);
         seen = kbrsi_include(seen, rest[k]);
     }
     tile->offset = kbrsi_middle(seen);
     tile->curve = kbrsi_radius(seen);
     for (size_t k = 0; k < patch->count; k++) rest[k] -= tile->offset;
-    if (survey->error->method == KBRSI_BY_TAIL) return kbrsi_tail_gap(ctx, survey, rest, patch->count, &tile->gap);
-    if (survey->error->method == KBRSI_BY_SLOPES) KBRSI_TRY(kbrsi_certified_gap(ctx, survey, patch, affine, rest, &tile->gap));
+    if (survey->error->method == KBRSI_BY_TAIL)
+        return kbrsi_tail_gap(ctx, survey, rest, patch->count, &tile->gap);
+    if (survey->error->method == KBRSI_BY_SLOPES)
+        KBRSI_TRY(kbrsi_certified_gap(ctx, survey, patch, affine, rest, &tile->gap));
     else tile->gap = kbrsi_lipschitz_gap(survey->atlas, survey->coordinate, affine);
-    tile->gap += kbrsi_patch_noise(survey, patch); /* at worst, noise hid this much in every sample */
+    tile->gap +=
+        kbrsi_patch_noise(survey, patch); /* at worst, noise hid this much in every sample */
     return KBRS_OK;
 }
 
@@ -4804,14 +4976,16 @@ static void kbrsi_look_for_noise(kbrsi_survey *survey, const kbrsi_patch *patch)
     const kbrs_real deviation = kbrsi_deviation(&survey->fit, survey->fit.size);
     survey->seen += KBRSI_R(patch->count);
     if (deviation < KBRSI_R(0.7) * kbrsi_deviation(&survey->fit, 1 + survey->tree->dim)) return;
-    if (deviation < kbrsi_max(KBRSI_R(1e-5), KBRSI_R(0.7) * kbrsi_patch_noise(survey, patch))) return;
+    if (deviation < kbrsi_max(KBRSI_R(1e-5), KBRSI_R(0.7) * kbrsi_patch_noise(survey, patch)))
+        return;
     survey->noisy += KBRSI_R(patch->count);
     survey->scatter += KBRSI_R(patch->count) * deviation;
 }
 
-/* Makes the patch the newest leaf, from the quadratic in hand, its `bend` and its `worst` residual. */
-static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch,
-                                     kbrs_range bend, kbrs_real worst) {
+/* Makes the patch the newest leaf, from the quadratic in hand, its `bend` and its `worst` residual.
+ */
+static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_survey *survey,
+                                     const kbrsi_patch *patch, kbrs_range bend, kbrs_real worst) {
     const kbrsi_mosaic *patches = &survey->error->patches;
     kbrsi_tile *tile = patches->tiles.at + (patches->tiles.count - 1);
     kbrs_real *affine = kbrsi_tile_slopes(patches, patches->tiles.count - 1);
@@ -4823,7 +4997,8 @@ static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_survey *survey, co
         affine[j] = survey->terms[1 + j] / kbrsi_radius(patch->box[j]);
         tile->offset -= affine[j] * kbrsi_middle(patch->box[j]);
     }
-    if (survey->error->method != KBRSI_BY_FIT) return KBRSI_SCOPED(kbrsi_bound_remainder(ctx, survey, patch, affine, tile));
+    if (survey->error->method != KBRSI_BY_FIT)
+        return KBRSI_SCOPED(kbrsi_bound_remainder(ctx, survey, patch, affine, tile));
     tile->curve = kbrsi_radius(bend);
     tile->gap = kbrsi_estimated_gap(survey, worst, kbrsi_patch_noise(survey, patch));
     return KBRS_OK;
@@ -4834,13 +5009,14 @@ static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_survey *survey, co
  * only ever split along an axis that its error depends on, so samples that are thin in eight
  * dimensions are still dense in the two or three that matter. */
 
-#define KBRSI_PATCH_PICKS 256    /* samples that steer a split */
-#define KBRSI_PATCH_LEVELS 5     /* distinct values along a split axis: fewer could hide a kink */
-#define KBRSI_MAX_PATCHES 4096   /* about; per coordinate */
+#define KBRSI_PATCH_PICKS 256  /* samples that steer a split */
+#define KBRSI_PATCH_LEVELS 5   /* distinct values along a split axis: fewer could hide a kink */
+#define KBRSI_MAX_PATCHES 4096 /* about; per coordinate */
 #define KBRSI_MAX_PATCH_DEPTH 40
 
 /* What affine fits to the two sides of a cut leave over; with an infinite cut, one fit to all. */
-static kbrs_real kbrsi_left_by_cut(kbrsi_survey *survey, const kbrsi_patch *patch, size_t picks, size_t axis, kbrs_real cut) {
+static kbrs_real kbrsi_left_by_cut(kbrsi_survey *survey, const kbrsi_patch *patch, size_t picks,
+                                   size_t axis, kbrs_real cut) {
     const size_t d = survey->tree->dim;
     kbrsi_regression *fit = &survey->fit;
     kbrs_real left = 0;
@@ -4860,10 +5036,11 @@ static kbrs_real kbrsi_left_by_cut(kbrsi_survey *survey, const kbrsi_patch *patc
 }
 
 /* Narrows a patch to `range` on one axis. It keeps the samples out to the first beyond each end and
- * a little further, so that no stretch of the patch lies outside them all. `fits` says whether those
- * are enough, and fewer than before. Allocates in the scope. */
-static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey, const kbrsi_patch *patch, size_t axis,
-                                kbrs_range range, kbrsi_patch *part, int *fits) {
+ * a little further, so that no stretch of the patch lies outside them all. `fits` says whether
+ * those are enough, and fewer than before. Allocates in the scope. */
+static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey,
+                                const kbrsi_patch *patch, size_t axis, kbrs_range range,
+                                kbrsi_patch *part, int *fits) {
     const kbrs_real *along = survey->tree->points + axis;
     const size_t d = survey->tree->dim;
     kbrs_range window = kbrsi_anything();
@@ -4877,7 +5054,8 @@ static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey, c
     window = kbrsi_pad(window, kbrsi_radius(range) / 8);
     if (survey->error->method == KBRSI_BY_LIPSCHITZ)
         window = kbrsi_hull(window, kbrsi_pad(range, survey->atlas->gaps->along[axis]));
-    for (size_t k = 0; k < patch->count; k++) count += (size_t)kbrsi_holds(window, along[patch->samples[k] * d]);
+    for (size_t k = 0; k < patch->count; k++)
+        count += (size_t)kbrsi_holds(window, along[patch->samples[k] * d]);
     KBRSI_LOCAL(samples, uint32_t, count + 1);
     *part = *patch;
     part->box[axis] = range;
@@ -4888,7 +5066,8 @@ static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey, c
         part->count += (size_t)kbrsi_holds(window, along[patch->samples[k] * d]);
     }
     for (size_t k = 0, picks = kbrsi_fewer(count, KBRSI_PATCH_PICKS); k < picks; k++) {
-        const kbrs_real t = (along[kbrsi_patch_pick(part, k, picks) * d] - kbrsi_middle(range)) / kbrsi_radius(range);
+        const kbrs_real t = (along[kbrsi_patch_pick(part, k, picks) * d] - kbrsi_middle(range)) /
+                            kbrsi_radius(range);
         const uint32_t bit = UINT32_C(1) << (unsigned)kbrsi_clamp(16 + 6 * t, kbrsi_range(0, 31));
         levels += !(filled & bit);
         filled |= bit;
@@ -4897,15 +5076,18 @@ static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey, c
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, size_t depth);
+static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey,
+                                      const kbrsi_patch *patch, size_t depth);
 
 /* Surveys the two sides of a cut, if both have enough samples. */
-static kbrs_status kbrsi_try_cut(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, size_t axis,
-                                 kbrs_real cut, uint32_t telling, size_t depth, int *done) {
+static kbrs_status kbrsi_try_cut(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch,
+                                 size_t axis, kbrs_real cut, uint32_t telling, size_t depth,
+                                 int *done) {
     KBRSI_LOCAL(parts, kbrsi_patch, 2);
     *done = 1;
     for (int upper = 0; upper < 2 && *done; upper++)
-        KBRSI_TRY(kbrsi_narrow(ctx, survey, patch, axis, kbrsi_part(patch->box[axis], cut, upper), parts + upper, done));
+        KBRSI_TRY(kbrsi_narrow(ctx, survey, patch, axis, kbrsi_part(patch->box[axis], cut, upper),
+                               parts + upper, done));
     parts[0].telling = parts[1].telling = telling;
     for (int upper = 0; upper < 2 && *done; upper++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_patch(ctx, survey, parts + upper, depth + 1)));
@@ -4914,61 +5096,75 @@ static kbrs_status kbrsi_try_cut(kbrs_context *ctx, kbrsi_survey *survey, const 
 
 /* Proposes a cut on each axis, with what affine fits gain by it on `picks` samples. Returns whether
  * the best gains over four times what chance would. */
-static int kbrsi_weigh_cuts(kbrsi_survey *survey, const kbrsi_patch *patch, size_t picks, kbrs_real *cuts, kbrs_real *gains) {
+static int kbrsi_weigh_cuts(kbrsi_survey *survey, const kbrsi_patch *patch, size_t picks,
+                            kbrs_real *cuts, kbrs_real *gains) {
     const size_t d = survey->tree->dim;
     const kbrs_real before = kbrsi_left_by_cut(survey, patch, picks, 0, KBRSI_INF);
     for (size_t j = 0; j < d; j++) {
         kbrs_real sum = 0;
-        for (size_t k = 0; k < picks; k++) sum += kbrsi_point(survey->tree, kbrsi_patch_pick(patch, k, picks))[j];
-        cuts[j] = kbrsi_clamp(sum / KBRSI_R(picks), kbrsi_pad(patch->box[j], -kbrsi_radius(patch->box[j]) / 4));
+        for (size_t k = 0; k < picks; k++)
+            sum += kbrsi_point(survey->tree, kbrsi_patch_pick(patch, k, picks))[j];
+        cuts[j] = kbrsi_clamp(sum / KBRSI_R(picks),
+                              kbrsi_pad(patch->box[j], -kbrsi_radius(patch->box[j]) / 4));
         gains[j] = kbrsi_max(before - kbrsi_left_by_cut(survey, patch, picks, j, cuts[j]), 0);
     }
     return kbrsi_norm_max(gains, d) * KBRSI_R(picks) > 4 * before * KBRSI_R(d + 1);
 }
 
-/* Cuts where that gains the most, looking at more samples while in doubt. If no cut gains, the error
- * is too fine to see from here or is noise. Then only a caller who will `insist` gets a cut: across a
- * wide axis, and by preference one that has gained before. */
-static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, int insist,
-                                     size_t depth, int *done) {
-    const size_t d = survey->tree->dim, most = kbrsi_fewer(patch->count, insist ? 16 * KBRSI_PATCH_PICKS : 0);
+/* Cuts where that gains the most, looking at more samples while in doubt. If no cut gains, the
+ * error is too fine to see from here or is noise. Then only a caller who will `insist` gets a cut:
+ * across a wide axis, and by preference one that has gained before. */
+static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_survey *survey,
+                                     const kbrsi_patch *patch, int insist, size_t depth,
+                                     int *done) {
+    const size_t d = survey->tree->dim,
+                 most = kbrsi_fewer(patch->count, insist ? 16 * KBRSI_PATCH_PICKS : 0);
     size_t picks = kbrsi_fewer(patch->count, kbrsi_more(KBRSI_PATCH_PICKS, 32 * d));
     KBRSI_LOCAL(cuts, kbrs_real, 2 * d);
     kbrs_real *gains = cuts + d;
     int clear = kbrsi_weigh_cuts(survey, patch, picks, cuts, gains);
-    while (!clear && picks < most) clear = kbrsi_weigh_cuts(survey, patch, picks = kbrsi_fewer(4 * picks, most), cuts, gains);
+    while (!clear && picks < most)
+        clear = kbrsi_weigh_cuts(survey, patch, picks = kbrsi_fewer(4 * picks, most), cuts, gains);
     if (!clear && !insist) return KBRS_OK;
-    for (size_t j = 0; !clear && j < d; j++) gains[j] = kbrsi_radius(patch->box[j]) * (patch->telling >> j & 1 ? 8 : 1);
+    for (size_t j = 0; !clear && j < d; j++)
+        gains[j] = kbrsi_radius(patch->box[j]) * (patch->telling >> j & 1 ? 8 : 1);
     const kbrs_real worthwhile = clear ? kbrsi_norm_max(gains, d) / 4 : 0;
     for (size_t tries = 0; tries < d && !*done; tries++) {
         size_t best = 0;
         for (size_t j = 1; j < d; j++) best = gains[j] > gains[best] ? j : best;
         if (gains[best] <= worthwhile) break;
         gains[best] = 0;
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_try_cut(ctx, survey, patch, best, cuts[best], patch->telling | (uint32_t)clear << best, depth, done)));
+        KBRSI_TRY(
+            KBRSI_SCOPED(kbrsi_try_cut(ctx, survey, patch, best, cuts[best],
+                                       patch->telling | (uint32_t)clear << best, depth, done)));
     }
     return KBRS_OK;
 }
 
 /* How much room is left at the end of a range, beyond what the samples span. */
-static kbrs_real kbrsi_bare_end(const kbrsi_survey *survey, const kbrsi_patch *patch, size_t axis, int upper,
-                                size_t picks, kbrs_range *span) {
+static kbrs_real kbrsi_bare_end(const kbrsi_survey *survey, const kbrsi_patch *patch, size_t axis,
+                                int upper, size_t picks, kbrs_range *span) {
     *span = kbrsi_no_range();
     for (size_t k = 0; k < picks; k++)
-        *span = kbrsi_include(*span, kbrsi_point(survey->tree, kbrsi_patch_pick(patch, k, picks))[axis]);
+        *span = kbrsi_include(*span,
+                              kbrsi_point(survey->tree, kbrsi_patch_pick(patch, k, picks))[axis]);
     return upper ? patch->box[axis].hi - span->hi : span->lo - patch->box[axis].lo;
 }
 
-/* Makes a void of a wide end of the patch that has no samples, so that it does not spoil the rest. */
-static kbrs_status kbrsi_trim_patch(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, size_t depth, int *done) {
+/* Makes a void of a wide end of the patch that has no samples, so that it does not spoil the rest.
+ */
+static kbrs_status kbrsi_trim_patch(kbrs_context *ctx, kbrsi_survey *survey,
+                                    const kbrsi_patch *patch, size_t depth, int *done) {
     for (size_t k = 0; k < 2 * survey->tree->dim; k++) {
         const size_t axis = k / 2;
         const int upper = (int)(k % 2);
         kbrs_range span;
-        if (kbrsi_bare_end(survey, patch, axis, upper, kbrsi_fewer(patch->count, 32), &span) <= kbrsi_radius(span) ||
+        if (kbrsi_bare_end(survey, patch, axis, upper, kbrsi_fewer(patch->count, 32), &span) <=
+                kbrsi_radius(span) ||
             kbrsi_bare_end(survey, patch, axis, upper, patch->count, &span) <= kbrsi_radius(span))
             continue;
-        const kbrs_real cut = upper ? span.hi + kbrsi_radius(span) / 4 : span.lo - kbrsi_radius(span) / 4;
+        const kbrs_real cut =
+            upper ? span.hi + kbrsi_radius(span) / 4 : span.lo - kbrsi_radius(span) / 4;
         if (!(cut > patch->box[axis].lo && cut < patch->box[axis].hi)) continue;
         KBRSI_LOCAL(part, kbrsi_patch, 1);
         *part = *patch;
@@ -4982,27 +5178,34 @@ static kbrs_status kbrsi_trim_patch(kbrs_context *ctx, kbrsi_survey *survey, con
 }
 
 /* Adds the patch to the mosaic: split if that can tighten it, and else as a leaf. */
-static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch, size_t depth) {
+static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey,
+                                      const kbrsi_patch *patch, size_t depth) {
     kbrsi_mosaic *patches = &survey->error->patches;
     const kbrsi_method method = survey->error->method;
-    const size_t at = patches->tiles.count, picks = kbrsi_more(KBRSI_PATCH_PICKS, 4 * kbrsi_quadratic_terms(patches->dim));
-    const int may_cut = depth < KBRSI_MAX_PATCH_DEPTH && (survey->atlas->adapts || method < KBRSI_BY_LIPSCHITZ);
+    const size_t at = patches->tiles.count,
+                 picks = kbrsi_more(KBRSI_PATCH_PICKS, 4 * kbrsi_quadratic_terms(patches->dim));
+    const int may_cut =
+        depth < KBRSI_MAX_PATCH_DEPTH && (survey->atlas->adapts || method < KBRSI_BY_LIPSCHITZ);
     const int may_split = may_cut && patch->count >= survey->least + survey->least / 2;
     const int crowded = method == KBRSI_BY_SLOPES && patch->count > 8 * survey->least;
     int done = 0;
-    if (at % 16 == 0) KBRSI_TRY(kbrsi_progress(ctx, "fitting", survey->coordinate, survey->atlas->lift->size));
+    if (at % 16 == 0)
+        KBRSI_TRY(kbrsi_progress(ctx, "fitting", survey->coordinate, survey->atlas->lift->size));
     KBRSI_TRY(kbrsi_add_tile(ctx, patches, patch->box, 0));
-    if (may_cut && method == KBRSI_BY_FIT) KBRSI_TRY(kbrsi_trim_patch(ctx, survey, patch, depth, &done));
+    if (may_cut && method == KBRSI_BY_FIT)
+        KBRSI_TRY(kbrsi_trim_patch(ctx, survey, patch, depth, &done));
     if (!done) {
         const size_t enough = survey->error->noise + survey->error->push > 0 ? 16 * picks : picks;
         kbrs_range bend = kbrsi_fit_quadratic(survey, patch, enough);
-        const kbrs_real noise = kbrsi_patch_noise(survey, patch), tolerance = kbrsi_max(survey->tolerance, noise / 4);
+        const kbrs_real noise = kbrsi_patch_noise(survey, patch),
+                        tolerance = kbrsi_max(survey->tolerance, noise / 4);
         const int bent = kbrsi_radius(bend) > tolerance + noise || crowded;
         kbrs_real worst = bent && may_split ? -1 : kbrsi_worst_residual(survey, patch);
         const int rough = 4 * (worst - KBRSI_R(1.25) * noise) > tolerance;
         if (may_split && (bent || rough || kbrsi_radius(bend) > tolerance)) {
             KBRSI_TRY(kbrsi_split_patch(ctx, survey, patch, bent || rough, depth, &done));
-            if (!done) bend = kbrsi_fit_quadratic(survey, patch, enough); /* the split reused the fit */
+            if (!done)
+                bend = kbrsi_fit_quadratic(survey, patch, enough); /* the split reused the fit */
             if (!done && worst < 0) worst = kbrsi_worst_residual(survey, patch);
         }
         if (!done) KBRSI_TRY(kbrsi_bound_patch(ctx, survey, patch, bend, worst));
@@ -5012,7 +5215,8 @@ static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey, c
 }
 
 /* Coordinate i of psi at each sample's successor. */
-static kbrs_status kbrsi_lift_successors(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i, kbrs_real *values) {
+static kbrs_status kbrsi_lift_successors(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i,
+                                         kbrs_real *values) {
     const kbrsi_study *study = atlas->study;
     kbrs_real z[KBRS_MAX_LIFTED];
     char name[32];
@@ -5020,8 +5224,10 @@ static kbrs_status kbrsi_lift_successors(kbrs_context *ctx, const kbrsi_atlas *a
         if (i < study->frame->states) z[i] = kbrsi_successor(study, k, i);
         else kbrsi_lift(atlas->lift, kbrsi_source(study, k) + study->frame->axes, z);
         if (!(kbrsi_abs(z[i]) < KBRSI_R(1e12)))
-            return KBRSI_REFUSE("%s: %.60s is undefined or huge at the next state; change the lifting or remove the sample",
-                                kbrsi_sample_name(study->samples, study->tree.tags[k], name), atlas->lift->names[i]);
+            return KBRSI_REFUSE("%s: %.60s is undefined or huge at the next state; change the "
+                                "lifting or remove the sample",
+                                kbrsi_sample_name(study->samples, study->tree.tags[k], name),
+                                atlas->lift->names[i]);
         values[k] = z[i];
     }
     return KBRS_OK;
@@ -5029,12 +5235,14 @@ static kbrs_status kbrsi_lift_successors(kbrs_context *ctx, const kbrsi_atlas *a
 
 static kbrsi_design kbrsi_design_for(const kbrsi_atlas *atlas, const kbrs_real *target) {
     const kbrsi_tree *tree = &atlas->study->tree;
-    const kbrsi_design design = {tree, atlas->extra, target, atlas->lift->extras, NULL, tree->count, NULL};
+    const kbrsi_design design = {tree, atlas->extra, target, atlas->lift->extras,
+                                 NULL, tree->count,  NULL};
     return design;
 }
 
 /* Adds the coefficients of a design, (1, v, extras), to a model's row. */
-static void kbrsi_add_to_row(const kbrsi_lifting *lift, const kbrs_real *coefficients, kbrs_real *row) {
+static void kbrsi_add_to_row(const kbrsi_lifting *lift, const kbrs_real *coefficients,
+                             kbrs_real *row) {
     const size_t d = lift->frame->axes;
     row[kbrsi_columns(lift)] += coefficients[0];
     for (size_t j = 0; j < d; j++) row[kbrsi_column_of(lift, j)] += coefficients[1 + j];
@@ -5042,7 +5250,8 @@ static void kbrsi_add_to_row(const kbrsi_lifting *lift, const kbrs_real *coeffic
 }
 
 /* Equation 9 for coordinate i. Leaves the error at each sample in `values`. */
-static kbrs_status kbrsi_fit_coordinate(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i, kbrs_real *values) {
+static kbrs_status kbrsi_fit_coordinate(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i,
+                                        kbrs_real *values) {
     const kbrsi_design design = kbrsi_design_for(atlas, values);
     kbrs_real coefficients[1 + KBRSI_MAX_COLUMNS];
     KBRSI_TRY(kbrsi_lift_successors(ctx, atlas, i, values));
@@ -5055,20 +5264,25 @@ static kbrs_status kbrsi_fit_coordinate(kbrs_context *ctx, const kbrsi_atlas *at
 }
 
 /* The stated constant, tested against the samples, or else an estimate. */
-static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i, const kbrs_real *values) {
+static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i,
+                                        const kbrs_real *values) {
     const kbrsi_frame *frame = atlas->study->frame;
     const kbrs_real unit = atlas->lift->radius[i];
-    const kbrs_real noise = kbrsi_noise_of(atlas, i, atlas->model + i * kbrsi_model_stride(atlas->lift));
+    const kbrs_real noise =
+        kbrsi_noise_of(atlas, i, atlas->model + i * kbrsi_model_stride(atlas->lift));
     kbrsi_error *error = atlas->errors + i;
     kbrs_real steepest = 0;
     kbrs_tail tail;
-    KBRSI_TRY(kbrsi_slope_tail(ctx, &atlas->study->tree, frame->radius, values, 2 * (noise + KBRSI_TOL_DATA),
-                               frame->problem->seed, &tail, &steepest));
+    KBRSI_TRY(kbrsi_slope_tail(ctx, &atlas->study->tree, frame->radius, values,
+                               2 * (noise + KBRSI_TOL_DATA), frame->problem->seed, &tail,
+                               &steepest));
     error->lipschitz = frame->problem->lipschitz ? frame->problem->lipschitz[i] : tail.bound * unit;
     if (!frame->problem->lipschitz && steepest > 0) kbrsi_note_tail(error, &tail);
     if (error->lipschitz >= steepest * unit && error->lipschitz < KBRSI_INF) return KBRS_OK;
-    return KBRSI_REFUSE("the data contradicts lipschitz: the error in %.60s has a slope of %.6g between two samples, and "
-                        "the constant given is %.6g", atlas->lift->names[i], (double)(steepest * unit), (double)error->lipschitz);
+    return KBRSI_REFUSE("the data contradicts lipschitz: the error in %.60s has a slope of %.6g "
+                        "between two samples, and "
+                        "the constant given is %.6g",
+                        atlas->lift->names[i], (double)(steepest * unit), (double)error->lipschitz);
 }
 
 static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i) {
@@ -5079,7 +5293,8 @@ static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas 
     kbrsi_patch all;
     KBRSI_LOCAL(values, kbrs_real, tree->count);
     KBRSI_TRY(kbrsi_fit_coordinate(ctx, atlas, i, values));
-    if (error->method == KBRSI_BY_LIPSCHITZ) KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_lipschitz(ctx, atlas, i, values)));
+    if (error->method == KBRSI_BY_LIPSCHITZ)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_lipschitz(ctx, atlas, i, values)));
     memset(&survey, 0, sizeof survey);
     survey.atlas = atlas;
     survey.tree = tree;
@@ -5088,7 +5303,8 @@ static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas 
     survey.values = values;
     survey.tolerance = kbrsi_max(kbrsi_norm_max(values, tree->count) / 1000, KBRSI_TOL_SETS);
     survey.least = kbrsi_more(kbrsi_more(4 * terms, 40), tree->count / KBRSI_MAX_PATCHES);
-    if (error->method == KBRSI_BY_TAIL) survey.least = kbrsi_more(survey.least, 4 * (size_t)KBRSI_EVT_LEAST);
+    if (error->method == KBRSI_BY_TAIL)
+        survey.least = kbrsi_more(survey.least, 4 * (size_t)KBRSI_EVT_LEAST);
     KBRSI_TRY(kbrsi_new_regression(ctx, terms, &survey.fit));
     KBRSI_NEW(survey.terms, kbrs_real, terms);
     KBRSI_LOCAL(samples, uint32_t, tree->count);
@@ -5108,7 +5324,9 @@ static int kbrsi_certifiable(const kbrsi_lifting *lift, size_t i) {
     const size_t n = lift->frame->states;
     if (lift->callback) return 0; /* its derivatives are unknown */
     for (size_t k = 0; k < n; k++)
-        if ((i < n ? k == i : kbrsi_mentions(lift->formulas + (i - n), k)) && !kbrsi_slopes_complete(lift->frame, k)) return 0;
+        if ((i < n ? k == i : kbrsi_mentions(lift->formulas + (i - n), k)) &&
+            !kbrsi_slopes_complete(lift->frame, k))
+            return 0;
     return 1;
 }
 
@@ -5121,18 +5339,23 @@ static kbrs_status kbrsi_plan_errors(kbrs_context *ctx, kbrsi_atlas *atlas, kbrs
     KBRSI_NEW(atlas->errors, kbrsi_error, lift->size);
     for (size_t i = 0; i < lift->size; i++) {
         kbrsi_error *error = atlas->errors + i;
-        const int stated = bound == KBRS_BOUND_LIPSCHITZ ? frame->problem->lipschitz != NULL
-                                                         : bound == KBRS_BOUND_ENVELOPE && kbrsi_certifiable(lift, i);
+        const int stated = bound == KBRS_BOUND_LIPSCHITZ
+                               ? frame->problem->lipschitz != NULL
+                               : bound == KBRS_BOUND_ENVELOPE && kbrsi_certifiable(lift, i);
         error->method = bound == KBRS_BOUND_LIPSCHITZ ? KBRSI_BY_LIPSCHITZ
                         : bound == KBRS_BOUND_EVT     ? KBRSI_BY_TAIL
                         : stated                      ? KBRSI_BY_SLOPES
                                                       : KBRSI_BY_FIT;
         error->noise = kbrsi_lift_spread(lift, i, frame->noise, beyond);
         error->push = kbrsi_lift_spread(lift, i, frame->push, beyond);
-        error->basis = stated && !(lift->callback && error->noise + error->push > 0) ? KBRS_CERTIFIED : KBRS_ESTIMATED;
+        error->basis = stated && !(lift->callback && error->noise + error->push > 0)
+                           ? KBRS_CERTIFIED
+                           : KBRS_ESTIMATED;
         atlas->estimated |= error->basis == KBRS_ESTIMATED;
         if (!kbrsi_finite(error->noise + error->push))
-            return KBRSI_REFUSE("lift: %.60s is too steep near the limits to be used with noise or a disturbance", lift->names[i]);
+            return KBRSI_REFUSE(
+                "lift: %.60s is too steep near the limits to be used with noise or a disturbance",
+                lift->names[i]);
     }
     return KBRS_OK;
 }
@@ -5148,8 +5371,10 @@ static kbrs_status kbrsi_lift_samples(kbrs_context *ctx, kbrsi_atlas *atlas) {
         kbrsi_lift(atlas->lift, kbrsi_source(study, k), z);
         const size_t wild = kbrsi_first_wild(z, n + extras);
         if (wild != KBRSI_NONE)
-            return KBRSI_REFUSE("%s: %.60s is undefined there; change the lifting or remove the sample",
-                                kbrsi_sample_name(study->samples, study->tree.tags[k], name), atlas->lift->names[wild]);
+            return KBRSI_REFUSE(
+                "%s: %.60s is undefined there; change the lifting or remove the sample",
+                kbrsi_sample_name(study->samples, study->tree.tags[k], name),
+                atlas->lift->names[wild]);
         kbrsi_copy(atlas->extra + k * extras, z + n, extras);
     }
     return KBRS_OK;
@@ -5157,13 +5382,15 @@ static kbrs_status kbrsi_lift_samples(kbrs_context *ctx, kbrsi_atlas *atlas) {
 
 static kbrs_status kbrsi_survey_all(kbrs_context *ctx, kbrsi_atlas *atlas) {
     KBRSI_TRY(kbrsi_lift_samples(ctx, atlas));
-    for (size_t i = 0; i < atlas->lift->size; i++) KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_coordinate(ctx, atlas, i)));
+    for (size_t i = 0; i < atlas->lift->size; i++)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_coordinate(ctx, atlas, i)));
     return KBRS_OK;
 }
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_study *study, const kbrsi_lifting *lift,
-                                   kbrs_bound bound, int adapts, kbrsi_atlas *atlas) {
+static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_study *study,
+                                   const kbrsi_lifting *lift, kbrs_bound bound, int adapts,
+                                   kbrsi_atlas *atlas) {
     const kbrsi_frame *frame = study->frame;
     size_t leaves = 0;
     memset(atlas, 0, sizeof *atlas);
@@ -5172,17 +5399,21 @@ static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_study *study, 
     atlas->adapts = adapts;
     if (bound == KBRS_BOUND_LIPSCHITZ) {
         if (frame->problem->lipschitz && frame->problem->lipschitz_count != lift->size)
-            return KBRSI_REFUSE("lipschitz has %zu constants, and needs one for each of the %zu states and lifted terms",
+            return KBRSI_REFUSE("lipschitz has %zu constants, and needs one for each of the %zu "
+                                "states and lifted terms",
                                 frame->problem->lipschitz_count, lift->size);
         KBRSI_NEW(atlas->gaps, kbrsi_gaps, 1);
-        KBRSI_TRY(kbrsi_study_gaps(ctx, study, frame->radius, kbrsi_ample_budget(&study->tree), atlas->gaps));
+        KBRSI_TRY(kbrsi_study_gaps(ctx, study, frame->radius, kbrsi_ample_budget(&study->tree),
+                                   atlas->gaps));
     }
     KBRSI_TRY(kbrsi_plan_errors(ctx, atlas, bound));
     KBRSI_NEW(atlas->model, kbrs_real, kbrsi_model_size(lift));
-    for (size_t i = 0; i < lift->size; i++) KBRSI_TRY(kbrsi_new_mosaic(ctx, frame->axes, &atlas->errors[i].patches));
+    for (size_t i = 0; i < lift->size; i++)
+        KBRSI_TRY(kbrsi_new_mosaic(ctx, frame->axes, &atlas->errors[i].patches));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_all(ctx, atlas)));
     atlas->extra = NULL;
-    for (size_t i = 0; i < lift->size; i++) leaves = kbrsi_more(leaves, atlas->errors[i].patches.leaves);
+    for (size_t i = 0; i < lift->size; i++)
+        leaves = kbrsi_more(leaves, atlas->errors[i].patches.leaves);
     KBRSI_NEW(atlas->work, kbrs_real, kbrsi_product(leaves, 3 * frame->axes + 3));
     return KBRS_OK;
 }
@@ -5193,17 +5424,19 @@ static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_study *study, 
  * function is affine in v, so on each patch the sum has a closed-form range. */
 
 /* The patches that meet a box, cut to it: for each, its slopes, centre and half-widths, then the
- * error at that centre, the remainder, and its share of the box. Centres are relative to the box's. */
+ * error at that centre, the remainder, and its share of the box. Centres are relative to the box's.
+ */
 typedef struct {
     size_t dim, count;
     const kbrs_real *at;
     kbrs_real gap; /* the largest of theirs */
 } kbrsi_cuttings;
 
-static kbrsi_cuttings kbrsi_cut_patches(const kbrsi_mosaic *patches, const kbrs_range *box, kbrs_real *work) {
+static kbrsi_cuttings kbrsi_cut_patches(const kbrsi_mosaic *patches, const kbrs_range *box,
+                                        kbrs_real *work) {
     const size_t d = patches->dim;
     kbrsi_cuttings cuttings = {d, 0, work, 0};
-    KBRSI_EACH_LEAF(i, patches, box) {
+    KBRSI_EACH_LEAF (i, patches, box) {
         const kbrsi_tile *tile = patches->tiles.at + i;
         const kbrs_real *slopes = kbrsi_tile_slopes(patches, i);
         kbrs_real value = tile->offset, share = 1;
@@ -5228,7 +5461,8 @@ static kbrsi_cuttings kbrsi_cut_patches(const kbrsi_mosaic *patches, const kbrs_
 
 /* The range of the error less tilt . (v - the box's centre). `across` leads from where it is lowest
  * to where it is highest. */
-static kbrs_range kbrsi_tilted_range(const kbrsi_cuttings *cuttings, const kbrs_real *tilt, kbrs_real *across) {
+static kbrs_range kbrsi_tilted_range(const kbrsi_cuttings *cuttings, const kbrs_real *tilt,
+                                     kbrs_real *across) {
     const size_t d = cuttings->dim;
     const kbrs_real *patch = cuttings->at, *lowest = patch, *highest = patch;
     kbrs_range range = kbrsi_no_range();
@@ -5243,18 +5477,21 @@ static kbrs_range kbrsi_tilted_range(const kbrsi_cuttings *cuttings, const kbrs_
         range = kbrsi_hull(range, kbrsi_range(value - radius, value + radius));
     }
     for (size_t j = 0; j < d; j++)
-        across[j] = highest[d + j] + (highest[j] > tilt[j] ? highest[2 * d + j] : -highest[2 * d + j]) -
+        across[j] = highest[d + j] +
+                    (highest[j] > tilt[j] ? highest[2 * d + j] : -highest[2 * d + j]) -
                     lowest[d + j] + (lowest[j] > tilt[j] ? lowest[2 * d + j] : -lowest[2 * d + j]);
     return range;
 }
 
 /* The mean of the patches' slopes on each axis, and their variance. */
-static void kbrsi_slope_moments(const kbrsi_cuttings *cuttings, kbrs_real *mean, kbrs_real *variance) {
+static void kbrsi_slope_moments(const kbrsi_cuttings *cuttings, kbrs_real *mean,
+                                kbrs_real *variance) {
     const size_t d = cuttings->dim, stride = 3 * d + 3;
     kbrs_real total = 0;
     kbrsi_fill(mean, 0, d);
     kbrsi_fill(variance, 0, d);
-    for (const kbrs_real *patch = cuttings->at; patch < cuttings->at + cuttings->count * stride; patch += stride) {
+    for (const kbrs_real *patch = cuttings->at; patch < cuttings->at + cuttings->count * stride;
+         patch += stride) {
         const kbrs_real share = patch[3 * d + 2], weight = share > 0 ? share / (total + share) : 0;
         total += share;
         for (size_t j = 0; j < d; j++) {
@@ -5267,7 +5504,8 @@ static void kbrsi_slope_moments(const kbrsi_cuttings *cuttings, kbrs_real *mean,
 
 /* Improves a tilt towards the minimax one by a few subgradient steps, along the axes on which the
  * slopes vary. The mean slope, where it starts, is already minimax for a quadratic error. */
-static kbrs_range kbrsi_refine_tilt(const kbrsi_cuttings *cuttings, const kbrs_real *variance, kbrs_real *tilt) {
+static kbrs_range kbrsi_refine_tilt(const kbrsi_cuttings *cuttings, const kbrs_real *variance,
+                                    kbrs_real *tilt) {
     const size_t d = cuttings->dim;
     kbrs_real trial[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES], hope = KBRSI_R(0.4);
     kbrs_range best = kbrsi_tilted_range(cuttings, tilt, across), range = best;
@@ -5293,18 +5531,23 @@ typedef struct {
 } kbrsi_makeup;
 
 /* Fills row i of a model for the box. Returns 0 if no patch meets it. Voids are passed over: see
- * kbrsi_trust. The model holds for measured states, so it answers for every true state near the box. */
-static int kbrsi_fit_row(const kbrsi_atlas *atlas, size_t i, const kbrs_range *true_box, kbrs_real *row, kbrsi_makeup *makeup) {
+ * kbrsi_trust. The model holds for measured states, so it answers for every true state near the
+ * box. */
+static int kbrsi_fit_row(const kbrsi_atlas *atlas, size_t i, const kbrs_range *true_box,
+                         kbrs_real *row, kbrsi_makeup *makeup) {
     const kbrsi_lifting *lift = atlas->lift;
     const size_t d = lift->frame->axes, columns = kbrsi_columns(lift);
-    const kbrsi_cuttings cuttings = kbrsi_cut_patches(&atlas->errors[i].patches, true_box, atlas->work);
+    const kbrsi_cuttings cuttings =
+        kbrsi_cut_patches(&atlas->errors[i].patches, true_box, atlas->work);
     kbrs_real tilt[KBRSI_MAX_AXES], variance[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES];
     if (cuttings.count == 0) return 0;
     kbrsi_copy(row, atlas->model + i * (columns + 2), columns + 2);
     kbrsi_slope_moments(&cuttings, tilt, variance);
     if (atlas->adapts) {
-        const kbrs_real small = kbrsi_radius(kbrsi_refine_tilt(&cuttings, variance, tilt)) / 64 + KBRSI_TOL_DATA;
-        for (size_t j = 0; j < d; j++) { /* a coefficient too small to matter would only breed facets */
+        const kbrs_real small =
+            kbrsi_radius(kbrsi_refine_tilt(&cuttings, variance, tilt)) / 64 + KBRSI_TOL_DATA;
+        for (size_t j = 0; j < d;
+             j++) { /* a coefficient too small to matter would only breed facets */
             const kbrs_real global = row[kbrsi_column_of(lift, j)];
             if (kbrsi_abs(global + tilt[j]) * kbrsi_radius(true_box[j]) < small) tilt[j] = -global;
         }
@@ -5326,20 +5569,26 @@ static int kbrsi_fit_row(const kbrsi_atlas *atlas, size_t i, const kbrs_range *t
 
 /* Where the true state may be when the measured one is in `box`. */
 static void kbrsi_true_box(const kbrsi_frame *frame, const kbrs_range *box, kbrs_range *out) {
-    for (size_t j = 0; j < frame->axes; j++) out[j] = kbrsi_overlap(kbrsi_pad(box[j], frame->noise[j]), kbrsi_range(-1, 1));
+    for (size_t j = 0; j < frame->axes; j++)
+        out[j] = kbrsi_overlap(kbrsi_pad(box[j], frame->noise[j]), kbrsi_range(-1, 1));
 }
 
-static int kbrsi_fit_box(const kbrsi_atlas *atlas, const kbrs_range *box, kbrs_real *model, kbrsi_makeup *makeups) {
+static int kbrsi_fit_box(const kbrsi_atlas *atlas, const kbrs_range *box, kbrs_real *model,
+                         kbrsi_makeup *makeups) {
     kbrs_range true_box[KBRSI_MAX_AXES];
     kbrsi_true_box(atlas->study->frame, box, true_box);
     for (size_t i = 0; i < atlas->lift->size; i++)
-        if (!kbrsi_fit_row(atlas, i, true_box, model + i * kbrsi_model_stride(atlas->lift), makeups + i)) return 0;
+        if (!kbrsi_fit_row(atlas, i, true_box, model + i * kbrsi_model_stride(atlas->lift),
+                           makeups + i))
+            return 0;
     return 1;
 }
 
-/* The mosaics whose voids a model must avoid, for k up to and including the count of coordinates. */
+/* The mosaics whose voids a model must avoid, for k up to and including the count of coordinates.
+ */
 static const kbrsi_mosaic *kbrsi_voids(const kbrsi_atlas *atlas, size_t k) {
-    return k == 0 && atlas->estimated ? &atlas->study->holes : &atlas->errors[k ? k - 1 : 0].patches;
+    return k == 0 && atlas->estimated ? &atlas->study->holes
+                                      : &atlas->errors[k ? k - 1 : 0].patches;
 }
 
 /* About what share of the box has bounds. Exactly 1 if and only if all of it does. */
@@ -5347,7 +5596,8 @@ static kbrs_real kbrsi_trust(const kbrsi_atlas *atlas, const kbrs_range *box) {
     kbrs_range true_box[KBRSI_MAX_AXES];
     kbrs_real missing = 0;
     kbrsi_true_box(atlas->study->frame, box, true_box);
-    for (size_t k = 0; k <= atlas->lift->size; k++) missing = kbrsi_max(missing, kbrsi_void_share(kbrsi_voids(atlas, k), true_box));
+    for (size_t k = 0; k <= atlas->lift->size; k++)
+        missing = kbrsi_max(missing, kbrsi_void_share(kbrsi_voids(atlas, k), true_box));
     return missing > 0 ? kbrsi_clamp(1 - missing, kbrsi_range(0, KBRSI_R(0.999))) : 1;
 }
 
@@ -5374,13 +5624,15 @@ static int kbrsi_carve_all(const kbrsi_atlas *atlas, kbrs_range *box) {
 
 /* A set to be reached. */
 typedef struct {
-    kbrsi_rows set;      /* over (z, plan) */
-    kbrs_real *response; /* [rows][lifted]: how far an error of one in a coordinate moves each row */
-    size_t piece;        /* the piece whose set it is; KBRSI_NONE for the target */
+    kbrsi_rows set; /* over (z, plan) */
+    kbrs_real
+        *response; /* [rows][lifted]: how far an error of one in a coordinate moves each row */
+    size_t piece;  /* the piece whose set it is; KBRSI_NONE for the target */
 } kbrsi_goal;
 
 /* Theorem 1: the (z, u, plan) whose successors A z + B u + c + W all lie in the goal. With a `side`
- * of -1 in place of 1, those for which some successor does. Appends a row for each of the goal's. */
+ * of -1 in place of 1, those for which some successor does. Appends a row for each of the goal's.
+ */
 static void kbrsi_add_preimage(kbrsi_rows *out, const kbrsi_goal *goal, const kbrs_real *model,
                                size_t lifted, size_t inputs, kbrs_real side) {
     const size_t columns = lifted + inputs;
@@ -5390,15 +5642,16 @@ static void kbrsi_add_preimage(kbrsi_rows *out, const kbrsi_goal *goal, const kb
         for (size_t i = 0; i < lifted; i++) {
             const kbrs_real *line = model + i * (columns + 2);
             kbrsi_add_scaled(row, from[i], line, columns);
-            row[out->dim] -= from[i] * line[columns] + side * goal->response[r * lifted + i] * line[columns + 1];
+            row[out->dim] -=
+                from[i] * line[columns] + side * goal->response[r * lifted + i] * line[columns + 1];
         }
         kbrsi_copy(row + columns, from + lifted, goal->set.dim - lifted);
     }
 }
 
 /* An error in a coordinate is seen before the plan is carried out, so the plan may answer it
- * linearly. Any answer is sound. This one, by reweighted least squares, nearly minimises how far the
- * rows move, each relative to its distance from a point deep inside. */
+ * linearly. Any answer is sound. This one, by reweighted least squares, nearly minimises how far
+ * the rows move, each relative to its distance from a point deep inside. */
 static kbrs_status kbrsi_plan_responses(kbrs_context *ctx, const kbrsi_goal *goal, size_t lifted) {
     const kbrsi_rows *set = &goal->set;
     const size_t plan = set->dim - lifted;
@@ -5414,8 +5667,10 @@ static kbrs_status kbrsi_plan_responses(kbrs_context *ctx, const kbrsi_goal *goa
         kbrsi_regression_reset(&fit, plan);
         for (size_t r = 0; r < set->rows; r++) {
             const kbrs_real *row = kbrsi_row(set, r);
-            const kbrs_real distance = kbrsi_max(row[set->dim] - kbrsi_dot(row, inside, set->dim), depth) / depth;
-            const kbrs_real moved = turn < lifted ? 1 : goal->response[r * lifted + i] + KBRSI_R(0.02);
+            const kbrs_real distance =
+                kbrsi_max(row[set->dim] - kbrsi_dot(row, inside, set->dim), depth) / depth;
+            const kbrs_real moved =
+                turn < lifted ? 1 : goal->response[r * lifted + i] + KBRSI_R(0.02);
             kbrsi_copy(fit.sample, row + lifted, plan);
             fit.sample[plan] = -row[i];
             kbrsi_scale(fit.sample, 1 / (distance * kbrsi_sqrt(moved)), plan + 1);
@@ -5425,23 +5680,27 @@ static kbrs_status kbrsi_plan_responses(kbrs_context *ctx, const kbrsi_goal *goa
         kbrsi_regression_solve(&fit, answer);
         for (size_t r = 0; r < set->rows; r++) {
             const kbrs_real *row = kbrsi_row(set, r);
-            goal->response[r * lifted + i] = kbrsi_abs(row[i] + kbrsi_dot(row + lifted, answer, plan));
+            goal->response[r * lifted + i] =
+                kbrsi_abs(row[i] + kbrsi_dot(row + lifted, answer, plan));
         }
     }
     return KBRS_OK;
 }
 
 /* Copies the rows, and their responses, into one block of the scope at `depth`. */
-static kbrs_status kbrsi_new_goal(kbrs_context *ctx, size_t depth, kbrs_polytope set, size_t lifted, kbrsi_goal *goal) {
+static kbrs_status kbrsi_new_goal(kbrs_context *ctx, size_t depth, kbrs_polytope set, size_t lifted,
+                                  kbrsi_goal *goal) {
     goal->set.dim = set.dim;
     goal->set.rows = set.rows;
-    goal->set.data = (kbrs_real *)kbrsi_allocate_in(ctx, depth, kbrsi_product(set.rows, set.dim + 1 + lifted), sizeof(kbrs_real));
+    goal->set.data = (kbrs_real *)kbrsi_allocate_in(
+        ctx, depth, kbrsi_product(set.rows, set.dim + 1 + lifted), sizeof(kbrs_real));
     if (!goal->set.data) return KBRS_NO_MEMORY;
     goal->response = kbrsi_row(&goal->set, set.rows);
     goal->piece = KBRSI_NONE;
     kbrsi_copy(goal->set.data, set.data, set.rows * (set.dim + 1));
     for (size_t r = 0; r < set.rows; r++)
-        for (size_t i = 0; i < lifted; i++) goal->response[r * lifted + i] = kbrsi_abs(kbrsi_row(&goal->set, r)[i]);
+        for (size_t i = 0; i < lifted; i++)
+            goal->response[r * lifted + i] = kbrsi_abs(kbrsi_row(&goal->set, r)[i]);
     return set.dim > lifted ? KBRSI_SCOPED(kbrsi_plan_responses(ctx, goal, lifted)) : KBRS_OK;
 }
 
@@ -5453,7 +5712,8 @@ static void kbrsi_shorten_plan(kbrsi_rows *set, size_t lifted) {
     for (size_t a = lifted; a < set->dim; a++) {
         for (size_t b = a + 1; b < set->dim; b++) {
             kbrs_real aa = 0, ab = 0, bb = 0;
-            for (const kbrs_real *row = set->data; row < kbrsi_row(set, set->rows); row += set->dim + 1) {
+            for (const kbrs_real *row = set->data; row < kbrsi_row(set, set->rows);
+                 row += set->dim + 1) {
                 if (kbrsi_norm_max(row, lifted) == 0) continue;
                 aa += row[a] * row[a];
                 ab += row[a] * row[b];
@@ -5475,7 +5735,8 @@ static void kbrsi_shorten_plan(kbrsi_rows *set, size_t lifted) {
 }
 
 /* Checks a user's model and lays it out in rows, in the scope. */
-static kbrs_status kbrsi_pack_model(kbrs_context *ctx, const kbrs_model *model, kbrs_real **packed) {
+static kbrs_status kbrsi_pack_model(kbrs_context *ctx, const kbrs_model *model,
+                                    kbrs_real **packed) {
     const size_t p = model->lifted, m = model->inputs;
     KBRSI_TRY(kbrsi_check_rows(ctx, "the model's domain", &model->domain, p + m));
     KBRSI_NEW(*packed, kbrs_real, kbrsi_product(p, p + m + 2));
@@ -5486,14 +5747,16 @@ static kbrs_status kbrsi_pack_model(kbrs_context *ctx, const kbrs_model *model, 
         row[p + m] = model->c ? model->c[i] : 0;
         row[p + m + 1] = model->w ? model->w[i] : 0;
         if (kbrsi_first_wild(row, p + m + 2) != KBRSI_NONE || row[p + m + 1] < 0)
-            return KBRSI_REFUSE("row %zu of the model holds a NaN, an infinity or a negative w", i + 1);
+            return KBRSI_REFUSE("row %zu of the model holds a NaN, an infinity or a negative w",
+                                i + 1);
     }
     return KBRS_OK;
 }
 
 /* Theorem 2. */
-static kbrs_status kbrsi_pre(kbrs_context *ctx, const kbrs_model *model, const kbrs_polytope *target,
-                             const kbrs_polytope *inputs, kbrs_polytope *out) {
+static kbrs_status kbrsi_pre(kbrs_context *ctx, const kbrs_model *model,
+                             const kbrs_polytope *target, const kbrs_polytope *inputs,
+                             kbrs_polytope *out) {
     const size_t p = model->lifted, m = model->inputs;
     kbrs_real *packed = NULL;
     kbrsi_goal goal;
@@ -5510,8 +5773,9 @@ static kbrs_status kbrsi_pre(kbrs_context *ctx, const kbrs_model *model, const k
     return kbrs_project(ctx, &admissible, p, out);
 }
 
-KBRS_API kbrs_status kbrs_pre(kbrs_context *ctx, const kbrs_model *model, const kbrs_polytope *target,
-                              const kbrs_polytope *inputs, kbrs_polytope *out) {
+KBRS_API kbrs_status kbrs_pre(kbrs_context *ctx, const kbrs_model *model,
+                              const kbrs_polytope *target, const kbrs_polytope *inputs,
+                              kbrs_polytope *out) {
     return KBRSI_SCOPED(kbrsi_pre(ctx, model, target, inputs, out));
 }
 
@@ -5537,16 +5801,17 @@ typedef struct {
     kbrs_stop stop;
     kbrsi_cause cause;
     kbrs_basis basis;
-    size_t steps, dropped;     /* steps completed; pieces that did not fit in max_bytes */
-    size_t single;             /* whether the margins pay for single precision in the user's units */
+    size_t steps, dropped; /* steps completed; pieces that did not fit in max_bytes */
+    size_t single;         /* whether the margins pay for single precision in the user's units */
     kbrs_real period;
-    kbrs_real dispersion;      /* scaled, or in the user's units under a Lipschitz bound */
-    kbrs_real supported;       /* the share of the limits that is not in holes */
-    kbrs_real freedom[KBRS_MAX_INPUTS]; /* an input's variance near one state, over its whole variance */
-    kbrs_range next[KBRSI_MAX_AXES];    /* where more samples would help the most */
-    const char *declined;               /* a lifting that was tried and not used, or "" */
-    kbrsi_finding *findings;            /* [lifted] */
-    kbrs_real *shares;                  /* [horizon + 1] */
+    kbrs_real dispersion; /* scaled, or in the user's units under a Lipschitz bound */
+    kbrs_real supported;  /* the share of the limits that is not in holes */
+    kbrs_real
+        freedom[KBRS_MAX_INPUTS]; /* an input's variance near one state, over its whole variance */
+    kbrs_range next[KBRSI_MAX_AXES]; /* where more samples would help the most */
+    const char *declined;            /* a lifting that was tried and not used, or "" */
+    kbrsi_finding *findings;         /* [lifted] */
+    kbrs_real *shares;               /* [horizon + 1] */
 } kbrsi_notes;
 
 typedef struct {
@@ -5558,7 +5823,8 @@ struct kbrs_result {
     kbrs_problem problem;
     kbrsi_frame frame;
     kbrsi_lifting lift;
-    kbrsi_rows limits, target; /* for measured states, in the user's units, so that edges are exact */
+    kbrsi_rows limits,
+        target; /* for measured states, in the user's units, so that edges are exact */
     kbrs_real idle[KBRS_MAX_INPUTS];
     kbrs_real errors[KBRSI_MAX_COLUMNS]; /* of each scaled z and u in the controller */
     KBRSI_LIST(kbrsi_record) records;
@@ -5573,11 +5839,12 @@ struct kbrs_result {
 
 static kbrs_table kbrsi_table_of(const kbrs_result *result) {
     const kbrs_table table = {result->lift.size, result->frame.inputs, result->records.count,
-                              result->shapes.at, result->values.at, 0};
+                              result->shapes.at, result->values.at,    0};
     return table;
 }
 
-static kbrsi_entry kbrsi_entry_of(const kbrs_result *result, const kbrs_table *table, size_t index) {
+static kbrsi_entry kbrsi_entry_of(const kbrs_result *result, const kbrs_table *table,
+                                  size_t index) {
     return kbrsi_entry_at(table, index, table->values + result->records.at[index].values);
 }
 
@@ -5585,12 +5852,15 @@ static size_t kbrsi_entry_floats(const kbrsi_entry *entry) {
     return (size_t)(kbrsi_entry_row(entry, entry->rows) - entry->values);
 }
 
-static size_t kbrsi_entry_bytes(const kbrsi_entry *entry) { return 4 * kbrsi_entry_floats(entry) + 8; }
+static size_t kbrsi_entry_bytes(const kbrsi_entry *entry) {
+    return 4 * kbrsi_entry_floats(entry) + 8;
+}
 
 static kbrs_polytope kbrsi_domain_of(const kbrs_result *result, size_t index) {
     const kbrsi_record *record = result->records.at + index;
     const kbrs_polytope domain = {kbrsi_columns(&result->lift), record->domain_rows,
-                                  result->models.at + record->model + kbrsi_model_size(&result->lift)};
+                                  result->models.at + record->model +
+                                      kbrsi_model_size(&result->lift)};
     return domain;
 }
 
@@ -5630,11 +5900,15 @@ static kbrs_status kbrsi_own_problem(kbrs_context *ctx, kbrs_problem *problem) {
 
 /* The limits, or the target within them, in the user's units and in the scope. With `measured` they
  * are pulled in so that a measurement inside puts the true state inside. */
-static kbrs_status kbrsi_region(kbrs_context *ctx, const kbrs_problem *problem, int target, int measured, kbrsi_rows *set) {
+static kbrs_status kbrsi_region(kbrs_context *ctx, const kbrs_problem *problem, int target,
+                                int measured, kbrsi_rows *set) {
     const size_t n = problem->states;
-    KBRSI_TRY(kbrsi_new_rows(ctx, n, 2 * n + problem->state_rows.rows + problem->target_rows.rows, set));
+    KBRSI_TRY(
+        kbrsi_new_rows(ctx, n, 2 * n + problem->state_rows.rows + problem->target_rows.rows, set));
     for (size_t j = 0; j < n; j++)
-        kbrsi_add_range(set, j, kbrsi_overlap(target ? problem->state[j].target : kbrsi_anything(), problem->state[j].range));
+        kbrsi_add_range(set, j,
+                        kbrsi_overlap(target ? problem->state[j].target : kbrsi_anything(),
+                                      problem->state[j].range));
     kbrsi_add_rows(set, problem->state_rows, 0);
     if (target) kbrsi_add_rows(set, problem->target_rows, 0);
     for (size_t i = 0; measured && i < set->rows; i++) {
@@ -5646,7 +5920,8 @@ static kbrs_status kbrsi_region(kbrs_context *ctx, const kbrs_problem *problem, 
 }
 
 /* Appends rows over x in the user's units as scaled rows of length one. */
-static void kbrsi_add_scaled_rows(kbrsi_rows *set, const kbrsi_frame *frame, const kbrsi_rows *from) {
+static void kbrsi_add_scaled_rows(kbrsi_rows *set, const kbrsi_frame *frame,
+                                  const kbrsi_rows *from) {
     for (size_t i = 0; i < from->rows; i++) {
         kbrs_real *row = kbrsi_add_row(set, kbrsi_row(from, i)[from->dim]);
         kbrsi_copy(row, kbrsi_row(from, i), from->dim);
@@ -5660,7 +5935,8 @@ static void kbrsi_add_scaled_rows(kbrsi_rows *set, const kbrsi_frame *frame, con
 static void kbrsi_add_input_cuts(kbrsi_rows *set, const kbrsi_frame *frame, size_t column) {
     for (size_t i = frame->problem->state_rows.rows; i < frame->cuts.rows; i++) {
         const kbrs_real *cut = kbrsi_row(&frame->cuts, i);
-        kbrsi_copy(kbrsi_add_row(set, cut[frame->axes]) + column, cut + frame->states, frame->inputs);
+        kbrsi_copy(kbrsi_add_row(set, cut[frame->axes]) + column, cut + frame->states,
+                   frame->inputs);
     }
 }
 
@@ -5677,9 +5953,12 @@ static kbrs_status kbrsi_find_idle(kbrs_context *ctx, const kbrsi_frame *frame, 
     const kbrs_status status = kbrsi_deepen(ctx, &inputs, 1, centre, &depth);
     if (status == KBRS_NO_MEMORY) return status;
     if (status != KBRS_OK || depth < KBRSI_R(1e-4))
-        return KBRSI_REFUSE("the inequalities among the input limits leave no room; remove or relax one");
+        return KBRSI_REFUSE(
+            "the inequalities among the input limits leave no room; remove or relax one");
     for (size_t j = 0; j < m; j++) idle[j] = kbrsi_clamp(0, problem->input[j].range);
-    if (problem->input_rows.rows == 0 || (kbrsi_norm_max(idle, m) == 0 && kbrs_contains(&problem->input_rows, idle))) return KBRS_OK;
+    if (problem->input_rows.rows == 0 ||
+        (kbrsi_norm_max(idle, m) == 0 && kbrs_contains(&problem->input_rows, idle)))
+        return KBRS_OK;
     for (size_t j = 0; j < m; j++) idle[j] = kbrsi_unscaled(frame, frame->states + j, centre[j]);
     return KBRS_OK;
 }
@@ -5733,7 +6012,8 @@ KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result) {
 
 /* 0 in the target and -1 outside the limits. Otherwise 1, with z for the controller. */
 static int kbrsi_place(const kbrs_result *result, const kbrs_real *x, float *z) {
-    const kbrs_polytope limits = kbrsi_as_polytope(&result->limits), target = kbrsi_as_polytope(&result->target);
+    const kbrs_polytope limits = kbrsi_as_polytope(&result->limits),
+                        target = kbrsi_as_polytope(&result->target);
     kbrs_real lifted[KBRS_MAX_LIFTED];
     if (!kbrs_contains(&limits, x)) return -1;
     kbrsi_lift(&result->lift, x, lifted);
@@ -5742,16 +6022,20 @@ static int kbrsi_place(const kbrs_result *result, const kbrs_real *x, float *z) 
 }
 
 /* The controller, on a workspace of `result->work` floats. */
-static int kbrsi_control(const kbrs_result *result, const kbrs_real *x, const kbrs_real *wanted, kbrs_real *u, float *work) {
+static int kbrsi_control(const kbrs_result *result, const kbrs_real *x, const kbrs_real *wanted,
+                         kbrs_real *u, float *work) {
     const kbrsi_frame *frame = &result->frame;
     const kbrs_table table = kbrsi_table_of(result);
     const size_t n = frame->states;
     float z[KBRS_MAX_LIFTED], wish[KBRS_MAX_INPUTS] = {0}, choice[KBRS_MAX_INPUTS] = {0};
     int steps = kbrsi_place(result, x, z);
-    for (size_t j = 0; wanted && j < frame->inputs; j++) wish[j] = (float)kbrsi_scaled(frame, n + j, wanted[j]);
+    for (size_t j = 0; wanted && j < frame->inputs; j++)
+        wish[j] = (float)kbrsi_scaled(frame, n + j, wanted[j]);
     if (steps > 0) steps = kbrs_table_step(&table, z, wanted ? wish : NULL, choice, work);
     for (size_t j = 0; j < frame->inputs; j++) {
-        const kbrs_real value = wanted && choice[j] == wish[j] ? wanted[j] : kbrsi_unscaled(frame, n + j, (kbrs_real)choice[j]);
+        const kbrs_real value = wanted && choice[j] == wish[j]
+                                    ? wanted[j]
+                                    : kbrsi_unscaled(frame, n + j, (kbrs_real)choice[j]);
         u[j] = steps > 0 ? kbrsi_clamp(value, result->problem.input[j].range) : result->idle[j];
     }
     return steps;
@@ -5775,7 +6059,8 @@ KBRS_API kbrs_status kbrs_query(kbrs_context *ctx, const kbrs_result *result, co
 }
 
 /* A piece's gates and rows over scaled (z, u, plan), with the limits on u, in the scope. */
-static kbrs_status kbrsi_entry_rows(kbrs_context *ctx, const kbrsi_entry *entry, size_t spare, kbrsi_rows *set) {
+static kbrs_status kbrsi_entry_rows(kbrs_context *ctx, const kbrsi_entry *entry, size_t spare,
+                                    kbrsi_rows *set) {
     const size_t p = entry->table->lifted;
     const float *value = entry->values;
     KBRSI_TRY(kbrsi_new_rows(ctx, p + entry->width, entry->gates + entry->rows + 2 + spare, set));
@@ -5787,8 +6072,8 @@ static kbrs_status kbrsi_entry_rows(kbrs_context *ctx, const kbrsi_entry *entry,
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_admissible(kbrs_context *ctx, const kbrs_result *result, const kbrs_real *x,
-                                    kbrs_polytope *out, int *steps) {
+static kbrs_status kbrsi_admissible(kbrs_context *ctx, const kbrs_result *result,
+                                    const kbrs_real *x, kbrs_polytope *out, int *steps) {
     const kbrsi_frame *frame = &result->frame;
     const kbrs_table table = kbrsi_table_of(result);
     const size_t n = frame->states, m = frame->inputs, p = table.lifted;
@@ -5818,8 +6103,8 @@ static kbrs_status kbrsi_admissible(kbrs_context *ctx, const kbrs_result *result
     return kbrs_reduce(ctx, &all, out);
 }
 
-KBRS_API kbrs_status kbrs_admissible(kbrs_context *ctx, const kbrs_result *result, const kbrs_real x[],
-                                     kbrs_polytope *out, int *steps) {
+KBRS_API kbrs_status kbrs_admissible(kbrs_context *ctx, const kbrs_result *result,
+                                     const kbrs_real x[], kbrs_polytope *out, int *steps) {
     return KBRSI_SCOPED(kbrsi_admissible(ctx, result, x, out, steps));
 }
 
@@ -5841,12 +6126,14 @@ static kbrsi_units kbrsi_units_of(const kbrsi_lifting *lift) {
 static void kbrsi_unscale_rows(const kbrsi_lifting *lift, const kbrsi_rows *set) {
     const kbrsi_units units = kbrsi_units_of(lift);
     for (size_t i = 0; i < set->rows; i++)
-        kbrsi_unscale_row(kbrsi_row(set, i), kbrsi_row(set, i) + set->dim, units.centre, units.radius, kbrsi_columns(lift));
+        kbrsi_unscale_row(kbrsi_row(set, i), kbrsi_row(set, i) + set->dim, units.centre,
+                          units.radius, kbrsi_columns(lift));
 }
 
 /* A model and its domain in the user's units, in one block that is handed over. */
-static kbrs_status kbrsi_deliver_model(kbrs_context *ctx, const kbrsi_lifting *lift, const kbrs_real *packed,
-                                       kbrs_polytope domain, kbrs_model *out) {
+static kbrs_status kbrsi_deliver_model(kbrs_context *ctx, const kbrsi_lifting *lift,
+                                       const kbrs_real *packed, kbrs_polytope domain,
+                                       kbrs_model *out) {
     const size_t p = lift->size, m = lift->frame->inputs;
     const kbrsi_units units = kbrsi_units_of(lift);
     KBRSI_LOCAL(A, kbrs_real, kbrsi_model_size(lift) + domain.rows * (p + m + 1));
@@ -5869,16 +6156,19 @@ static kbrs_status kbrsi_deliver_model(kbrs_context *ctx, const kbrsi_lifting *l
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_get_piece(kbrs_context *ctx, const kbrs_result *result, size_t index, kbrs_piece *out) {
+static kbrs_status kbrsi_get_piece(kbrs_context *ctx, const kbrs_result *result, size_t index,
+                                   kbrs_piece *out) {
     const kbrs_table table = kbrsi_table_of(result);
     kbrsi_rows set;
-    if (index >= table.pieces) return KBRSI_REFUSE("there is no piece %zu: the result has %zu", index, table.pieces);
+    if (index >= table.pieces)
+        return KBRSI_REFUSE("there is no piece %zu: the result has %zu", index, table.pieces);
     const kbrsi_record *record = result->records.at + index;
     const kbrsi_entry entry = kbrsi_entry_of(result, &table, index);
     KBRSI_TRY(kbrsi_entry_rows(ctx, &entry, result->limits.rows, &set));
     kbrsi_unscale_rows(&result->lift, &set);
     kbrsi_add_rows(&set, kbrsi_as_polytope(&result->limits), 0);
-    KBRSI_TRY(kbrsi_deliver_model(ctx, &result->lift, result->models.at + record->model, kbrsi_domain_of(result, index), &out->model));
+    KBRSI_TRY(kbrsi_deliver_model(ctx, &result->lift, result->models.at + record->model,
+                                  kbrsi_domain_of(result, index), &out->model));
     kbrsi_hand_over_with(ctx, out->model.data, set.data);
     out->step = entry.step;
     out->successor = record->successor == KBRSI_NONE ? table.pieces : record->successor;
@@ -5888,7 +6178,8 @@ static kbrs_status kbrsi_get_piece(kbrs_context *ctx, const kbrs_result *result,
     return KBRS_OK;
 }
 
-KBRS_API kbrs_status kbrs_get_piece(kbrs_context *ctx, const kbrs_result *result, size_t index, kbrs_piece *out) {
+KBRS_API kbrs_status kbrs_get_piece(kbrs_context *ctx, const kbrs_result *result, size_t index,
+                                    kbrs_piece *out) {
     return KBRSI_SCOPED(kbrsi_get_piece(ctx, result, index, out));
 }
 
@@ -5899,10 +6190,12 @@ KBRS_API kbrs_status kbrs_get_piece(kbrs_context *ctx, const kbrs_result *result
  * whatever the controller accepts satisfies the exact rows. The goal is pulled in by as much again,
  * so the controller accepts whatever reaches it. */
 
-#define KBRSI_MAX_FLOAT_ERROR KBRSI_R(1e-3) /* scaled; a problem that errs more is not for floats */
-#define KBRSI_WALK_MARGIN KBRSI_R(4e-5)     /* per unknown: the walk may fall this short of the centre */
-#define KBRSI_GIVE KBRSI_R(2e-4)            /* a facet may go if that costs this share of the inradius */
-#define KBRSI_MAX_FACETS 96                 /* a set that would have more keeps a plan instead */
+#define KBRSI_MAX_FLOAT_ERROR KBRSI_R(1e-3) /* scaled; a problem that errs more is not for floats \
+                                             */
+#define KBRSI_WALK_MARGIN \
+    KBRSI_R(4e-5)                /* per unknown: the walk may fall this short of the centre */
+#define KBRSI_GIVE KBRSI_R(2e-4) /* a facet may go if that costs this share of the inradius */
+#define KBRSI_MAX_FACETS 96      /* a set that would have more keeps a plan instead */
 #define KBRSI_MAX_PLAN 24
 #define KBRSI_MAX_ROWS 30000
 
@@ -5940,13 +6233,17 @@ static kbrs_status kbrsi_price_floats(kbrs_context *ctx, kbrs_result *result) {
     const size_t columns = kbrsi_columns(&result->lift);
     kbrsi_float_errors(&result->lift, result->errors);
     result->notes.single = 1;
-    for (size_t j = 0; j < columns; j++) result->notes.single &= result->errors[j] <= KBRSI_MAX_FLOAT_ERROR;
+    for (size_t j = 0; j < columns; j++)
+        result->notes.single &= result->errors[j] <= KBRSI_MAX_FLOAT_ERROR;
     if (result->notes.single) return KBRS_OK;
     if (sizeof(kbrs_real) == sizeof(float))
-        return KBRSI_REFUSE("single precision is too coarse for these limits or this lifting; move the origin of each "
+        return KBRSI_REFUSE("single precision is too coarse for these limits or this lifting; move "
+                            "the origin of each "
                             "state and input near its range, or build without KOOPBRS_FLOAT");
-    for (size_t j = 0; j < columns; j++) /* a query scales in full precision, and rounds only then */
-        result->errors[j] = kbrsi_min(result->errors[j] * KBRSI_R(1e-8), KBRSI_MAX_FLOAT_ERROR) + 4 * KBRSI_R(FLT_EPSILON);
+    for (size_t j = 0; j < columns;
+         j++) /* a query scales in full precision, and rounds only then */
+        result->errors[j] = kbrsi_min(result->errors[j] * KBRSI_R(1e-8), KBRSI_MAX_FLOAT_ERROR) +
+                            4 * KBRSI_R(FLT_EPSILON);
     return KBRS_OK;
 }
 
@@ -5954,7 +6251,8 @@ static kbrs_status kbrsi_price_floats(kbrs_context *ctx, kbrs_result *result) {
 static kbrs_real kbrsi_margin(const kbrs_result *result, const kbrs_real *row, size_t dim) {
     const kbrs_real arithmetic = KBRSI_R(dim + 4) * KBRSI_R(FLT_EPSILON);
     kbrs_real margin = (arithmetic + KBRSI_TOL_SETS) * kbrsi_norm_1(row, dim);
-    for (size_t j = 0; j < kbrsi_fewer(dim, kbrsi_columns(&result->lift)); j++) margin += kbrsi_abs(row[j]) * result->errors[j];
+    for (size_t j = 0; j < kbrsi_fewer(dim, kbrsi_columns(&result->lift)); j++)
+        margin += kbrsi_abs(row[j]) * result->errors[j];
     return margin;
 }
 
@@ -5967,25 +6265,29 @@ static kbrs_real kbrsi_grip(const kbrs_real *row, size_t lifted, size_t dim) {
 /* The row's bound as the table has it. A gate gives up what its unknowns could have added. */
 static kbrs_real kbrsi_table_bound(const kbrsi_reach *reach, const kbrs_real *row, size_t dim) {
     const size_t p = reach->lift->size;
-    return row[dim] - kbrsi_margin(reach->result, row, dim) - (kbrsi_grip(row, p, dim) > 0 ? 0 : kbrsi_norm_1(row + p, dim - p));
+    return row[dim] - kbrsi_margin(reach->result, row, dim) -
+           (kbrsi_grip(row, p, dim) > 0 ? 0 : kbrsi_norm_1(row + p, dim - p));
 }
 
 /* Appends rows over (z, u, plan) to a table, and describes them in `entry`. */
-static kbrs_status kbrsi_tabulate(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_rows *set,
-                                  kbrsi_floats *values, kbrsi_entry *entry) {
+static kbrs_status kbrsi_tabulate(kbrs_context *ctx, const kbrsi_reach *reach,
+                                  const kbrsi_rows *set, kbrsi_floats *values, kbrsi_entry *entry) {
     const size_t p = reach->lift->size, dim = set->dim;
-    KBRSI_RESERVE(*values, float, set->rows * (dim + 1));
+    KBRSI_RESERVE(*values, float, set->rows *(dim + 1));
     entry->values = values->at + values->count;
     entry->step = reach->step;
     entry->gates = entry->rows = 0;
     entry->width = dim - p;
     for (int gates = 1; gates >= 0; gates--) {
         for (size_t i = 0; i < set->rows; i++) {
-            const kbrs_real *row = kbrsi_row(set, i), grip = kbrsi_grip(row, p, dim), factor = gates ? 1 : 1 / grip;
+            const kbrs_real *row = kbrsi_row(set, i), grip = kbrsi_grip(row, p, dim),
+                            factor = gates ? 1 : 1 / grip;
             if ((grip == 0) != gates) continue;
-            if (!gates && entry->width == 1 && kbrsi_norm_max(row, p) == 0 && row[dim] >= grip) continue; /* built in */
+            if (!gates && entry->width == 1 && kbrsi_norm_max(row, p) == 0 && row[dim] >= grip)
+                continue; /* built in */
             values->at[values->count++] = (float)(factor * kbrsi_table_bound(reach, row, dim));
-            for (size_t j = 0; j < (gates ? p : dim); j++) values->at[values->count++] = (float)(factor * row[j]);
+            for (size_t j = 0; j < (gates ? p : dim); j++)
+                values->at[values->count++] = (float)(factor * row[j]);
             ++*(gates ? &entry->gates : &entry->rows);
         }
     }
@@ -6010,13 +6312,16 @@ static kbrs_status kbrsi_add_fence(kbrs_context *ctx, kbrsi_rows *set, size_t st
     if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
     for (size_t j = 0; j < states; j++) {
         const kbrs_range wider = kbrsi_pad(box[j], 4 * KBRSI_MAX_FLOAT_ERROR);
-        kbrsi_add_range(set, j, kbrsi_range(wider.lo > -1 ? wider.lo : -KBRSI_INF, wider.hi < 1 ? wider.hi : KBRSI_INF));
+        kbrsi_add_range(set, j,
+                        kbrsi_range(wider.lo > -1 ? wider.lo : -KBRSI_INF,
+                                    wider.hi < 1 ? wider.hi : KBRSI_INF));
     }
     return KBRS_OK;
 }
 
 /* Projects out the input, trading facets for volume ever more boldly until they fit the budget. */
-static kbrs_status kbrsi_simplified_shadow(kbrs_context *ctx, kbrsi_rows *set, size_t dim, kbrsi_thinning how, size_t budget) {
+static kbrs_status kbrsi_simplified_shadow(kbrs_context *ctx, kbrsi_rows *set, size_t dim,
+                                           kbrsi_thinning how, size_t budget) {
     while (set->dim > dim) {
         KBRSI_TRY(kbrsi_shadow(ctx, set, set->dim - 1, how, KBRSI_NONE));
         for (kbrsi_thinning bolder = how; set->rows > budget + how.fixed && bolder.give < 1;) {
@@ -6029,7 +6334,8 @@ static kbrs_status kbrsi_simplified_shadow(kbrs_context *ctx, kbrsi_rows *set, s
 
 /* Makes a goal of a piece's rows: projected on z if that takes few facets, and otherwise with the
  * input joining the plan. `made` is 0 if nothing is left within the margins. */
-static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows, int *made) {
+static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows,
+                                   int *made) {
     const kbrs_result *result = reach->result;
     const size_t p = reach->lift->size, dim = rows->dim, width = dim - p;
     kbrsi_rows set, shadow;
@@ -6049,9 +6355,13 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, &set, how)));
     how.settled = how.fixed;
     KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&set), 1, &shadow));
-    if (result->problem.models == KBRS_MODELS_PAPER) KBRSI_TRY(kbrsi_simplified_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
-    else if (width == result->frame.inputs) KBRSI_TRY(kbrsi_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
-    if (shadow.dim == p && (shadow.rows <= KBRSI_MAX_FACETS || result->problem.models == KBRS_MODELS_PAPER)) set = shadow;
+    if (result->problem.models == KBRS_MODELS_PAPER)
+        KBRSI_TRY(kbrsi_simplified_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
+    else if (width == result->frame.inputs)
+        KBRSI_TRY(kbrsi_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
+    if (shadow.dim == p &&
+        (shadow.rows <= KBRSI_MAX_FACETS || result->problem.models == KBRS_MODELS_PAPER))
+        set = shadow;
     *made = !kbrsi_is_marked_empty(&set);
     if (!*made) return KBRS_OK;
 
@@ -6063,10 +6373,12 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows, size_t successor,
-                                     const kbrs_real *model, kbrs_polytope domain) {
+static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows,
+                                     size_t successor, const kbrs_real *model,
+                                     kbrs_polytope domain) {
     kbrs_result *result = reach->result;
-    const kbrsi_record record = {successor, domain.rows, result->values.count, result->models.count};
+    const kbrsi_record record = {successor, domain.rows, result->values.count,
+                                 result->models.count};
     kbrsi_entry entry;
     KBRSI_PUSH(result->records, kbrsi_record, record);
     KBRSI_TRY(kbrsi_tabulate(ctx, reach, rows, &result->values, &entry));
@@ -6079,15 +6391,18 @@ static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, cons
     return kbrsi_push_reals(ctx, &result->models, domain.data, domain.rows * (domain.dim + 1));
 }
 
-/* Theorem 2 on a subdomain, which includes the limits of the inputs. `added` is 0 if it is empty. */
+/* Theorem 2 on a subdomain, which includes the limits of the inputs. `added` is 0 if it is empty.
+ */
 static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_goal *goal,
                                    const kbrs_real *model, kbrs_polytope domain, int *added) {
     const kbrs_result *result = reach->result;
     const size_t n = result->frame.states, m = result->frame.inputs, p = reach->lift->size;
     kbrsi_rows set;
-    KBRSI_TRY(kbrsi_new_rows(ctx, goal->set.dim + m, 2 * p + result->limits.rows + domain.rows + goal->set.rows, &set));
+    KBRSI_TRY(kbrsi_new_rows(ctx, goal->set.dim + m,
+                             2 * p + result->limits.rows + domain.rows + goal->set.rows, &set));
     kbrsi_add_lifted_ranges(&set, reach->lift);
-    kbrsi_add_scaled_rows(&set, &result->frame, &result->limits); /* checked before any table is read */
+    kbrsi_add_scaled_rows(&set, &result->frame,
+                          &result->limits); /* checked before any table is read */
     for (size_t i = 0; i < set.rows; i++) kbrsi_row(&set, i)[set.dim] += 16 * KBRSI_TOL_JITTER;
     const kbrsi_thinning how = {set.rows, set.rows, KBRSI_GIVE};
     kbrsi_add_rows(&set, domain, 0);
@@ -6097,7 +6412,8 @@ static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const 
     if (!*added) return KBRS_OK;
 
     kbrsi_rows rows = kbrsi_rows_from(&set, how.fixed);
-    if (reach->step < result->problem.horizon) KBRSI_TRY(KBRSI_SCOPED(kbrsi_make_goal(ctx, reach, &rows, added)));
+    if (reach->step < result->problem.horizon)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_make_goal(ctx, reach, &rows, added)));
     if (!*added) return KBRS_OK;
     KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&set), 2 * n, &set));
     if (set.dim > p + 1) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_fence(ctx, &set, n)));
@@ -6111,11 +6427,14 @@ static void kbrsi_add_box(kbrsi_rows *set, const kbrsi_lifting *lift, const kbrs
     for (size_t j = 0; j < frame->axes; j++) kbrsi_add_range(set, kbrsi_column_of(lift, j), box[j]);
     for (size_t i = 0; i < frame->cuts.rows; i++) {
         kbrs_real *row = kbrsi_add_row(set, kbrsi_row(&frame->cuts, i)[frame->axes]);
-        for (size_t j = 0; j < frame->axes; j++) row[kbrsi_column_of(lift, j)] = kbrsi_row(&frame->cuts, i)[j];
+        for (size_t j = 0; j < frame->axes; j++)
+            row[kbrsi_column_of(lift, j)] = kbrsi_row(&frame->cuts, i)[j];
     }
 }
 
-static size_t kbrsi_box_rows(const kbrsi_frame *frame) { return 2 * frame->axes + frame->cuts.rows; }
+static size_t kbrsi_box_rows(const kbrsi_frame *frame) {
+    return 2 * frame->axes + frame->cuts.rows;
+}
 
 /* How strongly an error in coordinate i moves the goal's rows, on average. */
 static kbrs_real kbrsi_sensitivity(const kbrsi_goal *goal, size_t lifted, size_t i) {
@@ -6131,7 +6450,8 @@ static void kbrsi_note_model(kbrsi_reach *reach, const kbrsi_goal *goal, const k
     reach->weight += weight;
     for (size_t i = 0; i < p; i++) {
         kbrsi_finding *finding = reach->result->notes.findings + i;
-        const kbrs_real w = model[i * stride + stride - 1], cost = weight * kbrsi_sensitivity(goal, p, i);
+        const kbrs_real w = model[i * stride + stride - 1],
+                        cost = weight * kbrsi_sensitivity(goal, p, i);
         finding->largest = kbrsi_max(finding->largest, w);
         finding->typical += (w - finding->typical) * weight / reach->weight;
         finding->gap += cost * makeups[i].gap;
@@ -6141,10 +6461,8 @@ static void kbrsi_note_model(kbrsi_reach *reach, const kbrsi_goal *goal, const k
 }
 
 /* ---- [probe] --------------------------------------------------------------------------------
- * Measures pieces by the trial states that they claim. Probes steer choices and the report; no claim
- * rests on them. */
-
-
+ * Measures pieces by the trial states that they claim. Probes steer choices and the report; no
+ * claim rests on them. */
 
 static int kbrsi_is_even_probe(size_t i) { return i % 4 != 3; }
 
@@ -6157,14 +6475,17 @@ static kbrs_status kbrsi_target_box(kbrs_context *ctx, const kbrs_result *result
     return kbrsi_extents(ctx, &set, set.dim, box) == KBRS_NO_MEMORY ? KBRS_NO_MEMORY : KBRS_OK;
 }
 
-static void kbrsi_set_probe(const kbrs_result *result, kbrsi_probes *probes, size_t i, const kbrs_real *scaled) {
+static void kbrsi_set_probe(const kbrs_result *result, kbrsi_probes *probes, size_t i,
+                            const kbrs_real *scaled) {
     kbrs_real x[KBRS_MAX_STATES];
-    for (size_t j = 0; j < result->frame.states; j++) x[j] = kbrsi_unscaled(&result->frame, j, scaled[j]);
+    for (size_t j = 0; j < result->frame.states; j++)
+        x[j] = kbrsi_unscaled(&result->frame, j, scaled[j]);
     const int place = kbrsi_place(result, x, probes->z + i * result->lift.size);
     probes->steps[i] = (uint16_t)(place < 0 ? KBRSI_OFF_LIMITS : place ? KBRSI_UNCLAIMED : 0);
 }
 
-static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result, size_t count, kbrsi_probes *probes) {
+static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result, size_t count,
+                                    kbrsi_probes *probes) {
     const size_t n = result->frame.states, p = result->lift.size;
     kbrs_range target[KBRS_MAX_STATES], box[KBRS_MAX_STATES];
     kbrs_real x[KBRS_MAX_STATES], smallest = 1;
@@ -6174,25 +6495,32 @@ static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result
     KBRSI_NEW(probes->steps, uint16_t, count);
     probes->count = count;
     probes->claimed = 0;
-    for (size_t j = 0; j < n; j++) smallest = kbrsi_max(kbrsi_min(smallest, kbrsi_radius(target[j])), KBRSI_R(1e-4));
+    for (size_t j = 0; j < n; j++)
+        smallest = kbrsi_max(kbrsi_min(smallest, kbrsi_radius(target[j])), KBRSI_R(1e-4));
     for (size_t i = 0; i < count; i++) {
-        const kbrs_real zoom = kbrsi_is_even_probe(i) ? KBRSI_INF : KBRSI_MATH(pow)(smallest, -kbrsi_random_in(&random, kbrsi_range(KBRSI_R(0.1), 1)));
-        for (size_t j = 0; j < n; j++) box[j] = kbrsi_overlap(kbrsi_pad(target[j], (zoom - 1) * smallest), kbrsi_range(-1, 1));
+        const kbrs_real zoom =
+            kbrsi_is_even_probe(i)
+                ? KBRSI_INF
+                : KBRSI_MATH(pow)(smallest,
+                                  -kbrsi_random_in(&random, kbrsi_range(KBRSI_R(0.1), 1)));
+        for (size_t j = 0; j < n; j++)
+            box[j] = kbrsi_overlap(kbrsi_pad(target[j], (zoom - 1) * smallest), kbrsi_range(-1, 1));
         kbrsi_even_point(kbrsi_is_even_probe(i) ? i - i / 4 : count + i / 4, box, n, x);
         kbrsi_set_probe(result, probes, i, x);
     }
     return KBRS_OK;
 }
 
-
-
 /* Brings those of the listed probes that a piece claims to the front, and counts them. */
-static kbrs_status kbrsi_sift(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_entry *entry, uint32_t *list, size_t *count) {
+static kbrs_status kbrsi_sift(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_entry *entry,
+                              uint32_t *list, size_t *count) {
     size_t kept = 0;
     KBRSI_RESERVE(reach->work, float, KBRS_TABLE_WORK(entry->rows, entry->width));
     for (size_t k = 0; k < *count; k++) {
         const uint32_t probe = list[k];
-        if (!kbrsi_choose(entry, reach->probes.z + probe * reach->lift->size, NULL, 0, reach->work.at)) continue;
+        if (!kbrsi_choose(entry, reach->probes.z + probe * reach->lift->size, NULL, 0,
+                          reach->work.at))
+            continue;
         list[k] = list[kept];
         list[kept++] = probe;
     }
@@ -6201,7 +6529,8 @@ static kbrs_status kbrsi_sift(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi
 }
 
 /* The same for rows that are not a piece yet. */
-static kbrs_status kbrsi_sift_rows(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *set, uint32_t *list, size_t *count) {
+static kbrs_status kbrsi_sift_rows(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *set,
+                                   uint32_t *list, size_t *count) {
     const kbrs_table table = kbrsi_table_of(reach->result);
     kbrsi_entry entry;
     entry.table = &table;
@@ -6211,10 +6540,12 @@ static kbrs_status kbrsi_sift_rows(kbrs_context *ctx, kbrsi_reach *reach, const 
 }
 
 /* Appends the probes whose mark is `from` or higher, leaving out those off the limits. */
-static kbrs_status kbrsi_list_probes(kbrs_context *ctx, const kbrsi_probes *probes, size_t from, kbrsi_indices *list) {
+static kbrs_status kbrsi_list_probes(kbrs_context *ctx, const kbrsi_probes *probes, size_t from,
+                                     kbrsi_indices *list) {
     KBRSI_RESERVE(*list, uint32_t, probes->count);
     for (size_t i = 0; i < probes->count; i++)
-        if (probes->steps[i] >= from && probes->steps[i] != KBRSI_OFF_LIMITS) list->at[list->count++] = (uint32_t)i;
+        if (probes->steps[i] >= from && probes->steps[i] != KBRSI_OFF_LIMITS)
+            list->at[list->count++] = (uint32_t)i;
     return KBRS_OK;
 }
 
@@ -6256,15 +6587,18 @@ static void kbrsi_note_shares(const kbrsi_reach *reach) {
 }
 
 /* ---- [cover] --------------------------------------------------------------------------------
- * Chooses the pieces of one step. A candidate is a goal and a box of (x, u), with the model for that
- * box. It claims some unclaimed probes, and its halves might claim more: all that could reach the goal
- * for some error within its bound. The most promising move comes first, to take a candidate or to
- * halve one, so boxes get small only where that gains something. */
+ * Chooses the pieces of one step. A candidate is a goal and a box of (x, u), with the model for
+ * that box. It claims some unclaimed probes, and its halves might claim more: all that could reach
+ * the goal for some error within its bound. The most promising move comes first, to take a
+ * candidate or to halve one, so boxes get small only where that gains something. */
 
-#define KBRSI_OVERLAP KBRSI_R(0.6) /* of a box, in each half: pieces that only touch would drift apart */
-#define KBRSI_DOUBT KBRSI_R(0.7)   /* halves are expected to claim this share of what they might */
-#define KBRSI_LEAST_GAIN KBRSI_R(5e-5) /* of the set so far; under models = auto a move must be worth this */
-#define KBRSI_LABOUR KBRSI_R(1e7) /* multiplications on probes, for each piece that a step may take */
+#define KBRSI_OVERLAP \
+    KBRSI_R(0.6) /* of a box, in each half: pieces that only touch would drift apart */
+#define KBRSI_DOUBT KBRSI_R(0.7) /* halves are expected to claim this share of what they might */
+#define KBRSI_LEAST_GAIN \
+    KBRSI_R(5e-5) /* of the set so far; under models = auto a move must be worth this */
+#define KBRSI_LABOUR \
+    KBRSI_R(1e7) /* multiplications on probes, for each piece that a step may take */
 #define KBRSI_MAX_HALVINGS 24
 
 typedef struct {
@@ -6300,24 +6634,31 @@ static int kbrsi_model_for(const kbrsi_cover *cover, const kbrs_range *box) {
 static kbrs_real kbrsi_blame(const kbrsi_cover *cover, const kbrsi_goal *goal, size_t axis) {
     const size_t p = cover->reach->lift->size;
     kbrs_real blame = 0;
-    for (size_t i = 0; i < p; i++) blame += kbrsi_sensitivity(goal, p, i) * cover->makeups[i].bend[axis];
+    for (size_t i = 0; i < p; i++)
+        blame += kbrsi_sensitivity(goal, p, i) * cover->makeups[i].bend[axis];
     return blame;
 }
 
 /* The box and the preimage of the goal under the model in hand, in the scope. */
-static kbrs_status kbrsi_candidate_rows(kbrs_context *ctx, const kbrsi_cover *cover, const kbrsi_goal *goal,
-                                        const kbrs_range *box, kbrs_real side, kbrsi_rows *set) {
+static kbrs_status kbrsi_candidate_rows(kbrs_context *ctx, const kbrsi_cover *cover,
+                                        const kbrsi_goal *goal, const kbrs_range *box,
+                                        kbrs_real side, kbrsi_rows *set) {
     const kbrsi_reach *reach = cover->reach;
     const size_t p = reach->lift->size, m = reach->lift->frame->inputs;
-    KBRSI_TRY(kbrsi_new_rows(ctx, goal->set.dim + m, kbrsi_box_rows(reach->lift->frame) + reach->given_domain.rows + goal->set.rows + 4 * p, set));
+    KBRSI_TRY(kbrsi_new_rows(ctx, goal->set.dim + m,
+                             kbrsi_box_rows(reach->lift->frame) + reach->given_domain.rows +
+                                 goal->set.rows + 4 * p,
+                             set));
     kbrsi_add_box(set, reach->lift, box);
     kbrsi_add_rows(set, reach->given_domain, 0);
     kbrsi_add_preimage(set, goal, cover->model, p, m, side);
     return KBRS_OK;
 }
 
-/* Appends, for each extra coordinate, the slab about a plane in which it seems to lie on the box. */
-static kbrs_status kbrsi_add_slabs(kbrs_context *ctx, kbrsi_rows *set, const kbrsi_lifting *lift, const kbrs_range *box) {
+/* Appends, for each extra coordinate, the slab about a plane in which it seems to lie on the box.
+ */
+static kbrs_status kbrsi_add_slabs(kbrs_context *ctx, kbrsi_rows *set, const kbrsi_lifting *lift,
+                                   const kbrs_range *box) {
     const size_t n = lift->frame->states, p = lift->size, points = 16 + 8 * n;
     kbrs_real x[KBRS_MAX_STATES], plane[KBRS_MAX_STATES + 1];
     kbrsi_regression fit;
@@ -6338,7 +6679,8 @@ static kbrs_status kbrsi_add_slabs(kbrs_context *ctx, kbrsi_rows *set, const kbr
         }
         kbrsi_regression_factor(&fit);
         kbrsi_regression_solve(&fit, plane);
-        for (size_t k = 0; k < points; k++) rest = kbrsi_include(rest, z[k * p + i] - kbrsi_dot(plane + 1, z + k * p, n));
+        for (size_t k = 0; k < points; k++)
+            rest = kbrsi_include(rest, z[k * p + i] - kbrsi_dot(plane + 1, z + k * p, n));
         if (!kbrsi_bounded(rest)) continue;
         kbrsi_add_range(set, i, kbrsi_pad(rest, kbrsi_radius(rest) + KBRSI_TOL_SETS));
         kbrsi_add_scaled(kbrsi_row(set, set->rows - 2), -1, plane + 1, n);
@@ -6347,9 +6689,10 @@ static kbrs_status kbrsi_add_slabs(kbrs_context *ctx, kbrsi_rows *set, const kbr
     return KBRS_OK;
 }
 
-/* Shrinks a box to the part that might reach the goal under the model in hand. Gives the share of the
- * misfit that this saves, roughly. KBRS_INFEASIBLE if no part might. Any box would be sound. */
-static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover, const kbrsi_goal *goal, kbrs_range *box, kbrs_real *saving) {
+/* Shrinks a box to the part that might reach the goal under the model in hand. Gives the share of
+ * the misfit that this saves, roughly. KBRS_INFEASIBLE if no part might. Any box would be sound. */
+static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
+                                 const kbrsi_goal *goal, kbrs_range *box, kbrs_real *saving) {
     const kbrsi_lifting *lift = cover->reach->lift;
     kbrs_real before = 0, after = 0;
     kbrsi_rows set;
@@ -6362,7 +6705,8 @@ static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover, co
         const kbrs_real blame = kbrsi_blame(cover, goal, j), width = kbrsi_radius(box[j]);
         if (blame < KBRSI_TOL_SETS && goal->set.dim > lift->size) continue;
         const kbrs_range extent = kbrsi_extent(&lp, kbrsi_column_of(lift, j), zeros);
-        box[j] = kbrsi_overlap(box[j], kbrsi_pad(extent, kbrsi_radius(extent) / 64 + KBRSI_R(1e-4)));
+        box[j] =
+            kbrsi_overlap(box[j], kbrsi_pad(extent, kbrsi_radius(extent) / 64 + KBRSI_R(1e-4)));
         if (!(box[j].lo < box[j].hi)) return KBRS_INFEASIBLE;
         before += blame;
         after += blame * kbrsi_radius(box[j]) / width;
@@ -6371,9 +6715,10 @@ static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover, co
     return KBRS_OK;
 }
 
-/* Fits and tightens in turn. Leaves in hand the model for `domain`; `core` is the part that matters. */
-static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover, const kbrsi_goal *goal,
-                                    kbrs_range *domain, kbrs_range *core) {
+/* Fits and tightens in turn. Leaves in hand the model for `domain`; `core` is the part that
+ * matters. */
+static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
+                                    const kbrsi_goal *goal, kbrs_range *domain, kbrs_range *core) {
     const kbrsi_atlas *atlas = cover->reach->atlas;
     const size_t d = cover->reach->lift->frame->axes;
     kbrs_real saving = 1;
@@ -6386,13 +6731,16 @@ static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
     return KBRS_OK;
 }
 
-/* The axis to halve: that of the most misfit, or next to voids the widest. KBRSI_NONE if none would help. */
-static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *goal, const kbrs_range *core, kbrs_real trust) {
+/* The axis to halve: that of the most misfit, or next to voids the widest. KBRSI_NONE if none would
+ * help. */
+static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *goal,
+                                  const kbrs_range *core, kbrs_real trust) {
     const kbrsi_atlas *atlas = cover->reach->atlas;
     size_t axis = KBRSI_NONE;
     kbrs_real most = KBRSI_R(1e-5);
     for (size_t j = 0; atlas && atlas->adapts && j < atlas->study->frame->axes; j++) {
-        const kbrs_real worth = trust < 1 ? kbrsi_radius(core[j]) / atlas->study->reach[j] : kbrsi_blame(cover, goal, j);
+        const kbrs_real worth = trust < 1 ? kbrsi_radius(core[j]) / atlas->study->reach[j]
+                                          : kbrsi_blame(cover, goal, j);
         if (worth <= most || (trust < 1 && worth < KBRSI_R(0.25))) continue;
         most = worth;
         axis = j;
@@ -6401,8 +6749,9 @@ static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *go
 }
 
 /* Sifts the candidate's probes by its rows under the model in hand. */
-static kbrs_status kbrsi_sift_candidate(kbrs_context *ctx, kbrsi_cover *cover, const kbrsi_candidate *candidate,
-                                        const kbrs_range *box, kbrs_real side, size_t *count) {
+static kbrs_status kbrsi_sift_candidate(kbrs_context *ctx, kbrsi_cover *cover,
+                                        const kbrsi_candidate *candidate, const kbrs_range *box,
+                                        kbrs_real side, size_t *count) {
     const kbrsi_goal *goal = cover->reach->goals.at + candidate->goal;
     kbrsi_rows set;
     KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, goal, box, side, &set));
@@ -6412,7 +6761,8 @@ static kbrs_status kbrsi_sift_candidate(kbrs_context *ctx, kbrsi_cover *cover, c
 }
 
 /* Lists those of `count` probes from `from` on that are unclaimed and lie in the box. */
-static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover, size_t from, size_t count, const kbrs_range *box) {
+static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover, size_t from,
+                                        size_t count, const kbrs_range *box) {
     const kbrsi_reach *reach = cover->reach;
     const size_t n = reach->lift->frame->states, p = reach->lift->size;
     KBRSI_RESERVE(cover->probes, uint32_t, count);
@@ -6435,17 +6785,19 @@ static void kbrsi_note_void(const kbrsi_reach *reach, const kbrs_range *box) {
     kbrs_real most = 0;
     for (size_t k = 0; k <= reach->lift->size; k++) {
         const kbrsi_mosaic *voids = kbrsi_voids(reach->atlas, k);
-        KBRSI_EACH_LEAF(i, voids, box) {
+        KBRSI_EACH_LEAF (i, voids, box) {
             const kbrs_range *hole = kbrsi_tile_box(voids, i);
             if (!kbrsi_is_void(voids, i) || kbrsi_share_of(box, hole, d) <= most) continue;
             most = kbrsi_share_of(box, hole, d);
-            for (size_t j = 0; j < d; j++) reach->result->notes.next[j] = kbrsi_overlap(box[j], hole[j]);
+            for (size_t j = 0; j < d; j++)
+                reach->result->notes.next[j] = kbrsi_overlap(box[j], hole[j]);
         }
     }
 }
 
 /* Adds a candidate on `box`, unless no part of it can reach the goal. It starts as its parent. */
-static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_candidate candidate, const kbrs_range *box) {
+static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_candidate candidate,
+                                 const kbrs_range *box) {
     const kbrsi_reach *reach = cover->reach;
     const kbrsi_goal *goal = reach->goals.at + candidate.goal;
     const size_t d = reach->lift->frame->axes, inherited = candidate.probes;
@@ -6467,7 +6819,9 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
     candidate.probes = cover->probes.count;
     KBRSI_TRY(kbrsi_inherit_probes(ctx, cover, inherited, candidate.outer, core));
     candidate.outer = cover->probes.count - candidate.probes;
-    if (candidate.axis != KBRSI_NONE) KBRSI_TRY(KBRSI_SCOPED(kbrsi_sift_candidate(ctx, cover, &candidate, core, -1, &candidate.outer)));
+    if (candidate.axis != KBRSI_NONE)
+        KBRSI_TRY(
+            KBRSI_SCOPED(kbrsi_sift_candidate(ctx, cover, &candidate, core, -1, &candidate.outer)));
     cover->probes.count = candidate.probes + candidate.outer;
 
     int usable = !reach->atlas || kbrsi_trust(reach->atlas, domain) == 1;
@@ -6476,9 +6830,13 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
         usable = kbrsi_carve_all(reach->atlas, domain) && kbrsi_model_for(cover, domain);
     }
     candidate.inner = usable ? candidate.outer : 0;
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_sift_candidate(ctx, cover, &candidate, domain, 1, &candidate.inner)));
+    KBRSI_TRY(
+        KBRSI_SCOPED(kbrsi_sift_candidate(ctx, cover, &candidate, domain, 1, &candidate.inner)));
     candidate.gain = usable ? KBRSI_R(candidate.inner) : -1;
-    candidate.hope = candidate.axis != KBRSI_NONE && candidate.trust > 0 && candidate.halvings < KBRSI_MAX_HALVINGS ? KBRSI_R(candidate.outer) : -1;
+    candidate.hope = candidate.axis != KBRSI_NONE && candidate.trust > 0 &&
+                             candidate.halvings < KBRSI_MAX_HALVINGS
+                         ? KBRSI_R(candidate.outer)
+                         : -1;
     cover->boxes.count += 2 * d;
     KBRSI_PUSH(cover->candidates, kbrsi_candidate, candidate);
     return KBRS_OK;
@@ -6488,7 +6846,7 @@ static kbrs_status kbrsi_halve(kbrs_context *ctx, kbrsi_cover *cover, size_t ind
     const size_t d = cover->reach->lift->frame->axes;
     kbrsi_candidate parent = cover->candidates.at[index];
     kbrs_range box[KBRSI_MAX_AXES];
-        memcpy(box, kbrsi_boxes_of(cover, index) + d, d * sizeof *box);
+    memcpy(box, kbrsi_boxes_of(cover, index) + d, d * sizeof *box);
     const kbrs_range whole = box[parent.axis];
     const kbrs_real length = KBRSI_OVERLAP * (whole.hi - whole.lo);
     cover->candidates.at[index].hope = -1;
@@ -6507,13 +6865,19 @@ static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t inde
     kbrsi_rows domain;
     int added = 0;
     candidate->gain = -1;
-    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(reach->lift), kbrsi_box_rows(reach->lift->frame) + reach->given_domain.rows, &domain));
+    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(reach->lift),
+                             kbrsi_box_rows(reach->lift->frame) + reach->given_domain.rows,
+                             &domain));
     kbrsi_add_box(&domain, reach->lift, kbrsi_boxes_of(cover, index));
     kbrsi_add_rows(&domain, reach->given_domain, 0);
     if (kbrsi_model_for(cover, kbrsi_boxes_of(cover, index)))
-        KBRSI_TRY(kbrsi_add_piece(ctx, reach, goal, cover->model, kbrsi_as_polytope(&domain), &added));
-    if (added || reach->weight == 0) kbrsi_note_model(reach, goal, cover->model, cover->makeups, gain + KBRSI_R(0.01));
-    if (added) kbrsi_claim(&reach->probes, cover->probes.at + candidate->probes, candidate->inner, reach->step);
+        KBRSI_TRY(
+            kbrsi_add_piece(ctx, reach, goal, cover->model, kbrsi_as_polytope(&domain), &added));
+    if (added || reach->weight == 0)
+        kbrsi_note_model(reach, goal, cover->model, cover->makeups, gain + KBRSI_R(0.01));
+    if (added)
+        kbrsi_claim(&reach->probes, cover->probes.at + candidate->probes, candidate->inner,
+                    reach->step);
     cover->taken += (size_t)added;
     return KBRS_OK;
 }
@@ -6522,12 +6886,14 @@ static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t inde
 static void kbrsi_recount(const kbrsi_cover *cover, kbrsi_candidate *candidate) {
     size_t inner = 0, outer = 0;
     for (size_t k = 0; k < candidate->outer; k++) {
-        const size_t open = cover->reach->probes.steps[cover->probes.at[candidate->probes + k]] == KBRSI_UNCLAIMED;
+        const size_t open =
+            cover->reach->probes.steps[cover->probes.at[candidate->probes + k]] == KBRSI_UNCLAIMED;
         inner += k < candidate->inner ? open : 0;
         outer += open;
     }
     if (candidate->gain >= 0) candidate->gain = KBRSI_R(inner);
-    if (candidate->hope >= 0) candidate->hope = KBRSI_DOUBT * KBRSI_R(outer) * kbrsi_sqrt(candidate->trust);
+    if (candidate->hope >= 0)
+        candidate->hope = KBRSI_DOUBT * KBRSI_R(outer) * kbrsi_sqrt(candidate->trust);
 }
 
 /* The candidate with the best move worth at least `least`, or KBRSI_NONE. Worth only ever falls, so
@@ -6552,7 +6918,10 @@ static size_t kbrsi_best_move(const kbrsi_cover *cover, kbrs_real least, int may
 static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach) {
     const kbrs_problem *problem = &reach->result->problem;
     const kbrs_real most_labour = KBRSI_LABOUR * KBRSI_R(reach->breadth);
-    const kbrs_real least = kbrsi_max(1, problem->models == KBRS_MODELS_AUTO ? KBRSI_LEAST_GAIN * KBRSI_R(reach->probes.claimed) / problem->effort : 0);
+    const kbrs_real least =
+        kbrsi_max(1, problem->models == KBRS_MODELS_AUTO
+                         ? KBRSI_LEAST_GAIN * KBRSI_R(reach->probes.claimed) / problem->effort
+                         : 0);
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_cover cover;
     memset(&cover, 0, sizeof cover);
@@ -6565,18 +6934,23 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach) {
     KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &cover.probes));
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
     kbrsi_candidate root = {0, 0, 0, 0, 0, cover.probes.count, 1, 0, 0};
-    for (; root.goal < reach->goals.count && cover.labour <= most_labour / 2; root.goal++) KBRSI_TRY(kbrsi_propose(ctx, &cover, root, box));
+    for (; root.goal < reach->goals.count && cover.labour <= most_labour / 2; root.goal++)
+        KBRSI_TRY(kbrsi_propose(ctx, &cover, root, box));
     while (cover.taken < reach->breadth) {
-        const int may_halve = cover.labour <= most_labour && cover.candidates.count < 32 * reach->breadth;
+        const int may_halve =
+            cover.labour <= most_labour && cover.candidates.count < 32 * reach->breadth;
         const size_t best = kbrsi_best_move(&cover, least, may_halve);
         if (best == KBRSI_NONE) break;
-        if (may_halve && cover.candidates.at[best].hope > cover.candidates.at[best].gain) KBRSI_TRY(kbrsi_halve(ctx, &cover, best));
+        if (may_halve && cover.candidates.at[best].hope > cover.candidates.at[best].gain)
+            KBRSI_TRY(kbrsi_halve(ctx, &cover, best));
         else KBRSI_TRY(KBRSI_SCOPED(kbrsi_take(ctx, &cover, best)));
     }
     /* A set too small for the probes to see may still grow, so any piece is better than none. */
-    for (size_t i = 0, most = cover.candidates.count + 64; i < cover.candidates.count && cover.taken == 0; i++) {
+    for (size_t i = 0, most = cover.candidates.count + 64;
+         i < cover.candidates.count && cover.taken == 0; i++) {
         if (cover.candidates.at[i].gain >= 0) KBRSI_TRY(KBRSI_SCOPED(kbrsi_take(ctx, &cover, i)));
-        if (cover.taken == 0 && cover.candidates.at[i].hope >= 0 && cover.candidates.count < most) KBRSI_TRY(kbrsi_halve(ctx, &cover, i));
+        if (cover.taken == 0 && cover.candidates.at[i].hope >= 0 && cover.candidates.count < most)
+            KBRSI_TRY(kbrsi_halve(ctx, &cover, i));
     }
     return KBRS_OK;
 }
@@ -6595,7 +6969,8 @@ typedef struct {
 } kbrsi_paper;
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_paper(kbrs_context *ctx, const kbrsi_atlas *atlas, kbrsi_paper *paper) {
+static kbrs_status kbrsi_new_paper(kbrs_context *ctx, const kbrsi_atlas *atlas,
+                                   kbrsi_paper *paper) {
     const kbrsi_lifting *lift = atlas->lift;
     const kbrsi_tree *tree = &atlas->study->tree;
     const size_t n = lift->frame->states, m = lift->frame->inputs, p = lift->size;
@@ -6608,16 +6983,18 @@ static kbrs_status kbrsi_new_paper(kbrs_context *ctx, const kbrsi_atlas *atlas, 
         kbrsi_lift(lift, kbrsi_source(atlas->study, k) + n + m, paper->successors + k * p);
         for (size_t i = 0; i < p; i++) {
             const kbrs_real *row = atlas->model + i * kbrsi_model_stride(lift);
-            paper->errors[i * tree->count + k] = paper->successors[k * p + i] - kbrsi_dot(row, v, n) -
-                                                 kbrsi_dot(row + n, extra, p - n) - kbrsi_dot(row + p, v + n, m) - row[p + m];
+            paper->errors[i * tree->count + k] =
+                paper->successors[k * p + i] - kbrsi_dot(row, v, n) -
+                kbrsi_dot(row + n, extra, p - n) - kbrsi_dot(row + p, v + n, m) - row[p + m];
         }
     }
     return KBRS_OK;
 }
 
 /* Every sample within the dispersion of a polytope of states, and a few more. */
-static kbrs_status kbrsi_samples_near(kbrs_context *ctx, const kbrsi_atlas *atlas, const kbrsi_rows *states,
-                                      const kbrs_range *box, kbrsi_indices *near) {
+static kbrs_status kbrsi_samples_near(kbrs_context *ctx, const kbrsi_atlas *atlas,
+                                      const kbrsi_rows *states, const kbrs_range *box,
+                                      kbrsi_indices *near) {
     const kbrsi_frame *frame = atlas->study->frame;
     const size_t n = frame->states;
     kbrs_real pad[KBRSI_MAX_AXES];
@@ -6631,18 +7008,22 @@ static kbrs_status kbrsi_samples_near(kbrs_context *ctx, const kbrsi_atlas *atla
     KBRSI_TRY(kbrsi_gather(ctx, &atlas->study->tree, 0, wider, near));
     KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(states), 0, &padded));
     for (size_t i = 0; i < padded.rows; i++)
-        for (size_t j = 0; j < n; j++) kbrsi_row(&padded, i)[n] += kbrsi_abs(kbrsi_row(&padded, i)[j]) * pad[j];
+        for (size_t j = 0; j < n; j++)
+            kbrsi_row(&padded, i)[n] += kbrsi_abs(kbrsi_row(&padded, i)[j]) * pad[j];
     const kbrs_polytope region = kbrsi_as_polytope(&padded);
     for (size_t k = 0; k < near->count; k++)
-        if (kbrs_contains(&region, kbrsi_point(&atlas->study->tree, near->at[k]))) near->at[kept++] = near->at[k];
+        if (kbrs_contains(&region, kbrsi_point(&atlas->study->tree, near->at[k])))
+            near->at[kept++] = near->at[k];
     near->count = kept;
     return kept ? KBRS_OK : KBRS_INFEASIBLE;
 }
 
-/* Theorem 5: for each coordinate, the change to the global model that minimises its largest residual
- * near the subdomain plus what the change adds to the Lipschitz constant. `box` holds the subdomain. */
-static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper, const kbrsi_rows *states,
-                                     const kbrs_range *box, kbrs_adapt adapt, kbrs_real *model, kbrsi_makeup *makeups) {
+/* Theorem 5: for each coordinate, the change to the global model that minimises its largest
+ * residual near the subdomain plus what the change adds to the Lipschitz constant. `box` holds the
+ * subdomain. */
+static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper,
+                                     const kbrsi_rows *states, const kbrs_range *box,
+                                     kbrs_adapt adapt, kbrs_real *model, kbrsi_makeup *makeups) {
     const kbrsi_atlas *atlas = &paper->atlas;
     const kbrsi_lifting *lift = atlas->lift;
     const size_t n = lift->frame->states, d = lift->frame->axes, stride = kbrsi_model_stride(lift);
@@ -6651,9 +7032,13 @@ static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper
     KBRSI_OPEN(near, uint32_t);
     KBRSI_TRY(kbrsi_samples_near(ctx, atlas, states, box, &near));
     for (size_t j = 0; j < d; j++)
-        penalty[1 + j] = j >= n && adapt == KBRS_HOLD_B ? KBRSI_INF : atlas->gaps->along[j] + lift->frame->noise[j];
+        penalty[1 + j] = j >= n && adapt == KBRS_HOLD_B
+                             ? KBRSI_INF
+                             : atlas->gaps->along[j] + lift->frame->noise[j];
     for (size_t k = 0; k < lift->extras; k++)
-        penalty[1 + d + k] = lift->callback ? KBRSI_INF : kbrsi_lift_spread(lift, n + k, penalty + 1, lift->frame->noise);
+        penalty[1 + d + k] = lift->callback
+                                 ? KBRSI_INF
+                                 : kbrsi_lift_spread(lift, n + k, penalty + 1, lift->frame->noise);
     kbrsi_copy(model, atlas->model, kbrsi_model_size(lift));
     for (size_t i = 0; i < lift->size; i++) {
         kbrsi_design design = kbrsi_design_for(atlas, paper->errors + i * atlas->study->tree.count);
@@ -6664,12 +7049,14 @@ static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_minimax(ctx, &design, change)));
         for (size_t j = 0; j < kbrsi_features(&design); j++)
             if (kbrsi_abs(change[j]) < KBRSI_TOL_DATA || penalty[j] == KBRSI_INF) change[j] = 0;
-        for (size_t k = 0; k < near.count; k++) largest = kbrsi_max(largest, kbrsi_abs(kbrsi_residual(&design, change, near.at[k])));
+        for (size_t k = 0; k < near.count; k++)
+            largest = kbrsi_max(largest, kbrsi_abs(kbrsi_residual(&design, change, near.at[k])));
         kbrsi_add_to_row(lift, change, row);
         makeups[i].gap = kbrsi_lipschitz_gap(atlas, i, change + 1);
         for (size_t j = 1 + d; j < kbrsi_features(&design); j++)
             if (change[j] != 0) makeups[i].gap += penalty[j] * kbrsi_abs(change[j]);
-        makeups[i].noise = 2 * kbrsi_noise_of(atlas, i, row); /* in the samples, and again at run time */
+        makeups[i].noise =
+            2 * kbrsi_noise_of(atlas, i, row); /* in the samples, and again at run time */
         row[stride - 1] = largest + makeups[i].gap + makeups[i].noise + KBRSI_TOL_DATA;
     }
     return KBRS_OK;
@@ -6681,10 +7068,13 @@ static void kbrsi_principal_axes(kbrs_real *matrix, kbrs_real *axes, size_t n) {
     for (size_t turn = 0; turn < 8 * n * n; turn++) {
         const size_t a = turn / n % n, b = turn % n;
         if (a >= b) continue;
-        const kbrs_real angle = KBRSI_MATH(atan2)(2 * matrix[a * n + b], matrix[a * n + a] - matrix[b * n + b]) / 2;
+        const kbrs_real angle =
+            KBRSI_MATH(atan2)(2 * matrix[a * n + b], matrix[a * n + a] - matrix[b * n + b]) / 2;
         const kbrs_real cosine = KBRSI_MATH(cos)(angle), sine = KBRSI_MATH(sin)(angle);
         for (size_t k = 0; k < 3 * n; k++) { /* the matrix's rows, its columns, then the axes */
-            kbrs_real *first = k < n ? matrix + a * n + k : k < 2 * n ? matrix + (k - n) * n + a : axes + a * n + k % n;
+            kbrs_real *first = k < n       ? matrix + a * n + k
+                               : k < 2 * n ? matrix + (k - n) * n + a
+                                           : axes + a * n + k % n;
             kbrs_real *second = first + (b - a) * (k / n == 1 ? 1 : n);
             const kbrs_real old = *first;
             *first = cosine * old + sine * *second;
@@ -6693,15 +7083,19 @@ static void kbrsi_principal_axes(kbrs_real *matrix, kbrs_real *axes, size_t n) {
     }
 }
 
-/* Appends the box along the principal axes, in the user's units, round the states of the samples. */
-static kbrs_status kbrsi_add_oriented_box(kbrs_context *ctx, kbrsi_rows *set, const kbrsi_study *study,
-                                          const uint32_t *samples, size_t count) {
+/* Appends the box along the principal axes, in the user's units, round the states of the samples.
+ */
+static kbrs_status kbrsi_add_oriented_box(kbrs_context *ctx, kbrsi_rows *set,
+                                          const kbrsi_study *study, const uint32_t *samples,
+                                          size_t count) {
     const size_t n = study->frame->states;
     KBRSI_LOCAL(scatter, kbrs_real, 2 * n * n + 2 * n);
     kbrs_real *axes = scatter + n * n, *mean = axes + n * n, *off = mean + n;
-    for (size_t k = 0; k < count; k++) kbrsi_add_scaled(mean, 1 / KBRSI_R(count), kbrsi_point(&study->tree, samples[k]), n);
+    for (size_t k = 0; k < count; k++)
+        kbrsi_add_scaled(mean, 1 / KBRSI_R(count), kbrsi_point(&study->tree, samples[k]), n);
     for (size_t k = 0; k < count; k++) {
-        for (size_t j = 0; j < n; j++) off[j] = (kbrsi_point(&study->tree, samples[k])[j] - mean[j]) * study->frame->radius[j];
+        for (size_t j = 0; j < n; j++)
+            off[j] = (kbrsi_point(&study->tree, samples[k])[j] - mean[j]) * study->frame->radius[j];
         for (size_t j = 0; j < n; j++) kbrsi_add_scaled(scatter + j * n, off[j], off, n);
     }
     kbrsi_principal_axes(scatter, axes, n);
@@ -6709,7 +7103,8 @@ static kbrs_status kbrsi_add_oriented_box(kbrs_context *ctx, kbrsi_rows *set, co
         kbrs_range along = kbrsi_no_range();
         for (size_t j = 0; j < n; j++) axis[j] *= study->frame->radius[j];
         kbrsi_scale(axis, 1 / kbrsi_norm_2(axis, n), n);
-        for (size_t k = 0; k < count; k++) along = kbrsi_include(along, kbrsi_dot(axis, kbrsi_point(&study->tree, samples[k]), n));
+        for (size_t k = 0; k < count; k++)
+            along = kbrsi_include(along, kbrsi_dot(axis, kbrsi_point(&study->tree, samples[k]), n));
         kbrsi_copy(kbrsi_add_row(set, along.hi), axis, n);
         kbrsi_add_scaled(kbrsi_add_row(set, -along.lo), -1, axis, n);
     }
@@ -6730,25 +7125,32 @@ typedef KBRSI_LIST(kbrsi_option) kbrsi_options;
 
 /* Fills in the box, the model and the domain (which has room) for a polytope of states within the
  * limits. KBRS_INFEASIBLE if it is empty or the samples do not support any of it. */
-static kbrs_status kbrsi_fit_subdomain(kbrs_context *ctx, const kbrsi_paper *paper, const kbrsi_rows *states,
-                                       kbrs_adapt adapt, kbrsi_option *option) {
+static kbrs_status kbrsi_fit_subdomain(kbrs_context *ctx, const kbrsi_paper *paper,
+                                       const kbrsi_rows *states, kbrs_adapt adapt,
+                                       kbrsi_option *option) {
     const kbrsi_atlas *atlas = &paper->atlas;
     kbrsi_unit_box(option->box, KBRSI_MAX_AXES);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_extents(ctx, states, states->dim, option->box)));
-    for (size_t j = 0; j < states->dim; j++) option->box[j] = kbrsi_overlap(option->box[j], kbrsi_range(-1, 1));
+    for (size_t j = 0; j < states->dim; j++)
+        option->box[j] = kbrsi_overlap(option->box[j], kbrsi_range(-1, 1));
     if (!kbrsi_carve_all(atlas, option->box)) return KBRS_INFEASIBLE;
     kbrsi_add_box(&option->domain, atlas->lift, option->box);
     kbrsi_add_rows(&option->domain, kbrsi_as_polytope(states), 0);
-    if (atlas->gaps) return kbrsi_adapt_model(ctx, paper, states, option->box, adapt, option->model, option->makeups);
-    return kbrsi_fit_box(atlas, option->box, option->model, option->makeups) ? KBRS_OK : KBRS_INFEASIBLE;
+    if (atlas->gaps)
+        return kbrsi_adapt_model(ctx, paper, states, option->box, adapt, option->model,
+                                 option->makeups);
+    return kbrsi_fit_box(atlas, option->box, option->model, option->makeups) ? KBRS_OK
+                                                                             : KBRS_INFEASIBLE;
 }
 
 /* Room for a subdomain of `rows` rows, and that subdomain as the limits so far. In the scope. */
-static kbrs_status kbrsi_new_option(kbrs_context *ctx, const kbrsi_lifting *lift, size_t rows, kbrsi_option *option, kbrsi_rows *states) {
+static kbrs_status kbrsi_new_option(kbrs_context *ctx, const kbrsi_lifting *lift, size_t rows,
+                                    kbrsi_option *option, kbrsi_rows *states) {
     const size_t n = lift->frame->states;
     KBRSI_TRY(kbrsi_new_rows(ctx, n, rows + 2 * n, states));
     for (size_t j = 0; j < n; j++) kbrsi_add_range(states, j, kbrsi_range(-1, 1));
-    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), rows + 2 * n + kbrsi_box_rows(lift->frame), &option->domain));
+    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), rows + 2 * n + kbrsi_box_rows(lift->frame),
+                             &option->domain));
     KBRSI_NEW(option->model, kbrs_real, kbrsi_model_size(lift));
     KBRSI_NEW(option->makeups, kbrsi_makeup, lift->size);
     option->apart = KBRSI_INF;
@@ -6756,7 +7158,8 @@ static kbrs_status kbrsi_new_option(kbrs_context *ctx, const kbrsi_lifting *lift
 }
 
 /* The cut through the goal's Chebyshev centre, across the state in which it is longest. */
-static kbrs_status kbrsi_paper_cut(kbrs_context *ctx, const kbrsi_lifting *lift, const kbrsi_rows *goal, size_t *axis, kbrs_real *cut) {
+static kbrs_status kbrsi_paper_cut(kbrs_context *ctx, const kbrsi_lifting *lift,
+                                   const kbrsi_rows *goal, size_t *axis, kbrs_real *cut) {
     kbrs_real centre[KBRS_MAX_LIFTED] = {0}, depth = 0;
     kbrs_range box[KBRS_MAX_STATES];
     kbrsi_rows set;
@@ -6771,8 +7174,9 @@ static kbrs_status kbrsi_paper_cut(kbrs_context *ctx, const kbrsi_lifting *lift,
 
 /* Offers the goal whole if its error is within the threshold or the rounds are spent, and otherwise
  * its halves. Reorders `landing`, which has every sample that may land in it. In the scope. */
-static kbrs_status kbrsi_paper_offer(kbrs_context *ctx, const kbrsi_paper *paper, const kbrsi_goal *goal,
-                                     uint32_t *landing, size_t count, size_t round, kbrsi_options *options) {
+static kbrs_status kbrsi_paper_offer(kbrs_context *ctx, const kbrsi_paper *paper,
+                                     const kbrsi_goal *goal, uint32_t *landing, size_t count,
+                                     size_t round, kbrsi_options *options) {
     const kbrsi_lifting *lift = paper->atlas.lift;
     const kbrs_polytope set = kbrsi_as_polytope(&goal->set);
     size_t landed = 0, axis = 0;
@@ -6787,21 +7191,27 @@ static kbrs_status kbrsi_paper_offer(kbrs_context *ctx, const kbrsi_paper *paper
     }
     if (landed <= lift->size) return KBRS_OK;
     KBRSI_TRY(kbrsi_new_option(ctx, lift, 2 * lift->frame->states, &option, &states));
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_oriented_box(ctx, &states, paper->atlas.study, landing, landed)));
-    kbrs_status status = KBRSI_SCOPED(kbrsi_fit_subdomain(ctx, paper, &states, KBRS_HOLD_B, &option));
-    for (size_t i = 0; i < lift->size; i++) size += lift->radius[i] * option.model[(i + 1) * kbrsi_model_stride(lift) - 1];
-    if (status == KBRS_OK && (size <= lift->frame->problem->threshold || round == KBRSI_PAPER_ROUNDS)) {
+    KBRSI_TRY(
+        KBRSI_SCOPED(kbrsi_add_oriented_box(ctx, &states, paper->atlas.study, landing, landed)));
+    kbrs_status status =
+        KBRSI_SCOPED(kbrsi_fit_subdomain(ctx, paper, &states, KBRS_HOLD_B, &option));
+    for (size_t i = 0; i < lift->size; i++)
+        size += lift->radius[i] * option.model[(i + 1) * kbrsi_model_stride(lift) - 1];
+    if (status == KBRS_OK &&
+        (size <= lift->frame->problem->threshold || round == KBRSI_PAPER_ROUNDS)) {
         option.goal = *goal;
         KBRSI_PUSH(*options, kbrsi_option, option);
         return KBRS_OK;
     }
-    if (status == KBRS_OK) status = KBRSI_SCOPED(kbrsi_paper_cut(ctx, lift, &goal->set, &axis, &cut));
+    if (status == KBRS_OK)
+        status = KBRSI_SCOPED(kbrsi_paper_cut(ctx, lift, &goal->set, &axis, &cut));
     if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
     for (int upper = 0; upper < 2; upper++) {
         kbrsi_goal part;
         KBRSI_TRY(kbrsi_copy_rows(ctx, set, 1, &half));
         kbrsi_add_range(&half, axis, kbrsi_part(kbrsi_anything(), cut, upper));
-        KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, kbrsi_as_polytope(&half), lift->size, &part));
+        KBRSI_TRY(
+            kbrsi_new_goal(ctx, ctx->internal.depth, kbrsi_as_polytope(&half), lift->size, &part));
         part.piece = goal->piece;
         KBRSI_TRY(kbrsi_paper_offer(ctx, paper, &part, landing, landed, round + 1, options));
     }
@@ -6809,9 +7219,11 @@ static kbrs_status kbrsi_paper_offer(kbrs_context *ctx, const kbrsi_paper *paper
 }
 
 /* Of all that the goals offer, keeps those whose domains lie farthest apart. */
-static kbrs_status kbrsi_paper_step(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_paper *paper) {
+static kbrs_status kbrsi_paper_step(kbrs_context *ctx, kbrsi_reach *reach,
+                                    const kbrsi_paper *paper) {
     const size_t count = paper->atlas.study->tree.count, first = reach->result->records.count;
-    const size_t most = (size_t)(KBRSI_PAPER_PIECES * reach->result->problem.effort) + (reach->result->problem.effort < 1);
+    const size_t most = (size_t)(KBRSI_PAPER_PIECES * reach->result->problem.effort) +
+                        (reach->result->problem.effort < 1);
     kbrsi_options options;
     KBRSI_OPEN(options, kbrsi_option);
     KBRSI_LOCAL(landing, uint32_t, count);
@@ -6824,23 +7236,29 @@ static kbrs_status kbrsi_paper_step(kbrs_context *ctx, kbrsi_reach *reach, const
     while (options.count > 0 && reach->result->records.count < first + most) {
         size_t best = 0;
         int added = 0;
-        for (size_t i = 1; i < options.count; i++) best = options.at[i].apart > options.at[best].apart ? i : best;
+        for (size_t i = 1; i < options.count; i++)
+            best = options.at[i].apart > options.at[best].apart ? i : best;
         const kbrsi_option taken = options.at[best];
         options.at[best] = options.at[--options.count];
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_piece(ctx, reach, &taken.goal, taken.model, kbrsi_as_polytope(&taken.domain), &added)));
-        if (added || reach->weight == 0) kbrsi_note_model(reach, &taken.goal, taken.model, taken.makeups, 1);
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_piece(ctx, reach, &taken.goal, taken.model,
+                                               kbrsi_as_polytope(&taken.domain), &added)));
+        if (added || reach->weight == 0)
+            kbrsi_note_model(reach, &taken.goal, taken.model, taken.makeups, 1);
         for (size_t i = 0; added && i < options.count; i++) {
             kbrs_real off[KBRS_MAX_STATES];
-            for (size_t j = 0; j < reach->lift->frame->states; j++) off[j] = kbrsi_middle(options.at[i].box[j]) - kbrsi_middle(taken.box[j]);
-            options.at[i].apart = kbrsi_min(options.at[i].apart, kbrsi_norm_2(off, reach->lift->frame->states));
+            for (size_t j = 0; j < reach->lift->frame->states; j++)
+                off[j] = kbrsi_middle(options.at[i].box[j]) - kbrsi_middle(taken.box[j]);
+            options.at[i].apart =
+                kbrsi_min(options.at[i].apart, kbrsi_norm_2(off, reach->lift->frame->states));
         }
     }
     return kbrsi_claim_stored(ctx, reach, first);
 }
 
 /* The global model without a subdomain, and else the adapted one. */
-static kbrs_status kbrsi_fit(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples,
-                             const kbrs_polytope *subdomain, kbrs_adapt adapt, kbrs_model *out) {
+static kbrs_status kbrsi_fit(kbrs_context *ctx, const kbrs_problem *problem,
+                             const kbrs_samples *samples, const kbrs_polytope *subdomain,
+                             kbrs_adapt adapt, kbrs_model *out) {
     kbrsi_rows given, states;
     kbrsi_study study;
     kbrsi_atlas atlas;
@@ -6852,7 +7270,8 @@ static kbrs_status kbrsi_fit(kbrs_context *ctx, const kbrs_problem *problem, con
     KBRSI_TRY(kbrsi_new_lifting(ctx, frame, NULL, lift));
     if (subdomain) KBRSI_TRY(kbrsi_check_rows(ctx, "subdomain", subdomain, frame->states));
     KBRSI_TRY(kbrsi_new_study(ctx, frame, samples, &study));
-    KBRSI_TRY(kbrsi_new_atlas(ctx, &study, lift, subdomain ? KBRS_BOUND_LIPSCHITZ : problem->bound, 0, &atlas));
+    KBRSI_TRY(kbrsi_new_atlas(ctx, &study, lift, subdomain ? KBRS_BOUND_LIPSCHITZ : problem->bound,
+                              0, &atlas));
     KBRSI_TRY(kbrsi_new_option(ctx, lift, subdomain ? subdomain->rows : 0, &option, &states));
     kbrs_status status = KBRS_INFEASIBLE;
     if (subdomain) {
@@ -6863,20 +7282,27 @@ static kbrs_status kbrsi_fit(kbrs_context *ctx, const kbrs_problem *problem, con
     } else {
         kbrsi_unit_box(option.box, KBRSI_MAX_AXES);
         kbrsi_add_box(&option.domain, lift, option.box);
-        if (kbrsi_trust(&atlas, option.box) == 1 && kbrsi_fit_box(&atlas, option.box, option.model, option.makeups)) status = KBRS_OK;
+        if (kbrsi_trust(&atlas, option.box) == 1 &&
+            kbrsi_fit_box(&atlas, option.box, option.model, option.makeups))
+            status = KBRS_OK;
     }
     if (status == KBRS_INFEASIBLE)
-        return KBRSI_REFUSE("the %s; sample them, or narrow them", subdomain ? "subdomain's states lie outside the limits or far from every sample" : "samples leave holes in the limits");
+        return KBRSI_REFUSE(
+            "the %s; sample them, or narrow them",
+            subdomain ? "subdomain's states lie outside the limits or far from every sample"
+                      : "samples leave holes in the limits");
     KBRSI_TRY(kbrsi_explain(ctx, status));
     return kbrsi_deliver_model(ctx, lift, option.model, kbrsi_as_polytope(&option.domain), out);
 }
 
-KBRS_API kbrs_status kbrs_fit(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples, kbrs_model *out) {
+KBRS_API kbrs_status kbrs_fit(kbrs_context *ctx, const kbrs_problem *problem,
+                              const kbrs_samples *samples, kbrs_model *out) {
     return KBRSI_SCOPED(kbrsi_fit(ctx, problem, samples, NULL, KBRS_HOLD_B, out));
 }
 
-KBRS_API kbrs_status kbrs_fit_local(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples,
-                                    const kbrs_polytope *subdomain, kbrs_adapt adapt, kbrs_model *out) {
+KBRS_API kbrs_status kbrs_fit_local(kbrs_context *ctx, const kbrs_problem *problem,
+                                    const kbrs_samples *samples, const kbrs_polytope *subdomain,
+                                    kbrs_adapt adapt, kbrs_model *out) {
     return KBRSI_SCOPED(kbrsi_fit(ctx, problem, samples, subdomain, adapt, out));
 }
 
@@ -6896,8 +7322,8 @@ typedef struct {
 } kbrsi_bid;
 
 /* Counts the probes that a chain would add, marking them with `stamp`, and gives its price. */
-static size_t kbrsi_price_chain(const kbrs_result *result, kbrsi_bid *bids, size_t piece, const uint32_t *list,
-                                uint32_t *stamps, uint32_t stamp) {
+static size_t kbrsi_price_chain(const kbrs_result *result, kbrsi_bid *bids, size_t piece,
+                                const uint32_t *list, uint32_t *stamps, uint32_t stamp) {
     size_t bytes = 0, gain = 0;
     for (size_t i = piece; i != KBRSI_NONE && !bids[i].kept; i = result->records.at[i].successor) {
         bytes += bids[i].bytes;
@@ -6917,9 +7343,11 @@ static void kbrsi_keep_bids(kbrs_result *result, kbrsi_bid *bids) {
     for (size_t i = 0; i < pieces; i++) {
         kbrsi_record record = result->records.at[i];
         const size_t floats = (bids[i].bytes - 8) / 4;
-        const size_t reals = kbrsi_model_size(&result->lift) + record.domain_rows * (kbrsi_columns(&result->lift) + 1);
+        const size_t reals = kbrsi_model_size(&result->lift) +
+                             record.domain_rows * (kbrsi_columns(&result->lift) + 1);
         if (!bids[i].kept) continue;
-        memmove(result->values.at + values, result->values.at + record.values, floats * sizeof(float));
+        memmove(result->values.at + values, result->values.at + record.values,
+                floats * sizeof(float));
         memmove(result->shapes.at + 4 * kept, result->shapes.at + 4 * i, 4 * sizeof(uint16_t));
         kbrsi_copy(result->models.at + models, result->models.at + record.model, reals);
         record.values = values;
@@ -6957,12 +7385,15 @@ static kbrs_status kbrsi_fit_budget(kbrs_context *ctx, kbrsi_reach *reach) {
     for (;;) { /* paying for one chain makes others cheaper, so every round counts them all again */
         size_t best = KBRSI_NONE;
         for (size_t i = 0; i < table.pieces; i++) {
-            if (bids[i].kept || bids[i].worth == 0 || kbrsi_price_chain(result, bids, i, list.at, stamps, ++stamp) > left) continue;
+            if (bids[i].kept || bids[i].worth == 0 ||
+                kbrsi_price_chain(result, bids, i, list.at, stamps, ++stamp) > left)
+                continue;
             if (bids[i].worth > (best == KBRSI_NONE ? 0 : bids[best].worth)) best = i;
         }
         if (best == KBRSI_NONE) break;
         left -= kbrsi_price_chain(result, bids, best, list.at, stamps, UINT32_MAX);
-        for (size_t i = best; i != KBRSI_NONE; i = result->records.at[i].successor) bids[i].kept = 1;
+        for (size_t i = best; i != KBRSI_NONE; i = result->records.at[i].successor)
+            bids[i].kept = 1;
     }
     kbrsi_keep_bids(result, bids);
     if (result->records.count == 0) {
@@ -6971,7 +7402,8 @@ static kbrs_status kbrsi_fit_budget(kbrs_context *ctx, kbrsi_reach *reach) {
         result->notes.steps = 0;
     }
     for (size_t i = 0; i < reach->probes.count; i++)
-        if (reach->probes.steps[i] > 0 && reach->probes.steps[i] < KBRSI_OFF_LIMITS) reach->probes.steps[i] = KBRSI_UNCLAIMED;
+        if (reach->probes.steps[i] > 0 && reach->probes.steps[i] < KBRSI_OFF_LIMITS)
+            reach->probes.steps[i] = KBRSI_UNCLAIMED;
     return kbrsi_claim_stored(ctx, reach, 0);
 }
 
@@ -7002,7 +7434,8 @@ static kbrs_status kbrsi_first_goal(kbrs_context *ctx, kbrsi_reach *reach) {
     kbrsi_goal goal;
     KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, result->target.rows, &set));
     kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
-    for (size_t i = 0; i < set.rows; i++) kbrsi_row(&set, i)[set.dim] -= 2 * kbrsi_margin(reach->result, kbrsi_row(&set, i), set.dim);
+    for (size_t i = 0; i < set.rows; i++)
+        kbrsi_row(&set, i)[set.dim] -= 2 * kbrsi_margin(reach->result, kbrsi_row(&set, i), set.dim);
     KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), set.dim, &goal));
     KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
     return KBRS_OK;
@@ -7019,7 +7452,8 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kb
         const size_t before = result->records.count;
         const kbrsi_goals spent = reach->goals;
         notes->cause = KBRSI_UNREACHABLE;
-        const kbrs_status status = KBRSI_SCOPED(paper ? kbrsi_paper_step(ctx, reach, paper) : kbrsi_cover_step(ctx, reach));
+        const kbrs_status status = KBRSI_SCOPED(paper ? kbrsi_paper_step(ctx, reach, paper)
+                                                      : kbrsi_cover_step(ctx, reach));
         if (status != KBRS_OK) {
             kbrsi_truncate(result, before);
             return status;
@@ -7036,22 +7470,34 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kb
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_study *study) {
+static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
+                                          const kbrsi_study *study) {
     const kbrs_problem *problem = study->frame->problem;
     kbrsi_notes *notes = &reach->result->notes;
     const int follows_paper = problem->models == KBRS_MODELS_PAPER;
-    const int adapts = problem->models != KBRS_MODELS_GLOBAL && !(follows_paper && problem->bound == KBRS_BOUND_LIPSCHITZ);
+    const int adapts = problem->models != KBRS_MODELS_GLOBAL &&
+                       !(follows_paper && problem->bound == KBRS_BOUND_LIPSCHITZ);
     kbrsi_paper paper;
     KBRSI_LOCAL(atlas, kbrsi_atlas, 1);
     KBRSI_TRY(kbrsi_new_atlas(ctx, study, reach->lift, problem->bound, adapts, atlas));
     reach->atlas = atlas;
-    
+
     notes->basis = atlas->estimated ? KBRS_ESTIMATED : KBRS_CERTIFIED;
     notes->dispersion = atlas->gaps ? atlas->gaps->bound.hi : 0;
     for (size_t i = 0; i < reach->lift->size; i++) {
         const kbrsi_error *error = atlas->errors + i;
-        const kbrsi_finding finding = {error->method, error->basis, error->tails, error->unfit, error->endless,
-                                       0, 0, 0, 0, 0, error->scatter, error->lipschitz};
+        const kbrsi_finding finding = {error->method,
+                                       error->basis,
+                                       error->tails,
+                                       error->unfit,
+                                       error->endless,
+                                       0,
+                                       0,
+                                       0,
+                                       0,
+                                       0,
+                                       error->scatter,
+                                       error->lipschitz};
         notes->findings[i] = finding;
     }
     if (follows_paper) KBRSI_TRY(kbrsi_new_paper(ctx, atlas, &paper));
@@ -7059,7 +7505,8 @@ static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
 }
 
 /* Scales the user's model, and widens it for noise and the disturbance. */
-static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach, const kbrs_model *model) {
+static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
+                                        const kbrs_model *model) {
     const kbrsi_lifting *lift = reach->lift;
     const size_t columns = kbrsi_columns(lift);
     const kbrsi_units units = kbrsi_units_of(lift);
@@ -7067,7 +7514,8 @@ static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach, c
     kbrsi_rows domain;
     kbrsi_atlas atlas;
     if (model->lifted != lift->size || model->inputs != lift->frame->inputs)
-        return KBRSI_REFUSE("the model has %zu coordinates and %zu inputs, and the problem with its lifting %zu and %zu",
+        return KBRSI_REFUSE("the model has %zu coordinates and %zu inputs, and the problem with "
+                            "its lifting %zu and %zu",
                             model->lifted, model->inputs, lift->size, lift->frame->inputs);
     KBRSI_TRY(kbrsi_pack_model(ctx, model, &packed));
     KBRSI_TRY(kbrsi_new_rows(ctx, columns, model->domain.rows, &domain));
@@ -7087,7 +7535,8 @@ static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach, c
     for (size_t r = 0; r < domain.rows; r++) { /* it is the true state that must be in the domain */
         kbrs_real *row = kbrsi_row(&domain, r);
         kbrsi_rescale_row(row, row + columns, units.centre, units.radius, columns);
-        for (size_t i = 0; i < lift->size; i++) row[columns] -= kbrsi_abs(row[i]) * atlas.errors[i].noise;
+        for (size_t i = 0; i < lift->size; i++)
+            row[columns] -= kbrsi_abs(row[i]) * atlas.errors[i].noise;
         kbrsi_balance_row(row, columns);
     }
     reach->given = packed;
@@ -7105,10 +7554,12 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     KBRSI_OPEN(reach->scratch, float);
     KBRSI_OPEN(reach->work, float);
     KBRSI_TRY(kbrsi_new_probes(ctx, result, job->probes, &reach->probes));
-    const kbrs_status status = KBRSI_SCOPED(job->study ? kbrsi_reach_by_samples(ctx, reach, job->study)
-                                                       : kbrsi_reach_by_model(ctx, reach, job->model));
+    const kbrs_status status =
+        KBRSI_SCOPED(job->study ? kbrsi_reach_by_samples(ctx, reach, job->study)
+                                : kbrsi_reach_by_model(ctx, reach, job->model));
     if (status != KBRS_OK && !kbrsi_at_limit(ctx, status, &result->notes.stop)) return status;
-    if (result->problem.max_bytes && kbrs_summarise(result).table_bytes > kbrsi_table_budget(&result->problem))
+    if (result->problem.max_bytes &&
+        kbrs_summarise(result).table_bytes > kbrsi_table_budget(&result->problem))
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_budget(ctx, reach)));
     kbrsi_note_shares(reach);
     return KBRS_OK;
@@ -7130,12 +7581,14 @@ static kbrs_status kbrsi_make_result(kbrs_context *ctx, const kbrsi_job *job, kb
 /* Whether `a` claims more than `b` by the factor `lead`, or as much with smaller tables. */
 static int kbrsi_beats(const kbrs_result *a, const kbrs_result *b, kbrs_real lead) {
     const kbrs_summary first = kbrs_summarise(a), second = kbrs_summarise(b);
-    return first.share > lead * second.share || (first.share >= second.share && first.pieces > 0 && first.table_bytes < second.table_bytes);
+    return first.share > lead * second.share || (first.share >= second.share && first.pieces > 0 &&
+                                                 first.table_bytes < second.table_bytes);
 }
 
-/* Runs the job, and keeps its result in `best` if there is none or it leads by that factor. Once there
- * is a result, running into a limit only ends the attempt. */
-static kbrs_status kbrsi_contend(kbrs_context *ctx, const kbrsi_job *job, kbrs_real lead, kbrs_result **best, int *won) {
+/* Runs the job, and keeps its result in `best` if there is none or it leads by that factor. Once
+ * there is a result, running into a limit only ends the attempt. */
+static kbrs_status kbrsi_contend(kbrs_context *ctx, const kbrsi_job *job, kbrs_real lead,
+                                 kbrs_result **best, int *won) {
     kbrs_result *result = NULL;
     kbrs_stop stop = KBRS_AT_HORIZON;
     const kbrs_status status = KBRSI_SCOPED(kbrsi_make_result(ctx, job, &result));
@@ -7147,8 +7600,8 @@ static kbrs_status kbrsi_contend(kbrs_context *ctx, const kbrsi_job *job, kbrs_r
 }
 
 /* ---- [dictionary] ---------------------------------------------------------------------------
- * Terms for an automatic lifting, ranked by how much they explain of what a linear model leaves over.
- * That only makes the shortlist: a term is kept for the set that it yields. */
+ * Terms for an automatic lifting, ranked by how much they explain of what a linear model leaves
+ * over. That only makes the shortlist: a term is kept for the set that it yields. */
 
 #define KBRSI_TERM_SIZE 320
 #define KBRSI_SHORTLIST 2
@@ -7156,7 +7609,8 @@ static kbrs_status kbrsi_contend(kbrs_context *ctx, const kbrsi_job *job, kbrs_r
 typedef struct {
     const kbrsi_study *study;
     size_t picks, features, targets;
-    kbrs_real *columns; /* [features + targets + 1][picks]: orthonormal; what they leave over; a trial */
+    kbrs_real
+        *columns; /* [features + targets + 1][picks]: orthonormal; what they leave over; a trial */
     char terms[KBRSI_SHORTLIST][KBRSI_TERM_SIZE];
     kbrs_real scores[KBRSI_SHORTLIST];
 } kbrsi_screen;
@@ -7165,18 +7619,22 @@ static const kbrs_real *kbrsi_screen_sample(const kbrsi_screen *screen, size_t k
     return kbrsi_source(screen->study, kbrsi_spread(k, screen->picks, screen->study->tree.count));
 }
 
-/* Takes the first `count` columns out of another. Returns the length that is left, or 0 for rounding. */
+/* Takes the first `count` columns out of another. Returns the length that is left, or 0 for
+ * rounding. */
 static kbrs_real kbrsi_orthogonalise(const kbrsi_screen *screen, size_t count, kbrs_real *column) {
     const kbrs_real before = kbrsi_norm_2(column, screen->picks);
-    for (const kbrs_real *other = screen->columns; other < screen->columns + count * screen->picks; other += screen->picks)
+    for (const kbrs_real *other = screen->columns; other < screen->columns + count * screen->picks;
+         other += screen->picks)
         kbrsi_add_scaled(column, -kbrsi_dot(other, column, screen->picks), other, screen->picks);
     const kbrs_real after = kbrsi_norm_2(column, screen->picks);
     return after > KBRSI_R(1e-5) * before ? after : 0;
 }
 
-static kbrs_status kbrsi_new_screen(kbrs_context *ctx, const kbrsi_study *study, const kbrsi_lifting *lift, kbrsi_screen *screen) {
+static kbrs_status kbrsi_new_screen(kbrs_context *ctx, const kbrsi_study *study,
+                                    const kbrsi_lifting *lift, kbrsi_screen *screen) {
     const kbrsi_frame *frame = study->frame;
-    const size_t picks = kbrsi_fewer(study->tree.count, 512), p = lift->size, features = 1 + kbrsi_columns(lift);
+    const size_t picks = kbrsi_fewer(study->tree.count, 512), p = lift->size,
+                 features = 1 + kbrsi_columns(lift);
     kbrs_real z[1 + KBRSI_MAX_COLUMNS + KBRS_MAX_LIFTED] = {1}, total = 0;
     screen->study = study;
     screen->picks = picks;
@@ -7186,9 +7644,12 @@ static kbrs_status kbrsi_new_screen(kbrs_context *ctx, const kbrsi_study *study,
     for (size_t k = 0; k < picks; k++) {
         const kbrs_real *sample = kbrsi_screen_sample(screen, k);
         kbrsi_lift(lift, sample, z + 1);
-        for (size_t j = 0; j < frame->inputs; j++) z[1 + p + j] = kbrsi_scaled(frame, frame->states + j, sample[frame->states + j]);
-        for (size_t j = 0; j < frame->states; j++) z[features + j] = kbrsi_scaled(frame, j, sample[frame->axes + j]);
-        for (size_t j = 0; j < features + screen->targets; j++) screen->columns[j * picks + k] = z[j];
+        for (size_t j = 0; j < frame->inputs; j++)
+            z[1 + p + j] = kbrsi_scaled(frame, frame->states + j, sample[frame->states + j]);
+        for (size_t j = 0; j < frame->states; j++)
+            z[features + j] = kbrsi_scaled(frame, j, sample[frame->axes + j]);
+        for (size_t j = 0; j < features + screen->targets; j++)
+            screen->columns[j * picks + k] = z[j];
     }
     for (size_t j = 0; j < features + screen->targets; j++) {
         kbrs_real *column = screen->columns + j * picks;
@@ -7196,7 +7657,9 @@ static kbrs_status kbrsi_new_screen(kbrs_context *ctx, const kbrsi_study *study,
         if (j < features || length == 0) kbrsi_scale(column, length > 0 ? 1 / length : 0, picks);
         else total += length * length;
     }
-    if (total > 0) kbrsi_scale(screen->columns + features * picks, 1 / kbrsi_sqrt(total), screen->targets * picks);
+    if (total > 0)
+        kbrsi_scale(screen->columns + features * picks, 1 / kbrsi_sqrt(total),
+                    screen->targets * picks);
     return KBRS_OK;
 }
 
@@ -7206,16 +7669,20 @@ static kbrs_status kbrsi_score_term(kbrs_context *ctx, kbrsi_screen *screen, con
     const size_t picks = screen->picks;
     kbrs_real *column = screen->columns + (screen->features + screen->targets) * picks, score = 0;
     kbrsi_formula formula;
-    KBRSI_TRY(kbrsi_compile(ctx, kbrsi_whole(term), kbrsi_first_names(frame, frame->states), &formula));
-    for (size_t k = 0; k < picks; k++) column[k] = kbrsi_evaluate(&formula, kbrsi_screen_sample(screen, k));
+    KBRSI_TRY(
+        kbrsi_compile(ctx, kbrsi_whole(term), kbrsi_first_names(frame, frame->states), &formula));
+    for (size_t k = 0; k < picks; k++)
+        column[k] = kbrsi_evaluate(&formula, kbrsi_screen_sample(screen, k));
     const kbrs_real length = kbrsi_orthogonalise(screen, screen->features, column);
     for (size_t j = 0; length > 0 && j < screen->targets; j++) {
-        const kbrs_real along = kbrsi_dot(column, screen->columns + (screen->features + j) * picks, picks) / length;
+        const kbrs_real along =
+            kbrsi_dot(column, screen->columns + (screen->features + j) * picks, picks) / length;
         score += along * along;
     }
     for (size_t rank = 0; rank < KBRSI_SHORTLIST; rank++) {
         if (!(score > screen->scores[rank] * KBRSI_R(1.0001))) continue;
-        memmove(screen->terms + rank + 1, screen->terms + rank, (KBRSI_SHORTLIST - 1 - rank) * KBRSI_TERM_SIZE);
+        memmove(screen->terms + rank + 1, screen->terms + rank,
+                (KBRSI_SHORTLIST - 1 - rank) * KBRSI_TERM_SIZE);
         kbrsi_copy(screen->scores + rank + 1, screen->scores + rank, KBRSI_SHORTLIST - 1 - rank);
         memcpy(screen->terms[rank], term, strlen(term) + 1);
         screen->scores[rank] = score;
@@ -7228,39 +7695,51 @@ static kbrs_status kbrsi_score_term(kbrs_context *ctx, kbrsi_screen *screen, con
 static void kbrsi_append_shifted(char *term, const char *name, kbrs_real origin, kbrs_real slack) {
     const double digits = ceil(log10((double)(kbrsi_abs(origin) / slack) + 1)) + 1;
     if (kbrsi_abs(origin) <= slack) kbrsi_append(term, KBRSI_TERM_SIZE, "%s", name);
-    else kbrsi_append(term, KBRSI_TERM_SIZE, "(%s %c %.*g)", name, origin > 0 ? '-' : '+', (int)digits, (double)kbrsi_abs(origin));
+    else
+        kbrsi_append(term, KBRSI_TERM_SIZE, "(%s %c %.*g)", name, origin > 0 ? '-' : '+',
+                     (int)digits, (double)kbrsi_abs(origin));
 }
 
 /* Spells a pattern for up to three states. Of the k-th, A B C are the name, a b c the distance from
- * the middle of its range, and l the distance from just below that range; h is the first one's radius. */
-static kbrs_status kbrsi_offer_term(kbrs_context *ctx, kbrsi_screen *screen, const char *pattern, const size_t *states) {
+ * the middle of its range, and l the distance from just below that range; h is the first one's
+ * radius. */
+static kbrs_status kbrsi_offer_term(kbrs_context *ctx, kbrsi_screen *screen, const char *pattern,
+                                    const size_t *states) {
     const kbrsi_frame *frame = screen->study->frame;
     char term[KBRSI_TERM_SIZE] = "";
     for (; *pattern; pattern++) {
         const char letter = *pattern == '$' ? *++pattern : '\0';
-        const size_t j = states[kbrsi_lower(letter) == 'b' ? 1 : kbrsi_lower(letter) == 'c' ? 2 : 0];
+        const size_t j = states[kbrsi_lower(letter) == 'b'   ? 1
+                                : kbrsi_lower(letter) == 'c' ? 2
+                                                             : 0];
         const kbrs_real radius = frame->radius[j];
         if (!letter) kbrsi_append(term, sizeof term, "%c", *pattern);
         else if (letter == 'h') kbrsi_append(term, sizeof term, "%.3g", (double)radius);
-        else if (letter == 'l') kbrsi_append_shifted(term, frame->names[j], frame->centre[j] - KBRSI_R(1.25) * radius, radius / 16);
-        else kbrsi_append_shifted(term, frame->names[j], letter < 'a' ? 0 : frame->centre[j], radius / 1000);
+        else if (letter == 'l')
+            kbrsi_append_shifted(term, frame->names[j], frame->centre[j] - KBRSI_R(1.25) * radius,
+                                 radius / 16);
+        else
+            kbrsi_append_shifted(term, frame->names[j], letter < 'a' ? 0 : frame->centre[j],
+                                 radius / 1000);
     }
     return KBRSI_SCOPED(kbrsi_score_term(ctx, screen, term));
 }
 
 static kbrs_status kbrsi_screen_terms(kbrs_context *ctx, kbrsi_screen *screen) {
     static const char *const patterns[] = {
-        "$a^2",        "$a^3",        "sin($A)",     "cos($A)",       "sqrt($A)",      "sqrt($l)",
-        "sin(1.6*$a/$h)", "cos(1.6*$a/$h)", "sin(3.1*$a/$h)", "cos(3.1*$a/$h)", "$a*abs($a)", "$a*$b",
-        "$a^2*$b",     "$a*sin($B)",  "$a*cos($B)",  "$a^2*sin($B)",  "($A - $B)^3",   "sin($A - $B)",
-        "$a*$b*$c"};
+        "$a^2",         "$a^3",           "sin($A)",        "cos($A)",        "sqrt($A)",
+        "sqrt($l)",     "sin(1.6*$a/$h)", "cos(1.6*$a/$h)", "sin(3.1*$a/$h)", "cos(3.1*$a/$h)",
+        "$a*abs($a)",   "$a*$b",          "$a^2*$b",        "$a*sin($B)",     "$a*cos($B)",
+        "$a^2*sin($B)", "($A - $B)^3",    "sin($A - $B)",   "$a*$b*$c"};
     const size_t n = screen->study->frame->states;
     kbrsi_fill(screen->scores, KBRSI_R(0.15), KBRSI_SHORTLIST); /* less is not worth a trial */
     for (size_t t = 0; t < KBRSI_COUNT(patterns); t++) {
-        const int three = strstr(patterns[t], "$c") != NULL, two = strstr(patterns[t], "$b") || strstr(patterns[t], "$B");
+        const int three = strstr(patterns[t], "$c") != NULL,
+                  two = strstr(patterns[t], "$b") || strstr(patterns[t], "$B");
         for (size_t k = 0; k < n * (two ? n : 1) * (three ? n : 1); k++) {
             const size_t states[3] = {k % n, k / n % n, k / n / n};
-            if (three ? states[0] < states[1] && states[1] < states[2] : !two || states[0] != states[1])
+            if (three ? states[0] < states[1] && states[1] < states[2]
+                      : !two || states[0] != states[1])
                 KBRSI_TRY(kbrsi_offer_term(ctx, screen, patterns[t], states));
         }
     }
@@ -7268,7 +7747,8 @@ static kbrs_status kbrsi_screen_terms(kbrs_context *ctx, kbrsi_screen *screen) {
 }
 
 /* Fills the screen's shortlist with terms to add to the lifting in `text`. */
-static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_study *study, const char *text, kbrsi_screen *screen) {
+static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_study *study, const char *text,
+                                   kbrsi_screen *screen) {
     KBRSI_LOCAL(lift, kbrsi_lifting, 1);
     memset(screen, 0, sizeof *screen);
     KBRSI_TRY(kbrsi_new_lifting(ctx, study->frame, text, lift));
@@ -7285,14 +7765,17 @@ static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_study *study, 
 #define KBRSI_MAX_TERMS 4
 #define KBRSI_TRIAL_SAMPLES 16000
 
-static kbrs_status kbrsi_check_target_of(kbrs_context *ctx, const char *name, const kbrs_state *state) {
+static kbrs_status kbrsi_check_target_of(kbrs_context *ctx, const char *name,
+                                         const kbrs_state *state) {
     const kbrs_range range = state->target, limits = state->range;
     if (!(range.lo < range.hi))
-        return KBRSI_REFUSE("the target of %s is %.6g .. %.6g, which has no width; no input can be sure to hit it",
-                            name, (double)range.lo, (double)range.hi);
+        return KBRSI_REFUSE(
+            "the target of %s is %.6g .. %.6g, which has no width; no input can be sure to hit it",
+            name, (double)range.lo, (double)range.hi);
     if (range.lo < limits.hi && range.hi > limits.lo) return KBRS_OK;
-    return KBRSI_REFUSE("the target of %s, %.6g .. %.6g, lies outside its limits, %.6g .. %.6g", name,
-                        (double)range.lo, (double)range.hi, (double)limits.lo, (double)limits.hi);
+    return KBRSI_REFUSE("the target of %s, %.6g .. %.6g, lies outside its limits, %.6g .. %.6g",
+                        name, (double)range.lo, (double)range.hi, (double)limits.lo,
+                        (double)limits.hi);
 }
 
 static kbrs_status kbrsi_check_target(kbrs_context *ctx, const kbrsi_frame *frame) {
@@ -7301,10 +7784,13 @@ static kbrs_status kbrsi_check_target(kbrs_context *ctx, const kbrsi_frame *fram
     int stated = problem->target_rows.rows > 0;
     kbrsi_rows target, scaled;
     for (size_t j = 0; j < frame->states; j++) {
-        stated |= problem->state[j].target.lo > -KBRSI_INF || problem->state[j].target.hi < KBRSI_INF;
+        stated |=
+            problem->state[j].target.lo > -KBRSI_INF || problem->state[j].target.hi < KBRSI_INF;
         KBRSI_TRY(kbrsi_check_target_of(ctx, frame->names[j], problem->state + j));
     }
-    if (!stated) return KBRSI_REFUSE("there is no target: give a range for at least one state under [target]");
+    if (!stated)
+        return KBRSI_REFUSE(
+            "there is no target: give a range for at least one state under [target]");
     KBRSI_TRY(kbrsi_region(ctx, problem, 1, 0, &target));
     KBRSI_TRY(kbrsi_new_rows(ctx, frame->states, target.rows, &scaled));
     kbrsi_add_scaled_rows(&scaled, frame, &target);
@@ -7313,7 +7799,8 @@ static kbrs_status kbrsi_check_target(kbrs_context *ctx, const kbrsi_frame *fram
     return KBRSI_REFUSE("the target's inequalities leave no room within the limits");
 }
 
-/* How much an input varies among samples at nearly the same state, as a share of its whole variance. */
+/* How much an input varies among samples at nearly the same state, as a share of its whole
+ * variance. */
 static kbrs_real kbrsi_freedom(const kbrsi_study *study, size_t axis) {
     const kbrsi_tree *tree = &study->tree;
     const size_t picks = kbrsi_fewer(tree->count, 100);
@@ -7327,14 +7814,18 @@ static kbrs_real kbrsi_freedom(const kbrsi_study *study, size_t axis) {
         kbrsi_find_nearest(tree, &search, KBRSI_INF);
         for (size_t i = 0; i < KBRSI_NEIGHBOURS; i++) {
             near += kbrsi_raise(kbrsi_point(tree, search.found[i])[axis] - point[axis], 2);
-            far += kbrsi_raise(kbrsi_point(tree, kbrsi_hash((uint32_t)(k * KBRSI_NEIGHBOURS + i)) % tree->count)[axis] - point[axis], 2);
+            far += kbrsi_raise(kbrsi_point(tree, kbrsi_hash((uint32_t)(k * KBRSI_NEIGHBOURS + i)) %
+                                                     tree->count)[axis] -
+                                   point[axis],
+                               2);
         }
     }
     return far > 0 ? kbrsi_min(near / far, 1) : 1;
 }
 
 /* Adds what the samples alone show to a result's notes. */
-static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_study *study, kbrsi_notes *notes) {
+static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_study *study,
+                                      kbrsi_notes *notes) {
     const kbrsi_frame *frame = study->frame;
     kbrs_real ones[KBRSI_MAX_AXES];
     KBRSI_LOCAL(gaps, kbrsi_gaps, 1);
@@ -7350,15 +7841,18 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_study *stud
     notes->period = KBRSI_R(study->samples->period);
     notes->supported = kbrsi_max(1 - kbrsi_void_share(&study->holes, gaps->box), 0);
     if (frame->problem->bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
-    for (size_t j = 0; j < frame->inputs; j++) notes->freedom[j] = kbrsi_freedom(study, frame->states + j);
+    for (size_t j = 0; j < frame->inputs; j++)
+        notes->freedom[j] = kbrsi_freedom(study, frame->states + j);
     if (kbrsi_radius(notes->next[0]) > 0) return KBRS_OK;
     for (size_t j = 0; j < frame->axes; j++)
-        notes->next[j] = kbrsi_overlap(kbrsi_pad(kbrsi_exactly(gaps->where[j]), gaps->bound.lo), gaps->box[j]);
+        notes->next[j] =
+            kbrsi_overlap(kbrsi_pad(kbrsi_exactly(gaps->where[j]), gaps->bound.lo), gaps->box[j]);
     return KBRS_OK;
 }
 
 /* Adds terms to `text`, which starts empty, for as long as each enlarges the set in `best`. */
-static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_result **best, char *text) {
+static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_result **best,
+                                      char *text) {
     const size_t capacity = KBRSI_MAX_TERMS * (KBRSI_TERM_SIZE + 2);
     int grown = 1;
     KBRSI_LOCAL(screen, kbrsi_screen, 1);
@@ -7372,7 +7866,8 @@ static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_res
             trial[0] = 0;
             kbrsi_append(trial, capacity, "%s%s%s", text, terms ? ", " : "", screen->terms[rank]);
             const kbrs_status status = kbrsi_contend(ctx, &job, KBRSI_R(1.005), best, &won);
-            if (status != KBRS_BAD_INPUT) KBRSI_TRY(status); /* a term that is undefined just loses */
+            if (status != KBRS_BAD_INPUT)
+                KBRSI_TRY(status); /* a term that is undefined just loses */
             grown |= won;
         }
         if (grown) memcpy(text, (*best)->lift.text, strlen((*best)->lift.text) + 1);
@@ -7380,8 +7875,10 @@ static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_res
     return KBRS_OK;
 }
 
-/* Says whether a lifting is worth a full run: the one it writes to `text`, or else the problem's. */
-static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *text, kbrs_result **best, int *worthy) {
+/* Says whether a lifting is worth a full run: the one it writes to `text`, or else the problem's.
+ */
+static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *text,
+                                      kbrs_result **best, int *worthy) {
     KBRSI_LOCAL(study, kbrsi_study, 1);
     KBRSI_TRY(kbrsi_thinner_study(ctx, job.study, KBRSI_TRIAL_SAMPLES, study));
     job.study = study;
@@ -7390,17 +7887,20 @@ static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *te
     job.lift = "none";
     KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, worthy));
     job.lift = NULL;
-    if (!kbrsi_lift_is_auto(job.problem)) return kbrsi_contend(ctx, &job, KBRSI_R(0.995), best, worthy);
+    if (!kbrsi_lift_is_auto(job.problem))
+        return kbrsi_contend(ctx, &job, KBRSI_R(0.995), best, worthy);
     KBRSI_TRY(kbrsi_grow_lifting(ctx, job, best, text));
     *worthy = text[0] != 0;
     return KBRS_OK;
 }
 
 /* Under max_bytes, a narrower search shares more successors, so it may fit more. */
-static kbrs_status kbrsi_full_run(kbrs_context *ctx, kbrsi_job job, kbrs_real lead, kbrs_result **best) {
+static kbrs_status kbrsi_full_run(kbrs_context *ctx, kbrsi_job job, kbrs_real lead,
+                                  kbrs_result **best) {
     int won = 0;
     KBRSI_TRY(kbrsi_contend(ctx, &job, lead, best, &won));
-    while (job.breadth > 1 && (*best)->notes.dropped > 0 && job.problem->models != KBRS_MODELS_GLOBAL && job.study && !ctx->internal.late) {
+    while (job.breadth > 1 && (*best)->notes.dropped > 0 &&
+           job.problem->models != KBRS_MODELS_GLOBAL && job.study && !ctx->internal.late) {
         job.breadth /= 2;
         KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, &won));
     }
@@ -7408,7 +7908,8 @@ static kbrs_status kbrsi_full_run(kbrs_context *ctx, kbrsi_job job, kbrs_real le
 }
 
 /* A lifting that the problem names is used as it stands, unless `models` is left to us. */
-static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const kbrsi_lifting *lift, kbrs_result **best) {
+static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const kbrsi_lifting *lift,
+                                        kbrs_result **best) {
     const kbrs_problem *problem = job.problem;
     const int automatic = kbrsi_lift_is_auto(problem);
     kbrs_result *trial = NULL;
@@ -7416,7 +7917,7 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
     int worthy = 0;
     if (problem->lipschitz || !(automatic || (problem->models == KBRS_MODELS_AUTO && lift->extras)))
         return kbrsi_full_run(ctx, job, 1, best);
-    KBRSI_LOCAL(text, char, KBRSI_MAX_TERMS * (KBRSI_TERM_SIZE + 2));
+    KBRSI_LOCAL(text, char, KBRSI_MAX_TERMS *(KBRSI_TERM_SIZE + 2));
     job.lift = "none";
     KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
     const kbrs_status status = KBRSI_SCOPED(kbrsi_try_liftings(ctx, job, text, &trial, &worthy));
@@ -7428,7 +7929,8 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
         if (full != KBRS_BAD_INPUT || !automatic) KBRSI_TRY(full);
     }
     if (automatic || (*best)->lift.extras) return KBRS_OK;
-    KBRSI_TRY(kbrsi_store(ctx, kbrsi_whole(lift->text ? lift->text : "the callback"), &(*best)->notes.declined));
+    KBRSI_TRY(kbrsi_store(ctx, kbrsi_whole(lift->text ? lift->text : "the callback"),
+                          &(*best)->notes.declined));
     kbrsi_hand_over_with(ctx, *best, (*best)->notes.declined);
     return KBRS_OK;
 }
@@ -7436,13 +7938,17 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
 /* Probes are cheap in the plane, where they also resolve the most. Few samples get few, so that a
  * small problem fits a small machine. */
 static size_t kbrsi_count_probes(const kbrs_problem *problem, const kbrs_samples *samples) {
-    const kbrs_real wanted = samples && problem->models != KBRS_MODELS_GLOBAL ? kbrsi_raise(KBRSI_R(samples->count) / 32, 2) : 0;
-    const kbrs_real usual = kbrsi_clamp(wanted, problem->states <= 2 ? kbrsi_range(2048, 65536) : kbrsi_range(8192, 16384));
+    const kbrs_real wanted = samples && problem->models != KBRS_MODELS_GLOBAL
+                                 ? kbrsi_raise(KBRSI_R(samples->count) / 32, 2)
+                                 : 0;
+    const kbrs_real usual = kbrsi_clamp(wanted, problem->states <= 2 ? kbrsi_range(2048, 65536)
+                                                                     : kbrsi_range(8192, 16384));
     return (size_t)kbrsi_clamp(usual * problem->effort, kbrsi_range(512, KBRSI_R(KBRSI_NONE / 16)));
 }
 
-static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples,
-                               const kbrs_model *model, kbrs_result **best) {
+static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem,
+                               const kbrs_samples *samples, const kbrs_model *model,
+                               kbrs_result **best) {
     kbrsi_job job = {problem, NULL, model, NULL, 0, 0};
     KBRSI_LOCAL(frame, kbrsi_frame, 1);
     KBRSI_LOCAL(lift, kbrsi_lifting, 1);
@@ -7462,11 +7968,13 @@ static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem, c
 }
 
 /* Sets the limits, solves, and lifts them again. */
-static kbrs_status kbrsi_solve_within_limits(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples,
-                                             const kbrs_model *model, kbrs_result **out) {
+static kbrs_status kbrsi_solve_within_limits(kbrs_context *ctx, const kbrs_problem *problem,
+                                             const kbrs_samples *samples, const kbrs_model *model,
+                                             kbrs_result **out) {
     const double start = ctx->clock ? ctx->clock(ctx->user) : 0;
     kbrs_result *best = NULL;
-    if (problem->time_limit > 0 && !ctx->clock) return KBRSI_REFUSE("a time limit needs a clock in the context");
+    if (problem->time_limit > 0 && !ctx->clock)
+        return KBRSI_REFUSE("a time limit needs a clock in the context");
     ctx->internal.deadline = problem->time_limit > 0 ? start + problem->time_limit : 0;
     ctx->internal.limit = problem->memory_limit;
     const kbrs_status status = KBRSI_SCOPED(kbrsi_solve(ctx, problem, samples, model, &best));
@@ -7476,7 +7984,8 @@ static kbrs_status kbrsi_solve_within_limits(kbrs_context *ctx, const kbrs_probl
     if (status != KBRS_OK) {
         kbrs_free(ctx, best);
         if (status == KBRS_NO_MEMORY && problem->memory_limit)
-            kbrsi_say(ctx, "%s; memory_limit is too small to hold and index the samples", ctx->message);
+            kbrsi_say(ctx, "%s; memory_limit is too small to hold and index the samples",
+                      ctx->message);
         return kbrsi_explain(ctx, status);
     }
     best->seconds = ctx->clock ? ctx->clock(ctx->user) - start : 0;
@@ -7485,11 +7994,13 @@ static kbrs_status kbrsi_solve_within_limits(kbrs_context *ctx, const kbrs_probl
     return KBRS_OK;
 }
 
-KBRS_API kbrs_status kbrs_solve(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples, kbrs_result **out) {
+KBRS_API kbrs_status kbrs_solve(kbrs_context *ctx, const kbrs_problem *problem,
+                                const kbrs_samples *samples, kbrs_result **out) {
     return kbrsi_solve_within_limits(ctx, problem, samples, NULL, out);
 }
 
-KBRS_API kbrs_status kbrs_solve_model(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_model *model, kbrs_result **out) {
+KBRS_API kbrs_status kbrs_solve_model(kbrs_context *ctx, const kbrs_problem *problem,
+                                      const kbrs_model *model, kbrs_result **out) {
     return kbrsi_solve_within_limits(ctx, problem, NULL, model, out);
 }
 
@@ -7512,7 +8023,8 @@ static uint32_t kbrsi_next_utf8(kbrsi_span *text) {
         if (((unsigned char)text->at[k] & 0xc0) != 0x80) return KBRSI_NO_CHARACTER;
         code = code << 6 | ((unsigned char)text->at[k] & 0x3fU);
     }
-    if (code < least[more] || code >= KBRSI_NO_CHARACTER || code >> 11 == 0x1b) return KBRSI_NO_CHARACTER;
+    if (code < least[more] || code >= KBRSI_NO_CHARACTER || code >> 11 == 0x1b)
+        return KBRSI_NO_CHARACTER;
     text->at += more;
     return code;
 }
@@ -7528,7 +8040,8 @@ static uint32_t kbrsi_next_utf16(kbrsi_span *text, int big) {
         text->at += 2;
     }
     if (units[0] >> 11 != 0x1b) return units[0];
-    return units[1] >> 10 == 0x37 ? 0x10000 + ((units[0] & 0x3ff) << 10 | (units[1] & 0x3ff)) : KBRSI_NO_CHARACTER;
+    return units[1] >> 10 == 0x37 ? 0x10000 + ((units[0] & 0x3ff) << 10 | (units[1] & 0x3ff))
+                                  : KBRSI_NO_CHARACTER;
 }
 
 static uint32_t kbrsi_next_character(kbrsi_span *text, kbrsi_encoding encoding) {
@@ -7594,13 +8107,18 @@ typedef struct {
     kbrsi_encoding encoding;
 } kbrsi_reader;
 
-static kbrs_status kbrsi_check_size(kbrs_context *ctx, const char *name, uint64_t size, uint64_t limit) {
-    return size > limit ? KBRSI_REFUSE("%s: the file is over the limit of %.0f bytes", name, (double)limit) : KBRS_OK;
+static kbrs_status kbrsi_check_size(kbrs_context *ctx, const char *name, uint64_t size,
+                                    uint64_t limit) {
+    return size > limit
+               ? KBRSI_REFUSE("%s: the file is over the limit of %.0f bytes", name, (double)limit)
+               : KBRS_OK;
 }
 
 /* ASCII is read where it lies. Anything else is decoded into the scope. */
-static kbrs_status kbrsi_new_reader(kbrs_context *ctx, const kbrs_text *text, uint64_t limit, kbrsi_reader *reader) {
-    kbrsi_span bytes = text->size ? kbrsi_between(text->data, text->data + text->size) : kbrsi_whole("");
+static kbrs_status kbrsi_new_reader(kbrs_context *ctx, const kbrs_text *text, uint64_t limit,
+                                    kbrsi_reader *reader) {
+    kbrsi_span bytes =
+        text->size ? kbrsi_between(text->data, text->data + text->size) : kbrsi_whole("");
     reader->name = kbrsi_name_of(text);
     reader->line = 1;
     reader->encoding = KBRSI_UTF8;
@@ -7616,7 +8134,9 @@ static kbrs_status kbrsi_new_reader(kbrs_context *ctx, const kbrs_text *text, ui
         const uint32_t code = kbrsi_next_character(&bytes, reader->encoding);
         const char *plain = kbrsi_plain_form(code);
         if (code == 0 || code == KBRSI_NO_CHARACTER)
-            return KBRSI_REFUSE("%s:%zu: this is not plain text; save the file as text in UTF-8 (from a spreadsheet, as CSV)", reader->name, line);
+            return KBRSI_REFUSE("%s:%zu: this is not plain text; save the file as text in UTF-8 "
+                                "(from a spreadsheet, as CSV)",
+                                reader->name, line);
         if (plain) kbrsi_put(&out, plain, strlen(plain));
         else kbrsi_put_character(&out, code);
         line += code == '\n';
@@ -7632,24 +8152,33 @@ static int kbrsi_is_line_end(char c) { return c == '\n' || c == '\r'; }
 static kbrsi_span kbrsi_next_line(kbrsi_reader *reader) {
     const char *from = reader->rest.at, *at = from, *end = reader->rest.end;
     while (at < end && !kbrsi_is_line_end(*at)) at++;
-    const size_t mark = end - at > 2 && !memcmp(at, "\r\r\n", 3) ? 3 : end - at > 1 && !memcmp(at, "\r\n", 2) ? 2 : at < end;
+    const size_t mark = end - at > 2 && !memcmp(at, "\r\r\n", 3) ? 3
+                        : end - at > 1 && !memcmp(at, "\r\n", 2) ? 2
+                                                                 : at < end;
     reader->rest.at = at + mark;
     reader->line++;
     return kbrsi_between(from, at);
 }
 
 static kbrsi_span kbrsi_unquote(kbrsi_span span) {
-    const int quoted = kbrsi_length(span) >= 2 && (*span.at == '"' || *span.at == '\'') && span.end[-1] == *span.at;
+    const int quoted = kbrsi_length(span) >= 2 && (*span.at == '"' || *span.at == '\'') &&
+                       span.end[-1] == *span.at;
     return quoted ? kbrsi_trim(kbrsi_between(span.at + 1, span.end - 1)) : span;
 }
 
 /* Puts the file and the line before the message of a refusal. */
-static kbrs_status kbrsi_on_line(kbrs_context *ctx, const char *name, size_t line, kbrs_status status) {
+static kbrs_status kbrsi_on_line(kbrs_context *ctx, const char *name, size_t line,
+                                 kbrs_status status) {
     if (status == KBRS_BAD_INPUT) kbrsi_say(ctx, "%s:%zu: %s", name, line, ctx->message);
     return status;
 }
 
-typedef enum { KBRSI_FOR_TERMINAL, KBRSI_FOR_JSON, KBRSI_FOR_XML, KBRSI_FOR_C_COMMENT } kbrsi_audience;
+typedef enum {
+    KBRSI_FOR_TERMINAL,
+    KBRSI_FOR_JSON,
+    KBRSI_FOR_XML,
+    KBRSI_FOR_C_COMMENT
+} kbrsi_audience;
 
 /* Writes a user's text so that it stays text. What cannot be shown becomes a question mark. */
 static void kbrsi_put_text(kbrsi_writer *out, const char *text, kbrsi_audience audience) {
@@ -7657,10 +8186,14 @@ static void kbrsi_put_text(kbrsi_writer *out, const char *text, kbrsi_audience a
     for (kbrsi_span rest = kbrsi_whole(text); rest.at < rest.end;) {
         const uint32_t code = kbrsi_next_utf8(&rest);
         const int steers = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
-        const int hidden = code < ' ' || (code >= 0x7f && code < 0xa0) || steers || code >> 1 == 0x7fff || code == KBRSI_NO_CHARACTER;
-        if (audience == KBRSI_FOR_C_COMMENT && (last == '*' || last == '/') && code == '*' + '/' - last) kbrsi_put(out, " ", 1);
+        const int hidden = code < ' ' || (code >= 0x7f && code < 0xa0) || steers ||
+                           code >> 1 == 0x7fff || code == KBRSI_NO_CHARACTER;
+        if (audience == KBRSI_FOR_C_COMMENT && (last == '*' || last == '/') &&
+            code == '*' + '/' - last)
+            kbrsi_put(out, " ", 1);
         if (audience == KBRSI_FOR_JSON && (code == '"' || code == '\\')) kbrsi_put(out, "\\", 1);
-        if (audience == KBRSI_FOR_XML && (code == '<' || code == '>' || code == '&' || code == '"')) kbrsi_print(out, "&#%d;", (int)code);
+        if (audience == KBRSI_FOR_XML && (code == '<' || code == '>' || code == '&' || code == '"'))
+            kbrsi_print(out, "&#%d;", (int)code);
         else kbrsi_put_character(out, hidden ? '?' : code);
         last = code;
     }
@@ -7691,7 +8224,8 @@ typedef struct {
 } kbrsi_csv;
 
 static int kbrsi_ends_cell(const char *at, const char *end, char separator) {
-    return at == end || *at == separator || kbrsi_is_line_end(*at) || (separator == ' ' && *at == '\t');
+    return at == end || *at == separator || kbrsi_is_line_end(*at) ||
+           (separator == ' ' && *at == '\t');
 }
 
 static const char *kbrsi_skip_padding(const char *at, const char *end, char separator) {
@@ -7705,13 +8239,17 @@ static const char *kbrsi_quoted_end(const char *at, const char *end, char separa
     for (const char *next = at + 1; next < last; next++) {
         if (*next != '"') continue;
         if (++next < end && *next == '"') continue;
-        return separator == ' ' || kbrsi_ends_cell(kbrsi_skip_padding(next, end, separator), end, separator) ? next : at;
+        return separator == ' ' ||
+                       kbrsi_ends_cell(kbrsi_skip_padding(next, end, separator), end, separator)
+                   ? next
+                   : at;
     }
     return at;
 }
 
 /* Takes one row off the reader. A row with too many cells keeps one more than the limit. */
-static kbrs_status kbrsi_split_row(kbrs_context *ctx, kbrsi_reader *reader, char separator, kbrsi_cells *row) {
+static kbrs_status kbrsi_split_row(kbrs_context *ctx, kbrsi_reader *reader, char separator,
+                                   kbrsi_cells *row) {
     const char *at = reader->rest.at, *end = reader->rest.end;
     row->cells.count = row->filled = 0;
     row->line = reader->line;
@@ -7722,7 +8260,8 @@ static kbrs_status kbrsi_split_row(kbrs_context *ctx, kbrsi_reader *reader, char
         while (!kbrsi_ends_cell(at, end, separator)) at++;
         const kbrsi_span cell = kbrsi_unquote(kbrsi_trim(kbrsi_between(from, at)));
         KBRSI_PUSH(row->cells, kbrsi_span, cell);
-        if (cell.at < cell.end || row->cells.count > KBRSI_MAX_CELLS) row->filled = row->cells.count;
+        if (cell.at < cell.end || row->cells.count > KBRSI_MAX_CELLS)
+            row->filled = row->cells.count;
         if (at == end || kbrsi_is_line_end(*at) || row->cells.count > KBRSI_MAX_CELLS) break;
     }
     reader->rest.at = at;
@@ -7736,14 +8275,17 @@ static kbrsi_span kbrsi_cell(const kbrsi_cells *row, size_t column) {
 
 static int kbrsi_starts_with(kbrsi_span text, const char *prefix) {
     const size_t size = strlen(prefix);
-    return kbrsi_length(text) >= size && kbrsi_matches(kbrsi_between(text.at, text.at + size), prefix);
+    return kbrsi_length(text) >= size &&
+           kbrsi_matches(kbrsi_between(text.at, text.at + size), prefix);
 }
 
 static int kbrsi_is_one_of(kbrsi_span word, const char *list) {
     for (kbrsi_span rest = kbrsi_whole(list); rest.at < rest.end;) {
         const kbrsi_span item = kbrsi_next_item(&rest);
         size_t same = 0;
-        while (word.at + same < word.end && item.at + same < item.end && kbrsi_lower(word.at[same]) == item.at[same]) same++;
+        while (word.at + same < word.end && item.at + same < item.end &&
+               kbrsi_lower(word.at[same]) == item.at[same])
+            same++;
         if (same == kbrsi_length(word) && same == kbrsi_length(item)) return 1;
     }
     return 0;
@@ -7754,8 +8296,9 @@ static int kbrsi_enter_comment(kbrsi_reader *reader) {
     kbrsi_span rest = reader->rest;
     rest.at = kbrsi_skip_padding(rest.at, rest.end, ' ');
     if (rest.at == rest.end || (*rest.at != '#' && *rest.at != '%' && *rest.at != '/')) return 0;
-    if (kbrsi_starts_with(rest, "#N/A") || kbrsi_starts_with(rest, "#DIV/0") || kbrsi_starts_with(rest, "#VALUE!") ||
-        kbrsi_starts_with(rest, "#NUM!") || kbrsi_starts_with(rest, "#REF!") || (*rest.at == '/' && !kbrsi_starts_with(rest, "//")))
+    if (kbrsi_starts_with(rest, "#N/A") || kbrsi_starts_with(rest, "#DIV/0") ||
+        kbrsi_starts_with(rest, "#VALUE!") || kbrsi_starts_with(rest, "#NUM!") ||
+        kbrsi_starts_with(rest, "#REF!") || (*rest.at == '/' && !kbrsi_starts_with(rest, "//")))
         return 0;
     for (const char mark = *rest.at; rest.at < rest.end && *rest.at == mark;) rest.at++;
     reader->rest = rest;
@@ -7763,7 +8306,8 @@ static int kbrsi_enter_comment(kbrsi_reader *reader) {
 }
 
 /* Takes the next row that is not blank or a comment. At the end it has no filled cell. */
-static kbrs_status kbrsi_split_next(kbrs_context *ctx, kbrsi_reader *reader, char separator, kbrsi_cells *row) {
+static kbrs_status kbrsi_split_next(kbrs_context *ctx, kbrsi_reader *reader, char separator,
+                                    kbrsi_cells *row) {
     for (row->filled = 0; row->filled == 0 && reader->rest.at < reader->rest.end;) {
         if (kbrsi_enter_comment(reader)) kbrsi_next_line(reader);
         else KBRSI_TRY(kbrsi_split_row(ctx, reader, separator, row));
@@ -7785,61 +8329,77 @@ static char kbrsi_cell_value(kbrsi_span cell, double *value) {
 static size_t kbrsi_count_numbers(const kbrsi_cells *row) {
     size_t count = 0;
     double value = 0;
-    for (size_t k = 0; k < row->filled; k++) count += kbrsi_cell_value(row->cells.at[k], &value) != 0;
+    for (size_t k = 0; k < row->filled; k++)
+        count += kbrsi_cell_value(row->cells.at[k], &value) != 0;
     return count;
 }
 
-static int kbrsi_is_not_finite(kbrsi_span cell) { return kbrsi_is_one_of(cell, "nan, -nan, inf, +inf, -inf, infinity, -infinity"); }
+static int kbrsi_is_not_finite(kbrsi_span cell) {
+    return kbrsi_is_one_of(cell, "nan, -nan, inf, +inf, -inf, infinity, -infinity");
+}
 
 /* A cell of the row in hand: NaN if it is empty. */
-static kbrs_status kbrsi_read_number(kbrs_context *ctx, kbrsi_csv *csv, size_t column, double *value) {
+static kbrs_status kbrsi_read_number(kbrs_context *ctx, kbrsi_csv *csv, size_t column,
+                                     double *value) {
     kbrsi_span cell = kbrsi_cell(&csv->row, column);
     const size_t line = csv->row.line;
     *value = (double)NAN;
     if (cell.at == cell.end) return KBRS_OK;
     const char mark = kbrsi_cell_value(cell, value);
     if (!mark || !kbrsi_finite(KBRSI_R(*value)))
-        return KBRSI_REFUSE("%s:%zu: column \"%.*s\" holds \"%.*s\"%s; remove the row or leave the cell empty", csv->reader.name, line,
-                            KBRSI_SHOW(kbrsi_cell(&csv->header, column)), KBRSI_SHOW(cell),
-                            mark || kbrsi_is_not_finite(cell) ? ", which is not a finite number" : "");
+        return KBRSI_REFUSE(
+            "%s:%zu: column \"%.*s\" holds \"%.*s\"%s; remove the row or leave the cell empty",
+            csv->reader.name, line, KBRSI_SHOW(kbrsi_cell(&csv->header, column)), KBRSI_SHOW(cell),
+            mark || kbrsi_is_not_finite(cell) ? ", which is not a finite number" : "");
     if (mark == '.' && !csv->point && kbrsi_has(cell, '.')) csv->point = line;
     if (mark == ',' && !csv->comma) csv->comma = line;
     cell.at += *cell.at == '-' || *cell.at == '+';
-    if (mark == ',' && (csv->separator == ';' || !kbrsi_may_be_thousands(cell, ','))) csv->proved_comma = line;
+    if (mark == ',' && (csv->separator == ';' || !kbrsi_may_be_thousands(cell, ',')))
+        csv->proved_comma = line;
     if (!csv->point || !csv->comma) return KBRS_OK;
-    return KBRSI_REFUSE("%s:%zu: line %zu has a point in a number and line %zu a comma, so one may mark thousands; use one "
-                        "decimal mark and no other", csv->reader.name, line, csv->point, csv->comma);
+    return KBRSI_REFUSE("%s:%zu: line %zu has a point in a number and line %zu a comma, so one may "
+                        "mark thousands; use one "
+                        "decimal mark and no other",
+                        csv->reader.name, line, csv->point, csv->comma);
 }
 
 static int kbrsi_repeats_header(const kbrsi_csv *csv) {
     for (size_t k = 0; k < csv->header.filled; k++) {
         const kbrsi_span a = kbrsi_cell(&csv->row, k), b = csv->header.cells.at[k];
-        if (kbrsi_length(a) != kbrsi_length(b) || memcmp(a.at, b.at, kbrsi_length(a)) != 0) return 0;
+        if (kbrsi_length(a) != kbrsi_length(b) || memcmp(a.at, b.at, kbrsi_length(a)) != 0)
+            return 0;
     }
     return 1;
 }
 
-/* Moves to the next row. Only a complete last line may be short, as when a log has no last input. */
+/* Moves to the next row. Only a complete last line may be short, as when a log has no last input.
+ */
 static kbrs_status kbrsi_next_row(kbrs_context *ctx, kbrsi_csv *csv, int *found) {
     kbrsi_reader *reader = &csv->reader;
     const kbrsi_cells *row = &csv->row;
     KBRSI_TRY(kbrsi_split_next(ctx, reader, csv->separator, &csv->row));
-    for (; row->filled && kbrsi_repeats_header(csv); csv->headers++) KBRSI_TRY(kbrsi_split_next(ctx, reader, csv->separator, &csv->row));
+    for (; row->filled && kbrsi_repeats_header(csv); csv->headers++)
+        KBRSI_TRY(kbrsi_split_next(ctx, reader, csv->separator, &csv->row));
     *found = row->filled > 0;
     if (!*found && csv->comma && !csv->proved_comma)
-        return KBRSI_REFUSE("%s:%zu: the commas in the numbers could mark decimals or thousands; save the file with "
-                            "decimal points", reader->name, csv->comma);
-    if (!*found || (row->cells.count >= csv->header.filled && row->filled <= csv->header.filled)) return KBRS_OK;
+        return KBRSI_REFUSE("%s:%zu: the commas in the numbers could mark decimals or thousands; "
+                            "save the file with "
+                            "decimal points",
+                            reader->name, csv->comma);
+    if (!*found || (row->cells.count >= csv->header.filled && row->filled <= csv->header.filled))
+        return KBRS_OK;
 
     const int extra = row->filled > csv->header.filled;
     const char *at = reader->rest.at;
     while (at < reader->rest.end && (kbrsi_is_line_end(*at) || kbrsi_is_blank(*at))) at++;
     if (!extra && at == reader->rest.end && kbrsi_is_line_end(reader->rest.at[-1])) return KBRS_OK;
-    return KBRSI_REFUSE("%s:%zu: the row has %zu cells and the header %zu; %s", reader->name, row->line,
-                        extra ? row->filled : row->cells.count, csv->header.filled,
-                        extra && csv->separator == ',' ? "if the numbers have decimal commas, separate the cells with semicolons"
-                        : !extra && at == reader->rest.end ? "the file seems to be cut off, so remove that row"
-                                                           : "give every row a cell for each column");
+    return KBRSI_REFUSE(
+        "%s:%zu: the row has %zu cells and the header %zu; %s", reader->name, row->line,
+        extra ? row->filled : row->cells.count, csv->header.filled,
+        extra && csv->separator == ','
+            ? "if the numbers have decimal commas, separate the cells with semicolons"
+        : !extra && at == reader->rest.end ? "the file seems to be cut off, so remove that row"
+                                           : "give every row a cell for each column");
 }
 
 /* ---- [columns] ------------------------------------------------------------------------------
@@ -7858,18 +8418,21 @@ static kbrsi_column kbrsi_column_named(const char *header, const char *name, con
 
 static kbrsi_column kbrsi_axis_column(const kbrsi_frame *frame, size_t axis, const char *suffix) {
     const kbrs_problem *problem = frame->problem;
-    return kbrsi_column_named(axis < frame->states ? problem->state[axis].column : problem->input[axis - frame->states].column,
+    return kbrsi_column_named(axis < frame->states ? problem->state[axis].column
+                                                   : problem->input[axis - frame->states].column,
                               frame->names[axis], suffix);
 }
 
 /* "speed" of "speed (m/s)" or "speed [m/s]". */
 static kbrsi_span kbrsi_without_unit(kbrsi_span cell) {
     if (cell.at == cell.end || (cell.end[-1] != ')' && cell.end[-1] != ']')) return cell;
-    const kbrsi_span name = kbrsi_trim(kbrsi_between(cell.at, kbrsi_find(cell, cell.end[-1] == ')' ? '(' : '[')));
+    const kbrsi_span name =
+        kbrsi_trim(kbrsi_between(cell.at, kbrsi_find(cell, cell.end[-1] == ')' ? '(' : '[')));
     return name.at < name.end ? name : cell;
 }
 
-/* Code pages agree on ASCII alone, so in one the other letters of a mostly plain name may differ. */
+/* Code pages agree on ASCII alone, so in one the other letters of a mostly plain name may differ.
+ */
 static int kbrsi_matches_in_ascii(kbrsi_span cell, kbrsi_span name) {
     long plain = 0;
     while (cell.at < cell.end && name.at < name.end) {
@@ -7881,26 +8444,33 @@ static int kbrsi_matches_in_ascii(kbrsi_span cell, kbrsi_span name) {
 }
 
 /* How well a header cell fits a name and its suffix: 0 for not at all, 4 for exactly. */
-static int kbrsi_fit_of(const kbrsi_csv *csv, kbrsi_span cell, const char *name, const char *suffix) {
+static int kbrsi_fit_of(const kbrsi_csv *csv, kbrsi_span cell, const char *name,
+                        const char *suffix) {
     for (int bare = 0; bare < 2; bare++, cell = kbrsi_without_unit(cell)) {
         if (kbrsi_length(cell) <= strlen(suffix)) continue;
         const kbrsi_span stem = kbrsi_between(cell.at, cell.end - strlen(suffix));
         if (!kbrsi_matches(kbrsi_between(stem.end, cell.end), suffix)) continue;
         if (kbrsi_matches(stem, name)) return bare ? 2 : 3 + kbrsi_equals(stem, name);
-        if (csv->reader.encoding == KBRSI_WINDOWS_1252 && kbrsi_matches_in_ascii(stem, kbrsi_whole(name))) return 1;
+        if (csv->reader.encoding == KBRSI_WINDOWS_1252 &&
+            kbrsi_matches_in_ascii(stem, kbrsi_whole(name)))
+            return 1;
     }
     return 0;
 }
 
 /* Looks for each column in a row, and counts those that are there. */
-static size_t kbrsi_locate(const kbrsi_csv *csv, const kbrsi_cells *header, kbrsi_column *columns, size_t count) {
+static size_t kbrsi_locate(const kbrsi_csv *csv, const kbrsi_cells *header, kbrsi_column *columns,
+                           size_t count) {
     size_t found = 0;
     for (kbrsi_column *column = columns; column < columns + count; column++) {
         int best = 0;
         column->index = column->rival = KBRSI_NONE;
         for (size_t k = 0; k < header->filled; k++) {
-            const int by_header = kbrsi_fit_of(csv, header->cells.at[k], column->header, column->suffix);
-            const int fit = by_header ? 4 + by_header : kbrsi_fit_of(csv, header->cells.at[k], column->name, column->suffix);
+            const int by_header =
+                kbrsi_fit_of(csv, header->cells.at[k], column->header, column->suffix);
+            const int fit =
+                by_header ? 4 + by_header
+                          : kbrsi_fit_of(csv, header->cells.at[k], column->name, column->suffix);
             if (fit == 0 || fit < best) continue;
             column->rival = fit == best ? k : KBRSI_NONE;
             if (fit > best) column->index = k;
@@ -7911,45 +8481,64 @@ static size_t kbrsi_locate(const kbrsi_csv *csv, const kbrsi_cells *header, kbrs
     return found;
 }
 
-static kbrs_status kbrsi_missing_column(kbrs_context *ctx, const kbrsi_csv *csv, const kbrsi_column *column) {
+static kbrs_status kbrsi_missing_column(kbrs_context *ctx, const kbrsi_csv *csv,
+                                        const kbrsi_column *column) {
     const kbrsi_cells *header = &csv->header;
     char list[200] = "";
     if (2 * kbrsi_count_numbers(header) >= header->filled)
-        return KBRSI_REFUSE("there is no header; start the file with a row of names, among them \"%s\"", column->header);
-    for (size_t k = 0; k < header->filled && k < 50; k++) kbrsi_append(list, sizeof list, "%s\"%.*s\"", k ? ", " : "", KBRSI_SHOW(header->cells.at[k]));
-    return KBRSI_REFUSE("there is no column \"%.60s%s\" among %s; %s", column->header, column->suffix, list,
-                        csv->reader.encoding == KBRSI_WINDOWS_1252 ? "the file is in a legacy code page, so save it as UTF-8"
-                                                                   : "rename it, or give its header under [columns]");
+        return KBRSI_REFUSE(
+            "there is no header; start the file with a row of names, among them \"%s\"",
+            column->header);
+    for (size_t k = 0; k < header->filled && k < 50; k++)
+        kbrsi_append(list, sizeof list, "%s\"%.*s\"", k ? ", " : "",
+                     KBRSI_SHOW(header->cells.at[k]));
+    return KBRSI_REFUSE("there is no column \"%.60s%s\" among %s; %s", column->header,
+                        column->suffix, list,
+                        csv->reader.encoding == KBRSI_WINDOWS_1252
+                            ? "the file is in a legacy code page, so save it as UTF-8"
+                            : "rename it, or give its header under [columns]");
 }
 
-static kbrs_status kbrsi_judge_columns(kbrs_context *ctx, const kbrsi_csv *csv, const kbrsi_column *columns, size_t count) {
-    if (csv->header.filled > KBRSI_MAX_CELLS) return KBRSI_REFUSE("there are more than %d columns", KBRSI_MAX_CELLS);
+static kbrs_status kbrsi_judge_columns(kbrs_context *ctx, const kbrsi_csv *csv,
+                                       const kbrsi_column *columns, size_t count) {
+    if (csv->header.filled > KBRSI_MAX_CELLS)
+        return KBRSI_REFUSE("there are more than %d columns", KBRSI_MAX_CELLS);
     for (size_t j = 0; j < count; j++) {
         const kbrsi_column *column = columns + j;
         if (column->index == KBRSI_NONE) return kbrsi_missing_column(ctx, csv, column);
         if (column->rival != KBRSI_NONE)
-            return KBRSI_REFUSE("columns %zu and %zu could both be \"%.60s%s\"; rename one", column->index + 1, column->rival + 1, column->header, column->suffix);
+            return KBRSI_REFUSE("columns %zu and %zu could both be \"%.60s%s\"; rename one",
+                                column->index + 1, column->rival + 1, column->header,
+                                column->suffix);
         for (size_t k = 0; k < j; k++)
             if (columns[k].index == column->index)
-                return KBRSI_REFUSE("column %zu would serve as both %s and %s; give each its own", column->index + 1, columns[k].name, column->name);
+                return KBRSI_REFUSE("column %zu would serve as both %s and %s; give each its own",
+                                    column->index + 1, columns[k].name, column->name);
     }
     return KBRS_OK;
 }
 
 /* Locates the columns in the header, and refuses unless each is there once. */
-static kbrs_status kbrsi_require(kbrs_context *ctx, const kbrsi_csv *csv, kbrsi_column *columns, size_t count) {
+static kbrs_status kbrsi_require(kbrs_context *ctx, const kbrsi_csv *csv, kbrsi_column *columns,
+                                 size_t count) {
     kbrsi_locate(csv, &csv->header, columns, count);
-    return kbrsi_on_line(ctx, csv->reader.name, csv->header.line, kbrsi_judge_columns(ctx, csv, columns, count));
+    return kbrsi_on_line(ctx, csv->reader.name, csv->header.line,
+                         kbrsi_judge_columns(ctx, csv, columns, count));
 }
 
 /* Whether the row in hand gives units rather than values. */
 static int kbrsi_is_units_row(const kbrsi_csv *csv) {
     for (size_t k = 0; k < csv->row.filled; k++) {
         const kbrsi_span cell = csv->row.cells.at[k];
-        if (kbrsi_is_not_finite(cell) || kbrsi_is_one_of(cell, "n/a, #n/a, na, null, none, ?")) return 0;
-        if (cell.at < cell.end && kbrsi_is_digit(cell.at[kbrsi_length(cell) > 1 && *cell.at == '-']) && !kbrsi_starts_with(cell, "1/")) return 0;
+        if (kbrsi_is_not_finite(cell) || kbrsi_is_one_of(cell, "n/a, #n/a, na, null, none, ?"))
+            return 0;
+        if (cell.at < cell.end &&
+            kbrsi_is_digit(cell.at[kbrsi_length(cell) > 1 && *cell.at == '-']) &&
+            !kbrsi_starts_with(cell, "1/"))
+            return 0;
     }
-    return csv->row.filled > 1 && csv->row.cells.count >= csv->header.filled && kbrsi_count_numbers(&csv->row) == 0;
+    return csv->row.filled > 1 && csv->row.cells.count >= csv->header.filled &&
+           kbrsi_count_numbers(&csv->row) == 0;
 }
 
 /* Whether the rows after a line fit it as their header. Leaves the reader after any units. */
@@ -7960,14 +8549,16 @@ static kbrs_status kbrsi_heads_rows(kbrs_context *ctx, kbrsi_csv *csv, int comme
         csv->reader = ahead;
         KBRSI_TRY(kbrsi_split_next(ctx, &ahead, csv->separator, &csv->row));
     }
-    *fits = csv->row.cells.count >= csv->header.filled && csv->row.filled <= csv->header.filled && kbrsi_count_numbers(&csv->row) > 0;
+    *fits = csv->row.cells.count >= csv->header.filled && csv->row.filled <= csv->header.filled &&
+            kbrsi_count_numbers(&csv->row) > 0;
     return KBRS_OK;
 }
 
 /* Takes the line at `from` as the header, and scores it: by the wanted columns that it has, then by
  * whether the rows below fit it, then by whether it has several cells and no numbers. */
-static kbrs_status kbrsi_try_header(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_reader from, char separator,
-                                    kbrsi_column *columns, size_t count, size_t *score) {
+static kbrs_status kbrsi_try_header(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_reader from,
+                                    char separator, kbrsi_column *columns, size_t count,
+                                    size_t *score) {
     const int commented = kbrsi_enter_comment(&from);
     int fits = 0;
     csv->reader = from;
@@ -7975,7 +8566,8 @@ static kbrs_status kbrsi_try_header(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_rea
     KBRSI_TRY(kbrsi_split_row(ctx, &csv->reader, separator, &csv->header));
     *score = 0;
     if (csv->header.filled == 0) return KBRS_OK;
-    const size_t found = kbrsi_locate(csv, &csv->header, columns, count), several = csv->header.cells.count > 1;
+    const size_t found = kbrsi_locate(csv, &csv->header, columns, count),
+                 several = csv->header.cells.count > 1;
     const size_t worded = several && kbrsi_count_numbers(&csv->header) == 0;
     if (found || worded) KBRSI_TRY(kbrsi_heads_rows(ctx, csv, commented, &fits));
     *score = 16 * found + 8 * (size_t)fits + 4 * (size_t)!commented + 2 * worded + several;
@@ -7984,7 +8576,8 @@ static kbrs_status kbrsi_try_header(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_rea
 
 /* Opens a file at its first row, with the best header that comes before any row of numbers. The
  * columns must be there. Allocates in the scope. */
-static kbrs_status kbrsi_new_csv(kbrs_context *ctx, const kbrs_text *text, kbrsi_column *columns, size_t count, kbrsi_csv *csv) {
+static kbrs_status kbrsi_new_csv(kbrs_context *ctx, const kbrs_text *text, kbrsi_column *columns,
+                                 size_t count, kbrsi_csv *csv) {
     kbrsi_reader line;
     size_t best = 0, score = 0;
     char separator = ',';
@@ -7993,7 +8586,9 @@ static kbrs_status kbrsi_new_csv(kbrs_context *ctx, const kbrs_text *text, kbrsi
     KBRSI_OPEN(csv->header.cells, kbrsi_span);
     KBRSI_OPEN(csv->row.cells, kbrsi_span);
     kbrsi_reader chosen = line;
-    for (size_t numeric = 0; line.rest.at < line.rest.end && line.line <= KBRSI_MAX_PREAMBLE && numeric < 20; kbrsi_next_line(&line)) {
+    for (size_t numeric = 0;
+         line.rest.at < line.rest.end && line.line <= KBRSI_MAX_PREAMBLE && numeric < 20;
+         kbrsi_next_line(&line)) {
         for (const char *trial = kbrsi_separators; *trial; trial++) {
             KBRSI_TRY(kbrsi_try_header(ctx, csv, line, *trial, columns, count, &score));
             if (score <= best) continue;
@@ -8004,13 +8599,17 @@ static kbrs_status kbrsi_new_csv(kbrs_context *ctx, const kbrs_text *text, kbrsi
         if (best >= (count ? 16 * count + 8 : 10)) break;
         numeric += kbrsi_is_digit(*line.rest.at) || *line.rest.at == '-';
     }
-    if (best == 0) return KBRSI_REFUSE("%s: the file has no header; it needs a row of names, then a row of numbers for each sample", line.name);
+    if (best == 0)
+        return KBRSI_REFUSE("%s: the file has no header; it needs a row of names, then a row of "
+                            "numbers for each sample",
+                            line.name);
     KBRSI_TRY(kbrsi_try_header(ctx, csv, chosen, separator, columns, count, &score));
     return kbrsi_require(ctx, csv, columns, count);
 }
 
 /* Reads the states of every row into the scope. A state that is not given in full holds a NaN. */
-static kbrs_status kbrsi_read_states(kbrs_context *ctx, const kbrsi_frame *frame, const kbrs_text *text, kbrsi_reals *states) {
+static kbrs_status kbrsi_read_states(kbrs_context *ctx, const kbrsi_frame *frame,
+                                     const kbrs_text *text, kbrsi_reals *states) {
     kbrsi_column columns[KBRS_MAX_STATES];
     kbrsi_csv csv;
     int found = 0;
@@ -8022,7 +8621,8 @@ static kbrs_status kbrsi_read_states(kbrs_context *ctx, const kbrsi_frame *frame
         if (!found) return KBRS_OK;
         for (size_t j = 0; j < frame->states; j++) {
             double value = (double)NAN;
-            if (!kbrsi_is_not_finite(kbrsi_cell(&csv.row, columns[j].index))) KBRSI_TRY(kbrsi_read_number(ctx, &csv, columns[j].index, &value));
+            if (!kbrsi_is_not_finite(kbrsi_cell(&csv.row, columns[j].index)))
+                KBRSI_TRY(kbrsi_read_number(ctx, &csv, columns[j].index, &value));
             KBRSI_PUSH(*states, kbrs_real, KBRSI_R(value));
         }
     }
@@ -8031,7 +8631,8 @@ static kbrs_status kbrsi_read_states(kbrs_context *ctx, const kbrsi_frame *frame
 /* ---- [log] ----------------------------------------------------------------------------------
  * Samples from a CSV file: a row each if it has the _next columns, and otherwise pairs of rows. */
 
-#define KBRSI_TIME_SLACK 0.25 /* an interval further than this share from the usual one is a gap */
+#define KBRSI_TIME_SLACK 0.25 /* an interval further than this share from the usual one is a gap \
+                               */
 
 #define KBRSI_TIME_HEADERS "time, t, timestamp, seconds, time_s, time_ms, t_s, t_ms"
 #define KBRSI_RUN_HEADERS "run, run_id, episode, trial, experiment, trajectory"
@@ -8060,20 +8661,24 @@ static int kbrsi_read_clock(kbrsi_span cell, double *seconds) {
     if (!kbrsi_has(cell, ':')) return 0;
     cell.end -= cell.end[-1] == 'Z';
     for (; cell.at < cell.end; cell.at += cell.at < cell.end, count++) {
-        if (count == 6 || !(cell.at = kbrsi_scan_number(cell.at, cell.end, '.', parts + count))) return 0;
+        if (count == 6 || !(cell.at = kbrsi_scan_number(cell.at, cell.end, '.', parts + count)))
+            return 0;
         if (cell.at < cell.end && !strchr("-/:T ", *cell.at)) return 0;
     }
     if (count != 3 && count != 6) return 0;
     const double year = parts[0] - (parts[1] < 3), month = parts[1] + (parts[1] < 3 ? 9 : -3);
     const double days = floor(365.25 * (year - 2000)) + floor(30.6 * month + 0.5) + parts[2];
-    *seconds = (count == 6 ? 86400 * days : 0) + 3600 * parts[count - 3] + 60 * parts[count - 2] + parts[count - 1];
+    *seconds = (count == 6 ? 86400 * days : 0) + 3600 * parts[count - 3] + 60 * parts[count - 2] +
+               parts[count - 1];
     return 1;
 }
 
 /* The column that the problem names, or else one with a usual header that has no other use. */
-static kbrs_status kbrsi_optional_column(kbrs_context *ctx, const kbrsi_log *log, const char *header, const char *usual, size_t *index) {
+static kbrs_status kbrsi_optional_column(kbrs_context *ctx, const kbrsi_log *log,
+                                         const char *header, const char *usual, size_t *index) {
     kbrsi_column column = kbrsi_column_named(header, header, "");
-    if (header && !kbrsi_matches(kbrsi_whole(header), "none")) KBRSI_TRY(kbrsi_require(ctx, &log->csv, &column, 1));
+    if (header && !kbrsi_matches(kbrsi_whole(header), "none"))
+        KBRSI_TRY(kbrsi_require(ctx, &log->csv, &column, 1));
     for (size_t k = log->csv.header.filled; !header && k-- > 0;) {
         int free = kbrsi_is_one_of(kbrsi_without_unit(log->csv.header.cells.at[k]), usual);
         for (size_t j = 0; j < log->frame->axes; j++) free &= log->columns[j].index != k;
@@ -8093,7 +8698,8 @@ static size_t kbrsi_rows_left(const kbrsi_csv *csv) {
 }
 
 /* Appends the first `count` columns of the row in hand. */
-static kbrs_status kbrsi_push_row(kbrs_context *ctx, kbrsi_log *log, size_t count, kbrsi_reals *values) {
+static kbrs_status kbrsi_push_row(kbrs_context *ctx, kbrsi_log *log, size_t count,
+                                  kbrsi_reals *values) {
     KBRSI_RESERVE(*values, kbrs_real, count);
     for (size_t j = 0; j < count; j++) {
         double value = 0;
@@ -8117,7 +8723,9 @@ static kbrs_status kbrsi_keep_sample(kbrs_context *ctx, kbrsi_log *log, size_t l
 
 static kbrs_status kbrsi_read_tuples(kbrs_context *ctx, kbrsi_log *log) {
     if (log->frame->problem->stride > 1)
-        return KBRSI_REFUSE("%s: stride needs a log, and this file has _next columns; remove the one or the others", log->csv.reader.name);
+        return KBRSI_REFUSE(
+            "%s: stride needs a log, and this file has _next columns; remove the one or the others",
+            log->csv.reader.name);
     for (int found = 0;;) {
         KBRSI_TRY(kbrsi_next_row(ctx, &log->csv, &found));
         if (!found) return KBRS_OK;
@@ -8144,18 +8752,24 @@ static kbrs_status kbrsi_read_series(kbrs_context *ctx, kbrsi_log *log, kbrsi_se
         if (!found) return KBRS_OK;
         KBRSI_TRY(kbrsi_push_row(ctx, log, log->frame->axes, &series->values));
         if (log->time == KBRSI_NONE) now += 1;
-        else if (!kbrsi_read_clock(kbrsi_cell(&csv->row, log->time), &now) && kbrsi_read_number(ctx, csv, log->time, &now) != KBRS_OK)
-            return KBRSI_REFUSE("%s; to ignore the times, set time = none under [problem]", ctx->message);
+        else if (!kbrsi_read_clock(kbrsi_cell(&csv->row, log->time), &now) &&
+                 kbrsi_read_number(ctx, csv, log->time, &now) != KBRS_OK)
+            return KBRSI_REFUSE("%s; to ignore the times, set time = none under [problem]",
+                                ctx->message);
         const kbrsi_span label = kbrsi_cell(&csv->row, log->run);
-        const int renamed = label.at < label.end && (kbrsi_length(label) != kbrsi_length(run) || memcmp(label.at, run.at, kbrsi_length(run)) != 0);
-        const kbrsi_seam seam = {now - before, renamed || csv->headers > headers || now < before, (uint32_t)csv->row.line};
+        const int renamed =
+            label.at < label.end && (kbrsi_length(label) != kbrsi_length(run) ||
+                                     memcmp(label.at, run.at, kbrsi_length(run)) != 0);
+        const kbrsi_seam seam = {now - before, renamed || csv->headers > headers || now < before,
+                                 (uint32_t)csv->row.line};
         KBRSI_PUSH(series->seams, kbrsi_seam, seam);
         if (renamed) run = label;
     }
 }
 
 /* The median interval within runs. A step must be as long in every file. */
-static kbrs_status kbrsi_find_period(kbrs_context *ctx, kbrsi_log *log, const kbrsi_series *series, double *period) {
+static kbrs_status kbrsi_find_period(kbrs_context *ctx, kbrsi_log *log, const kbrsi_series *series,
+                                     double *period) {
     const size_t rows = series->seams.count, picks = kbrsi_fewer(rows, 1001);
     size_t count = 0;
     KBRSI_LOCAL(intervals, kbrs_real, picks + 1);
@@ -8166,19 +8780,31 @@ static kbrs_status kbrsi_find_period(kbrs_context *ctx, kbrsi_log *log, const kb
     kbrsi_sort(intervals, count);
     *period = (double)intervals[count - (count > 0) - count / 2];
     if (log->time == KBRSI_NONE || count == 0) return KBRS_OK;
-    const double step = *period * (double)log->frame->problem->stride, earlier = log->samples.period;
+    const double step = *period * (double)log->frame->problem->stride,
+                 earlier = log->samples.period;
     if (!(step > 0))
-        return KBRSI_REFUSE("%s: the time mostly stands still from row to row; log it with more digits, or set time = none", log->csv.reader.name);
+        return KBRSI_REFUSE("%s: the time mostly stands still from row to row; log it with more "
+                            "digits, or set time = none",
+                            log->csv.reader.name);
     if (earlier > 0 && fabs(step - earlier) > earlier / 20)
-        return KBRSI_REFUSE("%s: a step takes %.4g here and %.4g in the data before; all samples need the same step", log->csv.reader.name, step, earlier);
+        return KBRSI_REFUSE("%s: a step takes %.4g here and %.4g in the data before; all samples "
+                            "need the same step",
+                            log->csv.reader.name, step, earlier);
     if (earlier == 0) log->samples.period = step;
     return KBRS_OK;
 }
 
-typedef enum { KBRSI_HELD, KBRSI_UNHELD, KBRSI_INCOMPLETE, KBRSI_ACROSS_GAP, KBRSI_ACROSS_RUNS } kbrsi_pairing;
+typedef enum {
+    KBRSI_HELD,
+    KBRSI_UNHELD,
+    KBRSI_INCOMPLETE,
+    KBRSI_ACROSS_GAP,
+    KBRSI_ACROSS_RUNS
+} kbrsi_pairing;
 
 /* The worst that lies between a row and the one a stride later. Gives the mean input. */
-static kbrsi_pairing kbrsi_judge_pair(const kbrsi_frame *frame, const kbrsi_series *series, size_t first, double period, kbrs_real *input) {
+static kbrsi_pairing kbrsi_judge_pair(const kbrsi_frame *frame, const kbrsi_series *series,
+                                      size_t first, double period, kbrs_real *input) {
     const size_t n = frame->states, d = frame->axes, stride = frame->problem->stride;
     const kbrs_real *start = series->values.at + first * d;
     kbrsi_pairing worst = KBRSI_HELD;
@@ -8191,7 +8817,8 @@ static kbrsi_pairing kbrsi_judge_pair(const kbrsi_frame *frame, const kbrsi_seri
             input[j - n] += (row[j] - start[j]) / KBRSI_R(stride);
             if (row[j] != start[j]) here = KBRSI_UNHELD;
         }
-        if (kbrsi_first_wild(row, d + n) != KBRSI_NONE || !(seam->interval >= 0)) here = KBRSI_INCOMPLETE;
+        if (kbrsi_first_wild(row, d + n) != KBRSI_NONE || !(seam->interval >= 0))
+            here = KBRSI_INCOMPLETE;
         if (fabs(seam->interval - period) > KBRSI_TIME_SLACK * period) here = KBRSI_ACROSS_GAP;
         if (seam->restarts) return KBRSI_ACROSS_RUNS;
         if (here > worst) worst = here;
@@ -8208,14 +8835,19 @@ static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log) {
     size_t counts[KBRSI_ACROSS_RUNS + 1] = {0};
     double period = 0;
     kbrsi_series series;
-    KBRSI_TRY(kbrsi_optional_column(ctx, log, frame->problem->time_column, KBRSI_TIME_HEADERS, &log->time));
-    KBRSI_TRY(kbrsi_optional_column(ctx, log, frame->problem->run_column, KBRSI_RUN_HEADERS, &log->run));
+    KBRSI_TRY(kbrsi_optional_column(ctx, log, frame->problem->time_column, KBRSI_TIME_HEADERS,
+                                    &log->time));
+    KBRSI_TRY(
+        kbrsi_optional_column(ctx, log, frame->problem->run_column, KBRSI_RUN_HEADERS, &log->run));
     KBRSI_TRY(kbrsi_read_series(ctx, log, &series));
     KBRSI_TRY(kbrsi_find_period(ctx, log, &series, &period));
-    for (size_t i = 0; i + stride < series.seams.count; i++) counts[kbrsi_judge_pair(frame, &series, i, period, input)]++;
+    for (size_t i = 0; i + stride < series.seams.count; i++)
+        counts[kbrsi_judge_pair(frame, &series, i, period, input)]++;
     const int averages = counts[KBRSI_HELD] < counts[KBRSI_UNHELD] / (2 * stride) + 1;
     for (size_t i = 0; i + stride < series.seams.count; i++) {
-        if (kbrsi_judge_pair(frame, &series, i, period, input) > (averages ? KBRSI_UNHELD : KBRSI_HELD)) continue;
+        if (kbrsi_judge_pair(frame, &series, i, period, input) >
+            (averages ? KBRSI_UNHELD : KBRSI_HELD))
+            continue;
         KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, series.values.at + i * d, n));
         KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, input, d - n));
         KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, series.values.at + (i + stride) * d, n));
@@ -8228,16 +8860,19 @@ static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log) {
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_parse_samples(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_text *text, kbrs_samples *samples) {
+static kbrs_status kbrsi_parse_samples(kbrs_context *ctx, const kbrs_problem *problem,
+                                       const kbrs_text *text, kbrs_samples *samples) {
     KBRSI_LOCAL(frame, kbrsi_frame, 1);
     KBRSI_LOCAL(log, kbrsi_log, 1);
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
     const size_t d = frame->axes, width = d + frame->states;
     log->frame = frame;
     log->samples = *samples;
-    for (size_t j = 0; j < width; j++) log->columns[j] = kbrsi_axis_column(frame, j % d, j < d ? "" : "_next");
+    for (size_t j = 0; j < width; j++)
+        log->columns[j] = kbrsi_axis_column(frame, j % d, j < d ? "" : "_next");
     KBRSI_TRY(kbrsi_new_csv(ctx, text, log->columns, d, &log->csv));
-    const int tuples = kbrsi_locate(&log->csv, &log->csv.header, log->columns + d, frame->states) > 0;
+    const int tuples =
+        kbrsi_locate(&log->csv, &log->csv.header, log->columns + d, frame->states) > 0;
     if (tuples) KBRSI_TRY(kbrsi_require(ctx, &log->csv, log->columns, width));
 
     const size_t rows = samples->count + kbrsi_rows_left(&log->csv);
@@ -8246,7 +8881,8 @@ static kbrs_status kbrsi_parse_samples(kbrs_context *ctx, const kbrs_problem *pr
     KBRSI_RESERVE(log->data, kbrs_real, kbrsi_product(rows, width));
     KBRSI_RESERVE(log->lines, uint32_t, rows);
     KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, samples->data, samples->count * width));
-    for (size_t i = 0; i < samples->count; i++) log->lines.at[log->lines.count++] = samples->lines ? samples->lines[i] : 0;
+    for (size_t i = 0; i < samples->count; i++)
+        log->lines.at[log->lines.count++] = samples->lines ? samples->lines[i] : 0;
     KBRSI_TRY(KBRSI_SCOPED(tuples ? kbrsi_read_tuples(ctx, log) : kbrsi_read_pairs(ctx, log)));
     kbrs_free(ctx, samples->data);
     kbrsi_hand_over(ctx, log->data.at);
@@ -8258,7 +8894,8 @@ static kbrs_status kbrsi_parse_samples(kbrs_context *ctx, const kbrs_problem *pr
     return KBRS_OK;
 }
 
-KBRS_API kbrs_status kbrs_parse_samples(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_text *csv, kbrs_samples *samples) {
+KBRS_API kbrs_status kbrs_parse_samples(kbrs_context *ctx, const kbrs_problem *problem,
+                                        const kbrs_text *csv, kbrs_samples *samples) {
     return KBRSI_SCOPED(kbrsi_parse_samples(ctx, problem, csv, samples));
 }
 
@@ -8282,8 +8919,9 @@ typedef enum {
     KBRSI_IN_NOTHING
 } kbrsi_section;
 
-static const char *const kbrsi_sections[] = {"problem",     "states", "inputs",  "target",   "noise",
-                                             "disturbance", "slopes", "columns", "dynamics", "sampling"};
+static const char *const kbrsi_sections[] = {"problem",  "states",      "inputs", "target",
+                                             "noise",    "disturbance", "slopes", "columns",
+                                             "dynamics", "sampling"};
 
 typedef enum {
     KBRSI_KEY_DATA,
@@ -8309,8 +8947,9 @@ typedef enum {
 } kbrsi_key;
 
 static const char *const kbrsi_keys[] = {
-    "data",       "horizon",      "lift", "bound",  "lipschitz", "models", "effort", "threshold",  "max_gap", "max_bytes",
-    "time_limit", "memory_limit", "seed", "stride", "run",       "time",   "dt",     "integrator", "samples", "grid"};
+    "data",      "horizon", "lift",      "bound",      "lipschitz",    "models", "effort",
+    "threshold", "max_gap", "max_bytes", "time_limit", "memory_limit", "seed",   "stride",
+    "run",       "time",    "dt",        "integrator", "samples",      "grid"};
 
 /* In the order of their enums. */
 static const char *const kbrsi_bounds[] = {"envelope", "lipschitz", "evt"};
@@ -8334,7 +8973,8 @@ static kbrsi_names kbrsi_names_from(const char *const *names, size_t count) {
 }
 
 /* Which of the known words this is. A refusal calls it a `kind`. */
-static kbrs_status kbrsi_identify(kbrs_context *ctx, kbrsi_span word, const char *kind, kbrsi_names known, size_t *index) {
+static kbrs_status kbrsi_identify(kbrs_context *ctx, kbrsi_span word, const char *kind,
+                                  kbrsi_names known, size_t *index) {
     *index = kbrsi_look_up(known, word);
     if (*index != KBRSI_NONE) return KBRS_OK;
     kbrsi_say(ctx, "there is no %s \"%.*s\"", kind, KBRSI_SHOW(word));
@@ -8345,77 +8985,104 @@ static kbrs_status kbrsi_set_once(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span 
     const uint32_t mark = (uint32_t)ini->section << 16 | (uint32_t)item;
     for (size_t i = 0; i < ini->seen.count; i += 2)
         if (ini->seen.at[i] == mark)
-            return KBRSI_REFUSE("%.*s was already set on line %zu; keep one", KBRSI_SHOW(key), (size_t)ini->seen.at[i + 1]);
+            return KBRSI_REFUSE("%.*s was already set on line %zu; keep one", KBRSI_SHOW(key),
+                                (size_t)ini->seen.at[i + 1]);
     KBRSI_PUSH(ini->seen, uint32_t, mark);
     KBRSI_PUSH(ini->seen, uint32_t, (uint32_t)ini->line);
     return KBRS_OK;
 }
 
 /* "lo .. hi", where an end may be inf or -inf. One number stands for itself if `single` allows. */
-static kbrs_status kbrsi_parse_range(kbrs_context *ctx, kbrsi_span text, int single, kbrs_range *range) {
+static kbrs_status kbrsi_parse_range(kbrs_context *ctx, kbrsi_span text, int single,
+                                     kbrs_range *range) {
     const char *dots = text.at;
     kbrs_real ends[2];
     while (dots < text.end && !kbrsi_starts_with(kbrsi_between(dots, text.end), "..")) dots++;
-    if (dots == text.end && !single) return KBRSI_REFUSE("expected a range such as \"-1 .. 1\" and found \"%.*s\"", KBRSI_SHOW(text));
+    if (dots == text.end && !single)
+        return KBRSI_REFUSE("expected a range such as \"-1 .. 1\" and found \"%.*s\"",
+                            KBRSI_SHOW(text));
     if (kbrsi_starts_with(kbrsi_between(dots, text.end), "..."))
-        return KBRSI_REFUSE("\"%.*s\" has three dots; write two, with a space on each side", KBRSI_SHOW(text));
+        return KBRSI_REFUSE("\"%.*s\" has three dots; write two, with a space on each side",
+                            KBRSI_SHOW(text));
     for (size_t side = 0; side < 2; side++) {
-        const kbrsi_span end = kbrsi_trim(dots == text.end ? text : side ? kbrsi_between(dots + 2, text.end) : kbrsi_between(text.at, dots));
-        if (kbrsi_is_one_of(end, side ? "inf, +inf" : "-inf")) ends[side] = side ? KBRSI_INF : -KBRSI_INF;
+        const kbrsi_span end = kbrsi_trim(dots == text.end ? text
+                                          : side           ? kbrsi_between(dots + 2, text.end)
+                                                           : kbrsi_between(text.at, dots));
+        if (kbrsi_is_one_of(end, side ? "inf, +inf" : "-inf"))
+            ends[side] = side ? KBRSI_INF : -KBRSI_INF;
         else KBRSI_TRY(kbrsi_constant(ctx, end, ends + side));
     }
     *range = kbrsi_range(ends[0], ends[1]);
-    return ends[0] <= ends[1] ? KBRS_OK : KBRSI_REFUSE("the range \"%.*s\" runs downwards; put the lower end first", KBRSI_SHOW(text));
+    return ends[0] <= ends[1]
+               ? KBRS_OK
+               : KBRSI_REFUSE("the range \"%.*s\" runs downwards; put the lower end first",
+                              KBRSI_SHOW(text));
 }
 
 /* A list of at most `most` numbers. Semicolons may separate them, to leave commas for decimals. */
-static kbrs_status kbrsi_parse_list(kbrs_context *ctx, kbrsi_span list, size_t most, kbrs_real *values, size_t *count) {
+static kbrs_status kbrsi_parse_list(kbrs_context *ctx, kbrsi_span list, size_t most,
+                                    kbrs_real *values, size_t *count) {
     const int semicolons = kbrsi_has(list, ';');
     for (*count = 0; list.at < list.end; ++*count) {
         kbrsi_span item = kbrsi_between(list.at, kbrsi_find(list, ';'));
         if (semicolons) list.at = item.end + (item.end < list.end);
         else item = kbrsi_next_item(&list);
-        if (*count == most) return KBRSI_REFUSE("expected %zu numbers and found more; write decimals with a point", most);
+        if (*count == most)
+            return KBRSI_REFUSE("expected %zu numbers and found more; write decimals with a point",
+                                most);
         KBRSI_TRY(kbrsi_constant(ctx, item, values + *count));
     }
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_parse_exactly(kbrs_context *ctx, kbrsi_span list, size_t count, kbrs_real *values) {
+static kbrs_status kbrsi_parse_exactly(kbrs_context *ctx, kbrsi_span list, size_t count,
+                                       kbrs_real *values) {
     size_t found = 0;
     KBRSI_TRY(kbrsi_parse_list(ctx, kbrsi_trim(list), count, values, &found));
-    return found == count ? KBRS_OK : KBRSI_REFUSE("expected %zu numbers, separated by commas, and found %zu", count, found);
+    return found == count ? KBRS_OK
+                          : KBRSI_REFUSE("expected %zu numbers, separated by commas, and found %zu",
+                                         count, found);
 }
 
-KBRS_API kbrs_status kbrs_parse_numbers(kbrs_context *ctx, const kbrs_text *text, size_t count, kbrs_real values[]) {
-    return kbrsi_within(ctx, kbrsi_name_of(text), kbrsi_parse_exactly(ctx, kbrsi_between(text->data, text->data + text->size), count, values));
+KBRS_API kbrs_status kbrs_parse_numbers(kbrs_context *ctx, const kbrs_text *text, size_t count,
+                                        kbrs_real values[]) {
+    return kbrsi_within(ctx, kbrsi_name_of(text),
+                        kbrsi_parse_exactly(ctx, kbrsi_between(text->data, text->data + text->size),
+                                            count, values));
 }
 
-static kbrs_status kbrsi_parse_within(kbrs_context *ctx, kbrsi_span text, double least, double most, kbrs_real *value) {
+static kbrs_status kbrsi_parse_within(kbrs_context *ctx, kbrsi_span text, double least, double most,
+                                      kbrs_real *value) {
     KBRSI_TRY(kbrsi_constant(ctx, text, value));
     if (*value >= KBRSI_R(least) && *value <= KBRSI_R(most)) return KBRS_OK;
     return KBRSI_REFUSE("%.*s is not within %g .. %g", KBRSI_SHOW(text), least, most);
 }
 
 /* A whole number, which may end in KB, MB or GB: powers of 1024. */
-static kbrs_status kbrsi_parse_count(kbrs_context *ctx, kbrsi_span text, double least, double most, size_t *count) {
+static kbrs_status kbrsi_parse_count(kbrs_context *ctx, kbrsi_span text, double least, double most,
+                                     size_t *count) {
     const kbrsi_span whole = text;
     double unit = 1, value = 0;
     kbrs_real folded = 0;
-    if (kbrsi_length(text) > 2 && kbrsi_is_one_of(kbrsi_between(text.end - 2, text.end), "kb, mb, gb")) {
-        unit = kbrsi_lower(text.end[-2]) == 'k' ? 1024.0 : kbrsi_lower(text.end[-2]) == 'm' ? 1048576.0 : 1073741824.0;
+    if (kbrsi_length(text) > 2 &&
+        kbrsi_is_one_of(kbrsi_between(text.end - 2, text.end), "kb, mb, gb")) {
+        unit = kbrsi_lower(text.end[-2]) == 'k'   ? 1024.0
+               : kbrsi_lower(text.end[-2]) == 'm' ? 1048576.0
+                                                  : 1073741824.0;
         text = kbrsi_trim(kbrsi_between(text.at, text.end - 2));
     }
     if (kbrsi_scan_number(text.at, text.end, '.', &value) != text.end) {
         KBRSI_TRY(kbrsi_constant(ctx, text, &folded));
         value = (double)folded;
     } else if (kbrsi_may_be_thousands(text, '.') && unit == 1) {
-        return KBRSI_REFUSE("the point in \"%.*s\" could mark thousands; leave it out", KBRSI_SHOW(text));
+        return KBRSI_REFUSE("the point in \"%.*s\" could mark thousands; leave it out",
+                            KBRSI_SHOW(text));
     }
     value *= unit;
     if (most > (double)KBRSI_NONE) most = (double)KBRSI_NONE;
     if (!(value >= least && value <= most) || value != floor(value))
-        return KBRSI_REFUSE("%.*s is not a whole number within %.0f .. %.0f", KBRSI_SHOW(whole), least, most);
+        return KBRSI_REFUSE("%.*s is not a whole number within %.0f .. %.0f", KBRSI_SHOW(whole),
+                            least, most);
     *count = (size_t)value;
     return KBRS_OK;
 }
@@ -8433,7 +9100,8 @@ static kbrs_status kbrsi_check_lift(kbrs_context *ctx, const kbrs_problem *probl
 }
 
 /* The keys whose value is a list of numbers. */
-static kbrs_status kbrsi_set_list(kbrs_context *ctx, kbrs_problem *problem, kbrsi_key key, kbrsi_span value) {
+static kbrs_status kbrsi_set_list(kbrs_context *ctx, kbrs_problem *problem, kbrsi_key key,
+                                  kbrsi_span value) {
     size_t count = problem->states + problem->inputs;
     KBRSI_LOCAL(values, kbrs_real, KBRS_MAX_LIFTED);
     if (key == KBRSI_KEY_GRID) {
@@ -8445,14 +9113,18 @@ static kbrs_status kbrsi_set_list(kbrs_context *ctx, kbrs_problem *problem, kbrs
         problem->lipschitz_count = count;
     }
     for (size_t j = 0; j < count; j++)
-        if (values[j] < 0 || (values[j] == 0 && key == KBRSI_KEY_GRID)) return KBRSI_REFUSE("number %zu must be positive", j + 1);
+        if (values[j] < 0 || (values[j] == 0 && key == KBRSI_KEY_GRID))
+            return KBRSI_REFUSE("number %zu must be positive", j + 1);
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_set_choice(kbrs_context *ctx, kbrs_problem *problem, kbrsi_key key, kbrsi_span value) {
-    const kbrsi_names choices = key == KBRSI_KEY_BOUND    ? kbrsi_names_from(kbrsi_bounds, KBRSI_COUNT(kbrsi_bounds))
-                                : key == KBRSI_KEY_MODELS ? kbrsi_names_from(kbrsi_recipes, KBRSI_COUNT(kbrsi_recipes))
-                                                          : kbrsi_names_from(kbrsi_integrators, KBRSI_COUNT(kbrsi_integrators));
+static kbrs_status kbrsi_set_choice(kbrs_context *ctx, kbrs_problem *problem, kbrsi_key key,
+                                    kbrsi_span value) {
+    const kbrsi_names choices =
+        key == KBRSI_KEY_BOUND ? kbrsi_names_from(kbrsi_bounds, KBRSI_COUNT(kbrsi_bounds))
+        : key == KBRSI_KEY_MODELS
+            ? kbrsi_names_from(kbrsi_recipes, KBRSI_COUNT(kbrsi_recipes))
+            : kbrsi_names_from(kbrsi_integrators, KBRSI_COUNT(kbrsi_integrators));
     size_t choice = 0;
     KBRSI_TRY(kbrsi_identify(ctx, value, "choice", choices, &choice));
     if (key == KBRSI_KEY_BOUND) problem->bound = (kbrs_bound)choice;
@@ -8461,7 +9133,8 @@ static kbrs_status kbrsi_set_choice(kbrs_context *ctx, kbrs_problem *problem, kb
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_set_key(kbrs_context *ctx, kbrs_problem *problem, kbrsi_key key, kbrsi_span value) {
+static kbrs_status kbrsi_set_key(kbrs_context *ctx, kbrs_problem *problem, kbrsi_key key,
+                                 kbrsi_span value) {
     kbrs_real seconds = 0;
     size_t seed = 0;
     switch (key) {
@@ -8469,11 +9142,15 @@ static kbrs_status kbrsi_set_key(kbrs_context *ctx, kbrs_problem *problem, kbrsi
     case KBRSI_KEY_DATA: return kbrsi_store(ctx, value, &problem->data);
     case KBRSI_KEY_RUN: return kbrsi_store(ctx, value, &problem->run_column);
     case KBRSI_KEY_TIME: return kbrsi_store(ctx, value, &problem->time_column);
-    case KBRSI_KEY_HORIZON: return kbrsi_parse_count(ctx, value, 1, KBRS_MAX_HORIZON, &problem->horizon);
-    case KBRSI_KEY_STRIDE: return kbrsi_parse_count(ctx, value, 1, KBRSI_MAX_STRIDE, &problem->stride);
-    case KBRSI_KEY_SAMPLES: return kbrsi_parse_count(ctx, value, 1, KBRSI_MAX_DRAWN, &problem->samples);
+    case KBRSI_KEY_HORIZON:
+        return kbrsi_parse_count(ctx, value, 1, KBRS_MAX_HORIZON, &problem->horizon);
+    case KBRSI_KEY_STRIDE:
+        return kbrsi_parse_count(ctx, value, 1, KBRSI_MAX_STRIDE, &problem->stride);
+    case KBRSI_KEY_SAMPLES:
+        return kbrsi_parse_count(ctx, value, 1, KBRSI_MAX_DRAWN, &problem->samples);
     case KBRSI_KEY_MAX_BYTES: return kbrsi_parse_count(ctx, value, 0, 1e15, &problem->max_bytes);
-    case KBRSI_KEY_MEMORY_LIMIT: return kbrsi_parse_count(ctx, value, 0, 1e15, &problem->memory_limit);
+    case KBRSI_KEY_MEMORY_LIMIT:
+        return kbrsi_parse_count(ctx, value, 0, 1e15, &problem->memory_limit);
     case KBRSI_KEY_EFFORT: return kbrsi_parse_within(ctx, value, 0.01, 100, &problem->effort);
     case KBRSI_KEY_THRESHOLD: return kbrsi_parse_within(ctx, value, 0, 1e30, &problem->threshold);
     case KBRSI_KEY_MAX_GAP: return kbrsi_parse_within(ctx, value, 0, 1, &problem->max_gap);
@@ -8492,31 +9169,41 @@ static kbrs_status kbrsi_set_key(kbrs_context *ctx, kbrs_problem *problem, kbrsi
     }
 }
 
-static kbrs_status kbrsi_read_setting(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key, kbrsi_span value) {
+static kbrs_status kbrsi_read_setting(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key,
+                                      kbrsi_span value) {
     size_t index = 0;
-    KBRSI_TRY(kbrsi_identify(ctx, key, "key", kbrsi_names_from(kbrsi_keys, KBRSI_COUNT(kbrsi_keys)), &index));
+    KBRSI_TRY(kbrsi_identify(ctx, key, "key", kbrsi_names_from(kbrsi_keys, KBRSI_COUNT(kbrsi_keys)),
+                             &index));
     const kbrsi_section home = index < KBRSI_KEY_DT ? KBRSI_IN_PROBLEM : KBRSI_IN_SAMPLING;
-    if (ini->section != home) return KBRSI_REFUSE("%s belongs under [%s]", kbrsi_keys[index], kbrsi_sections[home]);
+    if (ini->section != home)
+        return KBRSI_REFUSE("%s belongs under [%s]", kbrsi_keys[index], kbrsi_sections[home]);
     KBRSI_TRY(kbrsi_set_once(ctx, ini, key, index));
-    KBRSI_TRY(kbrsi_within(ctx, kbrsi_keys[index], kbrsi_set_key(ctx, ini->problem, (kbrsi_key)index, index == KBRSI_KEY_DATA ? value : kbrsi_unquote(value))));
+    KBRSI_TRY(kbrsi_within(ctx, kbrsi_keys[index],
+                           kbrsi_set_key(ctx, ini->problem, (kbrsi_key)index,
+                                         index == KBRSI_KEY_DATA ? value : kbrsi_unquote(value))));
     return index == KBRSI_KEY_LIFT ? KBRSI_SCOPED(kbrsi_check_lift(ctx, ini->problem)) : KBRS_OK;
 }
 
-static kbrs_status kbrsi_declare_axis(kbrs_context *ctx, const kbrsi_ini *ini, kbrsi_span key, kbrsi_span value) {
+static kbrs_status kbrsi_declare_axis(kbrs_context *ctx, const kbrsi_ini *ini, kbrsi_span key,
+                                      kbrsi_span value) {
     kbrs_problem *problem = ini->problem;
     const int is_state = ini->section == KBRSI_IN_STATES;
     const char *name = NULL;
     kbrs_range range;
     if ((is_state ? problem->states : problem->inputs) == KBRS_MAX_STATES)
-        return KBRSI_REFUSE("there may be at most %d %s", KBRS_MAX_STATES, kbrsi_sections[ini->section]);
+        return KBRSI_REFUSE("there may be at most %d %s", KBRS_MAX_STATES,
+                            kbrsi_sections[ini->section]);
     KBRSI_TRY(kbrsi_store(ctx, key, &name));
     KBRSI_TRY(kbrsi_parse_range(ctx, value, 0, &range));
     KBRSI_TRY(kbrsi_check_axis(ctx, name, range));
     for (size_t j = 0; j < problem->states + problem->inputs; j++)
-        if (!strcmp(name, j < problem->states ? problem->state[j].name : problem->input[j - problem->states].name))
+        if (!strcmp(name, j < problem->states ? problem->state[j].name
+                                              : problem->input[j - problem->states].name))
             return KBRSI_REFUSE("the name \"%s\" is used twice", name);
-    *(is_state ? &problem->state[problem->states].name : &problem->input[problem->inputs].name) = name;
-    *(is_state ? &problem->state[problem->states++].range : &problem->input[problem->inputs++].range) = range;
+    *(is_state ? &problem->state[problem->states].name : &problem->input[problem->inputs].name) =
+        name;
+    *(is_state ? &problem->state[problem->states++].range
+               : &problem->input[problem->inputs++].range) = range;
     return KBRS_OK;
 }
 
@@ -8528,34 +9215,45 @@ static const char *kbrsi_find_relation(kbrsi_span text) {
 /* "x + 2*y <= 1", or a chain such as "-1 <= x - y <= 1". */
 static kbrs_status kbrsi_read_inequality(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span line) {
     const size_t n = ini->problem->states;
-    const kbrsi_names variables = ini->section == KBRSI_IN_INPUTS ? kbrsi_names_from(ini->names + n, ini->problem->inputs) : kbrsi_names_from(ini->names, n);
+    const kbrsi_names variables = ini->section == KBRSI_IN_INPUTS
+                                      ? kbrsi_names_from(ini->names + n, ini->problem->inputs)
+                                      : kbrsi_names_from(ini->names, n);
     kbrsi_reals *rows = ini->rows + (ini->section - KBRSI_IN_STATES);
     kbrsi_span left = kbrsi_between(line.at, kbrsi_find_relation(line));
     while (left.end < line.end) {
         const kbrs_real sign = *left.end == '<' ? 1 : -1;
         kbrs_real row[KBRS_MAX_STATES + 1] = {0};
-        kbrsi_span right = kbrsi_between(left.end + 1 + (line.end - left.end > 1 && left.end[1] == '='), line.end);
+        kbrsi_span right =
+            kbrsi_between(left.end + 1 + (line.end - left.end > 1 && left.end[1] == '='), line.end);
         right.end = kbrsi_find_relation(right);
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_affine(ctx, left, variables, sign, row)));
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_affine(ctx, right, variables, -sign, row)));
         row[variables.count] = -row[variables.count];
-        if (kbrsi_first_wild(row, variables.count + 1) != KBRSI_NONE || kbrsi_norm_max(row, variables.count) == 0)
-            return KBRSI_REFUSE("\"%.*s\" needs a variable, and finite coefficients", KBRSI_SHOW(line));
+        if (kbrsi_first_wild(row, variables.count + 1) != KBRSI_NONE ||
+            kbrsi_norm_max(row, variables.count) == 0)
+            return KBRSI_REFUSE("\"%.*s\" needs a variable, and finite coefficients",
+                                KBRSI_SHOW(line));
         if (rows->count == KBRSI_MAX_INEQUALITIES * (variables.count + 1))
-            return KBRSI_REFUSE("a section may have at most %d inequalities", KBRSI_MAX_INEQUALITIES);
+            return KBRSI_REFUSE("a section may have at most %d inequalities",
+                                KBRSI_MAX_INEQUALITIES);
         KBRSI_TRY(kbrsi_push_reals(ctx, rows, row, variables.count + 1));
         left = right;
     }
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_read_slope(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key, kbrsi_span value) {
+static kbrs_status kbrsi_read_slope(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key,
+                                    kbrsi_span value) {
     const size_t n = ini->problem->states, d = n + ini->problem->inputs;
     const char *slash = kbrsi_find(key, '/');
     size_t state = 0, axis = 0;
-    if (slash == key.end) return KBRSI_REFUSE("expected a pair such as \"%s/%s\" and found \"%.*s\"", ini->names[0], ini->names[n], KBRSI_SHOW(key));
-    KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(key.at, slash)), "state", kbrsi_names_from(ini->names, n), &state));
-    KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(slash + 1, key.end)), "state or input", kbrsi_names_from(ini->names, d), &axis));
+    if (slash == key.end)
+        return KBRSI_REFUSE("expected a pair such as \"%s/%s\" and found \"%.*s\"", ini->names[0],
+                            ini->names[n], KBRSI_SHOW(key));
+    KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(key.at, slash)), "state",
+                             kbrsi_names_from(ini->names, n), &state));
+    KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(slash + 1, key.end)), "state or input",
+                             kbrsi_names_from(ini->names, d), &axis));
     KBRSI_TRY(kbrsi_set_once(ctx, ini, key, state * d + axis));
     if (!ini->slopes) {
         KBRSI_NEW(ini->slopes, kbrs_range, n * d);
@@ -8565,33 +9263,44 @@ static kbrs_status kbrsi_read_slope(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_spa
 }
 
 /* The sections whose keys are the names of states. */
-static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key, kbrsi_span value) {
+static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key,
+                                       kbrsi_span value) {
     kbrs_problem *problem = ini->problem;
     const size_t n = problem->states, d = n + problem->inputs;
     const int any = ini->section == KBRSI_IN_COLUMNS;
     size_t j = 0;
-    if (ini->section == KBRSI_IN_DYNAMICS && key.end[-1] == '\'') key = kbrsi_trim(kbrsi_between(key.at, key.end - 1));
-    KBRSI_TRY(kbrsi_identify(ctx, key, any ? "state or input" : "state", kbrsi_names_from(ini->names, any ? d : n), &j));
+    if (ini->section == KBRSI_IN_DYNAMICS && key.end[-1] == '\'')
+        key = kbrsi_trim(kbrsi_between(key.at, key.end - 1));
+    KBRSI_TRY(kbrsi_identify(ctx, key, any ? "state or input" : "state",
+                             kbrsi_names_from(ini->names, any ? d : n), &j));
     KBRSI_TRY(kbrsi_set_once(ctx, ini, key, j));
     switch (ini->section) {
     case KBRSI_IN_TARGET:
         KBRSI_TRY(kbrsi_parse_range(ctx, value, 0, &problem->state[j].target));
         return kbrsi_check_target_of(ctx, ini->names[j], problem->state + j);
-    case KBRSI_IN_NOISE: return kbrsi_parse_within(ctx, value, 0, (double)kbrsi_radius(problem->state[j].range), &problem->state[j].noise);
-    case KBRSI_IN_DISTURBANCE: return kbrsi_parse_within(ctx, value, 0, 1e30, &problem->state[j].disturbance);
-    case KBRSI_IN_COLUMNS: return kbrsi_store(ctx, kbrsi_unquote(value), j < n ? &problem->state[j].column : &problem->input[j - n].column);
+    case KBRSI_IN_NOISE:
+        return kbrsi_parse_within(ctx, value, 0, (double)kbrsi_radius(problem->state[j].range),
+                                  &problem->state[j].noise);
+    case KBRSI_IN_DISTURBANCE:
+        return kbrsi_parse_within(ctx, value, 0, 1e30, &problem->state[j].disturbance);
+    case KBRSI_IN_COLUMNS:
+        return kbrsi_store(ctx, kbrsi_unquote(value),
+                           j < n ? &problem->state[j].column : &problem->input[j - n].column);
     default:
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_check_formula(ctx, kbrsi_unquote(value), kbrsi_names_from(ini->names, d))));
+        KBRSI_TRY(KBRSI_SCOPED(
+            kbrsi_check_formula(ctx, kbrsi_unquote(value), kbrsi_names_from(ini->names, d))));
         return kbrsi_store(ctx, kbrsi_unquote(value), &problem->state[j].dynamics);
     }
 }
 
-/* A comment starts at a # or ; that opens the line, or that follows a space outside double quotes. */
+/* A comment starts at a # or ; that opens the line, or that follows a space outside double quotes.
+ */
 static kbrsi_span kbrsi_without_comment(kbrsi_span line) {
     const char *at = line.at;
     for (int quoted = 0; at < line.end; at++) {
         quoted ^= *at == '"';
-        if (!quoted && (*at == '#' || *at == ';') && (at == line.at || kbrsi_is_blank(at[-1]))) break;
+        if (!quoted && (*at == '#' || *at == ';') && (at == line.at || kbrsi_is_blank(at[-1])))
+            break;
     }
     return kbrsi_trim(kbrsi_between(line.at, at));
 }
@@ -8600,23 +9309,33 @@ static kbrs_status kbrsi_read_ini_line(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
     const int declares = ini->section == KBRSI_IN_STATES || ini->section == KBRSI_IN_INPUTS;
     size_t index = 0;
     if (*line.at == '[') {
-        if (kbrsi_length(line) < 2 || line.end[-1] != ']') return KBRSI_REFUSE("expected \"]\" at the end of \"%.*s\"", KBRSI_SHOW(line));
-        KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(line.at + 1, line.end - 1)), "section", kbrsi_names_from(kbrsi_sections, KBRSI_IN_NOTHING), &index));
+        if (kbrsi_length(line) < 2 || line.end[-1] != ']')
+            return KBRSI_REFUSE("expected \"]\" at the end of \"%.*s\"", KBRSI_SHOW(line));
+        KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(line.at + 1, line.end - 1)),
+                                 "section", kbrsi_names_from(kbrsi_sections, KBRSI_IN_NOTHING),
+                                 &index));
         ini->section = (kbrsi_section)index;
         return KBRS_OK;
     }
     if (ini->section == KBRSI_IN_NOTHING)
-        return KBRSI_REFUSE("\"%.*s\" is in no section; a problem file starts with one such as [problem], and comments with #", KBRSI_SHOW(line));
+        return KBRSI_REFUSE("\"%.*s\" is in no section; a problem file starts with one such as "
+                            "[problem], and comments with #",
+                            KBRSI_SHOW(line));
     if ((declares || ini->section == KBRSI_IN_TARGET) && kbrsi_find_relation(line) < line.end)
         return ini->second ? kbrsi_read_inequality(ctx, ini, line) : KBRS_OK;
     const char *equals = kbrsi_find(kbrsi_between(line.at, kbrsi_find(line, '=')), ':');
-    if (equals == line.end || equals == line.at) return KBRSI_REFUSE("expected \"key = value\" and found \"%.*s\"", KBRSI_SHOW(line));
-    const kbrsi_span key = kbrsi_trim(kbrsi_between(line.at, equals)), value = kbrsi_trim(kbrsi_between(equals + 1, line.end));
-    if (value.at == value.end) return KBRSI_REFUSE("%.*s has no value; give one or remove the line", KBRSI_SHOW(key));
+    if (equals == line.end || equals == line.at)
+        return KBRSI_REFUSE("expected \"key = value\" and found \"%.*s\"", KBRSI_SHOW(line));
+    const kbrsi_span key = kbrsi_trim(kbrsi_between(line.at, equals)),
+                     value = kbrsi_trim(kbrsi_between(equals + 1, line.end));
+    if (value.at == value.end)
+        return KBRSI_REFUSE("%.*s has no value; give one or remove the line", KBRSI_SHOW(key));
     if (declares == ini->second) return KBRS_OK;
     if (declares) return kbrsi_declare_axis(ctx, ini, key, value);
-    if (ini->section == KBRSI_IN_PROBLEM || ini->section == KBRSI_IN_SAMPLING) return kbrsi_read_setting(ctx, ini, key, value);
-    return ini->section == KBRSI_IN_SLOPES ? kbrsi_read_slope(ctx, ini, key, value) : kbrsi_read_property(ctx, ini, key, value);
+    if (ini->section == KBRSI_IN_PROBLEM || ini->section == KBRSI_IN_SAMPLING)
+        return kbrsi_read_setting(ctx, ini, key, value);
+    return ini->section == KBRSI_IN_SLOPES ? kbrsi_read_slope(ctx, ini, key, value)
+                                           : kbrsi_read_property(ctx, ini, key, value);
 }
 
 static kbrs_status kbrsi_read_ini(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_reader reader) {
@@ -8624,13 +9343,17 @@ static kbrs_status kbrsi_read_ini(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_reade
     for (ini->section = KBRSI_IN_NOTHING; reader.rest.at < reader.rest.end;) {
         ini->line = reader.line;
         const kbrsi_span line = kbrsi_without_comment(kbrsi_next_line(&reader));
-        if (line.at < line.end) KBRSI_TRY(kbrsi_on_line(ctx, reader.name, ini->line, kbrsi_read_ini_line(ctx, ini, line)));
+        if (line.at < line.end)
+            KBRSI_TRY(
+                kbrsi_on_line(ctx, reader.name, ini->line, kbrsi_read_ini_line(ctx, ini, line)));
     }
     if (problem->states == 0 || problem->inputs == 0)
-        return KBRSI_REFUSE("%s: the problem needs a section [%s] with a line such as \"%s = -1 .. 1\"", reader.name,
-                            problem->states ? "inputs" : "states", problem->states ? "u" : "x");
+        return KBRSI_REFUSE(
+            "%s: the problem needs a section [%s] with a line such as \"%s = -1 .. 1\"",
+            reader.name, problem->states ? "inputs" : "states", problem->states ? "u" : "x");
     for (size_t j = 0; j < problem->states + problem->inputs; j++)
-        ini->names[j] = j < problem->states ? problem->state[j].name : problem->input[j - problem->states].name;
+        ini->names[j] =
+            j < problem->states ? problem->state[j].name : problem->input[j - problem->states].name;
     return KBRS_OK;
 }
 
@@ -8639,7 +9362,8 @@ static kbrs_polytope kbrsi_listed_rows(const kbrsi_reals *list, size_t dim) {
     return rows;
 }
 
-static kbrs_status kbrsi_parse_problem(kbrs_context *ctx, const kbrs_text *text, kbrs_problem **out) {
+static kbrs_status kbrsi_parse_problem(kbrs_context *ctx, const kbrs_text *text,
+                                       kbrs_problem **out) {
     kbrsi_reader reader;
     kbrsi_ini ini;
     memset(&ini, 0, sizeof ini);
@@ -8659,7 +9383,8 @@ static kbrs_status kbrsi_parse_problem(kbrs_context *ctx, const kbrs_text *text,
     return KBRS_OK;
 }
 
-KBRS_API kbrs_status kbrs_parse_problem(kbrs_context *ctx, const kbrs_text *ini, kbrs_problem **out) {
+KBRS_API kbrs_status kbrs_parse_problem(kbrs_context *ctx, const kbrs_text *ini,
+                                        kbrs_problem **out) {
     return KBRSI_SCOPED(kbrsi_parse_problem(ctx, ini, out));
 }
 
@@ -8668,10 +9393,17 @@ KBRS_API kbrs_status kbrs_parse_problem(kbrs_context *ctx, const kbrs_text *ini,
 
 /* A word of a header that starts with one of these suggests an input. */
 #define KBRSI_INPUT_WORDS \
-    "input, control, cmd, command, setpoint, force, torque, thrust, throttle, steer, volt, power, " \
+    "input, control, cmd, command, setpoint, force, torque, thrust, throttle, steer, volt, " \
+    "power, " \
     "duty, pwm, valve, pump, heat, fan"
 
-typedef enum { KBRSI_UNUSED, KBRSI_AS_STATE, KBRSI_AS_INPUT, KBRSI_AS_TIME, KBRSI_AS_RUN } kbrsi_role;
+typedef enum {
+    KBRSI_UNUSED,
+    KBRSI_AS_STATE,
+    KBRSI_AS_INPUT,
+    KBRSI_AS_TIME,
+    KBRSI_AS_RUN
+} kbrsi_role;
 
 typedef struct {
     const char *header;
@@ -8687,8 +9419,11 @@ static void kbrsi_guess_name(kbrsi_guess *guesses, size_t k) {
     kbrsi_span rest = kbrsi_without_unit(kbrsi_whole(guesses[k].header));
     for (int parted = 0; rest.at < rest.end && strlen(name) < 40;) {
         const char *at = rest.at;
-        const int usable = kbrsi_next_utf8(&rest) >= 0xa0 || ((unsigned char)*at < 0x80 && (kbrsi_is_letter(*at) || kbrsi_is_digit(*at)));
-        if (usable && (*name ? parted : kbrsi_is_digit(*at))) kbrsi_append(name, sizeof guesses->name, "_");
+        const int usable =
+            kbrsi_next_utf8(&rest) >= 0xa0 ||
+            ((unsigned char)*at < 0x80 && (kbrsi_is_letter(*at) || kbrsi_is_digit(*at)));
+        if (usable && (*name ? parted : kbrsi_is_digit(*at)))
+            kbrsi_append(name, sizeof guesses->name, "_");
         if (usable) kbrsi_append(name, sizeof guesses->name, "%.*s", (int)(rest.at - at), at);
         parted = !usable;
     }
@@ -8700,7 +9435,8 @@ static void kbrsi_guess_name(kbrsi_guess *guesses, size_t k) {
 static int kbrsi_sounds_like_input(const char *name) {
     for (const char *word = name; *word; word++) {
         if (word > name && word[-1] != '_') continue;
-        if (kbrsi_lower(*word) == 'u' && (!word[1] || word[1] == '_' || kbrsi_is_digit(word[1]))) return 1;
+        if (kbrsi_lower(*word) == 'u' && (!word[1] || word[1] == '_' || kbrsi_is_digit(word[1])))
+            return 1;
         for (size_t size = 3; size <= strlen(word); size++)
             if (kbrsi_is_one_of(kbrsi_between(word, word + size), KBRSI_INPUT_WORDS)) return 1;
     }
@@ -8718,7 +9454,8 @@ static kbrs_status kbrsi_survey_columns(kbrs_context *ctx, kbrsi_csv *csv, kbrsi
         if (!found) return KBRS_OK;
         for (size_t k = 0; k < csv->row.filled; k++) {
             double value = 0;
-            const int numeric = kbrsi_cell_value(csv->row.cells.at[k], &value) && kbrsi_finite(KBRSI_R(value));
+            const int numeric =
+                kbrsi_cell_value(csv->row.cells.at[k], &value) && kbrsi_finite(KBRSI_R(value));
             if (numeric) guesses[k].range = kbrsi_include(guesses[k].range, KBRSI_R(value));
             guesses[k].numbers += (size_t)numeric;
             guesses[k].words += !numeric && kbrsi_length(csv->row.cells.at[k]) > 0;
@@ -8735,12 +9472,20 @@ static void kbrsi_guess_roles(const kbrsi_csv *csv, kbrsi_guess *guesses, size_t
     for (kbrsi_guess *guess = guesses; guess < guesses + count; counts[guess++->role]++) {
         const kbrsi_span name = kbrsi_whole(guess->name);
         kbrsi_column next = kbrsi_column_named(guess->header, guess->name, "_next");
-        const int varies = guess->numbers > guess->words && guess->range.lo < guess->range.hi && *guess->header;
-        if (tuples && kbrsi_locate(csv, &csv->header, &next, 1) && varies) guess->role = KBRSI_AS_STATE;
-        else if (kbrsi_is_one_of(name, KBRSI_TIME_HEADERS) && !counts[KBRSI_AS_TIME]) guess->role = KBRSI_AS_TIME;
-        else if (kbrsi_is_one_of(name, KBRSI_RUN_HEADERS) && !counts[KBRSI_AS_RUN]) guess->role = KBRSI_AS_RUN;
-        else if (!varies || strstr(guess->name, "_next") || kbrsi_is_one_of(name, "index, id, row, step")) guess->role = KBRSI_UNUSED;
-        else guess->role = tuples || kbrsi_sounds_like_input(guess->name) ? KBRSI_AS_INPUT : KBRSI_AS_STATE;
+        const int varies =
+            guess->numbers > guess->words && guess->range.lo < guess->range.hi && *guess->header;
+        if (tuples && kbrsi_locate(csv, &csv->header, &next, 1) && varies)
+            guess->role = KBRSI_AS_STATE;
+        else if (kbrsi_is_one_of(name, KBRSI_TIME_HEADERS) && !counts[KBRSI_AS_TIME])
+            guess->role = KBRSI_AS_TIME;
+        else if (kbrsi_is_one_of(name, KBRSI_RUN_HEADERS) && !counts[KBRSI_AS_RUN])
+            guess->role = KBRSI_AS_RUN;
+        else if (!varies || strstr(guess->name, "_next") ||
+                 kbrsi_is_one_of(name, "index, id, row, step"))
+            guess->role = KBRSI_UNUSED;
+        else
+            guess->role =
+                tuples || kbrsi_sounds_like_input(guess->name) ? KBRSI_AS_INPUT : KBRSI_AS_STATE;
         if (guess->role == KBRSI_AS_STATE) last = (size_t)(guess - guesses);
     }
     if (tuples || counts[KBRSI_AS_INPUT] || counts[KBRSI_AS_STATE] < 2) return;
@@ -8749,12 +9494,16 @@ static void kbrsi_guess_roles(const kbrsi_csv *csv, kbrsi_guess *guesses, size_t
 }
 
 /* Writes a share of each range about its middle, rounded outwards to about three digits. */
-static void kbrsi_draft_ranges(kbrsi_writer *out, const kbrsi_guess *guesses, size_t count, kbrsi_role role, double share) {
+static void kbrsi_draft_ranges(kbrsi_writer *out, const kbrsi_guess *guesses, size_t count,
+                               kbrsi_role role, double share) {
     for (const kbrsi_guess *guess = guesses; guess < guesses + count; guess++) {
         if (guess->role != role) continue;
-        const double radius = share * (double)kbrsi_radius(guess->range), middle = (double)kbrsi_middle(guess->range);
+        const double radius = share * (double)kbrsi_radius(guess->range),
+                     middle = (double)kbrsi_middle(guess->range);
         const double unit = pow(10, floor(log10(radius)) - 2 + (share < 1));
-        kbrsi_print(out, "%s = %.12g .. %.12g\n", guess->name, unit * floor((middle - radius) / unit + 1e-6), unit * ceil((middle + radius) / unit - 1e-6));
+        kbrsi_print(out, "%s = %.12g .. %.12g\n", guess->name,
+                    unit * floor((middle - radius) / unit + 1e-6),
+                    unit * ceil((middle + radius) / unit - 1e-6));
     }
 }
 
@@ -8772,32 +9521,44 @@ static kbrs_status kbrsi_draft_problem(kbrs_context *ctx, const kbrs_text *text,
     KBRSI_TRY(kbrsi_new_csv(ctx, text, &none, 0, &csv));
     const size_t count = csv.header.filled;
     if (kbrsi_count_numbers(&csv.header) == count)
-        return KBRSI_REFUSE("%s:%zu: there is no header; start the file with a row of names", csv.reader.name, csv.header.line);
+        return KBRSI_REFUSE("%s:%zu: there is no header; start the file with a row of names",
+                            csv.reader.name, csv.header.line);
     KBRSI_LOCAL(guesses, kbrsi_guess, count);
     KBRSI_TRY(kbrsi_survey_columns(ctx, &csv, guesses));
     kbrsi_guess_roles(&csv, guesses, counts);
     if (!counts[KBRSI_AS_STATE] || !counts[KBRSI_AS_INPUT])
-        return KBRSI_REFUSE("%s: a problem needs columns of numbers that vary, at least one for a state and one for an input", csv.reader.name);
+        return KBRSI_REFUSE("%s: a problem needs columns of numbers that vary, at least one for a "
+                            "state and one for an input",
+                            csv.reader.name);
 
     kbrsi_writer out = kbrsi_new_writer(ctx);
-    kbrsi_print(&out, "# A draft from the data. Check the states and inputs, and set the target.\n[problem]\n"
-                      "# The data's path counts from the folder of this file.\n");
+    kbrsi_print(
+        &out,
+        "# A draft from the data. Check the states and inputs, and set the target.\n[problem]\n"
+        "# The data's path counts from the folder of this file.\n");
     kbrsi_draft_text(&out, "data", csv.reader.name);
     for (size_t k = 0; k < count; k++)
-        if (guesses[k].role >= KBRSI_AS_TIME) kbrsi_draft_text(&out, guesses[k].role == KBRSI_AS_TIME ? "time" : "run", guesses[k].header);
+        if (guesses[k].role >= KBRSI_AS_TIME)
+            kbrsi_draft_text(&out, guesses[k].role == KBRSI_AS_TIME ? "time" : "run",
+                             guesses[k].header);
     kbrsi_print(&out, "horizon = 10     # steps in which to reach the target\n"
                       "# stride = 1     # rows of a log that make one step\n\n"
-                      "# The limits, here the ranges in the data. Move a line if its role was guessed wrong.\n[states]\n");
+                      "# The limits, here the ranges in the data. Move a line if its role was "
+                      "guessed wrong.\n[states]\n");
     kbrsi_draft_ranges(&out, guesses, count, KBRSI_AS_STATE, 1);
     kbrsi_print(&out, "\n[inputs]\n");
     kbrsi_draft_ranges(&out, guesses, count, KBRSI_AS_INPUT, 1);
-    kbrsi_print(&out, "\n# Where to go, here the middle fifth of each range. A state left out is free.\n[target]\n");
+    kbrsi_print(&out, "\n# Where to go, here the middle fifth of each range. A state left out is "
+                      "free.\n[target]\n");
     kbrsi_draft_ranges(&out, guesses, count, KBRSI_AS_STATE, 0.2);
-    kbrsi_print(&out, "\n# Bounds on the sensors' errors. The report suggests values if the data looks noisy.\n[noise]\n");
+    kbrsi_print(&out, "\n# Bounds on the sensors' errors. The report suggests values if the data "
+                      "looks noisy.\n[noise]\n");
     for (size_t k = 0; k < count; k++)
         if (guesses[k].role == KBRSI_AS_STATE) kbrsi_print(&out, "# %s = 0\n", guesses[k].name);
     for (const kbrsi_guess *guess = guesses; guess < guesses + count; guess++) {
-        if ((guess->role != KBRSI_AS_STATE && guess->role != KBRSI_AS_INPUT) || !strcmp(guess->name, guess->header)) continue;
+        if ((guess->role != KBRSI_AS_STATE && guess->role != KBRSI_AS_INPUT) ||
+            !strcmp(guess->name, guess->header))
+            continue;
         if (!renamed++) kbrsi_print(&out, "\n[columns]\n");
         kbrsi_draft_text(&out, guess->name, guess->header);
     }
@@ -8818,30 +9579,41 @@ typedef struct {
 } kbrsi_plant;
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_plant(kbrs_context *ctx, const kbrs_problem *problem, kbrsi_plant *plant) {
+static kbrs_status kbrsi_new_plant(kbrs_context *ctx, const kbrs_problem *problem,
+                                   kbrsi_plant *plant) {
     const kbrsi_frame *frame = &plant->frame;
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, &plant->frame));
     for (size_t j = 0; j < frame->states; j++) {
         if (!problem->state[j].dynamics)
-            return KBRSI_REFUSE("there is no plant to simulate: [dynamics] has no line \"%s' = ...\"", frame->names[j]);
-        KBRSI_TRY(kbrsi_within(ctx, "dynamics", kbrsi_compile(ctx, kbrsi_whole(problem->state[j].dynamics), kbrsi_first_names(frame, frame->axes), plant->rates + j)));
+            return KBRSI_REFUSE(
+                "there is no plant to simulate: [dynamics] has no line \"%s' = ...\"",
+                frame->names[j]);
+        KBRSI_TRY(
+            kbrsi_within(ctx, "dynamics",
+                         kbrsi_compile(ctx, kbrsi_whole(problem->state[j].dynamics),
+                                       kbrsi_first_names(frame, frame->axes), plant->rates + j)));
     }
     plant->random = kbrsi_hash(problem->seed);
     if (problem->dt > 0 || problem->integrator == KBRS_DISCRETE) return KBRS_OK;
-    return KBRSI_REFUSE("[sampling] needs the length of a step, such as \"dt = 0.1\", or \"integrator = discrete\"");
+    return KBRSI_REFUSE("[sampling] needs the length of a step, such as \"dt = 0.1\", or "
+                        "\"integrator = discrete\"");
 }
 
 /* Within the radius, and at its edge half of the time: that is what tries a bound. */
 static kbrs_real kbrsi_jitter(kbrsi_plant *plant, kbrs_real radius) {
-    return radius > 0 ? radius * kbrsi_clamp(kbrsi_random_in(&plant->random, kbrsi_range(-2, 2)), kbrsi_range(-1, 1)) : 0;
+    return radius > 0 ? radius * kbrsi_clamp(kbrsi_random_in(&plant->random, kbrsi_range(-2, 2)),
+                                             kbrsi_range(-1, 1))
+                      : 0;
 }
 
 static void kbrsi_measure(kbrsi_plant *plant, const kbrs_real *x, kbrs_real *measured) {
-    for (size_t j = 0; j < plant->frame.states; j++) measured[j] = x[j] + kbrsi_jitter(plant, plant->frame.problem->state[j].noise);
+    for (size_t j = 0; j < plant->frame.states; j++)
+        measured[j] = x[j] + kbrsi_jitter(plant, plant->frame.problem->state[j].noise);
 }
 
 /* One step from v = (x, u), with the disturbance. */
-static kbrs_status kbrsi_advance(kbrs_context *ctx, kbrsi_plant *plant, const kbrs_real *v, kbrs_real *next) {
+static kbrs_status kbrsi_advance(kbrs_context *ctx, kbrsi_plant *plant, const kbrs_real *v,
+                                 kbrs_real *next) {
     const kbrsi_frame *frame = &plant->frame;
     const kbrs_problem *problem = frame->problem;
     const size_t n = frame->states, stages = problem->integrator == KBRS_RK4 ? 4 : 1;
@@ -8854,23 +9626,30 @@ static kbrs_status kbrsi_advance(kbrs_context *ctx, kbrsi_plant *plant, const kb
         kbrsi_add_scaled(sum, stage % 3 ? 2 : 1, rate, n);
     }
     for (size_t j = 0; j < n; j++) {
-        next[j] = problem->integrator == KBRS_DISCRETE ? sum[j] : v[j] + problem->dt * sum[j] / (stages > 1 ? 6 : 1);
+        next[j] = problem->integrator == KBRS_DISCRETE
+                      ? sum[j]
+                      : v[j] + problem->dt * sum[j] / (stages > 1 ? 6 : 1);
         next[j] += kbrsi_jitter(plant, problem->state[j].disturbance);
     }
     const size_t wild = kbrsi_first_wild(next, n);
     if (wild == KBRSI_NONE) return KBRS_OK;
-    for (size_t j = 0; j < frame->axes; j++) kbrsi_append(place, sizeof place, "%s%s = %.6g", j ? ", " : "", frame->names[j], (double)v[j]);
+    for (size_t j = 0; j < frame->axes; j++)
+        kbrsi_append(place, sizeof place, "%s%s = %.6g", j ? ", " : "", frame->names[j],
+                     (double)v[j]);
     return KBRSI_REFUSE("dynamics: %s' is undefined or infinite at %s", frame->names[wild], place);
 }
 
 /* The levels of each axis of a grid, which includes both ends, and their product. */
-static kbrs_status kbrsi_count_grid(kbrs_context *ctx, const kbrsi_frame *frame, size_t *levels, size_t *count) {
+static kbrs_status kbrsi_count_grid(kbrs_context *ctx, const kbrsi_frame *frame, size_t *levels,
+                                    size_t *count) {
     double total = 1;
     for (size_t j = 0; j < frame->axes; j++) {
-        const double spaces = ceil((double)(2 * frame->radius[j] / frame->problem->grid[j] * (1 - KBRSI_TOL_DATA)));
+        const double spaces =
+            ceil((double)(2 * frame->radius[j] / frame->problem->grid[j] * (1 - KBRSI_TOL_DATA)));
         total *= spaces + 1;
         if (!(spaces >= 1 && total <= KBRSI_MAX_DRAWN && total <= (double)KBRSI_NONE))
-            return KBRSI_REFUSE("grid needs positive spacings that give at most %.0f samples", KBRSI_MAX_DRAWN);
+            return KBRSI_REFUSE("grid needs positive spacings that give at most %.0f samples",
+                                KBRSI_MAX_DRAWN);
         levels[j] = (size_t)spaces + 1;
     }
     *count = (size_t)total;
@@ -8885,21 +9664,28 @@ static kbrs_status kbrsi_sample(kbrs_context *ctx, const kbrs_problem *problem, 
     const size_t n = problem->states, d = plant->frame.axes;
     if (problem->grid) KBRSI_TRY(kbrsi_count_grid(ctx, &plant->frame, levels, &wanted));
     KBRSI_LOCAL(data, kbrs_real, kbrsi_product(wanted, d + n));
-    for (size_t tries = 0; problem->grid ? tries < wanted : count < wanted && tries / 1000 <= count + 1000; tries++) {
+    for (size_t tries = 0;
+         problem->grid ? tries < wanted : count < wanted && tries / 1000 <= count + 1000; tries++) {
         kbrs_real *row = data + count * (d + n);
         for (size_t j = d, node = tries; j-- > 0;) {
             const kbrs_range limits = kbrsi_limits_of(problem, j);
-            v[j] = problem->grid ? kbrsi_min(limits.lo + KBRSI_R(node % levels[j]) * problem->grid[j], limits.hi) : kbrsi_random_in(&plant->random, limits);
+            v[j] =
+                problem->grid
+                    ? kbrsi_min(limits.lo + KBRSI_R(node % levels[j]) * problem->grid[j], limits.hi)
+                    : kbrsi_random_in(&plant->random, limits);
             if (problem->grid) node /= levels[j];
         }
-        if (!kbrs_contains(&problem->state_rows, v) || !kbrs_contains(&problem->input_rows, v + n)) continue;
+        if (!kbrs_contains(&problem->state_rows, v) || !kbrs_contains(&problem->input_rows, v + n))
+            continue;
         KBRSI_TRY(kbrsi_advance(ctx, plant, v, row + d));
         kbrsi_measure(plant, v, row);
         kbrsi_copy(row + n, v + n, d - n);
         kbrsi_measure(plant, row + d, row + d);
         count++;
     }
-    if (!problem->grid && count < wanted) return KBRSI_REFUSE("the inequalities leave under a thousandth of the ranges to sample; narrow the ranges");
+    if (!problem->grid && count < wanted)
+        return KBRSI_REFUSE(
+            "the inequalities leave under a thousandth of the ranges to sample; narrow the ranges");
     memset(out, 0, sizeof *out);
     out->count = count;
     out->data = data;
@@ -8908,7 +9694,8 @@ static kbrs_status kbrsi_sample(kbrs_context *ctx, const kbrs_problem *problem, 
     return KBRS_OK;
 }
 
-KBRS_API kbrs_status kbrs_sample(kbrs_context *ctx, const kbrs_problem *problem, kbrs_samples *out) {
+KBRS_API kbrs_status kbrs_sample(kbrs_context *ctx, const kbrs_problem *problem,
+                                 kbrs_samples *out) {
     return KBRSI_SCOPED(kbrsi_sample(ctx, problem, out));
 }
 
@@ -8917,11 +9704,13 @@ static void kbrsi_put_cells(kbrsi_writer *out, const kbrs_real *values, size_t c
     for (size_t j = 0; j < count; j++) kbrsi_print(out, ",%g", (double)values[j]);
 }
 
-static void kbrsi_put_names(kbrsi_writer *out, const char *const *names, size_t count, const char *suffix) {
+static void kbrsi_put_names(kbrsi_writer *out, const char *const *names, size_t count,
+                            const char *suffix) {
     for (size_t j = 0; j < count; j++) kbrsi_print(out, ",%s%s", names[j], suffix);
 }
 
-static kbrs_status kbrsi_format_samples(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples, kbrs_text *text) {
+static kbrs_status kbrsi_format_samples(kbrs_context *ctx, const kbrs_problem *problem,
+                                        const kbrs_samples *samples, kbrs_text *text) {
     KBRSI_LOCAL(frame, kbrsi_frame, 1);
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
     const size_t width = frame->axes + frame->states;
@@ -8937,18 +9726,22 @@ static kbrs_status kbrsi_format_samples(kbrs_context *ctx, const kbrs_problem *p
     return kbrsi_deliver(&out, text);
 }
 
-KBRS_API kbrs_status kbrs_format_samples(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_samples *samples, kbrs_text *out) {
+KBRS_API kbrs_status kbrs_format_samples(kbrs_context *ctx, const kbrs_problem *problem,
+                                         const kbrs_samples *samples, kbrs_text *out) {
     return KBRSI_SCOPED(kbrsi_format_samples(ctx, problem, samples, out));
 }
 
 static kbrs_status kbrsi_same_axes(kbrs_context *ctx, const kbrsi_frame *a, const kbrsi_frame *b) {
     int same = a->states == b->states && a->axes == b->axes;
     for (size_t j = 0; same && j < a->axes; j++) same = !strcmp(a->names[j], b->names[j]);
-    return same ? KBRS_OK : KBRSI_REFUSE("the result has other states or inputs than the problem; solve the problem again");
+    return same ? KBRS_OK
+                : KBRSI_REFUSE("the result has other states or inputs than the problem; solve the "
+                               "problem again");
 }
 
-static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_result *result,
-                                  const kbrs_real *from, kbrs_text *text, int *arrived) {
+static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem,
+                                  const kbrs_result *result, const kbrs_real *from, kbrs_text *text,
+                                  int *arrived) {
     const size_t n = result->frame.states, d = result->frame.axes;
     kbrs_real v[KBRSI_MAX_AXES] = {0}, x[KBRS_MAX_STATES] = {0};
     kbrsi_rows region;
@@ -8965,15 +9758,21 @@ static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem
     kbrsi_copy(v, from, n);
     for (int step = 0, promise = KBRS_MAX_HORIZON + 1;; step++) {
         kbrsi_measure(plant, v, x);
-        const int steps = kbrs_contains(&target, v) ? 0 : kbrsi_control(result, x, NULL, v + n, work);
+        const int steps =
+            kbrs_contains(&target, v) ? 0 : kbrsi_control(result, x, NULL, v + n, work);
         *arrived = kbrs_contains(&target, v);
         kbrsi_print(&out, "%d", step);
         kbrsi_put_cells(&out, v, steps > 0 ? d : n);
         for (size_t j = n; steps <= 0 && j < d; j++) kbrsi_print(&out, ",");
         kbrsi_print(&out, ",%d\n", steps);
         if (*arrived) kbrsi_say(ctx, "reached the target in %d steps", step);
-        else if (step == 0) kbrsi_say(ctx, "the start lies outside the set, so there is no promise from there");
-        else kbrsi_say(ctx, "the promise was broken at step %d: this plant does not keep to the result's error bounds", step);
+        else if (step == 0)
+            kbrsi_say(ctx, "the start lies outside the set, so there is no promise from there");
+        else
+            kbrsi_say(ctx,
+                      "the promise was broken at step %d: this plant does not keep to the result's "
+                      "error bounds",
+                      step);
         if (steps <= 0 || steps >= promise) return kbrsi_deliver(&out, text);
         promise = steps;
         KBRSI_TRY(kbrsi_advance(ctx, plant, v, x));
@@ -8981,18 +9780,20 @@ static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem
     }
 }
 
-KBRS_API kbrs_status kbrs_simulate(kbrs_context *ctx, const kbrs_problem *problem, const kbrs_result *result,
-                                   const kbrs_real from[], kbrs_text *out, int *arrived) {
+KBRS_API kbrs_status kbrs_simulate(kbrs_context *ctx, const kbrs_problem *problem,
+                                   const kbrs_result *result, const kbrs_real from[],
+                                   kbrs_text *out, int *arrived) {
     return KBRSI_SCOPED(kbrsi_simulate(ctx, problem, result, from, out, arrived));
 }
 
 /* ---- [trial] --------------------------------------------------------------------------------
- * A result tried on the rows of a CSV file: states for the controller, or fresh samples for the error
- * bounds. */
+ * A result tried on the rows of a CSV file: states for the controller, or fresh samples for the
+ * error bounds. */
 
 #define KBRSI_WORST_ROWS 5
 
-static kbrs_status kbrsi_query_csv(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv, kbrs_text *text) {
+static kbrs_status kbrsi_query_csv(kbrs_context *ctx, const kbrs_result *result,
+                                   const kbrs_text *csv, kbrs_text *text) {
     const size_t n = result->frame.states, m = result->frame.inputs;
     kbrs_real u[KBRS_MAX_INPUTS];
     kbrsi_reals states;
@@ -9009,7 +9810,8 @@ static kbrs_status kbrsi_query_csv(kbrs_context *ctx, const kbrs_result *result,
     return kbrsi_deliver(&out, text);
 }
 
-KBRS_API kbrs_status kbrs_query_csv(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv, kbrs_text *out) {
+KBRS_API kbrs_status kbrs_query_csv(kbrs_context *ctx, const kbrs_result *result,
+                                    const kbrs_text *csv, kbrs_text *out) {
     return KBRSI_SCOPED(kbrsi_query_csv(ctx, result, csv, out));
 }
 
@@ -9020,7 +9822,8 @@ typedef struct {
     size_t coordinate, line;
 } kbrsi_strain;
 
-static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrs_real *sample, size_t line) {
+static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrs_real *sample,
+                                    size_t line) {
     const kbrsi_frame *frame = &result->frame;
     const size_t n = frame->states, p = result->lift.size, columns = kbrsi_columns(&result->lift);
     kbrs_real here[KBRSI_MAX_COLUMNS], next[KBRS_MAX_LIFTED];
@@ -9033,7 +9836,9 @@ static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrs_real *
         const kbrs_real *row = result->models.at + result->records.at[piece].model;
         if (!kbrs_contains(&domain, here)) continue;
         for (size_t i = 0; i < p; i++, row += columns + 2) {
-            const kbrs_real ratio = kbrsi_abs(next[i] - kbrsi_dot(row, here, columns) - row[columns]) / row[columns + 1];
+            const kbrs_real ratio =
+                kbrsi_abs(next[i] - kbrsi_dot(row, here, columns) - row[columns]) /
+                row[columns + 1];
             if (ratio <= worst.ratio) continue;
             worst.ratio = ratio < KBRSI_INF ? ratio : KBRSI_INF;
             worst.bound = row[columns + 1] * result->lift.radius[i];
@@ -9043,27 +9848,37 @@ static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrs_real *
     return worst;
 }
 
-static void kbrsi_put_verdict(kbrsi_writer *out, const kbrs_result *result, const kbrsi_strain *worst, size_t tested, size_t breaches) {
+static void kbrsi_put_verdict(kbrsi_writer *out, const kbrs_result *result,
+                              const kbrsi_strain *worst, size_t tested, size_t breaches) {
     if (tested == 0) {
-        kbrsi_print(out, "Nothing was tested. Take samples at states in the set, with inputs within the limits.\n");
+        kbrsi_print(out, "Nothing was tested. Take samples at states in the set, with inputs "
+                         "within the limits.\n");
         return;
     }
     kbrsi_print(out, "%s\n", breaches ? "The worst rows:" : "The rows nearest to a bound:");
-    for (const kbrsi_strain *row = worst; row < worst + KBRSI_WORST_ROWS && row->ratio > (breaches ? 1 : -1); row++) {
+    for (const kbrsi_strain *row = worst;
+         row < worst + KBRSI_WORST_ROWS && row->ratio > (breaches ? 1 : -1); row++) {
         kbrsi_print(out, "  line %zu: the error in ", row->line);
         kbrsi_put_text(out, result->lift.names[row->coordinate], KBRSI_FOR_TERMINAL);
-        kbrsi_print(out, " is %.4g, %.3g times its bound of %.4g\n", (double)(row->ratio * row->bound), (double)row->ratio, (double)row->bound);
+        kbrsi_print(out, " is %.4g, %.3g times its bound of %.4g\n",
+                    (double)(row->ratio * row->bound), (double)row->ratio, (double)row->bound);
     }
     if (breaches)
-        kbrsi_print(out, "FAILED: the guarantee does not hold for this plant. Add these samples to the data, declare\n"
+        kbrsi_print(out, "FAILED: the guarantee does not hold for this plant. Add these samples to "
+                         "the data, declare\n"
                          "any [noise] or [disturbance], and solve again.\n");
     else
-        kbrsi_print(out, "Passed. With 95%% confidence, at most %.3g%% of such samples breach a bound. That assumes\n"
-                         "that they were drawn independently, from the distribution met in use, and were not part\n"
-                         "of the data. Consecutive rows of a log are not independent.\n", 100 * (1 - pow(0.05, 1 / (double)tested)));
+        kbrsi_print(out,
+                    "Passed. With 95%% confidence, at most %.3g%% of such samples breach a bound. "
+                    "That assumes\n"
+                    "that they were drawn independently, from the distribution met in use, and "
+                    "were not part\n"
+                    "of the data. Consecutive rows of a log are not independent.\n",
+                    100 * (1 - pow(0.05, 1 / (double)tested)));
 }
 
-static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv, kbrs_text *text, int *passed) {
+static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv,
+                               kbrs_text *text, int *passed) {
     const size_t width = result->frame.axes + result->frame.states;
     kbrsi_strain worst[KBRSI_WORST_ROWS + 1];
     size_t tested = 0, breaches = 0;
@@ -9075,7 +9890,8 @@ static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, con
     kbrsi_take_back(ctx, samples.data);
     for (size_t k = 0; k < KBRSI_WORST_ROWS; k++) worst[k].ratio = -1;
     for (size_t i = 0; i < samples.count; i++) {
-        const kbrsi_strain strain = kbrsi_strain_of(result, samples.data + i * width, samples.lines[i]);
+        const kbrsi_strain strain =
+            kbrsi_strain_of(result, samples.data + i * width, samples.lines[i]);
         size_t at = KBRSI_WORST_ROWS;
         tested += strain.ratio >= 0;
         breaches += strain.ratio > 1;
@@ -9083,21 +9899,26 @@ static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, con
         worst[at] = strain;
     }
     kbrsi_writer out = kbrsi_new_writer(ctx);
-    kbrsi_print(&out, "%zu samples: %zu lie where a model is used, and %zu of those breach its error bound.\n", samples.count, tested, breaches);
+    kbrsi_print(
+        &out,
+        "%zu samples: %zu lie where a model is used, and %zu of those breach its error bound.\n",
+        samples.count, tested, breaches);
     kbrsi_put_verdict(&out, result, worst, tested, breaches);
     *passed = tested > 0 && breaches == 0;
     return kbrsi_deliver(&out, text);
 }
 
-KBRS_API kbrs_status kbrs_check(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv, kbrs_text *out, int *passed) {
+KBRS_API kbrs_status kbrs_check(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv,
+                                kbrs_text *out, int *passed) {
     return KBRSI_SCOPED(kbrsi_check(ctx, result, csv, out, passed));
 }
 
 /* ---- [store] --------------------------------------------------------------------------------
  * The result file: the 8 bytes "KOOPBRS\n", the version and the file's size, then the fields in the
  * order of kbrsi_move_result, then the CRC-32 of all before it. Integers have 4 bytes and are
- * little-endian, reals are IEEE doubles and table values IEEE floats, and a string is its length plus
- * one (0 for none) and its bytes. One function both writes and reads, so the two cannot disagree. */
+ * little-endian, reals are IEEE doubles and table values IEEE floats, and a string is its length
+ * plus one (0 for none) and its bytes. One function both writes and reads, so the two cannot
+ * disagree. */
 
 #define KBRSI_MAGIC "KOOPBRS\n"
 #define KBRSI_FILE_VERSION 1
@@ -9116,7 +9937,8 @@ static uint32_t kbrsi_crc32(const char *bytes, size_t size) {
     uint32_t table[16], crc = UINT32_MAX;
     for (uint32_t k = 0; k < 16; k++) {
         table[k] = k;
-        for (int bit = 0; bit < 4; bit++) table[k] = table[k] >> 1 ^ (table[k] & 1 ? UINT32_C(0xedb88320) : 0);
+        for (int bit = 0; bit < 4; bit++)
+            table[k] = table[k] >> 1 ^ (table[k] & 1 ? UINT32_C(0xedb88320) : 0);
     }
     for (size_t i = 0; i < size; i++) {
         crc ^= (unsigned char)bytes[i];
@@ -9160,30 +9982,37 @@ static size_t kbrsi_move_count(kbrsi_archive *file, size_t count, uint64_t most)
     return kbrsi_expect(file, word <= most && (size_t)word == word) ? (size_t)word : 0;
 }
 
-/* The bits are put together by arithmetic, so it does not matter how this platform keeps a double. */
+/* The bits are put together by arithmetic, so it does not matter how this platform keeps a double.
+ */
 static kbrs_real kbrsi_move_real(kbrsi_archive *file, kbrs_real value) {
     const uint64_t hidden = UINT64_C(1) << 52;
     int exponent = 0;
     const double fraction = kbrsi_finite(value) ? frexp(fabs((double)value), &exponent) : 0;
     uint64_t bits = !kbrsi_finite(value) ? 0x7ff * hidden
                     : fraction == 0      ? 0
-                    : exponent < -1021   ? (uint64_t)ldexp(fraction, exponent + 1074)
-                                         : (uint64_t)(exponent + 1021) * hidden + (uint64_t)ldexp(fraction, 53);
+                    : exponent < -1021
+                        ? (uint64_t)ldexp(fraction, exponent + 1074)
+                        : (uint64_t)(exponent + 1021) * hidden + (uint64_t)ldexp(fraction, 53);
     bits |= (uint64_t)(value < 0) << 63;
-    const uint32_t low = kbrsi_move_word(file, (uint32_t)bits), high = kbrsi_move_word(file, (uint32_t)(bits >> 32));
+    const uint32_t low = kbrsi_move_word(file, (uint32_t)bits),
+                   high = kbrsi_move_word(file, (uint32_t)(bits >> 32));
     const int biased = (int)(high >> 20 & 0x7ff);
     const uint64_t mantissa = ((uint64_t)high << 32 | low) % hidden + (biased ? hidden : 0);
-    const kbrs_real size = biased == 0x7ff ? KBRSI_INF : KBRSI_R(ldexp((double)mantissa, biased + !biased - 1075));
+    const kbrs_real size =
+        biased == 0x7ff ? KBRSI_INF : KBRSI_R(ldexp((double)mantissa, biased + !biased - 1075));
     return high >> 31 ? -size : size;
 }
 
 /* When writing, these movers store nothing: the result is the caller's, and const. */
 #define KBRSI_MOVE(file, field, moved) ((file)->out ? (void)(moved) : (void)((field) = (moved)))
 
-static void kbrsi_move_size(kbrsi_archive *file, size_t *count, uint64_t most) { KBRSI_MOVE(file, *count, kbrsi_move_count(file, *count, most)); }
+static void kbrsi_move_size(kbrsi_archive *file, size_t *count, uint64_t most) {
+    KBRSI_MOVE(file, *count, kbrsi_move_count(file, *count, most));
+}
 
 static void kbrsi_move_reals(kbrsi_archive *file, kbrs_real *values, size_t count) {
-    for (size_t j = 0; j < count && file->status == KBRS_OK; j++) KBRSI_MOVE(file, values[j], kbrsi_move_real(file, values[j]));
+    for (size_t j = 0; j < count && file->status == KBRS_OK; j++)
+        KBRSI_MOVE(file, values[j], kbrsi_move_real(file, values[j]));
 }
 
 static void kbrsi_move_range(kbrsi_archive *file, kbrs_range *range) {
@@ -9192,7 +10021,8 @@ static void kbrsi_move_range(kbrsi_archive *file, kbrs_range *range) {
 }
 
 /* When reading, new room for `count` items, provided that the file has `stored` bytes for each. */
-static void *kbrsi_move_array(kbrsi_archive *file, const void *array, size_t count, size_t size, size_t stored) {
+static void *kbrsi_move_array(kbrsi_archive *file, const void *array, size_t count, size_t size,
+                              size_t stored) {
     if (file->out) return (void *)(uintptr_t)array; /* NOLINT: the cast drops const */
     if (!kbrsi_expect(file, count <= kbrsi_length(file->rest) / stored)) return NULL;
     void *room = kbrsi_allocate(file->ctx, count + 1, size);
@@ -9211,7 +10041,8 @@ static void kbrsi_move_string(kbrsi_archive *file, const char **text) {
 }
 
 static void kbrsi_move_rows(kbrsi_archive *file, kbrs_polytope *set, size_t dim) {
-    const size_t rows = kbrsi_move_count(file, set->rows, KBRSI_ANY_COUNT), count = kbrsi_product(rows, dim + 1);
+    const size_t rows = kbrsi_move_count(file, set->rows, KBRSI_ANY_COUNT),
+                 count = kbrsi_product(rows, dim + 1);
     kbrs_real *data = (kbrs_real *)kbrsi_move_array(file, set->data, count, sizeof *data, 8);
     const kbrs_polytope moved = {dim, rows, data};
     kbrsi_move_reals(file, data, count);
@@ -9243,30 +10074,40 @@ static void kbrsi_move_problem(kbrsi_archive *file, kbrs_problem *problem) {
     kbrsi_move_string(file, &problem->time_column);
     kbrsi_move_size(file, &problem->stride, KBRSI_MAX_STRIDE);
     kbrsi_move_size(file, &problem->max_bytes, KBRSI_ANY_COUNT);
-    KBRSI_MOVE(file, problem->bound, (kbrs_bound)kbrsi_move_count(file, problem->bound, KBRS_BOUND_EVT));
-    KBRSI_MOVE(file, problem->models, (kbrs_models)kbrsi_move_count(file, problem->models, KBRS_MODELS_PAPER));
+    KBRSI_MOVE(file, problem->bound,
+               (kbrs_bound)kbrsi_move_count(file, problem->bound, KBRS_BOUND_EVT));
+    KBRSI_MOVE(file, problem->models,
+               (kbrs_models)kbrsi_move_count(file, problem->models, KBRS_MODELS_PAPER));
 }
 
 static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
     kbrsi_notes *notes = &result->notes;
-    size_t *const counts[] = {&notes->offered, &notes->used,     &notes->across_runs, &notes->across_gaps, &notes->incomplete,
-                              &notes->unheld,  &notes->averaged, &notes->dropped,     &notes->single};
+    size_t *const counts[] = {&notes->offered,     &notes->used,       &notes->across_runs,
+                              &notes->across_gaps, &notes->incomplete, &notes->unheld,
+                              &notes->averaged,    &notes->dropped,    &notes->single};
     kbrs_real *const reals[] = {&notes->period, &notes->dispersion, &notes->supported};
-    for (size_t k = 0; k < KBRSI_COUNT(counts); k++) kbrsi_move_size(file, counts[k], KBRSI_ANY_COUNT);
+    for (size_t k = 0; k < KBRSI_COUNT(counts); k++)
+        kbrsi_move_size(file, counts[k], KBRSI_ANY_COUNT);
     for (size_t k = 0; k < KBRSI_COUNT(reals); k++) kbrsi_move_reals(file, reals[k], 1);
     kbrsi_move_size(file, &notes->steps, result->problem.horizon);
-    KBRSI_MOVE(file, notes->stop, (kbrs_stop)kbrsi_move_count(file, notes->stop, KBRS_AT_MEMORY_LIMIT));
-    KBRSI_MOVE(file, notes->cause, (kbrsi_cause)kbrsi_move_count(file, notes->cause, KBRSI_NO_ROOM));
+    KBRSI_MOVE(file, notes->stop,
+               (kbrs_stop)kbrsi_move_count(file, notes->stop, KBRS_AT_MEMORY_LIMIT));
+    KBRSI_MOVE(file, notes->cause,
+               (kbrsi_cause)kbrsi_move_count(file, notes->cause, KBRSI_NO_ROOM));
     KBRSI_MOVE(file, notes->basis, (kbrs_basis)kbrsi_move_count(file, notes->basis, KBRS_GIVEN));
     kbrsi_move_string(file, &notes->declined);
     kbrsi_move_reals(file, notes->freedom, result->frame.inputs);
     kbrsi_move_reals(file, notes->shares, result->problem.horizon + 1);
     for (size_t j = 0; j < result->frame.axes; j++) kbrsi_move_range(file, notes->next + j);
-    for (kbrsi_finding *finding = notes->findings; finding < notes->findings + result->lift.size; finding++) {
-        kbrs_real *const sizes[] = {&finding->largest, &finding->typical, &finding->misfit,   &finding->gap,
-                                    &finding->noise,   &finding->scatter, &finding->lipschitz};
-        KBRSI_MOVE(file, finding->method, (kbrsi_method)kbrsi_move_count(file, finding->method, KBRSI_BY_TAIL));
-        KBRSI_MOVE(file, finding->basis, (kbrs_basis)kbrsi_move_count(file, finding->basis, KBRS_GIVEN));
+    for (kbrsi_finding *finding = notes->findings; finding < notes->findings + result->lift.size;
+         finding++) {
+        kbrs_real *const sizes[] = {&finding->largest,  &finding->typical, &finding->misfit,
+                                    &finding->gap,      &finding->noise,   &finding->scatter,
+                                    &finding->lipschitz};
+        KBRSI_MOVE(file, finding->method,
+                   (kbrsi_method)kbrsi_move_count(file, finding->method, KBRSI_BY_TAIL));
+        KBRSI_MOVE(file, finding->basis,
+                   (kbrs_basis)kbrsi_move_count(file, finding->basis, KBRS_GIVEN));
         kbrsi_move_size(file, &finding->tails, KBRSI_ANY_COUNT);
         kbrsi_move_size(file, &finding->unfit, KBRSI_ANY_COUNT);
         kbrsi_move_size(file, &finding->endless, KBRSI_ANY_COUNT);
@@ -9275,38 +10116,52 @@ static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
 }
 
 /* The shape of a piece, its successor (0 for the target, else the index plus one), and the count of
- * rows in its domain. When reading, it also finds where the piece's values and its model will lie. */
-static void kbrsi_move_record(kbrsi_archive *file, kbrs_result *result, size_t index, uint64_t *floats, uint64_t *reals) {
+ * rows in its domain. When reading, it also finds where the piece's values and its model will lie.
+ */
+static void kbrsi_move_record(kbrsi_archive *file, kbrs_result *result, size_t index,
+                              uint64_t *floats, uint64_t *reals) {
     const size_t p = result->lift.size, m = result->frame.inputs;
-    const size_t most[4] = {result->problem.horizon, UINT16_MAX, KBRSI_MAX_ROWS + KBRSI_MAX_AXES, m + KBRSI_MAX_PLAN};
+    const size_t most[4] = {result->problem.horizon, UINT16_MAX, KBRSI_MAX_ROWS + KBRSI_MAX_AXES,
+                            m + KBRSI_MAX_PLAN};
     uint16_t *shape = result->shapes.at + 4 * index;
     kbrsi_record record = result->records.at[index];
-    for (size_t k = 0; k < 4; k++) KBRSI_MOVE(file, shape[k], (uint16_t)kbrsi_move_count(file, shape[k], most[k]));
+    for (size_t k = 0; k < 4; k++)
+        KBRSI_MOVE(file, shape[k], (uint16_t)kbrsi_move_count(file, shape[k], most[k]));
     record.successor = kbrsi_move_count(file, record.successor + 1, index) - 1;
     record.domain_rows = kbrsi_move_count(file, record.domain_rows, KBRSI_ANY_COUNT);
     record.values = (size_t)*floats;
     record.model = (size_t)*reals;
     KBRSI_MOVE(file, result->records.at[index], record);
-    KBRSI_MOVE(file, result->work, kbrsi_more(result->work, KBRS_TABLE_WORK((size_t)shape[2], (size_t)shape[3])));
+    KBRSI_MOVE(file, result->work,
+               kbrsi_more(result->work, KBRS_TABLE_WORK((size_t)shape[2], (size_t)shape[3])));
     *floats += (uint64_t)shape[1] * (p + 1) + (uint64_t)shape[2] * (p + 1 + shape[3]);
     *reals += kbrsi_model_size(&result->lift) + (uint64_t)record.domain_rows * (p + m + 1);
-    const size_t before = record.successor == KBRSI_NONE ? 0 : result->shapes.at[4 * record.successor];
-    kbrsi_expect(file, shape[0] > before && shape[3] >= m && (index == 0 || shape[0] >= shape[-4]) && *floats + *reals <= KBRSI_NONE / 8);
+    const size_t before =
+        record.successor == KBRSI_NONE ? 0 : result->shapes.at[4 * record.successor];
+    kbrsi_expect(file, shape[0] > before && shape[3] >= m &&
+                           (index == 0 || shape[0] >= shape[-4]) &&
+                           *floats + *reals <= KBRSI_NONE / 8);
 }
 
 static void kbrsi_move_pieces(kbrsi_archive *file, kbrs_result *result) {
     const size_t pieces = kbrsi_move_count(file, result->records.count, KBRSI_ANY_COUNT);
     uint64_t floats = 0, reals = 0;
-    KBRSI_MOVE(file, result->records.at, (kbrsi_record *)kbrsi_move_array(file, NULL, pieces, sizeof(kbrsi_record), 24));
-    KBRSI_MOVE(file, result->shapes.at, (uint16_t *)kbrsi_move_array(file, NULL, pieces, 4 * sizeof(uint16_t), 24));
-    for (size_t i = 0; i < pieces && file->status == KBRS_OK; i++) kbrsi_move_record(file, result, i, &floats, &reals);
-    KBRSI_MOVE(file, result->values.at, (float *)kbrsi_move_array(file, NULL, (size_t)floats, sizeof(float), 4));
-    KBRSI_MOVE(file, result->models.at, (kbrs_real *)kbrsi_move_array(file, NULL, (size_t)reals, sizeof(kbrs_real), 8));
+    KBRSI_MOVE(file, result->records.at,
+               (kbrsi_record *)kbrsi_move_array(file, NULL, pieces, sizeof(kbrsi_record), 24));
+    KBRSI_MOVE(file, result->shapes.at,
+               (uint16_t *)kbrsi_move_array(file, NULL, pieces, 4 * sizeof(uint16_t), 24));
+    for (size_t i = 0; i < pieces && file->status == KBRS_OK; i++)
+        kbrsi_move_record(file, result, i, &floats, &reals);
+    KBRSI_MOVE(file, result->values.at,
+               (float *)kbrsi_move_array(file, NULL, (size_t)floats, sizeof(float), 4));
+    KBRSI_MOVE(file, result->models.at,
+               (kbrs_real *)kbrsi_move_array(file, NULL, (size_t)reals, sizeof(kbrs_real), 8));
     for (size_t i = 0; i < floats && file->status == KBRS_OK; i++) {
         uint32_t bits = 0;
         memcpy(&bits, result->values.at + i, sizeof bits);
         bits = kbrsi_move_word(file, bits);
-        if (!file->out && kbrsi_expect(file, (bits >> 23 & 0xff) != 0xff)) memcpy(result->values.at + i, &bits, sizeof bits);
+        if (!file->out && kbrsi_expect(file, (bits >> 23 & 0xff) != 0xff))
+            memcpy(result->values.at + i, &bits, sizeof bits);
     }
     kbrsi_move_reals(file, result->models.at, (size_t)reals);
     if (file->out || file->status != KBRS_OK) return;
@@ -9321,7 +10176,8 @@ static kbrs_status kbrsi_move_result(kbrsi_archive *file, kbrs_result *result) {
     const char *lift = result->lift.text;
     kbrsi_move_problem(file, &result->problem);
     kbrsi_move_string(file, &lift);
-    if (!file->out && kbrsi_expect(file, lift != NULL)) file->status = kbrsi_open_result(file->ctx, result, lift);
+    if (!file->out && kbrsi_expect(file, lift != NULL))
+        file->status = kbrsi_open_result(file->ctx, result, lift);
     KBRSI_TRY(file->status);
     kbrsi_move_reals(file, result->lift.centre, result->lift.size);
     kbrsi_move_reals(file, result->lift.radius, result->lift.size);
@@ -9331,7 +10187,9 @@ static kbrs_status kbrsi_move_result(kbrsi_archive *file, kbrs_result *result) {
 }
 
 static kbrs_status kbrsi_need_text_lifting(kbrs_context *ctx, const kbrs_result *result) {
-    return result->lift.text ? KBRS_OK : KBRSI_REFUSE("a lifting that is a callback cannot be written out; give it as text, in `lift`");
+    return result->lift.text ? KBRS_OK
+                             : KBRSI_REFUSE("a lifting that is a callback cannot be written out; "
+                                            "give it as text, in `lift`");
 }
 
 static kbrs_status kbrsi_store_result(kbrsi_writer *out, const kbrs_result *result) {
@@ -9341,7 +10199,8 @@ static kbrs_status kbrsi_store_result(kbrsi_writer *out, const kbrs_result *resu
     kbrsi_put(out, KBRSI_MAGIC, 8);
     kbrsi_move_word(&file, KBRSI_FILE_VERSION);
     kbrsi_move_word(&file, 0);
-    KBRSI_TRY(kbrsi_move_result(&file, (kbrs_result *)(uintptr_t)result)); /* NOLINT: it is only read */
+    KBRSI_TRY(
+        kbrsi_move_result(&file, (kbrs_result *)(uintptr_t)result)); /* NOLINT: it is only read */
     KBRSI_TRY(out->status);
     KBRSI_TRY(kbrsi_check_size(ctx, "the result", (uint64_t)out->sink.size + 4, KBRS_MAX_TEXT));
     kbrsi_set_word(out->sink.at + KBRSI_FILE_HEAD - 4, (uint32_t)out->sink.size + 4);
@@ -9350,23 +10209,34 @@ static kbrs_status kbrsi_store_result(kbrsi_writer *out, const kbrs_result *resu
 }
 
 static kbrs_status kbrsi_check_envelope(kbrs_context *ctx, const kbrs_text *text) {
-    if (text->size == 0) return KBRSI_REFUSE("the file is empty; make a result with \"koopbrs solve problem.ini -o FILE\"");
+    if (text->size == 0)
+        return KBRSI_REFUSE(
+            "the file is empty; make a result with \"koopbrs solve problem.ini -o FILE\"");
     if (memcmp(text->data, KBRSI_MAGIC, kbrsi_fewer(text->size, 7)) != 0)
-        return KBRSI_REFUSE("this is not a result file; make one with \"koopbrs solve problem.ini -o FILE\"");
-    if (text->size < KBRSI_FILE_HEAD + 4) return KBRSI_REFUSE("the file is cut off after %zu bytes; solve again", text->size);
-    if (text->data[7] != '\n') return KBRSI_REFUSE("the file is damaged: its line ends were converted; copy it as binary");
+        return KBRSI_REFUSE(
+            "this is not a result file; make one with \"koopbrs solve problem.ini -o FILE\"");
+    if (text->size < KBRSI_FILE_HEAD + 4)
+        return KBRSI_REFUSE("the file is cut off after %zu bytes; solve again", text->size);
+    if (text->data[7] != '\n')
+        return KBRSI_REFUSE("the file is damaged: its line ends were converted; copy it as binary");
     const uint32_t version = kbrsi_word_at(text->data + 8), size = kbrsi_word_at(text->data + 12);
     if (version != KBRSI_FILE_VERSION)
-        return KBRSI_REFUSE("the file has format version %.0f and this koopbrs reads version %d; use a newer koopbrs", (double)version, KBRSI_FILE_VERSION);
-    if (text->size < size) return KBRSI_REFUSE("the file is cut off: it has %zu of its %.0f bytes; solve again", text->size, (double)size);
-    if (text->size > size || kbrsi_crc32(text->data, text->size - 4) != kbrsi_word_at(text->data + text->size - 4))
+        return KBRSI_REFUSE("the file has format version %.0f and this koopbrs reads version %d; "
+                            "use a newer koopbrs",
+                            (double)version, KBRSI_FILE_VERSION);
+    if (text->size < size)
+        return KBRSI_REFUSE("the file is cut off: it has %zu of its %.0f bytes; solve again",
+                            text->size, (double)size);
+    if (text->size > size ||
+        kbrsi_crc32(text->data, text->size - 4) != kbrsi_word_at(text->data + text->size - 4))
         return KBRSI_REFUSE("the file is damaged: its checksum does not match; solve again");
     return KBRS_OK;
 }
 
 static kbrs_status kbrsi_parse_result(kbrs_context *ctx, const kbrs_text *text, kbrs_result **out) {
     KBRSI_TRY(kbrsi_check_envelope(ctx, text));
-    kbrsi_archive file = {ctx, NULL, {text->data + KBRSI_FILE_HEAD, text->data + text->size - 4}, KBRS_OK};
+    kbrsi_archive file = {
+        ctx, NULL, {text->data + KBRSI_FILE_HEAD, text->data + text->size - 4}, KBRS_OK};
     KBRSI_LOCAL(result, kbrs_result, 1);
     kbrs_problem_defaults(&result->problem);
     kbrsi_say(ctx, "the file is damaged: its parts do not agree; solve again");
@@ -9380,7 +10250,8 @@ static kbrs_status kbrsi_parse_result(kbrs_context *ctx, const kbrs_text *text, 
     return KBRS_OK;
 }
 
-KBRS_API kbrs_status kbrs_parse_result(kbrs_context *ctx, const kbrs_text *file, kbrs_result **out) {
+KBRS_API kbrs_status kbrs_parse_result(kbrs_context *ctx, const kbrs_text *file,
+                                       kbrs_result **out) {
     return kbrsi_within(ctx, kbrsi_name_of(file), KBRSI_SCOPED(kbrsi_parse_result(ctx, file, out)));
 }
 
@@ -9397,15 +10268,18 @@ static const char *const kbrsi_stops[] = {"horizon", "empty step", "time limit",
 typedef void kbrsi_listener(kbrsi_writer *out, const char *label, const char *sentence);
 
 static const char *kbrsi_guarantee(const kbrs_result *result) {
-    if (result->notes.basis == KBRS_GIVEN) return "given: the claims hold if the plant keeps to the model that was supplied.";
+    if (result->notes.basis == KBRS_GIVEN)
+        return "given: the claims hold if the plant keeps to the model that was supplied.";
     if (result->notes.basis == KBRS_CERTIFIED)
         return result->problem.bound == KBRS_BOUND_LIPSCHITZ
                    ? "certified, given the stated Lipschitz constants, noise and disturbance."
                    : "certified, given the stated slopes, noise and disturbance.";
     if (result->problem.bound == KBRS_BOUND_EVT)
-        return "estimated, and may miss corners: the bounds come from the tail of the residuals alone. "
+        return "estimated, and may miss corners: the bounds come from the tail of the residuals "
+               "alone. "
                "Test them on fresh data with \"koopbrs check\".";
-    return "estimated: the claims hold if the plant bends between the samples no more than it does at "
+    return "estimated: the claims hold if the plant bends between the samples no more than it does "
+           "at "
            "them. Test that on fresh data with \"koopbrs check\", or certify it with [slopes].";
 }
 
@@ -9415,11 +10289,15 @@ static const char *kbrsi_method_of(const kbrsi_finding *finding) {
     case KBRSI_BY_FIT: return "estimated envelope";
     case KBRSI_BY_SLOPES: return "envelope certified by [slopes]";
     case KBRSI_BY_TAIL: return "estimated by extreme values";
-    default: return finding->basis == KBRS_CERTIFIED ? "certified by Lipschitz constant" : "estimated Lipschitz constant";
+    default:
+        return finding->basis == KBRS_CERTIFIED ? "certified by Lipschitz constant"
+                                                : "estimated Lipschitz constant";
     }
 }
 
-static kbrs_real kbrsi_cost_of(const kbrsi_finding *finding) { return finding->misfit + finding->gap + finding->noise; }
+static kbrs_real kbrsi_cost_of(const kbrsi_finding *finding) {
+    return finding->misfit + finding->gap + finding->noise;
+}
 
 /* The coordinate whose error costs the most. */
 static size_t kbrsi_bottleneck(const kbrs_result *result) {
@@ -9434,100 +10312,143 @@ typedef enum { KBRSI_FROM_FIT, KBRSI_FROM_GAPS, KBRSI_FROM_NOISE } kbrsi_origin;
 
 static kbrsi_origin kbrsi_origin_of(const kbrsi_finding *finding) {
     if (finding->misfit >= finding->gap && finding->misfit >= finding->noise) return KBRSI_FROM_FIT;
-    return finding->gap > finding->noise && finding->scatter == 0 ? KBRSI_FROM_GAPS : KBRSI_FROM_NOISE;
+    return finding->gap > finding->noise && finding->scatter == 0 ? KBRSI_FROM_GAPS
+                                                                  : KBRSI_FROM_NOISE;
 }
 
-/* A bound for undeclared noise. A residual has two readings in it, and they are taken as uniform. */
+/* A bound for undeclared noise. A residual has two readings in it, and they are taken as uniform.
+ */
 static kbrs_real kbrsi_suggested_noise(const kbrs_result *result, size_t state) {
     return KBRSI_R(1.75) * result->notes.findings[state].scatter * result->frame.radius[state];
 }
 
 static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
     static const char *const causes[] = {
-        "no state within the limits can get there in one step. Widen the input limits or the target",
-        "the error bounds are wider than the set to be hit. Widen the target, or tighten the bound named below",
-        "the states that lead there have too few samples near them. Sample where the report says, or move the target to where the data is",
+        "no state within the limits can get there in one step. Widen the input limits or the "
+        "target",
+        "the error bounds are wider than the set to be hit. Widen the target, or tighten the bound "
+        "named below",
+        "the states that lead there have too few samples near them. Sample where the report says, "
+        "or move the target to where the data is",
         "not one piece fits in max_bytes. Raise it"};
     const kbrsi_notes *notes = &result->notes;
     if (notes->stop != KBRS_AT_EMPTY_STEP)
-        kbrsi_append(sentence, KBRSI_SENTENCE, "The %s ended the work after step %zu of %zu. Those steps are sound.",
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "The %s ended the work after step %zu of %zu. Those steps are sound.",
                      kbrsi_stops[notes->stop], notes->steps, result->problem.horizon);
     else if (notes->steps > 0 && notes->cause != KBRSI_UNSAMPLED)
         kbrsi_append(sentence, KBRSI_SENTENCE, "Step %zu is empty: %s.", notes->steps + 1,
-                     notes->cause == KBRSI_UNREACHABLE ? "nothing within the limits leads into the step before" : "the error bounds have worn the pieces away");
+                     notes->cause == KBRSI_UNREACHABLE
+                         ? "nothing within the limits leads into the step before"
+                         : "the error bounds have worn the pieces away");
     else
-        kbrsi_append(sentence, KBRSI_SENTENCE, "%s at step %zu: %s.", notes->steps ? "Growth ends" : "The set is empty", notes->steps + 1, causes[notes->cause]);
+        kbrsi_append(sentence, KBRSI_SENTENCE, "%s at step %zu: %s.",
+                     notes->steps ? "Growth ends" : "The set is empty", notes->steps + 1,
+                     causes[notes->cause]);
 }
 
 static void kbrsi_explain_bottleneck(const kbrs_result *result, char *sentence) {
-    static const char *const origins[] = {"the fit: the plant bends. More effort or a lifting may help",
-                                          "the gaps between the samples. More samples would help",
-                                          "noise and the disturbance. Better sensors or a longer step (stride) would help"};
+    static const char *const origins[] = {
+        "the fit: the plant bends. More effort or a lifting may help",
+        "the gaps between the samples. More samples would help",
+        "noise and the disturbance. Better sensors or a longer step (stride) would help"};
     const size_t worst = kbrsi_bottleneck(result);
     const kbrsi_finding *finding = result->notes.findings + worst;
-    if (finding->largest < KBRSI_R(1e-5)) kbrsi_append(sentence, KBRSI_SENTENCE, "The model errors are too small to limit the set.");
+    if (finding->largest < KBRSI_R(1e-5))
+        kbrsi_append(sentence, KBRSI_SENTENCE, "The model errors are too small to limit the set.");
     else
-        kbrsi_append(sentence, KBRSI_SENTENCE, "The error in %.200s limits the set the most. It comes mainly from %s.",
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "The error in %.200s limits the set the most. It comes mainly from %s.",
                      result->lift.names[worst], origins[kbrsi_origin_of(finding)]);
 }
 
 static void kbrsi_explain_next(const kbrs_result *result, char *sentence) {
     const kbrsi_frame *frame = &result->frame;
     for (size_t j = 0; j < frame->axes; j++) {
-        const int digits = 3 + (int)kbrsi_min(KBRSI_MATH(log10)(1 + kbrsi_abs(frame->centre[j]) / frame->radius[j]), 12);
-        kbrsi_append(sentence, KBRSI_SENTENCE, "%s%s = %.*g .. %.*g", j ? ", " : "", frame->names[j], digits,
-                     (double)kbrsi_unscaled(frame, j, result->notes.next[j].lo), digits, (double)kbrsi_unscaled(frame, j, result->notes.next[j].hi));
+        const int digits =
+            3 + (int)kbrsi_min(
+                    KBRSI_MATH(log10)(1 + kbrsi_abs(frame->centre[j]) / frame->radius[j]), 12);
+        kbrsi_append(sentence, KBRSI_SENTENCE, "%s%s = %.*g .. %.*g", j ? ", " : "",
+                     frame->names[j], digits,
+                     (double)kbrsi_unscaled(frame, j, result->notes.next[j].lo), digits,
+                     (double)kbrsi_unscaled(frame, j, result->notes.next[j].hi));
     }
 }
 
 /* Passes on the sentence, if there is one, and clears it for the next. */
-static void kbrsi_tell(kbrsi_writer *out, kbrsi_listener *listener, const char *label, char *sentence) {
+static void kbrsi_tell(kbrsi_writer *out, kbrsi_listener *listener, const char *label,
+                       char *sentence) {
     if (*sentence) listener(out, label, sentence);
     *sentence = 0;
 }
 
-static void kbrsi_warn_of_data(kbrsi_writer *out, const kbrs_result *result, kbrsi_listener *listener, char *sentence) {
+static void kbrsi_warn_of_data(kbrsi_writer *out, const kbrs_result *result,
+                               kbrsi_listener *listener, char *sentence) {
     const kbrsi_frame *frame = &result->frame;
     const kbrsi_notes *notes = &result->notes;
     if (notes->supported < KBRSI_R(0.9))
-        kbrsi_append(sentence, KBRSI_SENTENCE, "The data covers only %.2g%% of the box of states and inputs. %s", 100 * (double)notes->supported,
-                     notes->basis == KBRS_ESTIMATED ? "Nothing is claimed of the rest." : "The bounds grow over the rest.");
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "The data covers only %.2g%% of the box of states and inputs. %s",
+                     100 * (double)notes->supported,
+                     notes->basis == KBRS_ESTIMATED ? "Nothing is claimed of the rest."
+                                                    : "The bounds grow over the rest.");
     kbrsi_tell(out, listener, "warning", sentence);
     for (size_t j = 0; j < frame->inputs; j++) {
         if (notes->freedom[j] < KBRSI_R(0.1))
-            kbrsi_append(sentence, KBRSI_SENTENCE, "The input %s is nearly a function of the state, as under feedback or along one path, "
-                         "so its own effect cannot be told apart. Record again with random changes added to it.", frame->names[frame->states + j]);
+            kbrsi_append(sentence, KBRSI_SENTENCE,
+                         "The input %s is nearly a function of the state, as under feedback or "
+                         "along one path, "
+                         "so its own effect cannot be told apart. Record again with random changes "
+                         "added to it.",
+                         frame->names[frame->states + j]);
         kbrsi_tell(out, listener, "warning", sentence);
     }
     for (size_t j = 0; j < frame->states; j++)
         if (notes->findings[j].scatter > 0)
-            kbrsi_append(sentence, KBRSI_SENTENCE, "%s %s = %.2g", *sentence ? "," : "The data looks noisier than [noise] declares, and the promise covers only declared noise. Try",
-                         frame->names[j], (double)(result->problem.state[j].noise + kbrsi_suggested_noise(result, j)));
+            kbrsi_append(
+                sentence, KBRSI_SENTENCE, "%s %s = %.2g",
+                *sentence ? ","
+                          : "The data looks noisier than [noise] declares, and the promise covers "
+                            "only declared noise. Try",
+                frame->names[j],
+                (double)(result->problem.state[j].noise + kbrsi_suggested_noise(result, j)));
     if (*sentence) kbrsi_append(sentence, KBRSI_SENTENCE, " under [noise].");
     kbrsi_tell(out, listener, "warning", sentence);
     if (notes->averaged)
-        kbrsi_append(sentence, KBRSI_SENTENCE, "The input was not held over the stride in %zu pairs, so its mean was used. The promise "
-                     "assumes that holding that mean does the same.", notes->averaged);
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "The input was not held over the stride in %zu pairs, so its mean was used. "
+                     "The promise "
+                     "assumes that holding that mean does the same.",
+                     notes->averaged);
     kbrsi_tell(out, listener, "warning", sentence);
 }
 
-static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result, kbrsi_listener *listener, char *sentence) {
+static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result,
+                                 kbrsi_listener *listener, char *sentence) {
     size_t tails = 0, unfit = 0, endless = 0, certified = 0;
-    for (const kbrsi_finding *finding = result->notes.findings; finding < result->notes.findings + result->lift.size; finding++) {
+    for (const kbrsi_finding *finding = result->notes.findings;
+         finding < result->notes.findings + result->lift.size; finding++) {
         tails += finding->tails;
         unfit += finding->unfit;
         endless += finding->endless;
         certified += finding->basis == KBRS_CERTIFIED;
     }
     if (unfit || endless)
-        kbrsi_append(sentence, KBRSI_SENTENCE, "Of %zu extreme value fits, %zu failed the Kolmogorov-Smirnov test at 5%% and %zu have no "
-                     "endpoint. Prefer bound = envelope.", tails, unfit, endless);
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "Of %zu extreme value fits, %zu failed the Kolmogorov-Smirnov test at 5%% and "
+                     "%zu have no "
+                     "endpoint. Prefer bound = envelope.",
+                     tails, unfit, endless);
     kbrsi_tell(out, listener, "warning", sentence);
     if (certified && certified < result->lift.size)
-        kbrsi_append(sentence, KBRSI_SENTENCE, "To certify every coordinate, [slopes] needs each pair of a state and a state or input.");
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "To certify every coordinate, [slopes] needs each pair of a state and a state "
+                     "or input.");
     kbrsi_tell(out, listener, "warning", sentence);
     if (!result->notes.single)
-        kbrsi_append(sentence, KBRSI_SENTENCE, "Single precision is too coarse for these limits or this lifting, so the controller cannot be exported.");
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "Single precision is too coarse for these limits or this lifting, so the "
+                     "controller cannot be exported.");
     kbrsi_tell(out, listener, "warning", sentence);
 }
 
@@ -9554,11 +10475,14 @@ static void kbrsi_diagnose(kbrsi_writer *out, const kbrs_result *result, kbrsi_l
 #define KBRSI_REPORT_WIDTH 80
 
 /* Continues a line that is `column` wide with words, wrapping them under `margin`. */
-static void kbrsi_put_wrapped(kbrsi_writer *out, const char *text, size_t column, const char *margin, kbrsi_audience audience) {
+static void kbrsi_put_wrapped(kbrsi_writer *out, const char *text, size_t column,
+                              const char *margin, kbrsi_audience audience) {
     for (kbrsi_span rest = kbrsi_whole(text); rest.at < rest.end;) {
         char word[256] = "";
-        const size_t size = kbrsi_fewer((size_t)(kbrsi_find(rest, ' ') - rest.at), sizeof word - 1), width = kbrsi_text_width(rest.at, size);
-        const int wraps = rest.at > text && column + 1 + width > KBRSI_REPORT_WIDTH, spaced = rest.at > text && !wraps;
+        const size_t size = kbrsi_fewer((size_t)(kbrsi_find(rest, ' ') - rest.at), sizeof word - 1),
+                     width = kbrsi_text_width(rest.at, size);
+        const int wraps = rest.at > text && column + 1 + width > KBRSI_REPORT_WIDTH,
+                  spaced = rest.at > text && !wraps;
         if (wraps) kbrsi_print(out, "\n%s", margin);
         kbrsi_put(out, " ", (size_t)spaced);
         kbrsi_put_text(out, (const char *)memcpy(word, rest.at, size), audience);
@@ -9573,40 +10497,59 @@ static void kbrsi_put_paragraph(kbrsi_writer *out, const char *label, const char
     kbrsi_put_wrapped(out, sentence, KBRSI_LABEL_WIDTH, "             ", KBRSI_FOR_TERMINAL);
 }
 
-/* A Lipschitz bound needs the dispersion in the user's units; otherwise it is a share of each range. */
+/* A Lipschitz bound needs the dispersion in the user's units; otherwise it is a share of each
+ * range. */
 static double kbrsi_reported_dispersion(const kbrs_result *result) {
-    return (double)result->notes.dispersion / (result->problem.bound == KBRS_BOUND_LIPSCHITZ ? 1 : 2);
+    return (double)result->notes.dispersion /
+           (result->problem.bound == KBRS_BOUND_LIPSCHITZ ? 1 : 2);
 }
 
 static void kbrsi_report_samples(kbrsi_writer *out, const kbrs_result *result, char *sentence) {
     const kbrsi_notes *notes = &result->notes;
-    const size_t counts[] = {notes->offered - notes->used, notes->across_runs, notes->across_gaps, notes->incomplete, notes->unheld};
-    static const char *const causes[] = {"outside the limits", "across runs", "across gaps in time", "with an empty cell", "whose input was not held"};
+    const size_t counts[] = {notes->offered - notes->used, notes->across_runs, notes->across_gaps,
+                             notes->incomplete, notes->unheld};
+    static const char *const causes[] = {"outside the limits", "across runs", "across gaps in time",
+                                         "with an empty cell", "whose input was not held"};
     kbrsi_append(sentence, KBRSI_SENTENCE, "%zu used", notes->used);
-    if (notes->period > 0) kbrsi_append(sentence, KBRSI_SENTENCE, ", with a time step of %.4g", (double)notes->period);
+    if (notes->period > 0)
+        kbrsi_append(sentence, KBRSI_SENTENCE, ", with a time step of %.4g", (double)notes->period);
     for (size_t k = 0, listed = 0; k < KBRSI_COUNT(counts); k++)
-        if (counts[k]) kbrsi_append(sentence, KBRSI_SENTENCE, "%s %zu %s", listed++ ? "," : "; left out:", counts[k], causes[k]);
+        if (counts[k])
+            kbrsi_append(sentence, KBRSI_SENTENCE, "%s %zu %s",
+                         listed++ ? "," : "; left out:", counts[k], causes[k]);
     kbrsi_tell(out, kbrsi_put_paragraph, "samples", sentence);
     if (result->problem.bound == KBRS_BOUND_LIPSCHITZ)
-        kbrsi_append(sentence, KBRSI_SENTENCE, "at most %.4g, in the problem's units", kbrsi_reported_dispersion(result));
-    else kbrsi_append(sentence, KBRSI_SENTENCE, "at most %.3g%% of each range", 100 * kbrsi_reported_dispersion(result));
+        kbrsi_append(sentence, KBRSI_SENTENCE, "at most %.4g, in the problem's units",
+                     kbrsi_reported_dispersion(result));
+    else
+        kbrsi_append(sentence, KBRSI_SENTENCE, "at most %.3g%% of each range",
+                     100 * kbrsi_reported_dispersion(result));
     kbrsi_tell(out, kbrsi_put_paragraph, "dispersion", sentence);
 }
 
 static void kbrsi_report_errors(kbrsi_writer *out, const kbrs_result *result) {
     const kbrsi_lifting *lift = &result->lift;
     size_t width = 10;
-    for (size_t i = 0; i < lift->size; i++) width = kbrsi_more(width, kbrsi_fewer(strlen(lift->names[i]), 24));
-    kbrsi_print(out, "%-*s%-*s  %-9s  %-9s  basis\n", KBRSI_LABEL_WIDTH, "error bound", (int)width, "coordinate", "typical", "largest");
+    for (size_t i = 0; i < lift->size; i++)
+        width = kbrsi_more(width, kbrsi_fewer(strlen(lift->names[i]), 24));
+    kbrsi_print(out, "%-*s%-*s  %-9s  %-9s  basis\n", KBRSI_LABEL_WIDTH, "error bound", (int)width,
+                "coordinate", "typical", "largest");
     for (size_t i = 0; i < lift->size; i++) {
         const kbrsi_finding *finding = result->notes.findings + i;
         kbrsi_print(out, "%*s", KBRSI_LABEL_WIDTH, "");
         kbrsi_put_text(out, lift->names[i], KBRSI_FOR_TERMINAL);
-        kbrsi_print(out, "%*s", (int)(width + 2 - kbrsi_fewer(kbrsi_text_width(lift->names[i], strlen(lift->names[i])), width)), "");
-        if (finding->largest > 0) kbrsi_print(out, "%-9.3g  %-9.3g  ", (double)(finding->typical * lift->radius[i]), (double)(finding->largest * lift->radius[i]));
+        kbrsi_print(
+            out, "%*s",
+            (int)(width + 2 -
+                  kbrsi_fewer(kbrsi_text_width(lift->names[i], strlen(lift->names[i])), width)),
+            "");
+        if (finding->largest > 0)
+            kbrsi_print(out, "%-9.3g  %-9.3g  ", (double)(finding->typical * lift->radius[i]),
+                        (double)(finding->largest * lift->radius[i]));
         else kbrsi_print(out, "%-9s  %-9s  ", "-", "-");
         kbrsi_print(out, "%s", kbrsi_method_of(finding));
-        if (finding->method == KBRSI_BY_LIPSCHITZ) kbrsi_print(out, " %.3g", (double)finding->lipschitz);
+        if (finding->method == KBRSI_BY_LIPSCHITZ)
+            kbrsi_print(out, " %.3g", (double)finding->lipschitz);
         kbrsi_print(out, "\n");
     }
 }
@@ -9630,18 +10573,26 @@ static void kbrsi_report(kbrsi_writer *out, const kbrs_result *result) {
     if (summary.basis != KBRS_GIVEN) kbrsi_report_samples(out, result, sentence);
     kbrsi_print(out, "%-*slift = ", KBRSI_LABEL_WIDTH, "lifting");
     kbrsi_put_text(out, summary.lift, KBRSI_FOR_TERMINAL);
-    kbrsi_print(out, "%s\n", kbrsi_lift_is_auto(&result->problem) ? "  # chosen automatically" : "");
+    kbrsi_print(out, "%s\n",
+                kbrsi_lift_is_auto(&result->problem) ? "  # chosen automatically" : "");
     if (*result->notes.declined)
-        kbrsi_append(sentence, KBRSI_SENTENCE, "%.400s was tried and gave a smaller set; models = local would keep it", result->notes.declined);
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "%.400s was tried and gave a smaller set; models = local would keep it",
+                     result->notes.declined);
     kbrsi_tell(out, kbrsi_put_paragraph, "", sentence);
     kbrsi_report_errors(out, result);
     kbrsi_report_shares(out, result, summary.steps);
-    kbrsi_append(sentence, KBRSI_SENTENCE, "%zu pieces in %zu steps; %zu bytes of tables", summary.pieces, summary.steps, summary.table_bytes);
-    if (result->notes.dropped) kbrsi_append(sentence, KBRSI_SENTENCE, "; %zu more pieces did not fit in max_bytes", result->notes.dropped);
+    kbrsi_append(sentence, KBRSI_SENTENCE, "%zu pieces in %zu steps; %zu bytes of tables",
+                 summary.pieces, summary.steps, summary.table_bytes);
+    if (result->notes.dropped)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "; %zu more pieces did not fit in max_bytes",
+                     result->notes.dropped);
     kbrsi_tell(out, kbrsi_put_paragraph, "set", sentence);
     kbrsi_put_paragraph(out, "guarantee", kbrsi_guarantee(result));
     kbrsi_diagnose(out, result, kbrsi_put_paragraph);
-    if (result->peak) kbrsi_print(out, "%-*s%.2f s; peak memory %zu bytes\n", KBRSI_LABEL_WIDTH, "time", result->seconds, result->peak);
+    if (result->peak)
+        kbrsi_print(out, "%-*s%.2f s; peak memory %zu bytes\n", KBRSI_LABEL_WIDTH, "time",
+                    result->seconds, result->peak);
 }
 
 /* ---- [json] ---------------------------------------------------------------------------------
@@ -9658,28 +10609,33 @@ static void kbrsi_json_number(kbrsi_writer *out, const char *before, kbrs_real v
     else kbrsi_print(out, "%snull", before);
 }
 
-static void kbrsi_json_names(kbrsi_writer *out, const char *before, const char *const *names, size_t count) {
+static void kbrsi_json_names(kbrsi_writer *out, const char *before, const char *const *names,
+                             size_t count) {
     kbrsi_print(out, "%s[", before);
     for (size_t j = 0; j < count; j++) kbrsi_json_string(out, j ? ", " : "", names[j]);
     kbrsi_print(out, "]");
 }
 
-static void kbrsi_json_vector(kbrsi_writer *out, const char *before, const kbrs_real *values, size_t count, size_t stride) {
+static void kbrsi_json_vector(kbrsi_writer *out, const char *before, const kbrs_real *values,
+                              size_t count, size_t stride) {
     kbrsi_print(out, "%s[", before);
     for (size_t j = 0; j < count; j++) kbrsi_json_number(out, j ? ", " : "", values[j * stride]);
     kbrsi_print(out, "]");
 }
 
-static void kbrsi_json_matrix(kbrsi_writer *out, const char *before, const kbrs_real *values, size_t rows, size_t columns, size_t stride) {
+static void kbrsi_json_matrix(kbrsi_writer *out, const char *before, const kbrs_real *values,
+                              size_t rows, size_t columns, size_t stride) {
     kbrsi_print(out, "%s[", before);
-    for (size_t i = 0; i < rows; i++) kbrsi_json_vector(out, i ? ", " : "", values + i * stride, columns, 1);
+    for (size_t i = 0; i < rows; i++)
+        kbrsi_json_vector(out, i ? ", " : "", values + i * stride, columns, 1);
     kbrsi_print(out, "]");
 }
 
 static void kbrsi_json_polytope(kbrsi_writer *out, const char *before, kbrs_polytope set) {
     kbrsi_print(out, "%s", before);
     kbrsi_json_matrix(out, "{\"H\": ", set.data, set.rows, set.dim, set.dim + 1);
-    kbrsi_json_vector(out, ", \"h\": ", set.rows ? set.data + set.dim : NULL, set.rows, set.dim + 1);
+    kbrsi_json_vector(out, ", \"h\": ", set.rows ? set.data + set.dim : NULL, set.rows,
+                      set.dim + 1);
     kbrsi_print(out, "}");
 }
 
@@ -9706,13 +10662,16 @@ static void kbrsi_json_errors(kbrsi_writer *out, const kbrs_result *result) {
     kbrsi_print(out, ",\n  \"errors\": [");
     for (size_t i = 0; i < result->lift.size; i++) {
         const kbrsi_finding *finding = result->notes.findings + i;
-        kbrsi_json_string(out, i ? ",\n    {\"coordinate\": " : "\n    {\"coordinate\": ", result->lift.names[i]);
+        kbrsi_json_string(
+            out, i ? ",\n    {\"coordinate\": " : "\n    {\"coordinate\": ", result->lift.names[i]);
         kbrsi_json_number(out, ", \"typical\": ", finding->typical * result->lift.radius[i]);
         kbrsi_json_number(out, ", \"largest\": ", finding->largest * result->lift.radius[i]);
         kbrsi_json_string(out, ", \"basis\": ", kbrsi_bases[finding->basis]);
         kbrsi_json_string(out, ", \"source\": ", origins[kbrsi_origin_of(finding)]);
-        kbrsi_json_number(out, ", \"lipschitz\": ", finding->method == KBRSI_BY_LIPSCHITZ ? finding->lipschitz : KBRSI_INF);
-        kbrsi_json_number(out, ", \"undeclared_noise\": ", i < result->frame.states ? kbrsi_suggested_noise(result, i) : KBRSI_INF);
+        kbrsi_json_number(out, ", \"lipschitz\": ",
+                          finding->method == KBRSI_BY_LIPSCHITZ ? finding->lipschitz : KBRSI_INF);
+        kbrsi_json_number(out, ", \"undeclared_noise\": ",
+                          i < result->frame.states ? kbrsi_suggested_noise(result, i) : KBRSI_INF);
         kbrsi_print(out, "}");
     }
     kbrsi_print(out, "\n  ]");
@@ -9724,21 +10683,28 @@ static void kbrsi_json_report(kbrsi_writer *out, const kbrs_result *result) {
     kbrsi_json_head(out, result);
     kbrsi_json_string(out, ",\n  \"bound\": ", kbrsi_bounds[result->problem.bound]);
     kbrsi_json_string(out, ",\n  \"models\": ", kbrsi_recipes[result->problem.models]);
-    kbrsi_print(out, ",\n  \"samples\": {\"used\": %zu, \"outside_limits\": %zu, \"across_runs\": %zu, \"across_gaps\": %zu, "
-                "\"incomplete\": %zu, \"unheld\": %zu, \"averaged\": %zu}", notes->used, notes->offered - notes->used,
-                notes->across_runs, notes->across_gaps, notes->incomplete, notes->unheld, notes->averaged);
+    kbrsi_print(out,
+                ",\n  \"samples\": {\"used\": %zu, \"outside_limits\": %zu, \"across_runs\": %zu, "
+                "\"across_gaps\": %zu, "
+                "\"incomplete\": %zu, \"unheld\": %zu, \"averaged\": %zu}",
+                notes->used, notes->offered - notes->used, notes->across_runs, notes->across_gaps,
+                notes->incomplete, notes->unheld, notes->averaged);
     kbrsi_json_number(out, ",\n  \"dispersion\": ", KBRSI_R(kbrsi_reported_dispersion(result)));
     kbrsi_json_number(out, ",\n  \"supported\": ", notes->supported);
     kbrsi_json_errors(out, result);
     kbrsi_json_string(out, ",\n  \"bottleneck\": ", result->lift.names[kbrsi_bottleneck(result)]);
-    kbrsi_print(out, ",\n  \"horizon\": %zu,\n  \"steps\": %zu,\n  \"pieces\": %zu,\n  \"table_bytes\": %zu",
-                result->problem.horizon, summary.steps, summary.pieces, summary.table_bytes);
+    kbrsi_print(
+        out,
+        ",\n  \"horizon\": %zu,\n  \"steps\": %zu,\n  \"pieces\": %zu,\n  \"table_bytes\": %zu",
+        result->problem.horizon, summary.steps, summary.pieces, summary.table_bytes);
     kbrsi_json_string(out, ",\n  \"stop\": ", kbrsi_stops[notes->stop]);
     kbrsi_json_vector(out, ",\n  \"shares\": ", notes->shares, summary.steps + 1, 1);
     kbrsi_print(out, ",\n  \"diagnosis\": [");
     kbrsi_diagnose(out, result, kbrsi_json_finding);
     kbrsi_print(out, "\n  ]");
-    if (result->peak) kbrsi_print(out, ",\n  \"seconds\": %.3f,\n  \"peak_bytes\": %zu", result->seconds, result->peak);
+    if (result->peak)
+        kbrsi_print(out, ",\n  \"seconds\": %.3f,\n  \"peak_bytes\": %zu", result->seconds,
+                    result->peak);
     kbrsi_print(out, "\n}\n");
 }
 
@@ -9751,7 +10717,8 @@ static kbrs_status kbrsi_json_pieces(kbrsi_writer *out, const kbrs_result *resul
         kbrs_piece piece;
         KBRSI_TRY(kbrs_get_piece(out->ctx, result, i, &piece));
         kbrsi_print(out, "%s\n    {\"step\": %zu", i ? "," : "", piece.step);
-        kbrsi_json_number(out, ", \"successor\": ", piece.successor < i ? KBRSI_R(piece.successor) : KBRSI_INF);
+        kbrsi_json_number(
+            out, ", \"successor\": ", piece.successor < i ? KBRSI_R(piece.successor) : KBRSI_INF);
         kbrsi_json_polytope(out, ", \"set\": ", piece.set);
         kbrsi_json_matrix(out, ", \"A\": ", piece.model.A, p, p, p);
         kbrsi_json_matrix(out, ", \"B\": ", piece.model.B, p, m, m);
@@ -9780,18 +10747,24 @@ static int kbrsi_steps_at(kbrsi_slice *slice, kbrs_real across, kbrs_real up) {
     kbrs_real u[KBRS_MAX_INPUTS];
     for (size_t k = 2; k-- > 0;) {
         const kbrs_range range = slice->result->problem.state[slice->axes[k]].range;
-        slice->x[slice->axes[k]] = kbrsi_clamp(range.lo + (k ? up : across) * (range.hi - range.lo), range);
+        slice->x[slice->axes[k]] =
+            kbrsi_clamp(range.lo + (k ? up : across) * (range.hi - range.lo), range);
     }
     return kbrsi_control(slice->result, slice->x, NULL, u, slice->work);
 }
 
-static int kbrsi_is_plotted(const kbrsi_slice *slice, size_t state) { return state == slice->axes[0] || state == slice->axes[1]; }
+static int kbrsi_is_plotted(const kbrsi_slice *slice, size_t state) {
+    return state == slice->axes[0] || state == slice->axes[1];
+}
 
 static kbrs_status kbrsi_choose_axes(kbrs_context *ctx, kbrsi_slice *slice, kbrsi_span list) {
     const kbrsi_frame *frame = &slice->result->frame;
     for (size_t k = 0; k < 2; k++)
-        KBRSI_TRY(kbrsi_identify(ctx, kbrsi_next_item(&list), "state", kbrsi_first_names(frame, frame->states), slice->axes + k));
-    return list.at == list.end && slice->axes[0] != slice->axes[1] ? KBRS_OK : KBRSI_REFUSE("name two different states");
+        KBRSI_TRY(kbrsi_identify(ctx, kbrsi_next_item(&list), "state",
+                                 kbrsi_first_names(frame, frame->states), slice->axes + k));
+    return list.at == list.end && slice->axes[0] != slice->axes[1]
+               ? KBRS_OK
+               : KBRSI_REFUSE("name two different states");
 }
 
 static kbrs_status kbrsi_fix_states(kbrs_context *ctx, kbrsi_slice *slice, kbrsi_span list) {
@@ -9799,17 +10772,22 @@ static kbrs_status kbrsi_fix_states(kbrs_context *ctx, kbrsi_slice *slice, kbrsi
     for (size_t j = 0; list.at < list.end;) {
         const kbrsi_span item = kbrsi_next_item(&list);
         const char *equals = kbrsi_find(item, '=');
-        if (equals == item.end) return KBRSI_REFUSE("expected \"state = value\" and found \"%.*s\"", KBRSI_SHOW(item));
-        KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(item.at, equals)), "state", kbrsi_first_names(frame, frame->states), &j));
-        if (kbrsi_is_plotted(slice, j)) return KBRSI_REFUSE("%s is an axis of the picture; choose other axes", frame->names[j]);
+        if (equals == item.end)
+            return KBRSI_REFUSE("expected \"state = value\" and found \"%.*s\"", KBRSI_SHOW(item));
+        KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(item.at, equals)), "state",
+                                 kbrsi_first_names(frame, frame->states), &j));
+        if (kbrsi_is_plotted(slice, j))
+            return KBRSI_REFUSE("%s is an axis of the picture; choose other axes", frame->names[j]);
         const kbrs_range limits = frame->problem->state[j].range;
-        KBRSI_TRY(kbrsi_parse_within(ctx, kbrsi_trim(kbrsi_between(equals + 1, item.end)), (double)limits.lo, (double)limits.hi, slice->x + j));
+        KBRSI_TRY(kbrsi_parse_within(ctx, kbrsi_trim(kbrsi_between(equals + 1, item.end)),
+                                     (double)limits.lo, (double)limits.hi, slice->x + j));
     }
     return KBRS_OK;
 }
 
 /* Allocates in the scope. `view` may be NULL. */
-static kbrs_status kbrsi_new_slice(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view, kbrsi_slice *slice) {
+static kbrs_status kbrsi_new_slice(kbrs_context *ctx, const kbrs_result *result,
+                                   const kbrs_view *view, kbrsi_slice *slice) {
     const kbrsi_frame *frame = &result->frame;
     kbrs_range target[KBRS_MAX_STATES];
     slice->result = result;
@@ -9818,16 +10796,22 @@ static kbrs_status kbrsi_new_slice(kbrs_context *ctx, const kbrs_result *result,
     KBRSI_NEW(slice->work, float, result->work);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_target_box(ctx, result, target)));
     for (size_t j = 0; j < frame->states; j++)
-        slice->x[j] = kbrsi_unscaled(frame, j, KBRSI_MATH(floor)(kbrsi_middle(target[j]) * 65536 + KBRSI_R(0.5)) / 65536);
-    if (view && view->axes) KBRSI_TRY(kbrsi_within(ctx, "axes", kbrsi_choose_axes(ctx, slice, kbrsi_whole(view->axes))));
-    return view && view->slice ? kbrsi_within(ctx, "slice", kbrsi_fix_states(ctx, slice, kbrsi_whole(view->slice))) : KBRS_OK;
+        slice->x[j] = kbrsi_unscaled(
+            frame, j, KBRSI_MATH(floor)(kbrsi_middle(target[j]) * 65536 + KBRSI_R(0.5)) / 65536);
+    if (view && view->axes)
+        KBRSI_TRY(
+            kbrsi_within(ctx, "axes", kbrsi_choose_axes(ctx, slice, kbrsi_whole(view->axes))));
+    return view && view->slice
+               ? kbrsi_within(ctx, "slice", kbrsi_fix_states(ctx, slice, kbrsi_whole(view->slice)))
+               : KBRS_OK;
 }
 
 /* "at p = 0, v = 0.5" for the states that are not drawn; "" if there are none. */
 static void kbrsi_describe_slice(const kbrsi_slice *slice, char *sentence) {
     for (size_t j = 0; j < slice->result->frame.states; j++)
         if (!kbrsi_is_plotted(slice, j))
-            kbrsi_append(sentence, KBRSI_SENTENCE, "%s %s = %.4g", *sentence ? "," : "at", slice->result->frame.names[j], (double)slice->x[j]);
+            kbrsi_append(sentence, KBRSI_SENTENCE, "%s %s = %.4g", *sentence ? "," : "at",
+                         slice->result->frame.names[j], (double)slice->x[j]);
 }
 
 static kbrs_status kbrsi_sketch(kbrsi_writer *out, const kbrs_result *result) {
@@ -9837,23 +10821,32 @@ static kbrs_status kbrsi_sketch(kbrsi_writer *out, const kbrs_result *result) {
     char where[KBRSI_SENTENCE] = "";
     kbrsi_slice slice;
     KBRSI_TRY(kbrsi_new_slice(out->ctx, result, NULL, &slice));
-    const kbrs_range across = result->problem.state[0].range, up = result->problem.state[slice.axes[1]].range;
+    const kbrs_range across = result->problem.state[0].range,
+                     up = result->problem.state[slice.axes[1]].range;
     for (int row = rows; row-- > 0;) {
-        if (rows > 1 && (row == 0 || row == rows - 1)) kbrsi_print(out, "%11.4g |", (double)(row ? up.hi : up.lo));
+        if (rows > 1 && (row == 0 || row == rows - 1))
+            kbrsi_print(out, "%11.4g |", (double)(row ? up.hi : up.lo));
         else kbrsi_print(out, "%11s |", rows > 1 && row == rows / 2 ? result->frame.names[1] : "");
         for (int column = 0; column < COLUMNS; column++) {
-            const int promise = kbrsi_steps_at(&slice, (KBRSI_R(column) + KBRSI_R(0.5)) / COLUMNS, (KBRSI_R(row) + KBRSI_R(0.5)) / KBRSI_R(rows));
-            kbrsi_print(out, "%c", promise < 0 ? ' ' : promise == 0 ? '@' : shades[(promise - 1) * 5 / steps]);
+            const int promise = kbrsi_steps_at(&slice, (KBRSI_R(column) + KBRSI_R(0.5)) / COLUMNS,
+                                               (KBRSI_R(row) + KBRSI_R(0.5)) / KBRSI_R(rows));
+            kbrsi_print(out, "%c",
+                        promise < 0    ? ' '
+                        : promise == 0 ? '@'
+                                       : shades[(promise - 1) * 5 / steps]);
         }
         kbrsi_print(out, "|\n");
     }
     kbrsi_describe_slice(&slice, where);
-    kbrsi_print(out, "%13s%-20.4g%11s%29.4g\n", "", (double)across.lo, result->frame.names[0], (double)across.hi);
-    kbrsi_print(out, "%13s@ target; # * + - . from 1 to %d steps%s%s\n", "", steps, *where ? "; " : "", where);
+    kbrsi_print(out, "%13s%-20.4g%11s%29.4g\n", "", (double)across.lo, result->frame.names[0],
+                (double)across.hi);
+    kbrsi_print(out, "%13s@ target; # * + - . from 1 to %d steps%s%s\n", "", steps,
+                *where ? "; " : "", where);
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_format_result(kbrs_context *ctx, const kbrs_result *result, kbrs_format format, kbrs_text *text) {
+static kbrs_status kbrsi_format_result(kbrs_context *ctx, const kbrs_result *result,
+                                       kbrs_format format, kbrs_text *text) {
     kbrsi_writer out = kbrsi_new_writer(ctx);
     switch (format) {
     case KBRS_FORMAT_RESULT: KBRSI_TRY(kbrsi_store_result(&out, result)); break;
@@ -9866,13 +10859,14 @@ static kbrs_status kbrsi_format_result(kbrs_context *ctx, const kbrs_result *res
     return kbrsi_deliver(&out, text);
 }
 
-KBRS_API kbrs_status kbrs_format_result(kbrs_context *ctx, const kbrs_result *result, kbrs_format format, kbrs_text *out) {
+KBRS_API kbrs_status kbrs_format_result(kbrs_context *ctx, const kbrs_result *result,
+                                        kbrs_format format, kbrs_text *out) {
     return KBRSI_SCOPED(kbrsi_format_result(ctx, result, format, out));
 }
 
 /* ---- [svg] ----------------------------------------------------------------------------------
- * The picture. A slice of a lifted set is curved, so its outline is traced on a grid and each crossing
- * is found by bisection. */
+ * The picture. A slice of a lifted set is curved, so its outline is traced on a grid and each
+ * crossing is found by bisection. */
 
 enum {
     KBRSI_GRID = 160, /* nodes along a side */
@@ -9887,8 +10881,11 @@ enum {
 };
 
 #define KBRSI_TARGET_STYLE "fill=\"#fff\" stroke=\"#000\" stroke-width=\"1.2\""
-#define KBRSI_PATH_STYLE "fill=\"none\" stroke=\"#d55e00\" stroke-width=\"2\" stroke-linejoin=\"round\""
-#define KBRSI_DOT_STYLE "fill=\"none\" stroke=\"#000\" stroke-opacity=\".45\" stroke-width=\"2\" stroke-linecap=\"round\""
+#define KBRSI_PATH_STYLE \
+    "fill=\"none\" stroke=\"#d55e00\" stroke-width=\"2\" stroke-linejoin=\"round\""
+#define KBRSI_DOT_STYLE \
+    "fill=\"none\" stroke=\"#000\" stroke-opacity=\".45\" stroke-width=\"2\" " \
+    "stroke-linecap=\"round\""
 
 typedef struct {
     kbrsi_writer out;
@@ -9900,11 +10897,13 @@ typedef struct {
 
 static int kbrsi_is_shaded(const kbrsi_canvas *canvas, int i, int j) {
     if (i < 0 || j < 0 || i >= KBRSI_GRID || j >= KBRSI_GRID) return 0;
-    return canvas->steps[j * KBRSI_GRID + i] >= 0 && canvas->steps[j * KBRSI_GRID + i] <= canvas->level;
+    return canvas->steps[j * KBRSI_GRID + i] >= 0 &&
+           canvas->steps[j * KBRSI_GRID + i] <= canvas->level;
 }
 
 static void kbrsi_svg_point(kbrsi_writer *out, char command, kbrs_real across, kbrs_real up) {
-    kbrsi_print(out, "%c%.1f %.1f", command, KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH * (double)across, KBRSI_PLOT_BOTTOM - KBRSI_PLOT_HEIGHT * (double)up);
+    kbrsi_print(out, "%c%.1f %.1f", command, KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH * (double)across,
+                KBRSI_PLOT_BOTTOM - KBRSI_PLOT_HEIGHT * (double)up);
 }
 
 /* Where the outline crosses from a shaded node to its neighbour at (di, dj). */
@@ -9914,7 +10913,8 @@ static void kbrsi_svg_crossing(kbrsi_canvas *canvas, char command, int i, int j,
     kbrs_real across = KBRSI_R(i) * cell, up = KBRSI_R(j) * cell, stride = cell;
     for (int halving = 0; halving < 4 && !framed; halving++) {
         stride /= 2;
-        const int steps = kbrsi_steps_at(&canvas->slice, across + KBRSI_R(di) * stride, up + KBRSI_R(dj) * stride);
+        const int steps = kbrsi_steps_at(&canvas->slice, across + KBRSI_R(di) * stride,
+                                         up + KBRSI_R(dj) * stride);
         if (steps < 0 || steps > canvas->level) continue;
         across += KBRSI_R(di) * stride;
         up += KBRSI_R(dj) * stride;
@@ -9945,13 +10945,17 @@ static void kbrsi_svg_outline(kbrsi_canvas *canvas, int i, int j) {
     kbrsi_print(&canvas->out, "Z");
 }
 
-/* Lightness falls steadily from yellow to purple, so the order survives colour blindness and grey print. */
+/* Lightness falls steadily from yellow to purple, so the order survives colour blindness and grey
+ * print. */
 static void kbrsi_svg_shade(kbrsi_writer *out, int band, int bands) {
-    static const unsigned char stops[5][3] = {{253, 231, 37}, {94, 201, 98}, {33, 145, 140}, {59, 82, 139}, {68, 1, 84}};
+    static const unsigned char stops[5][3] = {
+        {253, 231, 37}, {94, 201, 98}, {33, 145, 140}, {59, 82, 139}, {68, 1, 84}};
     const int at = bands > 1 ? 399 * (band - 1) / (bands - 1) : 200, share = at % 100;
     if (band == 0) kbrsi_print(out, KBRSI_TARGET_STYLE);
     for (size_t k = 0; band > 0 && k < 3; k++)
-        kbrsi_print(out, "%s%d%s", k ? "," : "fill=\"rgb(", (stops[at / 100][k] * (100 - share) + stops[at / 100 + 1][k] * share) / 100, k == 2 ? ")\"" : "");
+        kbrsi_print(out, "%s%d%s", k ? "," : "fill=\"rgb(",
+                    (stops[at / 100][k] * (100 - share) + stops[at / 100 + 1][k] * share) / 100,
+                    k == 2 ? ")\"" : "");
 }
 
 /* Draws the sets from the largest down to the target, and a legend entry for each. */
@@ -9963,15 +10967,22 @@ static void kbrsi_svg_bands(kbrsi_canvas *canvas, int steps, int bands) {
         memset(canvas->traced, 0, (size_t)KBRSI_GRID * KBRSI_GRID);
         kbrsi_print(out, "<g ");
         kbrsi_svg_shade(out, band, bands);
-        kbrsi_print(out, "><rect x=\"%d\" y=\"%d\" width=\"20\" height=\"13\"/><path fill-rule=\"evenodd\" d=\"", KBRSI_LEGEND_LEFT, top);
+        kbrsi_print(
+            out,
+            "><rect x=\"%d\" y=\"%d\" width=\"20\" height=\"13\"/><path fill-rule=\"evenodd\" d=\"",
+            KBRSI_LEGEND_LEFT, top);
         for (int j = 0; j < KBRSI_GRID; j++)
             for (int i = 0; i < KBRSI_GRID; i++)
-                if (kbrsi_is_shaded(canvas, i, j) && !kbrsi_is_shaded(canvas, i - 1, j) && !canvas->traced[j * KBRSI_GRID + i]) kbrsi_svg_outline(canvas, i, j);
-        kbrsi_print(out, "\"/></g>\n<text x=\"%d\" y=\"%d\" font-size=\"12\">", KBRSI_LEGEND_LEFT + 28, top + 11);
+                if (kbrsi_is_shaded(canvas, i, j) && !kbrsi_is_shaded(canvas, i - 1, j) &&
+                    !canvas->traced[j * KBRSI_GRID + i])
+                    kbrsi_svg_outline(canvas, i, j);
+        kbrsi_print(out, "\"/></g>\n<text x=\"%d\" y=\"%d\" font-size=\"12\">",
+                    KBRSI_LEGEND_LEFT + 28, top + 11);
         if (band) kbrsi_print(out, "%d</text>\n", canvas->level);
         else kbrsi_print(out, "target</text>\n");
     }
-    kbrsi_print(out, "<text x=\"%d\" y=\"%d\">steps</text>\n", KBRSI_LEGEND_LEFT, KBRSI_PLOT_TOP + 12);
+    kbrsi_print(out, "<text x=\"%d\" y=\"%d\">steps</text>\n", KBRSI_LEGEND_LEFT,
+                KBRSI_PLOT_TOP + 12);
 }
 
 /* Ticks at multiples of 1, 2 or 5 times a power of ten, and the state's header or name. */
@@ -9979,36 +10990,53 @@ static void kbrsi_svg_axis(kbrsi_canvas *canvas, int upright) {
     kbrsi_writer *out = &canvas->out;
     const kbrs_result *result = canvas->slice.result;
     const size_t state = canvas->slice.axes[upright];
-    const double lo = (double)result->problem.state[state].range.lo, span = 2 * (double)result->frame.radius[state];
+    const double lo = (double)result->problem.state[state].range.lo,
+                 span = 2 * (double)result->frame.radius[state];
     const double decade = pow(10, floor(log10(span / 4))), ratio = span / 4 / decade;
     const double gap = decade * (ratio < 2 ? 1 : ratio < 5 ? 2 : 5), first = ceil(lo / gap - 1e-6);
     for (int k = 0; k < 12 && ((first + k) * gap - lo) / span < 1 + 1e-6; k++) {
         const double value = (first + k) * gap, share = (value - lo) / span;
-        const double x = KBRSI_PLOT_LEFT + (upright ? 0 : KBRSI_PLOT_WIDTH * share), y = KBRSI_PLOT_BOTTOM - (upright ? KBRSI_PLOT_HEIGHT * share : 0);
-        kbrsi_print(out, "<path d=\"M%.1f %.1f%s\" stroke=\"#000\"/><text x=\"%.1f\" y=\"%.1f\" font-size=\"12\" text-anchor=\"%s\">%.*g</text>\n",
-                    x, y, upright ? "h-5" : "v5", x - 8 * upright, y + (upright ? 4 : 19), upright ? "end" : "middle", sizeof(kbrs_real) > 4 ? 12 : 6, value);
+        const double x = KBRSI_PLOT_LEFT + (upright ? 0 : KBRSI_PLOT_WIDTH * share),
+                     y = KBRSI_PLOT_BOTTOM - (upright ? KBRSI_PLOT_HEIGHT * share : 0);
+        kbrsi_print(out,
+                    "<path d=\"M%.1f %.1f%s\" stroke=\"#000\"/><text x=\"%.1f\" y=\"%.1f\" "
+                    "font-size=\"12\" text-anchor=\"%s\">%.*g</text>\n",
+                    x, y, upright ? "h-5" : "v5", x - 8 * upright, y + (upright ? 4 : 19),
+                    upright ? "end" : "middle", sizeof(kbrs_real) > 4 ? 12 : 6, value);
     }
-    kbrsi_print(out, "<text transform=\"translate(%d %d)%s\" text-anchor=\"middle\">", upright ? 18 : KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH / 2,
-                upright ? KBRSI_PLOT_TOP + KBRSI_PLOT_HEIGHT / 2 : KBRSI_PLOT_BOTTOM + 40, upright ? " rotate(-90)" : "");
+    kbrsi_print(out, "<text transform=\"translate(%d %d)%s\" text-anchor=\"middle\">",
+                upright ? 18 : KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH / 2,
+                upright ? KBRSI_PLOT_TOP + KBRSI_PLOT_HEIGHT / 2 : KBRSI_PLOT_BOTTOM + 40,
+                upright ? " rotate(-90)" : "");
     kbrsi_put_text(out, kbrsi_axis_column(&result->frame, state, "").header, KBRSI_FOR_XML);
     kbrsi_print(out, "</text>\n");
 }
 
 /* The states of a CSV file, projected on the picture: as dots, or `joined` as a path. */
-static kbrs_status kbrsi_svg_states(kbrs_context *ctx, kbrsi_canvas *canvas, const kbrs_text *csv, int joined, int legend) {
+static kbrs_status kbrsi_svg_states(kbrs_context *ctx, kbrsi_canvas *canvas, const kbrs_text *csv,
+                                    int joined, int legend) {
     kbrsi_writer *out = &canvas->out;
     const kbrsi_frame *frame = &canvas->slice.result->frame;
     kbrsi_reals states;
     char command = 'M';
     KBRSI_TRY(kbrsi_read_states(ctx, frame, csv, &states));
-    const size_t count = states.count / frame->states, picks = joined ? count : kbrsi_fewer(count, KBRSI_MAX_DOTS);
-    kbrsi_print(out, "<path %s d=\"M%d %dh%s\"/><text x=\"%d\" y=\"%d\" font-size=\"12\">%s</text>\n", joined ? KBRSI_PATH_STYLE : KBRSI_DOT_STYLE,
-                KBRSI_LEGEND_LEFT, legend, joined ? "20" : "0m10 0h0m10 0h0", KBRSI_LEGEND_LEFT + 28, legend + 4, joined ? "trajectory" : "samples");
-    kbrsi_print(out, "<path %s clip-path=\"url(#limits)\" d=\"", joined ? KBRSI_PATH_STYLE " marker-start=\"url(#state)\" marker-mid=\"url(#state)\" marker-end=\"url(#state)\"" : KBRSI_DOT_STYLE);
+    const size_t count = states.count / frame->states,
+                 picks = joined ? count : kbrsi_fewer(count, KBRSI_MAX_DOTS);
+    kbrsi_print(out,
+                "<path %s d=\"M%d %dh%s\"/><text x=\"%d\" y=\"%d\" font-size=\"12\">%s</text>\n",
+                joined ? KBRSI_PATH_STYLE : KBRSI_DOT_STYLE, KBRSI_LEGEND_LEFT, legend,
+                joined ? "20" : "0m10 0h0m10 0h0", KBRSI_LEGEND_LEFT + 28, legend + 4,
+                joined ? "trajectory" : "samples");
+    kbrsi_print(
+        out, "<path %s clip-path=\"url(#limits)\" d=\"",
+        joined ? KBRSI_PATH_STYLE
+            " marker-start=\"url(#state)\" marker-mid=\"url(#state)\" marker-end=\"url(#state)\""
+               : KBRSI_DOT_STYLE);
     for (size_t k = 0; k < picks; k++) {
         const kbrs_real *x = states.at + kbrsi_spread(k, picks, count) * frame->states;
         kbrs_real at[2];
-        for (size_t a = 0; a < 2; a++) at[a] = (kbrsi_scaled(frame, canvas->slice.axes[a], x[canvas->slice.axes[a]]) + 1) / 2;
+        for (size_t a = 0; a < 2; a++)
+            at[a] = (kbrsi_scaled(frame, canvas->slice.axes[a], x[canvas->slice.axes[a]]) + 1) / 2;
         const int drawn = kbrsi_abs(at[0]) < 100 && kbrsi_abs(at[1]) < 100;
         if (drawn) kbrsi_svg_point(out, command, at[0], frame->states > 1 ? at[1] : KBRSI_R(0.5));
         if (drawn && !joined) kbrsi_print(out, "h0");
@@ -10018,41 +11046,60 @@ static kbrs_status kbrsi_svg_states(kbrs_context *ctx, kbrsi_canvas *canvas, con
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view, kbrs_text *text) {
-    const int steps = (int)kbrs_summarise(result).steps, bands = steps < KBRSI_BANDS ? steps : KBRSI_BANDS;
-    const int width = KBRSI_LEGEND_LEFT + 100, height = KBRSI_PLOT_BOTTOM + 72, legend = KBRSI_PLOT_TOP + 54 + 15 * bands;
+static kbrs_status kbrsi_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view,
+                              kbrs_text *text) {
+    const int steps = (int)kbrs_summarise(result).steps,
+              bands = steps < KBRSI_BANDS ? steps : KBRSI_BANDS;
+    const int width = KBRSI_LEGEND_LEFT + 100, height = KBRSI_PLOT_BOTTOM + 72,
+              legend = KBRSI_PLOT_TOP + 54 + 15 * bands;
     char where[KBRSI_SENTENCE] = "";
     kbrsi_canvas canvas;
     kbrsi_writer *out = &canvas.out;
     KBRSI_TRY(kbrsi_new_slice(ctx, result, view, &canvas.slice));
     KBRSI_NEW(canvas.steps, int16_t, (size_t)KBRSI_GRID * KBRSI_GRID);
-    KBRSI_NEW(canvas.traced, unsigned char, (size_t)KBRSI_GRID * KBRSI_GRID);
+    KBRSI_NEW(canvas.traced, unsigned char, (size_t)KBRSI_GRID *KBRSI_GRID);
     for (int j = 0; j < KBRSI_GRID; j++) {
         KBRSI_TRY(kbrsi_progress(ctx, "drawing", (size_t)j, KBRSI_GRID));
         for (int i = 0; i < KBRSI_GRID; i++)
-            canvas.steps[j * KBRSI_GRID + i] = (int16_t)kbrsi_steps_at(&canvas.slice, KBRSI_R(i) / (KBRSI_GRID - 1), KBRSI_R(j) / (KBRSI_GRID - 1));
+            canvas.steps[j * KBRSI_GRID + i] = (int16_t)kbrsi_steps_at(
+                &canvas.slice, KBRSI_R(i) / (KBRSI_GRID - 1), KBRSI_R(j) / (KBRSI_GRID - 1));
     }
     *out = kbrsi_new_writer(ctx);
-    kbrsi_print(out, "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"%d\" height=\"%d\" viewBox=\"0 0 %d %d\" "
-                "font-family=\"Helvetica, Arial, sans-serif\" font-size=\"14\">\n<title>States that reach the target, by steps</title>\n"
-                "<rect width=\"100%%\" height=\"100%%\" fill=\"#fff\"/>\n", width, height, width, height);
-    kbrsi_print(out, "<defs><clipPath id=\"limits\"><rect x=\"%d\" y=\"%d\" width=\"%d\" height=\"%d\"/></clipPath>\n"
-                "<marker id=\"state\" overflow=\"visible\"><circle r=\"1.6\" fill=\"#d55e00\" stroke=\"#fff\" stroke-width=\".5\"/></marker></defs>\n",
+    kbrsi_print(out,
+                "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"%d\" height=\"%d\" viewBox=\"0 "
+                "0 %d %d\" "
+                "font-family=\"Helvetica, Arial, sans-serif\" font-size=\"14\">\n<title>States "
+                "that reach the target, by steps</title>\n"
+                "<rect width=\"100%%\" height=\"100%%\" fill=\"#fff\"/>\n",
+                width, height, width, height);
+    kbrsi_print(out,
+                "<defs><clipPath id=\"limits\"><rect x=\"%d\" y=\"%d\" width=\"%d\" "
+                "height=\"%d\"/></clipPath>\n"
+                "<marker id=\"state\" overflow=\"visible\"><circle r=\"1.6\" fill=\"#d55e00\" "
+                "stroke=\"#fff\" stroke-width=\".5\"/></marker></defs>\n",
                 KBRSI_PLOT_LEFT, KBRSI_PLOT_TOP, KBRSI_PLOT_WIDTH, KBRSI_PLOT_HEIGHT);
-    kbrsi_print(out, "<path d=\"M%d %dh%dv%dh-%dZ\" fill=\"#f0f0f0\" stroke=\"#000\" stroke-width=\"2\"/>\n", KBRSI_PLOT_LEFT, KBRSI_PLOT_TOP,
-                KBRSI_PLOT_WIDTH, KBRSI_PLOT_HEIGHT, KBRSI_PLOT_WIDTH);
+    kbrsi_print(
+        out,
+        "<path d=\"M%d %dh%dv%dh-%dZ\" fill=\"#f0f0f0\" stroke=\"#000\" stroke-width=\"2\"/>\n",
+        KBRSI_PLOT_LEFT, KBRSI_PLOT_TOP, KBRSI_PLOT_WIDTH, KBRSI_PLOT_HEIGHT, KBRSI_PLOT_WIDTH);
     kbrsi_svg_bands(&canvas, steps, bands);
-    for (int upright = 0; upright < 1 + (result->frame.states > 1); upright++) kbrsi_svg_axis(&canvas, upright);
-    if (view && view->samples) KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_states(ctx, &canvas, view->samples, 0, legend + 18)));
-    if (view && view->trajectory) KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_states(ctx, &canvas, view->trajectory, 1, legend)));
+    for (int upright = 0; upright < 1 + (result->frame.states > 1); upright++)
+        kbrsi_svg_axis(&canvas, upright);
+    if (view && view->samples)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_states(ctx, &canvas, view->samples, 0, legend + 18)));
+    if (view && view->trajectory)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_states(ctx, &canvas, view->trajectory, 1, legend)));
     kbrsi_describe_slice(&canvas.slice, where);
-    kbrsi_print(out, "<text x=\"%d\" y=\"%d\" font-size=\"11\" fill=\"#555\">Error bounds: %s.%s", KBRSI_PLOT_LEFT, height - 10, kbrsi_bases[result->notes.basis], *where ? " Slice " : "");
+    kbrsi_print(out, "<text x=\"%d\" y=\"%d\" font-size=\"11\" fill=\"#555\">Error bounds: %s.%s",
+                KBRSI_PLOT_LEFT, height - 10, kbrsi_bases[result->notes.basis],
+                *where ? " Slice " : "");
     kbrsi_put_text(out, where, KBRSI_FOR_XML);
     kbrsi_print(out, "</text>\n</svg>\n");
     return kbrsi_deliver(out, text);
 }
 
-KBRS_API kbrs_status kbrs_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view, kbrs_text *out) {
+KBRS_API kbrs_status kbrs_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view,
+                               kbrs_text *out) {
     return KBRSI_SCOPED(kbrsi_plot(ctx, result, view, out));
 }
 
@@ -10074,7 +11121,8 @@ static float kbrsi_float_below(kbrs_real value) {
     int exponent = 0;
     if ((kbrs_real)nearest <= value) return nearest;
     (void)frexp((double)value, &exponent);
-    return nearest - (float)ldexp(1, (exponent < FLT_MIN_EXP ? FLT_MIN_EXP : exponent) - FLT_MANT_DIG);
+    return nearest -
+           (float)ldexp(1, (exponent < FLT_MIN_EXP ? FLT_MIN_EXP : exponent) - FLT_MANT_DIG);
 }
 
 static void kbrsi_c_comment(kbrsi_writer *out, const char *label, const char *sentence) {
@@ -10093,8 +11141,10 @@ static double kbrsi_worst_work(const kbrs_result *result, int filters) {
     for (size_t i = 0; i < table.pieces; i++) {
         const kbrsi_entry entry = kbrsi_entry_of(result, &table, i);
         const double rows = (double)entry.rows, size = (double)entry.width + 1;
-        const double walks = 1 + (filters ? KBRSI_FILTER_ROUNDS : 0), move = rows * (size + 2) + (4 * size + 8) * size * size;
-        total += (double)kbrsi_entry_floats(&entry) + (entry.width > 1 ? walks * (KBRSI_MOVES(size) + 2) * move : 0);
+        const double walks = 1 + (filters ? KBRSI_FILTER_ROUNDS : 0),
+                     move = rows * (size + 2) + (4 * size + 8) * size * size;
+        total += (double)kbrsi_entry_floats(&entry) +
+                 (entry.width > 1 ? walks * (KBRSI_MOVES(size) + 2) * move : 0);
     }
     return total;
 }
@@ -10102,39 +11152,63 @@ static double kbrsi_worst_work(const kbrs_result *result, int filters) {
 static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const char *name) {
     const kbrs_summary summary = kbrs_summarise(result);
     char sentence[KBRSI_SENTENCE] = "";
-    kbrsi_print(out, "/* A controller written by koopbrs " KBRS_VERSION ". Keep koopbrs.h beside it; no macro is needed.\n *\n"
+    kbrsi_print(out,
+                "/* A controller written by koopbrs " KBRS_VERSION
+                ". Keep koopbrs.h beside it; no macro is needed.\n *\n"
                 " *     int %s_step(const float *x, float *u);\n"
-                " *     int %s_filter(const float *x, const float *wanted, float *u);\n *\n", name, name);
-    kbrsi_c_comment(out, "returns", "0 in the target, -1 outside the set or for a NaN, and else the promise: the target is at most that many "
-                    "steps away, and after u it is fewer. u is always within its limits. The filter gives the admissible input nearest to the one wanted.");
+                " *     int %s_filter(const float *x, const float *wanted, float *u);\n *\n",
+                name, name);
+    kbrsi_c_comment(out, "returns",
+                    "0 in the target, -1 outside the set or for a NaN, and else the promise: the "
+                    "target is at most that many "
+                    "steps away, and after u it is fewer. u is always within its limits. The "
+                    "filter gives the admissible input nearest to the one wanted.");
     for (size_t j = 0; j < result->frame.axes; j++) {
         const kbrs_range limits = kbrsi_limits_of(&result->problem, j);
         char label[8] = "";
-        kbrsi_append(label, sizeof label, "%c[%zu]", j < summary.states ? 'x' : 'u', j < summary.states ? j : j - summary.states);
-        kbrsi_append(sentence, KBRSI_SENTENCE, "%s, within %.6g .. %.6g", result->frame.names[j], (double)limits.lo, (double)limits.hi);
+        kbrsi_append(label, sizeof label, "%c[%zu]", j < summary.states ? 'x' : 'u',
+                     j < summary.states ? j : j - summary.states);
+        kbrsi_append(sentence, KBRSI_SENTENCE, "%s, within %.6g .. %.6g", result->frame.names[j],
+                     (double)limits.lo, (double)limits.hi);
         if (j < summary.states && result->problem.state[j].noise > 0)
-            kbrsi_append(sentence, KBRSI_SENTENCE, ", measured to within %.6g", (double)result->problem.state[j].noise);
+            kbrsi_append(sentence, KBRSI_SENTENCE, ", measured to within %.6g",
+                         (double)result->problem.state[j].noise);
         kbrsi_tell(out, kbrsi_c_comment, label, sentence);
     }
-    kbrsi_append(sentence, KBRSI_SENTENCE, "%s Rounding is paid for, given IEEE floats, no -ffast-math, and a libm that is good to 4 ulp.", kbrsi_guarantee(result));
+    kbrsi_append(sentence, KBRSI_SENTENCE,
+                 "%s Rounding is paid for, given IEEE floats, no -ffast-math, and a libm that is "
+                 "good to 4 ulp.",
+                 kbrsi_guarantee(result));
     kbrsi_tell(out, kbrsi_c_comment, "guarantee", sentence);
     kbrsi_diagnose(out, result, kbrsi_c_warning);
-    kbrsi_append(sentence, KBRSI_SENTENCE, "%zu pieces in %zu steps, %zu bytes of const tables, %zu bytes of workspace", summary.pieces, summary.steps, summary.table_bytes, 4 * result->work);
-    if (result->work > KBRSI_STACK_WORK) kbrsi_append(sentence, KBRSI_SENTENCE, ". That is static: to be reentrant, pass your own to %s_run", name);
+    kbrsi_append(sentence, KBRSI_SENTENCE,
+                 "%zu pieces in %zu steps, %zu bytes of const tables, %zu bytes of workspace",
+                 summary.pieces, summary.steps, summary.table_bytes, 4 * result->work);
+    if (result->work > KBRSI_STACK_WORK)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     ". That is static: to be reentrant, pass your own to %s_run", name);
     kbrsi_tell(out, kbrsi_c_comment, "sizes", sentence);
-    kbrsi_append(sentence, KBRSI_SENTENCE, "at worst %.0f multiply-adds a step and %.0f for the filter, and the lifting: %.1000s",
-                 kbrsi_worst_work(result, 0), kbrsi_worst_work(result, 1), summary.lift);
+    kbrsi_append(
+        sentence, KBRSI_SENTENCE,
+        "at worst %.0f multiply-adds a step and %.0f for the filter, and the lifting: %.1000s",
+        kbrsi_worst_work(result, 0), kbrsi_worst_work(result, 1), summary.lift);
     kbrsi_tell(out, kbrsi_c_comment, "work", sentence);
-    kbrsi_print(out, " */\n\n#ifndef KBRS_EXPORT_%s\n#define KBRS_EXPORT_%s\n\n#include \"koopbrs.h\"\n\n", name, name);
-    kbrsi_print(out, "enum { %s_states = %zu, %s_inputs = %zu, %s_horizon = %zu };\n#define %s_work %zu\n\n", name, summary.states,
-                name, summary.inputs, name, summary.steps, name, result->work);
+    kbrsi_print(
+        out, " */\n\n#ifndef KBRS_EXPORT_%s\n#define KBRS_EXPORT_%s\n\n#include \"koopbrs.h\"\n\n",
+        name, name);
+    kbrsi_print(
+        out,
+        "enum { %s_states = %zu, %s_inputs = %zu, %s_horizon = %zu };\n#define %s_work %zu\n\n",
+        name, summary.states, name, summary.inputs, name, summary.steps, name, result->work);
 }
 
 static void kbrsi_c_tables(kbrsi_writer *out, const kbrs_result *result, const char *name) {
     kbrsi_print(out, "static const uint16_t %s_shapes[] KBRS_FLASH = {", name);
-    for (size_t i = 0; i < result->shapes.count; i++) kbrsi_print(out, "%s%zu,", i % 16 ? " " : "\n    ", (size_t)result->shapes.at[i]);
+    for (size_t i = 0; i < result->shapes.count; i++)
+        kbrsi_print(out, "%s%zu,", i % 16 ? " " : "\n    ", (size_t)result->shapes.at[i]);
     kbrsi_print(out, "\n};\n\nstatic const float %s_values[] KBRS_FLASH = {", name);
-    for (size_t i = 0; i < result->values.count; i++) kbrsi_c_float(out, i % 6 ? " " : "\n    ", result->values.at[i], ",");
+    for (size_t i = 0; i < result->values.count; i++)
+        kbrsi_c_float(out, i % 6 ? " " : "\n    ", result->values.at[i], ",");
     kbrsi_print(out, "%s\n};\n\n", result->values.count ? "" : "0");
 }
 
@@ -10144,13 +11218,21 @@ static void kbrsi_c_instruction(kbrsi_writer *out, const kbrsi_instruction *step
     kbrsi_print(out, "    t[%zu] = ", at);
     if (op == KBRSI_OP_NUMBER) kbrsi_c_float(out, "", (float)step->number, "");
     else if (op == KBRSI_OP_VARIABLE) kbrsi_print(out, "x[%d]", (int)step->index);
-    else if (op < KBRSI_OP_POW) kbrsi_print(out, "t[%zu] %c t[%zu]", at, "+-*/"[op - KBRSI_OP_ADD], at + 1);
-    else if (op == KBRSI_OP_MIN || op == KBRSI_OP_MAX) kbrsi_print(out, "t[%zu] %c t[%zu] ? t[%zu] : t[%zu]", at, op == KBRSI_OP_MIN ? '<' : '>', at + 1, at, at + 1);
+    else if (op < KBRSI_OP_POW)
+        kbrsi_print(out, "t[%zu] %c t[%zu]", at, "+-*/"[op - KBRSI_OP_ADD], at + 1);
+    else if (op == KBRSI_OP_MIN || op == KBRSI_OP_MAX)
+        kbrsi_print(out, "t[%zu] %c t[%zu] ? t[%zu] : t[%zu]", at, op == KBRSI_OP_MIN ? '<' : '>',
+                    at + 1, at, at + 1);
     else if (op == KBRSI_OP_SIGN) kbrsi_print(out, "(float)((t[%zu] > 0) - (t[%zu] < 0))", at, at);
     else if (op == KBRSI_OP_NEGATE) kbrsi_print(out, "-t[%zu]", at);
-    else if (op < KBRSI_OP_SIN) kbrsi_print(out, "(float)%sf(t[%zu], t[%zu])", kbrsi_functions[op - KBRSI_OP_POW], at, at + 1);
-    else if (op != KBRSI_OP_RAISE) kbrsi_print(out, "(float)%sf(t[%zu])", op == KBRSI_OP_ABS ? "fabs" : kbrsi_functions[op - KBRSI_OP_POW], at);
-    for (unsigned k = 0; op == KBRSI_OP_RAISE && k < step->index; k++) kbrsi_print(out, "%st[%zu]", k ? " * " : "", at);
+    else if (op < KBRSI_OP_SIN)
+        kbrsi_print(out, "(float)%sf(t[%zu], t[%zu])", kbrsi_functions[op - KBRSI_OP_POW], at,
+                    at + 1);
+    else if (op != KBRSI_OP_RAISE)
+        kbrsi_print(out, "(float)%sf(t[%zu])",
+                    op == KBRSI_OP_ABS ? "fabs" : kbrsi_functions[op - KBRSI_OP_POW], at);
+    for (unsigned k = 0; op == KBRSI_OP_RAISE && k < step->index; k++)
+        kbrsi_print(out, "%st[%zu]", k ? " * " : "", at);
     kbrsi_print(out, ";\n");
 }
 
@@ -10162,9 +11244,14 @@ static void kbrsi_c_scaled(kbrsi_writer *out, kbrs_real centre, kbrs_real radius
 static void kbrsi_c_lifting(kbrsi_writer *out, const kbrsi_lifting *lift, const char *name) {
     const size_t n = lift->frame->states;
     size_t deepest = 0;
-    for (const kbrsi_formula *formula = lift->formulas; lift->extras && formula < lift->formulas + lift->extras; formula++)
-        for (size_t k = 0, depth = 0; k < formula->count; k++) deepest = kbrsi_more(deepest, depth = depth + 1 - kbrsi_operands(formula->at[k].op));
-    kbrsi_print(out, "/* psi(x), scaled to [-1, 1]. */\nstatic inline void %s_lift(const float *x, float *z) {\n", name);
+    for (const kbrsi_formula *formula = lift->formulas;
+         lift->extras && formula < lift->formulas + lift->extras; formula++)
+        for (size_t k = 0, depth = 0; k < formula->count; k++)
+            deepest = kbrsi_more(deepest, depth = depth + 1 - kbrsi_operands(formula->at[k].op));
+    kbrsi_print(out,
+                "/* psi(x), scaled to [-1, 1]. */\nstatic inline void %s_lift(const float *x, "
+                "float *z) {\n",
+                name);
     if (deepest) kbrsi_print(out, "    float t[%zu];\n", deepest);
     for (size_t i = 0; i < lift->size; i++) {
         for (size_t k = 0, depth = 0; i >= n && k < lift->formulas[i - n].count; k++) {
@@ -10180,14 +11267,16 @@ static void kbrsi_c_lifting(kbrsi_writer *out, const kbrsi_lifting *lift, const 
 /* Whether the limits have this row too. */
 static int kbrsi_is_limit(const kbrs_result *result, const kbrs_real *row) {
     for (size_t i = 0; i < result->limits.rows; i++)
-        if (!memcmp(row, kbrsi_row(&result->limits, i), (result->limits.dim + 1) * sizeof *row)) return 1;
+        if (!memcmp(row, kbrsi_row(&result->limits, i), (result->limits.dim + 1) * sizeof *row))
+            return 1;
     return 0;
 }
 
-/* The test for the limits or the target. A range is tested on x itself, with its end rounded inwards;
- * for the target strictly, so that no state outside is rounded into it. An inequality is tested on z,
- * within the margin that every piece keeps from it. */
-static kbrs_status kbrsi_c_region(kbrs_context *ctx, kbrsi_writer *out, const kbrs_result *result, const kbrsi_rows *region) {
+/* The test for the limits or the target. A range is tested on x itself, with its end rounded
+ * inwards; for the target strictly, so that no state outside is rounded into it. An inequality is
+ * tested on z, within the margin that every piece keeps from it. */
+static kbrs_status kbrsi_c_region(kbrs_context *ctx, kbrsi_writer *out, const kbrs_result *result,
+                                  const kbrsi_rows *region) {
     const size_t n = region->dim;
     const int target = region == &result->target;
     const char *joint = "";
@@ -10210,7 +11299,11 @@ static kbrs_status kbrsi_c_region(kbrs_context *ctx, kbrsi_writer *out, const kb
             kbrsi_c_float(out, j ? " + " : "", (float)over_z[j], "");
             kbrsi_print(out, " * z[%zu]", j);
         }
-        if (i >= 2 * n) kbrsi_c_float(out, " <= ", (float)kbrsi_clamp(over_z[n] - kbrsi_margin(result, over_z, n), kbrsi_range(-100, 100)), "");
+        if (i >= 2 * n)
+            kbrsi_c_float(out, " <= ",
+                          (float)kbrsi_clamp(over_z[n] - kbrsi_margin(result, over_z, n),
+                                             kbrsi_range(-100, 100)),
+                          "");
     }
     kbrsi_print(out, "%s", *joint ? "" : "1");
     return KBRS_OK;
@@ -10218,10 +11311,14 @@ static kbrs_status kbrsi_c_region(kbrs_context *ctx, kbrsi_writer *out, const kb
 
 static void kbrsi_c_input(kbrsi_writer *out, const kbrs_result *result, size_t j) {
     const size_t axis = result->frame.states + j;
-    const float lo = -kbrsi_float_below(-result->problem.input[j].range.lo), hi = kbrsi_float_below(result->problem.input[j].range.hi);
+    const float lo = -kbrsi_float_below(-result->problem.input[j].range.lo),
+                hi = kbrsi_float_below(result->problem.input[j].range.hi);
     kbrsi_print(out, "    if (steps <= 0) u[%zu] = ", j);
     kbrsi_c_float(out, "", (float)result->idle[j], ";\n");
-    kbrsi_print(out, "    else if (wanted && y[%zu] == wish[%zu]) u[%zu] = wanted[%zu];\n    else u[%zu] = y[%zu]", j, j, j, j, j, j);
+    kbrsi_print(out,
+                "    else if (wanted && y[%zu] == wish[%zu]) u[%zu] = wanted[%zu];\n    else "
+                "u[%zu] = y[%zu]",
+                j, j, j, j, j, j);
     kbrsi_c_float(out, " * ", (float)result->frame.radius[axis], "");
     kbrsi_c_float(out, " + ", (float)result->frame.centre[axis], ";\n");
     for (int upper = 0; upper < 2; upper++) {
@@ -10232,13 +11329,17 @@ static void kbrsi_c_input(kbrsi_writer *out, const kbrs_result *result, size_t j
     }
 }
 
-static kbrs_status kbrsi_c_functions(kbrs_context *ctx, kbrsi_writer *out, const kbrs_result *result, const char *name) {
+static kbrs_status kbrsi_c_functions(kbrs_context *ctx, kbrsi_writer *out,
+                                     const kbrs_result *result, const char *name) {
     const size_t n = result->frame.states, m = result->frame.inputs, p = result->lift.size;
-    kbrsi_print(out, "/* `wanted` may be NULL; `work` has %s_work floats. */\n"
-                "static inline int %s_run(const float *x, const float *wanted, float *u, float *work) {\n"
-                "    const kbrs_table table = {%zu, %zu, %zu, %s_shapes, %s_values, 1};\n"
-                "    float z[%zu], wish[%zu] = {0}, y[%zu] = {0};\n    int steps = -1;\n    %s_lift(x, z);\n",
-                name, name, p, m, result->records.count, name, name, p, m, m, name);
+    kbrsi_print(
+        out,
+        "/* `wanted` may be NULL; `work` has %s_work floats. */\n"
+        "static inline int %s_run(const float *x, const float *wanted, float *u, float *work) {\n"
+        "    const kbrs_table table = {%zu, %zu, %zu, %s_shapes, %s_values, 1};\n"
+        "    float z[%zu], wish[%zu] = {0}, y[%zu] = {0};\n    int steps = -1;\n    %s_lift(x, "
+        "z);\n",
+        name, name, p, m, result->records.count, name, name, p, m, m, name);
     for (size_t j = 0; j < m; j++) {
         kbrsi_print(out, "    if (wanted) wish[%zu] = (wanted[%zu]", j, j);
         kbrsi_c_scaled(out, result->frame.centre[n + j], result->frame.radius[n + j]);
@@ -10247,11 +11348,15 @@ static kbrs_status kbrsi_c_functions(kbrs_context *ctx, kbrsi_writer *out, const
     KBRSI_TRY(kbrsi_c_region(ctx, out, result, &result->limits));
     kbrsi_print(out, ";\n    const int in_target =\n        ");
     KBRSI_TRY(kbrsi_c_region(ctx, out, result, &result->target));
-    kbrsi_print(out, ";\n    if (within_limits) steps = in_target ? 0 : kbrs_table_step(&table, z, wanted ? wish : NULL, y, work);\n");
+    kbrsi_print(out, ";\n    if (within_limits) steps = in_target ? 0 : kbrs_table_step(&table, z, "
+                     "wanted ? wish : NULL, y, work);\n");
     for (size_t j = 0; j < m; j++) kbrsi_c_input(out, result, j);
-    kbrsi_print(out, "    return steps;\n}\n\nstatic inline int %s_filter(const float *x, const float *wanted, float *u) {\n"
+    kbrsi_print(out,
+                "    return steps;\n}\n\nstatic inline int %s_filter(const float *x, const float "
+                "*wanted, float *u) {\n"
                 "    %sfloat work[%s_work];\n    return %s_run(x, wanted, u, work);\n}\n\n"
-                "static inline int %s_step(const float *x, float *u) { return %s_filter(x, NULL, u); }\n\n#endif\n",
+                "static inline int %s_step(const float *x, float *u) { return %s_filter(x, NULL, "
+                "u); }\n\n#endif\n",
                 name, result->work > KBRSI_STACK_WORK ? "static " : "", name, name, name, name);
     return KBRS_OK;
 }
@@ -10261,7 +11366,8 @@ static int kbrsi_suits_floats(const kbrs_result *result) {
     const kbrsi_units units = kbrsi_units_of(&result->lift);
     const kbrs_real huge = KBRSI_R(1e30);
     int suits = result->notes.single != 0;
-    for (size_t j = 0; j < kbrsi_columns(&result->lift); j++) suits &= kbrsi_abs(units.centre[j]) + units.radius[j] < huge && units.radius[j] > 1 / huge;
+    for (size_t j = 0; j < kbrsi_columns(&result->lift); j++)
+        suits &= kbrsi_abs(units.centre[j]) + units.radius[j] < huge && units.radius[j] > 1 / huge;
     for (size_t k = 0; k < result->lift.extras; k++) {
         for (size_t i = 0; i < result->lift.formulas[k].count; i++) {
             const kbrs_real size = kbrsi_abs(result->lift.formulas[k].at[i].number);
@@ -10271,14 +11377,20 @@ static int kbrsi_suits_floats(const kbrs_result *result) {
     return suits;
 }
 
-static kbrs_status kbrsi_export(kbrs_context *ctx, const kbrs_result *result, const char *name, kbrs_text *text) {
+static kbrs_status kbrsi_export(kbrs_context *ctx, const kbrs_result *result, const char *name,
+                                kbrs_text *text) {
     const kbrsi_span span = kbrsi_whole(name);
-    if (!*name || *name == '_' || kbrsi_name_end(span) < span.end || !kbrsi_is_ascii(span) || kbrsi_length(span) > 40 || kbrsi_starts_with(span, "kbrs"))
-        return KBRSI_REFUSE("\"%.60s\" cannot name a controller: use up to 40 ASCII letters, digits and _, starting with a letter and not with kbrs", name);
+    if (!*name || *name == '_' || kbrsi_name_end(span) < span.end || !kbrsi_is_ascii(span) ||
+        kbrsi_length(span) > 40 || kbrsi_starts_with(span, "kbrs"))
+        return KBRSI_REFUSE("\"%.60s\" cannot name a controller: use up to 40 ASCII letters, "
+                            "digits and _, starting with a letter and not with kbrs",
+                            name);
     KBRSI_TRY(kbrsi_need_text_lifting(ctx, result));
-    if (result->records.count == 0) return KBRSI_REFUSE("the set is empty, so there is no controller to export");
+    if (result->records.count == 0)
+        return KBRSI_REFUSE("the set is empty, so there is no controller to export");
     if (!kbrsi_suits_floats(result))
-        return KBRSI_REFUSE("single precision is too coarse for these limits or this lifting; move the origin of each state and input near its range, and solve again");
+        return KBRSI_REFUSE("single precision is too coarse for these limits or this lifting; move "
+                            "the origin of each state and input near its range, and solve again");
     kbrsi_writer out = kbrsi_new_writer(ctx);
     kbrsi_c_preface(&out, result, name);
     kbrsi_c_tables(&out, result, name);
@@ -10287,7 +11399,8 @@ static kbrs_status kbrsi_export(kbrs_context *ctx, const kbrs_result *result, co
     return kbrsi_deliver(&out, text);
 }
 
-KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, const char *name, kbrs_text *out) {
+KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, const char *name,
+                                 kbrs_text *out) {
     return KBRSI_SCOPED(kbrsi_export(ctx, result, name, out));
 }
 
@@ -10297,19 +11410,25 @@ KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, c
 #ifndef KOOPBRS_NO_STDIO
 
 static kbrs_status kbrsi_io_error(kbrs_context *ctx, const char *path, const char *verb) {
-    return KBRSI_FAIL(KBRS_IO_ERROR, "%.200s: cannot %s it: %s", path, verb, errno ? strerror(errno) : "input or output failed");
+    return KBRSI_FAIL(KBRS_IO_ERROR, "%.200s: cannot %s it: %s", path, verb,
+                      errno ? strerror(errno) : "input or output failed");
 }
 
 /* A file that knows its size is refused before it is read. */
-static kbrs_status kbrsi_read_stream(kbrs_context *ctx, FILE *file, const char *name, size_t limit, kbrs_text *text) {
+static kbrs_status kbrsi_read_stream(kbrs_context *ctx, FILE *file, const char *name, size_t limit,
+                                     kbrs_text *text) {
     kbrsi_writer out = kbrsi_new_writer(ctx);
-    const long start = ftell(file), end = start >= 0 && !fseek(file, 0, SEEK_END) ? ftell(file) : start;
+    const long start = ftell(file),
+               end = start >= 0 && !fseek(file, 0, SEEK_END) ? ftell(file) : start;
     if (end > start && fseek(file, start, SEEK_SET)) return kbrsi_io_error(ctx, name, "read");
     const int first = getc(file);
-    if (first == EOF ? ferror(file) : ungetc(first, file) == EOF) return kbrsi_io_error(ctx, name, "read");
+    if (first == EOF ? ferror(file) : ungetc(first, file) == EOF)
+        return kbrsi_io_error(ctx, name, "read");
     KBRSI_TRY(kbrsi_check_size(ctx, name, end > start ? (uint64_t)(end - start) : 0, limit));
-    for (size_t room = (end > start ? (size_t)(end - start) : 0) + 1; !feof(file) && kbrsi_writer_room(&out, room); room = 4096) {
-        out.sink.size += fread(out.sink.at + out.sink.size, 1, out.sink.capacity - out.sink.size - 1, file);
+    for (size_t room = (end > start ? (size_t)(end - start) : 0) + 1;
+         !feof(file) && kbrsi_writer_room(&out, room); room = 4096) {
+        out.sink.size +=
+            fread(out.sink.at + out.sink.size, 1, out.sink.capacity - out.sink.size - 1, file);
         if (ferror(file)) return kbrsi_io_error(ctx, name, "read");
         KBRSI_TRY(kbrsi_check_size(ctx, name, out.sink.size, limit));
     }
@@ -10319,7 +11438,8 @@ static kbrs_status kbrsi_read_stream(kbrs_context *ctx, FILE *file, const char *
     return KBRS_OK;
 }
 
-KBRS_API kbrs_status kbrs_read_file(kbrs_context *ctx, const char *path, size_t limit, kbrs_text *out) {
+KBRS_API kbrs_status kbrs_read_file(kbrs_context *ctx, const char *path, size_t limit,
+                                    kbrs_text *out) {
     if (!strcmp(path, "-")) return KBRSI_SCOPED(kbrsi_read_stream(ctx, stdin, "stdin", limit, out));
     FILE *file = fopen(path, "rb");
     if (!file) return kbrsi_io_error(ctx, path, "open");
@@ -10347,7 +11467,8 @@ static kbrs_status kbrsi_spare_name(kbrs_context *ctx, const char *path, const c
         if (!taken) return KBRS_OK;
         (void)fclose(taken);
     }
-    return KBRSI_FAIL(KBRS_IO_ERROR, "%.200s: cannot write it: remove the .tmp files beside it", path);
+    return KBRSI_FAIL(KBRS_IO_ERROR, "%.200s: cannot write it: remove the .tmp files beside it",
+                      path);
 }
 
 static kbrs_status kbrsi_replace_file(kbrs_context *ctx, const char *path, const kbrs_text *text) {
@@ -10359,7 +11480,8 @@ static kbrs_status kbrsi_replace_file(kbrs_context *ctx, const char *path, const
 #ifdef _WIN32 /* rename does not replace there, so the old file steps aside */
     const char *old = NULL;
     FILE *existing = written ? fopen(path, "rb") : NULL;
-    if (existing && !fclose(existing) && kbrsi_spare_name(ctx, path, &old) == KBRS_OK && !rename(path, old)) {
+    if (existing && !fclose(existing) && kbrsi_spare_name(ctx, path, &old) == KBRS_OK &&
+        !rename(path, old)) {
         const int moved = !rename(fresh, path);
         (void)(moved ? remove(old) : rename(old, path));
         if (moved) return KBRS_OK;
@@ -10372,32 +11494,42 @@ static kbrs_status kbrsi_replace_file(kbrs_context *ctx, const char *path, const
 
 KBRS_API kbrs_status kbrs_write_file(kbrs_context *ctx, const char *path, const kbrs_text *text) {
     const int standard = !strcmp(path, "-");
-    const int device = !strncmp(path, "/dev/", 5) && strncmp(path, "/dev/shm/", 9) != 0; /* must not be replaced */
+    const int device =
+        !strncmp(path, "/dev/", 5) && strncmp(path, "/dev/shm/", 9) != 0; /* must not be replaced */
     errno = 0;
     if (!standard && !device) return KBRSI_SCOPED(kbrsi_replace_file(ctx, path, text));
-    return kbrsi_write_stream(standard ? stdout : fopen(path, "wb"), text) ? KBRS_OK : kbrsi_io_error(ctx, standard ? "stdout" : path, "write");
+    return kbrsi_write_stream(standard ? stdout : fopen(path, "wb"), text)
+               ? KBRS_OK
+               : kbrsi_io_error(ctx, standard ? "stdout" : path, "write");
 }
 
-static kbrs_status kbrsi_read_data_file(kbrs_context *ctx, const kbrs_problem *problem, kbrsi_span folder, kbrsi_span item, kbrs_samples *samples) {
-    const int absolute = kbrsi_starts_with(item, "/") || kbrsi_starts_with(item, "\\") || (kbrsi_length(item) > 1 && item.at[1] == ':');
+static kbrs_status kbrsi_read_data_file(kbrs_context *ctx, const kbrs_problem *problem,
+                                        kbrsi_span folder, kbrsi_span item, kbrs_samples *samples) {
+    const int absolute = kbrsi_starts_with(item, "/") || kbrsi_starts_with(item, "\\") ||
+                         (kbrsi_length(item) > 1 && item.at[1] == ':');
     kbrsi_writer joined = kbrsi_new_writer(ctx);
     const char *path = NULL;
     kbrs_text text = {NULL, 0, NULL};
     if (!absolute && !kbrsi_equals(item, "-")) kbrsi_put(&joined, folder.at, kbrsi_length(folder));
-    for (const char *at = item.at; at < item.end; at++) kbrsi_put(&joined, *at == '\\' ? "/" : at, 1);
+    for (const char *at = item.at; at < item.end; at++)
+        kbrsi_put(&joined, *at == '\\' ? "/" : at, 1);
     KBRSI_TRY(kbrsi_written(&joined, &path));
     KBRSI_TRY(kbrs_read_file(ctx, path, (size_t)KBRS_MAX_TEXT, &text));
     kbrsi_take_back(ctx, text.data);
     return kbrs_parse_samples(ctx, problem, &text, samples);
 }
 
-KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *problem, const char *problem_path, kbrs_samples *out) {
+KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *problem,
+                                       const char *problem_path, kbrs_samples *out) {
     kbrsi_span folder = kbrsi_whole(problem_path ? problem_path : "");
     memset(out, 0, sizeof *out);
-    if (!problem->data) return KBRSI_REFUSE("the problem has no data; add a line such as \"data = log.csv\" under [problem]");
+    if (!problem->data)
+        return KBRSI_REFUSE(
+            "the problem has no data; add a line such as \"data = log.csv\" under [problem]");
     while (folder.end > folder.at && folder.end[-1] != '/' && folder.end[-1] != '\\') folder.end--;
     for (kbrsi_span list = kbrsi_whole(problem->data); list.at < list.end;) {
-        const kbrs_status status = KBRSI_SCOPED(kbrsi_read_data_file(ctx, problem, folder, kbrsi_unquote(kbrsi_next_item(&list)), out));
+        const kbrs_status status = KBRSI_SCOPED(
+            kbrsi_read_data_file(ctx, problem, folder, kbrsi_unquote(kbrsi_next_item(&list)), out));
         if (status == KBRS_OK) continue;
         kbrs_free(ctx, out->data);
         memset(out, 0, sizeof *out);

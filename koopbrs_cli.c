@@ -1,4 +1,5 @@
-/* koopbrs: the command line. Argument handling over the public API of koopbrs.h, and nothing else. */
+/* koopbrs: the command line. Argument handling over the public API of koopbrs.h, and nothing else.
+ */
 
 #if defined(__unix__) || defined(__APPLE__)
 #define _POSIX_C_SOURCE 200112L /* NOLINT: for isatty, which C99 lacks */
@@ -49,8 +50,8 @@ typedef enum { DONE, NEGATIVE, FAILED } outcome;
 
 typedef enum { OUTPUT, JSON, FROM, NAME, AXES, SLICE, SAMPLES, TRAJECTORY, OPTIONS } option;
 
-static const char *const option_names[OPTIONS] = {"--output", "--json",  "--from",    "--name",
-                                                  "--axes",   "--slice", "--samples", "--trajectory"};
+static const char *const option_names[OPTIONS] = {
+    "--output", "--json", "--from", "--name", "--axes", "--slice", "--samples", "--trajectory"};
 
 /* All that one run has; main frees it. */
 typedef struct {
@@ -60,8 +61,8 @@ typedef struct {
     kbrs_result *result;
     kbrs_samples samples;
     kbrs_text texts[2], out;
-    int positive;     /* the answer */
-    int shown;        /* the percentage on the terminal, or -1 */
+    int positive;      /* the answer */
+    int shown;         /* the percentage on the terminal, or -1 */
     const char *about; /* the file that an error is about, if its message names none */
 } session;
 
@@ -113,7 +114,9 @@ static kbrs_status write_out(session *run, const char *path) {
 }
 
 static kbrs_status format_report(session *run) {
-    return kbrs_format_result(&run->ctx, run->result, run->options[JSON] ? KBRS_FORMAT_REPORT_JSON : KBRS_FORMAT_REPORT, &run->out);
+    return kbrs_format_result(&run->ctx, run->result,
+                              run->options[JSON] ? KBRS_FORMAT_REPORT_JSON : KBRS_FORMAT_REPORT,
+                              &run->out);
 }
 
 /* Each command leaves its answer in `out`. */
@@ -128,10 +131,12 @@ static kbrs_status solve(session *run) {
     const char *path = run->options[OUTPUT];
     TRY(read_problem(run));
     const int simulated = !run->problem->data && run->problem->state[0].dynamics;
-    if (run->problem->data) TRY(kbrs_read_samples(&run->ctx, run->problem, run->files[0], &run->samples));
+    if (run->problem->data)
+        TRY(kbrs_read_samples(&run->ctx, run->problem, run->files[0], &run->samples));
     run->about = run->texts[0].name;
     if (simulated) TRY(kbrs_sample(&run->ctx, run->problem, &run->samples));
-    else if (!run->problem->data) TRY(kbrs_read_samples(&run->ctx, run->problem, NULL, &run->samples));
+    else if (!run->problem->data)
+        TRY(kbrs_read_samples(&run->ctx, run->problem, NULL, &run->samples));
     TRY(kbrs_solve(&run->ctx, run->problem, &run->samples, &run->result));
     run->positive = kbrs_summarise(run->result).pieces > 0;
     if (path) {
@@ -166,7 +171,8 @@ static kbrs_status check(session *run) {
 
 static kbrs_status plot(session *run) {
     const char *samples = run->options[SAMPLES], *trajectory = run->options[TRAJECTORY];
-    const kbrs_view view = {run->options[AXES], run->options[SLICE], samples ? run->texts : NULL, trajectory ? run->texts + 1 : NULL};
+    const kbrs_view view = {run->options[AXES], run->options[SLICE], samples ? run->texts : NULL,
+                            trajectory ? run->texts + 1 : NULL};
     TRY(read_result(run, run->files[0]));
     if (samples) TRY(read_text(run, samples, 0));
     if (trajectory) TRY(read_text(run, trajectory, 1));
@@ -176,8 +182,10 @@ static kbrs_status plot(session *run) {
 static kbrs_status export_result(session *run) {
     TRY(read_result(run, run->files[0]));
     run->about = run->texts[0].name;
-    if (run->options[JSON]) return kbrs_format_result(&run->ctx, run->result, KBRS_FORMAT_PIECES_JSON, &run->out);
-    return kbrs_export(&run->ctx, run->result, run->options[NAME] ? run->options[NAME] : "ctl", &run->out);
+    if (run->options[JSON])
+        return kbrs_format_result(&run->ctx, run->result, KBRS_FORMAT_PIECES_JSON, &run->out);
+    return kbrs_export(&run->ctx, run->result, run->options[NAME] ? run->options[NAME] : "ctl",
+                       &run->out);
 }
 
 static kbrs_status sample(session *run) {
@@ -227,8 +235,11 @@ static outcome parse_option(session *run, const command *chosen, char ***words) 
     const char *word = **words, *name = strcmp(word, "-o") ? word : option_names[OUTPUT];
     const size_t length = strcspn(name, "=");
     unsigned key = 0;
-    while (key < OPTIONS && (strlen(option_names[key]) != length || strncmp(name, option_names[key], length) != 0)) key++;
-    if (key != OUTPUT && !(chosen->options >> key & 1)) return misuse(chosen->name, "has no option", word);
+    while (key < OPTIONS &&
+           (strlen(option_names[key]) != length || strncmp(name, option_names[key], length) != 0))
+        key++;
+    if (key != OUTPUT && !(chosen->options >> key & 1))
+        return misuse(chosen->name, "has no option", word);
     if (run->options[key]) return misuse(word, "is given", "twice");
     if (key == JSON && name[length]) return misuse(option_names[key], "takes no", "value");
     run->options[key] = key == JSON ? word : name[length] ? name + length + 1 : *++*words;
@@ -244,14 +255,17 @@ static outcome parse_arguments(session *run, const command *chosen, char **words
         } else if (files == chosen->files) return misuse(chosen->name, "has no use for", *words);
         else run->files[files++] = *words;
     }
-    if (files < chosen->files || (chosen->options >> FROM & 1 && !run->options[FROM])) return misuse(chosen->name, "needs", chosen->operands);
+    if (files < chosen->files || (chosen->options >> FROM & 1 && !run->options[FROM]))
+        return misuse(chosen->name, "needs", chosen->operands);
 
     const char *output = run->options[OUTPUT];
-    const char *const inputs[] = {run->files[0], run->files[1], run->options[SAMPLES], run->options[TRAJECTORY]};
+    const char *const inputs[] = {run->files[0], run->files[1], run->options[SAMPLES],
+                                  run->options[TRAJECTORY]};
     for (size_t k = 0, piped = 0; k < sizeof inputs / sizeof *inputs; k++) {
         if (!inputs[k]) continue;
         if (!strcmp(inputs[k], "-")) piped++;
-        else if (output && !strcmp(inputs[k], output)) return misuse("-o", "would overwrite the input", output);
+        else if (output && !strcmp(inputs[k], output))
+            return misuse("-o", "would overwrite the input", output);
         if (piped > 1) return misuse("only one file", "can be", "standard input");
     }
     return DONE;
@@ -269,14 +283,19 @@ static outcome perform(const command *chosen, char **words) {
     kbrs_status status = chosen->perform(&run);
     if (status == KBRS_OK) status = write_out(&run, run.options[OUTPUT]);
     clear_progress(&run);
-    if (status != KBRS_OK) (void)fprintf(stderr, "%s%s%s\n", run.about ? run.about : "", run.about ? ": " : "", run.ctx.message);
+    if (status != KBRS_OK)
+        (void)fprintf(stderr, "%s%s%s\n", run.about ? run.about : "", run.about ? ": " : "",
+                      run.ctx.message);
 
-    const void *const owned[] = {run.problem, run.result, run.samples.data, run.texts[0].data, run.texts[1].data, run.out.data};
+    const void *const owned[] = {run.problem,       run.result,        run.samples.data,
+                                 run.texts[0].data, run.texts[1].data, run.out.data};
     for (size_t k = 0; k < sizeof owned / sizeof *owned; k++) kbrs_free(&run.ctx, owned[k]);
     return status != KBRS_OK ? FAILED : run.positive ? DONE : NEGATIVE;
 }
 
-static outcome print(const char *text) { return fputs(text, stdout) < 0 || fflush(stdout) ? FAILED : DONE; }
+static outcome print(const char *text) {
+    return fputs(text, stdout) < 0 || fflush(stdout) ? FAILED : DONE;
+}
 
 static outcome dispatch(char **words) {
     if (!*words) {
@@ -284,7 +303,8 @@ static outcome dispatch(char **words) {
         return FAILED;
     }
     for (char **word = words; *word && strcmp(*word, "--") != 0; word++)
-        if (!strcmp(*word, "--help") || !strcmp(*word, "-h") || !strcmp(*words, "help")) return print(usage);
+        if (!strcmp(*word, "--help") || !strcmp(*word, "-h") || !strcmp(*words, "help"))
+            return print(usage);
     if (!strcmp(*words, "--version")) return print("koopbrs " KBRS_VERSION "\n");
     for (size_t k = 0; k < sizeof commands / sizeof *commands; k++)
         if (!strcmp(*words, commands[k].name)) return perform(commands + k, words + 1);
