@@ -4220,13 +4220,15 @@ static kbrs_status kbrsi_minimax(kbrs_context *ctx, const kbrsi_design *design,
 }
 
 /* ---- [mosaic] -------------------------------------------------------------------------------
- * A tree of boxes that tile the limits. On each leaf an error lies within curve + gap of an affine
- * function. A leaf whose gap is infinite is void: nothing is known there. */
+ * A tree of boxes that tile the limits. On each leaf an error lies within spread + gap of a
+ * quadratic. A leaf whose gap is infinite is void: nothing is known there. */
 
 typedef struct {
     size_t after;     /* the first tile past this one's subtree; for a leaf, the next tile */
-    kbrs_real offset; /* the affine function at the origin */
-    kbrs_real curve;  /* what the samples show beyond it */
+    size_t terms;     /* where a leaf's other coefficients start */
+    kbrs_real offset; /* the quadratic at the centre of the box */
+    kbrs_real spread; /* what the samples show beyond it */
+    kbrs_range bend;  /* of its second-order part on the box */
     kbrs_real gap;    /* what may hide between the samples */
 } kbrsi_tile;
 
@@ -4234,7 +4236,8 @@ typedef struct {
     size_t dim, leaves, voids;
     KBRSI_LIST(kbrsi_tile) tiles;
     KBRSI_LIST(kbrs_range) boxes; /* [tiles][dim] */
-    kbrsi_reals slopes;           /* [tiles][dim] */
+    kbrsi_reals
+        terms; /* of each leaf: the slopes at its centre, then the products of axes j >= k */
 } kbrsi_mosaic;
 
 static kbrs_status kbrsi_new_mosaic(kbrs_context *ctx, size_t dim, kbrsi_mosaic *mosaic) {
@@ -4242,27 +4245,35 @@ static kbrs_status kbrsi_new_mosaic(kbrs_context *ctx, size_t dim, kbrsi_mosaic 
     mosaic->leaves = mosaic->voids = 0;
     KBRSI_OPEN(mosaic->tiles, kbrsi_tile);
     KBRSI_OPEN(mosaic->boxes, kbrs_range);
-    KBRSI_OPEN(mosaic->slopes, kbrs_real);
+    KBRSI_OPEN(mosaic->terms, kbrs_real);
     return KBRS_OK;
 }
 
 static const kbrs_range *kbrsi_tile_box(const kbrsi_mosaic *mosaic, size_t i) {
     return mosaic->boxes.at + i * mosaic->dim;
 }
-static kbrs_real *kbrsi_tile_slopes(const kbrsi_mosaic *mosaic, size_t i) {
-    return mosaic->slopes.at + i * mosaic->dim;
+static size_t kbrsi_quadratic_terms(size_t dim) { return (dim + 1) * (dim + 2) / 2; }
+
+/* Holds the values of sum products[j][k] t_j t_k, over k <= j and |t_j| <= half[j]. */
+static kbrs_range kbrsi_bend_of(const kbrs_real *products, const kbrs_real *half, size_t dim) {
+    kbrs_range bend = {0, 0};
+    for (size_t j = 0; j < dim; j++) {
+        kbrs_real mixed = 0;
+        for (size_t k = 0; k < j; k++) mixed += kbrsi_abs(*products++) * half[k];
+        const kbrs_real square = *products++ * half[j];
+        bend.lo += (kbrsi_min(square, 0) - mixed) * half[j];
+        bend.hi += (kbrsi_max(square, 0) + mixed) * half[j];
+    }
+    return bend;
 }
 
-/* Appends a leaf with no slope. Adding tiles after it and moving its `after` makes it their parent.
- */
+/* Appends a leaf with no terms yet. Adding tiles after it and moving its `after` makes it their
+ * parent. */
 static kbrs_status kbrsi_add_tile(kbrs_context *ctx, kbrsi_mosaic *mosaic, const kbrs_range *box,
                                   kbrs_real gap) {
-    const kbrsi_tile tile = {mosaic->tiles.count + 1, 0, 0, gap};
-    mosaic->boxes.count = mosaic->slopes.count = mosaic->tiles.count * mosaic->dim;
-    for (size_t j = 0; j < mosaic->dim; j++) {
-        KBRSI_PUSH(mosaic->boxes, kbrs_range, box[j]);
-        KBRSI_PUSH(mosaic->slopes, kbrs_real, 0);
-    }
+    const kbrsi_tile tile = {mosaic->tiles.count + 1, mosaic->terms.count, 0, 0, {0, 0}, gap};
+    mosaic->boxes.count = mosaic->tiles.count * mosaic->dim;
+    for (size_t j = 0; j < mosaic->dim; j++) KBRSI_PUSH(mosaic->boxes, kbrs_range, box[j]);
     KBRSI_PUSH(mosaic->tiles, kbrsi_tile, tile);
     return KBRS_OK;
 }
@@ -4359,15 +4370,13 @@ static kbrs_real kbrsi_successor(const kbrsi_study *study, size_t i, size_t stat
     return kbrsi_scaled(study->frame, state, kbrsi_source(study, i)[study->frame->axes + state]);
 }
 
-/* "line 41" for a sample from a file, and otherwise "sample 40". */
+/* "data line 41" for a sample from a file, and otherwise "sample 40". */
 static const char *kbrsi_sample_name(const kbrs_samples *samples, size_t row, char name[32]) {
     name[0] = 0;
-    kbrsi_append(name, 32, "%s %zu", samples->lines ? "line" : "sample",
+    kbrsi_append(name, 32, "%s %zu", samples->lines ? "data line" : "sample",
                  samples->lines ? (size_t)samples->lines[row] : row + 1);
     return name;
 }
-
-static size_t kbrsi_quadratic_terms(size_t dim) { return (dim + 1) * (dim + 2) / 2; }
 
 /* Takes every sample within the limits, give or take noise and rounding. */
 static kbrs_status kbrsi_take_samples(kbrs_context *ctx, kbrsi_study *study) {
@@ -4405,10 +4414,18 @@ static kbrs_status kbrsi_check_variety(kbrs_context *ctx, const kbrsi_study *stu
     const kbrsi_tree *tree = &study->tree;
     const size_t least = kbrsi_more(2 * kbrsi_quadratic_terms(frame->axes),
                                     frame->problem->bound == KBRS_BOUND_EVT ? KBRSI_EVT_LEAST : 0);
-    if (tree->count < least)
-        return KBRSI_REFUSE("too few samples: %zu of the %zu lie within the limits, and this "
-                            "problem needs at least %zu",
-                            tree->count, study->samples->count, least);
+    const kbrs_samples *samples = study->samples;
+    const size_t parted = samples->across_runs + samples->across_gaps;
+    if (tree->count < least) {
+        kbrsi_say(ctx,
+                  "too few samples: %zu of the %zu lie within the limits, and this problem needs "
+                  "at least %zu",
+                  tree->count, samples->count, least);
+        if (samples->incomplete + parted)
+            kbrsi_say(ctx, "%s; %zu more had an empty cell, and %zu crossed runs or gaps in time",
+                      ctx->message, samples->incomplete, parted);
+        return KBRS_BAD_INPUT;
+    }
     for (size_t j = 0; j < frame->axes; j++) {
         size_t i = 1;
         while (i < tree->count && kbrsi_point(tree, i)[j] == tree->points[j]) i++;
@@ -4697,9 +4714,8 @@ static void kbrsi_add_products(kbrs_real *features, size_t dim) {
 static kbrs_range kbrsi_fit_quadratic(kbrsi_survey *survey, const kbrsi_patch *patch,
                                       size_t picks) {
     const size_t d = survey->tree->dim, size = kbrsi_quadratic_terms(d);
-    const kbrs_real *term = survey->terms + 1 + d;
+
     kbrsi_regression *fit = &survey->fit;
-    kbrs_range bend = {0, 0};
     picks = kbrsi_fewer(picks, patch->count);
     kbrsi_regression_reset(fit, size);
     for (size_t k = 0; k < picks; k++) {
@@ -4711,13 +4727,8 @@ static kbrs_range kbrsi_fit_quadratic(kbrsi_survey *survey, const kbrsi_patch *p
     }
     kbrsi_regression_factor(fit);
     kbrsi_regression_solve(fit, survey->terms);
-    for (size_t j = 0; j < d; j++) {
-        for (size_t k = 0; k <= j; k++, term++) {
-            bend.lo += k == j ? kbrsi_min(*term, 0) : -kbrsi_abs(*term);
-            bend.hi += k == j ? kbrsi_max(*term, 0) : kbrsi_abs(*term);
-        }
-    }
-    return bend;
+    kbrsi_fill(fit->sample, 1, d);
+    return kbrsi_bend_of(survey->terms + 1 + d, fit->sample, d);
 }
 
 /* The largest residual of the quadratic, over every sample of the patch. */
@@ -4783,7 +4794,7 @@ static kbrs_real kbrsi_estimated_gap(const kbrsi_survey *survey, kbrs_real worst
     const kbrs_real misled =
         5 * kbrsi_min(kbrsi_deviation(fit, fit->size), noise) * kbrsi_sqrt(leverage);
     const kbrs_real times =
-        KBRSI_R(1.5) * kbrsi_sqrt(leverage * KBRSI_R(fit->count) / KBRSI_R(fit->size));
+        KBRSI_R(2.2) * kbrsi_sqrt(leverage * KBRSI_R(fit->count) / KBRSI_R(fit->size));
     return kbrsi_max(worst, misled) + times * kbrsi_max(worst - noise - misled, 0);
 }
 
@@ -4959,8 +4970,10 @@ static kbrs_status kbrsi_bound_remainder(kbrs_context *ctx, const kbrsi_survey *
         seen = kbrsi_include(seen, rest[k]);
     }
     tile->offset = kbrsi_middle(seen);
-    tile->curve = kbrsi_radius(seen);
+    tile->spread = kbrsi_radius(seen);
     for (size_t k = 0; k < patch->count; k++) rest[k] -= tile->offset;
+    for (size_t j = 0; j < survey->tree->dim; j++)
+        tile->offset += affine[j] * kbrsi_middle(patch->box[j]);
     if (survey->error->method == KBRSI_BY_TAIL)
         return kbrsi_tail_gap(ctx, survey, rest, patch->count, &tile->gap);
     if (survey->error->method == KBRSI_BY_SLOPES)
@@ -4983,23 +4996,28 @@ static void kbrsi_look_for_noise(kbrsi_survey *survey, const kbrsi_patch *patch)
 }
 
 /* Makes the patch the newest leaf, from the quadratic in hand, its `bend` and its `worst` residual.
- */
+ * Only the estimated envelope keeps the second-order part. */
 static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_survey *survey,
                                      const kbrsi_patch *patch, kbrs_range bend, kbrs_real worst) {
-    const kbrsi_mosaic *patches = &survey->error->patches;
+    kbrsi_mosaic *patches = &survey->error->patches;
     kbrsi_tile *tile = patches->tiles.at + (patches->tiles.count - 1);
-    kbrs_real *affine = kbrsi_tile_slopes(patches, patches->tiles.count - 1);
+    const size_t d = patches->dim, count = kbrsi_quadratic_terms(d) - 1;
     kbrsi_look_for_noise(survey, patch);
     if (!survey->atlas->adapts && survey->error->method >= KBRSI_BY_LIPSCHITZ) /* as in the paper */
-        kbrsi_fill(survey->terms, 0, 1 + patches->dim);
-    tile->offset = survey->terms[0] + kbrsi_middle(bend);
-    for (size_t j = 0; j < patches->dim; j++) {
-        affine[j] = survey->terms[1 + j] / kbrsi_radius(patch->box[j]);
-        tile->offset -= affine[j] * kbrsi_middle(patch->box[j]);
+        kbrsi_fill(survey->terms, 0, 1 + d);
+    KBRSI_TRY(kbrsi_push_reals(ctx, &patches->terms, survey->terms + 1, count));
+    kbrs_real *slopes = patches->terms.at + tile->terms, *product = slopes + d;
+    for (size_t j = 0; j < d; j++) {
+        slopes[j] /= kbrsi_radius(patch->box[j]);
+        for (size_t k = 0; k <= j; k++)
+            *product++ /= kbrsi_radius(patch->box[j]) * kbrsi_radius(patch->box[k]);
     }
-    if (survey->error->method != KBRSI_BY_FIT)
-        return KBRSI_SCOPED(kbrsi_bound_remainder(ctx, survey, patch, affine, tile));
-    tile->curve = kbrsi_radius(bend);
+    if (survey->error->method != KBRSI_BY_FIT) {
+        kbrsi_fill(slopes + d, 0, count - d);
+        return KBRSI_SCOPED(kbrsi_bound_remainder(ctx, survey, patch, slopes, tile));
+    }
+    tile->offset = survey->terms[0];
+    tile->bend = bend;
     tile->gap = kbrsi_estimated_gap(survey, worst, kbrsi_patch_noise(survey, patch));
     return KBRS_OK;
 }
@@ -5036,8 +5054,8 @@ static kbrs_real kbrsi_left_by_cut(kbrsi_survey *survey, const kbrsi_patch *patc
 }
 
 /* Narrows a patch to `range` on one axis. It keeps the samples out to the first beyond each end and
- * a little further, so that no stretch of the patch lies outside them all. `fits` says whether
- * those are enough, and fewer than before. Allocates in the scope. */
+ * further, the more so the fewer they are, so that no stretch of the patch lies outside them all.
+ * `fits` says whether those are enough, and fewer than before. Allocates in the scope. */
 static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey,
                                 const kbrsi_patch *patch, size_t axis, kbrs_range range,
                                 kbrsi_patch *part, int *fits) {
@@ -5051,7 +5069,9 @@ static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey,
         window.lo = kbrsi_max(window.lo, at <= range.lo ? at : -KBRSI_INF);
         window.hi = kbrsi_min(window.hi, at >= range.hi ? at : KBRSI_INF);
     }
-    window = kbrsi_pad(window, kbrsi_radius(range) / 8);
+    window =
+        kbrsi_pad(window, kbrsi_radius(range) *
+                              kbrsi_max(KBRSI_R(0.125), 4 / kbrsi_sqrt(KBRSI_R(patch->count))));
     if (survey->error->method == KBRSI_BY_LIPSCHITZ)
         window = kbrsi_hull(window, kbrsi_pad(range, survey->atlas->gaps->along[axis]));
     for (size_t k = 0; k < patch->count; k++)
@@ -5429,32 +5449,58 @@ static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_study *study,
 typedef struct {
     size_t dim, count;
     const kbrs_real *at;
-    kbrs_real gap; /* the largest of theirs */
+    kbrs_real gap;                  /* the largest of theirs */
+    kbrs_real bend[KBRSI_MAX_AXES]; /* how far the slope on each axis changes within the first four,
+                                       summed */
 } kbrsi_cuttings;
+
+/* Fills in a cutting. Where the box takes only a part of the patch, the quadratic is centred anew,
+ * and bends less. */
+static void kbrsi_cut_patch(const kbrsi_mosaic *patches, size_t i, const kbrs_range *box,
+                            kbrs_real *cutting) {
+    const size_t d = patches->dim;
+    const kbrsi_tile *tile = patches->tiles.at + i;
+    const kbrs_range *whole = kbrsi_tile_box(patches, i);
+    const kbrs_real *slopes = patches->terms.at + tile->terms, *product = slopes + d;
+    kbrs_real shift[KBRSI_MAX_AXES], value = tile->offset, share = 1;
+    int partial = 0;
+    for (size_t j = 0; j < d; j++) {
+        const kbrs_range part = kbrsi_overlap(box[j], whole[j]);
+        partial |= (part.lo > whole[j].lo) | (part.hi < whole[j].hi);
+        shift[j] = kbrsi_middle(part) - kbrsi_middle(whole[j]);
+        cutting[j] = slopes[j];
+        cutting[d + j] = kbrsi_middle(part) - kbrsi_middle(box[j]);
+        cutting[2 * d + j] = kbrsi_radius(part);
+        share *= kbrsi_radius(part);
+    }
+    for (size_t j = 0; partial && j < d; product += ++j) {
+        const kbrs_real along = kbrsi_dot(product, shift, j + 1);
+        kbrsi_add_scaled(cutting, shift[j], product, j + 1);
+        cutting[j] += along;
+        value += (slopes[j] + along) * shift[j];
+    }
+    const kbrs_range bend = partial ? kbrsi_bend_of(slopes + d, cutting + 2 * d, d) : tile->bend;
+    cutting[3 * d] = value + kbrsi_middle(bend);
+    cutting[3 * d + 1] = kbrsi_radius(bend) + tile->spread + tile->gap;
+    cutting[3 * d + 2] = share;
+}
 
 static kbrsi_cuttings kbrsi_cut_patches(const kbrsi_mosaic *patches, const kbrs_range *box,
                                         kbrs_real *work) {
     const size_t d = patches->dim;
-    kbrsi_cuttings cuttings = {d, 0, work, 0};
+    kbrsi_cuttings cuttings = {d, 0, work, 0, {0}};
     KBRSI_EACH_LEAF (i, patches, box) {
-        const kbrsi_tile *tile = patches->tiles.at + i;
-        const kbrs_real *slopes = kbrsi_tile_slopes(patches, i);
-        kbrs_real value = tile->offset, share = 1;
         if (kbrsi_is_void(patches, i)) continue;
-        for (size_t j = 0; j < d; j++) {
-            const kbrs_range part = kbrsi_overlap(box[j], kbrsi_tile_box(patches, i)[j]);
-            work[j] = slopes[j];
-            work[d + j] = kbrsi_middle(part) - kbrsi_middle(box[j]);
-            work[2 * d + j] = kbrsi_radius(part);
-            value += slopes[j] * kbrsi_middle(part);
-            share *= kbrsi_radius(part);
+        kbrs_real *cutting = work + cuttings.count++ * (3 * d + 3);
+        const kbrs_real *product = patches->terms.at + patches->tiles.at[i].terms + d;
+        kbrsi_cut_patch(patches, i, box, cutting);
+        for (size_t j = 0; cuttings.count <= 4 && j < d; j++) { /* with more, their slopes tell */
+            for (size_t k = 0; k <= j; k++, product++) {
+                cuttings.bend[j] += kbrsi_abs(*product) * cutting[2 * d + k];
+                cuttings.bend[k] += kbrsi_abs(*product) * cutting[2 * d + j];
+            }
         }
-        work[3 * d] = value;
-        work[3 * d + 1] = tile->curve + tile->gap;
-        work[3 * d + 2] = share;
-        work += 3 * d + 3;
-        cuttings.count++;
-        cuttings.gap = kbrsi_max(cuttings.gap, tile->gap);
+        cuttings.gap = kbrsi_max(cuttings.gap, patches->tiles.at[i].gap);
     }
     return cuttings;
 }
@@ -5559,7 +5605,9 @@ static int kbrsi_fit_row(const kbrsi_atlas *atlas, size_t i, const kbrs_range *t
     for (size_t j = 0; j < d; j++) {
         row[kbrsi_column_of(lift, j)] += tilt[j];
         row[columns] -= tilt[j] * kbrsi_middle(true_box[j]);
-        makeup->bend[j] = kbrsi_sqrt(variance[j]) * kbrsi_radius(true_box[j]);
+        makeup->bend[j] =
+            (kbrsi_sqrt(variance[j]) + cuttings.bend[j] / KBRSI_R(2 * cuttings.count)) *
+            kbrsi_radius(true_box[j]);
     }
     makeup->gap = kbrsi_min(cuttings.gap, kbrsi_radius(range));
     makeup->noise = kbrsi_noise_of(atlas, i, row);
@@ -6190,8 +6238,9 @@ KBRS_API kbrs_status kbrs_get_piece(kbrs_context *ctx, const kbrs_result *result
  * whatever the controller accepts satisfies the exact rows. The goal is pulled in by as much again,
  * so the controller accepts whatever reaches it. */
 
-#define KBRSI_MAX_FLOAT_ERROR KBRSI_R(1e-3) /* scaled; a problem that errs more is not for floats \
-                                             */
+#define KBRSI_MAX_FLOAT_ERROR \
+    KBRSI_R(1e-3) /* scaled; a problem that errs more is not for floats \
+                   */
 #define KBRSI_WALK_MARGIN \
     KBRSI_R(4e-5)                /* per unknown: the walk may fall this short of the centre */
 #define KBRSI_GIVE KBRSI_R(2e-4) /* a facet may go if that costs this share of the inradius */
@@ -8443,14 +8492,34 @@ static int kbrsi_matches_in_ascii(kbrsi_span cell, kbrsi_span name) {
     return cell.at == cell.end && name.at == name.end && plain > 0;
 }
 
-/* How well a header cell fits a name and its suffix: 0 for not at all, 4 for exactly. */
-static int kbrsi_fit_of(const kbrsi_csv *csv, kbrsi_span cell, const char *name,
-                        const char *suffix) {
+/* Equal but for case and for the marks between words: "X Next" spells "x_next". */
+static int kbrsi_spells(kbrsi_span cell, const char *text) {
+    for (;; cell.at++, text++) {
+        while (cell.at < cell.end && strchr(" _.", *cell.at)) cell.at++;
+        text += strspn(text, " _.");
+        if (cell.at == cell.end || kbrsi_lower(*cell.at) != kbrsi_lower(*text))
+            return cell.at == cell.end && !*text;
+    }
+}
+
+/* The name in "x_next", "x next", "next_x" or "x+"; empty if the cell is none of these. */
+static kbrsi_span kbrsi_without_next(kbrsi_span cell) {
+    const size_t size = kbrsi_length(cell);
+    if (size > 1 && (cell.end[-1] == '+')) return kbrsi_between(cell.at, cell.end - 1);
+    if (size > 4 && kbrsi_starts_with(kbrsi_between(cell.end - 4, cell.end), "next"))
+        return kbrsi_between(cell.at, cell.end - 4 - (strchr(" _-", cell.end[-5]) != NULL));
+    return kbrsi_between(size > 4 && kbrsi_starts_with(cell, "next") ? cell.at + 4 : cell.end,
+                         cell.end);
+}
+
+/* How well a header cell fits a name, or the name of its next value: 0 for not at all, 4 for
+ * exactly. */
+static int kbrsi_fit_of(const kbrsi_csv *csv, kbrsi_span cell, const char *name, int next) {
     for (int bare = 0; bare < 2; bare++, cell = kbrsi_without_unit(cell)) {
-        if (kbrsi_length(cell) <= strlen(suffix)) continue;
-        const kbrsi_span stem = kbrsi_between(cell.at, cell.end - strlen(suffix));
-        if (!kbrsi_matches(kbrsi_between(stem.end, cell.end), suffix)) continue;
-        if (kbrsi_matches(stem, name)) return bare ? 2 : 3 + kbrsi_equals(stem, name);
+        const kbrsi_span stem = next ? kbrsi_without_next(cell) : cell;
+        if (stem.at == stem.end) continue;
+        if (!bare && kbrsi_matches(stem, name)) return 3 + kbrsi_equals(stem, name);
+        if (kbrsi_spells(stem, name)) return 2;
         if (csv->reader.encoding == KBRSI_WINDOWS_1252 &&
             kbrsi_matches_in_ascii(stem, kbrsi_whole(name)))
             return 1;
@@ -8467,10 +8536,10 @@ static size_t kbrsi_locate(const kbrsi_csv *csv, const kbrsi_cells *header, kbrs
         column->index = column->rival = KBRSI_NONE;
         for (size_t k = 0; k < header->filled; k++) {
             const int by_header =
-                kbrsi_fit_of(csv, header->cells.at[k], column->header, column->suffix);
+                kbrsi_fit_of(csv, header->cells.at[k], column->header, *column->suffix);
             const int fit =
                 by_header ? 4 + by_header
-                          : kbrsi_fit_of(csv, header->cells.at[k], column->name, column->suffix);
+                          : kbrsi_fit_of(csv, header->cells.at[k], column->name, *column->suffix);
             if (fit == 0 || fit < best) continue;
             column->rival = fit == best ? k : KBRSI_NONE;
             if (fit > best) column->index = k;
@@ -8631,8 +8700,9 @@ static kbrs_status kbrsi_read_states(kbrs_context *ctx, const kbrsi_frame *frame
 /* ---- [log] ----------------------------------------------------------------------------------
  * Samples from a CSV file: a row each if it has the _next columns, and otherwise pairs of rows. */
 
-#define KBRSI_TIME_SLACK 0.25 /* an interval further than this share from the usual one is a gap \
-                               */
+#define KBRSI_TIME_SLACK \
+    0.25 /* an interval further than this share from the usual one is a gap \
+          */
 
 #define KBRSI_TIME_HEADERS "time, t, timestamp, seconds, time_s, time_ms, t_s, t_ms"
 #define KBRSI_RUN_HEADERS "run, run_id, episode, trial, experiment, trajectory"
@@ -8995,6 +9065,7 @@ static kbrs_status kbrsi_set_once(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span 
 /* "lo .. hi", where an end may be inf or -inf. One number stands for itself if `single` allows. */
 static kbrs_status kbrsi_parse_range(kbrs_context *ctx, kbrsi_span text, int single,
                                      kbrs_range *range) {
+    text = kbrsi_unquote(text);
     const char *dots = text.at;
     kbrs_real ends[2];
     while (dots < text.end && !kbrsi_starts_with(kbrsi_between(dots, text.end), "..")) dots++;
@@ -9468,7 +9539,8 @@ static void kbrsi_guess_roles(const kbrsi_csv *csv, kbrsi_guess *guesses, size_t
     const size_t count = csv->header.filled;
     size_t last = 0;
     int tuples = 0;
-    for (size_t k = 0; k < count; k++) tuples |= strstr(guesses[k].name, "_next") != NULL;
+    for (size_t k = 0; k < count; k++)
+        tuples |= kbrsi_length(kbrsi_without_next(kbrsi_without_unit(csv->header.cells.at[k]))) > 0;
     for (kbrsi_guess *guess = guesses; guess < guesses + count; counts[guess++->role]++) {
         const kbrsi_span name = kbrsi_whole(guess->name);
         kbrsi_column next = kbrsi_column_named(guess->header, guess->name, "_next");
@@ -9480,7 +9552,8 @@ static void kbrsi_guess_roles(const kbrsi_csv *csv, kbrsi_guess *guesses, size_t
             guess->role = KBRSI_AS_TIME;
         else if (kbrsi_is_one_of(name, KBRSI_RUN_HEADERS) && !counts[KBRSI_AS_RUN])
             guess->role = KBRSI_AS_RUN;
-        else if (!varies || strstr(guess->name, "_next") ||
+        else if (!varies ||
+                 kbrsi_length(kbrsi_without_next(kbrsi_without_unit(kbrsi_whole(guess->header)))) ||
                  kbrsi_is_one_of(name, "index, id, row, step"))
             guess->role = KBRSI_UNUSED;
         else
@@ -10312,8 +10385,8 @@ typedef enum { KBRSI_FROM_FIT, KBRSI_FROM_GAPS, KBRSI_FROM_NOISE } kbrsi_origin;
 
 static kbrsi_origin kbrsi_origin_of(const kbrsi_finding *finding) {
     if (finding->misfit >= finding->gap && finding->misfit >= finding->noise) return KBRSI_FROM_FIT;
-    return finding->gap > finding->noise && finding->scatter == 0 ? KBRSI_FROM_GAPS
-                                                                  : KBRSI_FROM_NOISE;
+    const int undeclared = finding->typical < 30 * finding->scatter; /* that is charged as a gap */
+    return finding->gap > finding->noise && !undeclared ? KBRSI_FROM_GAPS : KBRSI_FROM_NOISE;
 }
 
 /* A bound for undeclared noise. A residual has two readings in it, and they are taken as uniform.

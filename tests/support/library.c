@@ -1,0 +1,2 @@
+#define KOOPBRS_IMPLEMENTATION
+#include "../../koopbrs.h"
