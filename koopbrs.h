@@ -1138,7 +1138,7 @@ static size_t kbrsi_spell_real(char *to, double value, char kind, int precision)
         return sign + 3;
     }
     if (size == 0) return kbrsi_spell_decimal(to, 0, kind == 'f' ? precision : 0);
-    if (kind == 'f' && size < 1e9)
+    if (kind == 'f' && size < (precision ? 1e9 : 1e18))
         return sign + kbrsi_spell_decimal(to + sign, kbrsi_to_decimal(size, precision), precision);
     return sign + kbrsi_spell_number(to + sign, size, precision);
 }
@@ -2258,7 +2258,9 @@ static kbrs_status kbrsi_thin(kbrs_context *ctx, kbrsi_rows *set, kbrsi_thinning
     if (status == KBRS_INFEASIBLE) kbrsi_make_empty(set);
     if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
 
-    const kbrs_real give = kbrsi_max(how.give, 64 * KBRSI_TOL_JITTER) * kbrsi_max(depth, 0);
+    const kbrs_real rounding = kbrsi_min(
+        64 * KBRSI_TOL_JITTER, depth * 1000 * KBRSI_TOL_CHECK); /* of rows that only touch */
+    const kbrs_real give = kbrsi_max(kbrsi_max(how.give * depth, rounding), 0);
     KBRSI_LOCAL(order, uint32_t, set->rows);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_order_rows(ctx, set, how.settled, inside, order)));
     KBRSI_TRY(kbrsi_new_rows(ctx, n, set->rows, &kept));
@@ -5114,41 +5116,88 @@ static kbrs_status kbrsi_try_cut(kbrs_context *ctx, kbrsi_survey *survey, const 
     return KBRS_OK;
 }
 
-/* Proposes a cut on each axis, with what affine fits gain by it on `picks` samples. Returns whether
- * the best gains over four times what chance would. */
-static int kbrsi_weigh_cuts(kbrsi_survey *survey, const kbrsi_patch *patch, size_t picks,
-                            kbrs_real *cuts, kbrs_real *gains) {
+/* Proposes a cut on each axis, and adds what affine fits gain by it on `picks` samples, if the best
+ * gains over four times what chance would. */
+static void kbrsi_weigh_bends(kbrsi_survey *survey, const kbrsi_patch *patch, size_t picks,
+                              kbrs_real *cuts, kbrs_real *gains) {
     const size_t d = survey->tree->dim;
     const kbrs_real before = kbrsi_left_by_cut(survey, patch, picks, 0, KBRSI_INF);
+    kbrs_real found[KBRSI_MAX_AXES];
     for (size_t j = 0; j < d; j++) {
         kbrs_real sum = 0;
         for (size_t k = 0; k < picks; k++)
             sum += kbrsi_point(survey->tree, kbrsi_patch_pick(patch, k, picks))[j];
         cuts[j] = kbrsi_clamp(sum / KBRSI_R(picks),
                               kbrsi_pad(patch->box[j], -kbrsi_radius(patch->box[j]) / 4));
-        gains[j] = kbrsi_max(before - kbrsi_left_by_cut(survey, patch, picks, j, cuts[j]), 0);
+        found[j] = kbrsi_max(before - kbrsi_left_by_cut(survey, patch, picks, j, cuts[j]), 0);
     }
-    return kbrsi_norm_max(gains, d) * KBRSI_R(picks) > 4 * before * KBRSI_R(d + 1);
+    if (kbrsi_norm_max(found, d) * KBRSI_R(picks) > 4 * before * KBRSI_R(d + 1))
+        kbrsi_add_scaled(gains, 1, found, d);
 }
 
-/* Cuts where that gains the most, looking at more samples while in doubt. If no cut gains, the
- * error is too fine to see from here or is noise. Then only a caller who will `insist` gets a cut:
- * across a wide axis, and by preference one that has gained before. */
+/* The sum of squares of `rest` that the cubic a b c explains. Repeated factors are Legendre's. */
+static kbrs_real kbrsi_cubic_share(const kbrs_real *rest, const kbrs_real *a, const kbrs_real *b,
+                                   const kbrs_real *c, size_t picks) {
+    const kbrs_real *odd = a == b ? c : a, less = a == c             ? KBRSI_R(0.6)
+                                                  : a == b || b == c ? 1 / KBRSI_R(3)
+                                                                     : 0;
+    kbrs_real along = 0, size = 0;
+    for (size_t k = 0; k < picks; k++) {
+        const kbrs_real term = a[k] * b[k] * c[k] - less * odd[k];
+        along += term * rest[k];
+        size += term * term;
+    }
+    return size > 0 ? along * along / size : 0;
+}
+
+/* Credits each axis with the cubic terms in it that stand out of what the quadratic in hand leaves
+ * over. They weigh much more than a bend, as they are charged several times and on every box. */
+static kbrs_status kbrsi_weigh_cubics(kbrs_context *ctx, const kbrsi_survey *survey,
+                                      const kbrsi_patch *patch, size_t picks, kbrs_real *gains) {
+    const size_t d = survey->tree->dim;
+    kbrs_real *features = survey->fit.sample;
+    KBRSI_LOCAL(rest, kbrs_real, (d + 1) * picks);
+    kbrs_real *t = rest + picks;
+    for (size_t k = 0; k < picks; k++) {
+        const size_t i = kbrsi_patch_pick(patch, k, picks);
+        kbrsi_affine_features(patch, kbrsi_point(survey->tree, i), d, features);
+        kbrsi_add_products(features, d);
+        rest[k] = survey->values[i] - kbrsi_dot(survey->terms, features, kbrsi_quadratic_terms(d));
+        for (size_t j = 0; j < d; j++) t[j * picks + k] = features[1 + j];
+    }
+    const kbrs_real chance = kbrsi_dot(rest, rest, picks) / KBRSI_R(picks);
+    for (size_t a = 0; a < d; a++) {
+        for (size_t b = 0; b <= a; b++) {
+            for (size_t c = 0; c <= b; c++) {
+                const kbrs_real share =
+                    kbrsi_cubic_share(rest, t + a * picks, t + b * picks, t + c * picks, picks);
+                const kbrs_real credit = share > 16 * chance ? 32 * share : 0;
+                gains[a] += credit;
+                gains[b] += credit;
+                gains[c] += credit;
+            }
+        }
+    }
+    return KBRS_OK;
+}
+
+/* Cuts where that gains the most. If no cut gains, the error is too fine to see from here or is
+ * noise. Then only a caller who will `insist` gets a cut: across a wide axis, and by preference one
+ * that has gained before. */
 static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_survey *survey,
                                      const kbrsi_patch *patch, int insist, size_t depth,
                                      int *done) {
     const size_t d = survey->tree->dim,
-                 most = kbrsi_fewer(patch->count, insist ? 16 * KBRSI_PATCH_PICKS : 0);
-    size_t picks = kbrsi_fewer(patch->count, kbrsi_more(KBRSI_PATCH_PICKS, 32 * d));
+                 picks = kbrsi_fewer(patch->count, kbrsi_more(KBRSI_PATCH_PICKS, 64 * d));
     KBRSI_LOCAL(cuts, kbrs_real, 2 * d);
     kbrs_real *gains = cuts + d;
-    int clear = kbrsi_weigh_cuts(survey, patch, picks, cuts, gains);
-    while (!clear && picks < most)
-        clear = kbrsi_weigh_cuts(survey, patch, picks = kbrsi_fewer(4 * picks, most), cuts, gains);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_weigh_cubics(ctx, survey, patch, picks, gains)));
+    kbrsi_weigh_bends(survey, patch, picks, cuts, gains);
+    const kbrs_real worthwhile = kbrsi_norm_max(gains, d) / 4;
+    const int clear = worthwhile > 0;
     if (!clear && !insist) return KBRS_OK;
     for (size_t j = 0; !clear && j < d; j++)
-        gains[j] = kbrsi_radius(patch->box[j]) * (patch->telling >> j & 1 ? 8 : 1);
-    const kbrs_real worthwhile = clear ? kbrsi_norm_max(gains, d) / 4 : 0;
+        gains[j] = kbrsi_radius(patch->box[j]) * (patch->telling >> j & 1 ? 4 : 1);
     for (size_t tries = 0; tries < d && !*done; tries++) {
         size_t best = 0;
         for (size_t j = 1; j < d; j++) best = gains[j] > gains[best] ? j : best;
@@ -5570,6 +5619,10 @@ static kbrs_range kbrsi_refine_tilt(const kbrsi_cuttings *cuttings, const kbrs_r
     return best;
 }
 
+/* An estimate that is nearly exact would miss often, by a little. This costs the set next to
+ * nothing. */
+#define KBRSI_CAUTION KBRSI_R(1.04)
+
 /* What one w is made of. */
 typedef struct {
     kbrs_real gap, noise;           /* the rest is misfit */
@@ -5611,7 +5664,9 @@ static int kbrsi_fit_row(const kbrsi_atlas *atlas, size_t i, const kbrs_range *t
     }
     makeup->gap = kbrsi_min(cuttings.gap, kbrsi_radius(range));
     makeup->noise = kbrsi_noise_of(atlas, i, row);
-    row[columns + 1] = kbrsi_radius(range) + makeup->noise + KBRSI_TOL_DATA;
+    row[columns + 1] =
+        kbrsi_radius(range) * (atlas->errors[i].method == KBRSI_BY_FIT ? KBRSI_CAUTION : 1) +
+        makeup->noise + KBRSI_TOL_DATA;
     return 1;
 }
 
@@ -6270,6 +6325,7 @@ typedef struct {
     const kbrs_real *given;   /* that model, scaled, with its domain */
     kbrs_polytope given_domain;
     size_t breadth; /* pieces a step */
+    size_t wanted_probes;
     size_t step;
     kbrsi_goals goals, next;
     size_t depth; /* the scope that holds the goals */
@@ -6632,7 +6688,7 @@ static void kbrsi_note_shares(const kbrsi_reach *reach) {
         if (reach->probes.steps[i] <= horizon) shares[reach->probes.steps[i]] += 1;
     }
     for (size_t k = 1; k <= horizon; k++) shares[k] += shares[k - 1];
-    kbrsi_scale(shares, 1 / total, horizon + 1);
+    kbrsi_scale(shares, 1 / kbrsi_max(total, 1), horizon + 1);
 }
 
 /* ---- [cover] --------------------------------------------------------------------------------
@@ -6648,6 +6704,7 @@ static void kbrsi_note_shares(const kbrsi_reach *reach) {
     KBRSI_R(5e-5) /* of the set so far; under models = auto a move must be worth this */
 #define KBRSI_LABOUR \
     KBRSI_R(1e7) /* multiplications on probes, for each piece that a step may take */
+#define KBRSI_LEAST_MISFIT KBRSI_R(0.05) /* of the bound, along an axis that is to be halved */
 #define KBRSI_MAX_HALVINGS 24
 
 typedef struct {
@@ -6785,8 +6842,13 @@ static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
 static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *goal,
                                   const kbrs_range *core, kbrs_real trust) {
     const kbrsi_atlas *atlas = cover->reach->atlas;
+    const size_t p = cover->reach->lift->size, stride = kbrsi_model_stride(cover->reach->lift);
     size_t axis = KBRSI_NONE;
     kbrs_real most = KBRSI_R(1e-5);
+    for (size_t i = 0; trust == 1 && i < p;
+         i++) /* halving cannot shrink a bound that is all gaps and noise */
+        most +=
+            KBRSI_LEAST_MISFIT * kbrsi_sensitivity(goal, p, i) * cover->model[(i + 1) * stride - 1];
     for (size_t j = 0; atlas && atlas->adapts && j < atlas->study->frame->axes; j++) {
         const kbrs_real worth = trust < 1 ? kbrsi_radius(core[j]) / atlas->study->reach[j]
                                           : kbrsi_blame(cover, goal, j);
@@ -7494,6 +7556,9 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kb
     kbrs_result *result = reach->result;
     kbrsi_notes *notes = &result->notes;
     reach->depth = ctx->internal.depth;
+    KBRSI_TRY(kbrsi_new_probes(ctx, result, reach->wanted_probes, &reach->probes));
+    kbrsi_pass_up(ctx, reach->probes.z); /* made only now that fitting is over, to lower the peak */
+    kbrsi_pass_up(ctx, reach->probes.steps);
     KBRSI_OPEN(reach->goals, kbrsi_goal);
     KBRSI_OPEN(reach->next, kbrsi_goal);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_first_goal(ctx, reach)));
@@ -7599,10 +7664,11 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     reach->result = result;
     reach->lift = &result->lift;
     reach->breadth = job->breadth;
+    reach->wanted_probes = job->probes;
     KBRSI_TRY(kbrsi_price_floats(ctx, result));
     KBRSI_OPEN(reach->scratch, float);
     KBRSI_OPEN(reach->work, float);
-    KBRSI_TRY(kbrsi_new_probes(ctx, result, job->probes, &reach->probes));
+
     const kbrs_status status =
         KBRSI_SCOPED(job->study ? kbrsi_reach_by_samples(ctx, reach, job->study)
                                 : kbrsi_reach_by_model(ctx, reach, job->model));
@@ -7619,9 +7685,11 @@ static kbrs_status kbrsi_make_result(kbrs_context *ctx, const kbrsi_job *job, kb
     result->problem = *job->problem;
     KBRSI_TRY(kbrsi_own_problem(ctx, &result->problem));
     KBRSI_TRY(kbrsi_open_result(ctx, result, job->lift));
-    result->problem.slopes = job->problem->slopes; /* on loan while the bounds are made */
+    result->problem.slopes = job->problem->slopes; /* both on loan while the bounds are made */
+    result->problem.lipschitz = job->problem->lipschitz;
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_fill_result(ctx, job, result)));
     result->problem.slopes = NULL;
+    result->problem.lipschitz = NULL;
     kbrsi_hand_over_scope(ctx, result);
     *out = result;
     return KBRS_OK;
@@ -7963,18 +8031,20 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
     const int automatic = kbrsi_lift_is_auto(problem);
     kbrs_result *trial = NULL;
     kbrs_stop stop = KBRS_AT_HORIZON;
-    int worthy = 0;
+    int worthy = !automatic &&
+                 job.study->tree.count <= KBRSI_TRIAL_SAMPLES / 4; /* a trial would cost as much */
     if (problem->lipschitz || !(automatic || (problem->models == KBRS_MODELS_AUTO && lift->extras)))
         return kbrsi_full_run(ctx, job, 1, best);
     KBRSI_LOCAL(text, char, KBRSI_MAX_TERMS *(KBRSI_TERM_SIZE + 2));
     job.lift = "none";
     KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
-    const kbrs_status status = KBRSI_SCOPED(kbrsi_try_liftings(ctx, job, text, &trial, &worthy));
+    const kbrs_status status =
+        worthy ? KBRS_OK : KBRSI_SCOPED(kbrsi_try_liftings(ctx, job, text, &trial, &worthy));
     kbrs_free(ctx, trial);
     if (status != KBRS_OK) return kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
     job.lift = automatic ? text : NULL;
     if (worthy) {
-        const kbrs_status full = kbrsi_full_run(ctx, job, automatic ? 1 : KBRSI_R(0.995), best);
+        const kbrs_status full = kbrsi_full_run(ctx, job, automatic ? 1 : KBRSI_R(0.985), best);
         if (full != KBRS_BAD_INPUT || !automatic) KBRSI_TRY(full);
     }
     if (automatic || (*best)->lift.extras) return KBRS_OK;
@@ -11614,3 +11684,33 @@ KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *pr
 #endif /* KOOPBRS_NO_STDIO */
 
 #endif /* KOOPBRS_IMPLEMENTATION */
+
+/* ---- [licence] ------------------------------------------------------------------------------
+ * koopbrs is yours under either of the two sets of terms below, as you choose.
+ *
+ * 1. The MIT License
+ *
+ * Copyright (c) 2026 The koopbrs authors
+ *
+ * Permission is hereby granted, free of charge, to any person obtaining a copy of this software and
+ * associated documentation files (the "Software"), to deal in the Software without restriction,
+ * including without limitation the rights to use, copy, modify, merge, publish, distribute,
+ * sublicense, and/or sell copies of the Software, and to permit persons to whom the Software is
+ * furnished to do so, subject to the following conditions:
+ *
+ * The above copyright notice and this permission notice shall be included in all copies or
+ * substantial portions of the Software.
+ *
+ * THE SOFTWARE IS PROVIDED "AS IS", WITHOUT WARRANTY OF ANY KIND, EXPRESS OR IMPLIED, INCLUDING BUT
+ * NOT LIMITED TO THE WARRANTIES OF MERCHANTABILITY, FITNESS FOR A PARTICULAR PURPOSE AND
+ * NONINFRINGEMENT. IN NO EVENT SHALL THE AUTHORS OR COPYRIGHT HOLDERS BE LIABLE FOR ANY CLAIM,
+ * DAMAGES OR OTHER LIABILITY, WHETHER IN AN ACTION OF CONTRACT, TORT OR OTHERWISE, ARISING FROM,
+ * OUT OF OR IN CONNECTION WITH THE SOFTWARE OR THE USE OR OTHER DEALINGS IN THE SOFTWARE.
+ *
+ * 2. Public domain
+ *
+ * The authors dedicate this software to the public domain, and waive all copyright and related
+ * rights in it worldwide, as far as the law allows. Anyone may use, copy, change and distribute it,
+ * for any purpose and without credit. It comes with no warranty, and the authors accept no
+ * liability.
+ */

@@ -21,8 +21,10 @@ SECOND_ORDER(duffing_rate, 2 * x[0] - 2 * x[0] * x[0] * x[0] - 0.5 * x[1] + u[0]
 SECOND_ORDER(pendulum_rate, 15 * sin(x[0]) + 30 * u[0])
 SECOND_ORDER(vanderpol_rate, (1 - x[0] * x[0]) * x[1] - x[0] + u[0])
 SECOND_ORDER(cart_rate, u[0])
-SECOND_ORDER(kinked_rate, fmax(fabs(x[0]) - 0.23, 0) - 0.4 * fabs(x[1] - 0.31) + fmax(fmin(1.4 * u[0], 1), -1))
-SECOND_ORDER(steep_rate, 0.8 * exp(-60 * ((x[0] - 0.3) * (x[0] - 0.3) + (x[1] + 0.4) * (x[1] + 0.4))) + u[0])
+SECOND_ORDER(kinked_rate,
+             fmax(fabs(x[0]) - 0.23, 0) - 0.4 * fabs(x[1] - 0.31) + fmax(fmin(1.4 * u[0], 1), -1))
+SECOND_ORDER(steep_rate,
+             0.8 * exp(-60 * ((x[0] - 0.3) * (x[0] - 0.3) + (x[1] + 0.4) * (x[1] + 0.4))) + u[0])
 SECOND_ORDER(bilinear_rate, (1 + 0.6 * x[0]) * u[0] - 0.3 * x[0] * x[1])
 SECOND_ORDER(sticky_rate, u[0] - (x[1] > 0 ? 0.1 : -0.1))
 
@@ -71,55 +73,100 @@ static double cube(const double *x) { return x[0] * x[0] * x[0]; }
 static double sine(const double *x) { return sin(x[0]); }
 static double damping(const double *x) { return x[0] * x[0] * x[1]; }
 
-const plant duffing = {"duffing",
+const plant duffing = {
+    "duffing",
     "[problem]\nhorizon = 10\nlift = x^3\n[states]\nx = -0.5 .. 0.5\ny = -1.5 .. 1.5\n"
     "[inputs]\nu = -5 .. 5\n[target]\nx = -0.1 .. 0.1\ny = -0.1 .. 0.1\n",
-    2, 1250, 0.025, BY_RUNGE_KUTTA, duffing_rate, cube};
+    2,
+    1250,
+    0.025,
+    BY_RUNGE_KUTTA,
+    duffing_rate,
+    cube};
 
-const plant pendulum = {"pendulum",
+const plant pendulum = {
+    "pendulum",
     "[problem]\nhorizon = 15\nlift = sin(theta)\n[states]\ntheta = 0 .. 3*pi/2\nomega = -6 .. 4\n"
     "[inputs]\nu = -0.35 .. 0.35\n[target]\ntheta = 0 .. 0.2\nomega = -0.5 .. 0.5\n",
-    2, 298690, 0.1, BY_EULER, pendulum_rate, sine};
+    2,
+    298690,
+    0.1,
+    BY_EULER,
+    pendulum_rate,
+    sine};
 
-const plant vanderpol = {"vanderpol",
+const plant vanderpol = {
+    "vanderpol",
     "[problem]\nhorizon = 20\nlift = x^2*y\n[states]\nx = -2.5 .. 2.5\ny = -3 .. 3\n"
     "[inputs]\nu = -1.5 .. 1.5\n[target]\nx = -0.3 .. 0.3\ny = -0.3 .. 0.3\n",
-    2, 50000, 0.1, BY_RUNGE_KUTTA, vanderpol_rate, damping};
+    2,
+    50000,
+    0.1,
+    BY_RUNGE_KUTTA,
+    vanderpol_rate,
+    damping};
 
-const plant unicycle = {"unicycle",
+const plant unicycle = {
+    "unicycle",
     "[problem]\nhorizon = 8\nlift = none\n[states]\nx = -2.2 .. 0.5\ny = -1.5 .. 1.5\n"
     "h = -1.5 .. 1.5\n[inputs]\nv = 0.2 .. 1\nw = -1 .. 1\n"
     "[target]\nx = -0.3 .. 0.3\ny = -0.3 .. 0.3\nh = -0.5 .. 0.5\n",
-    3, 200000, 0.25, BY_EULER, unicycle_rate, NULL};
+    3,
+    200000,
+    0.25,
+    BY_EULER,
+    unicycle_rate,
+    NULL};
 
-const plant cartpole = {"cartpole",
+const plant cartpole = {
+    "cartpole",
     "[problem]\nhorizon = 10\nlift = none\n[states]\np = -0.8 .. 0.8\nv = -1.5 .. 1.5\n"
     "a = -0.3 .. 0.3\nw = -2 .. 2\n[inputs]\nf = -10 .. 10\n"
     "[target]\np = -0.4 .. 0.4\nv = -0.6 .. 0.6\na = -0.08 .. 0.08\nw = -0.5 .. 0.5\n",
-    4, 200000, 0.05, BY_EULER, cartpole_rate, NULL};
+    4,
+    200000,
+    0.05,
+    BY_EULER,
+    cartpole_rate,
+    NULL};
 
-const plant puck = {"puck",
+const plant puck = {
+    "puck",
     "[problem]\nhorizon = 5\nlift = none\n[states]\nx = -1 .. 1\ny = -1 .. 1\nz = -1 .. 1\n"
     "x + y <= 1.1\n[inputs]\na = -1 .. 1\nb = -0.5 .. 1\na + b <= 1.2\n"
     "[target]\nx = -0.2 .. 0.2\ny = -0.3 .. 0.3\n-0.3 <= z - x <= 0.3\n",
-    3, 3000, 0.2, BY_EULER, puck_rate, NULL};
+    3,
+    3000,
+    0.2,
+    BY_EULER,
+    puck_rate,
+    NULL};
 
-const plant lopsided = {"lopsided",
+const plant lopsided = {
+    "lopsided",
     "[problem]\nhorizon = 10\nlift = none\n[states]\nx = -1e-4 .. 1e-4\ny = -1e5 .. 1e5\n"
     "[inputs]\nu = -300 .. 300\n[target]\nx = -1.5e-5 .. 1.5e-5\ny = -1.5e4 .. 1.5e4\n",
-    2, 5000, 0.1, BY_RUNGE_KUTTA, lopsided_rate, NULL};
+    2,
+    5000,
+    0.1,
+    BY_RUNGE_KUTTA,
+    lopsided_rate,
+    NULL};
 
 const plant cart = {"cart", UNIT_PROBLEM, 2, 1000, 0.1, BY_EULER, cart_rate, NULL};
 const plant kinked = {"kinked", UNIT_PROBLEM, 2, 5000, 0.1, BY_EULER, kinked_rate, NULL};
 const plant steep = {"steep", UNIT_PROBLEM, 2, 5000, 0.1, BY_EULER, steep_rate, NULL};
-const plant bilinear = {"bilinear", UNIT_PROBLEM, 2, 5000, 0.1, BY_RUNGE_KUTTA, bilinear_rate, NULL};
+const plant bilinear = {"bilinear",     UNIT_PROBLEM,  2,   5000, 0.1,
+                        BY_RUNGE_KUTTA, bilinear_rate, NULL};
 const plant sticky = {"sticky", UNIT_PROBLEM, 2, 5000, 0.1, BY_EULER, sticky_rate, NULL};
 
 plant chain(size_t states, char ini[1024]) {
     const plant system = {"chain", ini, states, 200000, 0.15, BY_EULER, chain_rate, NULL};
-    size_t size = (size_t)snprintf(ini, 1024, "[problem]\nhorizon = 10\nlift = none\n[inputs]\nf = -2 .. 2\ng = -2 .. 2\n");
+    size_t size = (size_t)snprintf(
+        ini, 1024, "[problem]\nhorizon = 10\nlift = none\n[inputs]\nf = -2 .. 2\ng = -2 .. 2\n");
     for (int j = 0; j < (int)states; j++)
-        size += (size_t)snprintf(ini + size, 1024 - size, "[states]\nx%d = -1 .. 1\n[target]\nx%d = -0.4 .. 0.4\n", j, j);
+        size += (size_t)snprintf(ini + size, 1024 - size,
+                                 "[states]\nx%d = -1 .. 1\n[target]\nx%d = -0.4 .. 0.4\n", j, j);
     return system;
 }
 
@@ -133,5 +180,7 @@ void plant_step(const plant *system, const double *x, const double *u, double *n
         system->rate(n, at, u, k[stage]);
     }
     for (size_t j = 0; j < n; j++)
-        next[j] = x[j] + dt * (system->method == BY_EULER ? k[0][j] : (k[0][j] + 2 * k[1][j] + 2 * k[2][j] + k[3][j]) / 6);
+        next[j] = x[j] + dt * (system->method == BY_EULER
+                                   ? k[0][j]
+                                   : (k[0][j] + 2 * k[1][j] + 2 * k[2][j] + k[3][j]) / 6);
 }

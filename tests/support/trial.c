@@ -40,13 +40,17 @@ static double jitter(trial *run, kbrs_real radius) {
 
 static void advance(trial *run, double *x, const double *u) {
     plant_step(run->system, x, u, x);
-    for (size_t j = 0; j < run->problem->states; j++) x[j] += jitter(run, run->problem->state[j].disturbance);
+    for (size_t j = 0; j < run->problem->states; j++)
+        x[j] += jitter(run, run->problem->state[j].disturbance);
 }
 
-static double draw(trial *run, kbrs_range range) { return uniform(&run->random, (double)range.lo, (double)range.hi); }
+static double draw(trial *run, kbrs_range range) {
+    return uniform(&run->random, (double)range.lo, (double)range.hi);
+}
 
 void trial_random_state(trial *run, double *x) {
-    for (size_t j = 0; j < run->problem->states; j++) x[j] = draw(run, run->problem->state[j].range);
+    for (size_t j = 0; j < run->problem->states; j++)
+        x[j] = draw(run, run->problem->state[j].range);
 }
 
 void trial_sample(trial *run, size_t count) {
@@ -61,10 +65,12 @@ void trial_sample(trial *run, size_t count) {
     for (size_t i = 0; i < count; i++) {
         trial_random_state(run, x);
         for (size_t j = 0; j < m; j++) u[j] = draw(run, problem->input[j].range);
-        for (size_t j = 0; j < n; j++) *row++ = (kbrs_real)(x[j] + jitter(run, problem->state[j].noise));
+        for (size_t j = 0; j < n; j++)
+            *row++ = (kbrs_real)(x[j] + jitter(run, problem->state[j].noise));
         for (size_t j = 0; j < m; j++) *row++ = (kbrs_real)u[j];
         advance(run, x, u);
-        for (size_t j = 0; j < n; j++) *row++ = (kbrs_real)(x[j] + jitter(run, problem->state[j].noise));
+        for (size_t j = 0; j < n; j++)
+            *row++ = (kbrs_real)(x[j] + jitter(run, problem->state[j].noise));
     }
 }
 
@@ -90,10 +96,13 @@ int trial_query(trial *run, const double *x, double *u) {
     return steps;
 }
 
-static int holds(kbrs_range range, double value) { return value >= (double)range.lo && value <= (double)range.hi; }
+static int holds(kbrs_range range, double value) {
+    return value >= (double)range.lo && value <= (double)range.hi;
+}
 
 static int satisfies(const kbrs_polytope *set, const double *x) {
-    for (const kbrs_real *row = set->data; set->rows && row < set->data + set->rows * (set->dim + 1); row += set->dim + 1) {
+    for (const kbrs_real *row = set->data;
+         set->rows && row < set->data + set->rows * (set->dim + 1); row += set->dim + 1) {
         double sum = 0;
         for (size_t j = 0; j < set->dim; j++) sum += (double)row[j] * x[j];
         if (sum > (double)row[set->dim]) return 0;
@@ -104,7 +113,9 @@ static int satisfies(const kbrs_polytope *set, const double *x) {
 int trial_within(const trial *run, const double *x, int target) {
     const kbrs_problem *problem = run->problem;
     for (size_t j = 0; j < problem->states; j++)
-        if (!holds(problem->state[j].range, x[j]) || (target && !holds(problem->state[j].target, x[j]))) return 0;
+        if (!holds(problem->state[j].range, x[j]) ||
+            (target && !holds(problem->state[j].target, x[j])))
+            return 0;
     return satisfies(&problem->state_rows, x) && (!target || satisfies(&problem->target_rows, x));
 }
 
@@ -133,7 +144,8 @@ static int keeps_promise(trial *run, double *x) {
     const kbrs_problem *problem = run->problem;
     double seen[MOST], u[MOST];
     for (int before = KBRS_MAX_HORIZON + 1; !trial_within(run, x, 1);) {
-        for (size_t j = 0; j < problem->states; j++) seen[j] = x[j] + jitter(run, problem->state[j].noise);
+        for (size_t j = 0; j < problem->states; j++)
+            seen[j] = x[j] + jitter(run, problem->state[j].noise);
         const int steps = run->controller(run, seen, u);
         if (steps < 0 && before > KBRS_MAX_HORIZON) return 1;
         if (steps <= 0 || steps >= before || !satisfies(&problem->input_rows, u)) return 0;
@@ -156,7 +168,9 @@ size_t trial_violations(trial *run, size_t count) {
     return violations;
 }
 
-static double coordinate(const plant *system, const double *x, size_t i) { return i < system->states ? x[i] : system->extra(x); }
+static double coordinate(const plant *system, const double *x, size_t i) {
+    return i < system->states ? x[i] : system->extra(x);
+}
 
 double trial_true_error(trial *run, const kbrs_model *model, size_t i, size_t levels) {
     const size_t n = run->problem->states, p = model->lifted, m = model->inputs;
@@ -169,13 +183,15 @@ double trial_true_error(trial *run, const kbrs_model *model, size_t i, size_t le
         for (size_t j = 0; j < p + m; j++) {
             if (j >= n && j < p) v[j] = coordinate(run->system, v, j);
             if (j >= n && j < p) continue;
-            v[j] = (double)box[j].lo + (double)(box[j].hi - box[j].lo) * (double)(rest % levels) / (double)(levels - 1);
+            v[j] = (double)box[j].lo +
+                   (double)(box[j].hi - box[j].lo) * (double)(rest % levels) / (double)(levels - 1);
             rest /= levels;
         }
         if (!boxed && !satisfies(&model->domain, v)) continue;
         plant_step(run->system, v, v + p, next);
         double error = coordinate(run->system, next, i) - (double)model->c[i];
-        for (size_t j = 0; j < p + m; j++) error -= v[j] * (double)(j < p ? model->A[i * p + j] : model->B[i * m + j - p]);
+        for (size_t j = 0; j < p + m; j++)
+            error -= v[j] * (double)(j < p ? model->A[i * p + j] : model->B[i * m + j - p]);
         worst = fmax(worst, fabs(error));
     }
     return worst;
@@ -187,7 +203,8 @@ double trial_strain(trial *run, size_t levels) {
         kbrs_piece piece;
         require(run, kbrs_get_piece(&run->ctx, run->result, index, &piece));
         for (size_t i = 0; i < piece.model.lifted; i++)
-            worst = fmax(worst, trial_true_error(run, &piece.model, i, levels) / (double)piece.model.w[i]);
+            worst = fmax(worst,
+                         trial_true_error(run, &piece.model, i, levels) / (double)piece.model.w[i]);
         kbrs_free(&run->ctx, piece.data);
     }
     return worst;

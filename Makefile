@@ -1,0 +1,137 @@
+CFLAGS ?= -O2
+PREFIX ?= /usr/local
+WARNINGS = -Wall -Wextra -Wconversion -Wdouble-promotion -pedantic
+COMPILE = $(CC) -std=c99 $(WARNINGS) -I. $(CPPFLAGS) $(CFLAGS)
+
+# Checks that use another compiler or other flags set BUILD, CLI and RUN (an emulator).
+BUILD ?= build
+CLI ?= koopbrs
+
+SUPPORT = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c))
+UNIT = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/unit/*.c))
+HEADERS = koopbrs.h $(wildcard tests/*/*.h)
+
+.PHONY: all demo test unit install clean bench crosscheck fuzz portability run-cortex-m run-avr
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+all: $(CLI)
+
+$(CLI): koopbrs_cli.c koopbrs.h
+	@mkdir -p $(@D)
+	$(COMPILE) $(LDFLAGS) koopbrs_cli.c -o $@ -lm
+
+demo: $(CLI)
+	@mkdir -p $(BUILD)
+	./$(CLI) solve examples/pendulum.ini -o $(BUILD)/pendulum.kbrs
+	./$(CLI) simulate examples/pendulum.ini $(BUILD)/pendulum.kbrs --from pi,0 -o $(BUILD)/swing.csv
+	./$(CLI) plot $(BUILD)/pendulum.kbrs --trajectory $(BUILD)/swing.csv -o $(BUILD)/pendulum.svg
+
+install: $(CLI)
+	mkdir -p "$(DESTDIR)$(PREFIX)/bin" "$(DESTDIR)$(PREFIX)/include"
+	install -m 755 $(CLI) "$(DESTDIR)$(PREFIX)/bin/koopbrs"
+	install -m 644 koopbrs.h "$(DESTDIR)$(PREFIX)/include/koopbrs.h"
+
+clean:
+	rm -rf koopbrs $(BUILD)
+
+# Tests
+
+$(BUILD)/%.o: %.c $(HEADERS)
+	@mkdir -p $(@D)
+	$(COMPILE) -c $< -o $@
+
+$(BUILD)/unit: $(UNIT) $(SUPPORT)
+	$(COMPILE) $(LDFLAGS) $^ -o $@ -lm
+
+unit: $(BUILD)/unit
+	$(RUN) $(BUILD)/unit
+
+test: $(CLI) $(BUILD)/unit $(BUILD)/export-loop
+	@CLI="$(CLI)" BUILD="$(BUILD)" COMPILE="$(COMPILE) $(LDFLAGS)" sh tests/run.sh
+
+# Exported controllers
+
+$(BUILD)/%.kbrs: examples/%.ini $(CLI)
+	@mkdir -p $(@D)
+	./$(CLI) solve $< -o $@ >/dev/null
+
+$(BUILD)/%.kbrs: tests/export/%.ini $(CLI)
+	@mkdir -p $(@D)
+	./$(CLI) solve $< -o $@ >/dev/null
+
+$(BUILD)/swing.h: $(BUILD)/pendulum.kbrs
+	./$(CLI) export $< --name swing -o $@
+
+$(BUILD)/%.h: $(BUILD)/%.kbrs
+	./$(CLI) export $< --name $* -o $@
+
+$(BUILD)/export-loop: tests/export/loop.c $(BUILD)/swing.h $(BUILD)/lifted.h $(SUPPORT)
+	$(COMPILE) -I$(BUILD) $(LDFLAGS) $< $(SUPPORT) -o $@ -lm
+
+# Microcontrollers
+
+ARM = arm-none-eabi-gcc -std=c99 $(WARNINGS) -Werror -Os -mcpu=cortex-m3 -mthumb -I. -I$(BUILD)
+ARM_BOARD = -nostartfiles --specs=rdimon.specs -Wl,--gc-sections -T examples/cortex-m/board.ld \
+	examples/cortex-m/startup.c -lm
+QEMU_ARM = qemu-system-arm -M mps2-an385 -display none -serial none -monitor none -semihosting -kernel
+AVR = avr-gcc -std=c99 $(WARNINGS) -Werror -Os -mmcu=atmega328p -I. -I$(BUILD)
+
+$(BUILD)/cortex-m.elf: examples/cortex-m/main.c $(BUILD)/swing.h
+	$(ARM) $< $(ARM_BOARD) -o $@
+
+$(BUILD)/avr.elf: examples/avr/sketch.c $(BUILD)/duffing.h
+	$(AVR) $< -o $@ -lm
+
+run-cortex-m: $(BUILD)/cortex-m.elf
+	$(QEMU_ARM) $<
+
+run-avr: $(BUILD)/avr.elf
+	simavr -m atmega328p -f 16000000 $<
+
+portability: $(BUILD)/cortex-m.elf $(BUILD)/avr.elf $(BUILD)/lifted.h
+	@BUILD="$(BUILD)" WARNINGS="$(WARNINGS)" ARM="$(ARM)" ARM_BOARD="$(ARM_BOARD)" \
+		QEMU_ARM="$(QEMU_ARM)" AVR="$(AVR)" MAKE="$(MAKE)" sh tests/portability/run.sh
+
+# Peers, benchmarks and fuzzing: tests/README.md says what each needs.
+
+$(BUILD)/crosscheck-glpk: tests/crosscheck/glpk.c tests/crosscheck/peer.c $(SUPPORT)
+	$(COMPILE) $^ -o $@ -lglpk -lm
+
+$(BUILD)/crosscheck-cddlib: tests/crosscheck/cddlib.c $(SUPPORT)
+	$(COMPILE) $^ -o $@ -lcddgmp -lgmp -lm
+
+crosscheck: $(BUILD)/crosscheck-glpk $(BUILD)/crosscheck-cddlib
+	$(BUILD)/crosscheck-glpk $(wildcard /usr/share/coin/Data/Sample)
+	$(BUILD)/crosscheck-cddlib
+
+$(BUILD)/bench-peers: tests/bench/peers.c tests/crosscheck/peer.c $(SUPPORT)
+	$(COMPILE) $^ -o $@ -lglpk -lcdd -lm
+
+$(BUILD)/bench-%: tests/bench/%.c tests/bench/truth.c $(SUPPORT)
+	$(COMPILE) $^ -o $@ -lm
+
+bench: $(CLI) $(BUILD)/bench-coverage $(BUILD)/bench-speed
+	$(BUILD)/bench-speed ./$(CLI) $(BUILD)
+	$(BUILD)/bench-coverage
+	@if $(MAKE) -s $(BUILD)/bench-peers 2>/dev/null; then $(BUILD)/bench-peers; \
+	else echo "Not compared with GLPK and cddlib: install libglpk-dev and libcdd-dev."; fi
+
+FUZZ_SECONDS ?= 600
+FUZZ = clang -std=c99 -I. -g -O1 -fno-sanitize-recover=all
+
+$(BUILD)/fuzz-library.o: tests/support/library.c koopbrs.h
+	@mkdir -p $(@D)
+	$(FUZZ) -fsanitize=fuzzer-no-link,address,undefined -c $< -o $@
+
+$(BUILD)/fuzzer-%: tests/fuzz/%.c $(BUILD)/fuzz-library.o
+	$(FUZZ) -fsanitize=fuzzer,address,undefined $^ -o $@ -lm
+
+fuzz: fuzz-csv fuzz-problem fuzz-expression fuzz-result
+
+fuzz-%: $(BUILD)/fuzzer-%
+	@mkdir -p $(BUILD)/corpus-$*
+	$< -max_total_time=$(FUZZ_SECONDS) -max_len=16384 -timeout=20 -malloc_limit_mb=256 \
+		-artifact_prefix=$(BUILD)/ $(BUILD)/corpus-$* \
+		$(if $(filter result,$*),tests/formats,tests/fuzz/seeds/$*) 2>$(BUILD)/$@.log \
+		&& tail -n 1 $(BUILD)/$@.log || { tail -n 40 $(BUILD)/$@.log; exit 1; }

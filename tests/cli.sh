@@ -1,0 +1,92 @@
+#!/bin/sh
+# The command line as a user meets it: exit codes, streams and files.
+. tests/support/check.sh
+
+koopbrs() { "$root/$CLI" "$@"; }
+
+# gives STATUS WORDS ARGUMENTS...: an error is on stderr alone, and an answer on stdout.
+gives() {
+    status=$1 words=$2
+    shift 2
+    koopbrs "$@" >out 2>err
+    got=$?
+    cat out err
+    [ "$got" = "$status" ] || return 1
+    if [ "$status" = 2 ]; then [ ! -s out ] && grep -qF -- "$words" err; else grep -qF -- "$words" out; fi
+}
+
+cp "$root/examples/duffing.ini" .
+mkdir rig
+sed '/^\[dynamics\]/,$d; s/^horizon/data = a.csv, "b 2.csv"\
+horizon/' duffing.ini >rig/problem.ini
+koopbrs sample duffing.ini >all.csv
+sed '601,$d' all.csv >rig/a.csv
+sed '2,600d' all.csv >"rig/b 2.csv"
+printf 'y,x\n0,0\n-1,0.05\n1.4,0.49\nnan,0\n' >states.csv
+with() { printf '%b\n' "$1" | cat duffing.ini - >with.ini; }
+
+check "--version" gives 0 "koopbrs 1." --version
+check "--help" gives 0 "Exit status" solve --help
+check "no command" gives 2 "koopbrs init"
+check "an unknown command" gives 2 "no command slove" slove
+check "an unknown option" gives 2 "solve has no option --name" solve duffing.ini --name x
+check "a missing operand" gives 2 "query needs result.kbrs states.csv" query r.kbrs
+check "a missing value" gives 2 "-o needs a value" solve duffing.ini -o
+check "a missing file" gives 2 "nowhere.ini: cannot open it" solve nowhere.ini
+check "a folder as a file" gives 2 "rig: cannot" solve rig
+check "an output that is the input" gives 2 "would overwrite" solve duffing.ini -o duffing.ini
+check "solve reads data beside the problem" gives 0 "1250 used" solve rig/problem.ini -o r.kbrs
+check "the report as JSON" gives 0 '"basis": "estimated"' report r.kbrs --json
+check "the pieces as JSON" gives 0 '"successor": null, "set": {"H": [[' export r.kbrs --json
+check "a closed loop" gives 0 "step,x,y,u,steps" simulate duffing.ini r.kbrs --from 0.05,-1
+check "a start outside the set" gives 1 ",-1" simulate duffing.ini r.kbrs --from=0.49,1.4
+check "a start with too few numbers" gives 2 "--from: expected 2 numbers" simulate duffing.ini r.kbrs --from 1
+check "a picture with samples" gives 0 ">samples</text>" plot r.kbrs --samples all.csv
+check "a file that is no result" gives 2 "all.csv: this is not a result file" query all.csv states.csv
+
+with '[problem]\nseed = 2'
+koopbrs sample with.ini >fresh.csv
+check "fresh samples pass" gives 0 "Passed" check r.kbrs fresh.csv
+echo 0.05,-0.5,4,0.3,0.3 >>fresh.csv
+check "a breach is found by its line" gives 1 "line 1252:" check r.kbrs fresh.csv
+with '[disturbance]\ny = 0.2'
+check "an empty set is a negative answer" gives 1 "The set is empty at step 1" solve with.ini
+
+query_answers_each_row() {
+    koopbrs query r.kbrs - <states.csv | cut -d, -f1 | tr '\n' ' ' | grep -x 'steps 0 [1-9] -1 -1 '
+}
+
+pipes_give_the_same_bytes() {
+    koopbrs solve duffing.ini -o file.kbrs && koopbrs solve - -o - <duffing.ini | cmp - file.kbrs
+}
+
+a_draft_solves_as_it_stands() {
+    koopbrs init all.csv >draft.ini && gives 0 "1250 used" solve draft.ini
+}
+
+a_failed_write_leaves_the_old_file() {
+    echo old >kept.kbrs
+    (trap '' XFSZ && ulimit -f 2 && gives 2 "kept.kbrs: cannot write it" solve duffing.ini -o kept.kbrs) &&
+        [ "$(cat kept.kbrs*)" = old ]
+}
+
+a_killed_write_leaves_the_old_file() {
+    echo old >killed.kbrs
+    (ulimit -c 0 && ulimit -f 2 && koopbrs solve duffing.ini -o killed.kbrs)
+    [ $? != 0 ] && [ "$(cat killed.kbrs)" = old ] && gives 0 pieces solve duffing.ini -o killed.kbrs
+}
+
+# The files are sparse. A sanitizer cannot start under a memory cap, so there it runs without.
+input_past_a_limit_is_refused_at_once() {
+    dd if=/dev/null of=huge.csv bs=1048576 seek=1025 && dd if=/dev/null of=huge.ini bs=1048576 seek=2 || return 1
+    if (ulimit -v 262144 && koopbrs --version); then ulimit -v 262144; fi
+    gives 2 "over the limit of 1073741824" init huge.csv && gives 2 "over the limit of 1048576" solve huge.ini &&
+        gives 2 "over the limit" report huge.csv
+}
+
+for test in query_answers_each_row pipes_give_the_same_bytes a_draft_solves_as_it_stands \
+    a_failed_write_leaves_the_old_file a_killed_write_leaves_the_old_file \
+    input_past_a_limit_is_refused_at_once; do
+    check $test $test
+done
+finish

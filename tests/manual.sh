@@ -1,0 +1,50 @@
+#!/bin/sh
+# Every example in the header's manual, the README and examples/ is run as it is printed.
+. tests/support/check.sh
+
+mkdir bin
+ln -s "$root/$CLI" bin/koopbrs
+PATH=$scratch/bin:$PATH
+cp -R "$root/koopbrs.h" "$root/examples" .
+
+# Writes each fenced block of a kind to PREFIX1.KIND, PREFIX2.KIND, ...
+extract() {
+    sed 's/^ \*$//; s/^ \* //' "$root/$1" | awk -v prefix="$2" -v kind="$3" '
+        $0 == "```" { file = "" }
+        file { print > file }
+        $0 == "```" kind { file = prefix (++count) "." kind }'
+}
+
+compiles_and_runs() {
+    $COMPILE -Werror "$1" $2 -o example -lm && ./example
+}
+
+extract README.md readme ini
+extract README.md readme sh
+extract README.md readme c
+extract koopbrs.h manual c
+
+for script in readme*.sh; do check "$script" sh -e "$script"; done
+for problem in readme*.ini; do
+    koopbrs sample examples/pendulum.ini | awk 'NR % 29 == 1' >data.csv
+    check "$problem" koopbrs solve "$problem"
+done
+# The implementation is compiled once; the example in examples/ defines it for itself.
+for source in readme*.c manual*.c; do
+    sed '/^#define KOOPBRS_IMPLEMENTATION/d' "$source" >"linked-$source"
+    check "$source" compiles_and_runs "linked-$source" "$root/$BUILD/tests/support/library.o"
+done
+check closed_loop.c compiles_and_runs examples/closed_loop.c -O0
+
+swings_up() {
+    koopbrs simulate examples/pendulum.ini "$root/$BUILD/pendulum.kbrs" --from pi,0 | tail -n 1 | grep '^1[2-5],.*,0$'
+}
+
+contents_match_the_sections() {
+    sed -n 's/^\/\* ---- \(\[[a-z]*\]\).*/\1/p' koopbrs.h >sections
+    sed -n '/^ \* CONTENTS/,/^ \*\//p' koopbrs.h | grep -o '\[[a-z]*\]' | diff sections -
+}
+
+check "the pendulum swings up" swings_up
+check "the table of contents" contents_match_the_sections
+finish

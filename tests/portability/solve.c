@@ -1,0 +1,19 @@
+/* The whole Duffing solve on a board, with default settings and no memory but one static buffer. */
+#include "../support/trial.h"
+
+#include <stdio.h>
+
+int main(void) {
+    static char buffer[128 * 1024];
+    trial run;
+    trial_open(&run, &duffing, 1);
+    trial_sample(&run, duffing.samples);
+    kbrs_init_buffer(&run.ctx, buffer, sizeof buffer);
+    if (trial_solve(&run) != KBRS_OK) return puts(run.ctx.message), 1;
+    const kbrs_summary summary = kbrs_summarise(run.result);
+    const size_t violations = trial_violations(&run, 100);
+    printf("%d-bit reals: %d steps, %.1f%% of the box, %d violations, %d bytes of the buffer\n",
+           8 * (int)sizeof(kbrs_real), (int)summary.steps, 100 * (double)summary.share,
+           (int)violations, (int)run.ctx.peak);
+    return summary.steps != 10 || (double)summary.share < 0.29 || violations > 0;
+}

@@ -1,0 +1,55 @@
+#include "check.h"
+
+#define SUITES(X) \
+    X(numerals) \
+    X(memory) X(lp) X(polytope) X(expression) X(dispersion) X(evt) X(model) X(reach) X(solve) \
+        X(controller) X(csv) X(log) X(ini) X(simulator) X(store) X(report)
+
+#define DECLARE(name) void name##_suite(void);
+SUITES(DECLARE)
+
+static int passed, failed, failing;
+static const char *only;
+
+void fail_test(const kbrs_context *ctx, const char *file, int line, const char *condition) {
+    printf("%s:%d: failed: %s\n    last message: %s\n", file, line, condition, ctx->message);
+    failing = 1;
+}
+
+void run_test(const char *name, void (*test)(kbrs_context *ctx)) {
+    kbrs_context ctx;
+    if (only && !strstr(name, only)) return;
+    kbrs_init(&ctx);
+    failing = 0;
+    test(&ctx);
+    if (failing || ctx.used) printf("FAIL %s%s\n", name, failing ? "" : ": memory was left");
+    ++*(failing || ctx.used ? &failed : &passed);
+    (void)fflush(stdout);
+}
+
+void trial_begin(trial *run, const plant *system, size_t samples) {
+    trial_open(run, system, 1);
+    trial_sample(run, samples);
+}
+
+int says(trial *run, kbrs_format format, const char *words) {
+    static char flat[16384];
+    size_t size = 0;
+    kbrs_text text;
+    if (kbrs_format_result(&run->ctx, run->result, format, &text) != KBRS_OK) return 0;
+    for (const char *at = text.data; *at && size + 1 < sizeof flat; at++)
+        if (!strchr(" \n", *at) || (size && flat[size - 1] != ' '))
+            flat[size++] = (char)(*at == '\n' ? ' ' : *at);
+    flat[size] = 0;
+    kbrs_free(&run->ctx, text.data);
+    return strstr(flat, words) != NULL;
+}
+
+/* An argument runs only the tests whose names hold it. */
+int main(int argc, char **argv) {
+    only = argc > 1 ? argv[1] : NULL;
+#define CALL(name) name##_suite();
+    SUITES(CALL)
+    printf("%d passed, %d failed\n", passed, failed);
+    return failed > 0;
+}

@@ -1,0 +1,153 @@
+/* Polytopes, in the cases where other libraries have gone wrong. */
+#include "check.h"
+
+static const kbrs_real square_rows[] = {1, 0, 1, -1, 0, 1, 0, 1, 1, 0, -1, 1};
+static const kbrs_polytope square = {2, 4, square_rows};
+
+TEST(a_needed_row_stays_far_from_the_origin) {
+    const kbrs_real far = WIDE ? REAL(1e9) : 1024, nick = REAL(1.0 / 64);
+    const kbrs_real data[] = {
+        1, 0, far + 1, -1, 0, -far, 0, 1, far + 1, 0, -1, -far, 1, 1, 2 * far + 2 - nick, 1, -1, 2};
+    const kbrs_real corner[] = {far + 1, far + 1}, middle[] = {far + REAL(0.5), far + REAL(0.5)};
+    const kbrs_polytope set = {2, 6, data};
+    kbrs_polytope out;
+    OK(kbrs_reduce(ctx, &set, &out));
+    CHECK(out.rows >= 5 && !kbrs_contains(&out, corner) && kbrs_contains(&out, middle));
+    kbrs_free(ctx, out.data);
+}
+
+TEST(duplicates_go_and_nearly_parallel_rows_stay) {
+    const kbrs_real tilt = REAL(WIDE ? 1e-7 : 1e-2);
+    const kbrs_real data[] = {1, 0, 1, 2, 0,  2, 1, 0,    1, -1, 0, 1,
+                              0, 1, 1, 0, -1, 1, 1, tilt, 1, 0,  0, 5};
+    const kbrs_polytope set = {2, 8, data};
+    kbrs_polytope out;
+    OK(kbrs_reduce(ctx, &set, &out));
+    CHECK(out.rows == 5);
+    kbrs_free(ctx, out.data);
+}
+
+TEST(an_unbounded_set_is_not_empty) {
+    const kbrs_real data[] = {1, 0, 0, 1, -1, 0, 0, 1, 0, 1, 0, 2, 1, 0, 0, 7};
+    const kbrs_polytope set = {3, 4, data}, half = {3, 1, data};
+    kbrs_real centre[3], radius = 0;
+    kbrs_range box[3];
+    kbrs_polytope out;
+    OK(kbrs_chebyshev(ctx, &set, centre, &radius));
+    NEAR(radius, 1, TOLERANCE);
+    CHECK(kbrs_chebyshev(ctx, &half, centre, &radius) == KBRS_UNBOUNDED);
+    OK(kbrs_bounding_box(ctx, &set, box));
+    CHECK(box[0].lo == -1 && box[1].hi == 2 && isinf(box[1].lo) && isinf(box[2].hi));
+    OK(kbrs_project(ctx, &set, 2, &out));
+    CHECK(out.rows == 3);
+    kbrs_free(ctx, out.data);
+}
+
+TEST(a_flat_set_keeps_its_points) {
+    const kbrs_real data[] = {1, -1, 0, -1, 1, 0}, on[] = {0.5, 0.5}, off[] = {0.5, 0.25},
+                    beyond[] = {2, 2};
+    const kbrs_polytope diagonal = {2, 2, data};
+    kbrs_real centre[2], radius = 1;
+    kbrs_polytope segment;
+    OK(kbrs_intersect(ctx, &square, &diagonal, &segment));
+    OK(kbrs_chebyshev(ctx, &segment, centre, &radius));
+    NEAR(radius, 0, TOLERANCE);
+    CHECK(kbrs_contains(&segment, on) && !kbrs_contains(&segment, off) &&
+          !kbrs_contains(&segment, beyond));
+    kbrs_free(ctx, segment.data);
+}
+
+TEST(an_empty_set_stays_empty_and_lies_in_every_set) {
+    const kbrs_real data[] = {-1, -1, -3};
+    const kbrs_polytope away = {2, 1, data};
+    kbrs_polytope empty, shadow;
+    kbrs_range box[2];
+    int inside = 0;
+    OK(kbrs_intersect(ctx, &square, &away, &empty));
+    OK(kbrs_project(ctx, &empty, 1, &shadow));
+    CHECK(kbrs_bounding_box(ctx, &shadow, box) == KBRS_INFEASIBLE);
+    CHECK(kbrs_subset(ctx, &empty, &square, &inside) == KBRS_OK && inside);
+    CHECK(kbrs_subset(ctx, &away, &square, &inside) == KBRS_OK && !inside);
+    kbrs_free(ctx, empty.data);
+    kbrs_free(ctx, shadow.data);
+}
+
+TEST(a_minkowski_difference_is_empty_only_when_nothing_fits) {
+    const kbrs_real data[] = {-1, 0, -10, 0, -1, 0, 1, 1, 11}; /* a triangle far from the origin */
+    const kbrs_polytope triangle = {2, 3, data}, cone = {2, 2, data};
+    const kbrs_range snug[] = {{-1, 1}, {0, 0.5}}, wide[] = {{-2, 1}, {0, 0}};
+    kbrs_polytope out[4];
+    kbrs_range box[2];
+    OK(kbrs_erode(ctx, &square, &triangle, out));
+    OK(kbrs_bounding_box(ctx, out, box));
+    NEAR(box[0].lo, -11, TOLERANCE);
+    NEAR(box[0].hi, -10, TOLERANCE);
+    NEAR(box[1].hi, 0, TOLERANCE);
+    OK(kbrs_erode_box(ctx, &square, snug, out + 1));
+    OK(kbrs_bounding_box(ctx, out + 1, box));
+    NEAR(box[0].hi - box[0].lo, 0, TOLERANCE);
+    NEAR(box[1].hi, 0.5, TOLERANCE);
+    OK(kbrs_erode_box(ctx, &square, wide, out + 2));
+    OK(kbrs_erode(ctx, &square, &cone, out + 3));
+    CHECK(kbrs_bounding_box(ctx, out + 2, box) == KBRS_INFEASIBLE &&
+          kbrs_bounding_box(ctx, out + 3, box) == KBRS_INFEASIBLE);
+    for (size_t k = 0; k < COUNT(out); k++) kbrs_free(ctx, out[k].data);
+}
+
+/* {x = G y : |y| <= 1} in the plane has two edges for each generator, and support sum |c . g|. */
+TEST(a_projected_cube_is_its_zonotope_with_no_spare_row) {
+    enum { N = 5, DIM = 2 + N };
+    uint32_t random = 3;
+    for (int round = 0; round < 20; round++) {
+        kbrs_real data[4 + 2 * N][DIM + 1] = {{0}}, value = 0;
+        const kbrs_polytope set = {DIM, COUNT(data), data[0]};
+        kbrs_polytope out, again;
+        for (size_t k = 0; k < N; k++) {
+            const double angle = ((double)k + uniform(&random, 0.2, 0.8)) * 3.14 / N,
+                         length = uniform(&random, 0.5, 2);
+            data[2][2 + k] = -(data[0][2 + k] = REAL(length * cos(angle)));
+            data[3][2 + k] = -(data[1][2 + k] = REAL(length * sin(angle)));
+            data[4 + k][2 + k] = data[4 + k][DIM] = data[4 + N + k][DIM] = 1;
+            data[4 + N + k][2 + k] = -1;
+        }
+        data[0][0] = data[1][1] = -1;
+        data[2][0] = data[3][1] = 1;
+        OK(kbrs_project(ctx, &set, 2, &out));
+        OK(kbrs_project(ctx, &set, 2, &again));
+        CHECK(out.rows == (size_t)2 * N &&
+              !memcmp(out.data, again.data, out.rows * 3 * sizeof *out.data));
+        for (int turn = 0; turn < 30; turn++) {
+            const kbrs_real c[] = {REAL(cos(turn)), REAL(sin(turn))};
+            double support = 0;
+            for (size_t k = 0; k < N; k++)
+                support += fabs((double)(c[0] * data[0][2 + k] + c[1] * data[1][2 + k]));
+            OK(kbrs_lp(ctx, &out, c, NULL, NULL, &value));
+            NEAR(value, support, TOLERANCE);
+        }
+        kbrs_free(ctx, out.data);
+        kbrs_free(ctx, again.data);
+    }
+}
+
+TEST(the_chebyshev_ball_of_a_triangle_is_its_incircle) {
+    const kbrs_real data[] = {-1, 0, 0, 0, -100, 0, 3, 4, 12};
+    const kbrs_polytope triangle = {2, 3, data}, other = {3, 0, NULL};
+    kbrs_real centre[2], radius = 0;
+    kbrs_polytope out;
+    OK(kbrs_chebyshev(ctx, &triangle, centre, &radius));
+    NEAR(radius, 1, TOLERANCE);
+    NEAR(centre[0], 1, TOLERANCE);
+    NEAR(centre[1], 1, TOLERANCE);
+    REFUSED(kbrs_intersect(ctx, &triangle, &other, &out), "3 dimensions");
+}
+
+SUITE(polytope_suite) {
+    RUN(a_needed_row_stays_far_from_the_origin);
+    RUN(duplicates_go_and_nearly_parallel_rows_stay);
+    RUN(an_unbounded_set_is_not_empty);
+    RUN(a_flat_set_keeps_its_points);
+    RUN(an_empty_set_stays_empty_and_lies_in_every_set);
+    RUN(a_minkowski_difference_is_empty_only_when_nothing_fits);
+    RUN(a_projected_cube_is_its_zonotope_with_no_spare_row);
+    RUN(the_chebyshev_ball_of_a_triangle_is_its_incircle);
+}
