@@ -1,4 +1,136 @@
-/* koopbrs.h - backward reachable sets and their controllers, from samples of an unknown plant. */
+/* koopbrs.h 1.0.0 - backward reachable sets and their controllers, from samples of a plant
+ *
+ * Given samples (x, u, x+) of a plant with no known model, limits on x and u, and a target, koopbrs
+ * finds states from which the target can be reached within the limits, and an input that does it.
+ * It follows Balim, Aspeel, Liu and Ozay, "Koopman-inspired Implicit Backward Reachable Sets for
+ * Unknown Nonlinear Systems", whose theorems the comments name. It is C99, compiles as C++, and
+ * needs libc and libm alone. MIT or public domain: see the foot of the file.
+ *
+ * QUICK START
+ *
+ * Define KOOPBRS_IMPLEMENTATION in one file, before the #include, and link with -lm.
+ *
+ * ```c
+ * #define KOOPBRS_IMPLEMENTATION
+ * #include "koopbrs.h"
+ * #include <stdio.h>
+ *
+ * int main(void) {
+ *     static double rows[400][3]; // x, u, x+: here from a formula, and for you from a rig
+ *     for (int i = 0; i < 400; i++) {
+ *         const double x = rows[i][0] = sin(i), u = rows[i][1] = sin(0.7 * i * i);
+ *         rows[i][2] = x + 0.1 * x * x + 0.2 * u;
+ *     }
+ *     const kbrs_samples samples = {.count = 400, .data = rows[0]};
+ *
+ *     kbrs_problem problem;
+ *     kbrs_problem_defaults(&problem);
+ *     problem.states = problem.inputs = 1;
+ *     problem.state[0].range = problem.input[0].range = (kbrs_range){-1, 1};
+ *     problem.state[0].target = (kbrs_range){-0.05, 0.05};
+ *
+ *     kbrs_context ctx;
+ *     kbrs_result *result = NULL;
+ *     double x = 0.8, u = 0;
+ *     int steps = -1;
+ *     kbrs_init(&ctx);
+ *     if (kbrs_solve(&ctx, &problem, &samples, &result) != KBRS_OK ||
+ *         kbrs_query(&ctx, result, &x, &u, &steps) != KBRS_OK)
+ *         puts(ctx.message);
+ *     printf("apply %g; the target is at most %d steps away\n", u, steps);
+ *     kbrs_free(&ctx, result);
+ *     return steps < 0;
+ * }
+ * ```
+ *
+ * The reference for each function is at its prototype, in [api]. The README describes the settings
+ * of a problem, the file formats and the CLI.
+ *
+ * THE PROMISE
+ *
+ * A query answers 0 in the target, -1 outside the set, and otherwise k > 0 with an input. After
+ * that input the state is within the limits and the answer is lower, so the target is reached in at
+ * most k steps. Nothing is promised about staying there. With noise, the query takes the measured
+ * state and the promise is of the true one.
+ *
+ * All of this rests on one thing: that the plant keeps to the error bounds of the models. A result
+ * says where those come from (kbrs_basis), and kbrs_check tests them on fresh samples.
+ *
+ *   estimated  The default. The error is fitted by quadratics on small patches, and what they leave
+ *              over is charged several times. Regions without samples are left out. A feature that
+ *              falls between the samples can be missed: no method could see it.
+ *   certified  From `slopes` or `lipschitz`. If those, the noise and the disturbance are true
+ * bounds, so are the error bounds. given      The model of kbrs_solve_model.
+ *
+ * Rounding is paid for in margins, not tracked exactly. That takes IEEE arithmetic (no -ffast-math)
+ * and a libm that is good to 4 ulp.
+ *
+ * THE METHOD
+ *
+ * The lifting psi(x) is the state followed by optional extra coordinates. A model says that
+ * psi(x+) - A psi(x) - B u - c lies in a box W, on some domain. Each step backwards takes a
+ * polytope of the step before, fits a model on a box round what can reach it, and adds the polytope
+ * of states with an input that lands inside whatever the error. Boxes are halved only where trial
+ * states show that it pays. A polytope that would have many facets keeps later inputs as unknowns
+ * (a plan), so that its size grows linearly with the steps.
+ *
+ * The parts can be used alone. With a model of your own, one step backwards is:
+ *
+ * ```c
+ * #define KOOPBRS_IMPLEMENTATION
+ * #include "koopbrs.h"
+ *
+ * int main(void) { // x+ = 2 x + u + [-0.5, 0.5], with |u| <= 1 and the target |x| <= 1
+ *     const double A = 2, B = 1, w = 0.5, rows[] = {1, 1, -1, 1};
+ *     const kbrs_model model = {.lifted = 1, .inputs = 1, .A = &A, .B = &B, .w = &w};
+ *     const kbrs_polytope interval = {1, 2, rows};
+ *     const double inside = 0.74, outside = 0.76;
+ *     kbrs_context ctx;
+ *     kbrs_polytope pre;
+ *     kbrs_init(&ctx);
+ *     if (kbrs_pre(&ctx, &model, &interval, &interval, &pre) != KBRS_OK) return 1;
+ *     const int right = kbrs_contains(&pre, &inside) && !kbrs_contains(&pre, &outside);
+ *     kbrs_free(&ctx, pre.data);
+ *     return !right;
+ * }
+ * ```
+ *
+ * ERRORS AND MEMORY
+ *
+ * A function that can fail returns a kbrs_status, and leaves in `ctx.message` where, what and what
+ * to do. It then has allocated nothing. The library has no global state, and never prints or exits.
+ *
+ * Memory comes from malloc, from your hooks in the context, or from one buffer (kbrs_init_buffer).
+ * To size a buffer, run the job once in a large one and read `ctx.peak`. A lower `effort` needs
+ * less.
+ *
+ * SWITCHES
+ *
+ *   KOOPBRS_IMPLEMENTATION  compile the functions here
+ *   KOOPBRS_STATIC          make them static
+ *   KOOPBRS_FLOAT           kbrs_real is float, in every file that includes this one
+ *   KOOPBRS_NO_MALLOC       never mention malloc or free
+ *   KOOPBRS_NO_STDIO        no file functions, and no clock unless you set one
+ *   KOOPBRS_RUNTIME_ONLY    only [controller], which is all that an exported controller uses
+ *
+ * CONTENTS
+ *
+ * Search for a tag. Each section calls only those before it. Names that start with kbrsi_ or
+ * KBRSI_, and the context's `internal`, are private. Public structs only ever grow at their ends,
+ * so zero them or start from their defaults.
+ *
+ *   interface  [api] [controller]
+ *   support    [base] [numerals] [print] [memory] [strings]
+ *   geometry   [lp] [polytope]
+ *   lifting    [expression] [interval] [frame] [lifting]
+ *   statistics [index] [dispersion] [evt] [regression]
+ *   models     [mosaic] [samples] [support] [patch] [atlas] [model]
+ *   sets       [pre] [result] [query] [piece] [probe] [cover] [paper] [budget] [reach]
+ *              [dictionary] [solve]
+ *   reading    [text] [csv] [columns] [log] [ini] [draft] [simulator] [trial] [store]
+ *   writing    [diagnosis] [report] [json] [slice] [svg] [export] [files]
+ *   terms      [licence]
+ */
 
 #ifndef KOOPBRS_H
 #define KOOPBRS_H
@@ -466,7 +598,7 @@ typedef struct {
 #define KBRS_TABLE_WORK(rows, width) \
     ((width) < 2 ? 1 : 3 * (rows) + (2 * (width) + 8) * ((width) + 1))
 
-/* The walk below makes at most this many moves. Runs that the tests watch need a third of it. */
+/* The walk below makes at most this many moves. */
 #define KBRSI_MOVES(width) (16 * (width) + 16)
 
 #define KBRSI_WALK_ZERO 4e-6f  /* a slope or a multiplier below this is rounding */
@@ -1286,22 +1418,25 @@ KBRS_API void kbrs_init_buffer(kbrs_context *ctx, void *buffer, size_t size) {
     ctx->internal.vacant->size = (size - skip) / KBRSI_ALIGN * KBRSI_ALIGN;
 }
 
-/* First fit, from vacancies kept in order of address. */
+/* The snuggest vacancy; they are kept in order of address. The last one, whose size depends on the
+ * buffer's, is used only if no other fits: so any buffer that holds the peak is used the same way.
+ */
 static kbrsi_block *kbrsi_buffer_take(kbrs_context *ctx, size_t size) {
-    for (kbrsi_block **link = &ctx->internal.vacant; *link; link = &(*link)->next) {
-        kbrsi_block *block = *link;
-        if (block->size < size) continue;
-        *link = block->next;
-        if (block->size >= size + KBRSI_HEADER) {
-            *link = kbrsi_block_at(block, size);
-            (*link)->next = block->next;
-            (*link)->size = block->size - size;
-            block->size = size;
-        }
-        ctx->peak = kbrsi_more(ctx->peak, (size_t)((char *)block - ctx->internal.buffer) + size);
-        return block;
+    kbrsi_block **best = NULL;
+    for (kbrsi_block **link = &ctx->internal.vacant; *link; link = &(*link)->next)
+        if ((*link)->size >= size && (!best || ((*link)->next && (*link)->size < (*best)->size)))
+            best = link;
+    if (!best) return NULL;
+    kbrsi_block *block = *best;
+    *best = block->next;
+    if (block->size >= size + KBRSI_HEADER) {
+        *best = kbrsi_block_at(block, size);
+        (*best)->next = block->next;
+        (*best)->size = block->size - size;
+        block->size = size;
     }
-    return NULL;
+    ctx->peak = kbrsi_more(ctx->peak, (size_t)((char *)block - ctx->internal.buffer) + size);
+    return block;
 }
 
 static void kbrsi_buffer_join(kbrsi_block *block) {
@@ -3057,6 +3192,8 @@ static kbrsi_jet kbrsi_jet_split(const kbrsi_formula *formula, kbrsi_jet *variab
         const kbrsi_jet other = kbrsi_jet_split(formula, variables, count, rounding, depth - 1);
         jet.value = kbrsi_hull(jet.value, other.value);
         jet.change = kbrsi_hull(jet.change, other.change);
+    } else {
+        jet.change = kbrsi_anything();
     }
     *side = whole;
     return jet;
@@ -3967,11 +4104,12 @@ KBRS_API kbrs_status kbrs_estimate_maximum(kbrs_context *ctx, const kbrs_real va
 
 /* The tail of the slopes between near pairs of points, with `values` in the tree's order. The pairs
  * lie along diagonals, where slopes in the infinity norm are steepest. A difference counts only
- * beyond `noise`. `steepest` is the largest slope seen. */
+ * beyond `noise`, and a distance may be longer by `misplaced`. `steepest` is the largest slope
+ * seen. */
 static kbrs_status kbrsi_slope_tail(kbrs_context *ctx, const kbrsi_tree *tree,
                                     const kbrs_real *weights, const kbrs_real *values,
-                                    kbrs_real noise, uint32_t seed, kbrs_tail *tail,
-                                    kbrs_real *steepest) {
+                                    kbrs_real noise, kbrs_real misplaced, uint32_t seed,
+                                    kbrs_tail *tail, kbrs_real *steepest) {
     const size_t pairs = (size_t)kbrsi_clamp(4 * KBRSI_R(tree->count), kbrsi_range(400, 20000));
     const kbrs_real spacing = kbrsi_spacing(tree, weights);
     uint32_t random = kbrsi_hash(~seed);
@@ -3989,7 +4127,7 @@ static kbrs_status kbrsi_slope_tail(kbrs_context *ctx, const kbrsi_tree *tree,
             distance = kbrsi_max(
                 distance, weights[j] * kbrsi_abs(kbrsi_point(tree, search.found[0])[j] - point[j]));
         const kbrs_real rise = kbrsi_abs(values[search.found[0]] - values[first]) - noise;
-        slopes[k] = distance > 0 && rise > 0 ? rise / distance : 0;
+        slopes[k] = distance > 0 && rise > 0 ? rise / (distance + misplaced) : 0;
     }
     *steepest = kbrsi_norm_max(slopes, pairs);
     return kbrsi_estimate_maximum(ctx, slopes, pairs, seed, tail);
@@ -4005,7 +4143,7 @@ static kbrs_status kbrsi_estimate_lipschitz(kbrs_context *ctx, const kbrs_real *
     KBRSI_LOCAL(ordered, kbrs_real, count);
     for (size_t i = 0; i < count; i++) ordered[i] = values[tree.tags[i]];
     kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
-    return kbrsi_slope_tail(ctx, &tree, ones, ordered, 0, seed, tail, &steepest);
+    return kbrsi_slope_tail(ctx, &tree, ones, ordered, 0, 0, seed, tail, &steepest);
 }
 
 KBRS_API kbrs_status kbrs_estimate_lipschitz(kbrs_context *ctx, const kbrs_real points[],
@@ -4358,9 +4496,12 @@ static int kbrsi_carve(const kbrsi_mosaic *mosaic, kbrs_range *box) {
 typedef struct {
     const kbrsi_frame *frame;
     const kbrs_samples *samples;
-    kbrsi_tree tree;                 /* the scaled (x, u) that lie within the limits */
+    kbrsi_tree tree;        /* the scaled (x, u) that lie within the limits */
+    unsigned char *repeats; /* for each point: whether another lies in nearly the same place */
+    size_t distinct;        /* points that are no repeat */
     kbrs_real reach[KBRSI_MAX_AXES]; /* how far from a sample an estimate is trusted */
-    kbrsi_mosaic holes;              /* void where no sample is that near */
+    size_t switched;    /* a bit for each input that is trusted only at its few sampled levels */
+    kbrsi_mosaic holes; /* void where no sample is that near */
 } kbrsi_study;
 
 /* The row (x, u, x+) of point i, in the user's units. */
@@ -4411,6 +4552,42 @@ static kbrs_status kbrsi_take_samples(kbrs_context *ctx, kbrsi_study *study) {
     return KBRS_OK;
 }
 
+/* A log that dwells, or a file given twice, must not pass for many samples. Of those in one cell of
+ * a fine grid over the data, only the first counts as distinct; all of them count as evidence. */
+static kbrs_status kbrsi_mark_repeats(kbrs_context *ctx, kbrsi_study *study) {
+    const kbrsi_tree *tree = &study->tree;
+    const size_t slots = tree->count + tree->count / 2 + 1;
+    kbrs_range spans[KBRSI_MAX_AXES];
+    kbrs_real cells[KBRSI_MAX_AXES];
+    KBRSI_LOCAL(seen, uint32_t, slots);
+    for (size_t j = 0; j < tree->dim; j++) spans[j] = kbrsi_no_range();
+    for (size_t i = 0; i < tree->count; i++)
+        for (size_t j = 0; j < tree->dim; j++)
+            spans[j] = kbrsi_include(spans[j], kbrsi_point(tree, i)[j]);
+    for (size_t j = 0; j < tree->dim; j++)
+        cells[j] = KBRSI_R(127.3) / kbrsi_max(kbrsi_radius(spans[j]), KBRSI_TOL_DATA);
+    study->distinct = 0;
+    for (size_t i = 0; i < tree->count; i++) {
+        uint32_t key = 0;
+        for (size_t j = 0; j < tree->dim; j++)
+            key = kbrsi_hash(
+                key + 1 +
+                (uint32_t)((kbrsi_point(tree, i)[j] - spans[j].lo) * cells[j] + KBRSI_R(0.37)));
+        size_t slot = (size_t)((uint64_t)key * slots >> 32);
+        while (seen[slot] && seen[slot] != (key | 1)) slot = slot + 1 < slots ? slot + 1 : 0;
+        study->repeats[i] = seen[slot] != 0;
+        study->distinct += !seen[slot];
+        seen[slot] = key | 1;
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_index_study(kbrs_context *ctx, kbrsi_study *study) {
+    KBRSI_TRY(kbrsi_index(ctx, &study->tree));
+    KBRSI_NEW(study->repeats, unsigned char, study->tree.count);
+    return KBRSI_SCOPED(kbrsi_mark_repeats(ctx, study));
+}
+
 static kbrs_status kbrsi_check_variety(kbrs_context *ctx, const kbrsi_study *study) {
     const kbrsi_frame *frame = study->frame;
     const kbrsi_tree *tree = &study->tree;
@@ -4438,12 +4615,21 @@ static kbrs_status kbrsi_check_variety(kbrs_context *ctx, const kbrsi_study *stu
                 j < frame->states ? "state" : "input", frame->names[j],
                 (double)kbrsi_source(study, 0)[j]);
     }
-    return KBRS_OK;
+    if (study->distinct >= least) return KBRS_OK;
+    return KBRSI_REFUSE(
+        "too few samples: the %zu repeat only %zu places, and this problem needs at least %zu",
+        tree->count, study->distinct, least);
+}
+
+/* How far a recorded value may be from the true one. */
+static kbrs_real kbrsi_misplacement(const kbrsi_frame *frame, size_t axis) {
+    return frame->noise[axis] +
+           KBRSI_EPSILON * (kbrsi_abs(frame->centre[axis]) / frame->radius[axis] + 1);
 }
 
 /* What the plant and the data's rounding may add to the true successor in a sample. */
 static kbrs_real kbrsi_blur(const kbrsi_frame *frame, size_t state) {
-    return frame->noise[state] + frame->push[state] + KBRSI_TOL_DATA;
+    return kbrsi_misplacement(frame, state) + frame->push[state] + KBRSI_TOL_DATA;
 }
 
 static kbrs_range kbrsi_stated_slope(const kbrsi_frame *frame, size_t state, size_t axis) {
@@ -4479,8 +4665,9 @@ static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_study *stud
         for (size_t j = 0; j < frame->axes; j++) {
             const kbrs_range apart =
                 kbrsi_exactly(kbrsi_point(tree, a)[j] - kbrsi_point(tree, b)[j]);
-            allowed =
-                kbrsi_plus(allowed, kbrsi_times(slopes[j], kbrsi_pad(apart, 2 * frame->noise[j])));
+            allowed = kbrsi_plus(
+                allowed,
+                kbrsi_times(slopes[j], kbrsi_pad(apart, 2 * kbrsi_misplacement(frame, j))));
         }
         if (kbrsi_holds(allowed, change)) continue;
         const kbrs_real unit = frame->radius[state];
@@ -4499,6 +4686,8 @@ static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_study *stud
  * of the rest, however small its slopes there, so estimated bounds stay out of the holes. */
 
 #define KBRSI_LEAST_REACH KBRSI_R(0.1) /* scaled: 5% of a range */
+#define KBRSI_SWITCH_REACH \
+    KBRSI_R(0.008) /* about a level: room for the margins of the controller */
 
 /* The spacing of an axis that was sampled at three or more evenly spaced levels; otherwise 0. */
 static kbrs_real kbrsi_level_spacing(const kbrsi_tree *tree, size_t axis) {
@@ -4553,24 +4742,60 @@ static kbrs_status kbrsi_tile_holes(kbrs_context *ctx, kbrsi_study *study, const
     return KBRS_OK;
 }
 
+/* A study of at most `most` of the distinct samples, spread evenly, with the holes of the whole. */
+static kbrs_status kbrsi_thinner_study(kbrs_context *ctx, const kbrsi_study *whole, size_t most,
+                                       kbrsi_study *study) {
+    const size_t picks = kbrsi_fewer(most, whole->distinct);
+    kbrsi_tree *tree = &study->tree;
+    *study = *whole;
+    if (picks == whole->tree.count) return KBRS_OK;
+    KBRSI_TRY(kbrsi_new_tree(ctx, whole->tree.dim, picks, tree));
+    for (size_t i = 0, passed = 0, wanted = kbrsi_spread(0, picks, whole->distinct);
+         tree->count < picks; i++) {
+        if (whole->repeats[i] || passed++ < wanted) continue;
+        kbrsi_copy(kbrsi_point(tree, tree->count), kbrsi_point(&whole->tree, i), tree->dim);
+        tree->tags[tree->count++] = whole->tree.tags[i];
+        wanted = kbrsi_spread(tree->count, picks, whole->distinct);
+    }
+    return kbrsi_index_study(ctx, study);
+}
+
+/* Three levels cannot show whether an input saturates between them, so it is used only at them. */
+static kbrs_status kbrsi_find_switches(kbrs_context *ctx, kbrsi_study *study) {
+    kbrsi_reals levels;
+    KBRSI_OPEN(levels, kbrs_real);
+    for (size_t j = study->frame->states; j < study->frame->axes; j++) {
+        size_t count = 0;
+        KBRSI_TRY(kbrsi_find_levels(ctx, &study->tree, j, 3, &levels, &count));
+        if (count > 3) continue;
+        study->switched |= (size_t)1 << (j - study->frame->states);
+        study->reach[j] = KBRSI_SWITCH_REACH;
+    }
+    return KBRS_OK;
+}
+
 /* The reach is what evenly random samples of the same spacing would need, corners included. */
 static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_study *study) {
-    const size_t d = study->frame->axes;
+    const size_t d = study->frame->axes, count = study->tree.count;
     const kbrs_real stated = 2 * study->frame->problem->max_gap;
-    size_t budget = kbrsi_more(study->tree.count, 16384);
+    size_t budget = kbrsi_more(count, 16384);
     kbrs_real weights[KBRSI_MAX_AXES];
     kbrs_range box[KBRSI_MAX_AXES];
+    KBRSI_LOCAL(sparse, kbrsi_study, 1);
+    *sparse = *study;
+    if (study->distinct < count - count / 8)
+        KBRSI_TRY(kbrsi_thinner_study(ctx, study, count, sparse));
     kbrsi_fill(weights, 1, KBRSI_MAX_AXES);
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
     const kbrs_real usual =
-        kbrsi_max(KBRSI_LEAST_REACH, KBRSI_R(2.4) * kbrsi_spacing(&study->tree, weights));
-    for (size_t j = 0; j < d; j++) {
+        kbrsi_max(KBRSI_LEAST_REACH, KBRSI_R(2.4) * kbrsi_spacing(&sparse->tree, weights));
+    for (size_t j = 0; j < d; j++)
         study->reach[j] =
-            stated > 0 ? stated : kbrsi_max(usual, kbrsi_level_spacing(&study->tree, j));
-        weights[j] = 1 / study->reach[j];
-    }
-    KBRSI_TRY(kbrsi_new_mosaic(ctx, d, &study->holes));
-    KBRSI_TRY(kbrsi_tile_holes(ctx, study, weights, box, &budget));
+            stated > 0 ? stated : kbrsi_max(usual, kbrsi_level_spacing(&sparse->tree, j));
+    if (stated == 0) KBRSI_TRY(kbrsi_find_switches(ctx, study));
+    for (size_t j = 0; j < d; j++) weights[j] = 1 / study->reach[j];
+    KBRSI_TRY(kbrsi_tile_holes(ctx, sparse, weights, box, &budget));
+    study->holes = sparse->holes;
     kbrsi_count_leaves(&study->holes);
     return KBRS_OK;
 }
@@ -4580,27 +4805,14 @@ static kbrs_status kbrsi_new_study(kbrs_context *ctx, const kbrsi_frame *frame,
                                    const kbrs_samples *samples, kbrsi_study *study) {
     study->frame = frame;
     study->samples = samples;
+    study->switched = 0;
     KBRSI_TRY(kbrsi_take_samples(ctx, study));
+    KBRSI_TRY(kbrsi_index_study(ctx, study));
     KBRSI_TRY(kbrsi_check_variety(ctx, study));
-    KBRSI_TRY(kbrsi_index(ctx, &study->tree));
     for (size_t i = 0; frame->problem->slopes && i < frame->states; i++)
         KBRSI_TRY(kbrsi_check_slopes(ctx, study, i));
-    return kbrsi_find_holes(ctx, study);
-}
-
-/* A study of at most `most` of the samples, spread evenly, with the holes of the whole. */
-static kbrs_status kbrsi_thinner_study(kbrs_context *ctx, const kbrsi_study *whole, size_t most,
-                                       kbrsi_study *study) {
-    kbrsi_tree *tree = &study->tree;
-    *study = *whole;
-    if (whole->tree.count <= most) return KBRS_OK;
-    KBRSI_TRY(kbrsi_new_tree(ctx, whole->tree.dim, most, tree));
-    for (; tree->count < most; tree->count++) {
-        const size_t i = kbrsi_spread(tree->count, most, whole->tree.count);
-        kbrsi_copy(kbrsi_point(tree, tree->count), kbrsi_point(&whole->tree, i), tree->dim);
-        tree->tags[tree->count] = whole->tree.tags[i];
-    }
-    return kbrsi_index(ctx, tree);
+    KBRSI_TRY(kbrsi_new_mosaic(ctx, frame->axes, &study->holes));
+    return KBRSI_SCOPED(kbrsi_find_holes(ctx, study));
 }
 
 /* The dispersion within the limits, in the norm with these weights on the scaled axes. */
@@ -4689,12 +4901,12 @@ typedef struct {
 typedef struct {
     kbrs_range box[KBRSI_MAX_AXES];
     const uint32_t *samples;
-    size_t count;
+    size_t count, distinct; /* the distinct samples come first, and only they are fitted */
     uint32_t telling; /* a bit for each axis on which a cut has gained, on the way to this patch */
 } kbrsi_patch;
 
 static size_t kbrsi_patch_pick(const kbrsi_patch *patch, size_t k, size_t picks) {
-    return patch->samples[kbrsi_spread(k, picks, patch->count)];
+    return patch->samples[kbrsi_spread(k, picks, patch->distinct)];
 }
 
 /* (1, t), where t is the point in the patch's own coordinates. */
@@ -4718,7 +4930,7 @@ static kbrs_range kbrsi_fit_quadratic(kbrsi_survey *survey, const kbrsi_patch *p
     const size_t d = survey->tree->dim, size = kbrsi_quadratic_terms(d);
 
     kbrsi_regression *fit = &survey->fit;
-    picks = kbrsi_fewer(picks, patch->count);
+    picks = kbrsi_fewer(picks, patch->distinct);
     kbrsi_regression_reset(fit, size);
     for (size_t k = 0; k < picks; k++) {
         const size_t i = kbrsi_patch_pick(patch, k, picks);
@@ -4862,6 +5074,27 @@ static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, uint32_t *near, siz
     return budget;
 }
 
+/* Holds a state's successor over the box. Each sample gives such a range; a few are intersected. */
+static kbrs_range kbrsi_successors_of(const kbrsi_survey *survey, const kbrsi_patch *patch,
+                                      const kbrs_range *box, size_t state) {
+    const kbrsi_frame *frame = survey->atlas->study->frame;
+    kbrs_range common = kbrsi_anything();
+    for (size_t k = 0, picks = kbrsi_fewer(patch->distinct, 8); k < picks; k++) {
+        const size_t anchor = kbrsi_patch_pick(patch, k, picks);
+        kbrs_range next =
+            kbrsi_pad(kbrsi_exactly(kbrsi_successor(survey->atlas->study, anchor, state)),
+                      kbrsi_blur(frame, state));
+        for (size_t j = 0; j < frame->axes; j++) {
+            const kbrs_range from =
+                kbrsi_pad(kbrsi_exactly(-kbrsi_point(survey->tree, anchor)[j]), frame->noise[j]);
+            next = kbrsi_plus(
+                next, kbrsi_times(kbrsi_stated_slope(frame, state, j), kbrsi_plus(box[j], from)));
+        }
+        common = kbrsi_overlap(common, next);
+    }
+    return common.lo <= common.hi ? common : kbrsi_anything();
+}
+
 /* The slopes of E - affine . v on the patch, by the chain rule from the user's slopes of the plant
  * and the interval derivatives of psi. */
 static void kbrsi_certified_slopes(const kbrsi_survey *survey, const kbrsi_patch *patch,
@@ -4869,7 +5102,7 @@ static void kbrsi_certified_slopes(const kbrsi_survey *survey, const kbrsi_patch
     const kbrsi_lifting *lift = survey->atlas->lift;
     const kbrsi_frame *frame = lift->frame;
     const kbrs_real *row = survey->atlas->model + survey->coordinate * kbrsi_model_stride(lift);
-    const size_t n = frame->states, d = frame->axes, anchor = patch->samples[0];
+    const size_t n = frame->states, d = frame->axes;
     kbrs_range here[KBRSI_MAX_AXES], next[KBRS_MAX_STATES], outer[KBRS_MAX_STATES];
     for (size_t j = 0; j < d; j++) {
         here[j] = patch->box[j];
@@ -4877,16 +5110,7 @@ static void kbrsi_certified_slopes(const kbrsi_survey *survey, const kbrsi_patch
             here[j] = kbrsi_include(here[j], kbrsi_point(survey->tree, patch->samples[k])[j]);
         here[j] = kbrsi_pad(here[j], frame->noise[j]);
     }
-    for (size_t k = 0; k < n; k++) {
-        next[k] = kbrsi_pad(kbrsi_exactly(kbrsi_successor(survey->atlas->study, anchor, k)),
-                            kbrsi_blur(frame, k));
-        for (size_t j = 0; j < d; j++) {
-            const kbrs_range from =
-                kbrsi_pad(kbrsi_exactly(-kbrsi_point(survey->tree, anchor)[j]), frame->noise[j]);
-            next[k] = kbrsi_plus(
-                next[k], kbrsi_times(kbrsi_stated_slope(frame, k, j), kbrsi_plus(here[j], from)));
-        }
-    }
+    for (size_t k = 0; k < n; k++) next[k] = kbrsi_successors_of(survey, patch, here, k);
     for (size_t k = 0; k < n; k++)
         outer[k] = kbrsi_lift_on(lift, survey->coordinate, next, k).change;
     for (size_t j = 0; j < d; j++) {
@@ -4926,15 +5150,22 @@ static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_survey *su
     return KBRS_OK;
 }
 
+/* In the user's units, as Lipschitz constants are. */
+static kbrs_real kbrsi_largest_noise(const kbrsi_frame *frame) {
+    kbrs_real largest = 0;
+    for (size_t j = 0; j < frame->states; j++)
+        largest = kbrsi_max(largest, frame->problem->state[j].noise);
+    return largest;
+}
+
 /* Theorem 5, and with no affine part Theorem 3: (L_E + L_Delta) b. */
 static kbrs_real kbrsi_lipschitz_gap(const kbrsi_atlas *atlas, size_t i, const kbrs_real *affine) {
     const kbrsi_frame *frame = atlas->study->frame;
-    kbrs_real known = 0, misplaced = 0;
-    for (size_t j = 0; j < frame->axes; j++) {
+    kbrs_real known = 0;
+    for (size_t j = 0; j < frame->axes; j++)
         known += kbrsi_abs(affine[j]) * (atlas->gaps->along[j] + frame->noise[j]);
-        misplaced = kbrsi_max(misplaced, frame->noise[j] * frame->radius[j]);
-    }
-    return known + atlas->errors[i].lipschitz * (atlas->gaps->bound.hi + misplaced) /
+    return known + atlas->errors[i].lipschitz *
+                       (atlas->gaps->bound.hi + kbrsi_largest_noise(frame)) /
                        atlas->lift->radius[i];
 }
 
@@ -5073,7 +5304,7 @@ static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey,
     }
     window =
         kbrsi_pad(window, kbrsi_radius(range) *
-                              kbrsi_max(KBRSI_R(0.125), 4 / kbrsi_sqrt(KBRSI_R(patch->count))));
+                              kbrsi_max(KBRSI_R(0.125), 4 / kbrsi_sqrt(KBRSI_R(patch->distinct))));
     if (survey->error->method == KBRSI_BY_LIPSCHITZ)
         window = kbrsi_hull(window, kbrsi_pad(range, survey->atlas->gaps->along[axis]));
     for (size_t k = 0; k < patch->count; k++)
@@ -5086,15 +5317,18 @@ static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey,
     for (size_t k = 0; k < patch->count; k++) {
         samples[part->count] = patch->samples[k];
         part->count += (size_t)kbrsi_holds(window, along[patch->samples[k] * d]);
+        if (k < patch->distinct) part->distinct = part->count;
     }
-    for (size_t k = 0, picks = kbrsi_fewer(count, KBRSI_PATCH_PICKS); k < picks; k++) {
+    for (size_t k = 0, picks = kbrsi_fewer(part->distinct, KBRSI_PATCH_PICKS); k < picks; k++) {
         const kbrs_real t = (along[kbrsi_patch_pick(part, k, picks) * d] - kbrsi_middle(range)) /
                             kbrsi_radius(range);
         const uint32_t bit = UINT32_C(1) << (unsigned)kbrsi_clamp(16 + 6 * t, kbrsi_range(0, 31));
         levels += !(filled & bit);
         filled |= bit;
     }
-    *fits = count >= survey->least && count < patch->count && levels >= KBRSI_PATCH_LEVELS;
+    *fits = part->distinct >= survey->least && count < patch->count && levels >= KBRSI_PATCH_LEVELS;
+    if (survey->error->method == KBRSI_BY_LIPSCHITZ)
+        *fits &= 2 * kbrsi_radius(range) >= survey->atlas->gaps->along[axis];
     return KBRS_OK;
 }
 
@@ -5188,10 +5422,11 @@ static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_survey *survey,
                                      const kbrsi_patch *patch, int insist, size_t depth,
                                      int *done) {
     const size_t d = survey->tree->dim,
-                 picks = kbrsi_fewer(patch->count, kbrsi_more(KBRSI_PATCH_PICKS, 64 * d));
+                 picks = kbrsi_fewer(patch->distinct, kbrsi_more(KBRSI_PATCH_PICKS, 64 * d));
     KBRSI_LOCAL(cuts, kbrs_real, 2 * d);
     kbrs_real *gains = cuts + d;
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_weigh_cubics(ctx, survey, patch, picks, gains)));
+    KBRSI_TRY(
+        KBRSI_SCOPED(kbrsi_weigh_cubics(ctx, survey, patch, kbrsi_fewer(picks, 64 * d), gains)));
     kbrsi_weigh_bends(survey, patch, picks, cuts, gains);
     const kbrs_real worthwhile = kbrsi_norm_max(gains, d) / 4;
     const int clear = worthwhile > 0;
@@ -5228,9 +5463,10 @@ static kbrs_status kbrsi_trim_patch(kbrs_context *ctx, kbrsi_survey *survey,
         const size_t axis = k / 2;
         const int upper = (int)(k % 2);
         kbrs_range span;
-        if (kbrsi_bare_end(survey, patch, axis, upper, kbrsi_fewer(patch->count, 32), &span) <=
+        if (kbrsi_bare_end(survey, patch, axis, upper, kbrsi_fewer(patch->distinct, 32), &span) <=
                 kbrsi_radius(span) ||
-            kbrsi_bare_end(survey, patch, axis, upper, patch->count, &span) <= kbrsi_radius(span))
+            kbrsi_bare_end(survey, patch, axis, upper, patch->distinct, &span) <=
+                kbrsi_radius(span))
             continue;
         const kbrs_real cut =
             upper ? span.hi + kbrsi_radius(span) / 4 : span.lo - kbrsi_radius(span) / 4;
@@ -5255,8 +5491,8 @@ static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey,
                  picks = kbrsi_more(KBRSI_PATCH_PICKS, 4 * kbrsi_quadratic_terms(patches->dim));
     const int may_cut =
         depth < KBRSI_MAX_PATCH_DEPTH && (survey->atlas->adapts || method < KBRSI_BY_LIPSCHITZ);
-    const int may_split = may_cut && patch->count >= survey->least + survey->least / 2;
-    const int crowded = method == KBRSI_BY_SLOPES && patch->count > 8 * survey->least;
+    const int may_split = may_cut && patch->distinct >= survey->least + survey->least / 2;
+    const int crowded = method == KBRSI_BY_SLOPES && patch->distinct > 8 * survey->least;
     int done = 0;
     if (at % 16 == 0)
         KBRSI_TRY(kbrsi_progress(ctx, "fitting", survey->coordinate, survey->atlas->lift->size));
@@ -5343,8 +5579,9 @@ static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_atlas *at
     kbrs_real steepest = 0;
     kbrs_tail tail;
     KBRSI_TRY(kbrsi_slope_tail(ctx, &atlas->study->tree, frame->radius, values,
-                               2 * (noise + KBRSI_TOL_DATA), frame->problem->seed, &tail,
-                               &steepest));
+                               2 * (noise + KBRSI_TOL_DATA),
+                               frame->problem->lipschitz ? 2 * kbrsi_largest_noise(frame) : 0,
+                               frame->problem->seed, &tail, &steepest));
     error->lipschitz = frame->problem->lipschitz ? frame->problem->lipschitz[i] : tail.bound * unit;
     if (!frame->problem->lipschitz && steepest > 0) kbrsi_note_tail(error, &tail);
     if (error->lipschitz >= steepest * unit && error->lipschitz < KBRSI_INF) return KBRS_OK;
@@ -5352,6 +5589,16 @@ static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_atlas *at
                         "between two samples, and "
                         "the constant given is %.6g",
                         atlas->lift->names[i], (double)(steepest * unit), (double)error->lipschitz);
+}
+
+/* A scaled error that costs the set nothing: small against the target, and even when it is summed
+ * over the horizon, small against the limits. */
+static kbrs_real kbrsi_negligible(const kbrsi_frame *frame) {
+    kbrs_real least = KBRSI_R(2e-3) / KBRSI_R(frame->problem->horizon);
+    for (size_t j = 0; j < frame->states; j++)
+        least = kbrsi_min(least,
+                          kbrsi_radius(frame->problem->state[j].target) / frame->radius[j] / 200);
+    return least;
 }
 
 static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i) {
@@ -5362,6 +5609,8 @@ static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas 
     kbrsi_patch all;
     KBRSI_LOCAL(values, kbrs_real, tree->count);
     KBRSI_TRY(kbrsi_fit_coordinate(ctx, atlas, i, values));
+    if (i + 1 == atlas->lift->size)
+        kbrsi_discard(ctx, atlas->extra); /* this is the peak of memory */
     if (error->method == KBRSI_BY_LIPSCHITZ)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_lipschitz(ctx, atlas, i, values)));
     memset(&survey, 0, sizeof survey);
@@ -5370,18 +5619,23 @@ static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas 
     survey.coordinate = i;
     survey.error = error;
     survey.values = values;
-    survey.tolerance = kbrsi_max(kbrsi_norm_max(values, tree->count) / 1000, KBRSI_TOL_SETS);
-    survey.least = kbrsi_more(kbrsi_more(4 * terms, 40), tree->count / KBRSI_MAX_PATCHES);
+    survey.tolerance =
+        kbrsi_max(kbrsi_min(kbrsi_norm_max(values, tree->count), 1) / 1000,
+                  KBRSI_TOL_SETS + (atlas->adapts ? kbrsi_negligible(atlas->study->frame) : 0));
+    survey.least =
+        kbrsi_more(kbrsi_more(4 * terms, 40), atlas->study->distinct / KBRSI_MAX_PATCHES);
     if (error->method == KBRSI_BY_TAIL)
         survey.least = kbrsi_more(survey.least, 4 * (size_t)KBRSI_EVT_LEAST);
     KBRSI_TRY(kbrsi_new_regression(ctx, terms, &survey.fit));
     KBRSI_NEW(survey.terms, kbrs_real, terms);
     KBRSI_LOCAL(samples, uint32_t, tree->count);
-    for (size_t k = 0; k < tree->count; k++) samples[k] = (uint32_t)k;
+    for (size_t k = 0, ends[2] = {0, atlas->study->distinct}; k < tree->count; k++)
+        samples[ends[atlas->study->repeats[k]]++] = (uint32_t)k;
     kbrsi_unit_box(all.box, KBRSI_MAX_AXES);
     all.telling = 0;
     all.samples = samples;
     all.count = tree->count;
+    all.distinct = atlas->study->distinct;
     KBRSI_TRY(kbrsi_survey_patch(ctx, &survey, &all, 0));
     kbrsi_count_leaves(&error->patches);
     if (survey.noisy > KBRSI_R(0.6) * survey.seen) error->scatter = survey.scatter / survey.noisy;
@@ -5664,9 +5918,15 @@ static int kbrsi_fit_row(const kbrsi_atlas *atlas, size_t i, const kbrs_range *t
     }
     makeup->gap = kbrsi_min(cuttings.gap, kbrsi_radius(range));
     makeup->noise = kbrsi_noise_of(atlas, i, row);
+    kbrs_real astray = 0;
+    for (size_t j = 0; atlas->estimated && j < lift->frame->inputs;
+         j++) /* the slope at a level is unknown */
+        if (atlas->study->switched >> j & 1)
+            astray += 3 * KBRSI_SWITCH_REACH * kbrsi_abs(row[lift->size + j]);
+    makeup->gap += astray;
     row[columns + 1] =
         kbrsi_radius(range) * (atlas->errors[i].method == KBRSI_BY_FIT ? KBRSI_CAUTION : 1) +
-        makeup->noise + KBRSI_TOL_DATA;
+        makeup->noise + astray + KBRSI_TOL_DATA;
     return 1;
 }
 
@@ -5905,6 +6165,7 @@ typedef struct {
     kbrsi_cause cause;
     kbrs_basis basis;
     size_t steps, dropped; /* steps completed; pieces that did not fit in max_bytes */
+    size_t switched;       /* as in the study */
     size_t single;         /* whether the margins pay for single precision in the user's units */
     kbrs_real period;
     kbrs_real dispersion; /* scaled, or in the user's units under a Lipschitz bound */
@@ -6447,10 +6708,13 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     kbrsi_goal goal;
     KBRSI_TRY(kbrsi_new_rows(ctx, dim, 2 * p + rows->rows + result->limits.rows, &set));
     kbrsi_add_lifted_ranges(&set, reach->lift);
+    const size_t ranges =
+        set.rows; /* they hold only within the limits, so with them those must stay */
+    if (ranges) kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
     kbrsi_thinning how = {set.rows, set.rows + rows->rows, KBRSI_GIVE};
     kbrsi_add_rows(&set, kbrsi_as_polytope(rows), 0);
-    kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
-    for (size_t i = how.fixed; i < set.rows; i++) {
+    if (!ranges) kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
+    for (size_t i = ranges; i < set.rows; i++) {
         kbrs_real *row = kbrsi_row(&set, i);
         const kbrs_real grip = kbrsi_grip(row, p, dim);
         row[dim] = kbrsi_table_bound(reach, row, dim) - kbrsi_margin(reach->result, row, dim) -
@@ -6470,7 +6734,7 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     *made = !kbrsi_is_marked_empty(&set);
     if (!*made) return KBRS_OK;
 
-    set = kbrsi_rows_from(&set, how.fixed);
+    set = kbrsi_rows_from(&set, ranges);
     while (set.dim > p + KBRSI_MAX_PLAN) kbrsi_shorten_plan(&set, p);
     KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), p, &goal));
     goal.piece = result->records.count;
@@ -6876,8 +7140,9 @@ static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover, s
                                         size_t count, const kbrs_range *box) {
     const kbrsi_reach *reach = cover->reach;
     const size_t n = reach->lift->frame->states, p = reach->lift->size;
-    KBRSI_RESERVE(cover->probes, uint32_t, count);
     for (size_t k = from; k < from + count; k++) {
+        if (cover->probes.count == cover->probes.capacity)
+            KBRSI_RESERVE(cover->probes, uint32_t, 1);
         const uint32_t probe = cover->probes.at[k];
         int inside = reach->probes.steps[probe] == KBRSI_UNCLAIMED;
         for (size_t j = 0; j < n; j++) {
@@ -7954,6 +8219,7 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_study *stud
     notes->across_gaps = study->samples->across_gaps;
     notes->incomplete = study->samples->incomplete;
     notes->unheld = study->samples->unheld;
+    notes->switched = notes->basis == KBRS_ESTIMATED ? study->switched : 0;
     notes->averaged = study->samples->averaged;
     notes->period = KBRSI_R(study->samples->period);
     notes->supported = kbrsi_max(1 - kbrsi_void_share(&study->holes, gaps->box), 0);
@@ -10227,7 +10493,8 @@ static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
     kbrsi_notes *notes = &result->notes;
     size_t *const counts[] = {&notes->offered,     &notes->used,       &notes->across_runs,
                               &notes->across_gaps, &notes->incomplete, &notes->unheld,
-                              &notes->averaged,    &notes->dropped,    &notes->single};
+                              &notes->averaged,    &notes->dropped,    &notes->switched,
+                              &notes->single};
     kbrs_real *const reals[] = {&notes->period, &notes->dispersion, &notes->supported};
     for (size_t k = 0; k < KBRSI_COUNT(counts); k++)
         kbrsi_move_size(file, counts[k], KBRSI_ANY_COUNT);
@@ -10537,6 +10804,14 @@ static void kbrsi_warn_of_data(kbrsi_writer *out, const kbrs_result *result,
                                                     : "The bounds grow over the rest.");
     kbrsi_tell(out, listener, "warning", sentence);
     for (size_t j = 0; j < frame->inputs; j++) {
+        if (notes->switched >> j & 1)
+            kbrsi_append(sentence, KBRSI_SENTENCE,
+                         "The input %s takes at most three values in the data, so the controller "
+                         "switches among "
+                         "those alone. Sample more values, or set max_gap = 0.5 to vouch for the "
+                         "ones between.",
+                         frame->names[frame->states + j]);
+        kbrsi_tell(out, listener, "warning", sentence);
         if (notes->freedom[j] < KBRSI_R(0.1))
             kbrsi_append(sentence, KBRSI_SENTENCE,
                          "The input %s is nearly a function of the state, as under feedback or "

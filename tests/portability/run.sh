@@ -65,7 +65,7 @@ on_avr() {
 # foreign NAME EMULATOR COMPILER FLAGS: the unit tests, and result files both ways.
 foreign() {
     there="$BUILD/$1"
-    $MAKE -s BUILD="$there" CLI="$there/koopbrs" RUN="$2" CC="$3" CFLAGS="-O2 -Werror $4" LDFLAGS=-static unit all >"$scratch/unit.log" ||
+    $MAKE -s BUILD="$there" CLI="$there/koopbrs" RUN="timeout 300 $2" CC="$3" CFLAGS="-O2 -Werror $4" LDFLAGS=-static unit all >"$scratch/unit.log" ||
         { cat "$scratch/unit.log"; return 1; }
     ./koopbrs sample examples/duffing.ini >"$scratch/states.csv" &&
         $2 "$there/koopbrs" solve examples/duffing.ini -o "$scratch/theirs.kbrs" >/dev/null || return 1
@@ -98,7 +98,7 @@ show "Cortex-M3 controller, two inputs and a lifting" footprint lifted
 show "max_bytes = 65536" fits_max_bytes 65536
 show "max_bytes = 16384" fits_max_bytes 16384
 show "ATmega328P" on_avr
-show "KOOPBRS_FLOAT" foreign float "" gcc "-DKOOPBRS_FLOAT -Wno-error -w"
-show "32-bit x86" foreign i686 qemu-i386 i686-linux-gnu-gcc
+show "KOOPBRS_FLOAT" foreign float "" gcc -DKOOPBRS_FLOAT
+show "32-bit x86" foreign i686 qemu-i386 i686-linux-gnu-gcc "-msse2 -mfpmath=sse"
 show "big-endian PowerPC" foreign powerpc qemu-ppc powerpc-linux-gnu-gcc
 finish

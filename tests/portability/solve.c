@@ -1,4 +1,5 @@
-/* The whole Duffing solve on a board, with default settings and no memory but one static buffer. */
+/* The whole Duffing solve on a board, with no memory but one static buffer. In single precision all
+ * settings are the defaults; doubles fit with fewer probes, which a lower effort gives. */
 #include "../support/trial.h"
 
 #include <stdio.h>
@@ -8,6 +9,7 @@ int main(void) {
     trial run;
     trial_open(&run, &duffing, 1);
     trial_sample(&run, duffing.samples);
+    if (sizeof(kbrs_real) > sizeof(float)) run.problem->effort = 0.25;
     kbrs_init_buffer(&run.ctx, buffer, sizeof buffer);
     if (trial_solve(&run) != KBRS_OK) return puts(run.ctx.message), 1;
     const kbrs_summary summary = kbrs_summarise(run.result);

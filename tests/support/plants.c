@@ -28,6 +28,13 @@ SECOND_ORDER(steep_rate,
 SECOND_ORDER(bilinear_rate, (1 + 0.6 * x[0]) * u[0] - 0.3 * x[0] * x[1])
 SECOND_ORDER(sticky_rate, u[0] - (x[1] > 0 ? 0.1 : -0.1))
 
+SECOND_ORDER(saturating_rate, tanh(2 * u[0]))
+
+RATE(folded_rate) {
+    (void)n;
+    rate[0] = -2.9 * x[0] - 0.9 * x[0] * x[0] + 0.15 * u[0];
+}
+
 RATE(lopsided_rate) {
     (void)n;
     rate[0] = 1e-9 * x[1];
@@ -69,6 +76,7 @@ RATE(chain_rate) {
     }
 }
 
+static double square(const double *x) { return x[0] * x[0]; }
 static double cube(const double *x) { return x[0] * x[0] * x[0]; }
 static double sine(const double *x) { return sin(x[0]); }
 static double damping(const double *x) { return x[0] * x[0] * x[1]; }
@@ -159,6 +167,20 @@ const plant steep = {"steep", UNIT_PROBLEM, 2, 5000, 0.1, BY_EULER, steep_rate, 
 const plant bilinear = {"bilinear",     UNIT_PROBLEM,  2,   5000, 0.1,
                         BY_RUNGE_KUTTA, bilinear_rate, NULL};
 const plant sticky = {"sticky", UNIT_PROBLEM, 2, 5000, 0.1, BY_EULER, sticky_rate, NULL};
+
+const plant saturating = {"saturating", UNIT_PROBLEM,    2,   5000, 0.1,
+                          BY_EULER,     saturating_rate, NULL};
+
+const plant folded = {"folded",
+                      "[problem]\nhorizon = 4\nlift = x^2\nmodels = local\n[states]\nx = -1 .. "
+                      "1\n[inputs]\nu = -1 .. 1\n"
+                      "[target]\nx = 0.11 .. 0.55\n[slopes]\nx/x = -3.71 .. -0.09\nx/u = 0.15\n",
+                      1,
+                      4000,
+                      1,
+                      BY_EULER,
+                      folded_rate,
+                      square};
 
 plant chain(size_t states, char ini[1024]) {
     const plant system = {"chain", ini, states, 200000, 0.15, BY_EULER, chain_rate, NULL};

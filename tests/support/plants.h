@@ -25,6 +25,9 @@ extern const plant bilinear; /* the input multiplies a state */
 extern const plant lopsided; /* states of size 1e-4 and 1e5 */
 extern const plant sticky;   /* Coulomb friction: a jump in the force */
 
+extern const plant saturating; /* the force levels off with the input */
+extern const plant folded;     /* one state, which is mostly thrown far outside its limits */
+
 /* Masses on hardening springs, pushed at both ends. `states` is even; `ini` receives its text. */
 plant chain(size_t states, char ini[1024]);
 

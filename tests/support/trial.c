@@ -136,6 +136,8 @@ int trial_claimed_state(trial *run, int edge, double *x) {
         steps = run->controller(run, middle, u);
         memcpy(steps >= 0 && steps <= level ? x : outer, middle, n * sizeof *x);
     }
+    for (size_t j = 0; j < n; j++)
+        x[j] = (double)(kbrs_real)x[j]; /* a start is exactly what was asked */
     return level > 0;
 }
 

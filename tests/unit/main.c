@@ -2,8 +2,9 @@
 
 #define SUITES(X) \
     X(numerals) \
-    X(memory) X(lp) X(polytope) X(expression) X(dispersion) X(evt) X(model) X(reach) X(solve) \
-        X(controller) X(csv) X(log) X(ini) X(simulator) X(store) X(report)
+    X(memory) \
+    X(lp) X(polytope) X(expression) X(dispersion) X(evt) X(model) X(reach) X(solve) X(controller) \
+        X(csv) X(log) X(ini) X(simulator) X(store) X(report)
 
 #define DECLARE(name) void name##_suite(void);
 SUITES(DECLARE)

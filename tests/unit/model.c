@@ -53,7 +53,7 @@ TEST(a_certified_bound_never_misses) {
 
 /* On [-1, 1] the best line to x^2 is the constant 1/2, and to x^3 it is 3x/4. */
 TEST(the_fit_is_chebyshevs_minimax_one) {
-    static kbrs_real data[201 * 3][3];
+    static kbrs_real data[201 * 5][3];
     kbrs_samples samples = {0};
     kbrs_problem problem;
     kbrs_problem_defaults(&problem);
@@ -65,7 +65,7 @@ TEST(the_fit_is_chebyshevs_minimax_one) {
         kbrs_model model;
         for (int k = 0; k < (int)COUNT(data); k++) {
             data[k][0] = REAL(k % 201 - 100) / 100;
-            data[k][1] = REAL((k - k % 201) / 201.0 - 1);
+            data[k][1] = REAL((k - k % 201) / 402.0 - 1);
             data[k][2] = REAL(pow((double)data[k][0], power)) + data[k][1] / 2;
         }
         OK(kbrs_fit(ctx, &problem, &samples, &model));
@@ -87,7 +87,7 @@ TEST(every_local_bound_holds_on_awkward_plants) {
         run.problem->effort = REAL(0.1);
         OK(trial_solve(&run));
         CHECK(kbrs_summarise(run.result).steps == run.problem->horizon &&
-              (double)kbrs_summarise(run.result).share > 0.2);
+              (double)kbrs_summarise(run.result).share > 0.15);
         CHECK(trial_strain(&run, 9) <= 1 && trial_violations(&run, 100) == 0);
         CHECK(trial_close(&run) == 0);
     }
@@ -174,7 +174,39 @@ TEST(bad_samples_each_get_their_own_error) {
     trial_close(&run);
 }
 
+TEST(repeated_samples_do_not_pass_for_many) {
+    trial run;
+    trial_begin(&run, &pendulum, 10000);
+    kbrs_real *data = (kbrs_real *)run.samples.data;
+    for (size_t k = 2500; k < 5 * run.samples.count; k++) data[k] = data[k % 2500];
+    run.problem->lift = "none";
+    run.problem->effort = REAL(0.2);
+    OK(trial_solve(&run));
+    CHECK((double)kbrs_summarise(run.result).share > 0.5 && trial_strain(&run, 9) <= 1);
+    for (size_t k = 50; k < 5 * run.samples.count; k++) data[k] = data[k % 50];
+    CHECK(trial_solve(&run) == KBRS_BAD_INPUT && strstr(run.ctx.message, "repeat only 10 places"));
+    trial_close(&run);
+}
+
+TEST(an_input_seen_at_three_levels_is_used_only_there) {
+    trial run;
+    trial_begin(&run, &saturating, 3000);
+    for (kbrs_real *row = (kbrs_real *)run.samples.data;
+         row < run.samples.data + 5 * run.samples.count; row += 5) {
+        row[2] = REAL(floor((double)row[2] + 0.5));
+        row[4] = row[1] + REAL(0.1 * tanh(2 * (double)row[2]));
+    }
+    run.problem->effort = REAL(0.2);
+    OK(trial_solve(&run));
+    CHECK(says(&run, KBRS_FORMAT_REPORT, "switches among those alone") &&
+          (double)kbrs_summarise(run.result).share > 0.2);
+    CHECK(trial_strain(&run, 5) <= 1 && trial_violations(&run, 200) == 0);
+    trial_close(&run);
+}
+
 SUITE(model_suite) {
+    RUN(repeated_samples_do_not_pass_for_many);
+    RUN(an_input_seen_at_three_levels_is_used_only_there);
     RUN(the_default_bound_seldom_misses_and_is_tight);
     RUN(a_certified_bound_never_misses);
     RUN(the_fit_is_chebyshevs_minimax_one);

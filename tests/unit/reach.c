@@ -141,7 +141,17 @@ TEST(each_piece_leads_into_its_successor) {
     trial_close(&run);
 }
 
+/* The range of x^2 makes a limit on x look redundant, but only for states within the limits. */
+TEST(a_lifted_set_does_not_forget_the_limits) {
+    trial run;
+    trial_begin(&run, &folded, folded.samples);
+    OK(trial_solve(&run));
+    CHECK(kbrs_summarise(run.result).basis == KBRS_CERTIFIED && trial_violations(&run, 500) == 0);
+    trial_close(&run);
+}
+
 SUITE(reach_suite) {
+    RUN(a_lifted_set_does_not_forget_the_limits);
     RUN(on_a_linear_plant_the_sets_are_the_exact_ones);
     RUN(a_given_model_needs_no_samples);
     RUN(pre_has_its_closed_form_on_a_line);
