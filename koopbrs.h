@@ -5856,10 +5856,11 @@ static void kbrsi_slope_moments(const kbrsi_cuttings *cuttings, kbrs_real *mean,
 static kbrs_range kbrsi_refine_tilt(const kbrsi_cuttings *cuttings, const kbrs_real *variance,
                                     kbrs_real *tilt) {
     const size_t d = cuttings->dim;
-    kbrs_real trial[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES], hope = KBRSI_R(0.4);
+    kbrs_real trial[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES], hope = KBRSI_R(0.8);
     kbrs_range best = kbrsi_tilted_range(cuttings, tilt, across), range = best;
     kbrsi_copy(trial, tilt, d);
-    for (int step = 0; step < 6; step++, hope /= 2) {
+    for (int step = 0; step < 6; step++) {
+        hope /= 2;
         kbrs_real steepness = 0;
         for (size_t j = 0; j < d; j++) steepness += variance[j] * across[j] * across[j];
         if (!(steepness > 0)) break;
@@ -7268,8 +7269,10 @@ static void kbrsi_recount(const kbrsi_cover *cover, kbrsi_candidate *candidate) 
         outer += open;
     }
     if (candidate->gain >= 0) candidate->gain = KBRSI_R(inner);
-    if (candidate->hope >= 0)
-        candidate->hope = KBRSI_DOUBT * KBRSI_R(outer) * kbrsi_sqrt(candidate->trust);
+    if (candidate->hope < 0) return;
+    const int switched =
+        cover->reach->atlas->study->switched != 0; /* voids between levels cost no states */
+    candidate->hope = KBRSI_DOUBT * KBRSI_R(outer) * (switched ? 1 : kbrsi_sqrt(candidate->trust));
 }
 
 /* The candidate with the best move worth at least `least`, or KBRSI_NONE. Worth only ever falls, so
@@ -8090,7 +8093,7 @@ static kbrs_status kbrsi_offer_term(kbrs_context *ctx, kbrsi_screen *screen, con
     const kbrsi_frame *frame = screen->study->frame;
     char term[KBRSI_TERM_SIZE] = "";
     for (; *pattern; pattern++) {
-        const char letter = *pattern == '$' ? *++pattern : '\0';
+        const char letter = (char)(*pattern == '$' ? *++pattern : 0);
         const size_t j = states[kbrsi_lower(letter) == 'b'   ? 1
                                 : kbrsi_lower(letter) == 'c' ? 2
                                                              : 0];
@@ -8145,6 +8148,7 @@ static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_study *study, 
 
 #define KBRSI_BREADTH 128 /* pieces a step, at an effort of one */
 #define KBRSI_MAX_TERMS 4
+#define KBRSI_LIFT_SIZE ((size_t)KBRSI_MAX_TERMS * (KBRSI_TERM_SIZE + 2))
 #define KBRSI_TRIAL_SAMPLES 16000
 
 static kbrs_status kbrsi_check_target_of(kbrs_context *ctx, const char *name,
@@ -8236,10 +8240,10 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_study *stud
 /* Adds terms to `text`, which starts empty, for as long as each enlarges the set in `best`. */
 static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_result **best,
                                       char *text) {
-    const size_t capacity = KBRSI_MAX_TERMS * (KBRSI_TERM_SIZE + 2);
+
     int grown = 1;
     KBRSI_LOCAL(screen, kbrsi_screen, 1);
-    KBRSI_LOCAL(trial, char, capacity);
+    KBRSI_LOCAL(trial, char, KBRSI_LIFT_SIZE);
     job.lift = trial;
     for (size_t terms = 0; grown && terms < KBRSI_MAX_TERMS && !ctx->internal.late; terms++) {
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_shortlist(ctx, job.study, text, screen)));
@@ -8247,7 +8251,8 @@ static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_res
         for (size_t rank = 0; rank < KBRSI_SHORTLIST && screen->terms[rank][0]; rank++) {
             int won = 0;
             trial[0] = 0;
-            kbrsi_append(trial, capacity, "%s%s%s", text, terms ? ", " : "", screen->terms[rank]);
+            kbrsi_append(trial, KBRSI_LIFT_SIZE, "%s%s%s", text, terms ? ", " : "",
+                         screen->terms[rank]);
             const kbrs_status status = kbrsi_contend(ctx, &job, KBRSI_R(1.005), best, &won);
             if (status != KBRS_BAD_INPUT)
                 KBRSI_TRY(status); /* a term that is undefined just loses */
@@ -8301,7 +8306,7 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
                  job.study->tree.count <= KBRSI_TRIAL_SAMPLES / 4; /* a trial would cost as much */
     if (problem->lipschitz || !(automatic || (problem->models == KBRS_MODELS_AUTO && lift->extras)))
         return kbrsi_full_run(ctx, job, 1, best);
-    KBRSI_LOCAL(text, char, KBRSI_MAX_TERMS *(KBRSI_TERM_SIZE + 2));
+    KBRSI_LOCAL(text, char, KBRSI_LIFT_SIZE);
     job.lift = "none";
     KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
     const kbrs_status status =
@@ -8328,7 +8333,7 @@ static size_t kbrsi_count_probes(const kbrs_problem *problem, const kbrs_samples
                                  : 0;
     const kbrs_real usual = kbrsi_clamp(wanted, problem->states <= 2 ? kbrsi_range(2048, 65536)
                                                                      : kbrsi_range(8192, 16384));
-    return (size_t)kbrsi_clamp(usual * problem->effort, kbrsi_range(512, KBRSI_R(KBRSI_NONE / 16)));
+    return (size_t)kbrsi_clamp(usual * problem->effort, kbrsi_range(512, KBRSI_R(KBRSI_NONE) / 16));
 }
 
 static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem,
@@ -8366,7 +8371,7 @@ static kbrs_status kbrsi_solve_within_limits(kbrs_context *ctx, const kbrs_probl
     ctx->internal.deadline = 0;
     ctx->internal.limit = 0;
     ctx->internal.late = 0;
-    if (status != KBRS_OK) {
+    if (status != KBRS_OK || !best) {
         kbrs_free(ctx, best);
         if (status == KBRS_NO_MEMORY && problem->memory_limit)
             kbrsi_say(ctx, "%s; memory_limit is too small to hold and index the samples",
@@ -8508,7 +8513,8 @@ static kbrs_status kbrsi_new_reader(kbrs_context *ctx, const kbrs_text *text, ui
     reader->line = 1;
     reader->encoding = KBRSI_UTF8;
     KBRSI_TRY(kbrsi_check_size(ctx, reader->name, text->size, limit));
-    if (text->size && bytes.end[-1] == 0x1a) bytes.end--; /* the end-of-file mark of DOS */
+    if (text->size && text->data[text->size - 1] == 0x1a)
+        bytes.end--; /* the end-of-file mark of DOS */
     reader->rest = bytes;
     if (kbrsi_is_ascii(bytes)) return KBRS_OK;
 
@@ -9149,10 +9155,11 @@ typedef struct {
 static kbrs_status kbrsi_read_series(kbrs_context *ctx, kbrsi_log *log, kbrsi_series *series) {
     kbrsi_csv *csv = &log->csv;
     kbrsi_span run = kbrsi_whole("");
-    double before = 0, now = 0;
+    double now = 0;
     KBRSI_OPEN(series->values, kbrs_real);
     KBRSI_OPEN(series->seams, kbrsi_seam);
-    for (int found = 0;; before = now) {
+    for (int found = 0;;) {
+        const double before = now;
         const size_t headers = csv->headers;
         KBRSI_TRY(kbrsi_next_row(ctx, csv, &found));
         if (!found) return KBRS_OK;

@@ -56,8 +56,8 @@ static void setup(void) {
 }
 
 static void loop(void) {
-    const int column = start % SIDE, row = start / SIDE;
-    float x[2] = {0.04f * (float)(column - SIDE / 2), 0.2f * (float)(row - SIDE / 2)}, u[1];
+    const int column = start % SIDE - SIDE / 2, row = start / SIDE - SIDE / 2;
+    float x[2] = {0.04f * (float)column, 0.2f * (float)row}, u[1];
     int steps = timed_step(x, u);
     for (int promise = steps; promise > 0; promise = steps < promise ? steps : -1) {
         apply_force(x, u[0]);

@@ -57,7 +57,7 @@ static int has_row(const kbrs_polytope *ours, mytype *exact) {
 /* A set with an inside has one least description, so the two must have the same rows. Small whole
  * entries make duplicates and rows that only touch; every third set lies far from the origin. */
 static int agrees(kbrs_context *ctx, uint32_t *random, int round, size_t drop) {
-    double data[MOST_ROWS * (MOST_DIM + 1)];
+    double data[MOST_ROWS * (MOST_DIM + 1)] = {0};
     const size_t n = (size_t)uniform(random, (double)drop + 1, MOST_DIM + 1);
     const kbrs_polytope set = {n, (size_t)uniform(random, 4, MOST_ROWS + 1), data};
     const double size = round % 2 ? 2 : 50, far = round % 3 ? 0 : 1e4;

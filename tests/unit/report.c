@@ -80,7 +80,7 @@ TEST(the_picture_has_the_sets_area_and_keeps_text_as_text) {
     kbrs_free(ctx, svg.data);
     view.axes = "x, z";
     REFUSED(kbrs_plot(ctx, run.result, &view, &svg), "axes: there is no state \"z\"");
-    CHECK(says(&run, KBRS_FORMAT_SKETCH, "**@@@@"));
+    CHECK(says(&run, KBRS_FORMAT_SKETCH, "@@@@@@@@"));
     trial_close(&run);
 }
 
