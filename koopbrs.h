@@ -159,6 +159,8 @@ extern "C" {
 #endif
 
 #ifdef KOOPBRS_FLOAT
+#define kbrs_init kbrs_init_float /* so that files which disagree on this switch do not link */
+#define kbrs_init_buffer kbrs_init_buffer_float
 typedef float kbrs_real;
 #else
 typedef double kbrs_real;
@@ -378,6 +380,7 @@ typedef struct {
     double period;         /* the time that a step takes; 0 if unknown */
     size_t across_runs, across_gaps, incomplete, unheld; /* pairs of a log that were left out */
     size_t averaged; /* pairs that were kept though their input changed within the stride */
+    size_t untimed;  /* pairs from a log with no time column, in which no gap can be seen */
 } kbrs_samples;
 
 /* -- Models -- */
@@ -592,6 +595,7 @@ typedef struct {
     const uint16_t *shapes;
     const float *values;
     int in_flash; /* both arrays were declared KBRS_FLASH */
+    int narrow;   /* every width is one, which lets a compiler drop the walk */
 } kbrs_table;
 
 /* Floats of workspace for pieces of at most this many rows and this width. */
@@ -835,7 +839,7 @@ static inline int kbrsi_choose(const kbrsi_entry *entry, const float *z, const f
     kbrsi_walk walk;
     for (size_t i = 0; i < entry->gates; i++)
         if (!(kbrsi_room(table, entry->values + i * (table->lifted + 1), z) >= 0)) return 0;
-    if (entry->width == 1) return kbrsi_choose_in_interval(entry, z, wanted, work);
+    if (table->narrow || entry->width == 1) return kbrsi_choose_in_interval(entry, z, wanted, work);
 
     kbrsi_walk_open(&walk, entry, work);
     for (size_t i = 0; i < entry->rows; i++) {
@@ -1626,7 +1630,15 @@ static kbrs_status kbrsi_leave(kbrs_context *ctx, kbrs_status status) {
 
 typedef KBRSI_LIST(kbrs_real) kbrsi_reals;
 typedef KBRSI_LIST(float) kbrsi_floats;
-typedef KBRSI_LIST(uint32_t) kbrsi_indices;
+typedef KBRSI_LIST(uint32_t) kbrsi_words;
+
+/* An index that is kept in bulk: no wider than it need be, nor than a size. */
+#if SIZE_MAX < UINT32_MAX
+typedef size_t kbrsi_id;
+#else
+typedef uint32_t kbrsi_id;
+#endif
+typedef KBRSI_LIST(kbrsi_id) kbrsi_indices;
 
 static kbrs_status kbrsi_push_reals(kbrs_context *ctx, kbrsi_reals *list, const kbrs_real *values,
                                     size_t count) {
@@ -2275,7 +2287,7 @@ KBRS_API kbrs_status kbrs_lp(kbrs_context *ctx, const kbrs_polytope *set, const 
  * H-polytopes. Keeping a redundant row is safe and dropping a needed one is a false claim, so a row
  * goes only when the duals of a linear program prove that it may. */
 
-#define KBRSI_MAX_PAIRS 4000000UL /* rows that one elimination may form */
+#define KBRSI_MAX_PAIRS 4e6 /* rows that one elimination may form */
 
 static void kbrsi_make_empty(kbrsi_rows *set) {
     set->rows = 0;
@@ -2345,7 +2357,7 @@ typedef struct {
 /* Brings the rows that pass nearest to x to the front. They are the likeliest to be needed, and the
  * sooner those are known the quicker the others go. */
 static kbrs_status kbrsi_order_rows(kbrs_context *ctx, const kbrsi_rows *set, size_t from,
-                                    const kbrs_real *x, uint32_t *order) {
+                                    const kbrs_real *x, kbrsi_id *order) {
     enum { BINS = 64 };
     size_t starts[BINS + 1] = {0};
     kbrs_real nearest = KBRSI_INF;
@@ -2360,7 +2372,7 @@ static kbrs_status kbrsi_order_rows(kbrs_context *ctx, const kbrsi_rows *set, si
         starts[(size_t)distance[i] + 1]++;
     }
     for (size_t bin = 0; bin < BINS; bin++) starts[bin + 1] += starts[bin];
-    for (size_t i = from; i < set->rows; i++) order[starts[(size_t)distance[i]]++] = (uint32_t)i;
+    for (size_t i = from; i < set->rows; i++) order[starts[(size_t)distance[i]]++] = (kbrsi_id)i;
     return KBRS_OK;
 }
 
@@ -2396,7 +2408,7 @@ static kbrs_status kbrsi_thin(kbrs_context *ctx, kbrsi_rows *set, kbrsi_thinning
     const kbrs_real rounding = kbrsi_min(
         64 * KBRSI_TOL_JITTER, depth * 1000 * KBRSI_TOL_CHECK); /* of rows that only touch */
     const kbrs_real give = kbrsi_max(kbrsi_max(how.give * depth, rounding), 0);
-    KBRSI_LOCAL(order, uint32_t, set->rows);
+    KBRSI_LOCAL(order, kbrsi_id, set->rows);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_order_rows(ctx, set, how.settled, inside, order)));
     KBRSI_TRY(kbrsi_new_rows(ctx, n, set->rows, &kept));
     KBRSI_TRY(kbrsi_new_simplex(ctx, &kept, set->rows, &lp));
@@ -2451,7 +2463,7 @@ static kbrs_status kbrsi_eliminate(kbrs_context *ctx, const kbrsi_rows *set, kbr
                                    kbrsi_rows *out) {
     const size_t n = set->dim - 1, pairs = kbrsi_pairs(set, n);
     kbrsi_rows all;
-    if ((uint64_t)pairs > KBRSI_MAX_PAIRS)
+    if ((double)pairs > KBRSI_MAX_PAIRS)
         return KBRSI_REFUSE("the projection needs over 4 million rows at once; simplify the set");
     KBRSI_TRY(kbrsi_new_rows(ctx, n, pairs + 1, &all));
     for (size_t i = 0; i < set->rows; i++) {
@@ -3566,16 +3578,16 @@ static void kbrsi_float_errors(const kbrsi_lifting *lift, kbrs_real *errors) {
  * A k-d tree over points, which it reorders. Distances are in a weighted infinity norm. */
 
 typedef struct {
-    uint32_t from, to; /* its points */
-    uint32_t upper;    /* the child above the cut, or 0 for a leaf; the other child comes next */
-    uint32_t axis;
+    kbrsi_id from, to; /* its points */
+    kbrsi_id upper;    /* the child above the cut, or 0 for a leaf; the other child comes next */
+    kbrsi_id axis;
     kbrs_real cut;
 } kbrsi_node;
 
 typedef struct {
     size_t count, dim;
     kbrs_real *points; /* [count][dim] */
-    uint32_t *tags;    /* [count]: where each point came from */
+    kbrsi_id *tags;    /* [count]: where each point came from */
     KBRSI_LIST(kbrsi_node) nodes;
 } kbrsi_tree;
 
@@ -3599,21 +3611,21 @@ static kbrs_real kbrsi_choose_cut(const kbrsi_tree *tree, kbrsi_node *node, size
     for (size_t j = 0; j < tree->dim; j++) {
         if (kbrsi_radius(box[j]) <= widest) continue;
         widest = kbrsi_radius(box[j]);
-        node->axis = (uint32_t)j;
+        node->axis = (kbrsi_id)j;
         node->cut = sum[j] / KBRSI_R(picks);
     }
     return widest;
 }
 
 /* Brings the points below the cut to the front, and returns where the others start. */
-static uint32_t kbrsi_partition(const kbrsi_tree *tree, const kbrsi_node *node) {
-    uint32_t below = node->from, above = node->to;
+static kbrsi_id kbrsi_partition(const kbrsi_tree *tree, const kbrsi_node *node) {
+    kbrsi_id below = node->from, above = node->to;
     for (;;) {
         while (below < above && kbrsi_point(tree, below)[node->axis] < node->cut) below++;
         while (below < above && kbrsi_point(tree, above - 1)[node->axis] >= node->cut) above--;
         if (below == above) return below;
         kbrs_real *a = kbrsi_point(tree, below), *b = kbrsi_point(tree, --above);
-        const uint32_t tag = tree->tags[below];
+        const kbrsi_id tag = tree->tags[below];
         tree->tags[below++] = tree->tags[above];
         tree->tags[above] = tag;
         for (size_t j = 0; j < tree->dim; j++) {
@@ -3624,18 +3636,18 @@ static uint32_t kbrsi_partition(const kbrsi_tree *tree, const kbrsi_node *node) 
     }
 }
 
-static kbrs_status kbrsi_grow_tree(kbrs_context *ctx, kbrsi_tree *tree, uint32_t from, uint32_t to,
+static kbrs_status kbrsi_grow_tree(kbrs_context *ctx, kbrsi_tree *tree, kbrsi_id from, kbrsi_id to,
                                    size_t depth) {
     const size_t at = tree->nodes.count;
     kbrsi_node node = {from, to, 0, 0, 0};
     const int splits =
         to - from > 32 && depth < 48 &&
         (kbrsi_choose_cut(tree, &node, 12) > 0 || kbrsi_choose_cut(tree, &node, KBRSI_NONE) > 0);
-    const uint32_t middle = splits ? kbrsi_partition(tree, &node) : from;
+    const kbrsi_id middle = splits ? kbrsi_partition(tree, &node) : from;
     KBRSI_PUSH(tree->nodes, kbrsi_node, node);
     if (middle == from || middle == to) return KBRS_OK;
     KBRSI_TRY(kbrsi_grow_tree(ctx, tree, from, middle, depth + 1));
-    tree->nodes.at[at].upper = (uint32_t)tree->nodes.count;
+    tree->nodes.at[at].upper = (kbrsi_id)tree->nodes.count;
     return kbrsi_grow_tree(ctx, tree, middle, to, depth + 1);
 }
 
@@ -3646,14 +3658,14 @@ static kbrs_status kbrsi_new_tree(kbrs_context *ctx, size_t dim, size_t capacity
     tree->dim = dim;
     if ((uint64_t)capacity >> 31) return KBRSI_REFUSE("there are more than 2^31 samples");
     KBRSI_NEW(tree->points, kbrs_real, kbrsi_product(capacity, dim));
-    KBRSI_NEW(tree->tags, uint32_t, capacity);
+    KBRSI_NEW(tree->tags, kbrsi_id, capacity);
     KBRSI_OPEN(tree->nodes, kbrsi_node);
     return KBRS_OK;
 }
 
 static kbrs_status kbrsi_index(kbrs_context *ctx, kbrsi_tree *tree) {
     KBRSI_RESERVE(tree->nodes, kbrsi_node, tree->count / 10);
-    return kbrsi_grow_tree(ctx, tree, 0, (uint32_t)tree->count, 0);
+    return kbrsi_grow_tree(ctx, tree, 0, (kbrsi_id)tree->count, 0);
 }
 
 static kbrs_status kbrsi_index_copy(kbrs_context *ctx, const kbrs_real *points, size_t count,
@@ -3665,7 +3677,7 @@ static kbrs_status kbrsi_index_copy(kbrs_context *ctx, const kbrs_real *points, 
         return KBRSI_REFUSE("point %zu holds a NaN or an infinity", wild / dim + 1);
     KBRSI_TRY(kbrsi_new_tree(ctx, dim, count, tree));
     kbrsi_copy(tree->points, points, count * dim);
-    for (; tree->count < count; tree->count++) tree->tags[tree->count] = (uint32_t)tree->count;
+    for (; tree->count < count; tree->count++) tree->tags[tree->count] = (kbrsi_id)tree->count;
     return kbrsi_index(ctx, tree);
 }
 
@@ -3773,8 +3785,8 @@ static kbrs_status kbrsi_gather(kbrs_context *ctx, const kbrsi_tree *tree, size_
         return box[node->axis].hi >= node->cut ? kbrsi_gather(ctx, tree, node->upper, box, found)
                                                : KBRS_OK;
     }
-    KBRSI_RESERVE(*found, uint32_t, node->to - node->from);
-    for (uint32_t i = node->from; i < node->to; i++) found->at[found->count++] = i;
+    KBRSI_RESERVE(*found, kbrsi_id, node->to - node->from);
+    for (kbrsi_id i = node->from; i < node->to; i++) found->at[found->count++] = i;
     return KBRS_OK;
 }
 
@@ -4227,7 +4239,7 @@ typedef struct {
     const kbrsi_tree *tree;
     const kbrs_real *extra, *target; /* [tree->count][extras], [tree->count] */
     size_t extras;
-    const uint32_t *picks; /* the samples to use; NULL for all */
+    const kbrsi_id *picks; /* the samples to use; NULL for all */
     size_t count;
     const kbrs_real *penalty; /* optional, per feature, on its coefficient's size; infinite: zero */
 } kbrsi_design;
@@ -4328,7 +4340,7 @@ static kbrs_status kbrsi_hold_worst(kbrs_context *ctx, const kbrsi_design *desig
             worst = size;
             at = k;
         }
-        if (worst > level) KBRSI_PUSH(*held, uint32_t, (uint32_t)kbrsi_pick(design, at));
+        if (worst > level) KBRSI_PUSH(*held, kbrsi_id, (kbrsi_id)kbrsi_pick(design, at));
         *largest = kbrsi_max(*largest, worst);
     }
     return KBRS_OK;
@@ -4341,7 +4353,7 @@ static kbrs_status kbrsi_minimax(kbrs_context *ctx, const kbrsi_design *design,
     const size_t size = kbrsi_features(design);
     kbrs_real trial[1 + KBRSI_MAX_COLUMNS] = {0}, level = 0, least = KBRSI_INF, largest = 0;
     kbrsi_indices held;
-    KBRSI_OPEN(held, uint32_t);
+    KBRSI_OPEN(held, kbrsi_id);
     if (!design->penalty) KBRSI_TRY(KBRSI_SCOPED(kbrsi_least_squares(ctx, design, trial)));
     for (size_t round = 0; round < 40; round++) {
         const size_t before = held.count;
@@ -4513,11 +4525,15 @@ static kbrs_real kbrsi_successor(const kbrsi_study *study, size_t i, size_t stat
     return kbrsi_scaled(study->frame, state, kbrsi_source(study, i)[study->frame->axes + state]);
 }
 
+static size_t kbrsi_sample_number(const kbrs_samples *samples, size_t row) {
+    return samples->lines ? (size_t)samples->lines[row] : row + 1;
+}
+
 /* "data line 41" for a sample from a file, and otherwise "sample 40". */
 static const char *kbrsi_sample_name(const kbrs_samples *samples, size_t row, char name[32]) {
     name[0] = 0;
     kbrsi_append(name, 32, "%s %zu", samples->lines ? "data line" : "sample",
-                 samples->lines ? (size_t)samples->lines[row] : row + 1);
+                 kbrsi_sample_number(samples, row));
     return name;
 }
 
@@ -4547,7 +4563,7 @@ static kbrs_status kbrsi_take_samples(kbrs_context *ctx, kbrsi_study *study) {
             for (size_t j = 0; j < d; j++) excess -= kbrsi_abs(cut[j]) * frame->noise[j];
             inside &= excess <= KBRSI_R(0.0001);
         }
-        if (inside) tree->tags[tree->count++] = (uint32_t)row;
+        if (inside) tree->tags[tree->count++] = (kbrsi_id)row;
     }
     return KBRS_OK;
 }
@@ -4572,7 +4588,7 @@ static kbrs_status kbrsi_mark_repeats(kbrs_context *ctx, kbrsi_study *study) {
         for (size_t j = 0; j < tree->dim; j++)
             key = kbrsi_hash(
                 key + 1 +
-                (uint32_t)((kbrsi_point(tree, i)[j] - spans[j].lo) * cells[j] + KBRSI_R(0.37)));
+                (kbrsi_id)((kbrsi_point(tree, i)[j] - spans[j].lo) * cells[j] + KBRSI_R(0.37)));
         size_t slot = (size_t)((uint64_t)key * slots >> 32);
         while (seen[slot] && seen[slot] != (key | 1)) slot = slot + 1 < slots ? slot + 1 : 0;
         study->repeats[i] = seen[slot] != 0;
@@ -4845,6 +4861,8 @@ typedef struct {
     kbrs_real noise, push; /* how far sensor noise and the disturbance move this coordinate */
     kbrs_real lipschitz;
     kbrs_real scatter; /* the deviation of noise beyond what was declared, if the samples show it */
+    kbrs_real spike;   /* the largest residual that stands alone in its patch, and its point */
+    size_t spiked;
     size_t tails, unfit,
         endless; /* tail estimates; those that failed the test; those with no end */
     kbrsi_mosaic patches;
@@ -4895,12 +4913,13 @@ typedef struct {
     kbrs_real *terms;               /* the quadratic of the patch in hand */
     kbrs_real tolerance;            /* a patch this good is not split */
     size_t least;                   /* samples in a patch */
+    size_t worst;                   /* the point with the largest residual in the patch in hand */
     kbrs_real noisy, scatter, seen; /* samples in noisy patches, their sum of deviations; all */
 } kbrsi_survey;
 
 typedef struct {
     kbrs_range box[KBRSI_MAX_AXES];
-    const uint32_t *samples;
+    const kbrsi_id *samples;
     size_t count, distinct; /* the distinct samples come first, and only they are fitted */
     uint32_t telling; /* a bit for each axis on which a cut has gained, on the way to this patch */
 } kbrsi_patch;
@@ -4946,7 +4965,7 @@ static kbrs_range kbrsi_fit_quadratic(kbrsi_survey *survey, const kbrsi_patch *p
 }
 
 /* The largest residual of the quadratic, over every sample of the patch. */
-static kbrs_real kbrsi_worst_residual(const kbrsi_survey *survey, const kbrsi_patch *patch) {
+static kbrs_real kbrsi_worst_residual(kbrsi_survey *survey, const kbrsi_patch *patch) {
     const size_t d = survey->tree->dim;
     kbrs_real centre[KBRSI_MAX_AXES], shrink[KBRSI_MAX_AXES], t[KBRSI_MAX_AXES], worst = 0;
     for (size_t j = 0; j < d; j++) {
@@ -4961,7 +4980,9 @@ static kbrs_real kbrsi_worst_residual(const kbrsi_survey *survey, const kbrsi_pa
             t[j] = (v[j] - centre[j]) * shrink[j];
             rest -= t[j] * (survey->terms[1 + j] + kbrsi_dot(products, t, j + 1));
         }
-        worst = kbrsi_max(worst, kbrsi_abs(rest));
+        if (kbrsi_abs(rest) <= worst) continue;
+        worst = kbrsi_abs(rest);
+        survey->worst = patch->samples[k];
     }
     return worst;
 }
@@ -5040,7 +5061,7 @@ static kbrs_range kbrsi_cone(const kbrsi_envelope *envelope, size_t k, kbrs_real
 
 /* Branch and bound. Any of the samples give a true bound, so those that cannot lower it by much are
  * moved to the back of `near` and forgotten. Returns what is left of `budget`. */
-static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, uint32_t *near, size_t count,
+static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, kbrsi_id *near, size_t count,
                                    size_t budget, size_t depth) {
     kbrs_real upper = KBRSI_INF, lower = KBRSI_INF, centre = 0;
     size_t kept = 0;
@@ -5057,7 +5078,7 @@ static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, uint32_t *near, siz
         return budget;
     }
     for (size_t k = 0; k < count; k++) {
-        const uint32_t sample = near[k];
+        const kbrsi_id sample = near[k];
         const kbrs_range cone = kbrsi_cone(envelope, sample, &centre);
         if (cone.lo > upper - tolerance / 2 && cone.hi > upper) continue;
         near[k] = near[kept];
@@ -5130,8 +5151,8 @@ static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_survey *su
                                        kbrs_real *rest, kbrs_real *gap) {
     const size_t d = survey->tree->dim;
     kbrsi_envelope envelope;
-    KBRSI_LOCAL(near, uint32_t, patch->count);
-    for (size_t k = 0; k < patch->count; k++) near[k] = (uint32_t)k;
+    KBRSI_LOCAL(near, kbrsi_id, patch->count);
+    for (size_t k = 0; k < patch->count; k++) near[k] = (kbrsi_id)k;
     envelope.tree = survey->tree;
     envelope.patch = patch;
     envelope.heights = rest;
@@ -5236,6 +5257,11 @@ static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_survey *survey,
     kbrsi_tile *tile = patches->tiles.at + (patches->tiles.count - 1);
     const size_t d = patches->dim, count = kbrsi_quadratic_terms(d) - 1;
     kbrsi_look_for_noise(survey, patch);
+    if (worst > survey->error->spike &&
+        2 * worst * worst > kbrsi_unexplained(&survey->fit, count + 1)) {
+        survey->error->spike = worst;
+        survey->error->spiked = survey->worst;
+    }
     if (!survey->atlas->adapts && survey->error->method >= KBRSI_BY_LIPSCHITZ) /* as in the paper */
         kbrsi_fill(survey->terms, 0, 1 + d);
     KBRSI_TRY(kbrsi_push_reals(ctx, &patches->terms, survey->terms + 1, count));
@@ -5309,7 +5335,7 @@ static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey,
         window = kbrsi_hull(window, kbrsi_pad(range, survey->atlas->gaps->along[axis]));
     for (size_t k = 0; k < patch->count; k++)
         count += (size_t)kbrsi_holds(window, along[patch->samples[k] * d]);
-    KBRSI_LOCAL(samples, uint32_t, count + 1);
+    KBRSI_LOCAL(samples, kbrsi_id, count + 1);
     *part = *patch;
     part->box[axis] = range;
     part->samples = samples;
@@ -5628,9 +5654,9 @@ static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas 
         survey.least = kbrsi_more(survey.least, 4 * (size_t)KBRSI_EVT_LEAST);
     KBRSI_TRY(kbrsi_new_regression(ctx, terms, &survey.fit));
     KBRSI_NEW(survey.terms, kbrs_real, terms);
-    KBRSI_LOCAL(samples, uint32_t, tree->count);
+    KBRSI_LOCAL(samples, kbrsi_id, tree->count);
     for (size_t k = 0, ends[2] = {0, atlas->study->distinct}; k < tree->count; k++)
-        samples[ends[atlas->study->repeats[k]]++] = (uint32_t)k;
+        samples[ends[atlas->study->repeats[k]]++] = (kbrsi_id)k;
     kbrsi_unit_box(all.box, KBRSI_MAX_AXES);
     all.telling = 0;
     all.samples = samples;
@@ -6157,11 +6183,14 @@ typedef struct {
     size_t tails, unfit, endless;
     kbrs_real largest, typical;   /* of w; the typical one is weighted by what each piece gained */
     kbrs_real misfit, gap, noise; /* how much of the set each part of w costs, in any one unit */
-    kbrs_real scatter, lipschitz;
+    kbrs_real scatter, lipschitz, spike;
+    size_t spiked; /* the line of the spike, or without lines its sample's number */
 } kbrsi_finding;
 
 typedef struct {
-    size_t offered, used, across_runs, across_gaps, incomplete, unheld, averaged; /* samples */
+    size_t offered, used, across_runs, across_gaps, incomplete, unheld, averaged,
+        untimed;     /* samples */
+    size_t unsloped; /* one more than the index of the first pair that [slopes] lacks; else 0 */
     kbrs_stop stop;
     kbrsi_cause cause;
     kbrs_basis basis;
@@ -6203,8 +6232,13 @@ struct kbrs_result {
 };
 
 static kbrs_table kbrsi_table_of(const kbrs_result *result) {
-    const kbrs_table table = {result->lift.size, result->frame.inputs, result->records.count,
-                              result->shapes.at, result->values.at,    0};
+    const kbrs_table table = {result->lift.size,
+                              result->frame.inputs,
+                              result->records.count,
+                              result->shapes.at,
+                              result->values.at,
+                              0,
+                              0};
     return table;
 }
 
@@ -6883,11 +6917,11 @@ static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result
 
 /* Brings those of the listed probes that a piece claims to the front, and counts them. */
 static kbrs_status kbrsi_sift(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_entry *entry,
-                              uint32_t *list, size_t *count) {
+                              kbrsi_id *list, size_t *count) {
     size_t kept = 0;
     KBRSI_RESERVE(reach->work, float, KBRS_TABLE_WORK(entry->rows, entry->width));
     for (size_t k = 0; k < *count; k++) {
-        const uint32_t probe = list[k];
+        const kbrsi_id probe = list[k];
         if (!kbrsi_choose(entry, reach->probes.z + probe * reach->lift->size, NULL, 0,
                           reach->work.at))
             continue;
@@ -6900,7 +6934,7 @@ static kbrs_status kbrsi_sift(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi
 
 /* The same for rows that are not a piece yet. */
 static kbrs_status kbrsi_sift_rows(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *set,
-                                   uint32_t *list, size_t *count) {
+                                   kbrsi_id *list, size_t *count) {
     const kbrs_table table = kbrsi_table_of(reach->result);
     kbrsi_entry entry;
     entry.table = &table;
@@ -6912,14 +6946,14 @@ static kbrs_status kbrsi_sift_rows(kbrs_context *ctx, kbrsi_reach *reach, const 
 /* Appends the probes whose mark is `from` or higher, leaving out those off the limits. */
 static kbrs_status kbrsi_list_probes(kbrs_context *ctx, const kbrsi_probes *probes, size_t from,
                                      kbrsi_indices *list) {
-    KBRSI_RESERVE(*list, uint32_t, probes->count);
+    KBRSI_RESERVE(*list, kbrsi_id, probes->count);
     for (size_t i = 0; i < probes->count; i++)
         if (probes->steps[i] >= from && probes->steps[i] != KBRSI_OFF_LIMITS)
-            list->at[list->count++] = (uint32_t)i;
+            list->at[list->count++] = (kbrsi_id)i;
     return KBRS_OK;
 }
 
-static void kbrsi_claim(kbrsi_probes *probes, const uint32_t *list, size_t count, size_t step) {
+static void kbrsi_claim(kbrsi_probes *probes, const kbrsi_id *list, size_t count, size_t step) {
     for (size_t k = 0; k < count; k++) {
         if (probes->steps[list[k]] != KBRSI_UNCLAIMED) continue;
         probes->steps[list[k]] = (uint16_t)step;
@@ -6931,7 +6965,7 @@ static void kbrsi_claim(kbrsi_probes *probes, const uint32_t *list, size_t count
 static kbrs_status kbrsi_claim_stored(kbrs_context *ctx, kbrsi_reach *reach, size_t first) {
     const kbrs_table table = kbrsi_table_of(reach->result);
     kbrsi_indices open;
-    KBRSI_OPEN(open, uint32_t);
+    KBRSI_OPEN(open, kbrsi_id);
     KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &open));
     for (size_t i = first, done = 0; i < table.pieces; i++) {
         const kbrsi_entry entry = kbrsi_entry_of(reach->result, &table, i);
@@ -7096,7 +7130,7 @@ static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
     for (size_t round = 0; saving > KBRSI_R(0.08) && round < 6; round++) {
         memcpy(domain, core, d * sizeof *core);
         if (!kbrsi_model_for(cover, domain)) return KBRS_INFEASIBLE;
-        if (!atlas || !atlas->adapts) break;
+        if (!atlas || (!atlas->adapts && kbrsi_trust(atlas, domain) == 1)) break;
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_tighten(ctx, cover, goal, core, &saving)));
     }
     return KBRS_OK;
@@ -7114,7 +7148,8 @@ static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *go
          i++) /* halving cannot shrink a bound that is all gaps and noise */
         most +=
             KBRSI_LEAST_MISFIT * kbrsi_sensitivity(goal, p, i) * cover->model[(i + 1) * stride - 1];
-    for (size_t j = 0; atlas && atlas->adapts && j < atlas->study->frame->axes; j++) {
+    for (size_t j = 0; atlas && (atlas->adapts || trust < 1) && j < atlas->study->frame->axes;
+         j++) {
         const kbrs_real worth = trust < 1 ? kbrsi_radius(core[j]) / atlas->study->reach[j]
                                           : kbrsi_blame(cover, goal, j);
         if (worth <= most || (trust < 1 && worth < KBRSI_R(0.25))) continue;
@@ -7143,8 +7178,8 @@ static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover, s
     const size_t n = reach->lift->frame->states, p = reach->lift->size;
     for (size_t k = from; k < from + count; k++) {
         if (cover->probes.count == cover->probes.capacity)
-            KBRSI_RESERVE(cover->probes, uint32_t, 1);
-        const uint32_t probe = cover->probes.at[k];
+            KBRSI_RESERVE(cover->probes, kbrsi_id, 1);
+        const kbrsi_id probe = cover->probes.at[k];
         int inside = reach->probes.steps[probe] == KBRSI_UNCLAIMED;
         for (size_t j = 0; j < n; j++) {
             const kbrs_real x = (kbrs_real)reach->probes.z[probe * p + j];
@@ -7202,7 +7237,7 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
     cover->probes.count = candidate.probes + candidate.outer;
 
     int usable = !reach->atlas || kbrsi_trust(reach->atlas, domain) == 1;
-    if (!usable && reach->atlas->adapts) {
+    if (!usable) {
         memcpy(domain, core, d * sizeof *core);
         usable = kbrsi_carve_all(reach->atlas, domain) && kbrsi_model_for(cover, domain);
     }
@@ -7307,7 +7342,7 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach) {
     cover.reach = reach;
     KBRSI_OPEN(cover.candidates, kbrsi_candidate);
     KBRSI_OPEN(cover.boxes, kbrs_range);
-    KBRSI_OPEN(cover.probes, uint32_t);
+    KBRSI_OPEN(cover.probes, kbrsi_id);
     KBRSI_NEW(cover.model, kbrs_real, kbrsi_model_size(reach->lift));
     KBRSI_NEW(cover.makeups, kbrsi_makeup, reach->lift->size);
     KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &cover.probes));
@@ -7408,7 +7443,7 @@ static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper
     const size_t n = lift->frame->states, d = lift->frame->axes, stride = kbrsi_model_stride(lift);
     kbrs_real penalty[1 + KBRSI_MAX_COLUMNS] = {0}, change[1 + KBRSI_MAX_COLUMNS];
     kbrsi_indices near;
-    KBRSI_OPEN(near, uint32_t);
+    KBRSI_OPEN(near, kbrsi_id);
     KBRSI_TRY(kbrsi_samples_near(ctx, atlas, states, box, &near));
     for (size_t j = 0; j < d; j++)
         penalty[1 + j] = j >= n && adapt == KBRS_HOLD_B
@@ -7465,7 +7500,7 @@ static void kbrsi_principal_axes(kbrs_real *matrix, kbrs_real *axes, size_t n) {
 /* Appends the box along the principal axes, in the user's units, round the states of the samples.
  */
 static kbrs_status kbrsi_add_oriented_box(kbrs_context *ctx, kbrsi_rows *set,
-                                          const kbrsi_study *study, const uint32_t *samples,
+                                          const kbrsi_study *study, const kbrsi_id *samples,
                                           size_t count) {
     const size_t n = study->frame->states;
     KBRSI_LOCAL(scatter, kbrs_real, 2 * n * n + 2 * n);
@@ -7554,7 +7589,7 @@ static kbrs_status kbrsi_paper_cut(kbrs_context *ctx, const kbrsi_lifting *lift,
 /* Offers the goal whole if its error is within the threshold or the rounds are spent, and otherwise
  * its halves. Reorders `landing`, which has every sample that may land in it. In the scope. */
 static kbrs_status kbrsi_paper_offer(kbrs_context *ctx, const kbrsi_paper *paper,
-                                     const kbrsi_goal *goal, uint32_t *landing, size_t count,
+                                     const kbrsi_goal *goal, kbrsi_id *landing, size_t count,
                                      size_t round, kbrsi_options *options) {
     const kbrsi_lifting *lift = paper->atlas.lift;
     const kbrs_polytope set = kbrsi_as_polytope(&goal->set);
@@ -7563,7 +7598,7 @@ static kbrs_status kbrsi_paper_offer(kbrs_context *ctx, const kbrsi_paper *paper
     kbrsi_option option;
     kbrsi_rows states, half;
     for (size_t k = 0; k < count; k++) {
-        const uint32_t sample = landing[k];
+        const kbrsi_id sample = landing[k];
         if (!kbrs_contains(&set, paper->successors + sample * lift->size)) continue;
         landing[k] = landing[landed];
         landing[landed++] = sample;
@@ -7605,10 +7640,10 @@ static kbrs_status kbrsi_paper_step(kbrs_context *ctx, kbrsi_reach *reach,
                         (reach->result->problem.effort < 1);
     kbrsi_options options;
     KBRSI_OPEN(options, kbrsi_option);
-    KBRSI_LOCAL(landing, uint32_t, count);
+    KBRSI_LOCAL(landing, kbrsi_id, count);
     for (size_t g = 0; g < reach->goals.count; g++) {
         KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, reach->result->problem.horizon));
-        for (size_t k = 0; k < count; k++) landing[k] = (uint32_t)k;
+        for (size_t k = 0; k < count; k++) landing[k] = (kbrsi_id)k;
         KBRSI_TRY(kbrsi_paper_offer(ctx, paper, reach->goals.at + g, landing, count, 0, &options));
     }
     reach->result->notes.cause = options.count ? KBRSI_TOO_COARSE : KBRSI_UNREACHABLE;
@@ -7702,7 +7737,7 @@ typedef struct {
 
 /* Counts the probes that a chain would add, marking them with `stamp`, and gives its price. */
 static size_t kbrsi_price_chain(const kbrs_result *result, kbrsi_bid *bids, size_t piece,
-                                const uint32_t *list, uint32_t *stamps, uint32_t stamp) {
+                                const kbrsi_id *list, uint32_t *stamps, uint32_t stamp) {
     size_t bytes = 0, gain = 0;
     for (size_t i = piece; i != KBRSI_NONE && !bids[i].kept; i = result->records.at[i].successor) {
         bytes += bids[i].bytes;
@@ -7749,7 +7784,7 @@ static kbrs_status kbrsi_fit_budget(kbrs_context *ctx, kbrsi_reach *reach) {
     size_t left = kbrsi_table_budget(&result->problem);
     uint32_t stamp = 0;
     kbrsi_indices list;
-    KBRSI_OPEN(list, uint32_t);
+    KBRSI_OPEN(list, kbrsi_id);
     KBRSI_LOCAL(bids, kbrsi_bid, table.pieces);
     KBRSI_LOCAL(stamps, uint32_t, reach->probes.count);
     for (size_t i = 0; i < table.pieces; i++) {
@@ -7868,18 +7903,21 @@ static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
     notes->dispersion = atlas->gaps ? atlas->gaps->bound.hi : 0;
     for (size_t i = 0; i < reach->lift->size; i++) {
         const kbrsi_error *error = atlas->errors + i;
-        const kbrsi_finding finding = {error->method,
-                                       error->basis,
-                                       error->tails,
-                                       error->unfit,
-                                       error->endless,
-                                       0,
-                                       0,
-                                       0,
-                                       0,
-                                       0,
-                                       error->scatter,
-                                       error->lipschitz};
+        const kbrsi_finding finding = {
+            error->method,
+            error->basis,
+            error->tails,
+            error->unfit,
+            error->endless,
+            0,
+            0,
+            0,
+            0,
+            0,
+            error->scatter,
+            error->lipschitz,
+            error->spike,
+            kbrsi_sample_number(study->samples, study->tree.tags[error->spiked])};
         notes->findings[i] = finding;
     }
     if (follows_paper) KBRSI_TRY(kbrsi_new_paper(ctx, atlas, &paper));
@@ -8200,10 +8238,11 @@ static kbrs_real kbrsi_freedom(const kbrsi_study *study, size_t axis) {
         kbrsi_find_nearest(tree, &search, KBRSI_INF);
         for (size_t i = 0; i < KBRSI_NEIGHBOURS; i++) {
             near += kbrsi_raise(kbrsi_point(tree, search.found[i])[axis] - point[axis], 2);
-            far += kbrsi_raise(kbrsi_point(tree, kbrsi_hash((uint32_t)(k * KBRSI_NEIGHBOURS + i)) %
-                                                     tree->count)[axis] -
-                                   point[axis],
-                               2);
+            far += kbrsi_raise(
+                kbrsi_point(tree, (size_t)(kbrsi_hash((uint32_t)(k * KBRSI_NEIGHBOURS + i)) %
+                                           tree->count))[axis] -
+                    point[axis],
+                2);
         }
     }
     return far > 0 ? kbrsi_min(near / far, 1) : 1;
@@ -8225,8 +8264,17 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_study *stud
     notes->unheld = study->samples->unheld;
     notes->switched = notes->basis == KBRS_ESTIMATED ? study->switched : 0;
     notes->averaged = study->samples->averaged;
+    notes->untimed = study->samples->untimed;
+    for (size_t k = frame->states * frame->axes; frame->problem->slopes && k-- > 0;)
+        if (!kbrsi_bounded(frame->problem->slopes[k])) notes->unsloped = k + 1;
     notes->period = KBRSI_R(study->samples->period);
-    notes->supported = kbrsi_max(1 - kbrsi_void_share(&study->holes, gaps->box), 0);
+    kbrs_range usable[KBRSI_MAX_AXES];
+    kbrsi_unit_box(usable, KBRSI_MAX_AXES);
+    for (size_t j = frame->states; j < frame->axes; j++) /* one level stands for a switched input */
+        if (study->switched >> (j - frame->states) & 1)
+            usable[j] = kbrsi_overlap(
+                usable[j], kbrsi_pad(kbrsi_exactly(study->tree.points[j]), KBRSI_SWITCH_REACH / 4));
+    notes->supported = kbrsi_max(1 - kbrsi_void_share(&study->holes, usable), 0);
     if (frame->problem->bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
     for (size_t j = 0; j < frame->inputs; j++)
         notes->freedom[j] = kbrsi_freedom(study, frame->states + j);
@@ -9046,14 +9094,20 @@ static kbrs_status kbrsi_read_states(kbrs_context *ctx, const kbrsi_frame *frame
     0.25 /* an interval further than this share from the usual one is a gap \
           */
 
-#define KBRSI_TIME_HEADERS "time, t, timestamp, seconds, time_s, time_ms, t_s, t_ms"
+#define KBRSI_TIME_HEADERS "time, timestamp, datetime, seconds, time_s, time_ms, t_s, t_ms, zeit"
 #define KBRSI_RUN_HEADERS "run, run_id, episode, trial, experiment, trajectory"
+
+/* A capital T is more often a temperature. */
+static int kbrsi_is_time_header(kbrsi_span name) {
+    return kbrsi_equals(name, "t") || kbrsi_is_one_of(name, KBRSI_TIME_HEADERS);
+}
+static int kbrsi_is_run_header(kbrsi_span name) { return kbrsi_is_one_of(name, KBRSI_RUN_HEADERS); }
 
 /* What separates a row of a log from the one before. */
 typedef struct {
     double interval; /* NaN if a time is missing; 1 without a time column */
     int restarts;
-    uint32_t line;
+    size_t line;
 } kbrsi_seam;
 
 typedef struct {
@@ -9062,39 +9116,46 @@ typedef struct {
     kbrsi_column columns[KBRSI_MAX_AXES + KBRS_MAX_STATES];
     size_t time, run; /* columns, or KBRSI_NONE */
     kbrsi_reals data;
-    kbrsi_indices lines;
+    kbrsi_words lines;
     kbrs_samples samples;
 } kbrsi_log;
 
-/* Seconds in "12:30:05.25" or "2024-03-01T12:30:05Z". Dates only need to differ by whole days. */
+/* Seconds in "12:30:05.25", perhaps after a date and before AM, PM or a zone. Only differences
+ * matter, so a date that is not year-month-day just has to make a gap when it changes. */
 static int kbrsi_read_clock(kbrsi_span cell, double *seconds) {
-    double parts[6] = {0};
-    size_t count = 0;
-    if (!kbrsi_has(cell, ':')) return 0;
-    cell.end -= cell.end[-1] == 'Z';
-    for (; cell.at < cell.end; cell.at += cell.at < cell.end, count++) {
-        if (count == 6 || !(cell.at = kbrsi_scan_number(cell.at, cell.end, '.', parts + count)))
-            return 0;
-        if (cell.at < cell.end && !strchr("-/:T ", *cell.at)) return 0;
+    const char *colon = kbrsi_find(cell, ':'), *at = cell.at;
+    double date[3] = {0}, clock[3] = {0}, number = 0;
+    size_t dates = 0, clocks = 0;
+    while (at < colon) { /* whole numbers up to the hour; the mark 'x' never comes */
+        const char *end = kbrsi_is_digit(*at) ? kbrsi_scan_number(at, colon, 'x', &number) : at + 1;
+        if (end == colon && kbrsi_is_digit(*at)) clock[clocks++] = number;
+        else if (kbrsi_is_digit(*at) && dates < 3) date[dates++] = number;
+        at = end;
     }
-    if (count != 3 && count != 6) return 0;
-    const double year = parts[0] - (parts[1] < 3), month = parts[1] + (parts[1] < 3 ? 9 : -3);
-    const double days = floor(365.25 * (year - 2000)) + floor(30.6 * month + 0.5) + parts[2];
-    *seconds = (count == 6 ? 86400 * days : 0) + 3600 * parts[count - 3] + 60 * parts[count - 2] +
-               parts[count - 1];
+    for (; clocks > 0 && clocks < 3 && at && at < cell.end && *at == ':'; clocks++)
+        at = kbrsi_scan_number(at + 1, cell.end, kbrsi_has(cell, ',') ? ',' : '.', clock + clocks);
+    if (clocks < 2 || !at) return 0;
+    const kbrsi_span half = kbrsi_trim(kbrsi_between(at, cell.end));
+    if (kbrsi_is_one_of(half, "am, pm"))
+        clock[0] = fmod(clock[0], 12) + (kbrsi_matches(half, "pm") ? 12 : 0);
+    const double year = date[0] - (date[1] < 3), month = date[1] + (date[1] < 3 ? 9 : -3);
+    const double days =
+        dates ? floor(365.25 * (year - 2000)) + floor(30.6 * month + 0.5) + date[2] : 0;
+    *seconds = 86400 * days + 3600 * clock[0] + 60 * clock[1] + clock[2];
     return 1;
 }
 
 /* The column that the problem names, or else one with a usual header that has no other use. */
 static kbrs_status kbrsi_optional_column(kbrs_context *ctx, const kbrsi_log *log,
-                                         const char *header, const char *usual, size_t *index) {
+                                         const char *header, int (*usual)(kbrsi_span name),
+                                         size_t *index) {
     kbrsi_column column = kbrsi_column_named(header, header, "");
     if (header && !kbrsi_matches(kbrsi_whole(header), "none"))
         KBRSI_TRY(kbrsi_require(ctx, &log->csv, &column, 1));
     for (size_t k = log->csv.header.filled; !header && k-- > 0;) {
-        int free = kbrsi_is_one_of(kbrsi_without_unit(log->csv.header.cells.at[k]), usual);
-        for (size_t j = 0; j < log->frame->axes; j++) free &= log->columns[j].index != k;
-        if (free) column.index = k;
+        int spare = usual(kbrsi_without_unit(log->csv.header.cells.at[k]));
+        for (size_t j = 0; j < log->frame->axes; j++) spare &= log->columns[j].index != k;
+        if (spare) column.index = k;
     }
     *index = column.index;
     return KBRS_OK;
@@ -9167,14 +9228,15 @@ static kbrs_status kbrsi_read_series(kbrs_context *ctx, kbrsi_log *log, kbrsi_se
         if (log->time == KBRSI_NONE) now += 1;
         else if (!kbrsi_read_clock(kbrsi_cell(&csv->row, log->time), &now) &&
                  kbrsi_read_number(ctx, csv, log->time, &now) != KBRS_OK)
-            return KBRSI_REFUSE("%s; to ignore the times, set time = none under [problem]",
-                                ctx->message);
+            return KBRSI_REFUSE(
+                "%s. A time is a number or has the form 12:30:05; or set time = none",
+                ctx->message);
         const kbrsi_span label = kbrsi_cell(&csv->row, log->run);
         const int renamed =
             label.at < label.end && (kbrsi_length(label) != kbrsi_length(run) ||
                                      memcmp(label.at, run.at, kbrsi_length(run)) != 0);
         const kbrsi_seam seam = {now - before, renamed || csv->headers > headers || now < before,
-                                 (uint32_t)csv->row.line};
+                                 csv->row.line};
         KBRSI_PUSH(series->seams, kbrsi_seam, seam);
         if (renamed) run = label;
     }
@@ -9184,12 +9246,18 @@ static kbrs_status kbrsi_read_series(kbrs_context *ctx, kbrsi_log *log, kbrsi_se
 static kbrs_status kbrsi_find_period(kbrs_context *ctx, kbrsi_log *log, const kbrsi_series *series,
                                      double *period) {
     const size_t rows = series->seams.count, picks = kbrsi_fewer(rows, 1001);
-    size_t count = 0;
+    size_t count = 0, backwards = 0;
     KBRSI_LOCAL(intervals, kbrs_real, picks + 1);
     for (size_t k = 1; k < picks; k++) {
         const kbrsi_seam *seam = series->seams.at + kbrsi_spread(k, picks, rows);
         if (!seam->restarts && seam->interval >= 0) intervals[count++] = KBRSI_R(seam->interval);
+        backwards += seam->interval < 0;
     }
+    if (backwards > 2 * count + 1)
+        return KBRSI_REFUSE("%s: the time in column \"%.*s\" mostly runs backwards; sort the rows "
+                            "oldest first, or set time = none",
+                            log->csv.reader.name,
+                            KBRSI_SHOW(kbrsi_cell(&log->csv.header, log->time)));
     kbrsi_sort(intervals, count);
     *period = (double)intervals[count - (count > 0) - count / 2];
     if (log->time == KBRSI_NONE || count == 0) return KBRS_OK;
@@ -9248,10 +9316,10 @@ static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log) {
     size_t counts[KBRSI_ACROSS_RUNS + 1] = {0};
     double period = 0;
     kbrsi_series series;
-    KBRSI_TRY(kbrsi_optional_column(ctx, log, frame->problem->time_column, KBRSI_TIME_HEADERS,
+    KBRSI_TRY(kbrsi_optional_column(ctx, log, frame->problem->time_column, kbrsi_is_time_header,
                                     &log->time));
-    KBRSI_TRY(
-        kbrsi_optional_column(ctx, log, frame->problem->run_column, KBRSI_RUN_HEADERS, &log->run));
+    KBRSI_TRY(kbrsi_optional_column(ctx, log, frame->problem->run_column, kbrsi_is_run_header,
+                                    &log->run));
     KBRSI_TRY(kbrsi_read_series(ctx, log, &series));
     KBRSI_TRY(kbrsi_find_period(ctx, log, &series, &period));
     for (size_t i = 0; i + stride < series.seams.count; i++)
@@ -9266,6 +9334,8 @@ static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log) {
         KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, series.values.at + (i + stride) * d, n));
         KBRSI_TRY(kbrsi_keep_sample(ctx, log, series.seams.at[i].line));
     }
+    if (log->time == KBRSI_NONE)
+        log->samples.untimed += counts[KBRSI_HELD] + (averages ? counts[KBRSI_UNHELD] : 0);
     log->samples.across_runs += counts[KBRSI_ACROSS_RUNS];
     log->samples.across_gaps += counts[KBRSI_ACROSS_GAP];
     log->samples.incomplete += counts[KBRSI_INCOMPLETE];
@@ -9375,7 +9445,7 @@ typedef struct {
     int second;
     kbrsi_section section;
     size_t line;
-    kbrsi_indices seen;  /* pairs: what was set, and on which line */
+    kbrsi_words seen;    /* pairs: what was set, and on which line */
     kbrsi_reals rows[3]; /* the inequalities of [states], [inputs] and [target] */
     kbrs_range *slopes;
 } kbrsi_ini;
@@ -9685,6 +9755,10 @@ static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
     size_t j = 0;
     if (ini->section == KBRSI_IN_DYNAMICS && key.end[-1] == '\'')
         key = kbrsi_trim(kbrsi_between(key.at, key.end - 1));
+    const size_t axis = kbrsi_look_up(kbrsi_names_from(ini->names, d), key);
+    if (!any && axis != KBRSI_NONE && axis >= n)
+        return KBRSI_REFUSE("%s is an input, and [%s] is for states", ini->names[axis],
+                            kbrsi_sections[ini->section]);
     KBRSI_TRY(kbrsi_identify(ctx, key, any ? "state or input" : "state",
                              kbrsi_names_from(ini->names, any ? d : n), &j));
     KBRSI_TRY(kbrsi_set_once(ctx, ini, key, j));
@@ -9693,8 +9767,10 @@ static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
         KBRSI_TRY(kbrsi_parse_range(ctx, value, 0, &problem->state[j].target));
         return kbrsi_check_target_of(ctx, ini->names[j], problem->state + j);
     case KBRSI_IN_NOISE:
-        return kbrsi_parse_within(ctx, value, 0, (double)kbrsi_radius(problem->state[j].range),
-                                  &problem->state[j].noise);
+        return kbrsi_within(ctx, "noise must be less than half of the state's range",
+                            kbrsi_parse_within(ctx, value, 0,
+                                               (double)kbrsi_radius(problem->state[j].range),
+                                               &problem->state[j].noise));
     case KBRSI_IN_DISTURBANCE:
         return kbrsi_parse_within(ctx, value, 0, 1e30, &problem->state[j].disturbance);
     case KBRSI_IN_COLUMNS:
@@ -9823,7 +9899,8 @@ typedef struct {
     const char *header;
     char name[64];
     kbrs_range range;
-    size_t numbers, words;
+    size_t numbers, words, rises; /* cells of each kind; numbers above all before them */
+    int varied;                   /* whether it has more than two values */
     kbrsi_role role;
 } kbrsi_guess;
 
@@ -9847,6 +9924,8 @@ static void kbrsi_guess_name(kbrsi_guess *guesses, size_t k) {
 }
 
 static int kbrsi_sounds_like_input(const char *name) {
+    if (kbrsi_starts_with(kbrsi_whole(name), "t_") || kbrsi_starts_with(kbrsi_whole(name), "temp"))
+        return 0;
     for (const char *word = name; *word; word++) {
         if (word > name && word[-1] != '_') continue;
         if (kbrsi_lower(*word) == 'u' && (!word[1] || word[1] == '_' || kbrsi_is_digit(word[1])))
@@ -9870,7 +9949,13 @@ static kbrs_status kbrsi_survey_columns(kbrs_context *ctx, kbrsi_csv *csv, kbrsi
             double value = 0;
             const int numeric =
                 kbrsi_cell_value(csv->row.cells.at[k], &value) && kbrsi_finite(KBRSI_R(value));
-            if (numeric) guesses[k].range = kbrsi_include(guesses[k].range, KBRSI_R(value));
+            const kbrs_range seen = guesses[k].range;
+            if (numeric) {
+                guesses[k].rises += guesses[k].numbers > 0 && KBRSI_R(value) > seen.hi;
+                guesses[k].varied |=
+                    seen.lo < seen.hi && KBRSI_R(value) != seen.lo && KBRSI_R(value) != seen.hi;
+                guesses[k].range = kbrsi_include(seen, KBRSI_R(value));
+            }
             guesses[k].numbers += (size_t)numeric;
             guesses[k].words += !numeric && kbrsi_length(csv->row.cells.at[k]) > 0;
         }
@@ -9891,17 +9976,19 @@ static void kbrsi_guess_roles(const kbrsi_csv *csv, kbrsi_guess *guesses, size_t
             guess->numbers > guess->words && guess->range.lo < guess->range.hi && *guess->header;
         if (tuples && kbrsi_locate(csv, &csv->header, &next, 1) && varies)
             guess->role = KBRSI_AS_STATE;
-        else if (kbrsi_is_one_of(name, KBRSI_TIME_HEADERS) && !counts[KBRSI_AS_TIME])
+        else if ((kbrsi_is_time_header(name) ||
+                  (guess == guesses && guess->rises + 1 == guess->numbers && guess->rises > 20)) &&
+                 !counts[KBRSI_AS_TIME])
             guess->role = KBRSI_AS_TIME;
-        else if (kbrsi_is_one_of(name, KBRSI_RUN_HEADERS) && !counts[KBRSI_AS_RUN])
-            guess->role = KBRSI_AS_RUN;
+        else if (kbrsi_is_run_header(name) && !counts[KBRSI_AS_RUN]) guess->role = KBRSI_AS_RUN;
         else if (!varies ||
                  kbrsi_length(kbrsi_without_next(kbrsi_without_unit(kbrsi_whole(guess->header)))) ||
                  kbrsi_is_one_of(name, "index, id, row, step"))
             guess->role = KBRSI_UNUSED;
         else
-            guess->role =
-                tuples || kbrsi_sounds_like_input(guess->name) ? KBRSI_AS_INPUT : KBRSI_AS_STATE;
+            guess->role = tuples || !guess->varied || kbrsi_sounds_like_input(guess->name)
+                              ? KBRSI_AS_INPUT
+                              : KBRSI_AS_STATE;
         if (guess->role == KBRSI_AS_STATE) last = (size_t)(guess - guesses);
     }
     if (tuples || counts[KBRSI_AS_INPUT] || counts[KBRSI_AS_STATE] < 2) return;
@@ -9952,7 +10039,7 @@ static kbrs_status kbrsi_draft_problem(kbrs_context *ctx, const kbrs_text *text,
         &out,
         "# A draft from the data. Check the states and inputs, and set the target.\n[problem]\n"
         "# The data's path counts from the folder of this file.\n");
-    kbrsi_draft_text(&out, "data", csv.reader.name);
+    kbrsi_draft_text(&out, "data", strcmp(csv.reader.name, "stdin") ? csv.reader.name : "-");
     for (size_t k = 0; k < count; k++)
         if (guesses[k].role >= KBRSI_AS_TIME)
             kbrsi_draft_text(&out, guesses[k].role == KBRSI_AS_TIME ? "time" : "run",
@@ -10307,7 +10394,7 @@ static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, con
     for (size_t k = 0; k < KBRSI_WORST_ROWS; k++) worst[k].ratio = -1;
     for (size_t i = 0; i < samples.count; i++) {
         const kbrsi_strain strain =
-            kbrsi_strain_of(result, samples.data + i * width, samples.lines[i]);
+            kbrsi_strain_of(result, samples.data + i * width, (size_t)samples.lines[i]);
         size_t at = KBRSI_WORST_ROWS;
         tested += strain.ratio >= 0;
         breaches += strain.ratio > 1;
@@ -10319,6 +10406,8 @@ static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, con
         &out,
         "%zu samples: %zu lie where a model is used, and %zu of those breach its error bound.\n",
         samples.count, tested, breaches);
+    if (tested < samples.count / 100)
+        kbrsi_print(&out, "That is very few. Are the units those of the problem?\n");
     kbrsi_put_verdict(&out, result, worst, tested, breaches);
     *passed = tested > 0 && breaches == 0;
     return kbrsi_deliver(&out, text);
@@ -10501,11 +10590,12 @@ static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
     size_t *const counts[] = {&notes->offered,     &notes->used,       &notes->across_runs,
                               &notes->across_gaps, &notes->incomplete, &notes->unheld,
                               &notes->averaged,    &notes->dropped,    &notes->switched,
-                              &notes->single};
+                              &notes->untimed,     &notes->single};
     kbrs_real *const reals[] = {&notes->period, &notes->dispersion, &notes->supported};
     for (size_t k = 0; k < KBRSI_COUNT(counts); k++)
         kbrsi_move_size(file, counts[k], KBRSI_ANY_COUNT);
     for (size_t k = 0; k < KBRSI_COUNT(reals); k++) kbrsi_move_reals(file, reals[k], 1);
+    kbrsi_move_size(file, &notes->unsloped, result->frame.states * result->frame.axes);
     kbrsi_move_size(file, &notes->steps, result->problem.horizon);
     KBRSI_MOVE(file, notes->stop,
                (kbrs_stop)kbrsi_move_count(file, notes->stop, KBRS_AT_MEMORY_LIMIT));
@@ -10518,13 +10608,14 @@ static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
     for (size_t j = 0; j < result->frame.axes; j++) kbrsi_move_range(file, notes->next + j);
     for (kbrsi_finding *finding = notes->findings; finding < notes->findings + result->lift.size;
          finding++) {
-        kbrs_real *const sizes[] = {&finding->largest,  &finding->typical, &finding->misfit,
-                                    &finding->gap,      &finding->noise,   &finding->scatter,
-                                    &finding->lipschitz};
+        kbrs_real *const sizes[] = {&finding->largest,   &finding->typical, &finding->misfit,
+                                    &finding->gap,       &finding->noise,   &finding->scatter,
+                                    &finding->lipschitz, &finding->spike};
         KBRSI_MOVE(file, finding->method,
                    (kbrsi_method)kbrsi_move_count(file, finding->method, KBRSI_BY_TAIL));
         KBRSI_MOVE(file, finding->basis,
                    (kbrs_basis)kbrsi_move_count(file, finding->basis, KBRS_GIVEN));
+        kbrsi_move_size(file, &finding->spiked, KBRSI_ANY_COUNT);
         kbrsi_move_size(file, &finding->tails, KBRSI_ANY_COUNT);
         kbrsi_move_size(file, &finding->unfit, KBRSI_ANY_COUNT);
         kbrsi_move_size(file, &finding->endless, KBRSI_ANY_COUNT);
@@ -10727,9 +10818,10 @@ static size_t kbrsi_bottleneck(const kbrs_result *result) {
 
 typedef enum { KBRSI_FROM_FIT, KBRSI_FROM_GAPS, KBRSI_FROM_NOISE } kbrsi_origin;
 
-static kbrsi_origin kbrsi_origin_of(const kbrsi_finding *finding) {
+static kbrsi_origin kbrsi_origin_of(const kbrs_result *result, const kbrsi_finding *finding) {
     if (finding->misfit >= finding->gap && finding->misfit >= finding->noise) return KBRSI_FROM_FIT;
-    const int undeclared = finding->typical < 30 * finding->scatter; /* that is charged as a gap */
+    const int undeclared = finding->scatter > 0 &&
+                           result->notes.supported > KBRSI_R(0.6); /* that is charged as a gap */
     return finding->gap > finding->noise && !undeclared ? KBRSI_FROM_GAPS : KBRSI_FROM_NOISE;
 }
 
@@ -10776,7 +10868,7 @@ static void kbrsi_explain_bottleneck(const kbrs_result *result, char *sentence) 
     else
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      "The error in %.200s limits the set the most. It comes mainly from %s.",
-                     result->lift.names[worst], origins[kbrsi_origin_of(finding)]);
+                     result->lift.names[worst], origins[kbrsi_origin_of(result, finding)]);
 }
 
 static void kbrsi_explain_next(const kbrs_result *result, char *sentence) {
@@ -10815,8 +10907,7 @@ static void kbrsi_warn_of_data(kbrsi_writer *out, const kbrs_result *result,
             kbrsi_append(sentence, KBRSI_SENTENCE,
                          "The input %s takes at most three values in the data, so the controller "
                          "switches among "
-                         "those alone. Sample more values, or set max_gap = 0.5 to vouch for the "
-                         "ones between.",
+                         "those alone. To use the values between, sample them or state [slopes].",
                          frame->names[frame->states + j]);
         kbrsi_tell(out, listener, "warning", sentence);
         if (notes->freedom[j] < KBRSI_R(0.1))
@@ -10837,8 +10928,21 @@ static void kbrsi_warn_of_data(kbrsi_writer *out, const kbrs_result *result,
                             "only declared noise. Try",
                 frame->names[j],
                 (double)(result->problem.state[j].noise + kbrsi_suggested_noise(result, j)));
-    if (*sentence) kbrsi_append(sentence, KBRSI_SENTENCE, " under [noise].");
+    if (*sentence)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     " under [noise]; that usually enlarges the set too.");
     kbrsi_tell(out, listener, "warning", sentence);
+    for (size_t j = 0; j < frame->states; j++) {
+        const kbrsi_finding *finding = notes->findings + j;
+        if (finding->spike > kbrsi_max(finding->typical / 10, KBRSI_R(1e-3)))
+            kbrsi_append(
+                sentence, KBRSI_SENTENCE,
+                "At data line (or sample) %zu, the next %s is %.3g from what its neighbours "
+                "suggest. "
+                "If that is a glitch or joins two runs, remove it: it widens the bound there.",
+                finding->spiked, frame->names[j], (double)(finding->spike * frame->radius[j]));
+        kbrsi_tell(out, listener, "warning", sentence);
+    }
     if (notes->averaged)
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      "The input was not held over the stride in %zu pairs, so its mean was used. "
@@ -10850,13 +10954,13 @@ static void kbrsi_warn_of_data(kbrsi_writer *out, const kbrs_result *result,
 
 static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result,
                                  kbrsi_listener *listener, char *sentence) {
-    size_t tails = 0, unfit = 0, endless = 0, certified = 0;
+    const kbrsi_frame *frame = &result->frame;
+    size_t tails = 0, unfit = 0, endless = 0;
     for (const kbrsi_finding *finding = result->notes.findings;
          finding < result->notes.findings + result->lift.size; finding++) {
         tails += finding->tails;
         unfit += finding->unfit;
         endless += finding->endless;
-        certified += finding->basis == KBRS_CERTIFIED;
     }
     if (unfit || endless)
         kbrsi_append(sentence, KBRSI_SENTENCE,
@@ -10865,10 +10969,12 @@ static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result,
                      "endpoint. Prefer bound = envelope.",
                      tails, unfit, endless);
     kbrsi_tell(out, listener, "warning", sentence);
-    if (certified && certified < result->lift.size)
+    if (result->notes.unsloped && result->problem.bound == KBRS_BOUND_ENVELOPE)
         kbrsi_append(sentence, KBRSI_SENTENCE,
-                     "To certify every coordinate, [slopes] needs each pair of a state and a state "
-                     "or input.");
+                     "To certify the bounds, [slopes] needs every pair, zeros too. The first that "
+                     "it lacks is %s/%s.",
+                     frame->names[(result->notes.unsloped - 1) / frame->axes],
+                     frame->names[(result->notes.unsloped - 1) % frame->axes]);
     kbrsi_tell(out, listener, "warning", sentence);
     if (!result->notes.single)
         kbrsi_append(sentence, KBRSI_SENTENCE,
@@ -10938,6 +11044,10 @@ static void kbrsi_report_samples(kbrsi_writer *out, const kbrs_result *result, c
     kbrsi_append(sentence, KBRSI_SENTENCE, "%zu used", notes->used);
     if (notes->period > 0)
         kbrsi_append(sentence, KBRSI_SENTENCE, ", with a time step of %.4g", (double)notes->period);
+    if (notes->untimed)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "; %zu pairs had no time column to show gaps (see the keys time and run)",
+                     notes->untimed);
     for (size_t k = 0, listed = 0; k < KBRSI_COUNT(counts); k++)
         if (counts[k])
             kbrsi_append(sentence, KBRSI_SENTENCE, "%s %zu %s",
@@ -11071,6 +11181,8 @@ static void kbrsi_json_head(kbrsi_writer *out, const kbrs_result *result) {
     kbrsi_json_names(out, ",\n  \"inputs\": ", frame->names + frame->states, frame->inputs);
     kbrsi_json_names(out, ",\n  \"coordinates\": ", result->lift.names, result->lift.size);
     kbrsi_json_string(out, ",\n  \"lift\": ", kbrs_summarise(result).lift);
+    kbrsi_json_number(
+        out, ",\n  \"period\": ", result->notes.period > 0 ? result->notes.period : KBRSI_INF);
     kbrsi_json_string(out, ",\n  \"basis\": ", kbrsi_bases[result->notes.basis]);
     kbrsi_json_string(out, ",\n  \"guarantee\": ", kbrsi_guarantee(result));
 }
@@ -11092,7 +11204,7 @@ static void kbrsi_json_errors(kbrsi_writer *out, const kbrs_result *result) {
         kbrsi_json_number(out, ", \"typical\": ", finding->typical * result->lift.radius[i]);
         kbrsi_json_number(out, ", \"largest\": ", finding->largest * result->lift.radius[i]);
         kbrsi_json_string(out, ", \"basis\": ", kbrsi_bases[finding->basis]);
-        kbrsi_json_string(out, ", \"source\": ", origins[kbrsi_origin_of(finding)]);
+        kbrsi_json_string(out, ", \"source\": ", origins[kbrsi_origin_of(result, finding)]);
         kbrsi_json_number(out, ", \"lipschitz\": ",
                           finding->method == KBRSI_BY_LIPSCHITZ ? finding->lipschitz : KBRSI_INF);
         kbrsi_json_number(out, ", \"undeclared_noise\": ",
@@ -11293,17 +11405,15 @@ KBRS_API kbrs_status kbrs_format_result(kbrs_context *ctx, const kbrs_result *re
  * The picture. A slice of a lifted set is curved, so its outline is traced on a grid and each
  * crossing is found by bisection. */
 
-enum {
-    KBRSI_GRID = 160, /* nodes along a side */
-    KBRSI_BANDS = 20, /* shades at most */
-    KBRSI_MAX_DOTS = 4000,
-    KBRSI_PLOT_LEFT = 72,
-    KBRSI_PLOT_TOP = 20,
-    KBRSI_PLOT_WIDTH = 520,
-    KBRSI_PLOT_HEIGHT = 400,
-    KBRSI_PLOT_BOTTOM = KBRSI_PLOT_TOP + KBRSI_PLOT_HEIGHT,
-    KBRSI_LEGEND_LEFT = KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH + 20
-};
+#define KBRSI_GRID 160 /* nodes along a side */
+#define KBRSI_BANDS 20 /* shades at most */
+#define KBRSI_MAX_DOTS 4000
+#define KBRSI_PLOT_LEFT 72
+#define KBRSI_PLOT_TOP 20
+#define KBRSI_PLOT_WIDTH 520
+#define KBRSI_PLOT_HEIGHT 400
+#define KBRSI_PLOT_BOTTOM (KBRSI_PLOT_TOP + KBRSI_PLOT_HEIGHT)
+#define KBRSI_LEGEND_LEFT (KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH + 20)
 
 #define KBRSI_TARGET_STYLE "fill=\"#fff\" stroke=\"#000\" stroke-width=\"1.2\""
 #define KBRSI_PATH_STYLE \
@@ -11601,6 +11711,12 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const 
         kbrsi_tell(out, kbrsi_c_comment, label, sentence);
     }
     kbrsi_append(sentence, KBRSI_SENTENCE,
+                 "call it once in each step of the data, and hold u until the next");
+    if (result->notes.period > 0)
+        kbrsi_append(sentence, KBRSI_SENTENCE, ": every %.4g, in the data's unit of time",
+                     (double)result->notes.period);
+    kbrsi_tell(out, kbrsi_c_comment, "timing", sentence);
+    kbrsi_append(sentence, KBRSI_SENTENCE,
                  "%s Rounding is paid for, given IEEE floats, no -ffast-math, and a libm that is "
                  "good to 4 ulp.",
                  kbrsi_guarantee(result));
@@ -11761,10 +11877,10 @@ static kbrs_status kbrsi_c_functions(kbrs_context *ctx, kbrsi_writer *out,
         out,
         "/* `wanted` may be NULL; `work` has %s_work floats. */\n"
         "static inline int %s_run(const float *x, const float *wanted, float *u, float *work) {\n"
-        "    const kbrs_table table = {%zu, %zu, %zu, %s_shapes, %s_values, 1};\n"
+        "    const kbrs_table table = {%zu, %zu, %zu, %s_shapes, %s_values, 1, %d};\n"
         "    float z[%zu], wish[%zu] = {0}, y[%zu] = {0};\n    int steps = -1;\n    %s_lift(x, "
         "z);\n",
-        name, name, p, m, result->records.count, name, name, p, m, m, name);
+        name, name, p, m, result->records.count, name, name, result->work == 1, p, m, m, name);
     for (size_t j = 0; j < m; j++) {
         kbrsi_print(out, "    if (wanted) wish[%zu] = (wanted[%zu]", j, j);
         kbrsi_c_scaled(out, result->frame.centre[n + j], result->frame.radius[n + j]);

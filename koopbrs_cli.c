@@ -119,10 +119,40 @@ static kbrs_status format_report(session *run) {
                               &run->out);
 }
 
+static kbrs_status refuse(session *run, const char *path, const char *reason) {
+    (void)snprintf(run->ctx.message, sizeof run->ctx.message, "%.200s: %s", path, reason);
+    return KBRS_BAD_INPUT;
+}
+
+static int has_content(const char *path) {
+    FILE *file = strncmp(path, "/dev/", 5) ? fopen(path, "rb") : NULL;
+    const int found = file && getc(file) != EOF;
+    if (file) (void)fclose(file);
+    return found;
+}
+
+static const char *base_name(const char *path) {
+    return strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
+}
+
+/* Whether a list of files has one with the same base name. */
+static int is_listed(const char *list, const char *path) {
+    const char *name = base_name(path);
+    for (const char *at = *name ? strstr(list, name) : NULL; at; at = strstr(at + 1, name))
+        if ((at == list || strchr("/\\\", ", at[-1])) && strchr("\", ", at[strlen(name)])) return 1;
+    return 0;
+}
+
 /* Each command leaves its answer in `out`. */
 
 static kbrs_status init(session *run) {
+    const char *path = run->options[OUTPUT];
     TRY(read_text(run, run->files[0], 0));
+    if (path && strcmp(path, "-") != 0 && has_content(path))
+        return refuse(run, path, "a draft would replace it; remove it first");
+    const size_t folder = path ? (size_t)(base_name(path) - path) : 0;
+    if (folder && !strncmp(path, run->files[0], folder))
+        run->texts[0].name += folder; /* as seen from there */
     return kbrs_draft_problem(&run->ctx, run->texts, &run->out);
 }
 
@@ -130,6 +160,8 @@ static kbrs_status init(session *run) {
 static kbrs_status solve(session *run) {
     const char *path = run->options[OUTPUT];
     TRY(read_problem(run));
+    if (path && run->problem->data && is_listed(run->problem->data, path) && has_content(path))
+        return refuse(run, path, "-o would overwrite the data; choose another name");
     const int simulated = !run->problem->data && run->problem->state[0].dynamics;
     if (run->problem->data)
         TRY(kbrs_read_samples(&run->ctx, run->problem, run->files[0], &run->samples));

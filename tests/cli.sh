@@ -35,6 +35,8 @@ check "a missing value" gives 2 "-o needs a value" solve duffing.ini -o
 check "a missing file" gives 2 "nowhere.ini: cannot open it" solve nowhere.ini
 check "a folder as a file" gives 2 "rig: cannot" solve rig
 check "an output that is the input" gives 2 "would overwrite" solve duffing.ini -o duffing.ini
+check "an output that is the data" gives 2 "would overwrite the data" solve rig/problem.ini -o rig/a.csv
+check "a draft over a file" gives 2 "would replace it" init all.csv -o duffing.ini
 check "solve reads data beside the problem" gives 0 "1250 used" solve rig/problem.ini -o r.kbrs
 check "the report as JSON" gives 0 '"basis": "estimated"' report r.kbrs --json
 check "the pieces as JSON" gives 0 '"successor": null, "set": {"H": [[' export r.kbrs --json
@@ -61,7 +63,7 @@ pipes_give_the_same_bytes() {
 }
 
 a_draft_solves_as_it_stands() {
-    koopbrs init all.csv >draft.ini && gives 0 "1250 used" solve draft.ini
+    koopbrs init rig/a.csv -o rig/draft.ini && gives 0 "599 used" solve rig/draft.ini
 }
 
 a_failed_write_leaves_the_old_file() {

@@ -100,5 +100,5 @@ show "max_bytes = 16384" fits_max_bytes 16384
 show "ATmega328P" on_avr
 show "KOOPBRS_FLOAT" foreign float "" gcc -DKOOPBRS_FLOAT
 show "32-bit x86" foreign i686 qemu-i386 i686-linux-gnu-gcc "-msse2 -mfpmath=sse"
-show "big-endian PowerPC" foreign powerpc qemu-ppc powerpc-linux-gnu-gcc
+show "big-endian MIPS" foreign mips qemu-mips mips-linux-gnu-gcc
 finish

@@ -23,6 +23,16 @@ static void require(trial *run, kbrs_status status) {
     exit(1);
 }
 
+static void *take(void *user, size_t size) {
+    (void)user;
+    return malloc(size);
+}
+
+static void give_back(void *user, void *block) {
+    (void)user;
+    free(block);
+}
+
 void trial_open(trial *run, const plant *system, uint32_t seed) {
     const kbrs_text ini = text_of(system->ini);
     memset(run, 0, sizeof *run);
@@ -30,6 +40,8 @@ void trial_open(trial *run, const plant *system, uint32_t seed) {
     run->random = seed * 2654435761U;
     run->controller = trial_query;
     kbrs_init(&run->ctx);
+    run->ctx.allocate = take; /* so that this works under KOOPBRS_NO_MALLOC too */
+    run->ctx.release = give_back;
     require(run, kbrs_parse_problem(&run->ctx, &ini, &run->problem));
 }
 

@@ -70,7 +70,24 @@ TEST(a_stride_says_when_the_input_was_not_held) {
           joins(ctx, &changing, "1>3 2>4"));
 }
 
+TEST(clock_times_are_read_in_their_usual_forms) {
+    const char *const logs[] = {
+        "t;x;u\n01.03.2024 10:00:59,5;1;0\n01.03.2024 10:01:00,5;2;0\n01.03.2024 "
+        "10:01:01,5;3;0\n02.03.2024 10:01:02,5;4;0\n",
+        "t,x,u\n11:59 AM,1,0\n12:00 PM,2,0\n12:01 PM,3,0\n1:02 PM,4,0\n",
+        "t,x,u\n2024-12-31T23:59:59+01:00,1,0\n2025-01-01T00:00:00+01:00,2,0\n2025-01-01T00:00:01+"
+        "01:00,3,0\n,4,0\n"};
+    kbrs_samples none = {0};
+    for (size_t k = 0; k < COUNT(logs); k++) {
+        kbrs_samples samples = {0};
+        OK(read_log(ctx, "", logs[k], &samples));
+        CHECK(joins(ctx, &samples, "1>2 2>3"));
+    }
+    REFUSED(read_log(ctx, "", "t,x,u\n9,1,0\n8,2,0\n7,3,0\n6,4,0\n", &none), "runs backwards");
+}
+
 SUITE(log_suite) {
+    RUN(clock_times_are_read_in_their_usual_forms);
     RUN(no_pair_crosses_a_run_a_gap_or_an_empty_cell);
     RUN(the_last_row_needs_no_input);
     RUN(usual_time_and_run_columns_are_found_unless_declined);

@@ -1,10 +1,10 @@
 #include "check.h"
 
+/* clang-format off */
 #define SUITES(X) \
-    X(numerals) \
-    X(memory) \
-    X(lp) X(polytope) X(expression) X(dispersion) X(evt) X(model) X(reach) X(solve) X(controller) \
-        X(csv) X(log) X(ini) X(simulator) X(store) X(report)
+    X(numerals) X(memory) X(lp) X(polytope) X(expression) X(dispersion) X(evt) X(model) X(reach) \
+    X(solve) X(controller) X(csv) X(log) X(ini) X(simulator) X(store) X(report)
+/* clang-format on */
 
 #define DECLARE(name) void name##_suite(void);
 SUITES(DECLARE)

@@ -100,7 +100,21 @@ TEST(an_export_needs_a_plain_name_and_floats_that_suffice) {
     trial_close(&run);
 }
 
+TEST(a_glitch_is_named_and_so_is_a_missing_slope) {
+    const kbrs_range open = {REAL(-INFINITY), REAL(INFINITY)}, wide = {-2, 2};
+    const kbrs_range slopes[] = {wide, wide, wide, wide, open, open};
+    trial run;
+    trial_begin(&run, &cart, 3000);
+    ((kbrs_real *)run.samples.data)[5 * 1233 + 4] += REAL(0.3);
+    run.problem->slopes = slopes;
+    OK(trial_solve(&run));
+    SAYS("(or sample) 1234, the next y is");
+    SAYS("The first that it lacks is y/y");
+    trial_close(&run);
+}
+
 SUITE(report_suite) {
+    RUN(a_glitch_is_named_and_so_is_a_missing_slope);
     RUN(undeclared_noise_gets_a_warning_and_a_value_near_the_truth);
     RUN(data_under_feedback_claims_nothing_and_says_why);
     RUN(the_report_tells_a_poor_fit_from_gaps_in_the_data);

@@ -104,13 +104,14 @@ TEST(the_input_range_is_split_where_its_effect_depends_on_the_state) {
     trial_close(&run);
 }
 
-TEST(nothing_is_claimed_far_from_the_samples) {
+static void stay_near_the_samples(kbrs_context *ctx, kbrs_models models) {
     double x[2], u[1];
     trial run;
     trial_open(&run, &cart, 1);
     run.problem->state[0].range.hi = 0.25;
     trial_sample(&run, 5000);
     run.problem->state[0].range.hi = 1;
+    run.problem->models = models;
     OK(trial_solve(&run));
     CHECK(share_of(&run) > 0.1 && says(&run, KBRS_FORMAT_REPORT, "The data covers only"));
     for (int k = 0; k < 2000; k++) {
@@ -118,6 +119,11 @@ TEST(nothing_is_claimed_far_from_the_samples) {
         CHECK(x[0] < 0.6 || trial_query(&run, x, u) == -1);
     }
     trial_close(&run);
+}
+
+TEST(nothing_is_claimed_far_from_the_samples) {
+    stay_near_the_samples(ctx, KBRS_MODELS_AUTO);
+    stay_near_the_samples(ctx, KBRS_MODELS_GLOBAL);
 }
 
 TEST(max_bytes_is_kept_to_and_spent_well) {
