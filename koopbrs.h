@@ -4712,7 +4712,7 @@ static kbrs_real kbrsi_level_spacing(const kbrsi_tree *tree, size_t axis) {
     kbrs_real runs[BINS / 2];
     size_t count = 0, occupied = 0, last = KBRSI_NONE;
     for (size_t i = 0; i < tree->count; i++)
-        filled[(size_t)kbrsi_clamp((kbrsi_point(tree, i)[axis] + 1) * (BINS / KBRSI_R(2)),
+        filled[(size_t)kbrsi_clamp((kbrsi_point(tree, i)[axis] + 1) * KBRSI_R(BINS) / 2,
                                    kbrsi_range(0, BINS - 1))] = 1;
     for (size_t bin = 0; bin < BINS; bin++) {
         if (!filled[bin]) continue;
@@ -4723,7 +4723,7 @@ static kbrs_real kbrsi_level_spacing(const kbrsi_tree *tree, size_t axis) {
     if (count < 2 || occupied > 3 * (count + 1) ||
         runs[count - 1] > KBRSI_R(1.5) * runs[(count - 1) / 2])
         return 0;
-    return (runs[count - 1] + 1) * 2 / BINS;
+    return (runs[count - 1] + 1) * 2 / KBRSI_R(BINS);
 }
 
 /* Tiles the box, halving it at most `budget` times; what is undecided then counts as a hole. */
@@ -7726,7 +7726,7 @@ KBRS_API kbrs_status kbrs_fit_local(kbrs_context *ctx, const kbrs_problem *probl
 
 /* Part of max_bytes is left for the code that reads the tables. */
 static size_t kbrsi_table_budget(const kbrs_problem *problem) {
-    return problem->max_bytes - kbrsi_fewer(problem->max_bytes / 16, 4096);
+    return problem->max_bytes - kbrsi_fewer(problem->max_bytes / 4, 4096);
 }
 
 typedef struct {
@@ -11252,6 +11252,7 @@ static kbrs_status kbrsi_json_pieces(kbrsi_writer *out, const kbrs_result *resul
     kbrsi_print(out, ",\n  \"pieces\": [");
     for (size_t i = 0; i < result->records.count; i++) {
         kbrs_piece piece;
+        memset(&piece, 0, sizeof piece);
         KBRSI_TRY(kbrs_get_piece(out->ctx, result, i, &piece));
         kbrsi_print(out, "%s\n    {\"step\": %zu", i ? "," : "", piece.step);
         kbrsi_json_number(
@@ -11365,8 +11366,9 @@ static kbrs_status kbrsi_sketch(kbrsi_writer *out, const kbrs_result *result) {
             kbrsi_print(out, "%11.4g |", (double)(row ? up.hi : up.lo));
         else kbrsi_print(out, "%11s |", rows > 1 && row == rows / 2 ? result->frame.names[1] : "");
         for (int column = 0; column < COLUMNS; column++) {
-            const int promise = kbrsi_steps_at(&slice, (KBRSI_R(column) + KBRSI_R(0.5)) / COLUMNS,
-                                               (KBRSI_R(row) + KBRSI_R(0.5)) / KBRSI_R(rows));
+            const int promise =
+                kbrsi_steps_at(&slice, (KBRSI_R(column) + KBRSI_R(0.5)) / KBRSI_R(COLUMNS),
+                               (KBRSI_R(row) + KBRSI_R(0.5)) / KBRSI_R(rows));
             kbrsi_print(out, "%c",
                         promise < 0    ? ' '
                         : promise == 0 ? '@'

@@ -1,5 +1,6 @@
 #!/bin/sh
-# Other compilers, boards, word sizes and byte orders. `make portability` sets the variables.
+# Other compilers, boards, word sizes and byte orders. `make portability` sets the variables;
+# PARTS picks some of the parts at the foot.
 . tests/support/check.sh
 cd "$root" || exit 1
 
@@ -76,29 +77,36 @@ foreign() {
     tail -n 1 "$scratch/unit.log"
 }
 
-check "gcc with every combination of switches" every_switch_combination gcc -x c -std=c99
-check "clang with every combination of switches" every_switch_combination clang -x c -std=c99 -fsyntax-only
-check "no heap or stdio" needs_no_heap_or_stdio
-for flags in "" "$small -DKOOPBRS_STATIC"; do
-    check "g++ $flags" quiet g++ -x c++ -std=c++11 $flags
-    check "clang++ $flags" quiet clang++ -x c++ -std=c++17 -fsyntax-only $flags
-    check "arm-none-eabi-gcc $flags" quiet $ARM -O0 -x c $flags
-done
-check "avr-gcc, the whole header" quiet avr-gcc -x c -std=c99 -mmcu=atmega2560 $small
-check "g++ on an export" g++ -x c++ $WARNINGS -Werror -I. -fsyntax-only "$BUILD/lifted.h"
-check "mingw-w64" x86_64-w64-mingw32-gcc -std=c99 $WARNINGS -Werror koopbrs_cli.c -o "$scratch/koopbrs.exe"
-check "tcc" sh -c "tcc -Wall -Werror koopbrs_cli.c -o $scratch/tiny -lm && $scratch/tiny solve examples/duffing.ini"
+compilers() {
+    check "gcc with every combination of switches" every_switch_combination gcc -x c -std=c99
+    check "clang with every combination of switches" every_switch_combination clang -x c -std=c99 -fsyntax-only
+    check "no heap or stdio" needs_no_heap_or_stdio
+    for flags in "" "$small -DKOOPBRS_STATIC"; do
+        check "g++ $flags" quiet g++ -x c++ -std=c++11 $flags
+        check "clang++ $flags" quiet clang++ -x c++ -std=c++17 -fsyntax-only $flags
+        check "arm-none-eabi-gcc $flags" quiet $ARM -O0 -x c $flags
+    done
+    check "avr-gcc, the whole header" quiet avr-gcc -x c -std=c99 -mmcu=atmega2560 $small
+    check "g++ on an export" g++ -x c++ $WARNINGS -Werror -I. -fsyntax-only "$BUILD/lifted.h"
+    check "mingw-w64" x86_64-w64-mingw32-gcc -std=c99 $WARNINGS -Werror koopbrs_cli.c -o "$scratch/koopbrs.exe"
+    check "tcc" sh -c "tcc -Wall -Werror koopbrs_cli.c -o $scratch/tiny -lm && $scratch/tiny solve examples/duffing.ini"
+}
 
-show "Cortex-M3 example" timeout 60 $QEMU_ARM "$BUILD/cortex-m.elf"
-show "Cortex-M3 closed loops" on_board tests/export/loop.c
-show "Cortex-M3 solve" on_board tests/portability/solve.c
-show "Cortex-M3 solve" on_board tests/portability/solve.c $small
-show "Cortex-M3 controller, one input" footprint swing
-show "Cortex-M3 controller, two inputs and a lifting" footprint lifted
-show "max_bytes = 65536" fits_max_bytes 65536
-show "max_bytes = 16384" fits_max_bytes 16384
-show "ATmega328P" on_avr
-show "KOOPBRS_FLOAT" foreign float "" gcc -DKOOPBRS_FLOAT
-show "32-bit x86" foreign i686 qemu-i386 i686-linux-gnu-gcc "-msse2 -mfpmath=sse"
-show "big-endian MIPS" foreign mips qemu-mips mips-linux-gnu-gcc
+boards() {
+    show "Cortex-M3 example" timeout 60 $QEMU_ARM "$BUILD/cortex-m.elf"
+    show "Cortex-M3 closed loops" on_board tests/export/loop.c
+    show "Cortex-M3 solve" on_board tests/portability/solve.c
+    show "Cortex-M3 solve" on_board tests/portability/solve.c $small
+    show "Cortex-M3 controller, one input" footprint swing
+    show "Cortex-M3 controller, two inputs and a lifting" footprint lifted
+    show "max_bytes = 65536" fits_max_bytes 65536
+    show "max_bytes = 16384" fits_max_bytes 16384
+    show "ATmega328P" on_avr
+}
+
+float() { show "KOOPBRS_FLOAT" foreign float "" gcc -DKOOPBRS_FLOAT; }
+i686() { show "32-bit x86" foreign i686 qemu-i386 i686-linux-gnu-gcc "-msse2 -mfpmath=sse"; }
+mips() { show "big-endian MIPS" foreign mips qemu-mips mips-linux-gnu-gcc; }
+
+for part in ${PARTS:-compilers boards float i686 mips}; do $part; done
 finish

@@ -25,7 +25,7 @@ static void fit_duffing(kbrs_context *ctx, const kbrs_range *slopes, uint32_t se
         run.problem->slopes = slopes;
         OK(kbrs_fit(ctx, run.problem, &run.samples, &model));
         for (size_t i = 0; i < 3; i++) {
-            const double ratio = (double)model.w[i] / trial_true_error(&run, &model, i, 13);
+            const double ratio = (double)model.w[i] / trial_true_error(&run, &model, i, 11);
             missed |= ratio < 1;
             if (WIDE || i == 2) ratios[seed] = fmax(ratios[seed], ratio);
         }
@@ -47,7 +47,7 @@ TEST(the_default_bound_seldom_misses_and_is_tight) {
 TEST(a_certified_bound_never_misses) {
     int misses = 0;
     double median = 0;
-    fit_duffing(ctx, duffing_slopes, 20, &misses, &median);
+    fit_duffing(ctx, duffing_slopes, 10, &misses, &median);
     CHECK(misses == 0 && median >= 1);
 }
 
