@@ -1887,6 +1887,19 @@ static kbrs_status kbrsi_copy_rows(kbrs_context *ctx, kbrs_polytope from, size_t
     return KBRS_OK;
 }
 
+/* a_i . x for every row. This is the hottest loop, and most sets have three or four dimensions. */
+static void kbrsi_multiply(const kbrsi_rows *set, const kbrs_real *x, kbrs_real *out) {
+    const size_t n = set->dim, rows = set->rows;
+    const kbrs_real *a = set->data;
+    if (n == 3 || n == 4) {
+        const kbrs_real x0 = x[0], x1 = x[1], x2 = x[2], x3 = n == 4 ? x[3] : 0;
+        for (size_t i = 0; i < rows; i++, a += n + 1)
+            out[i] = (a[0] * x0 + a[1] * x1) + (a[2] * x2 + a[3] * x3);
+    } else {
+        for (size_t i = 0; i < rows; i++, a += n + 1) out[i] = kbrsi_dot(a, x, n);
+    }
+}
+
 /* The rows must be well scaled: see kbrsi_balance. */
 typedef struct {
     const kbrsi_rows *set;
@@ -1932,10 +1945,11 @@ static void kbrsi_simplex_start(kbrsi_simplex *lp, const kbrs_real *x) {
     const size_t n = lp->set->dim;
     kbrsi_copy(lp->x, x, n);
     kbrsi_simplex_clear(lp);
+    kbrsi_multiply(lp->set, lp->x, lp->slack);
     for (size_t i = 0; i < lp->set->rows; i++) {
         const kbrs_real *row = kbrsi_row(lp->set, i);
         const kbrs_real jitter = KBRSI_R(512 + (kbrsi_hash((uint32_t)i) & 511)) / 1024;
-        lp->slack[i] = kbrsi_max(row[n] - kbrsi_dot(row, lp->x, n), 0) +
+        lp->slack[i] = kbrsi_max(row[n] - lp->slack[i], 0) +
                        KBRSI_TOL_JITTER * jitter * (1 + kbrsi_abs(row[n]));
     }
 }
@@ -2001,25 +2015,23 @@ static size_t kbrsi_simplex_price(kbrsi_simplex *lp, const kbrs_real *c, kbrs_re
 static size_t kbrsi_simplex_ratio(kbrsi_simplex *lp, size_t k, kbrs_real *length) {
     const size_t n = lp->set->dim, rows = lp->set->rows;
     const kbrs_real give = KBRSI_TOL_JITTER / 4, *slack = lp->slack;
-    kbrs_real *rate = lp->rate, reach = KBRSI_INF, squarest = KBRSI_TOL_PIVOT;
+    kbrs_real *rate = lp->rate, urgency = 0, squarest = KBRSI_TOL_PIVOT;
     size_t stop = KBRSI_NONE;
-    for (size_t i = 0; i < rows; i++) rate[i] = kbrsi_dot(kbrsi_row(lp->set, i), lp->heading, n);
+    kbrsi_multiply(lp->set, lp->heading, rate);
     for (size_t j = 0; j < n; j++)
         if (j != k && lp->basis[j] != KBRSI_NONE) rate[lp->basis[j]] = 0;
     if (lp->ignored != KBRSI_NONE) rate[lp->ignored] = 0;
-    for (size_t i = 0; i < rows; i++) {
-        const kbrs_real room = kbrsi_max(slack[i], 0) + give;
-        if (room < reach * rate[i] && rate[i] > KBRSI_TOL_PIVOT) {
-            reach = room / rate[i];
-            stop = i;
-        }
+    for (size_t i = 0; i < rows; i++) { /* no branch here: it could not be predicted */
+        const kbrs_real approach = KBRSI_R(rate[i] > KBRSI_TOL_PIVOT) * rate[i];
+        urgency = kbrsi_max(approach / kbrsi_max(slack[i] + give, give), urgency);
     }
-    if (stop == KBRSI_NONE) return stop;
     for (size_t i = 0; i < rows; i++) {
-        if (slack[i] > reach * rate[i] || rate[i] <= squarest) continue;
+        if ((slack[i] * urgency > rate[i] * (1 + 4 * KBRSI_EPSILON)) | (rate[i] <= squarest))
+            continue;
         squarest = rate[i];
         stop = i;
     }
+    if (stop == KBRSI_NONE) return stop;
     *length = kbrsi_max(slack[stop], 0) / rate[stop];
     return stop;
 }
@@ -10969,12 +10981,13 @@ static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result,
                      "endpoint. Prefer bound = envelope.",
                      tails, unfit, endless);
     kbrsi_tell(out, listener, "warning", sentence);
-    if (result->notes.unsloped && result->problem.bound == KBRS_BOUND_ENVELOPE)
+    const size_t pair = result->notes.unsloped - 1;
+    if (pair < frame->states * frame->axes && frame->axes > 0 &&
+        result->problem.bound == KBRS_BOUND_ENVELOPE)
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      "To certify the bounds, [slopes] needs every pair, zeros too. The first that "
                      "it lacks is %s/%s.",
-                     frame->names[(result->notes.unsloped - 1) / frame->axes],
-                     frame->names[(result->notes.unsloped - 1) % frame->axes]);
+                     frame->names[pair / frame->axes], frame->names[pair % frame->axes]);
     kbrsi_tell(out, listener, "warning", sentence);
     if (!result->notes.single)
         kbrsi_append(sentence, KBRSI_SENTENCE,

@@ -4,7 +4,6 @@
 
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <time.h>
 
 #include <cddlib/setoper.h>
@@ -13,45 +12,91 @@
 
 static double now(void) { return (double)clock() / CLOCKS_PER_SEC; }
 
-/* Nearly all the LPs of a solve ask whether a row of a piece is redundant, or how far a piece
- * extends. These are those, on a solve's own pieces, each from cold for both solvers. */
-static size_t pose_programs(trial *run, int to_peer, double *sum) {
-    static double data[4096];
-    size_t count = 0;
-    for (size_t index = 0; index < kbrs_summarise(run->result).pieces; index++) {
-        kbrs_piece piece;
-        if (kbrs_get_piece(&run->ctx, run->result, index, &piece) != KBRS_OK) exit(1);
-        const size_t width = piece.set.dim + 1;
-        const kbrs_polytope set = {piece.set.dim, piece.set.rows, data};
-        memcpy(data, piece.set.data, set.rows * width * sizeof *data);
-        for (double *row = data; row < data + set.rows * width; row += width, count++) {
-            double value = 0;
-            row[set.dim] += 1;
-            if ((to_peer ? peer_lp(&set, row, 0, &value)
-                         : kbrs_lp(&run->ctx, &set, row, NULL, NULL, &value)) == KBRS_OK)
-                *sum += value;
-            row[set.dim] -= 1;
-        }
-        kbrs_free(&run->ctx, piece.data);
+/* One way to pose LPs on a set. Returns a figure on which the two solvers should agree. */
+typedef double workload(kbrs_context *ctx, const kbrs_polytope *set, int to_peer);
+
+/* Nearly all the LPs of a solve come in batches on one set: is each row redundant? GLPK too loads
+ * the set once, and goes on from its last basis. Returns the rows that are needed. */
+static double in_batches(kbrs_context *ctx, const kbrs_polytope *set, int to_peer) {
+    kbrs_polytope reduced = {0, 0, NULL};
+    if (!to_peer) {
+        if (kbrs_reduce(ctx, set, &reduced) != KBRS_OK) exit(1);
+        kbrs_free(ctx, reduced.data);
+        return (double)reduced.rows;
     }
-    return count;
+    glp_prob *lp = peer_load(set);
+    for (int i = 1; i <= (int)set->rows; i++) {
+        const double *row = set->data + (size_t)(i - 1) * (set->dim + 1), bound = row[set->dim];
+        double value = 0;
+        glp_set_row_bnds(lp, i, GLP_UP, 0, bound + 1);
+        if (peer_solve(lp, row, 0, &value) == KBRS_OK && value <= bound + 1e-9) continue;
+        glp_set_row_bnds(lp, i, GLP_UP, 0, bound);
+        reduced.rows++;
+    }
+    glp_delete_prob(lp);
+    return (double)reduced.rows;
 }
 
-static void compare_lp(const plant *system) {
-    double seconds[2], sums[2] = {0, 0};
+/* The support along each row, each from cold. */
+static double one_by_one(kbrs_context *ctx, const kbrs_polytope *set, int to_peer) {
+    double sum = 0, value = 0;
+    for (size_t i = 0; i < set->rows; i++) {
+        const double *row = set->data + i * (set->dim + 1);
+        if ((to_peer ? peer_lp(set, row, 0, &value) : kbrs_lp(ctx, set, row, NULL, NULL, &value)) ==
+            KBRS_OK)
+            sum += value;
+    }
+    return sum;
+}
+
+/* What a solve thins: the rows that eliminating the input from one of its pieces gives. */
+static kbrs_polytope paired_rows(const kbrs_polytope *piece, double *data) {
+    const size_t n = piece->dim - 1, width = n + 2;
+    kbrs_polytope pairs = {n, 0, data};
+    for (size_t k = 0; k < piece->rows * piece->rows; k++) {
+        const double *a = piece->data + k / piece->rows * width,
+                     *b = piece->data + k % piece->rows * width;
+        const int plain = a == b && a[n] == 0;
+        double size = 0, *row = data + pairs.rows * (n + 1);
+        if (!plain && !(a[n] > 0 && b[n] < 0)) continue;
+        for (size_t j = 0; j <= n; j++)
+            row[j] = plain ? a[j + (j == n)] : a[j + (j == n)] / a[n] - b[j + (j == n)] / b[n];
+        for (size_t j = 0; j < n; j++) size += fabs(row[j]);
+        pairs.rows += size > 1e-9;
+    }
+    return pairs;
+}
+
+static void compare_lp(trial *run, const char *label, workload *pose) {
+    static double data[1 << 16];
+    const size_t pieces = kbrs_summarise(run->result).pieces;
+    double seconds[2] = {0, 0}, figures[2] = {0, 0};
     size_t count = 0;
+    for (size_t index = 0; index < pieces || count < 30000; index++) {
+        kbrs_piece piece;
+        if (kbrs_get_piece(&run->ctx, run->result, index % pieces, &piece) != KBRS_OK) exit(1);
+        const kbrs_polytope set = paired_rows(&piece.set, data);
+        for (int to_peer = 0; to_peer < 2; to_peer++) {
+            const double start = now();
+            for (int round = 0; round < 4; round++)
+                figures[to_peer] += pose(&run->ctx, &set, to_peer);
+            seconds[to_peer] += now() - start;
+        }
+        count += 4 * set.rows;
+        kbrs_free(&run->ctx, piece.data);
+    }
+    printf("%s LPs %s: %.2f us each, %.1f times as fast as GLPK; the answers differ by %.0e\n",
+           run->system->name, label, 1e6 * seconds[0] / (double)count, seconds[1] / seconds[0],
+           fabs(figures[0] / figures[1] - 1));
+}
+
+static void compare_lps(const plant *system) {
     trial run;
     trial_open(&run, system, 1);
     trial_sample(&run, system->samples);
     if (trial_solve(&run) != KBRS_OK) exit(1);
-    for (int to_peer = 0; to_peer < 2; to_peer++) {
-        const double start = now();
-        for (count = 0; count < 20000;) count += pose_programs(&run, to_peer, sums + to_peer);
-        seconds[to_peer] = now() - start;
-    }
-    printf("%s LPs: %.2f us each, %.1f times as fast as GLPK; the values differ by %.0e\n",
-           system->name, 1e6 * seconds[0] / (double)count, seconds[1] / seconds[0],
-           fabs(sums[0] / sums[1] - 1));
+    compare_lp(&run, "as a solve poses them", in_batches);
+    compare_lp(&run, "one by one from cold", one_by_one);
     trial_close(&run);
 }
 
@@ -129,8 +174,8 @@ static void compare_pre(void) {
 
 int main(void) {
     dd_set_global_constants();
-    compare_lp(&duffing);
-    compare_lp(&pendulum);
+    compare_lps(&duffing);
+    compare_lps(&pendulum);
     compare_pre();
     return 0;
 }

@@ -3,7 +3,6 @@
 #include "../support/trial.h"
 #include "peer.h"
 
-#include <glpk.h>
 #include <stdio.h>
 #include <stdlib.h>
 

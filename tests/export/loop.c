@@ -59,7 +59,7 @@ int main(int argc, char **argv) {
 int main(void) {
     const char *path = NULL;
 #endif
-    const double wild[] = {NAN, 0}, upright[] = {0, 0};
+    const double wild[] = {(double)NAN, 0}, upright[] = {0, 0};
     double u[2];
     trial run;
     trial_open(&run, &pendulum, 1);

@@ -90,7 +90,7 @@ TEST(the_filter_keeps_the_promise_whatever_is_wanted) {
 
 TEST(without_a_promise_the_input_is_still_within_its_limits) {
     const double states[][3] = {
-        {NAN, 0, 0}, {0, INFINITY, 0}, {0.6, 0, 0}, {0.49, 1.4, 1.4}, {0.3, -0.3, 0.5}};
+        {(double)NAN, 0, 0}, {0, HUGE_VAL, 0}, {0.6, 0, 0}, {0.49, 1.4, 1.4}, {0.3, -0.3, 0.5}};
     trial run;
     trial_begin(&run, &unicycle, 2000);
     run.problem->horizon = 1;
