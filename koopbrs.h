@@ -60,10 +60,13 @@
  *              over is charged several times. Regions without samples are left out. A feature that
  *              falls between the samples can be missed: no method could see it.
  *   certified  From `slopes` or `lipschitz`. If those, the noise and the disturbance are true
- * bounds, so are the error bounds. given      The model of kbrs_solve_model.
+ *              bounds, so are the error bounds.
+ *   given      The model of kbrs_solve_model.
  *
  * Rounding is paid for in margins, not tracked exactly. That takes IEEE arithmetic (no -ffast-math)
- * and a libm that is good to 4 ulp.
+ * and a libm that is good to 4 ulp. With several unknowns the controller searches for its input in
+ * a bounded number of moves, and checks what it finds: a failed search would give a higher answer
+ * or -1, never an inadmissible input.
  *
  * THE METHOD
  *
@@ -101,8 +104,7 @@
  * to do. It then has allocated nothing. The library has no global state, and never prints or exits.
  *
  * Memory comes from malloc, from your hooks in the context, or from one buffer (kbrs_init_buffer).
- * To size a buffer, run the job once in a large one and read `ctx.peak`. A lower `effort` needs
- * less.
+ * To size a buffer, run the job once in a large one and read `ctx.peak`. Less `effort` needs less.
  *
  * SWITCHES
  *
@@ -128,7 +130,7 @@
  *   sets       [pre] [result] [query] [piece] [probe] [cover] [paper] [budget] [reach]
  *              [dictionary] [solve]
  *   reading    [text] [csv] [columns] [log] [ini] [draft] [simulator] [trial] [store]
- *   writing    [diagnosis] [report] [json] [slice] [svg] [export] [files]
+ *   writing    [diagnosis] [report] [json] [slice] [formats] [svg] [export] [files]
  *   terms      [licence]
  */
 
@@ -407,8 +409,8 @@ KBRS_API kbrs_status kbrs_fit_local(kbrs_context *ctx, const kbrs_problem *probl
                                     const kbrs_samples *samples, const kbrs_polytope *subdomain,
                                     kbrs_adapt adapt, kbrs_model *out);
 
-/* One backward step (Theorem 2): {z : some u in inputs has (z, u) in the domain and
- * A z + B u + c + W inside target}. The result may be unbounded or empty; empty is KBRS_OK. */
+/* One backward step (Theorem 2): {z : some u in inputs has (z, u) in the domain and A z + B u + c +
+ * W inside target}. The result may be unbounded or empty; empty is KBRS_OK. */
 KBRS_API kbrs_status kbrs_pre(kbrs_context *ctx, const kbrs_model *model,
                               const kbrs_polytope *target, const kbrs_polytope *inputs,
                               kbrs_polytope *out);
@@ -588,8 +590,8 @@ KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *pr
 #endif
 
 /* The pieces, in order of step. `shapes` has four numbers for each: its step, gates, rows and
- * width. `values` has its gates (b, a) for a . z <= b, then its rows (b, a, g) for
- * a . z + g . y <= b. The `width` unknowns y are the input and then the plan, and |g| = 1. */
+ * width. `values` has its gates (b, a) for a . z <= b, then its rows (b, a, g) for a . z + g . y <=
+ * b. The `width` unknowns y are the input and then the plan, and |g| = 1. */
 typedef struct {
     size_t lifted, inputs, pieces;
     const uint16_t *shapes;
@@ -1423,8 +1425,8 @@ KBRS_API void kbrs_init_buffer(kbrs_context *ctx, void *buffer, size_t size) {
 }
 
 /* The snuggest vacancy; they are kept in order of address. The last one, whose size depends on the
- * buffer's, is used only if no other fits: so any buffer that holds the peak is used the same way.
- */
+ * buffer's, is used only if no other fits: so any buffer that holds the peak is used the same
+ * way. */
 static kbrsi_block *kbrsi_buffer_take(kbrs_context *ctx, size_t size) {
     kbrsi_block **best = NULL;
     for (kbrsi_block **link = &ctx->internal.vacant; *link; link = &(*link)->next)
@@ -2417,8 +2419,8 @@ static kbrs_status kbrsi_thin(kbrs_context *ctx, kbrsi_rows *set, kbrsi_thinning
     if (status == KBRS_INFEASIBLE) kbrsi_make_empty(set);
     if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
 
-    const kbrs_real rounding = kbrsi_min(
-        64 * KBRSI_TOL_JITTER, depth * 1000 * KBRSI_TOL_CHECK); /* of rows that only touch */
+    /* Of rows that only touch. */
+    const kbrs_real rounding = kbrsi_min(64 * KBRSI_TOL_JITTER, depth * 1000 * KBRSI_TOL_CHECK);
     const kbrs_real give = kbrsi_max(kbrsi_max(how.give * depth, rounding), 0);
     KBRSI_LOCAL(order, kbrsi_id, set->rows);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_order_rows(ctx, set, how.settled, inside, order)));
@@ -3759,8 +3761,8 @@ static void kbrsi_search_from(kbrsi_search *search, const kbrs_real *weights,
     kbrsi_fill(search->half, 0, dim);
 }
 
-/* `side` is 1 for the farthest corner of the box, 0 for its centre, and -1 for its nearest point.
- */
+/* `side` is 1 for the farthest corner of the box, 0 for its centre, and -1 for its nearest
+ * point. */
 static kbrs_real kbrsi_box_distance(const kbrsi_tree *tree, const kbrs_real *weights,
                                     const kbrs_range *box, kbrs_real side, kbrs_range of_interest) {
     kbrsi_search search;
@@ -4334,8 +4336,8 @@ static kbrs_status kbrsi_minimax_round(kbrs_context *ctx, const kbrsi_design *de
     return KBRS_OK;
 }
 
-/* From each stretch of the samples, holds the worst if it exceeds `level`. Gives the worst of all.
- */
+/* From each stretch of the samples, holds the worst if it exceeds `level`. Gives the worst of
+ * all. */
 static kbrs_status kbrsi_hold_worst(kbrs_context *ctx, const kbrsi_design *design,
                                     const kbrs_real *coefficients, kbrs_real level,
                                     kbrsi_indices *held, kbrs_real *largest) {
@@ -4400,8 +4402,8 @@ typedef struct {
     size_t dim, leaves, voids;
     KBRSI_LIST(kbrsi_tile) tiles;
     KBRSI_LIST(kbrs_range) boxes; /* [tiles][dim] */
-    kbrsi_reals
-        terms; /* of each leaf: the slopes at its centre, then the products of axes j >= k */
+    /* Of each leaf: the slopes at its centre, then the products of axes j >= k. */
+    kbrsi_reals terms;
 } kbrsi_mosaic;
 
 static kbrs_status kbrsi_new_mosaic(kbrs_context *ctx, size_t dim, kbrsi_mosaic *mosaic) {
@@ -4714,8 +4716,8 @@ static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_study *stud
  * of the rest, however small its slopes there, so estimated bounds stay out of the holes. */
 
 #define KBRSI_LEAST_REACH KBRSI_R(0.1) /* scaled: 5% of a range */
-#define KBRSI_SWITCH_REACH \
-    KBRSI_R(0.008) /* about a level: room for the margins of the controller */
+/* About a level: room for the margins of the controller. */
+#define KBRSI_SWITCH_REACH KBRSI_R(0.008)
 
 /* The spacing of an axis that was sampled at three or more evenly spaced levels; otherwise 0. */
 static kbrs_real kbrsi_level_spacing(const kbrsi_tree *tree, size_t axis) {
@@ -4875,8 +4877,8 @@ typedef struct {
     kbrs_real scatter; /* the deviation of noise beyond what was declared, if the samples show it */
     kbrs_real spike;   /* the largest residual that stands alone in its patch, and its point */
     size_t spiked;
-    size_t tails, unfit,
-        endless; /* tail estimates; those that failed the test; those with no end */
+    /* Tail estimates; those that failed the test; those with no end. */
+    size_t tails, unfit, endless;
     kbrsi_mosaic patches;
 } kbrsi_error;
 
@@ -4905,8 +4907,8 @@ static size_t kbrsi_column_of(const kbrsi_lifting *lift, size_t axis) {
     return axis < lift->frame->states ? axis : axis + lift->extras;
 }
 
-/* How far noise and the disturbance move a measured residual of coordinate i, for this model row.
- */
+/* How far noise and the disturbance move a measured residual of coordinate i, for this model
+ * row. */
 static kbrs_real kbrsi_noise_of(const kbrsi_atlas *atlas, size_t i, const kbrs_real *row) {
     kbrs_real sum = atlas->errors[i].noise + atlas->errors[i].push;
     for (size_t l = 0; l < atlas->lift->size; l++)
@@ -5245,8 +5247,8 @@ static kbrs_status kbrsi_bound_remainder(kbrs_context *ctx, const kbrsi_survey *
     if (survey->error->method == KBRSI_BY_SLOPES)
         KBRSI_TRY(kbrsi_certified_gap(ctx, survey, patch, affine, rest, &tile->gap));
     else tile->gap = kbrsi_lipschitz_gap(survey->atlas, survey->coordinate, affine);
-    tile->gap +=
-        kbrsi_patch_noise(survey, patch); /* at worst, noise hid this much in every sample */
+    /* At worst, noise hid this much in every sample. */
+    tile->gap += kbrsi_patch_noise(survey, patch);
     return KBRS_OK;
 }
 
@@ -5493,8 +5495,8 @@ static kbrs_real kbrsi_bare_end(const kbrsi_survey *survey, const kbrsi_patch *p
     return upper ? patch->box[axis].hi - span->hi : span->lo - patch->box[axis].lo;
 }
 
-/* Makes a void of a wide end of the patch that has no samples, so that it does not spoil the rest.
- */
+/* Makes a void of a wide end of the patch that has no samples, so that it does not spoil the
+ * rest. */
 static kbrs_status kbrsi_trim_patch(kbrs_context *ctx, kbrsi_survey *survey,
                                     const kbrsi_patch *patch, size_t depth, int *done) {
     for (size_t k = 0; k < 2 * survey->tree->dim; k++) {
@@ -5547,8 +5549,8 @@ static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey,
         const int rough = 4 * (worst - KBRSI_R(1.25) * noise) > tolerance;
         if (may_split && (bent || rough || kbrsi_radius(bend) > tolerance)) {
             KBRSI_TRY(kbrsi_split_patch(ctx, survey, patch, bent || rough, depth, &done));
-            if (!done)
-                bend = kbrsi_fit_quadratic(survey, patch, enough); /* the split reused the fit */
+            /* The split reused the fit. */
+            if (!done) bend = kbrsi_fit_quadratic(survey, patch, enough);
             if (!done && worst < 0) worst = kbrsi_worst_residual(survey, patch);
         }
         if (!done) KBRSI_TRY(kbrsi_bound_patch(ctx, survey, patch, bend, worst));
@@ -5647,8 +5649,8 @@ static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas 
     kbrsi_patch all;
     KBRSI_LOCAL(values, kbrs_real, tree->count);
     KBRSI_TRY(kbrsi_fit_coordinate(ctx, atlas, i, values));
-    if (i + 1 == atlas->lift->size)
-        kbrsi_discard(ctx, atlas->extra); /* this is the peak of memory */
+    /* This is the peak of memory. */
+    if (i + 1 == atlas->lift->size) kbrsi_discard(ctx, atlas->extra);
     if (error->method == KBRSI_BY_LIPSCHITZ)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_lipschitz(ctx, atlas, i, values)));
     memset(&survey, 0, sizeof survey);
@@ -5785,14 +5787,14 @@ static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_study *study,
  * function is affine in v, so on each patch the sum has a closed-form range. */
 
 /* The patches that meet a box, cut to it: for each, its slopes, centre and half-widths, then the
- * error at that centre, the remainder, and its share of the box. Centres are relative to the box's.
- */
+ * error at that centre, the remainder, and its share of the box. Centres are relative to the
+ * box's. */
 typedef struct {
     size_t dim, count;
     const kbrs_real *at;
-    kbrs_real gap;                  /* the largest of theirs */
-    kbrs_real bend[KBRSI_MAX_AXES]; /* how far the slope on each axis changes within the first four,
-                                       summed */
+    kbrs_real gap; /* the largest of theirs */
+    /* How far the slope on each axis changes within each of the first four, summed. */
+    kbrs_real bend[KBRSI_MAX_AXES];
 } kbrsi_cuttings;
 
 /* Fills in a cutting. Where the box takes only a part of the patch, the quadratic is centred anew,
@@ -5986,8 +5988,8 @@ static int kbrsi_fit_box(const kbrsi_atlas *atlas, const kbrs_range *box, kbrs_r
     return 1;
 }
 
-/* The mosaics whose voids a model must avoid, for k up to and including the count of coordinates.
- */
+/* The mosaics whose voids a model must avoid, for k up to and including the count of
+ * coordinates. */
 static const kbrsi_mosaic *kbrsi_voids(const kbrsi_atlas *atlas, size_t k) {
     return k == 0 && atlas->estimated ? &atlas->study->holes
                                       : &atlas->errors[k ? k - 1 : 0].patches;
@@ -6033,8 +6035,8 @@ typedef struct {
 } kbrsi_goal;
 
 /* Theorem 1: the (z, u, plan) whose successors A z + B u + c + W all lie in the goal. With a `side`
- * of -1 in place of 1, those for which some successor does. Appends a row for each of the goal's.
- */
+ * of -1 in place of 1, those for which some successor does. Appends a row for each of the
+ * goal's. */
 static void kbrsi_add_preimage(kbrsi_rows *out, const kbrsi_goal *goal, const kbrs_real *model,
                                size_t lifted, size_t inputs, kbrs_real side) {
     const size_t columns = lifted + inputs;
@@ -6200,8 +6202,7 @@ typedef struct {
 } kbrsi_finding;
 
 typedef struct {
-    size_t offered, used, across_runs, across_gaps, incomplete, unheld, averaged,
-        untimed;     /* samples */
+    size_t offered, used, across_runs, across_gaps, incomplete, unheld, averaged, untimed;
     size_t unsloped; /* one more than the index of the first pair that [slopes] lacks; else 0 */
     kbrs_stop stop;
     kbrsi_cause cause;
@@ -6212,8 +6213,8 @@ typedef struct {
     kbrs_real period;
     kbrs_real dispersion; /* scaled, or in the user's units under a Lipschitz bound */
     kbrs_real supported;  /* the share of the limits that is not in holes */
-    kbrs_real
-        freedom[KBRS_MAX_INPUTS]; /* an input's variance near one state, over its whole variance */
+    /* An input's variance near one state, over its whole variance. */
+    kbrs_real freedom[KBRS_MAX_INPUTS];
     kbrs_range next[KBRSI_MAX_AXES]; /* where more samples would help the most */
     const char *declined;            /* a lifting that was tried and not used, or "" */
     kbrsi_finding *findings;         /* [lifted] */
@@ -6229,8 +6230,8 @@ struct kbrs_result {
     kbrs_problem problem;
     kbrsi_frame frame;
     kbrsi_lifting lift;
-    kbrsi_rows limits,
-        target; /* for measured states, in the user's units, so that edges are exact */
+    /* For measured states, in the user's units, so that edges are exact. */
+    kbrsi_rows limits, target;
     kbrs_real idle[KBRS_MAX_INPUTS];
     kbrs_real errors[KBRSI_MAX_COLUMNS]; /* of each scaled z and u in the controller */
     KBRSI_LIST(kbrsi_record) records;
@@ -6601,11 +6602,10 @@ KBRS_API kbrs_status kbrs_get_piece(kbrs_context *ctx, const kbrs_result *result
  * whatever the controller accepts satisfies the exact rows. The goal is pulled in by as much again,
  * so the controller accepts whatever reaches it. */
 
-#define KBRSI_MAX_FLOAT_ERROR \
-    KBRSI_R(1e-3) /* scaled; a problem that errs more is not for floats \
-                   */
-#define KBRSI_WALK_MARGIN \
-    KBRSI_R(4e-5)                /* per unknown: the walk may fall this short of the centre */
+/* Scaled. A problem that errs more is not for floats. */
+#define KBRSI_MAX_FLOAT_ERROR KBRSI_R(1e-3)
+/* Per unknown: the walk may fall this short of the centre. */
+#define KBRSI_WALK_MARGIN KBRSI_R(4e-5)
 #define KBRSI_GIVE KBRSI_R(2e-4) /* a facet may go if that costs this share of the inradius */
 #define KBRSI_MAX_FACETS 96      /* a set that would have more keeps a plan instead */
 #define KBRSI_MAX_PLAN 24
@@ -6696,8 +6696,9 @@ static kbrs_status kbrsi_tabulate(kbrs_context *ctx, const kbrsi_reach *reach,
             const kbrs_real *row = kbrsi_row(set, i), grip = kbrsi_grip(row, p, dim),
                             factor = gates ? 1 : 1 / grip;
             if ((grip == 0) != gates) continue;
+            /* The controller has the limits of one input built in. */
             if (!gates && entry->width == 1 && kbrsi_norm_max(row, p) == 0 && row[dim] >= grip)
-                continue; /* built in */
+                continue;
             values->at[values->count++] = (float)(factor * kbrsi_table_bound(reach, row, dim));
             for (size_t j = 0; j < (gates ? p : dim); j++)
                 values->at[values->count++] = (float)(factor * row[j]);
@@ -6755,8 +6756,8 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     kbrsi_goal goal;
     KBRSI_TRY(kbrsi_new_rows(ctx, dim, 2 * p + rows->rows + result->limits.rows, &set));
     kbrsi_add_lifted_ranges(&set, reach->lift);
-    const size_t ranges =
-        set.rows; /* they hold only within the limits, so with them those must stay */
+    /* The lifted ranges hold only within the limits, so with them the limits must stay. */
+    const size_t ranges = set.rows;
     if (ranges) kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
     kbrsi_thinning how = {set.rows, set.rows + rows->rows, KBRSI_GIVE};
     kbrsi_add_rows(&set, kbrsi_as_polytope(rows), 0);
@@ -6807,8 +6808,8 @@ static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, cons
     return kbrsi_push_reals(ctx, &result->models, domain.data, domain.rows * (domain.dim + 1));
 }
 
-/* Theorem 2 on a subdomain, which includes the limits of the inputs. `added` is 0 if it is empty.
- */
+/* Theorem 2 on a subdomain, which includes the limits of the inputs. `added` is 0 if it is
+ * empty. */
 static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_goal *goal,
                                    const kbrs_real *model, kbrs_polytope domain, int *added) {
     const kbrs_result *result = reach->result;
@@ -6817,8 +6818,8 @@ static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const 
     KBRSI_TRY(kbrsi_new_rows(ctx, goal->set.dim + m,
                              2 * p + result->limits.rows + domain.rows + goal->set.rows, &set));
     kbrsi_add_lifted_ranges(&set, reach->lift);
-    kbrsi_add_scaled_rows(&set, &result->frame,
-                          &result->limits); /* checked before any table is read */
+    /* The limits are checked before any table is read. */
+    kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
     for (size_t i = 0; i < set.rows; i++) kbrsi_row(&set, i)[set.dim] += 16 * KBRSI_TOL_JITTER;
     const kbrsi_thinning how = {set.rows, set.rows, KBRSI_GIVE};
     kbrsi_add_rows(&set, domain, 0);
@@ -7008,13 +7009,13 @@ static void kbrsi_note_shares(const kbrsi_reach *reach) {
  * the goal for some error within its bound. The most promising move comes first, to take a
  * candidate or to halve one, so boxes get small only where that gains something. */
 
-#define KBRSI_OVERLAP \
-    KBRSI_R(0.6) /* of a box, in each half: pieces that only touch would drift apart */
+/* Of a box, in each half: pieces that only touch would drift apart. */
+#define KBRSI_OVERLAP KBRSI_R(0.6)
 #define KBRSI_DOUBT KBRSI_R(0.7) /* halves are expected to claim this share of what they might */
-#define KBRSI_LEAST_GAIN \
-    KBRSI_R(5e-5) /* of the set so far; under models = auto a move must be worth this */
-#define KBRSI_LABOUR \
-    KBRSI_R(1e7) /* multiplications on probes, for each piece that a step may take */
+/* Of the set so far; under models = auto a move must be worth this. */
+#define KBRSI_LEAST_GAIN KBRSI_R(5e-5)
+/* Multiplications on probes, for each piece that a step may take. */
+#define KBRSI_LABOUR KBRSI_R(1e7)
 #define KBRSI_LEAST_MISFIT KBRSI_R(0.05) /* of the bound, along an axis that is to be halved */
 #define KBRSI_MAX_HALVINGS 24
 
@@ -7072,8 +7073,8 @@ static kbrs_status kbrsi_candidate_rows(kbrs_context *ctx, const kbrsi_cover *co
     return KBRS_OK;
 }
 
-/* Appends, for each extra coordinate, the slab about a plane in which it seems to lie on the box.
- */
+/* Appends, for each extra coordinate, the slab about a plane in which it seems to lie on the
+ * box. */
 static kbrs_status kbrsi_add_slabs(kbrs_context *ctx, kbrsi_rows *set, const kbrsi_lifting *lift,
                                    const kbrs_range *box) {
     const size_t n = lift->frame->states, p = lift->size, points = 16 + 8 * n;
@@ -7317,8 +7318,8 @@ static void kbrsi_recount(const kbrsi_cover *cover, kbrsi_candidate *candidate) 
     }
     if (candidate->gain >= 0) candidate->gain = KBRSI_R(inner);
     if (candidate->hope < 0) return;
-    const int switched =
-        cover->reach->atlas->study->switched != 0; /* voids between levels cost no states */
+    /* Voids between levels cost no states. */
+    const int switched = cover->reach->atlas->study->switched != 0;
     candidate->hope = KBRSI_DOUBT * KBRSI_R(outer) * (switched ? 1 : kbrsi_sqrt(candidate->trust));
 }
 
@@ -7481,8 +7482,8 @@ static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper
         makeups[i].gap = kbrsi_lipschitz_gap(atlas, i, change + 1);
         for (size_t j = 1 + d; j < kbrsi_features(&design); j++)
             if (change[j] != 0) makeups[i].gap += penalty[j] * kbrsi_abs(change[j]);
-        makeups[i].noise =
-            2 * kbrsi_noise_of(atlas, i, row); /* in the samples, and again at run time */
+        /* In the samples, and again at run time. */
+        makeups[i].noise = 2 * kbrsi_noise_of(atlas, i, row);
         row[stride - 1] = largest + makeups[i].gap + makeups[i].noise + KBRSI_TOL_DATA;
     }
     return KBRS_OK;
@@ -7509,8 +7510,8 @@ static void kbrsi_principal_axes(kbrs_real *matrix, kbrs_real *axes, size_t n) {
     }
 }
 
-/* Appends the box along the principal axes, in the user's units, round the states of the samples.
- */
+/* Appends the box along the principal axes, in the user's units, round the states of the
+ * samples. */
 static kbrs_status kbrsi_add_oriented_box(kbrs_context *ctx, kbrsi_rows *set,
                                           const kbrsi_study *study, const kbrsi_id *samples,
                                           size_t count) {
@@ -8314,8 +8315,8 @@ static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_res
             kbrsi_append(trial, KBRSI_LIFT_SIZE, "%s%s%s", text, terms ? ", " : "",
                          screen->terms[rank]);
             const kbrs_status status = kbrsi_contend(ctx, &job, KBRSI_R(1.005), best, &won);
-            if (status != KBRS_BAD_INPUT)
-                KBRSI_TRY(status); /* a term that is undefined just loses */
+            /* A term that is undefined just loses. */
+            if (status != KBRS_BAD_INPUT) KBRSI_TRY(status);
             grown |= won;
         }
         if (grown) memcpy(text, (*best)->lift.text, strlen((*best)->lift.text) + 1);
@@ -8323,8 +8324,8 @@ static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_res
     return KBRS_OK;
 }
 
-/* Says whether a lifting is worth a full run: the one it writes to `text`, or else the problem's.
- */
+/* Says whether a lifting is worth a full run: the one it writes to `text`, or else the
+ * problem's. */
 static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *text,
                                       kbrs_result **best, int *worthy) {
     KBRSI_LOCAL(study, kbrsi_study, 1);
@@ -8362,8 +8363,8 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
     const int automatic = kbrsi_lift_is_auto(problem);
     kbrs_result *trial = NULL;
     kbrs_stop stop = KBRS_AT_HORIZON;
-    int worthy = !automatic &&
-                 job.study->tree.count <= KBRSI_TRIAL_SAMPLES / 4; /* a trial would cost as much */
+    /* A trial would cost as much. */
+    int worthy = !automatic && job.study->tree.count <= KBRSI_TRIAL_SAMPLES / 4;
     if (problem->lipschitz || !(automatic || (problem->models == KBRS_MODELS_AUTO && lift->extras)))
         return kbrsi_full_run(ctx, job, 1, best);
     KBRSI_LOCAL(text, char, KBRSI_LIFT_SIZE);
@@ -8573,8 +8574,8 @@ static kbrs_status kbrsi_new_reader(kbrs_context *ctx, const kbrs_text *text, ui
     reader->line = 1;
     reader->encoding = KBRSI_UTF8;
     KBRSI_TRY(kbrsi_check_size(ctx, reader->name, text->size, limit));
-    if (text->size && text->data[text->size - 1] == 0x1a)
-        bytes.end--; /* the end-of-file mark of DOS */
+    /* The end-of-file mark of DOS. */
+    if (text->size && text->data[text->size - 1] == 0x1a) bytes.end--;
     reader->rest = bytes;
     if (kbrsi_is_ascii(bytes)) return KBRS_OK;
 
@@ -8823,8 +8824,8 @@ static int kbrsi_repeats_header(const kbrsi_csv *csv) {
     return 1;
 }
 
-/* Moves to the next row. Only a complete last line may be short, as when a log has no last input.
- */
+/* Moves to the next row. Only a complete last line may be short, as when a log has no last
+ * input. */
 static kbrs_status kbrsi_next_row(kbrs_context *ctx, kbrsi_csv *csv, int *found) {
     kbrsi_reader *reader = &csv->reader;
     const kbrsi_cells *row = &csv->row;
@@ -8882,8 +8883,8 @@ static kbrsi_span kbrsi_without_unit(kbrsi_span cell) {
     return name.at < name.end ? name : cell;
 }
 
-/* Code pages agree on ASCII alone, so in one the other letters of a mostly plain name may differ.
- */
+/* Code pages agree on ASCII alone, so in one the other letters of a mostly plain name may
+ * differ. */
 static int kbrsi_matches_in_ascii(kbrsi_span cell, kbrsi_span name) {
     long plain = 0;
     while (cell.at < cell.end && name.at < name.end) {
@@ -9795,8 +9796,8 @@ static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
     }
 }
 
-/* A comment starts at a # or ; that opens the line, or that follows a space outside double quotes.
- */
+/* A comment starts at a # or ; that opens the line, or that follows a space outside double
+ * quotes. */
 static kbrsi_span kbrsi_without_comment(kbrsi_span line) {
     const char *at = line.at;
     for (int quoted = 0; at < line.end; at++) {
@@ -10499,8 +10500,8 @@ static size_t kbrsi_move_count(kbrsi_archive *file, size_t count, uint64_t most)
     return kbrsi_expect(file, word <= most && (size_t)word == word) ? (size_t)word : 0;
 }
 
-/* The bits are put together by arithmetic, so it does not matter how this platform keeps a double.
- */
+/* The bits are put together by arithmetic, so it does not matter how this platform keeps a
+ * double. */
 static kbrs_real kbrsi_move_real(kbrsi_archive *file, kbrs_real value) {
     const uint64_t hidden = UINT64_C(1) << 52;
     int exponent = 0;
@@ -10636,8 +10637,8 @@ static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
 }
 
 /* The shape of a piece, its successor (0 for the target, else the index plus one), and the count of
- * rows in its domain. When reading, it also finds where the piece's values and its model will lie.
- */
+ * rows in its domain. When reading, it also finds where the piece's values and its model will
+ * lie. */
 static void kbrsi_move_record(kbrsi_archive *file, kbrs_result *result, size_t index,
                               uint64_t *floats, uint64_t *reals) {
     const size_t p = result->lift.size, m = result->frame.inputs;
@@ -10714,13 +10715,13 @@ static kbrs_status kbrsi_need_text_lifting(kbrs_context *ctx, const kbrs_result 
 
 static kbrs_status kbrsi_store_result(kbrsi_writer *out, const kbrs_result *result) {
     kbrs_context *ctx = out->ctx;
+    kbrs_result *source = (kbrs_result *)(uintptr_t)result; /* NOLINT: it is only read */
     kbrsi_archive file = {ctx, out, {NULL, NULL}, KBRS_OK};
     KBRSI_TRY(kbrsi_need_text_lifting(ctx, result));
     kbrsi_put(out, KBRSI_MAGIC, 8);
     kbrsi_move_word(&file, KBRSI_FILE_VERSION);
     kbrsi_move_word(&file, 0);
-    KBRSI_TRY(
-        kbrsi_move_result(&file, (kbrs_result *)(uintptr_t)result)); /* NOLINT: it is only read */
+    KBRSI_TRY(kbrsi_move_result(&file, source));
     KBRSI_TRY(out->status);
     KBRSI_TRY(kbrsi_check_size(ctx, "the result", (uint64_t)out->sink.size + 4, KBRS_MAX_TEXT));
     kbrsi_set_word(out->sink.at + KBRSI_FILE_HEAD - 4, (uint32_t)out->sink.size + 4);
@@ -10832,13 +10833,13 @@ typedef enum { KBRSI_FROM_FIT, KBRSI_FROM_GAPS, KBRSI_FROM_NOISE } kbrsi_origin;
 
 static kbrsi_origin kbrsi_origin_of(const kbrs_result *result, const kbrsi_finding *finding) {
     if (finding->misfit >= finding->gap && finding->misfit >= finding->noise) return KBRSI_FROM_FIT;
-    const int undeclared = finding->scatter > 0 &&
-                           result->notes.supported > KBRSI_R(0.6); /* that is charged as a gap */
+    /* Undeclared noise is charged as a gap. */
+    const int undeclared = finding->scatter > 0 && result->notes.supported > KBRSI_R(0.6);
     return finding->gap > finding->noise && !undeclared ? KBRSI_FROM_GAPS : KBRSI_FROM_NOISE;
 }
 
-/* A bound for undeclared noise. A residual has two readings in it, and they are taken as uniform.
- */
+/* A bound for undeclared noise. A residual has two readings in it, and they are taken as
+ * uniform. */
 static kbrs_real kbrsi_suggested_noise(const kbrs_result *result, size_t state) {
     return KBRSI_R(1.75) * result->notes.findings[state].scatter * result->frame.radius[state];
 }
@@ -11396,6 +11397,9 @@ static kbrs_status kbrsi_sketch(kbrsi_writer *out, const kbrs_result *result) {
                 *where ? "; " : "", where);
     return KBRS_OK;
 }
+
+/* ---- [formats] ------------------------------------------------------------------------------
+ * One door to the ways of writing a result above. */
 
 static kbrs_status kbrsi_format_result(kbrs_context *ctx, const kbrs_result *result,
                                        kbrs_format format, kbrs_text *text) {
@@ -12050,8 +12054,8 @@ static kbrs_status kbrsi_replace_file(kbrs_context *ctx, const char *path, const
 
 KBRS_API kbrs_status kbrs_write_file(kbrs_context *ctx, const char *path, const kbrs_text *text) {
     const int standard = !strcmp(path, "-");
-    const int device =
-        !strncmp(path, "/dev/", 5) && strncmp(path, "/dev/shm/", 9) != 0; /* must not be replaced */
+    /* A device must not be replaced. */
+    const int device = !strncmp(path, "/dev/", 5) && strncmp(path, "/dev/shm/", 9) != 0;
     errno = 0;
     if (!standard && !device) return KBRSI_SCOPED(kbrsi_replace_file(ctx, path, text));
     return kbrsi_write_stream(standard ? stdout : fopen(path, "wb"), text)

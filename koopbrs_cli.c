@@ -1,5 +1,5 @@
-/* koopbrs: the command line. Argument handling over the public API of koopbrs.h, and nothing else.
- */
+/* koopbrs: the command line. Argument handling over the public API of koopbrs.h, and nothing
+ * else. */
 
 #if defined(__unix__) || defined(__APPLE__)
 #define _POSIX_C_SOURCE 200112L /* NOLINT: for isatty, which C99 lacks */

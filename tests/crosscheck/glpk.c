@@ -1,5 +1,5 @@
-/* kbrs_lp against GLPK: seeded programs, solved exactly, and the Netlib ones in the folder given.
- */
+/* kbrs_lp against GLPK: seeded programs, solved exactly, and the Netlib ones in the folder
+ * given. */
 #include "../support/trial.h"
 #include "peer.h"
 

@@ -1,5 +1,5 @@
-/* Error bounds against the true error, since a closed loop can hide one that is slightly too small.
- */
+/* Error bounds against the true error, since a closed loop can hide one that is slightly too
+ * small. */
 #include "check.h"
 
 /* True bounds on the derivatives of one Duffing step within its limits. */

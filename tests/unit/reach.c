@@ -58,8 +58,8 @@ TEST(a_given_model_needs_no_samples) {
     trial_close(&run);
 }
 
-/* x+ = 2x + u + 1 + [-w, w] lands in [-1, 1] for some |u| <= 1 if |2x + 1| <= 2 - w, until w > 1.
- */
+/* x+ = 2x + u + 1 + [-w, w] lands in [-1, 1] for some |u| <= 1 if |2x + 1| <= 2 - w, until w >
+ * 1. */
 TEST(pre_has_its_closed_form_on_a_line) {
     const kbrs_real A = 2, one = 1, rows[] = {1, 1, -1, 1};
     const kbrs_polytope interval = {1, 2, rows};
