@@ -5033,17 +5033,22 @@ static kbrs_real kbrsi_patch_noise(const kbrsi_survey *survey, const kbrsi_patch
     return kbrsi_noise_of(survey->atlas, survey->coordinate, row);
 }
 
+/* How far declared noise could have led the quadratic in hand astray, at the worst corner. */
+static kbrs_real kbrsi_misled(const kbrsi_survey *survey, kbrs_real noise) {
+    if (noise == 0) return 0;
+    return 5 * kbrsi_min(kbrsi_deviation(&survey->fit, survey->fit.size), noise) *
+           kbrsi_sqrt(kbrsi_leverage(survey));
+}
+
 /* The estimated envelope. The quadratic carries the slopes and their change out to the corners,
  * where no sample is. What it leaves over is charged several times, the more so the further it
- * extrapolates. Declared noise is charged once, and only as far as it could mislead the fit. */
+ * extrapolates. What noise could explain is charged once: it might just as well be misfit. */
 static kbrs_real kbrsi_estimated_gap(const kbrsi_survey *survey, kbrs_real worst, kbrs_real noise) {
     const kbrsi_regression *fit = &survey->fit;
     if (fit->dropped <= survey->tree->dim) return KBRSI_INF;
-    const kbrs_real leverage = kbrsi_leverage(survey);
-    const kbrs_real misled =
-        5 * kbrsi_min(kbrsi_deviation(fit, fit->size), noise) * kbrsi_sqrt(leverage);
-    const kbrs_real times =
-        KBRSI_R(2.2) * kbrsi_sqrt(leverage * KBRSI_R(fit->count) / KBRSI_R(fit->size));
+    const kbrs_real misled = kbrsi_misled(survey, noise);
+    const kbrs_real times = KBRSI_R(2.2) * kbrsi_sqrt(kbrsi_leverage(survey) * KBRSI_R(fit->count) /
+                                                      KBRSI_R(fit->size));
     return kbrsi_max(worst, misled) + times * kbrsi_max(worst - noise - misled, 0);
 }
 
@@ -5522,17 +5527,34 @@ static kbrs_status kbrsi_trim_patch(kbrs_context *ctx, kbrsi_survey *survey,
     return KBRS_OK;
 }
 
+typedef enum { KBRSI_LEAVE_WHOLE, KBRSI_CUT_IF_CLEAR, KBRSI_CUT } kbrsi_verdict;
+
+/* Whether the quadratic in hand calls for a cut. Under noise an estimate is cut only while its
+ * halves would still average that out. `worst` is found unless a cut is certain anyway. */
+static kbrsi_verdict kbrsi_judge_patch(kbrsi_survey *survey, const kbrsi_patch *patch,
+                                       kbrs_real bend, kbrs_real *worst) {
+    const kbrsi_method method = survey->error->method;
+    const kbrs_real noise = kbrsi_patch_noise(survey, patch),
+                    tolerance = kbrsi_max(survey->tolerance, noise / 4);
+    const kbrs_real misled = method == KBRSI_BY_FIT ? kbrsi_misled(survey, noise) : 0;
+    if (method == KBRSI_BY_SLOPES && patch->distinct > 8 * survey->least) return KBRSI_CUT;
+    if (misled == 0 && bend > tolerance + noise) return KBRSI_CUT;
+    *worst = kbrsi_worst_residual(survey, patch);
+    if (4 * (*worst - KBRSI_R(1.25) * noise - misled) > tolerance) return KBRSI_CUT;
+    return bend > tolerance && 2 * misled <= noise ? KBRSI_CUT_IF_CLEAR : KBRSI_LEAVE_WHOLE;
+}
+
 /* Adds the patch to the mosaic: split if that can tighten it, and else as a leaf. */
 static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey,
                                       const kbrsi_patch *patch, size_t depth) {
     kbrsi_mosaic *patches = &survey->error->patches;
     const kbrsi_method method = survey->error->method;
-    const size_t at = patches->tiles.count,
-                 picks = kbrsi_more(KBRSI_PATCH_PICKS, 4 * kbrsi_quadratic_terms(patches->dim));
+    const size_t at = patches->tiles.count;
+    const size_t picks = kbrsi_more(KBRSI_PATCH_PICKS, 4 * kbrsi_quadratic_terms(patches->dim)) *
+                         (survey->error->noise + survey->error->push > 0 ? 32 : 1);
     const int may_cut =
         depth < KBRSI_MAX_PATCH_DEPTH && (survey->atlas->adapts || method < KBRSI_BY_LIPSCHITZ);
-    const int may_split = may_cut && patch->distinct >= survey->least + survey->least / 2;
-    const int crowded = method == KBRSI_BY_SLOPES && patch->distinct > 8 * survey->least;
+    kbrs_real worst = -1;
     int done = 0;
     if (at % 16 == 0)
         KBRSI_TRY(kbrsi_progress(ctx, "fitting", survey->coordinate, survey->atlas->lift->size));
@@ -5540,19 +5562,16 @@ static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey,
     if (may_cut && method == KBRSI_BY_FIT)
         KBRSI_TRY(kbrsi_trim_patch(ctx, survey, patch, depth, &done));
     if (!done) {
-        const size_t enough = survey->error->noise + survey->error->push > 0 ? 16 * picks : picks;
-        kbrs_range bend = kbrsi_fit_quadratic(survey, patch, enough);
-        const kbrs_real noise = kbrsi_patch_noise(survey, patch),
-                        tolerance = kbrsi_max(survey->tolerance, noise / 4);
-        const int bent = kbrsi_radius(bend) > tolerance + noise || crowded;
-        kbrs_real worst = bent && may_split ? -1 : kbrsi_worst_residual(survey, patch);
-        const int rough = 4 * (worst - KBRSI_R(1.25) * noise) > tolerance;
-        if (may_split && (bent || rough || kbrsi_radius(bend) > tolerance)) {
-            KBRSI_TRY(kbrsi_split_patch(ctx, survey, patch, bent || rough, depth, &done));
-            /* The split reused the fit. */
-            if (!done) bend = kbrsi_fit_quadratic(survey, patch, enough);
-            if (!done && worst < 0) worst = kbrsi_worst_residual(survey, patch);
+        const kbrs_range bend = kbrsi_fit_quadratic(survey, patch, picks);
+        const kbrsi_verdict verdict =
+            may_cut && patch->distinct >= survey->least + survey->least / 2
+                ? kbrsi_judge_patch(survey, patch, kbrsi_radius(bend), &worst)
+                : KBRSI_LEAVE_WHOLE;
+        if (verdict != KBRSI_LEAVE_WHOLE) {
+            KBRSI_TRY(kbrsi_split_patch(ctx, survey, patch, verdict == KBRSI_CUT, depth, &done));
+            if (!done) kbrsi_fit_quadratic(survey, patch, picks); /* the attempt reused the fit */
         }
+        if (!done && worst < 0) worst = kbrsi_worst_residual(survey, patch);
         if (!done) KBRSI_TRY(kbrsi_bound_patch(ctx, survey, patch, bend, worst));
     }
     patches->tiles.at[at].after = patches->tiles.count;
