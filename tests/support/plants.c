@@ -35,6 +35,11 @@ RATE(folded_rate) {
     rate[0] = -2.9 * x[0] - 0.9 * x[0] * x[0] + 0.15 * u[0];
 }
 
+RATE(draining_rate) {
+    (void)n;
+    rate[0] = 0.5 - 0.7 * x[0] + 0.38 * u[0];
+}
+
 RATE(lopsided_rate) {
     (void)n;
     rate[0] = 1e-9 * x[1];
@@ -77,6 +82,7 @@ RATE(chain_rate) {
 }
 
 static double square(const double *x) { return x[0] * x[0]; }
+static double logarithm(const double *x) { return log(x[0]); }
 static double cube(const double *x) { return x[0] * x[0] * x[0]; }
 static double sine(const double *x) { return sin(x[0]); }
 static double damping(const double *x) { return x[0] * x[0] * x[1]; }
@@ -181,6 +187,16 @@ const plant folded = {"folded",
                       BY_EULER,
                       folded_rate,
                       square};
+
+const plant draining = {"draining",
+                        "[problem]\nlift = log(x)\n[states]\nx = 0.02 .. 2\n[inputs]\nu = -1 .. 1\n"
+                        "[slopes]\nx/x = -1.7 .. 2.3\nx/u = 0.38\n",
+                        1,
+                        30,
+                        1,
+                        BY_EULER,
+                        draining_rate,
+                        logarithm};
 
 plant chain(size_t states, char ini[1024]) {
     const plant system = {"chain", ini, states, 200000, 0.15, BY_EULER, chain_rate, NULL};

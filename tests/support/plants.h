@@ -27,6 +27,7 @@ extern const plant sticky;   /* Coulomb friction: a jump in the force */
 
 extern const plant saturating; /* the force levels off with the input */
 extern const plant folded;     /* one state, which is mostly thrown far outside its limits */
+extern const plant draining;   /* one state, lifted by a logarithm whose pole is close by */
 
 /* Masses on hardening springs, pushed at both ends. `states` is even; `ini` receives its text. */
 plant chain(size_t states, char ini[1024]);

@@ -204,7 +204,43 @@ TEST(an_input_seen_at_three_levels_is_used_only_there) {
     trial_close(&run);
 }
 
+/* With few samples the slopes allow a successor below zero, and then no bound may be given. */
+TEST(a_certified_bound_near_a_pole_holds_or_is_withheld) {
+    size_t given = 0;
+    for (uint32_t seed = 1; seed <= 24; seed++) {
+        kbrs_model model;
+        trial run;
+        trial_open(&run, &draining, seed);
+        trial_sample(&run, seed < 24 ? draining.samples : 30000);
+        if (kbrs_fit(ctx, run.problem, &run.samples, &model) == KBRS_OK) {
+            CHECK(trial_true_error(&run, &model, 1, 41) <= (double)model.w[1]);
+            kbrs_free(ctx, model.data);
+            given++;
+        }
+        trial_close(&run);
+    }
+    CHECK(given > 0 && given < 24);
+}
+
+TEST(a_disturbance_in_eight_dimensions_does_not_wreck_the_bound) {
+    char ini[1024];
+    const plant masses = chain(6, ini);
+    kbrs_model model;
+    trial run;
+    trial_open(&run, &masses, 1);
+    run.problem->state[1].disturbance = REAL(0.01);
+    trial_sample(&run, 20000);
+    run.problem->max_gap = 1;
+    OK(kbrs_fit(ctx, run.problem, &run.samples, &model));
+    const double needed = trial_true_error(&run, &model, 1, 3) + 0.01;
+    CHECK((double)model.w[1] >= needed && (double)model.w[1] < 3 * needed);
+    kbrs_free(ctx, model.data);
+    trial_close(&run);
+}
+
 SUITE(model_suite) {
+    RUN(a_certified_bound_near_a_pole_holds_or_is_withheld);
+    RUN(a_disturbance_in_eight_dimensions_does_not_wreck_the_bound);
     RUN(repeated_samples_do_not_pass_for_many);
     RUN(an_input_seen_at_three_levels_is_used_only_there);
     RUN(the_default_bound_seldom_misses_and_is_tight);
