@@ -4136,7 +4136,7 @@ static kbrs_status kbrsi_slope_tail(kbrs_context *ctx, const kbrsi_tree *tree,
                                     const kbrs_real *weights, const kbrs_real *values,
                                     kbrs_real noise, kbrs_real misplaced, uint32_t seed,
                                     kbrs_tail *tail, kbrs_real *steepest) {
-    const size_t pairs = (size_t)kbrsi_clamp(4 * KBRSI_R(tree->count), kbrsi_range(400, 20000));
+    const size_t pairs = (size_t)kbrsi_clamp(4 * KBRSI_R(tree->count), kbrsi_range(400, 60000));
     const kbrs_real spacing = kbrsi_spacing(tree, weights);
     uint32_t random = kbrsi_hash(~seed);
     KBRSI_LOCAL(slopes, kbrs_real, pairs);
@@ -7551,6 +7551,8 @@ static kbrs_status kbrsi_add_oriented_box(kbrs_context *ctx, kbrsi_rows *set,
         kbrsi_scale(axis, 1 / kbrsi_norm_2(axis, n), n);
         for (size_t k = 0; k < count; k++)
             along = kbrsi_include(along, kbrsi_dot(axis, kbrsi_point(&study->tree, samples[k]), n));
+        /* A few samples fall short of the region that they come from; many do not. */
+        along = kbrsi_pad(along, 24 * kbrsi_radius(along) / KBRSI_R(count));
         kbrsi_copy(kbrsi_add_row(set, along.hi), axis, n);
         kbrsi_add_scaled(kbrsi_add_row(set, -along.lo), -1, axis, n);
     }
