@@ -10944,7 +10944,7 @@ static void kbrsi_warn_of_data(kbrsi_writer *out, const kbrs_result *result,
                          "those alone. To use the values between, sample them or state [slopes].",
                          frame->names[frame->states + j]);
         kbrsi_tell(out, listener, "warning", sentence);
-        if (notes->freedom[j] < KBRSI_R(0.1))
+        if (notes->freedom[j] < KBRSI_R(0.3))
             kbrsi_append(sentence, KBRSI_SENTENCE,
                          "The input %s is nearly a function of the state, as under feedback or "
                          "along one path, "
