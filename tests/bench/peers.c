@@ -72,7 +72,7 @@ static void compare_lp(trial *run, const char *label, workload *pose) {
     const size_t pieces = kbrs_summarise(run->result).pieces;
     double seconds[2] = {0, 0}, figures[2] = {0, 0};
     size_t count = 0;
-    for (size_t index = 0; index < pieces || count < 30000; index++) {
+    for (size_t index = 0; pieces > 0 && (index < pieces || count < 30000); index++) {
         kbrs_piece piece;
         if (kbrs_get_piece(&run->ctx, run->result, index % pieces, &piece) != KBRS_OK) exit(1);
         const kbrs_polytope set = paired_rows(&piece.set, data);
