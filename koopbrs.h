@@ -74,8 +74,8 @@
  * psi(x+) - A psi(x) - B u - c lies in a box W, on some domain. Each step backwards takes a
  * polytope of the step before, fits a model on a box round what can reach it, and adds the polytope
  * of states with an input that lands inside whatever the error. Boxes are halved only where trial
- * states show that it pays. A polytope that would have many facets keeps later inputs as unknowns
- * (a plan), so that its size grows linearly with the steps.
+ * states show that it pays. A polytope that would have many facets gives some up or, in more
+ * than three dimensions, keeps later inputs as unknowns (a plan), so that its size stays bounded.
  *
  * The parts can be used alone. With a model of your own, one step backwards is:
  *
@@ -6791,13 +6791,13 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, &set, how)));
     how.settled = how.fixed;
     KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&set), 1, &shadow));
-    if (result->problem.models == KBRS_MODELS_PAPER)
-        KBRSI_TRY(kbrsi_simplified_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
+    /* In few dimensions many facets are nearly parallel, and giving some up costs less than a plan.
+     */
+    const int simplifies = p <= 3 || result->problem.models == KBRS_MODELS_PAPER;
+    if (simplifies) KBRSI_TRY(kbrsi_simplified_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
     else if (width == result->frame.inputs)
         KBRSI_TRY(kbrsi_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
-    if (shadow.dim == p &&
-        (shadow.rows <= KBRSI_MAX_FACETS || result->problem.models == KBRS_MODELS_PAPER))
-        set = shadow;
+    if (shadow.dim == p && (shadow.rows <= KBRSI_MAX_FACETS || simplifies)) set = shadow;
     *made = !kbrsi_is_marked_empty(&set);
     if (!*made) return KBRS_OK;
 

@@ -150,7 +150,23 @@ TEST(a_lifted_set_does_not_forget_the_limits) {
     trial_close(&run);
 }
 
+TEST(a_long_horizon_in_the_plane_stays_within_its_facets) {
+    plant slow = cart;
+    kbrs_piece last;
+    trial run;
+    slow.dt = 0.01;
+    trial_begin(&run, &slow, 500);
+    run.problem->horizon = 60;
+    OK(trial_solve(&run));
+    OK(kbrs_get_piece(ctx, run.result, kbrs_summarise(run.result).pieces - 1, &last));
+    CHECK(last.step == 60 && last.set.dim == 3 && last.set.rows < 110 &&
+          trial_violations(&run, 40) == 0);
+    kbrs_free(ctx, last.data);
+    trial_close(&run);
+}
+
 SUITE(reach_suite) {
+    RUN(a_long_horizon_in_the_plane_stays_within_its_facets);
     RUN(a_lifted_set_does_not_forget_the_limits);
     RUN(on_a_linear_plant_the_sets_are_the_exact_ones);
     RUN(a_given_model_needs_no_samples);
