@@ -75,7 +75,7 @@
  * polytope of the step before, fits a model on a box round what can reach it, and adds the polytope
  * of states with an input that lands inside whatever the error. Boxes are halved only where trial
  * states show that it pays. A polytope that would have many facets gives some up or, in more
- * than three dimensions, keeps later inputs as unknowns (a plan), so that its size stays bounded.
+ * than three dimensions, keeps later inputs as unknowns (a plan), so that it grows only slowly.
  *
  * The parts can be used alone. With a model of your own, one step backwards is:
  *
