@@ -1700,8 +1700,12 @@ static const char *kbrsi_find(kbrsi_span span, char c) {
 
 static int kbrsi_has(kbrsi_span span, char c) { return kbrsi_find(span, c) < span.end; }
 
+static int kbrsi_same(kbrsi_span a, kbrsi_span b) {
+    return kbrsi_length(a) == kbrsi_length(b) && !memcmp(a.at, b.at, kbrsi_length(a));
+}
+
 static int kbrsi_equals(kbrsi_span span, const char *text) {
-    return strlen(text) == kbrsi_length(span) && !memcmp(span.at, text, kbrsi_length(span));
+    return kbrsi_same(span, kbrsi_whole(text));
 }
 
 /* Equal but for the case of ASCII letters. */
@@ -2805,6 +2809,20 @@ static size_t kbrsi_look_up(kbrsi_names known, kbrsi_span name) {
     return matches == 1 ? found : KBRSI_NONE;
 }
 
+static kbrsi_names kbrsi_names_from(const char *const *names, size_t count) {
+    const kbrsi_names known = {names, count};
+    return known;
+}
+
+/* Which of the known words this is. A refusal calls it a `kind`. */
+static kbrs_status kbrsi_identify(kbrs_context *ctx, kbrsi_span word, const char *kind,
+                                  kbrsi_names known, size_t *index) {
+    *index = kbrsi_look_up(known, word);
+    if (*index != KBRSI_NONE) return KBRS_OK;
+    kbrsi_say(ctx, "there is no %s \"%.*s\"", kind, KBRSI_SHOW(word));
+    return kbrsi_suggest(ctx, word, known.names, known.count);
+}
+
 typedef struct {
     kbrsi_span text, rest;
     kbrsi_names variables;
@@ -2887,13 +2905,11 @@ static kbrs_status kbrsi_parse_literal(kbrs_context *ctx, kbrsi_parser *parser) 
 static kbrs_status kbrsi_parse_sum(kbrs_context *ctx, kbrsi_parser *parser);
 
 static kbrs_status kbrsi_parse_call(kbrs_context *ctx, kbrsi_parser *parser, kbrsi_span name) {
-    const kbrsi_names functions = {kbrsi_functions, KBRSI_COUNT(kbrsi_functions)};
-    const size_t found =
-        kbrsi_look_up(functions, kbrsi_matches(name, "ln") ? kbrsi_whole("log") : name);
-    if (found == KBRSI_NONE) {
-        kbrsi_say(ctx, "there is no function \"%.*s\"", KBRSI_SHOW(name));
-        return kbrsi_suggest(ctx, name, functions.names, functions.count);
-    }
+    size_t found = 0;
+    if (kbrsi_matches(name, "ln")) name = kbrsi_whole("log");
+    KBRSI_TRY(kbrsi_identify(ctx, name, "function",
+                             kbrsi_names_from(kbrsi_functions, KBRSI_COUNT(kbrsi_functions)),
+                             &found));
     const kbrsi_op op = (kbrsi_op)((size_t)KBRSI_OP_POW + found);
     parser->calls++;
     for (size_t left = kbrsi_operands(op); left-- > 0;) {
@@ -3264,8 +3280,7 @@ static kbrs_range kbrsi_limits_of(const kbrs_problem *problem, size_t axis) {
 }
 
 static kbrsi_names kbrsi_first_names(const kbrsi_frame *frame, size_t count) {
-    const kbrsi_names names = {frame->names, count};
-    return names;
+    return kbrsi_names_from(frame->names, count);
 }
 
 static kbrs_real kbrsi_scaled(const kbrsi_frame *frame, size_t axis, kbrs_real value) {
@@ -5979,8 +5994,8 @@ static int kbrsi_fit_row(const kbrsi_atlas *atlas, size_t i, const kbrs_range *t
     makeup->gap = kbrsi_min(cuttings.gap, kbrsi_radius(range));
     makeup->noise = kbrsi_noise_of(atlas, i, row);
     kbrs_real astray = 0;
-    for (size_t j = 0; atlas->estimated && j < lift->frame->inputs;
-         j++) /* the slope at a level is unknown */
+    /* The slope at a level is unknown. */
+    for (size_t j = 0; atlas->estimated && j < lift->frame->inputs; j++)
         if (atlas->study->switched >> j & 1)
             astray += 3 * KBRSI_SWITCH_REACH * kbrsi_abs(row[lift->size + j]);
     makeup->gap += astray;
@@ -6672,8 +6687,8 @@ static kbrs_status kbrsi_price_floats(kbrs_context *ctx, kbrs_result *result) {
         return KBRSI_REFUSE("single precision is too coarse for these limits or this lifting; move "
                             "the origin of each "
                             "state and input near its range, or build without KOOPBRS_FLOAT");
-    for (size_t j = 0; j < columns;
-         j++) /* a query scales in full precision, and rounds only then */
+    /* A query scales in full precision, and rounds only then. */
+    for (size_t j = 0; j < columns; j++)
         result->errors[j] = kbrsi_min(result->errors[j] * KBRSI_R(1e-8), KBRSI_MAX_FLOAT_ERROR) +
                             4 * KBRSI_R(FLT_EPSILON);
     return KBRS_OK;
@@ -6791,8 +6806,7 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, &set, how)));
     how.settled = how.fixed;
     KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&set), 1, &shadow));
-    /* In few dimensions many facets are nearly parallel, and giving some up costs less than a plan.
-     */
+    /* In few dimensions facets are nearly parallel, and giving some up costs less than a plan. */
     const int simplifies = p <= 3 || result->problem.models == KBRS_MODELS_PAPER;
     if (simplifies) KBRSI_TRY(kbrsi_simplified_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
     else if (width == result->frame.inputs)
@@ -7176,8 +7190,8 @@ static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *go
     const size_t p = cover->reach->lift->size, stride = kbrsi_model_stride(cover->reach->lift);
     size_t axis = KBRSI_NONE;
     kbrs_real most = KBRSI_R(1e-5);
-    for (size_t i = 0; trust == 1 && i < p;
-         i++) /* halving cannot shrink a bound that is all gaps and noise */
+    /* Halving cannot shrink a bound that is all gaps and noise. */
+    for (size_t i = 0; trust == 1 && i < p; i++)
         most +=
             KBRSI_LEAST_MISFIT * kbrsi_sensitivity(goal, p, i) * cover->model[(i + 1) * stride - 1];
     for (size_t j = 0; atlas && (atlas->adapts || trust < 1) && j < atlas->study->frame->axes;
@@ -8837,11 +8851,8 @@ static kbrs_status kbrsi_read_number(kbrs_context *ctx, kbrsi_csv *csv, size_t c
 }
 
 static int kbrsi_repeats_header(const kbrsi_csv *csv) {
-    for (size_t k = 0; k < csv->header.filled; k++) {
-        const kbrsi_span a = kbrsi_cell(&csv->row, k), b = csv->header.cells.at[k];
-        if (kbrsi_length(a) != kbrsi_length(b) || memcmp(a.at, b.at, kbrsi_length(a)) != 0)
-            return 0;
-    }
+    for (size_t k = 0; k < csv->header.filled; k++)
+        if (!kbrsi_same(kbrsi_cell(&csv->row, k), csv->header.cells.at[k])) return 0;
     return 1;
 }
 
@@ -9266,9 +9277,7 @@ static kbrs_status kbrsi_read_series(kbrs_context *ctx, kbrsi_log *log, kbrsi_se
                 "%s. A time is a number or has the form 12:30:05; or set time = none",
                 ctx->message);
         const kbrsi_span label = kbrsi_cell(&csv->row, log->run);
-        const int renamed =
-            label.at < label.end && (kbrsi_length(label) != kbrsi_length(run) ||
-                                     memcmp(label.at, run.at, kbrsi_length(run)) != 0);
+        const int renamed = label.at < label.end && !kbrsi_same(label, run);
         const kbrsi_seam seam = {now - before, renamed || csv->headers > headers || now < before,
                                  csv->row.line};
         KBRSI_PUSH(series->seams, kbrsi_seam, seam);
@@ -9483,20 +9492,6 @@ typedef struct {
     kbrsi_reals rows[3]; /* the inequalities of [states], [inputs] and [target] */
     kbrs_range *slopes;
 } kbrsi_ini;
-
-static kbrsi_names kbrsi_names_from(const char *const *names, size_t count) {
-    const kbrsi_names known = {names, count};
-    return known;
-}
-
-/* Which of the known words this is. A refusal calls it a `kind`. */
-static kbrs_status kbrsi_identify(kbrs_context *ctx, kbrsi_span word, const char *kind,
-                                  kbrsi_names known, size_t *index) {
-    *index = kbrsi_look_up(known, word);
-    if (*index != KBRSI_NONE) return KBRS_OK;
-    kbrsi_say(ctx, "there is no %s \"%.*s\"", kind, KBRSI_SHOW(word));
-    return kbrsi_suggest(ctx, word, known.names, known.count);
-}
 
 static kbrs_status kbrsi_set_once(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key, size_t item) {
     const uint32_t mark = (uint32_t)ini->section << 16 | (uint32_t)item;

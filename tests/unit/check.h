@@ -39,6 +39,9 @@ void fail_test(const kbrs_context *ctx, const char *file, int line, const char *
 /* A trial with the plant's own problem and this many samples. */
 void trial_begin(trial *run, const plant *system, size_t samples);
 
+/* Replaces the input of each sample of a plant with two states, and steps the plant again. */
+void trial_steer(trial *run, double (*input)(const double *x, double drawn));
+
 /* Whether the result, in this format, holds these words, wherever its lines break. */
 int says(trial *run, kbrs_format format, const char *words);
 

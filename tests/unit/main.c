@@ -33,6 +33,16 @@ void trial_begin(trial *run, const plant *system, size_t samples) {
     trial_sample(run, samples);
 }
 
+void trial_steer(trial *run, double (*input)(const double *x, double drawn)) {
+    kbrs_real *row = (kbrs_real *)run->samples.data;
+    for (size_t i = 0; i < run->samples.count; i++, row += 5) {
+        double x[] = {(double)row[0], (double)row[1]};
+        row[2] = REAL(input(x, (double)row[2]));
+        plant_step(run->system, x, (const double[]){(double)row[2]}, x);
+        for (size_t j = 0; j < 2; j++) row[3 + j] = REAL(x[j]);
+    }
+}
+
 int says(trial *run, kbrs_format format, const char *words) {
     static char flat[16384];
     size_t size = 0;

@@ -188,14 +188,15 @@ TEST(repeated_samples_do_not_pass_for_many) {
     trial_close(&run);
 }
 
+static double nearest_level(const double *x, double drawn) {
+    (void)x;
+    return floor(drawn + 0.5);
+}
+
 TEST(an_input_seen_at_three_levels_is_used_only_there) {
     trial run;
     trial_begin(&run, &saturating, 3000);
-    for (kbrs_real *row = (kbrs_real *)run.samples.data;
-         row < run.samples.data + 5 * run.samples.count; row += 5) {
-        row[2] = REAL(floor((double)row[2] + 0.5));
-        row[4] = row[1] + REAL(0.1 * tanh(2 * (double)row[2]));
-    }
+    trial_steer(&run, nearest_level);
     run.problem->effort = REAL(0.2);
     OK(trial_solve(&run));
     CHECK(says(&run, KBRS_FORMAT_REPORT, "switches among those alone") &&

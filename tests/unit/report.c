@@ -21,14 +21,15 @@ TEST(undeclared_noise_gets_a_warning_and_a_value_near_the_truth) {
     trial_close(&run);
 }
 
+static double feedback(const double *x, double drawn) {
+    (void)drawn;
+    return -(x[0] + x[1]) / 2;
+}
+
 TEST(data_under_feedback_claims_nothing_and_says_why) {
     trial run;
     trial_begin(&run, &cart, 2000);
-    for (kbrs_real *row = (kbrs_real *)run.samples.data;
-         row < run.samples.data + 5 * run.samples.count; row += 5) {
-        row[2] = -(row[0] + row[1]) / 2;
-        row[4] = row[1] + row[2] / 10;
-    }
+    trial_steer(&run, feedback);
     OK(trial_solve(&run));
     CHECK(kbrs_summarise(run.result).pieces == 0);
     SAYS("The input u is nearly a function of the state");
