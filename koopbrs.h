@@ -123,13 +123,14 @@
  *
  *   interface  [api] [controller]
  *   support    [base] [numerals] [print] [memory] [strings]
- *   geometry   [lp] [polytope]
+ *   geometry   [lp] [scaling] [polytope] [vertices] [union]
  *   lifting    [expression] [interval] [frame] [lifting]
- *   statistics [index] [dispersion] [evt] [regression]
- *   models     [mosaic] [samples] [support] [patch] [atlas] [model]
- *   sets       [pre] [result] [query] [piece] [probe] [cover] [paper] [budget] [reach]
- *              [dictionary] [solve]
- *   reading    [text] [csv] [columns] [log] [ini] [draft] [simulator] [trial] [store]
+ *   statistics [index] [dispersion] [evt] [quantile] [regression] [smoother]
+ *   models     [mosaic] [pairs] [samples] [support] [learn] [scatter] [patch] [atlas] [estimator]
+ *              [model]
+ *   sets       [pre] [result] [query] [piece] [probe] [cover] [merge] [paper] [budget] [reach]
+ *              [dictionary] [advice] [solve]
+ *   reading    [text] [csv] [columns] [log] [ini] [draft] [simulator] [trial] [check] [store]
  *   writing    [diagnosis] [report] [json] [slice] [formats] [svg] [export] [files]
  *   terms      [licence]
  */
@@ -172,6 +173,7 @@ typedef double kbrs_real;
 #define KBRS_MAX_INPUTS 16
 #define KBRS_MAX_LIFTED 32 /* the states and the extra coordinates together */
 #define KBRS_MAX_HORIZON 1000
+#define KBRS_AUTO 0                /* as a horizon or a stride: the solver chooses */
 #define KBRS_MAX_TEXT 1073741824UL /* bytes of one data or result file */
 #define KBRS_MAX_PROBLEM_TEXT 1048576UL
 
@@ -241,7 +243,8 @@ KBRS_API kbrs_status kbrs_lp(kbrs_context *ctx, const kbrs_polytope *set, const 
 KBRS_API kbrs_status kbrs_chebyshev(kbrs_context *ctx, const kbrs_polytope *set, kbrs_real centre[],
                                     kbrs_real *radius);
 
-/* The least box[dim] around the set, infinite where it is unbounded. KBRS_INFEASIBLE if empty. */
+/* The least box[dim] around the set, infinite where it is unbounded. KBRS_INFEASIBLE if empty,
+ * and KBRS_NUMERICAL if it is too thin to tell. */
 KBRS_API kbrs_status kbrs_bounding_box(kbrs_context *ctx, const kbrs_polytope *set,
                                        kbrs_range box[]);
 
@@ -329,6 +332,7 @@ typedef struct {
     kbrs_real noise;       /* bound on the sensor error, in the data and at run time */
     kbrs_real disturbance; /* bound on an additive push each step */
     const char *dynamics;  /* an expression; only kbrs_sample and kbrs_simulate read it */
+    const char *derived;   /* optional: how it follows from earlier readings, as "rate(angle)" */
 } kbrs_state;
 
 typedef struct {
@@ -370,11 +374,33 @@ typedef struct {
     kbrs_real dt;
     size_t samples;
     const kbrs_real *grid; /* optional [states + inputs] spacings, in place of random samples */
+
+    kbrs_real risk; /* the chance in one step of leaving a statistical error bound */
+    /* Optional [states][states + inputs][states + inputs]: bounds on the size of each second
+     * derivative of x+, infinite where unknown. Of the two entries for a pair, the lesser counts.
+     */
+    const kbrs_real *curvature;
+
+    /* For the simulator again: with a `length` it records a log, in runs of at most so many rows.
+     */
+    size_t length, hold, levels;
+    const kbrs_real *sigma, *resolution; /* optional, [states] each */
 } kbrs_problem;
 
 KBRS_API void kbrs_problem_defaults(kbrs_problem *problem);
 
-/* Zero it, then set `count` and `data`; the readers fill the rest. */
+/* Readings at even intervals, each with the input that was applied from then on. A derived state's
+ * own entry is not read, unless its source is a column that is no state or input: then it has that
+ * column's reading. */
+typedef struct {
+    size_t rows;
+    const kbrs_real *data;       /* [rows][states + inputs]; NaN where a value is missing */
+    const unsigned char *breaks; /* optional: 1 where a row starts a new run, and else 0 */
+    const uint32_t *lines;       /* optional: each row's line in its file */
+    double period;               /* the time from one row to the next; 0 if unknown */
+} kbrs_log;
+
+/* Zero it, then set either `count` and `data`, or `log`. The readers fill the rest. */
 typedef struct {
     size_t count;
     const kbrs_real *data; /* [count][states + inputs + states]: x, u, x+ */
@@ -383,6 +409,9 @@ typedef struct {
     size_t across_runs, across_gaps, incomplete, unheld; /* pairs of a log that were left out */
     size_t averaged; /* pairs that were kept though their input changed within the stride */
     size_t untimed;  /* pairs from a log with no time column, in which no gap can be seen */
+    kbrs_log log;    /* what the samples were paired from, if they all were */
+    size_t files;    /* this and the next are private */
+    const struct kbrsi_file *file;
 } kbrs_samples;
 
 /* -- Models -- */
@@ -430,9 +459,10 @@ KBRS_API kbrs_status kbrs_solve_model(kbrs_context *ctx, const kbrs_problem *pro
 
 /* What the guarantee rests on. */
 typedef enum {
-    KBRS_ESTIMATED, /* error bounds that were estimated from the samples */
-    KBRS_CERTIFIED, /* the slopes or Lipschitz constants that the problem states */
-    KBRS_GIVEN      /* the model passed to kbrs_solve_model */
+    KBRS_ESTIMATED,  /* error bounds that were estimated from the samples */
+    KBRS_CERTIFIED,  /* the slopes or Lipschitz constants that the problem states */
+    KBRS_GIVEN,      /* the model passed to kbrs_solve_model */
+    KBRS_STATISTICAL /* bounds on scattered readings, which may be left with the problem's risk */
 } kbrs_basis;
 
 typedef enum {
@@ -450,6 +480,9 @@ typedef struct {
     const char *lift;   /* the extra coordinates in use, as text; owned by the result */
     kbrs_real share;    /* of the state box that is claimed, target included; a sampled estimate */
     size_t table_bytes; /* of the exported tables */
+    size_t stride;      /* rows of the log in a step */
+    size_t observe_rows, history; /* rows between calls of kbrs_observe, and reals that it needs */
+    int useful;                   /* whether the set is more than its target */
 } kbrs_summary;
 
 KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result);
@@ -477,6 +510,14 @@ KBRS_API kbrs_status kbrs_query(kbrs_context *ctx, const kbrs_result *result, co
  * against its range. The two arrays may be the same. */
 KBRS_API kbrs_status kbrs_filter(kbrs_context *ctx, const kbrs_result *result, const kbrs_real x[],
                                  const kbrs_real wanted[], kbrs_real u[], int *steps);
+
+/* Fills in the derived states of x from its other entries, which are a new row as in a kbrs_log,
+ * and from `applied`, the input since the row before. Call it every `observe_rows` rows (see
+ * kbrs_summary), which is once a step unless a derived state names a number of rows. Zero `history`
+ * at the start of a run. Until that is long enough it returns 0, and leaves a NaN in x, for which
+ * the controller answers -1. */
+KBRS_API int kbrs_observe(const kbrs_result *result, kbrs_real history[], kbrs_real x[],
+                          const kbrs_real applied[]);
 
 /* The admissible inputs (Theorem 1) of the piece that kbrs_query uses at x, for its plan if it has
  * one. The polytope is empty when `steps` is 0 or -1. */
@@ -523,8 +564,13 @@ KBRS_API kbrs_status kbrs_simulate(kbrs_context *ctx, const kbrs_problem *proble
 KBRS_API kbrs_status kbrs_query_csv(kbrs_context *ctx, const kbrs_result *result,
                                     const kbrs_text *csv, kbrs_text *out);
 
+/* The same through kbrs_filter: the file also has a column for each input, the one wanted. */
+KBRS_API kbrs_status kbrs_filter_csv(kbrs_context *ctx, const kbrs_result *result,
+                                     const kbrs_text *csv, kbrs_text *out);
+
 /* Tests the fresh samples of a CSV file against the result's error bounds, and writes the verdict.
- * It has `passed` if some sample lies in a model's domain and none breaches a bound. */
+ * It has `passed` if some sample lies in a model's domain and none breaches a bound, or on a
+ * statistical basis no more do than the risk explains. */
 KBRS_API kbrs_status kbrs_check(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv,
                                 kbrs_text *out, int *passed);
 
@@ -941,6 +987,12 @@ static kbrs_real kbrsi_max(kbrs_real a, kbrs_real b) { return a > b ? a : b; }
 static size_t kbrsi_fewer(size_t a, size_t b) { return a < b ? a : b; }
 static size_t kbrsi_more(size_t a, size_t b) { return a > b ? a : b; }
 static int kbrsi_finite(kbrs_real value) { return value > -KBRSI_INF && value < KBRSI_INF; }
+
+static kbrs_real kbrsi_raise(kbrs_real base, unsigned power) {
+    kbrs_real product = 1;
+    while (power-- > 0) product *= base;
+    return product;
+}
 
 static kbrs_real kbrsi_dot(const kbrs_real *a, const kbrs_real *b, size_t count) {
     kbrs_real sum = 0;
@@ -1587,6 +1639,16 @@ static kbrs_status kbrsi_leave(kbrs_context *ctx, kbrs_status status) {
 
 #define KBRSI_SCOPED(call) (ctx->internal.depth++, kbrsi_leave(ctx, (call)))
 
+/* As KBRSI_SCOPED, but a call that succeeds passes up all that it allocated. */
+static kbrs_status kbrsi_leave_keeping(kbrs_context *ctx, kbrs_status status) {
+    for (kbrsi_block *block = ctx->internal.scratch;
+         status == KBRS_OK && block && block->depth == ctx->internal.depth; block = block->next)
+        block->depth--;
+    return kbrsi_leave(ctx, status);
+}
+
+#define KBRSI_ATTEMPT(call) (ctx->internal.depth++, kbrsi_leave_keeping(ctx, (call)))
+
 /* NOLINTBEGIN(bugprone-macro-parentheses): these take types and declare names */
 
 /* Points `pointer` at `count` zeroed items, or returns from the function. */
@@ -1886,6 +1948,11 @@ static void kbrsi_add_range(kbrsi_rows *set, size_t column, kbrs_range range) {
     if (range.lo > -KBRSI_INF) kbrsi_add_row(set, -range.lo)[column] = -1;
 }
 
+static kbrsi_rows kbrsi_rows_from(const kbrsi_rows *set, size_t first) {
+    const kbrsi_rows rest = {set->dim, set->rows - first, kbrsi_row(set, first)};
+    return rest;
+}
+
 static kbrs_status kbrsi_copy_rows(kbrs_context *ctx, kbrs_polytope from, size_t spare,
                                    kbrsi_rows *set) {
     KBRSI_TRY(kbrsi_new_rows(ctx, from.dim, from.rows + spare, set));
@@ -2086,6 +2153,15 @@ static kbrs_status kbrsi_simplex_climb(kbrsi_simplex *lp, const kbrs_real *c, kb
     return KBRS_NUMERICAL;
 }
 
+/* After KBRS_UNBOUNDED: whether no row leans towards the heading by more than rounding. Otherwise
+ * the set may just be too thin to follow to its end. */
+static int kbrsi_is_ray(const kbrsi_simplex *lp) {
+    const size_t n = lp->set->dim;
+    for (size_t i = 0; i < lp->set->rows; i++)
+        if (lp->rate[i] > KBRSI_BY_PRECISION(64, 2) * KBRSI_R(n) * KBRSI_EPSILON) return 0;
+    return 1;
+}
+
 /* After KBRS_OK: the bound on c . x that the duals prove. The jitter has no part in it. */
 static kbrs_real kbrsi_simplex_bound(const kbrsi_simplex *lp) {
     const size_t n = lp->set->dim;
@@ -2181,7 +2257,9 @@ static kbrs_status kbrsi_feasible_simplex(kbrs_context *ctx, const kbrsi_rows *s
 static kbrs_status kbrsi_simplex_solve(kbrsi_simplex *lp, const kbrs_real *c) {
     const size_t n = lp->set->dim;
     for (int attempt = 0; attempt < 3; attempt++) {
-        KBRSI_TRY(kbrsi_simplex_climb(lp, c, KBRSI_INF));
+        const kbrs_status status = kbrsi_simplex_climb(lp, c, KBRSI_INF);
+        if (status != KBRS_OK)
+            return status == KBRS_UNBOUNDED && !kbrsi_is_ray(lp) ? KBRS_NUMERICAL : status;
         const kbrs_real violation = kbrsi_simplex_settle(lp);
         const kbrs_real gap = kbrsi_abs(kbrsi_simplex_bound(lp) - kbrsi_dot(c, lp->x, n));
         const kbrs_real size = (1 + kbrsi_norm_1(lp->x, n)) * kbrsi_norm_max(c, n);
@@ -2191,38 +2269,88 @@ static kbrs_status kbrsi_simplex_solve(kbrsi_simplex *lp, const kbrs_real *c) {
     return KBRS_NUMERICAL;
 }
 
-/* Finds binary shifts for the rows and the columns (the bounds among them) that bring the nonzero
- * entries near one, by alternately centring their exponents. */
-static kbrs_status kbrsi_find_shifts(kbrs_context *ctx, const kbrs_polytope *set, int *shift) {
+/* The extent of the set along one axis. An end that cannot be proved is infinite, and then
+ * `doubted` is set unless a ray shows that it is. */
+static kbrs_range kbrsi_proved_extent(kbrsi_simplex *lp, size_t axis, kbrs_real *zeros,
+                                      int *doubted) {
+    kbrs_real ends[2];
+    for (size_t side = 0; side < 2; side++) {
+        zeros[axis] = side ? 1 : -1;
+        const kbrs_status status = kbrsi_simplex_climb(lp, zeros, KBRSI_INF);
+        ends[side] = status == KBRS_OK ? kbrsi_simplex_bound(lp) : KBRSI_INF;
+        *doubted |= status != KBRS_OK && !(status == KBRS_UNBOUNDED && kbrsi_is_ray(lp));
+    }
+    zeros[axis] = 0;
+    return kbrsi_range(-ends[0], ends[1]);
+}
+
+static kbrs_range kbrsi_extent(kbrsi_simplex *lp, size_t axis, kbrs_real *zeros) {
+    int doubted = 0;
+    return kbrsi_proved_extent(lp, axis, zeros, &doubted);
+}
+
+/* ---- [scaling] ------------------------------------------------------------------------------
+ * The simplex's tolerances suit a polytope of size one, so a user's is rescaled to that first. Its
+ * coefficients give a guess at its size, but rounding residue such as cos(pi/2) says nothing, and a
+ * guess that heeded it would be far out. So faint coefficients are passed over, and where there are
+ * any the guess is mended by the set's own extents. */
+
+#define KBRSI_NO_EXPONENT (-30000)
+#define KBRSI_RESIDUE_BITS \
+    (sizeof(kbrs_real) > 4 ? 40 : 18)                     /* below the largest in a row, as given */
+#define KBRSI_FAINT_BITS (sizeof(kbrs_real) > 4 ? 12 : 6) /* the same, once scaled */
+
+/* Passes over the entries that are more than `bits` below the largest coefficient of their row. */
+static void kbrsi_drop_faint(int *exponents, size_t rows, size_t dim, const int *shift, int bits) {
+    for (int *row = exponents; row < exponents + rows * (dim + 1); row += dim + 1) {
+        int largest = KBRSI_NO_EXPONENT;
+        for (size_t j = 0; j < dim; j++)
+            if (row[j] != KBRSI_NO_EXPONENT && row[j] + shift[j] > largest)
+                largest = row[j] + shift[j];
+        for (size_t j = 0; j <= dim; j++)
+            if (row[j] != KBRSI_NO_EXPONENT && row[j] + shift[j] < largest - bits)
+                row[j] = KBRSI_NO_EXPONENT;
+    }
+}
+
+/* Shifts each column's exponents to their mean offset from their rows. Returns whether any moved.
+ */
+static int kbrsi_centre_columns(const int *exponents, size_t rows, size_t width, kbrs_real *sums,
+                                int *shift) {
+    int moved = 0;
+    kbrsi_fill(sums, 0, 2 * width);
+    for (const int *row = exponents; row < exponents + rows * width; row += width) {
+        long sum = 0, count = 0;
+        for (size_t j = 0; j < width; j++) {
+            sum += row[j] == KBRSI_NO_EXPONENT ? 0 : row[j] + shift[j];
+            count += row[j] != KBRSI_NO_EXPONENT;
+        }
+        const kbrs_real mean = KBRSI_R(sum) / KBRSI_R(count + (count == 0));
+        for (size_t j = 0; j < width && count > 1; j++) {
+            if (row[j] == KBRSI_NO_EXPONENT) continue;
+            sums[j] += KBRSI_R(row[j] + shift[j]) - mean;
+            sums[width + j] += 1;
+        }
+    }
+    for (size_t j = 0; j < width; j++) {
+        const int excess = (int)(sums[j] / kbrsi_max(sums[width + j], 1));
+        shift[j] -= excess;
+        moved |= excess != 0;
+    }
+    return moved;
+}
+
+/* Finds binary shifts for the columns, the bounds among them, that bring the entries near one. */
+static kbrs_status kbrsi_find_shifts(kbrs_context *ctx, const kbrs_polytope *set, int bits,
+                                     int *shift) {
     const size_t width = set->dim + 1;
-    const int absent = -30000;
     KBRSI_LOCAL(exponents, int, kbrsi_product(set->rows, width));
     KBRSI_LOCAL(sums, kbrs_real, 2 * width);
     for (size_t i = 0; i < set->rows * width; i++)
-        if (frexp((double)set->data[i], exponents + i) == 0) exponents[i] = absent;
-    for (int pass = 0, moved = 1; pass < 20 && moved; pass++) {
-        kbrsi_fill(sums, 0, 2 * width);
-        for (size_t i = 0; i < set->rows; i++) {
-            const int *row = exponents + i * width;
-            long sum = 0, count = 0;
-            for (size_t j = 0; j < width; j++) {
-                sum += row[j] == absent ? 0 : row[j] + shift[j];
-                count += row[j] != absent;
-            }
-            const kbrs_real mean = KBRSI_R(sum) / KBRSI_R(count + (count == 0));
-            for (size_t j = 0; j < width && count > 1; j++) {
-                if (row[j] == absent) continue;
-                sums[j] += KBRSI_R(row[j] + shift[j]) - mean;
-                sums[width + j] += 1;
-            }
-        }
-        moved = 0;
-        for (size_t j = 0; j < width; j++) {
-            const int excess = (int)(sums[j] / kbrsi_max(sums[width + j], 1));
-            shift[j] -= excess;
-            moved |= excess != 0;
-        }
-    }
+        if (frexp((double)set->data[i], exponents + i) == 0) exponents[i] = KBRSI_NO_EXPONENT;
+    kbrsi_drop_faint(exponents, set->rows, set->dim, shift, bits);
+    for (int pass = 0; pass < 20 && kbrsi_centre_columns(exponents, set->rows, width, sums, shift);)
+        pass++;
     return KBRS_OK;
 }
 
@@ -2246,21 +2374,75 @@ static kbrs_status kbrsi_check_polytope(kbrs_context *ctx, const kbrs_polytope *
                         wild / (set->dim + 1) + 1);
 }
 
-static kbrs_status kbrsi_balance(kbrs_context *ctx, const kbrs_polytope *set, kbrsi_balanced *out) {
+/* Fills in the rows for the units in hand. Returns whether none is faint, or far from the origin.
+ */
+static int kbrsi_apply_units(const kbrs_polytope *set, kbrsi_balanced *out) {
     const size_t n = set->dim;
-    KBRSI_TRY(kbrsi_check_polytope(ctx, set));
-    KBRSI_TRY(kbrsi_copy_rows(ctx, *set, 1, &out->set));
-    KBRSI_NEW(out->units, kbrs_real, n);
-    KBRSI_LOCAL(shift, int, n + 1);
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_shifts(ctx, set, shift)));
-    for (size_t j = 0; j < n; j++) out->units[j] = KBRSI_R(ldexp(1, shift[j] - shift[n]));
+    const kbrs_real faint = KBRSI_R(ldexp(1, -KBRSI_FAINT_BITS));
+    int even = 1;
+    out->set.rows = 0;
+    kbrsi_add_rows(&out->set, *set, 0);
     for (size_t i = 0; i < set->rows; i++) {
         kbrs_real *row = kbrsi_row(&out->set, i);
         for (size_t j = 0; j < n; j++) row[j] *= out->units[j];
         kbrsi_balance_row(row, n);
+        for (size_t j = 0; j <= n; j++) even &= row[j] == 0 || kbrsi_abs(row[j]) > faint;
+        even &= kbrsi_abs(row[n]) * faint < 1;
     }
-    if (kbrsi_first_wild(out->set.data, set->rows * (n + 1)) == KBRSI_NONE) return KBRS_OK;
-    return KBRS_NUMERICAL;
+    return even;
+}
+
+/* Moves each unit towards the size of the set along its axis, and says whether one was far off. */
+static kbrs_status kbrsi_fit_units(kbrs_context *ctx, kbrsi_balanced *out, int *moved) {
+    kbrsi_simplex lp;
+    KBRSI_LOCAL(zeros, kbrs_real, out->set.dim);
+    *moved = 0;
+    if (kbrsi_first_wild(out->set.data, out->set.rows * (out->set.dim + 1)) != KBRSI_NONE)
+        return KBRS_NUMERICAL;
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &out->set, NULL, &lp));
+    for (size_t j = 0; j < out->set.dim; j++) {
+        const kbrs_range extent = kbrsi_extent(&lp, j, zeros);
+        const int bounded = kbrsi_finite(extent.hi - extent.lo);
+        const kbrs_real size = kbrsi_max(kbrsi_finite(extent.lo) ? kbrsi_abs(extent.lo) : 0,
+                                         kbrsi_finite(extent.hi) ? kbrsi_abs(extent.hi) : 0);
+        int exponent = 0;
+        (void)frexp((double)size, &exponent);
+        /* A set that is flat at zero, to rounding, has no size to go by. */
+        if (exponent < 3 && (!bounded || exponent > -3 || size < 64 * KBRSI_EPSILON)) continue;
+        if (!bounded && size * KBRSI_TOL_CHECK > 1) continue;
+        out->units[j] *= KBRSI_R(ldexp(1, exponent));
+        *moved = 1;
+    }
+    return KBRS_OK;
+}
+
+/* Balances from a guess that passes over what is `bits` below the rest of its row. KBRS_INFEASIBLE
+ * if the set looks empty at that scale. */
+static kbrs_status kbrsi_balance_from(kbrs_context *ctx, const kbrs_polytope *set, int bits,
+                                      kbrsi_balanced *out) {
+    const size_t n = set->dim;
+    KBRSI_LOCAL(shift, int, n + 1);
+    KBRSI_TRY(kbrsi_find_shifts(ctx, set, bits, shift));
+    for (size_t j = 0; j < n; j++) out->units[j] = KBRSI_R(ldexp(1, shift[j] - shift[n]));
+    for (int round = 0, moved = 1; !kbrsi_apply_units(set, out) && moved && round < 4; round++)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_units(ctx, out, &moved)));
+    return KBRS_OK;
+}
+
+/* A set that looks empty is tried again with a guess that heeds only its largest entries. */
+static kbrs_status kbrsi_balance(kbrs_context *ctx, const kbrs_polytope *set, kbrsi_balanced *out) {
+    const int guesses[] = {KBRSI_RESIDUE_BITS, KBRSI_FAINT_BITS, KBRSI_RESIDUE_BITS};
+    kbrs_status status = KBRS_INFEASIBLE;
+    KBRSI_TRY(kbrsi_check_polytope(ctx, set));
+    KBRSI_TRY(kbrsi_copy_rows(ctx, *set, 1, &out->set));
+    KBRSI_NEW(out->units, kbrs_real, set->dim);
+    for (size_t k = 0; k < KBRSI_COUNT(guesses) && status != KBRS_OK; k++) {
+        status = KBRSI_SCOPED(kbrsi_balance_from(ctx, set, guesses[k], out));
+        if (status == KBRS_NO_MEMORY) return status;
+    }
+    return kbrsi_first_wild(out->set.data, set->rows * (set->dim + 1)) == KBRSI_NONE
+               ? KBRS_OK
+               : KBRS_NUMERICAL;
 }
 
 /* The simplex itself writes no messages: most of its outcomes are not errors to its callers. */
@@ -2272,6 +2454,19 @@ static kbrs_status kbrsi_explain(kbrs_context *ctx, kbrs_status status) {
     return status;
 }
 
+/* Maximises c . x, in the user's units, with a simplex on the balanced set. `point` has room for
+ * 2 dim + 1 numbers, and starts with the answer. */
+static kbrs_status kbrsi_maximise(const kbrsi_balanced *scaled, kbrsi_simplex *lp,
+                                  const kbrs_real *c, kbrs_real *point) {
+    const size_t n = scaled->set.dim;
+    kbrs_real *objective = point + n;
+    for (size_t j = 0; j < n; j++) objective[j] = c[j] * scaled->units[j];
+    kbrsi_balance_row(objective, n);
+    KBRSI_TRY(kbrsi_simplex_solve(lp, objective));
+    for (size_t j = 0; j < n; j++) point[j] = lp->x[j] * scaled->units[j];
+    return KBRS_OK;
+}
+
 static kbrs_status kbrsi_lp(kbrs_context *ctx, const kbrs_polytope *set, const kbrs_real *c,
                             const kbrs_real *start, kbrs_real *x, kbrs_real *value) {
     const size_t n = set->dim;
@@ -2281,16 +2476,10 @@ static kbrs_status kbrsi_lp(kbrs_context *ctx, const kbrs_polytope *set, const k
         return KBRSI_REFUSE("the objective holds a NaN or an infinity");
     KBRSI_TRY(kbrsi_balance(ctx, set, &scaled));
     KBRSI_LOCAL(point, kbrs_real, 2 * n + 1);
-    kbrs_real *objective = point + n;
     const int warm = start && kbrsi_first_wild(start, n) == KBRSI_NONE;
-    for (size_t j = 0; j < n; j++) {
-        point[j] = warm ? start[j] / scaled.units[j] : 0;
-        objective[j] = c[j] * scaled.units[j];
-    }
-    kbrsi_balance_row(objective, n);
+    for (size_t j = 0; warm && j < n; j++) point[j] = start[j] / scaled.units[j];
     KBRSI_TRY(kbrsi_feasible_simplex(ctx, &scaled.set, point, &lp));
-    KBRSI_TRY(kbrsi_simplex_solve(&lp, objective));
-    for (size_t j = 0; j < n; j++) point[j] = lp.x[j] * scaled.units[j];
+    KBRSI_TRY(kbrsi_maximise(&scaled, &lp, c, point));
     if (value) *value = kbrsi_dot(c, point, n);
     if (x) kbrsi_copy(x, point, n);
     return KBRS_OK;
@@ -2314,18 +2503,6 @@ static void kbrsi_make_empty(kbrsi_rows *set) {
 
 static int kbrsi_is_marked_empty(const kbrsi_rows *set) {
     return set->rows == 1 && set->data[set->dim] < 0 && kbrsi_norm_max(set->data, set->dim) == 0;
-}
-
-/* The extent of the set along one axis. An end that cannot be proved is infinite. */
-static kbrs_range kbrsi_extent(kbrsi_simplex *lp, size_t axis, kbrs_real *zeros) {
-    kbrs_real ends[2];
-    for (size_t side = 0; side < 2; side++) {
-        zeros[axis] = side ? 1 : -1;
-        const kbrs_status status = kbrsi_simplex_climb(lp, zeros, KBRSI_INF);
-        ends[side] = status == KBRS_OK ? kbrsi_simplex_bound(lp) : KBRSI_INF;
-    }
-    zeros[axis] = 0;
-    return kbrsi_range(-ends[0], ends[1]);
 }
 
 /* The extents along the first `count` axes. */
@@ -2603,10 +2780,15 @@ static kbrs_status kbrsi_bounding_box(kbrs_context *ctx, const kbrs_polytope *se
                                       kbrs_range *box) {
     kbrsi_balanced scaled;
     KBRSI_TRY(kbrsi_balance(ctx, set, &scaled));
-    KBRSI_TRY(kbrsi_extents(ctx, &scaled.set, set->dim, box));
-    for (size_t j = 0; j < set->dim; j++)
-        box[j] = kbrsi_range(box[j].lo * scaled.units[j], box[j].hi * scaled.units[j]);
-    return KBRS_OK;
+    kbrsi_simplex lp;
+    int doubted = 0;
+    KBRSI_LOCAL(zeros, kbrs_real, set->dim);
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &scaled.set, NULL, &lp));
+    for (size_t j = 0; j < set->dim; j++) {
+        const kbrs_range extent = kbrsi_proved_extent(&lp, j, zeros, &doubted);
+        box[j] = kbrsi_range(extent.lo * scaled.units[j], extent.hi * scaled.units[j]);
+    }
+    return doubted ? KBRS_NUMERICAL : KBRS_OK;
 }
 
 KBRS_API kbrs_status kbrs_bounding_box(kbrs_context *ctx, const kbrs_polytope *set,
@@ -2626,18 +2808,25 @@ static kbrs_status kbrsi_subset(kbrs_context *ctx, const kbrs_polytope *inner,
                                 const kbrs_polytope *outer, int *answer) {
     const size_t n = inner->dim;
     KBRSI_TRY(kbrsi_same_dim(ctx, n, outer->dim));
-    KBRSI_LOCAL(x, kbrs_real, n);
+    KBRSI_TRY(kbrsi_check_polytope(ctx, outer));
+    KBRSI_LOCAL(x, kbrs_real, 2 * n + 1);
+    kbrsi_balanced scaled;
+    kbrsi_simplex lp;
+    KBRSI_TRY(kbrsi_balance(ctx, inner, &scaled));
+    kbrs_status status = kbrsi_feasible_simplex(ctx, &scaled.set, NULL, &lp);
     *answer = 1;
-    for (size_t i = 0; i < outer->rows && *answer; i++) {
+    for (size_t i = 0; i < outer->rows && *answer && status == KBRS_OK; i++) {
         const kbrs_real *row = outer->data + i * (n + 1);
-        kbrs_real support = 0, size = kbrsi_abs(row[n]);
-        const kbrs_status status = kbrs_lp(ctx, inner, row, NULL, x, &support);
-        if (status == KBRS_INFEASIBLE) break;
-        if (status != KBRS_OK && status != KBRS_UNBOUNDED) return status;
-        for (size_t j = 0; j < n; j++) size += kbrsi_abs(row[j] * x[j]);
-        *answer = status == KBRS_OK && support <= row[n] + KBRSI_TOL_EMPTY * size;
+        kbrs_real size =
+            kbrsi_abs(row[n]); /* rounding goes by the size of the set, even at the origin */
+        kbrsi_simplex_start(&lp, lp.x);
+        status = kbrsi_maximise(&scaled, &lp, row, x);
+        for (size_t j = 0; j < n; j++)
+            size += kbrsi_abs(row[j]) * kbrsi_max(kbrsi_abs(x[j]), scaled.units[j]);
+        *answer = status == KBRS_OK && kbrsi_dot(row, x, n) <= row[n] + KBRSI_TOL_EMPTY * size;
     }
-    return KBRS_OK;
+    return status == KBRS_INFEASIBLE || status == KBRS_UNBOUNDED ? KBRS_OK
+                                                                 : kbrsi_explain(ctx, status);
 }
 
 KBRS_API kbrs_status kbrs_subset(kbrs_context *ctx, const kbrs_polytope *inner,
@@ -2676,6 +2865,358 @@ KBRS_API kbrs_status kbrs_erode(kbrs_context *ctx, const kbrs_polytope *set,
                                 const kbrs_polytope *other, kbrs_polytope *out) {
     KBRSI_TRY(kbrsi_same_dim(ctx, set->dim, other->dim));
     return KBRSI_SCOPED(kbrsi_erode(ctx, set, NULL, other, out));
+}
+
+/* ---- [vertices] -----------------------------------------------------------------------------
+ * A polytope in a few dimensions as its vertices, made by clipping a box one row at a time. Every
+ * vertex is taken to be strictly inside or outside a row, so each lies on exactly `dim` rows, and
+ * two that share all but one are joined by an edge. A new vertex lies on an edge, so rounding moves
+ * it by rounding alone, however flat the polytope is. */
+
+#define KBRSI_VERTEX_DIM 5
+
+typedef struct {
+    kbrs_real at[KBRSI_VERTEX_DIM], excess; /* over the row in hand */
+    uint64_t mask;                          /* a bit for each of its rows, modulo 64 */
+    uint16_t rows[KBRSI_VERTEX_DIM];        /* rising; the box's are the first 2 dim */
+} kbrsi_vertex;
+
+typedef KBRSI_LIST(kbrsi_vertex) kbrsi_vertices;
+
+/* The vertices from `first` to the end of a list. */
+typedef struct {
+    size_t dim, first, rows; /* `rows` is how many it has been clipped by, with the box's */
+    kbrsi_vertices *list;
+} kbrsi_solid;
+
+static int kbrsi_is_empty(const kbrsi_solid *solid) { return solid->first == solid->list->count; }
+
+/* Starts a box at the end of the list. Row 2 j is its upper end on axis j, and 2 j + 1 its lower.
+ */
+static kbrs_status kbrsi_new_solid(kbrs_context *ctx, const kbrs_range *box, size_t dim,
+                                   kbrsi_vertices *list, kbrsi_solid *solid) {
+    solid->dim = dim;
+    solid->first = list->count;
+    solid->rows = 2 * dim;
+    solid->list = list;
+    KBRSI_RESERVE(*list, kbrsi_vertex, (size_t)1 << dim);
+    for (size_t corner = 0; corner < (size_t)1 << dim; corner++) {
+        kbrsi_vertex *vertex = list->at + list->count++;
+        memset(vertex, 0, sizeof *vertex);
+        for (size_t j = 0; j < dim; j++) {
+            vertex->at[j] = corner >> j & 1 ? box[j].lo : box[j].hi;
+            vertex->rows[j] = (uint16_t)(2 * j + (corner >> j & 1));
+            vertex->mask |= UINT64_C(1) << vertex->rows[j];
+        }
+    }
+    return KBRS_OK;
+}
+
+/* Sets each vertex's excess a . x - b, and returns their range. */
+static kbrs_range kbrsi_excesses(const kbrsi_solid *solid, const kbrs_real *a, kbrs_real b) {
+    kbrsi_vertex *const end = solid->list->at + solid->list->count;
+    kbrs_real padded[KBRSI_VERTEX_DIM] = {0};
+    kbrs_range range = kbrsi_no_range();
+    for (size_t j = 0; j < solid->dim; j++) padded[j] = a[j];
+    for (kbrsi_vertex *vertex = solid->list->at + solid->first; vertex < end; vertex++) {
+        const kbrs_real *x = vertex->at;
+        vertex->excess = (padded[0] * x[0] + padded[1] * x[1]) +
+                         (padded[2] * x[2] + padded[3] * x[3]) + (padded[4] * x[4] - b);
+        range = kbrsi_include(range, vertex->excess);
+    }
+    return range;
+}
+
+/* Where the edge between two vertices meets the row in hand. Returns 0 if they share no edge. */
+static int kbrsi_cross_edge(const kbrsi_vertex *in, const kbrsi_vertex *out, size_t dim, size_t row,
+                            kbrsi_vertex *made) {
+    size_t shared = 0;
+    made->mask = UINT64_C(1) << row % 64;
+    for (size_t i = 0, k = 0; i < dim && k < dim && shared < dim - 1;) {
+        const uint16_t a = in->rows[i], b = out->rows[k];
+        if (a == b) made->mask |= UINT64_C(1) << (made->rows[shared++] = a) % 64;
+        i += a <= b;
+        k += b <= a;
+    }
+    if (shared < dim - 1) return 0;
+    const kbrs_real share = in->excess / (in->excess - out->excess);
+    made->rows[shared] = (uint16_t)row;
+    for (size_t j = 0; j < KBRSI_VERTEX_DIM; j++)
+        made->at[j] = in->at[j] + share * (out->at[j] - in->at[j]);
+    return 1;
+}
+
+/* Keeps the part where the excesses are not positive. */
+static kbrs_status kbrsi_cut_excess(kbrs_context *ctx, kbrsi_solid *solid) {
+    kbrsi_vertices *list = solid->list;
+    const size_t end = list->count, row = solid->rows++;
+    size_t inside = end;
+    for (size_t i = solid->first; i < inside; i++) {
+        while (i < inside && list->at[i].excess > 0) {
+            const kbrsi_vertex outside = list->at[i];
+            list->at[i] = list->at[--inside];
+            list->at[inside] = outside;
+        }
+    }
+    for (size_t out = inside; out < end; out++) {
+        const uint64_t lacks = ~list->at[out].mask;
+        for (size_t in = solid->first; in < inside; in++) {
+            const uint64_t own = list->at[in].mask & lacks;
+            if (own & (own - 1)) continue;
+            if (list->count == list->capacity) KBRSI_RESERVE(*list, kbrsi_vertex, 1);
+            list->count += (size_t)kbrsi_cross_edge(list->at + in, list->at + out, solid->dim, row,
+                                                    list->at + list->count);
+        }
+    }
+    memmove(list->at + inside, list->at + end, (list->count - end) * sizeof *list->at);
+    list->count -= end - inside;
+    return KBRS_OK;
+}
+
+/* Clips by each row in turn, so that row i of the set is the solid's `rows` before the call plus i.
+ */
+static kbrs_status kbrsi_clip(kbrs_context *ctx, kbrsi_solid *solid, const kbrsi_rows *set) {
+    for (size_t i = 0; i < set->rows; i++) {
+        const kbrs_real *row = kbrsi_row(set, i);
+        if (kbrsi_excesses(solid, row, row[set->dim]).hi > 0)
+            KBRSI_TRY(kbrsi_cut_excess(ctx, solid));
+        else solid->rows++;
+    }
+    return KBRS_OK;
+}
+
+/* Starts the part of a set within a box, at the end of the list. */
+static kbrs_status kbrsi_solid_of(kbrs_context *ctx, const kbrsi_rows *set, const kbrs_range *box,
+                                  kbrsi_vertices *list, kbrsi_solid *solid) {
+    KBRSI_TRY(kbrsi_new_solid(ctx, box, set->dim, list, solid));
+    return kbrsi_clip(ctx, solid, set);
+}
+
+/* The bounding box and the mean of the vertices; either may be NULL. */
+static void kbrsi_measure_solid(const kbrsi_solid *solid, kbrs_range *box, kbrs_real *centre) {
+    const size_t count = solid->list->count - solid->first;
+    for (size_t j = 0; j < solid->dim; j++) {
+        kbrs_range range = kbrsi_no_range();
+        kbrs_real sum = 0;
+        for (size_t i = solid->first; i < solid->list->count; i++) {
+            range = kbrsi_include(range, solid->list->at[i].at[j]);
+            sum += solid->list->at[i].at[j];
+        }
+        if (box) box[j] = range;
+        if (centre) centre[j] = sum / KBRSI_R(count);
+    }
+}
+
+/* By how much the solid passes the worst row of a set, or by some row over `enough`. */
+static kbrs_real kbrsi_protrusion(const kbrsi_solid *solid, const kbrsi_rows *set,
+                                  kbrs_real enough) {
+    kbrs_real worst = -KBRSI_INF;
+    for (size_t i = 0; i < set->rows && worst <= enough; i++)
+        worst = kbrsi_max(worst,
+                          kbrsi_excesses(solid, kbrsi_row(set, i), kbrsi_row(set, i)[set->dim]).hi);
+    return worst;
+}
+
+/* Drops the rows that no vertex lies on. Row i of the set was the solid's `offset` + i. */
+static kbrs_status kbrsi_keep_facets(kbrs_context *ctx, const kbrsi_solid *solid, size_t offset,
+                                     kbrsi_rows *set) {
+    size_t kept = 0;
+    KBRSI_LOCAL(touched, unsigned char, offset + set->rows);
+    for (size_t i = solid->first; i < solid->list->count; i++)
+        for (size_t k = 0; k < solid->dim; k++) touched[solid->list->at[i].rows[k]] = 1;
+    for (size_t i = 0; i < set->rows; i++)
+        if (touched[offset + i])
+            kbrsi_copy(kbrsi_row(set, kept++), kbrsi_row(set, i), set->dim + 1);
+    set->rows = kept;
+    return KBRS_OK;
+}
+
+/* ---- [union] --------------------------------------------------------------------------------
+ * Grows a polytope within a union of polytopes. It starts as a box and takes the cells of the union
+ * away from it, one at a time. Wherever a part is left that no cell covers, the polytope gets a row
+ * that cuts that part off. When nothing is left, the polytope is proved to lie in the union. */
+
+#define KBRSI_MAX_CUTS 120
+#define KBRSI_MAX_PARTS 1500
+#define KBRSI_SEAM \
+    (KBRSI_TOL_SETS / 2) /* cells count as this much larger, so that they can abut \
+                          */
+
+/* A member of a union. Its rows have length one. */
+typedef struct {
+    kbrsi_rows set;
+    kbrs_range box[KBRSI_VERTEX_DIM];
+} kbrsi_cell_of_union;
+
+typedef struct {
+    size_t first, count; /* its vertices */
+    size_t rows, cuts;   /* as in a solid; how many of the cuts it has had */
+    kbrs_real distance;  /* from the centre */
+} kbrsi_remainder;
+
+typedef struct {
+    const kbrsi_cell_of_union *const *cells;
+    size_t count;
+    const kbrsi_rows *seed; /* optional: what the cuts must leave whole, but for `give` */
+    kbrsi_solid seed_solid;
+    kbrs_real give, centre[KBRSI_VERTEX_DIM];
+    kbrsi_rows cuts;
+    kbrsi_vertices vertices;
+    KBRSI_LIST(kbrsi_remainder) parts;
+} kbrsi_growth;
+
+/* How far x is inside a cell, if that is over `least`. */
+static kbrs_real kbrsi_depth_in(const kbrsi_cell_of_union *cell, const kbrs_real *x,
+                                kbrs_real least) {
+    const size_t n = cell->set.dim;
+    kbrs_real depth = KBRSI_INF;
+    for (size_t j = 0; j < n; j++)
+        if (x[j] - cell->box[j].lo < least || cell->box[j].hi - x[j] < least) return -KBRSI_INF;
+    for (size_t i = 0; i < cell->set.rows && depth > least; i++)
+        depth = kbrsi_min(depth,
+                          kbrsi_row(&cell->set, i)[n] - kbrsi_dot(kbrsi_row(&cell->set, i), x, n));
+    return depth;
+}
+
+static const kbrsi_cell_of_union *kbrsi_deepest_cell(const kbrsi_growth *growth,
+                                                     const kbrs_real *x) {
+    const kbrsi_cell_of_union *best = NULL;
+    kbrs_real most = -KBRSI_SEAM / 2;
+    for (size_t k = 0; k < growth->count; k++) {
+        const kbrs_real depth = kbrsi_depth_in(growth->cells[k], x, most);
+        if (depth <= most) continue;
+        most = depth;
+        best = growth->cells[k];
+    }
+    return best;
+}
+
+/* The row by which the ray from `from` along `heading` leaves a set, and after how many headings.
+ */
+static const kbrs_real *kbrsi_exit_row(const kbrsi_rows *set, const kbrs_real *from,
+                                       const kbrs_real *heading, kbrs_real *time) {
+    const kbrs_real *exit_row = NULL;
+    *time = KBRSI_INF;
+    for (size_t i = 0; i < set->rows; i++) {
+        const kbrs_real *row = kbrsi_row(set, i), rate = kbrsi_dot(row, heading, set->dim);
+        const kbrs_real room = row[set->dim] - kbrsi_dot(row, from, set->dim);
+        if (!(rate > 0) || room >= *time * rate) continue;
+        *time = room / rate;
+        exit_row = row;
+    }
+    return exit_row;
+}
+
+/* Cuts off an uncovered point, where the ray to it from the centre leaves the union. The row that
+ * it leaves by is the best cut, unless that would cut the seed. Then one of the seed's own rows
+ * comes in to that place, and a tenth further so that few such cuts are needed. */
+static int kbrsi_cut_off_point(kbrsi_growth *growth, const kbrs_real *point) {
+    const size_t n = growth->cuts.dim;
+    kbrs_real heading[KBRSI_VERTEX_DIM], x[KBRSI_VERTEX_DIM], time = 0, next = 0;
+    const kbrs_real *last = NULL;
+    for (size_t j = 0; j < n; j++) heading[j] = point[j] - growth->centre[j];
+    for (const kbrs_real *row = growth->centre; row && time < 1;) {
+        for (size_t j = 0; j < n; j++) x[j] = growth->centre[j] + time * heading[j];
+        row = NULL;
+        for (size_t k = 0; k < growth->count; k++) {
+            if (kbrsi_depth_in(growth->cells[k], x, -KBRSI_SEAM / 2) <= -KBRSI_SEAM / 2) continue;
+            const kbrs_real *exit_row =
+                kbrsi_exit_row(&growth->cells[k]->set, growth->centre, heading, &next);
+            if (!exit_row || next <= time) continue;
+            time = next;
+            last = row = exit_row;
+        }
+    }
+    if (!last || time >= 1 || growth->cuts.rows == KBRSI_MAX_CUTS) return 0;
+    kbrs_real bound = last[n];
+    if (growth->seed && kbrsi_excesses(&growth->seed_solid, last, bound).hi > growth->give) {
+        last = kbrsi_exit_row(growth->seed, growth->centre, heading, &next);
+        if (!last) return 0;
+        const kbrs_real beyond = KBRSI_R(0.9) * (time - next) * kbrsi_dot(last, heading, n);
+        bound = last[n] + (beyond > KBRSI_R(2e-3) ? beyond : 0);
+    }
+    kbrsi_copy(kbrsi_add_row(&growth->cuts, bound), last, n);
+    return 1;
+}
+
+/* Copies `count` vertices from `first` on to the end of their list. */
+static kbrs_status kbrsi_copy_solid(kbrs_context *ctx, kbrsi_solid *solid, size_t first,
+                                    size_t count) {
+    kbrsi_vertices *list = solid->list;
+    KBRSI_RESERVE(*list, kbrsi_vertex, count);
+    memcpy(list->at + list->count, list->at + first, count * sizeof *list->at);
+    solid->first = list->count;
+    list->count += count;
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_push_part(kbrs_context *ctx, kbrsi_growth *growth,
+                                   const kbrsi_solid *solid, size_t cuts) {
+    kbrsi_remainder part = {solid->first, solid->list->count - solid->first, solid->rows, cuts,
+                            KBRSI_INF};
+    for (size_t i = solid->first; i < solid->list->count; i++) {
+        kbrs_real square = 0;
+        for (size_t j = 0; j < solid->dim; j++)
+            square += kbrsi_raise(solid->list->at[i].at[j] - growth->centre[j], 2);
+        part.distance = kbrsi_min(part.distance, square);
+    }
+    if (part.count) KBRSI_PUSH(growth->parts, kbrsi_remainder, part);
+    return KBRS_OK;
+}
+
+/* Lists the parts of a solid that lie outside a cell. */
+static kbrs_status kbrsi_subtract_cell(kbrs_context *ctx, kbrsi_growth *growth, kbrsi_solid solid,
+                                       const kbrsi_rows *cell) {
+    kbrsi_vertices *list = solid.list;
+    for (size_t i = 0; i < cell->rows && !kbrsi_is_empty(&solid); i++) {
+        const kbrs_real *row = kbrsi_row(cell, i);
+        if (kbrsi_excesses(&solid, row, row[cell->dim] + KBRSI_SEAM).hi <= 0) continue;
+        const size_t first = solid.first, count = list->count - first;
+        kbrsi_solid outside = solid;
+        KBRSI_TRY(kbrsi_copy_solid(ctx, &outside, first, count));
+        for (size_t k = outside.first; k < list->count; k++) list->at[k].excess *= -1;
+        KBRSI_TRY(kbrsi_cut_excess(ctx, &outside));
+        KBRSI_TRY(kbrsi_push_part(ctx, growth, &outside, growth->cuts.rows));
+        KBRSI_TRY(kbrsi_copy_solid(ctx, &solid, first, count));
+        KBRSI_TRY(kbrsi_cut_excess(ctx, &solid));
+    }
+    list->count = solid.first;
+    return KBRS_OK;
+}
+
+/* Finds the cuts for a box, nearest part first, since a near cut spares the work behind it.
+ * KBRS_NUMERICAL if that takes too long. Allocates in the scope. */
+static kbrs_status kbrsi_grow_in_union(kbrs_context *ctx, kbrsi_growth *growth,
+                                       const kbrs_range *box, size_t dim) {
+    kbrs_real middle[KBRSI_VERTEX_DIM];
+    kbrsi_solid solid;
+    KBRSI_TRY(kbrsi_new_rows(ctx, dim, KBRSI_MAX_CUTS + 2 * dim, &growth->cuts));
+    KBRSI_OPEN(growth->vertices, kbrsi_vertex);
+    KBRSI_OPEN(growth->parts, kbrsi_remainder);
+    KBRSI_RESERVE(growth->vertices, kbrsi_vertex, 256);
+    KBRSI_TRY(kbrsi_new_solid(ctx, box, dim, &growth->vertices, &solid));
+    if (growth->seed) KBRSI_TRY(kbrsi_subtract_cell(ctx, growth, solid, growth->seed));
+    else KBRSI_TRY(kbrsi_push_part(ctx, growth, &solid, 0));
+    for (size_t turn = 0; growth->parts.count > 0; turn++) {
+        size_t nearest = 0;
+        for (size_t k = 1; k < growth->parts.count; k++)
+            if (growth->parts.at[k].distance < growth->parts.at[nearest].distance) nearest = k;
+        const kbrsi_remainder part = growth->parts.at[nearest];
+        const kbrsi_rows fresh = kbrsi_rows_from(&growth->cuts, part.cuts);
+        growth->parts.at[nearest] = growth->parts.at[--growth->parts.count];
+        solid.rows = part.rows;
+        KBRSI_TRY(kbrsi_copy_solid(ctx, &solid, part.first, part.count));
+        KBRSI_TRY(kbrsi_clip(ctx, &solid, &fresh));
+        if (kbrsi_is_empty(&solid)) continue;
+        kbrsi_measure_solid(&solid, NULL, middle);
+        const kbrsi_cell_of_union *cell = kbrsi_deepest_cell(growth, middle);
+        if (turn > KBRSI_MAX_PARTS || (!cell && !kbrsi_cut_off_point(growth, middle)))
+            return KBRS_NUMERICAL;
+        KBRSI_TRY(cell ? kbrsi_subtract_cell(ctx, growth, solid, &cell->set)
+                       : kbrsi_push_part(ctx, growth, &solid, growth->cuts.rows - 1));
+    }
+    for (size_t j = 0; j < dim; j++) kbrsi_add_range(&growth->cuts, j, box[j]);
+    return KBRS_OK;
 }
 
 /* ---- [expression] ---------------------------------------------------------------------------
@@ -2730,12 +3271,6 @@ typedef KBRSI_LIST(kbrsi_instruction) kbrsi_formula;
 
 static size_t kbrsi_operands(kbrsi_op op) {
     return op < KBRSI_OP_ADD ? 0 : op < KBRSI_OP_SIN ? 2 : 1;
-}
-
-static kbrs_real kbrsi_raise(kbrs_real base, unsigned power) {
-    kbrs_real product = 1;
-    while (power-- > 0) product *= base;
-    return product;
 }
 
 static kbrs_real kbrsi_apply(kbrsi_op op, unsigned index, kbrs_real a, kbrs_real b) {
@@ -3252,11 +3787,29 @@ static kbrsi_jet kbrsi_enclose(const kbrsi_formula *formula, kbrsi_jet *variable
  * point v is (x, u). */
 
 #define KBRSI_MAX_STRIDE 1000
+#define KBRSI_USUAL_RISK 1e-4
+#define KBRSI_LEAST_RISK 1e-9
+#define KBRSI_MOST_RISK 0.1
 #define KBRSI_MAX_DRAWN 1e8 /* samples from the simulator */
+
+#define KBRSI_MAX_LAG 10000 /* rows */
+
+typedef enum { KBRSI_MEASURED, KBRSI_RATE, KBRSI_DELAY } kbrsi_derivation;
+
+/* How a state follows from earlier readings. */
+typedef struct {
+    kbrsi_derivation kind;
+    size_t source;      /* an axis; the state itself if its source is another column of the log */
+    const char *column; /* the source's name */
+    size_t rows;        /* how far back; 0 for one step */
+    size_t depth;       /* how many derived states lead up to it, itself included */
+} kbrsi_derived;
 
 typedef struct {
     const kbrs_problem *problem;
     size_t states, inputs, axes;
+    kbrsi_derived *derived; /* [states] */
+    size_t depth;           /* the greatest of theirs */
     const char *names[KBRSI_MAX_AXES];
     kbrs_real centre[KBRSI_MAX_AXES], radius[KBRSI_MAX_AXES];
     kbrs_real noise[KBRSI_MAX_AXES], push[KBRSI_MAX_AXES]; /* scaled; zero for inputs */
@@ -3272,11 +3825,16 @@ KBRS_API void kbrs_problem_defaults(kbrs_problem *problem) {
     problem->seed = 1;
     problem->stride = 1;
     problem->samples = 10000;
+    problem->risk = KBRSI_R(KBRSI_USUAL_RISK);
 }
 
 static kbrs_range kbrsi_limits_of(const kbrs_problem *problem, size_t axis) {
     return axis < problem->states ? problem->state[axis].range
                                   : problem->input[axis - problem->states].range;
+}
+
+static kbrs_real kbrsi_risk_of(const kbrs_problem *problem) {
+    return problem->risk > 0 ? problem->risk : KBRSI_R(KBRSI_USUAL_RISK);
 }
 
 static kbrsi_names kbrsi_first_names(const kbrsi_frame *frame, size_t count) {
@@ -3330,7 +3888,7 @@ static kbrs_status kbrsi_check_settings(kbrs_context *ctx, const kbrs_problem *p
     if (problem->inputs < 1 || problem->inputs > KBRS_MAX_INPUTS)
         return KBRSI_REFUSE("the problem has %zu inputs; it needs 1 to %d", problem->inputs,
                             KBRS_MAX_INPUTS);
-    if (problem->horizon < 1 || problem->horizon > KBRS_MAX_HORIZON)
+    if (problem->horizon > KBRS_MAX_HORIZON)
         return KBRSI_REFUSE("horizon is %zu; it must be 1 to %d", problem->horizon,
                             KBRS_MAX_HORIZON);
     if (!(problem->effort >= KBRSI_R(0.01) && problem->effort <= 100))
@@ -3338,7 +3896,10 @@ static kbrs_status kbrsi_check_settings(kbrs_context *ctx, const kbrs_problem *p
     if (!kbrsi_nonnegative(problem->threshold) || !kbrsi_nonnegative(problem->max_gap) ||
         !(problem->time_limit >= 0))
         return KBRSI_REFUSE("threshold, max_gap and time_limit cannot be negative");
-    if (problem->stride < 1 || problem->stride > KBRSI_MAX_STRIDE)
+    if (problem->risk != 0 &&
+        !(problem->risk >= KBRSI_R(KBRSI_LEAST_RISK) && problem->risk <= KBRSI_R(KBRSI_MOST_RISK)))
+        return KBRSI_REFUSE("risk must be %g to %g", KBRSI_LEAST_RISK, KBRSI_MOST_RISK);
+    if (problem->stride > KBRSI_MAX_STRIDE)
         return KBRSI_REFUSE("stride must be 1 to %d", KBRSI_MAX_STRIDE);
     KBRSI_TRY(kbrsi_check_rows(ctx, "state limits", &problem->state_rows, problem->states));
     KBRSI_TRY(kbrsi_check_rows(ctx, "input limits", &problem->input_rows, problem->inputs));
@@ -3383,6 +3944,69 @@ static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_
     return KBRS_OK;
 }
 
+/* Reads "rate(angle)" or "delay(duty, 2)". Allocates in the scope. */
+static kbrs_status kbrsi_parse_derived(kbrs_context *ctx, kbrsi_span text, kbrsi_names axes,
+                                       size_t states, size_t state, kbrsi_derived *derived) {
+    static const char *const kinds[] = {"rate", "delay"};
+    const char *open = kbrsi_find(text = kbrsi_trim(text), '(');
+    size_t kind = 0;
+    kbrs_real rows = 0;
+    if (open == text.end || text.end[-1] != ')')
+        return KBRSI_REFUSE("expected rate(NAME) or delay(NAME) and found \"%.*s\"",
+                            KBRSI_SHOW(text));
+    KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(text.at, open)), "kind of derived state",
+                             kbrsi_names_from(kinds, 2), &kind));
+    kbrsi_span rest = kbrsi_between(open + 1, text.end - 1), source = kbrsi_next_item(&rest);
+    if (kbrsi_length(source) > 2 && *source.at == '"' && source.end[-1] == '"')
+        source = kbrsi_between(source.at + 1, source.end - 1);
+    if (rest.at < rest.end) KBRSI_TRY(kbrsi_constant(ctx, rest, &rows));
+    if (source.at == source.end || (rest.at < rest.end && !(rows >= 1 && rows <= KBRSI_MAX_LAG &&
+                                                            rows == KBRSI_MATH(floor)(rows))))
+        return KBRSI_REFUSE(
+            "\"%.*s\" needs a name, and after it at most a whole number of rows, 1 to %d",
+            KBRSI_SHOW(text), KBRSI_MAX_LAG);
+    derived->kind = kind ? KBRSI_DELAY : KBRSI_RATE;
+    derived->rows = (size_t)rows;
+    derived->source = kbrsi_look_up(axes, source);
+    if (derived->source == state)
+        return KBRSI_REFUSE("%s cannot be derived from itself", axes.names[state]);
+    if (derived->source == KBRSI_NONE) derived->source = state;
+    if (derived->source >= states && derived->kind == KBRSI_RATE)
+        return KBRSI_REFUSE(
+            "the rate of the input %s would need the input that is yet to be chosen; use delay(%s)",
+            axes.names[derived->source], axes.names[derived->source]);
+    return kbrsi_store(ctx, source, &derived->column);
+}
+
+static kbrs_status kbrsi_frame_derived(kbrs_context *ctx, kbrsi_frame *frame) {
+    const size_t n = frame->states;
+    KBRSI_NEW(frame->derived, kbrsi_derived, n);
+    for (size_t j = 0; j < n; j++)
+        if (frame->problem->state[j].derived)
+            KBRSI_TRY(
+                kbrsi_within(ctx, frame->names[j],
+                             kbrsi_parse_derived(ctx, kbrsi_whole(frame->problem->state[j].derived),
+                                                 kbrsi_first_names(frame, frame->axes), n, j,
+                                                 frame->derived + j)));
+    for (size_t j = 0; j < n; j++) {
+        kbrsi_derived *derived = frame->derived + j;
+        for (size_t k = j; k < n && frame->derived[k].kind && derived->depth <= n;) {
+            derived->depth++;
+            k = frame->derived[k].source == k ? n : frame->derived[k].source;
+        }
+        if (derived->depth > n)
+            return KBRSI_REFUSE("%s is derived from states that are derived from each other; start "
+                                "from a measured one",
+                                frame->names[j]);
+        frame->depth = kbrsi_more(frame->depth, derived->depth);
+    }
+    return KBRS_OK;
+}
+
+static size_t kbrsi_stride_of(const kbrsi_frame *frame) {
+    return kbrsi_more(frame->problem->stride, 1);
+}
+
 /* Allocates in the scope. The frame points to the problem. */
 static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *problem,
                                    kbrsi_frame *frame) {
@@ -3393,6 +4017,7 @@ static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *proble
     frame->inputs = problem->inputs;
     frame->axes = problem->states + problem->inputs;
     for (size_t j = 0; j < frame->axes; j++) KBRSI_TRY(kbrsi_frame_axis(ctx, frame, j));
+    KBRSI_TRY(kbrsi_frame_derived(ctx, frame));
     KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, problem->state_rows.rows + problem->input_rows.rows,
                              &frame->cuts));
     kbrsi_add_rows(&frame->cuts, problem->state_rows, 0);
@@ -3403,6 +4028,17 @@ static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *proble
         kbrsi_balance_row(row, frame->axes);
     }
     return KBRS_OK;
+}
+
+/* A scaled error that costs the set nothing: small against the target, and even when it is summed
+ * over the horizon, small against the limits. */
+static kbrs_real kbrsi_negligible(const kbrsi_frame *frame) {
+    kbrs_real least =
+        KBRSI_R(2e-3) / KBRSI_R(frame->problem->horizon ? frame->problem->horizon : 50);
+    for (size_t j = 0; j < frame->states; j++)
+        least = kbrsi_min(least,
+                          kbrsi_radius(frame->problem->state[j].target) / frame->radius[j] / 200);
+    return least;
 }
 
 /* ---- [lifting] ------------------------------------------------------------------------------
@@ -4193,6 +4829,123 @@ KBRS_API kbrs_status kbrs_estimate_lipschitz(kbrs_context *ctx, const kbrs_real 
     return KBRSI_SCOPED(kbrsi_estimate_lipschitz(ctx, points, values, count, dim, seed, tail));
 }
 
+/* ---- [quantile] -----------------------------------------------------------------------------
+ * An upper confidence limit on a quantile that may lie beyond the data, by peaks over a threshold.
+ * The excesses y are fitted by a generalised Pareto law, P(Y > y) = (1 + theta y)^(-1 / xi) with
+ * xi >= 0. For squared Mahalanobis distances that spans the tails from Gauss's to Cauchy's. */
+
+/* These were set by simulation, for a limit that holds in about 19 of 20 logs whatever the tail. A
+ * heavy tail grows heavier beyond the data, so the caution rises with the xi that is seen, unless
+ * the values are so correlated that the limit is wide already. */
+#define KBRSI_TAIL_DROP 1.2   /* of the log-likelihood, for a Gaussian tail */
+#define KBRSI_HEAVY_DROP 2.5  /* and this much more for a heavy one */
+#define KBRSI_HEAVY_XI 0.15   /* is heavy in full, and is added to xi beyond the data */
+#define KBRSI_TAIL_PRIOR 5.0  /* per unit of xi: where the data says little, no tail is wild */
+#define KBRSI_TAIL_CONFLICT 4 /* of the log-likelihood, between fits at two thresholds */
+#define KBRSI_MAX_EXCESSES 8000
+#define KBRSI_LEAST_EXCESSES 24
+
+/* How many consecutive values of a series are worth one independent value: one plus twice the sum
+ * of the autocorrelations, for as long as they are clearly positive. */
+static kbrs_real kbrsi_correlation_time(const kbrs_real *series, size_t count) {
+    double mean = 0, variance = 0, time = 1;
+    for (size_t k = 0; k < count; k++) mean += (double)series[k] / (double)count;
+    for (size_t lag = 0, width = 1; lag <= count / 4; lag += width, width += lag / 16) {
+        double sum = 0;
+        for (size_t k = lag; k < count; k++)
+            sum += ((double)series[k] - mean) * ((double)series[k - lag] - mean);
+        if (lag == 0) variance = sum;
+        else if (sum > variance * (0.02 + 2 / sqrt((double)count)))
+            time += 2 * (double)width * sum / variance;
+        else break;
+    }
+    return KBRSI_R(time);
+}
+
+typedef struct {
+    double theta, xi, likelihood; /* the best fit */
+    double limit;                 /* on the quantile */
+} kbrsi_pareto;
+
+static double kbrsi_log_sum(const kbrs_real *top, size_t count, double theta) {
+    double sum = 0;
+    for (size_t k = 1; k <= count; k++) sum += log(1 + theta * (double)(top[k] - top[0]));
+    return sum;
+}
+
+static double kbrsi_pareto_likelihood(size_t count, double time, double theta, double xi,
+                                      double log_sum) {
+    return ((double)count * log(theta / xi) - (1 + 1 / xi) * log_sum) / time -
+           KBRSI_TAIL_PRIOR * xi;
+}
+
+/* Fits the excesses of top[1 .. count] over top[0]. The limit is the largest value that is passed
+ * by the share `rare` of them, among all laws whose likelihood is near the best. */
+static kbrsi_pareto kbrsi_fit_pareto(const kbrs_real *top, size_t count, double time, double rare,
+                                     double caution) {
+    enum { TRIALS = 96 };
+    double thetas[TRIALS], sums[TRIALS];
+    const double typical = (double)(top[1 + 3 * count / 4] - top[0]);
+    kbrsi_pareto best = {1, 1, -(double)INFINITY, (double)top[count]};
+    for (size_t t = 0; t < TRIALS && typical > 0; t++) {
+        const double step = (double)t, theta = 0.004 / typical * (step + 0.5) * pow(1.05, step);
+        const double sum = kbrsi_log_sum(top, count, theta), xi = sum / (double)count;
+        const kbrsi_pareto trial = {theta, xi, kbrsi_pareto_likelihood(count, time, theta, xi, sum),
+                                    0};
+        if (trial.likelihood > best.likelihood) best = trial;
+        thetas[t] = theta;
+        sums[t] = sum;
+    }
+    for (size_t t = 0; t < TRIALS && typical > 0; t++) {
+        const double least = best.likelihood - KBRSI_TAIL_DROP - caution * KBRSI_HEAVY_DROP;
+        double xi = sums[t] / (double)count, step = xi;
+        if (kbrsi_pareto_likelihood(count, time, thetas[t], xi, sums[t]) < least) continue;
+        for (int halving = 0; halving < 12; halving++, step /= 2)
+            if (kbrsi_pareto_likelihood(count, time, thetas[t], xi + step, sums[t]) >= least)
+                xi += step;
+        const double last = KBRSI_LEAST_EXCESSES / (double)kbrsi_more(count, KBRSI_LEAST_EXCESSES);
+        const double edge = rare > last ? rare : last, seen = pow(edge, -xi);
+        const double heavier = xi + caution * KBRSI_HEAVY_XI;
+        const double quantile =
+            (double)top[0] +
+            (seen - 1 + seen * xi / heavier * (pow(rare / edge, -heavier) - 1)) / thetas[t];
+        if (quantile > best.limit) best.limit = quantile;
+    }
+    return best;
+}
+
+/* A value that at most the share `risk` of such values exceed, with about 95% confidence. Where the
+ * data reaches that far, it is an order statistic. Elsewhere it comes from the top third, or from
+ * fewer values further out if those contradict that fit or narrow its limit. `time` is the
+ * correlation time. */
+static kbrs_real kbrsi_upper_quantile(const kbrs_real *sorted, size_t count, kbrs_real time,
+                                      kbrs_real risk) {
+    const double expected = (double)risk * (double)count;
+    const double spare = expected - 1 - 1.7 * sqrt(expected * (double)time);
+    const kbrs_real seen = sorted[count - 1 - (spare > 0 ? (size_t)spare : 0)];
+    if (expected >= KBRSI_LEAST_EXCESSES * (double)time) return seen;
+    size_t used = kbrsi_fewer(count / 3, KBRSI_MAX_EXCESSES);
+    const kbrs_real *top = sorted + (count - 1 - used);
+    kbrsi_pareto fit = kbrsi_fit_pareto(top, used, (double)time, expected / (double)used, 0);
+    const double caution =
+        (double)(kbrsi_clamp(KBRSI_R(1.5 * fit.xi / KBRSI_HEAVY_XI - 0.5), kbrsi_range(0, 1)) /
+                 (time < 2 ? 1 : time / 2));
+    fit = kbrsi_fit_pareto(top, used, (double)time, expected / (double)used, caution);
+    for (size_t fewer = used / 4; fewer >= KBRSI_LEAST_EXCESSES; fewer /= 4) {
+        const kbrs_real *higher = sorted + (count - 1 - fewer);
+        const kbrsi_pareto other =
+            kbrsi_fit_pareto(higher, fewer, (double)time, expected / (double)fewer, caution);
+        const double theta = fit.theta / (1 + fit.theta * (double)(higher[0] - top[0]));
+        const double likelihood = kbrsi_pareto_likelihood(fewer, (double)time, theta, fit.xi,
+                                                          kbrsi_log_sum(higher, fewer, theta));
+        if (other.likelihood - likelihood <= KBRSI_TAIL_CONFLICT && other.limit >= 0.7 * fit.limit)
+            continue;
+        fit = other;
+        top = higher;
+    }
+    return kbrsi_max(seen, KBRSI_R(fit.limit));
+}
+
 /* ---- [regression] ---------------------------------------------------------------------------
  * Least squares, and the paper's minimax fit. Neither has to be exact: every model is bounded by
  * what it really leaves over. */
@@ -4254,13 +5007,18 @@ static kbrs_real kbrsi_unexplained(const kbrsi_regression *fit, size_t features)
     return kbrsi_max(target[fit->size] - kbrsi_dot(target, target, features), 0);
 }
 
-static void kbrsi_regression_solve(const kbrsi_regression *fit, kbrs_real *coefficients) {
-    kbrsi_copy(coefficients, kbrsi_gram_row(fit, fit->size), fit->size);
+/* Solves L' y = vector in place. */
+static void kbrsi_backward(const kbrsi_regression *fit, kbrs_real *vector) {
     for (size_t j = fit->size; j-- > 0;) {
         const kbrs_real *row = kbrsi_gram_row(fit, j);
-        coefficients[j] = row[j] > 0 ? coefficients[j] / row[j] : 0;
-        kbrsi_add_scaled(coefficients, -coefficients[j], row, j);
+        vector[j] = row[j] > 0 ? vector[j] / row[j] : 0;
+        kbrsi_add_scaled(vector, -vector[j], row, j);
     }
+}
+
+static void kbrsi_regression_solve(const kbrsi_regression *fit, kbrs_real *coefficients) {
+    kbrsi_copy(coefficients, kbrsi_gram_row(fit, fit->size), fit->size);
+    kbrsi_backward(fit, coefficients);
 }
 
 /* A target to explain by the features (1, v, extra coordinates). */
@@ -4400,6 +5158,308 @@ static kbrs_status kbrsi_minimax(kbrs_context *ctx, const kbrsi_design *design,
     return KBRS_OK;
 }
 
+/* ---- [smoother] -----------------------------------------------------------------------------
+ * Sparse nonlinear regression of several outputs at once. Terms are chosen from a library by
+ * forward selection, which is Cholesky's method with pivoting on the matrix of their moments. It
+ * works in double whatever kbrs_real is, as normal equations need the digits. */
+
+#define KBRSI_POWERS 15       /* Chebyshev polynomials of one axis, from degree zero */
+#define KBRSI_FACTORS 4       /* axes in one term */
+#define KBRSI_PRODUCTS 224    /* the total degree is as high as this many terms allow */
+#define KBRSI_CHOSEN 100      /* terms beyond the quadratics, at most */
+#define KBRSI_SIGNIFICANCE 12 /* a term must explain this many times what chance would */
+#define KBRSI_RIDGE 1e-11     /* keeps the leverage finite, and huge, off a surface of samples */
+#define KBRSI_BATCH 4
+
+/* A product of Chebyshev polynomials or, if it has a width, a smooth step along one axis. */
+typedef struct {
+    uint16_t factor[KBRSI_FACTORS]; /* axis * KBRSI_POWERS + degree */
+    size_t degree;
+    double centre, width;
+} kbrsi_term;
+
+/* Every fit has the first `forced` terms, which are the quadratics: even where the plant looks
+ * linear, the leverage then says how well the samples rule out a bend. */
+typedef struct {
+    size_t dim, forced;
+    const kbrs_range *span; /* [dim]: what maps to [-1, 1] */
+    KBRSI_LIST(kbrsi_term) terms;
+    double *powers; /* [dim][KBRSI_POWERS], at the point in hand */
+} kbrsi_library;
+
+static void kbrsi_term_values(const kbrsi_library *library, const kbrs_real *v, double *values) {
+    double *const powers = library->powers;
+    for (size_t j = 0; j < library->dim; j++) {
+        double *t = powers + j * KBRSI_POWERS;
+        t[0] = 1;
+        t[1] = (double)((v[j] - kbrsi_middle(library->span[j])) / kbrsi_radius(library->span[j]));
+        for (size_t k = 2; k < KBRSI_POWERS; k++) t[k] = 2 * t[1] * t[k - 1] - t[k - 2];
+    }
+    for (size_t k = 0; k < library->terms.count; k++) {
+        const kbrsi_term *term = library->terms.at + k;
+        const double product = powers[term->factor[0]] * powers[term->factor[1]] *
+                               powers[term->factor[2]] * powers[term->factor[3]];
+        const double off = product - term->centre;
+        values[k] = term->width > 0 ? off / sqrt(off * off + term->width * term->width) : product;
+    }
+}
+
+/* Appends each way to spend `left` more degrees on the axes from `axis` on, in the factors from
+ * `used` on. An axis with `levels` has no degree that those cannot tell apart. */
+static kbrs_status kbrsi_add_products_of(kbrs_context *ctx, kbrsi_library *library,
+                                         const size_t *levels, kbrsi_term term, size_t used,
+                                         size_t axis, size_t left) {
+    if (left == 0) KBRSI_PUSH(library->terms, kbrsi_term, term);
+    for (; left > 0 && used < KBRSI_FACTORS && axis < library->dim; axis++) {
+        for (size_t degree = 1; degree <= left && degree != levels[axis]; degree++) {
+            term.factor[used] = (uint16_t)(axis * KBRSI_POWERS + degree);
+            KBRSI_TRY(kbrsi_add_products_of(ctx, library, levels, term, used + 1, axis + 1,
+                                            left - degree));
+        }
+    }
+    return KBRS_OK;
+}
+
+/* Steps along an axis, for kinks and saturation: evenly spread, and sharper ones at the plant's own
+ * zero, where friction changes sign. */
+static kbrs_status kbrsi_add_steps(kbrs_context *ctx, kbrsi_library *library, size_t axis,
+                                   kbrs_real zero) {
+    const double origin =
+        (double)((zero - kbrsi_middle(library->span[axis])) / kbrsi_radius(library->span[axis]));
+    kbrsi_term term = {{(uint16_t)(axis * KBRSI_POWERS + 1), 0, 0, 0}, 6, 0, 0.125};
+    for (int k = -7; k <= 7; k++) {
+        term.centre = k / 8.0;
+        KBRSI_PUSH(library->terms, kbrsi_term, term);
+    }
+    term.centre = origin;
+    for (int k = 0; k < 2 && fabs(origin) < 1; k++) {
+        term.width /= 2.5;
+        KBRSI_PUSH(library->terms, kbrsi_term, term);
+    }
+    return KBRS_OK;
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_library(kbrs_context *ctx, size_t dim, const kbrs_range *span,
+                                     const size_t *levels, const kbrs_real *zeros,
+                                     kbrsi_library *library) {
+    kbrsi_term term = {{0, 0, 0, 0}, 0, 0, 0};
+    library->dim = dim;
+    library->span = span;
+    KBRSI_NEW(library->powers, double, dim *KBRSI_POWERS);
+    KBRSI_OPEN(library->terms, kbrsi_term);
+    for (size_t products = 1; term.degree < KBRSI_POWERS; term.degree++) {
+        if (term.degree > 0 && products <= KBRSI_PRODUCTS)
+            products = products * (dim + term.degree) / term.degree;
+        if (term.degree <= 2 || products <= KBRSI_PRODUCTS)
+            KBRSI_TRY(kbrsi_add_products_of(ctx, library, levels, term, 0, 0, term.degree));
+        else if (dim <= 8 || term.degree <= 5)
+            KBRSI_TRY(kbrsi_add_products_of(ctx, library, levels, term, KBRSI_FACTORS - 1, 0,
+                                            term.degree));
+        if (term.degree == 2) library->forced = library->terms.count;
+    }
+    for (size_t j = 0; j < dim && dim <= 8; j++)
+        if (!levels[j]) KBRSI_TRY(kbrsi_add_steps(ctx, library, j, zeros[j]));
+    return KBRS_OK;
+}
+
+/* Sums of products over samples of (the library's terms, the outputs). */
+typedef struct {
+    const kbrsi_library *library;
+    size_t outputs, size, count, pending;
+    double *sums;  /* the lower triangle of [size][size] */
+    double *batch; /* [KBRSI_BATCH][size]: samples not yet in the sums */
+} kbrsi_moments;
+
+static kbrs_status kbrsi_new_moments(kbrs_context *ctx, const kbrsi_library *library,
+                                     size_t outputs, kbrsi_moments *moments) {
+    moments->library = library;
+    moments->outputs = outputs;
+    moments->size = library->terms.count + outputs;
+    moments->count = moments->pending = 0;
+    KBRSI_NEW(moments->sums, double, kbrsi_product(moments->size, moments->size + KBRSI_BATCH));
+    moments->batch = moments->sums + moments->size * moments->size;
+    return KBRS_OK;
+}
+
+static void kbrsi_flush_moments(kbrsi_moments *moments) {
+    const size_t size = moments->size;
+    const double *a = moments->batch, *b = a + size, *c = b + size, *d = c + size;
+    memset(moments->batch + moments->pending * size, 0,
+           (KBRSI_BATCH - moments->pending) * size * sizeof(double));
+    for (size_t i = 0; i < size; i++) {
+        double *row = moments->sums + i * size;
+        const double ai = a[i], bi = b[i], ci = c[i], di = d[i];
+        for (size_t j = 0; j <= i; j++) row[j] += (ai * a[j] + bi * b[j]) + (ci * c[j] + di * d[j]);
+    }
+    moments->pending = 0;
+}
+
+static void kbrsi_add_moments(kbrsi_moments *moments, const kbrs_real *v, const kbrs_real *y) {
+    double *row = moments->batch + moments->pending++ * moments->size;
+    kbrsi_term_values(moments->library, v, row);
+    for (size_t i = 0; i < moments->outputs; i++)
+        row[moments->size - moments->outputs + i] = (double)y[i];
+    moments->count++;
+    if (moments->pending == KBRSI_BATCH) kbrsi_flush_moments(moments);
+}
+
+/* Turns the moments of a part of the samples into those of the rest. */
+static void kbrsi_complement(kbrsi_moments *part, const kbrsi_moments *whole) {
+    for (size_t k = 0; k < part->size * part->size; k++)
+        part->sums[k] = whole->sums[k] - part->sums[k];
+    part->count = whole->count - part->count;
+}
+
+static double kbrsi_moment(const kbrsi_moments *moments, size_t i, size_t j) {
+    return moments->sums[kbrsi_more(i, j) * moments->size + kbrsi_fewer(i, j)] +
+           (i == j && i < moments->library->terms.count ? KBRSI_RIDGE * (double)moments->count : 0);
+}
+
+/* A fit. Its library has only the chosen terms, and all of them are forced. */
+typedef struct {
+    kbrsi_library library;
+    size_t outputs;
+    double *factor;  /* [terms][terms]: L, where L L' is the matrix of their moments */
+    double *weights; /* [outputs][terms] */
+    double *values;  /* [terms], at the point in hand */
+} kbrsi_smoother;
+
+/* Forward selection under way. Column c is a term or an output. */
+typedef struct {
+    const kbrsi_moments *moments;
+    size_t count, *chosen;
+    double *along; /* [chosen][size]: each column's part along each orthonormalised chosen term */
+    double *left;  /* [size]: the sum of squares that those leave of it */
+    double *cross; /* [outputs][size]: of that remainder with each output's */
+} kbrsi_selection;
+
+static void kbrsi_choose_term(kbrsi_selection *so_far, size_t term) {
+    const kbrsi_moments *moments = so_far->moments;
+    const size_t size = moments->size, first = size - moments->outputs;
+    const double least = KBRSI_RIDGE * (double)moments->count;
+    const double norm = sqrt(so_far->left[term] > least ? so_far->left[term] : least);
+    double *along = so_far->along + so_far->count * size;
+    for (size_t c = 0; c < size; c++) along[c] = kbrsi_moment(moments, term, c);
+    for (const double *earlier = so_far->along; earlier < along; earlier += size)
+        for (size_t c = 0; c < size; c++) along[c] -= earlier[term] * earlier[c];
+    for (size_t c = 0; c < size; c++) along[c] = c == term ? norm : along[c] / norm;
+    for (size_t c = 0; c < size; c++) {
+        so_far->left[c] -= along[c] * along[c];
+        for (size_t i = 0; i < moments->outputs; i++)
+            so_far->cross[i * size + c] -= along[first + i] * along[c];
+    }
+    so_far->chosen[so_far->count++] = term;
+}
+
+/* The term that explains the most of some output, against the variance that is left of it, with a
+ * handicap for its degree. KBRSI_NONE if none passes `threshold`, or all is fitted to `floor`. */
+static size_t kbrsi_best_term(const kbrsi_selection *so_far, double threshold, double floor) {
+    const kbrsi_moments *moments = so_far->moments;
+    const size_t size = moments->size, first = size - moments->outputs;
+    const double freedom = (double)(moments->count - so_far->count);
+    size_t best = KBRSI_NONE;
+    for (size_t i = 0; i < moments->outputs; i++) {
+        const double variance = so_far->left[first + i] / freedom;
+        for (size_t c = 0; c < first && variance > floor * floor; c++) {
+            const double cross = so_far->cross[i * size + c];
+            if (so_far->left[c] < 100 * KBRSI_RIDGE * (double)moments->count) continue;
+            const double score = cross * cross / so_far->left[c] / variance /
+                                 (0.7 + 0.1 * (double)moments->library->terms.at[c].degree);
+            if (score <= threshold) continue;
+            threshold = score;
+            best = c;
+        }
+    }
+    return best;
+}
+
+static void kbrsi_solve_selection(const kbrsi_selection *so_far, kbrsi_smoother *fit) {
+    const size_t count = so_far->count, size = so_far->moments->size;
+    for (size_t k = 0; k < count; k++) {
+        fit->library.terms.at[k] = so_far->moments->library->terms.at[so_far->chosen[k]];
+        for (size_t j = 0; j <= k; j++)
+            fit->factor[k * count + j] = so_far->along[j * size + so_far->chosen[k]];
+    }
+    for (size_t i = 0; i < fit->outputs; i++) {
+        double *weights = fit->weights + i * count;
+        for (size_t k = count; k-- > 0;) {
+            weights[k] = so_far->along[(k + 1) * size - fit->outputs + i];
+            for (size_t j = k + 1; j < count; j++)
+                weights[k] -= fit->factor[j * count + k] * weights[j];
+            weights[k] /= fit->factor[k * count + k];
+        }
+    }
+}
+
+/* Chooses terms and fits them. `strictness` multiplies what one must explain, and a deviation of
+ * `floor` is as good as none. Passes the fit up: one block holds the terms, and one the numbers. */
+static kbrs_status kbrsi_select(kbrs_context *ctx, kbrsi_moments *moments, kbrs_real strictness,
+                                kbrs_real floor, kbrsi_smoother *fit) {
+    const size_t size = moments->size, outputs = moments->outputs,
+                 forced = moments->library->forced;
+    const size_t most = kbrsi_more(forced, kbrsi_fewer(forced + KBRSI_CHOSEN, moments->count / 3));
+    kbrsi_selection so_far = {moments, 0, NULL, NULL, NULL, NULL};
+    KBRSI_NEW(so_far.chosen, size_t, most);
+    KBRSI_NEW(so_far.along, double, kbrsi_product(most + 1 + outputs, size));
+    so_far.left = so_far.along + most * size;
+    so_far.cross = so_far.left + size;
+    for (size_t c = 0; c < size; c++) {
+        so_far.left[c] = kbrsi_moment(moments, c, c);
+        for (size_t i = 0; i < outputs; i++)
+            so_far.cross[i * size + c] = kbrsi_moment(moments, size - outputs + i, c);
+    }
+    while (so_far.count < most) {
+        const size_t term =
+            so_far.count < forced
+                ? so_far.count
+                : kbrsi_best_term(&so_far, KBRSI_SIGNIFICANCE * (double)strictness, (double)floor);
+        if (term == KBRSI_NONE) break;
+        kbrsi_choose_term(&so_far, term);
+    }
+    const size_t count = so_far.count;
+    fit->library = *moments->library;
+    fit->library.forced = fit->library.terms.count = fit->library.terms.capacity = count;
+    fit->outputs = outputs;
+    KBRSI_NEW(fit->library.terms.at, kbrsi_term, count);
+    KBRSI_NEW(fit->factor, double, kbrsi_product(count, count + outputs + 1));
+    fit->weights = fit->factor + count * count;
+    fit->values = fit->weights + outputs * count;
+    kbrsi_solve_selection(&so_far, fit);
+    kbrsi_pass_up(ctx, fit->library.terms.at);
+    kbrsi_pass_up(ctx, fit->factor);
+    return KBRS_OK;
+}
+
+static double kbrsi_double_dot(const double *a, const double *b, size_t count) {
+    double even = 0, odd = count % 2 ? a[count - 1] * b[count - 1] : 0;
+    for (size_t j = 0; j + 1 < count; j += 2) {
+        even += a[j] * b[j];
+        odd += a[j + 1] * b[j + 1];
+    }
+    return even + odd;
+}
+
+static void kbrsi_predict(const kbrsi_smoother *fit, const kbrs_real *v, kbrs_real *y) {
+    const size_t count = fit->library.terms.count;
+    kbrsi_term_values(&fit->library, v, fit->values);
+    for (size_t i = 0; i < fit->outputs; i++)
+        y[i] = KBRSI_R(kbrsi_double_dot(fit->weights + i * count, fit->values, count));
+}
+
+/* The variance of the fit at v, for independent samples of variance one. */
+static kbrs_real kbrsi_leverage_at(const kbrsi_smoother *fit, const kbrs_real *v) {
+    const size_t count = fit->library.terms.count;
+    double *values = fit->values;
+    kbrsi_term_values(&fit->library, v, values);
+    for (size_t k = 0; k < count; k++) {
+        const double *row = fit->factor + k * count;
+        values[k] = (values[k] - kbrsi_double_dot(row, values, k)) / row[k];
+    }
+    const double leverage = kbrsi_double_dot(values, values, count);
+    return KBRSI_R(leverage < 1e20 ? leverage : 1e20);
+}
+
 /* ---- [mosaic] -------------------------------------------------------------------------------
  * A tree of boxes that tile the limits. On each leaf an error lies within spread + gap of a
  * quadratic. A leaf whose gap is infinite is void: nothing is known there. */
@@ -4506,6 +5566,39 @@ static kbrs_real kbrsi_void_share(const kbrsi_mosaic *mosaic, const kbrs_range *
     return share;
 }
 
+/* The gaps of the leaves that meet a box, voids aside. */
+typedef struct {
+    kbrs_range range;
+    kbrs_real mean;
+    const kbrs_range *worst; /* the box of the leaf with the largest */
+} kbrsi_gap_summary;
+
+static kbrsi_gap_summary kbrsi_gaps_on(const kbrsi_mosaic *mosaic, const kbrs_range *box) {
+    kbrsi_gap_summary gaps = {{KBRSI_INF, 0}, 0, box};
+    kbrs_real total = 0;
+    KBRSI_EACH_LEAF (i, mosaic, box) {
+        const kbrs_real gap = mosaic->tiles.at[i].gap;
+        if (kbrsi_is_void(mosaic, i)) continue;
+        const kbrs_real share = kbrsi_share_of(box, kbrsi_tile_box(mosaic, i), mosaic->dim);
+        if (gap > gaps.range.hi) gaps.worst = kbrsi_tile_box(mosaic, i);
+        gaps.range = kbrsi_include(gaps.range, gap);
+        gaps.mean += share * gap;
+        total += share;
+    }
+    gaps.range.lo = kbrsi_min(gaps.range.lo, gaps.range.hi);
+    gaps.mean = total > 0 ? gaps.mean / total : gaps.range.hi;
+    return gaps;
+}
+
+/* The gap of the leaf that holds a point. */
+static kbrs_real kbrsi_gap_at(const kbrsi_mosaic *mosaic, const kbrs_real *v) {
+    kbrs_range box[KBRSI_MAX_AXES];
+    for (size_t j = 0; j < mosaic->dim; j++)
+        box[j] = kbrsi_pad(kbrsi_exactly(kbrsi_clamp(v[j], kbrsi_range(-1, 1))), KBRSI_TOL_SETS);
+    const size_t leaf = kbrsi_next_leaf(mosaic, box, 0);
+    return leaf < mosaic->tiles.count ? mosaic->tiles.at[leaf].gap : KBRSI_INF;
+}
+
 /* Cuts the box back until it meets no void, each time keeping as much as one cut can. Returns
  * whether anything is left. */
 static int kbrsi_carve(const kbrsi_mosaic *mosaic, kbrs_range *box) {
@@ -4531,8 +5624,210 @@ static int kbrsi_carve(const kbrsi_mosaic *mosaic, kbrs_range *box) {
     return 1;
 }
 
+/* ---- [pairs] --------------------------------------------------------------------------------
+ * From the rows of a log to samples: derived states are filled in, and each row is paired with the
+ * one a stride later. */
+
+/* What lies between two rows, from the best to the worst but for the first break. */
+typedef enum {
+    KBRSI_HELD,
+    KBRSI_ACROSS_RUNS,
+    KBRSI_ACROSS_GAP,
+    KBRSI_INCOMPLETE,
+    KBRSI_UNHELD
+} kbrsi_pairing;
+
+/* Where a file's part of the samples and of the log starts. */
+typedef struct kbrsi_file {
+    char name[64];
+    size_t sample, row;
+    int untimed;
+} kbrsi_file;
+
+static size_t kbrsi_lag_of(const kbrsi_frame *frame, size_t state) {
+    return frame->derived[state].rows ? frame->derived[state].rows : kbrsi_stride_of(frame);
+}
+
+/* The most rows that divide a step and every lag: a controller need not read more often. */
+static size_t kbrsi_tick_of(const kbrsi_frame *frame) {
+    size_t tick = kbrsi_stride_of(frame);
+    for (size_t j = 0; j < frame->states; j++) {
+        for (size_t other = frame->derived[j].rows; other > 0;) {
+            const size_t rest = tick % other;
+            tick = other;
+            other = rest;
+        }
+    }
+    return tick;
+}
+
+/* How many past values, one every `tick` rows, a derived state keeps; and how many of the oldest it
+ * averages, which for an input are those of one step. */
+static size_t kbrsi_kept_of(const kbrsi_frame *frame, size_t state, size_t tick) {
+    return frame->derived[state].kind ? kbrsi_lag_of(frame, state) / tick : 0;
+}
+
+static size_t kbrsi_averaged_of(const kbrsi_frame *frame, size_t state, size_t tick) {
+    if (frame->derived[state].source < frame->states) return 1;
+    return kbrsi_fewer(kbrsi_lag_of(frame, state), kbrsi_stride_of(frame)) / tick;
+}
+
+/* The time that a rate divides by, where a row takes `period`. */
+static kbrs_real kbrsi_lag_time(const kbrsi_frame *frame, size_t state, double period) {
+    return KBRSI_R((double)kbrsi_lag_of(frame, state) * (period > 0 ? period : 1));
+}
+
+/* A derived state, from its source's value now and its `past` ones: one every `tick` rows, `apart`
+ * in memory, and the oldest first. */
+static kbrs_real kbrsi_derive(const kbrsi_frame *frame, size_t state, kbrs_real now,
+                              const kbrs_real *past, size_t apart, size_t tick, double period) {
+    const size_t count = kbrsi_averaged_of(frame, state, tick);
+    kbrs_real mean = *past;
+    if (frame->derived[state].kind == KBRSI_RATE)
+        return (now - *past) / kbrsi_lag_time(frame, state, period);
+    for (size_t k = 1; k < count; k++) mean += (past[k * apart] - *past) / KBRSI_R(count);
+    return mean;
+}
+
+/* Fills in the derived states of a copy of the log's values. Where a run is too young for one, it
+ * is infinite. */
+static void kbrsi_derive_log(const kbrsi_frame *frame, const kbrs_log *log, kbrs_real *values) {
+    const size_t d = frame->axes;
+    for (size_t turn = 0; turn < frame->depth * frame->states; turn++) {
+        const size_t j = turn % frame->states, source = frame->derived[j].source;
+        const kbrs_real *from = source == j ? log->data : values;
+        if (frame->derived[j].depth != 1 + turn / frame->states) continue;
+        for (size_t row = 0, age = 0, lag = kbrsi_lag_of(frame, j); row < log->rows; row++, age++) {
+            if (log->breaks && log->breaks[row]) age = 0;
+            const int young = age < lag || from[(row - lag) * d + source] == KBRSI_INF;
+            values[row * d + j] =
+                young ? KBRSI_INF
+                      : kbrsi_derive(frame, j, from[row * d + source],
+                                     from + (row - lag) * d + source, d, 1, log->period);
+        }
+    }
+}
+
+/* What lies between a row and the one a stride later. Gives the mean input. */
+static kbrsi_pairing kbrsi_judge_pair(const kbrsi_frame *frame, const kbrs_log *log,
+                                      const kbrs_real *values, size_t first, kbrs_real *input) {
+    const size_t n = frame->states, d = frame->axes, stride = kbrsi_stride_of(frame);
+    const kbrs_real *start = values + first * d;
+    kbrsi_pairing verdict = KBRSI_HELD;
+    kbrsi_copy(input, start + n, d - n);
+    for (size_t k = 0; k < stride; k++) {
+        const unsigned mark = log->breaks ? log->breaks[first + k + 1] : 0;
+        if (mark) return mark < KBRSI_UNHELD ? (kbrsi_pairing)mark : KBRSI_ACROSS_RUNS;
+        for (size_t j = n; j < d; j++) {
+            input[j - n] += (start[k * d + j] - start[j]) / KBRSI_R(stride);
+            if (start[k * d + j] != start[j]) verdict = KBRSI_UNHELD;
+        }
+    }
+    for (size_t j = 0; j < n; j++)
+        if (start[j] == KBRSI_INF && frame->derived[j].kind) return KBRSI_ACROSS_RUNS;
+    const int whole = kbrsi_first_wild(start, n) == KBRSI_NONE &&
+                      kbrsi_first_wild(input, d - n) == KBRSI_NONE &&
+                      kbrsi_first_wild(start + stride * d, n) == KBRSI_NONE;
+    return whole ? verdict : KBRSI_INCOMPLETE;
+}
+
+/* Samples under construction. */
+typedef struct {
+    kbrs_samples samples; /* the counts of what was left out */
+    kbrsi_reals data;
+    kbrsi_words lines;
+} kbrsi_pairs_so_far;
+
+/* A pair whose input changed is no sample of the plant, so it is left out where enough were held.
+ * Otherwise it gets the mean input, and the report says so. */
+static kbrs_status kbrsi_pair_rows(kbrs_context *ctx, const kbrsi_frame *frame, const kbrs_log *log,
+                                   int untimed, kbrsi_pairs_so_far *out) {
+    const size_t n = frame->states, d = frame->axes, stride = kbrsi_stride_of(frame),
+                 before = out->lines.count;
+    const kbrs_real *values = log->data;
+    kbrs_real input[KBRS_MAX_INPUTS];
+    size_t counts[KBRSI_UNHELD + 1] = {0};
+    if (frame->depth > 0) {
+        KBRSI_LOCAL(filled, kbrs_real, kbrsi_product(log->rows, d));
+        kbrsi_copy(filled, log->data, log->rows * d);
+        kbrsi_derive_log(frame, log, filled);
+        values = filled;
+    }
+    for (size_t i = 0; i + stride < log->rows; i++)
+        counts[kbrsi_judge_pair(frame, log, values, i, input)]++;
+    const int averages = counts[KBRSI_HELD] < counts[KBRSI_UNHELD] / (2 * stride) + 1;
+    KBRSI_RESERVE(out->data, kbrs_real,
+                  kbrsi_product(counts[KBRSI_HELD] + (averages ? counts[KBRSI_UNHELD] : 0), d + n));
+    for (size_t i = 0; i + stride < log->rows; i++) {
+        const kbrsi_pairing verdict = kbrsi_judge_pair(frame, log, values, i, input);
+        if (verdict != KBRSI_HELD && !(averages && verdict == KBRSI_UNHELD)) continue;
+        KBRSI_TRY(kbrsi_push_reals(ctx, &out->data, values + i * d, n));
+        KBRSI_TRY(kbrsi_push_reals(ctx, &out->data, input, d - n));
+        KBRSI_TRY(kbrsi_push_reals(ctx, &out->data, values + (i + stride) * d, n));
+        KBRSI_PUSH(out->lines, uint32_t, log->lines ? log->lines[i] : (uint32_t)(i + 1));
+    }
+    out->samples.untimed += untimed ? out->lines.count - before : 0;
+    out->samples.across_runs += counts[KBRSI_ACROSS_RUNS];
+    out->samples.across_gaps += counts[KBRSI_ACROSS_GAP];
+    out->samples.incomplete += counts[KBRSI_INCOMPLETE];
+    *(averages ? &out->samples.averaged : &out->samples.unheld) += counts[KBRSI_UNHELD];
+    return KBRS_OK;
+}
+
+static kbrs_log kbrsi_part_of_log(const kbrs_log *log, size_t axes, size_t from, size_t to) {
+    const kbrs_log part = {to - from, log->data + from * axes,
+                           log->breaks ? log->breaks + from : NULL,
+                           log->lines ? log->lines + from : NULL, log->period};
+    return part;
+}
+
+/* The samples of a log at the frame's stride, file by file. Allocates in the scope. */
+static kbrs_status kbrsi_pair_log(kbrs_context *ctx, const kbrsi_frame *frame,
+                                  const kbrs_samples *given, kbrs_samples *samples) {
+    kbrsi_pairs_so_far out;
+    memset(&out, 0, sizeof out);
+    KBRSI_OPEN(out.data, kbrs_real);
+    KBRSI_OPEN(out.lines, uint32_t);
+    KBRSI_LOCAL(files, kbrsi_file, given->files + 1);
+    for (size_t k = 0; k < kbrsi_more(given->files, 1); k++) {
+        if (given->files) files[k] = given->file[k];
+        const kbrs_log part =
+            kbrsi_part_of_log(&given->log, frame->axes, files[k].row,
+                              k + 1 < given->files ? given->file[k + 1].row : given->log.rows);
+        files[k].sample = out.lines.count;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_pair_rows(ctx, frame, &part, files[k].untimed, &out)));
+    }
+    *samples = out.samples;
+    samples->count = out.lines.count;
+    samples->data = out.data.at;
+    samples->lines = out.lines.at;
+    samples->period = given->log.period * (double)kbrsi_stride_of(frame);
+    samples->log = given->log;
+    samples->files = given->files;
+    samples->file = files;
+    return KBRS_OK;
+}
+
+/* The samples as given or, if only a log is, its pairs. Allocates in the scope. */
+static kbrs_status kbrsi_samples_of(kbrs_context *ctx, const kbrsi_frame *frame,
+                                    const kbrs_samples *given, kbrs_samples *samples) {
+    *samples = *given;
+    return given->count == 0 && given->log.rows > 0 ? kbrsi_pair_log(ctx, frame, given, samples)
+                                                    : KBRS_OK;
+}
+
 /* ---- [samples] ------------------------------------------------------------------------------
  * The user's samples, checked, scaled and indexed. */
+
+#define KBRSI_MAX_WINDOWS 8
+#define KBRSI_MAX_LEVELS_OF_SWITCH 3
+
+/* The stretches of one axis on which an estimate may be trusted, scaled and in order. */
+typedef struct {
+    size_t count, levels; /* `levels` is the count if each is about one value, and else 0 */
+    kbrs_range at[KBRSI_MAX_WINDOWS];
+    kbrs_real level[KBRSI_MAX_LEVELS_OF_SWITCH]; /* in the user's units */
+} kbrsi_windows;
 
 typedef struct {
     const kbrsi_frame *frame;
@@ -4540,9 +5835,9 @@ typedef struct {
     kbrsi_tree tree;        /* the scaled (x, u) that lie within the limits */
     unsigned char *repeats; /* for each point: whether another lies in nearly the same place */
     size_t distinct;        /* points that are no repeat */
+    kbrsi_windows *windows; /* [axes] */
     kbrs_real reach[KBRSI_MAX_AXES]; /* how far from a sample an estimate is trusted */
-    size_t switched;    /* a bit for each input that is trusted only at its few sampled levels */
-    kbrsi_mosaic holes; /* void where no sample is that near */
+    kbrsi_mosaic holes;              /* void where no sample is that near */
 } kbrsi_study;
 
 /* The row (x, u, x+) of point i, in the user's units. */
@@ -4554,15 +5849,21 @@ static kbrs_real kbrsi_successor(const kbrsi_study *study, size_t i, size_t stat
     return kbrsi_scaled(study->frame, state, kbrsi_source(study, i)[study->frame->axes + state]);
 }
 
-static size_t kbrsi_sample_number(const kbrs_samples *samples, size_t row) {
-    return samples->lines ? (size_t)samples->lines[row] : row + 1;
-}
+#define KBRSI_PLACE 80
 
-/* "data line 41" for a sample from a file, and otherwise "sample 40". */
-static const char *kbrsi_sample_name(const kbrs_samples *samples, size_t row, char name[32]) {
+/* "log.csv:41" for a sample from a file, and otherwise "row 40" of a log or "sample 40". */
+static const char *kbrsi_sample_name(const kbrs_samples *samples, size_t row,
+                                     char name[KBRSI_PLACE]) {
+    size_t file = samples->files;
+    while (file > 0 && samples->file[file - 1].sample > row) file--;
     name[0] = 0;
-    kbrsi_append(name, 32, "%s %zu", samples->lines ? "data line" : "sample",
-                 kbrsi_sample_number(samples, row));
+    if (file > 0) kbrsi_append(name, KBRSI_PLACE, "%s:", samples->file[file - 1].name);
+    else
+        kbrsi_append(name, KBRSI_PLACE, "%s ",
+                     samples->log.rows ? "row"
+                     : samples->lines  ? "data line"
+                                       : "sample");
+    kbrsi_append(name, KBRSI_PLACE, "%zu", samples->lines ? (size_t)samples->lines[row] : row + 1);
     return name;
 }
 
@@ -4573,7 +5874,7 @@ static kbrs_status kbrsi_take_samples(kbrs_context *ctx, kbrsi_study *study) {
     const size_t d = frame->axes, width = d + frame->states;
     const size_t wild = kbrsi_first_wild(samples->data, samples->count * width);
     kbrsi_tree *tree = &study->tree;
-    char name[32];
+    char name[KBRSI_PLACE];
     if (wild != KBRSI_NONE)
         return KBRSI_REFUSE("%s: %s%s is NaN or infinite; remove that sample",
                             kbrsi_sample_name(samples, wild / width, name),
@@ -4689,12 +5990,32 @@ static int kbrsi_slopes_complete(const kbrsi_frame *frame, size_t state) {
     return 1;
 }
 
+/* The stated bound on a second derivative of a state's successor, scaled. */
+static kbrs_real kbrsi_stated_curvature(const kbrsi_frame *frame, size_t state, size_t a,
+                                        size_t b) {
+    const size_t d = frame->axes;
+    const kbrs_real *stated = frame->problem->curvature;
+    if (!stated) return KBRSI_INF;
+    const kbrs_real bound =
+        kbrsi_min(stated[(state * d + a) * d + b], stated[(state * d + b) * d + a]);
+    return bound >= 0 ? bound * frame->radius[a] * frame->radius[b] / frame->radius[state]
+                      : KBRSI_INF;
+}
+
+/* One more than the index a * axes + b of the first pair that a state's curvature lacks; else 0. */
+static size_t kbrsi_lacking_curvature(const kbrsi_frame *frame, size_t state) {
+    for (size_t k = 0; k < frame->axes * frame->axes; k++)
+        if (kbrsi_stated_curvature(frame, state, k / frame->axes, k % frame->axes) == KBRSI_INF)
+            return k + 1;
+    return 0;
+}
+
 /* Compares each sample with a neighbour and with a far one, against the slopes of one state. */
 static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_study *study, size_t state) {
     const kbrsi_frame *frame = study->frame;
     const kbrsi_tree *tree = &study->tree;
     kbrs_range slopes[KBRSI_MAX_AXES];
-    char names[2][32];
+    char names[2][KBRSI_PLACE];
     for (size_t j = 0; j < frame->axes; j++) {
         const kbrs_range stated = frame->problem->slopes[state * frame->axes + j];
         if (!(stated.lo <= stated.hi))
@@ -4733,6 +6054,116 @@ static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_study *stud
 #define KBRSI_LEAST_REACH KBRSI_R(0.1) /* scaled: 5% of a range */
 /* About a level: room for the margins of the controller. */
 #define KBRSI_SWITCH_REACH KBRSI_R(0.008)
+#define KBRSI_LEVEL_WIDTH KBRSI_R(0.2) /* scaled: a narrower cluster is one value, with jitter */
+/* How far past a cluster an estimate may reach, as a share of its width. An input gets next to
+ * nothing: actuators saturate, and a controller favours the ends of their range. */
+#define KBRSI_STATE_OVERHANG KBRSI_R(0.2)
+#define KBRSI_INPUT_OVERHANG KBRSI_R(0.03)
+
+typedef struct {
+    kbrs_range span;
+    size_t count;
+} kbrsi_cluster;
+
+/* Groups the values of an axis wherever no gap is wider than random samples would leave. Strays,
+ * too few to show anything, make no cluster. `clusters` is zeroed room for KBRSI_BINS. */
+#define KBRSI_BINS 128
+static size_t kbrsi_find_clusters(const kbrsi_study *study, size_t axis, kbrsi_cluster *clusters) {
+    const kbrs_real count = KBRSI_R(study->distinct);
+    const kbrs_real widest = kbrsi_max(KBRSI_LEAST_REACH, 2 * (KBRSI_MATH(log)(count) + 6) / count);
+    size_t joined = 0, kept = 0, largest = 0;
+    for (size_t i = 0; i < study->tree.count; i++) {
+        const kbrs_real value = kbrsi_point(&study->tree, i)[axis];
+        kbrsi_cluster *bin = clusters + (size_t)kbrsi_clamp((value + 1) * KBRSI_BINS / 2,
+                                                            kbrsi_range(0, KBRSI_BINS - 1));
+        bin->span = bin->count++ ? kbrsi_include(bin->span, value) : kbrsi_exactly(value);
+    }
+    for (size_t bin = 0; bin < KBRSI_BINS; bin++) {
+        if (clusters[bin].count == 0) continue;
+        if (joined > 0 && clusters[bin].span.lo - clusters[joined - 1].span.hi <= widest) {
+            clusters[joined - 1].span.hi = clusters[bin].span.hi;
+            clusters[joined - 1].count += clusters[bin].count;
+        } else {
+            clusters[joined++] = clusters[bin];
+        }
+        largest = kbrsi_more(largest, clusters[joined - 1].count);
+    }
+    for (size_t k = 0; k < joined; k++)
+        if (clusters[k].count >= kbrsi_fewer(largest / 20, 40)) clusters[kept++] = clusters[k];
+    return kept;
+}
+
+/* The median of the values in a cluster, in the user's units: exact, if most of them agree. */
+static kbrs_real kbrsi_level_of(const kbrsi_study *study, size_t axis, kbrsi_cluster cluster) {
+    kbrs_real values[63];
+    const size_t picks = kbrsi_fewer(KBRSI_COUNT(values), cluster.count);
+    for (size_t i = 0, passed = 0, count = 0; count < picks; i++)
+        if (kbrsi_holds(cluster.span, kbrsi_point(&study->tree, i)[axis]) &&
+            passed++ == kbrsi_spread(count, picks, cluster.count))
+            values[count++] = kbrsi_source(study, i)[axis];
+    kbrsi_sort(values, picks);
+    return kbrsi_clamp(values[picks / 2], kbrsi_limits_of(study->frame->problem, axis));
+}
+
+/* Three clusters cannot show what lies between them, since a parabola fits any three values. So an
+ * axis with no more is trusted only at them. With more, the gaps of the usual width are bridged. */
+static kbrs_status kbrsi_find_windows(kbrs_context *ctx, const kbrsi_study *study, size_t axis) {
+    const kbrsi_frame *frame = study->frame;
+    kbrsi_windows *windows = study->windows + axis;
+    kbrs_real gaps[KBRSI_BINS / 4] = {0};
+    KBRSI_LOCAL(clusters, kbrsi_cluster, KBRSI_BINS);
+    const size_t count = kbrsi_find_clusters(study, axis, clusters);
+    for (size_t k = 1; k < count; k++) gaps[k - 1] = clusters[k].span.lo - clusters[k - 1].span.hi;
+    kbrsi_sort(gaps, count - 1);
+    const kbrs_real usual = count > KBRSI_MAX_LEVELS_OF_SWITCH ? gaps[(count - 2) / 2] : 0;
+    windows->levels = count > 1 && usual == 0 ? count : 0;
+    for (size_t k = 0; k < count; k++)
+        if (2 * kbrsi_radius(clusters[k].span) > KBRSI_LEVEL_WIDTH) windows->levels = 0;
+    for (size_t k = 0; k < count; k++) {
+        const kbrs_real share =
+            kbrsi_max(axis < frame->states ? KBRSI_STATE_OVERHANG : KBRSI_INPUT_OVERHANG,
+                      8 / KBRSI_R(clusters[k].count));
+        kbrs_range window = kbrsi_pad(
+            clusters[k].span, kbrsi_max(2 * share * kbrsi_radius(clusters[k].span),
+                                        kbrsi_max(KBRSI_R(0.75) * usual, KBRSI_SWITCH_REACH)));
+        if (windows->levels) windows->level[k] = kbrsi_level_of(study, axis, clusters[k]);
+        if (windows->levels && axis >= frame->states)
+            window = kbrsi_pad(kbrsi_exactly(kbrsi_scaled(frame, axis, windows->level[k])),
+                               KBRSI_SWITCH_REACH);
+        if (k > 0 && window.lo <= windows->at[windows->count - 1].hi)
+            windows->at[windows->count - 1] = kbrsi_hull(windows->at[windows->count - 1], window);
+        else if (windows->count < KBRSI_MAX_WINDOWS) windows->at[windows->count++] = window;
+    }
+    if (windows->levels != windows->count) windows->levels = 0;
+    return KBRS_OK;
+}
+
+/* The windows that a range meets: gives the first, and returns how many. */
+static size_t kbrsi_windows_in(const kbrsi_windows *windows, kbrs_range range, size_t *first) {
+    size_t count = 0;
+    for (*first = 0; *first < windows->count && windows->at[*first].hi <= range.lo;) ++*first;
+    while (*first + count < windows->count && windows->at[*first + count].lo < range.hi) count++;
+    return count;
+}
+
+/* Draws the ends of a box in to the windows. Returns whether anything is left. */
+static int kbrsi_clip_to_windows(const kbrsi_study *study, kbrs_range *box) {
+    for (size_t j = 0, first = 0; j < study->frame->axes; j++) {
+        const kbrsi_windows *windows = study->windows + j;
+        const size_t count = kbrsi_windows_in(windows, box[j], &first);
+        if (count == 0) return 0;
+        box[j] =
+            kbrsi_overlap(box[j], kbrsi_hull(windows->at[first], windows->at[first + count - 1]));
+    }
+    return 1;
+}
+
+/* An axis on which the box spans a gap between windows, or KBRSI_NONE. */
+static size_t kbrsi_parted_axis(const kbrsi_study *study, const kbrs_range *box) {
+    for (size_t j = 0, first = 0; j < study->frame->axes; j++)
+        if (kbrsi_windows_in(study->windows + j, box[j], &first) > 1) return j;
+    return KBRSI_NONE;
+}
 
 /* The spacing of an axis that was sampled at three or more evenly spaced levels; otherwise 0. */
 static kbrs_real kbrsi_level_spacing(const kbrsi_tree *tree, size_t axis) {
@@ -4762,8 +6193,10 @@ static kbrs_status kbrsi_tile_holes(kbrs_context *ctx, kbrsi_study *study, const
     kbrsi_mosaic *holes = &study->holes;
     const size_t at = holes->tiles.count, axis = kbrsi_widest(box, weights, holes->dim);
     const kbrs_range whole = box[axis];
-    if (kbrsi_cut_off(&study->frame->cuts, box) ||
-        kbrsi_box_distance(&study->tree, weights, box, 1, near) <= 1)
+    kbrs_range part[KBRSI_MAX_AXES];
+    memcpy(part, box, holes->dim * sizeof *box);
+    if (kbrsi_cut_off(&study->frame->cuts, box) || !kbrsi_clip_to_windows(study, part) ||
+        kbrsi_box_distance(&study->tree, weights, part, 1, near) <= 1)
         return kbrsi_add_tile(ctx, holes, box, 0);
     KBRSI_TRY(kbrsi_add_tile(ctx, holes, box, KBRSI_INF));
     if (*budget == 0 || 4 * weights[axis] * kbrsi_radius(whole) <= 1 ||
@@ -4805,22 +6238,9 @@ static kbrs_status kbrsi_thinner_study(kbrs_context *ctx, const kbrsi_study *who
     return kbrsi_index_study(ctx, study);
 }
 
-/* Three levels cannot show whether an input saturates between them, so it is used only at them. */
-static kbrs_status kbrsi_find_switches(kbrs_context *ctx, kbrsi_study *study) {
-    kbrsi_reals levels;
-    KBRSI_OPEN(levels, kbrs_real);
-    for (size_t j = study->frame->states; j < study->frame->axes; j++) {
-        size_t count = 0;
-        KBRSI_TRY(kbrsi_find_levels(ctx, &study->tree, j, 3, &levels, &count));
-        if (count > 3) continue;
-        study->switched |= (size_t)1 << (j - study->frame->states);
-        study->reach[j] = KBRSI_SWITCH_REACH;
-    }
-    return KBRS_OK;
-}
-
-/* The reach is what evenly random samples of the same spacing would need, corners included. */
-static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_study *study) {
+/* The reach is what evenly random samples of the same spacing would need, corners included, and at
+ * least `least`. */
+static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_study *study, kbrs_real least) {
     const size_t d = study->frame->axes, count = study->tree.count;
     const kbrs_real stated = 2 * study->frame->problem->max_gap;
     size_t budget = kbrsi_more(count, 16384);
@@ -4832,13 +6252,15 @@ static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_study *study) {
         KBRSI_TRY(kbrsi_thinner_study(ctx, study, count, sparse));
     kbrsi_fill(weights, 1, KBRSI_MAX_AXES);
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
-    const kbrs_real usual =
-        kbrsi_max(KBRSI_LEAST_REACH, KBRSI_R(2.4) * kbrsi_spacing(&sparse->tree, weights));
-    for (size_t j = 0; j < d; j++)
-        study->reach[j] =
-            stated > 0 ? stated : kbrsi_max(usual, kbrsi_level_spacing(&sparse->tree, j));
-    if (stated == 0) KBRSI_TRY(kbrsi_find_switches(ctx, study));
-    for (size_t j = 0; j < d; j++) weights[j] = 1 / study->reach[j];
+    const kbrs_real usual = kbrsi_max(least, KBRSI_R(2.4) * kbrsi_spacing(&sparse->tree, weights));
+    for (size_t j = 0; j < d; j++) {
+        const kbrsi_windows *windows = study->windows + j;
+        kbrs_real reach = kbrsi_max(usual, kbrsi_level_spacing(&sparse->tree, j));
+        for (size_t k = 1; k < windows->levels; k++) /* a sample supports only its own level */
+            reach = kbrsi_min(reach, windows->at[k].lo - windows->at[k - 1].hi);
+        study->reach[j] = stated > 0 ? stated : reach;
+        weights[j] = 1 / study->reach[j];
+    }
     KBRSI_TRY(kbrsi_tile_holes(ctx, sparse, weights, box, &budget));
     study->holes = sparse->holes;
     kbrsi_count_leaves(&study->holes);
@@ -4850,14 +6272,20 @@ static kbrs_status kbrsi_new_study(kbrs_context *ctx, const kbrsi_frame *frame,
                                    const kbrs_samples *samples, kbrsi_study *study) {
     study->frame = frame;
     study->samples = samples;
-    study->switched = 0;
+
     KBRSI_TRY(kbrsi_take_samples(ctx, study));
     KBRSI_TRY(kbrsi_index_study(ctx, study));
     KBRSI_TRY(kbrsi_check_variety(ctx, study));
     for (size_t i = 0; frame->problem->slopes && i < frame->states; i++)
         KBRSI_TRY(kbrsi_check_slopes(ctx, study, i));
+    KBRSI_NEW(study->windows, kbrsi_windows, frame->axes);
+    for (size_t j = 0; j < frame->axes; j++) {
+        if (frame->problem->max_gap > 0)
+            study->windows[j].at[study->windows[j].count++] = kbrsi_anything();
+        else KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_windows(ctx, study, j)));
+    }
     KBRSI_TRY(kbrsi_new_mosaic(ctx, frame->axes, &study->holes));
-    return KBRSI_SCOPED(kbrsi_find_holes(ctx, study));
+    return KBRSI_SCOPED(kbrsi_find_holes(ctx, study, KBRSI_LEAST_REACH));
 }
 
 /* The dispersion within the limits, in the norm with these weights on the scaled axes. */
@@ -4871,16 +6299,878 @@ static kbrs_status kbrsi_study_gaps(kbrs_context *ctx, const kbrsi_study *study,
     return kbrsi_measure_gaps(ctx, gaps, budget);
 }
 
+/* ---- [learn] --------------------------------------------------------------------------------
+ * Fits x+ = f(x, u) to all the samples at once, sets glitches aside, and finds each sample's
+ * residual under a fit that never saw its stretch of the log. */
+
+#define KBRSI_FIT_PICKS 8000 /* samples on which terms are chosen */
+#define KBRSI_FOLDS 8
+#define KBRSI_STRICTNESSES 7
+#define KBRSI_SHELL 8       /* one sample in this many lies in the outer shell */
+#define KBRSI_SPIKE_PAIRS 4 /* steps that one bad reading can spoil, through derived states */
+#define KBRSI_NAMED_GLITCHES 5
+
+typedef enum { KBRSI_SPARE, KBRSI_PICKED, KBRSI_OUTLIER, KBRSI_GLITCH } kbrsi_use;
+
+typedef struct {
+    kbrsi_study *study;
+    kbrsi_library library;
+    kbrsi_smoother fit;
+    kbrsi_id *points;     /* [samples]: each row's point, or the count of points if it has none */
+    unsigned char *uses;  /* [points], of kbrsi_use */
+    kbrs_real *residuals; /* [points][states], scaled */
+    kbrs_real deviation[KBRS_MAX_STATES];
+    kbrs_real time;                     /* the residuals' correlation time, in samples */
+    kbrs_real strictness;               /* how many times more than usual a term must explain */
+    kbrs_real edge, inflation;          /* see kbrsi_fit_variance */
+    kbrs_real tested;                   /* the highest leverage at which that was tested */
+    size_t picks, glitches, events;     /* pairs that were set aside, and the faults behind them */
+    size_t outliers;                    /* that were kept */
+    size_t named[KBRSI_NAMED_GLITCHES]; /* the rows of the first events */
+} kbrsi_learner;
+
+/* The variance of the fit at v, in units of the residuals' variance. Within the data it is the
+ * leverage, for samples as dependent as these. Where the leverage passes that at the `edge` of the
+ * data, it grows as fast as the errors did when the outer shell of the data was left out. */
+static kbrs_real kbrsi_fit_variance(const kbrsi_learner *learner, const kbrs_real *v) {
+    const kbrs_real leverage = kbrsi_leverage_at(&learner->fit, v);
+    return learner->time * leverage + learner->inflation * kbrsi_max(leverage - learner->edge, 0);
+}
+
+static void kbrsi_add_point(const kbrsi_study *study, size_t i, kbrsi_moments *moments) {
+    kbrs_real y[KBRS_MAX_STATES];
+    for (size_t j = 0; j < study->frame->states; j++) y[j] = kbrsi_successor(study, i, j);
+    kbrsi_add_moments(moments, kbrsi_point(&study->tree, i), y);
+}
+
+static void kbrsi_find_residual(const kbrsi_learner *learner, const kbrsi_smoother *fit, size_t i) {
+    const size_t n = fit->outputs;
+    kbrs_real *residual = learner->residuals + i * n;
+    kbrsi_predict(fit, kbrsi_point(&learner->study->tree, i), residual);
+    for (size_t j = 0; j < n; j++)
+        residual[j] = kbrsi_successor(learner->study, i, j) - residual[j];
+}
+
+/* Fits the moments of the picked samples, or of the rest of `whole`. In the scope. */
+static kbrs_status kbrsi_fit_moments(kbrs_context *ctx, const kbrsi_learner *learner,
+                                     kbrsi_moments *moments, const kbrsi_moments *whole,
+                                     kbrsi_smoother *fit) {
+
+    KBRSI_TRY(kbrsi_progress(ctx, "learning", 0, 1));
+    kbrsi_flush_moments(moments);
+    if (whole) kbrsi_complement(moments, whole);
+    return KBRSI_SCOPED(kbrsi_select(ctx, moments, learner->strictness,
+                                     kbrsi_negligible(learner->study->frame) / 400, fit));
+}
+
+/* Picks distinct samples, spread evenly over the tree, and fits them. In the scope. */
+static kbrs_status kbrsi_fit_picks(kbrs_context *ctx, kbrsi_learner *learner,
+                                   kbrsi_moments *moments) {
+    const kbrsi_study *study = learner->study;
+    const size_t picks = kbrsi_fewer(study->distinct, KBRSI_FIT_PICKS);
+    KBRSI_TRY(kbrsi_new_moments(ctx, &learner->library, study->frame->states, moments));
+    for (size_t i = 0, passed = 0, k = 0; i < study->tree.count; i++) {
+        const int picked =
+            !study->repeats[i] && k < picks && passed++ == kbrsi_spread(k, picks, study->distinct);
+        k += (size_t)picked;
+        if (learner->uses[i] > KBRSI_PICKED) continue;
+        learner->uses[i] = picked ? KBRSI_PICKED : KBRSI_SPARE;
+        if (picked) kbrsi_add_point(study, i, moments);
+    }
+    learner->picks = moments->count;
+    return kbrsi_fit_moments(ctx, learner, moments, NULL, &learner->fit);
+}
+
+static void kbrsi_number_points(const kbrsi_learner *learner) {
+    const kbrsi_tree *tree = &learner->study->tree;
+    for (size_t row = 0; row < learner->study->samples->count; row++)
+        learner->points[row] = (kbrsi_id)tree->count;
+    for (size_t i = 0; i < tree->count; i++) learner->points[tree->tags[i]] = (kbrsi_id)i;
+}
+
+/* Copies the values of the points, which lie `stride` apart, in the order of the log. */
+static void kbrsi_in_log_order(const kbrsi_learner *learner, const kbrs_real *values, size_t stride,
+                               kbrs_real *series) {
+    for (size_t row = 0; row < learner->study->samples->count; row++)
+        if (learner->points[row] < learner->study->tree.count)
+            *series++ = values[learner->points[row] * stride];
+}
+
+/* Finds each state's deviation, and the correlation time of those that matter, outliers aside. */
+static kbrs_status kbrsi_measure_residuals(kbrs_context *ctx, kbrsi_learner *learner) {
+    const size_t n = learner->fit.outputs, count = learner->study->tree.count;
+    KBRSI_LOCAL(series, kbrs_real, count);
+    learner->time = 1;
+    for (size_t j = 0; j < n; j++) {
+        kbrsi_in_log_order(learner, learner->residuals + j, n, series);
+        for (size_t row = 0, k = 0; row < learner->study->samples->count; row++)
+            if (learner->points[row] < count)
+                series[k++] *= KBRSI_R(learner->uses[learner->points[row]] <= KBRSI_PICKED);
+        learner->deviation[j] = kbrsi_norm_2(series, count) / kbrsi_sqrt(KBRSI_R(count));
+        if (learner->deviation[j] > kbrsi_negligible(learner->study->frame) / 10)
+            learner->time = kbrsi_max(learner->time, kbrsi_correlation_time(series, count));
+    }
+    return KBRS_OK;
+}
+
+/* The size of residual that the tail of the bulk, carried on as a power law, would pass in one log
+ * in twenty. So heavy-tailed noise has no outliers: it is noise, and the bound pays for it. */
+static kbrs_status kbrsi_outlier_limit(kbrs_context *ctx, const kbrsi_learner *learner,
+                                       size_t state, kbrs_real *limit) {
+    const size_t count = learner->study->tree.count, picks = kbrsi_fewer(count, 20000);
+    const size_t outer = kbrsi_fewer(kbrsi_more(picks / 100, 8), picks / 20) + 1;
+    const kbrs_real least = kbrsi_negligible(learner->study->frame);
+    KBRSI_LOCAL(sizes, kbrs_real, picks);
+    for (size_t k = 0; k < picks; k++)
+        sizes[k] =
+            least +
+            kbrsi_abs(
+                learner->residuals[kbrsi_spread(k, picks, count) * learner->fit.outputs + state]);
+    kbrsi_sort(sizes, picks);
+    const kbrs_real high = sizes[picks - outer],
+                    low = sizes[picks - kbrsi_fewer(10 * outer, picks / 2)];
+    const kbrs_real decades =
+        KBRSI_MATH(log10)(20 * KBRSI_R(outer) * KBRSI_R(count) / KBRSI_R(picks));
+    *limit = high * kbrsi_max(KBRSI_MATH(pow)(high / low, decades), 3);
+    return KBRS_OK;
+}
+
+/* Marks the outliers under the fit in hand, and says whether the marks have changed. */
+static kbrs_status kbrsi_mark_outliers(kbrs_context *ctx, kbrsi_learner *learner, kbrs_real *limits,
+                                       int *changed) {
+    const size_t n = learner->fit.outputs, count = learner->study->tree.count;
+    for (size_t i = 0; i < count; i++) kbrsi_find_residual(learner, &learner->fit, i);
+    for (size_t j = 0; j < n; j++)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_outlier_limit(ctx, learner, j, limits + j)));
+    *changed = 0;
+    for (size_t i = 0; i < count; i++) {
+        int outlier = 0;
+        for (size_t j = 0; j < n; j++)
+            outlier |= kbrsi_abs(learner->residuals[i * n + j]) > limits[j];
+        if (outlier == (learner->uses[i] == KBRSI_OUTLIER)) continue;
+        learner->uses[i] = outlier ? KBRSI_OUTLIER : KBRSI_SPARE;
+        *changed = 1;
+    }
+    return KBRS_OK;
+}
+
+/* The row of the step that starts where this one ends, or KBRSI_NONE. */
+static size_t kbrsi_next_step(const kbrsi_frame *frame, const kbrs_samples *samples, size_t row) {
+    const size_t width = frame->axes + frame->states;
+    for (size_t next = row + 1; next < samples->count && next <= row + kbrsi_stride_of(frame);
+         next++)
+        if (!memcmp(samples->data + next * width, samples->data + row * width + frame->axes,
+                    frame->states * sizeof(kbrs_real)))
+            return next;
+    return KBRSI_NONE;
+}
+
+/* Whether the outlier at `rows[0]` is one bad reading: the steps after it are spoilt too, until the
+ * plant turns up where it would have been anyway. A real kink leaves it somewhere else. Returns how
+ * many steps were spoilt, with their rows, or 0. */
+static size_t kbrsi_trace_spike(const kbrsi_learner *learner, const kbrs_real *limits,
+                                size_t *rows) {
+    const kbrsi_frame *frame = learner->study->frame;
+    const size_t n = frame->states, d = frame->axes;
+    kbrs_real v[KBRSI_MAX_AXES], next[KBRS_MAX_STATES];
+    for (size_t k = 0; k < KBRSI_SPIKE_PAIRS && rows[k] != KBRSI_NONE; k++) {
+        const kbrs_real *sample = learner->study->samples->data + rows[k] * (d + n);
+        const size_t point = learner->points[rows[k]];
+        int back = 1;
+        if (point < learner->study->tree.count && learner->uses[point] != KBRSI_OUTLIER) return 0;
+        for (size_t j = 0; j < d; j++)
+            v[j] = k > 0 && j < n ? next[j] : kbrsi_scaled(frame, j, sample[j]);
+        kbrsi_predict(&learner->fit, v, next);
+        for (size_t j = 0; j < n; j++)
+            back &= kbrsi_abs(next[j] - kbrsi_scaled(frame, j, sample[d + j])) <= limits[j];
+        if (back) return k + 1;
+        rows[k + 1] = kbrsi_next_step(frame, learner->study->samples, rows[k]);
+    }
+    return 0;
+}
+
+/* Whether an outlier stands alone: no neighbour comes near being one, and no other outlier shares
+ * its place along any axis, as those on a kink would. */
+static int kbrsi_stands_alone(const kbrsi_learner *learner, const kbrs_real *limits, size_t point) {
+    const kbrsi_tree *tree = &learner->study->tree;
+    const size_t n = learner->fit.outputs;
+    const kbrs_real *v = kbrsi_point(tree, point);
+    kbrs_real ones[KBRSI_MAX_AXES];
+    kbrsi_search search;
+    kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
+    kbrsi_search_from(&search, ones, v, tree->dim);
+    search.wanted = KBRSI_NEIGHBOURS;
+    kbrsi_find_nearest(tree, &search, KBRSI_INF);
+    for (size_t k = 0; k < KBRSI_NEIGHBOURS * n; k++) {
+        const size_t other = search.found[k / n];
+        if (other != point && learner->uses[other] != KBRSI_GLITCH &&
+            2 * kbrsi_abs(learner->residuals[other * n + k % n]) > limits[k % n])
+            return 0;
+    }
+    for (size_t j = 0; j < tree->dim; j++) {
+        size_t near = 0, outliers = 0;
+        for (size_t i = 0; i < tree->count; i++) {
+            const int beside =
+                i != point && kbrsi_abs(kbrsi_point(tree, i)[j] - v[j]) < KBRSI_R(0.04);
+            near += (size_t)beside;
+            outliers += beside && learner->uses[i] == KBRSI_OUTLIER;
+        }
+        if (outliers > 1 || (outliers > 0 && near < 200) || near < 3) return 0;
+    }
+    return 1;
+}
+
+static void kbrsi_set_aside(kbrsi_learner *learner, const size_t *rows, size_t count) {
+    if (learner->events < KBRSI_NAMED_GLITCHES) learner->named[learner->events] = rows[count > 1];
+    learner->events++;
+    for (size_t k = 0; k < count; k++) {
+        const size_t point = learner->points[rows[k]];
+        if (point == learner->study->tree.count) continue;
+        learner->uses[point] = KBRSI_GLITCH;
+        learner->glitches++;
+        learner->outliers--;
+    }
+}
+
+/* Spikes are glitches. So are a few lone outliers among `noisy` samples. Among exact ones, a lone
+ * outlier may be all that shows of a narrow feature, and it stays. */
+static void kbrsi_mark_glitches(kbrsi_learner *learner, const kbrs_real *limits, int noisy) {
+    const size_t count = learner->study->tree.count;
+    for (size_t i = 0; i < count; i++) learner->outliers += learner->uses[i] == KBRSI_OUTLIER;
+    for (int lone = 0; lone <= noisy; lone++) {
+        if (lone && learner->outliers > 3 + kbrsi_fewer(count / 1000, 100)) return;
+        for (size_t row = 0; row < learner->study->samples->count; row++) {
+            size_t rows[KBRSI_SPIKE_PAIRS + 1] = {row};
+            const size_t point = learner->points[row];
+            if (point == count || learner->uses[point] != KBRSI_OUTLIER) continue;
+            const size_t spoilt = lone ? (size_t)kbrsi_stands_alone(learner, limits, point)
+                                       : kbrsi_trace_spike(learner, limits, rows);
+            if (spoilt) kbrsi_set_aside(learner, rows, spoilt);
+        }
+    }
+}
+
+static kbrs_status kbrsi_screen_round(kbrs_context *ctx, kbrsi_learner *learner, int noisy,
+                                      int last, int *changed) {
+
+    kbrs_real limits[KBRS_MAX_STATES];
+    kbrsi_moments moments;
+    KBRSI_TRY(kbrsi_fit_picks(ctx, learner, &moments));
+    KBRSI_TRY(kbrsi_mark_outliers(ctx, learner, limits, changed));
+    if (*changed && !last) return KBRS_OK;
+    kbrsi_mark_glitches(learner, limits, noisy);
+    return kbrsi_measure_residuals(ctx, learner);
+}
+
+/* Fits without the outliers until they settle, and takes the glitches out of the study. */
+static kbrs_status kbrsi_screen_glitches(kbrs_context *ctx, kbrsi_learner *learner, int noisy) {
+    kbrsi_tree *tree = &learner->study->tree;
+    size_t kept = 0;
+    for (int round = 0, changed = 1; changed && round < 4; round++)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_screen_round(ctx, learner, noisy, round == 3, &changed)));
+    for (size_t i = 0; i < tree->count; i++) {
+        if (learner->uses[i] == KBRSI_GLITCH) continue;
+        kbrsi_copy(kbrsi_point(tree, kept), kbrsi_point(tree, i), tree->dim);
+        tree->tags[kept++] = tree->tags[i];
+    }
+    memset(learner->uses, KBRSI_SPARE, tree->count);
+    if (kept == tree->count) return KBRS_OK;
+    tree->count = kept;
+    tree->nodes.count = 0;
+    KBRSI_TRY(kbrsi_index(ctx, tree));
+    kbrsi_number_points(learner);
+    return KBRSI_SCOPED(kbrsi_mark_repeats(ctx, learner->study));
+}
+
+/* The residuals of one fold, under terms that were chosen and fitted without it. The log is cut
+ * into stretches with equally many picks, each far longer than the correlation time, and these are
+ * dealt to the folds in turn. */
+static kbrs_status kbrsi_hold_out(kbrs_context *ctx, const kbrsi_learner *learner,
+                                  const kbrsi_moments *whole, size_t fold) {
+    const kbrsi_study *study = learner->study;
+    const kbrs_real rounds = KBRSI_R(study->tree.count) / (KBRSI_FOLDS * 40 * learner->time);
+    const size_t length =
+        learner->picks / (KBRSI_FOLDS * (size_t)kbrsi_clamp(rounds, kbrsi_range(1, 16))) + 1;
+    kbrsi_moments moments;
+    kbrsi_smoother fit;
+    KBRSI_TRY(kbrsi_new_moments(ctx, whole->library, whole->outputs, &moments));
+    for (int fitted = 0; fitted < 2; fitted++) {
+        for (size_t row = 0, picks = 0; row < study->samples->count; row++) {
+            const size_t i = learner->points[row], dealt = picks / length % KBRSI_FOLDS;
+            if (i == study->tree.count) continue;
+            picks += learner->uses[i] == KBRSI_PICKED;
+            if (dealt == fold && fitted) kbrsi_find_residual(learner, &fit, i);
+            else if (dealt == fold && learner->uses[i] == KBRSI_PICKED)
+                kbrsi_add_point(study, i, &moments);
+        }
+        if (!fitted) KBRSI_TRY(kbrsi_fit_moments(ctx, learner, &moments, whole, &fit));
+    }
+    return KBRS_OK;
+}
+
+/* Adds to errors[k] how far off a fit with a strictness of 2^k is, in a quarter of the regions of
+ * the tree that it has not seen. */
+static kbrs_status kbrsi_try_strictness(kbrs_context *ctx, const kbrsi_learner *learner,
+                                        const kbrsi_moments *whole, size_t fold,
+                                        kbrs_real *errors) {
+    const kbrsi_study *study = learner->study;
+    const size_t n = whole->outputs, region = study->tree.count / 32 + 1;
+    const kbrs_real least = kbrsi_negligible(study->frame);
+    kbrsi_moments moments;
+    kbrsi_smoother fit;
+    KBRSI_TRY(kbrsi_new_moments(ctx, whole->library, n, &moments));
+    for (size_t i = 0; i < study->tree.count; i++)
+        if (learner->uses[i] == KBRSI_PICKED && i / region % 4 == fold)
+            kbrsi_add_point(study, i, &moments);
+    kbrsi_flush_moments(&moments);
+    kbrsi_complement(&moments, whole);
+    for (unsigned k = 0; k < KBRSI_STRICTNESSES; k++) {
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_select(ctx, &moments, kbrsi_raise(2, k), least / 400, &fit)));
+        for (size_t i = 0; i < study->tree.count; i++) {
+            if (learner->uses[i] != KBRSI_PICKED || i / region % 4 != fold) continue;
+            kbrsi_find_residual(learner, &fit, i);
+            for (size_t j = 0; j < n; j++)
+                errors[k] +=
+                    kbrsi_raise(learner->residuals[i * n + j] / (learner->deviation[j] + least), 2);
+        }
+    }
+    return KBRS_OK;
+}
+
+/* Correlated residuals make idle terms look significant. Then the bar is set by how well whole
+ * regions are predicted: as high as it can be at little cost, since few terms extrapolate best. */
+static kbrs_status kbrsi_choose_strictness(kbrs_context *ctx, kbrsi_learner *learner,
+                                           const kbrsi_moments *whole) {
+    kbrs_real errors[KBRSI_STRICTNESSES] = {0}, least = KBRSI_INF;
+    for (size_t fold = 0; fold < 4; fold++)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_try_strictness(ctx, learner, whole, fold, errors)));
+    for (unsigned k = 0; k < KBRSI_STRICTNESSES; k++) {
+        least = kbrsi_min(least, errors[k]);
+        if (errors[k] <= KBRSI_R(1.2) * least) learner->strictness = kbrsi_raise(2, k);
+    }
+    return KBRS_OK;
+}
+
+/* The leverage that all but one in `rare` of the picked samples stay under. */
+static kbrs_status kbrsi_leverage_quantile(kbrs_context *ctx, const kbrsi_learner *learner,
+                                           const kbrsi_smoother *fit, size_t rare,
+                                           kbrs_real *value) {
+    const kbrsi_tree *tree = &learner->study->tree;
+    size_t count = 0;
+    KBRSI_LOCAL(leverages, kbrs_real, learner->picks);
+    for (size_t i = 0; i < tree->count; i++)
+        if (learner->uses[i] == KBRSI_PICKED)
+            leverages[count++] = kbrsi_leverage_at(fit, kbrsi_point(tree, i));
+    kbrsi_sort(leverages, count);
+    *value = leverages[count - 1 - count / rare];
+    return KBRS_OK;
+}
+
+/* Leaves out the samples of the highest leverage, chooses terms anew, and compares how far that fit
+ * strays from the whole one with how far its own leverage says that it should. */
+static kbrs_status kbrsi_test_extrapolation(kbrs_context *ctx, kbrsi_learner *learner,
+                                            const kbrsi_moments *whole) {
+    const kbrsi_tree *tree = &learner->study->tree;
+    const kbrs_real least = kbrsi_negligible(learner->study->frame) / 10;
+    kbrs_real shell = 0, edge = 0, beyond = 1, strayed[KBRS_MAX_STATES] = {0};
+    kbrs_real y[KBRS_MAX_STATES], other[KBRS_MAX_STATES];
+    kbrsi_moments moments;
+    kbrsi_smoother inner;
+    KBRSI_TRY(kbrsi_leverage_quantile(ctx, learner, &learner->fit, KBRSI_SHELL, &shell));
+    KBRSI_TRY(kbrsi_new_moments(ctx, whole->library, whole->outputs, &moments));
+    for (size_t i = 0; i < tree->count; i++) {
+        if (learner->uses[i] != KBRSI_PICKED ||
+            kbrsi_leverage_at(&learner->fit, kbrsi_point(tree, i)) <= shell)
+            continue;
+        kbrsi_add_point(learner->study, i, &moments);
+        learner->uses[i] = KBRSI_OUTLIER;
+    }
+    KBRSI_TRY(kbrsi_fit_moments(ctx, learner, &moments, whole, &inner));
+    KBRSI_TRY(kbrsi_leverage_quantile(ctx, learner, &inner, 100, &edge));
+    for (size_t i = 0; i < tree->count; i++) {
+        if (learner->uses[i] != KBRSI_OUTLIER) continue;
+        const kbrs_real leverage = kbrsi_leverage_at(&inner, kbrsi_point(tree, i));
+        const kbrs_real weight = 1 / (1 + leverage); /* or the farthest sample would decide alone */
+        kbrsi_predict(&learner->fit, kbrsi_point(tree, i), y);
+        kbrsi_predict(&inner, kbrsi_point(tree, i), other);
+        beyond += weight * kbrsi_max(leverage - edge, 0);
+        learner->tested = kbrsi_max(learner->tested, leverage);
+        for (size_t j = 0; j < whole->outputs; j++)
+            strayed[j] +=
+                weight * (kbrsi_raise((y[j] - other[j]) / (learner->deviation[j] + least), 2) -
+                          learner->time * leverage);
+        learner->uses[i] = KBRSI_PICKED;
+    }
+    learner->inflation = 1;
+    for (size_t j = 0; j < whole->outputs; j++)
+        learner->inflation = kbrsi_max(learner->inflation, strayed[j] / beyond);
+    return KBRS_OK;
+}
+
+/* Chooses the terms and tests them, then fits them to every distinct sample. Passes that fit up. */
+static kbrs_status kbrsi_fit_and_test(kbrs_context *ctx, kbrsi_learner *learner) {
+    const kbrsi_study *study = learner->study;
+    kbrsi_moments moments;
+    KBRSI_TRY(kbrsi_fit_picks(ctx, learner, &moments));
+    if (learner->time > 2) {
+        KBRSI_TRY(kbrsi_choose_strictness(ctx, learner, &moments));
+        KBRSI_TRY(kbrsi_fit_moments(ctx, learner, &moments, NULL, &learner->fit));
+    }
+    for (size_t fold = 0; fold < KBRSI_FOLDS; fold++)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_hold_out(ctx, learner, &moments, fold)));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_measure_residuals(ctx, learner)));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_test_extrapolation(ctx, learner, &moments)));
+    const kbrsi_library chosen = learner->fit.library;
+    KBRSI_TRY(kbrsi_new_moments(ctx, &chosen, study->frame->states, &moments));
+    for (size_t i = 0; i < study->tree.count; i++)
+        if (!study->repeats[i]) kbrsi_add_point(study, i, &moments);
+    kbrsi_flush_moments(&moments);
+    return kbrsi_select(ctx, &moments, 1, 0, &learner->fit);
+}
+
+/* Allocates in the scope. `noisy` says whether the samples are known to scatter. */
+static kbrs_status kbrsi_learn(kbrs_context *ctx, kbrsi_study *study, int noisy,
+                               kbrsi_learner *learner) {
+    const kbrsi_frame *frame = study->frame;
+    kbrs_real zeros[KBRSI_MAX_AXES];
+    size_t levels[KBRSI_MAX_AXES];
+    KBRSI_LOCAL(span, kbrs_range, frame->axes);
+    for (size_t j = 0; j < frame->axes; j++) {
+        span[j] = kbrsi_no_range();
+        for (size_t i = 0; i < study->tree.count; i++)
+            span[j] = kbrsi_include(span[j], kbrsi_point(&study->tree, i)[j]);
+        zeros[j] = kbrsi_scaled(frame, j, 0);
+        levels[j] = study->windows[j].levels;
+    }
+    learner->study = study;
+    learner->strictness = 1;
+    KBRSI_TRY(kbrsi_new_library(ctx, frame->axes, span, levels, zeros, &learner->library));
+    KBRSI_NEW(learner->points, kbrsi_id, study->samples->count);
+    KBRSI_NEW(learner->uses, unsigned char, study->tree.count);
+    KBRSI_NEW(learner->residuals, kbrs_real, kbrsi_product(study->tree.count, frame->states));
+    kbrsi_number_points(learner);
+    KBRSI_TRY(kbrsi_screen_glitches(ctx, learner, noisy));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_and_test(ctx, learner)));
+    return KBRSI_SCOPED(kbrsi_leverage_quantile(ctx, learner, &learner->fit, 100, &learner->edge));
+}
+
+/* ---- [scatter] ------------------------------------------------------------------------------
+ * Bounds what the learnt f leaves over. If the declared noise explains a state's residuals, its
+ * bound is that noise, once, plus the error of the fit. For the residuals r of the other states,
+ * the bound along any direction h is h . r <= q s(v) sqrt(1 + g(v)^2) |S' h|. Here S S' is their
+ * covariance, s their local size and g the fit's own deviation. q is set on held-out data so that,
+ * but for the risk, this holds along every state and every axis of S at once, in both senses. So
+ * each facet of a set is crossed with about the share 1 / 2n of the risk, and a corner has n
+ * facets. What remains is f itself, which is smooth and known: it is sampled afresh for [patch]. */
+
+#define KBRSI_FIT_DEVIATIONS 5 /* of the fit, in a bound that is not statistical */
+/* g is trusted up to what it is at the leverage that was tested, within these ends. Where the error
+ * that it stands for is harmless, it is trusted further. */
+#define KBRSI_SURE_DOUBT KBRSI_R(1.5)
+#define KBRSI_MAX_DOUBT 8
+#define KBRSI_HARMLESS_DOUBT 30
+#define KBRSI_LEARNT_REACH KBRSI_R(0.6) /* scaled: how far from every sample f may be trusted */
+#define KBRSI_LEAST_SCALE KBRSI_R(0.2)
+#define KBRSI_SCAN_BINS 32
+#define KBRSI_SCAN_SCORE 25 /* the squared t statistic that parts a region off */
+
+typedef struct {
+    kbrsi_learner learner;
+    uint32_t scattered;                /* a bit for each state that is bounded statistically */
+    kbrs_real misfit[KBRS_MAX_STATES]; /* of the others: what f was seen to miss */
+    kbrs_real sigma[KBRS_MAX_STATES];  /* the length of each row of S */
+    kbrs_real *shape;                  /* S: [states][states], lower triangular */
+    kbrs_real quantile, independent;   /* q, and how many independent samples it rests on */
+    kbrsi_mosaic scale, doubt;         /* s and g, as the gaps of their leaves */
+    kbrs_samples samples;              /* of f */
+    kbrsi_study study;
+} kbrsi_surrogate;
+
+/* Looks for regions in which the mean of a value differs. */
+typedef struct {
+    const kbrsi_tree *tree;
+    const kbrs_real *values; /* [points] */
+    kbrs_real time;
+    int squares; /* whether a leaf's gap is the root mean square, or the size of the mean */
+    kbrsi_mosaic *mosaic;
+    kbrs_range box[KBRSI_MAX_AXES];
+} kbrsi_scan;
+
+/* The slab along an axis whose mean stands out the most, with its score. Values are capped, so that
+ * a heavy tail does not pass for a region. */
+static kbrs_real kbrsi_best_slab(const kbrsi_scan *scan, const kbrsi_id *points, size_t count,
+                                 size_t axis, kbrs_real cap, kbrs_range *slab) {
+    const kbrs_range whole = scan->box[axis];
+    const double all = (double)count, least = 20 * (double)scan->time;
+    double sums[KBRSI_SCAN_BINS + 1] = {0}, counts[KBRSI_SCAN_BINS + 1] = {0}, squares = 0,
+                                  best = 0;
+    const kbrs_real width = (whole.hi - whole.lo) / KBRSI_SCAN_BINS;
+    for (size_t k = 0; k < count; k++) {
+        const double value = (double)kbrsi_clamp(scan->values[points[k]], kbrsi_range(-cap, cap));
+        const size_t bin =
+            1 + (size_t)kbrsi_clamp((kbrsi_point(scan->tree, points[k])[axis] - whole.lo) / width,
+                                    kbrsi_range(0, KBRSI_SCAN_BINS - 1));
+        sums[bin] += value;
+        counts[bin] += 1;
+        squares += value * value;
+    }
+    for (size_t bin = 1; bin <= KBRSI_SCAN_BINS; bin++) {
+        sums[bin] += sums[bin - 1];
+        counts[bin] += counts[bin - 1];
+    }
+    const double mean = sums[KBRSI_SCAN_BINS] / all, variance = squares / all - mean * mean;
+    for (size_t lo = 0; lo < KBRSI_SCAN_BINS && variance > 0; lo++) {
+        for (size_t hi = lo + 1; hi <= KBRSI_SCAN_BINS; hi++) {
+            const double inside = counts[hi] - counts[lo],
+                         off = sums[hi] - sums[lo] - mean * inside;
+            if (inside < least || (lo > 0 && counts[lo] < least) ||
+                (hi < KBRSI_SCAN_BINS && all - counts[hi] < least) || inside == all)
+                continue;
+            const double score = off * off / (variance * inside * (1 - inside / all));
+            if (score <= best) continue;
+            best = score;
+            *slab = kbrsi_range(lo > 0 ? whole.lo + KBRSI_R(lo) * width : whole.lo,
+                                hi < KBRSI_SCAN_BINS ? whole.lo + KBRSI_R(hi) * width : whole.hi);
+        }
+    }
+    return KBRSI_R(best);
+}
+
+/* Adds the box in hand to the mosaic, parted into slabs for as long as one stands out. */
+static kbrs_status kbrsi_scan_box(kbrs_context *ctx, kbrsi_scan *scan, kbrsi_id *points,
+                                  size_t count, size_t depth) {
+    const size_t at = scan->mosaic->tiles.count;
+    kbrs_real best = KBRSI_SCAN_SCORE * scan->time, mean = 0, size = 0, square = 0;
+    kbrs_range slab = {0, 0}, trial = {0, 0};
+    size_t axis = KBRSI_NONE;
+    for (size_t k = 0; k < count; k++) {
+        const kbrs_real value = scan->values[points[k]];
+        mean += value / KBRSI_R(count);
+        size += kbrsi_abs(value) / KBRSI_R(count);
+        square += value * value / KBRSI_R(count);
+    }
+    KBRSI_TRY(kbrsi_add_tile(ctx, scan->mosaic, scan->box,
+                             scan->squares ? kbrsi_max(kbrsi_sqrt(square), KBRSI_LEAST_SCALE)
+                                           : kbrsi_abs(mean)));
+    for (size_t j = 0; j < scan->tree->dim && depth < 8; j++) {
+        if (kbrsi_radius(scan->box[j]) < (scan->squares ? KBRSI_R(0.05) : KBRSI_R(0.75))) continue;
+        const kbrs_real score = kbrsi_best_slab(scan, points, count, j, 3 * size, &trial);
+        if (score <= best) continue;
+        best = score;
+        slab = trial;
+        axis = j;
+    }
+    if (axis == KBRSI_NONE) return KBRS_OK;
+    const kbrs_range whole = scan->box[axis];
+    const kbrs_real cuts[4] = {whole.lo, slab.lo, slab.hi, whole.hi};
+    for (size_t part = 0; part < 3; part++) {
+        size_t below = 0;
+        if (cuts[part] == cuts[part + 1]) continue;
+        for (size_t k = 0; k < count; k++) {
+            const kbrsi_id point = points[k];
+            if (cuts[part + 1] < whole.hi && kbrsi_point(scan->tree, point)[axis] >= cuts[part + 1])
+                continue;
+            points[k] = points[below];
+            points[below++] = point;
+        }
+        scan->box[axis] = kbrsi_range(cuts[part], cuts[part + 1]);
+        KBRSI_TRY(kbrsi_scan_box(ctx, scan, points, below, depth + 1));
+        points += below;
+        count -= below;
+    }
+    scan->box[axis] = whole;
+    scan->mosaic->tiles.at[at].after = scan->mosaic->tiles.count;
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_scan_values(kbrs_context *ctx, const kbrsi_learner *learner,
+                                     const kbrs_real *values, int squares, kbrsi_mosaic *mosaic) {
+    const kbrsi_tree *tree = &learner->study->tree;
+    KBRSI_LOCAL(series, kbrs_real, tree->count);
+    KBRSI_LOCAL(points, kbrsi_id, tree->count);
+    KBRSI_LOCAL(scan, kbrsi_scan, 1);
+    kbrsi_in_log_order(learner, values, 1, series);
+    for (size_t i = 0; i < tree->count; i++) points[i] = (kbrsi_id)i;
+    scan->tree = tree;
+    scan->values = values;
+    scan->time = kbrsi_correlation_time(series, tree->count);
+    scan->squares = squares;
+    scan->mosaic = mosaic;
+    kbrsi_unit_box(scan->box, KBRSI_MAX_AXES);
+    return kbrsi_scan_box(ctx, scan, points, tree->count, 0);
+}
+
+/* What the declared noise and disturbance can add to a state's residual at v. */
+static kbrs_real kbrsi_declared_at(const kbrsi_learner *learner, const kbrs_real *v, size_t state) {
+    const kbrsi_frame *frame = learner->study->frame;
+    kbrs_real sum = frame->noise[state] + frame->push[state];
+    kbrs_real moved[KBRSI_MAX_AXES], here[KBRS_MAX_STATES], there[KBRS_MAX_STATES];
+    kbrsi_predict(&learner->fit, v, here);
+    for (size_t j = 0; j < frame->states; j++) {
+        if (frame->noise[j] == 0) continue;
+        kbrsi_copy(moved, v, frame->axes);
+        moved[j] += frame->noise[j];
+        kbrsi_predict(&learner->fit, moved, there);
+        sum += kbrsi_abs(there[state] - here[state]);
+    }
+    return sum;
+}
+
+/* Decides whether a state scatters, and if not finds its misfit: twice the largest local mean of
+ * the residuals, and three times the most by which one passes what noise and the fit's error could
+ * do. Noise counts only as far as the other residuals show it, or misfit could hide in a generous
+ * declaration. */
+static kbrs_status kbrsi_judge_state(kbrs_context *ctx, kbrsi_surrogate *surrogate,
+                                     const kbrs_real *doubts, size_t state) {
+    const kbrsi_learner *learner = &surrogate->learner;
+    const kbrsi_frame *frame = learner->study->frame;
+    const kbrsi_tree *tree = &learner->study->tree;
+    const kbrs_real deviation = learner->deviation[state], small = kbrsi_negligible(frame);
+    const kbrs_real typical = kbrsi_declared_at(learner, kbrsi_point(tree, tree->count / 2), state);
+    kbrs_real excess = 0;
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrsi_mosaic means;
+    surrogate->scattered |= UINT32_C(1) << state;
+    if (deviation > typical + small) return KBRS_OK;
+    KBRSI_LOCAL(values, kbrs_real, tree->count);
+    for (size_t i = 0; i < tree->count; i++) {
+        values[i] = learner->residuals[i * frame->states + state];
+        const kbrs_real size = kbrsi_abs(values[i]) - KBRSI_FIT_DEVIATIONS * deviation * doubts[i];
+        excess = kbrsi_max(excess, size - 5 * deviation);
+        if (size - frame->noise[state] - frame->push[state] > excess)
+            excess =
+                kbrsi_max(excess, size - kbrsi_declared_at(learner, kbrsi_point(tree, i), state));
+    }
+    if (excess > typical / 8 + 3 * small) return KBRS_OK;
+    KBRSI_TRY(kbrsi_new_mosaic(ctx, frame->axes, &means));
+    KBRSI_TRY(kbrsi_scan_values(ctx, learner, values, 0, &means));
+    kbrsi_unit_box(box, KBRSI_MAX_AXES);
+    surrogate->misfit[state] = 3 * excess + 2 * kbrsi_gaps_on(&means, box).range.hi;
+    surrogate->scattered &= ~(UINT32_C(1) << state);
+    return KBRS_OK;
+}
+
+/* A residual without the fit's own deviation, and zero for the states that do not scatter. */
+static void kbrsi_scatter_of(const kbrsi_surrogate *surrogate, size_t point, kbrs_real doubt,
+                             kbrs_real *r) {
+    const size_t n = surrogate->learner.fit.outputs;
+    for (size_t j = 0; j < n; j++)
+        r[j] = surrogate->scattered >> j & 1
+                   ? surrogate->learner.residuals[point * n + j] / kbrsi_sqrt(1 + doubt * doubt)
+                   : 0;
+}
+
+/* Finds S, and gives each residual's size: its most deviations along a state or an axis of S. A
+ * trace is added to each variance, since derived states make the covariance singular. */
+static kbrs_status kbrsi_find_shape(kbrs_context *ctx, kbrsi_surrogate *surrogate,
+                                    const kbrs_real *doubts, kbrs_real *sizes) {
+    const size_t n = surrogate->learner.fit.outputs, count = surrogate->learner.study->tree.count;
+    const kbrs_real root = kbrsi_sqrt(KBRSI_R(count));
+    kbrsi_regression covariance;
+    KBRSI_TRY(kbrsi_new_regression(ctx, n, &covariance));
+    kbrs_real *const r = covariance.sample;
+    for (size_t i = 0; i < count; i++) {
+        kbrsi_scatter_of(surrogate, i, doubts[i], r);
+        kbrsi_regression_add(&covariance);
+    }
+    for (size_t j = 0; j < n; j++) kbrsi_gram_row(&covariance, j)[j] *= KBRSI_R(1.001);
+    kbrsi_regression_factor(&covariance);
+    for (size_t j = 0; j < n; j++) {
+        kbrsi_add_scaled(surrogate->shape + j * n, 1 / root, kbrsi_gram_row(&covariance, j), j + 1);
+        surrogate->sigma[j] = kbrsi_norm_2(surrogate->shape + j * n, n);
+    }
+    for (size_t i = 0; i < count; i++) {
+        kbrsi_scatter_of(surrogate, i, doubts[i], r);
+        for (size_t j = 0; j < n; j++)
+            if (r[j] != 0) sizes[i] = kbrsi_max(sizes[i], kbrsi_abs(r[j]) / surrogate->sigma[j]);
+        kbrsi_forward(&covariance, r, n);
+        sizes[i] = kbrsi_max(sizes[i], root * kbrsi_norm_max(r, n));
+    }
+    return KBRS_OK;
+}
+
+/* Finds S, s and q. */
+static kbrs_status kbrsi_calibrate(kbrs_context *ctx, kbrsi_surrogate *surrogate,
+                                   const kbrs_real *doubts) {
+    const kbrsi_learner *learner = &surrogate->learner;
+    const kbrsi_tree *tree = &learner->study->tree;
+    const size_t count = tree->count;
+    KBRSI_LOCAL(sizes, kbrs_real, kbrsi_product(count, 2));
+    kbrs_real *const series = sizes + count;
+    KBRSI_TRY(kbrsi_find_shape(ctx, surrogate, doubts, sizes));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_scan_values(ctx, learner, sizes, 1, &surrogate->scale)));
+    for (size_t i = 0; i < count; i++)
+        sizes[i] /= kbrsi_gap_at(&surrogate->scale, kbrsi_point(tree, i));
+    kbrsi_in_log_order(learner, sizes, 1, series);
+    kbrsi_sort(sizes, count);
+    for (size_t i = 0; i < count; i++)
+        series[i] = KBRSI_R(series[i] > sizes[count - 1 - count / 50]);
+    for (size_t i = 0; i < count; i++) sizes[i] *= sizes[i];
+    const kbrs_real time = kbrsi_correlation_time(series, count); /* of the large ones */
+    surrogate->independent = KBRSI_R(count) / time;
+    surrogate->quantile = kbrsi_sqrt(
+        kbrsi_upper_quantile(sizes, count, time, kbrsi_risk_of(learner->study->frame->problem)));
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_bound_residuals(kbrs_context *ctx, kbrsi_surrogate *surrogate) {
+    const kbrsi_tree *tree = &surrogate->learner.study->tree;
+    KBRSI_LOCAL(doubts, kbrs_real, tree->count);
+    for (size_t i = 0; i < tree->count; i++)
+        doubts[i] = kbrsi_sqrt(kbrsi_fit_variance(&surrogate->learner, kbrsi_point(tree, i)));
+    for (size_t j = 0; j < surrogate->learner.fit.outputs; j++)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_judge_state(ctx, surrogate, doubts, j)));
+    return surrogate->scattered ? kbrsi_calibrate(ctx, surrogate, doubts) : KBRS_OK;
+}
+
+/* The g at which the error of the fit starts to cost the set something, and that at which it is no
+ * longer trusted. */
+static kbrs_range kbrsi_doubt_limits(const kbrsi_surrogate *surrogate) {
+    const kbrsi_frame *frame = surrogate->learner.study->frame;
+    const kbrs_real harmless =
+        kbrsi_negligible(frame) / KBRSI_FIT_DEVIATIONS /
+        (kbrsi_norm_max(surrogate->learner.deviation, frame->states) + KBRSI_TOL_DATA);
+    const kbrsi_learner *learner = &surrogate->learner;
+    const kbrs_real tested =
+        kbrsi_clamp(kbrsi_sqrt((learner->time + learner->inflation) * learner->tested),
+                    kbrsi_range(KBRSI_SURE_DOUBT, KBRSI_MAX_DOUBT));
+    return kbrsi_range(kbrsi_max(harmless, KBRSI_R(surrogate->scattered ? 0.2 : 0.04)),
+                       kbrsi_clamp(100 * harmless, kbrsi_range(tested, KBRSI_HARMLESS_DOUBT)));
+}
+
+/* The range of g over the centre, faces and some corners of a box, and the axis along which it
+ * changes the most. */
+static kbrs_range kbrsi_doubt_on(const kbrsi_learner *learner, const kbrs_range *box,
+                                 size_t *axis) {
+    const size_t d = learner->library.dim, corners = (size_t)1 << kbrsi_fewer(d, 5);
+    kbrs_real v[KBRSI_MAX_AXES], centre = 0, most = -1;
+    kbrs_range range = kbrsi_no_range();
+    for (size_t k = 0; k <= 2 * d + corners; k++) {
+        const uint32_t corner = (uint32_t)(k - 2 * d - 1), signs = corner % 32 | kbrsi_hash(corner)
+                                                                                     << 5;
+        for (size_t j = 0; j < d; j++)
+            v[j] = k > 2 * d              ? (signs >> j & 1 ? box[j].hi : box[j].lo)
+                   : (k + 1) / 2 == j + 1 ? (k % 2 ? box[j].hi : box[j].lo)
+                                          : kbrsi_middle(box[j]);
+        const kbrs_real doubt = kbrsi_sqrt(kbrsi_fit_variance(learner, v));
+        range = kbrsi_include(range, doubt);
+        if (k == 0) centre = doubt;
+        if (k == 0 || k > 2 * d) continue;
+        const kbrs_real change =
+            (kbrsi_abs(doubt - centre) + centre / 4) * kbrsi_radius(box[(k - 1) / 2]);
+        if (change > most) *axis = (k - 1) / 2;
+        most = kbrsi_max(most, change);
+    }
+    return range;
+}
+
+/* Tiles a box by g, halving it at most `budget` times. */
+static kbrs_status kbrsi_tile_doubt(kbrs_context *ctx, kbrsi_surrogate *surrogate, kbrs_range *box,
+                                    size_t *budget) {
+    const kbrs_range limits = kbrsi_doubt_limits(surrogate);
+    const size_t at = surrogate->doubt.tiles.count;
+    size_t axis = 0;
+    const kbrs_range doubt = kbrsi_doubt_on(&surrogate->learner, box, &axis), whole = box[axis];
+    KBRSI_TRY(
+        kbrsi_add_tile(ctx, &surrogate->doubt, box, doubt.hi <= limits.hi ? doubt.hi : KBRSI_INF));
+    if (*budget == 0 || doubt.lo > 2 * limits.hi || kbrsi_radius(whole) < KBRSI_R(0.02) ||
+        (doubt.hi <= kbrsi_max(limits.lo, KBRSI_R(1.4) * doubt.lo) && doubt.hi <= limits.hi))
+        return KBRS_OK;
+    const size_t reserve = --*budget / 2;
+    *budget -= reserve;
+    for (int upper = 0; upper < 2; upper++) {
+        *budget += upper ? reserve : 0;
+        box[axis] = kbrsi_part(whole, kbrsi_middle(whole), upper);
+        KBRSI_TRY(kbrsi_tile_doubt(ctx, surrogate, box, budget));
+    }
+    box[axis] = whole;
+    surrogate->doubt.tiles.at[at].after = surrogate->doubt.tiles.count;
+    return KBRS_OK;
+}
+
+/* Draws exact samples of f in and just round the part of the box where it is trusted. */
+static kbrs_status kbrsi_resample(kbrs_context *ctx, kbrsi_surrogate *surrogate,
+                                  const kbrs_range *box) {
+    kbrsi_study *study = &surrogate->study;
+    const kbrsi_frame *frame = study->frame;
+    const size_t n = frame->states, d = frame->axes;
+    const size_t wanted = kbrsi_fewer(kbrsi_product(kbrsi_fewer(d * d, 30), 1600),
+                                      kbrsi_product(study->distinct, 40));
+    const kbrs_real most = kbrsi_raise(4 * kbrsi_doubt_limits(surrogate).hi, 2);
+    uint32_t random = 0;
+    KBRSI_LOCAL(data, kbrs_real, kbrsi_product(wanted, d + n));
+    KBRSI_TRY(kbrsi_new_tree(ctx, d, wanted, &study->tree));
+    for (size_t tries = 0; tries / 4 < wanted && study->tree.count < wanted; tries++) {
+        kbrs_real *v = kbrsi_point(&study->tree, study->tree.count),
+                  *row = data + study->tree.count * (d + n);
+        for (size_t j = 0; j < d; j++) v[j] = kbrsi_random_in(&random, box[j]);
+        if (surrogate->doubt.voids && kbrsi_gap_at(&surrogate->doubt, v) == KBRSI_INF &&
+            kbrsi_fit_variance(&surrogate->learner, v) > most)
+            continue;
+        kbrsi_predict(&surrogate->learner.fit, v, row + d);
+        for (size_t j = 0; j < d + n; j++)
+            row[j] = kbrsi_unscaled(frame, j % d, j < d ? v[j] : row[j]);
+        study->tree.tags[study->tree.count] = (kbrsi_id)study->tree.count;
+        study->tree.count++;
+    }
+    surrogate->samples.count = study->tree.count;
+    surrogate->samples.data = data;
+    study->samples = &surrogate->samples;
+    return kbrsi_index_study(ctx, study);
+}
+
+/* Finds where f is trusted, and samples it there. Allocates in the scope. */
+static kbrs_status kbrsi_map_surrogate(kbrs_context *ctx, kbrsi_surrogate *surrogate) {
+    kbrsi_study *study = &surrogate->study;
+    kbrs_range box[KBRSI_MAX_AXES];
+    size_t budget = 1500;
+    *study = *surrogate->learner.study;
+    KBRSI_TRY(kbrsi_new_mosaic(ctx, study->frame->axes, &study->holes));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_holes(ctx, study, KBRSI_LEARNT_REACH)));
+    kbrsi_unit_box(box, KBRSI_MAX_AXES);
+    kbrsi_clip_to_windows(study, box);
+    KBRSI_TRY(kbrsi_tile_doubt(ctx, surrogate, box, &budget));
+    kbrsi_count_leaves(&surrogate->doubt);
+    return kbrsi_resample(ctx, surrogate, box);
+}
+
+/* Learns f and bounds its residuals, in the scope. Glitches leave the study. */
+static kbrs_status kbrsi_new_surrogate(kbrs_context *ctx, kbrsi_study *study, int noisy,
+                                       kbrsi_surrogate *surrogate) {
+    KBRSI_TRY(kbrsi_learn(ctx, study, noisy, &surrogate->learner));
+    KBRSI_NEW(surrogate->shape, kbrs_real, study->frame->states * study->frame->states);
+    KBRSI_TRY(kbrsi_new_mosaic(ctx, study->frame->axes, &surrogate->scale));
+    KBRSI_TRY(kbrsi_new_mosaic(ctx, study->frame->axes, &surrogate->doubt));
+    return KBRSI_SCOPED(kbrsi_bound_residuals(ctx, surrogate));
+}
+
+/* What a state's reading can differ from f by, beyond declared noise, where s and g are as given.
+ */
+static kbrs_real kbrsi_ellipsoid_radius(const kbrsi_surrogate *surrogate, kbrs_real scale,
+                                        kbrs_real doubt) {
+    return surrogate->quantile * scale * kbrsi_sqrt(1 + doubt * doubt);
+}
+
+static kbrs_real kbrsi_learnt_error(const kbrsi_surrogate *surrogate, size_t state, kbrs_real scale,
+                                    kbrs_real doubt) {
+    if (surrogate->scattered >> state & 1)
+        return kbrsi_ellipsoid_radius(surrogate, scale, doubt) * surrogate->sigma[state];
+    return surrogate->misfit[state] +
+           KBRSI_FIT_DEVIATIONS * doubt * surrogate->learner.deviation[state];
+}
+
 /* ---- [patch] --------------------------------------------------------------------------------
  * Bounds one coordinate of the global model's error E on a small box, from the samples in and just
  * around it. E is an affine function plus a remainder, and each kind of bound has its own argument
  * for the remainder. */
 
 typedef enum {
-    KBRSI_BY_FIT,       /* the estimated envelope */
-    KBRSI_BY_SLOPES,    /* the envelope from stated slopes */
-    KBRSI_BY_LIPSCHITZ, /* Theorems 3 and 5 */
-    KBRSI_BY_TAIL       /* extreme values of the residuals */
+    KBRSI_BY_FIT,        /* the estimated envelope */
+    KBRSI_BY_SLOPES,     /* the envelope from stated slopes */
+    KBRSI_BY_LIPSCHITZ,  /* Theorems 3 and 5 */
+    KBRSI_BY_TAIL,       /* extreme values of the residuals */
+    KBRSI_BY_REGRESSION, /* the estimated envelope of a learnt f, plus what that leaves over */
+    KBRSI_BY_CURVATURE   /* interpolation between samples, under stated second derivatives */
 } kbrsi_method;
 
 /* What is known of one coordinate's error. All is scaled but `lipschitz`, which is the user's. */
@@ -4889,6 +7179,7 @@ typedef struct {
     kbrs_basis basis;
     kbrs_real noise, push; /* how far sensor noise and the disturbance move this coordinate */
     kbrs_real lipschitz;
+    kbrs_real gain[KBRS_MAX_STATES]; /* under regression: how far an error in each state moves it */
     kbrs_real scatter; /* the deviation of noise beyond what was declared, if the samples show it */
     kbrs_real spike;   /* the largest residual that stands alone in its patch, and its point */
     size_t spiked;
@@ -4898,14 +7189,17 @@ typedef struct {
 } kbrsi_error;
 
 /* The global model, with its error bounded everywhere that the samples allow. A model is a row
- * (A_i, B_i, c_i, w_i) for each coordinate. */
+ * (A_i, B_i, c_i, w_i) for each coordinate, then a radius rho. W lies within the box [-w, w]: it is
+ * the ellipsoid {S t : |t| <= rho} of [scatter], plus the box of what that leaves of w. */
 typedef struct {
     const kbrsi_study *study;
+    const kbrsi_surrogate *surrogate; /* optional */
     const kbrsi_lifting *lift;
     kbrs_real *model;    /* w is left at zero */
     kbrsi_error *errors; /* [lift->size] */
     kbrs_real *extra;    /* [samples][extras], while the atlas is made */
     kbrsi_gaps *gaps;    /* for Lipschitz bounds: the dispersion, in the user's units */
+    kbrs_real slack;     /* for those too: see kbrsi_find_slack */
     kbrs_real *work;     /* for kbrsi_fit_box */
     int adapts;          /* whether a box gets slopes of its own, or keeps the global model's */
     int estimated;       /* whether any coordinate is, so that holes count */
@@ -4914,7 +7208,21 @@ typedef struct {
 static size_t kbrsi_columns(const kbrsi_lifting *lift) { return lift->size + lift->frame->inputs; }
 static size_t kbrsi_model_stride(const kbrsi_lifting *lift) { return kbrsi_columns(lift) + 2; }
 static size_t kbrsi_model_size(const kbrsi_lifting *lift) {
-    return lift->size * kbrsi_model_stride(lift);
+    return lift->size * kbrsi_model_stride(lift) + 1;
+}
+
+static int kbrsi_is_fitted(kbrsi_method method) {
+    return method == KBRSI_BY_FIT || method == KBRSI_BY_REGRESSION;
+}
+
+/* Whether a coordinate has patches: the paper bounds it over the whole of the limits at once. */
+static int kbrsi_has_patches(const kbrsi_atlas *atlas, kbrsi_method method) {
+    return atlas->adapts || (method != KBRSI_BY_LIPSCHITZ && method != KBRSI_BY_TAIL);
+}
+
+/* The study whose windows and holes say where an estimate is trusted. */
+static const kbrsi_study *kbrsi_support_of(const kbrsi_atlas *atlas) {
+    return atlas->surrogate ? &atlas->surrogate->study : atlas->study;
 }
 
 /* Where an axis of v sits among the columns (z, u). */
@@ -5041,6 +7349,7 @@ static kbrs_real kbrsi_deviation(const kbrsi_regression *fit, size_t features) {
 static kbrs_real kbrsi_patch_noise(const kbrsi_survey *survey, const kbrsi_patch *patch) {
     const kbrsi_lifting *lift = survey->atlas->lift;
     kbrs_real row[KBRS_MAX_LIFTED];
+    if (survey->error->method == KBRSI_BY_REGRESSION) return 0;
     kbrsi_copy(row, survey->atlas->model + survey->coordinate * kbrsi_model_stride(lift),
                lift->size);
     for (size_t j = 0; j < lift->frame->states; j++)
@@ -5064,7 +7373,9 @@ static kbrs_real kbrsi_estimated_gap(const kbrsi_survey *survey, kbrs_real worst
     const kbrs_real misled = kbrsi_misled(survey, noise);
     const kbrs_real times = KBRSI_R(2.2) * kbrsi_sqrt(kbrsi_leverage(survey) * KBRSI_R(fit->count) /
                                                       KBRSI_R(fit->size));
-    return kbrsi_max(worst, misled) + times * kbrsi_max(worst - noise - misled, 0);
+    /* A learnt f is known to be smooth, so less can hide between its samples. */
+    const kbrs_real caution = survey->error->method == KBRSI_BY_REGRESSION ? times / 3 : times;
+    return kbrsi_max(worst, misled) + caution * kbrsi_max(worst - noise - misled, 0);
 }
 
 /* The supremum over a cell of min_i (heights[i] + sum_j slopes[j] |v_j - v_ij|). */
@@ -5205,6 +7516,162 @@ static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_survey *su
     return KBRS_OK;
 }
 
+/* The remainder R = E - the patch's quadratic, whose second derivatives are at most H in size. On a
+ * cell with the centre c, R is affine but for |d|' H |d| / 2 at the offset d from c. So for weights
+ * l_i(v) that reproduce affine functions, and any others would do as well,
+ *     |R(v)| <= sum |l_i(v)| (|R_i| + noise + |d_i|' H |d_i| / 2) + |d|' H |d| / 2.
+ * That falls with the square of the spacing of the samples. */
+typedef struct {
+    const kbrsi_survey *survey;
+    const kbrsi_patch *patch;
+    kbrsi_patch cell;
+    kbrs_real *hessian;        /* H: [dim][dim] */
+    kbrs_real *sizes, *bounds; /* [samples]: |R_i| + noise, and with the last term too */
+    kbrsi_regression fit;
+    kbrs_real gap;
+} kbrsi_interpolation;
+
+static kbrs_real kbrsi_taylor_remainder(const kbrs_real *hessian, const kbrs_real *offset,
+                                        size_t dim) {
+    kbrs_real sum = 0;
+    for (size_t j = 0; j < dim; j++) sum += offset[j] * kbrsi_dot(hessian + j * dim, offset, dim);
+    return sum / 2;
+}
+
+/* The sum above, with the weights of a least squares fit that favours the samples of small bounds.
+ * A sample is misplaced by noise, which adds the slope of R times that, and the same weights bound
+ * the slope. */
+static kbrs_real kbrsi_interpolation_error(kbrsi_interpolation *work, kbrs_real own) {
+    const kbrsi_tree *tree = work->survey->tree;
+    const kbrs_real *noise = work->survey->atlas->study->frame->noise;
+    const size_t d = tree->dim, count = work->patch->count;
+    kbrs_real offset[KBRSI_MAX_AXES], least = KBRSI_INF, sums[2] = {0, 0}, slips[2] = {0, 0};
+    kbrs_real *const l = work->fit.sample;
+    for (size_t k = 0; k < count; k++) {
+        const kbrs_real *v = kbrsi_point(tree, work->patch->samples[k]);
+        for (size_t j = 0; j < d; j++)
+            offset[j] = kbrsi_abs(v[j] - kbrsi_middle(work->cell.box[j])) + noise[j];
+        work->bounds[k] = work->sizes[k] + kbrsi_taylor_remainder(work->hessian, offset, d);
+        least = kbrsi_min(least, work->bounds[k]);
+    }
+    least += own;
+    for (unsigned widening = 1; widening <= 3; widening++) {
+        const kbrs_real reach = kbrsi_raise(100, widening);
+        kbrsi_regression_reset(&work->fit, d + 1);
+        for (size_t turn = 0; turn < 2 * count; turn++) {
+            const size_t k = turn % count;
+            const kbrs_real root = kbrsi_raise(least / (least + work->bounds[k]), 3);
+            if (turn == count) kbrsi_regression_factor(&work->fit);
+            if (turn == count && (work->fit.dropped != KBRSI_NONE || work->fit.count < 2 * (d + 1)))
+                break;
+            if (root * reach < 1) continue;
+            kbrsi_affine_features(&work->cell, kbrsi_point(tree, work->patch->samples[k]), d, l);
+            kbrsi_scale(l, turn < count ? root : root * root, d + 1);
+            if (turn < count) kbrsi_regression_add(&work->fit);
+            if (turn < count) continue;
+            kbrsi_forward(&work->fit, l, d + 1);
+            kbrsi_backward(&work->fit, l);
+            kbrs_real slip = 0;
+            for (size_t j = 0; j < d; j++)
+                slip += kbrsi_abs(l[1 + j]) * noise[j] / kbrsi_radius(work->cell.box[j]);
+            sums[0] += kbrsi_norm_1(l, d + 1) * work->bounds[k];
+            sums[1] += kbrsi_norm_1(l, d + 1);
+            slips[0] += slip * work->bounds[k];
+            slips[1] += slip;
+        }
+        if (sums[1] > 0 && slips[1] < KBRSI_R(0.9))
+            return sums[0] + sums[1] * slips[0] / (1 - slips[1]);
+        sums[0] = sums[1] = slips[0] = slips[1] = 0;
+    }
+    return KBRSI_INF;
+}
+
+/* Raises the gap to hold on the cell in hand, halving that while its own size matters. A bound
+ * is `known` already from a larger cell. */
+static void kbrsi_interpolate_cell(kbrsi_interpolation *work, kbrs_real known, size_t depth) {
+    const size_t d = work->survey->tree->dim;
+    kbrs_real half[KBRSI_MAX_AXES], weights[KBRSI_MAX_AXES];
+    for (size_t j = 0; j < d; j++) half[j] = kbrsi_radius(work->cell.box[j]);
+    for (size_t j = 0; j < d; j++) weights[j] = kbrsi_dot(work->hessian + j * d, half, d);
+    const kbrs_real own = kbrsi_taylor_remainder(work->hessian, half, d);
+    const kbrs_real bound = depth < 4 && own > work->gap
+                                ? known
+                                : kbrsi_min(known, own + kbrsi_interpolation_error(work, own));
+    if (bound <= work->gap || depth == 9 || (bound < KBRSI_INF && 8 * own < bound)) {
+        work->gap = kbrsi_max(work->gap, bound);
+        return;
+    }
+    const size_t axis = kbrsi_widest(work->cell.box, weights, d);
+    const kbrs_range whole = work->cell.box[axis];
+    for (int upper = 0; upper < 2 && work->gap < KBRSI_INF; upper++) {
+        work->cell.box[axis] = kbrsi_part(whole, kbrsi_middle(whole), upper);
+        kbrsi_interpolate_cell(work, bound, depth + 1);
+    }
+    work->cell.box[axis] = whole;
+}
+
+/* The certified gap round the quadratic in hand. Its own second derivatives are mean values of the
+ * plant's, to within what it misses by, so they must keep to the stated ones. */
+static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_survey *survey,
+                                       const kbrsi_patch *patch, kbrs_real worst, kbrs_real *gap) {
+    const kbrsi_frame *frame = survey->atlas->study->frame;
+    const size_t d = frame->axes, i = survey->coordinate;
+    const kbrs_real *product = survey->terms + 1 + d;
+    kbrs_real noise =
+        kbrsi_patch_noise(survey, patch) + kbrsi_blur(frame, i) - frame->noise[i] - frame->push[i];
+    const kbrs_real missed = 2 * kbrsi_estimated_gap(survey, worst + noise, 0);
+    KBRSI_LOCAL(work, kbrsi_interpolation, 1);
+    KBRSI_NEW(work->hessian, kbrs_real, d * d + 2 * patch->count);
+    KBRSI_TRY(kbrsi_new_regression(ctx, d + 1, &work->fit));
+    for (size_t a = 0; a < d; a++) {
+        for (size_t b = 0; b <= a; b++, product++) {
+            const kbrs_real area = kbrsi_radius(patch->box[a]) * kbrsi_radius(patch->box[b]),
+                            twice = a == b ? 2 : 1;
+            const kbrs_real seen = twice * kbrsi_abs(*product) / area,
+                            stated = kbrsi_stated_curvature(frame, i, a, b);
+            char name[KBRSI_PLACE];
+            work->hessian[a * d + b] = work->hessian[b * d + a] = seen + stated;
+            noise += seen * 2 *
+                     (frame->noise[a] * (kbrsi_radius(patch->box[b]) + 1) +
+                      frame->noise[b] * (kbrsi_radius(patch->box[a]) + 1)) /
+                     twice / 2;
+            if (survey->fit.dropped != KBRSI_NONE || seen <= stated + twice * twice * missed / area)
+                continue;
+            const kbrs_real unit = frame->radius[i] / frame->radius[a] / frame->radius[b];
+            return KBRSI_REFUSE(
+                "the data contradicts [curvature]: near %s, %s/%s/%s is about %.3g, and the bound "
+                "given is %.3g; raise it, or declare [noise]",
+                kbrsi_sample_name(survey->atlas->study->samples,
+                                  survey->tree->tags[patch->samples[patch->distinct / 2]], name),
+                frame->names[i], frame->names[b], frame->names[a], (double)(seen * unit),
+                (double)(stated * unit));
+        }
+    }
+    work->survey = survey;
+    work->patch = patch;
+    work->cell = *patch;
+    work->sizes = work->hessian + d * d;
+    work->bounds = work->sizes + patch->count;
+    for (size_t k = 0; k < patch->count; k++) {
+        kbrsi_affine_features(patch, kbrsi_point(survey->tree, patch->samples[k]), d,
+                              survey->fit.sample);
+        kbrsi_add_products(survey->fit.sample, d);
+        work->sizes[k] =
+            noise + kbrsi_abs(survey->values[patch->samples[k]] -
+                              kbrsi_dot(survey->terms, survey->fit.sample, survey->fit.size));
+    }
+    kbrsi_interpolate_cell(work, KBRSI_INF, 0);
+    *gap = work->gap *
+           (1 + KBRSI_R(1e-3) + 1000 * KBRSI_TOL_CHECK); /* for the rounding of the weights */
+    if (worst <= *gap + noise) return KBRS_OK;
+    char name[KBRSI_PLACE];
+    return KBRSI_REFUSE(
+        "the data contradicts [curvature]: at %s, %s_next is too far from its neighbours; raise "
+        "the bounds, or declare [noise]",
+        kbrsi_sample_name(survey->atlas->study->samples, survey->tree->tags[survey->worst], name),
+        frame->names[i]);
+}
+
 /* In the user's units, as Lipschitz constants are. */
 static kbrs_real kbrsi_largest_noise(const kbrsi_frame *frame) {
     kbrs_real largest = 0;
@@ -5213,12 +7680,17 @@ static kbrs_real kbrsi_largest_noise(const kbrsi_frame *frame) {
     return largest;
 }
 
-/* Theorem 5, and with no affine part Theorem 3: (L_E + L_Delta) b. */
+/* Theorem 5, and with no affine part Theorem 3: (L_E + L_Delta) b. A stated L_E is that of a model
+ * fitted without noise, and noise can tilt ours from that one: see kbrsi_find_slack. */
 static kbrs_real kbrsi_lipschitz_gap(const kbrsi_atlas *atlas, size_t i, const kbrs_real *affine) {
     const kbrsi_frame *frame = atlas->study->frame;
     kbrs_real known = 0;
     for (size_t j = 0; j < frame->axes; j++)
         known += kbrsi_abs(affine[j]) * (atlas->gaps->along[j] + frame->noise[j]);
+    if (atlas->errors[i].basis == KBRS_CERTIFIED)
+        known += 2 * atlas->slack *
+                 (kbrsi_noise_of(atlas, i, atlas->model + i * kbrsi_model_stride(atlas->lift)) +
+                  KBRSI_TOL_DATA);
     return known + atlas->errors[i].lipschitz *
                        (atlas->gaps->bound.hi + kbrsi_largest_noise(frame)) /
                        atlas->lift->radius[i];
@@ -5264,7 +7736,7 @@ static kbrs_status kbrsi_bound_remainder(kbrs_context *ctx, const kbrsi_survey *
         tile->offset += affine[j] * kbrsi_middle(patch->box[j]);
     if (survey->error->method == KBRSI_BY_TAIL)
         return kbrsi_tail_gap(ctx, survey, rest, patch->count, &tile->gap);
-    if (survey->error->method == KBRSI_BY_SLOPES)
+    if (survey->error->method != KBRSI_BY_LIPSCHITZ)
         KBRSI_TRY(kbrsi_certified_gap(ctx, survey, patch, affine, rest, &tile->gap));
     else tile->gap = kbrsi_lipschitz_gap(survey->atlas, survey->coordinate, affine);
     /* At worst, noise hid this much in every sample. */
@@ -5284,7 +7756,7 @@ static void kbrsi_look_for_noise(kbrsi_survey *survey, const kbrsi_patch *patch)
 }
 
 /* Makes the patch the newest leaf, from the quadratic in hand, its `bend` and its `worst` residual.
- * Only the estimated envelope keeps the second-order part. */
+ * The bounds that start from the affine part drop the second-order one. */
 static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_survey *survey,
                                      const kbrsi_patch *patch, kbrs_range bend, kbrs_real worst) {
     kbrsi_mosaic *patches = &survey->error->patches;
@@ -5296,7 +7768,7 @@ static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_survey *survey,
         survey->error->spike = worst;
         survey->error->spiked = survey->worst;
     }
-    if (!survey->atlas->adapts && survey->error->method >= KBRSI_BY_LIPSCHITZ) /* as in the paper */
+    if (!kbrsi_has_patches(survey->atlas, survey->error->method))
         kbrsi_fill(survey->terms, 0, 1 + d);
     KBRSI_TRY(kbrsi_push_reals(ctx, &patches->terms, survey->terms + 1, count));
     kbrs_real *slopes = patches->terms.at + tile->terms, *product = slopes + d;
@@ -5305,13 +7777,20 @@ static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_survey *survey,
         for (size_t k = 0; k <= j; k++)
             *product++ /= kbrsi_radius(patch->box[j]) * kbrsi_radius(patch->box[k]);
     }
-    if (survey->error->method != KBRSI_BY_FIT) {
-        kbrsi_fill(slopes + d, 0, count - d);
-        return KBRSI_SCOPED(kbrsi_bound_remainder(ctx, survey, patch, slopes, tile));
+    const kbrsi_method method = survey->error->method;
+    kbrsi_tile plane = *tile;
+    if (kbrsi_is_fitted(method) || method == KBRSI_BY_CURVATURE) {
+        tile->offset = survey->terms[0];
+        tile->bend = bend;
+        tile->gap = kbrsi_estimated_gap(survey, worst, kbrsi_patch_noise(survey, patch));
+        if (method != KBRSI_BY_CURVATURE) return KBRS_OK;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_curvature_gap(ctx, survey, patch, worst, &tile->gap)));
+        if (!kbrsi_slopes_complete(survey->atlas->study->frame, survey->coordinate)) return KBRS_OK;
     }
-    tile->offset = survey->terms[0];
-    tile->bend = bend;
-    tile->gap = kbrsi_estimated_gap(survey, worst, kbrsi_patch_noise(survey, patch));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_bound_remainder(ctx, survey, patch, slopes, &plane)));
+    if (method == KBRSI_BY_CURVATURE && tile->gap <= plane.spread + plane.gap) return KBRS_OK;
+    kbrsi_fill(slopes + d, 0, count - d);
+    *tile = plane;
     return KBRS_OK;
 }
 
@@ -5553,6 +8032,7 @@ static kbrsi_verdict kbrsi_judge_patch(kbrsi_survey *survey, const kbrsi_patch *
                     tolerance = kbrsi_max(survey->tolerance, noise / 4);
     const kbrs_real misled = method == KBRSI_BY_FIT ? kbrsi_misled(survey, noise) : 0;
     if (method == KBRSI_BY_SLOPES && patch->distinct > 8 * survey->least) return KBRSI_CUT;
+    if (method == KBRSI_BY_CURVATURE && patch->distinct > 4 * survey->least) return KBRSI_CUT;
     if (misled == 0 && bend > tolerance + noise) return KBRSI_CUT;
     *worst = kbrsi_worst_residual(survey, patch);
     if (4 * (*worst - KBRSI_R(1.25) * noise - misled) > tolerance) return KBRSI_CUT;
@@ -5565,16 +8045,16 @@ static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey,
     kbrsi_mosaic *patches = &survey->error->patches;
     const kbrsi_method method = survey->error->method;
     const size_t at = patches->tiles.count;
-    const size_t picks = kbrsi_more(KBRSI_PATCH_PICKS, 4 * kbrsi_quadratic_terms(patches->dim)) *
-                         (survey->error->noise + survey->error->push > 0 ? 32 : 1);
-    const int may_cut =
-        depth < KBRSI_MAX_PATCH_DEPTH && (survey->atlas->adapts || method < KBRSI_BY_LIPSCHITZ);
+    const size_t picks =
+        kbrsi_more(KBRSI_PATCH_PICKS, 4 * kbrsi_quadratic_terms(patches->dim)) *
+        (survey->error->noise + survey->error->push > 0 && method != KBRSI_BY_REGRESSION ? 32 : 1);
+    const int may_cut = depth < KBRSI_MAX_PATCH_DEPTH && kbrsi_has_patches(survey->atlas, method);
     kbrs_real worst = -1;
     int done = 0;
     if (at % 16 == 0)
         KBRSI_TRY(kbrsi_progress(ctx, "fitting", survey->coordinate, survey->atlas->lift->size));
     KBRSI_TRY(kbrsi_add_tile(ctx, patches, patch->box, 0));
-    if (may_cut && method == KBRSI_BY_FIT)
+    if (may_cut && kbrsi_is_fitted(method))
         KBRSI_TRY(kbrsi_trim_patch(ctx, survey, patch, depth, &done));
     if (!done) {
         const kbrs_range bend = kbrsi_fit_quadratic(survey, patch, picks);
@@ -5598,7 +8078,7 @@ static kbrs_status kbrsi_lift_successors(kbrs_context *ctx, const kbrsi_atlas *a
                                          kbrs_real *values) {
     const kbrsi_study *study = atlas->study;
     kbrs_real z[KBRS_MAX_LIFTED];
-    char name[32];
+    char name[KBRSI_PLACE];
     for (size_t k = 0; k < study->tree.count; k++) {
         if (i < study->frame->states) z[i] = kbrsi_successor(study, k, i);
         else kbrsi_lift(atlas->lift, kbrsi_source(study, k) + study->frame->axes, z);
@@ -5628,9 +8108,30 @@ static void kbrsi_add_to_row(const kbrsi_lifting *lift, const kbrs_real *coeffic
     kbrsi_add_scaled(row + lift->frame->states, 1, coefficients + 1 + d, lift->extras);
 }
 
+/* The extra coordinates of every sample, in the scope. */
+static kbrs_status kbrsi_lift_samples(kbrs_context *ctx, kbrsi_atlas *atlas) {
+    const kbrsi_study *study = atlas->study;
+    const size_t n = study->frame->states, extras = atlas->lift->extras;
+    kbrs_real z[KBRS_MAX_LIFTED];
+    char name[KBRSI_PLACE];
+    KBRSI_NEW(atlas->extra, kbrs_real, kbrsi_product(study->tree.count, extras));
+    for (size_t k = 0; extras && k < study->tree.count; k++) {
+        kbrsi_lift(atlas->lift, kbrsi_source(study, k), z);
+        const size_t wild = kbrsi_first_wild(z, n + extras);
+        if (wild != KBRSI_NONE)
+            return KBRSI_REFUSE(
+                "%s: %.60s is undefined there; change the lifting or remove the sample",
+                kbrsi_sample_name(study->samples, study->tree.tags[k], name),
+                atlas->lift->names[wild]);
+        kbrsi_copy(atlas->extra + k * extras, z + n, extras);
+    }
+    return KBRS_OK;
+}
+
 /* Equation 9 for coordinate i. Leaves the error at each sample in `values`. */
-static kbrs_status kbrsi_fit_coordinate(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i,
+static kbrs_status kbrsi_fit_coordinate(kbrs_context *ctx, kbrsi_atlas *atlas, size_t i,
                                         kbrs_real *values) {
+    KBRSI_TRY(kbrsi_lift_samples(ctx, atlas));
     const kbrsi_design design = kbrsi_design_for(atlas, values);
     kbrs_real coefficients[1 + KBRSI_MAX_COLUMNS];
     KBRSI_TRY(kbrsi_lift_successors(ctx, atlas, i, values));
@@ -5665,26 +8166,41 @@ static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_atlas *at
                         atlas->lift->names[i], (double)(steepest * unit), (double)error->lipschitz);
 }
 
-/* A scaled error that costs the set nothing: small against the target, and even when it is summed
- * over the horizon, small against the limits. */
-static kbrs_real kbrsi_negligible(const kbrsi_frame *frame) {
-    kbrs_real least = KBRSI_R(2e-3) / KBRSI_R(frame->problem->horizon);
-    for (size_t j = 0; j < frame->states; j++)
-        least = kbrsi_min(least,
-                          kbrsi_radius(frame->problem->state[j].target) / frame->radius[j] / 200);
-    return least;
+/* What the scatter of the readings makes of a coordinate's bound where the data is densest. */
+static kbrs_real kbrsi_scatter_floor(const kbrsi_atlas *atlas, size_t i) {
+    const kbrsi_error *error = atlas->errors + i;
+    kbrs_real sum = error->noise + error->push;
+    for (size_t j = 0; j < atlas->lift->frame->states; j++)
+        sum += error->gain[j] * kbrsi_learnt_error(atlas->surrogate, j, 1, 0);
+    return sum;
 }
 
-static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i) {
+/* A patch that fits exactly may only have missed the kink that the patch beside it shows, so it is
+ * charged a part of each neighbour's gap: about that neighbour's worst residual. */
+static kbrs_status kbrsi_share_gaps(kbrs_context *ctx, kbrsi_mosaic *patches) {
+    kbrs_range around[KBRSI_MAX_AXES];
+    KBRSI_LOCAL(gaps, kbrs_real, patches->tiles.count);
+    for (size_t i = 0; i < patches->tiles.count; i++) {
+        if (patches->tiles.at[i].after != i + 1) continue;
+        for (size_t j = 0; j < patches->dim; j++)
+            around[j] = kbrsi_pad(kbrsi_tile_box(patches, i)[j], KBRSI_TOL_SETS);
+        gaps[i] = kbrsi_gaps_on(patches, around).range.hi / 4;
+    }
+    for (size_t i = 0; i < patches->tiles.count; i++)
+        patches->tiles.at[i].gap = kbrsi_max(patches->tiles.at[i].gap, gaps[i]);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas *whole, size_t i) {
+    kbrsi_atlas copy = *whole, *const atlas = &copy;
+    if (whole->errors[i].method == KBRSI_BY_REGRESSION) copy.study = &whole->surrogate->study;
     const kbrsi_tree *tree = &atlas->study->tree;
     const size_t terms = kbrsi_quadratic_terms(tree->dim);
     kbrsi_error *error = atlas->errors + i;
     kbrsi_survey survey;
     kbrsi_patch all;
     KBRSI_LOCAL(values, kbrs_real, tree->count);
-    KBRSI_TRY(kbrsi_fit_coordinate(ctx, atlas, i, values));
-    /* This is the peak of memory. */
-    if (i + 1 == atlas->lift->size) kbrsi_discard(ctx, atlas->extra);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_coordinate(ctx, atlas, i, values)));
     if (error->method == KBRSI_BY_LIPSCHITZ)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_lipschitz(ctx, atlas, i, values)));
     memset(&survey, 0, sizeof survey);
@@ -5696,6 +8212,10 @@ static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas 
     survey.tolerance =
         kbrsi_max(kbrsi_min(kbrsi_norm_max(values, tree->count), 1) / 1000,
                   KBRSI_TOL_SETS + (atlas->adapts ? kbrsi_negligible(atlas->study->frame) : 0));
+    if (error->method == KBRSI_BY_REGRESSION) /* f may be wild at the edge of its support */
+        survey.tolerance =
+            kbrsi_max(kbrsi_min(survey.tolerance, 2 * kbrsi_negligible(atlas->study->frame)),
+                      kbrsi_scatter_floor(atlas, i) / 64);
     survey.least =
         kbrsi_more(kbrsi_more(4 * terms, 40), atlas->study->distinct / KBRSI_MAX_PATCHES);
     if (error->method == KBRSI_BY_TAIL)
@@ -5712,6 +8232,7 @@ static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas 
     all.distinct = atlas->study->distinct;
     KBRSI_TRY(kbrsi_survey_patch(ctx, &survey, &all, 0));
     kbrsi_count_leaves(&error->patches);
+    if (error->method == KBRSI_BY_FIT) KBRSI_TRY(kbrsi_share_gaps(ctx, &error->patches));
     if (survey.noisy > KBRSI_R(0.6) * survey.seen) error->scatter = survey.scatter / survey.noisy;
     return KBRS_OK;
 }
@@ -5736,20 +8257,34 @@ static kbrs_status kbrsi_plan_errors(kbrs_context *ctx, kbrsi_atlas *atlas, kbrs
     KBRSI_NEW(atlas->errors, kbrsi_error, lift->size);
     for (size_t i = 0; i < lift->size; i++) {
         kbrsi_error *error = atlas->errors + i;
-        const int stated = bound == KBRS_BOUND_LIPSCHITZ
-                               ? frame->problem->lipschitz != NULL
-                               : bound == KBRS_BOUND_ENVELOPE && kbrsi_certifiable(lift, i);
+        const int curved = bound == KBRS_BOUND_ENVELOPE && lift->size == frame->states &&
+                           !kbrsi_lacking_curvature(frame, i);
+        const int stated =
+            bound == KBRS_BOUND_LIPSCHITZ
+                ? frame->problem->lipschitz != NULL
+                : curved || (bound == KBRS_BOUND_ENVELOPE && kbrsi_certifiable(lift, i));
         error->method = bound == KBRS_BOUND_LIPSCHITZ ? KBRSI_BY_LIPSCHITZ
                         : bound == KBRS_BOUND_EVT     ? KBRSI_BY_TAIL
+                        : curved                      ? KBRSI_BY_CURVATURE
                         : stated                      ? KBRSI_BY_SLOPES
+                        : atlas->surrogate            ? KBRSI_BY_REGRESSION
                                                       : KBRSI_BY_FIT;
         error->noise = kbrsi_lift_spread(lift, i, frame->noise, beyond);
         error->push = kbrsi_lift_spread(lift, i, frame->push, beyond);
-        error->basis = stated && !(lift->callback && error->noise + error->push > 0)
+        /* A mean input is no sample of the plant that the user's constants describe. */
+        const int averaged = atlas->study && atlas->study->samples->averaged;
+        error->basis = stated && !averaged && !(lift->callback && error->noise + error->push > 0)
                            ? KBRS_CERTIFIED
                            : KBRS_ESTIMATED;
-        atlas->estimated |= error->basis == KBRS_ESTIMATED;
-        if (!kbrsi_finite(error->noise + error->push))
+        for (size_t j = 0; error->method == KBRSI_BY_REGRESSION && j < frame->states; j++) {
+            kbrs_real unit[KBRS_MAX_STATES] = {0};
+            unit[j] = 1;
+            error->gain[j] = kbrsi_lift_spread(lift, i, unit, beyond);
+            if (error->gain[j] > 0 && atlas->surrogate->scattered >> j & 1)
+                error->basis = KBRS_STATISTICAL;
+        }
+        atlas->estimated |= error->basis != KBRS_CERTIFIED;
+        if (!kbrsi_finite(error->noise + error->push + kbrsi_norm_1(error->gain, frame->states)))
             return KBRSI_REFUSE(
                 "lift: %.60s is too steep near the limits to be used with noise or a disturbance",
                 lift->names[i]);
@@ -5757,41 +8292,42 @@ static kbrs_status kbrsi_plan_errors(kbrs_context *ctx, kbrsi_atlas *atlas, kbrs
     return KBRS_OK;
 }
 
-/* The extra coordinates of every sample, in the scope. */
-static kbrs_status kbrsi_lift_samples(kbrs_context *ctx, kbrsi_atlas *atlas) {
-    const kbrsi_study *study = atlas->study;
-    const size_t n = study->frame->states, extras = atlas->lift->extras;
-    kbrs_real z[KBRS_MAX_LIFTED];
-    char name[32];
-    KBRSI_NEW(atlas->extra, kbrs_real, kbrsi_product(study->tree.count, extras));
-    for (size_t k = 0; extras && k < study->tree.count; k++) {
-        kbrsi_lift(atlas->lift, kbrsi_source(study, k), z);
-        const size_t wild = kbrsi_first_wild(z, n + extras);
-        if (wild != KBRSI_NONE)
-            return KBRSI_REFUSE(
-                "%s: %.60s is undefined there; change the lifting or remove the sample",
-                kbrsi_sample_name(study->samples, study->tree.tags[k], name),
-                atlas->lift->names[wild]);
-        kbrsi_copy(atlas->extra + k * extras, z + n, extras);
-    }
-    return KBRS_OK;
-}
-
-static kbrs_status kbrsi_survey_all(kbrs_context *ctx, kbrsi_atlas *atlas) {
+/* The most that a linear function of (z, u) can change over the dispersion, if it is at most one at
+ * every sample. Each coefficient is a weighted sum of its values there, by least squares. This is
+ * small where the samples fill the limits, and huge where they fill a thin slice. */
+static kbrs_status kbrsi_find_slack(kbrs_context *ctx, kbrsi_atlas *atlas) {
+    const size_t d = atlas->study->frame->axes, n = atlas->study->frame->states;
+    kbrs_real reach[1 + KBRSI_MAX_COLUMNS] = {0};
+    kbrsi_regression fit;
     KBRSI_TRY(kbrsi_lift_samples(ctx, atlas));
-    for (size_t i = 0; i < atlas->lift->size; i++)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_coordinate(ctx, atlas, i)));
+    const kbrsi_design design = kbrsi_design_for(atlas, NULL);
+    const size_t size = kbrsi_features(&design), picks = kbrsi_fewer(design.count, 2048);
+    KBRSI_TRY(kbrsi_new_regression(ctx, size, &fit));
+    kbrsi_copy(reach + 1, atlas->gaps->along, d);
+    for (size_t k = 0; k < design.extras; k++)
+        reach[1 + d + k] = kbrsi_min(kbrsi_lift_spread(atlas->lift, n + k, reach + 1, NULL), 2);
+    for (size_t turn = 0; turn < 2 * picks; turn++) {
+        if (turn == picks) kbrsi_regression_factor(&fit);
+        kbrsi_design_row(&design, kbrsi_spread(turn % picks, picks, design.count), fit.sample);
+        if (turn < picks) kbrsi_regression_add(&fit);
+        if (turn < picks) continue;
+        kbrsi_forward(&fit, fit.sample, size);
+        kbrsi_backward(&fit, fit.sample);
+        for (size_t j = 0; j < size; j++) atlas->slack += kbrsi_abs(fit.sample[j]) * reach[j];
+    }
+    if (fit.dropped <= d) atlas->slack = 4 / KBRSI_TOL_DATA;
     return KBRS_OK;
 }
 
 /* Allocates in the scope. */
 static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_study *study,
-                                   const kbrsi_lifting *lift, kbrs_bound bound, int adapts,
-                                   kbrsi_atlas *atlas) {
+                                   const kbrsi_surrogate *surrogate, const kbrsi_lifting *lift,
+                                   kbrs_bound bound, int adapts, kbrsi_atlas *atlas) {
     const kbrsi_frame *frame = study->frame;
     size_t leaves = 0;
     memset(atlas, 0, sizeof *atlas);
     atlas->study = study;
+    atlas->surrogate = surrogate;
     atlas->lift = lift;
     atlas->adapts = adapts;
     if (bound == KBRS_BOUND_LIPSCHITZ) {
@@ -5803,16 +8339,117 @@ static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_study *study,
         KBRSI_TRY(kbrsi_study_gaps(ctx, study, frame->radius, kbrsi_ample_budget(&study->tree),
                                    atlas->gaps));
     }
+    if (bound == KBRS_BOUND_LIPSCHITZ && frame->problem->lipschitz)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_slack(ctx, atlas)));
     KBRSI_TRY(kbrsi_plan_errors(ctx, atlas, bound));
     KBRSI_NEW(atlas->model, kbrs_real, kbrsi_model_size(lift));
     for (size_t i = 0; i < lift->size; i++)
         KBRSI_TRY(kbrsi_new_mosaic(ctx, frame->axes, &atlas->errors[i].patches));
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_all(ctx, atlas)));
-    atlas->extra = NULL;
-    for (size_t i = 0; i < lift->size; i++)
+    for (size_t i = 0; i < lift->size; i++) {
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_coordinate(ctx, atlas, i)));
         leaves = kbrsi_more(leaves, atlas->errors[i].patches.leaves);
+    }
     KBRSI_NEW(atlas->work, kbrs_real, kbrsi_product(leaves, 3 * frame->axes + 3));
     return KBRS_OK;
+}
+
+/* ---- [estimator] ----------------------------------------------------------------------------
+ * Chooses between the two estimates. Patches alone are best on exact, dense samples: they follow a
+ * kink, and cost the least. A learnt f pools the whole log, so it is best on noisy, sparse or
+ * trajectory data. */
+
+#define KBRSI_SPARSE 20000 /* with more exact samples than this, pooling them gains nothing */
+
+typedef struct {
+    kbrsi_study study;
+    const kbrsi_learner *learner;     /* if f was learnt, even in vain */
+    const kbrsi_surrogate *surrogate; /* if it is used */
+    const kbrsi_atlas *plain;         /* if the bounds without a lifting have been made already */
+} kbrsi_evidence;
+
+/* The median, over the samples, of what an estimate adds to a state's bound. */
+static kbrs_real kbrsi_typical_gap(const kbrsi_atlas *atlas, const kbrsi_surrogate *surrogate,
+                                   size_t state) {
+    const kbrsi_tree *tree = &atlas->study->tree;
+    kbrs_real gaps[63];
+    for (size_t k = 0; k < KBRSI_COUNT(gaps); k++) {
+        const kbrs_real *v = kbrsi_point(tree, kbrsi_spread(k, KBRSI_COUNT(gaps), tree->count));
+        gaps[k] =
+            surrogate
+                ? kbrsi_learnt_error(surrogate, state,
+                                     surrogate->scattered ? kbrsi_gap_at(&surrogate->scale, v) : 0,
+                                     kbrsi_sqrt(kbrsi_fit_variance(&surrogate->learner, v)))
+                : kbrsi_gap_at(&atlas->errors[state].patches, v);
+    }
+    kbrsi_sort(gaps, KBRSI_COUNT(gaps));
+    return gaps[KBRSI_COUNT(gaps) / 2];
+}
+
+static kbrs_real kbrsi_typical_gaps(const kbrsi_atlas *atlas, const kbrsi_surrogate *surrogate) {
+    kbrs_real sum = 0;
+    for (size_t j = 0; j < atlas->lift->size; j++)
+        if (atlas->errors[j].method == KBRSI_BY_FIT) sum += kbrsi_typical_gap(atlas, surrogate, j);
+    return sum;
+}
+
+/* Whether learning f could do better than these patches, and whether they show `noisy` samples. */
+static int kbrsi_worth_learning(const kbrsi_atlas *plain, int *noisy) {
+    const kbrsi_study *study = plain->study;
+    const kbrs_real small = kbrsi_negligible(study->frame);
+    kbrs_range box[KBRSI_MAX_AXES];
+    int fitted = 0, worth = 0;
+    kbrsi_unit_box(box, KBRSI_MAX_AXES);
+    for (const kbrsi_error *error = plain->errors; error < plain->errors + plain->lift->size;
+         error++) {
+        if (error->method != KBRSI_BY_FIT) continue;
+        fitted = 1;
+        *noisy |= error->scatter > small / 4;
+        worth |= error->noise + error->push > small || error->spike > 10 * small;
+    }
+    worth |=
+        *noisy || (study->distinct < KBRSI_SPARSE && kbrsi_typical_gaps(plain, NULL) > 12 * small);
+    return fitted && (worth || kbrsi_void_share(&study->holes, box) > KBRSI_R(0.05));
+}
+
+/* Learns f, and keeps it if the samples are noisy or its bounds are the tighter. In the scope. */
+static kbrs_status kbrsi_try_learning(kbrs_context *ctx, kbrsi_evidence *evidence, int noisy) {
+    const kbrsi_atlas *plain = evidence->plain;
+    KBRSI_LOCAL(surrogate, kbrsi_surrogate, 1);
+    evidence->plain = NULL;
+    KBRSI_TRY(kbrsi_new_surrogate(ctx, &evidence->study, noisy, surrogate));
+    evidence->learner = &surrogate->learner;
+    if (!noisy && kbrsi_typical_gaps(plain, surrogate) >
+                      kbrsi_max(kbrsi_typical_gaps(plain, NULL),
+                                surrogate->scattered ? 0 : kbrsi_negligible(plain->study->frame))) {
+        evidence->plain = surrogate->learner.glitches ? NULL : plain;
+        return KBRS_OK;
+    }
+    KBRSI_TRY(kbrsi_map_surrogate(ctx, surrogate));
+    if (surrogate->study.distinct >= 4 * kbrsi_quadratic_terms(plain->study->frame->axes))
+        evidence->surrogate = surrogate;
+    return KBRS_OK;
+}
+
+/* Completes the evidence of its study, for bounds that `adapt` or do not. In the scope. */
+static kbrs_status kbrsi_choose_estimator(kbrs_context *ctx, kbrsi_evidence *evidence, int adapts) {
+    const kbrsi_frame *frame = evidence->study.frame;
+    int noisy = 0;
+    if (frame->problem->bound != KBRS_BOUND_ENVELOPE) return KBRS_OK;
+    KBRSI_LOCAL(none, kbrsi_lifting, 1);
+    KBRSI_LOCAL(plain, kbrsi_atlas, 1);
+    KBRSI_TRY(kbrsi_new_lifting(ctx, frame, "none", none));
+    KBRSI_TRY(
+        kbrsi_new_atlas(ctx, &evidence->study, NULL, none, KBRS_BOUND_ENVELOPE, adapts, plain));
+    evidence->plain = plain;
+    if (!kbrsi_worth_learning(plain, &noisy)) return KBRS_OK;
+    const kbrs_status status = KBRSI_ATTEMPT(kbrsi_try_learning(ctx, evidence, noisy));
+    if (status == KBRS_OK) return status;
+    evidence->learner = NULL;
+    /* Within a buffer or a limit that has no room to learn f, the patches will do unless there is
+     * noise. */
+    return status == KBRS_NO_MEMORY && !noisy && (ctx->internal.buffer || ctx->internal.limit)
+               ? KBRS_OK
+               : status;
 }
 
 /* ---- [model] --------------------------------------------------------------------------------
@@ -5954,7 +8591,8 @@ static kbrs_range kbrsi_refine_tilt(const kbrsi_cuttings *cuttings, const kbrs_r
 
 /* What one w is made of. */
 typedef struct {
-    kbrs_real gap, noise;           /* the rest is misfit */
+    kbrs_real gap, noise;     /* the rest is misfit */
+    kbrs_real scatter, least; /* the ellipsoid's part of the noise, and its least within the box */
     kbrs_real bend[KBRSI_MAX_AXES]; /* how much of the misfit each axis causes, roughly */
 } kbrsi_makeup;
 
@@ -5993,16 +8631,62 @@ static int kbrsi_fit_row(const kbrsi_atlas *atlas, size_t i, const kbrs_range *t
     }
     makeup->gap = kbrsi_min(cuttings.gap, kbrsi_radius(range));
     makeup->noise = kbrsi_noise_of(atlas, i, row);
-    kbrs_real astray = 0;
-    /* The slope at a level is unknown. */
-    for (size_t j = 0; atlas->estimated && j < lift->frame->inputs; j++)
-        if (atlas->study->switched >> j & 1)
-            astray += 3 * KBRSI_SWITCH_REACH * kbrsi_abs(row[lift->size + j]);
-    makeup->gap += astray;
+    makeup->scatter = makeup->least = 0;
+    kbrs_real across_level = 0; /* a state's slope at one of its few levels is unknown */
+    for (size_t j = 0; atlas->estimated && j < lift->frame->states; j++)
+        if (atlas->study->windows[j].levels)
+            across_level += 3 * KBRSI_SWITCH_REACH * kbrsi_abs(row[j]);
+    makeup->gap += across_level;
     row[columns + 1] =
-        kbrsi_radius(range) * (atlas->errors[i].method == KBRSI_BY_FIT ? KBRSI_CAUTION : 1) +
-        makeup->noise + astray + KBRSI_TOL_DATA;
+        kbrsi_radius(range) * (kbrsi_is_fitted(atlas->errors[i].method) ? KBRSI_CAUTION : 1) +
+        makeup->noise + across_level + KBRSI_TOL_DATA;
     return 1;
+}
+
+/* Lays what halving might save of a gap to the axes on which its worst leaf is narrow. */
+static void kbrsi_blame_leaf(const kbrsi_gap_summary *gaps, const kbrs_range *box, size_t dim,
+                             kbrs_real saving, kbrs_real *bend) {
+    for (size_t j = 0; j < dim; j++)
+        bend[j] += saving / 2 * (1 - kbrsi_share_of(box + j, gaps->worst + j, 1));
+}
+
+/* Adds what f leaves over to the rows that were fitted to f. A state that scatters has its declared
+ * sensor noise in the ellipsoid already, so only what the declaration has beyond that is added. */
+static void kbrsi_add_learnt_errors(const kbrsi_atlas *atlas, const kbrs_range *box,
+                                    kbrs_real *model, kbrsi_makeup *makeups) {
+    const kbrsi_surrogate *surrogate = atlas->surrogate;
+    const size_t n = atlas->lift->frame->states, stride = kbrsi_model_stride(atlas->lift);
+    const size_t d = atlas->lift->frame->axes;
+    const kbrsi_gap_summary scale = kbrsi_gaps_on(&surrogate->scale, box),
+                            doubt = kbrsi_gaps_on(&surrogate->doubt, box);
+    model[kbrsi_model_size(atlas->lift) - 1] =
+        kbrsi_ellipsoid_radius(surrogate, scale.range.hi, doubt.range.hi);
+    for (size_t i = 0; i < atlas->lift->size; i++) {
+        const kbrsi_error *error = atlas->errors + i;
+        kbrsi_makeup *makeup = makeups + i;
+        kbrs_real most = 0, least = 0, exact = 0, even = 0, sure = 0;
+        for (size_t j = 0; j < n; j++) {
+            if (error->gain[j] == 0) continue;
+            most +=
+                error->gain[j] * kbrsi_learnt_error(surrogate, j, scale.range.hi, doubt.range.hi);
+            least +=
+                error->gain[j] * kbrsi_learnt_error(surrogate, j, scale.range.lo, doubt.range.lo);
+            exact += error->gain[j] * kbrsi_learnt_error(surrogate, j, scale.range.hi, 0);
+            even += error->gain[j] * kbrsi_learnt_error(surrogate, j, scale.mean, doubt.range.hi);
+            sure += error->gain[j] * kbrsi_learnt_error(surrogate, j, scale.range.hi, doubt.mean);
+        }
+        kbrsi_blame_leaf(&scale, box, d, most - even, makeup->bend);
+        kbrsi_blame_leaf(&doubt, box, d, most - sure, makeup->bend);
+        makeup->gap += most - exact;
+        if (error->basis == KBRS_STATISTICAL && i < n) {
+            const kbrs_real counted = kbrsi_min(makeup->noise - error->push, most);
+            makeup->scatter = most;
+            makeup->least = least;
+            makeup->noise += exact - counted;
+            most -= counted;
+        }
+        model[(i + 1) * stride - 1] += most;
+    }
 }
 
 /* Where the true state may be when the measured one is in `box`. */
@@ -6019,14 +8703,27 @@ static int kbrsi_fit_box(const kbrsi_atlas *atlas, const kbrs_range *box, kbrs_r
         if (!kbrsi_fit_row(atlas, i, true_box, model + i * kbrsi_model_stride(atlas->lift),
                            makeups + i))
             return 0;
+    model[kbrsi_model_size(atlas->lift) - 1] = 0;
+    if (atlas->surrogate) kbrsi_add_learnt_errors(atlas, true_box, model, makeups);
     return 1;
 }
 
-/* The mosaics whose voids a model must avoid, for k up to and including the count of
- * coordinates. */
+/* The k-th of the mosaics whose voids a model must avoid, or NULL past the last. */
 static const kbrsi_mosaic *kbrsi_voids(const kbrsi_atlas *atlas, size_t k) {
-    return k == 0 && atlas->estimated ? &atlas->study->holes
-                                      : &atlas->errors[k ? k - 1 : 0].patches;
+    if (atlas->estimated && k-- == 0) return &kbrsi_support_of(atlas)->holes;
+    if (atlas->surrogate && k-- == 0) return &atlas->surrogate->doubt;
+    return k < atlas->lift->size ? &atlas->errors[k].patches : NULL;
+}
+
+/* Whether the box lies in one window of every axis, where those count. */
+static int kbrsi_in_windows(const kbrsi_atlas *atlas, const kbrs_range *box) {
+    for (size_t j = 0, first = 0; atlas->estimated && j < atlas->study->frame->axes; j++) {
+        const kbrsi_windows *windows = atlas->study->windows + j;
+        if (kbrsi_windows_in(windows, box[j], &first) != 1 || box[j].lo < windows->at[first].lo ||
+            box[j].hi > windows->at[first].hi)
+            return 0;
+    }
+    return 1;
 }
 
 /* About what share of the box has bounds. Exactly 1 if and only if all of it does. */
@@ -6034,18 +8731,26 @@ static kbrs_real kbrsi_trust(const kbrsi_atlas *atlas, const kbrs_range *box) {
     kbrs_range true_box[KBRSI_MAX_AXES];
     kbrs_real missing = 0;
     kbrsi_true_box(atlas->study->frame, box, true_box);
-    for (size_t k = 0; k <= atlas->lift->size; k++)
+    for (size_t k = 0; kbrsi_voids(atlas, k); k++)
         missing = kbrsi_max(missing, kbrsi_void_share(kbrsi_voids(atlas, k), true_box));
-    return missing > 0 ? kbrsi_clamp(1 - missing, kbrsi_range(0, KBRSI_R(0.999))) : 1;
+    return missing > 0 || !kbrsi_in_windows(atlas, box)
+               ? kbrsi_clamp(1 - missing, kbrsi_range(0, KBRSI_R(0.999)))
+               : 1;
 }
 
 /* Cuts a box back to a part that has bounds throughout. Returns whether there is one. */
 static int kbrsi_carve_all(const kbrsi_atlas *atlas, kbrs_range *box) {
     const kbrsi_frame *frame = atlas->study->frame;
     kbrs_range before[KBRSI_MAX_AXES], after[KBRSI_MAX_AXES];
+    for (size_t j = 0, first = 0; atlas->estimated && j < frame->axes; j++) {
+        const kbrsi_windows *windows = atlas->study->windows + j;
+        const size_t count = kbrsi_windows_in(windows, box[j], &first);
+        if (count == 0) return 0;
+        box[j] = kbrsi_overlap(box[j], windows->at[first + (count - 1) / 2]);
+    }
     kbrsi_true_box(frame, box, before);
     kbrsi_true_box(frame, box, after);
-    for (size_t k = 0; k <= atlas->lift->size; k++)
+    for (size_t k = 0; kbrsi_voids(atlas, k); k++)
         if (!kbrsi_carve(kbrsi_voids(atlas, k), after)) return 0;
     for (size_t j = 0; j < frame->axes; j++) {
         if (after[j].lo > before[j].lo) box[j].lo = after[j].lo + frame->noise[j] + KBRSI_TOL_SETS;
@@ -6063,25 +8768,27 @@ static int kbrsi_carve_all(const kbrsi_atlas *atlas, kbrs_range *box) {
 /* A set to be reached. */
 typedef struct {
     kbrsi_rows set; /* over (z, plan) */
-    kbrs_real
-        *response; /* [rows][lifted]: how far an error of one in a coordinate moves each row */
-    size_t piece;  /* the piece whose set it is; KBRSI_NONE for the target */
+    /* [rows][lifted + 1]: how far an error of one in a coordinate moves each row, and then how much
+     * less the ellipsoid of radius one moves it than the box round that would. */
+    kbrs_real *response;
+    size_t piece; /* the piece whose set it is; KBRSI_NONE for the target */
 } kbrsi_goal;
 
-/* Theorem 1: the (z, u, plan) whose successors A z + B u + c + W all lie in the goal. With a `side`
- * of -1 in place of 1, those for which some successor does. Appends a row for each of the
- * goal's. */
+/* Theorem 1: the (z, u, plan) whose successors A z + B u + c + W all lie in the goal. A row h gives
+ * way by the support of W, which is sum |h_i| (w_i - rho |S_i|) + rho |S' h|. Appends a row for
+ * each of the goal's. */
 static void kbrsi_add_preimage(kbrsi_rows *out, const kbrsi_goal *goal, const kbrs_real *model,
-                               size_t lifted, size_t inputs, kbrs_real side) {
+                               size_t lifted, size_t inputs) {
     const size_t columns = lifted + inputs;
     for (size_t r = 0; r < goal->set.rows; r++) {
         const kbrs_real *from = kbrsi_row(&goal->set, r);
-        kbrs_real *row = kbrsi_add_row(out, from[goal->set.dim]);
+        const kbrs_real *response = goal->response + r * (lifted + 1);
+        kbrs_real *row = kbrsi_add_row(out, from[goal->set.dim] +
+                                                response[lifted] * model[lifted * (columns + 2)]);
         for (size_t i = 0; i < lifted; i++) {
             const kbrs_real *line = model + i * (columns + 2);
             kbrsi_add_scaled(row, from[i], line, columns);
-            row[out->dim] -=
-                from[i] * line[columns] + side * goal->response[r * lifted + i] * line[columns + 1];
+            row[out->dim] -= from[i] * line[columns] + response[i] * line[columns + 1];
         }
         kbrsi_copy(row + columns, from + lifted, goal->set.dim - lifted);
     }
@@ -6108,7 +8815,7 @@ static kbrs_status kbrsi_plan_responses(kbrs_context *ctx, const kbrsi_goal *goa
             const kbrs_real distance =
                 kbrsi_max(row[set->dim] - kbrsi_dot(row, inside, set->dim), depth) / depth;
             const kbrs_real moved =
-                turn < lifted ? 1 : goal->response[r * lifted + i] + KBRSI_R(0.02);
+                turn < lifted ? 1 : kbrsi_abs(goal->response[r * (lifted + 1) + i]) + KBRSI_R(0.02);
             kbrsi_copy(fit.sample, row + lifted, plan);
             fit.sample[plan] = -row[i];
             kbrsi_scale(fit.sample, 1 / (distance * kbrsi_sqrt(moved)), plan + 1);
@@ -6118,28 +8825,49 @@ static kbrs_status kbrsi_plan_responses(kbrs_context *ctx, const kbrsi_goal *goa
         kbrsi_regression_solve(&fit, answer);
         for (size_t r = 0; r < set->rows; r++) {
             const kbrs_real *row = kbrsi_row(set, r);
-            goal->response[r * lifted + i] =
-                kbrsi_abs(row[i] + kbrsi_dot(row + lifted, answer, plan));
+            goal->response[r * (lifted + 1) + i] = row[i] + kbrsi_dot(row + lifted, answer, plan);
         }
     }
     return KBRS_OK;
 }
 
+/* The matrix S of the ellipsoid, over the first `states` coordinates; none if that is 0. */
+typedef struct {
+    size_t states;
+    const kbrs_real *matrix; /* [states][states], lower triangular */
+} kbrsi_ellipsoid;
+
+/* sum |h_i| |S_i| - |S' h|. */
+static kbrs_real kbrsi_ellipsoid_saving(kbrsi_ellipsoid shape, const kbrs_real *h) {
+    const size_t n = shape.states;
+    kbrs_real along[KBRS_MAX_STATES] = {0}, box = 0;
+    for (size_t i = 0; i < n; i++) {
+        kbrsi_add_scaled(along, h[i], shape.matrix + i * n, n);
+        box += kbrsi_abs(h[i]) * kbrsi_norm_2(shape.matrix + i * n, n);
+    }
+    return box - kbrsi_norm_2(along, n);
+}
+
 /* Copies the rows, and their responses, into one block of the scope at `depth`. */
 static kbrs_status kbrsi_new_goal(kbrs_context *ctx, size_t depth, kbrs_polytope set, size_t lifted,
-                                  kbrsi_goal *goal) {
+                                  kbrsi_ellipsoid shape, kbrsi_goal *goal) {
     goal->set.dim = set.dim;
     goal->set.rows = set.rows;
     goal->set.data = (kbrs_real *)kbrsi_allocate_in(
-        ctx, depth, kbrsi_product(set.rows, set.dim + 1 + lifted), sizeof(kbrs_real));
+        ctx, depth, kbrsi_product(set.rows, set.dim + 2 + lifted), sizeof(kbrs_real));
     if (!goal->set.data) return KBRS_NO_MEMORY;
     goal->response = kbrsi_row(&goal->set, set.rows);
     goal->piece = KBRSI_NONE;
     kbrsi_copy(goal->set.data, set.data, set.rows * (set.dim + 1));
     for (size_t r = 0; r < set.rows; r++)
-        for (size_t i = 0; i < lifted; i++)
-            goal->response[r * lifted + i] = kbrsi_abs(kbrsi_row(&goal->set, r)[i]);
-    return set.dim > lifted ? KBRSI_SCOPED(kbrsi_plan_responses(ctx, goal, lifted)) : KBRS_OK;
+        kbrsi_copy(goal->response + r * (lifted + 1), kbrsi_row(&goal->set, r), lifted);
+    if (set.dim > lifted) KBRSI_TRY(KBRSI_SCOPED(kbrsi_plan_responses(ctx, goal, lifted)));
+    for (size_t r = 0; r < set.rows; r++) {
+        kbrs_real *response = goal->response + r * (lifted + 1);
+        response[lifted] = kbrsi_ellipsoid_saving(shape, response);
+        for (size_t i = 0; i < lifted; i++) response[i] = kbrsi_abs(response[i]);
+    }
+    return KBRS_OK;
 }
 
 /* Ties together the two unknowns of the plan that act most alike on the rows that involve z, as
@@ -6177,7 +8905,7 @@ static kbrs_status kbrsi_pack_model(kbrs_context *ctx, const kbrs_model *model,
                                     kbrs_real **packed) {
     const size_t p = model->lifted, m = model->inputs;
     KBRSI_TRY(kbrsi_check_rows(ctx, "the model's domain", &model->domain, p + m));
-    KBRSI_NEW(*packed, kbrs_real, kbrsi_product(p, p + m + 2));
+    KBRSI_NEW(*packed, kbrs_real, kbrsi_product(p, p + m + 2) + 1);
     for (size_t i = 0; i < p; i++) {
         kbrs_real *row = *packed + i * (p + m + 2);
         kbrsi_copy(row, model->A + i * p, p);
@@ -6202,9 +8930,10 @@ static kbrs_status kbrsi_pre(kbrs_context *ctx, const kbrs_model *model,
     KBRSI_TRY(kbrsi_within(ctx, "target", kbrsi_same_dim(ctx, p, target->dim)));
     KBRSI_TRY(kbrsi_check_rows(ctx, "inputs", inputs, m));
     KBRSI_TRY(kbrsi_pack_model(ctx, model, &packed));
-    KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, *target, p, &goal));
+    const kbrsi_ellipsoid none = {0, NULL};
+    KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, *target, p, none, &goal));
     KBRSI_TRY(kbrsi_new_rows(ctx, p + m, target->rows + inputs->rows + model->domain.rows, &pairs));
-    kbrsi_add_preimage(&pairs, &goal, packed, p, m, 1);
+    kbrsi_add_preimage(&pairs, &goal, packed, p, m);
     kbrsi_add_rows(&pairs, *inputs, p);
     kbrsi_add_rows(&pairs, model->domain, 0);
     const kbrs_polytope admissible = kbrsi_as_polytope(&pairs);
@@ -6232,33 +8961,74 @@ typedef struct {
     kbrs_real largest, typical;   /* of w; the typical one is weighted by what each piece gained */
     kbrs_real misfit, gap, noise; /* how much of the set each part of w costs, in any one unit */
     kbrs_real scatter, lipschitz, spike;
-    size_t spiked; /* the line of the spike, or without lines its sample's number */
+    char spiked[KBRSI_PLACE]; /* where the spike is */
 } kbrsi_finding;
+
+#define KBRSI_MAX_HINTS 3
+#define KBRSI_PLACES ((size_t)KBRSI_NAMED_GLITCHES * (KBRSI_PLACE + 2))
+
+/* An earlier value that would explain much of the scatter, were it a state. */
+typedef struct {
+    size_t axis, steps;
+    kbrs_real size; /* the largest rate, for a state */
+} kbrsi_hint;
+
+/* What the order of a log shows. */
+typedef struct {
+    size_t glitches, events; /* pairs that were set aside, and the faults behind them */
+    size_t jumps;            /* that look like the joins of runs */
+    char glitch_places[KBRSI_PLACES], jump_places[KBRSI_PLACES];
+    size_t hints;
+    kbrsi_hint hint[KBRSI_MAX_HINTS];
+    kbrs_real hinted; /* the share of the scatter that the hints leave */
+    kbrs_real drift;  /* the share of it that goes with time, if that is much */
+    size_t stride;    /* a longer one that was tried and did better, or 0 */
+    kbrs_real stride_share;
+    size_t
+        changes[KBRS_MAX_INPUTS]; /* one more than how often an input changes within runs; else 0 */
+} kbrsi_advice;
 
 typedef struct {
     size_t offered, used, across_runs, across_gaps, incomplete, unheld, averaged, untimed;
     size_t unsloped; /* one more than the index of the first pair that [slopes] lacks; else 0 */
+    size_t uncurved; /* the same for [curvature] */
     kbrs_stop stop;
     kbrsi_cause cause;
     kbrs_basis basis;
     size_t steps, dropped; /* steps completed; pieces that did not fit in max_bytes */
-    size_t switched;       /* as in the study */
+    size_t switched;       /* a bit for each input that is used only at its few sampled levels */
     size_t single;         /* whether the margins pay for single precision in the user's units */
     kbrs_real period;
     kbrs_real dispersion; /* scaled, or in the user's units under a Lipschitz bound */
     kbrs_real supported;  /* the share of the limits that is not in holes */
-    /* An input's variance near one state, over its whole variance. */
+    /* The share of an input's variance that the state does not explain. */
     kbrs_real freedom[KBRS_MAX_INPUTS];
     kbrs_range next[KBRSI_MAX_AXES]; /* where more samples would help the most */
     const char *declined;            /* a lifting that was tried and not used, or "" */
     kbrsi_finding *findings;         /* [lifted] */
     kbrs_real *shares;               /* [horizon + 1] */
+    size_t stalled;                  /* whether the set is no larger than its target */
+    size_t chose_stride;             /* whether the stride was left to us */
+    kbrs_real independent;           /* held-out samples behind a statistical bound */
+    kbrsi_advice advice;
 } kbrsi_notes;
 
 typedef struct {
     size_t successor, domain_rows;
     size_t values, model; /* where its table rows start, and its model followed by its domain */
 } kbrsi_record;
+
+/* The values of a switched input, in the user's units; none for any other input. */
+typedef struct {
+    size_t count;
+    kbrs_real at[KBRSI_MAX_LEVELS_OF_SWITCH];
+} kbrsi_levels;
+
+static kbrs_real kbrsi_nearest_level(const kbrsi_levels *levels, kbrs_real value) {
+    size_t k = 0;
+    while (k + 1 < levels->count && value > levels->at[k] / 2 + levels->at[k + 1] / 2) k++;
+    return levels->count ? levels->at[k] : value;
+}
 
 struct kbrs_result {
     kbrs_problem problem;
@@ -6267,6 +9037,8 @@ struct kbrs_result {
     /* For measured states, in the user's units, so that edges are exact. */
     kbrsi_rows limits, target;
     kbrs_real idle[KBRS_MAX_INPUTS];
+    kbrsi_levels *levels; /* [inputs] */
+    kbrs_real *ellipsoid; /* S: [states][states], scaled; zero unless the basis is statistical */
     kbrs_real errors[KBRSI_MAX_COLUMNS]; /* of each scaled z and u in the controller */
     KBRSI_LIST(kbrsi_record) records;
     KBRSI_LIST(uint16_t) shapes;
@@ -6277,6 +9049,12 @@ struct kbrs_result {
     double seconds; /* this and the next are not stored in files */
     size_t peak;
 };
+
+static kbrsi_ellipsoid kbrsi_ellipsoid_of(const kbrs_result *result) {
+    const kbrsi_ellipsoid shape = {
+        result->notes.basis == KBRS_STATISTICAL ? result->frame.states : 0, result->ellipsoid};
+    return shape;
+}
 
 static kbrs_table kbrsi_table_of(const kbrs_result *result) {
     const kbrs_table table = {result->lift.size,
@@ -6326,6 +9104,7 @@ static kbrs_status kbrsi_own_rows(kbrs_context *ctx, kbrs_polytope *set, size_t 
 static kbrs_status kbrsi_own_problem(kbrs_context *ctx, kbrs_problem *problem) {
     for (size_t j = 0; j < problem->states; j++) {
         problem->state[j].dynamics = NULL;
+        KBRSI_TRY(kbrsi_own_text(ctx, &problem->state[j].derived));
         KBRSI_TRY(kbrsi_own_text(ctx, &problem->state[j].name));
         KBRSI_TRY(kbrsi_own_text(ctx, &problem->state[j].column));
     }
@@ -6339,8 +9118,9 @@ static kbrs_status kbrsi_own_problem(kbrs_context *ctx, kbrs_problem *problem) {
     KBRSI_TRY(kbrsi_own_rows(ctx, &problem->state_rows, problem->states));
     KBRSI_TRY(kbrsi_own_rows(ctx, &problem->input_rows, problem->inputs));
     problem->data = NULL;
-    problem->grid = problem->lipschitz = NULL;
+    problem->grid = problem->lipschitz = problem->sigma = problem->resolution = NULL;
     problem->slopes = NULL;
+    problem->curvature = NULL;
     return kbrsi_own_rows(ctx, &problem->target_rows, problem->states);
 }
 
@@ -6420,6 +9200,8 @@ static kbrs_status kbrsi_open_result(kbrs_context *ctx, kbrs_result *result, con
     KBRSI_OPEN(result->shapes, uint16_t);
     KBRSI_OPEN(result->values, float);
     KBRSI_OPEN(result->models, kbrs_real);
+    KBRSI_NEW(result->levels, kbrsi_levels, result->frame.inputs);
+    KBRSI_NEW(result->ellipsoid, kbrs_real, result->frame.states * result->frame.states);
     KBRSI_NEW(result->notes.findings, kbrsi_finding, result->lift.size);
     KBRSI_NEW(result->notes.shares, kbrs_real, result->problem.horizon + 1);
     result->notes.declined = "";
@@ -6437,6 +9219,14 @@ static void kbrsi_truncate(kbrs_result *result, size_t count) {
     result->shapes.count = 4 * count;
 }
 
+/* A history is a count of the readings so far, then the past values of each derived state's source.
+ * This is where those of a state start; for the count of states, it is the size. */
+static size_t kbrsi_history_of(const kbrsi_frame *frame, size_t state) {
+    size_t start = 1;
+    for (size_t j = 0; j < state; j++) start += kbrsi_kept_of(frame, j, kbrsi_tick_of(frame));
+    return start;
+}
+
 KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result) {
     const size_t pieces = result->records.count;
     kbrs_summary summary;
@@ -6450,6 +9240,10 @@ KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result) {
     summary.lift = result->lift.text ? result->lift.text : "(callback)";
     summary.share = result->notes.shares[summary.steps];
     summary.table_bytes = 4 * result->values.count + 8 * pieces;
+    summary.stride = kbrsi_stride_of(&result->frame);
+    summary.observe_rows = kbrsi_tick_of(&result->frame);
+    summary.history = kbrsi_history_of(&result->frame, summary.states);
+    summary.useful = pieces > 0 && !result->notes.stalled;
     return summary;
 }
 
@@ -6482,7 +9276,9 @@ static int kbrsi_control(const kbrs_result *result, const kbrs_real *x, const kb
         const kbrs_real value = wanted && choice[j] == wish[j]
                                     ? wanted[j]
                                     : kbrsi_unscaled(frame, n + j, (kbrs_real)choice[j]);
-        u[j] = steps > 0 ? kbrsi_clamp(value, result->problem.input[j].range) : result->idle[j];
+        u[j] = kbrsi_nearest_level(result->levels + j,
+                                   steps > 0 ? kbrsi_clamp(value, result->problem.input[j].range)
+                                             : result->idle[j]);
     }
     return steps;
 }
@@ -6504,17 +9300,64 @@ KBRS_API kbrs_status kbrs_query(kbrs_context *ctx, const kbrs_result *result, co
     return kbrs_filter(ctx, result, x, NULL, u, steps);
 }
 
-/* A piece's gates and rows over scaled (z, u, plan), with the limits on u, in the scope. */
-static kbrs_status kbrsi_entry_rows(kbrs_context *ctx, const kbrsi_entry *entry, size_t spare,
-                                    kbrsi_rows *set) {
-    const size_t p = entry->table->lifted;
+/* How many readings must come before the first that gives a derived state a value. */
+static size_t kbrsi_warm_up(const kbrsi_frame *frame, size_t state) {
+    size_t readings = 0;
+    for (size_t left = frame->derived[state].depth; left-- > 0;
+         state = frame->derived[state].source)
+        readings += kbrsi_kept_of(frame, state, kbrsi_tick_of(frame));
+    return readings;
+}
+
+static int kbrsi_observe(const kbrsi_frame *frame, double period, kbrs_real *history, kbrs_real *x,
+                         const kbrs_real *applied) {
+    const size_t n = frame->states, tick = kbrsi_tick_of(frame);
+    int ready = 1;
+    for (size_t turn = 0; turn < frame->depth * n; turn++) {
+        const size_t j = turn % n, source = frame->derived[j].source,
+                     kept = kbrsi_kept_of(frame, j, tick);
+        kbrs_real *past = history + kbrsi_history_of(frame, j);
+        if (frame->derived[j].depth != 1 + turn / n) continue;
+        const kbrs_real now = source < n ? x[source] : applied[source - n];
+        if (source < n) x[j] = kbrsi_derive(frame, j, now, past, 1, tick, period);
+        kbrsi_copy(past, past + 1, kept - 1);
+        past[kept - 1] = now;
+        if (source >= n) x[j] = kbrsi_derive(frame, j, now, past, 1, tick, period);
+        if (*history >= KBRSI_R(kbrsi_warm_up(frame, j))) continue;
+        x[j] = KBRSI_R(NAN);
+        ready = 0;
+    }
+    *history += KBRSI_R(!ready);
+    return ready;
+}
+
+/* The time from one row of the log to the next, or 0. */
+static double kbrsi_row_period(const kbrs_result *result) {
+    return (double)result->notes.period / (double)kbrsi_stride_of(&result->frame);
+}
+
+KBRS_API int kbrs_observe(const kbrs_result *result, kbrs_real history[], kbrs_real x[],
+                          const kbrs_real applied[]) {
+    return kbrsi_observe(&result->frame, kbrsi_row_period(result), history, x, applied);
+}
+
+/* A piece's gates and rows over scaled (z, u, plan), with the limits on u, in the scope. The table
+ * leaves room round the level of a switched input, and the model's domain does not. */
+static kbrs_status kbrsi_piece_rows(kbrs_context *ctx, const kbrs_result *result, size_t index,
+                                    size_t spare, kbrsi_rows *set) {
+    const kbrs_table table = kbrsi_table_of(result);
+    const kbrsi_entry piece = kbrsi_entry_of(result, &table, index), *entry = &piece;
+    const kbrs_polytope domain = kbrsi_domain_of(result, index);
+    const size_t p = table.lifted;
     const float *value = entry->values;
-    KBRSI_TRY(kbrsi_new_rows(ctx, p + entry->width, entry->gates + entry->rows + 2 + spare, set));
+    KBRSI_TRY(kbrsi_new_rows(ctx, p + entry->width,
+                             entry->gates + entry->rows + 2 + domain.rows + spare, set));
     for (size_t i = 0; i < entry->gates + entry->rows; i++) {
         kbrs_real *row = kbrsi_add_row(set, (kbrs_real)*value++);
         for (size_t j = 0; j < (i < entry->gates ? p : set->dim); j++) row[j] = (kbrs_real)*value++;
     }
     if (entry->width == 1) kbrsi_add_range(set, p, kbrsi_range(-1, 1));
+    if (result->notes.switched) kbrsi_add_rows(set, domain, 0);
     return KBRS_OK;
 }
 
@@ -6531,7 +9374,7 @@ static kbrs_status kbrsi_admissible(kbrs_context *ctx, const kbrs_result *result
     for (size_t i = 0; place > 0 && kbrsi_tame(z, p) && i < table.pieces && *steps < 0; i++) {
         const kbrsi_entry entry = kbrsi_entry_of(result, &table, i);
         if (!kbrsi_choose(&entry, z, NULL, 1, work)) continue;
-        KBRSI_TRY(kbrsi_entry_rows(ctx, &entry, 0, &piece));
+        KBRSI_TRY(kbrsi_piece_rows(ctx, result, i, 0, &piece));
         *steps = (int)entry.step;
     }
     KBRSI_TRY(kbrsi_new_rows(ctx, m, piece.rows + 1, &inputs));
@@ -6610,7 +9453,7 @@ static kbrs_status kbrsi_get_piece(kbrs_context *ctx, const kbrs_result *result,
         return KBRSI_REFUSE("there is no piece %zu: the result has %zu", index, table.pieces);
     const kbrsi_record *record = result->records.at + index;
     const kbrsi_entry entry = kbrsi_entry_of(result, &table, index);
-    KBRSI_TRY(kbrsi_entry_rows(ctx, &entry, result->limits.rows, &set));
+    KBRSI_TRY(kbrsi_piece_rows(ctx, result, index, result->limits.rows, &set));
     kbrsi_unscale_rows(&result->lift, &set);
     kbrsi_add_rows(&set, kbrsi_as_polytope(&result->limits), 0);
     KBRSI_TRY(kbrsi_deliver_model(ctx, &result->lift, result->models.at + record->model,
@@ -6668,9 +9511,13 @@ typedef struct {
     kbrs_polytope given_domain;
     size_t breadth; /* pieces a step */
     size_t wanted_probes;
+    int open_ended; /* whether the horizon is ours to choose */
     size_t step;
     kbrsi_goals goals, next;
-    size_t depth; /* the scope that holds the goals */
+    int merges;     /* whether goals grow within the set so far: see [merge] */
+    kbrs_real give; /* how much of a goal may be lost to a merge */
+    KBRSI_LIST(kbrsi_cell_of_union) cells; /* that set */
+    size_t depth;                          /* the scope that holds the goals */
     kbrsi_probes probes;
     kbrsi_floats scratch, work; /* a piece on trial, and the controller's workspace */
     kbrs_real weight;           /* of the findings so far */
@@ -6748,11 +9595,6 @@ static void kbrsi_add_lifted_ranges(kbrsi_rows *set, const kbrsi_lifting *lift) 
         kbrsi_add_range(set, i, kbrsi_pad(kbrsi_range(-1, 1), KBRSI_TOL_SETS));
 }
 
-static kbrsi_rows kbrsi_rows_from(const kbrsi_rows *set, size_t first) {
-    const kbrsi_rows rest = {set->dim, set->rows - first, kbrsi_row(set, first)};
-    return rest;
-}
-
 /* Gates round a piece spare the controller a walk for most of the states outside it. */
 static kbrs_status kbrsi_add_fence(kbrs_context *ctx, kbrsi_rows *set, size_t states) {
     kbrs_range box[KBRS_MAX_STATES];
@@ -6817,19 +9659,69 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
 
     set = kbrsi_rows_from(&set, ranges);
     while (set.dim > p + KBRSI_MAX_PLAN) kbrsi_shorten_plan(&set, p);
-    KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), p, &goal));
+    KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), p,
+                             kbrsi_ellipsoid_of(result), &goal));
     goal.piece = result->records.count;
     KBRSI_PUSH(reach->next, kbrsi_goal, goal);
     return KBRS_OK;
 }
 
+/* The scaled level to which a box confines input j, or NaN if it is not switched or not confined.
+ */
+static kbrs_real kbrsi_level_in(const kbrs_result *result, const kbrs_range *box, size_t j) {
+    const size_t axis = result->frame.states + j;
+    if (!result->levels[j].count || kbrsi_radius(box[axis]) > 2 * KBRSI_SWITCH_REACH)
+        return KBRSI_R(NAN);
+    const kbrs_real middle = kbrsi_unscaled(&result->frame, axis, kbrsi_middle(box[axis]));
+    return kbrsi_clamp(
+        kbrsi_scaled(&result->frame, axis, kbrsi_nearest_level(result->levels + j, middle)),
+        kbrsi_range(-1, 1));
+}
+
+/* Puts the level of each switched input in its place in the rows, and leaves that input free in a
+ * narrow window. Whatever the controller finds there, it rounds to the level. Adds up to two rows
+ * for each input. */
+static void kbrsi_substitute_levels(const kbrs_result *result, const kbrs_range *box,
+                                    kbrsi_rows *set) {
+    for (size_t j = 0; j < result->frame.inputs; j++) {
+        const size_t column = result->lift.size + j;
+        const kbrs_real level = kbrsi_level_in(result, box, j);
+        size_t kept = 0;
+        if (!kbrsi_finite(level)) continue;
+        for (size_t i = 0; i < set->rows; i++) {
+            kbrs_real *row = kbrsi_row(set, i);
+            row[set->dim] -= row[column] * level;
+            row[column] = 0;
+            if (row[set->dim] < -KBRSI_TOL_DATA || kbrsi_norm_max(row, set->dim) > 0)
+                kbrsi_copy(kbrsi_row(set, kept++), row, set->dim + 1);
+        }
+        set->rows = kept;
+        kbrsi_add_range(
+            set, column,
+            kbrsi_overlap(kbrsi_pad(kbrsi_exactly(level), KBRSI_SWITCH_REACH), kbrsi_range(-1, 1)));
+    }
+}
+
+/* A model, with where it holds: in the polytope over (z, u), which lies in the box of v. */
+typedef struct {
+    const kbrs_real *model;
+    kbrs_polytope domain;
+    const kbrs_range *box;
+} kbrsi_local_model;
+
 static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows,
-                                     size_t successor, const kbrs_real *model,
-                                     kbrs_polytope domain) {
+                                     size_t successor, const kbrsi_local_model *local) {
     kbrs_result *result = reach->result;
+    kbrsi_rows domain;
+    kbrsi_entry entry;
+    KBRSI_TRY(kbrsi_copy_rows(ctx, local->domain, 2 * result->frame.inputs, &domain));
+    for (size_t j = 0; j < result->frame.inputs; j++) {
+        const kbrs_real level = kbrsi_level_in(result, local->box, j);
+        if (kbrsi_finite(level))
+            kbrsi_add_range(&domain, result->lift.size + j, kbrsi_exactly(level));
+    }
     const kbrsi_record record = {successor, domain.rows, result->values.count,
                                  result->models.count};
-    kbrsi_entry entry;
     KBRSI_PUSH(result->records, kbrsi_record, record);
     KBRSI_TRY(kbrsi_tabulate(ctx, reach, rows, &result->values, &entry));
     KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.step);
@@ -6837,26 +9729,28 @@ static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, cons
     KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.rows);
     KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.width);
     result->work = kbrsi_more(result->work, KBRS_TABLE_WORK(entry.rows, entry.width));
-    KBRSI_TRY(kbrsi_push_reals(ctx, &result->models, model, kbrsi_model_size(reach->lift)));
+    KBRSI_TRY(kbrsi_push_reals(ctx, &result->models, local->model, kbrsi_model_size(reach->lift)));
     return kbrsi_push_reals(ctx, &result->models, domain.data, domain.rows * (domain.dim + 1));
 }
 
 /* Theorem 2 on a subdomain, which includes the limits of the inputs. `added` is 0 if it is
  * empty. */
 static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_goal *goal,
-                                   const kbrs_real *model, kbrs_polytope domain, int *added) {
+                                   const kbrsi_local_model *local, int *added) {
     const kbrs_result *result = reach->result;
     const size_t n = result->frame.states, m = result->frame.inputs, p = reach->lift->size;
     kbrsi_rows set;
-    KBRSI_TRY(kbrsi_new_rows(ctx, goal->set.dim + m,
-                             2 * p + result->limits.rows + domain.rows + goal->set.rows, &set));
+    KBRSI_TRY(kbrsi_new_rows(
+        ctx, goal->set.dim + m,
+        2 * (p + m) + result->limits.rows + local->domain.rows + goal->set.rows, &set));
     kbrsi_add_lifted_ranges(&set, reach->lift);
     /* The limits are checked before any table is read. */
     kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
     for (size_t i = 0; i < set.rows; i++) kbrsi_row(&set, i)[set.dim] += 16 * KBRSI_TOL_JITTER;
     const kbrsi_thinning how = {set.rows, set.rows, KBRSI_GIVE};
-    kbrsi_add_rows(&set, domain, 0);
-    kbrsi_add_preimage(&set, goal, model, p, m, 1);
+    kbrsi_add_rows(&set, local->domain, 0);
+    kbrsi_add_preimage(&set, goal, local->model, p, m);
+    kbrsi_substitute_levels(result, local->box, &set);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, &set, how)));
     *added = !kbrsi_is_marked_empty(&set) && set.rows <= KBRSI_MAX_ROWS;
     if (!*added) return KBRS_OK;
@@ -6868,7 +9762,7 @@ static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const 
     KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&set), 2 * n, &set));
     if (set.dim > p + 1) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_fence(ctx, &set, n)));
     rows = kbrsi_rows_from(&set, how.fixed);
-    return kbrsi_store_piece(ctx, reach, &rows, goal->piece, model, domain);
+    return kbrsi_store_piece(ctx, reach, &rows, goal->piece, local);
 }
 
 /* Appends a box of v as rows over (z, u), and the inequalities among the limits. */
@@ -6889,7 +9783,7 @@ static size_t kbrsi_box_rows(const kbrsi_frame *frame) {
 /* How strongly an error in coordinate i moves the goal's rows, on average. */
 static kbrs_real kbrsi_sensitivity(const kbrsi_goal *goal, size_t lifted, size_t i) {
     kbrs_real sum = 0;
-    for (size_t r = 0; r < goal->set.rows; r++) sum += goal->response[r * lifted + i];
+    for (size_t r = 0; r < goal->set.rows; r++) sum += goal->response[r * (lifted + 1) + i];
     return sum / KBRSI_R(kbrsi_more(goal->set.rows, 1));
 }
 
@@ -7034,6 +9928,10 @@ static void kbrsi_note_shares(const kbrsi_reach *reach) {
     }
     for (size_t k = 1; k <= horizon; k++) shares[k] += shares[k - 1];
     kbrsi_scale(shares, 1 / kbrsi_max(total, 1), horizon + 1);
+    size_t counts[2] = {0, 0}; /* in the target, and claimed beyond it */
+    for (size_t i = 0; i < reach->probes.count; i++)
+        if (reach->probes.steps[i] <= horizon) counts[reach->probes.steps[i] > 0]++;
+    reach->result->notes.stalled = 20 * counts[1] < counts[0];
 }
 
 /* ---- [cover] --------------------------------------------------------------------------------
@@ -7064,7 +9962,7 @@ typedef struct {
     KBRSI_LIST(kbrsi_candidate) candidates;
     KBRSI_LIST(kbrs_range) boxes; /* for each: the model's domain, then the part that can matter */
     kbrsi_indices probes;
-    kbrs_real *model; /* of the candidate in hand */
+    kbrs_real *model, *hopeful; /* of the candidate in hand; see kbrsi_make_hopeful */
     kbrsi_makeup *makeups;
     kbrs_real labour; /* about how many multiplications the probes have cost */
     size_t taken;
@@ -7074,10 +9972,28 @@ static kbrs_range *kbrsi_boxes_of(const kbrsi_cover *cover, size_t candidate) {
     return cover->boxes.at + 2 * candidate * cover->reach->lift->frame->axes;
 }
 
+/* The best that a smaller box could make of the model in hand: the share `firm` of its noise is
+ * still paid for, and the rest of its error works in our favour. */
+static void kbrsi_make_hopeful(const kbrsi_cover *cover, kbrs_real firm) {
+    const kbrsi_lifting *lift = cover->reach->lift;
+    const size_t stride = kbrsi_model_stride(lift), size = kbrsi_model_size(lift);
+    kbrsi_copy(cover->hopeful, cover->model, size);
+    for (size_t i = 0; i < lift->size; i++) {
+        const kbrsi_makeup *makeup = cover->makeups + i;
+        kbrs_real *w = cover->hopeful + (i + 1) * stride - 1;
+        const kbrs_real declared = kbrsi_max(makeup->noise - makeup->scatter, 0);
+        *w = firm * (declared + makeup->least) - kbrsi_max(*w - declared - makeup->scatter, 0);
+        if (makeup->scatter > 0)
+            cover->hopeful[size - 1] =
+                firm * cover->model[size - 1] * makeup->least / makeup->scatter;
+    }
+}
+
 static int kbrsi_model_for(const kbrsi_cover *cover, const kbrs_range *box) {
     const kbrsi_reach *reach = cover->reach;
-    if (reach->atlas) return kbrsi_fit_box(reach->atlas, box, cover->model, cover->makeups);
-    kbrsi_copy(cover->model, reach->given, kbrsi_model_size(reach->lift));
+    if (!reach->atlas) kbrsi_copy(cover->model, reach->given, kbrsi_model_size(reach->lift));
+    else if (!kbrsi_fit_box(reach->atlas, box, cover->model, cover->makeups)) return 0;
+    kbrsi_make_hopeful(cover, 1);
     return 1;
 }
 
@@ -7090,19 +10006,20 @@ static kbrs_real kbrsi_blame(const kbrsi_cover *cover, const kbrsi_goal *goal, s
     return blame;
 }
 
-/* The box and the preimage of the goal under the model in hand, in the scope. */
+/* The box and the preimage of the goal under a model, in the scope. */
 static kbrs_status kbrsi_candidate_rows(kbrs_context *ctx, const kbrsi_cover *cover,
                                         const kbrsi_goal *goal, const kbrs_range *box,
-                                        kbrs_real side, kbrsi_rows *set) {
+                                        const kbrs_real *model, kbrsi_rows *set) {
     const kbrsi_reach *reach = cover->reach;
     const size_t p = reach->lift->size, m = reach->lift->frame->inputs;
     KBRSI_TRY(kbrsi_new_rows(ctx, goal->set.dim + m,
                              kbrsi_box_rows(reach->lift->frame) + reach->given_domain.rows +
-                                 goal->set.rows + 4 * p,
+                                 goal->set.rows + 4 * p + 2 * m,
                              set));
     kbrsi_add_box(set, reach->lift, box);
     kbrsi_add_rows(set, reach->given_domain, 0);
-    kbrsi_add_preimage(set, goal, cover->model, p, m, side);
+    kbrsi_add_preimage(set, goal, model, p, m);
+    kbrsi_substitute_levels(reach->result, box, set);
     return KBRS_OK;
 }
 
@@ -7110,7 +10027,8 @@ static kbrs_status kbrsi_candidate_rows(kbrs_context *ctx, const kbrsi_cover *co
  * box. */
 static kbrs_status kbrsi_add_slabs(kbrs_context *ctx, kbrsi_rows *set, const kbrsi_lifting *lift,
                                    const kbrs_range *box) {
-    const size_t n = lift->frame->states, p = lift->size, points = 16 + 8 * n;
+    const size_t n = kbrsi_fewer(lift->frame->states, KBRS_MAX_STATES), p = lift->size,
+                 points = 16 + 8 * n;
     kbrs_real x[KBRS_MAX_STATES], plane[KBRS_MAX_STATES + 1];
     kbrsi_regression fit;
     KBRSI_TRY(kbrsi_new_regression(ctx, n + 1, &fit));
@@ -7148,7 +10066,7 @@ static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
     kbrs_real before = 0, after = 0;
     kbrsi_rows set;
     kbrsi_simplex lp;
-    KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, goal, box, -1, &set));
+    KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, goal, box, cover->hopeful, &set));
     if (lift->extras) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_slabs(ctx, &set, lift, box)));
     KBRSI_LOCAL(zeros, kbrs_real, set.dim);
     KBRSI_TRY(kbrsi_feasible_simplex(ctx, &set, NULL, &lp));
@@ -7174,6 +10092,8 @@ static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
     const size_t d = cover->reach->lift->frame->axes;
     kbrs_real saving = 1;
     for (size_t round = 0; saving > KBRSI_R(0.08) && round < 6; round++) {
+        if (atlas && atlas->estimated && !kbrsi_clip_to_windows(atlas->study, core))
+            return KBRS_INFEASIBLE;
         memcpy(domain, core, d * sizeof *core);
         if (!kbrsi_model_for(cover, domain)) return KBRS_INFEASIBLE;
         if (!atlas || (!atlas->adapts && kbrsi_trust(atlas, domain) == 1)) break;
@@ -7188,16 +10108,20 @@ static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *go
                                   const kbrs_range *core, kbrs_real trust) {
     const kbrsi_atlas *atlas = cover->reach->atlas;
     const size_t p = cover->reach->lift->size, stride = kbrsi_model_stride(cover->reach->lift);
-    size_t axis = KBRSI_NONE;
+    size_t axis = atlas && atlas->estimated ? kbrsi_parted_axis(atlas->study, core) : KBRSI_NONE;
     kbrs_real most = KBRSI_R(1e-5);
+    if (axis != KBRSI_NONE) return axis;
     /* Halving cannot shrink a bound that is all gaps and noise. */
     for (size_t i = 0; trust == 1 && i < p; i++)
         most +=
             KBRSI_LEAST_MISFIT * kbrsi_sensitivity(goal, p, i) * cover->model[(i + 1) * stride - 1];
     for (size_t j = 0; atlas && (atlas->adapts || trust < 1) && j < atlas->study->frame->axes;
          j++) {
-        const kbrs_real worth = trust < 1 ? kbrsi_radius(core[j]) / atlas->study->reach[j]
-                                          : kbrsi_blame(cover, goal, j);
+        const kbrs_real worth =
+            trust < 1 ? kbrsi_radius(core[j]) /
+                            kbrsi_min(atlas->study->reach[j],
+                                      atlas->surrogate ? KBRSI_LEAST_REACH : KBRSI_INF)
+                      : kbrsi_blame(cover, goal, j);
         if (worth <= most || (trust < 1 && worth < KBRSI_R(0.25))) continue;
         most = worth;
         axis = j;
@@ -7208,10 +10132,10 @@ static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *go
 /* Sifts the candidate's probes by its rows under the model in hand. */
 static kbrs_status kbrsi_sift_candidate(kbrs_context *ctx, kbrsi_cover *cover,
                                         const kbrsi_candidate *candidate, const kbrs_range *box,
-                                        kbrs_real side, size_t *count) {
+                                        const kbrs_real *model, size_t *count) {
     const kbrsi_goal *goal = cover->reach->goals.at + candidate->goal;
     kbrsi_rows set;
-    KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, goal, box, side, &set));
+    KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, goal, box, model, &set));
     const kbrs_real width = KBRSI_R(set.dim - cover->reach->lift->size);
     cover->labour += KBRSI_R(*count + 100) * KBRSI_R(set.rows) * (KBRSI_R(set.dim) + width * width);
     return kbrsi_sift_rows(ctx, cover->reach, &set, cover->probes.at + candidate->probes, count);
@@ -7241,7 +10165,7 @@ static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover, s
 static void kbrsi_note_void(const kbrsi_reach *reach, const kbrs_range *box) {
     const size_t d = reach->lift->frame->axes;
     kbrs_real most = 0;
-    for (size_t k = 0; k <= reach->lift->size; k++) {
+    for (size_t k = 0; kbrsi_voids(reach->atlas, k); k++) {
         const kbrsi_mosaic *voids = kbrsi_voids(reach->atlas, k);
         KBRSI_EACH_LEAF (i, voids, box) {
             const kbrs_range *hole = kbrsi_tile_box(voids, i);
@@ -7270,6 +10194,15 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
         notes->cause = KBRSI_UNSAMPLED;
         kbrsi_note_void(reach, core);
     }
+    if (status == KBRS_INFEASIBLE && notes->cause == KBRSI_UNREACHABLE && reach->atlas &&
+        kbrsi_model_for(cover, box)) { /* would it be reachable but for the noise? */
+        kbrs_real saving = 0;
+        memcpy(core, box, d * sizeof *box);
+        kbrsi_make_hopeful(cover, 0);
+        if (KBRSI_SCOPED(kbrsi_tighten(ctx, cover, goal, core, &saving)) == KBRS_OK)
+            notes->cause = kbrsi_clip_to_windows(reach->atlas->study, core) ? KBRSI_TOO_COARSE
+                                                                            : KBRSI_UNSAMPLED;
+    }
     if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
     if (notes->cause == KBRSI_UNREACHABLE) notes->cause = KBRSI_TOO_COARSE;
 
@@ -7278,8 +10211,8 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
     KBRSI_TRY(kbrsi_inherit_probes(ctx, cover, inherited, candidate.outer, core));
     candidate.outer = cover->probes.count - candidate.probes;
     if (candidate.axis != KBRSI_NONE)
-        KBRSI_TRY(
-            KBRSI_SCOPED(kbrsi_sift_candidate(ctx, cover, &candidate, core, -1, &candidate.outer)));
+        KBRSI_TRY(KBRSI_SCOPED(
+            kbrsi_sift_candidate(ctx, cover, &candidate, core, cover->hopeful, &candidate.outer)));
     cover->probes.count = candidate.probes + candidate.outer;
 
     int usable = !reach->atlas || kbrsi_trust(reach->atlas, domain) == 1;
@@ -7288,8 +10221,8 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
         usable = kbrsi_carve_all(reach->atlas, domain) && kbrsi_model_for(cover, domain);
     }
     candidate.inner = usable ? candidate.outer : 0;
-    KBRSI_TRY(
-        KBRSI_SCOPED(kbrsi_sift_candidate(ctx, cover, &candidate, domain, 1, &candidate.inner)));
+    KBRSI_TRY(KBRSI_SCOPED(
+        kbrsi_sift_candidate(ctx, cover, &candidate, domain, cover->model, &candidate.inner)));
     candidate.gain = usable ? KBRSI_R(candidate.inner) : -1;
     candidate.hope = candidate.axis != KBRSI_NONE && candidate.trust > 0 &&
                              candidate.halvings < KBRSI_MAX_HALVINGS
@@ -7307,12 +10240,19 @@ static kbrs_status kbrsi_halve(kbrs_context *ctx, kbrsi_cover *cover, size_t ind
     memcpy(box, kbrsi_boxes_of(cover, index) + d, d * sizeof *box);
     const kbrs_range whole = box[parent.axis];
     const kbrs_real length = KBRSI_OVERLAP * (whole.hi - whole.lo);
+    const kbrsi_atlas *atlas = cover->reach->atlas;
+    const kbrsi_windows *windows = atlas->study->windows + parent.axis;
+    size_t first = 0;
+    const size_t parts = atlas->estimated ? kbrsi_windows_in(windows, whole, &first) : 1;
     cover->candidates.at[index].hope = -1;
     parent.halvings++;
-    box[parent.axis] = kbrsi_range(whole.lo, whole.lo + length);
-    KBRSI_TRY(kbrsi_propose(ctx, cover, parent, box));
-    box[parent.axis] = kbrsi_range(whole.hi - length, whole.hi);
-    return kbrsi_propose(ctx, cover, parent, box);
+    for (size_t k = 0; k < kbrsi_more(parts, 2); k++) {
+        box[parent.axis] = parts > 1 ? kbrsi_overlap(whole, windows->at[first + k])
+                           : k       ? kbrsi_range(whole.hi - length, whole.hi)
+                                     : kbrsi_range(whole.lo, whole.lo + length);
+        KBRSI_TRY(kbrsi_propose(ctx, cover, parent, box));
+    }
+    return KBRS_OK;
 }
 
 static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t index) {
@@ -7328,9 +10268,10 @@ static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t inde
                              &domain));
     kbrsi_add_box(&domain, reach->lift, kbrsi_boxes_of(cover, index));
     kbrsi_add_rows(&domain, reach->given_domain, 0);
-    if (kbrsi_model_for(cover, kbrsi_boxes_of(cover, index)))
-        KBRSI_TRY(
-            kbrsi_add_piece(ctx, reach, goal, cover->model, kbrsi_as_polytope(&domain), &added));
+    const kbrsi_local_model local = {cover->model, kbrsi_as_polytope(&domain),
+                                     kbrsi_boxes_of(cover, index)};
+    if (kbrsi_model_for(cover, local.box))
+        KBRSI_TRY(kbrsi_add_piece(ctx, reach, goal, &local, &added));
     if (added || reach->weight == 0)
         kbrsi_note_model(reach, goal, cover->model, cover->makeups, gain + KBRSI_R(0.01));
     if (added)
@@ -7351,9 +10292,7 @@ static void kbrsi_recount(const kbrsi_cover *cover, kbrsi_candidate *candidate) 
     }
     if (candidate->gain >= 0) candidate->gain = KBRSI_R(inner);
     if (candidate->hope < 0) return;
-    /* Voids between levels cost no states. */
-    const int switched = cover->reach->atlas->study->switched != 0;
-    candidate->hope = KBRSI_DOUBT * KBRSI_R(outer) * (switched ? 1 : kbrsi_sqrt(candidate->trust));
+    candidate->hope = KBRSI_DOUBT * KBRSI_R(outer) * kbrsi_sqrt(candidate->trust);
 }
 
 /* The candidate with the best move worth at least `least`, or KBRSI_NONE. Worth only ever falls, so
@@ -7389,7 +10328,8 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach) {
     KBRSI_OPEN(cover.candidates, kbrsi_candidate);
     KBRSI_OPEN(cover.boxes, kbrs_range);
     KBRSI_OPEN(cover.probes, kbrsi_id);
-    KBRSI_NEW(cover.model, kbrs_real, kbrsi_model_size(reach->lift));
+    KBRSI_NEW(cover.model, kbrs_real, 2 * kbrsi_model_size(reach->lift));
+    cover.hopeful = cover.model + kbrsi_model_size(reach->lift);
     KBRSI_NEW(cover.makeups, kbrsi_makeup, reach->lift->size);
     KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &cover.probes));
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
@@ -7415,6 +10355,144 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach) {
     return KBRS_OK;
 }
 
+/* ---- [merge] --------------------------------------------------------------------------------
+ * A successor may land anywhere in the set so far, so a goal need not be one piece. That matters
+ * because W wears every side of a goal away, even a side that faces more of the set. So each new
+ * goal is grown into its neighbours and into the steps before, and one that another swallows goes.
+ */
+
+#define KBRSI_MERGE_REACH KBRSI_R(0.3) /* scaled: how far a goal may grow in one step */
+
+/* The vertices of a goal, at the start of the list. */
+static kbrs_status kbrsi_goal_solid(kbrs_context *ctx, const kbrsi_rows *set, kbrsi_vertices *list,
+                                    kbrsi_solid *solid) {
+    kbrs_range box[KBRSI_VERTEX_DIM];
+    for (size_t j = 0; j < set->dim; j++) box[j] = kbrsi_pad(kbrsi_range(-1, 1), KBRSI_TOL_SETS);
+    list->count = 0;
+    return kbrsi_solid_of(ctx, set, box, list, solid);
+}
+
+/* Adds a copy of a goal's rows to the set so far. */
+static kbrs_status kbrsi_add_cell(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *set,
+                                  kbrsi_vertices *list) {
+    kbrsi_cell_of_union cell;
+    kbrsi_solid solid;
+    KBRSI_TRY(kbrsi_goal_solid(ctx, set, list, &solid));
+    if (kbrsi_is_empty(&solid)) return KBRS_OK;
+    kbrsi_measure_solid(&solid, cell.box, NULL);
+    cell.set = *set;
+    cell.set.data = (kbrs_real *)kbrsi_allocate_in(ctx, reach->depth, set->rows * (set->dim + 1),
+                                                   sizeof(kbrs_real));
+    if (!cell.set.data) return KBRS_NO_MEMORY;
+    kbrsi_copy(cell.set.data, set->data, set->rows * (set->dim + 1));
+    kbrsi_normalise(&cell.set, 0);
+    KBRSI_PUSH(reach->cells, kbrsi_cell_of_union, cell);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_add_cells(kbrs_context *ctx, kbrsi_reach *reach,
+                                   const kbrsi_goals *goals) {
+    kbrsi_vertices list;
+    KBRSI_OPEN(list, kbrsi_vertex);
+    for (size_t g = 0; g < goals->count; g++)
+        KBRSI_TRY(kbrsi_add_cell(ctx, reach, &goals->at[g].set, &list));
+    return KBRS_OK;
+}
+
+static int kbrsi_boxes_meet(const kbrs_range *a, const kbrs_range *b, size_t dim) {
+    for (size_t j = 0; j < dim; j++)
+        if (a[j].lo > b[j].hi || b[j].lo > a[j].hi) return 0;
+    return 1;
+}
+
+static int kbrsi_box_within(const kbrs_range *inner, const kbrs_range *outer, size_t dim,
+                            kbrs_real give) {
+    for (size_t j = 0; j < dim; j++)
+        if (inner[j].lo < outer[j].lo - give || inner[j].hi > outer[j].hi + give) return 0;
+    return 1;
+}
+
+/* Forgets the cells that the newest one holds. */
+static kbrs_status kbrsi_drop_swallowed(kbrs_context *ctx, kbrsi_reach *reach,
+                                        kbrsi_vertices *list) {
+    const kbrsi_cell_of_union newest = reach->cells.at[reach->cells.count - 1];
+    const kbrs_real give = 8 * KBRSI_SEAM;
+    size_t kept = 0;
+    for (size_t k = 0; k + 1 < reach->cells.count; k++) {
+        const kbrsi_cell_of_union *cell = reach->cells.at + k;
+        kbrsi_solid solid;
+        int swallowed = kbrsi_box_within(cell->box, newest.box, newest.set.dim, give);
+        if (swallowed) KBRSI_TRY(kbrsi_goal_solid(ctx, &cell->set, list, &solid));
+        if (swallowed && kbrsi_protrusion(&solid, &newest.set, give) <= give)
+            kbrsi_discard(ctx, cell->set.data);
+        else reach->cells.at[kept++] = *cell;
+    }
+    reach->cells.at[kept] = newest;
+    reach->cells.count = kept + 1;
+    return KBRS_OK;
+}
+
+/* Replaces a goal, whose vertices are in `seed`, by a larger one within the cells. Its rows give
+ * way by the seam that the cells were granted. */
+static kbrs_status kbrsi_grow_goal(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_solid *seed,
+                                   kbrsi_goal *goal) {
+    const size_t p = seed->dim;
+    kbrs_range box[KBRSI_VERTEX_DIM];
+    kbrsi_growth growth;
+    kbrsi_solid solid;
+    kbrsi_goal grown;
+    KBRSI_LOCAL(near, const kbrsi_cell_of_union *, reach->cells.count);
+    kbrsi_measure_solid(seed, box, growth.centre);
+    for (size_t j = 0; j < p; j++)
+        box[j] = kbrsi_overlap(kbrsi_pad(box[j], KBRSI_MERGE_REACH), kbrsi_range(-1, 1));
+    growth.cells = near;
+    growth.count = 0;
+    for (size_t k = reach->cells.count; k-- > 0;)
+        if (kbrsi_boxes_meet(reach->cells.at[k].box, box, p))
+            near[growth.count++] = reach->cells.at + k;
+    growth.seed = &goal->set;
+    growth.seed_solid = *seed;
+    growth.give = reach->give;
+    const kbrs_status status = kbrsi_grow_in_union(ctx, &growth, box, p);
+    if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+    for (size_t i = 0; i < growth.cuts.rows; i++) kbrsi_row(&growth.cuts, i)[p] -= 2 * KBRSI_SEAM;
+    KBRSI_TRY(kbrsi_goal_solid(ctx, &growth.cuts, seed->list, &solid));
+    if (kbrsi_is_empty(&solid)) return KBRS_OK;
+    KBRSI_TRY(kbrsi_keep_facets(ctx, &solid, 2 * p, &growth.cuts));
+    KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&growth.cuts), p,
+                             kbrsi_ellipsoid_of(reach->result), &grown));
+    grown.piece = goal->piece;
+    kbrsi_discard(ctx, goal->set.data);
+    *goal = grown;
+    KBRSI_TRY(kbrsi_add_cell(ctx, reach, &goal->set, seed->list));
+    return kbrsi_drop_swallowed(ctx, reach, seed->list);
+}
+
+/* Merges the goals of the next step. */
+static kbrs_status kbrsi_merge_goals(kbrs_context *ctx, kbrsi_reach *reach) {
+    kbrsi_goals *goals = &reach->next;
+    const size_t count = goals->count;
+    kbrsi_vertices list;
+    kbrsi_solid solid;
+    KBRSI_OPEN(list, kbrsi_vertex);
+    KBRSI_TRY(kbrsi_add_cells(ctx, reach, goals));
+    goals->count = 0;
+    for (size_t g = 0; g < count; g++) {
+        kbrsi_goal goal = goals->at[g];
+        KBRSI_TRY(kbrsi_goal_solid(ctx, &goal.set, &list, &solid));
+        int swallowed = kbrsi_is_empty(&solid);
+        for (size_t k = 0; k < goals->count && !swallowed; k++)
+            swallowed = kbrsi_protrusion(&solid, &goals->at[k].set, reach->give) <= reach->give;
+        if (swallowed) {
+            kbrsi_discard(ctx, goal.set.data);
+            continue;
+        }
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_grow_goal(ctx, reach, &solid, &goal)));
+        goals->at[goals->count++] = goal;
+    }
+    return KBRS_OK;
+}
+
 /* ---- [paper] --------------------------------------------------------------------------------
  * The paper's local models (Theorems 4 and 5) and its recipe for choosing them, from the samples
  * themselves. `models = paper` follows it, so that its figures can be repeated. */
@@ -7426,6 +10504,7 @@ typedef struct {
     kbrsi_atlas atlas;     /* with its `extra` */
     kbrs_real *successors; /* [samples][lifted] */
     kbrs_real *errors;     /* [lifted][samples]: of the global model */
+    kbrsi_ellipsoid shape;
 } kbrsi_paper;
 
 /* Allocates in the scope. */
@@ -7435,6 +10514,8 @@ static kbrs_status kbrsi_new_paper(kbrs_context *ctx, const kbrsi_atlas *atlas,
     const kbrsi_tree *tree = &atlas->study->tree;
     const size_t n = lift->frame->states, m = lift->frame->inputs, p = lift->size;
     paper->atlas = *atlas;
+    paper->shape.states = atlas->surrogate ? n : 0;
+    paper->shape.matrix = atlas->surrogate ? atlas->surrogate->shape : NULL;
     KBRSI_TRY(kbrsi_lift_samples(ctx, &paper->atlas));
     KBRSI_NEW(paper->successors, kbrs_real, kbrsi_product(tree->count, p));
     KBRSI_NEW(paper->errors, kbrs_real, kbrsi_product(tree->count, p));
@@ -7672,8 +10753,8 @@ static kbrs_status kbrsi_paper_offer(kbrs_context *ctx, const kbrsi_paper *paper
         kbrsi_goal part;
         KBRSI_TRY(kbrsi_copy_rows(ctx, set, 1, &half));
         kbrsi_add_range(&half, axis, kbrsi_part(kbrsi_anything(), cut, upper));
-        KBRSI_TRY(
-            kbrsi_new_goal(ctx, ctx->internal.depth, kbrsi_as_polytope(&half), lift->size, &part));
+        KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, kbrsi_as_polytope(&half), lift->size,
+                                 paper->shape, &part));
         part.piece = goal->piece;
         KBRSI_TRY(kbrsi_paper_offer(ctx, paper, &part, landing, landed, round + 1, options));
     }
@@ -7702,8 +10783,8 @@ static kbrs_status kbrsi_paper_step(kbrs_context *ctx, kbrsi_reach *reach,
             best = options.at[i].apart > options.at[best].apart ? i : best;
         const kbrsi_option taken = options.at[best];
         options.at[best] = options.at[--options.count];
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_piece(ctx, reach, &taken.goal, taken.model,
-                                               kbrsi_as_polytope(&taken.domain), &added)));
+        const kbrsi_local_model local = {taken.model, kbrsi_as_polytope(&taken.domain), taken.box};
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_piece(ctx, reach, &taken.goal, &local, &added)));
         if (added || reach->weight == 0)
             kbrsi_note_model(reach, &taken.goal, taken.model, taken.makeups, 1);
         for (size_t i = 0; added && i < options.count; i++) {
@@ -7722,7 +10803,6 @@ static kbrs_status kbrsi_fit(kbrs_context *ctx, const kbrs_problem *problem,
                              const kbrs_samples *samples, const kbrs_polytope *subdomain,
                              kbrs_adapt adapt, kbrs_model *out) {
     kbrsi_rows given, states;
-    kbrsi_study study;
     kbrsi_atlas atlas;
     kbrsi_paper paper;
     kbrsi_option option;
@@ -7731,9 +10811,13 @@ static kbrs_status kbrsi_fit(kbrs_context *ctx, const kbrs_problem *problem,
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
     KBRSI_TRY(kbrsi_new_lifting(ctx, frame, NULL, lift));
     if (subdomain) KBRSI_TRY(kbrsi_check_rows(ctx, "subdomain", subdomain, frame->states));
-    KBRSI_TRY(kbrsi_new_study(ctx, frame, samples, &study));
-    KBRSI_TRY(kbrsi_new_atlas(ctx, &study, lift, subdomain ? KBRS_BOUND_LIPSCHITZ : problem->bound,
-                              0, &atlas));
+    KBRSI_LOCAL(evidence, kbrsi_evidence, 1);
+    KBRSI_LOCAL(paired, kbrs_samples, 1);
+    KBRSI_TRY(kbrsi_samples_of(ctx, frame, samples, paired));
+    KBRSI_TRY(kbrsi_new_study(ctx, frame, paired, &evidence->study));
+    if (!subdomain) KBRSI_TRY(kbrsi_choose_estimator(ctx, evidence, 0));
+    KBRSI_TRY(kbrsi_new_atlas(ctx, &evidence->study, evidence->surrogate, lift,
+                              subdomain ? KBRS_BOUND_LIPSCHITZ : problem->bound, 0, &atlas));
     KBRSI_TRY(kbrsi_new_option(ctx, lift, subdomain ? subdomain->rows : 0, &option, &states));
     kbrs_status status = KBRS_INFEASIBLE;
     if (subdomain) {
@@ -7875,7 +10959,7 @@ static kbrs_status kbrsi_fit_budget(kbrs_context *ctx, kbrsi_reach *reach) {
 /* What to solve for once. */
 typedef struct {
     const kbrs_problem *problem;
-    const kbrsi_study *study; /* or else a model */
+    const kbrsi_evidence *evidence; /* or else a model */
     const kbrs_model *model;
     const char *lift; /* NULL: the problem's */
     size_t breadth, probes;
@@ -7898,9 +10982,20 @@ static kbrs_status kbrsi_first_goal(kbrs_context *ctx, kbrsi_reach *reach) {
     kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
     for (size_t i = 0; i < set.rows; i++)
         kbrsi_row(&set, i)[set.dim] -= 2 * kbrsi_margin(reach->result, kbrsi_row(&set, i), set.dim);
-    KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), set.dim, &goal));
+    KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), set.dim,
+                             kbrsi_ellipsoid_of(result), &goal));
     KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
     return KBRS_OK;
+}
+
+/* A set can pause and then grow again, as when a swing has to turn. It has stopped growing when the
+ * last steps, a fifth of all and at least five, have added next to nothing. */
+static int kbrsi_has_converged(const kbrsi_reach *reach, size_t *last_step, size_t *last_claimed) {
+    if (reach->probes.claimed > *last_claimed + *last_claimed / 1000) {
+        *last_step = reach->step;
+        *last_claimed = reach->probes.claimed;
+    }
+    return reach->step >= *last_step + 5 + *last_step / 4;
 }
 
 static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_paper *paper) {
@@ -7913,6 +11008,11 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kb
     KBRSI_OPEN(reach->goals, kbrsi_goal);
     KBRSI_OPEN(reach->next, kbrsi_goal);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_first_goal(ctx, reach)));
+    KBRSI_OPEN(reach->cells, kbrsi_cell_of_union);
+    reach->merges = !paper && reach->lift->size <= 3 && notes->basis == KBRS_STATISTICAL;
+    reach->give = KBRSI_GIVE;
+    if (reach->merges) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_cells(ctx, reach, &reach->goals)));
+    size_t last_step = 0, last_claimed = 0;
     for (reach->step = 1; reach->step <= result->problem.horizon; notes->steps = reach->step++) {
         const size_t before = result->records.count;
         const kbrsi_goals spent = reach->goals;
@@ -7924,9 +11024,14 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kb
             return status;
         }
         if (result->records.count == before) {
-            notes->stop = KBRS_AT_EMPTY_STEP;
+            if (!reach->open_ended || before == 0) notes->stop = KBRS_AT_EMPTY_STEP;
             break;
         }
+        if (reach->open_ended && kbrsi_has_converged(reach, &last_step, &last_claimed)) {
+            notes->steps = kbrsi_more(last_step, 1);
+            break;
+        }
+        if (reach->merges) KBRSI_TRY(KBRSI_SCOPED(kbrsi_merge_goals(ctx, reach)));
         for (size_t g = 0; g < spent.count; g++) kbrsi_discard(ctx, spent.at[g].set.data);
         reach->goals = reach->next;
         reach->next = spent;
@@ -7935,41 +11040,60 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kb
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
-                                          const kbrsi_study *study) {
-    const kbrs_problem *problem = study->frame->problem;
-    kbrsi_notes *notes = &reach->result->notes;
-    const int follows_paper = problem->models == KBRS_MODELS_PAPER;
-    const int adapts = problem->models != KBRS_MODELS_GLOBAL &&
-                       !(follows_paper && problem->bound == KBRS_BOUND_LIPSCHITZ);
-    kbrsi_paper paper;
-    KBRSI_LOCAL(atlas, kbrsi_atlas, 1);
-    KBRSI_TRY(kbrsi_new_atlas(ctx, study, reach->lift, problem->bound, adapts, atlas));
-    reach->atlas = atlas;
+/* Whether each box gets slopes of its own. */
+static int kbrsi_adapts(const kbrs_problem *problem) {
+    return problem->models != KBRS_MODELS_GLOBAL &&
+           !(problem->models == KBRS_MODELS_PAPER && problem->bound == KBRS_BOUND_LIPSCHITZ);
+}
 
+/* Notes what the bounds rest on, and what the controller needs to know of them. */
+static void kbrsi_note_atlas(const kbrsi_atlas *atlas, kbrs_result *result) {
+    const kbrsi_study *study = atlas->study;
+    const size_t n = study->frame->states;
+    kbrsi_notes *notes = &result->notes;
     notes->basis = atlas->estimated ? KBRS_ESTIMATED : KBRS_CERTIFIED;
     notes->dispersion = atlas->gaps ? atlas->gaps->bound.hi : 0;
-    for (size_t i = 0; i < reach->lift->size; i++) {
+    for (size_t i = 0; i < atlas->lift->size; i++) {
         const kbrsi_error *error = atlas->errors + i;
-        const kbrsi_finding finding = {
-            error->method,
-            error->basis,
-            error->tails,
-            error->unfit,
-            error->endless,
-            0,
-            0,
-            0,
-            0,
-            0,
-            error->scatter,
-            error->lipschitz,
-            error->spike,
-            kbrsi_sample_number(study->samples, study->tree.tags[error->spiked])};
-        notes->findings[i] = finding;
+        kbrsi_finding *finding = notes->findings + i;
+        finding->method = error->method;
+        finding->basis = error->basis;
+        finding->tails = error->tails;
+        finding->unfit = error->unfit;
+        finding->endless = error->endless;
+        finding->lipschitz = error->lipschitz;
+        if (error->basis == KBRS_STATISTICAL) notes->basis = KBRS_STATISTICAL;
+        if (error->basis == KBRS_STATISTICAL && i < n) {
+            kbrsi_copy(result->ellipsoid + i * n, atlas->surrogate->shape + i * n, n);
+            finding->scatter = atlas->surrogate->sigma[i];
+        }
+        if (error->method == KBRSI_BY_REGRESSION) continue;
+        finding->scatter = error->scatter;
+        finding->spike = error->spike;
+        kbrsi_sample_name(study->samples, study->tree.tags[error->spiked], finding->spiked);
     }
-    if (follows_paper) KBRSI_TRY(kbrsi_new_paper(ctx, atlas, &paper));
-    return kbrsi_recurse(ctx, reach, follows_paper ? &paper : NULL);
+    for (size_t j = 0; atlas->estimated && j < study->frame->inputs; j++) {
+        result->levels[j].count = study->windows[n + j].levels;
+        kbrsi_copy(result->levels[j].at, study->windows[n + j].level, result->levels[j].count);
+        notes->switched |= (size_t)(result->levels[j].count > 0) << j;
+    }
+}
+
+static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
+                                          const kbrsi_evidence *evidence) {
+    const kbrs_problem *problem = evidence->study.frame->problem;
+    kbrsi_paper paper;
+    KBRSI_LOCAL(atlas, kbrsi_atlas, 1);
+    if (evidence->plain && !reach->lift->extras && !reach->lift->callback)
+        *atlas = *evidence->plain;
+    else
+        KBRSI_TRY(kbrsi_new_atlas(ctx, &evidence->study, evidence->surrogate, reach->lift,
+                                  problem->bound, kbrsi_adapts(problem), atlas));
+    reach->atlas = atlas;
+    kbrsi_note_atlas(atlas, reach->result);
+    if (problem->models != KBRS_MODELS_PAPER) return kbrsi_recurse(ctx, reach, NULL);
+    KBRSI_TRY(kbrsi_new_paper(ctx, atlas, &paper));
+    return kbrsi_recurse(ctx, reach, &paper);
 }
 
 /* Scales the user's model, and widens it for noise and the disturbance. */
@@ -8019,14 +11143,21 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     reach->lift = &result->lift;
     reach->breadth = job->breadth;
     reach->wanted_probes = job->probes;
+    reach->open_ended = job->problem->horizon == KBRS_AUTO;
     KBRSI_TRY(kbrsi_price_floats(ctx, result));
     KBRSI_OPEN(reach->scratch, float);
     KBRSI_OPEN(reach->work, float);
 
     const kbrs_status status =
-        KBRSI_SCOPED(job->study ? kbrsi_reach_by_samples(ctx, reach, job->study)
-                                : kbrsi_reach_by_model(ctx, reach, job->model));
+        KBRSI_SCOPED(job->evidence ? kbrsi_reach_by_samples(ctx, reach, job->evidence)
+                                   : kbrsi_reach_by_model(ctx, reach, job->model));
     if (status != KBRS_OK && !kbrsi_at_limit(ctx, status, &result->notes.stop)) return status;
+    if (reach->open_ended && result->notes.stop == KBRS_AT_HORIZON) {
+        size_t count = result->records.count;
+        while (count > 0 && result->shapes.at[4 * (count - 1)] > result->notes.steps) count--;
+        kbrsi_truncate(result, count);
+        result->problem.horizon = result->notes.steps;
+    }
     if (result->problem.max_bytes &&
         kbrs_summarise(result).table_bytes > kbrsi_table_budget(&result->problem))
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_budget(ctx, reach)));
@@ -8037,13 +11168,16 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
 static kbrs_status kbrsi_make_result(kbrs_context *ctx, const kbrsi_job *job, kbrs_result **out) {
     KBRSI_LOCAL(result, kbrs_result, 1);
     result->problem = *job->problem;
+    if (job->problem->horizon == KBRS_AUTO) result->problem.horizon = KBRS_MAX_HORIZON;
+    result->problem.stride = kbrsi_more(job->problem->stride, 1);
     KBRSI_TRY(kbrsi_own_problem(ctx, &result->problem));
     KBRSI_TRY(kbrsi_open_result(ctx, result, job->lift));
-    result->problem.slopes = job->problem->slopes; /* both on loan while the bounds are made */
+    result->problem.slopes = job->problem->slopes; /* on loan while the bounds are made */
+    result->problem.curvature = job->problem->curvature;
     result->problem.lipschitz = job->problem->lipschitz;
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_fill_result(ctx, job, result)));
     result->problem.slopes = NULL;
-    result->problem.lipschitz = NULL;
+    result->problem.lipschitz = result->problem.curvature = NULL;
     kbrsi_hand_over_scope(ctx, result);
     *out = result;
     return KBRS_OK;
@@ -8227,6 +11361,255 @@ static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_study *study, 
     return kbrsi_screen_terms(ctx, screen);
 }
 
+/* ---- [advice] -------------------------------------------------------------------------------
+ * What the samples say of themselves, for the report. Scatter has several causes, and each leaves
+ * its own mark on the residuals: a missing state or a delay shows in earlier values, unmarked runs
+ * as jumps, and a changing plant as a trend in time. What is left is noise. */
+
+#define KBRSI_HINT_STEPS 6 /* how far back a delayed input is looked for */
+
+/* The share of an input's variance that no quadratic in the state explains. */
+static kbrs_status kbrsi_freedom(kbrs_context *ctx, const kbrsi_study *study, size_t axis,
+                                 kbrs_real *freedom) {
+    const size_t n = study->frame->states, size = kbrsi_quadratic_terms(n);
+    const size_t picks = kbrsi_fewer(study->tree.count, 1000);
+    kbrsi_regression fit;
+    KBRSI_TRY(kbrsi_new_regression(ctx, size, &fit));
+    for (size_t k = 0; k < picks; k++) {
+        const kbrs_real *v = kbrsi_point(&study->tree, kbrsi_spread(k, picks, study->tree.count));
+        fit.sample[0] = 1;
+        kbrsi_copy(fit.sample + 1, v, n);
+        kbrsi_add_products(fit.sample, n);
+        fit.sample[size] = v[axis];
+        kbrsi_regression_add(&fit);
+    }
+    kbrsi_regression_factor(&fit);
+    *freedom =
+        kbrsi_raise(kbrsi_deviation(&fit, size) / (kbrsi_deviation(&fit, 1) + KBRSI_TOL_DATA), 2);
+    return KBRS_OK;
+}
+
+static void kbrsi_count_changes(const kbrsi_frame *frame, const kbrs_log *log, size_t *changes) {
+    for (size_t j = frame->states; j < frame->axes && log->rows > 0; j++) {
+        size_t *count = changes + (j - frame->states);
+        *count = 1;
+        for (size_t row = 1; row < log->rows; row++)
+            *count += !(log->breaks && log->breaks[row]) &&
+                      kbrsi_abs(log->data[row * frame->axes + j] -
+                                log->data[(row - 1) * frame->axes + j]) > 0;
+    }
+}
+
+static void kbrsi_list_place(const kbrs_samples *samples, size_t row, size_t index, char *places) {
+    char name[KBRSI_PLACE];
+    if (index < KBRSI_NAMED_GLITCHES)
+        kbrsi_append(places, KBRSI_PLACES, "%s%s", index ? ", " : "",
+                     kbrsi_sample_name(samples, row, name));
+}
+
+/* The residuals of the state that scatters the most, with the steps before each. */
+typedef struct {
+    const kbrsi_learner *learner;
+    size_t state;
+    kbrsi_id *before; /* [samples]: the row of the step before, or the count of samples */
+} kbrsi_trail;
+
+/* The scaled value that a hint names, before a row; NaN if the run is too young. With no steps, it
+ * is the axis times the row's place in the log, or for KBRSI_NONE that place alone. */
+static kbrs_real kbrsi_hinted_value(const kbrsi_trail *trail, kbrsi_hint hint, size_t row) {
+    const kbrsi_frame *frame = trail->learner->study->frame;
+    const kbrs_samples *samples = trail->learner->study->samples;
+    const kbrs_real weight = hint.steps ? 1 : KBRSI_R(row) / KBRSI_R(samples->count) - KBRSI_R(0.5);
+    for (size_t k = 0; k < hint.steps && row < samples->count; k++) row = trail->before[row];
+    if (row == samples->count) return KBRSI_R(NAN);
+    if (hint.axis == KBRSI_NONE) return weight;
+    return weight * kbrsi_scaled(frame, hint.axis,
+                                 samples->data[row * (frame->axes + frame->states) + hint.axis]);
+}
+
+/* The share of the residuals' deviation that is left when these values join the fit. */
+static kbrs_status kbrsi_try_hints(kbrs_context *ctx, const kbrsi_trail *trail,
+                                   const kbrsi_hint *hints, size_t count, kbrs_real *left) {
+    const kbrsi_learner *learner = trail->learner;
+    const kbrsi_tree *tree = &learner->study->tree;
+    const size_t base = 1 + tree->dim, picks = kbrsi_fewer(tree->count, 4000);
+    kbrsi_regression fit;
+    KBRSI_TRY(kbrsi_new_regression(ctx, base + count, &fit));
+    fit.sample[0] = 1;
+    for (size_t k = 0; k < picks; k++) {
+        const size_t i = kbrsi_spread(k, picks, tree->count);
+        kbrsi_copy(fit.sample + 1, kbrsi_point(tree, i), tree->dim);
+        for (size_t h = 0; h < count; h++)
+            fit.sample[base + h] = kbrsi_hinted_value(trail, hints[h], tree->tags[i]);
+        fit.sample[base + count] = learner->residuals[i * learner->fit.outputs + trail->state];
+        if (kbrsi_first_wild(fit.sample, base + count) == KBRSI_NONE) kbrsi_regression_add(&fit);
+    }
+    kbrsi_regression_factor(&fit);
+    const kbrs_real before = kbrsi_deviation(&fit, base);
+    *left = fit.count > 20 * fit.size && before > 0 ? kbrsi_deviation(&fit, fit.size) / before : 1;
+    return KBRS_OK;
+}
+
+/* Adds the earlier value that explains the most, if that is more than noise would let it: averaging
+ * two noisy readings takes off up to an eighth. Of a state and an input that do about as well, the
+ * input wins, as it is free of noise. */
+static kbrs_status kbrsi_add_hint(kbrs_context *ctx, const kbrsi_trail *trail,
+                                  kbrsi_advice *advice) {
+    const kbrsi_frame *frame = trail->learner->study->frame;
+    kbrsi_hint best = {KBRSI_NONE, 0, 0};
+    kbrs_real least = KBRSI_R(0.8) * advice->hinted, left = 1, kept = advice->hinted;
+    for (size_t k = 0; k < frame->axes * KBRSI_HINT_STEPS; k++) {
+        const kbrsi_hint hint = {k % frame->axes, 1 + k / frame->axes, 0};
+        const int state = hint.axis < frame->states;
+        if (state && (hint.steps > 1 || frame->derived[hint.axis].kind == KBRSI_DELAY)) continue;
+        advice->hint[advice->hints] = hint;
+        KBRSI_TRY(
+            KBRSI_SCOPED(kbrsi_try_hints(ctx, trail, advice->hint, advice->hints + 1, &left)));
+        if (left * KBRSI_R(state ? 1.15 : 1) >= least) continue;
+        least = left * KBRSI_R(state ? 1.15 : 1);
+        kept = left;
+        best = hint;
+    }
+    const kbrs_samples *samples = trail->learner->study->samples;
+    for (size_t row = 0; best.axis < frame->states && row < samples->count; row++) {
+        const kbrs_real *sample = samples->data + row * (frame->axes + frame->states) + best.axis;
+        if (trail->learner->points[row] < trail->learner->study->tree.count)
+            best.size = kbrsi_max(best.size, kbrsi_abs(sample[frame->axes] - *sample));
+    }
+    best.size /= KBRSI_R(samples->period > 0 ? samples->period : (double)kbrsi_stride_of(frame));
+    advice->hint[advice->hints] = best;
+    advice->hints += best.axis != KBRSI_NONE;
+    advice->hinted = kept;
+    return KBRS_OK;
+}
+
+/* Jumps are far larger than the usual residual, and unlike an impact they come anywhere: their
+ * nearest neighbours are mostly ordinary. */
+static kbrs_status kbrsi_find_jumps(kbrs_context *ctx, const kbrsi_learner *learner,
+                                    kbrsi_advice *advice) {
+    const kbrsi_tree *tree = &learner->study->tree;
+    const size_t n = learner->fit.outputs, picks = kbrsi_fewer(tree->count, 501);
+    kbrs_real ones[KBRSI_MAX_AXES];
+    size_t paired = 0;
+    KBRSI_LOCAL(sizes, kbrs_real, picks);
+    for (size_t k = 0; k < picks; k++)
+        sizes[k] = kbrsi_norm_max(learner->residuals + kbrsi_spread(k, picks, tree->count) * n, n);
+    kbrsi_sort(sizes, picks);
+    kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
+    const kbrs_real limit = kbrsi_max(5 * sizes[picks * 3 / 4], KBRSI_R(0.2));
+    for (size_t row = 0; row < learner->study->samples->count; row++) {
+        const size_t i = learner->points[row];
+        kbrsi_search search;
+        if (i == tree->count || kbrsi_norm_max(learner->residuals + i * n, n) <= limit) continue;
+        kbrsi_search_from(&search, ones, kbrsi_point(tree, i), tree->dim);
+        search.wanted = 2;
+        kbrsi_find_nearest(tree, &search, KBRSI_INF);
+        paired += kbrsi_norm_max(learner->residuals + search.found[1] * n, n) > limit;
+        kbrsi_list_place(learner->study->samples, row, advice->jumps++, advice->jump_places);
+    }
+    if (advice->jumps < 2 || 3 * paired > advice->jumps) advice->jumps = 0;
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_read_residuals(kbrs_context *ctx, const kbrsi_learner *learner,
+                                        kbrsi_advice *advice) {
+    const kbrsi_frame *frame = learner->study->frame;
+    const kbrs_samples *samples = learner->study->samples;
+    kbrsi_hint trend[KBRSI_MAX_AXES + 1];
+    kbrsi_trail trail = {learner, 0, NULL};
+    kbrs_real left = 1;
+    size_t steps = 0;
+    KBRSI_NEW(trail.before, kbrsi_id, samples->count);
+    for (size_t row = 0; row < samples->count; row++) trail.before[row] = (kbrsi_id)samples->count;
+    for (size_t row = 0; row < samples->count; row++) {
+        const size_t next = kbrsi_next_step(frame, samples, row);
+        if (next != KBRSI_NONE) trail.before[next] = (kbrsi_id)row;
+        steps += next != KBRSI_NONE;
+    }
+    for (size_t j = 0; j < frame->states; j++)
+        if (learner->deviation[j] > learner->deviation[trail.state]) trail.state = j;
+    if (learner->deviation[trail.state] < kbrsi_negligible(frame) || (!steps && !samples->log.rows))
+        return KBRS_OK;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_jumps(ctx, learner, advice)));
+    advice->hinted = 1;
+    for (size_t k = 0; k < KBRSI_MAX_HINTS && advice->hints == k && advice->hinted > KBRSI_R(0.01);
+         k++)
+        KBRSI_TRY(kbrsi_add_hint(ctx, &trail, advice));
+    for (size_t j = 0; j <= frame->axes; j++) {
+        const kbrsi_hint hint = {j < frame->axes ? j : KBRSI_NONE, 0, 0};
+        trend[j] = hint;
+    }
+    KBRSI_TRY(kbrsi_try_hints(ctx, &trail, trend, frame->axes + 1, &left));
+    const kbrs_real chance = 4 * KBRSI_R(frame->axes) * kbrsi_min(learner->time, 20) /
+                             KBRSI_R(learner->study->tree.count);
+    advice->drift = !advice->hints && 1 - left * left > KBRSI_R(0.1) + chance ? 1 - left * left : 0;
+    return KBRS_OK;
+}
+
+/* The share of the limits where an estimate is trusted. A switched input needs only its levels. */
+static kbrs_real kbrsi_supported_share(const kbrsi_evidence *evidence) {
+    const kbrsi_study *study = evidence->surrogate ? &evidence->surrogate->study : &evidence->study;
+    const size_t count = 1000, d = study->frame->axes;
+    size_t supported = 0;
+    uint32_t random = 0;
+    for (size_t k = 0; k < count; k++) {
+        kbrs_real v[KBRSI_MAX_AXES];
+        size_t inside = 0;
+        for (size_t j = 0, first = 0; j < d; j++) {
+            const kbrsi_windows *windows = study->windows + j;
+            v[j] = windows->levels && j >= study->frame->states
+                       ? kbrsi_middle(windows->at[kbrsi_random_below(&random, windows->levels)])
+                       : kbrsi_random_in(&random, kbrsi_range(-1, 1));
+            inside += kbrsi_windows_in(windows, kbrsi_exactly(v[j]), &first);
+        }
+        supported +=
+            inside == d && kbrsi_gap_at(&study->holes, v) < KBRSI_INF &&
+            (!evidence->surrogate || kbrsi_gap_at(&evidence->surrogate->doubt, v) < KBRSI_INF);
+    }
+    return KBRSI_R(supported) / KBRSI_R(count);
+}
+
+/* Adds what the samples alone show to a result's notes. */
+static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *evidence,
+                                      kbrsi_notes *notes) {
+    const kbrsi_study *study = &evidence->study;
+    const kbrsi_learner *learner = evidence->learner;
+    const kbrsi_frame *frame = study->frame;
+    kbrs_real ones[KBRSI_MAX_AXES];
+    KBRSI_LOCAL(gaps, kbrsi_gaps, 1);
+    kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
+    KBRSI_TRY(kbrsi_study_gaps(ctx, study, ones, 4096, gaps));
+    notes->offered = study->samples->count;
+    notes->used = study->tree.count;
+    notes->across_runs = study->samples->across_runs;
+    notes->across_gaps = study->samples->across_gaps;
+    notes->incomplete = study->samples->incomplete;
+    notes->unheld = study->samples->unheld;
+    notes->averaged = study->samples->averaged;
+    notes->untimed = study->samples->untimed;
+    for (size_t k = frame->states * frame->axes; frame->problem->slopes && k-- > 0;)
+        if (!kbrsi_bounded(frame->problem->slopes[k])) notes->unsloped = k + 1;
+    for (size_t i = frame->states; frame->problem->curvature && i-- > 0;)
+        if (kbrsi_lacking_curvature(frame, i) && !kbrsi_slopes_complete(frame, i))
+            notes->uncurved = i * frame->axes * frame->axes + kbrsi_lacking_curvature(frame, i);
+    notes->period = KBRSI_R(study->samples->period);
+    notes->supported = kbrsi_supported_share(evidence);
+    notes->independent = evidence->surrogate ? evidence->surrogate->independent : 0;
+    if (frame->problem->bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
+    for (size_t j = 0; j < frame->inputs; j++)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_freedom(ctx, study, frame->states + j, notes->freedom + j)));
+    kbrsi_count_changes(frame, &study->samples->log, notes->advice.changes);
+    for (size_t j = 0, unset = !(kbrsi_radius(notes->next[0]) > 0); unset && j < frame->axes; j++)
+        notes->next[j] =
+            kbrsi_overlap(kbrsi_pad(kbrsi_exactly(gaps->where[j]), gaps->bound.lo), gaps->box[j]);
+    if (!learner) return KBRS_OK;
+    notes->advice.glitches = learner->glitches;
+    notes->advice.events = learner->events;
+    for (size_t k = 0; k < kbrsi_fewer(learner->events, KBRSI_NAMED_GLITCHES); k++)
+        kbrsi_list_place(study->samples, learner->named[k], k, notes->advice.glitch_places);
+    return kbrsi_read_residuals(ctx, learner, &notes->advice);
+}
+
 /* ---- [solve] --------------------------------------------------------------------------------
  * The whole job. Liftings are compared in quick trials on a part of the samples. Only the choice
  * comes out of a trial: the final bounds are made afresh from all the samples, and the lifting must
@@ -8271,68 +11654,6 @@ static kbrs_status kbrsi_check_target(kbrs_context *ctx, const kbrsi_frame *fram
     return KBRSI_REFUSE("the target's inequalities leave no room within the limits");
 }
 
-/* How much an input varies among samples at nearly the same state, as a share of its whole
- * variance. */
-static kbrs_real kbrsi_freedom(const kbrsi_study *study, size_t axis) {
-    const kbrsi_tree *tree = &study->tree;
-    const size_t picks = kbrsi_fewer(tree->count, 100);
-    kbrs_real weights[KBRSI_MAX_AXES] = {0}, near = 0, far = 0;
-    kbrsi_fill(weights, 1, study->frame->states);
-    for (size_t k = 0; k < picks; k++) {
-        const kbrs_real *point = kbrsi_point(tree, kbrsi_spread(k, picks, tree->count));
-        kbrsi_search search;
-        kbrsi_search_from(&search, weights, point, tree->dim);
-        search.wanted = KBRSI_NEIGHBOURS;
-        kbrsi_find_nearest(tree, &search, KBRSI_INF);
-        for (size_t i = 0; i < KBRSI_NEIGHBOURS; i++) {
-            near += kbrsi_raise(kbrsi_point(tree, search.found[i])[axis] - point[axis], 2);
-            far += kbrsi_raise(
-                kbrsi_point(tree, (size_t)(kbrsi_hash((uint32_t)(k * KBRSI_NEIGHBOURS + i)) %
-                                           tree->count))[axis] -
-                    point[axis],
-                2);
-        }
-    }
-    return far > 0 ? kbrsi_min(near / far, 1) : 1;
-}
-
-/* Adds what the samples alone show to a result's notes. */
-static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_study *study,
-                                      kbrsi_notes *notes) {
-    const kbrsi_frame *frame = study->frame;
-    kbrs_real ones[KBRSI_MAX_AXES];
-    KBRSI_LOCAL(gaps, kbrsi_gaps, 1);
-    kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
-    KBRSI_TRY(kbrsi_study_gaps(ctx, study, ones, 4096, gaps));
-    notes->offered = study->samples->count;
-    notes->used = study->tree.count;
-    notes->across_runs = study->samples->across_runs;
-    notes->across_gaps = study->samples->across_gaps;
-    notes->incomplete = study->samples->incomplete;
-    notes->unheld = study->samples->unheld;
-    notes->switched = notes->basis == KBRS_ESTIMATED ? study->switched : 0;
-    notes->averaged = study->samples->averaged;
-    notes->untimed = study->samples->untimed;
-    for (size_t k = frame->states * frame->axes; frame->problem->slopes && k-- > 0;)
-        if (!kbrsi_bounded(frame->problem->slopes[k])) notes->unsloped = k + 1;
-    notes->period = KBRSI_R(study->samples->period);
-    kbrs_range usable[KBRSI_MAX_AXES];
-    kbrsi_unit_box(usable, KBRSI_MAX_AXES);
-    for (size_t j = frame->states; j < frame->axes; j++) /* one level stands for a switched input */
-        if (study->switched >> (j - frame->states) & 1)
-            usable[j] = kbrsi_overlap(
-                usable[j], kbrsi_pad(kbrsi_exactly(study->tree.points[j]), KBRSI_SWITCH_REACH / 4));
-    notes->supported = kbrsi_max(1 - kbrsi_void_share(&study->holes, usable), 0);
-    if (frame->problem->bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
-    for (size_t j = 0; j < frame->inputs; j++)
-        notes->freedom[j] = kbrsi_freedom(study, frame->states + j);
-    if (kbrsi_radius(notes->next[0]) > 0) return KBRS_OK;
-    for (size_t j = 0; j < frame->axes; j++)
-        notes->next[j] =
-            kbrsi_overlap(kbrsi_pad(kbrsi_exactly(gaps->where[j]), gaps->bound.lo), gaps->box[j]);
-    return KBRS_OK;
-}
-
 /* Adds terms to `text`, which starts empty, for as long as each enlarges the set in `best`. */
 static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_result **best,
                                       char *text) {
@@ -8342,7 +11663,7 @@ static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_res
     KBRSI_LOCAL(trial, char, KBRSI_LIFT_SIZE);
     job.lift = trial;
     for (size_t terms = 0; grown && terms < KBRSI_MAX_TERMS && !ctx->internal.late; terms++) {
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_shortlist(ctx, job.study, text, screen)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_shortlist(ctx, &job.evidence->study, text, screen)));
         grown = 0;
         for (size_t rank = 0; rank < KBRSI_SHORTLIST && screen->terms[rank][0]; rank++) {
             int won = 0;
@@ -8363,9 +11684,11 @@ static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_res
  * problem's. */
 static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *text,
                                       kbrs_result **best, int *worthy) {
-    KBRSI_LOCAL(study, kbrsi_study, 1);
-    KBRSI_TRY(kbrsi_thinner_study(ctx, job.study, KBRSI_TRIAL_SAMPLES, study));
-    job.study = study;
+    KBRSI_LOCAL(thinner, kbrsi_evidence, 1);
+    *thinner = *job.evidence;
+    KBRSI_TRY(kbrsi_thinner_study(ctx, &job.evidence->study, KBRSI_TRIAL_SAMPLES, &thinner->study));
+    if (thinner->study.tree.count < job.evidence->study.tree.count) thinner->plain = NULL;
+    job.evidence = thinner;
     job.breadth = job.breadth / 8 + 1;
     job.probes = job.probes / 4;
     job.lift = "none";
@@ -8384,7 +11707,7 @@ static kbrs_status kbrsi_full_run(kbrs_context *ctx, kbrsi_job job, kbrs_real le
     int won = 0;
     KBRSI_TRY(kbrsi_contend(ctx, &job, lead, best, &won));
     while (job.breadth > 1 && (*best)->notes.dropped > 0 &&
-           job.problem->models != KBRS_MODELS_GLOBAL && job.study && !ctx->internal.late) {
+           job.problem->models != KBRS_MODELS_GLOBAL && job.evidence && !ctx->internal.late) {
         job.breadth /= 2;
         KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, &won));
     }
@@ -8399,14 +11722,22 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
     kbrs_result *trial = NULL;
     kbrs_stop stop = KBRS_AT_HORIZON;
     /* A trial would cost as much. */
-    int worthy = !automatic && job.study->tree.count <= KBRSI_TRIAL_SAMPLES / 4;
+    int worthy = !automatic && job.evidence->study.tree.count <= KBRSI_TRIAL_SAMPLES / 4;
     if (problem->lipschitz || !(automatic || (problem->models == KBRS_MODELS_AUTO && lift->extras)))
         return kbrsi_full_run(ctx, job, 1, best);
     KBRSI_LOCAL(text, char, KBRSI_LIFT_SIZE);
     job.lift = "none";
     KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
+    /* A lifted term carries the scatter of its states as a box, which local models do not repay.
+     * And a lifting would lose what [curvature] has certified. */
+    const int settled = (*best)->notes.basis == KBRS_CERTIFIED
+                            ? problem->curvature != NULL
+                            : (*best)->notes.basis == KBRS_STATISTICAL && automatic &&
+                                  problem->models == KBRS_MODELS_AUTO;
+    worthy &= !settled;
     const kbrs_status status =
-        worthy ? KBRS_OK : KBRSI_SCOPED(kbrsi_try_liftings(ctx, job, text, &trial, &worthy));
+        worthy || settled ? KBRS_OK
+                          : KBRSI_SCOPED(kbrsi_try_liftings(ctx, job, text, &trial, &worthy));
     kbrs_free(ctx, trial);
     if (status != KBRS_OK) return kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
     job.lift = automatic ? text : NULL;
@@ -8423,9 +11754,12 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
 
 /* Probes are cheap in the plane, where they also resolve the most. Few samples get few, so that a
  * small problem fits a small machine. */
-static size_t kbrsi_count_probes(const kbrs_problem *problem, const kbrs_samples *samples) {
-    const kbrs_real wanted = samples && problem->models != KBRS_MODELS_GLOBAL
-                                 ? kbrsi_raise(KBRSI_R(samples->count) / 32, 2)
+static size_t kbrsi_count_probes(const kbrs_problem *problem, const kbrsi_evidence *evidence) {
+    const kbrsi_study *study = !evidence             ? NULL
+                               : evidence->surrogate ? &evidence->surrogate->study
+                                                     : &evidence->study;
+    const kbrs_real wanted = study && problem->models != KBRS_MODELS_GLOBAL
+                                 ? kbrsi_raise(KBRSI_R(study->samples->count) / 32, 2)
                                  : 0;
     const kbrs_real usual = kbrsi_clamp(wanted, problem->states <= 2 ? kbrsi_range(2048, 65536)
                                                                      : kbrsi_range(8192, 16384));
@@ -8442,15 +11776,104 @@ static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem,
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_check_target(ctx, frame)));
     KBRSI_TRY(kbrsi_new_lifting(ctx, frame, NULL, lift));
     job.breadth = (size_t)(KBRSI_BREADTH * problem->effort);
-    job.probes = kbrsi_count_probes(problem, samples);
+    job.probes = kbrsi_count_probes(problem, NULL);
     if (!samples) return kbrsi_full_run(ctx, job, 1, best);
 
-    KBRSI_LOCAL(study, kbrsi_study, 1);
-    KBRSI_TRY(kbrsi_new_study(ctx, frame, samples, study));
-    job.study = study;
+    KBRSI_LOCAL(evidence, kbrsi_evidence, 1);
+    kbrs_stop stop = KBRS_AT_HORIZON;
+    KBRSI_LOCAL(paired, kbrs_samples, 1);
+    KBRSI_TRY(kbrsi_samples_of(ctx, frame, samples, paired));
+    KBRSI_TRY(kbrsi_new_study(ctx, frame, paired, &evidence->study));
+    const kbrs_status status = kbrsi_choose_estimator(ctx, evidence, kbrsi_adapts(problem));
+    /* Past the time limit, the run that follows ends at once and says so. */
+    if (status != KBRS_OK && !(kbrsi_at_limit(ctx, status, &stop) && stop == KBRS_AT_TIME_LIMIT))
+        return status;
+    job.evidence = evidence;
+    job.probes = kbrsi_count_probes(problem, evidence);
     KBRSI_TRY(kbrsi_choose_and_run(ctx, job, lift, best));
     ctx->internal.limit = 0; /* what is left needs less than the work that has just been freed */
-    return KBRSI_SCOPED(kbrsi_note_samples(ctx, study, &(*best)->notes));
+    return KBRSI_SCOPED(kbrsi_note_samples(ctx, evidence, &(*best)->notes));
+}
+
+/* Solves on the log at another stride. */
+static kbrs_status kbrsi_solve_at_stride(kbrs_context *ctx, const kbrs_problem *problem,
+                                         const kbrs_samples *given, size_t stride, int quick,
+                                         kbrs_result **best) {
+    const size_t limit = ctx->internal.limit;
+    KBRSI_LOCAL(changed, kbrs_problem, 1);
+    KBRSI_LOCAL(log, kbrs_samples, 1);
+    *changed = *problem;
+    *log = *given;
+    log->count = 0;
+    changed->stride = stride;
+    if (quick) {
+        changed->effort = kbrsi_max(problem->effort / 5, KBRSI_R(0.01));
+        changed->horizon = problem->horizon ? problem->horizon : 40;
+        changed->max_bytes = 0;
+        if (kbrsi_lift_is_auto(problem)) changed->lift = "none";
+    }
+    const kbrs_status status = kbrsi_solve(ctx, changed, log, NULL, best);
+    ctx->internal.limit = limit;
+    return status;
+}
+
+/* Tries ever longer strides above `*stride`, in quick runs, until two in a row fail to beat the
+ * set's
+ * `*share`. One that needs mean inputs must beat it by more, as its promise assumes more. */
+static kbrs_status kbrsi_search_strides(kbrs_context *ctx, const kbrs_problem *problem,
+                                        const kbrs_samples *samples, size_t *stride,
+                                        kbrs_real *share) {
+    static const size_t strides[] = {1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 500};
+    const size_t from = *stride;
+    for (size_t k = 0, misses = 0; k < KBRSI_COUNT(strides) && misses < 2 && !ctx->internal.late;
+         k++) {
+        kbrs_result *trial = NULL;
+        kbrs_stop stop = KBRS_AT_HORIZON;
+        if (strides[k] <= from) continue;
+        if (k > 0 && strides[k] > samples->log.rows / 40) break;
+        const kbrs_status status =
+            KBRSI_SCOPED(kbrsi_solve_at_stride(ctx, problem, samples, strides[k], 1, &trial));
+        const int useful = status == KBRS_OK && trial && kbrs_summarise(trial).useful;
+        if (useful &&
+            kbrs_summarise(trial).share > *share * KBRSI_R(trial->notes.averaged ? 1.1 : 1.02)) {
+            *stride = strides[k];
+            *share = kbrs_summarise(trial).share;
+            misses = 0;
+        } else {
+            misses += *stride != from || status != KBRS_OK;
+        }
+        kbrs_free(ctx, trial);
+        if (status != KBRS_OK && status != KBRS_BAD_INPUT)
+            return kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
+    }
+    return KBRS_OK;
+}
+
+/* Chooses the stride if that is left to us. Otherwise, when noise has kept the set small, sees
+ * whether a longer one would help, so that the report gives only advice that works. */
+static kbrs_status kbrsi_solve_log(kbrs_context *ctx, const kbrs_problem *problem,
+                                   const kbrs_samples *samples, kbrs_result **best) {
+    size_t stride = problem->stride;
+    kbrs_real share = 0;
+    if (stride == KBRS_AUTO) {
+        KBRSI_TRY(kbrsi_search_strides(ctx, problem, samples, &stride, &share));
+        KBRSI_TRY(kbrsi_solve_at_stride(ctx, problem, samples, kbrsi_more(stride, 1), 0, best));
+        if (*best) (*best)->notes.chose_stride = 1;
+        return KBRS_OK;
+    }
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_solve(ctx, problem, samples, NULL, best)));
+    if (!*best) return KBRS_OK;
+    kbrsi_notes *notes = &(*best)->notes;
+    share = kbrs_summarise(*best).share;
+    if (notes->basis != KBRS_STATISTICAL || notes->advice.hints || notes->advice.jumps ||
+        share > kbrsi_min(3 * notes->shares[0], KBRSI_R(0.5)) + KBRSI_R(0.01))
+        return KBRS_OK;
+    share *= KBRSI_R(1.2);
+    ctx->internal.limit = problem->memory_limit;
+    KBRSI_TRY(kbrsi_search_strides(ctx, problem, samples, &stride, &share));
+    notes->advice.stride = stride > problem->stride ? stride : 0;
+    notes->advice.stride_share = share;
+    return KBRS_OK;
 }
 
 /* Sets the limits, solves, and lifts them again. */
@@ -8463,7 +11886,9 @@ static kbrs_status kbrsi_solve_within_limits(kbrs_context *ctx, const kbrs_probl
         return KBRSI_REFUSE("a time limit needs a clock in the context");
     ctx->internal.deadline = problem->time_limit > 0 ? start + problem->time_limit : 0;
     ctx->internal.limit = problem->memory_limit;
-    const kbrs_status status = KBRSI_SCOPED(kbrsi_solve(ctx, problem, samples, model, &best));
+    const kbrs_status status = KBRSI_SCOPED(samples && samples->log.rows
+                                                ? kbrsi_solve_log(ctx, problem, samples, &best)
+                                                : kbrsi_solve(ctx, problem, samples, model, &best));
     ctx->internal.deadline = 0;
     ctx->internal.limit = 0;
     ctx->internal.late = 0;
@@ -9111,23 +12536,23 @@ static kbrs_status kbrsi_new_csv(kbrs_context *ctx, const kbrs_text *text, kbrsi
     return kbrsi_require(ctx, csv, columns, count);
 }
 
-/* Reads the states of every row into the scope. A state that is not given in full holds a NaN. */
-static kbrs_status kbrsi_read_states(kbrs_context *ctx, const kbrsi_frame *frame,
-                                     const kbrs_text *text, kbrsi_reals *states) {
-    kbrsi_column columns[KBRS_MAX_STATES];
+/* Reads the first `count` axes of every row into the scope. One that is not given holds a NaN. */
+static kbrs_status kbrsi_read_points(kbrs_context *ctx, const kbrsi_frame *frame,
+                                     const kbrs_text *text, size_t count, kbrsi_reals *points) {
+    kbrsi_column columns[KBRSI_MAX_AXES];
     kbrsi_csv csv;
     int found = 0;
-    for (size_t j = 0; j < frame->states; j++) columns[j] = kbrsi_axis_column(frame, j, "");
-    KBRSI_OPEN(*states, kbrs_real);
-    KBRSI_TRY(kbrsi_new_csv(ctx, text, columns, frame->states, &csv));
+    for (size_t j = 0; j < count; j++) columns[j] = kbrsi_axis_column(frame, j, "");
+    KBRSI_OPEN(*points, kbrs_real);
+    KBRSI_TRY(kbrsi_new_csv(ctx, text, columns, count, &csv));
     for (;;) {
         KBRSI_TRY(kbrsi_next_row(ctx, &csv, &found));
         if (!found) return KBRS_OK;
-        for (size_t j = 0; j < frame->states; j++) {
+        for (size_t j = 0; j < count; j++) {
             double value = (double)NAN;
             if (!kbrsi_is_not_finite(kbrsi_cell(&csv.row, columns[j].index)))
                 KBRSI_TRY(kbrsi_read_number(ctx, &csv, columns[j].index, &value));
-            KBRSI_PUSH(*states, kbrs_real, KBRSI_R(value));
+            KBRSI_PUSH(*points, kbrs_real, KBRSI_R(value));
         }
     }
 }
@@ -9135,9 +12560,10 @@ static kbrs_status kbrsi_read_states(kbrs_context *ctx, const kbrsi_frame *frame
 /* ---- [log] ----------------------------------------------------------------------------------
  * Samples from a CSV file: a row each if it has the _next columns, and otherwise pairs of rows. */
 
-#define KBRSI_TIME_SLACK \
-    0.25 /* an interval further than this share from the usual one is a gap \
-          */
+/* As shares of the usual interval: one further off is a gap, and a mean further off another rate.
+ */
+#define KBRSI_TIME_SLACK 0.25
+#define KBRSI_RATE_SLACK 0.01
 
 #define KBRSI_TIME_HEADERS "time, timestamp, datetime, seconds, time_s, time_ms, t_s, t_ms, zeit"
 #define KBRSI_RUN_HEADERS "run, run_id, episode, trial, experiment, trajectory"
@@ -9160,9 +12586,10 @@ typedef struct {
     kbrsi_csv csv;
     kbrsi_column columns[KBRSI_MAX_AXES + KBRS_MAX_STATES];
     size_t time, run; /* columns, or KBRSI_NONE */
-    kbrsi_reals data;
+    kbrsi_pairs_so_far out;
+    kbrsi_reals rows; /* these three are the log of every file so far */
+    KBRSI_LIST(unsigned char) breaks;
     kbrsi_words lines;
-    kbrs_samples samples;
 } kbrsi_log;
 
 /* Seconds in "12:30:05.25", perhaps after a date and before AM, PM or a zone. Only differences
@@ -9221,55 +12648,51 @@ static kbrs_status kbrsi_push_row(kbrs_context *ctx, kbrsi_log *log, size_t coun
     KBRSI_RESERVE(*values, kbrs_real, count);
     for (size_t j = 0; j < count; j++) {
         double value = 0;
-        KBRSI_TRY(kbrsi_read_number(ctx, &log->csv, log->columns[j].index, &value));
+        if (log->columns[j].index != KBRSI_NONE)
+            KBRSI_TRY(kbrsi_read_number(ctx, &log->csv, log->columns[j].index, &value));
         values->at[values->count++] = KBRSI_R(value);
     }
     return KBRS_OK;
 }
 
-/* Keeps the sample at the end of the data, unless it has an empty cell. */
-static kbrs_status kbrsi_keep_sample(kbrs_context *ctx, kbrsi_log *log, size_t line) {
-    const size_t width = log->frame->axes + log->frame->states;
-    if (kbrsi_first_wild(log->data.at + log->data.count - width, width) == KBRSI_NONE) {
-        KBRSI_PUSH(log->lines, uint32_t, (uint32_t)line);
-    } else {
-        log->data.count -= width;
-        log->samples.incomplete++;
-    }
-    return KBRS_OK;
-}
-
+/* A sample with an empty cell is left out. */
 static kbrs_status kbrsi_read_tuples(kbrs_context *ctx, kbrsi_log *log) {
+    const size_t width = log->frame->axes + log->frame->states, rows = kbrsi_rows_left(&log->csv);
+    kbrsi_pairs_so_far *out = &log->out;
     if (log->frame->problem->stride > 1)
         return KBRSI_REFUSE(
             "%s: stride needs a log, and this file has _next columns; remove the one or the others",
             log->csv.reader.name);
+    KBRSI_RESERVE(out->data, kbrs_real, kbrsi_product(rows, width));
+    KBRSI_RESERVE(out->lines, uint32_t, rows);
     for (int found = 0;;) {
         KBRSI_TRY(kbrsi_next_row(ctx, &log->csv, &found));
         if (!found) return KBRS_OK;
-        KBRSI_TRY(kbrsi_push_row(ctx, log, log->frame->axes + log->frame->states, &log->data));
-        KBRSI_TRY(kbrsi_keep_sample(ctx, log, log->csv.row.line));
+        KBRSI_TRY(kbrsi_push_row(ctx, log, width, &out->data));
+        if (kbrsi_first_wild(out->data.at + out->data.count - width, width) == KBRSI_NONE) {
+            KBRSI_PUSH(out->lines, uint32_t, (uint32_t)log->csv.row.line);
+        } else {
+            out->data.count -= width;
+            out->samples.incomplete++;
+        }
     }
 }
 
-typedef struct {
-    kbrsi_reals values; /* [count][axes] */
-    KBRSI_LIST(kbrsi_seam) seams;
-} kbrsi_series;
+typedef KBRSI_LIST(kbrsi_seam) kbrsi_seams;
 
 /* A run cell that is left empty continues the run above it. */
-static kbrs_status kbrsi_read_series(kbrs_context *ctx, kbrsi_log *log, kbrsi_series *series) {
+static kbrs_status kbrsi_read_series(kbrs_context *ctx, kbrsi_log *log, kbrsi_seams *seams) {
     kbrsi_csv *csv = &log->csv;
     kbrsi_span run = kbrsi_whole("");
     double now = 0;
-    KBRSI_OPEN(series->values, kbrs_real);
-    KBRSI_OPEN(series->seams, kbrsi_seam);
+    KBRSI_OPEN(*seams, kbrsi_seam);
+    KBRSI_RESERVE(log->rows, kbrs_real, kbrsi_product(kbrsi_rows_left(csv), log->frame->axes));
     for (int found = 0;;) {
         const double before = now;
         const size_t headers = csv->headers;
         KBRSI_TRY(kbrsi_next_row(ctx, csv, &found));
         if (!found) return KBRS_OK;
-        KBRSI_TRY(kbrsi_push_row(ctx, log, log->frame->axes, &series->values));
+        KBRSI_TRY(kbrsi_push_row(ctx, log, log->frame->axes, &log->rows));
         if (log->time == KBRSI_NONE) now += 1;
         else if (!kbrsi_read_clock(kbrsi_cell(&csv->row, log->time), &now) &&
                  kbrsi_read_number(ctx, csv, log->time, &now) != KBRS_OK)
@@ -9280,21 +12703,38 @@ static kbrs_status kbrsi_read_series(kbrs_context *ctx, kbrsi_log *log, kbrsi_se
         const int renamed = label.at < label.end && !kbrsi_same(label, run);
         const kbrsi_seam seam = {now - before, renamed || csv->headers > headers || now < before,
                                  csv->row.line};
-        KBRSI_PUSH(series->seams, kbrsi_seam, seam);
+        KBRSI_PUSH(*seams, kbrsi_seam, seam);
         if (renamed) run = label;
     }
 }
 
-/* The median interval within runs. A step must be as long in every file. */
-static kbrs_status kbrsi_find_period(kbrs_context *ctx, kbrsi_log *log, const kbrsi_series *series,
-                                     double *period) {
-    const size_t rows = series->seams.count, picks = kbrsi_fewer(rows, 1001);
-    size_t count = 0, backwards = 0;
-    KBRSI_LOCAL(intervals, kbrs_real, picks + 1);
+/* The clock of a log. */
+typedef struct {
+    double period; /* the mean of the intervals that are no gap */
+    double jitter; /* by how much one interval differs from the next, but for one in ten */
+    double slack;  /* an interval further than this from the period is a gap */
+} kbrsi_timing;
+
+static int kbrsi_is_regular(const kbrsi_timing *timing, const kbrsi_seam *seam) {
+    return !seam->restarts && fabs(seam->interval - timing->period) <= timing->slack;
+}
+
+/* Starts from the median interval within runs. Stamps that are rounded, as whole milliseconds are
+ * at 400 Hz, make the intervals differ by a whole tick, and that is no gap. */
+static kbrs_status kbrsi_find_timing(kbrs_context *ctx, const kbrsi_log *log,
+                                     const kbrsi_seams *seams, kbrsi_timing *timing) {
+    const size_t rows = seams->count, picks = kbrsi_fewer(rows, 1001);
+    size_t count = 0, pairs = 0, backwards = 0, whole = 0;
+    double sum = 0;
+    KBRSI_LOCAL(intervals, kbrs_real, 2 * picks + 2);
+    kbrs_real *changes = intervals + picks + 1;
     for (size_t k = 1; k < picks; k++) {
-        const kbrsi_seam *seam = series->seams.at + kbrsi_spread(k, picks, rows);
-        if (!seam->restarts && seam->interval >= 0) intervals[count++] = KBRSI_R(seam->interval);
+        const kbrsi_seam *seam = seams->at + kbrsi_spread(k, picks, rows);
         backwards += seam->interval < 0;
+        if (seam->restarts || !(seam->interval >= 0)) continue;
+        intervals[count++] = KBRSI_R(seam->interval);
+        if (seam > seams->at + 1 && !seam[-1].restarts && seam[-1].interval >= 0)
+            changes[pairs++] = KBRSI_R(fabs(seam->interval - seam[-1].interval));
     }
     if (backwards > 2 * count + 1)
         return KBRSI_REFUSE("%s: the time in column \"%.*s\" mostly runs backwards; sort the rows "
@@ -9302,121 +12742,183 @@ static kbrs_status kbrsi_find_period(kbrs_context *ctx, kbrsi_log *log, const kb
                             log->csv.reader.name,
                             KBRSI_SHOW(kbrsi_cell(&log->csv.header, log->time)));
     kbrsi_sort(intervals, count);
-    *period = (double)intervals[count - (count > 0) - count / 2];
-    if (log->time == KBRSI_NONE || count == 0) return KBRS_OK;
-    const double step = *period * (double)log->frame->problem->stride,
-                 earlier = log->samples.period;
-    if (!(step > 0))
+    kbrsi_sort(changes, pairs);
+    timing->period = (double)intervals[count - (count > 0) - count / 2];
+    timing->jitter = (double)changes[pairs * 9 / 10];
+    if (count > 0 && !(timing->period > 0))
         return KBRSI_REFUSE("%s: the time mostly stands still from row to row; log it with more "
                             "digits, or set time = none",
                             log->csv.reader.name);
-    if (earlier > 0 && fabs(step - earlier) > earlier / 20)
-        return KBRSI_REFUSE("%s: a step takes %.4g here and %.4g in the data before; all samples "
-                            "need the same step",
-                            log->csv.reader.name, step, earlier);
-    if (earlier == 0) log->samples.period = step;
+    for (size_t k = 0; k < count && timing->jitter > 0; k++)
+        whole += fabs(fmod((double)intervals[k] / timing->jitter + 0.5, 1) - 0.5) < 0.02;
+    const int rounded = whole == count && timing->jitter < 0.6 * timing->period;
+    timing->slack = KBRSI_TIME_SLACK * timing->period;
+    if (rounded && 1.02 * timing->jitter > timing->slack) timing->slack = 1.02 * timing->jitter;
+    count = 0;
+    for (size_t i = 1; i < rows; i++) {
+        if (!kbrsi_is_regular(timing, seams->at + i)) continue;
+        sum += seams->at[i].interval - timing->period;
+        count++;
+    }
+    if (count && fabs(sum) > 1e-6 * timing->period * (double)count)
+        timing->period += sum / (double)count;
     return KBRS_OK;
 }
 
-typedef enum {
-    KBRSI_HELD,
-    KBRSI_UNHELD,
-    KBRSI_INCOMPLETE,
-    KBRSI_ACROSS_GAP,
-    KBRSI_ACROSS_RUNS
-} kbrsi_pairing;
-
-/* The worst that lies between a row and the one a stride later. Gives the mean input. */
-static kbrsi_pairing kbrsi_judge_pair(const kbrsi_frame *frame, const kbrsi_series *series,
-                                      size_t first, double period, kbrs_real *input) {
-    const size_t n = frame->states, d = frame->axes, stride = frame->problem->stride;
-    const kbrs_real *start = series->values.at + first * d;
-    kbrsi_pairing worst = KBRSI_HELD;
-    kbrsi_copy(input, start + n, d - n);
-    for (size_t k = 0; k < stride; k++) {
-        const kbrsi_seam *seam = series->seams.at + first + k + 1;
-        const kbrs_real *row = start + k * d;
-        kbrsi_pairing here = KBRSI_HELD;
-        for (size_t j = n; j < d; j++) {
-            input[j - n] += (row[j] - start[j]) / KBRSI_R(stride);
-            if (row[j] != start[j]) here = KBRSI_UNHELD;
-        }
-        if (kbrsi_first_wild(row, d + n) != KBRSI_NONE || !(seam->interval >= 0))
-            here = KBRSI_INCOMPLETE;
-        if (fabs(seam->interval - period) > KBRSI_TIME_SLACK * period) here = KBRSI_ACROSS_GAP;
-        if (seam->restarts) return KBRSI_ACROSS_RUNS;
-        if (here > worst) worst = here;
+/* Rows at another rate are those of another plant. A stretch whose mean interval is off by more
+ * than jitter explains becomes gaps if such are rare, and otherwise the file is refused. */
+static kbrs_status kbrsi_check_rate(kbrs_context *ctx, const kbrsi_log *log,
+                                    const kbrsi_timing *timing, kbrsi_seams *seams) {
+    size_t off = 0, lines[2] = {0, 0};
+    kbrs_range means = kbrsi_no_range();
+    for (size_t from = 1, to = 1; from < seams->count; from = kbrsi_more(to, from + 1)) {
+        double sum = 0;
+        for (to = from;
+             to < seams->count && to < from + 100 && kbrsi_is_regular(timing, seams->at + to); to++)
+            sum += seams->at[to].interval;
+        if (to == from) continue;
+        const double count = (double)(to - from), mean = sum / count;
+        if (fabs(mean - timing->period) <=
+            KBRSI_RATE_SLACK * timing->period + 3 * timing->jitter / sqrt(count))
+            continue;
+        means = kbrsi_include(means, KBRSI_R(mean));
+        lines[0] = means.lo == KBRSI_R(mean) ? seams->at[from].line : lines[0];
+        lines[1] = means.hi == KBRSI_R(mean) ? seams->at[from].line : lines[1];
+        for (off += to - from; from < to; from++) seams->at[from].interval = 2 * timing->period;
+        from--;
     }
-    return worst;
+    if (off <= seams->count / 20) return KBRS_OK;
+    const int slower = (double)means.hi - timing->period > timing->period - (double)means.lo;
+    return KBRSI_REFUSE("%s:%zu: a row takes %.4g here, and %.4g on average; all rows need the "
+                        "same time step, so keep the runs of one rate",
+                        log->csv.reader.name, lines[slower], (double)(slower ? means.hi : means.lo),
+                        timing->period);
 }
 
-/* A pair whose input changed is no sample of the plant, so it is left out where enough were held.
- * Otherwise it gets the mean input, and the report says so. */
+/* A step must be as long in every file. */
+static kbrs_status kbrsi_note_period(kbrs_context *ctx, kbrsi_log *log, double period) {
+    const double step = period * (double)kbrsi_stride_of(log->frame),
+                 earlier = log->out.samples.period;
+    if (log->time == KBRSI_NONE || period == 0) return KBRS_OK;
+    if (earlier > 0 && fabs(step - earlier) > 2 * KBRSI_RATE_SLACK * earlier)
+        return KBRSI_REFUSE("%s: a step takes %.4g here and %.4g in the data before; all samples "
+                            "need the same step",
+                            log->csv.reader.name, step, earlier);
+    if (earlier == 0) log->out.samples.period = step;
+    return KBRS_OK;
+}
+
+static kbrs_log kbrsi_log_so_far(const kbrsi_log *log) {
+    const kbrs_log whole = {log->lines.count, log->rows.at, log->breaks.at, log->lines.at,
+                            log->out.samples.period / (double)kbrsi_stride_of(log->frame)};
+    return whole;
+}
+
 static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log) {
     const kbrsi_frame *frame = log->frame;
-    const size_t n = frame->states, d = frame->axes, stride = frame->problem->stride;
-    kbrs_real input[KBRS_MAX_INPUTS];
-    size_t counts[KBRSI_ACROSS_RUNS + 1] = {0};
-    double period = 0;
-    kbrsi_series series;
+    const size_t first = log->lines.count;
+    kbrsi_timing timing;
+    kbrsi_seams seams;
     KBRSI_TRY(kbrsi_optional_column(ctx, log, frame->problem->time_column, kbrsi_is_time_header,
                                     &log->time));
     KBRSI_TRY(kbrsi_optional_column(ctx, log, frame->problem->run_column, kbrsi_is_run_header,
                                     &log->run));
-    KBRSI_TRY(kbrsi_read_series(ctx, log, &series));
-    KBRSI_TRY(kbrsi_find_period(ctx, log, &series, &period));
-    for (size_t i = 0; i + stride < series.seams.count; i++)
-        counts[kbrsi_judge_pair(frame, &series, i, period, input)]++;
-    const int averages = counts[KBRSI_HELD] < counts[KBRSI_UNHELD] / (2 * stride) + 1;
-    for (size_t i = 0; i + stride < series.seams.count; i++) {
-        if (kbrsi_judge_pair(frame, &series, i, period, input) >
-            (averages ? KBRSI_UNHELD : KBRSI_HELD))
-            continue;
-        KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, series.values.at + i * d, n));
-        KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, input, d - n));
-        KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, series.values.at + (i + stride) * d, n));
-        KBRSI_TRY(kbrsi_keep_sample(ctx, log, series.seams.at[i].line));
+    KBRSI_TRY(kbrsi_read_series(ctx, log, &seams));
+    KBRSI_TRY(kbrsi_find_timing(ctx, log, &seams, &timing));
+    KBRSI_TRY(kbrsi_check_rate(ctx, log, &timing, &seams));
+    KBRSI_TRY(kbrsi_note_period(ctx, log, timing.period));
+    for (const kbrsi_seam *seam = seams.at; seam < seams.at + seams.count; seam++) {
+        const kbrsi_pairing mark = seam->restarts || seam == seams.at ? KBRSI_ACROSS_RUNS
+                                   : !(seam->interval >= 0)           ? KBRSI_INCOMPLETE
+                                   : kbrsi_is_regular(&timing, seam)  ? KBRSI_HELD
+                                                                      : KBRSI_ACROSS_GAP;
+        KBRSI_PUSH(log->breaks, unsigned char, (unsigned char)mark);
+        KBRSI_PUSH(log->lines, uint32_t, (uint32_t)seam->line);
     }
-    if (log->time == KBRSI_NONE)
-        log->samples.untimed += counts[KBRSI_HELD] + (averages ? counts[KBRSI_UNHELD] : 0);
-    log->samples.across_runs += counts[KBRSI_ACROSS_RUNS];
-    log->samples.across_gaps += counts[KBRSI_ACROSS_GAP];
-    log->samples.incomplete += counts[KBRSI_INCOMPLETE];
-    *(averages ? &log->samples.averaged : &log->samples.unheld) += counts[KBRSI_UNHELD];
+    const kbrs_log whole = kbrsi_log_so_far(log),
+                   part = kbrsi_part_of_log(&whole, frame->axes, first, whole.rows);
+    return kbrsi_pair_rows(ctx, frame, &part, log->time == KBRSI_NONE, &log->out);
+}
+
+/* Opens the file and finds its columns. A log has none for a derived state, though it may have one
+ * for its source. A file with _next columns has them all. */
+static kbrs_status kbrsi_open_log(kbrs_context *ctx, kbrsi_log *log, const kbrs_text *text,
+                                  int *tuples) {
+    const kbrsi_frame *frame = log->frame;
+    const size_t n = frame->states, d = frame->axes;
+    kbrsi_column *const columns = log->columns;
+    size_t count = 0;
+    for (size_t j = 0; j < d; j++)
+        if (j >= n || !frame->derived[j].kind) columns[count++] = kbrsi_axis_column(frame, j, "");
+    KBRSI_TRY(kbrsi_new_csv(ctx, text, columns, count, &log->csv));
+    for (size_t j = 0; j < d + n; j++)
+        columns[j] = kbrsi_axis_column(frame, j % d, j < d ? "" : "_next");
+    *tuples = kbrsi_locate(&log->csv, &log->csv.header, columns + d, n) > 0;
+    if (*tuples) return kbrsi_require(ctx, &log->csv, columns, d + n);
+    for (size_t j = 0; j < d; j++) {
+        const kbrsi_derived *derived = j < n && frame->derived[j].kind ? frame->derived + j : NULL;
+        if (derived) columns[j] = kbrsi_column_named(NULL, derived->column, "");
+        if (!derived || derived->source == j)
+            KBRSI_TRY(kbrsi_require(ctx, &log->csv, columns + j, 1));
+    }
+    return KBRS_OK;
+}
+
+/* Copies what the files before gave into the scope. */
+static kbrs_status kbrsi_resume_log(kbrs_context *ctx, kbrsi_log *log,
+                                    const kbrs_samples *samples) {
+    const size_t d = log->frame->axes;
+    log->out.samples = *samples;
+    KBRSI_OPEN(log->out.data, kbrs_real);
+    KBRSI_OPEN(log->out.lines, uint32_t);
+    KBRSI_OPEN(log->rows, kbrs_real);
+    KBRSI_OPEN(log->breaks, unsigned char);
+    KBRSI_OPEN(log->lines, uint32_t);
+    KBRSI_TRY(kbrsi_push_reals(ctx, &log->out.data, samples->data,
+                               samples->count * (d + log->frame->states)));
+    KBRSI_TRY(kbrsi_push_reals(ctx, &log->rows, samples->log.data, samples->log.rows * d));
+    for (size_t i = 0; i < samples->count; i++)
+        KBRSI_PUSH(log->out.lines, uint32_t, samples->lines ? samples->lines[i] : 0);
+    for (size_t i = 0; i < samples->log.rows; i++) {
+        KBRSI_PUSH(log->breaks, unsigned char, samples->log.breaks[i]);
+        KBRSI_PUSH(log->lines, uint32_t, samples->log.lines[i]);
+    }
     return KBRS_OK;
 }
 
 static kbrs_status kbrsi_parse_samples(kbrs_context *ctx, const kbrs_problem *problem,
                                        const kbrs_text *text, kbrs_samples *samples) {
+    int tuples = 0;
     KBRSI_LOCAL(frame, kbrsi_frame, 1);
     KBRSI_LOCAL(log, kbrsi_log, 1);
+    KBRSI_LOCAL(files, kbrsi_file, samples->files + 1);
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
-    const size_t d = frame->axes, width = d + frame->states;
     log->frame = frame;
-    log->samples = *samples;
-    for (size_t j = 0; j < width; j++)
-        log->columns[j] = kbrsi_axis_column(frame, j % d, j < d ? "" : "_next");
-    KBRSI_TRY(kbrsi_new_csv(ctx, text, log->columns, d, &log->csv));
-    const int tuples =
-        kbrsi_locate(&log->csv, &log->csv.header, log->columns + d, frame->states) > 0;
-    if (tuples) KBRSI_TRY(kbrsi_require(ctx, &log->csv, log->columns, width));
-
-    const size_t rows = samples->count + kbrsi_rows_left(&log->csv);
-    KBRSI_OPEN(log->data, kbrs_real);
-    KBRSI_OPEN(log->lines, uint32_t);
-    KBRSI_RESERVE(log->data, kbrs_real, kbrsi_product(rows, width));
-    KBRSI_RESERVE(log->lines, uint32_t, rows);
-    KBRSI_TRY(kbrsi_push_reals(ctx, &log->data, samples->data, samples->count * width));
-    for (size_t i = 0; i < samples->count; i++)
-        log->lines.at[log->lines.count++] = samples->lines ? samples->lines[i] : 0;
+    KBRSI_TRY(kbrsi_open_log(ctx, log, text, &tuples));
+    KBRSI_TRY(kbrsi_resume_log(ctx, log, samples));
     KBRSI_TRY(KBRSI_SCOPED(tuples ? kbrsi_read_tuples(ctx, log) : kbrsi_read_pairs(ctx, log)));
+
+    kbrsi_file *file = files + samples->files;
+    const size_t size = strlen(log->csv.reader.name), most = sizeof file->name - 1;
+    for (size_t k = 0; k < samples->files; k++) files[k] = samples->file[k];
+    kbrsi_append(file->name, sizeof file->name, "%s",
+                 log->csv.reader.name + (size > most ? size - most : 0));
+    file->sample = samples->count;
+    file->row = samples->log.rows;
+    file->untimed = log->time == KBRSI_NONE;
+    kbrs_samples all = log->out.samples;
+    all.count = log->out.lines.count;
+    all.data = log->out.data.at;
+    all.lines = log->out.lines.at;
+    all.log = kbrsi_log_so_far(log);
+    if (tuples || (samples->count && !samples->log.rows)) all.log.rows = 0;
+    all.files++;
+    all.file = files;
+    const void *const parts[] = {all.lines, all.file, all.log.data, all.log.breaks, all.log.lines};
     kbrs_free(ctx, samples->data);
-    kbrsi_hand_over(ctx, log->data.at);
-    kbrsi_hand_over_with(ctx, log->data.at, log->lines.at);
-    *samples = log->samples;
-    samples->count = log->lines.count;
-    samples->data = log->data.at;
-    samples->lines = log->lines.at;
+    kbrsi_hand_over(ctx, all.data);
+    for (size_t k = 0; k < KBRSI_COUNT(parts); k++) kbrsi_hand_over_with(ctx, all.data, parts[k]);
+    *samples = all;
     return KBRS_OK;
 }
 
@@ -9442,12 +12944,14 @@ typedef enum {
     KBRSI_IN_COLUMNS,
     KBRSI_IN_DYNAMICS,
     KBRSI_IN_SAMPLING,
+    KBRSI_IN_DERIVED,
+    KBRSI_IN_CURVATURE,
     KBRSI_IN_NOTHING
 } kbrsi_section;
 
-static const char *const kbrsi_sections[] = {"problem",  "states",      "inputs", "target",
-                                             "noise",    "disturbance", "slopes", "columns",
-                                             "dynamics", "sampling"};
+static const char *const kbrsi_sections[] = {"problem",  "states",      "inputs",  "target",
+                                             "noise",    "disturbance", "slopes",  "columns",
+                                             "dynamics", "sampling",    "derived", "curvature"};
 
 typedef enum {
     KBRSI_KEY_DATA,
@@ -9466,16 +12970,23 @@ typedef enum {
     KBRSI_KEY_STRIDE,
     KBRSI_KEY_RUN,
     KBRSI_KEY_TIME,
+    KBRSI_KEY_RISK,
     KBRSI_KEY_DT, /* from here: of [sampling] */
     KBRSI_KEY_INTEGRATOR,
     KBRSI_KEY_SAMPLES,
-    KBRSI_KEY_GRID
+    KBRSI_KEY_GRID,
+    KBRSI_KEY_LENGTH,
+    KBRSI_KEY_HOLD,
+    KBRSI_KEY_LEVELS,
+    KBRSI_KEY_SIGMA,
+    KBRSI_KEY_RESOLUTION
 } kbrsi_key;
 
 static const char *const kbrsi_keys[] = {
-    "data",      "horizon", "lift",      "bound",      "lipschitz",    "models", "effort",
-    "threshold", "max_gap", "max_bytes", "time_limit", "memory_limit", "seed",   "stride",
-    "run",       "time",    "dt",        "integrator", "samples",      "grid"};
+    "data",      "horizon", "lift",      "bound",      "lipschitz",    "models",  "effort",
+    "threshold", "max_gap", "max_bytes", "time_limit", "memory_limit", "seed",    "stride",
+    "run",       "time",    "risk",      "dt",         "integrator",   "samples", "grid",
+    "length",    "hold",    "levels",    "sigma",      "resolution"};
 
 /* In the order of their enums. */
 static const char *const kbrsi_bounds[] = {"envelope", "lipschitz", "evt"};
@@ -9491,6 +13002,7 @@ typedef struct {
     kbrsi_words seen;    /* pairs: what was set, and on which line */
     kbrsi_reals rows[3]; /* the inequalities of [states], [inputs] and [target] */
     kbrs_range *slopes;
+    kbrs_real *curvature; /* as in the problem, then each state's bound for those not listed */
 } kbrsi_ini;
 
 static kbrs_status kbrsi_set_once(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key, size_t item) {
@@ -9600,12 +13112,19 @@ static kbrs_status kbrsi_parse_count(kbrs_context *ctx, kbrsi_span text, double 
     return KBRS_OK;
 }
 
+static kbrs_status kbrsi_parse_count_or_auto(kbrs_context *ctx, kbrsi_span text, double most,
+                                             size_t *count) {
+    *count = KBRS_AUTO;
+    return kbrsi_matches(text, "auto") ? KBRS_OK : kbrsi_parse_count(ctx, text, 1, most, count);
+}
+
 static kbrs_status kbrsi_check_formula(kbrs_context *ctx, kbrsi_span text, kbrsi_names variables) {
     kbrsi_formula formula;
     return kbrsi_compile(ctx, text, variables, &formula);
 }
 
-static kbrs_status kbrsi_check_lift(kbrs_context *ctx, const kbrs_problem *problem) {
+/* Checks the derived states and the lifting so far, so that a fault is found on its own line. */
+static kbrs_status kbrsi_check_so_far(kbrs_context *ctx, const kbrs_problem *problem) {
     KBRSI_LOCAL(frame, kbrsi_frame, 1);
     KBRSI_LOCAL(lift, kbrsi_lifting, 1);
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
@@ -9620,6 +13139,9 @@ static kbrs_status kbrsi_set_list(kbrs_context *ctx, kbrs_problem *problem, kbrs
     if (key == KBRSI_KEY_GRID) {
         problem->grid = values;
         KBRSI_TRY(kbrsi_parse_exactly(ctx, value, count, values));
+    } else if (key != KBRSI_KEY_LIPSCHITZ) {
+        *(key == KBRSI_KEY_SIGMA ? &problem->sigma : &problem->resolution) = values;
+        KBRSI_TRY(kbrsi_parse_exactly(ctx, value, count = problem->states, values));
     } else {
         problem->lipschitz = values;
         KBRSI_TRY(kbrsi_parse_list(ctx, value, KBRS_MAX_LIFTED, values, &count));
@@ -9656,9 +13178,14 @@ static kbrs_status kbrsi_set_key(kbrs_context *ctx, kbrs_problem *problem, kbrsi
     case KBRSI_KEY_RUN: return kbrsi_store(ctx, value, &problem->run_column);
     case KBRSI_KEY_TIME: return kbrsi_store(ctx, value, &problem->time_column);
     case KBRSI_KEY_HORIZON:
-        return kbrsi_parse_count(ctx, value, 1, KBRS_MAX_HORIZON, &problem->horizon);
+        return kbrsi_parse_count_or_auto(ctx, value, KBRS_MAX_HORIZON, &problem->horizon);
     case KBRSI_KEY_STRIDE:
-        return kbrsi_parse_count(ctx, value, 1, KBRSI_MAX_STRIDE, &problem->stride);
+        return kbrsi_parse_count_or_auto(ctx, value, KBRSI_MAX_STRIDE, &problem->stride);
+    case KBRSI_KEY_LENGTH:
+        return kbrsi_parse_count(ctx, value, 2, KBRSI_MAX_DRAWN, &problem->length);
+    case KBRSI_KEY_HOLD: return kbrsi_parse_count(ctx, value, 1, KBRSI_MAX_LAG, &problem->hold);
+    case KBRSI_KEY_LEVELS:
+        return kbrsi_parse_count(ctx, value, 2, KBRSI_MAX_LEVELS, &problem->levels);
     case KBRSI_KEY_SAMPLES:
         return kbrsi_parse_count(ctx, value, 1, KBRSI_MAX_DRAWN, &problem->samples);
     case KBRSI_KEY_MAX_BYTES: return kbrsi_parse_count(ctx, value, 0, 1e15, &problem->max_bytes);
@@ -9666,9 +13193,13 @@ static kbrs_status kbrsi_set_key(kbrs_context *ctx, kbrs_problem *problem, kbrsi
         return kbrsi_parse_count(ctx, value, 0, 1e15, &problem->memory_limit);
     case KBRSI_KEY_EFFORT: return kbrsi_parse_within(ctx, value, 0.01, 100, &problem->effort);
     case KBRSI_KEY_THRESHOLD: return kbrsi_parse_within(ctx, value, 0, 1e30, &problem->threshold);
+    case KBRSI_KEY_RISK:
+        return kbrsi_parse_within(ctx, value, KBRSI_LEAST_RISK, KBRSI_MOST_RISK, &problem->risk);
     case KBRSI_KEY_MAX_GAP: return kbrsi_parse_within(ctx, value, 0, 1, &problem->max_gap);
     case KBRSI_KEY_DT: return kbrsi_parse_within(ctx, value, 1e-30, 1e30, &problem->dt);
     case KBRSI_KEY_LIPSCHITZ:
+    case KBRSI_KEY_SIGMA:
+    case KBRSI_KEY_RESOLUTION:
     case KBRSI_KEY_GRID: return kbrsi_set_list(ctx, problem, key, value);
     case KBRSI_KEY_TIME_LIMIT:
         KBRSI_TRY(kbrsi_parse_within(ctx, value, 0, 1e9, &seconds));
@@ -9694,7 +13225,7 @@ static kbrs_status kbrsi_read_setting(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_s
     KBRSI_TRY(kbrsi_within(ctx, kbrsi_keys[index],
                            kbrsi_set_key(ctx, ini->problem, (kbrsi_key)index,
                                          index == KBRSI_KEY_DATA ? value : kbrsi_unquote(value))));
-    return index == KBRSI_KEY_LIFT ? KBRSI_SCOPED(kbrsi_check_lift(ctx, ini->problem)) : KBRS_OK;
+    return index == KBRSI_KEY_LIFT ? KBRSI_SCOPED(kbrsi_check_so_far(ctx, ini->problem)) : KBRS_OK;
 }
 
 static kbrs_status kbrsi_declare_axis(kbrs_context *ctx, const kbrsi_ini *ini, kbrsi_span key,
@@ -9775,6 +13306,39 @@ static kbrs_status kbrsi_read_slope(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_spa
     return kbrsi_parse_range(ctx, value, 1, ini->slopes + state * d + axis);
 }
 
+/* "y/x/u = 0.02", or "y = 0.02" for all of y's that are not listed. */
+static kbrs_status kbrsi_read_curvature(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key,
+                                        kbrsi_span value) {
+    const size_t n = ini->problem->states, d = n + ini->problem->inputs;
+    size_t index[3] = {0, 0, 0}, parts = 0;
+    kbrs_real bound = 0;
+    kbrsi_span rest = key;
+    for (int more = 1; more && parts < 3; parts++) {
+        const char *slash = kbrsi_find(rest, '/');
+        KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(rest.at, slash)),
+                                 parts ? "state or input" : "state",
+                                 kbrsi_names_from(ini->names, parts ? d : n), index + parts));
+        more = slash < rest.end;
+        rest.at = slash + (more && parts < 2);
+    }
+    if (parts == 2 || rest.at < rest.end)
+        return KBRSI_REFUSE(
+            "expected a state, or a triple such as \"%s/%s/%s\", and found \"%.*s\"", ini->names[0],
+            ini->names[0], ini->names[n], KBRSI_SHOW(key));
+    const size_t a = kbrsi_fewer(index[1], index[2]), b = kbrsi_more(index[1], index[2]);
+    KBRSI_TRY(kbrsi_set_once(ctx, ini, key,
+                             parts == 1 ? n * d * d + index[0] : (index[0] * d + a) * d + b));
+    KBRSI_TRY(kbrsi_parse_within(ctx, value, 0, 1e30, &bound));
+    if (!ini->curvature) {
+        KBRSI_NEW(ini->curvature, kbrs_real, n * d * d + n);
+        kbrsi_fill(ini->curvature, KBRSI_INF, n * d * d + n);
+    }
+    kbrs_real *matrix = ini->curvature + index[0] * d * d;
+    if (parts == 1) ini->curvature[n * d * d + index[0]] = bound;
+    else matrix[a * d + b] = matrix[b * d + a] = bound;
+    return KBRS_OK;
+}
+
 /* The sections whose keys are the names of states. */
 static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key,
                                        kbrsi_span value) {
@@ -9788,6 +13352,10 @@ static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
     if (!any && axis != KBRSI_NONE && axis >= n)
         return KBRSI_REFUSE("%s is an input, and [%s] is for states", ini->names[axis],
                             kbrsi_sections[ini->section]);
+    if (axis == KBRSI_NONE && ini->section == KBRSI_IN_DERIVED)
+        return KBRSI_REFUSE("a derived state needs limits too: add a line such as \"%.*s = -1 .. "
+                            "1\" under [states]",
+                            KBRSI_SHOW(key));
     KBRSI_TRY(kbrsi_identify(ctx, key, any ? "state or input" : "state",
                              kbrsi_names_from(ini->names, any ? d : n), &j));
     KBRSI_TRY(kbrsi_set_once(ctx, ini, key, j));
@@ -9802,6 +13370,9 @@ static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
                                                &problem->state[j].noise));
     case KBRSI_IN_DISTURBANCE:
         return kbrsi_parse_within(ctx, value, 0, 1e30, &problem->state[j].disturbance);
+    case KBRSI_IN_DERIVED:
+        KBRSI_TRY(kbrsi_store(ctx, value, &problem->state[j].derived));
+        return KBRSI_SCOPED(kbrsi_check_so_far(ctx, problem));
     case KBRSI_IN_COLUMNS:
         return kbrsi_store(ctx, kbrsi_unquote(value),
                            j < n ? &problem->state[j].column : &problem->input[j - n].column);
@@ -9853,6 +13424,7 @@ static kbrs_status kbrsi_read_ini_line(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
     if (declares) return kbrsi_declare_axis(ctx, ini, key, value);
     if (ini->section == KBRSI_IN_PROBLEM || ini->section == KBRSI_IN_SAMPLING)
         return kbrsi_read_setting(ctx, ini, key, value);
+    if (ini->section == KBRSI_IN_CURVATURE) return kbrsi_read_curvature(ctx, ini, key, value);
     return ini->section == KBRSI_IN_SLOPES ? kbrsi_read_slope(ctx, ini, key, value)
                                            : kbrsi_read_property(ctx, ini, key, value);
 }
@@ -9897,6 +13469,11 @@ static kbrs_status kbrsi_parse_problem(kbrs_context *ctx, const kbrs_text *text,
     problem->input_rows = kbrsi_listed_rows(ini.rows + 1, problem->inputs);
     problem->target_rows = kbrsi_listed_rows(ini.rows + 2, problem->states);
     problem->slopes = ini.slopes;
+    problem->curvature = ini.curvature;
+    const size_t pairs = (problem->states + problem->inputs) * (problem->states + problem->inputs);
+    for (size_t k = 0; ini.curvature && k < problem->states * pairs; k++)
+        if (ini.curvature[k] == KBRSI_INF)
+            ini.curvature[k] = ini.curvature[problem->states * pairs + k / pairs];
     kbrsi_hand_over_scope(ctx, problem);
     *out = problem;
     return KBRS_OK;
@@ -10083,10 +13660,7 @@ static kbrs_status kbrsi_draft_problem(kbrs_context *ctx, const kbrs_text *text,
     kbrsi_print(&out, "\n# Where to go, here the middle fifth of each range. A state left out is "
                       "free.\n[target]\n");
     kbrsi_draft_ranges(&out, guesses, count, KBRSI_AS_STATE, 0.2);
-    kbrsi_print(&out, "\n# Bounds on the sensors' errors. The report suggests values if the data "
-                      "looks noisy.\n[noise]\n");
-    for (size_t k = 0; k < count; k++)
-        if (guesses[k].role == KBRSI_AS_STATE) kbrsi_print(&out, "# %s = 0\n", guesses[k].name);
+
     for (const kbrsi_guess *guess = guesses; guess < guesses + count; guess++) {
         if ((guess->role != KBRSI_AS_STATE && guess->role != KBRSI_AS_INPUT) ||
             !strcmp(guess->name, guess->header))
@@ -10104,9 +13678,11 @@ KBRS_API kbrs_status kbrs_draft_problem(kbrs_context *ctx, const kbrs_text *csv,
 /* ---- [simulator] ----------------------------------------------------------------------------
  * The plant of [dynamics], for demos and trials. Nothing that makes a claim reads it. */
 
+#define KBRSI_USUAL_LENGTH 200 /* rows of a run, where derived states call for a log */
+
 typedef struct {
     kbrsi_frame frame;
-    kbrsi_formula rates[KBRS_MAX_STATES];
+    kbrsi_formula rates[KBRS_MAX_STATES]; /* none for a derived state that has no line */
     uint32_t random;
 } kbrsi_plant;
 
@@ -10116,6 +13692,12 @@ static kbrs_status kbrsi_new_plant(kbrs_context *ctx, const kbrs_problem *proble
     const kbrsi_frame *frame = &plant->frame;
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, &plant->frame));
     for (size_t j = 0; j < frame->states; j++) {
+        const kbrsi_derived *derived = frame->derived + j;
+        if (derived->kind && derived->source == j)
+            return KBRSI_REFUSE(
+                "%s is derived from %.60s, which [dynamics] cannot simulate; make that a state",
+                frame->names[j], derived->column);
+        if (!problem->state[j].dynamics && derived->kind) continue;
         if (!problem->state[j].dynamics)
             return KBRSI_REFUSE(
                 "there is no plant to simulate: [dynamics] has no line \"%s' = ...\"",
@@ -10138,14 +13720,52 @@ static kbrs_real kbrsi_jitter(kbrsi_plant *plant, kbrs_real radius) {
                       : 0;
 }
 
-static void kbrsi_measure(kbrsi_plant *plant, const kbrs_real *x, kbrs_real *measured) {
-    for (size_t j = 0; j < plant->frame.states; j++)
-        measured[j] = x[j] + kbrsi_jitter(plant, plant->frame.problem->state[j].noise);
+/* Box and Muller's. */
+static kbrs_real kbrsi_gaussian(kbrsi_plant *plant) {
+    const double share = ((double)kbrsi_random(&plant->random) + 0.5) / 4294967296.0;
+    return KBRSI_R(sqrt(-2 * log(share))) *
+           KBRSI_MATH(cos)(kbrsi_random_in(&plant->random, kbrsi_range(0, 2 * KBRSI_PI)));
 }
 
-/* One step from v = (x, u), with the disturbance. */
+static void kbrsi_measure(kbrsi_plant *plant, const kbrs_real *x, kbrs_real *measured) {
+    const kbrs_problem *problem = plant->frame.problem;
+    for (size_t j = 0; j < problem->states; j++) {
+        const kbrs_real step = problem->resolution ? problem->resolution[j] : 0;
+        measured[j] = x[j] + kbrsi_jitter(plant, problem->state[j].noise);
+        if (problem->sigma) measured[j] += problem->sigma[j] * kbrsi_gaussian(plant);
+        if (step > 0) measured[j] = step * KBRSI_MATH(floor)(measured[j] / step + KBRSI_R(0.5));
+    }
+}
+
+/* A value within the limits of an axis; for an input with `levels`, one of those. */
+static kbrs_real kbrsi_draw(kbrsi_plant *plant, size_t axis) {
+    const kbrs_problem *problem = plant->frame.problem;
+    const kbrs_range limits = kbrsi_limits_of(problem, axis);
+    if (axis < problem->states || problem->levels < 2)
+        return kbrsi_random_in(&plant->random, limits);
+    const kbrs_real share =
+        KBRSI_R(kbrsi_random_below(&plant->random, problem->levels)) / KBRSI_R(problem->levels - 1);
+    return (1 - share) * limits.lo + share * limits.hi;
+}
+
+/* Draws the states, or else the inputs, of v until they meet their inequalities. */
+static kbrs_status kbrsi_draw_within(kbrs_context *ctx, kbrsi_plant *plant, int states,
+                                     kbrs_real *v) {
+    const kbrs_problem *problem = plant->frame.problem;
+    const size_t from = states ? 0 : problem->states,
+                 to = states ? problem->states : plant->frame.axes;
+    for (int tries = 0; tries < 30000; tries++) {
+        for (size_t j = from; j < to; j++) v[j] = kbrsi_draw(plant, j);
+        if (kbrs_contains(states ? &problem->state_rows : &problem->input_rows, v + from))
+            return KBRS_OK;
+    }
+    return KBRSI_REFUSE(
+        "the inequalities leave under a thousandth of the ranges to sample; narrow the ranges");
+}
+
+/* Where v = (x, u) is `dt` later, with this share of a step's disturbance. */
 static kbrs_status kbrsi_advance(kbrs_context *ctx, kbrsi_plant *plant, const kbrs_real *v,
-                                 kbrs_real *next) {
+                                 kbrs_real dt, kbrs_real share, kbrs_real *next) {
     const kbrsi_frame *frame = &plant->frame;
     const kbrs_problem *problem = frame->problem;
     const size_t n = frame->states, stages = problem->integrator == KBRS_RK4 ? 4 : 1;
@@ -10154,14 +13774,13 @@ static kbrs_status kbrsi_advance(kbrs_context *ctx, kbrsi_plant *plant, const kb
     kbrsi_copy(at, v, frame->axes);
     for (size_t stage = 0; stage < stages; stage++) {
         for (size_t j = 0; j < n; j++) rate[j] = kbrsi_evaluate(plant->rates + j, at);
-        for (size_t j = 0; j < n; j++) at[j] = v[j] + problem->dt * rate[j] / (stage < 2 ? 2 : 1);
+        for (size_t j = 0; j < n; j++) at[j] = v[j] + dt * rate[j] / (stage < 2 ? 2 : 1);
         kbrsi_add_scaled(sum, stage % 3 ? 2 : 1, rate, n);
     }
     for (size_t j = 0; j < n; j++) {
-        next[j] = problem->integrator == KBRS_DISCRETE
-                      ? sum[j]
-                      : v[j] + problem->dt * sum[j] / (stages > 1 ? 6 : 1);
-        next[j] += kbrsi_jitter(plant, problem->state[j].disturbance);
+        next[j] = problem->integrator == KBRS_DISCRETE ? sum[j]
+                                                       : v[j] + dt * sum[j] / (stages > 1 ? 6 : 1);
+        next[j] += share * kbrsi_jitter(plant, problem->state[j].disturbance);
     }
     const size_t wild = kbrsi_first_wild(next, n);
     if (wild == KBRSI_NONE) return KBRS_OK;
@@ -10188,42 +13807,141 @@ static kbrs_status kbrsi_count_grid(kbrs_context *ctx, const kbrsi_frame *frame,
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_sample(kbrs_context *ctx, const kbrs_problem *problem, kbrs_samples *out) {
+/* A plant in motion: its true state and input, and what its sensors and their history make of that.
+ */
+typedef struct {
+    kbrsi_plant plant;
+    kbrs_real v[KBRSI_MAX_AXES], seen[KBRS_MAX_STATES];
+    kbrs_real *history;
+    double period; /* of a row */
+} kbrsi_motion;
+
+/* Reads the sensors. A derived state with no dynamics of its own is what it is seen to be. */
+static void kbrsi_look(kbrsi_motion *motion) {
+    const kbrsi_frame *frame = &motion->plant.frame;
+    kbrsi_measure(&motion->plant, motion->v, motion->seen);
+    kbrsi_observe(frame, motion->period, motion->history, motion->seen, motion->v + frame->states);
+    for (size_t j = 0; j < frame->states; j++)
+        if (!motion->plant.rates[j].count) motion->v[j] = motion->seen[j];
+}
+
+/* Starts at the state in `v`, with a past in which its derived states were as they are now. */
+static void kbrsi_start_motion(kbrsi_motion *motion) {
+    const kbrsi_frame *frame = &motion->plant.frame;
+    kbrsi_measure(&motion->plant, motion->v, motion->seen);
+    motion->history[0] = KBRSI_INF;
+    for (size_t j = 0; j < frame->states; j++) {
+        const size_t kept = kbrsi_kept_of(frame, j, kbrsi_tick_of(frame)),
+                     source = frame->derived[j].source;
+        kbrs_real *past = motion->history + kbrsi_history_of(frame, j);
+        for (size_t k = 0; k < kept; k++) {
+            const kbrs_real ago = KBRSI_R(kept - 1 - k) / KBRSI_R(kept);
+            past[k] = frame->derived[j].kind == KBRSI_RATE
+                          ? motion->seen[source] -
+                                motion->v[j] * ago * kbrsi_lag_time(frame, j, motion->period)
+                      : source < frame->states && ago == 0 ? motion->seen[source]
+                                                           : motion->v[j];
+        }
+    }
+}
+
+/* Runs under random inputs, each held for up to `hold` rows. A run ends on leaving the limits. */
+static kbrs_status kbrsi_record_log(kbrs_context *ctx, kbrsi_motion *motion, kbrs_samples *out) {
+    const kbrsi_frame *frame = &motion->plant.frame;
+    const kbrs_problem *problem = frame->problem;
+    const size_t n = frame->states, d = frame->axes,
+                 length = problem->length ? problem->length : KBRSI_USUAL_LENGTH;
+    kbrs_samples given;
+    kbrsi_rows region;
+    KBRSI_TRY(kbrsi_region(ctx, problem, 0, 0, &region));
+    const kbrs_polytope limits = kbrsi_as_polytope(&region);
+    KBRSI_LOCAL(rows, kbrs_real, kbrsi_product(problem->samples, d));
+    KBRSI_LOCAL(breaks, unsigned char, problem->samples);
+    for (size_t row = 0, age = length, held = 0; row < problem->samples; row++, age++, held--) {
+        if (age >= length) {
+            KBRSI_TRY(kbrsi_draw_within(ctx, &motion->plant, 1, motion->v));
+            kbrsi_start_motion(motion);
+            breaks[row] = KBRSI_ACROSS_RUNS;
+            age = held = 0;
+        }
+        if (held == 0) {
+            KBRSI_TRY(kbrsi_draw_within(ctx, &motion->plant, 0, motion->v));
+            held = 1 + kbrsi_random_below(&motion->plant.random, problem->hold);
+        }
+        kbrsi_copy(rows + row * d, motion->seen, n);
+        kbrsi_copy(rows + row * d + n, motion->v + n, d - n);
+        if (!kbrs_contains(&limits, motion->v)) age = length;
+        if (age >= length) continue;
+        KBRSI_TRY(kbrsi_advance(ctx, &motion->plant, motion->v, problem->dt,
+                                1 / KBRSI_R(kbrsi_stride_of(frame)), motion->seen));
+        kbrsi_copy(motion->v, motion->seen, n);
+        if ((age + 1) % kbrsi_tick_of(frame) == 0) kbrsi_look(motion);
+        else kbrsi_measure(&motion->plant, motion->v, motion->seen);
+    }
+    memset(&given, 0, sizeof given);
+    given.log.rows = problem->samples;
+    given.log.data = rows;
+    given.log.breaks = breaks;
+    given.log.period = (double)problem->dt;
+    KBRSI_TRY(kbrsi_pair_log(ctx, frame, &given, out));
+    const void *const parts[] = {out->lines, out->file, rows, breaks};
+    kbrsi_hand_over(ctx, out->data);
+    for (size_t k = 0; k < KBRSI_COUNT(parts); k++) kbrsi_hand_over_with(ctx, out->data, parts[k]);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_scatter_samples(kbrs_context *ctx, kbrsi_plant *plant, kbrs_samples *out) {
+    const kbrs_problem *problem = plant->frame.problem;
+    const size_t n = problem->states, d = plant->frame.axes;
     size_t levels[KBRSI_MAX_AXES], wanted = problem->samples, count = 0;
     kbrs_real v[KBRSI_MAX_AXES] = {0};
-    KBRSI_LOCAL(plant, kbrsi_plant, 1);
-    KBRSI_TRY(kbrsi_new_plant(ctx, problem, plant));
-    const size_t n = problem->states, d = plant->frame.axes;
     if (problem->grid) KBRSI_TRY(kbrsi_count_grid(ctx, &plant->frame, levels, &wanted));
     KBRSI_LOCAL(data, kbrs_real, kbrsi_product(wanted, d + n));
-    for (size_t tries = 0;
-         problem->grid ? tries < wanted : count < wanted && tries / 1000 <= count + 1000; tries++) {
+    for (size_t k = 0; k < wanted; k++) {
         kbrs_real *row = data + count * (d + n);
-        for (size_t j = d, node = tries; j-- > 0;) {
+        for (size_t j = d, node = k; problem->grid && j-- > 0; node /= levels[j]) {
             const kbrs_range limits = kbrsi_limits_of(problem, j);
-            v[j] =
-                problem->grid
-                    ? kbrsi_min(limits.lo + KBRSI_R(node % levels[j]) * problem->grid[j], limits.hi)
-                    : kbrsi_random_in(&plant->random, limits);
-            if (problem->grid) node /= levels[j];
+            v[j] = kbrsi_min(limits.lo + KBRSI_R(node % levels[j]) * problem->grid[j], limits.hi);
         }
+        for (int states = 1; !problem->grid && states >= 0; states--)
+            KBRSI_TRY(kbrsi_draw_within(ctx, plant, states, v));
         if (!kbrs_contains(&problem->state_rows, v) || !kbrs_contains(&problem->input_rows, v + n))
             continue;
-        KBRSI_TRY(kbrsi_advance(ctx, plant, v, row + d));
+        KBRSI_TRY(kbrsi_advance(ctx, plant, v, problem->dt, 1, row + d));
         kbrsi_measure(plant, v, row);
         kbrsi_copy(row + n, v + n, d - n);
         kbrsi_measure(plant, row + d, row + d);
         count++;
     }
-    if (!problem->grid && count < wanted)
-        return KBRSI_REFUSE(
-            "the inequalities leave under a thousandth of the ranges to sample; narrow the ranges");
     memset(out, 0, sizeof *out);
     out->count = count;
     out->data = data;
     out->period = (double)problem->dt;
     kbrsi_hand_over(ctx, data);
     return KBRS_OK;
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_motion(kbrs_context *ctx, const kbrs_problem *problem,
+                                    kbrsi_motion *motion) {
+    KBRSI_TRY(kbrsi_new_plant(ctx, problem, &motion->plant));
+    KBRSI_NEW(motion->history, kbrs_real, kbrsi_history_of(&motion->plant.frame, problem->states));
+    motion->period = (double)problem->dt;
+    return KBRS_OK;
+}
+
+static int kbrsi_records_log(const kbrsi_frame *frame) {
+    return frame->problem->length > 0 || frame->depth > 0;
+}
+
+static kbrs_status kbrsi_sample(kbrs_context *ctx, const kbrs_problem *problem, kbrs_samples *out) {
+    KBRSI_LOCAL(motion, kbrsi_motion, 1);
+    KBRSI_TRY(kbrsi_new_motion(ctx, problem, motion));
+    if (!kbrsi_records_log(&motion->plant.frame))
+        return kbrsi_scatter_samples(ctx, &motion->plant, out);
+    if (problem->grid)
+        return KBRSI_REFUSE("[sampling] records a log here, which has no grid; remove it");
+    return kbrsi_record_log(ctx, motion, out);
 }
 
 KBRS_API kbrs_status kbrs_sample(kbrs_context *ctx, const kbrs_problem *problem,
@@ -10241,12 +13959,45 @@ static void kbrsi_put_names(kbrsi_writer *out, const char *const *names, size_t 
     for (size_t j = 0; j < count; j++) kbrsi_print(out, ",%s%s", names[j], suffix);
 }
 
+/* The columns of a log that a reader will look for. */
+static void kbrsi_put_log(kbrsi_writer *out, const kbrsi_frame *frame, const kbrs_log *log) {
+    for (size_t row = 0, run = 0, start = 0; row <= log->rows; row++) {
+        if (row == 1 || (row > 1 && log->breaks && log->breaks[row - 1])) {
+            run++;
+            start = row;
+        }
+        if (row == 0) kbrsi_print(out, "run,time");
+        else
+            kbrsi_print(out, "%zu,%.12g", run,
+                        (double)(row - start) * (log->period > 0 ? log->period : 1));
+        for (size_t j = 0; j < frame->axes; j++) {
+            const kbrsi_derived *derived =
+                j < frame->states && frame->derived[j].kind ? frame->derived + j : NULL;
+            int shown = !derived || derived->source == j;
+            for (size_t k = 0; derived && k < j; k++)
+                shown &= !frame->derived[k].kind ||
+                         strcmp(frame->derived[k].column, derived->column) != 0;
+            if (!shown) continue;
+            if (row == 0)
+                kbrsi_print(out, derived ? ",\"%s\"" : ",%s",
+                            derived ? derived->column : frame->names[j]);
+            else if (!kbrsi_finite(log->data[(row - 1) * frame->axes + j])) kbrsi_print(out, ",");
+            else kbrsi_put_cells(out, log->data + (row - 1) * frame->axes + j, 1);
+        }
+        kbrsi_print(out, "\n");
+    }
+}
+
 static kbrs_status kbrsi_format_samples(kbrs_context *ctx, const kbrs_problem *problem,
                                         const kbrs_samples *samples, kbrs_text *text) {
     KBRSI_LOCAL(frame, kbrsi_frame, 1);
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
     const size_t width = frame->axes + frame->states;
     kbrsi_writer out = kbrsi_new_writer(ctx);
+    if (samples->log.rows && kbrsi_records_log(frame)) {
+        kbrsi_put_log(&out, frame, &samples->log);
+        return kbrsi_deliver(&out, text);
+    }
     kbrsi_print(&out, "%s", frame->names[0]);
     kbrsi_put_names(&out, frame->names + 1, frame->axes - 1, "");
     kbrsi_put_names(&out, frame->names, frame->states, "_next");
@@ -10271,30 +14022,49 @@ static kbrs_status kbrsi_same_axes(kbrs_context *ctx, const kbrsi_frame *a, cons
                                "problem again");
 }
 
+/* One step under the input in hand. Where [sampling] records a log, its dt is that of a row. */
+static kbrs_status kbrsi_move(kbrs_context *ctx, kbrsi_motion *motion) {
+    const kbrsi_frame *frame = &motion->plant.frame;
+    const size_t rows = kbrsi_records_log(frame) ? kbrsi_stride_of(frame) : 1;
+    for (size_t row = 1; row <= rows; row++) {
+        KBRSI_TRY(kbrsi_advance(ctx, &motion->plant, motion->v, frame->problem->dt,
+                                1 / KBRSI_R(rows), motion->seen));
+        kbrsi_copy(motion->v, motion->seen, frame->states);
+        if (row % kbrsi_tick_of(frame) == 0 || row == rows) kbrsi_look(motion);
+    }
+    return KBRS_OK;
+}
+
 static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem,
                                   const kbrs_result *result, const kbrs_real *from, kbrs_text *text,
                                   int *arrived) {
     const size_t n = result->frame.states, d = result->frame.axes;
-    kbrs_real v[KBRSI_MAX_AXES] = {0}, x[KBRS_MAX_STATES] = {0};
     kbrsi_rows region;
-    KBRSI_LOCAL(plant, kbrsi_plant, 1);
+    KBRSI_LOCAL(solved, kbrs_problem, 1);
+    KBRSI_LOCAL(motion, kbrsi_motion, 1);
     KBRSI_LOCAL(work, float, result->work);
-    KBRSI_TRY(kbrsi_new_plant(ctx, problem, plant));
-    KBRSI_TRY(kbrsi_same_axes(ctx, &plant->frame, &result->frame));
+    *solved = *problem;
+    solved->stride = result->problem.stride;
+    KBRSI_TRY(kbrsi_new_motion(ctx, solved, motion));
+    KBRSI_TRY(kbrsi_same_axes(ctx, &motion->plant.frame, &result->frame));
     KBRSI_TRY(kbrsi_region(ctx, &result->problem, 1, 0, &region));
     const kbrs_polytope target = kbrsi_as_polytope(&region);
+    kbrs_real *const v = motion->v;
+    /* The promise is of the true state, if the bounds know of one. */
+    const kbrs_real *const promised =
+        result->notes.basis == KBRS_STATISTICAL || result->frame.depth ? motion->seen : v;
     kbrsi_writer out = kbrsi_new_writer(ctx);
     kbrsi_print(&out, "step");
     kbrsi_put_names(&out, result->frame.names, d, "");
     kbrsi_print(&out, ",steps\n");
     kbrsi_copy(v, from, n);
+    kbrsi_start_motion(motion);
     for (int step = 0, promise = KBRS_MAX_HORIZON + 1;; step++) {
-        kbrsi_measure(plant, v, x);
-        const int steps =
-            kbrs_contains(&target, v) ? 0 : kbrsi_control(result, x, NULL, v + n, work);
-        *arrived = kbrs_contains(&target, v);
+        *arrived = kbrs_contains(&target, promised);
+        const int steps = *arrived ? 0 : kbrsi_control(result, motion->seen, NULL, v + n, work);
         kbrsi_print(&out, "%d", step);
-        kbrsi_put_cells(&out, v, steps > 0 ? d : n);
+        kbrsi_put_cells(&out, promised, n);
+        kbrsi_put_cells(&out, v + n, steps > 0 ? d - n : 0);
         for (size_t j = n; steps <= 0 && j < d; j++) kbrsi_print(&out, ",");
         kbrsi_print(&out, ",%d\n", steps);
         if (*arrived) kbrsi_say(ctx, "reached the target in %d steps", step);
@@ -10307,8 +14077,7 @@ static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem
                       step);
         if (steps <= 0 || steps >= promise) return kbrsi_deliver(&out, text);
         promise = steps;
-        KBRSI_TRY(kbrsi_advance(ctx, plant, v, x));
-        kbrsi_copy(v, x, n);
+        KBRSI_TRY(kbrsi_move(ctx, motion));
     }
 }
 
@@ -10319,23 +14088,20 @@ KBRS_API kbrs_status kbrs_simulate(kbrs_context *ctx, const kbrs_problem *proble
 }
 
 /* ---- [trial] --------------------------------------------------------------------------------
- * A result tried on the rows of a CSV file: states for the controller, or fresh samples for the
- * error bounds. */
-
-#define KBRSI_WORST_ROWS 5
+ * The controller's answers for the rows of a CSV file. */
 
 static kbrs_status kbrsi_query_csv(kbrs_context *ctx, const kbrs_result *result,
-                                   const kbrs_text *csv, kbrs_text *text) {
-    const size_t n = result->frame.states, m = result->frame.inputs;
+                                   const kbrs_text *csv, int filters, kbrs_text *text) {
+    const size_t n = result->frame.states, m = result->frame.inputs, width = filters ? n + m : n;
     kbrs_real u[KBRS_MAX_INPUTS];
-    kbrsi_reals states;
+    kbrsi_reals rows;
     KBRSI_LOCAL(work, float, result->work);
-    KBRSI_TRY(kbrsi_read_states(ctx, &result->frame, csv, &states));
+    KBRSI_TRY(kbrsi_read_points(ctx, &result->frame, csv, width, &rows));
     kbrsi_writer out = kbrsi_new_writer(ctx);
     kbrsi_print(&out, "steps");
     kbrsi_put_names(&out, result->frame.names + n, m, "");
-    for (size_t i = 0; i < states.count; i += n) {
-        kbrsi_print(&out, "\n%d", kbrsi_control(result, states.at + i, NULL, u, work));
+    for (const kbrs_real *x = rows.at; x < rows.at + rows.count; x += width) {
+        kbrsi_print(&out, "\n%d", kbrsi_control(result, x, filters ? x + n : NULL, u, work));
         kbrsi_put_cells(&out, u, m);
     }
     kbrsi_print(&out, "\n");
@@ -10344,21 +14110,50 @@ static kbrs_status kbrsi_query_csv(kbrs_context *ctx, const kbrs_result *result,
 
 KBRS_API kbrs_status kbrs_query_csv(kbrs_context *ctx, const kbrs_result *result,
                                     const kbrs_text *csv, kbrs_text *out) {
-    return KBRSI_SCOPED(kbrsi_query_csv(ctx, result, csv, out));
+    return KBRSI_SCOPED(kbrsi_query_csv(ctx, result, csv, 0, out));
 }
+
+KBRS_API kbrs_status kbrs_filter_csv(kbrs_context *ctx, const kbrs_result *result,
+                                     const kbrs_text *csv, kbrs_text *out) {
+    return KBRSI_SCOPED(kbrsi_query_csv(ctx, result, csv, 1, out));
+}
+
+/* ---- [check] --------------------------------------------------------------------------------
+ * Tests the error bounds on fresh samples, and says what those show of the rate of breaches. */
+
+#define KBRSI_WORST_ROWS 5
 
 /* How near a sample comes to a bound, at worst: over 1 is a breach, and below 0 means that no
  * model's domain holds it. */
 typedef struct {
     kbrs_real ratio, bound;
-    size_t coordinate, line;
+    size_t coordinate,
+        line; /* a `bound` of zero is one along an axis of S that ends in this state */
 } kbrsi_strain;
 
-static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrs_real *sample,
-                                    size_t line) {
+/* The rows of S^-1, each followed by the saving of the ellipsoid along it. In the scope. */
+static kbrs_status kbrsi_ellipsoid_axes(kbrs_context *ctx, const kbrs_result *result,
+                                        kbrsi_rows *axes) {
+    const kbrsi_ellipsoid shape = kbrsi_ellipsoid_of(result);
+    const size_t n = shape.states;
+    KBRSI_TRY(kbrsi_new_rows(ctx, n, n + 1, axes));
+    for (size_t i = 0; i < n; i++) {
+        const kbrs_real *row = shape.matrix + i * n;
+        kbrs_real *h = kbrsi_add_row(axes, 0);
+        h[i] = 1;
+        for (size_t k = 0; k < i; k++) kbrsi_add_scaled(h, -row[k], kbrsi_row(axes, k), n);
+        kbrsi_scale(h, row[i] > 0 ? 1 / row[i] : 0, n);
+        h[n] = kbrsi_ellipsoid_saving(shape, h);
+    }
+    return KBRS_OK;
+}
+
+static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrsi_rows *axes,
+                                    const kbrs_real *sample, size_t line) {
     const kbrsi_frame *frame = &result->frame;
     const size_t n = frame->states, p = result->lift.size, columns = kbrsi_columns(&result->lift);
-    kbrs_real here[KBRSI_MAX_COLUMNS], next[KBRS_MAX_LIFTED];
+    kbrs_real here[KBRSI_MAX_COLUMNS], next[KBRS_MAX_LIFTED], error[KBRS_MAX_LIFTED],
+        w[KBRS_MAX_LIFTED];
     kbrsi_strain worst = {-1, 0, 0, line};
     kbrsi_lift(&result->lift, sample, here);
     kbrsi_lift(&result->lift, sample + frame->axes, next);
@@ -10368,77 +14163,180 @@ static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrs_real *
         const kbrs_real *row = result->models.at + result->records.at[piece].model;
         if (!kbrs_contains(&domain, here)) continue;
         for (size_t i = 0; i < p; i++, row += columns + 2) {
-            const kbrs_real ratio =
-                kbrsi_abs(next[i] - kbrsi_dot(row, here, columns) - row[columns]) /
-                row[columns + 1];
+            error[i] = next[i] - kbrsi_dot(row, here, columns) - row[columns];
+            w[i] = row[columns + 1];
+        }
+        for (size_t k = 0; k < p + axes->rows; k++) {
+            const kbrs_real *h = kbrsi_row(axes, k < p ? 0 : k - p);
+            kbrs_real bound = k < p ? w[k] : -*row * h[n];
+            for (size_t j = 0; k >= p && j < n; j++) bound += kbrsi_abs(h[j]) * w[j];
+            const kbrs_real size = kbrsi_abs(k < p ? error[k] : kbrsi_dot(h, error, n));
+            const kbrs_real ratio = size == 0 ? 0 : size / bound;
             if (ratio <= worst.ratio) continue;
             worst.ratio = ratio < KBRSI_INF ? ratio : KBRSI_INF;
-            worst.bound = row[columns + 1] * result->lift.radius[i];
-            worst.coordinate = i;
+            worst.bound = k < p ? bound * result->lift.radius[k] : 0;
+            worst.coordinate = k < p ? k : k - p;
         }
     }
     return worst;
 }
 
-static void kbrsi_put_verdict(kbrsi_writer *out, const kbrs_result *result,
-                              const kbrsi_strain *worst, size_t tested, size_t breaches) {
-    if (tested == 0) {
-        kbrsi_print(out, "Nothing was tested. Take samples at states in the set, with inputs "
-                         "within the limits.\n");
-        return;
+typedef struct {
+    size_t tested, breaches;
+    size_t events;    /* one bad reading spoils the steps on both sides of it, and counts once */
+    double stretches; /* how many independent samples the tested ones are worth */
+    kbrsi_strain worst[KBRSI_WORST_ROWS + 1];
+} kbrsi_tally;
+
+/* Breaches come where the plant is, so samples are independent only once it has moved on, and not
+ * at all if they repeat. `series` has the scaled point and the strain of each tested sample. */
+static kbrs_status kbrsi_count_stretches(kbrs_context *ctx, const kbrs_real *series, size_t width,
+                                         kbrsi_tally *tally) {
+    const size_t count = tally->tested;
+    size_t distinct = 0;
+    kbrs_real time = 1;
+    KBRSI_LOCAL(column, kbrs_real, count + 1);
+    for (size_t j = 0; j < 2 * width; j++) { /* a swing forgets its phase sooner than its size */
+        for (size_t i = 0; i < count; i++)
+            column[i] = kbrsi_raise(kbrsi_min(series[i * width + j / 2], 2), j % 2 ? 2 : 1);
+        time = kbrsi_max(time, kbrsi_correlation_time(column, count));
     }
-    kbrsi_print(out, "%s\n", breaches ? "The worst rows:" : "The rows nearest to a bound:");
-    for (const kbrsi_strain *row = worst;
-         row < worst + KBRSI_WORST_ROWS && row->ratio > (breaches ? 1 : -1); row++) {
+    for (size_t i = 0; i < count; i++) {
+        uint32_t key = 0;
+        for (size_t j = 0; j + 1 < width; j++)
+            key = kbrsi_hash(key + (uint32_t)(4096 * (series[i * width + j] + 2)));
+        column[i] = KBRSI_R(key >> 8);
+    }
+    kbrsi_sort(column, count);
+    for (size_t i = 0; i < count; i++) distinct += i == 0 || column[i] != column[i - 1];
+    tally->stretches = ceil((double)distinct / (2 * (double)time - 1));
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_tally_samples(kbrs_context *ctx, const kbrs_result *result,
+                                       const kbrs_samples *samples, kbrsi_tally *tally) {
+    const kbrsi_frame *frame = &result->frame;
+    const size_t d = frame->axes,
+                 span = samples->log.rows ? kbrsi_stride_of(frame) * (2 + frame->depth) : 1;
+    kbrsi_rows axes;
+    KBRSI_TRY(kbrsi_ellipsoid_axes(ctx, result, &axes));
+    KBRSI_LOCAL(series, kbrs_real, kbrsi_product(samples->count, d + 1));
+    memset(tally, 0, sizeof *tally);
+    for (size_t k = 0; k < KBRSI_WORST_ROWS; k++) tally->worst[k].ratio = -1;
+    for (size_t i = 0, spoilt = 0; i < samples->count; i++) {
+        const kbrs_real *sample = samples->data + i * (d + frame->states);
+        const kbrsi_strain strain =
+            kbrsi_strain_of(result, &axes, sample, (size_t)samples->lines[i]);
+        size_t at = KBRSI_WORST_ROWS;
+        if (strain.ratio < 0) continue;
+        for (size_t j = 0; j <= d; j++)
+            series[tally->tested * (d + 1) + j] =
+                j < d ? kbrsi_scaled(frame, j, sample[j]) : strain.ratio;
+        tally->tested++;
+        tally->breaches += strain.ratio > 1;
+        if (strain.ratio > 1 && i >= spoilt) {
+            tally->events++;
+            spoilt = i + span;
+        }
+        for (; at > 0 && tally->worst[at - 1].ratio < strain.ratio; at--)
+            tally->worst[at] = tally->worst[at - 1];
+        tally->worst[at] = strain;
+    }
+    return kbrsi_count_stretches(ctx, series, d + 1, tally);
+}
+
+/* The chance that a Poisson count with this mean is below `count`. */
+static double kbrsi_poisson_below(double mean, size_t count) {
+    double sum = 0, log_term = -mean;
+    for (size_t k = 1; k <= count; k++) {
+        sum += exp(log_term);
+        log_term += log(mean / (double)k);
+    }
+    return sum;
+}
+
+/* An upper limit at 95% on the rate of breaches: that for as many independent samples as there are
+ * stretches, with their share of the breaches rounded up. */
+static double kbrsi_breach_limit(const kbrsi_tally *tally) {
+    const size_t count =
+        (size_t)ceil((double)tally->breaches * tally->stretches / (double)tally->tested);
+    double mean = (double)count + 1;
+    while (kbrsi_poisson_below(mean, count + 1) > 0.05) mean *= 1.002;
+    return mean < tally->stretches ? mean / tally->stretches : 1;
+}
+
+static void kbrsi_put_worst(kbrsi_writer *out, const kbrs_result *result,
+                            const kbrsi_tally *tally) {
+    kbrsi_print(out, "%s\n", tally->breaches ? "The worst rows:" : "The rows nearest to a bound:");
+    for (const kbrsi_strain *row = tally->worst;
+         row < tally->worst + KBRSI_WORST_ROWS && row->ratio > (tally->breaches ? 1 : -1); row++) {
         kbrsi_print(out, "  line %zu: the error in ", row->line);
         kbrsi_put_text(out, result->lift.names[row->coordinate], KBRSI_FOR_TERMINAL);
-        kbrsi_print(out, " is %.4g, %.3g times its bound of %.4g\n",
-                    (double)(row->ratio * row->bound), (double)row->ratio, (double)row->bound);
+        if (row->bound > 0)
+            kbrsi_print(out, " is %.4g, %.3g times its bound of %.4g\n",
+                        (double)(row->ratio * row->bound), (double)row->ratio, (double)row->bound);
+        else
+            kbrsi_print(out, ", given those in the states before it, is %.3g times its bound\n",
+                        (double)row->ratio);
     }
-    if (breaches)
+}
+
+static void kbrsi_put_verdict(kbrsi_writer *out, const kbrs_result *result,
+                              const kbrsi_tally *tally, int passed) {
+    const double risk = (double)kbrsi_risk_of(&result->problem), limit = kbrsi_breach_limit(tally);
+    const size_t steps = kbrsi_more(kbrs_summarise(result).steps, 1);
+    const int statistical = result->notes.basis == KBRS_STATISTICAL;
+    if (statistical)
+        kbrsi_print(out, "At the result's risk of %.3g, up to %.2g breaches were to be expected.\n",
+                    risk, risk * (double)tally->tested);
+    if (!passed) {
         kbrsi_print(out, "FAILED: the guarantee does not hold for this plant. Add these samples to "
-                         "the data, declare\n"
-                         "any [noise] or [disturbance], and solve again.\n");
-    else
+                         "the data and\n"
+                         "solve again. If the plant has changed, use new data alone.\n");
+        return;
+    }
+    kbrsi_print(out,
+                "Passed. The samples are worth about %.0f independent stretches. So with 95%% "
+                "confidence at\n"
+                "most %.3g%% of steps breach a bound, and at most %.3g%% of runs of %zu steps.\n",
+                tally->stretches, 100 * limit,
+                100 * (limit * (double)steps < 1 ? limit * (double)steps : 1), steps);
+    if (statistical && limit > risk)
         kbrsi_print(out,
-                    "Passed. With 95%% confidence, at most %.3g%% of such samples breach a bound. "
-                    "That assumes\n"
-                    "that they were drawn independently, from the distribution met in use, and "
-                    "were not part\n"
-                    "of the data. Consecutive rows of a log are not independent.\n",
-                    100 * (1 - pow(0.05, 1 / (double)tested)));
+                    "That agrees with the risk, but to confirm it takes about %.0f independent "
+                    "stretches.\n",
+                    3 / risk);
+    kbrsi_print(out, "This assumes that the samples are like those met in use, and were not part "
+                     "of the data.\n");
 }
 
 static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv,
                                kbrs_text *text, int *passed) {
-    const size_t width = result->frame.axes + result->frame.states;
-    kbrsi_strain worst[KBRSI_WORST_ROWS + 1];
-    size_t tested = 0, breaches = 0;
     kbrs_samples samples;
+    kbrsi_tally tally;
     memset(&samples, 0, sizeof samples);
-    memset(worst, 0, sizeof worst);
     samples.period = (double)result->notes.period;
     KBRSI_TRY(kbrs_parse_samples(ctx, &result->problem, csv, &samples));
     kbrsi_take_back(ctx, samples.data);
-    for (size_t k = 0; k < KBRSI_WORST_ROWS; k++) worst[k].ratio = -1;
-    for (size_t i = 0; i < samples.count; i++) {
-        const kbrsi_strain strain =
-            kbrsi_strain_of(result, samples.data + i * width, (size_t)samples.lines[i]);
-        size_t at = KBRSI_WORST_ROWS;
-        tested += strain.ratio >= 0;
-        breaches += strain.ratio > 1;
-        for (; at > 0 && worst[at - 1].ratio < strain.ratio; at--) worst[at] = worst[at - 1];
-        worst[at] = strain;
-    }
+    KBRSI_TRY(kbrsi_tally_samples(ctx, result, &samples, &tally));
+    const double expected = (double)kbrsi_risk_of(&result->problem) * (double)tally.tested;
+    *passed = tally.tested > 0 &&
+              (tally.events == 0 || (result->notes.basis == KBRS_STATISTICAL &&
+                                     kbrsi_poisson_below(expected, tally.events) <= 0.95));
     kbrsi_writer out = kbrsi_new_writer(ctx);
     kbrsi_print(
         &out,
         "%zu samples: %zu lie where a model is used, and %zu of those breach its error bound.\n",
-        samples.count, tested, breaches);
-    if (tested < samples.count / 100)
+        samples.count, tally.tested, tally.breaches);
+    if (tally.tested < samples.count / 100)
         kbrsi_print(&out, "That is very few. Are the units those of the problem?\n");
-    kbrsi_put_verdict(&out, result, worst, tested, breaches);
-    *passed = tested > 0 && breaches == 0;
+    if (tally.tested == 0) {
+        kbrsi_print(&out, "Nothing was tested. Take samples at states in the set, with inputs "
+                          "within the limits.\n");
+    } else {
+        kbrsi_put_worst(&out, result, &tally);
+        kbrsi_put_verdict(&out, result, &tally, *passed);
+    }
     return kbrsi_deliver(&out, text);
 }
 
@@ -10452,10 +14350,10 @@ KBRS_API kbrs_status kbrs_check(kbrs_context *ctx, const kbrs_result *result, co
  * order of kbrsi_move_result, then the CRC-32 of all before it. Integers have 4 bytes and are
  * little-endian, reals are IEEE doubles and table values IEEE floats, and a string is its length
  * plus one (0 for none) and its bytes. One function both writes and reads, so the two cannot
- * disagree. */
+ * disagree. Version 1 lacks the fields that are moved only from version 2 on. */
 
 #define KBRSI_MAGIC "KOOPBRS\n"
-#define KBRSI_FILE_VERSION 1
+#define KBRSI_FILE_VERSION 2
 #define KBRSI_FILE_HEAD 16
 #define KBRSI_ANY_COUNT UINT32_MAX
 
@@ -10465,6 +14363,7 @@ typedef struct {
     kbrsi_writer *out;
     kbrsi_span rest;
     kbrs_status status;
+    uint32_t version;
 } kbrsi_archive;
 
 static uint32_t kbrsi_crc32(const char *bytes, size_t size) {
@@ -10574,6 +14473,15 @@ static void kbrsi_move_string(kbrsi_archive *file, const char **text) {
     file->rest.at += size - 1;
 }
 
+/* A string that has room of its own. */
+static void kbrsi_move_chars(kbrsi_archive *file, char *text, size_t capacity) {
+    const char *moved = text;
+    kbrsi_move_string(file, &moved);
+    if (moved == text) return;
+    kbrsi_append(text, capacity, "%s", moved);
+    kbrsi_discard(file->ctx, moved);
+}
+
 static void kbrsi_move_rows(kbrsi_archive *file, kbrs_polytope *set, size_t dim) {
     const size_t rows = kbrsi_move_count(file, set->rows, KBRSI_ANY_COUNT),
                  count = kbrsi_product(rows, dim + 1);
@@ -10612,6 +14520,47 @@ static void kbrsi_move_problem(kbrsi_archive *file, kbrs_problem *problem) {
                (kbrs_bound)kbrsi_move_count(file, problem->bound, KBRS_BOUND_EVT));
     KBRSI_MOVE(file, problem->models,
                (kbrs_models)kbrsi_move_count(file, problem->models, KBRS_MODELS_PAPER));
+    kbrsi_expect(file, problem->horizon > 0 && problem->stride > 0);
+    if (file->version < 2) return;
+    kbrsi_move_reals(file, &problem->risk, 1);
+    for (size_t j = 0; j < problem->states; j++)
+        kbrsi_move_string(file, &problem->state[j].derived);
+}
+
+static void kbrsi_move_advice(kbrsi_archive *file, const kbrsi_frame *frame, kbrsi_advice *advice) {
+    size_t *const counts[] = {&advice->glitches, &advice->events, &advice->jumps, &advice->stride};
+    kbrs_real *const reals[] = {&advice->hinted, &advice->drift, &advice->stride_share};
+    for (size_t k = 0; k < KBRSI_COUNT(counts); k++)
+        kbrsi_move_size(file, counts[k], KBRSI_ANY_COUNT);
+    for (size_t k = 0; k < KBRSI_COUNT(reals); k++) kbrsi_move_reals(file, reals[k], 1);
+    for (size_t j = 0; j < frame->inputs; j++)
+        kbrsi_move_size(file, advice->changes + j, KBRSI_ANY_COUNT);
+    kbrsi_move_chars(file, advice->glitch_places, KBRSI_PLACES);
+    kbrsi_move_chars(file, advice->jump_places, KBRSI_PLACES);
+    kbrsi_move_size(file, &advice->hints, KBRSI_MAX_HINTS);
+    for (kbrsi_hint *hint = advice->hint; hint < advice->hint + advice->hints; hint++) {
+        kbrsi_move_size(file, &hint->axis, frame->axes - 1);
+        kbrsi_move_size(file, &hint->steps, KBRSI_HINT_STEPS);
+        kbrsi_move_reals(file, &hint->size, 1);
+    }
+}
+
+/* What version 2 added after the notes. */
+static void kbrsi_move_additions(kbrsi_archive *file, kbrs_result *result) {
+    const kbrsi_frame *frame = &result->frame;
+    kbrsi_move_size(file, &result->notes.stalled, 1);
+    kbrsi_move_size(file, &result->notes.uncurved, frame->states * frame->axes * frame->axes);
+    kbrsi_move_size(file, &result->notes.chose_stride, 1);
+    kbrsi_move_reals(file, &result->notes.independent, 1);
+    kbrsi_move_advice(file, frame, &result->notes.advice);
+    kbrsi_move_reals(file, result->ellipsoid, frame->states * frame->states);
+    for (size_t j = 0; j < frame->inputs; j++) {
+        kbrsi_levels *levels = result->levels + j;
+        kbrsi_move_size(file, &levels->count, KBRSI_MAX_LEVELS_OF_SWITCH);
+        kbrsi_move_reals(file, levels->at, levels->count);
+        for (size_t k = 0; k < levels->count; k++)
+            kbrsi_expect(file, kbrsi_holds(result->problem.input[j].range, levels->at[k]));
+    }
 }
 
 static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
@@ -10630,7 +14579,8 @@ static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
                (kbrs_stop)kbrsi_move_count(file, notes->stop, KBRS_AT_MEMORY_LIMIT));
     KBRSI_MOVE(file, notes->cause,
                (kbrsi_cause)kbrsi_move_count(file, notes->cause, KBRSI_NO_ROOM));
-    KBRSI_MOVE(file, notes->basis, (kbrs_basis)kbrsi_move_count(file, notes->basis, KBRS_GIVEN));
+    KBRSI_MOVE(file, notes->basis,
+               (kbrs_basis)kbrsi_move_count(file, notes->basis, KBRS_STATISTICAL));
     kbrsi_move_string(file, &notes->declined);
     kbrsi_move_reals(file, notes->freedom, result->frame.inputs);
     kbrsi_move_reals(file, notes->shares, result->problem.horizon + 1);
@@ -10641,10 +14591,13 @@ static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
                                     &finding->gap,       &finding->noise,   &finding->scatter,
                                     &finding->lipschitz, &finding->spike};
         KBRSI_MOVE(file, finding->method,
-                   (kbrsi_method)kbrsi_move_count(file, finding->method, KBRSI_BY_TAIL));
+                   (kbrsi_method)kbrsi_move_count(file, finding->method, KBRSI_BY_CURVATURE));
         KBRSI_MOVE(file, finding->basis,
-                   (kbrs_basis)kbrsi_move_count(file, finding->basis, KBRS_GIVEN));
-        kbrsi_move_size(file, &finding->spiked, KBRSI_ANY_COUNT);
+                   (kbrs_basis)kbrsi_move_count(file, finding->basis, KBRS_STATISTICAL));
+        if (file->version >= 2) kbrsi_move_chars(file, finding->spiked, KBRSI_PLACE);
+        else
+            kbrsi_append(finding->spiked, KBRSI_PLACE, "data line (or sample) %zu",
+                         kbrsi_move_count(file, 0, KBRSI_ANY_COUNT));
         kbrsi_move_size(file, &finding->tails, KBRSI_ANY_COUNT);
         kbrsi_move_size(file, &finding->unfit, KBRSI_ANY_COUNT);
         kbrsi_move_size(file, &finding->endless, KBRSI_ANY_COUNT);
@@ -10692,7 +14645,8 @@ static void kbrsi_move_pieces(kbrsi_archive *file, kbrs_result *result) {
     KBRSI_MOVE(file, result->values.at,
                (float *)kbrsi_move_array(file, NULL, (size_t)floats, sizeof(float), 4));
     KBRSI_MOVE(file, result->models.at,
-               (kbrs_real *)kbrsi_move_array(file, NULL, (size_t)reals, sizeof(kbrs_real), 8));
+               (kbrs_real *)kbrsi_move_array(file, NULL, (size_t)reals, sizeof(kbrs_real),
+                                             file->version < 2 ? 4 : 8));
     for (size_t i = 0; i < floats && file->status == KBRS_OK; i++) {
         uint32_t bits = 0;
         memcpy(&bits, result->values.at + i, sizeof bits);
@@ -10700,7 +14654,13 @@ static void kbrsi_move_pieces(kbrsi_archive *file, kbrs_result *result) {
         if (!file->out && kbrsi_expect(file, (bits >> 23 & 0xff) != 0xff))
             memcpy(result->values.at + i, &bits, sizeof bits);
     }
-    kbrsi_move_reals(file, result->models.at, (size_t)reals);
+    for (size_t i = 0, size = kbrsi_model_size(&result->lift);
+         i < pieces && file->status == KBRS_OK; i++) {
+        kbrs_real *model = result->models.at + result->records.at[i].model;
+        kbrsi_move_reals(file, model, size - (file->version < 2)); /* which has no radius */
+        kbrsi_move_reals(file, model + size,
+                         result->records.at[i].domain_rows * (kbrsi_columns(&result->lift) + 1));
+    }
     if (file->out || file->status != KBRS_OK) return;
     result->records.count = pieces;
     result->shapes.count = 4 * pieces;
@@ -10719,6 +14679,7 @@ static kbrs_status kbrsi_move_result(kbrsi_archive *file, kbrs_result *result) {
     kbrsi_move_reals(file, result->lift.centre, result->lift.size);
     kbrsi_move_reals(file, result->lift.radius, result->lift.size);
     kbrsi_move_notes(file, result);
+    if (file->version >= 2) kbrsi_move_additions(file, result);
     kbrsi_move_pieces(file, result);
     return file->status;
 }
@@ -10732,7 +14693,7 @@ static kbrs_status kbrsi_need_text_lifting(kbrs_context *ctx, const kbrs_result 
 static kbrs_status kbrsi_store_result(kbrsi_writer *out, const kbrs_result *result) {
     kbrs_context *ctx = out->ctx;
     kbrs_result *source = (kbrs_result *)(uintptr_t)result; /* NOLINT: it is only read */
-    kbrsi_archive file = {ctx, out, {NULL, NULL}, KBRS_OK};
+    kbrsi_archive file = {ctx, out, {NULL, NULL}, KBRS_OK, KBRSI_FILE_VERSION};
     KBRSI_TRY(kbrsi_need_text_lifting(ctx, result));
     kbrsi_put(out, KBRSI_MAGIC, 8);
     kbrsi_move_word(&file, KBRSI_FILE_VERSION);
@@ -10757,8 +14718,8 @@ static kbrs_status kbrsi_check_envelope(kbrs_context *ctx, const kbrs_text *text
     if (text->data[7] != '\n')
         return KBRSI_REFUSE("the file is damaged: its line ends were converted; copy it as binary");
     const uint32_t version = kbrsi_word_at(text->data + 8), size = kbrsi_word_at(text->data + 12);
-    if (version != KBRSI_FILE_VERSION)
-        return KBRSI_REFUSE("the file has format version %.0f and this koopbrs reads version %d; "
+    if (version < 1 || version > KBRSI_FILE_VERSION)
+        return KBRSI_REFUSE("the file has format version %.0f and this koopbrs reads 1 to %d; "
                             "use a newer koopbrs",
                             (double)version, KBRSI_FILE_VERSION);
     if (text->size < size)
@@ -10772,8 +14733,11 @@ static kbrs_status kbrsi_check_envelope(kbrs_context *ctx, const kbrs_text *text
 
 static kbrs_status kbrsi_parse_result(kbrs_context *ctx, const kbrs_text *text, kbrs_result **out) {
     KBRSI_TRY(kbrsi_check_envelope(ctx, text));
-    kbrsi_archive file = {
-        ctx, NULL, {text->data + KBRSI_FILE_HEAD, text->data + text->size - 4}, KBRS_OK};
+    kbrsi_archive file = {ctx,
+                          NULL,
+                          {text->data + KBRSI_FILE_HEAD, text->data + text->size - 4},
+                          KBRS_OK,
+                          kbrsi_word_at(text->data + 8)};
     KBRSI_LOCAL(result, kbrs_result, 1);
     kbrs_problem_defaults(&result->problem);
     kbrsi_say(ctx, "the file is damaged: its parts do not agree; solve again");
@@ -10798,33 +14762,75 @@ KBRS_API kbrs_status kbrs_parse_result(kbrs_context *ctx, const kbrs_text *file,
 #define KBRSI_SENTENCE 1600
 
 /* In the order of their enums. */
-static const char *const kbrsi_bases[] = {"estimated", "certified", "given"};
+static const char *const kbrsi_bases[] = {"estimated", "certified", "given", "statistical"};
 static const char *const kbrsi_stops[] = {"horizon", "empty step", "time limit", "memory limit"};
 
 /* Receives each finding of the diagnosis, under a short label. */
 typedef void kbrsi_listener(kbrsi_writer *out, const char *label, const char *sentence);
 
-static const char *kbrsi_guarantee(const kbrs_result *result) {
+/* The least risk that the held-out samples show by themselves, at 95% confidence. */
+static kbrs_real kbrsi_risk_shown(const kbrs_result *result) {
+    return kbrsi_clamp(3 / result->notes.independent,
+                       kbrsi_range(kbrsi_risk_of(&result->problem), 1));
+}
+
+static void kbrsi_explain_risk(const kbrs_result *result, char *sentence) {
+    const double risk = (double)kbrsi_risk_of(&result->problem),
+                 shown = (double)kbrsi_risk_shown(result);
+    kbrsi_append(
+        sentence, KBRSI_SENTENCE,
+        "statistical: the promise is of the readings, not of the true state. In one step they "
+        "leave the error bounds with a risk of at most %.3g, so in %zu steps with at most %.2g. ",
+        risk, kbrs_summarise(result).steps,
+        (double)kbrsi_min(KBRSI_R(risk) * KBRSI_R(kbrs_summarise(result).steps), 1));
+    kbrsi_append(sentence, KBRSI_SENTENCE, "Held-out data worth %.0f independent steps shows ",
+                 (double)result->notes.independent);
+    if (shown > risk)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "a risk of %.2g; the remaining factor of %.*f is extrapolated from its tail.",
+                     shown, shown < 10 * risk, shown / risk);
+    else kbrsi_append(sentence, KBRSI_SENTENCE, "all of that; none is extrapolated.");
+    kbrsi_append(sentence, KBRSI_SENTENCE, " Test it on a fresh log with \"koopbrs check\".");
+}
+
+static void kbrsi_explain_guarantee(const kbrs_result *result, char *sentence) {
+    const char *text = "estimated: the claims hold if the plant bends between the samples no more "
+                       "than it does at them. "
+                       "Test that on fresh data with \"koopbrs check\", or certify it with "
+                       "[curvature] or [slopes].";
+    if (result->notes.basis == KBRS_STATISTICAL) {
+        kbrsi_explain_risk(result, sentence);
+        return;
+    }
+    int curved = 0;
+    for (size_t i = 0; i < result->lift.size; i++)
+        curved |= result->notes.findings[i].method == KBRSI_BY_CURVATURE;
     if (result->notes.basis == KBRS_GIVEN)
-        return "given: the claims hold if the plant keeps to the model that was supplied.";
-    if (result->notes.basis == KBRS_CERTIFIED)
-        return result->problem.bound == KBRS_BOUND_LIPSCHITZ
+        text = "given: the claims hold if the plant keeps to the model that was supplied.";
+    else if (result->notes.basis == KBRS_CERTIFIED)
+        text = result->problem.bound == KBRS_BOUND_LIPSCHITZ
                    ? "certified, given the stated Lipschitz constants, noise and disturbance."
+               : curved
+                   ? "certified, given the stated bounds on derivatives, noise and disturbance."
                    : "certified, given the stated slopes, noise and disturbance.";
-    if (result->problem.bound == KBRS_BOUND_EVT)
-        return "estimated, and may miss corners: the bounds come from the tail of the residuals "
+    else if (result->problem.bound == KBRS_BOUND_EVT)
+        text = "estimated, and may miss corners: the bounds come from the tail of the residuals "
                "alone. "
                "Test them on fresh data with \"koopbrs check\".";
-    return "estimated: the claims hold if the plant bends between the samples no more than it does "
-           "at "
-           "them. Test that on fresh data with \"koopbrs check\", or certify it with [slopes].";
+    kbrsi_append(sentence, KBRSI_SENTENCE, "%s", text);
 }
 
 static const char *kbrsi_method_of(const kbrsi_finding *finding) {
     if (finding->basis == KBRS_GIVEN) return "given";
     switch (finding->method) {
     case KBRSI_BY_FIT: return "estimated envelope";
-    case KBRSI_BY_SLOPES: return "envelope certified by [slopes]";
+    case KBRSI_BY_SLOPES:
+        return finding->basis == KBRS_CERTIFIED ? "envelope certified by [slopes]"
+                                                : "envelope from [slopes]";
+    case KBRSI_BY_CURVATURE:
+        return finding->basis == KBRS_CERTIFIED ? "certified by [curvature]" : "from [curvature]";
+    case KBRSI_BY_REGRESSION:
+        return finding->basis == KBRS_STATISTICAL ? "statistical" : "estimated by regression";
     case KBRSI_BY_TAIL: return "estimated by extreme values";
     default:
         return finding->basis == KBRS_CERTIFIED ? "certified by Lipschitz constant"
@@ -10847,10 +14853,10 @@ static size_t kbrsi_bottleneck(const kbrs_result *result) {
 
 typedef enum { KBRSI_FROM_FIT, KBRSI_FROM_GAPS, KBRSI_FROM_NOISE } kbrsi_origin;
 
-static kbrsi_origin kbrsi_origin_of(const kbrs_result *result, const kbrsi_finding *finding) {
+static kbrsi_origin kbrsi_origin_of(const kbrsi_finding *finding) {
     if (finding->misfit >= finding->gap && finding->misfit >= finding->noise) return KBRSI_FROM_FIT;
     /* Undeclared noise is charged as a gap. */
-    const int undeclared = finding->scatter > 0 && result->notes.supported > KBRSI_R(0.6);
+    const int undeclared = finding->scatter > 0 && finding->method != KBRSI_BY_REGRESSION;
     return finding->gap > finding->noise && !undeclared ? KBRSI_FROM_GAPS : KBRSI_FROM_NOISE;
 }
 
@@ -10888,8 +14894,8 @@ static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
 static void kbrsi_explain_bottleneck(const kbrs_result *result, char *sentence) {
     static const char *const origins[] = {
         "the fit: the plant bends. More effort or a lifting may help",
-        "the gaps between the samples. More samples would help",
-        "noise and the disturbance. Better sensors or a longer step (stride) would help"};
+        "the gaps between the samples. More samples where the report says would help",
+        "noise and the disturbance"};
     const size_t worst = kbrsi_bottleneck(result);
     const kbrsi_finding *finding = result->notes.findings + worst;
     if (finding->largest < KBRSI_R(1e-5))
@@ -10897,19 +14903,64 @@ static void kbrsi_explain_bottleneck(const kbrs_result *result, char *sentence) 
     else
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      "The error in %.200s limits the set the most. It comes mainly from %s.",
-                     result->lift.names[worst], origins[kbrsi_origin_of(result, finding)]);
+                     result->lift.names[worst], origins[kbrsi_origin_of(finding)]);
 }
 
 static void kbrsi_explain_next(const kbrs_result *result, char *sentence) {
     const kbrsi_frame *frame = &result->frame;
     for (size_t j = 0; j < frame->axes; j++) {
+        const kbrsi_levels *levels =
+            j < frame->states ? NULL : result->levels + (j - frame->states);
         const int digits =
             3 + (int)kbrsi_min(
                     KBRSI_MATH(log10)(1 + kbrsi_abs(frame->centre[j]) / frame->radius[j]), 12);
-        kbrsi_append(sentence, KBRSI_SENTENCE, "%s%s = %.*g .. %.*g", j ? ", " : "",
-                     frame->names[j], digits,
+        kbrsi_append(sentence, KBRSI_SENTENCE, "%s%s = ", j ? ", " : "", frame->names[j]);
+        for (size_t k = 0; levels && k < levels->count; k++)
+            kbrsi_append(sentence, KBRSI_SENTENCE, "%s%.*g", k ? " or " : "", digits,
+                         (double)levels->at[k]);
+        if (levels && levels->count) continue;
+        kbrsi_append(sentence, KBRSI_SENTENCE, "%.*g .. %.*g", digits,
                      (double)kbrsi_unscaled(frame, j, result->notes.next[j].lo), digits,
                      (double)kbrsi_unscaled(frame, j, result->notes.next[j].hi));
+    }
+}
+
+/* The lines for one missing state. A delay of several steps needs a state for each. */
+static void kbrsi_explain_hint(const kbrs_result *result, const kbrsi_hint *hint, size_t from,
+                               char *sentence) {
+    const char *name = result->frame.names[hint->axis];
+    const kbrs_range limits = kbrsi_limits_of(&result->problem, hint->axis);
+    const kbrs_real pad = result->notes.switched << result->frame.states >> hint->axis & 1
+                              ? kbrsi_radius(limits) / 10
+                              : 0;
+    if (hint->axis < result->frame.states)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     " Add \"%s_rate = %.2g .. %.2g\" under [states] and \"%s_rate = rate(%s)\" "
+                     "under [derived].",
+                     name, (double)-hint->size, (double)hint->size, name, name);
+    for (size_t k = from + 1; hint->axis >= result->frame.states && k <= hint->steps; k++) {
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     " Add \"%s_%zu = %.6g .. %.6g\" under [states] and \"%s_%zu = delay(%s", name,
+                     k, (double)(limits.lo - pad), (double)(limits.hi + pad), name, k, name);
+        if (k > 1) kbrsi_append(sentence, KBRSI_SENTENCE, ", %zu", k * result->problem.stride);
+        kbrsi_append(sentence, KBRSI_SENTENCE, ")\" under [derived].");
+    }
+}
+
+static void kbrsi_explain_hints(const kbrs_result *result, char *sentence) {
+    const kbrsi_advice *advice = &result->notes.advice;
+    const kbrsi_frame *frame = &result->frame;
+    size_t listed[KBRSI_MAX_AXES] = {0};
+    for (size_t j = 0; j < frame->states; j++)
+        listed[frame->derived[j].source] += frame->derived[j].kind == KBRSI_DELAY;
+    kbrsi_append(
+        sentence, KBRSI_SENTENCE,
+        "Much of the scatter is not noise: %s. A trial fit with the lines below left %.2g%% of it.",
+        advice->hint[0].axis < frame->states ? "a state is missing" : "an input acts with a delay",
+        100 * (double)advice->hinted);
+    for (const kbrsi_hint *hint = advice->hint; hint < advice->hint + advice->hints; hint++) {
+        kbrsi_explain_hint(result, hint, listed[hint->axis], sentence);
+        listed[hint->axis] = kbrsi_more(listed[hint->axis], hint->steps);
     }
 }
 
@@ -10920,65 +14971,121 @@ static void kbrsi_tell(kbrsi_writer *out, kbrsi_listener *listener, const char *
     *sentence = 0;
 }
 
+static void kbrsi_warn_of_input(kbrsi_writer *out, const kbrs_result *result, size_t j,
+                                kbrsi_listener *listener, char *sentence) {
+    const kbrsi_notes *notes = &result->notes;
+    const char *name = result->frame.names[result->frame.states + j];
+    const size_t changes = notes->advice.changes[j];
+    if (notes->switched >> j & 1)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "The input %s takes at most three values in the data, so the controller "
+                     "switches among those alone. To use the values between, sample them.",
+                     name);
+    kbrsi_tell(out, listener, "warning", sentence);
+    if (changes == 1)
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE,
+            "The input %s never changes within a run, so a delay in its effect cannot be seen, and "
+            "the controller will change it at every step. Record some runs in which it changes.",
+            name);
+    else if (changes > 1 && changes <= 30 && changes < notes->used / 10)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "The input %s changes only %zu times, so most states are seen under one value "
+                     "of it. Record again with a new random value every few steps.",
+                     name, changes - 1);
+    else if (notes->freedom[j] < KBRSI_R(0.05) && (changes == 0 || changes > notes->used / 4))
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE,
+            "The input %s is nearly a function of the state, as under feedback, so its own effect "
+            "is hard to tell apart. Record again with random changes added to it.",
+            name);
+    kbrsi_tell(out, listener, "warning", sentence);
+}
+
 static void kbrsi_warn_of_data(kbrsi_writer *out, const kbrs_result *result,
                                kbrsi_listener *listener, char *sentence) {
-    const kbrsi_frame *frame = &result->frame;
     const kbrsi_notes *notes = &result->notes;
     if (notes->supported < KBRSI_R(0.9))
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      "The data covers only %.2g%% of the box of states and inputs. %s",
                      100 * (double)notes->supported,
-                     notes->basis == KBRS_ESTIMATED ? "Nothing is claimed of the rest."
-                                                    : "The bounds grow over the rest.");
+                     notes->basis == KBRS_CERTIFIED ? "The bounds grow over the rest."
+                                                    : "Nothing is claimed of the rest.");
     kbrsi_tell(out, listener, "warning", sentence);
-    for (size_t j = 0; j < frame->inputs; j++) {
-        if (notes->switched >> j & 1)
-            kbrsi_append(sentence, KBRSI_SENTENCE,
-                         "The input %s takes at most three values in the data, so the controller "
-                         "switches among "
-                         "those alone. To use the values between, sample them or state [slopes].",
-                         frame->names[frame->states + j]);
-        kbrsi_tell(out, listener, "warning", sentence);
-        if (notes->freedom[j] < KBRSI_R(0.3))
-            kbrsi_append(sentence, KBRSI_SENTENCE,
-                         "The input %s is nearly a function of the state, as under feedback or "
-                         "along one path, "
-                         "so its own effect cannot be told apart. Record again with random changes "
-                         "added to it.",
-                         frame->names[frame->states + j]);
-        kbrsi_tell(out, listener, "warning", sentence);
-    }
+    for (size_t j = 0; j < result->frame.inputs; j++)
+        kbrsi_warn_of_input(out, result, j, listener, sentence);
+    if (notes->averaged)
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE,
+            "The input was not held over the stride in %zu pairs, so its mean was used. The "
+            "promise assumes that holding that mean does the same. That fails if the plant is not "
+            "linear in the input, as with a PWM signal into a heater, so nothing is certified.",
+            notes->averaged);
+    kbrsi_tell(out, listener, "warning", sentence);
+}
+
+/* Tells apart the causes of scatter, with what to do about each. */
+static void kbrsi_warn_of_scatter(kbrsi_writer *out, const kbrs_result *result,
+                                  kbrsi_listener *listener, char *sentence) {
+    const kbrsi_advice *advice = &result->notes.advice;
+    if (advice->glitches)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "%zu samples were set aside as glitches, at %s%s. Each is far off all that "
+                     "the rest of the data does. The promise does not cover such readings.",
+                     advice->glitches, advice->glitch_places,
+                     advice->events > KBRSI_NAMED_GLITCHES ? " and others" : "");
+    kbrsi_tell(out, listener, "warning", sentence);
+    if (advice->jumps)
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE,
+            "The state jumps after %zu rows, at %s%s. If runs end there, mark them: give each its "
+            "own file, or number them in a column and add \"run = COLUMN\" under [problem].",
+            advice->jumps, advice->jump_places,
+            advice->jumps > KBRSI_NAMED_GLITCHES ? " and others" : "");
+    else if (advice->hints) kbrsi_explain_hints(result, sentence);
+    kbrsi_tell(out, listener, "advice", sentence);
+    if (advice->stride)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "A step is too short for the noise. Add \"stride = %zu\" under [problem]: a "
+                     "trial with it claimed %.2g%% of the box.",
+                     advice->stride, 100 * (double)advice->stride_share);
+    kbrsi_tell(out, listener, "advice", sentence);
+    if (advice->drift > 0)
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE,
+            "The residuals drift: %.0f%% of their variance goes with time. The promise is of a "
+            "plant that does not change. Log what drifts, such as a temperature, as a state.",
+            100 * (double)advice->drift);
+    kbrsi_tell(out, listener, "warning", sentence);
+}
+
+/* What shows where the bounds were made without learning f. */
+static void kbrsi_warn_of_patches(kbrsi_writer *out, const kbrs_result *result,
+                                  kbrsi_listener *listener, char *sentence) {
+    const kbrsi_frame *frame = &result->frame;
+    const kbrsi_finding *findings = result->notes.findings;
     for (size_t j = 0; j < frame->states; j++)
-        if (notes->findings[j].scatter > 0)
+        if (findings[j].scatter > kbrsi_negligible(frame) &&
+            findings[j].method != KBRSI_BY_REGRESSION)
             kbrsi_append(
                 sentence, KBRSI_SENTENCE, "%s %s = %.2g",
                 *sentence ? ","
-                          : "The data looks noisier than [noise] declares, and the promise covers "
-                            "only declared noise. Try",
+                          : "The data looks noisier than [noise] declares, and this bound covers "
+                            "only declared noise. The default bound finds noise by itself; or try",
                 frame->names[j],
                 (double)(result->problem.state[j].noise + kbrsi_suggested_noise(result, j)));
-    if (*sentence)
-        kbrsi_append(sentence, KBRSI_SENTENCE,
-                     " under [noise]; that usually enlarges the set too.");
+    if (*sentence) kbrsi_append(sentence, KBRSI_SENTENCE, " under [noise].");
     kbrsi_tell(out, listener, "warning", sentence);
     for (size_t j = 0; j < frame->states; j++) {
-        const kbrsi_finding *finding = notes->findings + j;
-        if (finding->spike > kbrsi_max(finding->typical / 10, KBRSI_R(1e-3)))
-            kbrsi_append(
-                sentence, KBRSI_SENTENCE,
-                "At data line (or sample) %zu, the next %s is %.3g from what its neighbours "
-                "suggest. "
-                "If that is a glitch or joins two runs, remove it: it widens the bound there.",
-                finding->spiked, frame->names[j], (double)(finding->spike * frame->radius[j]));
+        if (findings[j].spike > kbrsi_max(findings[j].typical / 10, KBRSI_R(1e-3)))
+            kbrsi_append(sentence, KBRSI_SENTENCE,
+                         "At %s, the next %s is %.3g from what its neighbours suggest. It was "
+                         "kept, and widens the bound there. It may be all that shows of a real "
+                         "kink, such as friction: removing it would then make the claims false.",
+                         findings[j].spiked, frame->names[j],
+                         (double)(findings[j].spike * frame->radius[j]));
         kbrsi_tell(out, listener, "warning", sentence);
     }
-    if (notes->averaged)
-        kbrsi_append(sentence, KBRSI_SENTENCE,
-                     "The input was not held over the stride in %zu pairs, so its mean was used. "
-                     "The promise "
-                     "assumes that holding that mean does the same.",
-                     notes->averaged);
-    kbrsi_tell(out, listener, "warning", sentence);
 }
 
 static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result,
@@ -10999,12 +15106,32 @@ static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result,
                      tails, unfit, endless);
     kbrsi_tell(out, listener, "warning", sentence);
     const size_t pair = result->notes.unsloped - 1;
-    if (pair < frame->states * frame->axes && frame->axes > 0 &&
-        result->problem.bound == KBRS_BOUND_ENVELOPE)
+    const size_t triple = result->notes.uncurved - 1, d = frame->axes;
+    const int wanting = result->problem.bound == KBRS_BOUND_ENVELOPE &&
+                        result->notes.basis != KBRS_CERTIFIED && d > 0;
+    if (wanting && triple < frame->states * d * d)
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE,
+            "To certify the bounds, [curvature] needs every pair, zeros too. The first that it "
+            "lacks is %s/%s/%s; a line \"%s = 0\" stands for all the rest of that state's.",
+            frame->names[triple / d / d], frame->names[triple / d % d], frame->names[triple % d],
+            frame->names[triple / d / d]);
+    else if (wanting && pair < frame->states * d)
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      "To certify the bounds, [slopes] needs every pair, zeros too. The first that "
                      "it lacks is %s/%s.",
                      frame->names[pair / frame->axes], frame->names[pair % frame->axes]);
+    kbrsi_tell(out, listener, "warning", sentence);
+    kbrs_real narrowest = 1;
+    for (size_t j = 0; j < frame->states; j++)
+        narrowest =
+            kbrsi_min(narrowest, kbrsi_radius(result->problem.state[j].target) / frame->radius[j]);
+    if (result->notes.stop == KBRS_AT_EMPTY_STEP &&
+        narrowest < 100 * (KBRSI_TOL_SETS + 8 * KBRSI_R(FLT_EPSILON)))
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "The target is so small against the limits that the margins for single "
+                     "precision wear it away. Widen it, or narrow the limits%s.",
+                     sizeof(kbrs_real) > sizeof(float) ? "" : ", or build without KOOPBRS_FLOAT");
     kbrsi_tell(out, listener, "warning", sentence);
     if (!result->notes.single)
         kbrsi_append(sentence, KBRSI_SENTENCE,
@@ -11019,11 +15146,20 @@ static void kbrsi_diagnose(kbrsi_writer *out, const kbrs_result *result, kbrsi_l
     char sentence[KBRSI_SENTENCE] = "";
     if (notes->stop != KBRS_AT_HORIZON) kbrsi_explain_stop(result, sentence);
     kbrsi_tell(out, listener, "stopped", sentence);
+    if (notes->stalled && result->records.count > 0)
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE,
+            "The set is hardly larger than its target, so this controller is of little use.");
+    kbrsi_tell(out, listener, "warning", sentence);
     if (notes->basis != KBRS_GIVEN) {
         if (worst->largest > 0) kbrsi_explain_bottleneck(result, sentence);
         kbrsi_tell(out, listener, "bottleneck", sentence);
+        kbrsi_warn_of_scatter(out, result, listener, sentence);
         kbrsi_warn_of_data(out, result, listener, sentence);
-        kbrsi_explain_next(result, sentence);
+        kbrsi_warn_of_patches(out, result, listener, sentence);
+        if (notes->supported < KBRSI_R(0.9) || kbrsi_origin_of(worst) == KBRSI_FROM_GAPS ||
+            (notes->stop == KBRS_AT_EMPTY_STEP && notes->cause == KBRSI_UNSAMPLED))
+            kbrsi_explain_next(result, sentence);
         kbrsi_tell(out, listener, "sample next", sentence);
     }
     kbrsi_warn_of_bounds(out, result, listener, sentence);
@@ -11065,15 +15201,23 @@ static double kbrsi_reported_dispersion(const kbrs_result *result) {
            (result->problem.bound == KBRS_BOUND_LIPSCHITZ ? 1 : 2);
 }
 
+static size_t kbrsi_outside_limits(const kbrsi_notes *notes) {
+    return notes->offered - notes->used - notes->advice.glitches;
+}
+
 static void kbrsi_report_samples(kbrsi_writer *out, const kbrs_result *result, char *sentence) {
     const kbrsi_notes *notes = &result->notes;
-    const size_t counts[] = {notes->offered - notes->used, notes->across_runs, notes->across_gaps,
-                             notes->incomplete, notes->unheld};
-    static const char *const causes[] = {"outside the limits", "across runs", "across gaps in time",
-                                         "with an empty cell", "whose input was not held"};
+    const size_t counts[] = {
+        kbrsi_outside_limits(notes), notes->across_runs, notes->across_gaps,
+        notes->incomplete,           notes->unheld,      notes->advice.glitches};
+    static const char *const causes[] = {"outside the limits",       "across runs",
+                                         "across gaps in time",      "with an empty cell",
+                                         "whose input was not held", "as glitches"};
     kbrsi_append(sentence, KBRSI_SENTENCE, "%zu used", notes->used);
     if (notes->period > 0)
         kbrsi_append(sentence, KBRSI_SENTENCE, ", with a time step of %.4g", (double)notes->period);
+    if (notes->chose_stride)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "; stride = %zu was chosen", result->problem.stride);
     if (notes->untimed)
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      "; %zu pairs had no time column to show gaps (see the keys time and run)",
@@ -11141,9 +15285,10 @@ static void kbrsi_report(kbrsi_writer *out, const kbrs_result *result) {
     kbrsi_print(out, "%s\n",
                 kbrsi_lift_is_auto(&result->problem) ? "  # chosen automatically" : "");
     if (*result->notes.declined)
-        kbrsi_append(sentence, KBRSI_SENTENCE,
-                     "%.400s was tried and gave a smaller set; models = local would keep it",
-                     result->notes.declined);
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE,
+            "%.400s was dropped, as the result is better without it; models = local would keep it",
+            result->notes.declined);
     kbrsi_tell(out, kbrsi_put_paragraph, "", sentence);
     kbrsi_report_errors(out, result);
     kbrsi_report_shares(out, result, summary.steps);
@@ -11153,7 +15298,14 @@ static void kbrsi_report(kbrsi_writer *out, const kbrs_result *result) {
         kbrsi_append(sentence, KBRSI_SENTENCE, "; %zu more pieces did not fit in max_bytes",
                      result->notes.dropped);
     kbrsi_tell(out, kbrsi_put_paragraph, "set", sentence);
-    kbrsi_put_paragraph(out, "guarantee", kbrsi_guarantee(result));
+    for (size_t j = 0; j < summary.states; j++)
+        if (result->notes.findings[j].basis == KBRS_STATISTICAL)
+            kbrsi_append(sentence, KBRSI_SENTENCE, "%s %s %.2g",
+                         *sentence ? "," : "standard deviations in a step:", result->frame.names[j],
+                         (double)(result->notes.findings[j].scatter * result->frame.radius[j]));
+    kbrsi_tell(out, kbrsi_put_paragraph, "scatter", sentence);
+    kbrsi_explain_guarantee(result, sentence);
+    kbrsi_tell(out, kbrsi_put_paragraph, "guarantee", sentence);
     kbrsi_diagnose(out, result, kbrsi_put_paragraph);
     if (result->peak)
         kbrsi_print(out, "%-*s%.2f s; peak memory %zu bytes\n", KBRSI_LABEL_WIDTH, "time",
@@ -11214,7 +15366,21 @@ static void kbrsi_json_head(kbrsi_writer *out, const kbrs_result *result) {
     kbrsi_json_number(
         out, ",\n  \"period\": ", result->notes.period > 0 ? result->notes.period : KBRSI_INF);
     kbrsi_json_string(out, ",\n  \"basis\": ", kbrsi_bases[result->notes.basis]);
-    kbrsi_json_string(out, ",\n  \"guarantee\": ", kbrsi_guarantee(result));
+    char sentence[KBRSI_SENTENCE] = "";
+    const int statistical = result->notes.basis == KBRS_STATISTICAL;
+    kbrsi_explain_guarantee(result, sentence);
+    kbrsi_json_string(out, ",\n  \"guarantee\": ", sentence);
+    kbrsi_json_number(out,
+                      ",\n  \"risk\": ", statistical ? kbrsi_risk_of(&result->problem) : KBRSI_INF);
+    kbrsi_json_number(out,
+                      ",\n  \"risk_shown\": ", statistical ? kbrsi_risk_shown(result) : KBRSI_INF);
+    kbrsi_print(out, ",\n  \"stride\": %zu,\n  \"derived\": {", result->problem.stride);
+    for (size_t j = 0, listed = 0; j < frame->states; j++) {
+        if (!frame->derived[j].kind) continue;
+        kbrsi_json_string(out, listed++ ? ", " : "", frame->names[j]);
+        kbrsi_json_string(out, ": ", result->problem.state[j].derived);
+    }
+    kbrsi_print(out, "}");
 }
 
 static void kbrsi_json_finding(kbrsi_writer *out, const char *label, const char *sentence) {
@@ -11234,7 +15400,7 @@ static void kbrsi_json_errors(kbrsi_writer *out, const kbrs_result *result) {
         kbrsi_json_number(out, ", \"typical\": ", finding->typical * result->lift.radius[i]);
         kbrsi_json_number(out, ", \"largest\": ", finding->largest * result->lift.radius[i]);
         kbrsi_json_string(out, ", \"basis\": ", kbrsi_bases[finding->basis]);
-        kbrsi_json_string(out, ", \"source\": ", origins[kbrsi_origin_of(result, finding)]);
+        kbrsi_json_string(out, ", \"source\": ", origins[kbrsi_origin_of(finding)]);
         kbrsi_json_number(out, ", \"lipschitz\": ",
                           finding->method == KBRSI_BY_LIPSCHITZ ? finding->lipschitz : KBRSI_INF);
         kbrsi_json_number(out, ", \"undeclared_noise\": ",
@@ -11253,9 +15419,9 @@ static void kbrsi_json_report(kbrsi_writer *out, const kbrs_result *result) {
     kbrsi_print(out,
                 ",\n  \"samples\": {\"used\": %zu, \"outside_limits\": %zu, \"across_runs\": %zu, "
                 "\"across_gaps\": %zu, "
-                "\"incomplete\": %zu, \"unheld\": %zu, \"averaged\": %zu}",
-                notes->used, notes->offered - notes->used, notes->across_runs, notes->across_gaps,
-                notes->incomplete, notes->unheld, notes->averaged);
+                "\"incomplete\": %zu, \"unheld\": %zu, \"averaged\": %zu, \"glitches\": %zu}",
+                notes->used, kbrsi_outside_limits(notes), notes->across_runs, notes->across_gaps,
+                notes->incomplete, notes->unheld, notes->averaged, notes->advice.glitches);
     kbrsi_json_number(out, ",\n  \"dispersion\": ", KBRSI_R(kbrsi_reported_dispersion(result)));
     kbrsi_json_number(out, ",\n  \"supported\": ", notes->supported);
     kbrsi_json_errors(out, result);
@@ -11279,6 +15445,11 @@ static kbrs_status kbrsi_json_pieces(kbrsi_writer *out, const kbrs_result *resul
     const size_t p = result->lift.size, m = result->frame.inputs;
     kbrsi_json_head(out, result);
     kbrsi_json_polytope(out, ",\n  \"target\": ", kbrsi_as_polytope(&result->target));
+    kbrs_real shape[KBRS_MAX_STATES * KBRS_MAX_STATES];
+    const size_t n = result->frame.states;
+    for (size_t k = 0; k < n * n; k++)
+        shape[k] = result->ellipsoid[k] * result->frame.radius[k / n];
+    kbrsi_json_matrix(out, ",\n  \"S\": ", shape, n, n, n);
     kbrsi_print(out, ",\n  \"pieces\": [");
     for (size_t i = 0; i < result->records.count; i++) {
         kbrs_piece piece;
@@ -11292,6 +15463,9 @@ static kbrs_status kbrsi_json_pieces(kbrsi_writer *out, const kbrs_result *resul
         kbrsi_json_matrix(out, ", \"B\": ", piece.model.B, p, m, m);
         kbrsi_json_vector(out, ", \"c\": ", piece.model.c, p, 1);
         kbrsi_json_vector(out, ", \"w\": ", piece.model.w, p, 1);
+        kbrsi_json_number(
+            out, ", \"rho\": ",
+            result->models.at[result->records.at[i].model + kbrsi_model_size(&result->lift) - 1]);
         kbrsi_json_polytope(out, ", \"domain\": ", piece.model.domain);
         kbrsi_print(out, "}");
         kbrs_free(out->ctx, piece.data);
@@ -11582,6 +15756,22 @@ static void kbrsi_svg_axis(kbrsi_canvas *canvas, int upright) {
     kbrsi_print(out, "</text>\n");
 }
 
+/* The states of a CSV file, in the scope. A log without columns for the derived ones will do. */
+static kbrs_status kbrsi_read_plotted(kbrs_context *ctx, const kbrsi_frame *frame,
+                                      const kbrs_text *csv, kbrsi_reals *states) {
+    const kbrs_status status = kbrsi_read_points(ctx, frame, csv, frame->states, states);
+    kbrs_samples samples;
+    if (status != KBRS_BAD_INPUT || frame->depth == 0) return status;
+    memset(&samples, 0, sizeof samples);
+    KBRSI_TRY(kbrs_parse_samples(ctx, frame->problem, csv, &samples));
+    kbrsi_take_back(ctx, samples.data);
+    states->count = 0;
+    for (size_t i = 0; i < samples.count; i++)
+        KBRSI_TRY(kbrsi_push_reals(ctx, states, samples.data + i * (frame->axes + frame->states),
+                                   frame->states));
+    return KBRS_OK;
+}
+
 /* The states of a CSV file, projected on the picture: as dots, or `joined` as a path. */
 static kbrs_status kbrsi_svg_states(kbrs_context *ctx, kbrsi_canvas *canvas, const kbrs_text *csv,
                                     int joined, int legend) {
@@ -11589,7 +15779,7 @@ static kbrs_status kbrsi_svg_states(kbrs_context *ctx, kbrsi_canvas *canvas, con
     const kbrsi_frame *frame = &canvas->slice.result->frame;
     kbrsi_reals states;
     char command = 'M';
-    KBRSI_TRY(kbrsi_read_states(ctx, frame, csv, &states));
+    KBRSI_TRY(kbrsi_read_plotted(ctx, frame, csv, &states));
     const size_t count = states.count / frame->states,
                  picks = joined ? count : kbrsi_fewer(count, KBRSI_MAX_DOTS);
     kbrsi_print(out,
@@ -11743,6 +15933,9 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const 
         if (j < summary.states && result->problem.state[j].noise > 0)
             kbrsi_append(sentence, KBRSI_SENTENCE, ", measured to within %.6g",
                          (double)result->problem.state[j].noise);
+        if (j < summary.states && result->frame.derived[j].kind)
+            kbrsi_append(sentence, KBRSI_SENTENCE, ": %.200s, which %s_observe fills in",
+                         result->problem.state[j].derived, name);
         kbrsi_tell(out, kbrsi_c_comment, label, sentence);
     }
     kbrsi_append(sentence, KBRSI_SENTENCE,
@@ -11751,10 +15944,10 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const 
         kbrsi_append(sentence, KBRSI_SENTENCE, ": every %.4g, in the data's unit of time",
                      (double)result->notes.period);
     kbrsi_tell(out, kbrsi_c_comment, "timing", sentence);
+    kbrsi_explain_guarantee(result, sentence);
     kbrsi_append(sentence, KBRSI_SENTENCE,
-                 "%s Rounding is paid for, given IEEE floats, no -ffast-math, and a libm that is "
-                 "good to 4 ulp.",
-                 kbrsi_guarantee(result));
+                 " Rounding is paid for, given IEEE floats, no -ffast-math, and a libm that is "
+                 "good to 4 ulp.");
     kbrsi_tell(out, kbrsi_c_comment, "guarantee", sentence);
     kbrsi_diagnose(out, result, kbrsi_c_warning);
     kbrsi_append(sentence, KBRSI_SENTENCE,
@@ -11903,6 +16096,77 @@ static void kbrsi_c_input(kbrsi_writer *out, const kbrs_result *result, size_t j
         kbrsi_print(out, " u[%zu] = ", j);
         kbrsi_c_float(out, "", upper ? hi : lo, ";\n");
     }
+    const kbrsi_levels *levels = result->levels + j;
+    for (size_t k = 0; k < levels->count; k++) {
+        if (k == 0) kbrsi_print(out, "    u[%zu] = ", j);
+        if (k + 1 < levels->count) {
+            kbrsi_print(out, "u[%zu] <= ", j);
+            kbrsi_c_float(out, "", (float)(levels->at[k] / 2 + levels->at[k + 1] / 2), " ? ");
+        }
+        const float level = (float)levels->at[k];
+        kbrsi_c_float(out, "",
+                      level < lo   ? lo
+                      : level > hi ? hi
+                                   : level,
+                      k + 1 < levels->count ? " : " : ";\n");
+    }
+}
+
+/* One derived state of kbrsi_observe. */
+static void kbrsi_c_derived(kbrsi_writer *out, const kbrs_result *result, size_t j) {
+    const kbrsi_frame *frame = &result->frame;
+    const size_t n = frame->states, tick = kbrsi_tick_of(frame), source = frame->derived[j].source;
+    const size_t start = kbrsi_history_of(frame, j) - 1,
+                 last = start + kbrsi_kept_of(frame, j, tick) - 1;
+    kbrsi_print(out, "    now = %s[%zu];\n", source < n ? "x" : "applied",
+                source < n ? source : source - n);
+    if (source < n) kbrsi_print(out, "    x[%zu] = ", j);
+    if (frame->derived[j].kind == KBRSI_RATE) {
+        kbrsi_print(out, "(now - past[%zu]) / ", start);
+        kbrsi_c_float(out, "", (float)kbrsi_lag_time(frame, j, kbrsi_row_period(result)), ";\n");
+    } else if (source < n) {
+        kbrsi_print(out, "past[%zu];\n", start);
+    }
+    if (last > start)
+        kbrsi_print(out, "    for (size_t k = %zu; k < %zu; k++) past[k] = past[k + 1];\n", start,
+                    last);
+    kbrsi_print(out, "    past[%zu] = now;\n", last);
+    if (source >= n) kbrsi_print(out, "    x[%zu] = past[%zu];\n", j, start);
+    if (kbrsi_averaged_of(frame, j, tick) > 1)
+        kbrsi_print(
+            out,
+            "    for (size_t k = 1; k < %zu; k++) x[%zu] += (past[%zu + k] - past[%zu]) / %zu;\n",
+            kbrsi_averaged_of(frame, j, tick), j, start, start, kbrsi_averaged_of(frame, j, tick));
+    kbrsi_print(out,
+                "    if (history->readings < %zu) {\n        x[%zu] = (float)NAN;\n        ready = "
+                "0;\n    }\n",
+                kbrsi_warm_up(frame, j), j);
+}
+
+static void kbrsi_c_observer(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+    const kbrsi_frame *frame = &result->frame;
+    const size_t n = frame->states;
+    char sentence[KBRSI_SENTENCE] = "";
+    kbrsi_print(out, "/* Fills in the derived states of x from a new reading of the others.\n *\n");
+    kbrsi_append(sentence, KBRSI_SENTENCE,
+                 "Zero the history at the start of a run. Then call this every %zu of the %zu rows "
+                 "of a step, with the input applied since the last call. Until the history is long "
+                 "enough it returns 0 and leaves a NaN, for which the controller answers -1.",
+                 kbrsi_tick_of(frame), result->problem.stride);
+    for (size_t j = 0; j < n; j++)
+        if (frame->derived[j].kind && frame->derived[j].source == j)
+            kbrsi_append(sentence, KBRSI_SENTENCE, " Put the reading of %.60s in x[%zu].",
+                         frame->derived[j].column, j);
+    kbrsi_c_comment(out, "use", sentence);
+    kbrsi_print(
+        out,
+        " */\ntypedef struct {\n    float past[%zu];\n    uint32_t readings;\n} %s_history;\n\n"
+        "static inline int %s_observe(%s_history *history, float *x, const float *applied) {\n"
+        "    float *const past = history->past, now;\n    int ready = 1;\n    (void)applied;\n",
+        kbrsi_history_of(frame, n) - 1, name, name, name);
+    for (size_t turn = 0; turn < frame->depth * n; turn++)
+        if (frame->derived[turn % n].depth == 1 + turn / n) kbrsi_c_derived(out, result, turn % n);
+    kbrsi_print(out, "    if (!ready) history->readings++;\n    return ready;\n}\n\n");
 }
 
 static kbrs_status kbrsi_c_functions(kbrs_context *ctx, kbrsi_writer *out,
@@ -11971,6 +16235,7 @@ static kbrs_status kbrsi_export(kbrs_context *ctx, const kbrs_result *result, co
     kbrsi_c_preface(&out, result, name);
     kbrsi_c_tables(&out, result, name);
     kbrsi_c_lifting(&out, &result->lift, name);
+    if (result->frame.depth > 0) kbrsi_c_observer(&out, result, name);
     KBRSI_TRY(kbrsi_c_functions(ctx, &out, result, name));
     return kbrsi_deliver(&out, text);
 }

@@ -29,6 +29,7 @@ static const char usage[] =
     "      --json                                 the report as JSON\n"
     "  koopbrs report result.kbrs [--json]      print that report again\n"
     "  koopbrs query result.kbrs states.csv     steps and an input for each state\n"
+    "      --filter                               the nearest to the inputs in the file\n"
     "  koopbrs check result.kbrs fresh.csv      test the error bounds on fresh samples\n"
     "  koopbrs plot result.kbrs -o set.svg      draw the set\n"
     "      --axes x,y  --slice z=0,w=1            the plane to draw\n"
@@ -43,15 +44,17 @@ static const char usage[] =
     "  koopbrs --help | --version\n"
     "\n"
     "Every command takes -o FILE. A file named - is standard input or output.\n"
-    "Exit status: 0 done; 1 a negative answer (empty set, failed check, target not\n"
-    "reached); 2 bad input or usage. The README describes the file formats.\n";
+    "Exit status: 0 done; 1 a negative answer (no set beyond the target, failed check,\n"
+    "target not reached); 2 bad input or usage. The README describes the file formats.\n";
 
 typedef enum { DONE, NEGATIVE, FAILED } outcome;
 
-typedef enum { OUTPUT, JSON, FROM, NAME, AXES, SLICE, SAMPLES, TRAJECTORY, OPTIONS } option;
+/* The first two take no value. */
+typedef enum { JSON, FILTER, OUTPUT, FROM, NAME, AXES, SLICE, SAMPLES, TRAJECTORY, OPTIONS } option;
 
-static const char *const option_names[OPTIONS] = {
-    "--output", "--json", "--from", "--name", "--axes", "--slice", "--samples", "--trajectory"};
+static const char *const option_names[OPTIONS] = {"--json",  "--filter",  "--output",
+                                                  "--from",  "--name",    "--axes",
+                                                  "--slice", "--samples", "--trajectory"};
 
 /* All that one run has; main frees it. */
 typedef struct {
@@ -170,7 +173,7 @@ static kbrs_status solve(session *run) {
     else if (!run->problem->data)
         TRY(kbrs_read_samples(&run->ctx, run->problem, NULL, &run->samples));
     TRY(kbrs_solve(&run->ctx, run->problem, &run->samples, &run->result));
-    run->positive = kbrs_summarise(run->result).pieces > 0;
+    run->positive = kbrs_summarise(run->result).useful;
     if (path) {
         TRY(kbrs_format_result(&run->ctx, run->result, KBRS_FORMAT_RESULT, &run->out));
         if (!strcmp(path, "-")) return KBRS_OK;
@@ -192,7 +195,8 @@ static kbrs_status report(session *run) {
 static kbrs_status query(session *run) {
     TRY(read_result(run, run->files[0]));
     TRY(read_text(run, run->files[1], 0));
-    return kbrs_query_csv(&run->ctx, run->result, run->texts, &run->out);
+    return (run->options[FILTER] ? kbrs_filter_csv : kbrs_query_csv)(&run->ctx, run->result,
+                                                                     run->texts, &run->out);
 }
 
 static kbrs_status check(session *run) {
@@ -250,7 +254,7 @@ static const command commands[] = {
     {"init", "data.csv", 1, 0, init},
     {"solve", "problem.ini", 1, 1U << JSON, solve},
     {"report", "result.kbrs", 1, 1U << JSON, report},
-    {"query", "result.kbrs states.csv", 2, 0, query},
+    {"query", "result.kbrs states.csv", 2, 1U << FILTER, query},
     {"check", "result.kbrs fresh.csv", 2, 0, check},
     {"plot", "result.kbrs", 1, 1U << AXES | 1U << SLICE | 1U << SAMPLES | 1U << TRAJECTORY, plot},
     {"export", "result.kbrs", 1, 1U << NAME | 1U << JSON, export_result},
@@ -273,8 +277,8 @@ static outcome parse_option(session *run, const command *chosen, char ***words) 
     if (key != OUTPUT && !(chosen->options >> key & 1))
         return misuse(chosen->name, "has no option", word);
     if (run->options[key]) return misuse(word, "is given", "twice");
-    if (key == JSON && name[length]) return misuse(option_names[key], "takes no", "value");
-    run->options[key] = key == JSON ? word : name[length] ? name + length + 1 : *++*words;
+    if (key < OUTPUT && name[length]) return misuse(option_names[key], "takes no", "value");
+    run->options[key] = key < OUTPUT ? word : name[length] ? name + length + 1 : *++*words;
     return run->options[key] && *run->options[key] ? DONE : misuse(word, "needs a", "value");
 }
 

@@ -67,7 +67,10 @@ TEST(the_reported_peak_sizes_a_buffer) {
     const size_t peak = ctx->peak;
     kbrs_init_buffer(ctx, buffer + 1, peak + 64);
     OK(whole_job(ctx));
-    kbrs_init_buffer(ctx, buffer + 1, peak / 2);
+    CHECK(ctx->peak == peak);
+    kbrs_init_buffer(ctx, buffer + 1, peak / 2); /* no room to learn f, so the patches serve */
+    OK(whole_job(ctx));
+    kbrs_init_buffer(ctx, buffer + 1, peak / 16);
     CHECK(whole_job(ctx) == KBRS_NO_MEMORY && ctx->used == 0);
     kbrs_init_buffer(ctx, NULL, 0);
     CHECK(whole_job(ctx) == KBRS_NO_MEMORY);

@@ -4,7 +4,7 @@
 #define SAYS(words) \
     CHECK(says(&run, KBRS_FORMAT_REPORT, words) && says(&run, KBRS_FORMAT_REPORT_JSON, words))
 
-TEST(undeclared_noise_gets_a_warning_and_a_value_near_the_truth) {
+TEST(undeclared_noise_is_found_or_under_another_bound_gets_a_value_near_the_truth) {
     kbrs_text report;
     trial run;
     trial_open(&run, &cart, 1);
@@ -12,10 +12,14 @@ TEST(undeclared_noise_gets_a_warning_and_a_value_near_the_truth) {
     trial_sample(&run, 3000);
     run.problem->state[1].noise = 0;
     OK(trial_solve(&run));
-    SAYS("looks noisier than [noise] declares");
+    SAYS("statistical: the promise is of the readings");
     SAYS("The error in y limits the set the most. It comes mainly from noise");
+    run.problem->bound = KBRS_BOUND_EVT;
+    OK(trial_solve(&run));
+    SAYS("looks noisier than [noise] declares");
+
     OK(kbrs_format_result(ctx, run.result, KBRS_FORMAT_REPORT_JSON, &report));
-    const double suggested = strtod(strstr(strstr(report.data, "Try"), "y = ") + 4, NULL);
+    const double suggested = strtod(strstr(strstr(report.data, "or try"), "y = ") + 4, NULL);
     CHECK(suggested >= 0.01 && suggested < 0.03);
     kbrs_free(ctx, report.data);
     trial_close(&run);
@@ -47,6 +51,7 @@ TEST(the_report_tells_a_poor_fit_from_gaps_in_the_data) {
     SAYS("the error bounds are wider than the set to be hit");
     SAYS("The error in y limits the set the most. It comes mainly from the fit");
     run.problem->models = KBRS_MODELS_AUTO;
+    run.problem->bound = KBRS_BOUND_LIPSCHITZ;
     trial_sample(&run, 200);
     OK(trial_solve(&run));
     SAYS("from the gaps between the samples");
@@ -109,14 +114,14 @@ TEST(a_glitch_is_named_and_so_is_a_missing_slope) {
     ((kbrs_real *)run.samples.data)[5 * 1233 + 4] += REAL(0.3);
     run.problem->slopes = slopes;
     OK(trial_solve(&run));
-    SAYS("(or sample) 1234, the next y is");
+    SAYS("At sample 1234, the next y is");
     SAYS("The first that it lacks is y/y");
     trial_close(&run);
 }
 
 SUITE(report_suite) {
     RUN(a_glitch_is_named_and_so_is_a_missing_slope);
-    RUN(undeclared_noise_gets_a_warning_and_a_value_near_the_truth);
+    RUN(undeclared_noise_is_found_or_under_another_bound_gets_a_value_near_the_truth);
     RUN(data_under_feedback_claims_nothing_and_says_why);
     RUN(the_report_tells_a_poor_fit_from_gaps_in_the_data);
     RUN(the_picture_has_the_sets_area_and_keeps_text_as_text);

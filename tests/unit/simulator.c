@@ -46,10 +46,10 @@ static void try_plant(kbrs_context *ctx, const char *force, int same) {
     OK(kbrs_format_samples(ctx, run.problem, &fresh, &csv));
     OK(kbrs_check(ctx, run.result, &csv, &verdict, &passed));
     CHECK(passed == same && strstr(verdict.data, "  line ") &&
-          strstr(verdict.data, same ? "drawn independently" : "FAILED"));
+          strstr(verdict.data, same ? "independent stretches" : "FAILED"));
     const double tested = strtod(strchr(verdict.data, ':') + 1, NULL);
     if (same)
-        NEAR(strtod(strstr(verdict.data, "at most") + 7, NULL), 300 / tested,
+        NEAR(strtod(strstr(verdict.data, "most") + 4, NULL), 300 / tested,
              0.01); /* the rule of three */
     const void *const owned[] = {path.data, csv.data, verdict.data, fresh.data};
     for (size_t k = 0; k < COUNT(owned); k++) kbrs_free(ctx, owned[k]);
