@@ -128,8 +128,8 @@
  *   statistics [index] [dispersion] [evt] [quantile] [regression] [smoother]
  *   models     [mosaic] [pairs] [samples] [support] [learn] [scatter] [patch] [atlas] [estimator]
  *              [model]
- *   sets       [pre] [result] [query] [piece] [probe] [cover] [merge] [paper] [budget] [reach]
- *              [dictionary] [advice] [solve]
+ *   sets       [pre] [result] [query] [piece] [probe] [obstacles] [cover] [merge] [paper] [rounds]
+ *              [hold] [reach] [dictionary] [advice] [solve]
  *   reading    [text] [csv] [columns] [log] [ini] [draft] [simulator] [trial] [check] [store]
  *   writing    [diagnosis] [report] [json] [slice] [formats] [svg] [export] [files]
  *   terms      [licence]
@@ -173,6 +173,7 @@ typedef double kbrs_real;
 #define KBRS_MAX_INPUTS 16
 #define KBRS_MAX_LIFTED 32 /* the states and the extra coordinates together */
 #define KBRS_MAX_HORIZON 1000
+#define KBRS_MAX_OBSTACLES 1000
 #define KBRS_AUTO 0                /* as a horizon or a stride: the solver chooses */
 #define KBRS_MAX_TEXT 1073741824UL /* bytes of one data or result file */
 #define KBRS_MAX_PROBLEM_TEXT 1048576UL
@@ -333,6 +334,7 @@ typedef struct {
     kbrs_real disturbance; /* bound on an additive push each step */
     const char *dynamics;  /* an expression; only kbrs_sample and kbrs_simulate read it */
     const char *derived;   /* optional: how it follows from earlier readings, as "rate(angle)" */
+    int wraps;             /* it is an angle, and its range is one turn */
 } kbrs_state;
 
 typedef struct {
@@ -381,6 +383,10 @@ typedef struct {
      */
     const kbrs_real *curvature;
 
+    int stay; /* hold the target for ever; with no target, the limits */
+    size_t obstacle_count;
+    const kbrs_polytope *obstacles; /* over the states; nothing enters their insides */
+
     /* For the simulator again: with a `length` it records a log, in runs of at most so many rows.
      */
     size_t length, hold, levels;
@@ -407,10 +413,10 @@ typedef struct {
     const uint32_t *lines; /* optional: each sample's line in its file */
     double period;         /* the time that a step takes; 0 if unknown */
     size_t across_runs, across_gaps, incomplete, unheld; /* pairs of a log that were left out */
-    size_t averaged; /* pairs that were kept though their input changed within the stride */
-    size_t untimed;  /* pairs from a log with no time column, in which no gap can be seen */
-    kbrs_log log;    /* what the samples were paired from, if they all were */
-    size_t files;    /* this and the next are private */
+    size_t averaged;        /* pairs that were kept though their input changed within the stride */
+    size_t untimed;         /* pairs from a log with no time column, in which no gap can be seen */
+    kbrs_log log;           /* what the samples were paired from, if they all were */
+    size_t repeated, files; /* these and the next are private */
     const struct kbrsi_file *file;
 } kbrs_samples;
 
@@ -520,7 +526,7 @@ KBRS_API int kbrs_observe(const kbrs_result *result, kbrs_real history[], kbrs_r
                           const kbrs_real applied[]);
 
 /* The admissible inputs (Theorem 1) of the piece that kbrs_query uses at x, for its plan if it has
- * one. The polytope is empty when `steps` is 0 or -1. */
+ * one. The polytope is empty when there is no promise: `steps` is -1, or 0 without `stay`. */
 KBRS_API kbrs_status kbrs_admissible(kbrs_context *ctx, const kbrs_result *result,
                                      const kbrs_real x[], kbrs_polytope *out, int *steps);
 
@@ -628,25 +634,74 @@ KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *pr
  * controller run this same code, always in single precision and in coordinates scaled to [-1, 1].
  * It stands alone: no heap, no stdio, and sqrtf is all it needs of libm. */
 
-#ifdef __AVR__
-#include <avr/pgmspace.h>
-#define KBRS_FLASH PROGMEM
-#else
-#define KBRS_FLASH
+/* A NaN could pass every test, and the margins would not pay for the rounding. */
+#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__) || \
+    defined(_M_FP_FAST)
+#error \
+    "koopbrs needs IEEE arithmetic: compile this file without -ffast-math, -Ofast, -ffinite-math-only and /fp:fast"
 #endif
 
-/* The pieces, in order of step. `shapes` has four numbers for each: its step, gates, rows and
- * width. `values` has its gates (b, a) for a . z <= b, then its rows (b, a, g) for a . z + g . y <=
- * b. The `width` unknowns y are the input and then the plan, and |g| = 1. */
-typedef struct {
-    size_t lifted, inputs, pieces;
-    const uint16_t *shapes;
-    const float *values;
-    int in_flash; /* both arrays were declared KBRS_FLASH */
-    int narrow;   /* every width is one, which lets a compiler drop the walk */
-} kbrs_table;
+/* Tables are declared KBRS_FLASH, found by KBRS_ADDRESS, and read by KBRS_READ_WORD (16 bits) and
+ * KBRS_READ_FLOAT. Define any of the four yourself for another kind of memory. */
+#if defined(__AVR__)
+#include <avr/pgmspace.h>
+#elif defined(ESP8266) || defined(ARDUINO_ARCH_ESP8266)
+#include <pgmspace.h>
+#endif
 
-/* Floats of workspace for pieces of at most this many rows and this width. */
+#if defined(__AVR_HAVE_ELPM__) /* flash goes on past where a pointer ends */
+typedef uint32_t kbrs_address;
+#define KBRSI_IN_RAM(address) ((const void *)(uintptr_t)(address))
+#define KBRSI_FROM_POINTER(pointer) ((kbrs_address)(uintptr_t)(pointer))
+#define KBRSI_ADDRESS(table) (__extension__ pgm_get_far_address(table))
+#define KBRSI_READ(type, address) (__extension__ pgm_read_##type##_far(address))
+#else
+typedef const char *kbrs_address;
+#define KBRSI_IN_RAM(address) ((const void *)(address))
+#define KBRSI_FROM_POINTER(pointer) ((kbrs_address)(pointer))
+#define KBRSI_ADDRESS(table) KBRSI_FROM_POINTER(table)
+#if defined(__AVR__) || defined(ESP8266) || defined(ARDUINO_ARCH_ESP8266)
+#define KBRSI_READ(type, address) pgm_read_##type(address)
+#endif
+#endif
+
+#ifndef KBRS_ADDRESS
+#define KBRS_ADDRESS(table) KBRSI_ADDRESS(table)
+#endif
+#if !defined(KBRS_FLASH) && defined(KBRSI_READ)
+#define KBRS_FLASH PROGMEM
+#elif !defined(KBRS_FLASH)
+#define KBRS_FLASH
+#else
+#undef KBRSI_READ /* the tables are wherever the user has put them */
+#endif
+#if !defined(KBRS_READ_WORD) && defined(KBRSI_READ)
+#define KBRS_READ_WORD(address) KBRSI_READ(word, address)
+#endif
+#if !defined(KBRS_READ_FLOAT) && defined(KBRSI_READ)
+#define KBRS_READ_FLOAT(address) KBRSI_READ(float, address)
+#endif
+
+#define KBRS_BOX_UNIT 16384 /* a scaled state of one, in a bounding box */
+
+/* The pieces, in order of step.
+ *   shapes  four uint16_t for each: its step, gates, rows and width.
+ *   boxes   two int16_t for each of its `states`, the ends of a box outside which it claims
+ * nothing. values  its gates (b, a) for a . z <= b, then its rows (b, a, g) for a . z + g . y <= b.
+ * The `width` unknowns y are the input and then the plan. They are floats with |g| = 1, or if
+ *           `packed` int16_t.
+ *   law     if there are `seeds`: floats (c, k) for each input, which c + k . z steers to the
+ * middle of the held set. The seeds are the first pieces, and keep the state among themselves. */
+typedef struct {
+    size_t states, lifted, inputs, pieces, seeds;
+    kbrs_address shapes, boxes, values, law;
+    int in_flash; /* the arrays were declared KBRS_FLASH */
+    int narrow;   /* every width is one, which lets a compiler drop the walk */
+    int packed;
+} kbrs_controller;
+
+/* Floats of workspace for pieces of at most this many rows and this width. If they are packed and
+ * wider than one, add the rows again. */
 #define KBRS_TABLE_WORK(rows, width) \
     ((width) < 2 ? 1 : 3 * (rows) + (2 * (width) + 8) * ((width) + 1))
 
@@ -658,70 +713,83 @@ typedef struct {
 #define KBRSI_FILTER_ROUNDS 12 /* each lets the plan give way a little more */
 
 typedef struct {
-    const kbrs_table *table;
-    const float *values;
+    const kbrs_controller *table;
+    kbrs_address values;
     size_t step, gates, rows, width;
 } kbrsi_entry;
 
-static inline float kbrsi_value(const kbrs_table *table, const float *at) {
-#ifdef __AVR__
-    if (table->in_flash) return pgm_read_float(at);
+static inline uint16_t kbrsi_word(const kbrs_controller *table, kbrs_address at) {
+#ifdef KBRS_READ_WORD
+    if (table->in_flash) return KBRS_READ_WORD(at);
 #endif
     (void)table;
-    return *at;
+    return *(const uint16_t *)KBRSI_IN_RAM(at);
 }
 
-static inline size_t kbrsi_shape(const kbrs_table *table, size_t index) {
-#ifdef __AVR__
-    if (table->in_flash) return pgm_read_word(table->shapes + index);
+static inline float kbrsi_float(const kbrs_controller *table, kbrs_address at) {
+#ifdef KBRS_READ_FLOAT
+    if (table->in_flash) return KBRS_READ_FLOAT(at);
 #endif
-    return table->shapes[index];
+    (void)table;
+    return *(const float *)KBRSI_IN_RAM(at);
+}
+
+/* The address of the value `count` further on. */
+static inline kbrs_address kbrsi_skip(const kbrs_controller *table, kbrs_address at, size_t count) {
+    return at + count * (table->packed ? sizeof(int16_t) : sizeof(float));
+}
+
+static inline float kbrsi_value(const kbrs_controller *table, kbrs_address at, size_t index) {
+    at = kbrsi_skip(table, at, index);
+    return table->packed ? (float)(int16_t)kbrsi_word(table, at) : kbrsi_float(table, at);
 }
 
 /* The piece at `index`, given where its values start. */
-static inline kbrsi_entry kbrsi_entry_at(const kbrs_table *table, size_t index,
-                                         const float *values) {
+static inline kbrsi_entry kbrsi_entry_at(const kbrs_controller *table, size_t index,
+                                         kbrs_address values) {
+    const kbrs_address shape = table->shapes + 8 * index;
     kbrsi_entry entry;
     entry.table = table;
     entry.values = values;
-    entry.step = kbrsi_shape(table, 4 * index);
-    entry.gates = kbrsi_shape(table, 4 * index + 1);
-    entry.rows = kbrsi_shape(table, 4 * index + 2);
-    entry.width = kbrsi_shape(table, 4 * index + 3);
+    entry.step = kbrsi_word(table, shape);
+    entry.gates = kbrsi_word(table, shape + 2);
+    entry.rows = kbrsi_word(table, shape + 4);
+    entry.width = kbrsi_word(table, shape + 6);
     return entry;
 }
 
 /* Row `entry->rows` is where the next piece starts. */
-static inline const float *kbrsi_entry_row(const kbrsi_entry *entry, size_t row) {
+static inline kbrs_address kbrsi_entry_row(const kbrsi_entry *entry, size_t row) {
     const size_t gate_size = entry->table->lifted + 1;
-    return entry->values + entry->gates * gate_size + row * (gate_size + entry->width);
+    return kbrsi_skip(entry->table, entry->values,
+                      entry->gates * gate_size + row * (gate_size + entry->width));
 }
 
-static inline float kbrsi_table_dot(const kbrs_table *table, const float *at, const float *vector,
-                                    size_t count) {
+static inline float kbrsi_table_dot(const kbrs_controller *table, kbrs_address at,
+                                    const float *vector, size_t count) {
     float sum = 0;
-    for (size_t j = 0; j < count; j++) sum += kbrsi_value(table, at + j) * vector[j];
+    for (size_t j = 0; j < count; j++) sum += kbrsi_value(table, at, j) * vector[j];
     return sum;
 }
 
 /* b - a . z: what a row leaves for the unknowns. */
-static inline float kbrsi_room(const kbrs_table *table, const float *row, const float *z) {
-    return kbrsi_value(table, row) - kbrsi_table_dot(table, row + 1, z, table->lifted);
+static inline float kbrsi_room(const kbrs_controller *table, kbrs_address row, const float *z) {
+    return kbrsi_value(table, row, 0) -
+           kbrsi_table_dot(table, kbrsi_skip(table, row, 1), z, table->lifted);
 }
 
 /* With one unknown the admissible set is an interval. */
 static inline int kbrsi_choose_in_interval(const kbrsi_entry *entry, const float *z,
                                            const float *wanted, float *y) {
-    const kbrs_table *table = entry->table;
-    const float *row = kbrsi_entry_row(entry, 0);
+    const kbrs_controller *table = entry->table;
+    kbrs_address row = kbrsi_entry_row(entry, 0);
     float lo = -1, hi = 1;
-    for (size_t i = 0; i < entry->rows; i++, row += table->lifted + 2) {
-        const float room = kbrsi_room(table, row, z);
-        if (kbrsi_value(table, row + table->lifted + 1) > 0) {
-            if (room < hi) hi = room;
-        } else if (-room > lo) {
-            lo = -room;
-        }
+    for (size_t i = 0; i < entry->rows; i++, row = kbrsi_skip(table, row, table->lifted + 2)) {
+        const float room = kbrsi_room(table, row, z),
+                    gain = kbrsi_value(table, row, table->lifted + 1);
+        const float end = table->packed ? room / gain : gain > 0 ? room : -room;
+        if (gain > 0 && end < hi) hi = end;
+        if (gain < 0 && end > lo) lo = end;
         if (lo > hi) return 0;
     }
     *y = wanted ? *wanted : (lo + hi) / 2;
@@ -735,14 +803,27 @@ static inline int kbrsi_choose_in_interval(const kbrsi_entry *entry, const float
 typedef struct {
     const kbrsi_entry *entry;
     size_t size, held;            /* unknowns in this phase; rows that hold with equality */
-    float *room, *slack, *rate;   /* [rows] */
+    float *room, *slack, *rate;   /* [rows]; if they are packed, 1 / |g| follows */
     float *y, *heading, *weights; /* [width + 1] */
     float *goal, *centre, *index; /* [width + 1]; `index` numbers the held rows */
     float *q, *r;                 /* held row k = sum over j <= k of r[k][j] q[j] */
 } kbrsi_walk;
 
-static inline const float *kbrsi_walk_row(const kbrsi_walk *walk, size_t row) {
-    return kbrsi_entry_row(walk->entry, row) + walk->entry->table->lifted + 1;
+static inline kbrs_address kbrsi_walk_row(const kbrsi_walk *walk, size_t row) {
+    return kbrsi_skip(walk->entry->table, kbrsi_entry_row(walk->entry, row),
+                      walk->entry->table->lifted + 1);
+}
+
+/* A value from a row, as it would be if |g| were one. */
+static inline float kbrsi_walk_scaled(const kbrsi_walk *walk, size_t row, float value) {
+    return walk->entry->table->packed ? value * walk->rate[walk->entry->rows + row] : value;
+}
+
+/* g . y. */
+static inline float kbrsi_walk_dot(const kbrsi_walk *walk, size_t row, const float *y) {
+    return kbrsi_walk_scaled(
+        walk, row,
+        kbrsi_table_dot(walk->entry->table, kbrsi_walk_row(walk, row), y, walk->entry->width));
 }
 
 /* Takes the held rows out of `vector`, adds what it took to `weights` if given, and scales the rest
@@ -766,9 +847,11 @@ static inline float kbrsi_walk_project(const kbrsi_walk *walk, float *vector, fl
 
 static inline void kbrsi_walk_hold(kbrsi_walk *walk, size_t row) {
     float *q = walk->q + walk->held * walk->size, *r = walk->r + walk->held * walk->size;
-    const float *g = kbrsi_walk_row(walk, row);
+    const kbrs_address g = kbrsi_walk_row(walk, row);
     for (size_t j = 0; j < walk->size; j++)
-        q[j] = j < walk->entry->width ? kbrsi_value(walk->entry->table, g + j) : 1;
+        q[j] = j < walk->entry->width
+                   ? kbrsi_walk_scaled(walk, row, kbrsi_value(walk->entry->table, g, j))
+                   : 1;
     r[walk->held] = kbrsi_walk_project(walk, q, r);
     walk->index[walk->held++] = (float)row;
 }
@@ -798,8 +881,7 @@ static inline void kbrsi_walk_move(kbrsi_walk *walk, float length) {
     const float climb = walk->size > entry->width ? walk->heading[entry->width] : 0;
     size_t stop = entry->rows;
     for (size_t i = 0; i < entry->rows; i++) {
-        const float rate = climb + kbrsi_table_dot(entry->table, kbrsi_walk_row(walk, i),
-                                                   walk->heading, entry->width);
+        const float rate = climb + kbrsi_walk_dot(walk, i, walk->heading);
         walk->rate[i] = rate;
         if (rate > KBRSI_WALK_ZERO && walk->slack[i] < length * rate) {
             length = walk->slack[i] > 0 ? walk->slack[i] / rate : 0;
@@ -835,8 +917,7 @@ static inline float kbrsi_walk_check(const kbrsi_walk *walk, float keep) {
     const kbrsi_entry *entry = walk->entry;
     float least = 1;
     for (size_t i = 0; i < entry->rows; i++) {
-        const float slack = walk->room[i] - kbrsi_table_dot(entry->table, kbrsi_walk_row(walk, i),
-                                                            walk->y, entry->width);
+        const float slack = walk->room[i] - kbrsi_walk_dot(walk, i, walk->y);
         if (!(slack >= least)) least = slack;
         walk->slack[i] = slack - keep;
     }
@@ -883,15 +964,23 @@ static inline void kbrsi_walk_open(kbrsi_walk *walk, const kbrsi_entry *entry, f
  * without one a y at least `enough` inside every row, or as far inside as there is. */
 static inline int kbrsi_choose(const kbrsi_entry *entry, const float *z, const float *wanted,
                                float enough, float *work) {
-    const kbrs_table *table = entry->table;
+    const kbrs_controller *table = entry->table;
     kbrsi_walk walk;
     for (size_t i = 0; i < entry->gates; i++)
-        if (!(kbrsi_room(table, entry->values + i * (table->lifted + 1), z) >= 0)) return 0;
+        if (!(kbrsi_room(table, kbrsi_skip(table, entry->values, i * (table->lifted + 1)), z) >= 0))
+            return 0;
     if (table->narrow || entry->width == 1) return kbrsi_choose_in_interval(entry, z, wanted, work);
 
     kbrsi_walk_open(&walk, entry, work);
     for (size_t i = 0; i < entry->rows; i++) {
-        const float room = kbrsi_room(table, kbrsi_entry_row(entry, i), z);
+        float square = 0;
+        for (size_t j = 0; table->packed && j < entry->width; j++) {
+            const float gain = kbrsi_value(table, kbrsi_walk_row(&walk, i), j);
+            square += gain * gain;
+        }
+        if (table->packed) walk.rate[entry->rows + i] = 1 / (float)sqrtf(square);
+        const float room =
+            kbrsi_walk_scaled(&walk, i, kbrsi_room(table, kbrsi_entry_row(entry, i), z));
         if (room < 0 && room * room > (float)entry->width) return 0; /* out of any y's reach */
         walk.room[i] = room;
     }
@@ -911,30 +1000,88 @@ static inline int kbrsi_tame(const float *values, size_t count) {
     return 1;
 }
 
-/* The least step with a piece that claims z[lifted], or -1. Then u[inputs] is the most interior
- * input of the first such piece or, given `wanted`, the nearest admissible input of them all.
- * Exported controllers call this; they check the limits and the target, and do the scaling. */
-static inline int kbrs_table_step(const kbrs_table *table, const float *z, const float *wanted,
-                                  float *u, float *work) {
-    const float *values = table->values;
+/* Where z lies on the scale of the bounding boxes, rounded to the nearest. */
+static inline void kbrsi_locate_in_boxes(const float *z, size_t states, int16_t *place) {
+    for (size_t j = 0; j < states; j++) {
+        const float at = z[j] < -1.5f ? -1.5f : z[j] > 1.5f ? 1.5f : z[j];
+        place[j] = (int16_t)(at * KBRS_BOX_UNIT + (at < 0 ? -0.5f : 0.5f));
+    }
+}
+
+static inline int kbrsi_in_box(const kbrs_controller *table, size_t index, const int16_t *place) {
+    for (size_t j = 0; j < table->states; j++) {
+        const kbrs_address ends = table->boxes + 4 * (index * table->states + j);
+        if (place[j] < (int16_t)kbrsi_word(table, ends) ||
+            place[j] > (int16_t)kbrsi_word(table, ends + 2))
+            return 0;
+    }
+    return 1;
+}
+
+static inline void kbrsi_apply_law(const kbrs_controller *table, const float *z, float *u) {
+    kbrs_address at = table->law;
+    for (size_t j = 0; j < table->inputs; j++) {
+        u[j] = 0;
+        for (size_t i = 0; i <= table->lifted; i++, at += sizeof(float))
+            u[j] += kbrsi_float(table, at) * (i ? z[i - 1] : 1);
+    }
+}
+
+/* The least step with a piece that claims z[lifted], or -1. Given `wanted`, u[inputs] is then the
+ * nearest admissible input of all such pieces. Otherwise it is the most interior input of the first
+ * or, in the held set, the nearest to the law's. `place` is room for the states, and `aim` for the
+ * inputs. Exported controllers call this; they check the limits and the target, and do the scaling.
+ */
+static inline int kbrs_controller_step(const kbrs_controller *table, const float *z,
+                                       const float *wanted, float *u, int16_t *place, float *aim,
+                                       float *work) {
+    kbrs_address values = table->values;
     float nearest = FLT_MAX;
     int steps = -1;
     if (!kbrsi_tame(z, table->lifted)) return -1;
     if (wanted && !kbrsi_tame(wanted, table->inputs)) wanted = NULL;
+    if (table->seeds) kbrsi_apply_law(table, z, aim);
+    kbrsi_locate_in_boxes(z, table->states, place);
     for (size_t i = 0; i < table->pieces && nearest > 0; i++) {
         const kbrsi_entry entry = kbrsi_entry_at(table, i, values);
+        const float *goal = wanted ? wanted : table->seeds && entry.step == 0 ? aim : NULL;
         float distance = 0;
-        if (steps > 0 && (int)entry.step > steps) break;
+        if (steps >= 0 && ((int)entry.step > steps || (!wanted && i >= table->seeds))) break;
         values = kbrsi_entry_row(&entry, entry.rows);
-        if (!kbrsi_choose(&entry, z, wanted, 1, work)) continue;
-        for (size_t j = 0; wanted && j < table->inputs; j++)
-            distance += (work[j] - wanted[j]) * (work[j] - wanted[j]);
+        if (!kbrsi_in_box(table, i, place) || !kbrsi_choose(&entry, z, goal, 1, work)) continue;
+        for (size_t j = 0; goal && j < table->inputs; j++)
+            distance += (work[j] - goal[j]) * (work[j] - goal[j]);
         if (distance >= nearest) continue;
         for (size_t j = 0; j < table->inputs; j++) u[j] = work[j];
         nearest = distance;
         steps = (int)entry.step;
     }
     return steps;
+}
+
+/* What the controllers exported by version 1.0 have and call: floats, with no boxes or seeds. */
+typedef struct {
+    size_t lifted, inputs, pieces;
+    const uint16_t *shapes;
+    const float *values;
+    int in_flash, narrow;
+} kbrs_table;
+
+static inline int kbrs_table_step(const kbrs_table *table, const float *z, const float *wanted,
+                                  float *u, float *work) {
+    const kbrs_controller controller = {0,
+                                        table->lifted,
+                                        table->inputs,
+                                        table->pieces,
+                                        0,
+                                        KBRSI_FROM_POINTER(table->shapes),
+                                        0,
+                                        KBRSI_FROM_POINTER(table->values),
+                                        0,
+                                        table->in_flash,
+                                        table->narrow,
+                                        0};
+    return kbrs_controller_step(&controller, z, wanted, u, NULL, NULL, work);
 }
 
 #endif /* KOOPBRS_H */
@@ -2874,6 +3021,7 @@ KBRS_API kbrs_status kbrs_erode(kbrs_context *ctx, const kbrs_polytope *set,
  * it by rounding alone, however flat the polytope is. */
 
 #define KBRSI_VERTEX_DIM 5
+#define KBRSI_MAX_VERTICES 30000 /* a polytope with more is given up as if unbounded */
 
 typedef struct {
     kbrs_real at[KBRSI_VERTEX_DIM], excess; /* over the row in hand */
@@ -2974,11 +3122,14 @@ static kbrs_status kbrsi_cut_excess(kbrs_context *ctx, kbrsi_solid *solid) {
 }
 
 /* Clips by each row in turn, so that row i of the set is the solid's `rows` before the call plus i.
- */
+ * Each row gives way by its own hair, under KBRSI_TOL_JITTER, so that no two cut at one place. */
 static kbrs_status kbrsi_clip(kbrs_context *ctx, kbrsi_solid *solid, const kbrsi_rows *set) {
     for (size_t i = 0; i < set->rows; i++) {
         const kbrs_real *row = kbrsi_row(set, i);
-        if (kbrsi_excesses(solid, row, row[set->dim]).hi > 0)
+        const kbrs_real hair =
+            KBRSI_TOL_JITTER * KBRSI_R(kbrsi_hash((uint32_t)solid->rows) >> 16) / 65536;
+        if (solid->list->count - solid->first > KBRSI_MAX_VERTICES) return KBRS_UNBOUNDED;
+        if (kbrsi_excesses(solid, row, row[set->dim] + hair).hi > 0)
             KBRSI_TRY(kbrsi_cut_excess(ctx, solid));
         else solid->rows++;
     }
@@ -3017,17 +3168,234 @@ static kbrs_real kbrsi_protrusion(const kbrsi_solid *solid, const kbrsi_rows *se
     return worst;
 }
 
-/* Drops the rows that no vertex lies on. Row i of the set was the solid's `offset` + i. */
-static kbrs_status kbrsi_keep_facets(kbrs_context *ctx, const kbrsi_solid *solid, size_t offset,
+/* Drops the rows of the set that a solid was made of, but for the `settled`, that no vertex lies
+ * on. The vertices' rows are numbered anew to match. */
+static kbrs_status kbrsi_keep_facets(kbrs_context *ctx, kbrsi_solid *solid, size_t settled,
                                      kbrsi_rows *set) {
+    const size_t offset = 2 * solid->dim;
+    kbrsi_vertex *const end = solid->list->at + solid->list->count;
     size_t kept = 0;
-    KBRSI_LOCAL(touched, unsigned char, offset + set->rows);
-    for (size_t i = solid->first; i < solid->list->count; i++)
-        for (size_t k = 0; k < solid->dim; k++) touched[solid->list->at[i].rows[k]] = 1;
+    KBRSI_LOCAL(numbers, uint16_t, offset + set->rows);
+    for (const kbrsi_vertex *vertex = solid->list->at + solid->first; vertex < end; vertex++)
+        for (size_t k = 0; k < solid->dim; k++) numbers[vertex->rows[k]] = 1;
+    for (size_t i = 0; i < offset + set->rows; i++) {
+        if (!numbers[i] && i >= offset + settled) continue;
+        if (i >= offset)
+            kbrsi_copy(kbrsi_row(set, kept - offset), kbrsi_row(set, i - offset), set->dim + 1);
+        numbers[i] = (uint16_t)kept++;
+    }
+    for (kbrsi_vertex *vertex = solid->list->at + solid->first; vertex < end; vertex++) {
+        vertex->mask = 0;
+        for (size_t k = 0; k < solid->dim; k++)
+            vertex->mask |= UINT64_C(1) << (vertex->rows[k] = numbers[vertex->rows[k]]) % 64;
+    }
+    set->rows = kept - offset;
+    solid->rows = kept;
+    kbrsi_discard(ctx, numbers);
+    return KBRS_OK;
+}
+
+/* The extents of the part of a set within a box, or KBRS_INFEASIBLE. Allocates in the scope. */
+static kbrs_status kbrsi_extents_within(kbrs_context *ctx, const kbrsi_rows *set,
+                                        const kbrs_range *box, kbrs_range *extents) {
+    kbrsi_vertices list;
+    kbrsi_solid solid;
+    KBRSI_OPEN(list, kbrsi_vertex);
+    KBRSI_RESERVE(list, kbrsi_vertex, 48);
+    KBRSI_TRY(kbrsi_solid_of(ctx, set, box, &list, &solid));
+    if (kbrsi_is_empty(&solid)) return KBRS_INFEASIBLE;
+    kbrsi_measure_solid(&solid, extents, NULL);
+    return KBRS_OK;
+}
+
+#define KBRSI_MAX_CLIPPED 400 /* rows; a set with more goes to the simplex */
+
+/* The vertices of a set, if it lies well inside the box of radius two; else KBRS_UNBOUNDED. */
+static kbrs_status kbrsi_bounded_solid(kbrs_context *ctx, const kbrsi_rows *set,
+                                       kbrsi_vertices *list, kbrsi_solid *solid) {
+    kbrs_range box[KBRSI_VERTEX_DIM];
+    for (size_t j = 0; j < set->dim; j++) box[j] = kbrsi_range(-2, 2);
+    list->count = 0;
+    KBRSI_TRY(kbrsi_solid_of(ctx, set, box, list, solid));
+    for (size_t i = 0; i < list->count; i++)
+        if (list->at[i].rows[0] < 2 * set->dim) return KBRS_UNBOUNDED;
+    return KBRS_OK;
+}
+
+/* As kbrsi_thin, and gives the extents along the first `count` axes. A bounded set in few
+ * dimensions takes the quick way, through its vertices, which gives nothing away. */
+static kbrs_status kbrsi_thin_in_box(kbrs_context *ctx, kbrsi_rows *set, kbrsi_thinning how,
+                                     size_t count, kbrs_range *box) {
+    kbrs_range extents[KBRSI_VERTEX_DIM];
+    kbrsi_vertices list;
+    kbrsi_solid solid;
+    kbrs_status status = KBRS_UNBOUNDED;
+    kbrsi_unit_box(box, count);
+    KBRSI_OPEN(list, kbrsi_vertex);
+    if (set->dim < KBRSI_VERTEX_DIM && set->rows <= KBRSI_MAX_CLIPPED &&
+        kbrsi_normalise(set, how.settled))
+        status = kbrsi_bounded_solid(ctx, set, &list, &solid);
+    if (status == KBRS_OK && kbrsi_is_empty(&solid)) {
+        kbrsi_make_empty(set);
+    } else if (status == KBRS_OK) {
+        kbrsi_measure_solid(&solid, extents, NULL);
+        for (size_t j = 0; j < count; j++) box[j] = extents[j];
+        status = kbrsi_keep_facets(ctx, &solid, how.settled, set);
+    } else if (status == KBRS_UNBOUNDED) {
+        KBRSI_TRY(kbrsi_thin(ctx, set, how));
+        if (count && !kbrsi_is_marked_empty(set)) status = kbrsi_extents(ctx, set, count, box);
+    }
+    return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+}
+
+/* Two facets that meet, and how far the first one's vertices lie inside the second. */
+typedef struct {
+    uint16_t row, other;
+    kbrs_real depth;
+} kbrsi_ridge;
+
+typedef KBRSI_LIST(kbrsi_ridge) kbrsi_ridges;
+
+/* Lists the ridges of each facet in turn, from each side, and where those of each row `start`. */
+static kbrs_status kbrsi_find_ridges(kbrs_context *ctx, const kbrsi_solid *solid,
+                                     const kbrsi_rows *set, kbrsi_ridges *ridges, size_t *start) {
+    const size_t n = solid->dim, count = solid->list->count;
+    KBRSI_LOCAL(first, size_t, 2 * set->rows + 2);
+    KBRSI_LOCAL(members, kbrsi_id, count * n);
+    size_t *seen = first + set->rows + 2;
+    for (size_t k = 0; k < count * n; k++) first[solid->list->at[k / n].rows[k % n] - 2 * n + 2]++;
+    for (size_t i = 0; i < set->rows; i++) first[i + 2] += first[i + 1];
+    for (size_t k = 0; k < count * n; k++)
+        members[first[solid->list->at[k / n].rows[k % n] - 2 * n + 1]++] = (kbrsi_id)(k / n);
+    ridges->count = 0;
+    for (size_t i = 0; i < set->rows; i++) {
+        start[i] = ridges->count;
+        seen[i] = i + 1;
+        for (size_t k = first[i] * n; k < first[i + 1] * n; k++) {
+            kbrsi_ridge ridge = {
+                (uint16_t)i, (uint16_t)(solid->list->at[members[k / n]].rows[k % n] - 2 * n), 0};
+            const kbrs_real *other = kbrsi_row(set, ridge.other);
+            if (seen[ridge.other] == i + 1) continue;
+            seen[ridge.other] = i + 1;
+            for (size_t v = first[i]; v < first[i + 1]; v++)
+                ridge.depth = kbrsi_max(
+                    ridge.depth, other[n] - kbrsi_dot(other, solid->list->at[members[v]].at, n));
+            KBRSI_PUSH(*ridges, kbrsi_ridge, ridge);
+        }
+    }
+    start[set->rows] = ridges->count;
+    return KBRS_OK;
+}
+
+/* Projects out the last column. A facet of the shadow comes from two facets that meet, one above
+ * and one below, so only those are combined. Passes the new rows up. */
+static kbrs_status kbrsi_eliminate_by_ridges(kbrs_context *ctx, const kbrsi_solid *solid,
+                                             const kbrsi_rows *set, kbrsi_rows *out) {
+    const size_t n = set->dim - 1;
+    size_t pairs = 0;
+    kbrsi_ridges ridges;
+    KBRSI_OPEN(ridges, kbrsi_ridge);
+    KBRSI_LOCAL(start, size_t, set->rows + 1);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_ridges(ctx, solid, set, &ridges, start)));
+    for (size_t k = 0; k < ridges.count; k++)
+        if (kbrsi_row(set, ridges.at[k].row)[n] > 0 && kbrsi_row(set, ridges.at[k].other)[n] < 0)
+            ridges.at[pairs++] = ridges.at[k];
+    KBRSI_TRY(kbrsi_new_rows(ctx, n, 2 * (set->rows + pairs), out));
     for (size_t i = 0; i < set->rows; i++)
-        if (touched[offset + i])
-            kbrsi_copy(kbrsi_row(set, kept++), kbrsi_row(set, i), set->dim + 1);
-    set->rows = kept;
+        if (kbrsi_row(set, i)[n] == 0)
+            kbrsi_copy(kbrsi_add_row(out, kbrsi_row(set, i)[n + 1]), kbrsi_row(set, i), n);
+    for (size_t k = 0; k < pairs; k++)
+        kbrsi_add_combination(out, kbrsi_row(set, ridges.at[k].row),
+                              kbrsi_row(set, ridges.at[k].other));
+    kbrsi_pass_up(ctx, out->data);
+    return KBRS_OK;
+}
+
+/* Where two facets are nearly one, a cut that is at most `give` deep takes both away: in the plane,
+ * a chord. Makes such cuts, on pairs that are apart, and so only shrinks the set. It has room for
+ * half as many rows again. */
+static kbrs_status kbrsi_join_facets(kbrs_context *ctx, kbrsi_solid *solid, kbrsi_rows *set,
+                                     size_t fixed, kbrs_real give) {
+    const size_t n = set->dim, rows = set->rows;
+    kbrsi_ridges ridges;
+    KBRSI_OPEN(ridges, kbrsi_ridge);
+    KBRSI_LOCAL(start, size_t, rows + 1);
+    KBRSI_LOCAL(joined, unsigned char, rows);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_ridges(ctx, solid, set, &ridges, start)));
+    for (size_t i = fixed; i < rows; i++) {
+        kbrs_real least = give, share = 0;
+        size_t partner = i;
+        for (const kbrsi_ridge *ridge = ridges.at + start[i];
+             ridge < ridges.at + start[i + 1] && !joined[i]; ridge++) {
+            const kbrsi_ridge *back = ridges.at + start[ridge->other];
+            if (ridge->other < fixed || joined[ridge->other]) continue;
+            while (back->other != i) back++;
+            const kbrs_real sum = ridge->depth + back->depth + KBRSI_TOL_JITTER,
+                            depth = ridge->depth * back->depth / sum;
+            if (depth >= least ||
+                kbrsi_dot(kbrsi_row(set, i), kbrsi_row(set, ridge->other), n) < KBRSI_R(-0.5))
+                continue;
+            least = depth;
+            share = ridge->depth / sum;
+            partner = ridge->other;
+        }
+        if (partner == i) continue;
+        joined[i] = joined[partner] = 1;
+        kbrs_real *row = kbrsi_add_row(set, -least * KBRSI_R(1.001) - 8 * KBRSI_TOL_JITTER);
+        kbrsi_add_scaled(row, share, kbrsi_row(set, i), n + 1);
+        kbrsi_add_scaled(row, 1 - share, kbrsi_row(set, partner), n + 1);
+    }
+    kbrsi_normalise(set, rows);
+    const kbrsi_rows cuts = kbrsi_rows_from(set, rows);
+    KBRSI_TRY(kbrsi_clip(ctx, solid, &cuts));
+    return kbrsi_keep_facets(ctx, solid, fixed, set);
+}
+
+/* Trades facets for volume: by `give` or the share `how.give` of the inradius, and ever more boldly
+ * while there are more than `most`. */
+static kbrs_status kbrsi_simplify(kbrs_context *ctx, kbrsi_solid *solid, kbrsi_rows *set,
+                                  kbrsi_thinning how, kbrs_real give, size_t most) {
+    kbrs_real centre[KBRSI_VERTEX_DIM], radius = KBRSI_INF;
+    kbrsi_measure_solid(solid, NULL, centre);
+    for (size_t i = 0; i < set->rows; i++)
+        radius = kbrsi_min(radius, kbrsi_row(set, i)[set->dim] -
+                                       kbrsi_dot(kbrsi_row(set, i), centre, set->dim));
+    give = kbrsi_max(kbrsi_min(give, radius / 16), how.give * radius);
+    for (size_t pass = 0, before = KBRSI_NONE; pass < 40 && !kbrsi_is_empty(solid); pass++) {
+        const int crowded = set->rows > most + how.fixed;
+        if (!crowded && (pass >= 3 || set->rows + set->rows / 8 >= before)) break;
+        if (crowded && set->rows + set->rows / 8 >= before) give = kbrsi_min(2 * give, radius / 4);
+        before = set->rows;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_join_facets(ctx, solid, set, how.fixed, give)));
+    }
+    return KBRS_OK;
+}
+
+/* An inner approximation, with about `most` facets at most, of the shadow of a bounded set on its
+ * first `dim` coordinates. The first `how.fixed` rows involve only those. KBRS_UNBOUNDED, with the
+ * set as it was or projected part of the way, if this way is not open. Allocates in the scope. */
+static kbrs_status kbrsi_inner_shadow(kbrs_context *ctx, kbrsi_rows *set, size_t dim,
+                                      kbrsi_thinning how, kbrs_real give, size_t most) {
+    kbrsi_vertices list;
+    kbrsi_solid solid;
+    KBRSI_OPEN(list, kbrsi_vertex);
+    for (int projected = 0;; projected = 1) {
+        kbrsi_rows smaller;
+        if (set->dim > KBRSI_VERTEX_DIM || set->rows > 8 * KBRSI_MAX_CLIPPED) return KBRS_UNBOUNDED;
+        if (!kbrsi_normalise(set, how.fixed)) break;
+        KBRSI_TRY(kbrsi_bounded_solid(ctx, set, &list, &solid));
+        if (kbrsi_is_empty(&solid)) break;
+        KBRSI_TRY(kbrsi_keep_facets(ctx, &solid, how.fixed, set));
+        if (projected)
+            KBRSI_TRY(
+                kbrsi_simplify(ctx, &solid, set, how, give, set->dim == dim ? most : 2 * most));
+        if (kbrsi_is_empty(&solid)) break;
+        if (set->dim == dim) return KBRS_OK;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_eliminate_by_ridges(ctx, &solid, set, &smaller)));
+        *set = smaller;
+    }
+    set->dim = dim;
+    kbrsi_make_empty(set);
     return KBRS_OK;
 }
 
@@ -3057,7 +3425,8 @@ typedef struct {
 typedef struct {
     const kbrsi_cell_of_union *const *cells;
     size_t count;
-    const kbrsi_rows *seed; /* optional: what the cuts must leave whole, but for `give` */
+    const kbrsi_rows
+        *seed; /* what the cuts must leave whole, but for `give`; without one, none is made */
     kbrsi_solid seed_solid;
     kbrs_real give, centre[KBRSI_VERTEX_DIM];
     kbrsi_rows cuts;
@@ -3127,9 +3496,9 @@ static int kbrsi_cut_off_point(kbrsi_growth *growth, const kbrs_real *point) {
             last = row = exit_row;
         }
     }
-    if (!last || time >= 1 || growth->cuts.rows == KBRSI_MAX_CUTS) return 0;
+    if (!last || time >= 1 || growth->cuts.rows >= KBRSI_MAX_CUTS) return 0;
     kbrs_real bound = last[n];
-    if (growth->seed && kbrsi_excesses(&growth->seed_solid, last, bound).hi > growth->give) {
+    if (kbrsi_excesses(&growth->seed_solid, last, bound).hi > growth->give) {
         last = kbrsi_exit_row(growth->seed, growth->centre, heading, &next);
         if (!last) return 0;
         const kbrs_real beyond = KBRSI_R(0.9) * (time - next) * kbrsi_dot(last, heading, n);
@@ -3184,13 +3553,14 @@ static kbrs_status kbrsi_subtract_cell(kbrs_context *ctx, kbrsi_growth *growth, 
     return KBRS_OK;
 }
 
-/* Finds the cuts for a box, nearest part first, since a near cut spares the work behind it.
- * KBRS_NUMERICAL if that takes too long. Allocates in the scope. */
+/* Adds to the cuts, which have room for KBRSI_MAX_CUTS, until they leave only covered parts of the
+ * box. The nearest part comes first, since a near cut spares the work behind it. KBRS_NUMERICAL if
+ * that takes too long. Allocates in the scope. */
 static kbrs_status kbrsi_grow_in_union(kbrs_context *ctx, kbrsi_growth *growth,
-                                       const kbrs_range *box, size_t dim) {
+                                       const kbrs_range *box) {
+    const size_t dim = growth->cuts.dim;
     kbrs_real middle[KBRSI_VERTEX_DIM];
     kbrsi_solid solid;
-    KBRSI_TRY(kbrsi_new_rows(ctx, dim, KBRSI_MAX_CUTS + 2 * dim, &growth->cuts));
     KBRSI_OPEN(growth->vertices, kbrsi_vertex);
     KBRSI_OPEN(growth->parts, kbrsi_remainder);
     KBRSI_RESERVE(growth->vertices, kbrsi_vertex, 256);
@@ -3210,12 +3580,13 @@ static kbrs_status kbrsi_grow_in_union(kbrs_context *ctx, kbrsi_growth *growth,
         if (kbrsi_is_empty(&solid)) continue;
         kbrsi_measure_solid(&solid, NULL, middle);
         const kbrsi_cell_of_union *cell = kbrsi_deepest_cell(growth, middle);
-        if (turn > KBRSI_MAX_PARTS || (!cell && !kbrsi_cut_off_point(growth, middle)))
+        if (turn > KBRSI_MAX_PARTS ||
+            (!cell && !(growth->seed && kbrsi_cut_off_point(growth, middle))))
             return KBRS_NUMERICAL;
         KBRSI_TRY(cell ? kbrsi_subtract_cell(ctx, growth, solid, &cell->set)
                        : kbrsi_push_part(ctx, growth, &solid, growth->cuts.rows - 1));
     }
-    for (size_t j = 0; j < dim; j++) kbrsi_add_range(&growth->cuts, j, box[j]);
+
     return KBRS_OK;
 }
 
@@ -3615,8 +3986,8 @@ static kbrs_range kbrsi_reciprocal(kbrs_range a) {
 
 /* Whether the range may hold phase + k * period for a whole k. */
 static int kbrsi_meets_phase(kbrs_range a, kbrs_real phase, kbrs_real period) {
-    const kbrs_range near = kbrsi_pad(a, 8 * KBRSI_EPSILON * (1 + kbrsi_magnitude(a)));
-    return phase + period * KBRSI_MATH(ceil)((near.lo - phase) / period) <= near.hi;
+    const kbrs_range padded = kbrsi_pad(a, 8 * KBRSI_EPSILON * (1 + kbrsi_magnitude(a)));
+    return phase + period * KBRSI_MATH(ceil)((padded.lo - phase) / period) <= padded.hi;
 }
 
 /* The range of an operation with one operand: its ends, and any turning point between them. */
@@ -3813,7 +4184,8 @@ typedef struct {
     const char *names[KBRSI_MAX_AXES];
     kbrs_real centre[KBRSI_MAX_AXES], radius[KBRSI_MAX_AXES];
     kbrs_real noise[KBRSI_MAX_AXES], push[KBRSI_MAX_AXES]; /* scaled; zero for inputs */
-    kbrsi_rows cuts; /* the inequalities among the limits, over scaled v */
+    kbrsi_rows cuts;  /* the inequalities among the limits, over scaled v */
+    uint32_t wrapped; /* a bit for each state that wraps */
 } kbrsi_frame;
 
 KBRS_API void kbrs_problem_defaults(kbrs_problem *problem) {
@@ -3831,6 +4203,76 @@ KBRS_API void kbrs_problem_defaults(kbrs_problem *problem) {
 static kbrs_range kbrsi_limits_of(const kbrs_problem *problem, size_t axis) {
     return axis < problem->states ? problem->state[axis].range
                                   : problem->input[axis - problem->states].range;
+}
+
+/* An angle is worked on in a chart that is centred on its target and runs an eighth of a turn past
+ * the far side at each end, so that no set has to end at a seam. Scaled, one turn is twice this. */
+#define KBRSI_HALF_TURN KBRSI_R(0.8)
+
+static kbrs_real kbrsi_turn_of(const kbrs_state *state) {
+    return state->wraps ? state->range.hi - state->range.lo : 0;
+}
+
+/* An angle's target may run downwards, across the seam. One of a whole turn is free. */
+static kbrs_range kbrsi_target_of(const kbrs_state *state) {
+    kbrs_range target = state->target;
+    if (state->wraps && target.lo > target.hi) target.hi += kbrsi_turn_of(state);
+    if (state->wraps && !kbrsi_finite(target.hi - target.lo))
+        target = kbrsi_overlap(target, state->range);
+    return state->wraps && target.hi - target.lo >= kbrsi_turn_of(state) ? kbrsi_anything()
+                                                                         : target;
+}
+
+/* What is scaled to [-1, 1]. */
+static kbrs_range kbrsi_chart_of(const kbrs_problem *problem, size_t axis) {
+    const kbrs_state *state = problem->state + axis;
+    if (axis >= problem->states || !state->wraps) return kbrsi_limits_of(problem, axis);
+    const kbrs_range target = kbrsi_target_of(state);
+    return kbrsi_pad(kbrsi_exactly(kbrsi_middle(kbrsi_bounded(target) ? target : state->range)),
+                     kbrsi_radius(state->range) / KBRSI_HALF_TURN);
+}
+
+/* The value less the whole turns that bring it nearest to `centre`; with no turn, the value. */
+static kbrs_real kbrsi_wrap(kbrs_real value, kbrs_real centre, kbrs_real turn) {
+    if (turn == 0 || kbrsi_abs(value - centre) <= turn / 2) return value;
+    const kbrs_real rest = KBRSI_MATH(fmod)(value - centre, turn);
+    return centre + rest - (kbrsi_abs(rest) <= turn / 2 ? 0 : rest > 0 ? turn : -turn);
+}
+
+/* An angle within its own range. */
+static kbrs_real kbrsi_within_turn(const kbrs_state *state, kbrs_real value) {
+    return kbrsi_wrap(value, kbrsi_middle(state->range), kbrsi_turn_of(state));
+}
+
+static void kbrsi_wrap_state(const kbrsi_frame *frame, const kbrs_real *x, kbrs_real *out) {
+    for (size_t j = 0; j < frame->states; j++)
+        out[j] = kbrsi_wrap(x[j], frame->centre[j], kbrsi_turn_of(frame->problem->state + j));
+}
+
+/* The scaled limits, with each angle once round. */
+static void kbrsi_principal_box(const kbrsi_frame *frame, kbrs_range *box) {
+    for (size_t j = 0; j < frame->axes; j++)
+        box[j] = kbrsi_pad(kbrsi_exactly(0), frame->wrapped >> j & 1 ? KBRSI_HALF_TURN : 1);
+}
+
+/* The k-th of the 3^angles ways to move by a turn or none along each angle, scaled. The first is
+ * not to move. Returns 0 past the last. */
+static int kbrsi_turns(const kbrsi_frame *frame, size_t k, kbrs_real *shift) {
+    for (size_t j = 0; j < frame->states; j++) {
+        shift[j] = !(frame->wrapped >> j & 1) || k % 3 == 0 ? 0
+                   : k % 3 == 1                             ? 2 * KBRSI_HALF_TURN
+                                                            : -2 * KBRSI_HALF_TURN;
+        if (frame->wrapped >> j & 1) k /= 3;
+    }
+    return k == 0;
+}
+
+static int kbrsi_has_target(const kbrs_problem *problem) {
+    int stated = problem->target_rows.rows > 0;
+    for (size_t j = 0; j < problem->states; j++)
+        stated |=
+            problem->state[j].target.lo > -KBRSI_INF || problem->state[j].target.hi < KBRSI_INF;
+    return stated;
 }
 
 static kbrs_real kbrsi_risk_of(const kbrs_problem *problem) {
@@ -3901,6 +4343,16 @@ static kbrs_status kbrsi_check_settings(kbrs_context *ctx, const kbrs_problem *p
         return KBRSI_REFUSE("risk must be %g to %g", KBRSI_LEAST_RISK, KBRSI_MOST_RISK);
     if (problem->stride > KBRSI_MAX_STRIDE)
         return KBRSI_REFUSE("stride must be 1 to %d", KBRSI_MAX_STRIDE);
+    if (problem->obstacle_count > KBRS_MAX_OBSTACLES)
+        return KBRSI_REFUSE("there may be at most %d obstacles", KBRS_MAX_OBSTACLES);
+    for (size_t k = 0; k < problem->obstacle_count; k++) {
+        if (problem->obstacles[k].rows == 0)
+            return KBRSI_REFUSE("obstacle %zu has no rows, so it would be everywhere", k + 1);
+        KBRSI_TRY(kbrsi_check_rows(ctx, "an obstacle", problem->obstacles + k, problem->states));
+    }
+    if (problem->models == KBRS_MODELS_PAPER && (problem->stay || problem->obstacle_count))
+        return KBRSI_REFUSE(
+            "the paper's recipe has no stay and no obstacles; remove models = paper");
     KBRSI_TRY(kbrsi_check_rows(ctx, "state limits", &problem->state_rows, problem->states));
     KBRSI_TRY(kbrsi_check_rows(ctx, "input limits", &problem->input_rows, problem->inputs));
     return kbrsi_check_rows(ctx, "target", &problem->target_rows, problem->states);
@@ -3917,6 +4369,38 @@ static kbrs_status kbrsi_check_axis(kbrs_context *ctx, const char *name, kbrs_ra
                         name, (double)range.lo, (double)range.hi);
 }
 
+#define KBRSI_MAX_ANGLES 4
+
+static int kbrsi_involves(const kbrs_polytope *set, size_t axis) {
+    for (size_t i = 0; i < set->rows; i++)
+        if (set->data[i * (set->dim + 1) + axis] != 0) return 1;
+    return 0;
+}
+
+/* On a circle no angle is above another, so an inequality needs a range to say which turn is meant.
+ */
+static kbrs_status kbrsi_check_angle(kbrs_context *ctx, kbrsi_frame *frame, size_t axis) {
+    const kbrs_problem *problem = frame->problem;
+    const kbrs_range target = problem->state[axis].target;
+    const char *name = frame->names[axis];
+    size_t angles = 0;
+    frame->wrapped |= UINT32_C(1) << axis;
+    for (size_t j = 0; j <= axis; j++) angles += frame->wrapped >> j & 1;
+    if (angles > KBRSI_MAX_ANGLES)
+        return KBRSI_REFUSE("at most %d states may wrap", KBRSI_MAX_ANGLES);
+    if (kbrsi_involves(&problem->state_rows, axis))
+        return KBRSI_REFUSE(
+            "%s wraps, so an inequality among the limits makes no sense for it; use an obstacle",
+            name);
+    if (kbrsi_finite(target.lo) != kbrsi_finite(target.hi) ||
+        (kbrsi_involves(&problem->target_rows, axis) &&
+         !kbrsi_bounded(kbrsi_target_of(problem->state + axis))))
+        return KBRSI_REFUSE("%s wraps, so a bound on one side makes no sense for it; give it a "
+                            "range of less than a turn under [target]",
+                            name);
+    return KBRS_OK;
+}
+
 static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_t axis) {
     const kbrs_problem *problem = frame->problem;
     const size_t n = frame->states;
@@ -3931,9 +4415,10 @@ static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_
         if (!strcmp(name, frame->names[j]))
             return KBRSI_REFUSE("the name \"%s\" is used twice", name);
     frame->names[axis] = name;
-    frame->centre[axis] = kbrsi_middle(range);
-    frame->radius[axis] = kbrsi_radius(range);
+    frame->centre[axis] = kbrsi_middle(kbrsi_chart_of(problem, axis));
+    frame->radius[axis] = kbrsi_radius(kbrsi_chart_of(problem, axis));
     if (axis >= n) return KBRS_OK;
+    if (problem->state[axis].wraps) KBRSI_TRY(kbrsi_check_angle(ctx, frame, axis));
 
     frame->noise[axis] = problem->state[axis].noise / frame->radius[axis];
     frame->push[axis] = problem->state[axis].disturbance / frame->radius[axis];
@@ -4036,8 +4521,8 @@ static kbrs_real kbrsi_negligible(const kbrsi_frame *frame) {
     kbrs_real least =
         KBRSI_R(2e-3) / KBRSI_R(frame->problem->horizon ? frame->problem->horizon : 50);
     for (size_t j = 0; j < frame->states; j++)
-        least = kbrsi_min(least,
-                          kbrsi_radius(frame->problem->state[j].target) / frame->radius[j] / 200);
+        least = kbrsi_min(least, kbrsi_radius(kbrsi_target_of(frame->problem->state + j)) /
+                                     frame->radius[j] / 200);
     return least;
 }
 
@@ -4116,7 +4601,7 @@ static kbrsi_jet kbrsi_lift_on(const kbrsi_lifting *lift, size_t i, const kbrs_r
     }
     if (lift->callback) return kbrsi_probe_callback(lift, i, box, change);
     for (size_t j = 0; j < n; j++) { /* the ends of the limits map back exactly */
-        const kbrs_range limits = frame->problem->state[j].range;
+        const kbrs_range limits = kbrsi_chart_of(frame->problem, j);
         x[j].value = kbrsi_range(limits.lo + frame->radius[j] * (box[j].lo + 1),
                                  limits.hi + frame->radius[j] * (box[j].hi - 1));
         x[j].change = kbrsi_exactly(change[j] * frame->radius[j]);
@@ -4195,6 +4680,28 @@ static kbrs_status kbrsi_scale_lifting(kbrs_context *ctx, kbrsi_lifting *lift) {
     return KBRS_OK;
 }
 
+/* A state and the same one a turn on must lift alike. */
+static kbrs_status kbrsi_check_periodic(kbrs_context *ctx, const kbrsi_lifting *lift) {
+    const size_t n = lift->frame->states;
+    kbrs_real x[KBRS_MAX_STATES], z[KBRS_MAX_LIFTED], turned[KBRS_MAX_LIFTED];
+    kbrs_range box[KBRS_MAX_STATES];
+    for (size_t k = 0; k < 16 * n && lift->extras; k++) {
+        if (!(lift->frame->wrapped >> k % n & 1)) continue;
+        kbrsi_unit_box(box, n);
+        box[k % n].hi = 1 - 2 * KBRSI_HALF_TURN;
+        kbrsi_even_point(k, box, n, x);
+        kbrsi_lift_scaled(lift, x, z);
+        x[k % n] += 2 * KBRSI_HALF_TURN;
+        kbrsi_lift_scaled(lift, x, turned);
+        for (size_t i = n; i < lift->size; i++)
+            if (!(kbrsi_abs(z[i] - turned[i]) <= KBRSI_TOL_SETS / 4))
+                return KBRSI_REFUSE("%.60s does not repeat with each turn of %s, which wraps; use "
+                                    "its sine or cosine",
+                                    lift->names[i], lift->frame->names[k % n]);
+    }
+    return KBRS_OK;
+}
+
 /* The lifting in `text`, or for NULL that of the problem, where "auto" counts as none. Allocates in
  * the scope. */
 static kbrs_status kbrsi_new_lifting(kbrs_context *ctx, const kbrsi_frame *frame, const char *text,
@@ -4213,7 +4720,8 @@ static kbrs_status kbrsi_new_lifting(kbrs_context *ctx, const kbrsi_frame *frame
         lift->extras = problem->lift_count;
         lift->size += lift->extras;
     }
-    return kbrsi_within(ctx, "lift", kbrsi_scale_lifting(ctx, lift));
+    KBRSI_TRY(kbrsi_within(ctx, "lift", kbrsi_scale_lifting(ctx, lift)));
+    return kbrsi_within(ctx, "lift", kbrsi_check_periodic(ctx, lift));
 }
 
 /* A bound on the error of each scaled z and u in a single-precision controller: the state is
@@ -4224,13 +4732,15 @@ static void kbrsi_float_errors(const kbrsi_lifting *lift, kbrs_real *errors) {
     const kbrs_real unit = KBRSI_R(FLT_EPSILON) / 2;
     kbrsi_jet x[KBRS_MAX_STATES];
     for (size_t j = 0; j < n; j++) {
-        x[j].value = frame->problem->state[j].range;
-        x[j].change = kbrsi_pad(kbrsi_exactly(0), unit * kbrsi_magnitude(x[j].value));
+        x[j].value = kbrsi_chart_of(frame->problem, j);
+        x[j].change = kbrsi_pad(kbrsi_exactly(0), unit * kbrsi_magnitude(x[j].value) *
+                                                      (frame->wrapped >> j & 1 ? 8 : 1));
     }
     for (size_t i = 0; i < lift->size; i++) {
         const kbrs_real size = kbrsi_abs(lift->centre[i]) + lift->radius[i];
         const kbrs_real error =
-            i < n || lift->callback
+            i < n ? kbrsi_magnitude(x[i].change)
+            : lift->callback
                 ? unit * size
                 : kbrsi_magnitude(kbrsi_enclose(lift->formulas + (i - n), x, n, unit).change);
         errors[i] = (error + unit * size) / lift->radius[i] + 4 * unit;
@@ -5672,6 +6182,12 @@ static size_t kbrsi_averaged_of(const kbrsi_frame *frame, size_t state, size_t t
     return kbrsi_fewer(kbrsi_lag_of(frame, state), kbrsi_stride_of(frame)) / tick;
 }
 
+/* The turn of the angle that a rate is of, or 0. */
+static kbrs_real kbrsi_source_turn(const kbrsi_frame *frame, size_t state) {
+    const size_t source = frame->derived[state].source;
+    return source == state ? 0 : kbrsi_turn_of(frame->problem->state + source);
+}
+
 /* The time that a rate divides by, where a row takes `period`. */
 static kbrs_real kbrsi_lag_time(const kbrsi_frame *frame, size_t state, double period) {
     return KBRSI_R((double)kbrsi_lag_of(frame, state) * (period > 0 ? period : 1));
@@ -5684,7 +6200,8 @@ static kbrs_real kbrsi_derive(const kbrsi_frame *frame, size_t state, kbrs_real 
     const size_t count = kbrsi_averaged_of(frame, state, tick);
     kbrs_real mean = *past;
     if (frame->derived[state].kind == KBRSI_RATE)
-        return (now - *past) / kbrsi_lag_time(frame, state, period);
+        return kbrsi_wrap(now - *past, 0, kbrsi_source_turn(frame, state)) /
+               kbrsi_lag_time(frame, state, period);
     for (size_t k = 1; k < count; k++) mean += (past[k * apart] - *past) / KBRSI_R(count);
     return mean;
 }
@@ -5808,12 +6325,64 @@ static kbrs_status kbrsi_pair_log(kbrs_context *ctx, const kbrsi_frame *frame,
     return KBRS_OK;
 }
 
-/* The samples as given or, if only a log is, its pairs. Allocates in the scope. */
+/* Brings the angles of a sample into the chart, with x+ the short way round from x. */
+static void kbrsi_chart_sample(const kbrsi_frame *frame, const kbrs_real *sample, kbrs_real *out) {
+    const size_t d = frame->axes;
+    kbrsi_copy(out, sample, d);
+    kbrsi_wrap_state(frame, sample, out);
+    kbrsi_wrap_state(frame, sample + d, out + d);
+    for (size_t j = 0; j < frame->states; j++)
+        out[d + j] = kbrsi_wrap(out[d + j], out[j], kbrsi_turn_of(frame->problem->state + j));
+}
+
+/* Brings all the samples into the chart, and repeats at the end, a turn on, those that it shows
+ * twice. Allocates in the scope. */
+static kbrs_status kbrsi_chart_samples(kbrs_context *ctx, const kbrsi_frame *frame,
+                                       kbrs_samples *samples) {
+    const size_t n = frame->states, d = frame->axes;
+    kbrs_real shift[KBRS_MAX_STATES];
+    kbrsi_pairs_so_far out;
+    KBRSI_LIST(kbrsi_file) files;
+    KBRSI_OPEN(out.data, kbrs_real);
+    KBRSI_OPEN(out.lines, uint32_t);
+    KBRSI_OPEN(files, kbrsi_file);
+    for (size_t k = 0; kbrsi_turns(frame, k, shift); k++) {
+        for (size_t i = 0, file = 0; i < samples->count; i++) {
+            int shown = 1;
+            for (; file < samples->files && samples->file[file].sample == i; file++) {
+                KBRSI_PUSH(files, kbrsi_file, samples->file[file]);
+                files.at[files.count - 1].sample = out.lines.count;
+            }
+            KBRSI_RESERVE(out.data, kbrs_real, d + n);
+            kbrs_real *row = out.data.at + out.data.count;
+            kbrsi_chart_sample(frame, samples->data + i * (d + n), row);
+            for (size_t j = 0; j < n; j++) {
+                row[j] += shift[j] * frame->radius[j];
+                row[d + j] += shift[j] * frame->radius[j];
+                shown &= shift[j] == 0 || kbrsi_abs(kbrsi_scaled(frame, j, row[j])) <= 1;
+            }
+            if (!shown) continue;
+            out.data.count += d + n;
+            KBRSI_PUSH(out.lines, uint32_t, samples->lines ? samples->lines[i] : (uint32_t)(i + 1));
+        }
+    }
+    samples->repeated = out.lines.count - samples->count;
+    samples->count = out.lines.count;
+    samples->data = out.data.at;
+    samples->lines = out.lines.at;
+    samples->files = files.count;
+    samples->file = files.at;
+    return KBRS_OK;
+}
+
+/* The samples as given or, if only a log is, its pairs; and those in the chart. Allocates in the
+ * scope. */
 static kbrs_status kbrsi_samples_of(kbrs_context *ctx, const kbrsi_frame *frame,
                                     const kbrs_samples *given, kbrs_samples *samples) {
     *samples = *given;
-    return given->count == 0 && given->log.rows > 0 ? kbrsi_pair_log(ctx, frame, given, samples)
-                                                    : KBRS_OK;
+    if (given->count == 0 && given->log.rows > 0)
+        KBRSI_TRY(kbrsi_pair_log(ctx, frame, given, samples));
+    return frame->wrapped ? kbrsi_chart_samples(ctx, frame, samples) : KBRS_OK;
 }
 
 /* ---- [samples] ------------------------------------------------------------------------------
@@ -6189,18 +6758,18 @@ static kbrs_real kbrsi_level_spacing(const kbrsi_tree *tree, size_t axis) {
 /* Tiles the box, halving it at most `budget` times; what is undecided then counts as a hole. */
 static kbrs_status kbrsi_tile_holes(kbrs_context *ctx, kbrsi_study *study, const kbrs_real *weights,
                                     kbrs_range *box, size_t *budget) {
-    const kbrs_range near = {1, 1 + 8 * KBRSI_EPSILON};
+    const kbrs_range sought = {1, 1 + 8 * KBRSI_EPSILON};
     kbrsi_mosaic *holes = &study->holes;
     const size_t at = holes->tiles.count, axis = kbrsi_widest(box, weights, holes->dim);
     const kbrs_range whole = box[axis];
     kbrs_range part[KBRSI_MAX_AXES];
     memcpy(part, box, holes->dim * sizeof *box);
     if (kbrsi_cut_off(&study->frame->cuts, box) || !kbrsi_clip_to_windows(study, part) ||
-        kbrsi_box_distance(&study->tree, weights, part, 1, near) <= 1)
+        kbrsi_box_distance(&study->tree, weights, part, 1, sought) <= 1)
         return kbrsi_add_tile(ctx, holes, box, 0);
     KBRSI_TRY(kbrsi_add_tile(ctx, holes, box, KBRSI_INF));
     if (*budget == 0 || 4 * weights[axis] * kbrsi_radius(whole) <= 1 ||
-        kbrsi_box_distance(&study->tree, weights, box, -1, near) > 1)
+        kbrsi_box_distance(&study->tree, weights, box, -1, sought) > 1)
         return KBRS_OK;
 
     const size_t reserve = --*budget / 2;
@@ -6508,26 +7077,28 @@ static int kbrsi_stands_alone(const kbrsi_learner *learner, const kbrs_real *lim
             return 0;
     }
     for (size_t j = 0; j < tree->dim; j++) {
-        size_t near = 0, outliers = 0;
+        size_t neighbours = 0, outliers = 0;
         for (size_t i = 0; i < tree->count; i++) {
             const int beside =
                 i != point && kbrsi_abs(kbrsi_point(tree, i)[j] - v[j]) < KBRSI_R(0.04);
-            near += (size_t)beside;
+            neighbours += (size_t)beside;
             outliers += beside && learner->uses[i] == KBRSI_OUTLIER;
         }
-        if (outliers > 1 || (outliers > 0 && near < 200) || near < 3) return 0;
+        if (outliers > 1 || (outliers > 0 && neighbours < 200) || neighbours < 3) return 0;
     }
     return 1;
 }
 
 static void kbrsi_set_aside(kbrsi_learner *learner, const size_t *rows, size_t count) {
+    const size_t first =
+        rows[0] < learner->study->samples->count - learner->study->samples->repeated;
     if (learner->events < KBRSI_NAMED_GLITCHES) learner->named[learner->events] = rows[count > 1];
-    learner->events++;
+    learner->events += first;
     for (size_t k = 0; k < count; k++) {
         const size_t point = learner->points[rows[k]];
         if (point == learner->study->tree.count) continue;
         learner->uses[point] = KBRSI_GLITCH;
-        learner->glitches++;
+        learner->glitches += first;
         learner->outliers--;
     }
 }
@@ -6925,13 +7496,13 @@ static kbrs_status kbrsi_judge_state(kbrs_context *ctx, kbrsi_surrogate *surroga
     const kbrsi_learner *learner = &surrogate->learner;
     const kbrsi_frame *frame = learner->study->frame;
     const kbrsi_tree *tree = &learner->study->tree;
-    const kbrs_real deviation = learner->deviation[state], small = kbrsi_negligible(frame);
+    const kbrs_real deviation = learner->deviation[state], negligible = kbrsi_negligible(frame);
     const kbrs_real typical = kbrsi_declared_at(learner, kbrsi_point(tree, tree->count / 2), state);
     kbrs_real excess = 0;
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_mosaic means;
     surrogate->scattered |= UINT32_C(1) << state;
-    if (deviation > typical + small) return KBRS_OK;
+    if (deviation > typical + negligible) return KBRS_OK;
     KBRSI_LOCAL(values, kbrs_real, tree->count);
     for (size_t i = 0; i < tree->count; i++) {
         values[i] = learner->residuals[i * frame->states + state];
@@ -6941,7 +7512,7 @@ static kbrs_status kbrsi_judge_state(kbrs_context *ctx, kbrsi_surrogate *surroga
             excess =
                 kbrsi_max(excess, size - kbrsi_declared_at(learner, kbrsi_point(tree, i), state));
     }
-    if (excess > typical / 8 + 3 * small) return KBRS_OK;
+    if (excess > typical / 8 + 3 * negligible) return KBRS_OK;
     KBRSI_TRY(kbrsi_new_mosaic(ctx, frame->axes, &means));
     KBRSI_TRY(kbrsi_scan_values(ctx, learner, values, 0, &means));
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
@@ -7406,12 +7977,12 @@ static kbrs_range kbrsi_cone(const kbrsi_envelope *envelope, size_t k, kbrs_real
 
 /* Branch and bound. Any of the samples give a true bound, so those that cannot lower it by much are
  * moved to the back of `near` and forgotten. Returns what is left of `budget`. */
-static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, kbrsi_id *near, size_t count,
+static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, kbrsi_id *nearby, size_t count,
                                    size_t budget, size_t depth) {
     kbrs_real upper = KBRSI_INF, lower = KBRSI_INF, centre = 0;
     size_t kept = 0;
     for (size_t k = 0; k < count; k++) {
-        upper = kbrsi_min(upper, kbrsi_cone(envelope, near[k], &centre).hi);
+        upper = kbrsi_min(upper, kbrsi_cone(envelope, nearby[k], &centre).hi);
         lower = kbrsi_min(lower, centre);
     }
     envelope->bound.lo = kbrsi_max(envelope->bound.lo, lower);
@@ -7423,19 +7994,19 @@ static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, kbrsi_id *near, siz
         return budget;
     }
     for (size_t k = 0; k < count; k++) {
-        const kbrsi_id sample = near[k];
+        const kbrsi_id sample = nearby[k];
         const kbrs_range cone = kbrsi_cone(envelope, sample, &centre);
         if (cone.lo > upper - tolerance / 2 && cone.hi > upper) continue;
-        near[k] = near[kept];
-        near[kept++] = sample;
+        nearby[k] = nearby[kept];
+        nearby[kept++] = sample;
     }
     const size_t axis = kbrsi_widest(envelope->cell, envelope->slopes, envelope->tree->dim);
     const size_t reserve = (budget - 2 * count) / 2;
     const kbrs_range whole = envelope->cell[axis];
     envelope->cell[axis] = kbrsi_part(whole, kbrsi_middle(whole), 0);
-    budget = kbrsi_bound_envelope(envelope, near, kept, reserve, depth + 1);
+    budget = kbrsi_bound_envelope(envelope, nearby, kept, reserve, depth + 1);
     envelope->cell[axis] = kbrsi_part(whole, kbrsi_middle(whole), 1);
-    budget = kbrsi_bound_envelope(envelope, near, kept, budget + reserve, depth + 1);
+    budget = kbrsi_bound_envelope(envelope, nearby, kept, budget + reserve, depth + 1);
     envelope->cell[axis] = whole;
     return budget;
 }
@@ -7496,8 +8067,8 @@ static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_survey *su
                                        kbrs_real *rest, kbrs_real *gap) {
     const size_t d = survey->tree->dim;
     kbrsi_envelope envelope;
-    KBRSI_LOCAL(near, kbrsi_id, patch->count);
-    for (size_t k = 0; k < patch->count; k++) near[k] = (kbrsi_id)k;
+    KBRSI_LOCAL(nearby, kbrsi_id, patch->count);
+    for (size_t k = 0; k < patch->count; k++) nearby[k] = (kbrsi_id)k;
     envelope.tree = survey->tree;
     envelope.patch = patch;
     envelope.heights = rest;
@@ -7508,7 +8079,7 @@ static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_survey *su
     *gap = KBRSI_INF;
     if (kbrsi_first_wild(envelope.slopes, d) != KBRSI_NONE) return KBRS_OK;
     for (int side = 0; side < 2; side++) {
-        kbrsi_bound_envelope(&envelope, near, patch->count, kbrsi_product(patch->count, 400), 0);
+        kbrsi_bound_envelope(&envelope, nearby, patch->count, kbrsi_product(patch->count, 400), 0);
         kbrsi_scale(rest, -1, patch->count);
     }
     *gap = envelope.bound.hi - envelope.floor +
@@ -8395,7 +8966,7 @@ static kbrs_real kbrsi_typical_gaps(const kbrsi_atlas *atlas, const kbrsi_surrog
 /* Whether learning f could do better than these patches, and whether they show `noisy` samples. */
 static int kbrsi_worth_learning(const kbrsi_atlas *plain, int *noisy) {
     const kbrsi_study *study = plain->study;
-    const kbrs_real small = kbrsi_negligible(study->frame);
+    const kbrs_real negligible = kbrsi_negligible(study->frame);
     kbrs_range box[KBRSI_MAX_AXES];
     int fitted = 0, worth = 0;
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
@@ -8403,11 +8974,11 @@ static int kbrsi_worth_learning(const kbrsi_atlas *plain, int *noisy) {
          error++) {
         if (error->method != KBRSI_BY_FIT) continue;
         fitted = 1;
-        *noisy |= error->scatter > small / 4;
-        worth |= error->noise + error->push > small || error->spike > 10 * small;
+        *noisy |= error->scatter > negligible / 4;
+        worth |= error->noise + error->push > negligible || error->spike > 10 * negligible;
     }
-    worth |=
-        *noisy || (study->distinct < KBRSI_SPARSE && kbrsi_typical_gaps(plain, NULL) > 12 * small);
+    worth |= *noisy ||
+             (study->distinct < KBRSI_SPARSE && kbrsi_typical_gaps(plain, NULL) > 12 * negligible);
     return fitted && (worth || kbrsi_void_share(&study->holes, box) > KBRSI_R(0.05));
 }
 
@@ -8610,12 +9181,13 @@ static int kbrsi_fit_row(const kbrsi_atlas *atlas, size_t i, const kbrs_range *t
     kbrsi_copy(row, atlas->model + i * (columns + 2), columns + 2);
     kbrsi_slope_moments(&cuttings, tilt, variance);
     if (atlas->adapts) {
-        const kbrs_real small =
+        const kbrs_real negligible =
             kbrsi_radius(kbrsi_refine_tilt(&cuttings, variance, tilt)) / 64 + KBRSI_TOL_DATA;
         for (size_t j = 0; j < d;
              j++) { /* a coefficient too small to matter would only breed facets */
             const kbrs_real global = row[kbrsi_column_of(lift, j)];
-            if (kbrsi_abs(global + tilt[j]) * kbrsi_radius(true_box[j]) < small) tilt[j] = -global;
+            if (kbrsi_abs(global + tilt[j]) * kbrsi_radius(true_box[j]) < negligible)
+                tilt[j] = -global;
         }
     } else {
         kbrsi_fill(tilt, 0, d);
@@ -8771,7 +9343,8 @@ typedef struct {
     /* [rows][lifted + 1]: how far an error of one in a coordinate moves each row, and then how much
      * less the ellipsoid of radius one moves it than the box round that would. */
     kbrs_real *response;
-    size_t piece; /* the piece whose set it is; KBRSI_NONE for the target */
+    size_t piece;    /* the piece whose set it is; KBRSI_NONE for the target or the held set */
+    kbrs_range *box; /* [lifted]: holds it */
 } kbrsi_goal;
 
 /* Theorem 1: the (z, u, plan) whose successors A z + B u + c + W all lie in the goal. A row h gives
@@ -8854,10 +9427,12 @@ static kbrs_status kbrsi_new_goal(kbrs_context *ctx, size_t depth, kbrs_polytope
     goal->set.dim = set.dim;
     goal->set.rows = set.rows;
     goal->set.data = (kbrs_real *)kbrsi_allocate_in(
-        ctx, depth, kbrsi_product(set.rows, set.dim + 2 + lifted), sizeof(kbrs_real));
+        ctx, depth, kbrsi_product(set.rows, set.dim + 2 + lifted) + 2 * lifted, sizeof(kbrs_real));
     if (!goal->set.data) return KBRS_NO_MEMORY;
     goal->response = kbrsi_row(&goal->set, set.rows);
     goal->piece = KBRSI_NONE;
+    goal->box = (kbrs_range *)(void *)(goal->response + set.rows * (lifted + 1));
+    for (size_t i = 0; i < lifted; i++) goal->box[i] = kbrsi_anything();
     kbrsi_copy(goal->set.data, set.data, set.rows * (set.dim + 1));
     for (size_t r = 0; r < set.rows; r++)
         kbrsi_copy(goal->response + r * (lifted + 1), kbrsi_row(&goal->set, r), lifted);
@@ -8951,7 +9526,14 @@ KBRS_API kbrs_status kbrs_pre(kbrs_context *ctx, const kbrs_model *model,
  * report. A result owns all that it points to. */
 
 /* Why a step was empty. */
-typedef enum { KBRSI_UNREACHABLE, KBRSI_TOO_COARSE, KBRSI_UNSAMPLED, KBRSI_NO_ROOM } kbrsi_cause;
+typedef enum {
+    KBRSI_UNREACHABLE,
+    KBRSI_TOO_COARSE,
+    KBRSI_UNSAMPLED,
+    KBRSI_NO_ROOM,
+    KBRSI_NO_REST,
+    KBRSI_NO_HOLD
+} kbrsi_cause;
 
 /* One coordinate's error, over all pieces. Scaled, but for the Lipschitz constant. */
 typedef struct {
@@ -9041,7 +9623,12 @@ struct kbrs_result {
     kbrs_real *ellipsoid; /* S: [states][states], scaled; zero unless the basis is statistical */
     kbrs_real errors[KBRSI_MAX_COLUMNS]; /* of each scaled z and u in the controller */
     KBRSI_LIST(kbrsi_record) records;
+    kbrsi_rows *obstacles; /* see kbrsi_place_obstacles */
+    size_t obstacle_count;
+    size_t seeds, packed; /* as in a kbrs_controller; packing is left to the export */
+    float *law;
     KBRSI_LIST(uint16_t) shapes;
+    KBRSI_LIST(int16_t) boxes;
     kbrsi_floats values;
     kbrsi_reals models;
     kbrsi_notes notes;
@@ -9056,28 +9643,63 @@ static kbrsi_ellipsoid kbrsi_ellipsoid_of(const kbrs_result *result) {
     return shape;
 }
 
-static kbrs_table kbrsi_table_of(const kbrs_result *result) {
-    const kbrs_table table = {result->lift.size,
-                              result->frame.inputs,
-                              result->records.count,
-                              result->shapes.at,
-                              result->values.at,
-                              0,
-                              0};
+static kbrs_controller kbrsi_table_of(const kbrs_result *result) {
+    kbrs_controller table;
+    memset(&table, 0, sizeof table);
+    table.states = result->frame.states;
+    table.lifted = result->lift.size;
+    table.inputs = result->frame.inputs;
+    table.pieces = result->records.count;
+    table.seeds = result->seeds;
+    table.shapes = KBRSI_FROM_POINTER(result->shapes.at);
+    table.boxes = KBRSI_FROM_POINTER(result->boxes.at);
+    table.values = KBRSI_FROM_POINTER(result->values.at);
+    table.law = KBRSI_FROM_POINTER(result->law);
     return table;
 }
 
-static kbrsi_entry kbrsi_entry_of(const kbrs_result *result, const kbrs_table *table,
+static const float *kbrsi_values_of(const kbrs_result *result, size_t index) {
+    return result->values.at + result->records.at[index].values;
+}
+
+static kbrsi_entry kbrsi_entry_of(const kbrs_result *result, const kbrs_controller *table,
                                   size_t index) {
-    return kbrsi_entry_at(table, index, table->values + result->records.at[index].values);
+    return kbrsi_entry_at(table, index, KBRSI_FROM_POINTER(kbrsi_values_of(result, index)));
 }
 
-static size_t kbrsi_entry_floats(const kbrsi_entry *entry) {
-    return (size_t)(kbrsi_entry_row(entry, entry->rows) - entry->values);
+/* The state that a gate bounds alone, or KBRSI_NONE. A packed table leaves that to the bounding
+ * box. */
+static size_t kbrsi_boxed_state(const kbrs_result *result, const float *gate) {
+    size_t state = KBRSI_NONE, count = 0;
+    for (size_t i = 0; i < result->lift.size; i++) {
+        count += gate[1 + i] != 0;
+        if (gate[1 + i] != 0) state = i;
+    }
+    return result->packed && count == 1 && state < result->frame.states ? state : KBRSI_NONE;
 }
 
-static size_t kbrsi_entry_bytes(const kbrsi_entry *entry) {
-    return 4 * kbrsi_entry_floats(entry) + 8;
+/* How many values a piece has in the exported table. */
+static size_t kbrsi_exported_values(const kbrs_result *result, size_t index) {
+    const uint16_t *shape = result->shapes.at + 4 * index;
+    const size_t p = result->lift.size;
+    size_t count = shape[2] * (p + 1 + shape[3]);
+    for (size_t k = 0; k < shape[1]; k++)
+        count +=
+            kbrsi_boxed_state(result, kbrsi_values_of(result, index) + k * (p + 1)) == KBRSI_NONE
+                ? p + 1
+                : 0;
+    return count;
+}
+
+static size_t kbrsi_piece_bytes(const kbrs_result *result, size_t index) {
+    return 8 + 4 * result->frame.states +
+           (result->packed ? 2 : 4) * kbrsi_exported_values(result, index);
+}
+
+static size_t kbrsi_table_bytes(const kbrs_result *result) {
+    size_t bytes = result->seeds ? 4 * result->frame.inputs * (result->lift.size + 1) : 0;
+    for (size_t i = 0; i < result->records.count; i++) bytes += kbrsi_piece_bytes(result, i);
+    return bytes;
 }
 
 static kbrs_polytope kbrsi_domain_of(const kbrs_result *result, size_t index) {
@@ -9121,7 +9743,24 @@ static kbrs_status kbrsi_own_problem(kbrs_context *ctx, kbrs_problem *problem) {
     problem->grid = problem->lipschitz = problem->sigma = problem->resolution = NULL;
     problem->slopes = NULL;
     problem->curvature = NULL;
+    KBRSI_LOCAL(obstacles, kbrs_polytope, problem->obstacle_count);
+    for (size_t k = 0; k < problem->obstacle_count; k++) {
+        obstacles[k] = problem->obstacles[k];
+        KBRSI_TRY(kbrsi_own_rows(ctx, obstacles + k, problem->states));
+    }
+    problem->obstacles = obstacles;
     return kbrsi_own_rows(ctx, &problem->target_rows, problem->states);
+}
+
+/* Moves each row over x out (1) or in (-1) by what sensor noise can hide. */
+static void kbrsi_allow_for_noise(const kbrs_problem *problem, const kbrsi_rows *set,
+                                  kbrs_real side) {
+    const size_t n = problem->states;
+    for (size_t i = 0; i < set->rows; i++) {
+        kbrs_real *row = kbrsi_row(set, i), pull = 0;
+        for (size_t j = 0; j < n; j++) pull += kbrsi_abs(row[j]) * problem->state[j].noise;
+        if (pull > 0) row[n] += side * (pull + 4 * KBRSI_EPSILON * (kbrsi_abs(row[n]) + pull));
+    }
 }
 
 /* The limits, or the target within them, in the user's units and in the scope. With `measured` they
@@ -9132,16 +9771,13 @@ static kbrs_status kbrsi_region(kbrs_context *ctx, const kbrs_problem *problem, 
     KBRSI_TRY(
         kbrsi_new_rows(ctx, n, 2 * n + problem->state_rows.rows + problem->target_rows.rows, set));
     for (size_t j = 0; j < n; j++)
-        kbrsi_add_range(set, j,
-                        kbrsi_overlap(target ? problem->state[j].target : kbrsi_anything(),
-                                      problem->state[j].range));
+        kbrsi_add_range(
+            set, j,
+            kbrsi_overlap(target ? kbrsi_target_of(problem->state + j) : kbrsi_anything(),
+                          kbrsi_chart_of(problem, j)));
     kbrsi_add_rows(set, problem->state_rows, 0);
     if (target) kbrsi_add_rows(set, problem->target_rows, 0);
-    for (size_t i = 0; measured && i < set->rows; i++) {
-        kbrs_real *row = kbrsi_row(set, i), pull = 0;
-        for (size_t j = 0; j < n; j++) pull += kbrsi_abs(row[j]) * problem->state[j].noise;
-        if (pull > 0) row[n] -= pull + 4 * KBRSI_EPSILON * (kbrsi_abs(row[n]) + pull);
-    }
+    if (measured) kbrsi_allow_for_noise(problem, set, -1);
     return KBRS_OK;
 }
 
@@ -9189,6 +9825,68 @@ static kbrs_status kbrsi_find_idle(kbrs_context *ctx, const kbrsi_frame *frame, 
     return KBRS_OK;
 }
 
+/* Moves a set by `shift` along its first `count` axes. */
+static void kbrsi_translate(const kbrsi_rows *set, const kbrs_real *shift, size_t count) {
+    for (size_t i = 0; i < set->rows; i++)
+        kbrsi_row(set, i)[set->dim] += kbrsi_dot(kbrsi_row(set, i), shift, count);
+}
+
+/* Turns a scaled obstacle so that its middle is in the chart. KBRS_INFEASIBLE if it is empty. */
+static kbrs_status kbrsi_chart_obstacle(kbrs_context *ctx, const kbrsi_frame *frame,
+                                        const kbrsi_rows *set, size_t index) {
+    const kbrs_polytope rows = kbrsi_as_polytope(set);
+    kbrs_range box[KBRS_MAX_STATES];
+    kbrs_real shift[KBRS_MAX_STATES] = {0};
+    KBRSI_TRY(kbrsi_extents(ctx, set, set->dim, box));
+    for (size_t j = 0; j < frame->states; j++) {
+        if (!(frame->wrapped >> j & 1) || !kbrsi_involves(&rows, j)) continue;
+        if (!(kbrsi_radius(box[j]) <= KBRSI_R(1.001) * KBRSI_HALF_TURN + frame->noise[j]))
+            return KBRSI_REFUSE("%s wraps, so obstacle %zu needs a range of at most a turn for it",
+                                frame->names[j], index + 1);
+        shift[j] = kbrsi_wrap(kbrsi_middle(box[j]), 0, 2 * KBRSI_HALF_TURN) - kbrsi_middle(box[j]);
+    }
+    kbrsi_translate(set, shift, frame->states);
+    return KBRS_OK;
+}
+
+/* Lists the obstacles that meet the limits as the measured state meets them: scaled, with rows of
+ * length one, and once for each turn in which the chart shows them. In the scope. */
+static kbrs_status kbrsi_place_obstacles(kbrs_context *ctx, kbrs_result *result) {
+    const kbrsi_frame *frame = &result->frame;
+    kbrs_real shift[KBRS_MAX_STATES];
+    kbrs_range box[KBRS_MAX_STATES];
+    KBRSI_LIST(kbrsi_rows) list;
+    KBRSI_OPEN(list, kbrsi_rows);
+    kbrsi_unit_box(box, KBRS_MAX_STATES);
+    for (size_t k = 0; k < result->problem.obstacle_count; k++) {
+        kbrsi_rows given, scaled, copy;
+        KBRSI_TRY(kbrsi_copy_rows(ctx, result->problem.obstacles[k], 0, &given));
+        KBRSI_TRY(kbrsi_new_rows(ctx, frame->states, given.rows, &scaled));
+        kbrsi_allow_for_noise(&result->problem, &given, 1);
+        kbrsi_add_scaled_rows(&scaled, frame, &given);
+        const kbrs_polytope rows = kbrsi_as_polytope(&scaled);
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_chart_obstacle(ctx, frame, &scaled, k));
+        if (status == KBRS_INFEASIBLE)
+            return KBRSI_REFUSE("the inequalities of obstacle %zu leave nothing to avoid", k + 1);
+        KBRSI_TRY(kbrsi_explain(ctx, status));
+        for (size_t turn = 0; kbrsi_turns(frame, turn, shift); turn++) {
+            int distinct = 1;
+            for (size_t j = 0; j < frame->states; j++)
+                distinct &= shift[j] == 0 || kbrsi_involves(&rows, j);
+            if (!distinct) continue;
+            KBRSI_TRY(kbrsi_copy_rows(ctx, rows, 0, &copy));
+            kbrsi_translate(&copy, shift, frame->states);
+            if (kbrsi_cut_off(&copy, box)) kbrsi_discard(ctx, copy.data);
+            else KBRSI_PUSH(list, kbrsi_rows, copy);
+        }
+        kbrsi_discard(ctx, given.data);
+        kbrsi_discard(ctx, scaled.data);
+    }
+    result->obstacles = list.at;
+    result->obstacle_count = list.count;
+    return KBRS_OK;
+}
+
 /* Completes a result that has its problem, with no pieces yet. Allocates in the scope. */
 static kbrs_status kbrsi_open_result(kbrs_context *ctx, kbrs_result *result, const char *lift) {
     KBRSI_TRY(kbrsi_new_frame(ctx, &result->problem, &result->frame));
@@ -9198,6 +9896,9 @@ static kbrs_status kbrsi_open_result(kbrs_context *ctx, kbrs_result *result, con
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_idle(ctx, &result->frame, result->idle)));
     KBRSI_OPEN(result->records, kbrsi_record);
     KBRSI_OPEN(result->shapes, uint16_t);
+    KBRSI_OPEN(result->boxes, int16_t);
+    KBRSI_TRY(kbrsi_place_obstacles(ctx, result));
+    KBRSI_NEW(result->law, float, result->frame.inputs *(result->lift.size + 1));
     KBRSI_OPEN(result->values, float);
     KBRSI_OPEN(result->models, kbrs_real);
     KBRSI_NEW(result->levels, kbrsi_levels, result->frame.inputs);
@@ -9217,6 +9918,8 @@ static void kbrsi_truncate(kbrs_result *result, size_t count) {
     }
     result->records.count = count;
     result->shapes.count = 4 * count;
+    result->boxes.count = 2 * result->frame.states * count;
+    if (count < result->seeds) result->seeds = 0;
 }
 
 /* A history is a count of the readings so far, then the past values of each derived state's source.
@@ -9239,7 +9942,7 @@ KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result) {
     summary.basis = result->notes.basis;
     summary.lift = result->lift.text ? result->lift.text : "(callback)";
     summary.share = result->notes.shares[summary.steps];
-    summary.table_bytes = 4 * result->values.count + 8 * pieces;
+    summary.table_bytes = kbrsi_table_bytes(result);
     summary.stride = kbrsi_stride_of(&result->frame);
     summary.observe_rows = kbrsi_tick_of(&result->frame);
     summary.history = kbrsi_history_of(&result->frame, summary.states);
@@ -9250,35 +9953,55 @@ KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result) {
 /* ---- [query] --------------------------------------------------------------------------------
  * A result in the user's units: the controller, and the pieces with their models. */
 
-/* 0 in the target and -1 outside the limits. Otherwise 1, with z for the controller. */
-static int kbrsi_place(const kbrs_result *result, const kbrs_real *x, float *z) {
+static int kbrsi_in_obstacle(const kbrs_result *result, const kbrs_real *z) {
+    for (size_t k = 0; k < result->obstacle_count; k++) {
+        const kbrsi_rows *set = result->obstacles + k;
+        size_t i = 0;
+        while (i < set->rows &&
+               kbrsi_dot(kbrsi_row(set, i), z, set->dim) < kbrsi_row(set, i)[set->dim])
+            i++;
+        if (i == set->rows) return 1;
+    }
+    return 0;
+}
+
+/* -1 outside the limits or in an obstacle, and 0 in a target that need only be reached. Otherwise
+ * 1: the tables decide, from z. */
+static int kbrsi_place(const kbrs_result *result, const kbrs_real *reading, float *z) {
     const kbrs_polytope limits = kbrsi_as_polytope(&result->limits),
                         target = kbrsi_as_polytope(&result->target);
-    kbrs_real lifted[KBRS_MAX_LIFTED];
+    kbrs_real x[KBRS_MAX_STATES], lifted[KBRS_MAX_LIFTED];
+    kbrsi_wrap_state(&result->frame, reading, x);
     if (!kbrs_contains(&limits, x)) return -1;
     kbrsi_lift(&result->lift, x, lifted);
     for (size_t i = 0; i < result->lift.size; i++) z[i] = (float)lifted[i];
-    return !kbrs_contains(&target, x);
+    if (kbrsi_in_obstacle(result, lifted)) return -1;
+    return result->problem.stay || !kbrs_contains(&target, x);
 }
 
 /* The controller, on a workspace of `result->work` floats. */
 static int kbrsi_control(const kbrs_result *result, const kbrs_real *x, const kbrs_real *wanted,
                          kbrs_real *u, float *work) {
     const kbrsi_frame *frame = &result->frame;
-    const kbrs_table table = kbrsi_table_of(result);
+    const kbrs_controller table = kbrsi_table_of(result);
     const size_t n = frame->states;
     float z[KBRS_MAX_LIFTED], wish[KBRS_MAX_INPUTS] = {0}, choice[KBRS_MAX_INPUTS] = {0};
     int steps = kbrsi_place(result, x, z);
     for (size_t j = 0; wanted && j < frame->inputs; j++)
         wish[j] = (float)kbrsi_scaled(frame, n + j, wanted[j]);
-    if (steps > 0) steps = kbrs_table_step(&table, z, wanted ? wish : NULL, choice, work);
+    const int tabled = steps > 0;
+    float aim[KBRS_MAX_INPUTS];
+    int16_t place[KBRS_MAX_STATES];
+    if (tabled)
+        steps = kbrs_controller_step(&table, z, wanted ? wish : NULL, choice, place, aim, work);
     for (size_t j = 0; j < frame->inputs; j++) {
         const kbrs_real value = wanted && choice[j] == wish[j]
                                     ? wanted[j]
                                     : kbrsi_unscaled(frame, n + j, (kbrs_real)choice[j]);
         u[j] = kbrsi_nearest_level(result->levels + j,
-                                   steps > 0 ? kbrsi_clamp(value, result->problem.input[j].range)
-                                             : result->idle[j]);
+                                   tabled && steps >= 0
+                                       ? kbrsi_clamp(value, result->problem.input[j].range)
+                                       : result->idle[j]);
     }
     return steps;
 }
@@ -9345,11 +10068,11 @@ KBRS_API int kbrs_observe(const kbrs_result *result, kbrs_real history[], kbrs_r
  * leaves room round the level of a switched input, and the model's domain does not. */
 static kbrs_status kbrsi_piece_rows(kbrs_context *ctx, const kbrs_result *result, size_t index,
                                     size_t spare, kbrsi_rows *set) {
-    const kbrs_table table = kbrsi_table_of(result);
+    const kbrs_controller table = kbrsi_table_of(result);
     const kbrsi_entry piece = kbrsi_entry_of(result, &table, index), *entry = &piece;
     const kbrs_polytope domain = kbrsi_domain_of(result, index);
     const size_t p = table.lifted;
-    const float *value = entry->values;
+    const float *value = kbrsi_values_of(result, index);
     KBRSI_TRY(kbrsi_new_rows(ctx, p + entry->width,
                              entry->gates + entry->rows + 2 + domain.rows + spare, set));
     for (size_t i = 0; i < entry->gates + entry->rows; i++) {
@@ -9364,7 +10087,7 @@ static kbrs_status kbrsi_piece_rows(kbrs_context *ctx, const kbrs_result *result
 static kbrs_status kbrsi_admissible(kbrs_context *ctx, const kbrs_result *result,
                                     const kbrs_real *x, kbrs_polytope *out, int *steps) {
     const kbrsi_frame *frame = &result->frame;
-    const kbrs_table table = kbrsi_table_of(result);
+    const kbrs_controller table = kbrsi_table_of(result);
     const size_t n = frame->states, m = frame->inputs, p = table.lifted;
     float z[KBRS_MAX_LIFTED];
     kbrsi_rows piece = {0, 0, NULL}, inputs;
@@ -9387,7 +10110,7 @@ static kbrs_status kbrsi_admissible(kbrs_context *ctx, const kbrs_result *result
         kbrsi_copy(row, from + p, m);
         kbrsi_unscale_row(row, row + m, frame->centre + n, frame->radius + n, m);
     }
-    if (*steps <= 0) kbrsi_make_empty(&inputs);
+    if (piece.dim == 0) kbrsi_make_empty(&inputs);
     const kbrs_polytope all = kbrsi_as_polytope(&inputs);
     return kbrs_reduce(ctx, &all, out);
 }
@@ -9447,7 +10170,7 @@ static kbrs_status kbrsi_deliver_model(kbrs_context *ctx, const kbrsi_lifting *l
 
 static kbrs_status kbrsi_get_piece(kbrs_context *ctx, const kbrs_result *result, size_t index,
                                    kbrs_piece *out) {
-    const kbrs_table table = kbrsi_table_of(result);
+    const kbrs_controller table = kbrsi_table_of(result);
     kbrsi_rows set;
     if (index >= table.pieces)
         return KBRSI_REFUSE("there is no piece %zu: the result has %zu", index, table.pieces);
@@ -9485,6 +10208,9 @@ KBRS_API kbrs_status kbrs_get_piece(kbrs_context *ctx, const kbrs_result *result
 #define KBRSI_WALK_MARGIN KBRSI_R(4e-5)
 #define KBRSI_GIVE KBRSI_R(2e-4) /* a facet may go if that costs this share of the inradius */
 #define KBRSI_MAX_FACETS 96      /* a set that would have more keeps a plan instead */
+/* A goal may also lose this share of what the inputs move a state in a step, taken as at most: */
+#define KBRSI_COARSENESS KBRSI_R(0.01)
+#define KBRSI_MOST_STEP KBRSI_R(0.05)
 #define KBRSI_MAX_PLAN 24
 #define KBRSI_MAX_ROWS 30000
 
@@ -9512,10 +10238,16 @@ typedef struct {
     size_t breadth; /* pieces a step */
     size_t wanted_probes;
     int open_ended; /* whether the horizon is ours to choose */
-    size_t step;
+    size_t step;    /* 0 while the held set is found */
     kbrsi_goals goals, next;
-    int merges;     /* whether goals grow within the set so far: see [merge] */
-    kbrs_real give; /* how much of a goal may be lost to a merge */
+    kbrsi_rows confine;              /* over z: where the pieces of this step must lie */
+    int keeps_input;                 /* a new goal keeps its input as a plan */
+    const struct kbrsi_paper *paper; /* if its recipe is followed */
+    size_t simple;                   /* goals in at most this many dimensions are projected */
+    kbrs_real price; /* the share of the probes that a piece must gain, to save bytes */
+    int wishes;      /* a probe is a state with an input, and both must be admitted */
+    int merges;      /* whether goals grow within the set so far: see [merge] */
+    kbrs_real give;  /* how much of a goal may be lost to a merge */
     KBRSI_LIST(kbrsi_cell_of_union) cells; /* that set */
     size_t depth;                          /* the scope that holds the goals */
     kbrsi_probes probes;
@@ -9541,26 +10273,31 @@ static kbrs_status kbrsi_price_floats(kbrs_context *ctx, kbrs_result *result) {
     return KBRS_OK;
 }
 
-/* What the controller can err by on a row. Every unknown lies in [-1, 1], and so does z. */
+/* What the controller can err by on a row. Every unknown lies in [-1, 1], and so does z. Packing
+ * rounds each entry by half a part in 32767 of the largest, which may be the bound. */
 static kbrs_real kbrsi_margin(const kbrs_result *result, const kbrs_real *row, size_t dim) {
     const kbrs_real arithmetic = KBRSI_R(dim + 4) * KBRSI_R(FLT_EPSILON);
     kbrs_real margin = (arithmetic + KBRSI_TOL_SETS) * kbrsi_norm_1(row, dim);
     for (size_t j = 0; j < kbrsi_fewer(dim, kbrsi_columns(&result->lift)); j++)
         margin += kbrsi_abs(row[j]) * result->errors[j];
+    if (result->packed) margin += KBRSI_R(dim + 3) / 65000 * kbrsi_norm_max(row, dim + 1);
     return margin;
 }
 
 /* How strongly the unknowns enter a row; 0 if so weakly that the row is a gate. */
-static kbrs_real kbrsi_grip(const kbrs_real *row, size_t lifted, size_t dim) {
+static kbrs_real kbrsi_grip(const kbrs_result *result, const kbrs_real *row, size_t dim) {
+    const size_t lifted = result->lift.size;
     const kbrs_real grip = kbrsi_norm_2(row + lifted, dim - lifted);
-    return grip > KBRSI_R(1e-6) * kbrsi_norm_max(row, lifted) ? grip : 0;
+    const kbrs_real least = result->packed ? KBRSI_R(2e-4) * kbrsi_norm_max(row, dim + 1)
+                                           : KBRSI_R(1e-6) * kbrsi_norm_max(row, lifted);
+    return grip > least ? grip : 0;
 }
 
 /* The row's bound as the table has it. A gate gives up what its unknowns could have added. */
 static kbrs_real kbrsi_table_bound(const kbrsi_reach *reach, const kbrs_real *row, size_t dim) {
     const size_t p = reach->lift->size;
     return row[dim] - kbrsi_margin(reach->result, row, dim) -
-           (kbrsi_grip(row, p, dim) > 0 ? 0 : kbrsi_norm_1(row + p, dim - p));
+           (kbrsi_grip(reach->result, row, dim) > 0 ? 0 : kbrsi_norm_1(row + p, dim - p));
 }
 
 /* Appends rows over (z, u, plan) to a table, and describes them in `entry`. */
@@ -9568,13 +10305,13 @@ static kbrs_status kbrsi_tabulate(kbrs_context *ctx, const kbrsi_reach *reach,
                                   const kbrsi_rows *set, kbrsi_floats *values, kbrsi_entry *entry) {
     const size_t p = reach->lift->size, dim = set->dim;
     KBRSI_RESERVE(*values, float, set->rows *(dim + 1));
-    entry->values = values->at + values->count;
+    entry->values = KBRSI_FROM_POINTER(values->at + values->count);
     entry->step = reach->step;
     entry->gates = entry->rows = 0;
     entry->width = dim - p;
     for (int gates = 1; gates >= 0; gates--) {
         for (size_t i = 0; i < set->rows; i++) {
-            const kbrs_real *row = kbrsi_row(set, i), grip = kbrsi_grip(row, p, dim),
+            const kbrs_real *row = kbrsi_row(set, i), grip = kbrsi_grip(reach->result, row, dim),
                             factor = gates ? 1 : 1 / grip;
             if ((grip == 0) != gates) continue;
             /* The controller has the limits of one input built in. */
@@ -9595,20 +10332,6 @@ static void kbrsi_add_lifted_ranges(kbrsi_rows *set, const kbrsi_lifting *lift) 
         kbrsi_add_range(set, i, kbrsi_pad(kbrsi_range(-1, 1), KBRSI_TOL_SETS));
 }
 
-/* Gates round a piece spare the controller a walk for most of the states outside it. */
-static kbrs_status kbrsi_add_fence(kbrs_context *ctx, kbrsi_rows *set, size_t states) {
-    kbrs_range box[KBRS_MAX_STATES];
-    const kbrs_status status = kbrsi_extents(ctx, set, states, box);
-    if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
-    for (size_t j = 0; j < states; j++) {
-        const kbrs_range wider = kbrsi_pad(box[j], 4 * KBRSI_MAX_FLOAT_ERROR);
-        kbrsi_add_range(set, j,
-                        kbrsi_range(wider.lo > -1 ? wider.lo : -KBRSI_INF,
-                                    wider.hi < 1 ? wider.hi : KBRSI_INF));
-    }
-    return KBRS_OK;
-}
-
 /* Projects out the input, trading facets for volume ever more boldly until they fit the budget. */
 static kbrs_status kbrsi_simplified_shadow(kbrs_context *ctx, kbrsi_rows *set, size_t dim,
                                            kbrsi_thinning how, size_t budget) {
@@ -9622,13 +10345,39 @@ static kbrs_status kbrsi_simplified_shadow(kbrs_context *ctx, kbrsi_rows *set, s
     return KBRS_OK;
 }
 
-/* Makes a goal of a piece's rows: projected on z if that takes few facets, and otherwise with the
- * input joining the plan. `made` is 0 if nothing is left within the margins. */
+/* In few dimensions facets are nearly parallel, and giving some up costs less than a plan. */
+static int kbrsi_simplifies(const kbrsi_reach *reach) {
+    return !reach->keeps_input && (reach->lift->size <= reach->simple ||
+                                   reach->result->problem.models == KBRS_MODELS_PAPER);
+}
+
+/* Projects a goal's rows on z, giving up at most about `give` for fewer facets; or else keeps the
+ * input as a plan. Allocates in the scope. */
+static kbrs_status kbrsi_project_goal(kbrs_context *ctx, const kbrsi_reach *reach, kbrsi_rows *set,
+                                      kbrsi_thinning how, kbrs_real give) {
+    const size_t p = reach->lift->size, most = p <= 3 ? KBRSI_MAX_FACETS / 2 : 2 * KBRSI_MAX_FACETS;
+    kbrsi_rows shadow;
+    kbrs_status status = KBRS_UNBOUNDED;
+    if (kbrsi_simplifies(reach)) status = kbrsi_inner_shadow(ctx, set, p, how, give, most);
+    if (status != KBRS_UNBOUNDED) return status;
+    how.settled = kbrsi_fewer(how.settled, set->rows);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, set, how)));
+    how.settled = how.fixed;
+    if (kbrsi_simplifies(reach)) return kbrsi_simplified_shadow(ctx, set, p, how, KBRSI_MAX_FACETS);
+    if (reach->keeps_input || set->dim > kbrsi_columns(reach->lift)) return KBRS_OK;
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(set), 1, &shadow));
+    KBRSI_TRY(kbrsi_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
+    if (shadow.dim == p && shadow.rows <= KBRSI_MAX_FACETS) *set = shadow;
+    return KBRS_OK;
+}
+
+/* Makes a goal of a piece's rows, which lie in `box`: projected on z if that takes few facets, and
+ * otherwise with the input joining the plan. `made` is 0 if nothing is left within the margins. */
 static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows,
-                                   int *made) {
+                                   const kbrs_range *box, kbrs_real give, int *made) {
     const kbrs_result *result = reach->result;
     const size_t p = reach->lift->size, dim = rows->dim, width = dim - p;
-    kbrsi_rows set, shadow;
+    kbrsi_rows set;
     kbrsi_goal goal;
     KBRSI_TRY(kbrsi_new_rows(ctx, dim, 2 * p + rows->rows + result->limits.rows, &set));
     kbrsi_add_lifted_ranges(&set, reach->lift);
@@ -9640,20 +10389,12 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     if (!ranges) kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
     for (size_t i = ranges; i < set.rows; i++) {
         kbrs_real *row = kbrsi_row(&set, i);
-        const kbrs_real grip = kbrsi_grip(row, p, dim);
+        const kbrs_real grip = kbrsi_grip(reach->result, row, dim);
         row[dim] = kbrsi_table_bound(reach, row, dim) - kbrsi_margin(reach->result, row, dim) -
                    (width > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(width) * grip : 0);
         if (grip == 0) kbrsi_fill(row + p, 0, width);
     }
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, &set, how)));
-    how.settled = how.fixed;
-    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&set), 1, &shadow));
-    /* In few dimensions facets are nearly parallel, and giving some up costs less than a plan. */
-    const int simplifies = p <= 3 || result->problem.models == KBRS_MODELS_PAPER;
-    if (simplifies) KBRSI_TRY(kbrsi_simplified_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
-    else if (width == result->frame.inputs)
-        KBRSI_TRY(kbrsi_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
-    if (shadow.dim == p && (shadow.rows <= KBRSI_MAX_FACETS || simplifies)) set = shadow;
+    KBRSI_TRY(kbrsi_project_goal(ctx, reach, &set, how, give));
     *made = !kbrsi_is_marked_empty(&set);
     if (!*made) return KBRS_OK;
 
@@ -9661,7 +10402,8 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     while (set.dim > p + KBRSI_MAX_PLAN) kbrsi_shorten_plan(&set, p);
     KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), p,
                              kbrsi_ellipsoid_of(result), &goal));
-    goal.piece = result->records.count;
+    goal.piece = reach->step ? result->records.count : KBRSI_NONE;
+    memcpy(goal.box, box, result->frame.states * sizeof *box);
     KBRSI_PUSH(reach->next, kbrsi_goal, goal);
     return KBRS_OK;
 }
@@ -9707,10 +10449,24 @@ typedef struct {
     const kbrs_real *model;
     kbrs_polytope domain;
     const kbrs_range *box;
+    size_t sides; /* half-spaces that the successor must lie in too, to pass obstacles */
+    const kbrsi_goal *const *side;
 } kbrsi_local_model;
 
+/* Appends the rows over (z, u, plan) that lead into a goal: at most those of the domain, the sides
+ * and the goal, and two for each input. */
+static void kbrsi_add_admissible(kbrsi_rows *set, const kbrs_result *result, const kbrsi_goal *goal,
+                                 const kbrsi_local_model *local) {
+    kbrsi_add_rows(set, local->domain, 0);
+    for (size_t k = 0; k <= local->sides; k++)
+        kbrsi_add_preimage(set, k < local->sides ? local->side[k] : goal, local->model,
+                           result->lift.size, result->frame.inputs);
+    kbrsi_substitute_levels(result, local->box, set);
+}
+
 static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows,
-                                     size_t successor, const kbrsi_local_model *local) {
+                                     const kbrs_range *box, size_t successor,
+                                     const kbrsi_local_model *local) {
     kbrs_result *result = reach->result;
     kbrsi_rows domain;
     kbrsi_entry entry;
@@ -9728,41 +10484,135 @@ static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, cons
     KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.gates);
     KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.rows);
     KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.width);
+    for (size_t k = 0; k < 2 * result->frame.states;
+         k++) { /* outwards, and past what z may err by */
+        const kbrs_range wider = kbrsi_overlap(
+            kbrsi_pad(box[k / 2], result->errors[k / 2] + KBRSI_TOL_SETS), kbrsi_range(-1, 1));
+        KBRSI_PUSH(result->boxes, int16_t,
+                   (int16_t)((k % 2 ? wider.hi : wider.lo) * KBRS_BOX_UNIT + (k % 2 ? 2 : -2)));
+    }
     result->work = kbrsi_more(result->work, KBRS_TABLE_WORK(entry.rows, entry.width));
     KBRSI_TRY(kbrsi_push_reals(ctx, &result->models, local->model, kbrsi_model_size(reach->lift)));
     return kbrsi_push_reals(ctx, &result->models, domain.data, domain.rows * (domain.dim + 1));
 }
 
-/* Theorem 2 on a subdomain, which includes the limits of the inputs. `added` is 0 if it is
- * empty. */
-static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_goal *goal,
-                                   const kbrsi_local_model *local, int *added) {
+/* How strongly an error in coordinate i moves the goal's rows, on average. */
+static kbrs_real kbrsi_sensitivity(const kbrsi_goal *goal, size_t lifted, size_t i) {
+    kbrs_real sum = 0;
+    for (size_t r = 0; r < goal->set.rows; r++) sum += goal->response[r * (lifted + 1) + i];
+    return sum / KBRSI_R(kbrsi_more(goal->set.rows, 1));
+}
+
+/* What a goal may give up for fewer facets: little beside what its input gains it in a step. */
+static kbrs_real kbrsi_give(const kbrsi_reach *reach, const kbrsi_goal *goal,
+                            const kbrs_real *model) {
+    const size_t p = reach->lift->size, stride = kbrsi_model_stride(reach->lift);
+    kbrs_real gain = 0;
+    for (size_t i = 0; i < p; i++)
+        gain += kbrsi_sensitivity(goal, p, i) *
+                kbrsi_norm_1(model + i * stride + p, reach->lift->frame->inputs);
+    const kbrs_real coarseness =
+        kbrsi_min(KBRSI_COARSENESS + 100 * reach->price, 30 * KBRSI_COARSENESS);
+    return coarseness * kbrsi_min(gain, KBRSI_MOST_STEP);
+}
+
+/* Theorem 2 on a subdomain, which includes the limits of the inputs. The piece `leads` on if a goal
+ * is to be made of it. Gives its bounding box. `added` is 0 if it is empty. */
+static kbrs_status kbrsi_add_one_piece(kbrs_context *ctx, kbrsi_reach *reach,
+                                       const kbrsi_goal *goal, const kbrsi_local_model *local,
+                                       int leads, kbrs_range *box, int *added) {
     const kbrs_result *result = reach->result;
-    const size_t n = result->frame.states, m = result->frame.inputs, p = reach->lift->size;
+    const size_t m = result->frame.inputs, p = reach->lift->size;
     kbrsi_rows set;
-    KBRSI_TRY(kbrsi_new_rows(
-        ctx, goal->set.dim + m,
-        2 * (p + m) + result->limits.rows + local->domain.rows + goal->set.rows, &set));
+    KBRSI_TRY(kbrsi_new_rows(ctx, goal->set.dim + m,
+                             2 * (p + m) + result->limits.rows + local->domain.rows + local->sides +
+                                 goal->set.rows,
+                             &set));
     kbrsi_add_lifted_ranges(&set, reach->lift);
     /* The limits are checked before any table is read. */
     kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
     for (size_t i = 0; i < set.rows; i++) kbrsi_row(&set, i)[set.dim] += 16 * KBRSI_TOL_JITTER;
     const kbrsi_thinning how = {set.rows, set.rows, KBRSI_GIVE};
-    kbrsi_add_rows(&set, local->domain, 0);
-    kbrsi_add_preimage(&set, goal, local->model, p, m);
-    kbrsi_substitute_levels(result, local->box, &set);
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, &set, how)));
+    kbrsi_add_admissible(&set, result, goal, local);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin_in_box(ctx, &set, how, result->frame.states, box)));
     *added = !kbrsi_is_marked_empty(&set) && set.rows <= KBRSI_MAX_ROWS;
-    if (!*added) return KBRS_OK;
+    const kbrsi_rows rows = kbrsi_rows_from(&set, how.fixed);
+    if (*added && leads)
+        KBRSI_TRY(KBRSI_SCOPED(
+            kbrsi_make_goal(ctx, reach, &rows, box, kbrsi_give(reach, goal, local->model), added)));
+    return *added ? kbrsi_store_piece(ctx, reach, &rows, box, goal->piece, local) : KBRS_OK;
+}
 
-    kbrsi_rows rows = kbrsi_rows_from(&set, how.fixed);
-    if (reach->step < result->problem.horizon)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_make_goal(ctx, reach, &rows, added)));
-    if (!*added) return KBRS_OK;
-    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&set), 2 * n, &set));
-    if (set.dim > p + 1) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_fence(ctx, &set, n)));
-    rows = kbrsi_rows_from(&set, how.fixed);
-    return kbrsi_store_piece(ctx, reach, &rows, goal->piece, local);
+/* The same piece, moved by whole turns. Its successors then lie those turns back, which the model's
+ * c makes up for. */
+static kbrs_status kbrsi_add_turned_piece(kbrs_context *ctx, kbrsi_reach *reach,
+                                          const kbrsi_goal *goal, const kbrsi_local_model *local,
+                                          const kbrs_real *shift) {
+    const size_t n = reach->lift->frame->states, stride = kbrsi_model_stride(reach->lift);
+    kbrs_range box[KBRS_MAX_STATES];
+    kbrsi_local_model turned = *local;
+    kbrsi_rows domain;
+    int added = 0;
+    KBRSI_LOCAL(model, kbrs_real, kbrsi_model_size(reach->lift));
+    kbrsi_copy(model, local->model, kbrsi_model_size(reach->lift));
+    for (size_t i = 0; i < reach->lift->size; i++)
+        model[(i + 1) * stride - 2] -= kbrsi_dot(model + i * stride, shift, n);
+    KBRSI_TRY(kbrsi_copy_rows(ctx, local->domain, 0, &domain));
+    kbrsi_translate(&domain, shift, n);
+    turned.model = model;
+    turned.domain = kbrsi_as_polytope(&domain);
+    return kbrsi_add_one_piece(ctx, reach, goal, &turned, 0, box, &added);
+}
+
+/* The controller sees each angle once round, so the part of a piece beyond that is added again, a
+ * turn back. */
+static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_goal *goal,
+                                   const kbrsi_local_model *local, int *added) {
+    const kbrsi_frame *frame = &reach->result->frame;
+    kbrs_range box[KBRS_MAX_STATES];
+    kbrs_real shift[KBRS_MAX_STATES];
+    KBRSI_TRY(kbrsi_add_one_piece(ctx, reach, goal, local,
+                                  reach->step < reach->result->problem.horizon, box, added));
+    for (size_t k = 1; *added && kbrsi_turns(frame, k, shift); k++) {
+        int seen = 1;
+        for (size_t j = 0; j < frame->states; j++) {
+            seen &= shift[j] == 0 || (shift[j] > 0 ? -box[j].lo : box[j].hi) >
+                                         KBRSI_HALF_TURN - KBRSI_MAX_FLOAT_ERROR;
+        }
+        if (seen) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_turned_piece(ctx, reach, goal, local, shift)));
+    }
+    return KBRS_OK;
+}
+
+/* Adds each goal again, a turn on, where the chart shows it twice. */
+static kbrs_status kbrsi_turn_goals(kbrs_context *ctx, const kbrsi_reach *reach,
+                                    kbrsi_goals *goals) {
+    const kbrsi_frame *frame = &reach->result->frame;
+    const size_t n = frame->states, count = goals->count;
+    kbrs_real shift[KBRS_MAX_STATES];
+    for (size_t k = 1; kbrsi_turns(frame, k, shift); k++) {
+        for (size_t g = 0; g < count; g++) {
+            const kbrsi_goal goal = goals->at[g];
+            kbrsi_goal turned;
+            kbrsi_rows set;
+            int seen = 1;
+            for (size_t j = 0; j < n; j++)
+                seen &= goal.box[j].lo + shift[j] < 1 && goal.box[j].hi + shift[j] > -1;
+            if (!seen) continue;
+            KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&goal.set), 2 * n, &set));
+            kbrsi_translate(&set, shift, n);
+            for (size_t j = 0; j < n; j++)
+                if (shift[j] != 0) kbrsi_add_range(&set, j, kbrsi_range(-1, 1));
+            KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), reach->lift->size,
+                                     kbrsi_ellipsoid_of(reach->result), &turned));
+            kbrsi_discard(ctx, set.data);
+            turned.piece = goal.piece;
+            for (size_t j = 0; j < n; j++)
+                turned.box[j] = kbrsi_plus(goal.box[j], kbrsi_exactly(shift[j]));
+            KBRSI_PUSH(*goals, kbrsi_goal, turned);
+        }
+    }
+    return KBRS_OK;
 }
 
 /* Appends a box of v as rows over (z, u), and the inequalities among the limits. */
@@ -9780,11 +10630,25 @@ static size_t kbrsi_box_rows(const kbrsi_frame *frame) {
     return 2 * frame->axes + frame->cuts.rows;
 }
 
-/* How strongly an error in coordinate i moves the goal's rows, on average. */
-static kbrs_real kbrsi_sensitivity(const kbrsi_goal *goal, size_t lifted, size_t i) {
-    kbrs_real sum = 0;
-    for (size_t r = 0; r < goal->set.rows; r++) sum += goal->response[r * (lifted + 1) + i];
-    return sum / KBRSI_R(kbrsi_more(goal->set.rows, 1));
+/* The rows over (z, u) of a piece's domain on a box, with room for `spare` more. In the scope. */
+static kbrs_status kbrsi_new_domain(kbrs_context *ctx, const kbrsi_reach *reach,
+                                    const kbrs_range *box, size_t spare, kbrsi_rows *domain) {
+    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(reach->lift),
+                             kbrsi_box_rows(reach->lift->frame) + reach->given_domain.rows +
+                                 reach->confine.rows + spare,
+                             domain));
+    kbrsi_add_box(domain, reach->lift, box);
+    kbrsi_add_rows(domain, reach->given_domain, 0);
+    kbrsi_add_rows(domain, kbrsi_as_polytope(&reach->confine), 0);
+    return KBRS_OK;
+}
+
+/* The model for a box: the one given, or else from the samples. Returns 0 if there is none. */
+static int kbrsi_model_on(const kbrsi_reach *reach, const kbrs_range *box, kbrs_real *model,
+                          kbrsi_makeup *makeups) {
+    if (reach->atlas) return kbrsi_fit_box(reach->atlas, box, model, makeups);
+    kbrsi_copy(model, reach->given, kbrsi_model_size(reach->lift));
+    return 1;
 }
 
 /* Adds a model to the findings, with the weight of what it gained. */
@@ -9832,6 +10696,8 @@ static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result
                                     kbrsi_probes *probes) {
     const size_t n = result->frame.states, p = result->lift.size;
     kbrs_range target[KBRS_MAX_STATES], box[KBRS_MAX_STATES];
+    kbrs_range limits[KBRSI_MAX_AXES];
+    kbrsi_principal_box(&result->frame, limits);
     kbrs_real x[KBRS_MAX_STATES], smallest = 1;
     uint32_t random = 0;
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_target_box(ctx, result, target)));
@@ -9848,11 +10714,29 @@ static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result
                 : KBRSI_MATH(pow)(smallest,
                                   -kbrsi_random_in(&random, kbrsi_range(KBRSI_R(0.1), 1)));
         for (size_t j = 0; j < n; j++)
-            box[j] = kbrsi_overlap(kbrsi_pad(target[j], (zoom - 1) * smallest), kbrsi_range(-1, 1));
+            box[j] = kbrsi_overlap(kbrsi_pad(target[j], (zoom - 1) * smallest), limits[j]);
         kbrsi_even_point(kbrsi_is_even_probe(i) ? i - i / 4 : count + i / 4, box, n, x);
         kbrsi_set_probe(result, probes, i, x);
     }
     return KBRS_OK;
+}
+
+/* Whether a piece claims a probe and, if probes have wishes, about the input that it wishes for. */
+static int kbrsi_admits(const kbrsi_reach *reach, const kbrsi_entry *entry, kbrsi_id probe) {
+    const size_t m = reach->wishes ? reach->lift->frame->inputs : 0;
+    float wish[KBRS_MAX_INPUTS];
+    uint32_t random = kbrsi_hash((uint32_t)probe);
+    for (size_t j = 0; j < m; j++) {
+        const kbrsi_frame *frame = reach->lift->frame;
+        const kbrs_real drawn = kbrsi_random_in(&random, frame->problem->input[j].range);
+        wish[j] = (float)kbrsi_scaled(frame, frame->states + j,
+                                      kbrsi_nearest_level(reach->result->levels + j, drawn));
+    }
+    int admitted = kbrsi_choose(entry, reach->probes.z + probe * reach->lift->size, m ? wish : NULL,
+                                0, reach->work.at);
+    for (size_t j = 0; admitted && j < m; j++)
+        admitted = kbrsi_abs((kbrs_real)(reach->work.at[j] - wish[j])) < KBRSI_R(0.01);
+    return admitted;
 }
 
 /* Brings those of the listed probes that a piece claims to the front, and counts them. */
@@ -9862,9 +10746,7 @@ static kbrs_status kbrsi_sift(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi
     KBRSI_RESERVE(reach->work, float, KBRS_TABLE_WORK(entry->rows, entry->width));
     for (size_t k = 0; k < *count; k++) {
         const kbrsi_id probe = list[k];
-        if (!kbrsi_choose(entry, reach->probes.z + probe * reach->lift->size, NULL, 0,
-                          reach->work.at))
-            continue;
+        if (!kbrsi_admits(reach, entry, probe)) continue;
         list[k] = list[kept];
         list[kept++] = probe;
     }
@@ -9875,7 +10757,7 @@ static kbrs_status kbrsi_sift(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi
 /* The same for rows that are not a piece yet. */
 static kbrs_status kbrsi_sift_rows(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *set,
                                    kbrsi_id *list, size_t *count) {
-    const kbrs_table table = kbrsi_table_of(reach->result);
+    const kbrs_controller table = kbrsi_table_of(reach->result);
     kbrsi_entry entry;
     entry.table = &table;
     reach->scratch.count = 0;
@@ -9903,13 +10785,21 @@ static void kbrsi_claim(kbrsi_probes *probes, const kbrsi_id *list, size_t count
 
 /* Marks the probes that the stored pieces from `first` on claim. */
 static kbrs_status kbrsi_claim_stored(kbrs_context *ctx, kbrsi_reach *reach, size_t first) {
-    const kbrs_table table = kbrsi_table_of(reach->result);
+    const kbrs_controller table = kbrsi_table_of(reach->result);
     kbrsi_indices open;
     KBRSI_OPEN(open, kbrsi_id);
     KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &open));
     for (size_t i = first, done = 0; i < table.pieces; i++) {
         const kbrsi_entry entry = kbrsi_entry_of(reach->result, &table, i);
-        size_t count = open.count - done;
+        size_t count = 0;
+        for (size_t k = done; k < open.count; k++) { /* those in its box come first */
+            const kbrsi_id probe = open.at[k];
+            int16_t place[KBRS_MAX_STATES];
+            kbrsi_locate_in_boxes(reach->probes.z + probe * table.lifted, table.states, place);
+            if (!kbrsi_in_box(&table, i, place)) continue;
+            open.at[k] = open.at[done + count];
+            open.at[done + count++] = probe;
+        }
         KBRSI_TRY(kbrsi_sift(ctx, reach, &entry, open.at + done, &count));
         kbrsi_claim(&reach->probes, open.at + done, count, entry.step);
         done += count;
@@ -9931,7 +10821,97 @@ static void kbrsi_note_shares(const kbrsi_reach *reach) {
     size_t counts[2] = {0, 0}; /* in the target, and claimed beyond it */
     for (size_t i = 0; i < reach->probes.count; i++)
         if (reach->probes.steps[i] <= horizon) counts[reach->probes.steps[i] > 0]++;
-    reach->result->notes.stalled = 20 * counts[1] < counts[0];
+    reach->result->notes.stalled =
+        20 * counts[1] < counts[0] && kbrsi_has_target(&reach->result->problem);
+}
+
+/* ---- [obstacles] ----------------------------------------------------------------------------
+ * A step passes a convex obstacle if it starts and ends in one half-space that misses it: so does
+ * the line between. The half-spaces on offer lie beyond each facet, and beyond each corner of two.
+ */
+
+#define KBRSI_CORNERED_FACETS 8 /* an obstacle with more offers its facets alone */
+
+/* The sides of every obstacle, each as a goal with one row. */
+typedef struct {
+    kbrsi_goals sides;
+    size_t *first; /* [obstacles + 1] */
+} kbrsi_passes;
+
+/* Adds the side that lies beyond the sum of two rows, which may be the same. */
+static kbrs_status kbrsi_add_side(kbrs_context *ctx, const kbrsi_reach *reach, const kbrs_real *a,
+                                  const kbrs_real *b, kbrsi_goals *sides) {
+    const size_t n = reach->lift->frame->states, p = reach->lift->size;
+    kbrs_real row[KBRS_MAX_LIFTED + 1] = {0};
+    const kbrs_polytope set = {p, 1, row};
+    kbrsi_goal side;
+    for (size_t j = 0; j <= n; j++) row[j < n ? j : p] = -a[j] - b[j];
+    const kbrs_real norm = kbrsi_norm_2(row, n);
+    if (norm < KBRSI_R(0.2)) return KBRS_OK; /* opposite facets have no corner */
+    kbrsi_scale(row, 1 / norm, p + 1);
+    row[p] -= 2 * kbrsi_margin(reach->result, row, p);
+    KBRSI_TRY(
+        kbrsi_new_goal(ctx, ctx->internal.depth, set, p, kbrsi_ellipsoid_of(reach->result), &side));
+    KBRSI_PUSH(*sides, kbrsi_goal, side);
+    return KBRS_OK;
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_passes(kbrs_context *ctx, const kbrsi_reach *reach,
+                                    kbrsi_passes *passes) {
+    const kbrs_result *result = reach->result;
+    KBRSI_OPEN(passes->sides, kbrsi_goal);
+    KBRSI_NEW(passes->first, size_t, result->obstacle_count + 1);
+    for (size_t k = 0; k < result->obstacle_count; k++) {
+        const kbrsi_rows *set = result->obstacles + k;
+        for (size_t apart = 0; apart < (set->rows <= KBRSI_CORNERED_FACETS ? set->rows : 1);
+             apart++)
+            for (size_t i = 0; i + apart < set->rows; i++)
+                KBRSI_TRY(kbrsi_add_side(ctx, reach, kbrsi_row(set, i), kbrsi_row(set, i + apart),
+                                         &passes->sides));
+        passes->first[k + 1] = passes->sides.count;
+    }
+    return KBRS_OK;
+}
+
+/* How far a side's row is from holding on a box of states: at best, and at worst. */
+static kbrs_range kbrsi_excess_on(const kbrsi_goal *side, const kbrs_range *box, size_t states) {
+    kbrs_range excess = kbrsi_exactly(-side->set.data[side->set.dim]);
+    for (size_t j = 0; j < states; j++) {
+        const kbrs_real a = side->set.data[j];
+        if (a != 0)
+            excess = kbrsi_range(excess.lo + a * (a > 0 ? box[j].lo : box[j].hi),
+                                 excess.hi + a * (a > 0 ? box[j].hi : box[j].lo));
+    }
+    return excess;
+}
+
+/* Holds the successors that a model allows from a box of v, and that lie in a goal. */
+static void kbrsi_landing_box(const kbrsi_lifting *lift, const kbrs_real *model,
+                              const kbrs_range *box, const kbrsi_goal *goal, kbrs_range *landing) {
+    const size_t columns = kbrsi_columns(lift);
+    kbrs_range ranges[KBRSI_MAX_COLUMNS];
+    for (size_t i = 0; i < columns; i++)
+        ranges[i] =
+            lift->callback ? kbrsi_anything() : kbrsi_pad(kbrsi_range(-1, 1), KBRSI_TOL_SETS);
+    for (size_t j = 0; j < lift->frame->axes; j++) ranges[kbrsi_column_of(lift, j)] = box[j];
+    for (size_t i = 0; i < lift->frame->states; i++, model += columns + 2) {
+        kbrs_range next =
+            kbrsi_pad(kbrsi_exactly(model[columns]), model[columns + 1] + KBRSI_TOL_SETS);
+        for (size_t j = 0; j < columns; j++)
+            next = kbrsi_plus(next, kbrsi_times(kbrsi_exactly(model[j]), ranges[j]));
+        landing[i] = kbrsi_overlap(next, goal->box[i]);
+    }
+}
+
+/* Whether every step from one box into another passes an obstacle on the same side. */
+static int kbrsi_passes_anyway(const kbrsi_passes *passes, size_t obstacle, const kbrs_range *from,
+                               const kbrs_range *to, size_t states) {
+    for (size_t k = passes->first[obstacle]; k < passes->first[obstacle + 1]; k++)
+        if (kbrsi_excess_on(passes->sides.at + k, from, states).hi <= 0 &&
+            kbrsi_excess_on(passes->sides.at + k, to, states).hi <= 0)
+            return 1;
+    return 0;
 }
 
 /* ---- [cover] --------------------------------------------------------------------------------
@@ -9950,8 +10930,15 @@ static void kbrsi_note_shares(const kbrsi_reach *reach) {
 #define KBRSI_LEAST_MISFIT KBRSI_R(0.05) /* of the bound, along an axis that is to be halved */
 #define KBRSI_MAX_HALVINGS 24
 
+/* A side of an obstacle that a candidate keeps to, and the choice before it or KBRSI_NONE. */
+typedef struct {
+    size_t obstacle, side, before;
+} kbrsi_choice;
+
 typedef struct {
     size_t goal, halvings, axis; /* `axis` is the one to halve */
+    size_t choice;               /* its latest, or KBRSI_NONE */
+    size_t obstacle;             /* one in its way, for which it must choose a side first */
     size_t probes, inner, outer; /* in the cover's list: those it claims, then those it might */
     kbrs_real trust;
     kbrs_real gain, hope; /* upper bounds on the worth of the two moves; negative: ruled out */
@@ -9961,6 +10948,9 @@ typedef struct {
     kbrsi_reach *reach;
     KBRSI_LIST(kbrsi_candidate) candidates;
     KBRSI_LIST(kbrs_range) boxes; /* for each: the model's domain, then the part that can matter */
+    const kbrsi_passes *passes;
+    KBRSI_LIST(kbrsi_choice) choices;
+    const kbrsi_goal **sides; /* [obstacles]: those of the candidate in hand */
     kbrsi_indices probes;
     kbrs_real *model, *hopeful; /* of the candidate in hand; see kbrsi_make_hopeful */
     kbrsi_makeup *makeups;
@@ -9990,9 +10980,7 @@ static void kbrsi_make_hopeful(const kbrsi_cover *cover, kbrs_real firm) {
 }
 
 static int kbrsi_model_for(const kbrsi_cover *cover, const kbrs_range *box) {
-    const kbrsi_reach *reach = cover->reach;
-    if (!reach->atlas) kbrsi_copy(cover->model, reach->given, kbrsi_model_size(reach->lift));
-    else if (!kbrsi_fit_box(reach->atlas, box, cover->model, cover->makeups)) return 0;
+    if (!kbrsi_model_on(cover->reach, box, cover->model, cover->makeups)) return 0;
     kbrsi_make_hopeful(cover, 1);
     return 1;
 }
@@ -10006,20 +10994,38 @@ static kbrs_real kbrsi_blame(const kbrsi_cover *cover, const kbrsi_goal *goal, s
     return blame;
 }
 
-/* The box and the preimage of the goal under a model, in the scope. */
+/* A model on a candidate's box and sides. Allocates in the scope. */
+static kbrs_status kbrsi_localise(kbrs_context *ctx, const kbrsi_cover *cover,
+                                  const kbrsi_candidate *candidate, const kbrs_range *box,
+                                  const kbrs_real *model, kbrsi_local_model *local) {
+    const kbrsi_reach *reach = cover->reach;
+    kbrsi_rows domain;
+    local->model = model;
+    local->box = box;
+    local->side = cover->sides;
+    local->sides = 0;
+    for (size_t k = candidate->choice; k != KBRSI_NONE; k = cover->choices.at[k].before)
+        cover->sides[local->sides++] = cover->passes->sides.at + cover->choices.at[k].side;
+    KBRSI_TRY(kbrsi_new_domain(ctx, reach, box, local->sides, &domain));
+    for (size_t k = 0; k < local->sides; k++)
+        kbrsi_add_rows(&domain, kbrsi_as_polytope(&local->side[k]->set), 0);
+    local->domain = kbrsi_as_polytope(&domain);
+    return KBRS_OK;
+}
+
+/* A candidate's rows under a model, with room for two more for each coordinate. In the scope. */
 static kbrs_status kbrsi_candidate_rows(kbrs_context *ctx, const kbrsi_cover *cover,
-                                        const kbrsi_goal *goal, const kbrs_range *box,
+                                        const kbrsi_candidate *candidate, const kbrs_range *box,
                                         const kbrs_real *model, kbrsi_rows *set) {
     const kbrsi_reach *reach = cover->reach;
-    const size_t p = reach->lift->size, m = reach->lift->frame->inputs;
-    KBRSI_TRY(kbrsi_new_rows(ctx, goal->set.dim + m,
-                             kbrsi_box_rows(reach->lift->frame) + reach->given_domain.rows +
-                                 goal->set.rows + 4 * p + 2 * m,
-                             set));
-    kbrsi_add_box(set, reach->lift, box);
-    kbrsi_add_rows(set, reach->given_domain, 0);
-    kbrsi_add_preimage(set, goal, model, p, m);
-    kbrsi_substitute_levels(reach->result, box, set);
+    const kbrsi_goal *goal = reach->goals.at + candidate->goal;
+    const size_t m = reach->lift->frame->inputs;
+    kbrsi_local_model local;
+    KBRSI_TRY(kbrsi_localise(ctx, cover, candidate, box, model, &local));
+    KBRSI_TRY(kbrsi_new_rows(
+        ctx, goal->set.dim + m,
+        local.domain.rows + local.sides + goal->set.rows + 2 * (reach->lift->size + m), set));
+    kbrsi_add_admissible(set, reach->result, goal, &local);
     return KBRS_OK;
 }
 
@@ -10061,19 +11067,27 @@ static kbrs_status kbrsi_add_slabs(kbrs_context *ctx, kbrsi_rows *set, const kbr
 /* Shrinks a box to the part that might reach the goal under the model in hand. Gives the share of
  * the misfit that this saves, roughly. KBRS_INFEASIBLE if no part might. Any box would be sound. */
 static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
-                                 const kbrsi_goal *goal, kbrs_range *box, kbrs_real *saving) {
+                                 const kbrsi_candidate *candidate, kbrs_range *box,
+                                 kbrs_real *saving) {
+    const kbrsi_goal *goal = cover->reach->goals.at + candidate->goal;
     const kbrsi_lifting *lift = cover->reach->lift;
     kbrs_real before = 0, after = 0;
     kbrsi_rows set;
     kbrsi_simplex lp;
-    KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, goal, box, cover->hopeful, &set));
+    KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, candidate, box, cover->hopeful, &set));
     if (lift->extras) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_slabs(ctx, &set, lift, box)));
     KBRSI_LOCAL(zeros, kbrs_real, set.dim);
-    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &set, NULL, &lp));
+    const int quick = set.dim < KBRSI_VERTEX_DIM && set.rows <= KBRSI_MAX_CLIPPED && !lift->extras;
+    kbrs_range extents[KBRSI_VERTEX_DIM];
+    KBRSI_TRY(quick ? kbrsi_extents_within(ctx, &set, box, extents)
+                    : kbrsi_feasible_simplex(ctx, &set, NULL, &lp));
     for (size_t j = 0; j < lift->frame->axes; j++) {
         const kbrs_real blame = kbrsi_blame(cover, goal, j), width = kbrsi_radius(box[j]);
-        if (blame < KBRSI_TOL_SETS && goal->set.dim > lift->size) continue;
-        const kbrs_range extent = kbrsi_extent(&lp, kbrsi_column_of(lift, j), zeros);
+        if (blame < KBRSI_TOL_SETS && goal->set.dim > lift->size &&
+            !cover->reach->result->obstacle_count)
+            continue;
+        const kbrs_range extent =
+            quick ? extents[j] : kbrsi_extent(&lp, kbrsi_column_of(lift, j), zeros);
         box[j] =
             kbrsi_overlap(box[j], kbrsi_pad(extent, kbrsi_radius(extent) / 64 + KBRSI_R(1e-4)));
         if (!(box[j].lo < box[j].hi)) return KBRS_INFEASIBLE;
@@ -10087,7 +11101,8 @@ static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
 /* Fits and tightens in turn. Leaves in hand the model for `domain`; `core` is the part that
  * matters. */
 static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
-                                    const kbrsi_goal *goal, kbrs_range *domain, kbrs_range *core) {
+                                    const kbrsi_candidate *candidate, kbrs_range *domain,
+                                    kbrs_range *core) {
     const kbrsi_atlas *atlas = cover->reach->atlas;
     const size_t d = cover->reach->lift->frame->axes;
     kbrs_real saving = 1;
@@ -10096,8 +11111,11 @@ static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
             return KBRS_INFEASIBLE;
         memcpy(domain, core, d * sizeof *core);
         if (!kbrsi_model_for(cover, domain)) return KBRS_INFEASIBLE;
-        if (!atlas || (!atlas->adapts && kbrsi_trust(atlas, domain) == 1)) break;
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_tighten(ctx, cover, goal, core, &saving)));
+        const int fixed = !atlas || (!atlas->adapts && kbrsi_trust(atlas, domain) == 1);
+        if (fixed && (round > 0 || !cover->reach->result->obstacle_count)) break;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_tighten(ctx, cover, candidate, core, &saving)));
+        if (round == 0 && cover->reach->result->obstacle_count)
+            saving = 1; /* a tight box meets fewer */
     }
     return KBRS_OK;
 }
@@ -10133,9 +11151,8 @@ static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *go
 static kbrs_status kbrsi_sift_candidate(kbrs_context *ctx, kbrsi_cover *cover,
                                         const kbrsi_candidate *candidate, const kbrs_range *box,
                                         const kbrs_real *model, size_t *count) {
-    const kbrsi_goal *goal = cover->reach->goals.at + candidate->goal;
     kbrsi_rows set;
-    KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, goal, box, model, &set));
+    KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, candidate, box, model, &set));
     const kbrs_real width = KBRSI_R(set.dim - cover->reach->lift->size);
     cover->labour += KBRSI_R(*count + 100) * KBRSI_R(set.rows) * (KBRSI_R(set.dim) + width * width);
     return kbrsi_sift_rows(ctx, cover->reach, &set, cover->probes.at + candidate->probes, count);
@@ -10161,8 +11178,9 @@ static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover, s
     return KBRS_OK;
 }
 
-/* Notes the void that overlaps the box the most, as the place to sample next. */
-static void kbrsi_note_void(const kbrsi_reach *reach, const kbrs_range *box) {
+/* Notes the void that overlaps the box the most, as the place to sample next. Returns whether any
+ * does. */
+static int kbrsi_note_void(const kbrsi_reach *reach, const kbrs_range *box) {
     const size_t d = reach->lift->frame->axes;
     kbrs_real most = 0;
     for (size_t k = 0; kbrsi_voids(reach->atlas, k); k++) {
@@ -10175,42 +11193,74 @@ static void kbrsi_note_void(const kbrsi_reach *reach, const kbrs_range *box) {
                 reach->result->notes.next[j] = kbrsi_overlap(box[j], hole[j]);
         }
     }
+    return most > 0;
+}
+
+/* Notes why a candidate on `box` might come to nothing, in case the whole step does. */
+static kbrs_status kbrsi_note_cause(kbrs_context *ctx, const kbrsi_cover *cover,
+                                    const kbrsi_candidate *candidate, const kbrs_range *box,
+                                    kbrs_range *core, kbrs_status status) {
+    const kbrsi_reach *reach = cover->reach;
+    kbrsi_notes *notes = &reach->result->notes;
+    kbrs_real saving = 0;
+    if (candidate->trust < 1 && candidate->halvings == 0 && notes->cause != KBRSI_UNSAMPLED &&
+        kbrsi_note_void(reach, core))
+        notes->cause = KBRSI_UNSAMPLED;
+    if (notes->cause != KBRSI_UNREACHABLE) return KBRS_OK;
+    if (status == KBRS_OK) notes->cause = KBRSI_TOO_COARSE;
+    if (status == KBRS_OK || !reach->atlas || !kbrsi_model_for(cover, box)) return KBRS_OK;
+    memcpy(core, box,
+           reach->lift->frame->axes * sizeof *box); /* would it lead there but for the noise? */
+    kbrsi_make_hopeful(cover, 0);
+    status = kbrsi_tighten(ctx, cover, candidate, core, &saving);
+    if (status == KBRS_OK)
+        notes->cause =
+            kbrsi_clip_to_windows(reach->atlas->study, core) ? KBRSI_TOO_COARSE : KBRSI_UNSAMPLED;
+    return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+}
+
+/* An obstacle that a candidate might meet under the model in hand and has no side for, or
+ * KBRSI_NONE. */
+static size_t kbrsi_obstacle_in_way(const kbrsi_cover *cover, const kbrsi_candidate *candidate,
+                                    const kbrs_range *box) {
+    const kbrsi_reach *reach = cover->reach;
+    kbrs_range landing[KBRS_MAX_STATES];
+    if (reach->result->obstacle_count)
+        kbrsi_landing_box(reach->lift, cover->model, box, reach->goals.at + candidate->goal,
+                          landing);
+    for (size_t obstacle = 0; obstacle < reach->result->obstacle_count; obstacle++) {
+        size_t k = candidate->choice;
+        while (k != KBRSI_NONE && cover->choices.at[k].obstacle != obstacle)
+            k = cover->choices.at[k].before;
+        if (k == KBRSI_NONE &&
+            !kbrsi_passes_anyway(cover->passes, obstacle, box, landing, reach->lift->frame->states))
+            return obstacle;
+    }
+    return KBRSI_NONE;
 }
 
 /* Adds a candidate on `box`, unless no part of it can reach the goal. It starts as its parent. */
 static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_candidate candidate,
                                  const kbrs_range *box) {
     const kbrsi_reach *reach = cover->reach;
-    const kbrsi_goal *goal = reach->goals.at + candidate.goal;
     const size_t d = reach->lift->frame->axes, inherited = candidate.probes;
-    kbrsi_notes *notes = &reach->result->notes;
-    KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, reach->result->problem.horizon));
+    KBRSI_TRY(kbrsi_progress(ctx, reach->step ? "reaching" : "holding",
+                             reach->step - (reach->step > 0), reach->result->problem.horizon));
     KBRSI_RESERVE(cover->boxes, kbrs_range, 2 * d);
     kbrs_range *domain = kbrsi_boxes_of(cover, cover->candidates.count), *core = domain + d;
     memcpy(core, box, d * sizeof *box);
-    const kbrs_status status = kbrsi_settle_box(ctx, cover, goal, domain, core);
+    const kbrs_status status = kbrsi_settle_box(ctx, cover, &candidate, domain, core);
+    if (status == KBRS_NO_MEMORY) return status;
     candidate.trust = reach->atlas ? kbrsi_trust(reach->atlas, core) : 1;
-    if (candidate.trust < 1 && candidate.halvings == 0 && notes->cause != KBRSI_UNSAMPLED) {
-        notes->cause = KBRSI_UNSAMPLED;
-        kbrsi_note_void(reach, core);
-    }
-    if (status == KBRS_INFEASIBLE && notes->cause == KBRSI_UNREACHABLE && reach->atlas &&
-        kbrsi_model_for(cover, box)) { /* would it be reachable but for the noise? */
-        kbrs_real saving = 0;
-        memcpy(core, box, d * sizeof *box);
-        kbrsi_make_hopeful(cover, 0);
-        if (KBRSI_SCOPED(kbrsi_tighten(ctx, cover, goal, core, &saving)) == KBRS_OK)
-            notes->cause = kbrsi_clip_to_windows(reach->atlas->study, core) ? KBRSI_TOO_COARSE
-                                                                            : KBRSI_UNSAMPLED;
-    }
-    if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
-    if (notes->cause == KBRSI_UNREACHABLE) notes->cause = KBRSI_TOO_COARSE;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_note_cause(ctx, cover, &candidate, box, core, status)));
+    if (status != KBRS_OK) return KBRS_OK;
 
-    candidate.axis = kbrsi_axis_to_halve(cover, goal, core, candidate.trust);
+    candidate.axis =
+        kbrsi_axis_to_halve(cover, reach->goals.at + candidate.goal, core, candidate.trust);
     candidate.probes = cover->probes.count;
     KBRSI_TRY(kbrsi_inherit_probes(ctx, cover, inherited, candidate.outer, core));
     candidate.outer = cover->probes.count - candidate.probes;
-    if (candidate.axis != KBRSI_NONE)
+    if (candidate.axis != KBRSI_NONE || reach->result->obstacle_count)
         KBRSI_TRY(KBRSI_SCOPED(
             kbrsi_sift_candidate(ctx, cover, &candidate, core, cover->hopeful, &candidate.outer)));
     cover->probes.count = candidate.probes + candidate.outer;
@@ -10220,16 +11270,39 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
         memcpy(domain, core, d * sizeof *core);
         usable = kbrsi_carve_all(reach->atlas, domain) && kbrsi_model_for(cover, domain);
     }
+    candidate.obstacle = usable ? kbrsi_obstacle_in_way(cover, &candidate, domain) : KBRSI_NONE;
     candidate.inner = usable ? candidate.outer : 0;
     KBRSI_TRY(KBRSI_SCOPED(
         kbrsi_sift_candidate(ctx, cover, &candidate, domain, cover->model, &candidate.inner)));
-    candidate.gain = usable ? KBRSI_R(candidate.inner) : -1;
-    candidate.hope = candidate.axis != KBRSI_NONE && candidate.trust > 0 &&
-                             candidate.halvings < KBRSI_MAX_HALVINGS
-                         ? KBRSI_R(candidate.outer)
-                         : -1;
+    const int halves = candidate.axis != KBRSI_NONE && candidate.trust > 0 &&
+                       candidate.halvings < KBRSI_MAX_HALVINGS;
+    /* Halving may clear the obstacle too, so it comes first while it promises more. */
+    if (halves && KBRSI_R(candidate.inner) < KBRSI_DOUBT * KBRSI_R(candidate.outer) &&
+        candidate.obstacle != KBRSI_NONE) {
+        candidate.obstacle = KBRSI_NONE;
+        usable = 0;
+    }
+    candidate.gain = usable && candidate.obstacle == KBRSI_NONE ? KBRSI_R(candidate.inner) : -1;
+    candidate.hope = halves || candidate.obstacle != KBRSI_NONE ? KBRSI_R(candidate.outer) : -1;
     cover->boxes.count += 2 * d;
     KBRSI_PUSH(cover->candidates, kbrsi_candidate, candidate);
+    return KBRS_OK;
+}
+
+/* Proposes a candidate again for each side on which it might pass the obstacle in its way. */
+static kbrs_status kbrsi_choose_sides(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_candidate parent,
+                                      const kbrs_range *box) {
+    const size_t n = cover->reach->lift->frame->states;
+    const kbrs_range *landing = cover->reach->goals.at[parent.goal].box;
+    kbrsi_choice choice = {parent.obstacle, cover->passes->first[parent.obstacle], parent.choice};
+    for (; choice.side < cover->passes->first[choice.obstacle + 1]; choice.side++) {
+        const kbrsi_goal *side = cover->passes->sides.at + choice.side;
+        if (kbrsi_excess_on(side, box, n).lo >= 0 || kbrsi_excess_on(side, landing, n).lo >= 0)
+            continue;
+        parent.choice = cover->choices.count;
+        KBRSI_PUSH(cover->choices, kbrsi_choice, choice);
+        KBRSI_TRY(kbrsi_propose(ctx, cover, parent, box));
+    }
     return KBRS_OK;
 }
 
@@ -10238,13 +11311,14 @@ static kbrs_status kbrsi_halve(kbrs_context *ctx, kbrsi_cover *cover, size_t ind
     kbrsi_candidate parent = cover->candidates.at[index];
     kbrs_range box[KBRSI_MAX_AXES];
     memcpy(box, kbrsi_boxes_of(cover, index) + d, d * sizeof *box);
+    cover->candidates.at[index].hope = -1;
+    if (parent.obstacle != KBRSI_NONE) return kbrsi_choose_sides(ctx, cover, parent, box);
     const kbrs_range whole = box[parent.axis];
     const kbrs_real length = KBRSI_OVERLAP * (whole.hi - whole.lo);
     const kbrsi_atlas *atlas = cover->reach->atlas;
     const kbrsi_windows *windows = atlas->study->windows + parent.axis;
     size_t first = 0;
     const size_t parts = atlas->estimated ? kbrsi_windows_in(windows, whole, &first) : 1;
-    cover->candidates.at[index].hope = -1;
     parent.halvings++;
     for (size_t k = 0; k < kbrsi_more(parts, 2); k++) {
         box[parent.axis] = parts > 1 ? kbrsi_overlap(whole, windows->at[first + k])
@@ -10260,18 +11334,16 @@ static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t inde
     kbrsi_candidate *candidate = cover->candidates.at + index;
     const kbrsi_goal *goal = reach->goals.at + candidate->goal;
     const kbrs_real gain = candidate->gain;
-    kbrsi_rows domain;
+    const size_t before = reach->result->records.count;
+    kbrsi_local_model local;
     int added = 0;
     candidate->gain = -1;
-    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(reach->lift),
-                             kbrsi_box_rows(reach->lift->frame) + reach->given_domain.rows,
-                             &domain));
-    kbrsi_add_box(&domain, reach->lift, kbrsi_boxes_of(cover, index));
-    kbrsi_add_rows(&domain, reach->given_domain, 0);
-    const kbrsi_local_model local = {cover->model, kbrsi_as_polytope(&domain),
-                                     kbrsi_boxes_of(cover, index)};
+    KBRSI_TRY(
+        kbrsi_localise(ctx, cover, candidate, kbrsi_boxes_of(cover, index), cover->model, &local));
     if (kbrsi_model_for(cover, local.box))
         KBRSI_TRY(kbrsi_add_piece(ctx, reach, goal, &local, &added));
+    if (reach->result->records.count > before + 1)
+        KBRSI_TRY(kbrsi_claim_stored(ctx, reach, before + 1));
     if (added || reach->weight == 0)
         kbrsi_note_model(reach, goal, cover->model, cover->makeups, gain + KBRSI_R(0.01));
     if (added)
@@ -10314,13 +11386,15 @@ static size_t kbrsi_best_move(const kbrsi_cover *cover, kbrs_real least, int may
     }
 }
 
-static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach) {
+static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
+                                    const kbrsi_passes *passes) {
     const kbrs_problem *problem = &reach->result->problem;
     const kbrs_real most_labour = KBRSI_LABOUR * KBRSI_R(reach->breadth);
     const kbrs_real least =
-        kbrsi_max(1, problem->models == KBRS_MODELS_AUTO
-                         ? KBRSI_LEAST_GAIN * KBRSI_R(reach->probes.claimed) / problem->effort
-                         : 0);
+        kbrsi_max(1 + reach->price * KBRSI_R(reach->probes.count),
+                  problem->models == KBRS_MODELS_AUTO
+                      ? KBRSI_LEAST_GAIN * KBRSI_R(reach->probes.claimed) / problem->effort
+                      : 0);
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_cover cover;
     memset(&cover, 0, sizeof cover);
@@ -10333,7 +11407,13 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach) {
     KBRSI_NEW(cover.makeups, kbrsi_makeup, reach->lift->size);
     KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &cover.probes));
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
-    kbrsi_candidate root = {0, 0, 0, 0, 0, cover.probes.count, 1, 0, 0};
+    cover.passes = passes;
+    KBRSI_OPEN(cover.choices, kbrsi_choice);
+    KBRSI_NEW(cover.sides, const kbrsi_goal *, reach->result->obstacle_count);
+    kbrsi_candidate root;
+    memset(&root, 0, sizeof root);
+    root.choice = KBRSI_NONE;
+    root.outer = cover.probes.count;
     for (; root.goal < reach->goals.count && cover.labour <= most_labour / 2; root.goal++)
         KBRSI_TRY(kbrsi_propose(ctx, &cover, root, box));
     while (cover.taken < reach->breadth) {
@@ -10347,7 +11427,7 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach) {
     }
     /* A set too small for the probes to see may still grow, so any piece is better than none. */
     for (size_t i = 0, most = cover.candidates.count + 64;
-         i < cover.candidates.count && cover.taken == 0; i++) {
+         i < cover.candidates.count && cover.taken == 0 && reach->step > 0; i++) {
         if (cover.candidates.at[i].gain >= 0) KBRSI_TRY(KBRSI_SCOPED(kbrsi_take(ctx, &cover, i)));
         if (cover.taken == 0 && cover.candidates.at[i].hope >= 0 && cover.candidates.count < most)
             KBRSI_TRY(kbrsi_halve(ctx, &cover, i));
@@ -10441,27 +11521,30 @@ static kbrs_status kbrsi_grow_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     kbrsi_growth growth;
     kbrsi_solid solid;
     kbrsi_goal grown;
-    KBRSI_LOCAL(near, const kbrsi_cell_of_union *, reach->cells.count);
+    KBRSI_LOCAL(nearby, const kbrsi_cell_of_union *, reach->cells.count);
     kbrsi_measure_solid(seed, box, growth.centre);
     for (size_t j = 0; j < p; j++)
         box[j] = kbrsi_overlap(kbrsi_pad(box[j], KBRSI_MERGE_REACH), kbrsi_range(-1, 1));
-    growth.cells = near;
+    growth.cells = nearby;
     growth.count = 0;
     for (size_t k = reach->cells.count; k-- > 0;)
         if (kbrsi_boxes_meet(reach->cells.at[k].box, box, p))
-            near[growth.count++] = reach->cells.at + k;
+            nearby[growth.count++] = reach->cells.at + k;
     growth.seed = &goal->set;
     growth.seed_solid = *seed;
     growth.give = reach->give;
-    const kbrs_status status = kbrsi_grow_in_union(ctx, &growth, box, p);
+    KBRSI_TRY(kbrsi_new_rows(ctx, p, KBRSI_MAX_CUTS + 2 * p, &growth.cuts));
+    const kbrs_status status = kbrsi_grow_in_union(ctx, &growth, box);
     if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+    for (size_t j = 0; j < p; j++) kbrsi_add_range(&growth.cuts, j, box[j]);
     for (size_t i = 0; i < growth.cuts.rows; i++) kbrsi_row(&growth.cuts, i)[p] -= 2 * KBRSI_SEAM;
     KBRSI_TRY(kbrsi_goal_solid(ctx, &growth.cuts, seed->list, &solid));
     if (kbrsi_is_empty(&solid)) return KBRS_OK;
-    KBRSI_TRY(kbrsi_keep_facets(ctx, &solid, 2 * p, &growth.cuts));
+    KBRSI_TRY(kbrsi_keep_facets(ctx, &solid, 0, &growth.cuts));
     KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&growth.cuts), p,
                              kbrsi_ellipsoid_of(reach->result), &grown));
     grown.piece = goal->piece;
+    kbrsi_measure_solid(&solid, grown.box, NULL);
     kbrsi_discard(ctx, goal->set.data);
     *goal = grown;
     KBRSI_TRY(kbrsi_add_cell(ctx, reach, &goal->set, seed->list));
@@ -10500,7 +11583,7 @@ static kbrs_status kbrsi_merge_goals(kbrs_context *ctx, kbrsi_reach *reach) {
 #define KBRSI_PAPER_ROUNDS 3
 #define KBRSI_PAPER_PIECES 32
 
-typedef struct {
+typedef struct kbrsi_paper {
     kbrsi_atlas atlas;     /* with its `extra` */
     kbrs_real *successors; /* [samples][lifted] */
     kbrs_real *errors;     /* [lifted][samples]: of the global model */
@@ -10535,7 +11618,7 @@ static kbrs_status kbrsi_new_paper(kbrs_context *ctx, const kbrsi_atlas *atlas,
 /* Every sample within the dispersion of a polytope of states, and a few more. */
 static kbrs_status kbrsi_samples_near(kbrs_context *ctx, const kbrsi_atlas *atlas,
                                       const kbrsi_rows *states, const kbrs_range *box,
-                                      kbrsi_indices *near) {
+                                      kbrsi_indices *nearby) {
     const kbrsi_frame *frame = atlas->study->frame;
     const size_t n = frame->states;
     kbrs_real pad[KBRSI_MAX_AXES];
@@ -10546,16 +11629,16 @@ static kbrs_status kbrsi_samples_near(kbrs_context *ctx, const kbrsi_atlas *atla
         pad[j] = atlas->gaps->along[j] + frame->noise[j] + KBRSI_TOL_SETS;
         wider[j] = kbrsi_pad(box[j], pad[j]);
     }
-    KBRSI_TRY(kbrsi_gather(ctx, &atlas->study->tree, 0, wider, near));
+    KBRSI_TRY(kbrsi_gather(ctx, &atlas->study->tree, 0, wider, nearby));
     KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(states), 0, &padded));
     for (size_t i = 0; i < padded.rows; i++)
         for (size_t j = 0; j < n; j++)
             kbrsi_row(&padded, i)[n] += kbrsi_abs(kbrsi_row(&padded, i)[j]) * pad[j];
     const kbrs_polytope region = kbrsi_as_polytope(&padded);
-    for (size_t k = 0; k < near->count; k++)
-        if (kbrs_contains(&region, kbrsi_point(&atlas->study->tree, near->at[k])))
-            near->at[kept++] = near->at[k];
-    near->count = kept;
+    for (size_t k = 0; k < nearby->count; k++)
+        if (kbrs_contains(&region, kbrsi_point(&atlas->study->tree, nearby->at[k])))
+            nearby->at[kept++] = nearby->at[k];
+    nearby->count = kept;
     return kept ? KBRS_OK : KBRS_INFEASIBLE;
 }
 
@@ -10569,9 +11652,9 @@ static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper
     const kbrsi_lifting *lift = atlas->lift;
     const size_t n = lift->frame->states, d = lift->frame->axes, stride = kbrsi_model_stride(lift);
     kbrs_real penalty[1 + KBRSI_MAX_COLUMNS] = {0}, change[1 + KBRSI_MAX_COLUMNS];
-    kbrsi_indices near;
-    KBRSI_OPEN(near, kbrsi_id);
-    KBRSI_TRY(kbrsi_samples_near(ctx, atlas, states, box, &near));
+    kbrsi_indices nearby;
+    KBRSI_OPEN(nearby, kbrsi_id);
+    KBRSI_TRY(kbrsi_samples_near(ctx, atlas, states, box, &nearby));
     for (size_t j = 0; j < d; j++)
         penalty[1 + j] = j >= n && adapt == KBRS_HOLD_B
                              ? KBRSI_INF
@@ -10584,14 +11667,14 @@ static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper
     for (size_t i = 0; i < lift->size; i++) {
         kbrsi_design design = kbrsi_design_for(atlas, paper->errors + i * atlas->study->tree.count);
         kbrs_real *row = model + i * stride, largest = 0;
-        design.picks = near.at;
-        design.count = near.count;
+        design.picks = nearby.at;
+        design.count = nearby.count;
         design.penalty = penalty;
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_minimax(ctx, &design, change)));
         for (size_t j = 0; j < kbrsi_features(&design); j++)
             if (kbrsi_abs(change[j]) < KBRSI_TOL_DATA || penalty[j] == KBRSI_INF) change[j] = 0;
-        for (size_t k = 0; k < near.count; k++)
-            largest = kbrsi_max(largest, kbrsi_abs(kbrsi_residual(&design, change, near.at[k])));
+        for (size_t k = 0; k < nearby.count; k++)
+            largest = kbrsi_max(largest, kbrsi_abs(kbrsi_residual(&design, change, nearby.at[k])));
         kbrsi_add_to_row(lift, change, row);
         makeups[i].gap = kbrsi_lipschitz_gap(atlas, i, change + 1);
         for (size_t j = 1 + d; j < kbrsi_features(&design); j++)
@@ -10783,7 +11866,8 @@ static kbrs_status kbrsi_paper_step(kbrs_context *ctx, kbrsi_reach *reach,
             best = options.at[i].apart > options.at[best].apart ? i : best;
         const kbrsi_option taken = options.at[best];
         options.at[best] = options.at[--options.count];
-        const kbrsi_local_model local = {taken.model, kbrsi_as_polytope(&taken.domain), taken.box};
+        const kbrsi_local_model local = {taken.model, kbrsi_as_polytope(&taken.domain), taken.box,
+                                         0, NULL};
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_piece(ctx, reach, &taken.goal, &local, &added)));
         if (added || reach->weight == 0)
             kbrsi_note_model(reach, &taken.goal, taken.model, taken.makeups, 1);
@@ -10852,109 +11936,443 @@ KBRS_API kbrs_status kbrs_fit_local(kbrs_context *ctx, const kbrs_problem *probl
     return KBRSI_SCOPED(kbrsi_fit(ctx, problem, samples, subdomain, adapt, out));
 }
 
-/* ---- [budget] -------------------------------------------------------------------------------
- * Fits the tables into max_bytes. A piece is only as good as the chain from it to the target, so it
- * is priced with every successor that is not paid for yet. */
+/* ---- [rounds] -------------------------------------------------------------------------------
+ * A round of the recursion: pieces for the goals in hand, and then their own goals in hand. */
+
+static void kbrsi_discard_goals(kbrs_context *ctx, kbrsi_goals *goals) {
+    while (goals->count > 0) kbrsi_discard(ctx, goals->at[--goals->count].set.data);
+}
+
+/* Makes the goals in `next` those in hand. The spent ones are added to `kept`, or else discarded.
+ */
+static kbrs_status kbrsi_advance_goals(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_goals *kept) {
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_turn_goals(ctx, reach, &reach->next)));
+    if (reach->merges) KBRSI_TRY(KBRSI_SCOPED(kbrsi_merge_goals(ctx, reach)));
+    for (size_t g = 0; kept && g < reach->goals.count; g++)
+        KBRSI_PUSH(*kept, kbrsi_goal, reach->goals.at[g]);
+    if (!kept) kbrsi_discard_goals(ctx, &reach->goals);
+    const kbrsi_goals spent = reach->goals;
+    reach->goals = reach->next;
+    reach->next = spent;
+    reach->next.count = 0;
+    return KBRS_OK;
+}
 
 /* Part of max_bytes is left for the code that reads the tables. */
 static size_t kbrsi_table_budget(const kbrs_problem *problem) {
     return problem->max_bytes - kbrsi_fewer(problem->max_bytes / 4, 4096);
 }
 
-typedef struct {
-    size_t bytes, probes, count; /* its size; where its probes start in the list, and how many */
-    size_t kept;                 /* its new index plus one, or 0 */
-    kbrs_real worth;             /* probes per byte, with its chain, when last counted */
-} kbrsi_bid;
-
-/* Counts the probes that a chain would add, marking them with `stamp`, and gives its price. */
-static size_t kbrsi_price_chain(const kbrs_result *result, kbrsi_bid *bids, size_t piece,
-                                const kbrsi_id *list, uint32_t *stamps, uint32_t stamp) {
-    size_t bytes = 0, gain = 0;
-    for (size_t i = piece; i != KBRSI_NONE && !bids[i].kept; i = result->records.at[i].successor) {
-        bytes += bids[i].bytes;
-        for (size_t k = bids[i].probes; k < bids[i].probes + bids[i].count; k++) {
-            gain += stamps[list[k]] < stamp;
-            if (stamps[list[k]] < stamp) stamps[list[k]] = stamp;
-        }
-    }
-    bids[piece].worth = KBRSI_R(gain) / KBRSI_R(kbrsi_more(bytes, 1));
-    return bytes;
-}
-
-/* Closes up the pieces that are kept. */
-static void kbrsi_keep_bids(kbrs_result *result, kbrsi_bid *bids) {
-    const size_t pieces = result->records.count;
-    size_t kept = 0, values = 0, models = 0;
-    for (size_t i = 0; i < pieces; i++) {
-        kbrsi_record record = result->records.at[i];
-        const size_t floats = (bids[i].bytes - 8) / 4;
-        const size_t reals = kbrsi_model_size(&result->lift) +
-                             record.domain_rows * (kbrsi_columns(&result->lift) + 1);
-        if (!bids[i].kept) continue;
-        memmove(result->values.at + values, result->values.at + record.values,
-                floats * sizeof(float));
-        memmove(result->shapes.at + 4 * kept, result->shapes.at + 4 * i, 4 * sizeof(uint16_t));
-        kbrsi_copy(result->models.at + models, result->models.at + record.model, reals);
-        record.values = values;
-        record.model = models;
-        if (record.successor != KBRSI_NONE) record.successor = bids[record.successor].kept - 1;
-        result->records.at[kept] = record;
-        bids[i].kept = ++kept;
-        values += floats;
-        models += reals;
-    }
-    kbrsi_truncate(result, kept);
-    result->values.count = values;
-    result->models.count = models;
-    result->notes.dropped = pieces - kept;
-}
-
-static kbrs_status kbrsi_fit_budget(kbrs_context *ctx, kbrsi_reach *reach) {
+/* Drops the latest pieces until the tables fit, and every goal of this round. A piece leads only
+ * into earlier ones, so the rest stand; but the seed's lead into each other, and go together. */
+static kbrs_status kbrsi_keep_to_budget(kbrs_context *ctx, kbrsi_reach *reach) {
     kbrs_result *result = reach->result;
-    const kbrs_table table = kbrsi_table_of(result);
-    size_t left = kbrsi_table_budget(&result->problem);
-    uint32_t stamp = 0;
-    kbrsi_indices list;
-    KBRSI_OPEN(list, kbrsi_id);
-    KBRSI_LOCAL(bids, kbrsi_bid, table.pieces);
-    KBRSI_LOCAL(stamps, uint32_t, reach->probes.count);
-    for (size_t i = 0; i < table.pieces; i++) {
-        const kbrsi_entry entry = kbrsi_entry_of(result, &table, i);
-        kbrsi_bid bid = {kbrsi_entry_bytes(&entry), list.count, 0, 0, KBRSI_INF};
-        KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, 1, &list));
-        bid.count = list.count - bid.probes;
-        KBRSI_TRY(kbrsi_sift(ctx, reach, &entry, list.at + bid.probes, &bid.count));
-        list.count = bid.probes + bid.count;
-        bids[i] = bid;
+    const size_t budget = kbrsi_table_budget(&result->problem);
+    size_t count = result->records.count, bytes = kbrsi_table_bytes(result);
+    if (bytes <= budget) return KBRS_OK;
+    while (count > 0 && bytes > budget) bytes -= kbrsi_piece_bytes(result, --count);
+    if (count < result->seeds) count = 0;
+    result->notes.dropped += result->records.count - count;
+    result->notes.cause = KBRSI_NO_ROOM;
+    kbrsi_truncate(result, count);
+    kbrsi_discard_goals(ctx, &reach->next);
+    for (size_t i = 0; i < reach->probes.count; i++) {
+        if (reach->probes.steps[i] != reach->step) continue;
+        reach->probes.steps[i] = KBRSI_UNCLAIMED;
+        reach->probes.claimed--;
     }
-    for (;;) { /* paying for one chain makes others cheaper, so every round counts them all again */
-        size_t best = KBRSI_NONE;
-        for (size_t i = 0; i < table.pieces; i++) {
-            if (bids[i].kept || bids[i].worth == 0 ||
-                kbrsi_price_chain(result, bids, i, list.at, stamps, ++stamp) > left)
-                continue;
-            if (bids[i].worth > (best == KBRSI_NONE ? 0 : bids[best].worth)) best = i;
-        }
-        if (best == KBRSI_NONE) break;
-        left -= kbrsi_price_chain(result, bids, best, list.at, stamps, UINT32_MAX);
-        for (size_t i = best; i != KBRSI_NONE; i = result->records.at[i].successor)
-            bids[i].kept = 1;
-    }
-    kbrsi_keep_bids(result, bids);
-    if (result->records.count == 0) {
-        result->notes.stop = KBRS_AT_EMPTY_STEP;
-        result->notes.cause = KBRSI_NO_ROOM;
-        result->notes.steps = 0;
-    }
-    for (size_t i = 0; i < reach->probes.count; i++)
-        if (reach->probes.steps[i] > 0 && reach->probes.steps[i] < KBRSI_OFF_LIMITS)
-            reach->probes.steps[i] = KBRSI_UNCLAIMED;
     return kbrsi_claim_stored(ctx, reach, 0);
+}
+
+/* A round that fails leaves no pieces. */
+static kbrs_status kbrsi_add_round(kbrs_context *ctx, kbrsi_reach *reach,
+                                   const kbrsi_passes *passes, int *added) {
+    const size_t before = reach->result->records.count;
+    reach->result->notes.cause = KBRSI_UNREACHABLE;
+    kbrs_status status = KBRSI_SCOPED(reach->paper ? kbrsi_paper_step(ctx, reach, reach->paper)
+                                                   : kbrsi_cover_step(ctx, reach, passes));
+    if (status == KBRS_OK && reach->result->problem.max_bytes)
+        status = KBRSI_SCOPED(kbrsi_keep_to_budget(ctx, reach));
+    if (status != KBRS_OK && reach->result->records.count > before)
+        kbrsi_truncate(reach->result, before);
+    *added = reach->result->records.count > before;
+    return status;
+}
+
+/* ---- [hold] ---------------------------------------------------------------------------------
+ * The seed of the held set: a polytope P in the target that lies within Pre(P), so the state can be
+ * kept in it for ever. P starts as a box round a state of rest, and loses whatever Pre(P) lacks
+ * until it lacks nothing. A switched plant has no such P as a rule, so its seed is a box that it
+ * can be brought back to from all of that box, and the way there. Nothing is kept of an attempt
+ * that fails. */
+
+#define KBRSI_RETURNS 40 /* rounds in which a switched plant must come back to its box */
+#define KBRSI_SHRINKINGS 400
+#define KBRSI_LAW_SHRINKINGS 80
+#define KBRSI_SEED_SIZES 7 /* each box is half as large as the one before */
+
+typedef struct {
+    kbrsi_reach *reach;
+    const kbrsi_passes *passes;
+    kbrs_range whole[KBRSI_MAX_AXES];  /* the target's box, and the inputs that are trusted */
+    kbrs_range box[KBRSI_MAX_AXES];    /* the part in hand */
+    kbrs_real rest[KBRSI_MAX_COLUMNS]; /* a (z, u) that the model keeps where it is */
+    kbrsi_rows clear;                  /* over z: a side of each obstacle */
+    kbrs_real *model, *law; /* the law is [inputs][lifted + 1], as in a kbrs_controller */
+    kbrsi_makeup *makeups;
+} kbrsi_seed;
+
+/* Keeps to the side of each obstacle that the state of rest is furthest into. */
+static void kbrsi_clear_obstacles(kbrsi_seed *seed) {
+    kbrs_range at[KBRS_MAX_STATES];
+    const size_t n = seed->reach->lift->frame->states;
+    for (size_t j = 0; j < n; j++) at[j] = kbrsi_exactly(seed->rest[j]);
+    seed->clear.rows = 0;
+    for (size_t k = 0; k < seed->reach->result->obstacle_count; k++) {
+        const kbrsi_goal *best = seed->passes->sides.at + seed->passes->first[k];
+        for (const kbrsi_goal *side = best;
+             side < seed->passes->sides.at + seed->passes->first[k + 1]; side++)
+            if (kbrsi_excess_on(side, at, n).hi < kbrsi_excess_on(best, at, n).hi) best = side;
+        kbrsi_add_rows(&seed->clear, kbrsi_as_polytope(&best->set), 0);
+    }
+}
+
+/* Moves `rest` to the (z, u) in the whole that the model on the box in hand keeps in place, give or
+ * take the share `loose` of its error. Its distance to the nearest limit comes first, then that of
+ * each axis to its own. The unknowns are z, u, that first distance, and the others. */
+static kbrs_status kbrsi_find_rest(kbrs_context *ctx, kbrsi_seed *seed, kbrs_real loose) {
+    const kbrsi_lifting *lift = seed->reach->lift;
+    const size_t p = lift->size, columns = kbrsi_columns(lift), d = lift->frame->axes,
+                 dim = columns + 1 + d;
+    kbrsi_rows domain, set;
+    if (!kbrsi_model_on(seed->reach, seed->box, seed->model, seed->makeups)) return KBRS_INFEASIBLE;
+    KBRSI_TRY(kbrsi_new_domain(ctx, seed->reach, seed->whole, seed->clear.rows, &domain));
+    kbrsi_add_rows(&domain, kbrsi_as_polytope(&seed->clear), 0);
+    KBRSI_TRY(kbrsi_new_rows(ctx, dim, domain.rows + 4 * p + 2 * d + 1, &set));
+    KBRSI_LOCAL(c, kbrs_real, 2 * dim);
+    kbrsi_add_rows(&set, kbrsi_as_polytope(&domain), 0);
+    for (size_t i = 0; i < set.rows; i++) {
+        kbrs_real *row = kbrsi_row(&set, i);
+        for (size_t j = 0; j < d; j++)
+            row[columns] += kbrsi_abs(row[kbrsi_column_of(lift, j)]) * kbrsi_radius(seed->whole[j]);
+    }
+    kbrsi_add_lifted_ranges(&set, lift);
+    kbrsi_add_range(&set, columns, kbrsi_range(0, KBRSI_INF));
+    for (size_t k = 0; k < 2 * p; k++) {
+        const kbrs_real *line = seed->model + k / 2 * (columns + 2), sign = k % 2 ? 1 : -1;
+        kbrs_real *row =
+            kbrsi_add_row(&set, loose * line[columns + 1] + KBRSI_TOL_CHECK - sign * line[columns]);
+        kbrsi_add_scaled(row, sign, line, columns);
+        row[k / 2] -= sign;
+    }
+    for (size_t k = 0; k < 2 * d; k++) {
+        kbrs_real *row =
+            kbrsi_add_row(&set, k % 2 ? seed->whole[k / 2].hi : -seed->whole[k / 2].lo);
+        row[kbrsi_column_of(lift, k / 2)] = k % 2 ? 1 : -1;
+        row[columns + 1 + k / 2] = kbrsi_radius(seed->whole[k / 2]);
+        c[columns + 1 + k / 2] = 1;
+    }
+    c[columns] = 4 * KBRSI_R(d);
+    const kbrs_polytope rows = kbrsi_as_polytope(&set);
+    KBRSI_TRY(kbrs_lp(ctx, &rows, c, NULL, c + dim, NULL));
+    kbrsi_copy(seed->rest, c + dim, columns);
+    return KBRS_OK;
+}
+
+/* Puts the box in hand round the state of rest, with this share of the whole. The inputs shrink
+ * later. */
+static void kbrsi_box_round_rest(kbrsi_seed *seed, kbrs_real share) {
+    const kbrsi_lifting *lift = seed->reach->lift;
+    for (size_t j = 0; j < lift->frame->axes; j++) {
+        const int input = j >= lift->frame->states,
+                  switched = input && seed->reach->result->levels[j - lift->frame->states].count;
+        const kbrs_real reach = 2 * kbrsi_radius(seed->whole[j]) *
+                                (switched ? 1
+                                 : input  ? 4 * share
+                                          : share);
+        const kbrs_real at = kbrsi_clamp(seed->rest[kbrsi_column_of(lift, j)], seed->whole[j]);
+        seed->box[j] = kbrsi_overlap(kbrsi_pad(kbrsi_exactly(at), reach), seed->whole[j]);
+    }
+}
+
+/* Newton's way to a state of rest, from the `start`-th of some points, with models on ever smaller
+ * boxes. KBRS_INFEASIBLE if there is none. */
+static kbrs_status kbrsi_seek_rest(kbrs_context *ctx, kbrsi_seed *seed, size_t start) {
+    const kbrsi_lifting *lift = seed->reach->lift;
+    kbrs_real x[KBRS_MAX_STATES];
+    kbrsi_even_point(start, seed->whole, lift->frame->states, x);
+    for (size_t j = 0; j < lift->frame->axes; j++)
+        seed->rest[kbrsi_column_of(lift, j)] =
+            start > 0 && j < lift->frame->states ? x[j] : kbrsi_middle(seed->whole[j]);
+    seed->clear.rows = 0;
+    for (unsigned round = 0; round < 5; round++) {
+        kbrsi_box_round_rest(seed, kbrsi_raise(KBRSI_R(0.5), round + 2));
+        kbrs_status status = KBRSI_SCOPED(kbrsi_find_rest(ctx, seed, 0));
+        if (status == KBRS_INFEASIBLE) status = KBRSI_SCOPED(kbrsi_find_rest(ctx, seed, 1));
+        if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_INFEASIBLE;
+        kbrsi_clear_obstacles(seed);
+    }
+    return KBRS_OK;
+}
+
+/* The linear-quadratic regulator of the model in hand, by Riccati's iteration. Each state is
+ * weighed against its part of the box in hand, and each input against its own times `effort`. */
+static kbrs_status kbrsi_find_law(kbrs_context *ctx, const kbrsi_seed *seed, kbrs_real effort) {
+    const kbrsi_lifting *lift = seed->reach->lift;
+    const size_t n = lift->frame->states, p = lift->size, m = lift->frame->inputs, columns = p + m;
+    kbrsi_regression gains;
+    KBRSI_TRY(kbrsi_new_regression(ctx, m, &gains));
+    KBRSI_LOCAL(P, kbrs_real, p * p + (p + columns) * columns + p * m);
+    kbrs_real *PM = P + p * p, *H = PM + p * columns, *K = H + columns * columns; /* M = [A B] */
+    for (size_t round = 0; round < 1000; round++) {
+        kbrsi_fill(PM, 0, (p + columns) * columns);
+        for (size_t k = 0; k < p * p; k++)
+            kbrsi_add_scaled(PM + k / p * columns, P[k], seed->model + k % p * (columns + 2),
+                             columns);
+        for (size_t k = 0; k < p * columns; k++) /* H = M' P M + diag(Q, R) */
+            kbrsi_add_scaled(H + k % columns * columns,
+                             seed->model[k / columns * (columns + 2) + k % columns],
+                             PM + k / columns * columns, columns);
+        for (size_t j = 0; j < n + m; j++)
+            H[kbrsi_column_of(lift, j) * (columns + 1)] +=
+                1 / kbrsi_raise(kbrsi_radius(seed->box[j]) * (j < n ? 1 : effort), 2);
+        if (!(kbrsi_norm_max(H, columns * columns) < KBRSI_R(1e15))) break;
+        kbrsi_regression_reset(&gains, m);
+        for (size_t j = 0; j < m; j++)
+            kbrsi_copy(kbrsi_gram_row(&gains, j), H + (p + j) * columns + p, j + 1);
+        kbrsi_regression_factor(&gains);
+        for (size_t i = 0; i < p; i++) {
+            kbrsi_copy(K + i * m, H + i * columns + p, m);
+            kbrsi_forward(&gains, K + i * m, m);
+        }
+        for (size_t k = 0; k < p * p; k++)
+            P[k] = H[k / p * columns + k % p] / 2 + H[k % p * columns + k / p] / 2 -
+                   kbrsi_dot(K + k / p * m, K + k % p * m, m);
+        for (size_t i = 0; i < p; i++) kbrsi_backward(&gains, K + i * m);
+    }
+    for (size_t j = 0; j < m; j++) {
+        kbrs_real *row = seed->law + j * (p + 1);
+        for (size_t i = 0; i < p; i++) row[1 + i] = -K[i * m + j];
+        row[0] = seed->rest[p + j] - kbrsi_dot(row + 1, seed->rest, p);
+    }
+    return KBRS_OK;
+}
+
+/* Adds the piece that leads into `set` from the box in hand. */
+static kbrs_status kbrsi_add_seed_piece(kbrs_context *ctx, kbrsi_seed *seed,
+                                        const kbrsi_rows *set) {
+    kbrsi_reach *reach = seed->reach;
+    kbrsi_goal goal;
+    kbrsi_rows domain;
+    int added = 0;
+    KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, kbrsi_as_polytope(set), set->dim,
+                             kbrsi_ellipsoid_of(reach->result), &goal));
+    KBRSI_TRY(kbrsi_new_domain(ctx, reach, seed->box, seed->clear.rows, &domain));
+    kbrsi_add_rows(&domain, kbrsi_as_polytope(&seed->clear), 0);
+    const kbrsi_local_model local = {seed->model, kbrsi_as_polytope(&domain), seed->box, 0, NULL};
+    if (reach->weight == 0)
+        kbrsi_note_model(reach, &goal, seed->model, seed->makeups, KBRSI_R(0.01));
+    KBRSI_TRY(kbrsi_add_piece(ctx, reach, &goal, &local, &added));
+    return added ? KBRS_OK : KBRS_INFEASIBLE;
+}
+
+/* Appends the rows of the new goal that `set` does not imply. If it has kept its input, the law
+ * takes the place of that. */
+static kbrs_status kbrsi_cut_to_goal(kbrs_context *ctx, const kbrsi_seed *seed, kbrsi_rows *set) {
+    const kbrsi_rows *goal = &seed->reach->next.at[0].set, before = *set;
+    const size_t p = set->dim;
+    kbrsi_simplex lp;
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &before, seed->rest, &lp));
+    for (size_t i = 0; i < goal->rows; i++) {
+        const kbrs_real *from = kbrsi_row(goal, i);
+        kbrs_real *row = kbrsi_add_row(set, from[goal->dim]);
+        kbrsi_copy(row, from, p);
+        for (size_t j = 0; p + j < goal->dim; j++) {
+            kbrsi_add_scaled(row, from[p + j], seed->law + j * (p + 1) + 1, p);
+            row[p] -= from[p + j] * seed->law[j * (p + 1)];
+        }
+        const kbrs_real norm = kbrsi_norm_2(row, p);
+        if (norm > 0) kbrsi_scale(row, 1 / norm, p + 1);
+        set->rows -= (size_t)kbrsi_implied(&lp, row, before.rows, 0);
+    }
+    return KBRS_OK;
+}
+
+/* One round: adds the piece for `set`, and cuts the set to what that claims. Each cut goes a little
+ * deeper than it must, so that the rounds end. `cuts` is 0 if the piece holds the set. */
+static kbrs_status kbrsi_shrink_once(kbrs_context *ctx, kbrsi_seed *seed, kbrsi_rows *set,
+                                     kbrs_real deeper, size_t *cuts) {
+    const size_t before = set->rows;
+    const kbrsi_thinning how = {0, 0, KBRSI_GIVE};
+    kbrsi_rows cut;
+    KBRSI_TRY(kbrsi_progress(ctx, "holding", 0, 1));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_seed_piece(ctx, seed, set)));
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(set), seed->reach->next.at[0].set.rows, &cut));
+    KBRSI_TRY(kbrsi_cut_to_goal(ctx, seed, &cut));
+    *cuts = cut.rows - before;
+    if (*cuts == 0) return KBRS_OK;
+    for (size_t i = before; i < cut.rows; i++) {
+        kbrs_real *row = kbrsi_row(&cut, i);
+        const kbrs_real room = row[cut.dim] - kbrsi_dot(row, seed->rest, cut.dim);
+        if (!(room > 0)) return KBRS_INFEASIBLE;
+        row[cut.dim] -= deeper * room;
+    }
+    KBRSI_TRY(kbrsi_thin_in_box(ctx, &cut, how, 0, NULL));
+    if (kbrsi_is_marked_empty(&cut) || cut.rows > KBRSI_MAX_CLIPPED) return KBRS_INFEASIBLE;
+    set->rows = 0;
+    kbrsi_add_rows(set, kbrsi_as_polytope(&cut), 0);
+    return KBRS_OK;
+}
+
+/* Shrinks the box in hand to a seed, with any input or only with the law's. Leaves its pieces in
+ * the result and their goals in `next`, or else neither. */
+static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, int by_law) {
+    kbrsi_reach *reach = seed->reach;
+    const size_t rounds = by_law || reach->lift->size > 3 ? KBRSI_LAW_SHRINKINGS : KBRSI_SHRINKINGS;
+    size_t cuts = 1;
+    kbrs_status status = KBRS_OK;
+    kbrsi_rows set;
+    KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, KBRSI_MAX_CLIPPED, &set));
+    kbrsi_add_lifted_ranges(&set, reach->lift);
+    for (size_t j = 0; j < reach->lift->frame->states; j++) kbrsi_add_range(&set, j, seed->box[j]);
+    reach->keeps_input = by_law;
+    for (size_t round = 0; round < rounds && cuts > 0 && status == KBRS_OK; round++) {
+        const kbrs_real deeper = KBRSI_R(by_law        ? 2e-3
+                                         : set.dim > 3 ? 4e-3
+                                                       : 1e-4) *
+                                 (1 + KBRSI_R(round) / 8);
+        status = KBRSI_SCOPED(kbrsi_shrink_once(ctx, seed, &set, deeper, &cuts));
+        if (status == KBRS_OK && cuts == 0) break;
+        kbrsi_truncate(reach->result, 0);
+        kbrsi_discard_goals(ctx, &reach->next);
+    }
+    reach->keeps_input = 0;
+    return status == KBRS_NO_MEMORY || status == KBRS_CANCELLED ? status : KBRS_OK;
+}
+
+/* Whether the cells cover a box of states. */
+static kbrs_status kbrsi_covered(kbrs_context *ctx, const kbrsi_reach *reach,
+                                 const kbrs_range *states, int *covered) {
+    const size_t n = reach->lift->frame->states;
+    kbrs_range box[KBRSI_VERTEX_DIM];
+    kbrsi_growth growth;
+    memset(&growth, 0, sizeof growth);
+    KBRSI_LOCAL(cells, const kbrsi_cell_of_union *, reach->cells.count);
+    KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, 0, &growth.cuts));
+    kbrsi_unit_box(box, KBRSI_VERTEX_DIM);
+    memcpy(box, states, n * sizeof *box);
+    for (; growth.count < reach->cells.count; growth.count++)
+        cells[growth.count] = reach->cells.at + growth.count;
+    growth.cells = cells;
+    const kbrs_status status = kbrsi_grow_in_union(ctx, &growth, box);
+    *covered = status == KBRS_OK;
+    return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+}
+
+/* Goes backwards from the middle of the box in hand until the pieces cover that. Leaves them in the
+ * result and their goals in hand, or else neither. */
+static kbrs_status kbrsi_return_to_seed(kbrs_context *ctx, const kbrsi_seed *seed) {
+    kbrsi_reach *reach = seed->reach;
+    const size_t n = reach->lift->frame->states;
+    kbrs_status status = KBRS_OK;
+    int covered = 0, added = 1;
+    kbrsi_rows set;
+    kbrsi_goal goal;
+    KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, 2 * n, &set));
+    kbrs_range box[KBRS_MAX_STATES];
+    for (size_t j = 0; j < n; j++)
+        kbrsi_add_range(&set, j, box[j] = kbrsi_pad(seed->box[j], -kbrsi_radius(seed->box[j]) / 2));
+    KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), set.dim,
+                             kbrsi_ellipsoid_of(reach->result), &goal));
+    memcpy(goal.box, box, n * sizeof *box);
+    KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
+    for (size_t round = 0; round < KBRSI_RETURNS && added && !covered && status == KBRS_OK;
+         round++) {
+        status = kbrsi_add_round(ctx, reach, seed->passes, &added);
+        if (status == KBRS_OK) status = kbrsi_advance_goals(ctx, reach, NULL);
+        if (status == KBRS_OK) status = KBRSI_SCOPED(kbrsi_covered(ctx, reach, box, &covered));
+    }
+    if (status == KBRS_OK && covered) return KBRS_OK;
+    kbrsi_truncate(reach->result, 0);
+    kbrsi_discard_goals(ctx, &reach->goals);
+    while (reach->cells.count > 0)
+        kbrsi_discard(ctx, reach->cells.at[--reach->cells.count].set.data);
+    for (size_t i = 0; i < reach->probes.count; i++)
+        if (reach->probes.steps[i] == 0) reach->probes.steps[i] = KBRSI_UNCLAIMED;
+    reach->probes.claimed = 0;
+    return status;
+}
+
+/* Tries ever smaller boxes round the state of rest. In few dimensions any input may serve, which
+ * gives the largest seed. In more that takes too many facets, and a regulator's input must do. */
+static kbrs_status kbrsi_seed_round_rest(kbrs_context *ctx, kbrsi_seed *seed) {
+    static const kbrs_real efforts[] = {1, KBRSI_R(0.3), 4};
+    kbrsi_reach *reach = seed->reach;
+    const kbrs_result *result = reach->result;
+    for (unsigned size = 0; size < KBRSI_SEED_SIZES && result->records.count == 0; size++) {
+        kbrsi_box_round_rest(seed, kbrsi_raise(KBRSI_R(0.5), size + (size > 0)));
+        if (!result->notes.switched && reach->atlas && kbrsi_trust(reach->atlas, seed->box) < 1 &&
+            !kbrsi_carve_all(reach->atlas, seed->box))
+            continue;
+        if (!kbrsi_model_on(reach, seed->box, seed->model, seed->makeups)) continue;
+        for (size_t k = 0; k < KBRSI_COUNT(efforts) && result->records.count == 0; k++) {
+            KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_law(ctx, seed, efforts[k])));
+            if (result->notes.switched) break;
+            if (k == 0 && kbrsi_simplifies(reach))
+                KBRSI_TRY(KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, 0)));
+            if (result->records.count == 0)
+                KBRSI_TRY(KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, 1)));
+        }
+        if (result->notes.switched && reach->merges && size < 4)
+            KBRSI_TRY(KBRSI_SCOPED(kbrsi_return_to_seed(ctx, seed)));
+    }
+    return result->records.count && reach->goals.count == 0 ? kbrsi_advance_goals(ctx, reach, NULL)
+                                                            : KBRS_OK;
+}
+
+/* Leaves a seed's pieces in the result and their goals in hand, or else the cause in its notes. */
+static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
+                                   const kbrsi_passes *passes) {
+    kbrs_result *result = reach->result;
+    const size_t p = reach->lift->size, m = result->frame.inputs;
+    kbrs_range limits[KBRSI_MAX_AXES];
+    KBRSI_LOCAL(seed, kbrsi_seed, 1);
+    KBRSI_NEW(seed->model, kbrs_real, kbrsi_model_size(reach->lift) + m * (p + 1));
+    KBRSI_NEW(seed->makeups, kbrsi_makeup, p);
+    KBRSI_TRY(kbrsi_new_rows(ctx, p, result->obstacle_count, &seed->clear));
+    seed->reach = reach;
+    seed->passes = passes;
+    seed->law = seed->model + kbrsi_model_size(reach->lift);
+    kbrsi_unit_box(seed->whole, KBRSI_MAX_AXES);
+    kbrsi_principal_box(&result->frame, limits);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_target_box(ctx, result, seed->whole)));
+    for (size_t j = 0; j < result->frame.states; j++)
+        seed->whole[j] = kbrsi_overlap(seed->whole[j], limits[j]);
+    result->notes.cause = KBRSI_UNSAMPLED;
+    if (reach->atlas && reach->atlas->estimated &&
+        !kbrsi_clip_to_windows(reach->atlas->study, seed->whole))
+        return KBRS_OK;
+    result->notes.cause = KBRSI_NO_REST;
+    for (size_t start = 0, tried = 0; start < 12 && tried < 2 && result->records.count == 0;
+         start++) {
+        const kbrs_status status = kbrsi_seek_rest(ctx, seed, start);
+        if (status == KBRS_INFEASIBLE) continue;
+        KBRSI_TRY(status);
+        const int unsampled = reach->atlas && kbrsi_note_void(reach, seed->box);
+        KBRSI_TRY(kbrsi_seed_round_rest(ctx, seed));
+        result->notes.cause = unsampled ? KBRSI_UNSAMPLED : KBRSI_NO_HOLD;
+        tried++;
+    }
+    result->seeds = result->records.count;
+    for (size_t k = 0; k < m * (p + 1); k++)
+        result->law[k] = (float)kbrsi_clamp(seed->law[k], kbrsi_range(-KBRSI_R(1e4), KBRSI_R(1e4)));
+    return KBRS_OK;
 }
 
 /* ---- [reach] --------------------------------------------------------------------------------
  * The K-step recursion for one lifting, from the samples or from a given model. */
+
+#define KBRSI_LEAST_PACKED_TARGET KBRSI_R(0.01) /* its half-width, scaled */
 
 /* What to solve for once. */
 typedef struct {
@@ -10963,6 +12381,7 @@ typedef struct {
     const kbrs_model *model;
     const char *lift; /* NULL: the problem's */
     size_t breadth, probes;
+    kbrs_real price; /* see kbrsi_reach */
 } kbrsi_job;
 
 /* Whether a status is one of the problem's limits, which end the work without failing it. */
@@ -10971,6 +12390,24 @@ static int kbrsi_at_limit(const kbrs_context *ctx, kbrs_status status, kbrs_stop
     else if (status == KBRS_NO_MEMORY && ctx->internal.limit) *stop = KBRS_AT_MEMORY_LIMIT;
     else return 0;
     return 1;
+}
+
+/* Refuses a target that lies wholly in one obstacle. */
+static kbrs_status kbrsi_check_clear(kbrs_context *ctx, const kbrs_result *result) {
+    kbrsi_rows set;
+    KBRSI_TRY(kbrsi_new_rows(ctx, result->frame.states, result->target.rows, &set));
+    kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
+    const kbrs_polytope target = kbrsi_as_polytope(&set);
+    for (size_t k = 0; k < result->obstacle_count; k++) {
+        const kbrs_polytope obstacle = kbrsi_as_polytope(result->obstacles + k);
+        int inside = 0;
+        KBRSI_TRY(kbrs_subset(ctx, &target, &obstacle, &inside));
+        if (inside)
+            return KBRSI_REFUSE("%s inside an obstacle; move the one or the other",
+                                kbrsi_has_target(&result->problem) ? "the target lies"
+                                                                   : "the limits lie");
+    }
+    return KBRS_OK;
 }
 
 /* Proposition 1: the target, lifted. A float must pass the test for it too. */
@@ -10984,58 +12421,128 @@ static kbrs_status kbrsi_first_goal(kbrs_context *ctx, kbrsi_reach *reach) {
         kbrsi_row(&set, i)[set.dim] -= 2 * kbrsi_margin(reach->result, kbrsi_row(&set, i), set.dim);
     KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), set.dim,
                              kbrsi_ellipsoid_of(result), &goal));
-    KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
+    KBRSI_TRY(kbrsi_target_box(ctx, result, goal.box));
+    KBRSI_PUSH(reach->next, kbrsi_goal, goal);
     return KBRS_OK;
 }
 
+/* How the set has grown. */
+typedef struct {
+    size_t rounds;        /* so far */
+    size_t last, claimed; /* the last round that added much, and the probes claimed by then */
+} kbrsi_growing;
+
 /* A set can pause and then grow again, as when a swing has to turn. It has stopped growing when the
- * last steps, a fifth of all and at least five, have added next to nothing. */
-static int kbrsi_has_converged(const kbrsi_reach *reach, size_t *last_step, size_t *last_claimed) {
-    if (reach->probes.claimed > *last_claimed + *last_claimed / 1000) {
-        *last_step = reach->step;
-        *last_claimed = reach->probes.claimed;
+ * last rounds, a fifth of all and at least five, have added next to nothing. */
+static int kbrsi_has_converged(const kbrsi_reach *reach, kbrsi_growing *growing) {
+    growing->rounds++;
+    if (reach->probes.claimed > growing->claimed + growing->claimed / 1000) {
+        growing->last = growing->rounds;
+        growing->claimed = reach->probes.claimed;
     }
-    return reach->step >= *last_step + 5 + *last_step / 4;
+    return growing->rounds >= growing->last + 5 + growing->last / 4;
+}
+
+/* Makes the whole held set the goals in hand: its cells if there are any, and else the goals `kept`
+ * too, the latest first. */
+static kbrs_status kbrsi_aim_at_held_set(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_goals *kept) {
+    while (!reach->merges && kept->count > 0)
+        KBRSI_PUSH(reach->goals, kbrsi_goal, kept->at[--kept->count]);
+    if (!reach->merges) return KBRS_OK;
+    kbrsi_discard_goals(ctx, &reach->goals);
+    for (size_t k = reach->cells.count; k-- > 0;) {
+        kbrsi_goal goal;
+        KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&reach->cells.at[k].set),
+                                 reach->lift->size, kbrsi_ellipsoid_of(reach->result), &goal));
+        memcpy(goal.box, reach->cells.at[k].box, reach->lift->size * sizeof *goal.box);
+        KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
+    }
+    return KBRS_OK;
+}
+
+/* The pieces so far admit only inputs that lead further in. A safety filter should pass any that
+ * stays in the set, so one more round adds pieces for the states and inputs that they turn down. */
+static kbrs_status kbrsi_widen_filter(kbrs_context *ctx, kbrsi_reach *reach,
+                                      const kbrsi_passes *passes) {
+    kbrsi_probes *probes = &reach->probes;
+    const size_t claimed = probes->claimed;
+    int added = 0;
+    KBRSI_LOCAL(marks, uint16_t, probes->count);
+    for (size_t i = 0; i < probes->count; i++) {
+        marks[i] = probes->steps[i];
+        probes->steps[i] =
+            (uint16_t)(marks[i] == 0 && i < probes->count / 4 ? KBRSI_UNCLAIMED : KBRSI_OFF_LIMITS);
+    }
+    reach->wishes = 1;
+    kbrs_status status = kbrsi_claim_stored(ctx, reach, 0);
+    if (status == KBRS_OK) status = kbrsi_add_round(ctx, reach, passes, &added);
+    reach->wishes = 0;
+    memcpy(probes->steps, marks, probes->count * sizeof *marks);
+    probes->claimed = claimed;
+    return status;
+}
+
+/* Finds a seed and grows it within the target. All that leads into a held set without leaving the
+ * target is held too, so this is sound wherever it stops. */
+static kbrs_status kbrsi_hold(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes) {
+    kbrs_result *result = reach->result;
+    const int safe = !kbrsi_has_target(&result->problem);
+    kbrsi_growing growing = {0, 0, 0};
+    kbrsi_goals kept;
+    KBRSI_OPEN(kept, kbrsi_goal);
+    if (!safe) reach->confine = reach->next.at[0].set;
+    reach->next.count = 0;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_seed(ctx, reach, passes)));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, 0)));
+    while (result->seeds && !kbrsi_has_converged(reach, &growing) &&
+           growing.rounds <= KBRS_MAX_HORIZON) {
+        int added = 0;
+        KBRSI_TRY(kbrsi_add_round(ctx, reach, passes, &added));
+        if (!added) break;
+        KBRSI_TRY(kbrsi_advance_goals(ctx, reach, reach->merges ? NULL : &kept));
+    }
+    reach->confine.rows = 0;
+    KBRSI_TRY(kbrsi_aim_at_held_set(ctx, reach, &kept));
+    return safe && result->seeds ? KBRSI_SCOPED(kbrsi_widen_filter(ctx, reach, passes)) : KBRS_OK;
 }
 
 static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_paper *paper) {
     kbrs_result *result = reach->result;
     kbrsi_notes *notes = &result->notes;
+    const int noisy = notes->basis == KBRS_STATISTICAL;
+    kbrsi_growing growing = {0, 0, 0};
+    kbrsi_passes passes;
     reach->depth = ctx->internal.depth;
+    reach->paper = paper;
     KBRSI_TRY(kbrsi_new_probes(ctx, result, reach->wanted_probes, &reach->probes));
     kbrsi_pass_up(ctx, reach->probes.z); /* made only now that fitting is over, to lower the peak */
     kbrsi_pass_up(ctx, reach->probes.steps);
     KBRSI_OPEN(reach->goals, kbrsi_goal);
     KBRSI_OPEN(reach->next, kbrsi_goal);
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_first_goal(ctx, reach)));
     KBRSI_OPEN(reach->cells, kbrsi_cell_of_union);
-    reach->merges = !paper && reach->lift->size <= 3 && notes->basis == KBRS_STATISTICAL;
+    KBRSI_TRY(kbrsi_new_passes(ctx, reach, &passes));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_first_goal(ctx, reach)));
     reach->give = KBRSI_GIVE;
-    if (reach->merges) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_cells(ctx, reach, &reach->goals)));
-    size_t last_step = 0, last_claimed = 0;
+    reach->simple = result->problem.stay && kbrsi_columns(reach->lift) <= KBRSI_VERTEX_DIM ? 4 : 3;
+
+    reach->merges = !paper && reach->lift->size <= (notes->switched ? reach->simple : 3) &&
+                    (noisy || result->problem.stay || result->obstacle_count || notes->switched ||
+                     reach->price > 0);
+    KBRSI_TRY(result->problem.stay ? kbrsi_hold(ctx, reach, &passes)
+                                   : kbrsi_advance_goals(ctx, reach, NULL));
+    if (result->problem.stay && !result->seeds) notes->stop = KBRS_AT_EMPTY_STEP;
+    if (notes->stop == KBRS_AT_EMPTY_STEP || !kbrsi_has_target(&result->problem)) return KBRS_OK;
     for (reach->step = 1; reach->step <= result->problem.horizon; notes->steps = reach->step++) {
-        const size_t before = result->records.count;
-        const kbrsi_goals spent = reach->goals;
-        notes->cause = KBRSI_UNREACHABLE;
-        const kbrs_status status = KBRSI_SCOPED(paper ? kbrsi_paper_step(ctx, reach, paper)
-                                                      : kbrsi_cover_step(ctx, reach));
-        if (status != KBRS_OK) {
-            kbrsi_truncate(result, before);
-            return status;
-        }
-        if (result->records.count == before) {
-            if (!reach->open_ended || before == 0) notes->stop = KBRS_AT_EMPTY_STEP;
+        int added = 0;
+        KBRSI_TRY(kbrsi_add_round(ctx, reach, &passes, &added));
+        if (!added && ((!reach->open_ended && !notes->dropped) || reach->step == 1))
+            notes->stop = KBRS_AT_EMPTY_STEP;
+        if (!added) break;
+        if (reach->open_ended && kbrsi_has_converged(reach, &growing)) {
+            notes->steps = kbrsi_more(growing.last, 1);
             break;
         }
-        if (reach->open_ended && kbrsi_has_converged(reach, &last_step, &last_claimed)) {
-            notes->steps = kbrsi_more(last_step, 1);
-            break;
-        }
-        if (reach->merges) KBRSI_TRY(KBRSI_SCOPED(kbrsi_merge_goals(ctx, reach)));
-        for (size_t g = 0; g < spent.count; g++) kbrsi_discard(ctx, spent.at[g].set.data);
-        reach->goals = reach->next;
-        reach->next = spent;
-        reach->next.count = 0;
+        KBRSI_TRY(kbrsi_advance_goals(ctx, reach, NULL));
     }
     return KBRS_OK;
 }
@@ -11137,6 +12644,16 @@ static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
     return kbrsi_recurse(ctx, reach, NULL);
 }
 
+/* Rounding to 16 bits halves the tables, and costs little unless the target is tiny. */
+static kbrs_status kbrsi_choose_packing(kbrs_context *ctx, kbrs_result *result) {
+    kbrs_range target[KBRS_MAX_STATES];
+    KBRSI_TRY(kbrsi_target_box(ctx, result, target));
+    result->packed = 1;
+    for (size_t j = 0; j < result->frame.states; j++)
+        result->packed &= kbrsi_radius(target[j]) >= KBRSI_LEAST_PACKED_TARGET;
+    return KBRS_OK;
+}
+
 static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kbrs_result *result) {
     KBRSI_LOCAL(reach, kbrsi_reach, 1);
     reach->result = result;
@@ -11144,6 +12661,8 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     reach->breadth = job->breadth;
     reach->wanted_probes = job->probes;
     reach->open_ended = job->problem->horizon == KBRS_AUTO;
+    reach->price = job->price;
+    if (job->problem->max_bytes) KBRSI_TRY(KBRSI_SCOPED(kbrsi_choose_packing(ctx, result)));
     KBRSI_TRY(kbrsi_price_floats(ctx, result));
     KBRSI_OPEN(reach->scratch, float);
     KBRSI_OPEN(reach->work, float);
@@ -11156,11 +12675,9 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
         size_t count = result->records.count;
         while (count > 0 && result->shapes.at[4 * (count - 1)] > result->notes.steps) count--;
         kbrsi_truncate(result, count);
-        result->problem.horizon = result->notes.steps;
+        result->problem.horizon = kbrsi_more(result->notes.steps, 1);
     }
-    if (result->problem.max_bytes &&
-        kbrs_summarise(result).table_bytes > kbrsi_table_budget(&result->problem))
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_budget(ctx, reach)));
+
     kbrsi_note_shares(reach);
     return KBRS_OK;
 }
@@ -11172,6 +12689,7 @@ static kbrs_status kbrsi_make_result(kbrs_context *ctx, const kbrsi_job *job, kb
     result->problem.stride = kbrsi_more(job->problem->stride, 1);
     KBRSI_TRY(kbrsi_own_problem(ctx, &result->problem));
     KBRSI_TRY(kbrsi_open_result(ctx, result, job->lift));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_check_clear(ctx, result)));
     result->problem.slopes = job->problem->slopes; /* on loan while the bounds are made */
     result->problem.curvature = job->problem->curvature;
     result->problem.lipschitz = job->problem->lipschitz;
@@ -11190,17 +12708,24 @@ static int kbrsi_beats(const kbrs_result *a, const kbrs_result *b, kbrs_real lea
                                                  first.table_bytes < second.table_bytes);
 }
 
+typedef struct {
+    int won, overflowed; /* whether it is now the best, and whether pieces did not fit max_bytes */
+    size_t bytes;
+} kbrsi_outcome;
+
 /* Runs the job, and keeps its result in `best` if there is none or it leads by that factor. Once
  * there is a result, running into a limit only ends the attempt. */
 static kbrs_status kbrsi_contend(kbrs_context *ctx, const kbrsi_job *job, kbrs_real lead,
-                                 kbrs_result **best, int *won) {
+                                 kbrs_result **best, kbrsi_outcome *outcome) {
     kbrs_result *result = NULL;
     kbrs_stop stop = KBRS_AT_HORIZON;
     const kbrs_status status = KBRSI_SCOPED(kbrsi_make_result(ctx, job, &result));
-    *won = status == KBRS_OK && (!*best || kbrsi_beats(result, *best, lead));
+    outcome->won = status == KBRS_OK && (!*best || kbrsi_beats(result, *best, lead));
+    outcome->overflowed = status != KBRS_OK || result->notes.dropped > 0;
+    outcome->bytes = status == KBRS_OK ? kbrsi_table_bytes(result) : 0;
     if (status != KBRS_OK) return *best && kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
-    kbrs_free(ctx, *won ? *best : result);
-    if (*won) *best = result;
+    kbrs_free(ctx, outcome->won ? *best : result);
+    if (outcome->won) *best = result;
     return KBRS_OK;
 }
 
@@ -11579,8 +13104,9 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *e
     KBRSI_LOCAL(gaps, kbrsi_gaps, 1);
     kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
     KBRSI_TRY(kbrsi_study_gaps(ctx, study, ones, 4096, gaps));
-    notes->offered = study->samples->count;
-    notes->used = study->tree.count;
+    notes->offered = study->samples->count - study->samples->repeated;
+    for (size_t i = 0; i < study->tree.count; i++)
+        notes->used += study->tree.tags[i] < notes->offered;
     notes->across_runs = study->samples->across_runs;
     notes->across_gaps = study->samples->across_gaps;
     notes->incomplete = study->samples->incomplete;
@@ -11594,7 +13120,9 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *e
             notes->uncurved = i * frame->axes * frame->axes + kbrsi_lacking_curvature(frame, i);
     notes->period = KBRSI_R(study->samples->period);
     notes->supported = kbrsi_supported_share(evidence);
-    notes->independent = evidence->surrogate ? evidence->surrogate->independent : 0;
+    notes->independent = evidence->surrogate ? evidence->surrogate->independent *
+                                                   KBRSI_R(notes->used) / KBRSI_R(study->tree.count)
+                                             : 0;
     if (frame->problem->bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
     for (size_t j = 0; j < frame->inputs; j++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_freedom(ctx, study, frame->states + j, notes->freedom + j)));
@@ -11619,15 +13147,17 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *e
 #define KBRSI_MAX_TERMS 4
 #define KBRSI_LIFT_SIZE ((size_t)KBRSI_MAX_TERMS * (KBRSI_TERM_SIZE + 2))
 #define KBRSI_TRIAL_SAMPLES 16000
+#define KBRSI_FIRST_PRICE KBRSI_R(1e-3)
+#define KBRSI_PRICES 4 /* runs in the search for one */
 
 static kbrs_status kbrsi_check_target_of(kbrs_context *ctx, const char *name,
                                          const kbrs_state *state) {
-    const kbrs_range range = state->target, limits = state->range;
+    const kbrs_range range = kbrsi_target_of(state), limits = state->range;
     if (!(range.lo < range.hi))
         return KBRSI_REFUSE(
             "the target of %s is %.6g .. %.6g, which has no width; no input can be sure to hit it",
             name, (double)range.lo, (double)range.hi);
-    if (range.lo < limits.hi && range.hi > limits.lo) return KBRS_OK;
+    if (state->wraps || (range.lo < limits.hi && range.hi > limits.lo)) return KBRS_OK;
     return KBRSI_REFUSE("the target of %s, %.6g .. %.6g, lies outside its limits, %.6g .. %.6g",
                         name, (double)range.lo, (double)range.hi, (double)limits.lo,
                         (double)limits.hi);
@@ -11636,16 +13166,12 @@ static kbrs_status kbrsi_check_target_of(kbrs_context *ctx, const char *name,
 static kbrs_status kbrsi_check_target(kbrs_context *ctx, const kbrsi_frame *frame) {
     const kbrs_problem *problem = frame->problem;
     kbrs_real centre[KBRS_MAX_STATES] = {0}, depth = 0;
-    int stated = problem->target_rows.rows > 0;
     kbrsi_rows target, scaled;
-    for (size_t j = 0; j < frame->states; j++) {
-        stated |=
-            problem->state[j].target.lo > -KBRSI_INF || problem->state[j].target.hi < KBRSI_INF;
+    for (size_t j = 0; j < frame->states; j++)
         KBRSI_TRY(kbrsi_check_target_of(ctx, frame->names[j], problem->state + j));
-    }
-    if (!stated)
-        return KBRSI_REFUSE(
-            "there is no target: give a range for at least one state under [target]");
+    if (!kbrsi_has_target(problem) && !problem->stay)
+        return KBRSI_REFUSE("there is no target: give a range for at least one state under "
+                            "[target], or set stay = yes for the safe set");
     KBRSI_TRY(kbrsi_region(ctx, problem, 1, 0, &target));
     KBRSI_TRY(kbrsi_new_rows(ctx, frame->states, target.rows, &scaled));
     kbrsi_add_scaled_rows(&scaled, frame, &target);
@@ -11666,14 +13192,14 @@ static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_res
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_shortlist(ctx, &job.evidence->study, text, screen)));
         grown = 0;
         for (size_t rank = 0; rank < KBRSI_SHORTLIST && screen->terms[rank][0]; rank++) {
-            int won = 0;
+            kbrsi_outcome outcome;
             trial[0] = 0;
             kbrsi_append(trial, KBRSI_LIFT_SIZE, "%s%s%s", text, terms ? ", " : "",
                          screen->terms[rank]);
-            const kbrs_status status = kbrsi_contend(ctx, &job, KBRSI_R(1.005), best, &won);
+            const kbrs_status status = kbrsi_contend(ctx, &job, KBRSI_R(1.005), best, &outcome);
             /* A term that is undefined just loses. */
             if (status != KBRS_BAD_INPUT) KBRSI_TRY(status);
-            grown |= won;
+            grown |= outcome.won;
         }
         if (grown) memcpy(text, (*best)->lift.text, strlen((*best)->lift.text) + 1);
     }
@@ -11684,6 +13210,7 @@ static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_res
  * problem's. */
 static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *text,
                                       kbrs_result **best, int *worthy) {
+    kbrsi_outcome outcome;
     KBRSI_LOCAL(thinner, kbrsi_evidence, 1);
     *thinner = *job.evidence;
     KBRSI_TRY(kbrsi_thinner_study(ctx, &job.evidence->study, KBRSI_TRIAL_SAMPLES, &thinner->study));
@@ -11692,26 +13219,39 @@ static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *te
     job.breadth = job.breadth / 8 + 1;
     job.probes = job.probes / 4;
     job.lift = "none";
-    KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, worthy));
+    job.price = job.problem->max_bytes ? KBRSI_FIRST_PRICE : 0;
+    KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, &outcome));
     job.lift = NULL;
-    if (!kbrsi_lift_is_auto(job.problem))
-        return kbrsi_contend(ctx, &job, KBRSI_R(0.995), best, worthy);
-    KBRSI_TRY(kbrsi_grow_lifting(ctx, job, best, text));
-    *worthy = text[0] != 0;
+    const int automatic = kbrsi_lift_is_auto(job.problem);
+    KBRSI_TRY(automatic ? kbrsi_grow_lifting(ctx, job, best, text)
+                        : kbrsi_contend(ctx, &job, KBRSI_R(0.995), best, &outcome));
+    *worthy = automatic ? text[0] != 0 : outcome.won;
     return KBRS_OK;
 }
 
-/* Under max_bytes, a narrower search shares more successors, so it may fit more. */
+/* Under max_bytes, searches for the lowest price of a piece at which all of them fit. Dear pieces
+ * are few, so those runs are quick, and tables shrink about as the root of the price. */
 static kbrs_status kbrsi_full_run(kbrs_context *ctx, kbrsi_job job, kbrs_real lead,
                                   kbrs_result **best) {
-    int won = 0;
-    KBRSI_TRY(kbrsi_contend(ctx, &job, lead, best, &won));
-    while (job.breadth > 1 && (*best)->notes.dropped > 0 &&
-           job.problem->models != KBRS_MODELS_GLOBAL && job.evidence && !ctx->internal.late) {
-        job.breadth /= 2;
-        KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, &won));
+    const kbrs_real budget = KBRSI_R(kbrsi_table_budget(job.problem));
+    kbrs_range prices = {0, KBRSI_INF}; /* known to be too low, and to be enough */
+    kbrsi_outcome outcome;
+    if (!job.problem->max_bytes || job.problem->models == KBRS_MODELS_PAPER)
+        return kbrsi_contend(ctx, &job, lead, best, &outcome);
+    job.price = KBRSI_FIRST_PRICE;
+    for (size_t run = 0; run < KBRSI_PRICES && !ctx->internal.late; run++) {
+        KBRSI_TRY(kbrsi_contend(ctx, &job, lead, best, &outcome));
+        const kbrs_real used = KBRSI_R(outcome.bytes) / budget;
+        if (outcome.won) lead = 1;
+        if (!outcome.overflowed && (used > KBRSI_R(0.85) || job.price == 0)) break;
+        *(outcome.overflowed ? &prices.lo : &prices.hi) = job.price;
+        job.price = outcome.overflowed ? 4 * job.price : job.price * used * used;
+        if (job.price * KBRSI_R(job.probes) < 1 && prices.lo == 0) job.price = 0;
+        if (outcome.overflowed && job.price == 0) prices.lo = KBRSI_R(0.25) / KBRSI_R(job.probes);
+        if (prices.lo > 0 && (job.price <= prices.lo || job.price >= prices.hi))
+            job.price = kbrsi_sqrt(prices.lo * prices.hi);
     }
-    return KBRS_OK;
+    return *best ? KBRS_OK : kbrsi_contend(ctx, &job, lead, best, &outcome);
 }
 
 /* A lifting that the problem names is used as it stands, unless `models` is left to us. */
@@ -11769,7 +13309,7 @@ static size_t kbrsi_count_probes(const kbrs_problem *problem, const kbrsi_eviden
 static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem,
                                const kbrs_samples *samples, const kbrs_model *model,
                                kbrs_result **best) {
-    kbrsi_job job = {problem, NULL, model, NULL, 0, 0};
+    kbrsi_job job = {problem, NULL, model, NULL, 0, 0, 0};
     KBRSI_LOCAL(frame, kbrsi_frame, 1);
     KBRSI_LOCAL(lift, kbrsi_lifting, 1);
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
@@ -12572,6 +14112,9 @@ static kbrs_status kbrsi_read_points(kbrs_context *ctx, const kbrsi_frame *frame
 static int kbrsi_is_time_header(kbrsi_span name) {
     return kbrsi_equals(name, "t") || kbrsi_is_one_of(name, KBRSI_TIME_HEADERS);
 }
+static int kbrsi_is_clock_header(kbrsi_span name) {
+    return kbrsi_is_time_header(name) || kbrsi_matches(name, "step");
+}
 static int kbrsi_is_run_header(kbrsi_span name) { return kbrsi_is_one_of(name, KBRSI_RUN_HEADERS); }
 
 /* What separates a row of a log from the one before. */
@@ -12927,9 +14470,47 @@ KBRS_API kbrs_status kbrs_parse_samples(kbrs_context *ctx, const kbrs_problem *p
     return KBRSI_SCOPED(kbrsi_parse_samples(ctx, problem, csv, samples));
 }
 
+/* The states of a log, with a row of NaN between runs. Its inputs are needed only for derived
+ * states that have no columns. A counter that falls, such as that of "simulate", starts a run too.
+ */
+static kbrs_status kbrsi_read_path(kbrs_context *ctx, kbrsi_log *log, const kbrs_text *text,
+                                   kbrsi_reals *states) {
+    const kbrsi_frame *frame = log->frame;
+    const size_t n = frame->states, d = frame->axes;
+    kbrs_samples none;
+    kbrsi_seams seams;
+    kbrsi_timing timing = {1, 0, 0};
+    int tuples = 0;
+    memset(&none, 0, sizeof none);
+    for (size_t j = 0; j < d; j++) log->columns[j] = kbrsi_axis_column(frame, j, "");
+    kbrs_status status = kbrsi_new_csv(ctx, text, log->columns, n, &log->csv);
+    const int derives = status == KBRS_BAD_INPUT && frame->depth > 0;
+    KBRSI_TRY(derives ? kbrsi_open_log(ctx, log, text, &tuples) : status);
+    KBRSI_TRY(kbrsi_resume_log(ctx, log, &none));
+    KBRSI_TRY(kbrsi_optional_column(ctx, log, derives ? frame->problem->time_column : NULL,
+                                    kbrsi_is_clock_header, &log->time));
+    KBRSI_TRY(kbrsi_optional_column(ctx, log, derives ? frame->problem->run_column : NULL,
+                                    kbrsi_is_run_header, &log->run));
+    KBRSI_TRY(kbrsi_read_series(ctx, log, &seams));
+    for (size_t i = 0; i < seams.count; i++)
+        KBRSI_PUSH(log->breaks, unsigned char, (unsigned char)seams.at[i].restarts);
+    KBRSI_LOCAL(values, kbrs_real, log->rows.count + n);
+    kbrsi_copy(values, log->rows.at, log->rows.count);
+    kbrsi_fill(values + log->rows.count, KBRSI_R(NAN), n);
+    if (derives) KBRSI_TRY(kbrsi_find_timing(ctx, log, &seams, &timing));
+    const kbrs_log whole = {seams.count, log->rows.at, log->breaks.at, NULL, timing.period};
+    if (derives) kbrsi_derive_log(frame, &whole, values);
+    for (size_t i = 0; i < seams.count; i++) {
+        if (seams.at[i].restarts)
+            KBRSI_TRY(kbrsi_push_reals(ctx, states, values + log->rows.count, n));
+        KBRSI_TRY(kbrsi_push_reals(ctx, states, values + i * d, n));
+    }
+    return KBRS_OK;
+}
+
 /* ---- [ini] ----------------------------------------------------------------------------------
- * The problem file. It is read twice: first for the names of the states and inputs, so that the
- * sections may come in any order. */
+ * The problem file. It is read three times, so that the sections may come in any order: for the
+ * names of the states and inputs, for which of them wrap, and for the rest. */
 
 #define KBRSI_MAX_INEQUALITIES 1000 /* in one section */
 
@@ -12946,12 +14527,13 @@ typedef enum {
     KBRSI_IN_SAMPLING,
     KBRSI_IN_DERIVED,
     KBRSI_IN_CURVATURE,
+    KBRSI_IN_AVOID,
     KBRSI_IN_NOTHING
 } kbrsi_section;
 
-static const char *const kbrsi_sections[] = {"problem",  "states",      "inputs",  "target",
-                                             "noise",    "disturbance", "slopes",  "columns",
-                                             "dynamics", "sampling",    "derived", "curvature"};
+static const char *const kbrsi_sections[] = {
+    "problem", "states",   "inputs",   "target",  "noise",     "disturbance", "slopes",
+    "columns", "dynamics", "sampling", "derived", "curvature", "avoid"};
 
 typedef enum {
     KBRSI_KEY_DATA,
@@ -12971,6 +14553,8 @@ typedef enum {
     KBRSI_KEY_RUN,
     KBRSI_KEY_TIME,
     KBRSI_KEY_RISK,
+    KBRSI_KEY_STAY,
+    KBRSI_KEY_WRAP,
     KBRSI_KEY_DT, /* from here: of [sampling] */
     KBRSI_KEY_INTEGRATOR,
     KBRSI_KEY_SAMPLES,
@@ -12983,10 +14567,10 @@ typedef enum {
 } kbrsi_key;
 
 static const char *const kbrsi_keys[] = {
-    "data",      "horizon", "lift",      "bound",      "lipschitz",    "models",  "effort",
-    "threshold", "max_gap", "max_bytes", "time_limit", "memory_limit", "seed",    "stride",
-    "run",       "time",    "risk",      "dt",         "integrator",   "samples", "grid",
-    "length",    "hold",    "levels",    "sigma",      "resolution"};
+    "data",      "horizon", "lift",      "bound",      "lipschitz",    "models", "effort",
+    "threshold", "max_gap", "max_bytes", "time_limit", "memory_limit", "seed",   "stride",
+    "run",       "time",    "risk",      "stay",       "wrap",         "dt",     "integrator",
+    "samples",   "grid",    "length",    "hold",       "levels",       "sigma",  "resolution"};
 
 /* In the order of their enums. */
 static const char *const kbrsi_bounds[] = {"envelope", "lipschitz", "evt"};
@@ -12995,12 +14579,15 @@ static const char *const kbrsi_integrators[] = {"rk4", "euler", "discrete"};
 
 typedef struct {
     kbrs_problem *problem;
-    const char *names[KBRSI_MAX_AXES]; /* of the states, then the inputs, in the second pass */
-    int second;
+    const char *names[KBRSI_MAX_AXES]; /* of the states, then the inputs, after the first pass */
+    int pass;
+    size_t opened;           /* the line of the obstacle in hand */
+    kbrsi_indices obstacles; /* where the rows of each start */
     kbrsi_section section;
     size_t line;
-    kbrsi_words seen;    /* pairs: what was set, and on which line */
-    kbrsi_reals rows[3]; /* the inequalities of [states], [inputs] and [target] */
+    kbrsi_words seen; /* pairs: what was set, and on which line */
+    kbrsi_reals
+        rows[4]; /* the inequalities of [states], [inputs] and [target]; the obstacles' rows */
     kbrs_range *slopes;
     kbrs_real *curvature; /* as in the problem, then each state's bound for those not listed */
 } kbrsi_ini;
@@ -13016,14 +14603,16 @@ static kbrs_status kbrsi_set_once(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span 
     return KBRS_OK;
 }
 
-/* "lo .. hi", where an end may be inf or -inf. One number stands for itself if `single` allows. */
-static kbrs_status kbrsi_parse_range(kbrs_context *ctx, kbrsi_span text, int single,
+typedef enum { KBRSI_RISING, KBRSI_OR_SINGLE, KBRSI_OR_FALLING } kbrsi_range_form;
+
+/* "lo .. hi", where an end may be inf or -inf. */
+static kbrs_status kbrsi_parse_range(kbrs_context *ctx, kbrsi_span text, kbrsi_range_form form,
                                      kbrs_range *range) {
     text = kbrsi_unquote(text);
     const char *dots = text.at;
     kbrs_real ends[2];
     while (dots < text.end && !kbrsi_starts_with(kbrsi_between(dots, text.end), "..")) dots++;
-    if (dots == text.end && !single)
+    if (dots == text.end && form != KBRSI_OR_SINGLE)
         return KBRSI_REFUSE("expected a range such as \"-1 .. 1\" and found \"%.*s\"",
                             KBRSI_SHOW(text));
     if (kbrsi_starts_with(kbrsi_between(dots, text.end), "..."))
@@ -13038,7 +14627,7 @@ static kbrs_status kbrsi_parse_range(kbrs_context *ctx, kbrsi_span text, int sin
         else KBRSI_TRY(kbrsi_constant(ctx, end, ends + side));
     }
     *range = kbrsi_range(ends[0], ends[1]);
-    return ends[0] <= ends[1]
+    return ends[0] <= ends[1] || form == KBRSI_OR_FALLING
                ? KBRS_OK
                : KBRSI_REFUSE("the range \"%.*s\" runs downwards; put the lower end first",
                               KBRSI_SHOW(text));
@@ -13193,6 +14782,11 @@ static kbrs_status kbrsi_set_key(kbrs_context *ctx, kbrs_problem *problem, kbrsi
         return kbrsi_parse_count(ctx, value, 0, 1e15, &problem->memory_limit);
     case KBRSI_KEY_EFFORT: return kbrsi_parse_within(ctx, value, 0.01, 100, &problem->effort);
     case KBRSI_KEY_THRESHOLD: return kbrsi_parse_within(ctx, value, 0, 1e30, &problem->threshold);
+    case KBRSI_KEY_WRAP: return KBRS_OK;
+    case KBRSI_KEY_STAY:
+        problem->stay = kbrsi_is_one_of(value, "yes, true, on, 1");
+        if (problem->stay || kbrsi_is_one_of(value, "no, false, off, 0")) return KBRS_OK;
+        return KBRSI_REFUSE("expected yes or no and found \"%.*s\"", KBRSI_SHOW(value));
     case KBRSI_KEY_RISK:
         return kbrsi_parse_within(ctx, value, KBRSI_LEAST_RISK, KBRSI_MOST_RISK, &problem->risk);
     case KBRSI_KEY_MAX_GAP: return kbrsi_parse_within(ctx, value, 0, 1, &problem->max_gap);
@@ -13228,6 +14822,22 @@ static kbrs_status kbrsi_read_setting(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_s
     return index == KBRSI_KEY_LIFT ? KBRSI_SCOPED(kbrsi_check_so_far(ctx, ini->problem)) : KBRS_OK;
 }
 
+/* Names, separated by commas or spaces. */
+static kbrs_status kbrsi_read_angles(kbrs_context *ctx, const kbrsi_ini *ini, kbrsi_span list) {
+    for (size_t j = 0; list.at < list.end && !kbrsi_matches(list, "none");) {
+        kbrsi_span name = kbrsi_between(list.at, list.at);
+        while (name.end < list.end && *name.end != ',' && !kbrsi_is_blank(*name.end)) name.end++;
+        list.at = name.end + (name.end < list.end);
+        if (name.at == name.end) continue;
+        KBRSI_TRY(
+            kbrsi_within(ctx, "wrap",
+                         kbrsi_identify(ctx, name, "state",
+                                        kbrsi_names_from(ini->names, ini->problem->states), &j)));
+        ini->problem->state[j].wraps = 1;
+    }
+    return KBRS_OK;
+}
+
 static kbrs_status kbrsi_declare_axis(kbrs_context *ctx, const kbrsi_ini *ini, kbrsi_span key,
                                       kbrsi_span value) {
     kbrs_problem *problem = ini->problem;
@@ -13238,7 +14848,7 @@ static kbrs_status kbrsi_declare_axis(kbrs_context *ctx, const kbrsi_ini *ini, k
         return KBRSI_REFUSE("there may be at most %d %s", KBRS_MAX_STATES,
                             kbrsi_sections[ini->section]);
     KBRSI_TRY(kbrsi_store(ctx, key, &name));
-    KBRSI_TRY(kbrsi_parse_range(ctx, value, 0, &range));
+    KBRSI_TRY(kbrsi_parse_range(ctx, value, KBRSI_RISING, &range));
     KBRSI_TRY(kbrsi_check_axis(ctx, name, range));
     for (size_t j = 0; j < problem->states + problem->inputs; j++)
         if (!strcmp(name, j < problem->states ? problem->state[j].name
@@ -13262,7 +14872,9 @@ static kbrs_status kbrsi_read_inequality(kbrs_context *ctx, kbrsi_ini *ini, kbrs
     const kbrsi_names variables = ini->section == KBRSI_IN_INPUTS
                                       ? kbrsi_names_from(ini->names + n, ini->problem->inputs)
                                       : kbrsi_names_from(ini->names, n);
-    kbrsi_reals *rows = ini->rows + (ini->section - KBRSI_IN_STATES);
+    const int avoids = ini->section == KBRSI_IN_AVOID;
+    kbrsi_reals *rows = ini->rows + (avoids ? 3 : ini->section - KBRSI_IN_STATES);
+    const size_t first = avoids ? ini->obstacles.at[ini->obstacles.count - 1] : 0;
     kbrsi_span left = kbrsi_between(line.at, kbrsi_find_relation(line));
     while (left.end < line.end) {
         const kbrs_real sign = *left.end == '<' ? 1 : -1;
@@ -13277,7 +14889,12 @@ static kbrs_status kbrsi_read_inequality(kbrs_context *ctx, kbrsi_ini *ini, kbrs
             kbrsi_norm_max(row, variables.count) == 0)
             return KBRSI_REFUSE("\"%.*s\" needs a variable, and finite coefficients",
                                 KBRSI_SHOW(line));
-        if (rows->count == KBRSI_MAX_INEQUALITIES * (variables.count + 1))
+        for (size_t j = 0; j < n && ini->section == KBRSI_IN_STATES; j++)
+            if (row[j] != 0 && ini->problem->state[j].wraps)
+                return KBRSI_REFUSE("%s wraps, so an inequality among the limits makes no sense "
+                                    "for it; use [avoid]",
+                                    ini->names[j]);
+        if (rows->count - first >= KBRSI_MAX_INEQUALITIES * (variables.count + 1))
             return KBRSI_REFUSE("a section may have at most %d inequalities",
                                 KBRSI_MAX_INEQUALITIES);
         KBRSI_TRY(kbrsi_push_reals(ctx, rows, row, variables.count + 1));
@@ -13303,7 +14920,7 @@ static kbrs_status kbrsi_read_slope(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_spa
         KBRSI_NEW(ini->slopes, kbrs_range, n * d);
         for (size_t k = 0; k < n * d; k++) ini->slopes[k] = kbrsi_anything();
     }
-    return kbrsi_parse_range(ctx, value, 1, ini->slopes + state * d + axis);
+    return kbrsi_parse_range(ctx, value, KBRSI_OR_SINGLE, ini->slopes + state * d + axis);
 }
 
 /* "y/x/u = 0.02", or "y = 0.02" for all of y's that are not listed. */
@@ -13339,6 +14956,57 @@ static kbrs_status kbrsi_read_curvature(kbrs_context *ctx, kbrsi_ini *ini, kbrsi
     return KBRS_OK;
 }
 
+static kbrs_status kbrsi_read_obstacle_range(kbrs_context *ctx, kbrsi_ini *ini, size_t j,
+                                             kbrsi_span value) {
+    const size_t n = ini->problem->states;
+    kbrs_real data[2 * (KBRS_MAX_STATES + 1)];
+    kbrsi_rows rows = {n, 0, data};
+    kbrs_state state = ini->problem->state[j];
+    KBRSI_TRY(kbrsi_parse_range(ctx, value, state.wraps ? KBRSI_OR_FALLING : KBRSI_RISING,
+                                &state.target));
+    if (state.target.lo == state.target.hi)
+        return KBRSI_REFUSE(
+            "an obstacle of no width has no inside to avoid; give %s a range, however narrow",
+            ini->names[j]);
+    if (state.wraps && kbrsi_finite(state.target.lo) != kbrsi_finite(state.target.hi))
+        return KBRSI_REFUSE(
+            "%s wraps, so a bound on one side makes no sense for it; give it two ends",
+            ini->names[j]);
+    kbrsi_add_range(&rows, j, kbrsi_target_of(&state));
+    return kbrsi_push_reals(ctx, ini->rows + 3, data, rows.rows * (n + 1));
+}
+
+/* Ends the obstacle in hand, if there is one. */
+static kbrs_status kbrsi_close_obstacle(kbrs_context *ctx, kbrsi_ini *ini) {
+    if (ini->section != KBRSI_IN_AVOID || ini->pass < 2 ||
+        ini->rows[3].count > ini->obstacles.at[ini->obstacles.count - 1])
+        return KBRS_OK;
+    ini->line = ini->opened;
+    return KBRSI_REFUSE("this obstacle bounds no state, so it would be everywhere; add a line such "
+                        "as \"%s = 0 .. 1\"",
+                        ini->names[0]);
+}
+
+/* "[states]", or "[avoid NAME]" with any name. */
+static kbrs_status kbrsi_open_section(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span line) {
+    size_t index = 0;
+    if (kbrsi_length(line) < 2 || line.end[-1] != ']')
+        return KBRSI_REFUSE("expected \"]\" at the end of \"%.*s\"", KBRSI_SHOW(line));
+    kbrsi_span name = kbrsi_trim(kbrsi_between(line.at + 1, line.end - 1));
+    if (kbrsi_starts_with(name, "avoid") && kbrsi_name_end(name) == name.at + 5)
+        name.end = name.at + 5;
+    KBRSI_TRY(kbrsi_identify(ctx, name, "section",
+                             kbrsi_names_from(kbrsi_sections, KBRSI_IN_NOTHING), &index));
+    KBRSI_TRY(kbrsi_close_obstacle(ctx, ini));
+    ini->section = (kbrsi_section)index;
+    ini->opened = ini->line;
+    if (ini->section != KBRSI_IN_AVOID || ini->pass < 2) return KBRS_OK;
+    if (ini->obstacles.count == KBRS_MAX_OBSTACLES)
+        return KBRSI_REFUSE("there may be at most %d obstacles", KBRS_MAX_OBSTACLES);
+    KBRSI_PUSH(ini->obstacles, kbrsi_id, (kbrsi_id)ini->rows[3].count);
+    return KBRS_OK;
+}
+
 /* The sections whose keys are the names of states. */
 static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key,
                                        kbrsi_span value) {
@@ -13358,10 +15026,14 @@ static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
                             KBRSI_SHOW(key));
     KBRSI_TRY(kbrsi_identify(ctx, key, any ? "state or input" : "state",
                              kbrsi_names_from(ini->names, any ? d : n), &j));
-    KBRSI_TRY(kbrsi_set_once(ctx, ini, key, j));
+    KBRSI_TRY(kbrsi_set_once(ctx, ini, key,
+                             j + (ini->section == KBRSI_IN_AVOID ? n * ini->obstacles.count : 0)));
     switch (ini->section) {
+    case KBRSI_IN_AVOID: return kbrsi_read_obstacle_range(ctx, ini, j, value);
     case KBRSI_IN_TARGET:
-        KBRSI_TRY(kbrsi_parse_range(ctx, value, 0, &problem->state[j].target));
+        KBRSI_TRY(kbrsi_parse_range(ctx, value,
+                                    problem->state[j].wraps ? KBRSI_OR_FALLING : KBRSI_RISING,
+                                    &problem->state[j].target));
         return kbrsi_check_target_of(ctx, ini->names[j], problem->state + j);
     case KBRSI_IN_NOISE:
         return kbrsi_within(ctx, "noise must be less than half of the state's range",
@@ -13397,22 +15069,14 @@ static kbrsi_span kbrsi_without_comment(kbrsi_span line) {
 
 static kbrs_status kbrsi_read_ini_line(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span line) {
     const int declares = ini->section == KBRSI_IN_STATES || ini->section == KBRSI_IN_INPUTS;
-    size_t index = 0;
-    if (*line.at == '[') {
-        if (kbrsi_length(line) < 2 || line.end[-1] != ']')
-            return KBRSI_REFUSE("expected \"]\" at the end of \"%.*s\"", KBRSI_SHOW(line));
-        KBRSI_TRY(kbrsi_identify(ctx, kbrsi_trim(kbrsi_between(line.at + 1, line.end - 1)),
-                                 "section", kbrsi_names_from(kbrsi_sections, KBRSI_IN_NOTHING),
-                                 &index));
-        ini->section = (kbrsi_section)index;
-        return KBRS_OK;
-    }
+    if (*line.at == '[') return kbrsi_open_section(ctx, ini, line);
     if (ini->section == KBRSI_IN_NOTHING)
         return KBRSI_REFUSE("\"%.*s\" is in no section; a problem file starts with one such as "
                             "[problem], and comments with #",
                             KBRSI_SHOW(line));
-    if ((declares || ini->section == KBRSI_IN_TARGET) && kbrsi_find_relation(line) < line.end)
-        return ini->second ? kbrsi_read_inequality(ctx, ini, line) : KBRS_OK;
+    if ((declares || ini->section == KBRSI_IN_TARGET || ini->section == KBRSI_IN_AVOID) &&
+        kbrsi_find_relation(line) < line.end)
+        return ini->pass == 2 ? kbrsi_read_inequality(ctx, ini, line) : KBRS_OK;
     const char *equals = kbrsi_find(kbrsi_between(line.at, kbrsi_find(line, '=')), ':');
     if (equals == line.end || equals == line.at)
         return KBRSI_REFUSE("expected \"key = value\" and found \"%.*s\"", KBRSI_SHOW(line));
@@ -13420,7 +15084,9 @@ static kbrs_status kbrsi_read_ini_line(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
                      value = kbrsi_trim(kbrsi_between(equals + 1, line.end));
     if (value.at == value.end)
         return KBRSI_REFUSE("%.*s has no value; give one or remove the line", KBRSI_SHOW(key));
-    if (declares == ini->second) return KBRS_OK;
+    if (ini->pass == 1 && ini->section == KBRSI_IN_PROBLEM && kbrsi_matches(key, "wrap"))
+        return kbrsi_read_angles(ctx, ini, kbrsi_unquote(value));
+    if (ini->pass != (declares ? 0 : 2)) return KBRS_OK;
     if (declares) return kbrsi_declare_axis(ctx, ini, key, value);
     if (ini->section == KBRSI_IN_PROBLEM || ini->section == KBRSI_IN_SAMPLING)
         return kbrsi_read_setting(ctx, ini, key, value);
@@ -13434,10 +15100,11 @@ static kbrs_status kbrsi_read_ini(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_reade
     for (ini->section = KBRSI_IN_NOTHING; reader.rest.at < reader.rest.end;) {
         ini->line = reader.line;
         const kbrsi_span line = kbrsi_without_comment(kbrsi_next_line(&reader));
-        if (line.at < line.end)
-            KBRSI_TRY(
-                kbrsi_on_line(ctx, reader.name, ini->line, kbrsi_read_ini_line(ctx, ini, line)));
+        const kbrs_status status =
+            line.at < line.end ? kbrsi_read_ini_line(ctx, ini, line) : KBRS_OK;
+        KBRSI_TRY(kbrsi_on_line(ctx, reader.name, ini->line, status));
     }
+    KBRSI_TRY(kbrsi_on_line(ctx, reader.name, ini->opened, kbrsi_close_obstacle(ctx, ini)));
     if (problem->states == 0 || problem->inputs == 0)
         return KBRSI_REFUSE(
             "%s: the problem needs a section [%s] with a line such as \"%s = -1 .. 1\"",
@@ -13464,7 +15131,16 @@ static kbrs_status kbrsi_parse_problem(kbrs_context *ctx, const kbrs_text *text,
     ini.problem = problem;
     KBRSI_OPEN(ini.seen, uint32_t);
     for (size_t k = 0; k < KBRSI_COUNT(ini.rows); k++) KBRSI_OPEN(ini.rows[k], kbrs_real);
-    for (; ini.second < 2; ini.second++) KBRSI_TRY(kbrsi_read_ini(ctx, &ini, reader));
+    KBRSI_OPEN(ini.obstacles, kbrsi_id);
+    for (; ini.pass < 3; ini.pass++) KBRSI_TRY(kbrsi_read_ini(ctx, &ini, reader));
+    KBRSI_LOCAL(obstacles, kbrs_polytope, ini.obstacles.count);
+    for (size_t k = ini.obstacles.count; k-- > 0; ini.rows[3].count = ini.obstacles.at[k]) {
+        const kbrsi_reals rows = {ini.rows[3].at + ini.obstacles.at[k],
+                                  ini.rows[3].count - ini.obstacles.at[k], 0};
+        obstacles[k] = kbrsi_listed_rows(&rows, problem->states);
+    }
+    problem->obstacles = obstacles;
+    problem->obstacle_count = ini.obstacles.count;
     problem->state_rows = kbrsi_listed_rows(ini.rows, problem->states);
     problem->input_rows = kbrsi_listed_rows(ini.rows + 1, problem->inputs);
     problem->target_rows = kbrsi_listed_rows(ini.rows + 2, problem->states);
@@ -13734,6 +15410,7 @@ static void kbrsi_measure(kbrsi_plant *plant, const kbrs_real *x, kbrs_real *mea
         measured[j] = x[j] + kbrsi_jitter(plant, problem->state[j].noise);
         if (problem->sigma) measured[j] += problem->sigma[j] * kbrsi_gaussian(plant);
         if (step > 0) measured[j] = step * KBRSI_MATH(floor)(measured[j] / step + KBRSI_R(0.5));
+        measured[j] = kbrsi_within_turn(problem->state + j, measured[j]);
     }
 }
 
@@ -13780,7 +15457,9 @@ static kbrs_status kbrsi_advance(kbrs_context *ctx, kbrsi_plant *plant, const kb
     for (size_t j = 0; j < n; j++) {
         next[j] = problem->integrator == KBRS_DISCRETE ? sum[j]
                                                        : v[j] + dt * sum[j] / (stages > 1 ? 6 : 1);
-        next[j] += share * kbrsi_jitter(plant, problem->state[j].disturbance);
+        next[j] =
+            kbrsi_within_turn(problem->state + j,
+                              next[j] + share * kbrsi_jitter(plant, problem->state[j].disturbance));
     }
     const size_t wild = kbrsi_first_wild(next, n);
     if (wild == KBRSI_NONE) return KBRS_OK;
@@ -13870,7 +15549,9 @@ static kbrs_status kbrsi_record_log(kbrs_context *ctx, kbrsi_motion *motion, kbr
         }
         kbrsi_copy(rows + row * d, motion->seen, n);
         kbrsi_copy(rows + row * d + n, motion->v + n, d - n);
-        if (!kbrs_contains(&limits, motion->v)) age = length;
+        kbrs_real x[KBRS_MAX_STATES];
+        kbrsi_wrap_state(frame, motion->v, x);
+        if (!kbrs_contains(&limits, x)) age = length;
         if (age >= length) continue;
         KBRSI_TRY(kbrsi_advance(ctx, &motion->plant, motion->v, problem->dt,
                                 1 / KBRSI_R(kbrsi_stride_of(frame)), motion->seen));
@@ -14035,6 +15716,22 @@ static kbrs_status kbrsi_move(kbrs_context *ctx, kbrsi_motion *motion) {
     return KBRS_OK;
 }
 
+#define KBRSI_HELD_STEPS 100 /* for which a run that must stay goes on */
+
+static void kbrsi_tell_outcome(kbrs_context *ctx, int step, int held, int arrived) {
+    if (arrived && held > 1)
+        kbrsi_say(ctx, "reached the held set in %d steps, and stayed for %d", step + 1 - held,
+                  held - 1);
+    else if (arrived) kbrsi_say(ctx, "reached the target in %d steps", step);
+    else if (step == 0)
+        kbrsi_say(ctx, "the start lies outside the set, so there is no promise from there");
+    else
+        kbrsi_say(ctx,
+                  "the promise was broken at step %d: this plant does not keep to the result's "
+                  "error bounds",
+                  step);
+}
+
 static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem,
                                   const kbrs_result *result, const kbrs_real *from, kbrs_text *text,
                                   int *arrived) {
@@ -14049,7 +15746,7 @@ static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem
     KBRSI_TRY(kbrsi_same_axes(ctx, &motion->plant.frame, &result->frame));
     KBRSI_TRY(kbrsi_region(ctx, &result->problem, 1, 0, &region));
     const kbrs_polytope target = kbrsi_as_polytope(&region);
-    kbrs_real *const v = motion->v;
+    kbrs_real *const v = motion->v, x[KBRS_MAX_STATES];
     /* The promise is of the true state, if the bounds know of one. */
     const kbrs_real *const promised =
         result->notes.basis == KBRS_STATISTICAL || result->frame.depth ? motion->seen : v;
@@ -14059,23 +15756,23 @@ static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem
     kbrsi_print(&out, ",steps\n");
     kbrsi_copy(v, from, n);
     kbrsi_start_motion(motion);
-    for (int step = 0, promise = KBRS_MAX_HORIZON + 1;; step++) {
-        *arrived = kbrs_contains(&target, promised);
-        const int steps = *arrived ? 0 : kbrsi_control(result, motion->seen, NULL, v + n, work);
+    for (int step = 0, promise = KBRS_MAX_HORIZON + 1, held = 0;; step++) {
+        kbrsi_wrap_state(&result->frame, promised, x);
+        const int stays = result->problem.stay, there = !stays && kbrs_contains(&target, x);
+        const int steps = there ? 0 : kbrsi_control(result, motion->seen, NULL, v + n, work);
+        const int acts = steps > 0 || (steps == 0 && stays),
+                  kept = steps >= 0 && (steps < promise || steps == 0);
+        held += steps == 0;
+        *arrived = stays ? kept && held > KBRSI_HELD_STEPS : there;
         kbrsi_print(&out, "%d", step);
         kbrsi_put_cells(&out, promised, n);
-        kbrsi_put_cells(&out, v + n, steps > 0 ? d - n : 0);
-        for (size_t j = n; steps <= 0 && j < d; j++) kbrsi_print(&out, ",");
+        kbrsi_put_cells(&out, v + n, acts ? d - n : 0);
+        for (size_t j = n; !acts && j < d; j++) kbrsi_print(&out, ",");
         kbrsi_print(&out, ",%d\n", steps);
-        if (*arrived) kbrsi_say(ctx, "reached the target in %d steps", step);
-        else if (step == 0)
-            kbrsi_say(ctx, "the start lies outside the set, so there is no promise from there");
-        else
-            kbrsi_say(ctx,
-                      "the promise was broken at step %d: this plant does not keep to the result's "
-                      "error bounds",
-                      step);
-        if (steps <= 0 || steps >= promise) return kbrsi_deliver(&out, text);
+        if (*arrived || !kept || !acts) {
+            kbrsi_tell_outcome(ctx, step, held, *arrived);
+            return kbrsi_deliver(&out, text);
+        }
         promise = steps;
         KBRSI_TRY(kbrsi_move(ctx, motion));
     }
@@ -14164,6 +15861,8 @@ static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrsi_rows 
         if (!kbrs_contains(&domain, here)) continue;
         for (size_t i = 0; i < p; i++, row += columns + 2) {
             error[i] = next[i] - kbrsi_dot(row, here, columns) - row[columns];
+            if (i < n && frame->wrapped >> i & 1)
+                error[i] = kbrsi_wrap(error[i], 0, 2 * KBRSI_HALF_TURN);
             w[i] = row[columns + 1];
         }
         for (size_t k = 0; k < p + axes->rows; k++) {
@@ -14224,7 +15923,8 @@ static kbrs_status kbrsi_tally_samples(kbrs_context *ctx, const kbrs_result *res
     memset(tally, 0, sizeof *tally);
     for (size_t k = 0; k < KBRSI_WORST_ROWS; k++) tally->worst[k].ratio = -1;
     for (size_t i = 0, spoilt = 0; i < samples->count; i++) {
-        const kbrs_real *sample = samples->data + i * (d + frame->states);
+        kbrs_real sample[KBRSI_MAX_AXES + KBRS_MAX_STATES];
+        kbrsi_chart_sample(frame, samples->data + i * (d + frame->states), sample);
         const kbrsi_strain strain =
             kbrsi_strain_of(result, &axes, sample, (size_t)samples->lines[i]);
         size_t at = KBRSI_WORST_ROWS;
@@ -14523,8 +16223,18 @@ static void kbrsi_move_problem(kbrsi_archive *file, kbrs_problem *problem) {
     kbrsi_expect(file, problem->horizon > 0 && problem->stride > 0);
     if (file->version < 2) return;
     kbrsi_move_reals(file, &problem->risk, 1);
-    for (size_t j = 0; j < problem->states; j++)
+    for (size_t j = 0; j < problem->states; j++) {
         kbrsi_move_string(file, &problem->state[j].derived);
+        KBRSI_MOVE(file, problem->state[j].wraps,
+                   (int)kbrsi_move_count(file, problem->state[j].wraps != 0, 1));
+    }
+    KBRSI_MOVE(file, problem->stay, (int)kbrsi_move_count(file, problem->stay != 0, 1));
+    kbrsi_move_size(file, &problem->obstacle_count, KBRS_MAX_OBSTACLES);
+    kbrs_polytope *obstacles = (kbrs_polytope *)kbrsi_move_array(
+        file, problem->obstacles, problem->obstacle_count, sizeof *obstacles, 4);
+    for (size_t k = 0; k < problem->obstacle_count && file->status == KBRS_OK; k++)
+        kbrsi_move_rows(file, obstacles + k, problem->states);
+    KBRSI_MOVE(file, problem->obstacles, obstacles);
 }
 
 static void kbrsi_move_advice(kbrsi_archive *file, const kbrsi_frame *frame, kbrsi_advice *advice) {
@@ -14578,7 +16288,7 @@ static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
     KBRSI_MOVE(file, notes->stop,
                (kbrs_stop)kbrsi_move_count(file, notes->stop, KBRS_AT_MEMORY_LIMIT));
     KBRSI_MOVE(file, notes->cause,
-               (kbrsi_cause)kbrsi_move_count(file, notes->cause, KBRSI_NO_ROOM));
+               (kbrsi_cause)kbrsi_move_count(file, notes->cause, KBRSI_NO_HOLD));
     KBRSI_MOVE(file, notes->basis,
                (kbrs_basis)kbrsi_move_count(file, notes->basis, KBRS_STATISTICAL));
     kbrsi_move_string(file, &notes->declined);
@@ -14628,9 +16338,42 @@ static void kbrsi_move_record(kbrsi_archive *file, kbrs_result *result, size_t i
     *reals += kbrsi_model_size(&result->lift) + (uint64_t)record.domain_rows * (p + m + 1);
     const size_t before =
         record.successor == KBRSI_NONE ? 0 : result->shapes.at[4 * record.successor];
-    kbrsi_expect(file, shape[0] > before && shape[3] >= m &&
-                           (index == 0 || shape[0] >= shape[-4]) &&
-                           *floats + *reals <= KBRSI_NONE / 8);
+    kbrsi_expect(file,
+                 (shape[0] > before || (result->problem.stay && record.successor == KBRSI_NONE)) &&
+                     shape[3] >= m && (index == 0 || shape[0] >= shape[-4]) &&
+                     *floats + *reals <= KBRSI_NONE / 8);
+}
+
+static void kbrsi_move_floats(kbrsi_archive *file, float *values, size_t count) {
+    for (size_t i = 0; i < count && file->status == KBRS_OK; i++) {
+        uint32_t bits = 0;
+        memcpy(&bits, values + i, sizeof bits);
+        bits = kbrsi_move_word(file, bits);
+        if (!file->out && kbrsi_expect(file, (bits >> 23 & 0xff) != 0xff))
+            memcpy(values + i, &bits, sizeof bits);
+    }
+}
+
+/* The ends of the bounding boxes, each plus 32768; in version 1 they hold everything. Then the
+ * seeds. */
+static void kbrsi_move_boxes(kbrsi_archive *file, kbrs_result *result, size_t pieces) {
+    const size_t count = 2 * result->frame.states * pieces;
+    KBRSI_MOVE(file, result->boxes.at,
+               (int16_t *)kbrsi_move_array(file, NULL, count, sizeof(int16_t), 1));
+    for (size_t k = 0; k < count && file->status == KBRS_OK; k++) {
+        const int32_t end =
+            file->version < 2
+                ? (k % 2 ? INT16_MAX : INT16_MIN)
+                : (int32_t)kbrsi_move_count(
+                      file, (size_t)(result->boxes.at[k] - (int32_t)INT16_MIN), UINT16_MAX) +
+                      INT16_MIN;
+        KBRSI_MOVE(file, result->boxes.at[k], (int16_t)end);
+    }
+    KBRSI_MOVE(file, result->boxes.count, count);
+    if (file->version < 2) return;
+    kbrsi_move_size(file, &result->packed, 1);
+    kbrsi_move_size(file, &result->seeds, pieces);
+    kbrsi_move_floats(file, result->law, result->frame.inputs * (result->lift.size + 1));
 }
 
 static void kbrsi_move_pieces(kbrsi_archive *file, kbrs_result *result) {
@@ -14647,13 +16390,8 @@ static void kbrsi_move_pieces(kbrsi_archive *file, kbrs_result *result) {
     KBRSI_MOVE(file, result->models.at,
                (kbrs_real *)kbrsi_move_array(file, NULL, (size_t)reals, sizeof(kbrs_real),
                                              file->version < 2 ? 4 : 8));
-    for (size_t i = 0; i < floats && file->status == KBRS_OK; i++) {
-        uint32_t bits = 0;
-        memcpy(&bits, result->values.at + i, sizeof bits);
-        bits = kbrsi_move_word(file, bits);
-        if (!file->out && kbrsi_expect(file, (bits >> 23 & 0xff) != 0xff))
-            memcpy(result->values.at + i, &bits, sizeof bits);
-    }
+    kbrsi_move_floats(file, result->values.at, (size_t)floats);
+    kbrsi_move_boxes(file, result, pieces);
     for (size_t i = 0, size = kbrsi_model_size(&result->lift);
          i < pieces && file->status == KBRS_OK; i++) {
         kbrs_real *model = result->models.at + result->records.at[i].model;
@@ -14783,6 +16521,8 @@ static void kbrsi_explain_risk(const kbrs_result *result, char *sentence) {
         "leave the error bounds with a risk of at most %.3g, so in %zu steps with at most %.2g. ",
         risk, kbrs_summarise(result).steps,
         (double)kbrsi_min(KBRSI_R(risk) * KBRSI_R(kbrs_summarise(result).steps), 1));
+    if (result->problem.stay)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "That risk is run again in every step of holding. ");
     kbrsi_append(sentence, KBRSI_SENTENCE, "Held-out data worth %.0f independent steps shows ",
                  (double)result->notes.independent);
     if (shown > risk)
@@ -14874,12 +16614,20 @@ static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
         "named below",
         "the states that lead there have too few samples near them. Sample where the report says, "
         "or move the target to where the data is",
-        "not one piece fits in max_bytes. Raise it"};
+        "its pieces do not fit in max_bytes. Raise it",
+        "no state there is at rest under any input within the limits. Move or widen the target, or "
+        "widen the input limits",
+        "the error bounds are more than the inputs can make up for within it. Widen the target or "
+        "the input limits, or tighten the bound named below"};
     const kbrsi_notes *notes = &result->notes;
     if (notes->stop != KBRS_AT_EMPTY_STEP)
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      "The %s ended the work after step %zu of %zu. Those steps are sound.",
                      kbrsi_stops[notes->stop], notes->steps, result->problem.horizon);
+    else if (result->problem.stay && !result->seeds)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "No part of the %s can be held: %s.",
+                     kbrsi_has_target(&result->problem) ? "target" : "limits",
+                     causes[notes->cause]);
     else if (notes->steps > 0 && notes->cause != KBRSI_UNSAMPLED)
         kbrsi_append(sentence, KBRSI_SENTENCE, "Step %zu is empty: %s.", notes->steps + 1,
                      notes->cause == KBRSI_UNREACHABLE
@@ -14887,7 +16635,7 @@ static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
                          : "the error bounds have worn the pieces away");
     else
         kbrsi_append(sentence, KBRSI_SENTENCE, "%s at step %zu: %s.",
-                     notes->steps ? "Growth ends" : "The set is empty", notes->steps + 1,
+                     result->records.count ? "Growth ends" : "The set is empty", notes->steps + 1,
                      causes[notes->cause]);
 }
 
@@ -15124,8 +16872,8 @@ static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result,
     kbrsi_tell(out, listener, "warning", sentence);
     kbrs_real narrowest = 1;
     for (size_t j = 0; j < frame->states; j++)
-        narrowest =
-            kbrsi_min(narrowest, kbrsi_radius(result->problem.state[j].target) / frame->radius[j]);
+        narrowest = kbrsi_min(narrowest, kbrsi_radius(kbrsi_target_of(result->problem.state + j)) /
+                                             frame->radius[j]);
     if (result->notes.stop == KBRS_AT_EMPTY_STEP &&
         narrowest < 100 * (KBRSI_TOL_SETS + 8 * KBRSI_R(FLT_EPSILON)))
         kbrsi_append(sentence, KBRSI_SENTENCE,
@@ -15292,6 +17040,12 @@ static void kbrsi_report(kbrsi_writer *out, const kbrs_result *result) {
     kbrsi_tell(out, kbrsi_put_paragraph, "", sentence);
     kbrsi_report_errors(out, result);
     kbrsi_report_shares(out, result, summary.steps);
+    if (result->seeds)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "Step 0 is the %s: the controller keeps the state there for ever.",
+                     kbrsi_has_target(&result->problem) ? "part of the target that can be held"
+                                                        : "safe set");
+    kbrsi_tell(out, kbrsi_put_paragraph, "stay", sentence);
     kbrsi_append(sentence, KBRSI_SENTENCE, "%zu pieces in %zu steps; %zu bytes of tables",
                  summary.pieces, summary.steps, summary.table_bytes);
     if (result->notes.dropped)
@@ -15380,7 +17134,10 @@ static void kbrsi_json_head(kbrsi_writer *out, const kbrs_result *result) {
         kbrsi_json_string(out, listed++ ? ", " : "", frame->names[j]);
         kbrsi_json_string(out, ": ", result->problem.state[j].derived);
     }
-    kbrsi_print(out, "}");
+    kbrsi_print(out, "},\n  \"stay\": %s,\n  \"wrap\": [", result->problem.stay ? "true" : "false");
+    for (size_t j = 0, listed = 0; j < frame->states; j++)
+        if (frame->wrapped >> j & 1) kbrsi_json_string(out, listed++ ? ", " : "", frame->names[j]);
+    kbrsi_print(out, "]");
 }
 
 static void kbrsi_json_finding(kbrsi_writer *out, const char *label, const char *sentence) {
@@ -15445,6 +17202,10 @@ static kbrs_status kbrsi_json_pieces(kbrsi_writer *out, const kbrs_result *resul
     const size_t p = result->lift.size, m = result->frame.inputs;
     kbrsi_json_head(out, result);
     kbrsi_json_polytope(out, ",\n  \"target\": ", kbrsi_as_polytope(&result->target));
+    kbrsi_print(out, ",\n  \"obstacles\": [");
+    for (size_t k = 0; k < result->problem.obstacle_count; k++)
+        kbrsi_json_polytope(out, k ? ", " : "", result->problem.obstacles[k]);
+    kbrsi_json_vector(out, "],\n  \"centres\": ", result->frame.centre, result->frame.states, 1);
     kbrs_real shape[KBRS_MAX_STATES * KBRS_MAX_STATES];
     const size_t n = result->frame.states;
     for (size_t k = 0; k < n * n; k++)
@@ -15484,15 +17245,22 @@ typedef struct {
     float *work;
 } kbrsi_slice;
 
-/* The promise at a place given as shares of the two ranges. */
+#define KBRSI_BLOCKED (-2)
+
+/* The promise at a place given as shares of the two ranges, or KBRSI_BLOCKED in an obstacle. */
 static int kbrsi_steps_at(kbrsi_slice *slice, kbrs_real across, kbrs_real up) {
-    kbrs_real u[KBRS_MAX_INPUTS];
+    const kbrsi_frame *frame = &slice->result->frame;
+    kbrs_real u[KBRS_MAX_INPUTS], z[KBRS_MAX_STATES];
     for (size_t k = 2; k-- > 0;) {
-        const kbrs_range range = slice->result->problem.state[slice->axes[k]].range;
+        const kbrs_range range = frame->problem->state[slice->axes[k]].range;
         slice->x[slice->axes[k]] =
             kbrsi_clamp(range.lo + (k ? up : across) * (range.hi - range.lo), range);
     }
-    return kbrsi_control(slice->result, slice->x, NULL, u, slice->work);
+    kbrsi_wrap_state(frame, slice->x, z);
+    for (size_t j = 0; j < frame->states; j++) z[j] = kbrsi_scaled(frame, j, z[j]);
+    return kbrsi_in_obstacle(slice->result, z)
+               ? KBRSI_BLOCKED
+               : kbrsi_control(slice->result, slice->x, NULL, u, slice->work);
 }
 
 static int kbrsi_is_plotted(const kbrsi_slice *slice, size_t state) {
@@ -15556,6 +17324,12 @@ static void kbrsi_describe_slice(const kbrsi_slice *slice, char *sentence) {
                          slice->result->frame.names[j], (double)slice->x[j]);
 }
 
+static const char *kbrsi_name_of_step_zero(const kbrs_result *result) {
+    return !result->problem.stay                ? "target"
+           : kbrsi_has_target(&result->problem) ? "held set"
+                                                : "safe set";
+}
+
 static kbrs_status kbrsi_sketch(kbrsi_writer *out, const kbrs_result *result) {
     enum { COLUMNS = 60 };
     static const char shades[] = "#*+-.";
@@ -15574,17 +17348,20 @@ static kbrs_status kbrsi_sketch(kbrsi_writer *out, const kbrs_result *result) {
                 kbrsi_steps_at(&slice, (KBRSI_R(column) + KBRSI_R(0.5)) / KBRSI_R(COLUMNS),
                                (KBRSI_R(row) + KBRSI_R(0.5)) / KBRSI_R(rows));
             kbrsi_print(out, "%c",
-                        promise < 0    ? ' '
-                        : promise == 0 ? '@'
-                                       : shades[(promise - 1) * 5 / steps]);
+                        promise == KBRSI_BLOCKED ? 'X'
+                        : promise < 0            ? ' '
+                        : promise == 0           ? '@'
+                                                 : shades[(promise - 1) * 5 / steps]);
         }
         kbrsi_print(out, "|\n");
     }
     kbrsi_describe_slice(&slice, where);
     kbrsi_print(out, "%13s%-20.4g%11s%29.4g\n", "", (double)across.lo, result->frame.names[0],
                 (double)across.hi);
-    kbrsi_print(out, "%13s@ target; # * + - . from 1 to %d steps%s%s\n", "", steps,
-                *where ? "; " : "", where);
+    kbrsi_print(out, "%13s@ %s", "", kbrsi_name_of_step_zero(result));
+    if (steps) kbrsi_print(out, "; # * + - . from 1 to %d steps", steps);
+    kbrsi_print(out, "%s%s%s\n", result->obstacle_count ? "; X obstacle" : "", *where ? "; " : "",
+                where);
     return KBRS_OK;
 }
 
@@ -15625,6 +17402,8 @@ KBRS_API kbrs_status kbrs_format_result(kbrs_context *ctx, const kbrs_result *re
 #define KBRSI_LEGEND_LEFT (KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH + 20)
 
 #define KBRSI_TARGET_STYLE "fill=\"#fff\" stroke=\"#000\" stroke-width=\"1.2\""
+#define KBRSI_SAFE_STYLE "fill=\"#5ec962\" stroke=\"#000\" stroke-width=\"1.2\""
+#define KBRSI_OBSTACLE_STYLE "fill=\"#555\" stroke=\"#000\""
 #define KBRSI_PATH_STYLE \
     "fill=\"none\" stroke=\"#d55e00\" stroke-width=\"2\" stroke-linejoin=\"round\""
 #define KBRSI_DOT_STYLE \
@@ -15695,7 +17474,7 @@ static void kbrsi_svg_shade(kbrsi_writer *out, int band, int bands) {
     static const unsigned char stops[5][3] = {
         {253, 231, 37}, {94, 201, 98}, {33, 145, 140}, {59, 82, 139}, {68, 1, 84}};
     const int at = bands > 1 ? 399 * (band - 1) / (bands - 1) : 200, share = at % 100;
-    if (band == 0) kbrsi_print(out, KBRSI_TARGET_STYLE);
+    if (band == 0) kbrsi_print(out, bands ? KBRSI_TARGET_STYLE : KBRSI_SAFE_STYLE);
     for (size_t k = 0; band > 0 && k < 3; k++)
         kbrsi_print(out, "%s%d%s", k ? "," : "fill=\"rgb(",
                     (stops[at / 100][k] * (100 - share) + stops[at / 100 + 1][k] * share) / 100,
@@ -15723,10 +17502,73 @@ static void kbrsi_svg_bands(kbrsi_canvas *canvas, int steps, int bands) {
         kbrsi_print(out, "\"/></g>\n<text x=\"%d\" y=\"%d\" font-size=\"12\">",
                     KBRSI_LEGEND_LEFT + 28, top + 11);
         if (band) kbrsi_print(out, "%d</text>\n", canvas->level);
-        else kbrsi_print(out, "target</text>\n");
+        else kbrsi_print(out, "%s</text>\n", kbrsi_name_of_step_zero(canvas->slice.result));
     }
     kbrsi_print(out, "<text x=\"%d\" y=\"%d\">steps</text>\n", KBRSI_LEGEND_LEFT,
                 KBRSI_PLOT_TOP + 12);
+}
+
+/* An obstacle's section with the plane, from its vertices: it may be thinner than the grid. A
+ * scaled angle in the chart is `turn` on from where it is drawn. */
+static kbrs_status kbrsi_svg_obstacle(kbrs_context *ctx, kbrsi_canvas *canvas,
+                                      const kbrsi_rows *obstacle, const kbrs_real *turn) {
+    const kbrsi_slice *slice = &canvas->slice;
+    const kbrsi_frame *frame = &slice->result->frame;
+    const kbrs_range square[2] = {{0, 1}, {0, 1}};
+    kbrs_real x[KBRS_MAX_STATES];
+    kbrsi_vertices list;
+    kbrsi_solid solid;
+    kbrsi_rows section;
+    KBRSI_OPEN(list, kbrsi_vertex);
+    KBRSI_TRY(kbrsi_new_rows(ctx, 2, obstacle->rows, &section));
+    kbrsi_wrap_state(frame, slice->x, x);
+    for (size_t i = 0; i < obstacle->rows; i++) {
+        const kbrs_real *from = kbrsi_row(obstacle, i);
+        kbrs_real *row = kbrsi_add_row(&section, from[frame->states]);
+        for (size_t j = 0; j < frame->states; j++) {
+            const kbrs_range range = frame->problem->state[j].range;
+            const int plotted = kbrsi_is_plotted(slice, j);
+            const kbrs_real middle = kbrsi_middle(range),
+                            nearest = kbrsi_wrap(middle, frame->centre[j],
+                                                 kbrsi_turn_of(frame->problem->state + j));
+            row[2] -=
+                from[j] * (plotted ? kbrsi_scaled(frame, j, range.lo + nearest - middle) + turn[j]
+                                   : kbrsi_scaled(frame, j, x[j]));
+            if (plotted)
+                row[j != slice->axes[0]] = from[j] * (range.hi - range.lo) / frame->radius[j];
+        }
+    }
+    KBRSI_TRY(kbrsi_solid_of(ctx, &section, square, &list, &solid));
+    for (size_t done = 0, row = list.count ? list.at[0].rows[0] : 0; done < list.count;
+         done++) { /* from edge to edge */
+        size_t next = done;
+        while (next + 1 < list.count && list.at[next].rows[0] != row &&
+               list.at[next].rows[1] != row)
+            next++;
+        const kbrsi_vertex vertex = list.at[next];
+        list.at[next] = list.at[done];
+        row = vertex.rows[vertex.rows[0] == row];
+        kbrsi_svg_point(&canvas->out, done ? 'L' : 'M', vertex.at[0], vertex.at[1]);
+    }
+    kbrsi_print(&canvas->out, "%s", list.count ? "Z" : "");
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_svg_obstacles(kbrs_context *ctx, kbrsi_canvas *canvas, int legend) {
+    const kbrs_result *result = canvas->slice.result;
+    kbrs_real turn[KBRS_MAX_STATES];
+    kbrsi_print(&canvas->out,
+                "<text x=\"%d\" y=\"%d\" font-size=\"12\">obstacle</text><g " KBRSI_OBSTACLE_STYLE
+                "><rect x=\"%d\" y=\"%d\" width=\"20\" height=\"13\"/>\n",
+                KBRSI_LEGEND_LEFT + 28, legend + 4, KBRSI_LEGEND_LEFT, legend - 7);
+    for (size_t k = 0; k < result->obstacle_count; k++) {
+        kbrsi_print(&canvas->out, "<path d=\"");
+        for (size_t t = 0; kbrsi_turns(&result->frame, t, turn); t++)
+            KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_obstacle(ctx, canvas, result->obstacles + k, turn)));
+        kbrsi_print(&canvas->out, "\"/>\n");
+    }
+    kbrsi_print(&canvas->out, "</g>\n");
+    return KBRS_OK;
 }
 
 /* Ticks at multiples of 1, 2 or 5 times a power of ten, and the state's header or name. */
@@ -15756,22 +17598,6 @@ static void kbrsi_svg_axis(kbrsi_canvas *canvas, int upright) {
     kbrsi_print(out, "</text>\n");
 }
 
-/* The states of a CSV file, in the scope. A log without columns for the derived ones will do. */
-static kbrs_status kbrsi_read_plotted(kbrs_context *ctx, const kbrsi_frame *frame,
-                                      const kbrs_text *csv, kbrsi_reals *states) {
-    const kbrs_status status = kbrsi_read_points(ctx, frame, csv, frame->states, states);
-    kbrs_samples samples;
-    if (status != KBRS_BAD_INPUT || frame->depth == 0) return status;
-    memset(&samples, 0, sizeof samples);
-    KBRSI_TRY(kbrs_parse_samples(ctx, frame->problem, csv, &samples));
-    kbrsi_take_back(ctx, samples.data);
-    states->count = 0;
-    for (size_t i = 0; i < samples.count; i++)
-        KBRSI_TRY(kbrsi_push_reals(ctx, states, samples.data + i * (frame->axes + frame->states),
-                                   frame->states));
-    return KBRS_OK;
-}
-
 /* The states of a CSV file, projected on the picture: as dots, or `joined` as a path. */
 static kbrs_status kbrsi_svg_states(kbrs_context *ctx, kbrsi_canvas *canvas, const kbrs_text *csv,
                                     int joined, int legend) {
@@ -15779,7 +17605,11 @@ static kbrs_status kbrsi_svg_states(kbrs_context *ctx, kbrsi_canvas *canvas, con
     const kbrsi_frame *frame = &canvas->slice.result->frame;
     kbrsi_reals states;
     char command = 'M';
-    KBRSI_TRY(kbrsi_read_plotted(ctx, frame, csv, &states));
+    kbrs_real last[2] = {0, 0};
+    KBRSI_LOCAL(log, kbrsi_log, 1);
+    KBRSI_OPEN(states, kbrs_real);
+    log->frame = frame;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_read_path(ctx, log, csv, &states)));
     const size_t count = states.count / frame->states,
                  picks = joined ? count : kbrsi_fewer(count, KBRSI_MAX_DOTS);
     kbrsi_print(out,
@@ -15795,8 +17625,14 @@ static kbrs_status kbrsi_svg_states(kbrs_context *ctx, kbrsi_canvas *canvas, con
     for (size_t k = 0; k < picks; k++) {
         const kbrs_real *x = states.at + kbrsi_spread(k, picks, count) * frame->states;
         kbrs_real at[2];
-        for (size_t a = 0; a < 2; a++)
-            at[a] = (kbrsi_scaled(frame, canvas->slice.axes[a], x[canvas->slice.axes[a]]) + 1) / 2;
+        for (size_t a = 0; a < 2; a++) {
+            const kbrs_state *state = frame->problem->state + canvas->slice.axes[a];
+            at[a] = (kbrsi_within_turn(state, x[canvas->slice.axes[a]]) - state->range.lo) /
+                    (state->range.hi - state->range.lo);
+            if (state->wraps && 2 * kbrsi_abs(at[a] - last[a]) > 1)
+                command = 'M'; /* across the seam */
+            last[a] = at[a];
+        }
         const int drawn = kbrsi_abs(at[0]) < 100 && kbrsi_abs(at[1]) < 100;
         if (drawn) kbrsi_svg_point(out, command, at[0], frame->states > 1 ? at[1] : KBRSI_R(0.5));
         if (drawn && !joined) kbrsi_print(out, "h0");
@@ -15843,6 +17679,7 @@ static kbrs_status kbrsi_plot(kbrs_context *ctx, const kbrs_result *result, cons
         "<path d=\"M%d %dh%dv%dh-%dZ\" fill=\"#f0f0f0\" stroke=\"#000\" stroke-width=\"2\"/>\n",
         KBRSI_PLOT_LEFT, KBRSI_PLOT_TOP, KBRSI_PLOT_WIDTH, KBRSI_PLOT_HEIGHT, KBRSI_PLOT_WIDTH);
     kbrsi_svg_bands(&canvas, steps, bands);
+    if (result->obstacle_count) KBRSI_TRY(kbrsi_svg_obstacles(ctx, &canvas, legend + 36));
     for (int upright = 0; upright < 1 + (result->frame.states > 1); upright++)
         kbrsi_svg_axis(&canvas, upright);
     if (view && view->samples)
@@ -15894,19 +17731,41 @@ static void kbrsi_c_warning(kbrsi_writer *out, const char *label, const char *se
     if (!strcmp(label, "warning")) kbrsi_c_comment(out, label, sentence);
 }
 
-/* Multiply-adds of a call that tries every piece and takes every walk to its limit. */
+/* Multiply-adds of trying a piece, with every walk taken to its limit. */
+static double kbrsi_piece_work(const kbrs_result *result, size_t index, int filters) {
+    const uint16_t *shape = result->shapes.at + 4 * index;
+    const double rows = (double)shape[2], size = (double)shape[3] + 1;
+    const double walks = 1 + (filters || shape[0] == 0 ? KBRSI_FILTER_ROUNDS : 0),
+                 move = rows * (size + 2) + (4 * size + 8) * size * size;
+    return (double)kbrsi_exported_values(result, index) +
+           (shape[3] > 1 ? walks * (KBRSI_MOVES(size) + 2) * move : 0);
+}
+
+/* Holds the work of any call: on a grid over the first two states, the most that the pieces whose
+ * boxes meet one cell add up to. */
 static double kbrsi_worst_work(const kbrs_result *result, int filters) {
-    const kbrs_table table = kbrsi_table_of(result);
-    double total = 0;
-    for (size_t i = 0; i < table.pieces; i++) {
-        const kbrsi_entry entry = kbrsi_entry_of(result, &table, i);
-        const double rows = (double)entry.rows, size = (double)entry.width + 1;
-        const double walks = 1 + (filters ? KBRSI_FILTER_ROUNDS : 0),
-                     move = rows * (size + 2) + (4 * size + 8) * size * size;
-        total += (double)kbrsi_entry_floats(&entry) +
-                 (entry.width > 1 ? walks * (KBRSI_MOVES(size) + 2) * move : 0);
+    enum { SIDE = 64 };
+    const size_t n = result->frame.states;
+    const int32_t width = 2 * KBRS_BOX_UNIT / SIDE;
+    double worst = 0;
+    for (int32_t cell = 0; cell < SIDE * (n > 1 ? SIDE : 1); cell++) {
+        double total = 0;
+        for (size_t i = 0; i < result->records.count; i++) {
+            int meets = 1;
+            for (size_t j = 0; j < kbrsi_fewer(n, 2); j++) {
+                const int32_t lo = (j ? cell / SIDE : cell % SIDE) * width - KBRS_BOX_UNIT;
+                meets &= result->boxes.at[2 * (i * n + j)] <= lo + width &&
+                         result->boxes.at[2 * (i * n + j) + 1] >= lo;
+            }
+            if (meets) total += kbrsi_piece_work(result, i, filters);
+        }
+        if (total > worst) worst = total;
     }
-    return total;
+    return worst;
+}
+
+static size_t kbrsi_exported_work(const kbrs_result *result) {
+    return result->work + (result->packed && result->work > 1 ? result->work / 3 : 0);
 }
 
 static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const char *name) {
@@ -15918,11 +17777,16 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const 
                 " *     int %s_step(const float *x, float *u);\n"
                 " *     int %s_filter(const float *x, const float *wanted, float *u);\n *\n",
                 name, name);
-    kbrsi_c_comment(out, "returns",
-                    "0 in the target, -1 outside the set or for a NaN, and else the promise: the "
-                    "target is at most that many "
-                    "steps away, and after u it is fewer. u is always within its limits. The "
-                    "filter gives the admissible input nearest to the one wanted.");
+    kbrsi_c_comment(
+        out, "returns",
+        result->problem.stay
+            ? "0 where the state is held for ever: apply u then too, and the answer stays 0. "
+              "Otherwise -1 outside the set or for a NaN, and else the promise: the held set is at "
+              "most that many steps away, and after u it is fewer. u is always within its limits. "
+              "The filter gives the admissible input nearest to the one wanted."
+            : "0 in the target, -1 outside the set or for a NaN, and else the promise: the target "
+              "is at most that many steps away, and after u it is fewer. u is always within its "
+              "limits. The filter gives the admissible input nearest to the one wanted.");
     for (size_t j = 0; j < result->frame.axes; j++) {
         const kbrs_range limits = kbrsi_limits_of(&result->problem, j);
         char label[8] = "";
@@ -15933,6 +17797,8 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const 
         if (j < summary.states && result->problem.state[j].noise > 0)
             kbrsi_append(sentence, KBRSI_SENTENCE, ", measured to within %.6g",
                          (double)result->problem.state[j].noise);
+        if (result->frame.wrapped >> j & 1)
+            kbrsi_append(sentence, KBRSI_SENTENCE, ", give or take up to 4,000 turns");
         if (j < summary.states && result->frame.derived[j].kind)
             kbrsi_append(sentence, KBRSI_SENTENCE, ": %.200s, which %s_observe fills in",
                          result->problem.state[j].derived, name);
@@ -15952,15 +17818,17 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const 
     kbrsi_diagnose(out, result, kbrsi_c_warning);
     kbrsi_append(sentence, KBRSI_SENTENCE,
                  "%zu pieces in %zu steps, %zu bytes of const tables, %zu bytes of workspace",
-                 summary.pieces, summary.steps, summary.table_bytes, 4 * result->work);
+                 summary.pieces, summary.steps, summary.table_bytes,
+                 4 * kbrsi_exported_work(result));
     if (result->work > KBRSI_STACK_WORK)
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      ". That is static: to be reentrant, pass your own to %s_run", name);
     kbrsi_tell(out, kbrsi_c_comment, "sizes", sentence);
-    kbrsi_append(
-        sentence, KBRSI_SENTENCE,
-        "at worst %.0f multiply-adds a step and %.0f for the filter, and the lifting: %.1000s",
-        kbrsi_worst_work(result, 0), kbrsi_worst_work(result, 1), summary.lift);
+    kbrsi_append(sentence, KBRSI_SENTENCE,
+                 "at worst %zu comparisons of integers, then %.0f multiply-adds a step or %.0f for "
+                 "the filter, and the lifting: %.1000s",
+                 2 * summary.states * summary.pieces, kbrsi_worst_work(result, 0),
+                 kbrsi_worst_work(result, 1), summary.lift);
     kbrsi_tell(out, kbrsi_c_comment, "work", sentence);
     kbrsi_print(
         out, " */\n\n#ifndef KBRS_EXPORT_%s\n#define KBRS_EXPORT_%s\n\n#include \"koopbrs.h\"\n\n",
@@ -15968,17 +17836,90 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const 
     kbrsi_print(
         out,
         "enum { %s_states = %zu, %s_inputs = %zu, %s_horizon = %zu };\n#define %s_work %zu\n\n",
-        name, summary.states, name, summary.inputs, name, summary.steps, name, result->work);
+        name, summary.states, name, summary.inputs, name, summary.steps, name,
+        kbrsi_exported_work(result));
 }
 
+/* A bounding box, drawn in to the gates that a packed table leaves to it. */
+static void kbrsi_c_box(kbrsi_writer *out, const kbrs_result *result, size_t index) {
+    const size_t n = result->frame.states;
+    int16_t box[2 * KBRS_MAX_STATES];
+    memcpy(box, result->boxes.at + 2 * n * index, 2 * n * sizeof *box);
+    for (size_t k = 0; k < result->shapes.at[4 * index + 1]; k++) {
+        const float *gate = kbrsi_values_of(result, index) + k * (result->lift.size + 1);
+        const size_t j = kbrsi_boxed_state(result, gate);
+        if (j == KBRSI_NONE) continue;
+        const kbrs_real at =
+            kbrsi_clamp((kbrs_real)gate[0] / (kbrs_real)gate[1 + j], kbrsi_range(-1.5, 1.5));
+        const int16_t end = (int16_t)KBRSI_MATH(floor)(at * KBRS_BOX_UNIT + KBRSI_R(0.5));
+        if (gate[1 + j] > 0 && end < box[2 * j + 1]) box[2 * j + 1] = end;
+        if (gate[1 + j] < 0 && end > box[2 * j]) box[2 * j] = end;
+    }
+    kbrsi_print(out, "\n   ");
+    for (size_t k = 0; k < 2 * n; k++) kbrsi_print(out, " %d,", (int)box[k]);
+}
+
+static void kbrsi_c_rows(kbrsi_writer *out, const kbrs_result *result, size_t index) {
+    const uint16_t *shape = result->shapes.at + 4 * index;
+    const float *row = kbrsi_values_of(result, index);
+    for (size_t k = 0, size = 0; k < (size_t)shape[1] + shape[2]; k++, row += size) {
+        double largest = (double)FLT_MIN;
+        size = result->lift.size + 1 + (k < shape[1] ? 0 : shape[3]);
+        if (k < shape[1] && kbrsi_boxed_state(result, row) != KBRSI_NONE) continue;
+        for (size_t j = 0; j < size; j++)
+            largest = fabs((double)row[j]) > largest ? fabs((double)row[j]) : largest;
+        for (size_t j = 0; j < size; j++) {
+            if (result->packed)
+                kbrsi_print(out, "%s%d,", j ? " " : "\n    ",
+                            (int)floor((double)row[j] / largest * INT16_MAX + 0.5));
+            else kbrsi_c_float(out, j % 6 ? " " : "\n    ", row[j], ",");
+        }
+    }
+}
+
+/* On AVR no one array may pass 32 KB. */
 static void kbrsi_c_tables(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+    const size_t pieces = result->records.count, head = 8 + 4 * result->frame.states;
+    const size_t law = result->seeds ? result->frame.inputs * (result->lift.size + 1) : 0;
+    const size_t values = kbrsi_table_bytes(result) - head * pieces - 4 * law;
+    if (kbrsi_more(kbrsi_more(values, 8 * pieces), (head - 8) * pieces) > INT16_MAX)
+        kbrsi_print(out,
+                    "#ifdef __AVR__\n#error \"%s: on AVR no table may pass 32 KB; solve again with "
+                    "max_bytes = 40KB or less\"\n#endif\n\n",
+                    name);
     kbrsi_print(out, "static const uint16_t %s_shapes[] KBRS_FLASH = {", name);
-    for (size_t i = 0; i < result->shapes.count; i++)
-        kbrsi_print(out, "%s%zu,", i % 16 ? " " : "\n    ", (size_t)result->shapes.at[i]);
-    kbrsi_print(out, "\n};\n\nstatic const float %s_values[] KBRS_FLASH = {", name);
-    for (size_t i = 0; i < result->values.count; i++)
-        kbrsi_c_float(out, i % 6 ? " " : "\n    ", result->values.at[i], ",");
-    kbrsi_print(out, "%s\n};\n\n", result->values.count ? "" : "0");
+    for (size_t i = 0; i < result->shapes.count; i++) {
+        size_t number = result->shapes.at[i];
+        for (size_t k = 0; i % 4 == 1 && k < result->shapes.at[i]; k++)
+            number -= kbrsi_boxed_state(result, kbrsi_values_of(result, i / 4) +
+                                                    k * (result->lift.size + 1)) != KBRSI_NONE;
+        kbrsi_print(out, "%s%zu,", i % 16 ? " " : "\n    ", number);
+    }
+    kbrsi_print(out, "\n};\n\nstatic const int16_t %s_boxes[] KBRS_FLASH = {", name);
+    for (size_t i = 0; i < pieces; i++) kbrsi_c_box(out, result, i);
+    kbrsi_print(out, "\n};\n\nstatic const %s %s_values[] KBRS_FLASH = {",
+                result->packed ? "int16_t" : "float", name);
+    for (size_t i = 0; i < pieces; i++) kbrsi_c_rows(out, result, i);
+    kbrsi_print(out, "%s\n};\n\n", values ? "" : "0");
+    if (!law) return;
+    kbrsi_print(out, "static const float %s_law[] KBRS_FLASH = {", name);
+    for (size_t i = 0; i < law; i++)
+        kbrsi_c_float(out, i % 6 ? " " : "\n    ", result->law[i], ",");
+    kbrsi_print(out, "\n};\n\n");
+}
+
+/* Takes whole turns off a value to bring it nearest to a centre. The turn is split in two, the
+ * first part of 12 bits, so that its multiples are exact. */
+static void kbrsi_c_wrap(kbrsi_writer *out, const char *value, kbrs_real centre, kbrs_real turn) {
+    int exponent = 0;
+    const double fraction = frexp((double)turn, &exponent),
+                 coarse = ldexp(floor(ldexp(fraction, 12)), exponent - 12);
+    kbrsi_print(out, "    turns = (float)floorf((%s", value);
+    kbrsi_c_float(out, centre < 0 ? " + " : " - ", (float)kbrsi_abs(centre), ") / ");
+    kbrsi_c_float(out, "", (float)turn, " + 0.5f);\n");
+    kbrsi_print(out, "    %s = (%s - turns", value, value);
+    kbrsi_c_float(out, " * ", (float)coarse, ") - turns");
+    kbrsi_c_float(out, " * ", (float)((double)turn - coarse), ";\n");
 }
 
 /* One instruction, on the stack t[] whose top it leaves at `at`. */
@@ -16082,7 +18023,7 @@ static void kbrsi_c_input(kbrsi_writer *out, const kbrs_result *result, size_t j
     const size_t axis = result->frame.states + j;
     const float lo = -kbrsi_float_below(-result->problem.input[j].range.lo),
                 hi = kbrsi_float_below(result->problem.input[j].range.hi);
-    kbrsi_print(out, "    if (steps <= 0) u[%zu] = ", j);
+    kbrsi_print(out, "    if (steps %s 0) u[%zu] = ", result->problem.stay ? "<" : "<=", j);
     kbrsi_c_float(out, "", (float)result->idle[j], ";\n");
     kbrsi_print(out,
                 "    else if (wanted && y[%zu] == wish[%zu]) u[%zu] = wanted[%zu];\n    else "
@@ -16120,12 +18061,16 @@ static void kbrsi_c_derived(kbrsi_writer *out, const kbrs_result *result, size_t
                  last = start + kbrsi_kept_of(frame, j, tick) - 1;
     kbrsi_print(out, "    now = %s[%zu];\n", source < n ? "x" : "applied",
                 source < n ? source : source - n);
-    if (source < n) kbrsi_print(out, "    x[%zu] = ", j);
+    if (source < n)
+        kbrsi_print(out, "    x[%zu] = %spast[%zu];\n", j,
+                    frame->derived[j].kind == KBRSI_RATE ? "now - " : "", start);
     if (frame->derived[j].kind == KBRSI_RATE) {
-        kbrsi_print(out, "(now - past[%zu]) / ", start);
+        char value[16] = "";
+        kbrsi_append(value, sizeof value, "x[%zu]", j);
+        if (kbrsi_source_turn(frame, j) > 0)
+            kbrsi_c_wrap(out, value, 0, kbrsi_source_turn(frame, j));
+        kbrsi_print(out, "    %s /= ", value);
         kbrsi_c_float(out, "", (float)kbrsi_lag_time(frame, j, kbrsi_row_period(result)), ";\n");
-    } else if (source < n) {
-        kbrsi_print(out, "past[%zu];\n", start);
     }
     if (last > start)
         kbrsi_print(out, "    for (size_t k = %zu; k < %zu; k++) past[k] = past[k + 1];\n", start,
@@ -16162,35 +18107,88 @@ static void kbrsi_c_observer(kbrsi_writer *out, const kbrs_result *result, const
         out,
         " */\ntypedef struct {\n    float past[%zu];\n    uint32_t readings;\n} %s_history;\n\n"
         "static inline int %s_observe(%s_history *history, float *x, const float *applied) {\n"
-        "    float *const past = history->past, now;\n    int ready = 1;\n    (void)applied;\n",
+        "    float *const past = history->past, now, turns = 0;\n    int ready = 1;\n    "
+        "(void)applied;\n    (void)turns;\n",
         kbrsi_history_of(frame, n) - 1, name, name, name);
     for (size_t turn = 0; turn < frame->depth * n; turn++)
         if (frame->derived[turn % n].depth == 1 + turn / n) kbrsi_c_derived(out, result, turn % n);
     kbrsi_print(out, "    if (!ready) history->readings++;\n    return ready;\n}\n\n");
 }
 
-static kbrs_status kbrsi_c_functions(kbrs_context *ctx, kbrsi_writer *out,
-                                     const kbrs_result *result, const char *name) {
-    const size_t n = result->frame.states, m = result->frame.inputs, p = result->lift.size;
+/* The tables keep clear of the obstacles, so only the target needs this test. It errs outwards. */
+static kbrs_status kbrsi_c_obstacles(kbrs_context *ctx, kbrsi_writer *out,
+                                     const kbrs_result *result) {
+    const size_t n = result->frame.states;
+    kbrs_range target[KBRS_MAX_STATES];
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_target_box(ctx, result, target)));
+    for (const kbrsi_rows *set = result->obstacles;
+         set < result->obstacles + result->obstacle_count; set++) {
+        if (kbrsi_cut_off(set, target)) continue;
+        for (size_t i = 0; i < set->rows; i++) {
+            const kbrs_real *row = kbrsi_row(set, i);
+            kbrsi_print(out, i ? " ||\n         " : " &&\n        (");
+            for (size_t j = 0; j < n; j++) {
+                kbrsi_c_float(out, j ? " + " : "", (float)row[j], "");
+                kbrsi_print(out, " * z[%zu]", j);
+            }
+            kbrsi_c_float(
+                out, " >= ",
+                (float)kbrsi_clamp(row[n] + kbrsi_margin(result, row, n), kbrsi_range(-100, 100)),
+                "");
+        }
+        kbrsi_print(out, ")");
+    }
+    return KBRS_OK;
+}
+
+/* Opens NAME_run, as far as z and the scaled wish. */
+static void kbrsi_c_readings(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+    const kbrsi_frame *frame = &result->frame;
+    const size_t n = frame->states, m = frame->inputs, p = result->lift.size;
     kbrsi_print(
         out,
         "/* `wanted` may be NULL; `work` has %s_work floats. */\n"
-        "static inline int %s_run(const float *x, const float *wanted, float *u, float *work) {\n"
-        "    const kbrs_table table = {%zu, %zu, %zu, %s_shapes, %s_values, 1, %d};\n"
-        "    float z[%zu], wish[%zu] = {0}, y[%zu] = {0};\n    int steps = -1;\n    %s_lift(x, "
-        "z);\n",
-        name, name, p, m, result->records.count, name, name, result->work == 1, p, m, m, name);
+        "static inline int %s_run(const float *%s, const float *wanted, float *u, float *work) {\n"
+        "    const kbrs_controller table = {%zu, %zu, %zu, %zu, %zu, KBRS_ADDRESS(%s_shapes),\n"
+        "        KBRS_ADDRESS(%s_boxes), KBRS_ADDRESS(%s_values), ",
+        name, name, frame->wrapped ? "reading" : "x", n, p, m, result->records.count, result->seeds,
+        name, name, name);
+    if (result->seeds) kbrsi_print(out, "KBRS_ADDRESS(%s_law)", name);
+    kbrsi_print(out,
+                "%s, 1, %d, %d};\n    float z[%zu], wish[%zu] = {0}, y[%zu] = {0};\n    int16_t "
+                "place[%zu];\n    int steps = -1;\n",
+                result->seeds ? "" : "0", result->work == 1, (int)result->packed, p, m, m, n);
+    if (result->seeds) kbrsi_print(out, "    float aim[%zu];\n", m);
+    if (frame->wrapped) kbrsi_print(out, "    float x[%zu], turns;\n", n);
+    for (size_t j = 0; j < n && frame->wrapped; j++) {
+        char value[16] = "";
+        kbrsi_append(value, sizeof value, "x[%zu]", j);
+        kbrsi_print(out, "    %s = reading[%zu];\n", value, j);
+        if (frame->wrapped >> j & 1)
+            kbrsi_c_wrap(out, value, frame->centre[j], kbrsi_turn_of(result->problem.state + j));
+    }
+    kbrsi_print(out, "    %s_lift(x, z);\n", name);
     for (size_t j = 0; j < m; j++) {
         kbrsi_print(out, "    if (wanted) wish[%zu] = (wanted[%zu]", j, j);
-        kbrsi_c_scaled(out, result->frame.centre[n + j], result->frame.radius[n + j]);
+        kbrsi_c_scaled(out, frame->centre[n + j], frame->radius[n + j]);
     }
+}
+
+static kbrs_status kbrsi_c_functions(kbrs_context *ctx, kbrsi_writer *out,
+                                     const kbrs_result *result, const char *name) {
+    kbrsi_c_readings(out, result, name);
     kbrsi_print(out, "    const int within_limits =\n        ");
     KBRSI_TRY(kbrsi_c_region(ctx, out, result, &result->limits));
-    kbrsi_print(out, ";\n    const int in_target =\n        ");
-    KBRSI_TRY(kbrsi_c_region(ctx, out, result, &result->target));
-    kbrsi_print(out, ";\n    if (within_limits) steps = in_target ? 0 : kbrs_table_step(&table, z, "
-                     "wanted ? wish : NULL, y, work);\n");
-    for (size_t j = 0; j < m; j++) kbrsi_c_input(out, result, j);
+    if (!result->problem.stay) {
+        kbrsi_print(out, ";\n    const int in_target =\n        ");
+        KBRSI_TRY(kbrsi_c_region(ctx, out, result, &result->target));
+        KBRSI_TRY(kbrsi_c_obstacles(ctx, out, result));
+    }
+    kbrsi_print(out,
+                ";\n    if (within_limits)\n        steps = %skbrs_controller_step(&table, z, "
+                "wanted ? wish : NULL, y, place, %s, work);\n",
+                result->problem.stay ? "" : "in_target ? 0 : ", result->seeds ? "aim" : "NULL");
+    for (size_t j = 0; j < result->frame.inputs; j++) kbrsi_c_input(out, result, j);
     kbrsi_print(out,
                 "    return steps;\n}\n\nstatic inline int %s_filter(const float *x, const float "
                 "*wanted, float *u) {\n"

@@ -139,7 +139,7 @@ TEST(max_bytes_is_kept_to_and_spent_well) {
     run.problem->max_bytes = 10;
     OK(trial_solve(&run));
     CHECK(kbrs_summarise(run.result).pieces == 0 &&
-          says(&run, KBRS_FORMAT_REPORT, "not one piece fits"));
+          says(&run, KBRS_FORMAT_REPORT, "do not fit in max_bytes"));
     trial_close(&run);
 }
 
