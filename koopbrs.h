@@ -960,35 +960,48 @@ static inline void kbrsi_walk_open(kbrsi_walk *walk, const kbrsi_entry *entry, f
     walk->rate = walk->slack + entry->rows;
 }
 
+/* Climbs from y as it stands. Returns whether it has come to a y that is admissible at z. */
+static inline int kbrsi_walk_climb(kbrsi_walk *walk, const float *z, float enough) {
+    const kbrsi_entry *entry = walk->entry;
+    const kbrs_controller *table = entry->table;
+    for (size_t i = 0; i < entry->rows; i++) {
+        float square = 0;
+        for (size_t j = 0; table->packed && j < entry->width; j++) {
+            const float gain = kbrsi_value(table, kbrsi_walk_row(walk, i), j);
+            square += gain * gain;
+        }
+        if (table->packed) walk->rate[entry->rows + i] = 1 / (float)sqrtf(square);
+        const float room =
+            kbrsi_walk_scaled(walk, i, kbrsi_room(table, kbrsi_entry_row(entry, i), z));
+        if (room < 0 && room * room > (float)entry->width) return 0; /* out of any y's reach */
+        walk->room[i] = room;
+    }
+    walk->y[entry->width] = kbrsi_walk_check(walk, 0);
+    for (size_t i = 0; i < entry->rows; i++) walk->slack[i] -= walk->y[entry->width];
+    kbrsi_walk_run(walk, enough);
+    return kbrsi_walk_check(walk, 0) >= 0;
+}
+
+static inline int kbrsi_passes_gates(const kbrsi_entry *entry, const float *z) {
+    const kbrs_controller *table = entry->table;
+    for (size_t i = 0; i < entry->gates; i++)
+        if (!(kbrsi_room(table, kbrsi_skip(table, entry->values, i * (table->lifted + 1)), z) >= 0))
+            return 0;
+    return 1;
+}
+
 /* Whether the piece claims z. If so `work` starts with an admissible y: the nearest to `wanted`, or
  * without one a y at least `enough` inside every row, or as far inside as there is. */
 static inline int kbrsi_choose(const kbrsi_entry *entry, const float *z, const float *wanted,
                                float enough, float *work) {
     const kbrs_controller *table = entry->table;
     kbrsi_walk walk;
-    for (size_t i = 0; i < entry->gates; i++)
-        if (!(kbrsi_room(table, kbrsi_skip(table, entry->values, i * (table->lifted + 1)), z) >= 0))
-            return 0;
+    if (!kbrsi_passes_gates(entry, z)) return 0;
     if (table->narrow || entry->width == 1) return kbrsi_choose_in_interval(entry, z, wanted, work);
 
     kbrsi_walk_open(&walk, entry, work);
-    for (size_t i = 0; i < entry->rows; i++) {
-        float square = 0;
-        for (size_t j = 0; table->packed && j < entry->width; j++) {
-            const float gain = kbrsi_value(table, kbrsi_walk_row(&walk, i), j);
-            square += gain * gain;
-        }
-        if (table->packed) walk.rate[entry->rows + i] = 1 / (float)sqrtf(square);
-        const float room =
-            kbrsi_walk_scaled(&walk, i, kbrsi_room(table, kbrsi_entry_row(entry, i), z));
-        if (room < 0 && room * room > (float)entry->width) return 0; /* out of any y's reach */
-        walk.room[i] = room;
-    }
     for (size_t j = 0; j < entry->width; j++) walk.y[j] = 0;
-    walk.y[entry->width] = kbrsi_walk_check(&walk, 0);
-    for (size_t i = 0; i < entry->rows; i++) walk.slack[i] -= walk.y[entry->width];
-    kbrsi_walk_run(&walk, enough);
-    if (!(kbrsi_walk_check(&walk, 0) >= 0)) return 0;
+    if (!kbrsi_walk_climb(&walk, z, enough)) return 0;
     if (wanted) kbrsi_walk_filter(&walk, wanted);
     return 1;
 }
@@ -3232,7 +3245,7 @@ static kbrs_status kbrsi_thin_in_box(kbrs_context *ctx, kbrsi_rows *set, kbrsi_t
     kbrs_status status = KBRS_UNBOUNDED;
     kbrsi_unit_box(box, count);
     KBRSI_OPEN(list, kbrsi_vertex);
-    if (set->dim < KBRSI_VERTEX_DIM && set->rows <= KBRSI_MAX_CLIPPED &&
+    if (set->dim <= KBRSI_VERTEX_DIM && set->rows <= KBRSI_MAX_CLIPPED &&
         kbrsi_normalise(set, how.settled))
         status = kbrsi_bounded_solid(ctx, set, &list, &solid);
     if (status == KBRS_OK && kbrsi_is_empty(&solid)) {
@@ -10209,7 +10222,7 @@ KBRS_API kbrs_status kbrs_get_piece(kbrs_context *ctx, const kbrs_result *result
 #define KBRSI_GIVE KBRSI_R(2e-4) /* a facet may go if that costs this share of the inradius */
 #define KBRSI_MAX_FACETS 96      /* a set that would have more keeps a plan instead */
 /* A goal may also lose this share of what the inputs move a state in a step, taken as at most: */
-#define KBRSI_COARSENESS KBRSI_R(0.01)
+#define KBRSI_COARSENESS KBRSI_R(0.03)
 #define KBRSI_MOST_STEP KBRSI_R(0.05)
 #define KBRSI_MAX_PLAN 24
 #define KBRSI_MAX_ROWS 30000
@@ -10512,7 +10525,7 @@ static kbrs_real kbrsi_give(const kbrsi_reach *reach, const kbrsi_goal *goal,
         gain += kbrsi_sensitivity(goal, p, i) *
                 kbrsi_norm_1(model + i * stride + p, reach->lift->frame->inputs);
     const kbrs_real coarseness =
-        kbrsi_min(KBRSI_COARSENESS + 100 * reach->price, 30 * KBRSI_COARSENESS);
+        kbrsi_min(KBRSI_COARSENESS + 100 * reach->price, 10 * KBRSI_COARSENESS);
     return coarseness * kbrsi_min(gain, KBRSI_MOST_STEP);
 }
 
@@ -10739,14 +10752,56 @@ static int kbrsi_admits(const kbrsi_reach *reach, const kbrsi_entry *entry, kbrs
     return admitted;
 }
 
+#define KBRSI_CERTIFICATES 64
+
+/* Rows b, a with a . z <= b on the whole piece, each of which has shut out some probe. */
+typedef struct {
+    float *rows; /* [KBRSI_CERTIFICATES][1 + lifted] */
+    size_t count;
+} kbrsi_certificates;
+
+/* As kbrsi_choose, for a piece with several unknowns. The walk starts where the last one ended. One
+ * that fails has multipliers under which the unknowns cancel (Farkas), and that sum of rows turns
+ * many later probes away at a glance. */
+static int kbrsi_claims_probe(const kbrsi_entry *entry, const float *z, kbrsi_certificates *known,
+                              float *work) {
+    const size_t p = entry->table->lifted;
+    kbrsi_walk walk;
+    if (!kbrsi_passes_gates(entry, z)) return 0;
+    for (size_t k = kbrsi_fewer(known->count, KBRSI_CERTIFICATES); k-- > 0;) {
+        float room = known->rows[k * (p + 1)];
+        for (size_t j = 0; j < p; j++) room -= known->rows[k * (p + 1) + 1 + j] * z[j];
+        if (room < 0) return 0;
+    }
+    kbrsi_walk_open(&walk, entry, work);
+    if (kbrsi_walk_climb(&walk, z, 0)) return 1;
+    float total = 0; /* one, if the walk has ended at its optimum */
+    for (size_t k = 0; k < walk.held; k++) total += walk.weights[k];
+    if (!(total > 0.999f && total < 1.001f)) return 0;
+    float *sum = known->rows + known->count++ % KBRSI_CERTIFICATES * (p + 1);
+    for (size_t j = 0; j <= p; j++) {
+        sum[j] = 0;
+        for (size_t k = 0; k < walk.held; k++)
+            sum[j] += walk.weights[k] *
+                      kbrsi_value(entry->table, kbrsi_entry_row(entry, (size_t)walk.index[k]), j);
+    }
+    return 0;
+}
+
 /* Brings those of the listed probes that a piece claims to the front, and counts them. */
 static kbrs_status kbrsi_sift(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_entry *entry,
                               kbrsi_id *list, size_t *count) {
+    const size_t p = reach->lift->size, work = KBRS_TABLE_WORK(entry->rows, entry->width);
+    const int walks = entry->width > 1 && !reach->wishes;
     size_t kept = 0;
-    KBRSI_RESERVE(reach->work, float, KBRS_TABLE_WORK(entry->rows, entry->width));
+    KBRSI_RESERVE(reach->work, float, work + (walks ? KBRSI_CERTIFICATES * (p + 1) : 0));
+    kbrsi_certificates known = {reach->work.at + work, 0};
+    memset(reach->work.at, 0, entry->width * sizeof(float));
     for (size_t k = 0; k < *count; k++) {
         const kbrsi_id probe = list[k];
-        if (!kbrsi_admits(reach, entry, probe)) continue;
+        if (!(walks ? kbrsi_claims_probe(entry, reach->probes.z + probe * p, &known, reach->work.at)
+                    : kbrsi_admits(reach, entry, probe)))
+            continue;
         list[k] = list[kept];
         list[kept++] = probe;
     }
@@ -12523,7 +12578,7 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kb
     KBRSI_TRY(kbrsi_new_passes(ctx, reach, &passes));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_first_goal(ctx, reach)));
     reach->give = KBRSI_GIVE;
-    reach->simple = result->problem.stay && kbrsi_columns(reach->lift) <= KBRSI_VERTEX_DIM ? 4 : 3;
+    reach->simple = kbrsi_columns(reach->lift) <= KBRSI_VERTEX_DIM ? 4 : 3;
 
     reach->merges = !paper && reach->lift->size <= (notes->switched ? reach->simple : 3) &&
                     (noisy || result->problem.stay || result->obstacle_count || notes->switched ||
@@ -13139,14 +13194,15 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *e
 }
 
 /* ---- [solve] --------------------------------------------------------------------------------
- * The whole job. Liftings are compared in quick trials on a part of the samples. Only the choice
- * comes out of a trial: the final bounds are made afresh from all the samples, and the lifting must
- * then beat the full run without one. */
+ * The whole job. Liftings are compared in quick trials: a few steps on a part of the samples. Only
+ * the choice comes out of a trial: the final bounds are made afresh from all the samples, and the
+ * lifting must then beat the full run without one. */
 
 #define KBRSI_BREADTH 128 /* pieces a step, at an effort of one */
 #define KBRSI_MAX_TERMS 4
 #define KBRSI_LIFT_SIZE ((size_t)KBRSI_MAX_TERMS * (KBRSI_TERM_SIZE + 2))
 #define KBRSI_TRIAL_SAMPLES 16000
+#define KBRSI_TRIAL_STEPS 8
 #define KBRSI_FIRST_PRICE KBRSI_R(1e-3)
 #define KBRSI_PRICES 4 /* runs in the search for one */
 
@@ -13216,6 +13272,11 @@ static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *te
     KBRSI_TRY(kbrsi_thinner_study(ctx, &job.evidence->study, KBRSI_TRIAL_SAMPLES, &thinner->study));
     if (thinner->study.tree.count < job.evidence->study.tree.count) thinner->plain = NULL;
     job.evidence = thinner;
+    KBRSI_LOCAL(shorter, kbrs_problem, 1);
+    *shorter = *job.problem;
+    if (shorter->horizon == KBRS_AUTO || shorter->horizon > KBRSI_TRIAL_STEPS)
+        shorter->horizon = KBRSI_TRIAL_STEPS;
+    job.problem = shorter;
     job.breadth = job.breadth / 8 + 1;
     job.probes = job.probes / 4;
     job.lift = "none";
