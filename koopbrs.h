@@ -126,13 +126,11 @@
  *   geometry   [lp] [scaling] [polytope] [vertices] [union]
  *   lifting    [expression] [interval] [frame] [lifting]
  *   statistics [index] [dispersion] [evt] [quantile] [regression] [smoother]
- *   models     [mosaic] [pairs] [samples] [support] [learn] [scatter] [patch] [atlas] [estimator]
- *              [model]
- *   sets       [pre] [result] [query] [piece] [probe] [obstacles] [cover] [merge] [paper] [rounds]
- *              [hold] [reach] [dictionary] [advice] [solve]
- *   reading    [text] [csv] [columns] [log] [ini] [draft] [simulator] [trial] [check] [store]
- *   writing    [diagnosis] [report] [json] [slice] [formats] [svg] [export] [files]
- *   terms      [licence]
+ *   models     [partition] [pairs] [samples] [support] [learn] [scatter] [patch] [bounds]
+ * [estimator] [model] sets       [pre] [result] [query] [piece] [probe] [obstacles] [cover] [merge]
+ * [paper] [rounds] [hold] [reach] [dictionary] [advice] [solve] reading    [text] [csv] [columns]
+ * [log] [ini] [draft] [simulator] [trial] [check] [store] writing    [diagnosis] [report] [json]
+ * [slice] [formats] [svg] [export] [files] terms      [licence]
  */
 
 #ifndef KOOPBRS_H
@@ -685,13 +683,13 @@ typedef const char *kbrs_address;
 #define KBRS_BOX_UNIT 16384 /* a scaled state of one, in a bounding box */
 
 /* The pieces, in order of step.
- *   shapes  four uint16_t for each: its step, gates, rows and width.
+ *   shapes  four uint16_t for each: its step, state-only rows, rows and width.
  *   boxes   two int16_t for each of its `states`, the ends of a box outside which it claims
- * nothing. values  its gates (b, a) for a . z <= b, then its rows (b, a, g) for a . z + g . y <= b.
- * The `width` unknowns y are the input and then the plan. They are floats with |g| = 1, or if
- *           `packed` int16_t.
- *   law     if there are `seeds`: floats (c, k) for each input, which c + k . z steers to the
- * middle of the held set. The seeds are the first pieces, and keep the state among themselves. */
+ * nothing. values  its state-only rows (b, a) for a . z <= b, then its rows (b, a, g) for a . z + g
+ * . y <= b. The `width` unknowns y are the input and then the plan. They are floats with |g| = 1,
+ * or if `packed` int16_t. law     if there are `seeds`: floats (c, k) for each input, which c + k .
+ * z steers to the middle of the held set. The seeds are the first pieces, and keep the state among
+ * themselves. */
 typedef struct {
     size_t states, lifted, inputs, pieces, seeds;
     kbrs_address shapes, boxes, values, law;
@@ -715,7 +713,7 @@ typedef struct {
 typedef struct {
     const kbrs_controller *table;
     kbrs_address values;
-    size_t step, gates, rows, width;
+    size_t step, state_rows, rows, width;
 } kbrsi_entry;
 
 static inline uint16_t kbrsi_word(const kbrs_controller *table, kbrs_address at) {
@@ -752,7 +750,7 @@ static inline kbrsi_entry kbrsi_entry_at(const kbrs_controller *table, size_t in
     entry.table = table;
     entry.values = values;
     entry.step = kbrsi_word(table, shape);
-    entry.gates = kbrsi_word(table, shape + 2);
+    entry.state_rows = kbrsi_word(table, shape + 2);
     entry.rows = kbrsi_word(table, shape + 4);
     entry.width = kbrsi_word(table, shape + 6);
     return entry;
@@ -760,9 +758,9 @@ static inline kbrsi_entry kbrsi_entry_at(const kbrs_controller *table, size_t in
 
 /* Row `entry->rows` is where the next piece starts. */
 static inline kbrs_address kbrsi_entry_row(const kbrsi_entry *entry, size_t row) {
-    const size_t gate_size = entry->table->lifted + 1;
+    const size_t state_row_size = entry->table->lifted + 1;
     return kbrsi_skip(entry->table, entry->values,
-                      entry->gates * gate_size + row * (gate_size + entry->width));
+                      entry->state_rows * state_row_size + row * (state_row_size + entry->width));
 }
 
 static inline float kbrsi_table_dot(const kbrs_controller *table, kbrs_address at,
@@ -982,9 +980,9 @@ static inline int kbrsi_walk_climb(kbrsi_walk *walk, const float *z, float enoug
     return kbrsi_walk_check(walk, 0) >= 0;
 }
 
-static inline int kbrsi_passes_gates(const kbrsi_entry *entry, const float *z) {
+static inline int kbrsi_meets_state_rows(const kbrsi_entry *entry, const float *z) {
     const kbrs_controller *table = entry->table;
-    for (size_t i = 0; i < entry->gates; i++)
+    for (size_t i = 0; i < entry->state_rows; i++)
         if (!(kbrsi_room(table, kbrsi_skip(table, entry->values, i * (table->lifted + 1)), z) >= 0))
             return 0;
     return 1;
@@ -996,7 +994,7 @@ static inline int kbrsi_choose(const kbrsi_entry *entry, const float *z, const f
                                float enough, float *work) {
     const kbrs_controller *table = entry->table;
     kbrsi_walk walk;
-    if (!kbrsi_passes_gates(entry, z)) return 0;
+    if (!kbrsi_meets_state_rows(entry, z)) return 0;
     if (table->narrow || entry->width == 1) return kbrsi_choose_in_interval(entry, z, wanted, work);
 
     kbrsi_walk_open(&walk, entry, work);
@@ -2289,13 +2287,13 @@ static kbrs_status kbrsi_simplex_climb(kbrsi_simplex *lp, const kbrs_real *c, kb
     const size_t n = lp->set->dim, rows = lp->set->rows;
     const kbrs_real size = kbrsi_norm_max(c, n);
     kbrs_real level = KBRSI_TOL_OPTIMAL * size, length = 0;
-    for (size_t turn = 0, doubts = 0; turn < 20 * (n + rows) + 100; turn++) {
+    for (size_t turn = 0, fit_deviations = 0; turn < 20 * (n + rows) + 100; turn++) {
         if (kbrsi_dot(c, lp->x, n) > enough) return KBRS_UNBOUNDED;
         if (lp->age > 30 + n) kbrsi_simplex_refresh(lp);
         const size_t k = kbrsi_simplex_price(lp, c, level);
         if (k == KBRSI_NONE) {
             if (kbrsi_simplex_proved(lp, c, size)) return KBRS_OK;
-            if (doubts++ == 3) break;
+            if (fit_deviations++ == 3) break;
             kbrsi_simplex_refresh(lp);
             level /= 8;
             continue;
@@ -4196,7 +4194,7 @@ typedef struct {
     size_t depth;           /* the greatest of theirs */
     const char *names[KBRSI_MAX_AXES];
     kbrs_real centre[KBRSI_MAX_AXES], radius[KBRSI_MAX_AXES];
-    kbrs_real noise[KBRSI_MAX_AXES], push[KBRSI_MAX_AXES]; /* scaled; zero for inputs */
+    kbrs_real noise[KBRSI_MAX_AXES], disturbance[KBRSI_MAX_AXES]; /* scaled; zero for inputs */
     kbrsi_rows cuts;  /* the inequalities among the limits, over scaled v */
     uint32_t wrapped; /* a bit for each state that wraps */
 } kbrsi_frame;
@@ -4434,8 +4432,8 @@ static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_
     if (problem->state[axis].wraps) KBRSI_TRY(kbrsi_check_angle(ctx, frame, axis));
 
     frame->noise[axis] = problem->state[axis].noise / frame->radius[axis];
-    frame->push[axis] = problem->state[axis].disturbance / frame->radius[axis];
-    if (!kbrsi_nonnegative(frame->noise[axis]) || !kbrsi_nonnegative(frame->push[axis]))
+    frame->disturbance[axis] = problem->state[axis].disturbance / frame->radius[axis];
+    if (!kbrsi_nonnegative(frame->noise[axis]) || !kbrsi_nonnegative(frame->disturbance[axis]))
         return KBRSI_REFUSE("the noise and disturbance of %s must be bounds, zero or more", name);
     if (frame->noise[axis] >= 1)
         return KBRSI_REFUSE("the noise of %s is as wide as its limits", name);
@@ -4806,7 +4804,7 @@ static kbrs_real kbrsi_choose_cut(const kbrsi_tree *tree, kbrsi_node *node, size
 }
 
 /* Brings the points below the cut to the front, and returns where the others start. */
-static kbrsi_id kbrsi_partition(const kbrsi_tree *tree, const kbrsi_node *node) {
+static kbrsi_id kbrsi_split_points(const kbrsi_tree *tree, const kbrsi_node *node) {
     kbrsi_id below = node->from, above = node->to;
     for (;;) {
         while (below < above && kbrsi_point(tree, below)[node->axis] < node->cut) below++;
@@ -4831,7 +4829,7 @@ static kbrs_status kbrsi_grow_tree(kbrs_context *ctx, kbrsi_tree *tree, kbrsi_id
     const int splits =
         to - from > 32 && depth < 48 &&
         (kbrsi_choose_cut(tree, &node, 12) > 0 || kbrsi_choose_cut(tree, &node, KBRSI_NONE) > 0);
-    const kbrsi_id middle = splits ? kbrsi_partition(tree, &node) : from;
+    const kbrsi_id middle = splits ? kbrsi_split_points(tree, &node) : from;
     KBRSI_PUSH(tree->nodes, kbrsi_node, node);
     if (middle == from || middle == to) return KBRS_OK;
     KBRSI_TRY(kbrsi_grow_tree(ctx, tree, from, middle, depth + 1));
@@ -5161,7 +5159,7 @@ KBRS_API kbrs_status kbrs_dispersion(kbrs_context *ctx, const kbrs_real points[]
 
 /* ---- [evt] ----------------------------------------------------------------------------------
  * Extreme value theory (Remark 1). The fit is by probability-weighted moments: it has one monotonic
- * equation to solve, so there is no optimiser to go astray. */
+ * equation to solve, so there is no optimiser to fail. */
 
 #define KBRSI_EVT_LEAST 100 /* values that a tail is estimated from */
 #define KBRSI_EVT_RESAMPLES 100
@@ -5983,38 +5981,38 @@ static kbrs_real kbrsi_leverage_at(const kbrsi_smoother *fit, const kbrs_real *v
     return KBRSI_R(leverage < 1e20 ? leverage : 1e20);
 }
 
-/* ---- [mosaic] -------------------------------------------------------------------------------
- * A tree of boxes that tile the limits. On each leaf an error lies within spread + gap of a
- * quadratic. A leaf whose gap is infinite is void: nothing is known there. */
+/* ---- [partition] ----------------------------------------------------------------------------
+ * A tree of boxes that partition the limits. On each leaf an error lies within spread + gap of a
+ * quadratic. A leaf whose gap is infinite is unsupported: nothing is known there. */
 
 typedef struct {
-    size_t after;     /* the first tile past this one's subtree; for a leaf, the next tile */
+    size_t after;     /* the first cell past this one's subtree; for a leaf, the next cell */
     size_t terms;     /* where a leaf's other coefficients start */
     kbrs_real offset; /* the quadratic at the centre of the box */
     kbrs_real spread; /* what the samples show beyond it */
     kbrs_range bend;  /* of its second-order part on the box */
     kbrs_real gap;    /* what may hide between the samples */
-} kbrsi_tile;
+} kbrsi_partition_cell;
 
 typedef struct {
-    size_t dim, leaves, voids;
-    KBRSI_LIST(kbrsi_tile) tiles;
-    KBRSI_LIST(kbrs_range) boxes; /* [tiles][dim] */
+    size_t dim, leaves, unsupported;
+    KBRSI_LIST(kbrsi_partition_cell) cells;
+    KBRSI_LIST(kbrs_range) boxes; /* [cells][dim] */
     /* Of each leaf: the slopes at its centre, then the products of axes j >= k. */
     kbrsi_reals terms;
-} kbrsi_mosaic;
+} kbrsi_partition;
 
-static kbrs_status kbrsi_new_mosaic(kbrs_context *ctx, size_t dim, kbrsi_mosaic *mosaic) {
-    mosaic->dim = dim;
-    mosaic->leaves = mosaic->voids = 0;
-    KBRSI_OPEN(mosaic->tiles, kbrsi_tile);
-    KBRSI_OPEN(mosaic->boxes, kbrs_range);
-    KBRSI_OPEN(mosaic->terms, kbrs_real);
+static kbrs_status kbrsi_new_partition(kbrs_context *ctx, size_t dim, kbrsi_partition *partition) {
+    partition->dim = dim;
+    partition->leaves = partition->unsupported = 0;
+    KBRSI_OPEN(partition->cells, kbrsi_partition_cell);
+    KBRSI_OPEN(partition->boxes, kbrs_range);
+    KBRSI_OPEN(partition->terms, kbrs_real);
     return KBRS_OK;
 }
 
-static const kbrs_range *kbrsi_tile_box(const kbrsi_mosaic *mosaic, size_t i) {
-    return mosaic->boxes.at + i * mosaic->dim;
+static const kbrs_range *kbrsi_cell_box(const kbrsi_partition *partition, size_t i) {
+    return partition->boxes.at + i * partition->dim;
 }
 static size_t kbrsi_quadratic_terms(size_t dim) { return (dim + 1) * (dim + 2) / 2; }
 
@@ -6031,43 +6029,44 @@ static kbrs_range kbrsi_bend_of(const kbrs_real *products, const kbrs_real *half
     return bend;
 }
 
-/* Appends a leaf with no terms yet. Adding tiles after it and moving its `after` makes it their
+/* Appends a leaf with no terms yet. Adding cells after it and moving its `after` makes it their
  * parent. */
-static kbrs_status kbrsi_add_tile(kbrs_context *ctx, kbrsi_mosaic *mosaic, const kbrs_range *box,
-                                  kbrs_real gap) {
-    const kbrsi_tile tile = {mosaic->tiles.count + 1, mosaic->terms.count, 0, 0, {0, 0}, gap};
-    mosaic->boxes.count = mosaic->tiles.count * mosaic->dim;
-    for (size_t j = 0; j < mosaic->dim; j++) KBRSI_PUSH(mosaic->boxes, kbrs_range, box[j]);
-    KBRSI_PUSH(mosaic->tiles, kbrsi_tile, tile);
+static kbrs_status kbrsi_add_partition_cell(kbrs_context *ctx, kbrsi_partition *partition,
+                                            const kbrs_range *box, kbrs_real gap) {
+    const kbrsi_partition_cell cell = {
+        partition->cells.count + 1, partition->terms.count, 0, 0, {0, 0}, gap};
+    partition->boxes.count = partition->cells.count * partition->dim;
+    for (size_t j = 0; j < partition->dim; j++) KBRSI_PUSH(partition->boxes, kbrs_range, box[j]);
+    KBRSI_PUSH(partition->cells, kbrsi_partition_cell, cell);
     return KBRS_OK;
 }
 
-/* The first leaf from `i` on whose inside meets the box, or the count of tiles. */
-static size_t kbrsi_next_leaf(const kbrsi_mosaic *mosaic, const kbrs_range *box, size_t i) {
-    while (i < mosaic->tiles.count) {
-        const kbrs_range *tile = kbrsi_tile_box(mosaic, i);
+/* The first leaf from `i` on whose inside meets the box, or the count of cells. */
+static size_t kbrsi_next_leaf(const kbrsi_partition *partition, const kbrs_range *box, size_t i) {
+    while (i < partition->cells.count) {
+        const kbrs_range *cell = kbrsi_cell_box(partition, i);
         size_t j = 0;
-        while (j < mosaic->dim && tile[j].lo < box[j].hi && tile[j].hi > box[j].lo) j++;
-        if (j < mosaic->dim) i = mosaic->tiles.at[i].after;
-        else if (mosaic->tiles.at[i].after == i + 1) return i;
+        while (j < partition->dim && cell[j].lo < box[j].hi && cell[j].hi > box[j].lo) j++;
+        if (j < partition->dim) i = partition->cells.at[i].after;
+        else if (partition->cells.at[i].after == i + 1) return i;
         else i++;
     }
     return i;
 }
 
-#define KBRSI_EACH_LEAF(i, mosaic, box) \
-    for (size_t i = kbrsi_next_leaf(mosaic, box, 0); (i) < (mosaic)->tiles.count; \
-         (i) = kbrsi_next_leaf(mosaic, box, (i) + 1))
+#define KBRSI_EACH_LEAF(i, partition, box) \
+    for (size_t i = kbrsi_next_leaf(partition, box, 0); (i) < (partition)->cells.count; \
+         (i) = kbrsi_next_leaf(partition, box, (i) + 1))
 
-static int kbrsi_is_void(const kbrsi_mosaic *mosaic, size_t i) {
-    return !(mosaic->tiles.at[i].gap < KBRSI_INF);
+static int kbrsi_is_unsupported(const kbrsi_partition *partition, size_t i) {
+    return !(partition->cells.at[i].gap < KBRSI_INF);
 }
 
-static void kbrsi_count_leaves(kbrsi_mosaic *mosaic) {
-    for (size_t i = 0; i < mosaic->tiles.count; i++) {
-        if (mosaic->tiles.at[i].after != i + 1) continue;
-        mosaic->leaves++;
-        mosaic->voids += (size_t)kbrsi_is_void(mosaic, i);
+static void kbrsi_count_leaves(kbrsi_partition *partition) {
+    for (size_t i = 0; i < partition->cells.count; i++) {
+        if (partition->cells.at[i].after != i + 1) continue;
+        partition->leaves++;
+        partition->unsupported += (size_t)kbrsi_is_unsupported(partition, i);
     }
 }
 
@@ -6079,31 +6078,31 @@ static kbrs_real kbrsi_share_of(const kbrs_range *box, const kbrs_range *part, s
     return share;
 }
 
-static kbrs_real kbrsi_void_share(const kbrsi_mosaic *mosaic, const kbrs_range *box) {
+static kbrs_real kbrsi_unsupported_share(const kbrsi_partition *partition, const kbrs_range *box) {
     kbrs_real share = 0;
-    if (mosaic->voids == 0) return 0;
-    KBRSI_EACH_LEAF (i, mosaic, box) {
-        if (kbrsi_is_void(mosaic, i))
-            share += kbrsi_share_of(box, kbrsi_tile_box(mosaic, i), mosaic->dim);
+    if (partition->unsupported == 0) return 0;
+    KBRSI_EACH_LEAF (i, partition, box) {
+        if (kbrsi_is_unsupported(partition, i))
+            share += kbrsi_share_of(box, kbrsi_cell_box(partition, i), partition->dim);
     }
     return share;
 }
 
-/* The gaps of the leaves that meet a box, voids aside. */
+/* The gaps of the leaves that meet a box, but for the unsupported. */
 typedef struct {
     kbrs_range range;
     kbrs_real mean;
     const kbrs_range *worst; /* the box of the leaf with the largest */
 } kbrsi_gap_summary;
 
-static kbrsi_gap_summary kbrsi_gaps_on(const kbrsi_mosaic *mosaic, const kbrs_range *box) {
+static kbrsi_gap_summary kbrsi_gaps_on(const kbrsi_partition *partition, const kbrs_range *box) {
     kbrsi_gap_summary gaps = {{KBRSI_INF, 0}, 0, box};
     kbrs_real total = 0;
-    KBRSI_EACH_LEAF (i, mosaic, box) {
-        const kbrs_real gap = mosaic->tiles.at[i].gap;
-        if (kbrsi_is_void(mosaic, i)) continue;
-        const kbrs_real share = kbrsi_share_of(box, kbrsi_tile_box(mosaic, i), mosaic->dim);
-        if (gap > gaps.range.hi) gaps.worst = kbrsi_tile_box(mosaic, i);
+    KBRSI_EACH_LEAF (i, partition, box) {
+        const kbrs_real gap = partition->cells.at[i].gap;
+        if (kbrsi_is_unsupported(partition, i)) continue;
+        const kbrs_real share = kbrsi_share_of(box, kbrsi_cell_box(partition, i), partition->dim);
+        if (gap > gaps.range.hi) gaps.worst = kbrsi_cell_box(partition, i);
         gaps.range = kbrsi_include(gaps.range, gap);
         gaps.mean += share * gap;
         total += share;
@@ -6114,25 +6113,25 @@ static kbrsi_gap_summary kbrsi_gaps_on(const kbrsi_mosaic *mosaic, const kbrs_ra
 }
 
 /* The gap of the leaf that holds a point. */
-static kbrs_real kbrsi_gap_at(const kbrsi_mosaic *mosaic, const kbrs_real *v) {
+static kbrs_real kbrsi_gap_at(const kbrsi_partition *partition, const kbrs_real *v) {
     kbrs_range box[KBRSI_MAX_AXES];
-    for (size_t j = 0; j < mosaic->dim; j++)
+    for (size_t j = 0; j < partition->dim; j++)
         box[j] = kbrsi_pad(kbrsi_exactly(kbrsi_clamp(v[j], kbrsi_range(-1, 1))), KBRSI_TOL_SETS);
-    const size_t leaf = kbrsi_next_leaf(mosaic, box, 0);
-    return leaf < mosaic->tiles.count ? mosaic->tiles.at[leaf].gap : KBRSI_INF;
+    const size_t leaf = kbrsi_next_leaf(partition, box, 0);
+    return leaf < partition->cells.count ? partition->cells.at[leaf].gap : KBRSI_INF;
 }
 
-/* Cuts the box back until it meets no void, each time keeping as much as one cut can. Returns
- * whether anything is left. */
-static int kbrsi_carve(const kbrsi_mosaic *mosaic, kbrs_range *box) {
-    if (mosaic->voids == 0) return 1;
-    KBRSI_EACH_LEAF (i, mosaic, box) {
-        const kbrs_range *hole = kbrsi_tile_box(mosaic, i);
+/* Cuts the box back until it meets no unsupported cell, each time keeping as much as one cut can.
+ * Returns whether anything is left. */
+static int kbrsi_cut_to_supported(const kbrsi_partition *partition, kbrs_range *box) {
+    if (partition->unsupported == 0) return 1;
+    KBRSI_EACH_LEAF (i, partition, box) {
+        const kbrs_range *hole = kbrsi_cell_box(partition, i);
         kbrs_range best = {0, 0};
         kbrs_real most = 0;
         size_t axis = 0;
-        if (!kbrsi_is_void(mosaic, i)) continue;
-        for (size_t k = 0; k < 2 * mosaic->dim; k++) {
+        if (!kbrsi_is_unsupported(partition, i)) continue;
+        for (size_t k = 0; k < 2 * partition->dim; k++) {
             const size_t j = k / 2;
             const kbrs_range rest =
                 kbrsi_part(box[j], k % 2 ? hole[j].hi : hole[j].lo, (int)(k % 2));
@@ -6419,16 +6418,18 @@ typedef struct {
     size_t distinct;        /* points that are no repeat */
     kbrsi_windows *windows; /* [axes] */
     kbrs_real reach[KBRSI_MAX_AXES]; /* how far from a sample an estimate is trusted */
-    kbrsi_mosaic holes;              /* void where no sample is that near */
-} kbrsi_study;
+    kbrsi_partition holes;           /* unsupported where no sample is that near */
+} kbrsi_dataset;
 
 /* The row (x, u, x+) of point i, in the user's units. */
-static const kbrs_real *kbrsi_source(const kbrsi_study *study, size_t i) {
-    return study->samples->data + study->tree.tags[i] * (study->frame->axes + study->frame->states);
+static const kbrs_real *kbrsi_source(const kbrsi_dataset *dataset, size_t i) {
+    return dataset->samples->data +
+           dataset->tree.tags[i] * (dataset->frame->axes + dataset->frame->states);
 }
 
-static kbrs_real kbrsi_successor(const kbrsi_study *study, size_t i, size_t state) {
-    return kbrsi_scaled(study->frame, state, kbrsi_source(study, i)[study->frame->axes + state]);
+static kbrs_real kbrsi_successor(const kbrsi_dataset *dataset, size_t i, size_t state) {
+    return kbrsi_scaled(dataset->frame, state,
+                        kbrsi_source(dataset, i)[dataset->frame->axes + state]);
 }
 
 #define KBRSI_PLACE 80
@@ -6450,12 +6451,12 @@ static const char *kbrsi_sample_name(const kbrs_samples *samples, size_t row,
 }
 
 /* Takes every sample within the limits, give or take noise and rounding. */
-static kbrs_status kbrsi_take_samples(kbrs_context *ctx, kbrsi_study *study) {
-    const kbrsi_frame *frame = study->frame;
-    const kbrs_samples *samples = study->samples;
+static kbrs_status kbrsi_take_samples(kbrs_context *ctx, kbrsi_dataset *dataset) {
+    const kbrsi_frame *frame = dataset->frame;
+    const kbrs_samples *samples = dataset->samples;
     const size_t d = frame->axes, width = d + frame->states;
     const size_t wild = kbrsi_first_wild(samples->data, samples->count * width);
-    kbrsi_tree *tree = &study->tree;
+    kbrsi_tree *tree = &dataset->tree;
     char name[KBRSI_PLACE];
     if (wild != KBRSI_NONE)
         return KBRSI_REFUSE("%s: %s%s is NaN or infinite; remove that sample",
@@ -6482,8 +6483,8 @@ static kbrs_status kbrsi_take_samples(kbrs_context *ctx, kbrsi_study *study) {
 
 /* A log that dwells, or a file given twice, must not pass for many samples. Of those in one cell of
  * a fine grid over the data, only the first counts as distinct; all of them count as evidence. */
-static kbrs_status kbrsi_mark_repeats(kbrs_context *ctx, kbrsi_study *study) {
-    const kbrsi_tree *tree = &study->tree;
+static kbrs_status kbrsi_mark_repeats(kbrs_context *ctx, kbrsi_dataset *dataset) {
+    const kbrsi_tree *tree = &dataset->tree;
     const size_t slots = tree->count + tree->count / 2 + 1;
     kbrs_range spans[KBRSI_MAX_AXES];
     kbrs_real cells[KBRSI_MAX_AXES];
@@ -6494,7 +6495,7 @@ static kbrs_status kbrsi_mark_repeats(kbrs_context *ctx, kbrsi_study *study) {
             spans[j] = kbrsi_include(spans[j], kbrsi_point(tree, i)[j]);
     for (size_t j = 0; j < tree->dim; j++)
         cells[j] = KBRSI_R(127.3) / kbrsi_max(kbrsi_radius(spans[j]), KBRSI_TOL_DATA);
-    study->distinct = 0;
+    dataset->distinct = 0;
     for (size_t i = 0; i < tree->count; i++) {
         uint32_t key = 0;
         for (size_t j = 0; j < tree->dim; j++)
@@ -6503,25 +6504,25 @@ static kbrs_status kbrsi_mark_repeats(kbrs_context *ctx, kbrsi_study *study) {
                 (kbrsi_id)((kbrsi_point(tree, i)[j] - spans[j].lo) * cells[j] + KBRSI_R(0.37)));
         size_t slot = (size_t)((uint64_t)key * slots >> 32);
         while (seen[slot] && seen[slot] != (key | 1)) slot = slot + 1 < slots ? slot + 1 : 0;
-        study->repeats[i] = seen[slot] != 0;
-        study->distinct += !seen[slot];
+        dataset->repeats[i] = seen[slot] != 0;
+        dataset->distinct += !seen[slot];
         seen[slot] = key | 1;
     }
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_index_study(kbrs_context *ctx, kbrsi_study *study) {
-    KBRSI_TRY(kbrsi_index(ctx, &study->tree));
-    KBRSI_NEW(study->repeats, unsigned char, study->tree.count);
-    return KBRSI_SCOPED(kbrsi_mark_repeats(ctx, study));
+static kbrs_status kbrsi_index_dataset(kbrs_context *ctx, kbrsi_dataset *dataset) {
+    KBRSI_TRY(kbrsi_index(ctx, &dataset->tree));
+    KBRSI_NEW(dataset->repeats, unsigned char, dataset->tree.count);
+    return KBRSI_SCOPED(kbrsi_mark_repeats(ctx, dataset));
 }
 
-static kbrs_status kbrsi_check_variety(kbrs_context *ctx, const kbrsi_study *study) {
-    const kbrsi_frame *frame = study->frame;
-    const kbrsi_tree *tree = &study->tree;
+static kbrs_status kbrsi_check_variety(kbrs_context *ctx, const kbrsi_dataset *dataset) {
+    const kbrsi_frame *frame = dataset->frame;
+    const kbrsi_tree *tree = &dataset->tree;
     const size_t least = kbrsi_more(2 * kbrsi_quadratic_terms(frame->axes),
                                     frame->problem->bound == KBRS_BOUND_EVT ? KBRSI_EVT_LEAST : 0);
-    const kbrs_samples *samples = study->samples;
+    const kbrs_samples *samples = dataset->samples;
     const size_t parted = samples->across_runs + samples->across_gaps;
     if (tree->count < least) {
         kbrsi_say(ctx,
@@ -6541,12 +6542,12 @@ static kbrs_status kbrsi_check_variety(kbrs_context *ctx, const kbrsi_study *stu
                 "the %s %s never varies: it is %.6g in every sample, so its effect cannot be "
                 "learned; record data in which it changes",
                 j < frame->states ? "state" : "input", frame->names[j],
-                (double)kbrsi_source(study, 0)[j]);
+                (double)kbrsi_source(dataset, 0)[j]);
     }
-    if (study->distinct >= least) return KBRS_OK;
+    if (dataset->distinct >= least) return KBRS_OK;
     return KBRSI_REFUSE(
         "too few samples: the %zu repeat only %zu places, and this problem needs at least %zu",
-        tree->count, study->distinct, least);
+        tree->count, dataset->distinct, least);
 }
 
 /* How far a recorded value may be from the true one. */
@@ -6557,7 +6558,7 @@ static kbrs_real kbrsi_misplacement(const kbrsi_frame *frame, size_t axis) {
 
 /* What the plant and the data's rounding may add to the true successor in a sample. */
 static kbrs_real kbrsi_blur(const kbrsi_frame *frame, size_t state) {
-    return kbrsi_misplacement(frame, state) + frame->push[state] + KBRSI_TOL_DATA;
+    return kbrsi_misplacement(frame, state) + frame->disturbance[state] + KBRSI_TOL_DATA;
 }
 
 static kbrs_range kbrsi_stated_slope(const kbrsi_frame *frame, size_t state, size_t axis) {
@@ -6593,9 +6594,10 @@ static size_t kbrsi_lacking_curvature(const kbrsi_frame *frame, size_t state) {
 }
 
 /* Compares each sample with a neighbour and with a far one, against the slopes of one state. */
-static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_study *study, size_t state) {
-    const kbrsi_frame *frame = study->frame;
-    const kbrsi_tree *tree = &study->tree;
+static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_dataset *dataset,
+                                      size_t state) {
+    const kbrsi_frame *frame = dataset->frame;
+    const kbrsi_tree *tree = &dataset->tree;
     kbrs_range slopes[KBRSI_MAX_AXES];
     char names[2][KBRSI_PLACE];
     for (size_t j = 0; j < frame->axes; j++) {
@@ -6608,7 +6610,7 @@ static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_study *stud
     for (size_t k = 2; k < 2 * tree->count; k++) {
         const size_t a = k / 2, b = k % 2 ? a - 1 : (size_t)(kbrsi_hash((uint32_t)a) % a);
         const kbrs_real change =
-            kbrsi_successor(study, a, state) - kbrsi_successor(study, b, state);
+            kbrsi_successor(dataset, a, state) - kbrsi_successor(dataset, b, state);
         kbrs_range allowed = kbrsi_pad(kbrsi_exactly(0), 2 * kbrsi_blur(frame, state));
         for (size_t j = 0; j < frame->axes; j++) {
             const kbrs_range apart =
@@ -6622,8 +6624,8 @@ static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_study *stud
         return KBRSI_REFUSE(
             "the data contradicts [slopes]: from %s to %s, %s_next changes by %.6g, and the slopes "
             "allow %.6g .. %.6g; widen them, or declare [noise]",
-            kbrsi_sample_name(study->samples, tree->tags[b], names[0]),
-            kbrsi_sample_name(study->samples, tree->tags[a], names[1]), frame->names[state],
+            kbrsi_sample_name(dataset->samples, tree->tags[b], names[0]),
+            kbrsi_sample_name(dataset->samples, tree->tags[a], names[1]), frame->names[state],
             (double)(change * unit), (double)(allowed.lo * unit), (double)(allowed.hi * unit));
     }
     return KBRS_OK;
@@ -6650,12 +6652,13 @@ typedef struct {
 /* Groups the values of an axis wherever no gap is wider than random samples would leave. Strays,
  * too few to show anything, make no cluster. `clusters` is zeroed room for KBRSI_BINS. */
 #define KBRSI_BINS 128
-static size_t kbrsi_find_clusters(const kbrsi_study *study, size_t axis, kbrsi_cluster *clusters) {
-    const kbrs_real count = KBRSI_R(study->distinct);
+static size_t kbrsi_find_clusters(const kbrsi_dataset *dataset, size_t axis,
+                                  kbrsi_cluster *clusters) {
+    const kbrs_real count = KBRSI_R(dataset->distinct);
     const kbrs_real widest = kbrsi_max(KBRSI_LEAST_REACH, 2 * (KBRSI_MATH(log)(count) + 6) / count);
     size_t joined = 0, kept = 0, largest = 0;
-    for (size_t i = 0; i < study->tree.count; i++) {
-        const kbrs_real value = kbrsi_point(&study->tree, i)[axis];
+    for (size_t i = 0; i < dataset->tree.count; i++) {
+        const kbrs_real value = kbrsi_point(&dataset->tree, i)[axis];
         kbrsi_cluster *bin = clusters + (size_t)kbrsi_clamp((value + 1) * KBRSI_BINS / 2,
                                                             kbrsi_range(0, KBRSI_BINS - 1));
         bin->span = bin->count++ ? kbrsi_include(bin->span, value) : kbrsi_exactly(value);
@@ -6676,25 +6679,26 @@ static size_t kbrsi_find_clusters(const kbrsi_study *study, size_t axis, kbrsi_c
 }
 
 /* The median of the values in a cluster, in the user's units: exact, if most of them agree. */
-static kbrs_real kbrsi_level_of(const kbrsi_study *study, size_t axis, kbrsi_cluster cluster) {
+static kbrs_real kbrsi_level_of(const kbrsi_dataset *dataset, size_t axis, kbrsi_cluster cluster) {
     kbrs_real values[63];
     const size_t picks = kbrsi_fewer(KBRSI_COUNT(values), cluster.count);
     for (size_t i = 0, passed = 0, count = 0; count < picks; i++)
-        if (kbrsi_holds(cluster.span, kbrsi_point(&study->tree, i)[axis]) &&
+        if (kbrsi_holds(cluster.span, kbrsi_point(&dataset->tree, i)[axis]) &&
             passed++ == kbrsi_spread(count, picks, cluster.count))
-            values[count++] = kbrsi_source(study, i)[axis];
+            values[count++] = kbrsi_source(dataset, i)[axis];
     kbrsi_sort(values, picks);
-    return kbrsi_clamp(values[picks / 2], kbrsi_limits_of(study->frame->problem, axis));
+    return kbrsi_clamp(values[picks / 2], kbrsi_limits_of(dataset->frame->problem, axis));
 }
 
 /* Three clusters cannot show what lies between them, since a parabola fits any three values. So an
  * axis with no more is trusted only at them. With more, the gaps of the usual width are bridged. */
-static kbrs_status kbrsi_find_windows(kbrs_context *ctx, const kbrsi_study *study, size_t axis) {
-    const kbrsi_frame *frame = study->frame;
-    kbrsi_windows *windows = study->windows + axis;
+static kbrs_status kbrsi_find_windows(kbrs_context *ctx, const kbrsi_dataset *dataset,
+                                      size_t axis) {
+    const kbrsi_frame *frame = dataset->frame;
+    kbrsi_windows *windows = dataset->windows + axis;
     kbrs_real gaps[KBRSI_BINS / 4] = {0};
     KBRSI_LOCAL(clusters, kbrsi_cluster, KBRSI_BINS);
-    const size_t count = kbrsi_find_clusters(study, axis, clusters);
+    const size_t count = kbrsi_find_clusters(dataset, axis, clusters);
     for (size_t k = 1; k < count; k++) gaps[k - 1] = clusters[k].span.lo - clusters[k - 1].span.hi;
     kbrsi_sort(gaps, count - 1);
     const kbrs_real usual = count > KBRSI_MAX_LEVELS_OF_SWITCH ? gaps[(count - 2) / 2] : 0;
@@ -6708,7 +6712,7 @@ static kbrs_status kbrsi_find_windows(kbrs_context *ctx, const kbrsi_study *stud
         kbrs_range window = kbrsi_pad(
             clusters[k].span, kbrsi_max(2 * share * kbrsi_radius(clusters[k].span),
                                         kbrsi_max(KBRSI_R(0.75) * usual, KBRSI_SWITCH_REACH)));
-        if (windows->levels) windows->level[k] = kbrsi_level_of(study, axis, clusters[k]);
+        if (windows->levels) windows->level[k] = kbrsi_level_of(dataset, axis, clusters[k]);
         if (windows->levels && axis >= frame->states)
             window = kbrsi_pad(kbrsi_exactly(kbrsi_scaled(frame, axis, windows->level[k])),
                                KBRSI_SWITCH_REACH);
@@ -6729,9 +6733,9 @@ static size_t kbrsi_windows_in(const kbrsi_windows *windows, kbrs_range range, s
 }
 
 /* Draws the ends of a box in to the windows. Returns whether anything is left. */
-static int kbrsi_clip_to_windows(const kbrsi_study *study, kbrs_range *box) {
-    for (size_t j = 0, first = 0; j < study->frame->axes; j++) {
-        const kbrsi_windows *windows = study->windows + j;
+static int kbrsi_clip_to_windows(const kbrsi_dataset *dataset, kbrs_range *box) {
+    for (size_t j = 0, first = 0; j < dataset->frame->axes; j++) {
+        const kbrsi_windows *windows = dataset->windows + j;
         const size_t count = kbrsi_windows_in(windows, box[j], &first);
         if (count == 0) return 0;
         box[j] =
@@ -6741,9 +6745,9 @@ static int kbrsi_clip_to_windows(const kbrsi_study *study, kbrs_range *box) {
 }
 
 /* An axis on which the box spans a gap between windows, or KBRSI_NONE. */
-static size_t kbrsi_parted_axis(const kbrsi_study *study, const kbrs_range *box) {
-    for (size_t j = 0, first = 0; j < study->frame->axes; j++)
-        if (kbrsi_windows_in(study->windows + j, box[j], &first) > 1) return j;
+static size_t kbrsi_parted_axis(const kbrsi_dataset *dataset, const kbrs_range *box) {
+    for (size_t j = 0, first = 0; j < dataset->frame->axes; j++)
+        if (kbrsi_windows_in(dataset->windows + j, box[j], &first) > 1) return j;
     return KBRSI_NONE;
 }
 
@@ -6768,21 +6772,23 @@ static kbrs_real kbrsi_level_spacing(const kbrsi_tree *tree, size_t axis) {
     return (runs[count - 1] + 1) * 2 / KBRSI_R(BINS);
 }
 
-/* Tiles the box, halving it at most `budget` times; what is undecided then counts as a hole. */
-static kbrs_status kbrsi_tile_holes(kbrs_context *ctx, kbrsi_study *study, const kbrs_real *weights,
-                                    kbrs_range *box, size_t *budget) {
+/* Partitions the box, halving it at most `budget` times; what is undecided then counts as a hole.
+ */
+static kbrs_status kbrsi_partition_by_support(kbrs_context *ctx, kbrsi_dataset *dataset,
+                                              const kbrs_real *weights, kbrs_range *box,
+                                              size_t *budget) {
     const kbrs_range sought = {1, 1 + 8 * KBRSI_EPSILON};
-    kbrsi_mosaic *holes = &study->holes;
-    const size_t at = holes->tiles.count, axis = kbrsi_widest(box, weights, holes->dim);
+    kbrsi_partition *holes = &dataset->holes;
+    const size_t at = holes->cells.count, axis = kbrsi_widest(box, weights, holes->dim);
     const kbrs_range whole = box[axis];
     kbrs_range part[KBRSI_MAX_AXES];
     memcpy(part, box, holes->dim * sizeof *box);
-    if (kbrsi_cut_off(&study->frame->cuts, box) || !kbrsi_clip_to_windows(study, part) ||
-        kbrsi_box_distance(&study->tree, weights, part, 1, sought) <= 1)
-        return kbrsi_add_tile(ctx, holes, box, 0);
-    KBRSI_TRY(kbrsi_add_tile(ctx, holes, box, KBRSI_INF));
+    if (kbrsi_cut_off(&dataset->frame->cuts, box) || !kbrsi_clip_to_windows(dataset, part) ||
+        kbrsi_box_distance(&dataset->tree, weights, part, 1, sought) <= 1)
+        return kbrsi_add_partition_cell(ctx, holes, box, 0);
+    KBRSI_TRY(kbrsi_add_partition_cell(ctx, holes, box, KBRSI_INF));
     if (*budget == 0 || 4 * weights[axis] * kbrsi_radius(whole) <= 1 ||
-        kbrsi_box_distance(&study->tree, weights, box, -1, sought) > 1)
+        kbrsi_box_distance(&dataset->tree, weights, box, -1, sought) > 1)
         return KBRS_OK;
 
     const size_t reserve = --*budget / 2;
@@ -6790,24 +6796,25 @@ static kbrs_status kbrsi_tile_holes(kbrs_context *ctx, kbrsi_study *study, const
     for (int upper = 0; upper < 2; upper++) {
         *budget += upper ? reserve : 0;
         box[axis] = kbrsi_part(whole, kbrsi_middle(whole), upper);
-        KBRSI_TRY(kbrsi_tile_holes(ctx, study, weights, box, budget));
+        KBRSI_TRY(kbrsi_partition_by_support(ctx, dataset, weights, box, budget));
     }
     box[axis] = whole;
-    kbrsi_tile *tile = holes->tiles.at + at;
-    if (holes->tiles.count == at + 3 && tile[1].gap == tile[2].gap) { /* two halves alike are one */
-        tile->gap = tile[1].gap;
-        holes->tiles.count = at + 1;
+    kbrsi_partition_cell *cell = holes->cells.at + at;
+    if (holes->cells.count == at + 3 && cell[1].gap == cell[2].gap) { /* two halves alike are one */
+        cell->gap = cell[1].gap;
+        holes->cells.count = at + 1;
     }
-    tile->after = holes->tiles.count;
+    cell->after = holes->cells.count;
     return KBRS_OK;
 }
 
-/* A study of at most `most` of the distinct samples, spread evenly, with the holes of the whole. */
-static kbrs_status kbrsi_thinner_study(kbrs_context *ctx, const kbrsi_study *whole, size_t most,
-                                       kbrsi_study *study) {
+/* A data set of at most `most` of the distinct samples, spread evenly, with the holes of the whole.
+ */
+static kbrs_status kbrsi_subsample(kbrs_context *ctx, const kbrsi_dataset *whole, size_t most,
+                                   kbrsi_dataset *dataset) {
     const size_t picks = kbrsi_fewer(most, whole->distinct);
-    kbrsi_tree *tree = &study->tree;
-    *study = *whole;
+    kbrsi_tree *tree = &dataset->tree;
+    *dataset = *whole;
     if (picks == whole->tree.count) return KBRS_OK;
     KBRSI_TRY(kbrsi_new_tree(ctx, whole->tree.dim, picks, tree));
     for (size_t i = 0, passed = 0, wanted = kbrsi_spread(0, picks, whole->distinct);
@@ -6817,66 +6824,66 @@ static kbrs_status kbrsi_thinner_study(kbrs_context *ctx, const kbrsi_study *who
         tree->tags[tree->count++] = whole->tree.tags[i];
         wanted = kbrsi_spread(tree->count, picks, whole->distinct);
     }
-    return kbrsi_index_study(ctx, study);
+    return kbrsi_index_dataset(ctx, dataset);
 }
 
 /* The reach is what evenly random samples of the same spacing would need, corners included, and at
  * least `least`. */
-static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_study *study, kbrs_real least) {
-    const size_t d = study->frame->axes, count = study->tree.count;
-    const kbrs_real stated = 2 * study->frame->problem->max_gap;
+static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_dataset *dataset, kbrs_real least) {
+    const size_t d = dataset->frame->axes, count = dataset->tree.count;
+    const kbrs_real stated = 2 * dataset->frame->problem->max_gap;
     size_t budget = kbrsi_more(count, 16384);
     kbrs_real weights[KBRSI_MAX_AXES];
     kbrs_range box[KBRSI_MAX_AXES];
-    KBRSI_LOCAL(sparse, kbrsi_study, 1);
-    *sparse = *study;
-    if (study->distinct < count - count / 8)
-        KBRSI_TRY(kbrsi_thinner_study(ctx, study, count, sparse));
+    KBRSI_LOCAL(sparse, kbrsi_dataset, 1);
+    *sparse = *dataset;
+    if (dataset->distinct < count - count / 8)
+        KBRSI_TRY(kbrsi_subsample(ctx, dataset, count, sparse));
     kbrsi_fill(weights, 1, KBRSI_MAX_AXES);
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
     const kbrs_real usual = kbrsi_max(least, KBRSI_R(2.4) * kbrsi_spacing(&sparse->tree, weights));
     for (size_t j = 0; j < d; j++) {
-        const kbrsi_windows *windows = study->windows + j;
+        const kbrsi_windows *windows = dataset->windows + j;
         kbrs_real reach = kbrsi_max(usual, kbrsi_level_spacing(&sparse->tree, j));
         for (size_t k = 1; k < windows->levels; k++) /* a sample supports only its own level */
             reach = kbrsi_min(reach, windows->at[k].lo - windows->at[k - 1].hi);
-        study->reach[j] = stated > 0 ? stated : reach;
-        weights[j] = 1 / study->reach[j];
+        dataset->reach[j] = stated > 0 ? stated : reach;
+        weights[j] = 1 / dataset->reach[j];
     }
-    KBRSI_TRY(kbrsi_tile_holes(ctx, sparse, weights, box, &budget));
-    study->holes = sparse->holes;
-    kbrsi_count_leaves(&study->holes);
+    KBRSI_TRY(kbrsi_partition_by_support(ctx, sparse, weights, box, &budget));
+    dataset->holes = sparse->holes;
+    kbrsi_count_leaves(&dataset->holes);
     return KBRS_OK;
 }
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_study(kbrs_context *ctx, const kbrsi_frame *frame,
-                                   const kbrs_samples *samples, kbrsi_study *study) {
-    study->frame = frame;
-    study->samples = samples;
+static kbrs_status kbrsi_new_dataset(kbrs_context *ctx, const kbrsi_frame *frame,
+                                     const kbrs_samples *samples, kbrsi_dataset *dataset) {
+    dataset->frame = frame;
+    dataset->samples = samples;
 
-    KBRSI_TRY(kbrsi_take_samples(ctx, study));
-    KBRSI_TRY(kbrsi_index_study(ctx, study));
-    KBRSI_TRY(kbrsi_check_variety(ctx, study));
+    KBRSI_TRY(kbrsi_take_samples(ctx, dataset));
+    KBRSI_TRY(kbrsi_index_dataset(ctx, dataset));
+    KBRSI_TRY(kbrsi_check_variety(ctx, dataset));
     for (size_t i = 0; frame->problem->slopes && i < frame->states; i++)
-        KBRSI_TRY(kbrsi_check_slopes(ctx, study, i));
-    KBRSI_NEW(study->windows, kbrsi_windows, frame->axes);
+        KBRSI_TRY(kbrsi_check_slopes(ctx, dataset, i));
+    KBRSI_NEW(dataset->windows, kbrsi_windows, frame->axes);
     for (size_t j = 0; j < frame->axes; j++) {
         if (frame->problem->max_gap > 0)
-            study->windows[j].at[study->windows[j].count++] = kbrsi_anything();
-        else KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_windows(ctx, study, j)));
+            dataset->windows[j].at[dataset->windows[j].count++] = kbrsi_anything();
+        else KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_windows(ctx, dataset, j)));
     }
-    KBRSI_TRY(kbrsi_new_mosaic(ctx, frame->axes, &study->holes));
-    return KBRSI_SCOPED(kbrsi_find_holes(ctx, study, KBRSI_LEAST_REACH));
+    KBRSI_TRY(kbrsi_new_partition(ctx, frame->axes, &dataset->holes));
+    return KBRSI_SCOPED(kbrsi_find_holes(ctx, dataset, KBRSI_LEAST_REACH));
 }
 
 /* The dispersion within the limits, in the norm with these weights on the scaled axes. */
-static kbrs_status kbrsi_study_gaps(kbrs_context *ctx, const kbrsi_study *study,
-                                    const kbrs_real *weights, size_t budget, kbrsi_gaps *gaps) {
+static kbrs_status kbrsi_dataset_gaps(kbrs_context *ctx, const kbrsi_dataset *dataset,
+                                      const kbrs_real *weights, size_t budget, kbrsi_gaps *gaps) {
     memset(gaps, 0, sizeof *gaps);
-    gaps->tree = &study->tree;
+    gaps->tree = &dataset->tree;
     gaps->weights = weights;
-    gaps->cuts = &study->frame->cuts;
+    gaps->cuts = &dataset->frame->cuts;
     kbrsi_unit_box(gaps->box, KBRSI_MAX_AXES);
     return kbrsi_measure_gaps(ctx, gaps, budget);
 }
@@ -6895,7 +6902,7 @@ static kbrs_status kbrsi_study_gaps(kbrs_context *ctx, const kbrsi_study *study,
 typedef enum { KBRSI_SPARE, KBRSI_PICKED, KBRSI_OUTLIER, KBRSI_GLITCH } kbrsi_use;
 
 typedef struct {
-    kbrsi_study *study;
+    kbrsi_dataset *dataset;
     kbrsi_library library;
     kbrsi_smoother fit;
     kbrsi_id *points;     /* [samples]: each row's point, or the count of points if it has none */
@@ -6919,18 +6926,18 @@ static kbrs_real kbrsi_fit_variance(const kbrsi_learner *learner, const kbrs_rea
     return learner->time * leverage + learner->inflation * kbrsi_max(leverage - learner->edge, 0);
 }
 
-static void kbrsi_add_point(const kbrsi_study *study, size_t i, kbrsi_moments *moments) {
+static void kbrsi_add_point(const kbrsi_dataset *dataset, size_t i, kbrsi_moments *moments) {
     kbrs_real y[KBRS_MAX_STATES];
-    for (size_t j = 0; j < study->frame->states; j++) y[j] = kbrsi_successor(study, i, j);
-    kbrsi_add_moments(moments, kbrsi_point(&study->tree, i), y);
+    for (size_t j = 0; j < dataset->frame->states; j++) y[j] = kbrsi_successor(dataset, i, j);
+    kbrsi_add_moments(moments, kbrsi_point(&dataset->tree, i), y);
 }
 
 static void kbrsi_find_residual(const kbrsi_learner *learner, const kbrsi_smoother *fit, size_t i) {
     const size_t n = fit->outputs;
     kbrs_real *residual = learner->residuals + i * n;
-    kbrsi_predict(fit, kbrsi_point(&learner->study->tree, i), residual);
+    kbrsi_predict(fit, kbrsi_point(&learner->dataset->tree, i), residual);
     for (size_t j = 0; j < n; j++)
-        residual[j] = kbrsi_successor(learner->study, i, j) - residual[j];
+        residual[j] = kbrsi_successor(learner->dataset, i, j) - residual[j];
 }
 
 /* Fits the moments of the picked samples, or of the rest of `whole`. In the scope. */
@@ -6942,30 +6949,30 @@ static kbrs_status kbrsi_fit_moments(kbrs_context *ctx, const kbrsi_learner *lea
     kbrsi_flush_moments(moments);
     if (whole) kbrsi_complement(moments, whole);
     return KBRSI_SCOPED(kbrsi_select(ctx, moments, learner->strictness,
-                                     kbrsi_negligible(learner->study->frame) / 400, fit));
+                                     kbrsi_negligible(learner->dataset->frame) / 400, fit));
 }
 
 /* Picks distinct samples, spread evenly over the tree, and fits them. In the scope. */
 static kbrs_status kbrsi_fit_picks(kbrs_context *ctx, kbrsi_learner *learner,
                                    kbrsi_moments *moments) {
-    const kbrsi_study *study = learner->study;
-    const size_t picks = kbrsi_fewer(study->distinct, KBRSI_FIT_PICKS);
-    KBRSI_TRY(kbrsi_new_moments(ctx, &learner->library, study->frame->states, moments));
-    for (size_t i = 0, passed = 0, k = 0; i < study->tree.count; i++) {
-        const int picked =
-            !study->repeats[i] && k < picks && passed++ == kbrsi_spread(k, picks, study->distinct);
+    const kbrsi_dataset *dataset = learner->dataset;
+    const size_t picks = kbrsi_fewer(dataset->distinct, KBRSI_FIT_PICKS);
+    KBRSI_TRY(kbrsi_new_moments(ctx, &learner->library, dataset->frame->states, moments));
+    for (size_t i = 0, passed = 0, k = 0; i < dataset->tree.count; i++) {
+        const int picked = !dataset->repeats[i] && k < picks &&
+                           passed++ == kbrsi_spread(k, picks, dataset->distinct);
         k += (size_t)picked;
         if (learner->uses[i] > KBRSI_PICKED) continue;
         learner->uses[i] = picked ? KBRSI_PICKED : KBRSI_SPARE;
-        if (picked) kbrsi_add_point(study, i, moments);
+        if (picked) kbrsi_add_point(dataset, i, moments);
     }
     learner->picks = moments->count;
     return kbrsi_fit_moments(ctx, learner, moments, NULL, &learner->fit);
 }
 
 static void kbrsi_number_points(const kbrsi_learner *learner) {
-    const kbrsi_tree *tree = &learner->study->tree;
-    for (size_t row = 0; row < learner->study->samples->count; row++)
+    const kbrsi_tree *tree = &learner->dataset->tree;
+    for (size_t row = 0; row < learner->dataset->samples->count; row++)
         learner->points[row] = (kbrsi_id)tree->count;
     for (size_t i = 0; i < tree->count; i++) learner->points[tree->tags[i]] = (kbrsi_id)i;
 }
@@ -6973,23 +6980,23 @@ static void kbrsi_number_points(const kbrsi_learner *learner) {
 /* Copies the values of the points, which lie `stride` apart, in the order of the log. */
 static void kbrsi_in_log_order(const kbrsi_learner *learner, const kbrs_real *values, size_t stride,
                                kbrs_real *series) {
-    for (size_t row = 0; row < learner->study->samples->count; row++)
-        if (learner->points[row] < learner->study->tree.count)
+    for (size_t row = 0; row < learner->dataset->samples->count; row++)
+        if (learner->points[row] < learner->dataset->tree.count)
             *series++ = values[learner->points[row] * stride];
 }
 
 /* Finds each state's deviation, and the correlation time of those that matter, outliers aside. */
 static kbrs_status kbrsi_measure_residuals(kbrs_context *ctx, kbrsi_learner *learner) {
-    const size_t n = learner->fit.outputs, count = learner->study->tree.count;
+    const size_t n = learner->fit.outputs, count = learner->dataset->tree.count;
     KBRSI_LOCAL(series, kbrs_real, count);
     learner->time = 1;
     for (size_t j = 0; j < n; j++) {
         kbrsi_in_log_order(learner, learner->residuals + j, n, series);
-        for (size_t row = 0, k = 0; row < learner->study->samples->count; row++)
+        for (size_t row = 0, k = 0; row < learner->dataset->samples->count; row++)
             if (learner->points[row] < count)
                 series[k++] *= KBRSI_R(learner->uses[learner->points[row]] <= KBRSI_PICKED);
         learner->deviation[j] = kbrsi_norm_2(series, count) / kbrsi_sqrt(KBRSI_R(count));
-        if (learner->deviation[j] > kbrsi_negligible(learner->study->frame) / 10)
+        if (learner->deviation[j] > kbrsi_negligible(learner->dataset->frame) / 10)
             learner->time = kbrsi_max(learner->time, kbrsi_correlation_time(series, count));
     }
     return KBRS_OK;
@@ -6999,9 +7006,9 @@ static kbrs_status kbrsi_measure_residuals(kbrs_context *ctx, kbrsi_learner *lea
  * in twenty. So heavy-tailed noise has no outliers: it is noise, and the bound pays for it. */
 static kbrs_status kbrsi_outlier_limit(kbrs_context *ctx, const kbrsi_learner *learner,
                                        size_t state, kbrs_real *limit) {
-    const size_t count = learner->study->tree.count, picks = kbrsi_fewer(count, 20000);
+    const size_t count = learner->dataset->tree.count, picks = kbrsi_fewer(count, 20000);
     const size_t outer = kbrsi_fewer(kbrsi_more(picks / 100, 8), picks / 20) + 1;
-    const kbrs_real least = kbrsi_negligible(learner->study->frame);
+    const kbrs_real least = kbrsi_negligible(learner->dataset->frame);
     KBRSI_LOCAL(sizes, kbrs_real, picks);
     for (size_t k = 0; k < picks; k++)
         sizes[k] =
@@ -7020,7 +7027,7 @@ static kbrs_status kbrsi_outlier_limit(kbrs_context *ctx, const kbrsi_learner *l
 /* Marks the outliers under the fit in hand, and says whether the marks have changed. */
 static kbrs_status kbrsi_mark_outliers(kbrs_context *ctx, kbrsi_learner *learner, kbrs_real *limits,
                                        int *changed) {
-    const size_t n = learner->fit.outputs, count = learner->study->tree.count;
+    const size_t n = learner->fit.outputs, count = learner->dataset->tree.count;
     for (size_t i = 0; i < count; i++) kbrsi_find_residual(learner, &learner->fit, i);
     for (size_t j = 0; j < n; j++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_outlier_limit(ctx, learner, j, limits + j)));
@@ -7052,21 +7059,21 @@ static size_t kbrsi_next_step(const kbrsi_frame *frame, const kbrs_samples *samp
  * many steps were spoilt, with their rows, or 0. */
 static size_t kbrsi_trace_spike(const kbrsi_learner *learner, const kbrs_real *limits,
                                 size_t *rows) {
-    const kbrsi_frame *frame = learner->study->frame;
+    const kbrsi_frame *frame = learner->dataset->frame;
     const size_t n = frame->states, d = frame->axes;
     kbrs_real v[KBRSI_MAX_AXES], next[KBRS_MAX_STATES];
     for (size_t k = 0; k < KBRSI_SPIKE_PAIRS && rows[k] != KBRSI_NONE; k++) {
-        const kbrs_real *sample = learner->study->samples->data + rows[k] * (d + n);
+        const kbrs_real *sample = learner->dataset->samples->data + rows[k] * (d + n);
         const size_t point = learner->points[rows[k]];
         int back = 1;
-        if (point < learner->study->tree.count && learner->uses[point] != KBRSI_OUTLIER) return 0;
+        if (point < learner->dataset->tree.count && learner->uses[point] != KBRSI_OUTLIER) return 0;
         for (size_t j = 0; j < d; j++)
             v[j] = k > 0 && j < n ? next[j] : kbrsi_scaled(frame, j, sample[j]);
         kbrsi_predict(&learner->fit, v, next);
         for (size_t j = 0; j < n; j++)
             back &= kbrsi_abs(next[j] - kbrsi_scaled(frame, j, sample[d + j])) <= limits[j];
         if (back) return k + 1;
-        rows[k + 1] = kbrsi_next_step(frame, learner->study->samples, rows[k]);
+        rows[k + 1] = kbrsi_next_step(frame, learner->dataset->samples, rows[k]);
     }
     return 0;
 }
@@ -7074,7 +7081,7 @@ static size_t kbrsi_trace_spike(const kbrsi_learner *learner, const kbrs_real *l
 /* Whether an outlier stands alone: no neighbour comes near being one, and no other outlier shares
  * its place along any axis, as those on a kink would. */
 static int kbrsi_stands_alone(const kbrsi_learner *learner, const kbrs_real *limits, size_t point) {
-    const kbrsi_tree *tree = &learner->study->tree;
+    const kbrsi_tree *tree = &learner->dataset->tree;
     const size_t n = learner->fit.outputs;
     const kbrs_real *v = kbrsi_point(tree, point);
     kbrs_real ones[KBRSI_MAX_AXES];
@@ -7104,12 +7111,12 @@ static int kbrsi_stands_alone(const kbrsi_learner *learner, const kbrs_real *lim
 
 static void kbrsi_set_aside(kbrsi_learner *learner, const size_t *rows, size_t count) {
     const size_t first =
-        rows[0] < learner->study->samples->count - learner->study->samples->repeated;
+        rows[0] < learner->dataset->samples->count - learner->dataset->samples->repeated;
     if (learner->events < KBRSI_NAMED_GLITCHES) learner->named[learner->events] = rows[count > 1];
     learner->events += first;
     for (size_t k = 0; k < count; k++) {
         const size_t point = learner->points[rows[k]];
-        if (point == learner->study->tree.count) continue;
+        if (point == learner->dataset->tree.count) continue;
         learner->uses[point] = KBRSI_GLITCH;
         learner->glitches += first;
         learner->outliers--;
@@ -7119,11 +7126,11 @@ static void kbrsi_set_aside(kbrsi_learner *learner, const size_t *rows, size_t c
 /* Spikes are glitches. So are a few lone outliers among `noisy` samples. Among exact ones, a lone
  * outlier may be all that shows of a narrow feature, and it stays. */
 static void kbrsi_mark_glitches(kbrsi_learner *learner, const kbrs_real *limits, int noisy) {
-    const size_t count = learner->study->tree.count;
+    const size_t count = learner->dataset->tree.count;
     for (size_t i = 0; i < count; i++) learner->outliers += learner->uses[i] == KBRSI_OUTLIER;
     for (int lone = 0; lone <= noisy; lone++) {
         if (lone && learner->outliers > 3 + kbrsi_fewer(count / 1000, 100)) return;
-        for (size_t row = 0; row < learner->study->samples->count; row++) {
+        for (size_t row = 0; row < learner->dataset->samples->count; row++) {
             size_t rows[KBRSI_SPIKE_PAIRS + 1] = {row};
             const size_t point = learner->points[row];
             if (point == count || learner->uses[point] != KBRSI_OUTLIER) continue;
@@ -7146,9 +7153,9 @@ static kbrs_status kbrsi_screen_round(kbrs_context *ctx, kbrsi_learner *learner,
     return kbrsi_measure_residuals(ctx, learner);
 }
 
-/* Fits without the outliers until they settle, and takes the glitches out of the study. */
+/* Fits without the outliers until they settle, and takes the glitches out of the data set. */
 static kbrs_status kbrsi_screen_glitches(kbrs_context *ctx, kbrsi_learner *learner, int noisy) {
-    kbrsi_tree *tree = &learner->study->tree;
+    kbrsi_tree *tree = &learner->dataset->tree;
     size_t kept = 0;
     for (int round = 0, changed = 1; changed && round < 4; round++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_screen_round(ctx, learner, noisy, round == 3, &changed)));
@@ -7163,7 +7170,7 @@ static kbrs_status kbrsi_screen_glitches(kbrs_context *ctx, kbrsi_learner *learn
     tree->nodes.count = 0;
     KBRSI_TRY(kbrsi_index(ctx, tree));
     kbrsi_number_points(learner);
-    return KBRSI_SCOPED(kbrsi_mark_repeats(ctx, learner->study));
+    return KBRSI_SCOPED(kbrsi_mark_repeats(ctx, learner->dataset));
 }
 
 /* The residuals of one fold, under terms that were chosen and fitted without it. The log is cut
@@ -7171,21 +7178,21 @@ static kbrs_status kbrsi_screen_glitches(kbrs_context *ctx, kbrsi_learner *learn
  * dealt to the folds in turn. */
 static kbrs_status kbrsi_hold_out(kbrs_context *ctx, const kbrsi_learner *learner,
                                   const kbrsi_moments *whole, size_t fold) {
-    const kbrsi_study *study = learner->study;
-    const kbrs_real rounds = KBRSI_R(study->tree.count) / (KBRSI_FOLDS * 40 * learner->time);
+    const kbrsi_dataset *dataset = learner->dataset;
+    const kbrs_real rounds = KBRSI_R(dataset->tree.count) / (KBRSI_FOLDS * 40 * learner->time);
     const size_t length =
         learner->picks / (KBRSI_FOLDS * (size_t)kbrsi_clamp(rounds, kbrsi_range(1, 16))) + 1;
     kbrsi_moments moments;
     kbrsi_smoother fit;
     KBRSI_TRY(kbrsi_new_moments(ctx, whole->library, whole->outputs, &moments));
     for (int fitted = 0; fitted < 2; fitted++) {
-        for (size_t row = 0, picks = 0; row < study->samples->count; row++) {
+        for (size_t row = 0, picks = 0; row < dataset->samples->count; row++) {
             const size_t i = learner->points[row], dealt = picks / length % KBRSI_FOLDS;
-            if (i == study->tree.count) continue;
+            if (i == dataset->tree.count) continue;
             picks += learner->uses[i] == KBRSI_PICKED;
             if (dealt == fold && fitted) kbrsi_find_residual(learner, &fit, i);
             else if (dealt == fold && learner->uses[i] == KBRSI_PICKED)
-                kbrsi_add_point(study, i, &moments);
+                kbrsi_add_point(dataset, i, &moments);
         }
         if (!fitted) KBRSI_TRY(kbrsi_fit_moments(ctx, learner, &moments, whole, &fit));
     }
@@ -7197,20 +7204,20 @@ static kbrs_status kbrsi_hold_out(kbrs_context *ctx, const kbrsi_learner *learne
 static kbrs_status kbrsi_try_strictness(kbrs_context *ctx, const kbrsi_learner *learner,
                                         const kbrsi_moments *whole, size_t fold,
                                         kbrs_real *errors) {
-    const kbrsi_study *study = learner->study;
-    const size_t n = whole->outputs, region = study->tree.count / 32 + 1;
-    const kbrs_real least = kbrsi_negligible(study->frame);
+    const kbrsi_dataset *dataset = learner->dataset;
+    const size_t n = whole->outputs, region = dataset->tree.count / 32 + 1;
+    const kbrs_real least = kbrsi_negligible(dataset->frame);
     kbrsi_moments moments;
     kbrsi_smoother fit;
     KBRSI_TRY(kbrsi_new_moments(ctx, whole->library, n, &moments));
-    for (size_t i = 0; i < study->tree.count; i++)
+    for (size_t i = 0; i < dataset->tree.count; i++)
         if (learner->uses[i] == KBRSI_PICKED && i / region % 4 == fold)
-            kbrsi_add_point(study, i, &moments);
+            kbrsi_add_point(dataset, i, &moments);
     kbrsi_flush_moments(&moments);
     kbrsi_complement(&moments, whole);
     for (unsigned k = 0; k < KBRSI_STRICTNESSES; k++) {
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_select(ctx, &moments, kbrsi_raise(2, k), least / 400, &fit)));
-        for (size_t i = 0; i < study->tree.count; i++) {
+        for (size_t i = 0; i < dataset->tree.count; i++) {
             if (learner->uses[i] != KBRSI_PICKED || i / region % 4 != fold) continue;
             kbrsi_find_residual(learner, &fit, i);
             for (size_t j = 0; j < n; j++)
@@ -7239,7 +7246,7 @@ static kbrs_status kbrsi_choose_strictness(kbrs_context *ctx, kbrsi_learner *lea
 static kbrs_status kbrsi_leverage_quantile(kbrs_context *ctx, const kbrsi_learner *learner,
                                            const kbrsi_smoother *fit, size_t rare,
                                            kbrs_real *value) {
-    const kbrsi_tree *tree = &learner->study->tree;
+    const kbrsi_tree *tree = &learner->dataset->tree;
     size_t count = 0;
     KBRSI_LOCAL(leverages, kbrs_real, learner->picks);
     for (size_t i = 0; i < tree->count; i++)
@@ -7254,8 +7261,8 @@ static kbrs_status kbrsi_leverage_quantile(kbrs_context *ctx, const kbrsi_learne
  * strays from the whole one with how far its own leverage says that it should. */
 static kbrs_status kbrsi_test_extrapolation(kbrs_context *ctx, kbrsi_learner *learner,
                                             const kbrsi_moments *whole) {
-    const kbrsi_tree *tree = &learner->study->tree;
-    const kbrs_real least = kbrsi_negligible(learner->study->frame) / 10;
+    const kbrsi_tree *tree = &learner->dataset->tree;
+    const kbrs_real least = kbrsi_negligible(learner->dataset->frame) / 10;
     kbrs_real shell = 0, edge = 0, beyond = 1, strayed[KBRS_MAX_STATES] = {0};
     kbrs_real y[KBRS_MAX_STATES], other[KBRS_MAX_STATES];
     kbrsi_moments moments;
@@ -7266,7 +7273,7 @@ static kbrs_status kbrsi_test_extrapolation(kbrs_context *ctx, kbrsi_learner *le
         if (learner->uses[i] != KBRSI_PICKED ||
             kbrsi_leverage_at(&learner->fit, kbrsi_point(tree, i)) <= shell)
             continue;
-        kbrsi_add_point(learner->study, i, &moments);
+        kbrsi_add_point(learner->dataset, i, &moments);
         learner->uses[i] = KBRSI_OUTLIER;
     }
     KBRSI_TRY(kbrsi_fit_moments(ctx, learner, &moments, whole, &inner));
@@ -7293,7 +7300,7 @@ static kbrs_status kbrsi_test_extrapolation(kbrs_context *ctx, kbrsi_learner *le
 
 /* Chooses the terms and tests them, then fits them to every distinct sample. Passes that fit up. */
 static kbrs_status kbrsi_fit_and_test(kbrs_context *ctx, kbrsi_learner *learner) {
-    const kbrsi_study *study = learner->study;
+    const kbrsi_dataset *dataset = learner->dataset;
     kbrsi_moments moments;
     KBRSI_TRY(kbrsi_fit_picks(ctx, learner, &moments));
     if (learner->time > 2) {
@@ -7305,33 +7312,33 @@ static kbrs_status kbrsi_fit_and_test(kbrs_context *ctx, kbrsi_learner *learner)
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_measure_residuals(ctx, learner)));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_test_extrapolation(ctx, learner, &moments)));
     const kbrsi_library chosen = learner->fit.library;
-    KBRSI_TRY(kbrsi_new_moments(ctx, &chosen, study->frame->states, &moments));
-    for (size_t i = 0; i < study->tree.count; i++)
-        if (!study->repeats[i]) kbrsi_add_point(study, i, &moments);
+    KBRSI_TRY(kbrsi_new_moments(ctx, &chosen, dataset->frame->states, &moments));
+    for (size_t i = 0; i < dataset->tree.count; i++)
+        if (!dataset->repeats[i]) kbrsi_add_point(dataset, i, &moments);
     kbrsi_flush_moments(&moments);
     return kbrsi_select(ctx, &moments, 1, 0, &learner->fit);
 }
 
 /* Allocates in the scope. `noisy` says whether the samples are known to scatter. */
-static kbrs_status kbrsi_learn(kbrs_context *ctx, kbrsi_study *study, int noisy,
+static kbrs_status kbrsi_learn(kbrs_context *ctx, kbrsi_dataset *dataset, int noisy,
                                kbrsi_learner *learner) {
-    const kbrsi_frame *frame = study->frame;
+    const kbrsi_frame *frame = dataset->frame;
     kbrs_real zeros[KBRSI_MAX_AXES];
     size_t levels[KBRSI_MAX_AXES];
     KBRSI_LOCAL(span, kbrs_range, frame->axes);
     for (size_t j = 0; j < frame->axes; j++) {
         span[j] = kbrsi_no_range();
-        for (size_t i = 0; i < study->tree.count; i++)
-            span[j] = kbrsi_include(span[j], kbrsi_point(&study->tree, i)[j]);
+        for (size_t i = 0; i < dataset->tree.count; i++)
+            span[j] = kbrsi_include(span[j], kbrsi_point(&dataset->tree, i)[j]);
         zeros[j] = kbrsi_scaled(frame, j, 0);
-        levels[j] = study->windows[j].levels;
+        levels[j] = dataset->windows[j].levels;
     }
-    learner->study = study;
+    learner->dataset = dataset;
     learner->strictness = 1;
     KBRSI_TRY(kbrsi_new_library(ctx, frame->axes, span, levels, zeros, &learner->library));
-    KBRSI_NEW(learner->points, kbrsi_id, study->samples->count);
-    KBRSI_NEW(learner->uses, unsigned char, study->tree.count);
-    KBRSI_NEW(learner->residuals, kbrs_real, kbrsi_product(study->tree.count, frame->states));
+    KBRSI_NEW(learner->points, kbrsi_id, dataset->samples->count);
+    KBRSI_NEW(learner->uses, unsigned char, dataset->tree.count);
+    KBRSI_NEW(learner->residuals, kbrs_real, kbrsi_product(dataset->tree.count, frame->states));
     kbrsi_number_points(learner);
     KBRSI_TRY(kbrsi_screen_glitches(ctx, learner, noisy));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_and_test(ctx, learner)));
@@ -7350,9 +7357,9 @@ static kbrs_status kbrsi_learn(kbrs_context *ctx, kbrsi_study *study, int noisy,
 #define KBRSI_FIT_DEVIATIONS 5 /* of the fit, in a bound that is not statistical */
 /* g is trusted up to what it is at the leverage that was tested, within these ends. Where the error
  * that it stands for is harmless, it is trusted further. */
-#define KBRSI_SURE_DOUBT KBRSI_R(1.5)
-#define KBRSI_MAX_DOUBT 8
-#define KBRSI_HARMLESS_DOUBT 30
+#define KBRSI_SURE_G KBRSI_R(1.5)
+#define KBRSI_MAX_G 8
+#define KBRSI_HARMLESS_G 30
 #define KBRSI_LEARNT_REACH KBRSI_R(0.6) /* scaled: how far from every sample f may be trusted */
 #define KBRSI_LEAST_SCALE KBRSI_R(0.2)
 #define KBRSI_SCAN_BINS 32
@@ -7360,14 +7367,14 @@ static kbrs_status kbrsi_learn(kbrs_context *ctx, kbrsi_study *study, int noisy,
 
 typedef struct {
     kbrsi_learner learner;
-    uint32_t scattered;                /* a bit for each state that is bounded statistically */
-    kbrs_real misfit[KBRS_MAX_STATES]; /* of the others: what f was seen to miss */
-    kbrs_real sigma[KBRS_MAX_STATES];  /* the length of each row of S */
-    kbrs_real *shape;                  /* S: [states][states], lower triangular */
-    kbrs_real quantile, independent;   /* q, and how many independent samples it rests on */
-    kbrsi_mosaic scale, doubt;         /* s and g, as the gaps of their leaves */
-    kbrs_samples samples;              /* of f */
-    kbrsi_study study;
+    uint32_t scattered;                   /* a bit for each state that is bounded statistically */
+    kbrs_real misfit[KBRS_MAX_STATES];    /* of the others: what f was seen to miss */
+    kbrs_real sigma[KBRS_MAX_STATES];     /* the length of each row of S */
+    kbrs_real *shape;                     /* S: [states][states], lower triangular */
+    kbrs_real quantile, independent;      /* q, and how many independent samples it rests on */
+    kbrsi_partition scale, fit_deviation; /* s and g, as the gaps of their leaves */
+    kbrs_samples samples;                 /* of f */
+    kbrsi_dataset dataset;
 } kbrsi_surrogate;
 
 /* Looks for regions in which the mean of a value differs. */
@@ -7376,7 +7383,7 @@ typedef struct {
     const kbrs_real *values; /* [points] */
     kbrs_real time;
     int squares; /* whether a leaf's gap is the root mean square, or the size of the mean */
-    kbrsi_mosaic *mosaic;
+    kbrsi_partition *partition;
     kbrs_range box[KBRSI_MAX_AXES];
 } kbrsi_scan;
 
@@ -7420,10 +7427,10 @@ static kbrs_real kbrsi_best_slab(const kbrsi_scan *scan, const kbrsi_id *points,
     return KBRSI_R(best);
 }
 
-/* Adds the box in hand to the mosaic, parted into slabs for as long as one stands out. */
+/* Adds the box in hand to the partition, parted into slabs for as long as one stands out. */
 static kbrs_status kbrsi_scan_box(kbrs_context *ctx, kbrsi_scan *scan, kbrsi_id *points,
                                   size_t count, size_t depth) {
-    const size_t at = scan->mosaic->tiles.count;
+    const size_t at = scan->partition->cells.count;
     kbrs_real best = KBRSI_SCAN_SCORE * scan->time, mean = 0, size = 0, square = 0;
     kbrs_range slab = {0, 0}, trial = {0, 0};
     size_t axis = KBRSI_NONE;
@@ -7433,9 +7440,9 @@ static kbrs_status kbrsi_scan_box(kbrs_context *ctx, kbrsi_scan *scan, kbrsi_id 
         size += kbrsi_abs(value) / KBRSI_R(count);
         square += value * value / KBRSI_R(count);
     }
-    KBRSI_TRY(kbrsi_add_tile(ctx, scan->mosaic, scan->box,
-                             scan->squares ? kbrsi_max(kbrsi_sqrt(square), KBRSI_LEAST_SCALE)
-                                           : kbrsi_abs(mean)));
+    KBRSI_TRY(kbrsi_add_partition_cell(
+        ctx, scan->partition, scan->box,
+        scan->squares ? kbrsi_max(kbrsi_sqrt(square), KBRSI_LEAST_SCALE) : kbrsi_abs(mean)));
     for (size_t j = 0; j < scan->tree->dim && depth < 8; j++) {
         if (kbrsi_radius(scan->box[j]) < (scan->squares ? KBRSI_R(0.05) : KBRSI_R(0.75))) continue;
         const kbrs_real score = kbrsi_best_slab(scan, points, count, j, 3 * size, &trial);
@@ -7463,13 +7470,14 @@ static kbrs_status kbrsi_scan_box(kbrs_context *ctx, kbrsi_scan *scan, kbrsi_id 
         count -= below;
     }
     scan->box[axis] = whole;
-    scan->mosaic->tiles.at[at].after = scan->mosaic->tiles.count;
+    scan->partition->cells.at[at].after = scan->partition->cells.count;
     return KBRS_OK;
 }
 
 static kbrs_status kbrsi_scan_values(kbrs_context *ctx, const kbrsi_learner *learner,
-                                     const kbrs_real *values, int squares, kbrsi_mosaic *mosaic) {
-    const kbrsi_tree *tree = &learner->study->tree;
+                                     const kbrs_real *values, int squares,
+                                     kbrsi_partition *partition) {
+    const kbrsi_tree *tree = &learner->dataset->tree;
     KBRSI_LOCAL(series, kbrs_real, tree->count);
     KBRSI_LOCAL(points, kbrsi_id, tree->count);
     KBRSI_LOCAL(scan, kbrsi_scan, 1);
@@ -7479,15 +7487,15 @@ static kbrs_status kbrsi_scan_values(kbrs_context *ctx, const kbrsi_learner *lea
     scan->values = values;
     scan->time = kbrsi_correlation_time(series, tree->count);
     scan->squares = squares;
-    scan->mosaic = mosaic;
+    scan->partition = partition;
     kbrsi_unit_box(scan->box, KBRSI_MAX_AXES);
     return kbrsi_scan_box(ctx, scan, points, tree->count, 0);
 }
 
 /* What the declared noise and disturbance can add to a state's residual at v. */
 static kbrs_real kbrsi_declared_at(const kbrsi_learner *learner, const kbrs_real *v, size_t state) {
-    const kbrsi_frame *frame = learner->study->frame;
-    kbrs_real sum = frame->noise[state] + frame->push[state];
+    const kbrsi_frame *frame = learner->dataset->frame;
+    kbrs_real sum = frame->noise[state] + frame->disturbance[state];
     kbrs_real moved[KBRSI_MAX_AXES], here[KBRS_MAX_STATES], there[KBRS_MAX_STATES];
     kbrsi_predict(&learner->fit, v, here);
     for (size_t j = 0; j < frame->states; j++) {
@@ -7505,28 +7513,29 @@ static kbrs_real kbrsi_declared_at(const kbrsi_learner *learner, const kbrs_real
  * do. Noise counts only as far as the other residuals show it, or misfit could hide in a generous
  * declaration. */
 static kbrs_status kbrsi_judge_state(kbrs_context *ctx, kbrsi_surrogate *surrogate,
-                                     const kbrs_real *doubts, size_t state) {
+                                     const kbrs_real *fit_deviations, size_t state) {
     const kbrsi_learner *learner = &surrogate->learner;
-    const kbrsi_frame *frame = learner->study->frame;
-    const kbrsi_tree *tree = &learner->study->tree;
+    const kbrsi_frame *frame = learner->dataset->frame;
+    const kbrsi_tree *tree = &learner->dataset->tree;
     const kbrs_real deviation = learner->deviation[state], negligible = kbrsi_negligible(frame);
     const kbrs_real typical = kbrsi_declared_at(learner, kbrsi_point(tree, tree->count / 2), state);
     kbrs_real excess = 0;
     kbrs_range box[KBRSI_MAX_AXES];
-    kbrsi_mosaic means;
+    kbrsi_partition means;
     surrogate->scattered |= UINT32_C(1) << state;
     if (deviation > typical + negligible) return KBRS_OK;
     KBRSI_LOCAL(values, kbrs_real, tree->count);
     for (size_t i = 0; i < tree->count; i++) {
         values[i] = learner->residuals[i * frame->states + state];
-        const kbrs_real size = kbrsi_abs(values[i]) - KBRSI_FIT_DEVIATIONS * deviation * doubts[i];
+        const kbrs_real size =
+            kbrsi_abs(values[i]) - KBRSI_FIT_DEVIATIONS * deviation * fit_deviations[i];
         excess = kbrsi_max(excess, size - 5 * deviation);
-        if (size - frame->noise[state] - frame->push[state] > excess)
+        if (size - frame->noise[state] - frame->disturbance[state] > excess)
             excess =
                 kbrsi_max(excess, size - kbrsi_declared_at(learner, kbrsi_point(tree, i), state));
     }
     if (excess > typical / 8 + 3 * negligible) return KBRS_OK;
-    KBRSI_TRY(kbrsi_new_mosaic(ctx, frame->axes, &means));
+    KBRSI_TRY(kbrsi_new_partition(ctx, frame->axes, &means));
     KBRSI_TRY(kbrsi_scan_values(ctx, learner, values, 0, &means));
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
     surrogate->misfit[state] = 3 * excess + 2 * kbrsi_gaps_on(&means, box).range.hi;
@@ -7535,26 +7544,26 @@ static kbrs_status kbrsi_judge_state(kbrs_context *ctx, kbrsi_surrogate *surroga
 }
 
 /* A residual without the fit's own deviation, and zero for the states that do not scatter. */
-static void kbrsi_scatter_of(const kbrsi_surrogate *surrogate, size_t point, kbrs_real doubt,
-                             kbrs_real *r) {
+static void kbrsi_scatter_of(const kbrsi_surrogate *surrogate, size_t point,
+                             kbrs_real fit_deviation, kbrs_real *r) {
     const size_t n = surrogate->learner.fit.outputs;
     for (size_t j = 0; j < n; j++)
-        r[j] = surrogate->scattered >> j & 1
-                   ? surrogate->learner.residuals[point * n + j] / kbrsi_sqrt(1 + doubt * doubt)
-                   : 0;
+        r[j] = surrogate->scattered >> j & 1 ? surrogate->learner.residuals[point * n + j] /
+                                                   kbrsi_sqrt(1 + fit_deviation * fit_deviation)
+                                             : 0;
 }
 
 /* Finds S, and gives each residual's size: its most deviations along a state or an axis of S. A
  * trace is added to each variance, since derived states make the covariance singular. */
 static kbrs_status kbrsi_find_shape(kbrs_context *ctx, kbrsi_surrogate *surrogate,
-                                    const kbrs_real *doubts, kbrs_real *sizes) {
-    const size_t n = surrogate->learner.fit.outputs, count = surrogate->learner.study->tree.count;
+                                    const kbrs_real *fit_deviations, kbrs_real *sizes) {
+    const size_t n = surrogate->learner.fit.outputs, count = surrogate->learner.dataset->tree.count;
     const kbrs_real root = kbrsi_sqrt(KBRSI_R(count));
     kbrsi_regression covariance;
     KBRSI_TRY(kbrsi_new_regression(ctx, n, &covariance));
     kbrs_real *const r = covariance.sample;
     for (size_t i = 0; i < count; i++) {
-        kbrsi_scatter_of(surrogate, i, doubts[i], r);
+        kbrsi_scatter_of(surrogate, i, fit_deviations[i], r);
         kbrsi_regression_add(&covariance);
     }
     for (size_t j = 0; j < n; j++) kbrsi_gram_row(&covariance, j)[j] *= KBRSI_R(1.001);
@@ -7564,7 +7573,7 @@ static kbrs_status kbrsi_find_shape(kbrs_context *ctx, kbrsi_surrogate *surrogat
         surrogate->sigma[j] = kbrsi_norm_2(surrogate->shape + j * n, n);
     }
     for (size_t i = 0; i < count; i++) {
-        kbrsi_scatter_of(surrogate, i, doubts[i], r);
+        kbrsi_scatter_of(surrogate, i, fit_deviations[i], r);
         for (size_t j = 0; j < n; j++)
             if (r[j] != 0) sizes[i] = kbrsi_max(sizes[i], kbrsi_abs(r[j]) / surrogate->sigma[j]);
         kbrsi_forward(&covariance, r, n);
@@ -7575,13 +7584,13 @@ static kbrs_status kbrsi_find_shape(kbrs_context *ctx, kbrsi_surrogate *surrogat
 
 /* Finds S, s and q. */
 static kbrs_status kbrsi_calibrate(kbrs_context *ctx, kbrsi_surrogate *surrogate,
-                                   const kbrs_real *doubts) {
+                                   const kbrs_real *fit_deviations) {
     const kbrsi_learner *learner = &surrogate->learner;
-    const kbrsi_tree *tree = &learner->study->tree;
+    const kbrsi_tree *tree = &learner->dataset->tree;
     const size_t count = tree->count;
     KBRSI_LOCAL(sizes, kbrs_real, kbrsi_product(count, 2));
     kbrs_real *const series = sizes + count;
-    KBRSI_TRY(kbrsi_find_shape(ctx, surrogate, doubts, sizes));
+    KBRSI_TRY(kbrsi_find_shape(ctx, surrogate, fit_deviations, sizes));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_scan_values(ctx, learner, sizes, 1, &surrogate->scale)));
     for (size_t i = 0; i < count; i++)
         sizes[i] /= kbrsi_gap_at(&surrogate->scale, kbrsi_point(tree, i));
@@ -7593,39 +7602,39 @@ static kbrs_status kbrsi_calibrate(kbrs_context *ctx, kbrsi_surrogate *surrogate
     const kbrs_real time = kbrsi_correlation_time(series, count); /* of the large ones */
     surrogate->independent = KBRSI_R(count) / time;
     surrogate->quantile = kbrsi_sqrt(
-        kbrsi_upper_quantile(sizes, count, time, kbrsi_risk_of(learner->study->frame->problem)));
+        kbrsi_upper_quantile(sizes, count, time, kbrsi_risk_of(learner->dataset->frame->problem)));
     return KBRS_OK;
 }
 
 static kbrs_status kbrsi_bound_residuals(kbrs_context *ctx, kbrsi_surrogate *surrogate) {
-    const kbrsi_tree *tree = &surrogate->learner.study->tree;
-    KBRSI_LOCAL(doubts, kbrs_real, tree->count);
+    const kbrsi_tree *tree = &surrogate->learner.dataset->tree;
+    KBRSI_LOCAL(fit_deviations, kbrs_real, tree->count);
     for (size_t i = 0; i < tree->count; i++)
-        doubts[i] = kbrsi_sqrt(kbrsi_fit_variance(&surrogate->learner, kbrsi_point(tree, i)));
+        fit_deviations[i] =
+            kbrsi_sqrt(kbrsi_fit_variance(&surrogate->learner, kbrsi_point(tree, i)));
     for (size_t j = 0; j < surrogate->learner.fit.outputs; j++)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_judge_state(ctx, surrogate, doubts, j)));
-    return surrogate->scattered ? kbrsi_calibrate(ctx, surrogate, doubts) : KBRS_OK;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_judge_state(ctx, surrogate, fit_deviations, j)));
+    return surrogate->scattered ? kbrsi_calibrate(ctx, surrogate, fit_deviations) : KBRS_OK;
 }
 
 /* The g at which the error of the fit starts to cost the set something, and that at which it is no
  * longer trusted. */
-static kbrs_range kbrsi_doubt_limits(const kbrsi_surrogate *surrogate) {
-    const kbrsi_frame *frame = surrogate->learner.study->frame;
+static kbrs_range kbrsi_g_limits(const kbrsi_surrogate *surrogate) {
+    const kbrsi_frame *frame = surrogate->learner.dataset->frame;
     const kbrs_real harmless =
         kbrsi_negligible(frame) / KBRSI_FIT_DEVIATIONS /
         (kbrsi_norm_max(surrogate->learner.deviation, frame->states) + KBRSI_TOL_DATA);
     const kbrsi_learner *learner = &surrogate->learner;
     const kbrs_real tested =
         kbrsi_clamp(kbrsi_sqrt((learner->time + learner->inflation) * learner->tested),
-                    kbrsi_range(KBRSI_SURE_DOUBT, KBRSI_MAX_DOUBT));
+                    kbrsi_range(KBRSI_SURE_G, KBRSI_MAX_G));
     return kbrsi_range(kbrsi_max(harmless, KBRSI_R(surrogate->scattered ? 0.2 : 0.04)),
-                       kbrsi_clamp(100 * harmless, kbrsi_range(tested, KBRSI_HARMLESS_DOUBT)));
+                       kbrsi_clamp(100 * harmless, kbrsi_range(tested, KBRSI_HARMLESS_G)));
 }
 
 /* The range of g over the centre, faces and some corners of a box, and the axis along which it
  * changes the most. */
-static kbrs_range kbrsi_doubt_on(const kbrsi_learner *learner, const kbrs_range *box,
-                                 size_t *axis) {
+static kbrs_range kbrsi_g_on(const kbrsi_learner *learner, const kbrs_range *box, size_t *axis) {
     const size_t d = learner->library.dim, corners = (size_t)1 << kbrsi_fewer(d, 5);
     kbrs_real v[KBRSI_MAX_AXES], centre = 0, most = -1;
     kbrs_range range = kbrsi_no_range();
@@ -7636,111 +7645,114 @@ static kbrs_range kbrsi_doubt_on(const kbrsi_learner *learner, const kbrs_range 
             v[j] = k > 2 * d              ? (signs >> j & 1 ? box[j].hi : box[j].lo)
                    : (k + 1) / 2 == j + 1 ? (k % 2 ? box[j].hi : box[j].lo)
                                           : kbrsi_middle(box[j]);
-        const kbrs_real doubt = kbrsi_sqrt(kbrsi_fit_variance(learner, v));
-        range = kbrsi_include(range, doubt);
-        if (k == 0) centre = doubt;
+        const kbrs_real fit_deviation = kbrsi_sqrt(kbrsi_fit_variance(learner, v));
+        range = kbrsi_include(range, fit_deviation);
+        if (k == 0) centre = fit_deviation;
         if (k == 0 || k > 2 * d) continue;
         const kbrs_real change =
-            (kbrsi_abs(doubt - centre) + centre / 4) * kbrsi_radius(box[(k - 1) / 2]);
+            (kbrsi_abs(fit_deviation - centre) + centre / 4) * kbrsi_radius(box[(k - 1) / 2]);
         if (change > most) *axis = (k - 1) / 2;
         most = kbrsi_max(most, change);
     }
     return range;
 }
 
-/* Tiles a box by g, halving it at most `budget` times. */
-static kbrs_status kbrsi_tile_doubt(kbrs_context *ctx, kbrsi_surrogate *surrogate, kbrs_range *box,
-                                    size_t *budget) {
-    const kbrs_range limits = kbrsi_doubt_limits(surrogate);
-    const size_t at = surrogate->doubt.tiles.count;
+/* Partitions a box by g, halving it at most `budget` times. */
+static kbrs_status kbrsi_partition_by_g(kbrs_context *ctx, kbrsi_surrogate *surrogate,
+                                        kbrs_range *box, size_t *budget) {
+    const kbrs_range limits = kbrsi_g_limits(surrogate);
+    const size_t at = surrogate->fit_deviation.cells.count;
     size_t axis = 0;
-    const kbrs_range doubt = kbrsi_doubt_on(&surrogate->learner, box, &axis), whole = box[axis];
+    const kbrs_range fit_deviation = kbrsi_g_on(&surrogate->learner, box, &axis), whole = box[axis];
     KBRSI_TRY(
-        kbrsi_add_tile(ctx, &surrogate->doubt, box, doubt.hi <= limits.hi ? doubt.hi : KBRSI_INF));
-    if (*budget == 0 || doubt.lo > 2 * limits.hi || kbrsi_radius(whole) < KBRSI_R(0.02) ||
-        (doubt.hi <= kbrsi_max(limits.lo, KBRSI_R(1.4) * doubt.lo) && doubt.hi <= limits.hi))
+        kbrsi_add_partition_cell(ctx, &surrogate->fit_deviation, box,
+                                 fit_deviation.hi <= limits.hi ? fit_deviation.hi : KBRSI_INF));
+    if (*budget == 0 || fit_deviation.lo > 2 * limits.hi || kbrsi_radius(whole) < KBRSI_R(0.02) ||
+        (fit_deviation.hi <= kbrsi_max(limits.lo, KBRSI_R(1.4) * fit_deviation.lo) &&
+         fit_deviation.hi <= limits.hi))
         return KBRS_OK;
     const size_t reserve = --*budget / 2;
     *budget -= reserve;
     for (int upper = 0; upper < 2; upper++) {
         *budget += upper ? reserve : 0;
         box[axis] = kbrsi_part(whole, kbrsi_middle(whole), upper);
-        KBRSI_TRY(kbrsi_tile_doubt(ctx, surrogate, box, budget));
+        KBRSI_TRY(kbrsi_partition_by_g(ctx, surrogate, box, budget));
     }
     box[axis] = whole;
-    surrogate->doubt.tiles.at[at].after = surrogate->doubt.tiles.count;
+    surrogate->fit_deviation.cells.at[at].after = surrogate->fit_deviation.cells.count;
     return KBRS_OK;
 }
 
 /* Draws exact samples of f in and just round the part of the box where it is trusted. */
 static kbrs_status kbrsi_resample(kbrs_context *ctx, kbrsi_surrogate *surrogate,
                                   const kbrs_range *box) {
-    kbrsi_study *study = &surrogate->study;
-    const kbrsi_frame *frame = study->frame;
+    kbrsi_dataset *dataset = &surrogate->dataset;
+    const kbrsi_frame *frame = dataset->frame;
     const size_t n = frame->states, d = frame->axes;
     const size_t wanted = kbrsi_fewer(kbrsi_product(kbrsi_fewer(d * d, 30), 1600),
-                                      kbrsi_product(study->distinct, 40));
-    const kbrs_real most = kbrsi_raise(4 * kbrsi_doubt_limits(surrogate).hi, 2);
+                                      kbrsi_product(dataset->distinct, 40));
+    const kbrs_real most = kbrsi_raise(4 * kbrsi_g_limits(surrogate).hi, 2);
     uint32_t random = 0;
     KBRSI_LOCAL(data, kbrs_real, kbrsi_product(wanted, d + n));
-    KBRSI_TRY(kbrsi_new_tree(ctx, d, wanted, &study->tree));
-    for (size_t tries = 0; tries / 4 < wanted && study->tree.count < wanted; tries++) {
-        kbrs_real *v = kbrsi_point(&study->tree, study->tree.count),
-                  *row = data + study->tree.count * (d + n);
+    KBRSI_TRY(kbrsi_new_tree(ctx, d, wanted, &dataset->tree));
+    for (size_t tries = 0; tries / 4 < wanted && dataset->tree.count < wanted; tries++) {
+        kbrs_real *v = kbrsi_point(&dataset->tree, dataset->tree.count),
+                  *row = data + dataset->tree.count * (d + n);
         for (size_t j = 0; j < d; j++) v[j] = kbrsi_random_in(&random, box[j]);
-        if (surrogate->doubt.voids && kbrsi_gap_at(&surrogate->doubt, v) == KBRSI_INF &&
+        if (surrogate->fit_deviation.unsupported &&
+            kbrsi_gap_at(&surrogate->fit_deviation, v) == KBRSI_INF &&
             kbrsi_fit_variance(&surrogate->learner, v) > most)
             continue;
         kbrsi_predict(&surrogate->learner.fit, v, row + d);
         for (size_t j = 0; j < d + n; j++)
             row[j] = kbrsi_unscaled(frame, j % d, j < d ? v[j] : row[j]);
-        study->tree.tags[study->tree.count] = (kbrsi_id)study->tree.count;
-        study->tree.count++;
+        dataset->tree.tags[dataset->tree.count] = (kbrsi_id)dataset->tree.count;
+        dataset->tree.count++;
     }
-    surrogate->samples.count = study->tree.count;
+    surrogate->samples.count = dataset->tree.count;
     surrogate->samples.data = data;
-    study->samples = &surrogate->samples;
-    return kbrsi_index_study(ctx, study);
+    dataset->samples = &surrogate->samples;
+    return kbrsi_index_dataset(ctx, dataset);
 }
 
 /* Finds where f is trusted, and samples it there. Allocates in the scope. */
 static kbrs_status kbrsi_map_surrogate(kbrs_context *ctx, kbrsi_surrogate *surrogate) {
-    kbrsi_study *study = &surrogate->study;
+    kbrsi_dataset *dataset = &surrogate->dataset;
     kbrs_range box[KBRSI_MAX_AXES];
     size_t budget = 1500;
-    *study = *surrogate->learner.study;
-    KBRSI_TRY(kbrsi_new_mosaic(ctx, study->frame->axes, &study->holes));
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_holes(ctx, study, KBRSI_LEARNT_REACH)));
+    *dataset = *surrogate->learner.dataset;
+    KBRSI_TRY(kbrsi_new_partition(ctx, dataset->frame->axes, &dataset->holes));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_holes(ctx, dataset, KBRSI_LEARNT_REACH)));
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
-    kbrsi_clip_to_windows(study, box);
-    KBRSI_TRY(kbrsi_tile_doubt(ctx, surrogate, box, &budget));
-    kbrsi_count_leaves(&surrogate->doubt);
+    kbrsi_clip_to_windows(dataset, box);
+    KBRSI_TRY(kbrsi_partition_by_g(ctx, surrogate, box, &budget));
+    kbrsi_count_leaves(&surrogate->fit_deviation);
     return kbrsi_resample(ctx, surrogate, box);
 }
 
-/* Learns f and bounds its residuals, in the scope. Glitches leave the study. */
-static kbrs_status kbrsi_new_surrogate(kbrs_context *ctx, kbrsi_study *study, int noisy,
+/* Learns f and bounds its residuals, in the scope. Glitches leave the data set. */
+static kbrs_status kbrsi_new_surrogate(kbrs_context *ctx, kbrsi_dataset *dataset, int noisy,
                                        kbrsi_surrogate *surrogate) {
-    KBRSI_TRY(kbrsi_learn(ctx, study, noisy, &surrogate->learner));
-    KBRSI_NEW(surrogate->shape, kbrs_real, study->frame->states * study->frame->states);
-    KBRSI_TRY(kbrsi_new_mosaic(ctx, study->frame->axes, &surrogate->scale));
-    KBRSI_TRY(kbrsi_new_mosaic(ctx, study->frame->axes, &surrogate->doubt));
+    KBRSI_TRY(kbrsi_learn(ctx, dataset, noisy, &surrogate->learner));
+    KBRSI_NEW(surrogate->shape, kbrs_real, dataset->frame->states * dataset->frame->states);
+    KBRSI_TRY(kbrsi_new_partition(ctx, dataset->frame->axes, &surrogate->scale));
+    KBRSI_TRY(kbrsi_new_partition(ctx, dataset->frame->axes, &surrogate->fit_deviation));
     return KBRSI_SCOPED(kbrsi_bound_residuals(ctx, surrogate));
 }
 
 /* What a state's reading can differ from f by, beyond declared noise, where s and g are as given.
  */
 static kbrs_real kbrsi_ellipsoid_radius(const kbrsi_surrogate *surrogate, kbrs_real scale,
-                                        kbrs_real doubt) {
-    return surrogate->quantile * scale * kbrsi_sqrt(1 + doubt * doubt);
+                                        kbrs_real fit_deviation) {
+    return surrogate->quantile * scale * kbrsi_sqrt(1 + fit_deviation * fit_deviation);
 }
 
 static kbrs_real kbrsi_learnt_error(const kbrsi_surrogate *surrogate, size_t state, kbrs_real scale,
-                                    kbrs_real doubt) {
+                                    kbrs_real fit_deviation) {
     if (surrogate->scattered >> state & 1)
-        return kbrsi_ellipsoid_radius(surrogate, scale, doubt) * surrogate->sigma[state];
+        return kbrsi_ellipsoid_radius(surrogate, scale, fit_deviation) * surrogate->sigma[state];
     return surrogate->misfit[state] +
-           KBRSI_FIT_DEVIATIONS * doubt * surrogate->learner.deviation[state];
+           KBRSI_FIT_DEVIATIONS * fit_deviation * surrogate->learner.deviation[state];
 }
 
 /* ---- [patch] --------------------------------------------------------------------------------
@@ -7761,7 +7773,8 @@ typedef enum {
 typedef struct {
     kbrsi_method method;
     kbrs_basis basis;
-    kbrs_real noise, push; /* how far sensor noise and the disturbance move this coordinate */
+    kbrs_real noise,
+        disturbance; /* how far sensor noise and the disturbance move this coordinate */
     kbrs_real lipschitz;
     kbrs_real gain[KBRS_MAX_STATES]; /* under regression: how far an error in each state moves it */
     kbrs_real scatter; /* the deviation of noise beyond what was declared, if the samples show it */
@@ -7769,25 +7782,25 @@ typedef struct {
     size_t spiked;
     /* Tail estimates; those that failed the test; those with no end. */
     size_t tails, unfit, endless;
-    kbrsi_mosaic patches;
+    kbrsi_partition patches;
 } kbrsi_error;
 
 /* The global model, with its error bounded everywhere that the samples allow. A model is a row
  * (A_i, B_i, c_i, w_i) for each coordinate, then a radius rho. W lies within the box [-w, w]: it is
  * the ellipsoid {S t : |t| <= rho} of [scatter], plus the box of what that leaves of w. */
 typedef struct {
-    const kbrsi_study *study;
+    const kbrsi_dataset *dataset;
     const kbrsi_surrogate *surrogate; /* optional */
     const kbrsi_lifting *lift;
     kbrs_real *model;    /* w is left at zero */
     kbrsi_error *errors; /* [lift->size] */
-    kbrs_real *extra;    /* [samples][extras], while the atlas is made */
+    kbrs_real *extra;    /* [samples][extras], while the error model is made */
     kbrsi_gaps *gaps;    /* for Lipschitz bounds: the dispersion, in the user's units */
     kbrs_real slack;     /* for those too: see kbrsi_find_slack */
     kbrs_real *work;     /* for kbrsi_fit_box */
     int adapts;          /* whether a box gets slopes of its own, or keeps the global model's */
     int estimated;       /* whether any coordinate is, so that holes count */
-} kbrsi_atlas;
+} kbrsi_error_model;
 
 static size_t kbrsi_columns(const kbrsi_lifting *lift) { return lift->size + lift->frame->inputs; }
 static size_t kbrsi_model_stride(const kbrsi_lifting *lift) { return kbrsi_columns(lift) + 2; }
@@ -7800,13 +7813,13 @@ static int kbrsi_is_fitted(kbrsi_method method) {
 }
 
 /* Whether a coordinate has patches: the paper bounds it over the whole of the limits at once. */
-static int kbrsi_has_patches(const kbrsi_atlas *atlas, kbrsi_method method) {
-    return atlas->adapts || (method != KBRSI_BY_LIPSCHITZ && method != KBRSI_BY_TAIL);
+static int kbrsi_has_patches(const kbrsi_error_model *error_model, kbrsi_method method) {
+    return error_model->adapts || (method != KBRSI_BY_LIPSCHITZ && method != KBRSI_BY_TAIL);
 }
 
-/* The study whose windows and holes say where an estimate is trusted. */
-static const kbrsi_study *kbrsi_support_of(const kbrsi_atlas *atlas) {
-    return atlas->surrogate ? &atlas->surrogate->study : atlas->study;
+/* The data set whose windows and holes say where an estimate is trusted. */
+static const kbrsi_dataset *kbrsi_support_of(const kbrsi_error_model *error_model) {
+    return error_model->surrogate ? &error_model->surrogate->dataset : error_model->dataset;
 }
 
 /* Where an axis of v sits among the columns (z, u). */
@@ -7816,16 +7829,17 @@ static size_t kbrsi_column_of(const kbrsi_lifting *lift, size_t axis) {
 
 /* How far noise and the disturbance move a measured residual of coordinate i, for this model
  * row. */
-static kbrs_real kbrsi_noise_of(const kbrsi_atlas *atlas, size_t i, const kbrs_real *row) {
-    kbrs_real sum = atlas->errors[i].noise + atlas->errors[i].push;
-    for (size_t l = 0; l < atlas->lift->size; l++)
-        sum += kbrsi_abs(row[l]) * atlas->errors[l].noise;
+static kbrs_real kbrsi_noise_of(const kbrsi_error_model *error_model, size_t i,
+                                const kbrs_real *row) {
+    kbrs_real sum = error_model->errors[i].noise + error_model->errors[i].disturbance;
+    for (size_t l = 0; l < error_model->lift->size; l++)
+        sum += kbrsi_abs(row[l]) * error_model->errors[l].noise;
     return sum;
 }
 
 /* The work on one coordinate. */
 typedef struct {
-    const kbrsi_atlas *atlas;
+    const kbrsi_error_model *error_model;
     const kbrsi_tree *tree;
     size_t coordinate;
     kbrsi_error *error;
@@ -7836,7 +7850,7 @@ typedef struct {
     size_t least;                   /* samples in a patch */
     size_t worst;                   /* the point with the largest residual in the patch in hand */
     kbrs_real noisy, scatter, seen; /* samples in noisy patches, their sum of deviations; all */
-} kbrsi_survey;
+} kbrsi_coordinate_fit;
 
 typedef struct {
     kbrs_range box[KBRSI_MAX_AXES];
@@ -7865,61 +7879,61 @@ static void kbrsi_add_products(kbrs_real *features, size_t dim) {
 }
 
 /* Fits a quadratic to at most `picks` samples, and gives the range of its second-order part. */
-static kbrs_range kbrsi_fit_quadratic(kbrsi_survey *survey, const kbrsi_patch *patch,
+static kbrs_range kbrsi_fit_quadratic(kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch,
                                       size_t picks) {
-    const size_t d = survey->tree->dim, size = kbrsi_quadratic_terms(d);
+    const size_t d = fitting->tree->dim, size = kbrsi_quadratic_terms(d);
 
-    kbrsi_regression *fit = &survey->fit;
+    kbrsi_regression *fit = &fitting->fit;
     picks = kbrsi_fewer(picks, patch->distinct);
     kbrsi_regression_reset(fit, size);
     for (size_t k = 0; k < picks; k++) {
         const size_t i = kbrsi_patch_pick(patch, k, picks);
-        kbrsi_affine_features(patch, kbrsi_point(survey->tree, i), d, fit->sample);
+        kbrsi_affine_features(patch, kbrsi_point(fitting->tree, i), d, fit->sample);
         kbrsi_add_products(fit->sample, d);
-        fit->sample[size] = survey->values[i];
+        fit->sample[size] = fitting->values[i];
         kbrsi_regression_add(fit);
     }
     kbrsi_regression_factor(fit);
-    kbrsi_regression_solve(fit, survey->terms);
+    kbrsi_regression_solve(fit, fitting->terms);
     kbrsi_fill(fit->sample, 1, d);
-    return kbrsi_bend_of(survey->terms + 1 + d, fit->sample, d);
+    return kbrsi_bend_of(fitting->terms + 1 + d, fit->sample, d);
 }
 
 /* The largest residual of the quadratic, over every sample of the patch. */
-static kbrs_real kbrsi_worst_residual(kbrsi_survey *survey, const kbrsi_patch *patch) {
-    const size_t d = survey->tree->dim;
+static kbrs_real kbrsi_worst_residual(kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch) {
+    const size_t d = fitting->tree->dim;
     kbrs_real centre[KBRSI_MAX_AXES], shrink[KBRSI_MAX_AXES], t[KBRSI_MAX_AXES], worst = 0;
     for (size_t j = 0; j < d; j++) {
         centre[j] = kbrsi_middle(patch->box[j]);
         shrink[j] = 1 / kbrsi_radius(patch->box[j]);
     }
     for (size_t k = 0; k < patch->count; k++) {
-        const kbrs_real *v = kbrsi_point(survey->tree, patch->samples[k]),
-                        *products = survey->terms + 1 + d;
-        kbrs_real rest = survey->values[patch->samples[k]] - survey->terms[0];
+        const kbrs_real *v = kbrsi_point(fitting->tree, patch->samples[k]),
+                        *products = fitting->terms + 1 + d;
+        kbrs_real rest = fitting->values[patch->samples[k]] - fitting->terms[0];
         for (size_t j = 0; j < d; products += ++j) {
             t[j] = (v[j] - centre[j]) * shrink[j];
-            rest -= t[j] * (survey->terms[1 + j] + kbrsi_dot(products, t, j + 1));
+            rest -= t[j] * (fitting->terms[1 + j] + kbrsi_dot(products, t, j + 1));
         }
         if (kbrsi_abs(rest) <= worst) continue;
         worst = kbrsi_abs(rest);
-        survey->worst = patch->samples[k];
+        fitting->worst = patch->samples[k];
     }
     return worst;
 }
 
 /* The variance of the fit at the patch's worst corner, for samples of variance one. It grows
  * without bound as the samples retreat from a corner or flatten onto a surface. */
-static kbrs_real kbrsi_leverage(const kbrsi_survey *survey) {
-    const size_t d = survey->tree->dim;
-    kbrs_real *features = survey->fit.sample, worst = 0;
+static kbrs_real kbrsi_leverage(const kbrsi_coordinate_fit *fitting) {
+    const size_t d = fitting->tree->dim;
+    kbrs_real *features = fitting->fit.sample, worst = 0;
     for (uint32_t corner = 0; corner < (UINT32_C(1) << kbrsi_fewer(d, 4)); corner++) {
         const uint32_t signs = corner | kbrsi_hash(corner) << 4;
         features[0] = 1;
         for (size_t j = 0; j < d; j++) features[1 + j] = signs >> j & 1 ? 1 : -1;
         kbrsi_add_products(features, d);
-        kbrsi_forward(&survey->fit, features, survey->fit.size);
-        worst = kbrsi_max(worst, kbrsi_dot(features, features, survey->fit.size));
+        kbrsi_forward(&fitting->fit, features, fitting->fit.size);
+        worst = kbrsi_max(worst, kbrsi_dot(features, features, fitting->fit.size));
     }
     return worst;
 }
@@ -7930,36 +7944,37 @@ static kbrs_real kbrsi_deviation(const kbrsi_regression *fit, size_t features) {
 }
 
 /* What noise adds to a residual against the affine part of the quadratic in hand. */
-static kbrs_real kbrsi_patch_noise(const kbrsi_survey *survey, const kbrsi_patch *patch) {
-    const kbrsi_lifting *lift = survey->atlas->lift;
+static kbrs_real kbrsi_patch_noise(const kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch) {
+    const kbrsi_lifting *lift = fitting->error_model->lift;
     kbrs_real row[KBRS_MAX_LIFTED];
-    if (survey->error->method == KBRSI_BY_REGRESSION) return 0;
-    kbrsi_copy(row, survey->atlas->model + survey->coordinate * kbrsi_model_stride(lift),
+    if (fitting->error->method == KBRSI_BY_REGRESSION) return 0;
+    kbrsi_copy(row, fitting->error_model->model + fitting->coordinate * kbrsi_model_stride(lift),
                lift->size);
     for (size_t j = 0; j < lift->frame->states; j++)
-        row[j] += survey->terms[1 + j] / kbrsi_radius(patch->box[j]);
-    return kbrsi_noise_of(survey->atlas, survey->coordinate, row);
+        row[j] += fitting->terms[1 + j] / kbrsi_radius(patch->box[j]);
+    return kbrsi_noise_of(fitting->error_model, fitting->coordinate, row);
 }
 
-/* How far declared noise could have led the quadratic in hand astray, at the worst corner. */
-static kbrs_real kbrsi_misled(const kbrsi_survey *survey, kbrs_real noise) {
+/* How far declared noise could have moved the quadratic in hand, at the worst corner. */
+static kbrs_real kbrsi_fit_error_from_noise(const kbrsi_coordinate_fit *fitting, kbrs_real noise) {
     if (noise == 0) return 0;
-    return 5 * kbrsi_min(kbrsi_deviation(&survey->fit, survey->fit.size), noise) *
-           kbrsi_sqrt(kbrsi_leverage(survey));
+    return 5 * kbrsi_min(kbrsi_deviation(&fitting->fit, fitting->fit.size), noise) *
+           kbrsi_sqrt(kbrsi_leverage(fitting));
 }
 
 /* The estimated envelope. The quadratic carries the slopes and their change out to the corners,
  * where no sample is. What it leaves over is charged several times, the more so the further it
  * extrapolates. What noise could explain is charged once: it might just as well be misfit. */
-static kbrs_real kbrsi_estimated_gap(const kbrsi_survey *survey, kbrs_real worst, kbrs_real noise) {
-    const kbrsi_regression *fit = &survey->fit;
-    if (fit->dropped <= survey->tree->dim) return KBRSI_INF;
-    const kbrs_real misled = kbrsi_misled(survey, noise);
-    const kbrs_real times = KBRSI_R(2.2) * kbrsi_sqrt(kbrsi_leverage(survey) * KBRSI_R(fit->count) /
-                                                      KBRSI_R(fit->size));
+static kbrs_real kbrsi_estimated_gap(const kbrsi_coordinate_fit *fitting, kbrs_real worst,
+                                     kbrs_real noise) {
+    const kbrsi_regression *fit = &fitting->fit;
+    if (fit->dropped <= fitting->tree->dim) return KBRSI_INF;
+    const kbrs_real noise_error = kbrsi_fit_error_from_noise(fitting, noise);
+    const kbrs_real times = KBRSI_R(2.2) * kbrsi_sqrt(kbrsi_leverage(fitting) *
+                                                      KBRSI_R(fit->count) / KBRSI_R(fit->size));
     /* A learnt f is known to be smooth, so less can hide between its samples. */
-    const kbrs_real caution = survey->error->method == KBRSI_BY_REGRESSION ? times / 3 : times;
-    return kbrsi_max(worst, misled) + caution * kbrsi_max(worst - noise - misled, 0);
+    const kbrs_real caution = fitting->error->method == KBRSI_BY_REGRESSION ? times / 3 : times;
+    return kbrsi_max(worst, noise_error) + caution * kbrsi_max(worst - noise - noise_error, 0);
 }
 
 /* The supremum over a cell of min_i (heights[i] + sum_j slopes[j] |v_j - v_ij|). */
@@ -8025,18 +8040,18 @@ static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, kbrsi_id *nearby, s
 }
 
 /* Holds a state's successor over the box. Each sample gives such a range; a few are intersected. */
-static kbrs_range kbrsi_successors_of(const kbrsi_survey *survey, const kbrsi_patch *patch,
+static kbrs_range kbrsi_successors_of(const kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch,
                                       const kbrs_range *box, size_t state) {
-    const kbrsi_frame *frame = survey->atlas->study->frame;
+    const kbrsi_frame *frame = fitting->error_model->dataset->frame;
     kbrs_range common = kbrsi_anything();
     for (size_t k = 0, picks = kbrsi_fewer(patch->distinct, 8); k < picks; k++) {
         const size_t anchor = kbrsi_patch_pick(patch, k, picks);
         kbrs_range next =
-            kbrsi_pad(kbrsi_exactly(kbrsi_successor(survey->atlas->study, anchor, state)),
+            kbrsi_pad(kbrsi_exactly(kbrsi_successor(fitting->error_model->dataset, anchor, state)),
                       kbrsi_blur(frame, state));
         for (size_t j = 0; j < frame->axes; j++) {
             const kbrs_range from =
-                kbrsi_pad(kbrsi_exactly(-kbrsi_point(survey->tree, anchor)[j]), frame->noise[j]);
+                kbrsi_pad(kbrsi_exactly(-kbrsi_point(fitting->tree, anchor)[j]), frame->noise[j]);
             next = kbrsi_plus(
                 next, kbrsi_times(kbrsi_stated_slope(frame, state, j), kbrsi_plus(box[j], from)));
         }
@@ -8047,22 +8062,23 @@ static kbrs_range kbrsi_successors_of(const kbrsi_survey *survey, const kbrsi_pa
 
 /* The slopes of E - affine . v on the patch, by the chain rule from the user's slopes of the plant
  * and the interval derivatives of psi. */
-static void kbrsi_certified_slopes(const kbrsi_survey *survey, const kbrsi_patch *patch,
+static void kbrsi_certified_slopes(const kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch,
                                    const kbrs_real *affine, kbrs_real *slopes) {
-    const kbrsi_lifting *lift = survey->atlas->lift;
+    const kbrsi_lifting *lift = fitting->error_model->lift;
     const kbrsi_frame *frame = lift->frame;
-    const kbrs_real *row = survey->atlas->model + survey->coordinate * kbrsi_model_stride(lift);
+    const kbrs_real *row =
+        fitting->error_model->model + fitting->coordinate * kbrsi_model_stride(lift);
     const size_t n = frame->states, d = frame->axes;
     kbrs_range here[KBRSI_MAX_AXES], next[KBRS_MAX_STATES], outer[KBRS_MAX_STATES];
     for (size_t j = 0; j < d; j++) {
         here[j] = patch->box[j];
         for (size_t k = 0; k < patch->count; k++)
-            here[j] = kbrsi_include(here[j], kbrsi_point(survey->tree, patch->samples[k])[j]);
+            here[j] = kbrsi_include(here[j], kbrsi_point(fitting->tree, patch->samples[k])[j]);
         here[j] = kbrsi_pad(here[j], frame->noise[j]);
     }
-    for (size_t k = 0; k < n; k++) next[k] = kbrsi_successors_of(survey, patch, here, k);
+    for (size_t k = 0; k < n; k++) next[k] = kbrsi_successors_of(fitting, patch, here, k);
     for (size_t k = 0; k < n; k++)
-        outer[k] = kbrsi_lift_on(lift, survey->coordinate, next, k).change;
+        outer[k] = kbrsi_lift_on(lift, fitting->coordinate, next, k).change;
     for (size_t j = 0; j < d; j++) {
         kbrs_range slope = kbrsi_exactly(-affine[j] - row[kbrsi_column_of(lift, j)]);
         for (size_t k = 0; k < n; k++)
@@ -8075,20 +8091,20 @@ static void kbrsi_certified_slopes(const kbrsi_survey *survey, const kbrsi_patch
 }
 
 /* The certified envelope: how far the remainder can go beyond `rest`, the values at the samples. */
-static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_survey *survey,
+static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
                                        const kbrsi_patch *patch, const kbrs_real *affine,
                                        kbrs_real *rest, kbrs_real *gap) {
-    const size_t d = survey->tree->dim;
+    const size_t d = fitting->tree->dim;
     kbrsi_envelope envelope;
     KBRSI_LOCAL(nearby, kbrsi_id, patch->count);
     for (size_t k = 0; k < patch->count; k++) nearby[k] = (kbrsi_id)k;
-    envelope.tree = survey->tree;
+    envelope.tree = fitting->tree;
     envelope.patch = patch;
     envelope.heights = rest;
     envelope.floor = kbrsi_norm_max(rest, patch->count);
     envelope.bound = kbrsi_exactly(envelope.floor);
     memcpy(envelope.cell, patch->box, sizeof envelope.cell);
-    kbrsi_certified_slopes(survey, patch, affine, envelope.slopes);
+    kbrsi_certified_slopes(fitting, patch, affine, envelope.slopes);
     *gap = KBRSI_INF;
     if (kbrsi_first_wild(envelope.slopes, d) != KBRSI_NONE) return KBRS_OK;
     for (int side = 0; side < 2; side++) {
@@ -8096,7 +8112,7 @@ static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_survey *su
         kbrsi_scale(rest, -1, patch->count);
     }
     *gap = envelope.bound.hi - envelope.floor +
-           kbrsi_dot(envelope.slopes, survey->atlas->study->frame->noise, d);
+           kbrsi_dot(envelope.slopes, fitting->error_model->dataset->frame->noise, d);
     return KBRS_OK;
 }
 
@@ -8106,7 +8122,7 @@ static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_survey *su
  *     |R(v)| <= sum |l_i(v)| (|R_i| + noise + |d_i|' H |d_i| / 2) + |d|' H |d| / 2.
  * That falls with the square of the spacing of the samples. */
 typedef struct {
-    const kbrsi_survey *survey;
+    const kbrsi_coordinate_fit *fitting;
     const kbrsi_patch *patch;
     kbrsi_patch cell;
     kbrs_real *hessian;        /* H: [dim][dim] */
@@ -8126,8 +8142,8 @@ static kbrs_real kbrsi_taylor_remainder(const kbrs_real *hessian, const kbrs_rea
  * A sample is misplaced by noise, which adds the slope of R times that, and the same weights bound
  * the slope. */
 static kbrs_real kbrsi_interpolation_error(kbrsi_interpolation *work, kbrs_real own) {
-    const kbrsi_tree *tree = work->survey->tree;
-    const kbrs_real *noise = work->survey->atlas->study->frame->noise;
+    const kbrsi_tree *tree = work->fitting->tree;
+    const kbrs_real *noise = work->fitting->error_model->dataset->frame->noise;
     const size_t d = tree->dim, count = work->patch->count;
     kbrs_real offset[KBRSI_MAX_AXES], least = KBRSI_INF, sums[2] = {0, 0}, slips[2] = {0, 0};
     kbrs_real *const l = work->fit.sample;
@@ -8173,7 +8189,7 @@ static kbrs_real kbrsi_interpolation_error(kbrsi_interpolation *work, kbrs_real 
 /* Raises the gap to hold on the cell in hand, halving that while its own size matters. A bound
  * is `known` already from a larger cell. */
 static void kbrsi_interpolate_cell(kbrsi_interpolation *work, kbrs_real known, size_t depth) {
-    const size_t d = work->survey->tree->dim;
+    const size_t d = work->fitting->tree->dim;
     kbrs_real half[KBRSI_MAX_AXES], weights[KBRSI_MAX_AXES];
     for (size_t j = 0; j < d; j++) half[j] = kbrsi_radius(work->cell.box[j]);
     for (size_t j = 0; j < d; j++) weights[j] = kbrsi_dot(work->hessian + j * d, half, d);
@@ -8196,14 +8212,14 @@ static void kbrsi_interpolate_cell(kbrsi_interpolation *work, kbrs_real known, s
 
 /* The certified gap round the quadratic in hand. Its own second derivatives are mean values of the
  * plant's, to within what it misses by, so they must keep to the stated ones. */
-static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_survey *survey,
+static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
                                        const kbrsi_patch *patch, kbrs_real worst, kbrs_real *gap) {
-    const kbrsi_frame *frame = survey->atlas->study->frame;
-    const size_t d = frame->axes, i = survey->coordinate;
-    const kbrs_real *product = survey->terms + 1 + d;
-    kbrs_real noise =
-        kbrsi_patch_noise(survey, patch) + kbrsi_blur(frame, i) - frame->noise[i] - frame->push[i];
-    const kbrs_real missed = 2 * kbrsi_estimated_gap(survey, worst + noise, 0);
+    const kbrsi_frame *frame = fitting->error_model->dataset->frame;
+    const size_t d = frame->axes, i = fitting->coordinate;
+    const kbrs_real *product = fitting->terms + 1 + d;
+    kbrs_real noise = kbrsi_patch_noise(fitting, patch) + kbrsi_blur(frame, i) - frame->noise[i] -
+                      frame->disturbance[i];
+    const kbrs_real missed = 2 * kbrsi_estimated_gap(fitting, worst + noise, 0);
     KBRSI_LOCAL(work, kbrsi_interpolation, 1);
     KBRSI_NEW(work->hessian, kbrs_real, d * d + 2 * patch->count);
     KBRSI_TRY(kbrsi_new_regression(ctx, d + 1, &work->fit));
@@ -8219,30 +8235,31 @@ static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_survey *su
                      (frame->noise[a] * (kbrsi_radius(patch->box[b]) + 1) +
                       frame->noise[b] * (kbrsi_radius(patch->box[a]) + 1)) /
                      twice / 2;
-            if (survey->fit.dropped != KBRSI_NONE || seen <= stated + twice * twice * missed / area)
+            if (fitting->fit.dropped != KBRSI_NONE ||
+                seen <= stated + twice * twice * missed / area)
                 continue;
             const kbrs_real unit = frame->radius[i] / frame->radius[a] / frame->radius[b];
             return KBRSI_REFUSE(
                 "the data contradicts [curvature]: near %s, %s/%s/%s is about %.3g, and the bound "
                 "given is %.3g; raise it, or declare [noise]",
-                kbrsi_sample_name(survey->atlas->study->samples,
-                                  survey->tree->tags[patch->samples[patch->distinct / 2]], name),
+                kbrsi_sample_name(fitting->error_model->dataset->samples,
+                                  fitting->tree->tags[patch->samples[patch->distinct / 2]], name),
                 frame->names[i], frame->names[b], frame->names[a], (double)(seen * unit),
                 (double)(stated * unit));
         }
     }
-    work->survey = survey;
+    work->fitting = fitting;
     work->patch = patch;
     work->cell = *patch;
     work->sizes = work->hessian + d * d;
     work->bounds = work->sizes + patch->count;
     for (size_t k = 0; k < patch->count; k++) {
-        kbrsi_affine_features(patch, kbrsi_point(survey->tree, patch->samples[k]), d,
-                              survey->fit.sample);
-        kbrsi_add_products(survey->fit.sample, d);
+        kbrsi_affine_features(patch, kbrsi_point(fitting->tree, patch->samples[k]), d,
+                              fitting->fit.sample);
+        kbrsi_add_products(fitting->fit.sample, d);
         work->sizes[k] =
-            noise + kbrsi_abs(survey->values[patch->samples[k]] -
-                              kbrsi_dot(survey->terms, survey->fit.sample, survey->fit.size));
+            noise + kbrsi_abs(fitting->values[patch->samples[k]] -
+                              kbrsi_dot(fitting->terms, fitting->fit.sample, fitting->fit.size));
     }
     kbrsi_interpolate_cell(work, KBRSI_INF, 0);
     *gap = work->gap *
@@ -8252,7 +8269,8 @@ static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_survey *su
     return KBRSI_REFUSE(
         "the data contradicts [curvature]: at %s, %s_next is too far from its neighbours; raise "
         "the bounds, or declare [noise]",
-        kbrsi_sample_name(survey->atlas->study->samples, survey->tree->tags[survey->worst], name),
+        kbrsi_sample_name(fitting->error_model->dataset->samples,
+                          fitting->tree->tags[fitting->worst], name),
         frame->names[i]);
 }
 
@@ -8266,18 +8284,20 @@ static kbrs_real kbrsi_largest_noise(const kbrsi_frame *frame) {
 
 /* Theorem 5, and with no affine part Theorem 3: (L_E + L_Delta) b. A stated L_E is that of a model
  * fitted without noise, and noise can tilt ours from that one: see kbrsi_find_slack. */
-static kbrs_real kbrsi_lipschitz_gap(const kbrsi_atlas *atlas, size_t i, const kbrs_real *affine) {
-    const kbrsi_frame *frame = atlas->study->frame;
+static kbrs_real kbrsi_lipschitz_gap(const kbrsi_error_model *error_model, size_t i,
+                                     const kbrs_real *affine) {
+    const kbrsi_frame *frame = error_model->dataset->frame;
     kbrs_real known = 0;
     for (size_t j = 0; j < frame->axes; j++)
-        known += kbrsi_abs(affine[j]) * (atlas->gaps->along[j] + frame->noise[j]);
-    if (atlas->errors[i].basis == KBRS_CERTIFIED)
-        known += 2 * atlas->slack *
-                 (kbrsi_noise_of(atlas, i, atlas->model + i * kbrsi_model_stride(atlas->lift)) +
+        known += kbrsi_abs(affine[j]) * (error_model->gaps->along[j] + frame->noise[j]);
+    if (error_model->errors[i].basis == KBRS_CERTIFIED)
+        known += 2 * error_model->slack *
+                 (kbrsi_noise_of(error_model, i,
+                                 error_model->model + i * kbrsi_model_stride(error_model->lift)) +
                   KBRSI_TOL_DATA);
-    return known + atlas->errors[i].lipschitz *
-                       (atlas->gaps->bound.hi + kbrsi_largest_noise(frame)) /
-                       atlas->lift->radius[i];
+    return known + error_model->errors[i].lipschitz *
+                       (error_model->gaps->bound.hi + kbrsi_largest_noise(frame)) /
+                       error_model->lift->radius[i];
 }
 
 static void kbrsi_note_tail(kbrsi_error *error, const kbrs_tail *tail) {
@@ -8287,100 +8307,101 @@ static void kbrsi_note_tail(kbrsi_error *error, const kbrs_tail *tail) {
 }
 
 /* The paper's direct bound: the endpoint of the residuals' sizes. */
-static kbrs_status kbrsi_tail_gap(kbrs_context *ctx, const kbrsi_survey *survey, kbrs_real *rest,
-                                  size_t count, kbrs_real *gap) {
+static kbrs_status kbrsi_tail_gap(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
+                                  kbrs_real *rest, size_t count, kbrs_real *gap) {
     const kbrs_real largest = kbrsi_norm_max(rest, count);
     kbrs_tail tail;
     *gap = 0;
     if (largest < KBRSI_TOL_DATA) return KBRS_OK; /* rounding has no tail to speak of */
     for (size_t k = 0; k < count; k++) rest[k] = kbrsi_abs(rest[k]);
-    KBRSI_TRY(kbrsi_estimate_maximum(ctx, rest, count, survey->atlas->study->frame->problem->seed,
-                                     &tail));
-    kbrsi_note_tail(survey->error, &tail);
+    KBRSI_TRY(kbrsi_estimate_maximum(ctx, rest, count,
+                                     fitting->error_model->dataset->frame->problem->seed, &tail));
+    kbrsi_note_tail(fitting->error, &tail);
     *gap = tail.bound - largest;
     return KBRS_OK;
 }
 
-/* The bounds that start from the residuals of the affine part. Recentres the tile on them. */
-static kbrs_status kbrsi_bound_remainder(kbrs_context *ctx, const kbrsi_survey *survey,
+/* The bounds that start from the residuals of the affine part. Recentres the cell on them. */
+static kbrs_status kbrsi_bound_remainder(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
                                          const kbrsi_patch *patch, const kbrs_real *affine,
-                                         kbrsi_tile *tile) {
+                                         kbrsi_partition_cell *cell) {
     kbrs_range seen = kbrsi_no_range();
     KBRSI_LOCAL(rest, kbrs_real, patch->count);
     for (size_t k = 0; k < patch->count; k++) {
         const size_t i = patch->samples[k];
-        rest[k] =
-            survey->values[i] - kbrsi_dot(affine, kbrsi_point(survey->tree, i), survey->tree->dim);
+        rest[k] = fitting->values[i] -
+                  kbrsi_dot(affine, kbrsi_point(fitting->tree, i), fitting->tree->dim);
         seen = kbrsi_include(seen, rest[k]);
     }
-    tile->offset = kbrsi_middle(seen);
-    tile->spread = kbrsi_radius(seen);
-    for (size_t k = 0; k < patch->count; k++) rest[k] -= tile->offset;
-    for (size_t j = 0; j < survey->tree->dim; j++)
-        tile->offset += affine[j] * kbrsi_middle(patch->box[j]);
-    if (survey->error->method == KBRSI_BY_TAIL)
-        return kbrsi_tail_gap(ctx, survey, rest, patch->count, &tile->gap);
-    if (survey->error->method != KBRSI_BY_LIPSCHITZ)
-        KBRSI_TRY(kbrsi_certified_gap(ctx, survey, patch, affine, rest, &tile->gap));
-    else tile->gap = kbrsi_lipschitz_gap(survey->atlas, survey->coordinate, affine);
+    cell->offset = kbrsi_middle(seen);
+    cell->spread = kbrsi_radius(seen);
+    for (size_t k = 0; k < patch->count; k++) rest[k] -= cell->offset;
+    for (size_t j = 0; j < fitting->tree->dim; j++)
+        cell->offset += affine[j] * kbrsi_middle(patch->box[j]);
+    if (fitting->error->method == KBRSI_BY_TAIL)
+        return kbrsi_tail_gap(ctx, fitting, rest, patch->count, &cell->gap);
+    if (fitting->error->method != KBRSI_BY_LIPSCHITZ)
+        KBRSI_TRY(kbrsi_certified_gap(ctx, fitting, patch, affine, rest, &cell->gap));
+    else cell->gap = kbrsi_lipschitz_gap(fitting->error_model, fitting->coordinate, affine);
     /* At worst, noise hid this much in every sample. */
-    tile->gap += kbrsi_patch_noise(survey, patch);
+    cell->gap += kbrsi_patch_noise(fitting, patch);
     return KBRS_OK;
 }
 
 /* Residuals that a quadratic explains no better than a plane does are noise. */
-static void kbrsi_look_for_noise(kbrsi_survey *survey, const kbrsi_patch *patch) {
-    const kbrs_real deviation = kbrsi_deviation(&survey->fit, survey->fit.size);
-    survey->seen += KBRSI_R(patch->count);
-    if (deviation < KBRSI_R(0.7) * kbrsi_deviation(&survey->fit, 1 + survey->tree->dim)) return;
-    if (deviation < kbrsi_max(KBRSI_R(1e-5), KBRSI_R(0.7) * kbrsi_patch_noise(survey, patch)))
+static void kbrsi_look_for_noise(kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch) {
+    const kbrs_real deviation = kbrsi_deviation(&fitting->fit, fitting->fit.size);
+    fitting->seen += KBRSI_R(patch->count);
+    if (deviation < KBRSI_R(0.7) * kbrsi_deviation(&fitting->fit, 1 + fitting->tree->dim)) return;
+    if (deviation < kbrsi_max(KBRSI_R(1e-5), KBRSI_R(0.7) * kbrsi_patch_noise(fitting, patch)))
         return;
-    survey->noisy += KBRSI_R(patch->count);
-    survey->scatter += KBRSI_R(patch->count) * deviation;
+    fitting->noisy += KBRSI_R(patch->count);
+    fitting->scatter += KBRSI_R(patch->count) * deviation;
 }
 
 /* Makes the patch the newest leaf, from the quadratic in hand, its `bend` and its `worst` residual.
  * The bounds that start from the affine part drop the second-order one. */
-static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_survey *survey,
+static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
                                      const kbrsi_patch *patch, kbrs_range bend, kbrs_real worst) {
-    kbrsi_mosaic *patches = &survey->error->patches;
-    kbrsi_tile *tile = patches->tiles.at + (patches->tiles.count - 1);
+    kbrsi_partition *patches = &fitting->error->patches;
+    kbrsi_partition_cell *cell = patches->cells.at + (patches->cells.count - 1);
     const size_t d = patches->dim, count = kbrsi_quadratic_terms(d) - 1;
-    kbrsi_look_for_noise(survey, patch);
-    if (worst > survey->error->spike &&
-        2 * worst * worst > kbrsi_unexplained(&survey->fit, count + 1)) {
-        survey->error->spike = worst;
-        survey->error->spiked = survey->worst;
+    kbrsi_look_for_noise(fitting, patch);
+    if (worst > fitting->error->spike &&
+        2 * worst * worst > kbrsi_unexplained(&fitting->fit, count + 1)) {
+        fitting->error->spike = worst;
+        fitting->error->spiked = fitting->worst;
     }
-    if (!kbrsi_has_patches(survey->atlas, survey->error->method))
-        kbrsi_fill(survey->terms, 0, 1 + d);
-    KBRSI_TRY(kbrsi_push_reals(ctx, &patches->terms, survey->terms + 1, count));
-    kbrs_real *slopes = patches->terms.at + tile->terms, *product = slopes + d;
+    if (!kbrsi_has_patches(fitting->error_model, fitting->error->method))
+        kbrsi_fill(fitting->terms, 0, 1 + d);
+    KBRSI_TRY(kbrsi_push_reals(ctx, &patches->terms, fitting->terms + 1, count));
+    kbrs_real *slopes = patches->terms.at + cell->terms, *product = slopes + d;
     for (size_t j = 0; j < d; j++) {
         slopes[j] /= kbrsi_radius(patch->box[j]);
         for (size_t k = 0; k <= j; k++)
             *product++ /= kbrsi_radius(patch->box[j]) * kbrsi_radius(patch->box[k]);
     }
-    const kbrsi_method method = survey->error->method;
-    kbrsi_tile plane = *tile;
+    const kbrsi_method method = fitting->error->method;
+    kbrsi_partition_cell plane = *cell;
     if (kbrsi_is_fitted(method) || method == KBRSI_BY_CURVATURE) {
-        tile->offset = survey->terms[0];
-        tile->bend = bend;
-        tile->gap = kbrsi_estimated_gap(survey, worst, kbrsi_patch_noise(survey, patch));
+        cell->offset = fitting->terms[0];
+        cell->bend = bend;
+        cell->gap = kbrsi_estimated_gap(fitting, worst, kbrsi_patch_noise(fitting, patch));
         if (method != KBRSI_BY_CURVATURE) return KBRS_OK;
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_curvature_gap(ctx, survey, patch, worst, &tile->gap)));
-        if (!kbrsi_slopes_complete(survey->atlas->study->frame, survey->coordinate)) return KBRS_OK;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_curvature_gap(ctx, fitting, patch, worst, &cell->gap)));
+        if (!kbrsi_slopes_complete(fitting->error_model->dataset->frame, fitting->coordinate))
+            return KBRS_OK;
     }
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_bound_remainder(ctx, survey, patch, slopes, &plane)));
-    if (method == KBRSI_BY_CURVATURE && tile->gap <= plane.spread + plane.gap) return KBRS_OK;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_bound_remainder(ctx, fitting, patch, slopes, &plane)));
+    if (method == KBRSI_BY_CURVATURE && cell->gap <= plane.spread + plane.gap) return KBRS_OK;
     kbrsi_fill(slopes + d, 0, count - d);
-    *tile = plane;
+    *cell = plane;
     return KBRS_OK;
 }
 
-/* ---- [atlas] --------------------------------------------------------------------------------
- * Fits the global model and tiles the limits with patches, for each coordinate apart. A patch is
- * only ever split along an axis that its error depends on, so samples that are thin in eight
+/* ---- [bounds] -------------------------------------------------------------------------------
+ * Fits the global model and partitions the limits into patches, for each coordinate apart. A patch
+ * is only ever split along an axis that its error depends on, so samples that are thin in eight
  * dimensions are still dense in the two or three that matter. */
 
 #define KBRSI_PATCH_PICKS 256  /* samples that steer a split */
@@ -8389,18 +8410,18 @@ static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_survey *survey,
 #define KBRSI_MAX_PATCH_DEPTH 40
 
 /* What affine fits to the two sides of a cut leave over; with an infinite cut, one fit to all. */
-static kbrs_real kbrsi_left_by_cut(kbrsi_survey *survey, const kbrsi_patch *patch, size_t picks,
-                                   size_t axis, kbrs_real cut) {
-    const size_t d = survey->tree->dim;
-    kbrsi_regression *fit = &survey->fit;
+static kbrs_real kbrsi_left_by_cut(kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch,
+                                   size_t picks, size_t axis, kbrs_real cut) {
+    const size_t d = fitting->tree->dim;
+    kbrsi_regression *fit = &fitting->fit;
     kbrs_real left = 0;
     for (int upper = 0; upper < 2; upper++) {
         kbrsi_regression_reset(fit, d + 1);
         for (size_t k = 0; k < picks; k++) {
             const size_t i = kbrsi_patch_pick(patch, k, picks);
-            if ((kbrsi_point(survey->tree, i)[axis] >= cut) != upper) continue;
-            kbrsi_affine_features(patch, kbrsi_point(survey->tree, i), d, fit->sample);
-            fit->sample[d + 1] = survey->values[i] - kbrsi_dot(survey->terms, fit->sample, d + 1);
+            if ((kbrsi_point(fitting->tree, i)[axis] >= cut) != upper) continue;
+            kbrsi_affine_features(patch, kbrsi_point(fitting->tree, i), d, fit->sample);
+            fit->sample[d + 1] = fitting->values[i] - kbrsi_dot(fitting->terms, fit->sample, d + 1);
             kbrsi_regression_add(fit);
         }
         kbrsi_regression_factor(fit);
@@ -8412,11 +8433,11 @@ static kbrs_real kbrsi_left_by_cut(kbrsi_survey *survey, const kbrsi_patch *patc
 /* Narrows a patch to `range` on one axis. It keeps the samples out to the first beyond each end and
  * further, the more so the fewer they are, so that no stretch of the patch lies outside them all.
  * `fits` says whether those are enough, and fewer than before. Allocates in the scope. */
-static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey,
+static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
                                 const kbrsi_patch *patch, size_t axis, kbrs_range range,
                                 kbrsi_patch *part, int *fits) {
-    const kbrs_real *along = survey->tree->points + axis;
-    const size_t d = survey->tree->dim;
+    const kbrs_real *along = fitting->tree->points + axis;
+    const size_t d = fitting->tree->dim;
     kbrs_range window = kbrsi_anything();
     uint32_t filled = 0;
     size_t levels = 0, count = 0;
@@ -8428,8 +8449,8 @@ static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey,
     window =
         kbrsi_pad(window, kbrsi_radius(range) *
                               kbrsi_max(KBRSI_R(0.125), 4 / kbrsi_sqrt(KBRSI_R(patch->distinct))));
-    if (survey->error->method == KBRSI_BY_LIPSCHITZ)
-        window = kbrsi_hull(window, kbrsi_pad(range, survey->atlas->gaps->along[axis]));
+    if (fitting->error->method == KBRSI_BY_LIPSCHITZ)
+        window = kbrsi_hull(window, kbrsi_pad(range, fitting->error_model->gaps->along[axis]));
     for (size_t k = 0; k < patch->count; k++)
         count += (size_t)kbrsi_holds(window, along[patch->samples[k] * d]);
     KBRSI_LOCAL(samples, kbrsi_id, count + 1);
@@ -8449,44 +8470,45 @@ static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_survey *survey,
         levels += !(filled & bit);
         filled |= bit;
     }
-    *fits = part->distinct >= survey->least && count < patch->count && levels >= KBRSI_PATCH_LEVELS;
-    if (survey->error->method == KBRSI_BY_LIPSCHITZ)
-        *fits &= 2 * kbrsi_radius(range) >= survey->atlas->gaps->along[axis];
+    *fits =
+        part->distinct >= fitting->least && count < patch->count && levels >= KBRSI_PATCH_LEVELS;
+    if (fitting->error->method == KBRSI_BY_LIPSCHITZ)
+        *fits &= 2 * kbrsi_radius(range) >= fitting->error_model->gaps->along[axis];
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey,
-                                      const kbrsi_patch *patch, size_t depth);
+static kbrs_status kbrsi_fit_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
+                                   const kbrsi_patch *patch, size_t depth);
 
-/* Surveys the two sides of a cut, if both have enough samples. */
-static kbrs_status kbrsi_try_cut(kbrs_context *ctx, kbrsi_survey *survey, const kbrsi_patch *patch,
-                                 size_t axis, kbrs_real cut, uint32_t telling, size_t depth,
-                                 int *done) {
+/* Fits the two sides of a cut, if both have enough samples. */
+static kbrs_status kbrsi_try_cut(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
+                                 const kbrsi_patch *patch, size_t axis, kbrs_real cut,
+                                 uint32_t telling, size_t depth, int *done) {
     KBRSI_LOCAL(parts, kbrsi_patch, 2);
     *done = 1;
     for (int upper = 0; upper < 2 && *done; upper++)
-        KBRSI_TRY(kbrsi_narrow(ctx, survey, patch, axis, kbrsi_part(patch->box[axis], cut, upper),
+        KBRSI_TRY(kbrsi_narrow(ctx, fitting, patch, axis, kbrsi_part(patch->box[axis], cut, upper),
                                parts + upper, done));
     parts[0].telling = parts[1].telling = telling;
     for (int upper = 0; upper < 2 && *done; upper++)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_patch(ctx, survey, parts + upper, depth + 1)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_patch(ctx, fitting, parts + upper, depth + 1)));
     return KBRS_OK;
 }
 
 /* Proposes a cut on each axis, and adds what affine fits gain by it on `picks` samples, if the best
  * gains over four times what chance would. */
-static void kbrsi_weigh_bends(kbrsi_survey *survey, const kbrsi_patch *patch, size_t picks,
+static void kbrsi_weigh_bends(kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch, size_t picks,
                               kbrs_real *cuts, kbrs_real *gains) {
-    const size_t d = survey->tree->dim;
-    const kbrs_real before = kbrsi_left_by_cut(survey, patch, picks, 0, KBRSI_INF);
+    const size_t d = fitting->tree->dim;
+    const kbrs_real before = kbrsi_left_by_cut(fitting, patch, picks, 0, KBRSI_INF);
     kbrs_real found[KBRSI_MAX_AXES];
     for (size_t j = 0; j < d; j++) {
         kbrs_real sum = 0;
         for (size_t k = 0; k < picks; k++)
-            sum += kbrsi_point(survey->tree, kbrsi_patch_pick(patch, k, picks))[j];
+            sum += kbrsi_point(fitting->tree, kbrsi_patch_pick(patch, k, picks))[j];
         cuts[j] = kbrsi_clamp(sum / KBRSI_R(picks),
                               kbrsi_pad(patch->box[j], -kbrsi_radius(patch->box[j]) / 4));
-        found[j] = kbrsi_max(before - kbrsi_left_by_cut(survey, patch, picks, j, cuts[j]), 0);
+        found[j] = kbrsi_max(before - kbrsi_left_by_cut(fitting, patch, picks, j, cuts[j]), 0);
     }
     if (kbrsi_norm_max(found, d) * KBRSI_R(picks) > 4 * before * KBRSI_R(d + 1))
         kbrsi_add_scaled(gains, 1, found, d);
@@ -8509,17 +8531,18 @@ static kbrs_real kbrsi_cubic_share(const kbrs_real *rest, const kbrs_real *a, co
 
 /* Credits each axis with the cubic terms in it that stand out of what the quadratic in hand leaves
  * over. They weigh much more than a bend, as they are charged several times and on every box. */
-static kbrs_status kbrsi_weigh_cubics(kbrs_context *ctx, const kbrsi_survey *survey,
+static kbrs_status kbrsi_weigh_cubics(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
                                       const kbrsi_patch *patch, size_t picks, kbrs_real *gains) {
-    const size_t d = survey->tree->dim;
-    kbrs_real *features = survey->fit.sample;
+    const size_t d = fitting->tree->dim;
+    kbrs_real *features = fitting->fit.sample;
     KBRSI_LOCAL(rest, kbrs_real, (d + 1) * picks);
     kbrs_real *t = rest + picks;
     for (size_t k = 0; k < picks; k++) {
         const size_t i = kbrsi_patch_pick(patch, k, picks);
-        kbrsi_affine_features(patch, kbrsi_point(survey->tree, i), d, features);
+        kbrsi_affine_features(patch, kbrsi_point(fitting->tree, i), d, features);
         kbrsi_add_products(features, d);
-        rest[k] = survey->values[i] - kbrsi_dot(survey->terms, features, kbrsi_quadratic_terms(d));
+        rest[k] =
+            fitting->values[i] - kbrsi_dot(fitting->terms, features, kbrsi_quadratic_terms(d));
         for (size_t j = 0; j < d; j++) t[j * picks + k] = features[1 + j];
     }
     const kbrs_real chance = kbrsi_dot(rest, rest, picks) / KBRSI_R(picks);
@@ -8541,16 +8564,16 @@ static kbrs_status kbrsi_weigh_cubics(kbrs_context *ctx, const kbrsi_survey *sur
 /* Cuts where that gains the most. If no cut gains, the error is too fine to see from here or is
  * noise. Then only a caller who will `insist` gets a cut: across a wide axis, and by preference one
  * that has gained before. */
-static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_survey *survey,
+static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
                                      const kbrsi_patch *patch, int insist, size_t depth,
                                      int *done) {
-    const size_t d = survey->tree->dim,
+    const size_t d = fitting->tree->dim,
                  picks = kbrsi_fewer(patch->distinct, kbrsi_more(KBRSI_PATCH_PICKS, 64 * d));
     KBRSI_LOCAL(cuts, kbrs_real, 2 * d);
     kbrs_real *gains = cuts + d;
     KBRSI_TRY(
-        KBRSI_SCOPED(kbrsi_weigh_cubics(ctx, survey, patch, kbrsi_fewer(picks, 64 * d), gains)));
-    kbrsi_weigh_bends(survey, patch, picks, cuts, gains);
+        KBRSI_SCOPED(kbrsi_weigh_cubics(ctx, fitting, patch, kbrsi_fewer(picks, 64 * d), gains)));
+    kbrsi_weigh_bends(fitting, patch, picks, cuts, gains);
     const kbrs_real worthwhile = kbrsi_norm_max(gains, d) / 4;
     const int clear = worthwhile > 0;
     if (!clear && !insist) return KBRS_OK;
@@ -8562,33 +8585,33 @@ static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_survey *survey,
         if (gains[best] <= worthwhile) break;
         gains[best] = 0;
         KBRSI_TRY(
-            KBRSI_SCOPED(kbrsi_try_cut(ctx, survey, patch, best, cuts[best],
+            KBRSI_SCOPED(kbrsi_try_cut(ctx, fitting, patch, best, cuts[best],
                                        patch->telling | (uint32_t)clear << best, depth, done)));
     }
     return KBRS_OK;
 }
 
 /* How much room is left at the end of a range, beyond what the samples span. */
-static kbrs_real kbrsi_bare_end(const kbrsi_survey *survey, const kbrsi_patch *patch, size_t axis,
-                                int upper, size_t picks, kbrs_range *span) {
+static kbrs_real kbrsi_bare_end(const kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch,
+                                size_t axis, int upper, size_t picks, kbrs_range *span) {
     *span = kbrsi_no_range();
     for (size_t k = 0; k < picks; k++)
         *span = kbrsi_include(*span,
-                              kbrsi_point(survey->tree, kbrsi_patch_pick(patch, k, picks))[axis]);
+                              kbrsi_point(fitting->tree, kbrsi_patch_pick(patch, k, picks))[axis]);
     return upper ? patch->box[axis].hi - span->hi : span->lo - patch->box[axis].lo;
 }
 
-/* Makes a void of a wide end of the patch that has no samples, so that it does not spoil the
+/* Marks as unsupported a wide end of the patch that has no samples, so that it does not spoil the
  * rest. */
-static kbrs_status kbrsi_trim_patch(kbrs_context *ctx, kbrsi_survey *survey,
+static kbrs_status kbrsi_trim_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
                                     const kbrsi_patch *patch, size_t depth, int *done) {
-    for (size_t k = 0; k < 2 * survey->tree->dim; k++) {
+    for (size_t k = 0; k < 2 * fitting->tree->dim; k++) {
         const size_t axis = k / 2;
         const int upper = (int)(k % 2);
         kbrs_range span;
-        if (kbrsi_bare_end(survey, patch, axis, upper, kbrsi_fewer(patch->distinct, 32), &span) <=
+        if (kbrsi_bare_end(fitting, patch, axis, upper, kbrsi_fewer(patch->distinct, 32), &span) <=
                 kbrsi_radius(span) ||
-            kbrsi_bare_end(survey, patch, axis, upper, patch->distinct, &span) <=
+            kbrsi_bare_end(fitting, patch, axis, upper, patch->distinct, &span) <=
                 kbrsi_radius(span))
             continue;
         const kbrs_real cut =
@@ -8598,9 +8621,9 @@ static kbrs_status kbrsi_trim_patch(kbrs_context *ctx, kbrsi_survey *survey,
         *part = *patch;
         *done = 1;
         part->box[axis] = kbrsi_part(patch->box[axis], cut, upper);
-        KBRSI_TRY(kbrsi_add_tile(ctx, &survey->error->patches, part->box, KBRSI_INF));
+        KBRSI_TRY(kbrsi_add_partition_cell(ctx, &fitting->error->patches, part->box, KBRSI_INF));
         part->box[axis] = kbrsi_part(patch->box[axis], cut, !upper);
-        return kbrsi_survey_patch(ctx, survey, part, depth + 1);
+        return kbrsi_fit_patch(ctx, fitting, part, depth + 1);
     }
     return KBRS_OK;
 }
@@ -8609,77 +8632,83 @@ typedef enum { KBRSI_LEAVE_WHOLE, KBRSI_CUT_IF_CLEAR, KBRSI_CUT } kbrsi_verdict;
 
 /* Whether the quadratic in hand calls for a cut. Under noise an estimate is cut only while its
  * halves would still average that out. `worst` is found unless a cut is certain anyway. */
-static kbrsi_verdict kbrsi_judge_patch(kbrsi_survey *survey, const kbrsi_patch *patch,
+static kbrsi_verdict kbrsi_judge_patch(kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch,
                                        kbrs_real bend, kbrs_real *worst) {
-    const kbrsi_method method = survey->error->method;
-    const kbrs_real noise = kbrsi_patch_noise(survey, patch),
-                    tolerance = kbrsi_max(survey->tolerance, noise / 4);
-    const kbrs_real misled = method == KBRSI_BY_FIT ? kbrsi_misled(survey, noise) : 0;
-    if (method == KBRSI_BY_SLOPES && patch->distinct > 8 * survey->least) return KBRSI_CUT;
-    if (method == KBRSI_BY_CURVATURE && patch->distinct > 4 * survey->least) return KBRSI_CUT;
-    if (misled == 0 && bend > tolerance + noise) return KBRSI_CUT;
-    *worst = kbrsi_worst_residual(survey, patch);
-    if (4 * (*worst - KBRSI_R(1.25) * noise - misled) > tolerance) return KBRSI_CUT;
-    return bend > tolerance && 2 * misled <= noise ? KBRSI_CUT_IF_CLEAR : KBRSI_LEAVE_WHOLE;
+    const kbrsi_method method = fitting->error->method;
+    const kbrs_real noise = kbrsi_patch_noise(fitting, patch),
+                    tolerance = kbrsi_max(fitting->tolerance, noise / 4);
+    const kbrs_real noise_error =
+        method == KBRSI_BY_FIT ? kbrsi_fit_error_from_noise(fitting, noise) : 0;
+    if (method == KBRSI_BY_SLOPES && patch->distinct > 8 * fitting->least) return KBRSI_CUT;
+    if (method == KBRSI_BY_CURVATURE && patch->distinct > 4 * fitting->least) return KBRSI_CUT;
+    if (noise_error == 0 && bend > tolerance + noise) return KBRSI_CUT;
+    *worst = kbrsi_worst_residual(fitting, patch);
+    if (4 * (*worst - KBRSI_R(1.25) * noise - noise_error) > tolerance) return KBRSI_CUT;
+    return bend > tolerance && 2 * noise_error <= noise ? KBRSI_CUT_IF_CLEAR : KBRSI_LEAVE_WHOLE;
 }
 
-/* Adds the patch to the mosaic: split if that can tighten it, and else as a leaf. */
-static kbrs_status kbrsi_survey_patch(kbrs_context *ctx, kbrsi_survey *survey,
-                                      const kbrsi_patch *patch, size_t depth) {
-    kbrsi_mosaic *patches = &survey->error->patches;
-    const kbrsi_method method = survey->error->method;
-    const size_t at = patches->tiles.count;
+/* Adds the patch to the partition: split if that can tighten it, and else as a leaf. */
+static kbrs_status kbrsi_fit_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
+                                   const kbrsi_patch *patch, size_t depth) {
+    kbrsi_partition *patches = &fitting->error->patches;
+    const kbrsi_method method = fitting->error->method;
+    const size_t at = patches->cells.count;
     const size_t picks =
         kbrsi_more(KBRSI_PATCH_PICKS, 4 * kbrsi_quadratic_terms(patches->dim)) *
-        (survey->error->noise + survey->error->push > 0 && method != KBRSI_BY_REGRESSION ? 32 : 1);
-    const int may_cut = depth < KBRSI_MAX_PATCH_DEPTH && kbrsi_has_patches(survey->atlas, method);
+        (fitting->error->noise + fitting->error->disturbance > 0 && method != KBRSI_BY_REGRESSION
+             ? 32
+             : 1);
+    const int may_cut =
+        depth < KBRSI_MAX_PATCH_DEPTH && kbrsi_has_patches(fitting->error_model, method);
     kbrs_real worst = -1;
     int done = 0;
     if (at % 16 == 0)
-        KBRSI_TRY(kbrsi_progress(ctx, "fitting", survey->coordinate, survey->atlas->lift->size));
-    KBRSI_TRY(kbrsi_add_tile(ctx, patches, patch->box, 0));
+        KBRSI_TRY(
+            kbrsi_progress(ctx, "fitting", fitting->coordinate, fitting->error_model->lift->size));
+    KBRSI_TRY(kbrsi_add_partition_cell(ctx, patches, patch->box, 0));
     if (may_cut && kbrsi_is_fitted(method))
-        KBRSI_TRY(kbrsi_trim_patch(ctx, survey, patch, depth, &done));
+        KBRSI_TRY(kbrsi_trim_patch(ctx, fitting, patch, depth, &done));
     if (!done) {
-        const kbrs_range bend = kbrsi_fit_quadratic(survey, patch, picks);
+        const kbrs_range bend = kbrsi_fit_quadratic(fitting, patch, picks);
         const kbrsi_verdict verdict =
-            may_cut && patch->distinct >= survey->least + survey->least / 2
-                ? kbrsi_judge_patch(survey, patch, kbrsi_radius(bend), &worst)
+            may_cut && patch->distinct >= fitting->least + fitting->least / 2
+                ? kbrsi_judge_patch(fitting, patch, kbrsi_radius(bend), &worst)
                 : KBRSI_LEAVE_WHOLE;
         if (verdict != KBRSI_LEAVE_WHOLE) {
-            KBRSI_TRY(kbrsi_split_patch(ctx, survey, patch, verdict == KBRSI_CUT, depth, &done));
-            if (!done) kbrsi_fit_quadratic(survey, patch, picks); /* the attempt reused the fit */
+            KBRSI_TRY(kbrsi_split_patch(ctx, fitting, patch, verdict == KBRSI_CUT, depth, &done));
+            if (!done) kbrsi_fit_quadratic(fitting, patch, picks); /* the attempt reused the fit */
         }
-        if (!done && worst < 0) worst = kbrsi_worst_residual(survey, patch);
-        if (!done) KBRSI_TRY(kbrsi_bound_patch(ctx, survey, patch, bend, worst));
+        if (!done && worst < 0) worst = kbrsi_worst_residual(fitting, patch);
+        if (!done) KBRSI_TRY(kbrsi_bound_patch(ctx, fitting, patch, bend, worst));
     }
-    patches->tiles.at[at].after = patches->tiles.count;
+    patches->cells.at[at].after = patches->cells.count;
     return KBRS_OK;
 }
 
 /* Coordinate i of psi at each sample's successor. */
-static kbrs_status kbrsi_lift_successors(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i,
-                                         kbrs_real *values) {
-    const kbrsi_study *study = atlas->study;
+static kbrs_status kbrsi_lift_successors(kbrs_context *ctx, const kbrsi_error_model *error_model,
+                                         size_t i, kbrs_real *values) {
+    const kbrsi_dataset *dataset = error_model->dataset;
     kbrs_real z[KBRS_MAX_LIFTED];
     char name[KBRSI_PLACE];
-    for (size_t k = 0; k < study->tree.count; k++) {
-        if (i < study->frame->states) z[i] = kbrsi_successor(study, k, i);
-        else kbrsi_lift(atlas->lift, kbrsi_source(study, k) + study->frame->axes, z);
+    for (size_t k = 0; k < dataset->tree.count; k++) {
+        if (i < dataset->frame->states) z[i] = kbrsi_successor(dataset, k, i);
+        else kbrsi_lift(error_model->lift, kbrsi_source(dataset, k) + dataset->frame->axes, z);
         if (!(kbrsi_abs(z[i]) < KBRSI_R(1e12)))
             return KBRSI_REFUSE("%s: %.60s is undefined or huge at the next state; change the "
                                 "lifting or remove the sample",
-                                kbrsi_sample_name(study->samples, study->tree.tags[k], name),
-                                atlas->lift->names[i]);
+                                kbrsi_sample_name(dataset->samples, dataset->tree.tags[k], name),
+                                error_model->lift->names[i]);
         values[k] = z[i];
     }
     return KBRS_OK;
 }
 
-static kbrsi_design kbrsi_design_for(const kbrsi_atlas *atlas, const kbrs_real *target) {
-    const kbrsi_tree *tree = &atlas->study->tree;
-    const kbrsi_design design = {tree, atlas->extra, target, atlas->lift->extras,
-                                 NULL, tree->count,  NULL};
+static kbrsi_design kbrsi_design_for(const kbrsi_error_model *error_model,
+                                     const kbrs_real *target) {
+    const kbrsi_tree *tree = &error_model->dataset->tree;
+    const kbrsi_design design = {tree, error_model->extra, target, error_model->lift->extras,
+                                 NULL, tree->count,        NULL};
     return design;
 }
 
@@ -8693,51 +8722,52 @@ static void kbrsi_add_to_row(const kbrsi_lifting *lift, const kbrs_real *coeffic
 }
 
 /* The extra coordinates of every sample, in the scope. */
-static kbrs_status kbrsi_lift_samples(kbrs_context *ctx, kbrsi_atlas *atlas) {
-    const kbrsi_study *study = atlas->study;
-    const size_t n = study->frame->states, extras = atlas->lift->extras;
+static kbrs_status kbrsi_lift_samples(kbrs_context *ctx, kbrsi_error_model *error_model) {
+    const kbrsi_dataset *dataset = error_model->dataset;
+    const size_t n = dataset->frame->states, extras = error_model->lift->extras;
     kbrs_real z[KBRS_MAX_LIFTED];
     char name[KBRSI_PLACE];
-    KBRSI_NEW(atlas->extra, kbrs_real, kbrsi_product(study->tree.count, extras));
-    for (size_t k = 0; extras && k < study->tree.count; k++) {
-        kbrsi_lift(atlas->lift, kbrsi_source(study, k), z);
+    KBRSI_NEW(error_model->extra, kbrs_real, kbrsi_product(dataset->tree.count, extras));
+    for (size_t k = 0; extras && k < dataset->tree.count; k++) {
+        kbrsi_lift(error_model->lift, kbrsi_source(dataset, k), z);
         const size_t wild = kbrsi_first_wild(z, n + extras);
         if (wild != KBRSI_NONE)
             return KBRSI_REFUSE(
                 "%s: %.60s is undefined there; change the lifting or remove the sample",
-                kbrsi_sample_name(study->samples, study->tree.tags[k], name),
-                atlas->lift->names[wild]);
-        kbrsi_copy(atlas->extra + k * extras, z + n, extras);
+                kbrsi_sample_name(dataset->samples, dataset->tree.tags[k], name),
+                error_model->lift->names[wild]);
+        kbrsi_copy(error_model->extra + k * extras, z + n, extras);
     }
     return KBRS_OK;
 }
 
 /* Equation 9 for coordinate i. Leaves the error at each sample in `values`. */
-static kbrs_status kbrsi_fit_coordinate(kbrs_context *ctx, kbrsi_atlas *atlas, size_t i,
+static kbrs_status kbrsi_fit_coordinate(kbrs_context *ctx, kbrsi_error_model *error_model, size_t i,
                                         kbrs_real *values) {
-    KBRSI_TRY(kbrsi_lift_samples(ctx, atlas));
-    const kbrsi_design design = kbrsi_design_for(atlas, values);
+    KBRSI_TRY(kbrsi_lift_samples(ctx, error_model));
+    const kbrsi_design design = kbrsi_design_for(error_model, values);
     kbrs_real coefficients[1 + KBRSI_MAX_COLUMNS];
-    KBRSI_TRY(kbrsi_lift_successors(ctx, atlas, i, values));
+    KBRSI_TRY(kbrsi_lift_successors(ctx, error_model, i, values));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_minimax(ctx, &design, coefficients)));
     for (size_t j = 0; j < kbrsi_features(&design); j++) /* rounding would only breed facets */
         if (kbrsi_abs(coefficients[j]) < KBRSI_TOL_DATA / 8) coefficients[j] = 0;
     for (size_t k = 0; k < design.count; k++) values[k] = kbrsi_residual(&design, coefficients, k);
-    kbrsi_add_to_row(atlas->lift, coefficients, atlas->model + i * kbrsi_model_stride(atlas->lift));
+    kbrsi_add_to_row(error_model->lift, coefficients,
+                     error_model->model + i * kbrsi_model_stride(error_model->lift));
     return KBRS_OK;
 }
 
 /* The stated constant, tested against the samples, or else an estimate. */
-static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_atlas *atlas, size_t i,
-                                        const kbrs_real *values) {
-    const kbrsi_frame *frame = atlas->study->frame;
-    const kbrs_real unit = atlas->lift->radius[i];
-    const kbrs_real noise =
-        kbrsi_noise_of(atlas, i, atlas->model + i * kbrsi_model_stride(atlas->lift));
-    kbrsi_error *error = atlas->errors + i;
+static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_error_model *error_model,
+                                        size_t i, const kbrs_real *values) {
+    const kbrsi_frame *frame = error_model->dataset->frame;
+    const kbrs_real unit = error_model->lift->radius[i];
+    const kbrs_real noise = kbrsi_noise_of(
+        error_model, i, error_model->model + i * kbrsi_model_stride(error_model->lift));
+    kbrsi_error *error = error_model->errors + i;
     kbrs_real steepest = 0;
     kbrs_tail tail;
-    KBRSI_TRY(kbrsi_slope_tail(ctx, &atlas->study->tree, frame->radius, values,
+    KBRSI_TRY(kbrsi_slope_tail(ctx, &error_model->dataset->tree, frame->radius, values,
                                2 * (noise + KBRSI_TOL_DATA),
                                frame->problem->lipschitz ? 2 * kbrsi_largest_noise(frame) : 0,
                                frame->problem->seed, &tail, &steepest));
@@ -8747,77 +8777,80 @@ static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_atlas *at
     return KBRSI_REFUSE("the data contradicts lipschitz: the error in %.60s has a slope of %.6g "
                         "between two samples, and "
                         "the constant given is %.6g",
-                        atlas->lift->names[i], (double)(steepest * unit), (double)error->lipschitz);
+                        error_model->lift->names[i], (double)(steepest * unit),
+                        (double)error->lipschitz);
 }
 
 /* What the scatter of the readings makes of a coordinate's bound where the data is densest. */
-static kbrs_real kbrsi_scatter_floor(const kbrsi_atlas *atlas, size_t i) {
-    const kbrsi_error *error = atlas->errors + i;
-    kbrs_real sum = error->noise + error->push;
-    for (size_t j = 0; j < atlas->lift->frame->states; j++)
-        sum += error->gain[j] * kbrsi_learnt_error(atlas->surrogate, j, 1, 0);
+static kbrs_real kbrsi_scatter_floor(const kbrsi_error_model *error_model, size_t i) {
+    const kbrsi_error *error = error_model->errors + i;
+    kbrs_real sum = error->noise + error->disturbance;
+    for (size_t j = 0; j < error_model->lift->frame->states; j++)
+        sum += error->gain[j] * kbrsi_learnt_error(error_model->surrogate, j, 1, 0);
     return sum;
 }
 
 /* A patch that fits exactly may only have missed the kink that the patch beside it shows, so it is
  * charged a part of each neighbour's gap: about that neighbour's worst residual. */
-static kbrs_status kbrsi_share_gaps(kbrs_context *ctx, kbrsi_mosaic *patches) {
+static kbrs_status kbrsi_share_gaps(kbrs_context *ctx, kbrsi_partition *patches) {
     kbrs_range around[KBRSI_MAX_AXES];
-    KBRSI_LOCAL(gaps, kbrs_real, patches->tiles.count);
-    for (size_t i = 0; i < patches->tiles.count; i++) {
-        if (patches->tiles.at[i].after != i + 1) continue;
+    KBRSI_LOCAL(gaps, kbrs_real, patches->cells.count);
+    for (size_t i = 0; i < patches->cells.count; i++) {
+        if (patches->cells.at[i].after != i + 1) continue;
         for (size_t j = 0; j < patches->dim; j++)
-            around[j] = kbrsi_pad(kbrsi_tile_box(patches, i)[j], KBRSI_TOL_SETS);
+            around[j] = kbrsi_pad(kbrsi_cell_box(patches, i)[j], KBRSI_TOL_SETS);
         gaps[i] = kbrsi_gaps_on(patches, around).range.hi / 4;
     }
-    for (size_t i = 0; i < patches->tiles.count; i++)
-        patches->tiles.at[i].gap = kbrsi_max(patches->tiles.at[i].gap, gaps[i]);
+    for (size_t i = 0; i < patches->cells.count; i++)
+        patches->cells.at[i].gap = kbrsi_max(patches->cells.at[i].gap, gaps[i]);
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_survey_coordinate(kbrs_context *ctx, const kbrsi_atlas *whole, size_t i) {
-    kbrsi_atlas copy = *whole, *const atlas = &copy;
-    if (whole->errors[i].method == KBRSI_BY_REGRESSION) copy.study = &whole->surrogate->study;
-    const kbrsi_tree *tree = &atlas->study->tree;
+static kbrs_status kbrsi_bound_coordinate(kbrs_context *ctx, const kbrsi_error_model *whole,
+                                          size_t i) {
+    kbrsi_error_model copy = *whole, *const error_model = &copy;
+    if (whole->errors[i].method == KBRSI_BY_REGRESSION) copy.dataset = &whole->surrogate->dataset;
+    const kbrsi_tree *tree = &error_model->dataset->tree;
     const size_t terms = kbrsi_quadratic_terms(tree->dim);
-    kbrsi_error *error = atlas->errors + i;
-    kbrsi_survey survey;
+    kbrsi_error *error = error_model->errors + i;
+    kbrsi_coordinate_fit fitting;
     kbrsi_patch all;
     KBRSI_LOCAL(values, kbrs_real, tree->count);
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_coordinate(ctx, atlas, i, values)));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_coordinate(ctx, error_model, i, values)));
     if (error->method == KBRSI_BY_LIPSCHITZ)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_lipschitz(ctx, atlas, i, values)));
-    memset(&survey, 0, sizeof survey);
-    survey.atlas = atlas;
-    survey.tree = tree;
-    survey.coordinate = i;
-    survey.error = error;
-    survey.values = values;
-    survey.tolerance =
-        kbrsi_max(kbrsi_min(kbrsi_norm_max(values, tree->count), 1) / 1000,
-                  KBRSI_TOL_SETS + (atlas->adapts ? kbrsi_negligible(atlas->study->frame) : 0));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_lipschitz(ctx, error_model, i, values)));
+    memset(&fitting, 0, sizeof fitting);
+    fitting.error_model = error_model;
+    fitting.tree = tree;
+    fitting.coordinate = i;
+    fitting.error = error;
+    fitting.values = values;
+    fitting.tolerance = kbrsi_max(
+        kbrsi_min(kbrsi_norm_max(values, tree->count), 1) / 1000,
+        KBRSI_TOL_SETS + (error_model->adapts ? kbrsi_negligible(error_model->dataset->frame) : 0));
     if (error->method == KBRSI_BY_REGRESSION) /* f may be wild at the edge of its support */
-        survey.tolerance =
-            kbrsi_max(kbrsi_min(survey.tolerance, 2 * kbrsi_negligible(atlas->study->frame)),
-                      kbrsi_scatter_floor(atlas, i) / 64);
-    survey.least =
-        kbrsi_more(kbrsi_more(4 * terms, 40), atlas->study->distinct / KBRSI_MAX_PATCHES);
+        fitting.tolerance = kbrsi_max(
+            kbrsi_min(fitting.tolerance, 2 * kbrsi_negligible(error_model->dataset->frame)),
+            kbrsi_scatter_floor(error_model, i) / 64);
+    fitting.least =
+        kbrsi_more(kbrsi_more(4 * terms, 40), error_model->dataset->distinct / KBRSI_MAX_PATCHES);
     if (error->method == KBRSI_BY_TAIL)
-        survey.least = kbrsi_more(survey.least, 4 * (size_t)KBRSI_EVT_LEAST);
-    KBRSI_TRY(kbrsi_new_regression(ctx, terms, &survey.fit));
-    KBRSI_NEW(survey.terms, kbrs_real, terms);
+        fitting.least = kbrsi_more(fitting.least, 4 * (size_t)KBRSI_EVT_LEAST);
+    KBRSI_TRY(kbrsi_new_regression(ctx, terms, &fitting.fit));
+    KBRSI_NEW(fitting.terms, kbrs_real, terms);
     KBRSI_LOCAL(samples, kbrsi_id, tree->count);
-    for (size_t k = 0, ends[2] = {0, atlas->study->distinct}; k < tree->count; k++)
-        samples[ends[atlas->study->repeats[k]]++] = (kbrsi_id)k;
+    for (size_t k = 0, ends[2] = {0, error_model->dataset->distinct}; k < tree->count; k++)
+        samples[ends[error_model->dataset->repeats[k]]++] = (kbrsi_id)k;
     kbrsi_unit_box(all.box, KBRSI_MAX_AXES);
     all.telling = 0;
     all.samples = samples;
     all.count = tree->count;
-    all.distinct = atlas->study->distinct;
-    KBRSI_TRY(kbrsi_survey_patch(ctx, &survey, &all, 0));
+    all.distinct = error_model->dataset->distinct;
+    KBRSI_TRY(kbrsi_fit_patch(ctx, &fitting, &all, 0));
     kbrsi_count_leaves(&error->patches);
     if (error->method == KBRSI_BY_FIT) KBRSI_TRY(kbrsi_share_gaps(ctx, &error->patches));
-    if (survey.noisy > KBRSI_R(0.6) * survey.seen) error->scatter = survey.scatter / survey.noisy;
+    if (fitting.noisy > KBRSI_R(0.6) * fitting.seen)
+        error->scatter = fitting.scatter / fitting.noisy;
     return KBRS_OK;
 }
 
@@ -8833,14 +8866,15 @@ static int kbrsi_certifiable(const kbrsi_lifting *lift, size_t i) {
 }
 
 /* Chooses each coordinate's method, and carries noise and the disturbance through psi. */
-static kbrs_status kbrsi_plan_errors(kbrs_context *ctx, kbrsi_atlas *atlas, kbrs_bound bound) {
-    const kbrsi_lifting *lift = atlas->lift;
+static kbrs_status kbrsi_plan_errors(kbrs_context *ctx, kbrsi_error_model *error_model,
+                                     kbrs_bound bound) {
+    const kbrsi_lifting *lift = error_model->lift;
     const kbrsi_frame *frame = lift->frame;
     kbrs_real beyond[KBRS_MAX_STATES];
-    for (size_t j = 0; j < frame->states; j++) beyond[j] = frame->noise[j] + frame->push[j];
-    KBRSI_NEW(atlas->errors, kbrsi_error, lift->size);
+    for (size_t j = 0; j < frame->states; j++) beyond[j] = frame->noise[j] + frame->disturbance[j];
+    KBRSI_NEW(error_model->errors, kbrsi_error, lift->size);
     for (size_t i = 0; i < lift->size; i++) {
-        kbrsi_error *error = atlas->errors + i;
+        kbrsi_error *error = error_model->errors + i;
         const int curved = bound == KBRS_BOUND_ENVELOPE && lift->size == frame->states &&
                            !kbrsi_lacking_curvature(frame, i);
         const int stated =
@@ -8851,24 +8885,26 @@ static kbrs_status kbrsi_plan_errors(kbrs_context *ctx, kbrsi_atlas *atlas, kbrs
                         : bound == KBRS_BOUND_EVT     ? KBRSI_BY_TAIL
                         : curved                      ? KBRSI_BY_CURVATURE
                         : stated                      ? KBRSI_BY_SLOPES
-                        : atlas->surrogate            ? KBRSI_BY_REGRESSION
+                        : error_model->surrogate      ? KBRSI_BY_REGRESSION
                                                       : KBRSI_BY_FIT;
         error->noise = kbrsi_lift_spread(lift, i, frame->noise, beyond);
-        error->push = kbrsi_lift_spread(lift, i, frame->push, beyond);
+        error->disturbance = kbrsi_lift_spread(lift, i, frame->disturbance, beyond);
         /* A mean input is no sample of the plant that the user's constants describe. */
-        const int averaged = atlas->study && atlas->study->samples->averaged;
-        error->basis = stated && !averaged && !(lift->callback && error->noise + error->push > 0)
-                           ? KBRS_CERTIFIED
-                           : KBRS_ESTIMATED;
+        const int averaged = error_model->dataset && error_model->dataset->samples->averaged;
+        error->basis =
+            stated && !averaged && !(lift->callback && error->noise + error->disturbance > 0)
+                ? KBRS_CERTIFIED
+                : KBRS_ESTIMATED;
         for (size_t j = 0; error->method == KBRSI_BY_REGRESSION && j < frame->states; j++) {
             kbrs_real unit[KBRS_MAX_STATES] = {0};
             unit[j] = 1;
             error->gain[j] = kbrsi_lift_spread(lift, i, unit, beyond);
-            if (error->gain[j] > 0 && atlas->surrogate->scattered >> j & 1)
+            if (error->gain[j] > 0 && error_model->surrogate->scattered >> j & 1)
                 error->basis = KBRS_STATISTICAL;
         }
-        atlas->estimated |= error->basis != KBRS_CERTIFIED;
-        if (!kbrsi_finite(error->noise + error->push + kbrsi_norm_1(error->gain, frame->states)))
+        error_model->estimated |= error->basis != KBRS_CERTIFIED;
+        if (!kbrsi_finite(error->noise + error->disturbance +
+                          kbrsi_norm_1(error->gain, frame->states)))
             return KBRSI_REFUSE(
                 "lift: %.60s is too steep near the limits to be used with noise or a disturbance",
                 lift->names[i]);
@@ -8879,17 +8915,18 @@ static kbrs_status kbrsi_plan_errors(kbrs_context *ctx, kbrsi_atlas *atlas, kbrs
 /* The most that a linear function of (z, u) can change over the dispersion, if it is at most one at
  * every sample. Each coefficient is a weighted sum of its values there, by least squares. This is
  * small where the samples fill the limits, and huge where they fill a thin slice. */
-static kbrs_status kbrsi_find_slack(kbrs_context *ctx, kbrsi_atlas *atlas) {
-    const size_t d = atlas->study->frame->axes, n = atlas->study->frame->states;
+static kbrs_status kbrsi_find_slack(kbrs_context *ctx, kbrsi_error_model *error_model) {
+    const size_t d = error_model->dataset->frame->axes, n = error_model->dataset->frame->states;
     kbrs_real reach[1 + KBRSI_MAX_COLUMNS] = {0};
     kbrsi_regression fit;
-    KBRSI_TRY(kbrsi_lift_samples(ctx, atlas));
-    const kbrsi_design design = kbrsi_design_for(atlas, NULL);
+    KBRSI_TRY(kbrsi_lift_samples(ctx, error_model));
+    const kbrsi_design design = kbrsi_design_for(error_model, NULL);
     const size_t size = kbrsi_features(&design), picks = kbrsi_fewer(design.count, 2048);
     KBRSI_TRY(kbrsi_new_regression(ctx, size, &fit));
-    kbrsi_copy(reach + 1, atlas->gaps->along, d);
+    kbrsi_copy(reach + 1, error_model->gaps->along, d);
     for (size_t k = 0; k < design.extras; k++)
-        reach[1 + d + k] = kbrsi_min(kbrsi_lift_spread(atlas->lift, n + k, reach + 1, NULL), 2);
+        reach[1 + d + k] =
+            kbrsi_min(kbrsi_lift_spread(error_model->lift, n + k, reach + 1, NULL), 2);
     for (size_t turn = 0; turn < 2 * picks; turn++) {
         if (turn == picks) kbrsi_regression_factor(&fit);
         kbrsi_design_row(&design, kbrsi_spread(turn % picks, picks, design.count), fit.sample);
@@ -8897,43 +8934,44 @@ static kbrs_status kbrsi_find_slack(kbrs_context *ctx, kbrsi_atlas *atlas) {
         if (turn < picks) continue;
         kbrsi_forward(&fit, fit.sample, size);
         kbrsi_backward(&fit, fit.sample);
-        for (size_t j = 0; j < size; j++) atlas->slack += kbrsi_abs(fit.sample[j]) * reach[j];
+        for (size_t j = 0; j < size; j++) error_model->slack += kbrsi_abs(fit.sample[j]) * reach[j];
     }
-    if (fit.dropped <= d) atlas->slack = 4 / KBRSI_TOL_DATA;
+    if (fit.dropped <= d) error_model->slack = 4 / KBRSI_TOL_DATA;
     return KBRS_OK;
 }
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_study *study,
-                                   const kbrsi_surrogate *surrogate, const kbrsi_lifting *lift,
-                                   kbrs_bound bound, int adapts, kbrsi_atlas *atlas) {
-    const kbrsi_frame *frame = study->frame;
+static kbrs_status kbrsi_new_error_model(kbrs_context *ctx, const kbrsi_dataset *dataset,
+                                         const kbrsi_surrogate *surrogate,
+                                         const kbrsi_lifting *lift, kbrs_bound bound, int adapts,
+                                         kbrsi_error_model *error_model) {
+    const kbrsi_frame *frame = dataset->frame;
     size_t leaves = 0;
-    memset(atlas, 0, sizeof *atlas);
-    atlas->study = study;
-    atlas->surrogate = surrogate;
-    atlas->lift = lift;
-    atlas->adapts = adapts;
+    memset(error_model, 0, sizeof *error_model);
+    error_model->dataset = dataset;
+    error_model->surrogate = surrogate;
+    error_model->lift = lift;
+    error_model->adapts = adapts;
     if (bound == KBRS_BOUND_LIPSCHITZ) {
         if (frame->problem->lipschitz && frame->problem->lipschitz_count != lift->size)
             return KBRSI_REFUSE("lipschitz has %zu constants, and needs one for each of the %zu "
                                 "states and lifted terms",
                                 frame->problem->lipschitz_count, lift->size);
-        KBRSI_NEW(atlas->gaps, kbrsi_gaps, 1);
-        KBRSI_TRY(kbrsi_study_gaps(ctx, study, frame->radius, kbrsi_ample_budget(&study->tree),
-                                   atlas->gaps));
+        KBRSI_NEW(error_model->gaps, kbrsi_gaps, 1);
+        KBRSI_TRY(kbrsi_dataset_gaps(ctx, dataset, frame->radius,
+                                     kbrsi_ample_budget(&dataset->tree), error_model->gaps));
     }
     if (bound == KBRS_BOUND_LIPSCHITZ && frame->problem->lipschitz)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_slack(ctx, atlas)));
-    KBRSI_TRY(kbrsi_plan_errors(ctx, atlas, bound));
-    KBRSI_NEW(atlas->model, kbrs_real, kbrsi_model_size(lift));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_slack(ctx, error_model)));
+    KBRSI_TRY(kbrsi_plan_errors(ctx, error_model, bound));
+    KBRSI_NEW(error_model->model, kbrs_real, kbrsi_model_size(lift));
     for (size_t i = 0; i < lift->size; i++)
-        KBRSI_TRY(kbrsi_new_mosaic(ctx, frame->axes, &atlas->errors[i].patches));
+        KBRSI_TRY(kbrsi_new_partition(ctx, frame->axes, &error_model->errors[i].patches));
     for (size_t i = 0; i < lift->size; i++) {
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_survey_coordinate(ctx, atlas, i)));
-        leaves = kbrsi_more(leaves, atlas->errors[i].patches.leaves);
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_bound_coordinate(ctx, error_model, i)));
+        leaves = kbrsi_more(leaves, error_model->errors[i].patches.leaves);
     }
-    KBRSI_NEW(atlas->work, kbrs_real, kbrsi_product(leaves, 3 * frame->axes + 3));
+    KBRSI_NEW(error_model->work, kbrs_real, kbrsi_product(leaves, 3 * frame->axes + 3));
     return KBRS_OK;
 }
 
@@ -8945,16 +8983,16 @@ static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_study *study,
 #define KBRSI_SPARSE 20000 /* with more exact samples than this, pooling them gains nothing */
 
 typedef struct {
-    kbrsi_study study;
+    kbrsi_dataset dataset;
     const kbrsi_learner *learner;     /* if f was learnt, even in vain */
     const kbrsi_surrogate *surrogate; /* if it is used */
-    const kbrsi_atlas *plain;         /* if the bounds without a lifting have been made already */
+    const kbrsi_error_model *plain;   /* if the bounds without a lifting have been made already */
 } kbrsi_evidence;
 
 /* The median, over the samples, of what an estimate adds to a state's bound. */
-static kbrs_real kbrsi_typical_gap(const kbrsi_atlas *atlas, const kbrsi_surrogate *surrogate,
-                                   size_t state) {
-    const kbrsi_tree *tree = &atlas->study->tree;
+static kbrs_real kbrsi_typical_gap(const kbrsi_error_model *error_model,
+                                   const kbrsi_surrogate *surrogate, size_t state) {
+    const kbrsi_tree *tree = &error_model->dataset->tree;
     kbrs_real gaps[63];
     for (size_t k = 0; k < KBRSI_COUNT(gaps); k++) {
         const kbrs_real *v = kbrsi_point(tree, kbrsi_spread(k, KBRSI_COUNT(gaps), tree->count));
@@ -8963,23 +9001,25 @@ static kbrs_real kbrsi_typical_gap(const kbrsi_atlas *atlas, const kbrsi_surroga
                 ? kbrsi_learnt_error(surrogate, state,
                                      surrogate->scattered ? kbrsi_gap_at(&surrogate->scale, v) : 0,
                                      kbrsi_sqrt(kbrsi_fit_variance(&surrogate->learner, v)))
-                : kbrsi_gap_at(&atlas->errors[state].patches, v);
+                : kbrsi_gap_at(&error_model->errors[state].patches, v);
     }
     kbrsi_sort(gaps, KBRSI_COUNT(gaps));
     return gaps[KBRSI_COUNT(gaps) / 2];
 }
 
-static kbrs_real kbrsi_typical_gaps(const kbrsi_atlas *atlas, const kbrsi_surrogate *surrogate) {
+static kbrs_real kbrsi_typical_gaps(const kbrsi_error_model *error_model,
+                                    const kbrsi_surrogate *surrogate) {
     kbrs_real sum = 0;
-    for (size_t j = 0; j < atlas->lift->size; j++)
-        if (atlas->errors[j].method == KBRSI_BY_FIT) sum += kbrsi_typical_gap(atlas, surrogate, j);
+    for (size_t j = 0; j < error_model->lift->size; j++)
+        if (error_model->errors[j].method == KBRSI_BY_FIT)
+            sum += kbrsi_typical_gap(error_model, surrogate, j);
     return sum;
 }
 
 /* Whether learning f could do better than these patches, and whether they show `noisy` samples. */
-static int kbrsi_worth_learning(const kbrsi_atlas *plain, int *noisy) {
-    const kbrsi_study *study = plain->study;
-    const kbrs_real negligible = kbrsi_negligible(study->frame);
+static int kbrsi_worth_learning(const kbrsi_error_model *plain, int *noisy) {
+    const kbrsi_dataset *dataset = plain->dataset;
+    const kbrs_real negligible = kbrsi_negligible(dataset->frame);
     kbrs_range box[KBRSI_MAX_AXES];
     int fitted = 0, worth = 0;
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
@@ -8988,42 +9028,43 @@ static int kbrsi_worth_learning(const kbrsi_atlas *plain, int *noisy) {
         if (error->method != KBRSI_BY_FIT) continue;
         fitted = 1;
         *noisy |= error->scatter > negligible / 4;
-        worth |= error->noise + error->push > negligible || error->spike > 10 * negligible;
+        worth |= error->noise + error->disturbance > negligible || error->spike > 10 * negligible;
     }
-    worth |= *noisy ||
-             (study->distinct < KBRSI_SPARSE && kbrsi_typical_gaps(plain, NULL) > 12 * negligible);
-    return fitted && (worth || kbrsi_void_share(&study->holes, box) > KBRSI_R(0.05));
+    worth |= *noisy || (dataset->distinct < KBRSI_SPARSE &&
+                        kbrsi_typical_gaps(plain, NULL) > 12 * negligible);
+    return fitted && (worth || kbrsi_unsupported_share(&dataset->holes, box) > KBRSI_R(0.05));
 }
 
 /* Learns f, and keeps it if the samples are noisy or its bounds are the tighter. In the scope. */
 static kbrs_status kbrsi_try_learning(kbrs_context *ctx, kbrsi_evidence *evidence, int noisy) {
-    const kbrsi_atlas *plain = evidence->plain;
+    const kbrsi_error_model *plain = evidence->plain;
     KBRSI_LOCAL(surrogate, kbrsi_surrogate, 1);
     evidence->plain = NULL;
-    KBRSI_TRY(kbrsi_new_surrogate(ctx, &evidence->study, noisy, surrogate));
+    KBRSI_TRY(kbrsi_new_surrogate(ctx, &evidence->dataset, noisy, surrogate));
     evidence->learner = &surrogate->learner;
-    if (!noisy && kbrsi_typical_gaps(plain, surrogate) >
-                      kbrsi_max(kbrsi_typical_gaps(plain, NULL),
-                                surrogate->scattered ? 0 : kbrsi_negligible(plain->study->frame))) {
+    if (!noisy &&
+        kbrsi_typical_gaps(plain, surrogate) >
+            kbrsi_max(kbrsi_typical_gaps(plain, NULL),
+                      surrogate->scattered ? 0 : kbrsi_negligible(plain->dataset->frame))) {
         evidence->plain = surrogate->learner.glitches ? NULL : plain;
         return KBRS_OK;
     }
     KBRSI_TRY(kbrsi_map_surrogate(ctx, surrogate));
-    if (surrogate->study.distinct >= 4 * kbrsi_quadratic_terms(plain->study->frame->axes))
+    if (surrogate->dataset.distinct >= 4 * kbrsi_quadratic_terms(plain->dataset->frame->axes))
         evidence->surrogate = surrogate;
     return KBRS_OK;
 }
 
-/* Completes the evidence of its study, for bounds that `adapt` or do not. In the scope. */
+/* Completes the evidence of its data set, for bounds that `adapt` or do not. In the scope. */
 static kbrs_status kbrsi_choose_estimator(kbrs_context *ctx, kbrsi_evidence *evidence, int adapts) {
-    const kbrsi_frame *frame = evidence->study.frame;
+    const kbrsi_frame *frame = evidence->dataset.frame;
     int noisy = 0;
     if (frame->problem->bound != KBRS_BOUND_ENVELOPE) return KBRS_OK;
     KBRSI_LOCAL(none, kbrsi_lifting, 1);
-    KBRSI_LOCAL(plain, kbrsi_atlas, 1);
+    KBRSI_LOCAL(plain, kbrsi_error_model, 1);
     KBRSI_TRY(kbrsi_new_lifting(ctx, frame, "none", none));
-    KBRSI_TRY(
-        kbrsi_new_atlas(ctx, &evidence->study, NULL, none, KBRS_BOUND_ENVELOPE, adapts, plain));
+    KBRSI_TRY(kbrsi_new_error_model(ctx, &evidence->dataset, NULL, none, KBRS_BOUND_ENVELOPE,
+                                    adapts, plain));
     evidence->plain = plain;
     if (!kbrsi_worth_learning(plain, &noisy)) return KBRS_OK;
     const kbrs_status status = KBRSI_ATTEMPT(kbrsi_try_learning(ctx, evidence, noisy));
@@ -9037,9 +9078,9 @@ static kbrs_status kbrsi_choose_estimator(kbrs_context *ctx, kbrsi_evidence *evi
 }
 
 /* ---- [model] --------------------------------------------------------------------------------
- * A Koopman over-approximation on any box, from the atlas alone. As in Theorem 4, a model that
- * differs from the global one by a known function has the global error plus that function. Here the
- * function is affine in v, so on each patch the sum has a closed-form range. */
+ * A Koopman over-approximation on any box, from the error model alone. As in Theorem 4, a model
+ * that differs from the global one by a known function has the global error plus that function.
+ * Here the function is affine in v, so on each patch the sum has a closed-form range. */
 
 /* The patches that meet a box, cut to it: for each, its slopes, centre and half-widths, then the
  * error at that centre, the remainder, and its share of the box. Centres are relative to the
@@ -9050,67 +9091,67 @@ typedef struct {
     kbrs_real gap; /* the largest of theirs */
     /* How far the slope on each axis changes within each of the first four, summed. */
     kbrs_real bend[KBRSI_MAX_AXES];
-} kbrsi_cuttings;
+} kbrsi_clipped_patches;
 
-/* Fills in a cutting. Where the box takes only a part of the patch, the quadratic is centred anew,
- * and bends less. */
-static void kbrsi_cut_patch(const kbrsi_mosaic *patches, size_t i, const kbrs_range *box,
-                            kbrs_real *cutting) {
+/* Fills in a clipped patch. Where the box takes only a part of the patch, the quadratic is centred
+ * anew, and bends less. */
+static void kbrsi_clip_patch(const kbrsi_partition *patches, size_t i, const kbrs_range *box,
+                             kbrs_real *clip) {
     const size_t d = patches->dim;
-    const kbrsi_tile *tile = patches->tiles.at + i;
-    const kbrs_range *whole = kbrsi_tile_box(patches, i);
-    const kbrs_real *slopes = patches->terms.at + tile->terms, *product = slopes + d;
-    kbrs_real shift[KBRSI_MAX_AXES], value = tile->offset, share = 1;
+    const kbrsi_partition_cell *cell = patches->cells.at + i;
+    const kbrs_range *whole = kbrsi_cell_box(patches, i);
+    const kbrs_real *slopes = patches->terms.at + cell->terms, *product = slopes + d;
+    kbrs_real shift[KBRSI_MAX_AXES], value = cell->offset, share = 1;
     int partial = 0;
     for (size_t j = 0; j < d; j++) {
         const kbrs_range part = kbrsi_overlap(box[j], whole[j]);
         partial |= (part.lo > whole[j].lo) | (part.hi < whole[j].hi);
         shift[j] = kbrsi_middle(part) - kbrsi_middle(whole[j]);
-        cutting[j] = slopes[j];
-        cutting[d + j] = kbrsi_middle(part) - kbrsi_middle(box[j]);
-        cutting[2 * d + j] = kbrsi_radius(part);
+        clip[j] = slopes[j];
+        clip[d + j] = kbrsi_middle(part) - kbrsi_middle(box[j]);
+        clip[2 * d + j] = kbrsi_radius(part);
         share *= kbrsi_radius(part);
     }
     for (size_t j = 0; partial && j < d; product += ++j) {
         const kbrs_real along = kbrsi_dot(product, shift, j + 1);
-        kbrsi_add_scaled(cutting, shift[j], product, j + 1);
-        cutting[j] += along;
+        kbrsi_add_scaled(clip, shift[j], product, j + 1);
+        clip[j] += along;
         value += (slopes[j] + along) * shift[j];
     }
-    const kbrs_range bend = partial ? kbrsi_bend_of(slopes + d, cutting + 2 * d, d) : tile->bend;
-    cutting[3 * d] = value + kbrsi_middle(bend);
-    cutting[3 * d + 1] = kbrsi_radius(bend) + tile->spread + tile->gap;
-    cutting[3 * d + 2] = share;
+    const kbrs_range bend = partial ? kbrsi_bend_of(slopes + d, clip + 2 * d, d) : cell->bend;
+    clip[3 * d] = value + kbrsi_middle(bend);
+    clip[3 * d + 1] = kbrsi_radius(bend) + cell->spread + cell->gap;
+    clip[3 * d + 2] = share;
 }
 
-static kbrsi_cuttings kbrsi_cut_patches(const kbrsi_mosaic *patches, const kbrs_range *box,
-                                        kbrs_real *work) {
+static kbrsi_clipped_patches kbrsi_clip_patches(const kbrsi_partition *patches,
+                                                const kbrs_range *box, kbrs_real *work) {
     const size_t d = patches->dim;
-    kbrsi_cuttings cuttings = {d, 0, work, 0, {0}};
+    kbrsi_clipped_patches clipped = {d, 0, work, 0, {0}};
     KBRSI_EACH_LEAF (i, patches, box) {
-        if (kbrsi_is_void(patches, i)) continue;
-        kbrs_real *cutting = work + cuttings.count++ * (3 * d + 3);
-        const kbrs_real *product = patches->terms.at + patches->tiles.at[i].terms + d;
-        kbrsi_cut_patch(patches, i, box, cutting);
-        for (size_t j = 0; cuttings.count <= 4 && j < d; j++) { /* with more, their slopes tell */
+        if (kbrsi_is_unsupported(patches, i)) continue;
+        kbrs_real *clip = work + clipped.count++ * (3 * d + 3);
+        const kbrs_real *product = patches->terms.at + patches->cells.at[i].terms + d;
+        kbrsi_clip_patch(patches, i, box, clip);
+        for (size_t j = 0; clipped.count <= 4 && j < d; j++) { /* with more, their slopes tell */
             for (size_t k = 0; k <= j; k++, product++) {
-                cuttings.bend[j] += kbrsi_abs(*product) * cutting[2 * d + k];
-                cuttings.bend[k] += kbrsi_abs(*product) * cutting[2 * d + j];
+                clipped.bend[j] += kbrsi_abs(*product) * clip[2 * d + k];
+                clipped.bend[k] += kbrsi_abs(*product) * clip[2 * d + j];
             }
         }
-        cuttings.gap = kbrsi_max(cuttings.gap, patches->tiles.at[i].gap);
+        clipped.gap = kbrsi_max(clipped.gap, patches->cells.at[i].gap);
     }
-    return cuttings;
+    return clipped;
 }
 
 /* The range of the error less tilt . (v - the box's centre). `across` leads from where it is lowest
  * to where it is highest. */
-static kbrs_range kbrsi_tilted_range(const kbrsi_cuttings *cuttings, const kbrs_real *tilt,
+static kbrs_range kbrsi_tilted_range(const kbrsi_clipped_patches *clipped, const kbrs_real *tilt,
                                      kbrs_real *across) {
-    const size_t d = cuttings->dim;
-    const kbrs_real *patch = cuttings->at, *lowest = patch, *highest = patch;
+    const size_t d = clipped->dim;
+    const kbrs_real *patch = clipped->at, *lowest = patch, *highest = patch;
     kbrs_range range = kbrsi_no_range();
-    for (size_t k = 0; k < cuttings->count; k++, patch += 3 * d + 3) {
+    for (size_t k = 0; k < clipped->count; k++, patch += 3 * d + 3) {
         kbrs_real value = patch[3 * d], radius = patch[3 * d + 1];
         for (size_t j = 0; j < d; j++) {
             value -= tilt[j] * patch[d + j];
@@ -9128,13 +9169,13 @@ static kbrs_range kbrsi_tilted_range(const kbrsi_cuttings *cuttings, const kbrs_
 }
 
 /* The mean of the patches' slopes on each axis, and their variance. */
-static void kbrsi_slope_moments(const kbrsi_cuttings *cuttings, kbrs_real *mean,
+static void kbrsi_slope_moments(const kbrsi_clipped_patches *clipped, kbrs_real *mean,
                                 kbrs_real *variance) {
-    const size_t d = cuttings->dim, stride = 3 * d + 3;
+    const size_t d = clipped->dim, stride = 3 * d + 3;
     kbrs_real total = 0;
     kbrsi_fill(mean, 0, d);
     kbrsi_fill(variance, 0, d);
-    for (const kbrs_real *patch = cuttings->at; patch < cuttings->at + cuttings->count * stride;
+    for (const kbrs_real *patch = clipped->at; patch < clipped->at + clipped->count * stride;
          patch += stride) {
         const kbrs_real share = patch[3 * d + 2], weight = share > 0 ? share / (total + share) : 0;
         total += share;
@@ -9148,20 +9189,21 @@ static void kbrsi_slope_moments(const kbrsi_cuttings *cuttings, kbrs_real *mean,
 
 /* Improves a tilt towards the minimax one by a few subgradient steps, along the axes on which the
  * slopes vary. The mean slope, where it starts, is already minimax for a quadratic error. */
-static kbrs_range kbrsi_refine_tilt(const kbrsi_cuttings *cuttings, const kbrs_real *variance,
+static kbrs_range kbrsi_refine_tilt(const kbrsi_clipped_patches *clipped, const kbrs_real *variance,
                                     kbrs_real *tilt) {
-    const size_t d = cuttings->dim;
-    kbrs_real trial[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES], hope = KBRSI_R(0.8);
-    kbrs_range best = kbrsi_tilted_range(cuttings, tilt, across), range = best;
+    const size_t d = clipped->dim;
+    kbrs_real trial[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES], gain_bound = KBRSI_R(0.8);
+    kbrs_range best = kbrsi_tilted_range(clipped, tilt, across), range = best;
     kbrsi_copy(trial, tilt, d);
     for (int step = 0; step < 6; step++) {
-        hope /= 2;
+        gain_bound /= 2;
         kbrs_real steepness = 0;
         for (size_t j = 0; j < d; j++) steepness += variance[j] * across[j] * across[j];
         if (!(steepness > 0)) break;
-        const kbrs_real fall = 2 * (kbrsi_radius(range) - (1 - hope / 2) * kbrsi_radius(best));
+        const kbrs_real fall =
+            2 * (kbrsi_radius(range) - (1 - gain_bound / 2) * kbrsi_radius(best));
         for (size_t j = 0; j < d; j++) trial[j] += fall * variance[j] * across[j] / steepness;
-        range = kbrsi_tilted_range(cuttings, trial, across);
+        range = kbrsi_tilted_range(clipped, trial, across);
         if (!(kbrsi_radius(range) < kbrsi_radius(best))) continue;
         best = range;
         kbrsi_copy(tilt, trial, d);
@@ -9178,24 +9220,24 @@ typedef struct {
     kbrs_real gap, noise;     /* the rest is misfit */
     kbrs_real scatter, least; /* the ellipsoid's part of the noise, and its least within the box */
     kbrs_real bend[KBRSI_MAX_AXES]; /* how much of the misfit each axis causes, roughly */
-} kbrsi_makeup;
+} kbrsi_bound_terms;
 
-/* Fills row i of a model for the box. Returns 0 if no patch meets it. Voids are passed over: see
- * kbrsi_trust. The model holds for measured states, so it answers for every true state near the
- * box. */
-static int kbrsi_fit_row(const kbrsi_atlas *atlas, size_t i, const kbrs_range *true_box,
-                         kbrs_real *row, kbrsi_makeup *makeup) {
-    const kbrsi_lifting *lift = atlas->lift;
+/* Fills row i of a model for the box. Returns 0 if no patch meets it. Unsupported cells are passed
+ * over: see kbrsi_supported_share. The model holds for measured states, so it answers for every
+ * true state near the box. */
+static int kbrsi_fit_row(const kbrsi_error_model *error_model, size_t i, const kbrs_range *true_box,
+                         kbrs_real *row, kbrsi_bound_terms *row_terms) {
+    const kbrsi_lifting *lift = error_model->lift;
     const size_t d = lift->frame->axes, columns = kbrsi_columns(lift);
-    const kbrsi_cuttings cuttings =
-        kbrsi_cut_patches(&atlas->errors[i].patches, true_box, atlas->work);
+    const kbrsi_clipped_patches clipped =
+        kbrsi_clip_patches(&error_model->errors[i].patches, true_box, error_model->work);
     kbrs_real tilt[KBRSI_MAX_AXES], variance[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES];
-    if (cuttings.count == 0) return 0;
-    kbrsi_copy(row, atlas->model + i * (columns + 2), columns + 2);
-    kbrsi_slope_moments(&cuttings, tilt, variance);
-    if (atlas->adapts) {
+    if (clipped.count == 0) return 0;
+    kbrsi_copy(row, error_model->model + i * (columns + 2), columns + 2);
+    kbrsi_slope_moments(&clipped, tilt, variance);
+    if (error_model->adapts) {
         const kbrs_real negligible =
-            kbrsi_radius(kbrsi_refine_tilt(&cuttings, variance, tilt)) / 64 + KBRSI_TOL_DATA;
+            kbrsi_radius(kbrsi_refine_tilt(&clipped, variance, tilt)) / 64 + KBRSI_TOL_DATA;
         for (size_t j = 0; j < d;
              j++) { /* a coefficient too small to matter would only breed facets */
             const kbrs_real global = row[kbrsi_column_of(lift, j)];
@@ -9205,69 +9247,72 @@ static int kbrsi_fit_row(const kbrsi_atlas *atlas, size_t i, const kbrs_range *t
     } else {
         kbrsi_fill(tilt, 0, d);
     }
-    const kbrs_range range = kbrsi_tilted_range(&cuttings, tilt, across);
+    const kbrs_range range = kbrsi_tilted_range(&clipped, tilt, across);
     row[columns] += kbrsi_middle(range);
     for (size_t j = 0; j < d; j++) {
         row[kbrsi_column_of(lift, j)] += tilt[j];
         row[columns] -= tilt[j] * kbrsi_middle(true_box[j]);
-        makeup->bend[j] =
-            (kbrsi_sqrt(variance[j]) + cuttings.bend[j] / KBRSI_R(2 * cuttings.count)) *
+        row_terms->bend[j] =
+            (kbrsi_sqrt(variance[j]) + clipped.bend[j] / KBRSI_R(2 * clipped.count)) *
             kbrsi_radius(true_box[j]);
     }
-    makeup->gap = kbrsi_min(cuttings.gap, kbrsi_radius(range));
-    makeup->noise = kbrsi_noise_of(atlas, i, row);
-    makeup->scatter = makeup->least = 0;
+    row_terms->gap = kbrsi_min(clipped.gap, kbrsi_radius(range));
+    row_terms->noise = kbrsi_noise_of(error_model, i, row);
+    row_terms->scatter = row_terms->least = 0;
     kbrs_real across_level = 0; /* a state's slope at one of its few levels is unknown */
-    for (size_t j = 0; atlas->estimated && j < lift->frame->states; j++)
-        if (atlas->study->windows[j].levels)
+    for (size_t j = 0; error_model->estimated && j < lift->frame->states; j++)
+        if (error_model->dataset->windows[j].levels)
             across_level += 3 * KBRSI_SWITCH_REACH * kbrsi_abs(row[j]);
-    makeup->gap += across_level;
+    row_terms->gap += across_level;
     row[columns + 1] =
-        kbrsi_radius(range) * (kbrsi_is_fitted(atlas->errors[i].method) ? KBRSI_CAUTION : 1) +
-        makeup->noise + across_level + KBRSI_TOL_DATA;
+        kbrsi_radius(range) * (kbrsi_is_fitted(error_model->errors[i].method) ? KBRSI_CAUTION : 1) +
+        row_terms->noise + across_level + KBRSI_TOL_DATA;
     return 1;
 }
 
 /* Lays what halving might save of a gap to the axes on which its worst leaf is narrow. */
-static void kbrsi_blame_leaf(const kbrsi_gap_summary *gaps, const kbrs_range *box, size_t dim,
-                             kbrs_real saving, kbrs_real *bend) {
+static void kbrsi_add_error_shares(const kbrsi_gap_summary *gaps, const kbrs_range *box, size_t dim,
+                                   kbrs_real saving, kbrs_real *bend) {
     for (size_t j = 0; j < dim; j++)
         bend[j] += saving / 2 * (1 - kbrsi_share_of(box + j, gaps->worst + j, 1));
 }
 
 /* Adds what f leaves over to the rows that were fitted to f. A state that scatters has its declared
  * sensor noise in the ellipsoid already, so only what the declaration has beyond that is added. */
-static void kbrsi_add_learnt_errors(const kbrsi_atlas *atlas, const kbrs_range *box,
-                                    kbrs_real *model, kbrsi_makeup *makeups) {
-    const kbrsi_surrogate *surrogate = atlas->surrogate;
-    const size_t n = atlas->lift->frame->states, stride = kbrsi_model_stride(atlas->lift);
-    const size_t d = atlas->lift->frame->axes;
+static void kbrsi_add_learnt_errors(const kbrsi_error_model *error_model, const kbrs_range *box,
+                                    kbrs_real *model, kbrsi_bound_terms *bound_terms) {
+    const kbrsi_surrogate *surrogate = error_model->surrogate;
+    const size_t n = error_model->lift->frame->states,
+                 stride = kbrsi_model_stride(error_model->lift);
+    const size_t d = error_model->lift->frame->axes;
     const kbrsi_gap_summary scale = kbrsi_gaps_on(&surrogate->scale, box),
-                            doubt = kbrsi_gaps_on(&surrogate->doubt, box);
-    model[kbrsi_model_size(atlas->lift) - 1] =
-        kbrsi_ellipsoid_radius(surrogate, scale.range.hi, doubt.range.hi);
-    for (size_t i = 0; i < atlas->lift->size; i++) {
-        const kbrsi_error *error = atlas->errors + i;
-        kbrsi_makeup *makeup = makeups + i;
+                            fit_deviation = kbrsi_gaps_on(&surrogate->fit_deviation, box);
+    model[kbrsi_model_size(error_model->lift) - 1] =
+        kbrsi_ellipsoid_radius(surrogate, scale.range.hi, fit_deviation.range.hi);
+    for (size_t i = 0; i < error_model->lift->size; i++) {
+        const kbrsi_error *error = error_model->errors + i;
+        kbrsi_bound_terms *row_terms = bound_terms + i;
         kbrs_real most = 0, least = 0, exact = 0, even = 0, sure = 0;
         for (size_t j = 0; j < n; j++) {
             if (error->gain[j] == 0) continue;
-            most +=
-                error->gain[j] * kbrsi_learnt_error(surrogate, j, scale.range.hi, doubt.range.hi);
-            least +=
-                error->gain[j] * kbrsi_learnt_error(surrogate, j, scale.range.lo, doubt.range.lo);
+            most += error->gain[j] *
+                    kbrsi_learnt_error(surrogate, j, scale.range.hi, fit_deviation.range.hi);
+            least += error->gain[j] *
+                     kbrsi_learnt_error(surrogate, j, scale.range.lo, fit_deviation.range.lo);
             exact += error->gain[j] * kbrsi_learnt_error(surrogate, j, scale.range.hi, 0);
-            even += error->gain[j] * kbrsi_learnt_error(surrogate, j, scale.mean, doubt.range.hi);
-            sure += error->gain[j] * kbrsi_learnt_error(surrogate, j, scale.range.hi, doubt.mean);
+            even += error->gain[j] *
+                    kbrsi_learnt_error(surrogate, j, scale.mean, fit_deviation.range.hi);
+            sure += error->gain[j] *
+                    kbrsi_learnt_error(surrogate, j, scale.range.hi, fit_deviation.mean);
         }
-        kbrsi_blame_leaf(&scale, box, d, most - even, makeup->bend);
-        kbrsi_blame_leaf(&doubt, box, d, most - sure, makeup->bend);
-        makeup->gap += most - exact;
+        kbrsi_add_error_shares(&scale, box, d, most - even, row_terms->bend);
+        kbrsi_add_error_shares(&fit_deviation, box, d, most - sure, row_terms->bend);
+        row_terms->gap += most - exact;
         if (error->basis == KBRS_STATISTICAL && i < n) {
-            const kbrs_real counted = kbrsi_min(makeup->noise - error->push, most);
-            makeup->scatter = most;
-            makeup->least = least;
-            makeup->noise += exact - counted;
+            const kbrs_real counted = kbrsi_min(row_terms->noise - error->disturbance, most);
+            row_terms->scatter = most;
+            row_terms->least = least;
+            row_terms->noise += exact - counted;
             most -= counted;
         }
         model[(i + 1) * stride - 1] += most;
@@ -9280,30 +9325,32 @@ static void kbrsi_true_box(const kbrsi_frame *frame, const kbrs_range *box, kbrs
         out[j] = kbrsi_overlap(kbrsi_pad(box[j], frame->noise[j]), kbrsi_range(-1, 1));
 }
 
-static int kbrsi_fit_box(const kbrsi_atlas *atlas, const kbrs_range *box, kbrs_real *model,
-                         kbrsi_makeup *makeups) {
+static int kbrsi_fit_box(const kbrsi_error_model *error_model, const kbrs_range *box,
+                         kbrs_real *model, kbrsi_bound_terms *bound_terms) {
     kbrs_range true_box[KBRSI_MAX_AXES];
-    kbrsi_true_box(atlas->study->frame, box, true_box);
-    for (size_t i = 0; i < atlas->lift->size; i++)
-        if (!kbrsi_fit_row(atlas, i, true_box, model + i * kbrsi_model_stride(atlas->lift),
-                           makeups + i))
+    kbrsi_true_box(error_model->dataset->frame, box, true_box);
+    for (size_t i = 0; i < error_model->lift->size; i++)
+        if (!kbrsi_fit_row(error_model, i, true_box,
+                           model + i * kbrsi_model_stride(error_model->lift), bound_terms + i))
             return 0;
-    model[kbrsi_model_size(atlas->lift) - 1] = 0;
-    if (atlas->surrogate) kbrsi_add_learnt_errors(atlas, true_box, model, makeups);
+    model[kbrsi_model_size(error_model->lift) - 1] = 0;
+    if (error_model->surrogate) kbrsi_add_learnt_errors(error_model, true_box, model, bound_terms);
     return 1;
 }
 
-/* The k-th of the mosaics whose voids a model must avoid, or NULL past the last. */
-static const kbrsi_mosaic *kbrsi_voids(const kbrsi_atlas *atlas, size_t k) {
-    if (atlas->estimated && k-- == 0) return &kbrsi_support_of(atlas)->holes;
-    if (atlas->surrogate && k-- == 0) return &atlas->surrogate->doubt;
-    return k < atlas->lift->size ? &atlas->errors[k].patches : NULL;
+/* The k-th of the partitions whose unsupported cells a model must avoid, or NULL past the last. */
+static const kbrsi_partition *kbrsi_support_partition(const kbrsi_error_model *error_model,
+                                                      size_t k) {
+    if (error_model->estimated && k-- == 0) return &kbrsi_support_of(error_model)->holes;
+    if (error_model->surrogate && k-- == 0) return &error_model->surrogate->fit_deviation;
+    return k < error_model->lift->size ? &error_model->errors[k].patches : NULL;
 }
 
 /* Whether the box lies in one window of every axis, where those count. */
-static int kbrsi_in_windows(const kbrsi_atlas *atlas, const kbrs_range *box) {
-    for (size_t j = 0, first = 0; atlas->estimated && j < atlas->study->frame->axes; j++) {
-        const kbrsi_windows *windows = atlas->study->windows + j;
+static int kbrsi_in_windows(const kbrsi_error_model *error_model, const kbrs_range *box) {
+    for (size_t j = 0, first = 0; error_model->estimated && j < error_model->dataset->frame->axes;
+         j++) {
+        const kbrsi_windows *windows = error_model->dataset->windows + j;
         if (kbrsi_windows_in(windows, box[j], &first) != 1 || box[j].lo < windows->at[first].lo ||
             box[j].hi > windows->at[first].hi)
             return 0;
@@ -9312,31 +9359,33 @@ static int kbrsi_in_windows(const kbrsi_atlas *atlas, const kbrs_range *box) {
 }
 
 /* About what share of the box has bounds. Exactly 1 if and only if all of it does. */
-static kbrs_real kbrsi_trust(const kbrsi_atlas *atlas, const kbrs_range *box) {
+static kbrs_real kbrsi_supported_share(const kbrsi_error_model *error_model,
+                                       const kbrs_range *box) {
     kbrs_range true_box[KBRSI_MAX_AXES];
     kbrs_real missing = 0;
-    kbrsi_true_box(atlas->study->frame, box, true_box);
-    for (size_t k = 0; kbrsi_voids(atlas, k); k++)
-        missing = kbrsi_max(missing, kbrsi_void_share(kbrsi_voids(atlas, k), true_box));
-    return missing > 0 || !kbrsi_in_windows(atlas, box)
+    kbrsi_true_box(error_model->dataset->frame, box, true_box);
+    for (size_t k = 0; kbrsi_support_partition(error_model, k); k++)
+        missing = kbrsi_max(
+            missing, kbrsi_unsupported_share(kbrsi_support_partition(error_model, k), true_box));
+    return missing > 0 || !kbrsi_in_windows(error_model, box)
                ? kbrsi_clamp(1 - missing, kbrsi_range(0, KBRSI_R(0.999)))
                : 1;
 }
 
 /* Cuts a box back to a part that has bounds throughout. Returns whether there is one. */
-static int kbrsi_carve_all(const kbrsi_atlas *atlas, kbrs_range *box) {
-    const kbrsi_frame *frame = atlas->study->frame;
+static int kbrsi_cut_to_support(const kbrsi_error_model *error_model, kbrs_range *box) {
+    const kbrsi_frame *frame = error_model->dataset->frame;
     kbrs_range before[KBRSI_MAX_AXES], after[KBRSI_MAX_AXES];
-    for (size_t j = 0, first = 0; atlas->estimated && j < frame->axes; j++) {
-        const kbrsi_windows *windows = atlas->study->windows + j;
+    for (size_t j = 0, first = 0; error_model->estimated && j < frame->axes; j++) {
+        const kbrsi_windows *windows = error_model->dataset->windows + j;
         const size_t count = kbrsi_windows_in(windows, box[j], &first);
         if (count == 0) return 0;
         box[j] = kbrsi_overlap(box[j], windows->at[first + (count - 1) / 2]);
     }
     kbrsi_true_box(frame, box, before);
     kbrsi_true_box(frame, box, after);
-    for (size_t k = 0; kbrsi_voids(atlas, k); k++)
-        if (!kbrsi_carve(kbrsi_voids(atlas, k), after)) return 0;
+    for (size_t k = 0; kbrsi_support_partition(error_model, k); k++)
+        if (!kbrsi_cut_to_supported(kbrsi_support_partition(error_model, k), after)) return 0;
     for (size_t j = 0; j < frame->axes; j++) {
         if (after[j].lo > before[j].lo) box[j].lo = after[j].lo + frame->noise[j] + KBRSI_TOL_SETS;
         if (after[j].hi < before[j].hi) box[j].hi = after[j].hi - frame->noise[j] - KBRSI_TOL_SETS;
@@ -9680,13 +9729,13 @@ static kbrsi_entry kbrsi_entry_of(const kbrs_result *result, const kbrs_controll
     return kbrsi_entry_at(table, index, KBRSI_FROM_POINTER(kbrsi_values_of(result, index)));
 }
 
-/* The state that a gate bounds alone, or KBRSI_NONE. A packed table leaves that to the bounding
- * box. */
-static size_t kbrsi_boxed_state(const kbrs_result *result, const float *gate) {
+/* The state that a state-only row bounds alone, or KBRSI_NONE. A packed table leaves that to the
+ * bounding box. */
+static size_t kbrsi_boxed_state(const kbrs_result *result, const float *state_row) {
     size_t state = KBRSI_NONE, count = 0;
     for (size_t i = 0; i < result->lift.size; i++) {
-        count += gate[1 + i] != 0;
-        if (gate[1 + i] != 0) state = i;
+        count += state_row[1 + i] != 0;
+        if (state_row[1 + i] != 0) state = i;
     }
     return result->packed && count == 1 && state < result->frame.states ? state : KBRSI_NONE;
 }
@@ -10077,8 +10126,8 @@ KBRS_API int kbrs_observe(const kbrs_result *result, kbrs_real history[], kbrs_r
     return kbrsi_observe(&result->frame, kbrsi_row_period(result), history, x, applied);
 }
 
-/* A piece's gates and rows over scaled (z, u, plan), with the limits on u, in the scope. The table
- * leaves room round the level of a switched input, and the model's domain does not. */
+/* A piece's state-only rows and rows over scaled (z, u, plan), with the limits on u, in the scope.
+ * The table leaves room round the level of a switched input, and the model's domain does not. */
 static kbrs_status kbrsi_piece_rows(kbrs_context *ctx, const kbrs_result *result, size_t index,
                                     size_t spare, kbrsi_rows *set) {
     const kbrs_controller table = kbrsi_table_of(result);
@@ -10087,10 +10136,11 @@ static kbrs_status kbrsi_piece_rows(kbrs_context *ctx, const kbrs_result *result
     const size_t p = table.lifted;
     const float *value = kbrsi_values_of(result, index);
     KBRSI_TRY(kbrsi_new_rows(ctx, p + entry->width,
-                             entry->gates + entry->rows + 2 + domain.rows + spare, set));
-    for (size_t i = 0; i < entry->gates + entry->rows; i++) {
+                             entry->state_rows + entry->rows + 2 + domain.rows + spare, set));
+    for (size_t i = 0; i < entry->state_rows + entry->rows; i++) {
         kbrs_real *row = kbrsi_add_row(set, (kbrs_real)*value++);
-        for (size_t j = 0; j < (i < entry->gates ? p : set->dim); j++) row[j] = (kbrs_real)*value++;
+        for (size_t j = 0; j < (i < entry->state_rows ? p : set->dim); j++)
+            row[j] = (kbrs_real)*value++;
     }
     if (entry->width == 1) kbrsi_add_range(set, p, kbrsi_range(-1, 1));
     if (result->notes.switched) kbrsi_add_rows(set, domain, 0);
@@ -10245,8 +10295,8 @@ typedef struct {
 typedef struct {
     kbrs_result *result;
     const kbrsi_lifting *lift;
-    const kbrsi_atlas *atlas; /* NULL with a given model */
-    const kbrs_real *given;   /* that model, scaled, with its domain */
+    const kbrsi_error_model *error_model; /* NULL with a given model */
+    const kbrs_real *given;               /* that model, scaled, with its domain */
     kbrs_polytope given_domain;
     size_t breadth; /* pieces a step */
     size_t wanted_probes;
@@ -10297,20 +10347,21 @@ static kbrs_real kbrsi_margin(const kbrs_result *result, const kbrs_real *row, s
     return margin;
 }
 
-/* How strongly the unknowns enter a row; 0 if so weakly that the row is a gate. */
-static kbrs_real kbrsi_grip(const kbrs_result *result, const kbrs_real *row, size_t dim) {
+/* How strongly the unknowns enter a row; 0 if so weakly that the row is a state-only row. */
+static kbrs_real kbrsi_input_gain(const kbrs_result *result, const kbrs_real *row, size_t dim) {
     const size_t lifted = result->lift.size;
-    const kbrs_real grip = kbrsi_norm_2(row + lifted, dim - lifted);
+    const kbrs_real input_gain = kbrsi_norm_2(row + lifted, dim - lifted);
     const kbrs_real least = result->packed ? KBRSI_R(2e-4) * kbrsi_norm_max(row, dim + 1)
                                            : KBRSI_R(1e-6) * kbrsi_norm_max(row, lifted);
-    return grip > least ? grip : 0;
+    return input_gain > least ? input_gain : 0;
 }
 
-/* The row's bound as the table has it. A gate gives up what its unknowns could have added. */
+/* The row's bound as the table has it. A state-only row gives up what its unknowns could have
+ * added. */
 static kbrs_real kbrsi_table_bound(const kbrsi_reach *reach, const kbrs_real *row, size_t dim) {
     const size_t p = reach->lift->size;
     return row[dim] - kbrsi_margin(reach->result, row, dim) -
-           (kbrsi_grip(reach->result, row, dim) > 0 ? 0 : kbrsi_norm_1(row + p, dim - p));
+           (kbrsi_input_gain(reach->result, row, dim) > 0 ? 0 : kbrsi_norm_1(row + p, dim - p));
 }
 
 /* Appends rows over (z, u, plan) to a table, and describes them in `entry`. */
@@ -10320,20 +10371,22 @@ static kbrs_status kbrsi_tabulate(kbrs_context *ctx, const kbrsi_reach *reach,
     KBRSI_RESERVE(*values, float, set->rows *(dim + 1));
     entry->values = KBRSI_FROM_POINTER(values->at + values->count);
     entry->step = reach->step;
-    entry->gates = entry->rows = 0;
+    entry->state_rows = entry->rows = 0;
     entry->width = dim - p;
-    for (int gates = 1; gates >= 0; gates--) {
+    for (int state_rows = 1; state_rows >= 0; state_rows--) {
         for (size_t i = 0; i < set->rows; i++) {
-            const kbrs_real *row = kbrsi_row(set, i), grip = kbrsi_grip(reach->result, row, dim),
-                            factor = gates ? 1 : 1 / grip;
-            if ((grip == 0) != gates) continue;
+            const kbrs_real *row = kbrsi_row(set, i),
+                            input_gain = kbrsi_input_gain(reach->result, row, dim),
+                            factor = state_rows ? 1 : 1 / input_gain;
+            if ((input_gain == 0) != state_rows) continue;
             /* The controller has the limits of one input built in. */
-            if (!gates && entry->width == 1 && kbrsi_norm_max(row, p) == 0 && row[dim] >= grip)
+            if (!state_rows && entry->width == 1 && kbrsi_norm_max(row, p) == 0 &&
+                row[dim] >= input_gain)
                 continue;
             values->at[values->count++] = (float)(factor * kbrsi_table_bound(reach, row, dim));
-            for (size_t j = 0; j < (gates ? p : dim); j++)
+            for (size_t j = 0; j < (state_rows ? p : dim); j++)
                 values->at[values->count++] = (float)(factor * row[j]);
-            ++*(gates ? &entry->gates : &entry->rows);
+            ++*(state_rows ? &entry->state_rows : &entry->rows);
         }
     }
     return KBRS_OK;
@@ -10402,10 +10455,10 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     if (!ranges) kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
     for (size_t i = ranges; i < set.rows; i++) {
         kbrs_real *row = kbrsi_row(&set, i);
-        const kbrs_real grip = kbrsi_grip(reach->result, row, dim);
+        const kbrs_real input_gain = kbrsi_input_gain(reach->result, row, dim);
         row[dim] = kbrsi_table_bound(reach, row, dim) - kbrsi_margin(reach->result, row, dim) -
-                   (width > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(width) * grip : 0);
-        if (grip == 0) kbrsi_fill(row + p, 0, width);
+                   (width > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(width) * input_gain : 0);
+        if (input_gain == 0) kbrsi_fill(row + p, 0, width);
     }
     KBRSI_TRY(kbrsi_project_goal(ctx, reach, &set, how, give));
     *made = !kbrsi_is_marked_empty(&set);
@@ -10494,7 +10547,7 @@ static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, cons
     KBRSI_PUSH(result->records, kbrsi_record, record);
     KBRSI_TRY(kbrsi_tabulate(ctx, reach, rows, &result->values, &entry));
     KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.step);
-    KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.gates);
+    KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.state_rows);
     KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.rows);
     KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.width);
     for (size_t k = 0; k < 2 * result->frame.states;
@@ -10658,15 +10711,15 @@ static kbrs_status kbrsi_new_domain(kbrs_context *ctx, const kbrsi_reach *reach,
 
 /* The model for a box: the one given, or else from the samples. Returns 0 if there is none. */
 static int kbrsi_model_on(const kbrsi_reach *reach, const kbrs_range *box, kbrs_real *model,
-                          kbrsi_makeup *makeups) {
-    if (reach->atlas) return kbrsi_fit_box(reach->atlas, box, model, makeups);
+                          kbrsi_bound_terms *bound_terms) {
+    if (reach->error_model) return kbrsi_fit_box(reach->error_model, box, model, bound_terms);
     kbrsi_copy(model, reach->given, kbrsi_model_size(reach->lift));
     return 1;
 }
 
 /* Adds a model to the findings, with the weight of what it gained. */
 static void kbrsi_note_model(kbrsi_reach *reach, const kbrsi_goal *goal, const kbrs_real *model,
-                             const kbrsi_makeup *makeups, kbrs_real weight) {
+                             const kbrsi_bound_terms *bound_terms, kbrs_real weight) {
     const size_t p = reach->lift->size, stride = kbrsi_model_stride(reach->lift);
     reach->weight += weight;
     for (size_t i = 0; i < p; i++) {
@@ -10675,9 +10728,9 @@ static void kbrsi_note_model(kbrsi_reach *reach, const kbrsi_goal *goal, const k
                         cost = weight * kbrsi_sensitivity(goal, p, i);
         finding->largest = kbrsi_max(finding->largest, w);
         finding->typical += (w - finding->typical) * weight / reach->weight;
-        finding->gap += cost * makeups[i].gap;
-        finding->noise += cost * makeups[i].noise;
-        finding->misfit += cost * kbrsi_max(w - makeups[i].gap - makeups[i].noise, 0);
+        finding->gap += cost * bound_terms[i].gap;
+        finding->noise += cost * bound_terms[i].noise;
+        finding->misfit += cost * kbrsi_max(w - bound_terms[i].gap - bound_terms[i].noise, 0);
     }
 }
 
@@ -10767,7 +10820,7 @@ static int kbrsi_claims_probe(const kbrsi_entry *entry, const float *z, kbrsi_ce
                               float *work) {
     const size_t p = entry->table->lifted;
     kbrsi_walk walk;
-    if (!kbrsi_passes_gates(entry, z)) return 0;
+    if (!kbrsi_meets_state_rows(entry, z)) return 0;
     for (size_t k = kbrsi_fewer(known->count, KBRSI_CERTIFICATES); k-- > 0;) {
         float room = known->rows[k * (p + 1)];
         for (size_t j = 0; j < p; j++) room -= known->rows[k * (p + 1) + 1 + j] * z[j];
@@ -10977,11 +11030,12 @@ static int kbrsi_passes_anyway(const kbrsi_passes *passes, size_t obstacle, cons
 
 /* Of a box, in each half: pieces that only touch would drift apart. */
 #define KBRSI_OVERLAP KBRSI_R(0.6)
-#define KBRSI_DOUBT KBRSI_R(0.7) /* halves are expected to claim this share of what they might */
+#define KBRSI_HALVING_YIELD \
+    KBRSI_R(0.7) /* halves are expected to claim this share of what they might */
 /* Of the set so far; under models = auto a move must be worth this. */
 #define KBRSI_LEAST_GAIN KBRSI_R(5e-5)
 /* Multiplications on probes, for each piece that a step may take. */
-#define KBRSI_LABOUR KBRSI_R(1e7)
+#define KBRSI_WORK_PER_PIECE KBRSI_R(1e7)
 #define KBRSI_LEAST_MISFIT KBRSI_R(0.05) /* of the bound, along an axis that is to be halved */
 #define KBRSI_MAX_HALVINGS 24
 
@@ -10995,8 +11049,9 @@ typedef struct {
     size_t choice;               /* its latest, or KBRSI_NONE */
     size_t obstacle;             /* one in its way, for which it must choose a side first */
     size_t probes, inner, outer; /* in the cover's list: those it claims, then those it might */
-    kbrs_real trust;
-    kbrs_real gain, hope; /* upper bounds on the worth of the two moves; negative: ruled out */
+    kbrs_real support;
+    kbrs_real gain,
+        gain_bound; /* upper bounds on the worth of the two moves; negative: ruled out */
 } kbrsi_candidate;
 
 typedef struct {
@@ -11007,9 +11062,9 @@ typedef struct {
     KBRSI_LIST(kbrsi_choice) choices;
     const kbrsi_goal **sides; /* [obstacles]: those of the candidate in hand */
     kbrsi_indices probes;
-    kbrs_real *model, *hopeful; /* of the candidate in hand; see kbrsi_make_hopeful */
-    kbrsi_makeup *makeups;
-    kbrs_real labour; /* about how many multiplications the probes have cost */
+    kbrs_real *model, *optimistic; /* of the candidate in hand; see kbrsi_make_optimistic */
+    kbrsi_bound_terms *bound_terms;
+    kbrs_real work_done; /* about how many multiplications the probes have cost */
     size_t taken;
 } kbrsi_cover;
 
@@ -11019,34 +11074,35 @@ static kbrs_range *kbrsi_boxes_of(const kbrsi_cover *cover, size_t candidate) {
 
 /* The best that a smaller box could make of the model in hand: the share `firm` of its noise is
  * still paid for, and the rest of its error works in our favour. */
-static void kbrsi_make_hopeful(const kbrsi_cover *cover, kbrs_real firm) {
+static void kbrsi_make_optimistic(const kbrsi_cover *cover, kbrs_real firm) {
     const kbrsi_lifting *lift = cover->reach->lift;
     const size_t stride = kbrsi_model_stride(lift), size = kbrsi_model_size(lift);
-    kbrsi_copy(cover->hopeful, cover->model, size);
+    kbrsi_copy(cover->optimistic, cover->model, size);
     for (size_t i = 0; i < lift->size; i++) {
-        const kbrsi_makeup *makeup = cover->makeups + i;
-        kbrs_real *w = cover->hopeful + (i + 1) * stride - 1;
-        const kbrs_real declared = kbrsi_max(makeup->noise - makeup->scatter, 0);
-        *w = firm * (declared + makeup->least) - kbrsi_max(*w - declared - makeup->scatter, 0);
-        if (makeup->scatter > 0)
-            cover->hopeful[size - 1] =
-                firm * cover->model[size - 1] * makeup->least / makeup->scatter;
+        const kbrsi_bound_terms *row_terms = cover->bound_terms + i;
+        kbrs_real *w = cover->optimistic + (i + 1) * stride - 1;
+        const kbrs_real declared = kbrsi_max(row_terms->noise - row_terms->scatter, 0);
+        *w =
+            firm * (declared + row_terms->least) - kbrsi_max(*w - declared - row_terms->scatter, 0);
+        if (row_terms->scatter > 0)
+            cover->optimistic[size - 1] =
+                firm * cover->model[size - 1] * row_terms->least / row_terms->scatter;
     }
 }
 
 static int kbrsi_model_for(const kbrsi_cover *cover, const kbrs_range *box) {
-    if (!kbrsi_model_on(cover->reach, box, cover->model, cover->makeups)) return 0;
-    kbrsi_make_hopeful(cover, 1);
+    if (!kbrsi_model_on(cover->reach, box, cover->model, cover->bound_terms)) return 0;
+    kbrsi_make_optimistic(cover, 1);
     return 1;
 }
 
 /* How much of the goal the misfit along an axis costs, in the model in hand. */
-static kbrs_real kbrsi_blame(const kbrsi_cover *cover, const kbrsi_goal *goal, size_t axis) {
+static kbrs_real kbrsi_error_share(const kbrsi_cover *cover, const kbrsi_goal *goal, size_t axis) {
     const size_t p = cover->reach->lift->size;
-    kbrs_real blame = 0;
+    kbrs_real error_share = 0;
     for (size_t i = 0; i < p; i++)
-        blame += kbrsi_sensitivity(goal, p, i) * cover->makeups[i].bend[axis];
-    return blame;
+        error_share += kbrsi_sensitivity(goal, p, i) * cover->bound_terms[i].bend[axis];
+    return error_share;
 }
 
 /* A model on a candidate's box and sides. Allocates in the scope. */
@@ -11129,7 +11185,7 @@ static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
     kbrs_real before = 0, after = 0;
     kbrsi_rows set;
     kbrsi_simplex lp;
-    KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, candidate, box, cover->hopeful, &set));
+    KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, candidate, box, cover->optimistic, &set));
     if (lift->extras) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_slabs(ctx, &set, lift, box)));
     KBRSI_LOCAL(zeros, kbrs_real, set.dim);
     const int quick = set.dim < KBRSI_VERTEX_DIM && set.rows <= KBRSI_MAX_CLIPPED && !lift->extras;
@@ -11137,8 +11193,9 @@ static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
     KBRSI_TRY(quick ? kbrsi_extents_within(ctx, &set, box, extents)
                     : kbrsi_feasible_simplex(ctx, &set, NULL, &lp));
     for (size_t j = 0; j < lift->frame->axes; j++) {
-        const kbrs_real blame = kbrsi_blame(cover, goal, j), width = kbrsi_radius(box[j]);
-        if (blame < KBRSI_TOL_SETS && goal->set.dim > lift->size &&
+        const kbrs_real error_share = kbrsi_error_share(cover, goal, j),
+                        width = kbrsi_radius(box[j]);
+        if (error_share < KBRSI_TOL_SETS && goal->set.dim > lift->size &&
             !cover->reach->result->obstacle_count)
             continue;
         const kbrs_range extent =
@@ -11146,8 +11203,8 @@ static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
         box[j] =
             kbrsi_overlap(box[j], kbrsi_pad(extent, kbrsi_radius(extent) / 64 + KBRSI_R(1e-4)));
         if (!(box[j].lo < box[j].hi)) return KBRS_INFEASIBLE;
-        before += blame;
-        after += blame * kbrsi_radius(box[j]) / width;
+        before += error_share;
+        after += error_share * kbrsi_radius(box[j]) / width;
     }
     *saving = before > KBRSI_TOL_SETS ? 1 - after / before : 0;
     return KBRS_OK;
@@ -11158,15 +11215,17 @@ static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
 static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
                                     const kbrsi_candidate *candidate, kbrs_range *domain,
                                     kbrs_range *core) {
-    const kbrsi_atlas *atlas = cover->reach->atlas;
+    const kbrsi_error_model *error_model = cover->reach->error_model;
     const size_t d = cover->reach->lift->frame->axes;
     kbrs_real saving = 1;
     for (size_t round = 0; saving > KBRSI_R(0.08) && round < 6; round++) {
-        if (atlas && atlas->estimated && !kbrsi_clip_to_windows(atlas->study, core))
+        if (error_model && error_model->estimated &&
+            !kbrsi_clip_to_windows(error_model->dataset, core))
             return KBRS_INFEASIBLE;
         memcpy(domain, core, d * sizeof *core);
         if (!kbrsi_model_for(cover, domain)) return KBRS_INFEASIBLE;
-        const int fixed = !atlas || (!atlas->adapts && kbrsi_trust(atlas, domain) == 1);
+        const int fixed = !error_model ||
+                          (!error_model->adapts && kbrsi_supported_share(error_model, domain) == 1);
         if (fixed && (round > 0 || !cover->reach->result->obstacle_count)) break;
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_tighten(ctx, cover, candidate, core, &saving)));
         if (round == 0 && cover->reach->result->obstacle_count)
@@ -11175,27 +11234,30 @@ static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
     return KBRS_OK;
 }
 
-/* The axis to halve: that of the most misfit, or next to voids the widest. KBRSI_NONE if none would
- * help. */
+/* The axis to halve: that of the most misfit, or next to unsupported cells the widest. KBRSI_NONE
+ * if none would help. */
 static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *goal,
-                                  const kbrs_range *core, kbrs_real trust) {
-    const kbrsi_atlas *atlas = cover->reach->atlas;
+                                  const kbrs_range *core, kbrs_real support) {
+    const kbrsi_error_model *error_model = cover->reach->error_model;
     const size_t p = cover->reach->lift->size, stride = kbrsi_model_stride(cover->reach->lift);
-    size_t axis = atlas && atlas->estimated ? kbrsi_parted_axis(atlas->study, core) : KBRSI_NONE;
+    size_t axis = error_model && error_model->estimated
+                      ? kbrsi_parted_axis(error_model->dataset, core)
+                      : KBRSI_NONE;
     kbrs_real most = KBRSI_R(1e-5);
     if (axis != KBRSI_NONE) return axis;
     /* Halving cannot shrink a bound that is all gaps and noise. */
-    for (size_t i = 0; trust == 1 && i < p; i++)
+    for (size_t i = 0; support == 1 && i < p; i++)
         most +=
             KBRSI_LEAST_MISFIT * kbrsi_sensitivity(goal, p, i) * cover->model[(i + 1) * stride - 1];
-    for (size_t j = 0; atlas && (atlas->adapts || trust < 1) && j < atlas->study->frame->axes;
+    for (size_t j = 0; error_model && (error_model->adapts || support < 1) &&
+                       j < error_model->dataset->frame->axes;
          j++) {
         const kbrs_real worth =
-            trust < 1 ? kbrsi_radius(core[j]) /
-                            kbrsi_min(atlas->study->reach[j],
-                                      atlas->surrogate ? KBRSI_LEAST_REACH : KBRSI_INF)
-                      : kbrsi_blame(cover, goal, j);
-        if (worth <= most || (trust < 1 && worth < KBRSI_R(0.25))) continue;
+            support < 1 ? kbrsi_radius(core[j]) /
+                              kbrsi_min(error_model->dataset->reach[j],
+                                        error_model->surrogate ? KBRSI_LEAST_REACH : KBRSI_INF)
+                        : kbrsi_error_share(cover, goal, j);
+        if (worth <= most || (support < 1 && worth < KBRSI_R(0.25))) continue;
         most = worth;
         axis = j;
     }
@@ -11209,7 +11271,8 @@ static kbrs_status kbrsi_sift_candidate(kbrs_context *ctx, kbrsi_cover *cover,
     kbrsi_rows set;
     KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, candidate, box, model, &set));
     const kbrs_real width = KBRSI_R(set.dim - cover->reach->lift->size);
-    cover->labour += KBRSI_R(*count + 100) * KBRSI_R(set.rows) * (KBRSI_R(set.dim) + width * width);
+    cover->work_done +=
+        KBRSI_R(*count + 100) * KBRSI_R(set.rows) * (KBRSI_R(set.dim) + width * width);
     return kbrsi_sift_rows(ctx, cover->reach, &set, cover->probes.at + candidate->probes, count);
 }
 
@@ -11233,16 +11296,17 @@ static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover, s
     return KBRS_OK;
 }
 
-/* Notes the void that overlaps the box the most, as the place to sample next. Returns whether any
- * does. */
-static int kbrsi_note_void(const kbrsi_reach *reach, const kbrs_range *box) {
+/* Notes the unsupported cell that overlaps the box the most, as the place to sample next. Returns
+ * whether any does. */
+static int kbrsi_note_unsupported(const kbrsi_reach *reach, const kbrs_range *box) {
     const size_t d = reach->lift->frame->axes;
     kbrs_real most = 0;
-    for (size_t k = 0; kbrsi_voids(reach->atlas, k); k++) {
-        const kbrsi_mosaic *voids = kbrsi_voids(reach->atlas, k);
-        KBRSI_EACH_LEAF (i, voids, box) {
-            const kbrs_range *hole = kbrsi_tile_box(voids, i);
-            if (!kbrsi_is_void(voids, i) || kbrsi_share_of(box, hole, d) <= most) continue;
+    for (size_t k = 0; kbrsi_support_partition(reach->error_model, k); k++) {
+        const kbrsi_partition *unsupported = kbrsi_support_partition(reach->error_model, k);
+        KBRSI_EACH_LEAF (i, unsupported, box) {
+            const kbrs_range *hole = kbrsi_cell_box(unsupported, i);
+            if (!kbrsi_is_unsupported(unsupported, i) || kbrsi_share_of(box, hole, d) <= most)
+                continue;
             most = kbrsi_share_of(box, hole, d);
             for (size_t j = 0; j < d; j++)
                 reach->result->notes.next[j] = kbrsi_overlap(box[j], hole[j]);
@@ -11258,19 +11322,19 @@ static kbrs_status kbrsi_note_cause(kbrs_context *ctx, const kbrsi_cover *cover,
     const kbrsi_reach *reach = cover->reach;
     kbrsi_notes *notes = &reach->result->notes;
     kbrs_real saving = 0;
-    if (candidate->trust < 1 && candidate->halvings == 0 && notes->cause != KBRSI_UNSAMPLED &&
-        kbrsi_note_void(reach, core))
+    if (candidate->support < 1 && candidate->halvings == 0 && notes->cause != KBRSI_UNSAMPLED &&
+        kbrsi_note_unsupported(reach, core))
         notes->cause = KBRSI_UNSAMPLED;
     if (notes->cause != KBRSI_UNREACHABLE) return KBRS_OK;
     if (status == KBRS_OK) notes->cause = KBRSI_TOO_COARSE;
-    if (status == KBRS_OK || !reach->atlas || !kbrsi_model_for(cover, box)) return KBRS_OK;
+    if (status == KBRS_OK || !reach->error_model || !kbrsi_model_for(cover, box)) return KBRS_OK;
     memcpy(core, box,
            reach->lift->frame->axes * sizeof *box); /* would it lead there but for the noise? */
-    kbrsi_make_hopeful(cover, 0);
+    kbrsi_make_optimistic(cover, 0);
     status = kbrsi_tighten(ctx, cover, candidate, core, &saving);
     if (status == KBRS_OK)
-        notes->cause =
-            kbrsi_clip_to_windows(reach->atlas->study, core) ? KBRSI_TOO_COARSE : KBRSI_UNSAMPLED;
+        notes->cause = kbrsi_clip_to_windows(reach->error_model->dataset, core) ? KBRSI_TOO_COARSE
+                                                                                : KBRSI_UNSAMPLED;
     return status == KBRS_NO_MEMORY ? status : KBRS_OK;
 }
 
@@ -11306,39 +11370,40 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
     memcpy(core, box, d * sizeof *box);
     const kbrs_status status = kbrsi_settle_box(ctx, cover, &candidate, domain, core);
     if (status == KBRS_NO_MEMORY) return status;
-    candidate.trust = reach->atlas ? kbrsi_trust(reach->atlas, core) : 1;
+    candidate.support = reach->error_model ? kbrsi_supported_share(reach->error_model, core) : 1;
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_note_cause(ctx, cover, &candidate, box, core, status)));
     if (status != KBRS_OK) return KBRS_OK;
 
     candidate.axis =
-        kbrsi_axis_to_halve(cover, reach->goals.at + candidate.goal, core, candidate.trust);
+        kbrsi_axis_to_halve(cover, reach->goals.at + candidate.goal, core, candidate.support);
     candidate.probes = cover->probes.count;
     KBRSI_TRY(kbrsi_inherit_probes(ctx, cover, inherited, candidate.outer, core));
     candidate.outer = cover->probes.count - candidate.probes;
     if (candidate.axis != KBRSI_NONE || reach->result->obstacle_count)
-        KBRSI_TRY(KBRSI_SCOPED(
-            kbrsi_sift_candidate(ctx, cover, &candidate, core, cover->hopeful, &candidate.outer)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_sift_candidate(ctx, cover, &candidate, core, cover->optimistic,
+                                                    &candidate.outer)));
     cover->probes.count = candidate.probes + candidate.outer;
 
-    int usable = !reach->atlas || kbrsi_trust(reach->atlas, domain) == 1;
+    int usable = !reach->error_model || kbrsi_supported_share(reach->error_model, domain) == 1;
     if (!usable) {
         memcpy(domain, core, d * sizeof *core);
-        usable = kbrsi_carve_all(reach->atlas, domain) && kbrsi_model_for(cover, domain);
+        usable = kbrsi_cut_to_support(reach->error_model, domain) && kbrsi_model_for(cover, domain);
     }
     candidate.obstacle = usable ? kbrsi_obstacle_in_way(cover, &candidate, domain) : KBRSI_NONE;
     candidate.inner = usable ? candidate.outer : 0;
     KBRSI_TRY(KBRSI_SCOPED(
         kbrsi_sift_candidate(ctx, cover, &candidate, domain, cover->model, &candidate.inner)));
-    const int halves = candidate.axis != KBRSI_NONE && candidate.trust > 0 &&
+    const int halves = candidate.axis != KBRSI_NONE && candidate.support > 0 &&
                        candidate.halvings < KBRSI_MAX_HALVINGS;
     /* Halving may clear the obstacle too, so it comes first while it promises more. */
-    if (halves && KBRSI_R(candidate.inner) < KBRSI_DOUBT * KBRSI_R(candidate.outer) &&
+    if (halves && KBRSI_R(candidate.inner) < KBRSI_HALVING_YIELD * KBRSI_R(candidate.outer) &&
         candidate.obstacle != KBRSI_NONE) {
         candidate.obstacle = KBRSI_NONE;
         usable = 0;
     }
     candidate.gain = usable && candidate.obstacle == KBRSI_NONE ? KBRSI_R(candidate.inner) : -1;
-    candidate.hope = halves || candidate.obstacle != KBRSI_NONE ? KBRSI_R(candidate.outer) : -1;
+    candidate.gain_bound =
+        halves || candidate.obstacle != KBRSI_NONE ? KBRSI_R(candidate.outer) : -1;
     cover->boxes.count += 2 * d;
     KBRSI_PUSH(cover->candidates, kbrsi_candidate, candidate);
     return KBRS_OK;
@@ -11366,14 +11431,14 @@ static kbrs_status kbrsi_halve(kbrs_context *ctx, kbrsi_cover *cover, size_t ind
     kbrsi_candidate parent = cover->candidates.at[index];
     kbrs_range box[KBRSI_MAX_AXES];
     memcpy(box, kbrsi_boxes_of(cover, index) + d, d * sizeof *box);
-    cover->candidates.at[index].hope = -1;
+    cover->candidates.at[index].gain_bound = -1;
     if (parent.obstacle != KBRSI_NONE) return kbrsi_choose_sides(ctx, cover, parent, box);
     const kbrs_range whole = box[parent.axis];
     const kbrs_real length = KBRSI_OVERLAP * (whole.hi - whole.lo);
-    const kbrsi_atlas *atlas = cover->reach->atlas;
-    const kbrsi_windows *windows = atlas->study->windows + parent.axis;
+    const kbrsi_error_model *error_model = cover->reach->error_model;
+    const kbrsi_windows *windows = error_model->dataset->windows + parent.axis;
     size_t first = 0;
-    const size_t parts = atlas->estimated ? kbrsi_windows_in(windows, whole, &first) : 1;
+    const size_t parts = error_model->estimated ? kbrsi_windows_in(windows, whole, &first) : 1;
     parent.halvings++;
     for (size_t k = 0; k < kbrsi_more(parts, 2); k++) {
         box[parent.axis] = parts > 1 ? kbrsi_overlap(whole, windows->at[first + k])
@@ -11400,7 +11465,7 @@ static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t inde
     if (reach->result->records.count > before + 1)
         KBRSI_TRY(kbrsi_claim_stored(ctx, reach, before + 1));
     if (added || reach->weight == 0)
-        kbrsi_note_model(reach, goal, cover->model, cover->makeups, gain + KBRSI_R(0.01));
+        kbrsi_note_model(reach, goal, cover->model, cover->bound_terms, gain + KBRSI_R(0.01));
     if (added)
         kbrsi_claim(&reach->probes, cover->probes.at + candidate->probes, candidate->inner,
                     reach->step);
@@ -11418,8 +11483,8 @@ static void kbrsi_recount(const kbrsi_cover *cover, kbrsi_candidate *candidate) 
         outer += open;
     }
     if (candidate->gain >= 0) candidate->gain = KBRSI_R(inner);
-    if (candidate->hope < 0) return;
-    candidate->hope = KBRSI_DOUBT * KBRSI_R(outer) * kbrsi_sqrt(candidate->trust);
+    if (candidate->gain_bound < 0) return;
+    candidate->gain_bound = KBRSI_HALVING_YIELD * KBRSI_R(outer) * kbrsi_sqrt(candidate->support);
 }
 
 /* The candidate with the best move worth at least `least`, or KBRSI_NONE. Worth only ever falls, so
@@ -11430,7 +11495,8 @@ static size_t kbrsi_best_move(const kbrsi_cover *cover, kbrs_real least, int may
         kbrs_real most = least;
         for (size_t i = cover->candidates.count; i-- > 0;) {
             const kbrsi_candidate *candidate = cover->candidates.at + i;
-            const kbrs_real worth = kbrsi_max(candidate->gain, may_halve ? candidate->hope : -1);
+            const kbrs_real worth =
+                kbrsi_max(candidate->gain, may_halve ? candidate->gain_bound : -1);
             if (worth < most) continue;
             most = worth;
             best = i;
@@ -11444,7 +11510,7 @@ static size_t kbrsi_best_move(const kbrsi_cover *cover, kbrs_real least, int may
 static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
                                     const kbrsi_passes *passes) {
     const kbrs_problem *problem = &reach->result->problem;
-    const kbrs_real most_labour = KBRSI_LABOUR * KBRSI_R(reach->breadth);
+    const kbrs_real most_work = KBRSI_WORK_PER_PIECE * KBRSI_R(reach->breadth);
     const kbrs_real least =
         kbrsi_max(1 + reach->price * KBRSI_R(reach->probes.count),
                   problem->models == KBRS_MODELS_AUTO
@@ -11458,8 +11524,8 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
     KBRSI_OPEN(cover.boxes, kbrs_range);
     KBRSI_OPEN(cover.probes, kbrsi_id);
     KBRSI_NEW(cover.model, kbrs_real, 2 * kbrsi_model_size(reach->lift));
-    cover.hopeful = cover.model + kbrsi_model_size(reach->lift);
-    KBRSI_NEW(cover.makeups, kbrsi_makeup, reach->lift->size);
+    cover.optimistic = cover.model + kbrsi_model_size(reach->lift);
+    KBRSI_NEW(cover.bound_terms, kbrsi_bound_terms, reach->lift->size);
     KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &cover.probes));
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
     cover.passes = passes;
@@ -11469,14 +11535,14 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
     memset(&root, 0, sizeof root);
     root.choice = KBRSI_NONE;
     root.outer = cover.probes.count;
-    for (; root.goal < reach->goals.count && cover.labour <= most_labour / 2; root.goal++)
+    for (; root.goal < reach->goals.count && cover.work_done <= most_work / 2; root.goal++)
         KBRSI_TRY(kbrsi_propose(ctx, &cover, root, box));
     while (cover.taken < reach->breadth) {
         const int may_halve =
-            cover.labour <= most_labour && cover.candidates.count < 32 * reach->breadth;
+            cover.work_done <= most_work && cover.candidates.count < 32 * reach->breadth;
         const size_t best = kbrsi_best_move(&cover, least, may_halve);
         if (best == KBRSI_NONE) break;
-        if (may_halve && cover.candidates.at[best].hope > cover.candidates.at[best].gain)
+        if (may_halve && cover.candidates.at[best].gain_bound > cover.candidates.at[best].gain)
             KBRSI_TRY(kbrsi_halve(ctx, &cover, best));
         else KBRSI_TRY(KBRSI_SCOPED(kbrsi_take(ctx, &cover, best)));
     }
@@ -11484,7 +11550,8 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
     for (size_t i = 0, most = cover.candidates.count + 64;
          i < cover.candidates.count && cover.taken == 0 && reach->step > 0; i++) {
         if (cover.candidates.at[i].gain >= 0) KBRSI_TRY(KBRSI_SCOPED(kbrsi_take(ctx, &cover, i)));
-        if (cover.taken == 0 && cover.candidates.at[i].hope >= 0 && cover.candidates.count < most)
+        if (cover.taken == 0 && cover.candidates.at[i].gain_bound >= 0 &&
+            cover.candidates.count < most)
             KBRSI_TRY(kbrsi_halve(ctx, &cover, i));
     }
     return KBRS_OK;
@@ -11639,29 +11706,30 @@ static kbrs_status kbrsi_merge_goals(kbrs_context *ctx, kbrsi_reach *reach) {
 #define KBRSI_PAPER_PIECES 32
 
 typedef struct kbrsi_paper {
-    kbrsi_atlas atlas;     /* with its `extra` */
-    kbrs_real *successors; /* [samples][lifted] */
-    kbrs_real *errors;     /* [lifted][samples]: of the global model */
+    kbrsi_error_model error_model; /* with its `extra` */
+    kbrs_real *successors;         /* [samples][lifted] */
+    kbrs_real *errors;             /* [lifted][samples]: of the global model */
     kbrsi_ellipsoid shape;
 } kbrsi_paper;
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_paper(kbrs_context *ctx, const kbrsi_atlas *atlas,
+static kbrs_status kbrsi_new_paper(kbrs_context *ctx, const kbrsi_error_model *error_model,
                                    kbrsi_paper *paper) {
-    const kbrsi_lifting *lift = atlas->lift;
-    const kbrsi_tree *tree = &atlas->study->tree;
+    const kbrsi_lifting *lift = error_model->lift;
+    const kbrsi_tree *tree = &error_model->dataset->tree;
     const size_t n = lift->frame->states, m = lift->frame->inputs, p = lift->size;
-    paper->atlas = *atlas;
-    paper->shape.states = atlas->surrogate ? n : 0;
-    paper->shape.matrix = atlas->surrogate ? atlas->surrogate->shape : NULL;
-    KBRSI_TRY(kbrsi_lift_samples(ctx, &paper->atlas));
+    paper->error_model = *error_model;
+    paper->shape.states = error_model->surrogate ? n : 0;
+    paper->shape.matrix = error_model->surrogate ? error_model->surrogate->shape : NULL;
+    KBRSI_TRY(kbrsi_lift_samples(ctx, &paper->error_model));
     KBRSI_NEW(paper->successors, kbrs_real, kbrsi_product(tree->count, p));
     KBRSI_NEW(paper->errors, kbrs_real, kbrsi_product(tree->count, p));
     for (size_t k = 0; k < tree->count; k++) {
-        const kbrs_real *v = kbrsi_point(tree, k), *extra = paper->atlas.extra + k * lift->extras;
-        kbrsi_lift(lift, kbrsi_source(atlas->study, k) + n + m, paper->successors + k * p);
+        const kbrs_real *v = kbrsi_point(tree, k),
+                        *extra = paper->error_model.extra + k * lift->extras;
+        kbrsi_lift(lift, kbrsi_source(error_model->dataset, k) + n + m, paper->successors + k * p);
         for (size_t i = 0; i < p; i++) {
-            const kbrs_real *row = atlas->model + i * kbrsi_model_stride(lift);
+            const kbrs_real *row = error_model->model + i * kbrsi_model_stride(lift);
             paper->errors[i * tree->count + k] =
                 paper->successors[k * p + i] - kbrsi_dot(row, v, n) -
                 kbrsi_dot(row + n, extra, p - n) - kbrsi_dot(row + p, v + n, m) - row[p + m];
@@ -11671,27 +11739,27 @@ static kbrs_status kbrsi_new_paper(kbrs_context *ctx, const kbrsi_atlas *atlas,
 }
 
 /* Every sample within the dispersion of a polytope of states, and a few more. */
-static kbrs_status kbrsi_samples_near(kbrs_context *ctx, const kbrsi_atlas *atlas,
+static kbrs_status kbrsi_samples_near(kbrs_context *ctx, const kbrsi_error_model *error_model,
                                       const kbrsi_rows *states, const kbrs_range *box,
                                       kbrsi_indices *nearby) {
-    const kbrsi_frame *frame = atlas->study->frame;
+    const kbrsi_frame *frame = error_model->dataset->frame;
     const size_t n = frame->states;
     kbrs_real pad[KBRSI_MAX_AXES];
     kbrs_range wider[KBRSI_MAX_AXES];
     kbrsi_rows padded;
     size_t kept = 0;
     for (size_t j = 0; j < frame->axes; j++) {
-        pad[j] = atlas->gaps->along[j] + frame->noise[j] + KBRSI_TOL_SETS;
+        pad[j] = error_model->gaps->along[j] + frame->noise[j] + KBRSI_TOL_SETS;
         wider[j] = kbrsi_pad(box[j], pad[j]);
     }
-    KBRSI_TRY(kbrsi_gather(ctx, &atlas->study->tree, 0, wider, nearby));
+    KBRSI_TRY(kbrsi_gather(ctx, &error_model->dataset->tree, 0, wider, nearby));
     KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(states), 0, &padded));
     for (size_t i = 0; i < padded.rows; i++)
         for (size_t j = 0; j < n; j++)
             kbrsi_row(&padded, i)[n] += kbrsi_abs(kbrsi_row(&padded, i)[j]) * pad[j];
     const kbrs_polytope region = kbrsi_as_polytope(&padded);
     for (size_t k = 0; k < nearby->count; k++)
-        if (kbrs_contains(&region, kbrsi_point(&atlas->study->tree, nearby->at[k])))
+        if (kbrs_contains(&region, kbrsi_point(&error_model->dataset->tree, nearby->at[k])))
             nearby->at[kept++] = nearby->at[k];
     nearby->count = kept;
     return kept ? KBRS_OK : KBRS_INFEASIBLE;
@@ -11702,25 +11770,27 @@ static kbrs_status kbrsi_samples_near(kbrs_context *ctx, const kbrsi_atlas *atla
  * subdomain. */
 static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper,
                                      const kbrsi_rows *states, const kbrs_range *box,
-                                     kbrs_adapt adapt, kbrs_real *model, kbrsi_makeup *makeups) {
-    const kbrsi_atlas *atlas = &paper->atlas;
-    const kbrsi_lifting *lift = atlas->lift;
+                                     kbrs_adapt adapt, kbrs_real *model,
+                                     kbrsi_bound_terms *bound_terms) {
+    const kbrsi_error_model *error_model = &paper->error_model;
+    const kbrsi_lifting *lift = error_model->lift;
     const size_t n = lift->frame->states, d = lift->frame->axes, stride = kbrsi_model_stride(lift);
     kbrs_real penalty[1 + KBRSI_MAX_COLUMNS] = {0}, change[1 + KBRSI_MAX_COLUMNS];
     kbrsi_indices nearby;
     KBRSI_OPEN(nearby, kbrsi_id);
-    KBRSI_TRY(kbrsi_samples_near(ctx, atlas, states, box, &nearby));
+    KBRSI_TRY(kbrsi_samples_near(ctx, error_model, states, box, &nearby));
     for (size_t j = 0; j < d; j++)
         penalty[1 + j] = j >= n && adapt == KBRS_HOLD_B
                              ? KBRSI_INF
-                             : atlas->gaps->along[j] + lift->frame->noise[j];
+                             : error_model->gaps->along[j] + lift->frame->noise[j];
     for (size_t k = 0; k < lift->extras; k++)
         penalty[1 + d + k] = lift->callback
                                  ? KBRSI_INF
                                  : kbrsi_lift_spread(lift, n + k, penalty + 1, lift->frame->noise);
-    kbrsi_copy(model, atlas->model, kbrsi_model_size(lift));
+    kbrsi_copy(model, error_model->model, kbrsi_model_size(lift));
     for (size_t i = 0; i < lift->size; i++) {
-        kbrsi_design design = kbrsi_design_for(atlas, paper->errors + i * atlas->study->tree.count);
+        kbrsi_design design =
+            kbrsi_design_for(error_model, paper->errors + i * error_model->dataset->tree.count);
         kbrs_real *row = model + i * stride, largest = 0;
         design.picks = nearby.at;
         design.count = nearby.count;
@@ -11731,12 +11801,12 @@ static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper
         for (size_t k = 0; k < nearby.count; k++)
             largest = kbrsi_max(largest, kbrsi_abs(kbrsi_residual(&design, change, nearby.at[k])));
         kbrsi_add_to_row(lift, change, row);
-        makeups[i].gap = kbrsi_lipschitz_gap(atlas, i, change + 1);
+        bound_terms[i].gap = kbrsi_lipschitz_gap(error_model, i, change + 1);
         for (size_t j = 1 + d; j < kbrsi_features(&design); j++)
-            if (change[j] != 0) makeups[i].gap += penalty[j] * kbrsi_abs(change[j]);
+            if (change[j] != 0) bound_terms[i].gap += penalty[j] * kbrsi_abs(change[j]);
         /* In the samples, and again at run time. */
-        makeups[i].noise = 2 * kbrsi_noise_of(atlas, i, row);
-        row[stride - 1] = largest + makeups[i].gap + makeups[i].noise + KBRSI_TOL_DATA;
+        bound_terms[i].noise = 2 * kbrsi_noise_of(error_model, i, row);
+        row[stride - 1] = largest + bound_terms[i].gap + bound_terms[i].noise + KBRSI_TOL_DATA;
     }
     return KBRS_OK;
 }
@@ -11765,25 +11835,27 @@ static void kbrsi_principal_axes(kbrs_real *matrix, kbrs_real *axes, size_t n) {
 /* Appends the box along the principal axes, in the user's units, round the states of the
  * samples. */
 static kbrs_status kbrsi_add_oriented_box(kbrs_context *ctx, kbrsi_rows *set,
-                                          const kbrsi_study *study, const kbrsi_id *samples,
+                                          const kbrsi_dataset *dataset, const kbrsi_id *samples,
                                           size_t count) {
-    const size_t n = study->frame->states;
+    const size_t n = dataset->frame->states;
     KBRSI_LOCAL(scatter, kbrs_real, 2 * n * n + 2 * n);
     kbrs_real *axes = scatter + n * n, *mean = axes + n * n, *off = mean + n;
     for (size_t k = 0; k < count; k++)
-        kbrsi_add_scaled(mean, 1 / KBRSI_R(count), kbrsi_point(&study->tree, samples[k]), n);
+        kbrsi_add_scaled(mean, 1 / KBRSI_R(count), kbrsi_point(&dataset->tree, samples[k]), n);
     for (size_t k = 0; k < count; k++) {
         for (size_t j = 0; j < n; j++)
-            off[j] = (kbrsi_point(&study->tree, samples[k])[j] - mean[j]) * study->frame->radius[j];
+            off[j] =
+                (kbrsi_point(&dataset->tree, samples[k])[j] - mean[j]) * dataset->frame->radius[j];
         for (size_t j = 0; j < n; j++) kbrsi_add_scaled(scatter + j * n, off[j], off, n);
     }
     kbrsi_principal_axes(scatter, axes, n);
     for (kbrs_real *axis = axes; axis < mean; axis += n) {
         kbrs_range along = kbrsi_no_range();
-        for (size_t j = 0; j < n; j++) axis[j] *= study->frame->radius[j];
+        for (size_t j = 0; j < n; j++) axis[j] *= dataset->frame->radius[j];
         kbrsi_scale(axis, 1 / kbrsi_norm_2(axis, n), n);
         for (size_t k = 0; k < count; k++)
-            along = kbrsi_include(along, kbrsi_dot(axis, kbrsi_point(&study->tree, samples[k]), n));
+            along =
+                kbrsi_include(along, kbrsi_dot(axis, kbrsi_point(&dataset->tree, samples[k]), n));
         /* A few samples fall short of the region that they come from; many do not. */
         along = kbrsi_pad(along, 24 * kbrsi_radius(along) / KBRSI_R(count));
         kbrsi_copy(kbrsi_add_row(set, along.hi), axis, n);
@@ -11797,7 +11869,7 @@ typedef struct {
     kbrsi_goal goal;
     kbrsi_rows domain;
     kbrs_real *model;
-    kbrsi_makeup *makeups;
+    kbrsi_bound_terms *bound_terms;
     kbrs_range box[KBRSI_MAX_AXES];
     kbrs_real apart; /* from the parts taken so far */
 } kbrsi_option;
@@ -11809,19 +11881,20 @@ typedef KBRSI_LIST(kbrsi_option) kbrsi_options;
 static kbrs_status kbrsi_fit_subdomain(kbrs_context *ctx, const kbrsi_paper *paper,
                                        const kbrsi_rows *states, kbrs_adapt adapt,
                                        kbrsi_option *option) {
-    const kbrsi_atlas *atlas = &paper->atlas;
+    const kbrsi_error_model *error_model = &paper->error_model;
     kbrsi_unit_box(option->box, KBRSI_MAX_AXES);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_extents(ctx, states, states->dim, option->box)));
     for (size_t j = 0; j < states->dim; j++)
         option->box[j] = kbrsi_overlap(option->box[j], kbrsi_range(-1, 1));
-    if (!kbrsi_carve_all(atlas, option->box)) return KBRS_INFEASIBLE;
-    kbrsi_add_box(&option->domain, atlas->lift, option->box);
+    if (!kbrsi_cut_to_support(error_model, option->box)) return KBRS_INFEASIBLE;
+    kbrsi_add_box(&option->domain, error_model->lift, option->box);
     kbrsi_add_rows(&option->domain, kbrsi_as_polytope(states), 0);
-    if (atlas->gaps)
+    if (error_model->gaps)
         return kbrsi_adapt_model(ctx, paper, states, option->box, adapt, option->model,
-                                 option->makeups);
-    return kbrsi_fit_box(atlas, option->box, option->model, option->makeups) ? KBRS_OK
-                                                                             : KBRS_INFEASIBLE;
+                                 option->bound_terms);
+    return kbrsi_fit_box(error_model, option->box, option->model, option->bound_terms)
+               ? KBRS_OK
+               : KBRS_INFEASIBLE;
 }
 
 /* Room for a subdomain of `rows` rows, and that subdomain as the limits so far. In the scope. */
@@ -11833,7 +11906,7 @@ static kbrs_status kbrsi_new_option(kbrs_context *ctx, const kbrsi_lifting *lift
     KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), rows + 2 * n + kbrsi_box_rows(lift->frame),
                              &option->domain));
     KBRSI_NEW(option->model, kbrs_real, kbrsi_model_size(lift));
-    KBRSI_NEW(option->makeups, kbrsi_makeup, lift->size);
+    KBRSI_NEW(option->bound_terms, kbrsi_bound_terms, lift->size);
     option->apart = KBRSI_INF;
     return KBRS_OK;
 }
@@ -11858,7 +11931,7 @@ static kbrs_status kbrsi_paper_cut(kbrs_context *ctx, const kbrsi_lifting *lift,
 static kbrs_status kbrsi_paper_offer(kbrs_context *ctx, const kbrsi_paper *paper,
                                      const kbrsi_goal *goal, kbrsi_id *landing, size_t count,
                                      size_t round, kbrsi_options *options) {
-    const kbrsi_lifting *lift = paper->atlas.lift;
+    const kbrsi_lifting *lift = paper->error_model.lift;
     const kbrs_polytope set = kbrsi_as_polytope(&goal->set);
     size_t landed = 0, axis = 0;
     kbrs_real size = 0, cut = 0;
@@ -11872,8 +11945,8 @@ static kbrs_status kbrsi_paper_offer(kbrs_context *ctx, const kbrsi_paper *paper
     }
     if (landed <= lift->size) return KBRS_OK;
     KBRSI_TRY(kbrsi_new_option(ctx, lift, 2 * lift->frame->states, &option, &states));
-    KBRSI_TRY(
-        KBRSI_SCOPED(kbrsi_add_oriented_box(ctx, &states, paper->atlas.study, landing, landed)));
+    KBRSI_TRY(KBRSI_SCOPED(
+        kbrsi_add_oriented_box(ctx, &states, paper->error_model.dataset, landing, landed)));
     kbrs_status status =
         KBRSI_SCOPED(kbrsi_fit_subdomain(ctx, paper, &states, KBRS_HOLD_B, &option));
     for (size_t i = 0; i < lift->size; i++)
@@ -11902,7 +11975,8 @@ static kbrs_status kbrsi_paper_offer(kbrs_context *ctx, const kbrsi_paper *paper
 /* Of all that the goals offer, keeps those whose domains lie farthest apart. */
 static kbrs_status kbrsi_paper_step(kbrs_context *ctx, kbrsi_reach *reach,
                                     const kbrsi_paper *paper) {
-    const size_t count = paper->atlas.study->tree.count, first = reach->result->records.count;
+    const size_t count = paper->error_model.dataset->tree.count,
+                 first = reach->result->records.count;
     const size_t most = (size_t)(KBRSI_PAPER_PIECES * reach->result->problem.effort) +
                         (reach->result->problem.effort < 1);
     kbrsi_options options;
@@ -11925,7 +11999,7 @@ static kbrs_status kbrsi_paper_step(kbrs_context *ctx, kbrsi_reach *reach,
                                          0, NULL};
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_piece(ctx, reach, &taken.goal, &local, &added)));
         if (added || reach->weight == 0)
-            kbrsi_note_model(reach, &taken.goal, taken.model, taken.makeups, 1);
+            kbrsi_note_model(reach, &taken.goal, taken.model, taken.bound_terms, 1);
         for (size_t i = 0; added && i < options.count; i++) {
             kbrs_real off[KBRS_MAX_STATES];
             for (size_t j = 0; j < reach->lift->frame->states; j++)
@@ -11942,7 +12016,7 @@ static kbrs_status kbrsi_fit(kbrs_context *ctx, const kbrs_problem *problem,
                              const kbrs_samples *samples, const kbrs_polytope *subdomain,
                              kbrs_adapt adapt, kbrs_model *out) {
     kbrsi_rows given, states;
-    kbrsi_atlas atlas;
+    kbrsi_error_model error_model;
     kbrsi_paper paper;
     kbrsi_option option;
     KBRSI_LOCAL(frame, kbrsi_frame, 1);
@@ -11953,22 +12027,23 @@ static kbrs_status kbrsi_fit(kbrs_context *ctx, const kbrs_problem *problem,
     KBRSI_LOCAL(evidence, kbrsi_evidence, 1);
     KBRSI_LOCAL(paired, kbrs_samples, 1);
     KBRSI_TRY(kbrsi_samples_of(ctx, frame, samples, paired));
-    KBRSI_TRY(kbrsi_new_study(ctx, frame, paired, &evidence->study));
+    KBRSI_TRY(kbrsi_new_dataset(ctx, frame, paired, &evidence->dataset));
     if (!subdomain) KBRSI_TRY(kbrsi_choose_estimator(ctx, evidence, 0));
-    KBRSI_TRY(kbrsi_new_atlas(ctx, &evidence->study, evidence->surrogate, lift,
-                              subdomain ? KBRS_BOUND_LIPSCHITZ : problem->bound, 0, &atlas));
+    KBRSI_TRY(kbrsi_new_error_model(ctx, &evidence->dataset, evidence->surrogate, lift,
+                                    subdomain ? KBRS_BOUND_LIPSCHITZ : problem->bound, 0,
+                                    &error_model));
     KBRSI_TRY(kbrsi_new_option(ctx, lift, subdomain ? subdomain->rows : 0, &option, &states));
     kbrs_status status = KBRS_INFEASIBLE;
     if (subdomain) {
         KBRSI_TRY(kbrsi_copy_rows(ctx, *subdomain, 0, &given));
         kbrsi_add_scaled_rows(&states, frame, &given);
-        KBRSI_TRY(kbrsi_new_paper(ctx, &atlas, &paper));
+        KBRSI_TRY(kbrsi_new_paper(ctx, &error_model, &paper));
         status = kbrsi_fit_subdomain(ctx, &paper, &states, adapt, &option);
     } else {
         kbrsi_unit_box(option.box, KBRSI_MAX_AXES);
         kbrsi_add_box(&option.domain, lift, option.box);
-        if (kbrsi_trust(&atlas, option.box) == 1 &&
-            kbrsi_fit_box(&atlas, option.box, option.model, option.makeups))
+        if (kbrsi_supported_share(&error_model, option.box) == 1 &&
+            kbrsi_fit_box(&error_model, option.box, option.model, option.bound_terms))
             status = KBRS_OK;
     }
     if (status == KBRS_INFEASIBLE)
@@ -12074,7 +12149,7 @@ typedef struct {
     kbrs_real rest[KBRSI_MAX_COLUMNS]; /* a (z, u) that the model keeps where it is */
     kbrsi_rows clear;                  /* over z: a side of each obstacle */
     kbrs_real *model, *law; /* the law is [inputs][lifted + 1], as in a kbrs_controller */
-    kbrsi_makeup *makeups;
+    kbrsi_bound_terms *bound_terms;
 } kbrsi_seed;
 
 /* Keeps to the side of each obstacle that the state of rest is furthest into. */
@@ -12100,7 +12175,8 @@ static kbrs_status kbrsi_find_rest(kbrs_context *ctx, kbrsi_seed *seed, kbrs_rea
     const size_t p = lift->size, columns = kbrsi_columns(lift), d = lift->frame->axes,
                  dim = columns + 1 + d;
     kbrsi_rows domain, set;
-    if (!kbrsi_model_on(seed->reach, seed->box, seed->model, seed->makeups)) return KBRS_INFEASIBLE;
+    if (!kbrsi_model_on(seed->reach, seed->box, seed->model, seed->bound_terms))
+        return KBRS_INFEASIBLE;
     KBRSI_TRY(kbrsi_new_domain(ctx, seed->reach, seed->whole, seed->clear.rows, &domain));
     kbrsi_add_rows(&domain, kbrsi_as_polytope(&seed->clear), 0);
     KBRSI_TRY(kbrsi_new_rows(ctx, dim, domain.rows + 4 * p + 2 * d + 1, &set));
@@ -12226,7 +12302,7 @@ static kbrs_status kbrsi_add_seed_piece(kbrs_context *ctx, kbrsi_seed *seed,
     kbrsi_add_rows(&domain, kbrsi_as_polytope(&seed->clear), 0);
     const kbrsi_local_model local = {seed->model, kbrsi_as_polytope(&domain), seed->box, 0, NULL};
     if (reach->weight == 0)
-        kbrsi_note_model(reach, &goal, seed->model, seed->makeups, KBRSI_R(0.01));
+        kbrsi_note_model(reach, &goal, seed->model, seed->bound_terms, KBRSI_R(0.01));
     KBRSI_TRY(kbrsi_add_piece(ctx, reach, &goal, &local, &added));
     return added ? KBRS_OK : KBRS_INFEASIBLE;
 }
@@ -12366,10 +12442,11 @@ static kbrs_status kbrsi_seed_round_rest(kbrs_context *ctx, kbrsi_seed *seed) {
     const kbrs_result *result = reach->result;
     for (unsigned size = 0; size < KBRSI_SEED_SIZES && result->records.count == 0; size++) {
         kbrsi_box_round_rest(seed, kbrsi_raise(KBRSI_R(0.5), size + (size > 0)));
-        if (!result->notes.switched && reach->atlas && kbrsi_trust(reach->atlas, seed->box) < 1 &&
-            !kbrsi_carve_all(reach->atlas, seed->box))
+        if (!result->notes.switched && reach->error_model &&
+            kbrsi_supported_share(reach->error_model, seed->box) < 1 &&
+            !kbrsi_cut_to_support(reach->error_model, seed->box))
             continue;
-        if (!kbrsi_model_on(reach, seed->box, seed->model, seed->makeups)) continue;
+        if (!kbrsi_model_on(reach, seed->box, seed->model, seed->bound_terms)) continue;
         for (size_t k = 0; k < KBRSI_COUNT(efforts) && result->records.count == 0; k++) {
             KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_law(ctx, seed, efforts[k])));
             if (result->notes.switched) break;
@@ -12393,7 +12470,7 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
     kbrs_range limits[KBRSI_MAX_AXES];
     KBRSI_LOCAL(seed, kbrsi_seed, 1);
     KBRSI_NEW(seed->model, kbrs_real, kbrsi_model_size(reach->lift) + m * (p + 1));
-    KBRSI_NEW(seed->makeups, kbrsi_makeup, p);
+    KBRSI_NEW(seed->bound_terms, kbrsi_bound_terms, p);
     KBRSI_TRY(kbrsi_new_rows(ctx, p, result->obstacle_count, &seed->clear));
     seed->reach = reach;
     seed->passes = passes;
@@ -12404,8 +12481,8 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
     for (size_t j = 0; j < result->frame.states; j++)
         seed->whole[j] = kbrsi_overlap(seed->whole[j], limits[j]);
     result->notes.cause = KBRSI_UNSAMPLED;
-    if (reach->atlas && reach->atlas->estimated &&
-        !kbrsi_clip_to_windows(reach->atlas->study, seed->whole))
+    if (reach->error_model && reach->error_model->estimated &&
+        !kbrsi_clip_to_windows(reach->error_model->dataset, seed->whole))
         return KBRS_OK;
     result->notes.cause = KBRSI_NO_REST;
     for (size_t start = 0, tried = 0; start < 12 && tried < 2 && result->records.count == 0;
@@ -12413,7 +12490,7 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
         const kbrs_status status = kbrsi_seek_rest(ctx, seed, start);
         if (status == KBRS_INFEASIBLE) continue;
         KBRSI_TRY(status);
-        const int unsampled = reach->atlas && kbrsi_note_void(reach, seed->box);
+        const int unsampled = reach->error_model && kbrsi_note_unsupported(reach, seed->box);
         KBRSI_TRY(kbrsi_seed_round_rest(ctx, seed));
         result->notes.cause = unsampled ? KBRSI_UNSAMPLED : KBRSI_NO_HOLD;
         tried++;
@@ -12609,14 +12686,14 @@ static int kbrsi_adapts(const kbrs_problem *problem) {
 }
 
 /* Notes what the bounds rest on, and what the controller needs to know of them. */
-static void kbrsi_note_atlas(const kbrsi_atlas *atlas, kbrs_result *result) {
-    const kbrsi_study *study = atlas->study;
-    const size_t n = study->frame->states;
+static void kbrsi_note_error_model(const kbrsi_error_model *error_model, kbrs_result *result) {
+    const kbrsi_dataset *dataset = error_model->dataset;
+    const size_t n = dataset->frame->states;
     kbrsi_notes *notes = &result->notes;
-    notes->basis = atlas->estimated ? KBRS_ESTIMATED : KBRS_CERTIFIED;
-    notes->dispersion = atlas->gaps ? atlas->gaps->bound.hi : 0;
-    for (size_t i = 0; i < atlas->lift->size; i++) {
-        const kbrsi_error *error = atlas->errors + i;
+    notes->basis = error_model->estimated ? KBRS_ESTIMATED : KBRS_CERTIFIED;
+    notes->dispersion = error_model->gaps ? error_model->gaps->bound.hi : 0;
+    for (size_t i = 0; i < error_model->lift->size; i++) {
+        const kbrsi_error *error = error_model->errors + i;
         kbrsi_finding *finding = notes->findings + i;
         finding->method = error->method;
         finding->basis = error->basis;
@@ -12626,35 +12703,35 @@ static void kbrsi_note_atlas(const kbrsi_atlas *atlas, kbrs_result *result) {
         finding->lipschitz = error->lipschitz;
         if (error->basis == KBRS_STATISTICAL) notes->basis = KBRS_STATISTICAL;
         if (error->basis == KBRS_STATISTICAL && i < n) {
-            kbrsi_copy(result->ellipsoid + i * n, atlas->surrogate->shape + i * n, n);
-            finding->scatter = atlas->surrogate->sigma[i];
+            kbrsi_copy(result->ellipsoid + i * n, error_model->surrogate->shape + i * n, n);
+            finding->scatter = error_model->surrogate->sigma[i];
         }
         if (error->method == KBRSI_BY_REGRESSION) continue;
         finding->scatter = error->scatter;
         finding->spike = error->spike;
-        kbrsi_sample_name(study->samples, study->tree.tags[error->spiked], finding->spiked);
+        kbrsi_sample_name(dataset->samples, dataset->tree.tags[error->spiked], finding->spiked);
     }
-    for (size_t j = 0; atlas->estimated && j < study->frame->inputs; j++) {
-        result->levels[j].count = study->windows[n + j].levels;
-        kbrsi_copy(result->levels[j].at, study->windows[n + j].level, result->levels[j].count);
+    for (size_t j = 0; error_model->estimated && j < dataset->frame->inputs; j++) {
+        result->levels[j].count = dataset->windows[n + j].levels;
+        kbrsi_copy(result->levels[j].at, dataset->windows[n + j].level, result->levels[j].count);
         notes->switched |= (size_t)(result->levels[j].count > 0) << j;
     }
 }
 
 static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
                                           const kbrsi_evidence *evidence) {
-    const kbrs_problem *problem = evidence->study.frame->problem;
+    const kbrs_problem *problem = evidence->dataset.frame->problem;
     kbrsi_paper paper;
-    KBRSI_LOCAL(atlas, kbrsi_atlas, 1);
+    KBRSI_LOCAL(error_model, kbrsi_error_model, 1);
     if (evidence->plain && !reach->lift->extras && !reach->lift->callback)
-        *atlas = *evidence->plain;
+        *error_model = *evidence->plain;
     else
-        KBRSI_TRY(kbrsi_new_atlas(ctx, &evidence->study, evidence->surrogate, reach->lift,
-                                  problem->bound, kbrsi_adapts(problem), atlas));
-    reach->atlas = atlas;
-    kbrsi_note_atlas(atlas, reach->result);
+        KBRSI_TRY(kbrsi_new_error_model(ctx, &evidence->dataset, evidence->surrogate, reach->lift,
+                                        problem->bound, kbrsi_adapts(problem), error_model));
+    reach->error_model = error_model;
+    kbrsi_note_error_model(error_model, reach->result);
     if (problem->models != KBRS_MODELS_PAPER) return kbrsi_recurse(ctx, reach, NULL);
-    KBRSI_TRY(kbrsi_new_paper(ctx, atlas, &paper));
+    KBRSI_TRY(kbrsi_new_paper(ctx, error_model, &paper));
     return kbrsi_recurse(ctx, reach, &paper);
 }
 
@@ -12666,23 +12743,23 @@ static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
     const kbrsi_units units = kbrsi_units_of(lift);
     kbrs_real *packed = NULL;
     kbrsi_rows domain;
-    kbrsi_atlas atlas;
+    kbrsi_error_model error_model;
     if (model->lifted != lift->size || model->inputs != lift->frame->inputs)
         return KBRSI_REFUSE("the model has %zu coordinates and %zu inputs, and the problem with "
                             "its lifting %zu and %zu",
                             model->lifted, model->inputs, lift->size, lift->frame->inputs);
     KBRSI_TRY(kbrsi_pack_model(ctx, model, &packed));
     KBRSI_TRY(kbrsi_new_rows(ctx, columns, model->domain.rows, &domain));
-    memset(&atlas, 0, sizeof atlas);
-    atlas.lift = lift;
-    KBRSI_TRY(kbrsi_plan_errors(ctx, &atlas, KBRS_BOUND_ENVELOPE));
+    memset(&error_model, 0, sizeof error_model);
+    error_model.lift = lift;
+    KBRSI_TRY(kbrsi_plan_errors(ctx, &error_model, KBRS_BOUND_ENVELOPE));
     for (size_t i = 0; i < lift->size; i++) {
         kbrs_real *row = packed + i * (columns + 2), shift = 0;
         kbrsi_rescale_row(row, &shift, units.centre, units.radius, columns);
         row[columns] -= shift + units.centre[i];
         row[columns + 1] += 4 * KBRSI_EPSILON * (kbrsi_abs(shift) + kbrsi_abs(units.centre[i]));
         kbrsi_scale(row, 1 / units.radius[i], columns + 2);
-        row[columns + 1] += kbrsi_noise_of(&atlas, i, row);
+        row[columns + 1] += kbrsi_noise_of(&error_model, i, row);
         reach->result->notes.findings[i].basis = KBRS_GIVEN;
     }
     kbrsi_add_rows(&domain, model->domain, 0);
@@ -12690,7 +12767,7 @@ static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
         kbrs_real *row = kbrsi_row(&domain, r);
         kbrsi_rescale_row(row, row + columns, units.centre, units.radius, columns);
         for (size_t i = 0; i < lift->size; i++)
-            row[columns] -= kbrsi_abs(row[i]) * atlas.errors[i].noise;
+            row[columns] -= kbrsi_abs(row[i]) * error_model.errors[i].noise;
         kbrsi_balance_row(row, columns);
     }
     reach->given = packed;
@@ -12792,7 +12869,7 @@ static kbrs_status kbrsi_contend(kbrs_context *ctx, const kbrsi_job *job, kbrs_r
 #define KBRSI_SHORTLIST 2
 
 typedef struct {
-    const kbrsi_study *study;
+    const kbrsi_dataset *dataset;
     size_t picks, features, targets;
     kbrs_real
         *columns; /* [features + targets + 1][picks]: orthonormal; what they leave over; a trial */
@@ -12801,7 +12878,8 @@ typedef struct {
 } kbrsi_screen;
 
 static const kbrs_real *kbrsi_screen_sample(const kbrsi_screen *screen, size_t k) {
-    return kbrsi_source(screen->study, kbrsi_spread(k, screen->picks, screen->study->tree.count));
+    return kbrsi_source(screen->dataset,
+                        kbrsi_spread(k, screen->picks, screen->dataset->tree.count));
 }
 
 /* Takes the first `count` columns out of another. Returns the length that is left, or 0 for
@@ -12815,13 +12893,13 @@ static kbrs_real kbrsi_orthogonalise(const kbrsi_screen *screen, size_t count, k
     return after > KBRSI_R(1e-5) * before ? after : 0;
 }
 
-static kbrs_status kbrsi_new_screen(kbrs_context *ctx, const kbrsi_study *study,
+static kbrs_status kbrsi_new_screen(kbrs_context *ctx, const kbrsi_dataset *dataset,
                                     const kbrsi_lifting *lift, kbrsi_screen *screen) {
-    const kbrsi_frame *frame = study->frame;
-    const size_t picks = kbrsi_fewer(study->tree.count, 512), p = lift->size,
+    const kbrsi_frame *frame = dataset->frame;
+    const size_t picks = kbrsi_fewer(dataset->tree.count, 512), p = lift->size,
                  features = 1 + kbrsi_columns(lift);
     kbrs_real z[1 + KBRSI_MAX_COLUMNS + KBRS_MAX_LIFTED] = {1}, total = 0;
-    screen->study = study;
+    screen->dataset = dataset;
     screen->picks = picks;
     screen->features = features;
     screen->targets = frame->states;
@@ -12850,7 +12928,7 @@ static kbrs_status kbrsi_new_screen(kbrs_context *ctx, const kbrsi_study *study,
 
 /* Scores a term by the share that it explains. Of terms that tie, the first offered stays ahead. */
 static kbrs_status kbrsi_score_term(kbrs_context *ctx, kbrsi_screen *screen, const char *term) {
-    const kbrsi_frame *frame = screen->study->frame;
+    const kbrsi_frame *frame = screen->dataset->frame;
     const size_t picks = screen->picks;
     kbrs_real *column = screen->columns + (screen->features + screen->targets) * picks, score = 0;
     kbrsi_formula formula;
@@ -12890,7 +12968,7 @@ static void kbrsi_append_shifted(char *term, const char *name, kbrs_real origin,
  * radius. */
 static kbrs_status kbrsi_offer_term(kbrs_context *ctx, kbrsi_screen *screen, const char *pattern,
                                     const size_t *states) {
-    const kbrsi_frame *frame = screen->study->frame;
+    const kbrsi_frame *frame = screen->dataset->frame;
     char term[KBRSI_TERM_SIZE] = "";
     for (; *pattern; pattern++) {
         const char letter = (char)(*pattern == '$' ? *++pattern : 0);
@@ -12916,7 +12994,7 @@ static kbrs_status kbrsi_screen_terms(kbrs_context *ctx, kbrsi_screen *screen) {
         "sqrt($l)",     "sin(1.6*$a/$h)", "cos(1.6*$a/$h)", "sin(3.1*$a/$h)", "cos(3.1*$a/$h)",
         "$a*abs($a)",   "$a*$b",          "$a^2*$b",        "$a*sin($B)",     "$a*cos($B)",
         "$a^2*sin($B)", "($A - $B)^3",    "sin($A - $B)",   "$a*$b*$c"};
-    const size_t n = screen->study->frame->states;
+    const size_t n = screen->dataset->frame->states;
     kbrsi_fill(screen->scores, KBRSI_R(0.15), KBRSI_SHORTLIST); /* less is not worth a trial */
     for (size_t t = 0; t < KBRSI_COUNT(patterns); t++) {
         const int three = strstr(patterns[t], "$c") != NULL,
@@ -12932,12 +13010,12 @@ static kbrs_status kbrsi_screen_terms(kbrs_context *ctx, kbrsi_screen *screen) {
 }
 
 /* Fills the screen's shortlist with terms to add to the lifting in `text`. */
-static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_study *study, const char *text,
-                                   kbrsi_screen *screen) {
+static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_dataset *dataset,
+                                   const char *text, kbrsi_screen *screen) {
     KBRSI_LOCAL(lift, kbrsi_lifting, 1);
     memset(screen, 0, sizeof *screen);
-    KBRSI_TRY(kbrsi_new_lifting(ctx, study->frame, text, lift));
-    KBRSI_TRY(kbrsi_new_screen(ctx, study, lift, screen));
+    KBRSI_TRY(kbrsi_new_lifting(ctx, dataset->frame, text, lift));
+    KBRSI_TRY(kbrsi_new_screen(ctx, dataset, lift, screen));
     return kbrsi_screen_terms(ctx, screen);
 }
 
@@ -12949,14 +13027,15 @@ static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_study *study, 
 #define KBRSI_HINT_STEPS 6 /* how far back a delayed input is looked for */
 
 /* The share of an input's variance that no quadratic in the state explains. */
-static kbrs_status kbrsi_freedom(kbrs_context *ctx, const kbrsi_study *study, size_t axis,
+static kbrs_status kbrsi_freedom(kbrs_context *ctx, const kbrsi_dataset *dataset, size_t axis,
                                  kbrs_real *freedom) {
-    const size_t n = study->frame->states, size = kbrsi_quadratic_terms(n);
-    const size_t picks = kbrsi_fewer(study->tree.count, 1000);
+    const size_t n = dataset->frame->states, size = kbrsi_quadratic_terms(n);
+    const size_t picks = kbrsi_fewer(dataset->tree.count, 1000);
     kbrsi_regression fit;
     KBRSI_TRY(kbrsi_new_regression(ctx, size, &fit));
     for (size_t k = 0; k < picks; k++) {
-        const kbrs_real *v = kbrsi_point(&study->tree, kbrsi_spread(k, picks, study->tree.count));
+        const kbrs_real *v =
+            kbrsi_point(&dataset->tree, kbrsi_spread(k, picks, dataset->tree.count));
         fit.sample[0] = 1;
         kbrsi_copy(fit.sample + 1, v, n);
         kbrsi_add_products(fit.sample, n);
@@ -12997,8 +13076,8 @@ typedef struct {
 /* The scaled value that a hint names, before a row; NaN if the run is too young. With no steps, it
  * is the axis times the row's place in the log, or for KBRSI_NONE that place alone. */
 static kbrs_real kbrsi_hinted_value(const kbrsi_trail *trail, kbrsi_hint hint, size_t row) {
-    const kbrsi_frame *frame = trail->learner->study->frame;
-    const kbrs_samples *samples = trail->learner->study->samples;
+    const kbrsi_frame *frame = trail->learner->dataset->frame;
+    const kbrs_samples *samples = trail->learner->dataset->samples;
     const kbrs_real weight = hint.steps ? 1 : KBRSI_R(row) / KBRSI_R(samples->count) - KBRSI_R(0.5);
     for (size_t k = 0; k < hint.steps && row < samples->count; k++) row = trail->before[row];
     if (row == samples->count) return KBRSI_R(NAN);
@@ -13011,7 +13090,7 @@ static kbrs_real kbrsi_hinted_value(const kbrsi_trail *trail, kbrsi_hint hint, s
 static kbrs_status kbrsi_try_hints(kbrs_context *ctx, const kbrsi_trail *trail,
                                    const kbrsi_hint *hints, size_t count, kbrs_real *left) {
     const kbrsi_learner *learner = trail->learner;
-    const kbrsi_tree *tree = &learner->study->tree;
+    const kbrsi_tree *tree = &learner->dataset->tree;
     const size_t base = 1 + tree->dim, picks = kbrsi_fewer(tree->count, 4000);
     kbrsi_regression fit;
     KBRSI_TRY(kbrsi_new_regression(ctx, base + count, &fit));
@@ -13035,7 +13114,7 @@ static kbrs_status kbrsi_try_hints(kbrs_context *ctx, const kbrsi_trail *trail,
  * input wins, as it is free of noise. */
 static kbrs_status kbrsi_add_hint(kbrs_context *ctx, const kbrsi_trail *trail,
                                   kbrsi_advice *advice) {
-    const kbrsi_frame *frame = trail->learner->study->frame;
+    const kbrsi_frame *frame = trail->learner->dataset->frame;
     kbrsi_hint best = {KBRSI_NONE, 0, 0};
     kbrs_real least = KBRSI_R(0.8) * advice->hinted, left = 1, kept = advice->hinted;
     for (size_t k = 0; k < frame->axes * KBRSI_HINT_STEPS; k++) {
@@ -13050,10 +13129,10 @@ static kbrs_status kbrsi_add_hint(kbrs_context *ctx, const kbrsi_trail *trail,
         kept = left;
         best = hint;
     }
-    const kbrs_samples *samples = trail->learner->study->samples;
+    const kbrs_samples *samples = trail->learner->dataset->samples;
     for (size_t row = 0; best.axis < frame->states && row < samples->count; row++) {
         const kbrs_real *sample = samples->data + row * (frame->axes + frame->states) + best.axis;
-        if (trail->learner->points[row] < trail->learner->study->tree.count)
+        if (trail->learner->points[row] < trail->learner->dataset->tree.count)
             best.size = kbrsi_max(best.size, kbrsi_abs(sample[frame->axes] - *sample));
     }
     best.size /= KBRSI_R(samples->period > 0 ? samples->period : (double)kbrsi_stride_of(frame));
@@ -13067,7 +13146,7 @@ static kbrs_status kbrsi_add_hint(kbrs_context *ctx, const kbrsi_trail *trail,
  * nearest neighbours are mostly ordinary. */
 static kbrs_status kbrsi_find_jumps(kbrs_context *ctx, const kbrsi_learner *learner,
                                     kbrsi_advice *advice) {
-    const kbrsi_tree *tree = &learner->study->tree;
+    const kbrsi_tree *tree = &learner->dataset->tree;
     const size_t n = learner->fit.outputs, picks = kbrsi_fewer(tree->count, 501);
     kbrs_real ones[KBRSI_MAX_AXES];
     size_t paired = 0;
@@ -13077,7 +13156,7 @@ static kbrs_status kbrsi_find_jumps(kbrs_context *ctx, const kbrsi_learner *lear
     kbrsi_sort(sizes, picks);
     kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
     const kbrs_real limit = kbrsi_max(5 * sizes[picks * 3 / 4], KBRSI_R(0.2));
-    for (size_t row = 0; row < learner->study->samples->count; row++) {
+    for (size_t row = 0; row < learner->dataset->samples->count; row++) {
         const size_t i = learner->points[row];
         kbrsi_search search;
         if (i == tree->count || kbrsi_norm_max(learner->residuals + i * n, n) <= limit) continue;
@@ -13085,7 +13164,7 @@ static kbrs_status kbrsi_find_jumps(kbrs_context *ctx, const kbrsi_learner *lear
         search.wanted = 2;
         kbrsi_find_nearest(tree, &search, KBRSI_INF);
         paired += kbrsi_norm_max(learner->residuals + search.found[1] * n, n) > limit;
-        kbrsi_list_place(learner->study->samples, row, advice->jumps++, advice->jump_places);
+        kbrsi_list_place(learner->dataset->samples, row, advice->jumps++, advice->jump_places);
     }
     if (advice->jumps < 2 || 3 * paired > advice->jumps) advice->jumps = 0;
     return KBRS_OK;
@@ -13093,8 +13172,8 @@ static kbrs_status kbrsi_find_jumps(kbrs_context *ctx, const kbrsi_learner *lear
 
 static kbrs_status kbrsi_read_residuals(kbrs_context *ctx, const kbrsi_learner *learner,
                                         kbrsi_advice *advice) {
-    const kbrsi_frame *frame = learner->study->frame;
-    const kbrs_samples *samples = learner->study->samples;
+    const kbrsi_frame *frame = learner->dataset->frame;
+    const kbrs_samples *samples = learner->dataset->samples;
     kbrsi_hint trend[KBRSI_MAX_AXES + 1];
     kbrsi_trail trail = {learner, 0, NULL};
     kbrs_real left = 1;
@@ -13121,30 +13200,31 @@ static kbrs_status kbrsi_read_residuals(kbrs_context *ctx, const kbrsi_learner *
     }
     KBRSI_TRY(kbrsi_try_hints(ctx, &trail, trend, frame->axes + 1, &left));
     const kbrs_real chance = 4 * KBRSI_R(frame->axes) * kbrsi_min(learner->time, 20) /
-                             KBRSI_R(learner->study->tree.count);
+                             KBRSI_R(learner->dataset->tree.count);
     advice->drift = !advice->hints && 1 - left * left > KBRSI_R(0.1) + chance ? 1 - left * left : 0;
     return KBRS_OK;
 }
 
 /* The share of the limits where an estimate is trusted. A switched input needs only its levels. */
-static kbrs_real kbrsi_supported_share(const kbrsi_evidence *evidence) {
-    const kbrsi_study *study = evidence->surrogate ? &evidence->surrogate->study : &evidence->study;
-    const size_t count = 1000, d = study->frame->axes;
+static kbrs_real kbrsi_share_with_support(const kbrsi_evidence *evidence) {
+    const kbrsi_dataset *dataset =
+        evidence->surrogate ? &evidence->surrogate->dataset : &evidence->dataset;
+    const size_t count = 1000, d = dataset->frame->axes;
     size_t supported = 0;
     uint32_t random = 0;
     for (size_t k = 0; k < count; k++) {
         kbrs_real v[KBRSI_MAX_AXES];
         size_t inside = 0;
         for (size_t j = 0, first = 0; j < d; j++) {
-            const kbrsi_windows *windows = study->windows + j;
-            v[j] = windows->levels && j >= study->frame->states
+            const kbrsi_windows *windows = dataset->windows + j;
+            v[j] = windows->levels && j >= dataset->frame->states
                        ? kbrsi_middle(windows->at[kbrsi_random_below(&random, windows->levels)])
                        : kbrsi_random_in(&random, kbrsi_range(-1, 1));
             inside += kbrsi_windows_in(windows, kbrsi_exactly(v[j]), &first);
         }
-        supported +=
-            inside == d && kbrsi_gap_at(&study->holes, v) < KBRSI_INF &&
-            (!evidence->surrogate || kbrsi_gap_at(&evidence->surrogate->doubt, v) < KBRSI_INF);
+        supported += inside == d && kbrsi_gap_at(&dataset->holes, v) < KBRSI_INF &&
+                     (!evidence->surrogate ||
+                      kbrsi_gap_at(&evidence->surrogate->fit_deviation, v) < KBRSI_INF);
     }
     return KBRSI_R(supported) / KBRSI_R(count);
 }
@@ -13152,36 +13232,37 @@ static kbrs_real kbrsi_supported_share(const kbrsi_evidence *evidence) {
 /* Adds what the samples alone show to a result's notes. */
 static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *evidence,
                                       kbrsi_notes *notes) {
-    const kbrsi_study *study = &evidence->study;
+    const kbrsi_dataset *dataset = &evidence->dataset;
     const kbrsi_learner *learner = evidence->learner;
-    const kbrsi_frame *frame = study->frame;
+    const kbrsi_frame *frame = dataset->frame;
     kbrs_real ones[KBRSI_MAX_AXES];
     KBRSI_LOCAL(gaps, kbrsi_gaps, 1);
     kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
-    KBRSI_TRY(kbrsi_study_gaps(ctx, study, ones, 4096, gaps));
-    notes->offered = study->samples->count - study->samples->repeated;
-    for (size_t i = 0; i < study->tree.count; i++)
-        notes->used += study->tree.tags[i] < notes->offered;
-    notes->across_runs = study->samples->across_runs;
-    notes->across_gaps = study->samples->across_gaps;
-    notes->incomplete = study->samples->incomplete;
-    notes->unheld = study->samples->unheld;
-    notes->averaged = study->samples->averaged;
-    notes->untimed = study->samples->untimed;
+    KBRSI_TRY(kbrsi_dataset_gaps(ctx, dataset, ones, 4096, gaps));
+    notes->offered = dataset->samples->count - dataset->samples->repeated;
+    for (size_t i = 0; i < dataset->tree.count; i++)
+        notes->used += dataset->tree.tags[i] < notes->offered;
+    notes->across_runs = dataset->samples->across_runs;
+    notes->across_gaps = dataset->samples->across_gaps;
+    notes->incomplete = dataset->samples->incomplete;
+    notes->unheld = dataset->samples->unheld;
+    notes->averaged = dataset->samples->averaged;
+    notes->untimed = dataset->samples->untimed;
     for (size_t k = frame->states * frame->axes; frame->problem->slopes && k-- > 0;)
         if (!kbrsi_bounded(frame->problem->slopes[k])) notes->unsloped = k + 1;
     for (size_t i = frame->states; frame->problem->curvature && i-- > 0;)
         if (kbrsi_lacking_curvature(frame, i) && !kbrsi_slopes_complete(frame, i))
             notes->uncurved = i * frame->axes * frame->axes + kbrsi_lacking_curvature(frame, i);
-    notes->period = KBRSI_R(study->samples->period);
-    notes->supported = kbrsi_supported_share(evidence);
-    notes->independent = evidence->surrogate ? evidence->surrogate->independent *
-                                                   KBRSI_R(notes->used) / KBRSI_R(study->tree.count)
-                                             : 0;
+    notes->period = KBRSI_R(dataset->samples->period);
+    notes->supported = kbrsi_share_with_support(evidence);
+    notes->independent =
+        evidence->surrogate
+            ? evidence->surrogate->independent * KBRSI_R(notes->used) / KBRSI_R(dataset->tree.count)
+            : 0;
     if (frame->problem->bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
     for (size_t j = 0; j < frame->inputs; j++)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_freedom(ctx, study, frame->states + j, notes->freedom + j)));
-    kbrsi_count_changes(frame, &study->samples->log, notes->advice.changes);
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_freedom(ctx, dataset, frame->states + j, notes->freedom + j)));
+    kbrsi_count_changes(frame, &dataset->samples->log, notes->advice.changes);
     for (size_t j = 0, unset = !(kbrsi_radius(notes->next[0]) > 0); unset && j < frame->axes; j++)
         notes->next[j] =
             kbrsi_overlap(kbrsi_pad(kbrsi_exactly(gaps->where[j]), gaps->bound.lo), gaps->box[j]);
@@ -13189,7 +13270,7 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *e
     notes->advice.glitches = learner->glitches;
     notes->advice.events = learner->events;
     for (size_t k = 0; k < kbrsi_fewer(learner->events, KBRSI_NAMED_GLITCHES); k++)
-        kbrsi_list_place(study->samples, learner->named[k], k, notes->advice.glitch_places);
+        kbrsi_list_place(dataset->samples, learner->named[k], k, notes->advice.glitch_places);
     return kbrsi_read_residuals(ctx, learner, &notes->advice);
 }
 
@@ -13245,7 +13326,7 @@ static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_res
     KBRSI_LOCAL(trial, char, KBRSI_LIFT_SIZE);
     job.lift = trial;
     for (size_t terms = 0; grown && terms < KBRSI_MAX_TERMS && !ctx->internal.late; terms++) {
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_shortlist(ctx, &job.evidence->study, text, screen)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_shortlist(ctx, &job.evidence->dataset, text, screen)));
         grown = 0;
         for (size_t rank = 0; rank < KBRSI_SHORTLIST && screen->terms[rank][0]; rank++) {
             kbrsi_outcome outcome;
@@ -13269,8 +13350,8 @@ static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *te
     kbrsi_outcome outcome;
     KBRSI_LOCAL(thinner, kbrsi_evidence, 1);
     *thinner = *job.evidence;
-    KBRSI_TRY(kbrsi_thinner_study(ctx, &job.evidence->study, KBRSI_TRIAL_SAMPLES, &thinner->study));
-    if (thinner->study.tree.count < job.evidence->study.tree.count) thinner->plain = NULL;
+    KBRSI_TRY(kbrsi_subsample(ctx, &job.evidence->dataset, KBRSI_TRIAL_SAMPLES, &thinner->dataset));
+    if (thinner->dataset.tree.count < job.evidence->dataset.tree.count) thinner->plain = NULL;
     job.evidence = thinner;
     KBRSI_LOCAL(shorter, kbrs_problem, 1);
     *shorter = *job.problem;
@@ -13323,7 +13404,7 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
     kbrs_result *trial = NULL;
     kbrs_stop stop = KBRS_AT_HORIZON;
     /* A trial would cost as much. */
-    int worthy = !automatic && job.evidence->study.tree.count <= KBRSI_TRIAL_SAMPLES / 4;
+    int worthy = !automatic && job.evidence->dataset.tree.count <= KBRSI_TRIAL_SAMPLES / 4;
     if (problem->lipschitz || !(automatic || (problem->models == KBRS_MODELS_AUTO && lift->extras)))
         return kbrsi_full_run(ctx, job, 1, best);
     KBRSI_LOCAL(text, char, KBRSI_LIFT_SIZE);
@@ -13356,11 +13437,11 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
 /* Probes are cheap in the plane, where they also resolve the most. Few samples get few, so that a
  * small problem fits a small machine. */
 static size_t kbrsi_count_probes(const kbrs_problem *problem, const kbrsi_evidence *evidence) {
-    const kbrsi_study *study = !evidence             ? NULL
-                               : evidence->surrogate ? &evidence->surrogate->study
-                                                     : &evidence->study;
-    const kbrs_real wanted = study && problem->models != KBRS_MODELS_GLOBAL
-                                 ? kbrsi_raise(KBRSI_R(study->samples->count) / 32, 2)
+    const kbrsi_dataset *dataset = !evidence             ? NULL
+                                   : evidence->surrogate ? &evidence->surrogate->dataset
+                                                         : &evidence->dataset;
+    const kbrs_real wanted = dataset && problem->models != KBRS_MODELS_GLOBAL
+                                 ? kbrsi_raise(KBRSI_R(dataset->samples->count) / 32, 2)
                                  : 0;
     const kbrs_real usual = kbrsi_clamp(wanted, problem->states <= 2 ? kbrsi_range(2048, 65536)
                                                                      : kbrsi_range(8192, 16384));
@@ -13384,7 +13465,7 @@ static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem,
     kbrs_stop stop = KBRS_AT_HORIZON;
     KBRSI_LOCAL(paired, kbrs_samples, 1);
     KBRSI_TRY(kbrsi_samples_of(ctx, frame, samples, paired));
-    KBRSI_TRY(kbrsi_new_study(ctx, frame, paired, &evidence->study));
+    KBRSI_TRY(kbrsi_new_dataset(ctx, frame, paired, &evidence->dataset));
     const kbrs_status status = kbrsi_choose_estimator(ctx, evidence, kbrsi_adapts(problem));
     /* Past the time limit, the run that follows ends at once and says so. */
     if (status != KBRS_OK && !(kbrsi_at_limit(ctx, status, &stop) && stop == KBRS_AT_TIME_LIMIT))
@@ -15279,7 +15360,7 @@ static int kbrsi_sounds_like_input(const char *name) {
     return 0;
 }
 
-static kbrs_status kbrsi_survey_columns(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_guess *guesses) {
+static kbrs_status kbrsi_scan_columns(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_guess *guesses) {
     for (size_t k = 0; k < csv->header.filled; k++) {
         KBRSI_TRY(kbrsi_store(ctx, csv->header.cells.at[k], &guesses[k].header));
         kbrsi_guess_name(guesses, k);
@@ -15370,7 +15451,7 @@ static kbrs_status kbrsi_draft_problem(kbrs_context *ctx, const kbrs_text *text,
         return KBRSI_REFUSE("%s:%zu: there is no header; start the file with a row of names",
                             csv.reader.name, csv.header.line);
     KBRSI_LOCAL(guesses, kbrsi_guess, count);
-    KBRSI_TRY(kbrsi_survey_columns(ctx, &csv, guesses));
+    KBRSI_TRY(kbrsi_scan_columns(ctx, &csv, guesses));
     kbrsi_guess_roles(&csv, guesses, counts);
     if (!counts[KBRSI_AS_STATE] || !counts[KBRSI_AS_INPUT])
         return KBRSI_REFUSE("%s: a problem needs columns of numbers that vary, at least one for a "
@@ -17901,20 +17982,20 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const 
         kbrsi_exported_work(result));
 }
 
-/* A bounding box, drawn in to the gates that a packed table leaves to it. */
+/* A bounding box, drawn in to the state-only rows that a packed table leaves to it. */
 static void kbrsi_c_box(kbrsi_writer *out, const kbrs_result *result, size_t index) {
     const size_t n = result->frame.states;
     int16_t box[2 * KBRS_MAX_STATES];
     memcpy(box, result->boxes.at + 2 * n * index, 2 * n * sizeof *box);
     for (size_t k = 0; k < result->shapes.at[4 * index + 1]; k++) {
-        const float *gate = kbrsi_values_of(result, index) + k * (result->lift.size + 1);
-        const size_t j = kbrsi_boxed_state(result, gate);
+        const float *state_row = kbrsi_values_of(result, index) + k * (result->lift.size + 1);
+        const size_t j = kbrsi_boxed_state(result, state_row);
         if (j == KBRSI_NONE) continue;
-        const kbrs_real at =
-            kbrsi_clamp((kbrs_real)gate[0] / (kbrs_real)gate[1 + j], kbrsi_range(-1.5, 1.5));
+        const kbrs_real at = kbrsi_clamp((kbrs_real)state_row[0] / (kbrs_real)state_row[1 + j],
+                                         kbrsi_range(-1.5, 1.5));
         const int16_t end = (int16_t)KBRSI_MATH(floor)(at * KBRS_BOX_UNIT + KBRSI_R(0.5));
-        if (gate[1 + j] > 0 && end < box[2 * j + 1]) box[2 * j + 1] = end;
-        if (gate[1 + j] < 0 && end > box[2 * j]) box[2 * j] = end;
+        if (state_row[1 + j] > 0 && end < box[2 * j + 1]) box[2 * j + 1] = end;
+        if (state_row[1 + j] < 0 && end > box[2 * j]) box[2 * j] = end;
     }
     kbrsi_print(out, "\n   ");
     for (size_t k = 0; k < 2 * n; k++) kbrsi_print(out, " %d,", (int)box[k]);
