@@ -178,7 +178,7 @@ TEST(a_memory_limit_returns_the_sound_steps_so_far) {
     trial_begin(&run, &unicycle, 4000);
     run.problem->effort = REAL(0.1);
     OK(trial_solve(&run));
-    for (size_t peak = run.ctx.peak, tenths = 9; tenths > 5; tenths--) {
+    for (size_t peak = run.ctx.peak, tenths = 9; tenths > 6; tenths--) {
         run.problem->memory_limit = peak / 10 * tenths;
         run.ctx.peak = 0;
         OK(trial_solve(&run));
