@@ -122,7 +122,7 @@
  * so zero them or start from their defaults.
  *
  *   interface  [api] [controller]
- *   support    [base] [numerals] [print] [memory] [strings]
+ *   support    [base] [tuning] [numerals] [print] [memory] [strings]
  *   geometry   [lp] [scaling] [polytope] [vertices] [union]
  *   lifting    [expression] [interval] [frame] [lifting]
  *   statistics [index] [dispersion] [evt] [quantile] [regression] [smoother]
@@ -1286,6 +1286,91 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
         point[j] = box[j].lo + (box[j].hi - box[j].lo) * KBRSI_R(phase >> 8) / KBRSI_R(16777216.0);
     }
 }
+
+/* ---- [tuning] -------------------------------------------------------------------------------
+ * The numbers that were chosen by trial. A certified bound uses none of the first three groups.
+ * "Scaled" lengths are in the coordinates where every range is -1 .. 1. */
+
+/* clang-format off */
+
+/* How far from the samples an estimate is trusted. More gives larger sets, and more room for a
+ * feature that no sample shows. */
+#define KBRSI_LEAST_REACH     KBRSI_R(0.1)  /* scaled: from the nearest sample, at least */
+#define KBRSI_SPACINGS        KBRSI_R(2.4)  /* or this many times the spacing of the samples */
+#define KBRSI_LEARNT_REACH    KBRSI_R(0.6)  /* the first of these, for a learnt f */
+#define KBRSI_STATE_OVERHANG  KBRSI_R(0.2)  /* past a cluster of values, as a share of its width */
+#define KBRSI_INPUT_OVERHANG  KBRSI_R(0.03) /* less for an input, as actuators saturate */
+#define KBRSI_LEVEL_WIDTH     KBRSI_R(0.2)  /* scaled: a narrower cluster is one level */
+#define KBRSI_SURE_G          KBRSI_R(1.5)  /* a fit's deviation g is trusted up to this, */
+#define KBRSI_MAX_G           8             /* up to this if a test went as far, */
+#define KBRSI_HARMLESS_G      30            /* and up to this if its error is negligible */
+
+/* Caution in an estimated bound. Less gives larger sets, and a bound that is missed more often. */
+#define KBRSI_EXTRAPOLATION   KBRSI_R(2.2)  /* times a patch's worst residual, for the leverage */
+#define KBRSI_SMOOTHNESS      3             /* a learnt f, being smooth, pays this much less */
+#define KBRSI_NEIGHBOUR_SHARE KBRSI_R(0.25) /* of the gap of the patch beside it */
+#define KBRSI_PATCH_LEVELS    5             /* values along a cut: fewer could hide a kink */
+#define KBRSI_FIT_DEVIATIONS  5             /* of a fit, in a bound that is not statistical */
+#define KBRSI_MISFIT_FACTOR   3             /* times the most by which a residual passes noise */
+#define KBRSI_BIAS_FACTOR     2             /* times the largest local mean of the residuals */
+#define KBRSI_CAUTION         KBRSI_R(1.04) /* on the whole: a nearly exact bound misses often */
+
+/* Caution in a statistical bound. These were set by simulation, for a limit that holds in about 19
+ * of 20 logs whatever the tail. */
+#define KBRSI_TAIL_DROP       1.2           /* of the log-likelihood, for a Gaussian tail */
+#define KBRSI_HEAVY_DROP      2.5           /* and this much more for a heavy one */
+#define KBRSI_HEAVY_XI        0.15          /* is heavy, and is added to xi beyond the data */
+#define KBRSI_TAIL_PRIOR      5.0           /* per unit of xi: without evidence, no tail is wild */
+#define KBRSI_TAIL_CONFLICT   4             /* of the log-likelihood, between two thresholds */
+#define KBRSI_SCAN_SCORE      25            /* the squared t that gives a region its own s */
+#define KBRSI_LEAST_SCALE     KBRSI_R(0.2)  /* no region's s is smaller */
+
+/* The detail of the error model. More gives tighter bounds, and takes longer. No claim rests on
+ * these, or on any below. */
+#define KBRSI_NEGLIGIBLE_SUM  KBRSI_R(2e-3) /* scaled: an error that may add up over the horizon */
+#define KBRSI_NEGLIGIBLE_PART KBRSI_R(5e-3) /* and at most this share of the target's half-width */
+#define KBRSI_SPARSE          20000         /* more exact samples than this need no learnt f */
+#define KBRSI_FIT_PICKS       8000          /* samples on which the terms of f are chosen */
+#define KBRSI_PRODUCTS        224           /* its degree is as high as so many terms allow */
+#define KBRSI_CHOSEN          100           /* its terms beyond the quadratics, at most */
+#define KBRSI_SIGNIFICANCE    12            /* a term explains so many times what chance would */
+#define KBRSI_FOLDS           8             /* of the log, each held out in turn */
+#define KBRSI_SHELL           8             /* one sample in this many tests extrapolation */
+#define KBRSI_PATCH_PICKS     256           /* samples that steer the split of a patch */
+#define KBRSI_MAX_PATCHES     4096          /* about, for each coordinate */
+
+/* The search for pieces. More covers more of the true set, with more time and larger tables. */
+#define KBRSI_BREADTH         128           /* pieces a step, at an effort of one */
+#define KBRSI_CANDIDATES      32            /* for each of those, or a third among obstacles, */
+#define KBRSI_WORK_PER_PIECE  KBRSI_R(1e7)  /* and multiplications on probes */
+#define KBRSI_OVERLAP         KBRSI_R(0.6)  /* of a box in each half, or pieces drift apart */
+#define KBRSI_HALVING_YIELD   KBRSI_R(0.7)  /* the share of its upper bound that a half may gain */
+#define KBRSI_MAX_HALVINGS    24            /* of one box */
+#define KBRSI_MAX_FACETS      96            /* a goal that would have more keeps a plan instead */
+#define KBRSI_MAX_PLAN        24            /* unknowns in that plan */
+#define KBRSI_MERGE_REACH     KBRSI_R(0.3)  /* scaled: how far a goal may grow in one step */
+#define KBRSI_REVIVED         3             /* old goals a step among obstacles, */
+#define KBRSI_LEAST_GOALS     16            /* or as many as make this number of goals */
+#define KBRSI_SIDES_FIRST     KBRSI_R(0.4)  /* the share of its bound at which a box picks sides */
+#define KBRSI_PROBES_PER_STEP 640           /* of the horizon, among obstacles in three states */
+#define KBRSI_TRIAL_SAMPLES   16000         /* on which a lifting is tried, */
+#define KBRSI_TRIAL_STEPS     8             /* for this many steps */
+#define KBRSI_PRICES          4             /* runs in the search for tables that fit max_bytes */
+#define KBRSI_SEED_SIZES      7             /* ever smaller boxes in which to seek a held set */
+#define KBRSI_SHRINKINGS      400           /* rounds in each, */
+#define KBRSI_LAW_SHRINKINGS  80            /* or under a regulator, */
+#define KBRSI_RETURNS         40            /* or in which a switched plant must come back */
+
+/* What the search gives up. More makes tables smaller and solves quicker, and covers less. */
+#define KBRSI_LEAST_GAIN      KBRSI_R(5e-5) /* of the set so far: what a piece must add */
+#define KBRSI_PASSAGE_PRICE   KBRSI_R(8e-6) /* among obstacles, of all the probes instead, */
+#define KBRSI_FIRST_PRICE     KBRSI_R(1e-3) /* and at first under max_bytes */
+#define KBRSI_LEAST_MISFIT    KBRSI_R(0.05) /* of the bound, along an axis that is to be halved */
+#define KBRSI_GIVE            KBRSI_R(2e-4) /* a facet may go for this share of the inradius, */
+#define KBRSI_COARSENESS      KBRSI_R(0.03) /* or of how far the inputs move a state in a step, */
+#define KBRSI_MOST_STEP       KBRSI_R(0.05) /* taken as at most this */
+
+/* clang-format on */
 
 /* ---- [numerals] -----------------------------------------------------------------------------
  * Between numbers and decimal digits, whatever the locale and without stdio. */
@@ -3425,6 +3510,7 @@ static kbrs_status kbrsi_inner_shadow(kbrs_context *ctx, kbrsi_rows *set, size_t
 typedef struct {
     kbrsi_rows set;
     kbrs_range box[KBRSI_VERTEX_DIM];
+
 } kbrsi_cell_of_union;
 
 typedef struct {
@@ -4530,10 +4616,10 @@ static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *proble
  * over the horizon, small against the limits. */
 static kbrs_real kbrsi_negligible(const kbrsi_frame *frame) {
     kbrs_real least =
-        KBRSI_R(2e-3) / KBRSI_R(frame->problem->horizon ? frame->problem->horizon : 50);
+        KBRSI_NEGLIGIBLE_SUM / KBRSI_R(frame->problem->horizon ? frame->problem->horizon : 50);
     for (size_t j = 0; j < frame->states; j++)
         least = kbrsi_min(least, kbrsi_radius(kbrsi_target_of(frame->problem->state + j)) /
-                                     frame->radius[j] / 200);
+                                     frame->radius[j] * KBRSI_NEGLIGIBLE_PART);
     return least;
 }
 
@@ -5355,14 +5441,6 @@ KBRS_API kbrs_status kbrs_estimate_lipschitz(kbrs_context *ctx, const kbrs_real 
  * The excesses y are fitted by a generalised Pareto law, P(Y > y) = (1 + theta y)^(-1 / xi) with
  * xi >= 0. For squared Mahalanobis distances that spans the tails from Gauss's to Cauchy's. */
 
-/* These were set by simulation, for a limit that holds in about 19 of 20 logs whatever the tail. A
- * heavy tail grows heavier beyond the data, so the caution rises with the xi that is seen, unless
- * the values are so correlated that the limit is wide already. */
-#define KBRSI_TAIL_DROP 1.2   /* of the log-likelihood, for a Gaussian tail */
-#define KBRSI_HEAVY_DROP 2.5  /* and this much more for a heavy one */
-#define KBRSI_HEAVY_XI 0.15   /* is heavy in full, and is added to xi beyond the data */
-#define KBRSI_TAIL_PRIOR 5.0  /* per unit of xi: where the data says little, no tail is wild */
-#define KBRSI_TAIL_CONFLICT 4 /* of the log-likelihood, between fits at two thresholds */
 #define KBRSI_MAX_EXCESSES 8000
 #define KBRSI_LEAST_EXCESSES 24
 
@@ -5436,9 +5514,10 @@ static kbrsi_pareto kbrsi_fit_pareto(const kbrs_real *top, size_t count, double 
 }
 
 /* A value that at most the share `risk` of such values exceed, with about 95% confidence. Where the
- * data reaches that far, it is an order statistic. Elsewhere it comes from the top third, or from
- * fewer values further out if those contradict that fit or narrow its limit. `time` is the
- * correlation time. */
+ * data reaches that far, it is an order statistic. Elsewhere it is a heuristic: it comes from the
+ * top third, or from fewer values further out if those contradict that fit or narrow its limit. A
+ * heavy tail grows heavier beyond the data, so the caution rises with the xi that is seen, unless
+ * the correlation `time` is so long that the limit is wide already. */
 static kbrs_real kbrsi_upper_quantile(const kbrs_real *sorted, size_t count, kbrs_real time,
                                       kbrs_real risk) {
     const double expected = (double)risk * (double)count;
@@ -5684,12 +5763,9 @@ static kbrs_status kbrsi_minimax(kbrs_context *ctx, const kbrsi_design *design,
  * forward selection, which is Cholesky's method with pivoting on the matrix of their moments. It
  * works in double whatever kbrs_real is, as normal equations need the digits. */
 
-#define KBRSI_POWERS 15       /* Chebyshev polynomials of one axis, from degree zero */
-#define KBRSI_FACTORS 4       /* axes in one term */
-#define KBRSI_PRODUCTS 224    /* the total degree is as high as this many terms allow */
-#define KBRSI_CHOSEN 100      /* terms beyond the quadratics, at most */
-#define KBRSI_SIGNIFICANCE 12 /* a term must explain this many times what chance would */
-#define KBRSI_RIDGE 1e-11     /* keeps the leverage finite, and huge, off a surface of samples */
+#define KBRSI_POWERS 15   /* Chebyshev polynomials of one axis, from degree zero */
+#define KBRSI_FACTORS 4   /* axes in one term */
+#define KBRSI_RIDGE 1e-11 /* keeps the leverage finite, and huge, off a surface of samples */
 #define KBRSI_BATCH 4
 
 /* A product of Chebyshev polynomials or, if it has a width, a smooth step along one axis. */
@@ -6635,14 +6711,8 @@ static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_dataset *da
  * Where the samples support an estimate. A plant that looks linear along one thin path says nothing
  * of the rest, however small its slopes there, so estimated bounds stay out of the holes. */
 
-#define KBRSI_LEAST_REACH KBRSI_R(0.1) /* scaled: 5% of a range */
 /* About a level: room for the margins of the controller. */
 #define KBRSI_SWITCH_REACH KBRSI_R(0.008)
-#define KBRSI_LEVEL_WIDTH KBRSI_R(0.2) /* scaled: a narrower cluster is one value, with jitter */
-/* How far past a cluster an estimate may reach, as a share of its width. An input gets next to
- * nothing: actuators saturate, and a controller favours the ends of their range. */
-#define KBRSI_STATE_OVERHANG KBRSI_R(0.2)
-#define KBRSI_INPUT_OVERHANG KBRSI_R(0.03)
 
 typedef struct {
     kbrs_range span;
@@ -6841,7 +6911,8 @@ static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_dataset *dataset, k
         KBRSI_TRY(kbrsi_subsample(ctx, dataset, count, sparse));
     kbrsi_fill(weights, 1, KBRSI_MAX_AXES);
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
-    const kbrs_real usual = kbrsi_max(least, KBRSI_R(2.4) * kbrsi_spacing(&sparse->tree, weights));
+    const kbrs_real usual =
+        kbrsi_max(least, KBRSI_SPACINGS * kbrsi_spacing(&sparse->tree, weights));
     for (size_t j = 0; j < d; j++) {
         const kbrsi_windows *windows = dataset->windows + j;
         kbrs_real reach = kbrsi_max(usual, kbrsi_level_spacing(&sparse->tree, j));
@@ -6892,10 +6963,7 @@ static kbrs_status kbrsi_dataset_gaps(kbrs_context *ctx, const kbrsi_dataset *da
  * Fits x+ = f(x, u) to all the samples at once, sets glitches aside, and finds each sample's
  * residual under a fit that never saw its stretch of the log. */
 
-#define KBRSI_FIT_PICKS 8000 /* samples on which terms are chosen */
-#define KBRSI_FOLDS 8
 #define KBRSI_STRICTNESSES 7
-#define KBRSI_SHELL 8       /* one sample in this many lies in the outer shell */
 #define KBRSI_SPIKE_PAIRS 4 /* steps that one bad reading can spoil, through derived states */
 #define KBRSI_NAMED_GLITCHES 5
 
@@ -7354,16 +7422,7 @@ static kbrs_status kbrsi_learn(kbrs_context *ctx, kbrsi_dataset *dataset, int no
  * each facet of a set is crossed with about the share 1 / 2n of the risk, and a corner has n
  * facets. What remains is f itself, which is smooth and known: it is sampled afresh for [patch]. */
 
-#define KBRSI_FIT_DEVIATIONS 5 /* of the fit, in a bound that is not statistical */
-/* g is trusted up to what it is at the leverage that was tested, within these ends. Where the error
- * that it stands for is harmless, it is trusted further. */
-#define KBRSI_SURE_G KBRSI_R(1.5)
-#define KBRSI_MAX_G 8
-#define KBRSI_HARMLESS_G 30
-#define KBRSI_LEARNT_REACH KBRSI_R(0.6) /* scaled: how far from every sample f may be trusted */
-#define KBRSI_LEAST_SCALE KBRSI_R(0.2)
 #define KBRSI_SCAN_BINS 32
-#define KBRSI_SCAN_SCORE 25 /* the squared t statistic that parts a region off */
 
 typedef struct {
     kbrsi_learner learner;
@@ -7508,10 +7567,11 @@ static kbrs_real kbrsi_declared_at(const kbrsi_learner *learner, const kbrs_real
     return sum;
 }
 
-/* Decides whether a state scatters, and if not finds its misfit: twice the largest local mean of
- * the residuals, and three times the most by which one passes what noise and the fit's error could
- * do. Noise counts only as far as the other residuals show it, or misfit could hide in a generous
- * declaration. */
+/* Decides whether a state scatters. If it does not, what f misses is estimated, by a heuristic, as
+ *     misfit = KBRSI_MISFIT_FACTOR excess + KBRSI_BIAS_FACTOR (largest local mean of the
+ * residuals), where the excess is the most by which a residual passes what noise and the fit's
+ * error could do. Noise counts only as far as the other residuals show it, or misfit could hide in
+ * a generous declaration. */
 static kbrs_status kbrsi_judge_state(kbrs_context *ctx, kbrsi_surrogate *surrogate,
                                      const kbrs_real *fit_deviations, size_t state) {
     const kbrsi_learner *learner = &surrogate->learner;
@@ -7529,7 +7589,7 @@ static kbrs_status kbrsi_judge_state(kbrs_context *ctx, kbrsi_surrogate *surroga
         values[i] = learner->residuals[i * frame->states + state];
         const kbrs_real size =
             kbrsi_abs(values[i]) - KBRSI_FIT_DEVIATIONS * deviation * fit_deviations[i];
-        excess = kbrsi_max(excess, size - 5 * deviation);
+        excess = kbrsi_max(excess, size - KBRSI_FIT_DEVIATIONS * deviation);
         if (size - frame->noise[state] - frame->disturbance[state] > excess)
             excess =
                 kbrsi_max(excess, size - kbrsi_declared_at(learner, kbrsi_point(tree, i), state));
@@ -7538,7 +7598,8 @@ static kbrs_status kbrsi_judge_state(kbrs_context *ctx, kbrsi_surrogate *surroga
     KBRSI_TRY(kbrsi_new_partition(ctx, frame->axes, &means));
     KBRSI_TRY(kbrsi_scan_values(ctx, learner, values, 0, &means));
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
-    surrogate->misfit[state] = 3 * excess + 2 * kbrsi_gaps_on(&means, box).range.hi;
+    surrogate->misfit[state] =
+        KBRSI_MISFIT_FACTOR * excess + KBRSI_BIAS_FACTOR * kbrsi_gaps_on(&means, box).range.hi;
     surrogate->scattered &= ~(UINT32_C(1) << state);
     return KBRS_OK;
 }
@@ -7618,7 +7679,7 @@ static kbrs_status kbrsi_bound_residuals(kbrs_context *ctx, kbrsi_surrogate *sur
 }
 
 /* The g at which the error of the fit starts to cost the set something, and that at which it is no
- * longer trusted. */
+ * longer trusted: its value at the highest leverage that kbrsi_test_extrapolation tried. */
 static kbrs_range kbrsi_g_limits(const kbrsi_surrogate *surrogate) {
     const kbrsi_frame *frame = surrogate->learner.dataset->frame;
     const kbrs_real harmless =
@@ -7740,13 +7801,16 @@ static kbrs_status kbrsi_new_surrogate(kbrs_context *ctx, kbrsi_dataset *dataset
     return KBRSI_SCOPED(kbrsi_bound_residuals(ctx, surrogate));
 }
 
-/* What a state's reading can differ from f by, beyond declared noise, where s and g are as given.
- */
+/* rho = q s sqrt(1 + g^2). A fresh residual has the noise in it and, independently, the fit's
+ * error. */
 static kbrs_real kbrsi_ellipsoid_radius(const kbrsi_surrogate *surrogate, kbrs_real scale,
                                         kbrs_real fit_deviation) {
     return surrogate->quantile * scale * kbrsi_sqrt(1 + fit_deviation * fit_deviation);
 }
 
+/* What a state's reading can differ from f by, beyond declared noise, where s and g are as given:
+ * rho |S_i| if it scatters, and else misfit + KBRSI_FIT_DEVIATIONS g (its residuals' deviation).
+ * The first holds but for the risk; the second is a heuristic. */
 static kbrs_real kbrsi_learnt_error(const kbrsi_surrogate *surrogate, size_t state, kbrs_real scale,
                                     kbrs_real fit_deviation) {
     if (surrogate->scattered >> state & 1)
@@ -7827,8 +7891,8 @@ static size_t kbrsi_column_of(const kbrsi_lifting *lift, size_t axis) {
     return axis < lift->frame->states ? axis : axis + lift->extras;
 }
 
-/* How far noise and the disturbance move a measured residual of coordinate i, for this model
- * row. */
+/* n_i + d_i + sum_l |A_il| n_l, for sensor noise n and a disturbance d: how far they can move the
+ * measured residual psi_i(x+) - A_i z - B_i u - c_i. It holds by the triangle inequality. */
 static kbrs_real kbrsi_noise_of(const kbrsi_error_model *error_model, size_t i,
                                 const kbrs_real *row) {
     kbrs_real sum = error_model->errors[i].noise + error_model->errors[i].disturbance;
@@ -7856,7 +7920,7 @@ typedef struct {
     kbrs_range box[KBRSI_MAX_AXES];
     const kbrsi_id *samples;
     size_t count, distinct; /* the distinct samples come first, and only they are fitted */
-    uint32_t telling; /* a bit for each axis on which a cut has gained, on the way to this patch */
+
 } kbrsi_patch;
 
 static size_t kbrsi_patch_pick(const kbrsi_patch *patch, size_t k, size_t picks) {
@@ -7955,25 +8019,32 @@ static kbrs_real kbrsi_patch_noise(const kbrsi_coordinate_fit *fitting, const kb
     return kbrsi_noise_of(fitting->error_model, fitting->coordinate, row);
 }
 
-/* How far declared noise could have moved the quadratic in hand, at the worst corner. */
+/* How far declared noise could have moved the quadratic in hand, at the worst corner:
+ *     e = KBRSI_FIT_DEVIATIONS min(deviation of the residuals, noise) sqrt(leverage).
+ * A heuristic: it takes the noise in different samples to be independent. */
 static kbrs_real kbrsi_fit_error_from_noise(const kbrsi_coordinate_fit *fitting, kbrs_real noise) {
     if (noise == 0) return 0;
-    return 5 * kbrsi_min(kbrsi_deviation(&fitting->fit, fitting->fit.size), noise) *
+    return KBRSI_FIT_DEVIATIONS *
+           kbrsi_min(kbrsi_deviation(&fitting->fit, fitting->fit.size), noise) *
            kbrsi_sqrt(kbrsi_leverage(fitting));
 }
 
-/* The estimated envelope. The quadratic carries the slopes and their change out to the corners,
- * where no sample is. What it leaves over is charged several times, the more so the further it
- * extrapolates. What noise could explain is charged once: it might just as well be misfit. */
+/* The estimated bound on |E - the quadratic| over a patch, from the `worst` residual r at its N
+ * samples, with M terms in the quadratic and e as above:
+ *     gap = max(r, e) + KBRSI_EXTRAPOLATION sqrt(leverage N / M) max(r - noise - e, 0).
+ * A heuristic, which holds if E bends no more between the samples than at them. The root is about
+ * one for a corner among the samples, and grows as the quadratic has to extrapolate to it. What
+ * noise could explain is charged once, as it might just as well be misfit. */
 static kbrs_real kbrsi_estimated_gap(const kbrsi_coordinate_fit *fitting, kbrs_real worst,
                                      kbrs_real noise) {
     const kbrsi_regression *fit = &fitting->fit;
     if (fit->dropped <= fitting->tree->dim) return KBRSI_INF;
     const kbrs_real noise_error = kbrsi_fit_error_from_noise(fitting, noise);
-    const kbrs_real times = KBRSI_R(2.2) * kbrsi_sqrt(kbrsi_leverage(fitting) *
-                                                      KBRSI_R(fit->count) / KBRSI_R(fit->size));
-    /* A learnt f is known to be smooth, so less can hide between its samples. */
-    const kbrs_real caution = fitting->error->method == KBRSI_BY_REGRESSION ? times / 3 : times;
+    const kbrs_real times =
+        KBRSI_EXTRAPOLATION *
+        kbrsi_sqrt(kbrsi_leverage(fitting) * KBRSI_R(fit->count) / KBRSI_R(fit->size));
+    const kbrs_real caution =
+        fitting->error->method == KBRSI_BY_REGRESSION ? times / KBRSI_SMOOTHNESS : times;
     return kbrsi_max(worst, noise_error) + caution * kbrsi_max(worst - noise - noise_error, 0);
 }
 
@@ -8090,7 +8161,10 @@ static void kbrsi_certified_slopes(const kbrsi_coordinate_fit *fitting, const kb
     }
 }
 
-/* The certified envelope: how far the remainder can go beyond `rest`, the values at the samples. */
+/* The certified envelope. If the remainder R has slopes of at most L_j, then at every v
+ *     R(v) <= min_i (R_i + sum_j L_j |v_j - v_ij|),
+ * by the mean value theorem from each sample i, and likewise from below. The gap is how far the
+ * supremum of that passes the largest |R_i| in `rest`, plus L . noise for misplaced samples. */
 static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
                                        const kbrsi_patch *patch, const kbrs_real *affine,
                                        kbrs_real *rest, kbrs_real *gap) {
@@ -8282,8 +8356,10 @@ static kbrs_real kbrsi_largest_noise(const kbrsi_frame *frame) {
     return largest;
 }
 
-/* Theorem 5, and with no affine part Theorem 3: (L_E + L_Delta) b. A stated L_E is that of a model
- * fitted without noise, and noise can tilt ours from that one: see kbrsi_find_slack. */
+/* Theorem 5, and with no affine part Theorem 3: (L_E + L_Delta) b. It holds as every point is
+ * within the dispersion b of a sample, and the error changes by at most that much on the way. A
+ * stated L_E is that of a model fitted without noise, and noise can tilt ours from that one: see
+ * kbrsi_find_slack. */
 static kbrs_real kbrsi_lipschitz_gap(const kbrsi_error_model *error_model, size_t i,
                                      const kbrs_real *affine) {
     const kbrsi_frame *frame = error_model->dataset->frame;
@@ -8306,7 +8382,8 @@ static void kbrsi_note_tail(kbrsi_error *error, const kbrs_tail *tail) {
     error->endless += !tail->has_endpoint;
 }
 
-/* The paper's direct bound: the endpoint of the residuals' sizes. */
+/* The paper's direct bound (Remark 1): the estimated upper endpoint of |R_i|. A heuristic, which
+ * takes the samples to be drawn independently from the whole patch. */
 static kbrs_status kbrsi_tail_gap(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
                                   kbrs_real *rest, size_t count, kbrs_real *gap) {
     const kbrs_real largest = kbrsi_norm_max(rest, count);
@@ -8404,9 +8481,6 @@ static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fi
  * is only ever split along an axis that its error depends on, so samples that are thin in eight
  * dimensions are still dense in the two or three that matter. */
 
-#define KBRSI_PATCH_PICKS 256  /* samples that steer a split */
-#define KBRSI_PATCH_LEVELS 5   /* distinct values along a split axis: fewer could hide a kink */
-#define KBRSI_MAX_PATCHES 4096 /* about; per coordinate */
 #define KBRSI_MAX_PATCH_DEPTH 40
 
 /* What affine fits to the two sides of a cut leave over; with an infinite cut, one fit to all. */
@@ -8482,14 +8556,14 @@ static kbrs_status kbrsi_fit_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitt
 
 /* Fits the two sides of a cut, if both have enough samples. */
 static kbrs_status kbrsi_try_cut(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
-                                 const kbrsi_patch *patch, size_t axis, kbrs_real cut,
-                                 uint32_t telling, size_t depth, int *done) {
+                                 const kbrsi_patch *patch, size_t axis, kbrs_real cut, size_t depth,
+                                 int *done) {
     KBRSI_LOCAL(parts, kbrsi_patch, 2);
     *done = 1;
     for (int upper = 0; upper < 2 && *done; upper++)
         KBRSI_TRY(kbrsi_narrow(ctx, fitting, patch, axis, kbrsi_part(patch->box[axis], cut, upper),
                                parts + upper, done));
-    parts[0].telling = parts[1].telling = telling;
+
     for (int upper = 0; upper < 2 && *done; upper++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_patch(ctx, fitting, parts + upper, depth + 1)));
     return KBRS_OK;
@@ -8562,8 +8636,7 @@ static kbrs_status kbrsi_weigh_cubics(kbrs_context *ctx, const kbrsi_coordinate_
 }
 
 /* Cuts where that gains the most. If no cut gains, the error is too fine to see from here or is
- * noise. Then only a caller who will `insist` gets a cut: across a wide axis, and by preference one
- * that has gained before. */
+ * noise. Then only a caller who will `insist` gets a cut: across a wide axis. */
 static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
                                      const kbrsi_patch *patch, int insist, size_t depth,
                                      int *done) {
@@ -8577,53 +8650,13 @@ static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fi
     const kbrs_real worthwhile = kbrsi_norm_max(gains, d) / 4;
     const int clear = worthwhile > 0;
     if (!clear && !insist) return KBRS_OK;
-    for (size_t j = 0; !clear && j < d; j++)
-        gains[j] = kbrsi_radius(patch->box[j]) * (patch->telling >> j & 1 ? 4 : 1);
+    for (size_t j = 0; !clear && j < d; j++) gains[j] = kbrsi_radius(patch->box[j]);
     for (size_t tries = 0; tries < d && !*done; tries++) {
         size_t best = 0;
         for (size_t j = 1; j < d; j++) best = gains[j] > gains[best] ? j : best;
         if (gains[best] <= worthwhile) break;
         gains[best] = 0;
-        KBRSI_TRY(
-            KBRSI_SCOPED(kbrsi_try_cut(ctx, fitting, patch, best, cuts[best],
-                                       patch->telling | (uint32_t)clear << best, depth, done)));
-    }
-    return KBRS_OK;
-}
-
-/* How much room is left at the end of a range, beyond what the samples span. */
-static kbrs_real kbrsi_bare_end(const kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch,
-                                size_t axis, int upper, size_t picks, kbrs_range *span) {
-    *span = kbrsi_no_range();
-    for (size_t k = 0; k < picks; k++)
-        *span = kbrsi_include(*span,
-                              kbrsi_point(fitting->tree, kbrsi_patch_pick(patch, k, picks))[axis]);
-    return upper ? patch->box[axis].hi - span->hi : span->lo - patch->box[axis].lo;
-}
-
-/* Marks as unsupported a wide end of the patch that has no samples, so that it does not spoil the
- * rest. */
-static kbrs_status kbrsi_trim_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
-                                    const kbrsi_patch *patch, size_t depth, int *done) {
-    for (size_t k = 0; k < 2 * fitting->tree->dim; k++) {
-        const size_t axis = k / 2;
-        const int upper = (int)(k % 2);
-        kbrs_range span;
-        if (kbrsi_bare_end(fitting, patch, axis, upper, kbrsi_fewer(patch->distinct, 32), &span) <=
-                kbrsi_radius(span) ||
-            kbrsi_bare_end(fitting, patch, axis, upper, patch->distinct, &span) <=
-                kbrsi_radius(span))
-            continue;
-        const kbrs_real cut =
-            upper ? span.hi + kbrsi_radius(span) / 4 : span.lo - kbrsi_radius(span) / 4;
-        if (!(cut > patch->box[axis].lo && cut < patch->box[axis].hi)) continue;
-        KBRSI_LOCAL(part, kbrsi_patch, 1);
-        *part = *patch;
-        *done = 1;
-        part->box[axis] = kbrsi_part(patch->box[axis], cut, upper);
-        KBRSI_TRY(kbrsi_add_partition_cell(ctx, &fitting->error->patches, part->box, KBRSI_INF));
-        part->box[axis] = kbrsi_part(patch->box[axis], cut, !upper);
-        return kbrsi_fit_patch(ctx, fitting, part, depth + 1);
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_try_cut(ctx, fitting, patch, best, cuts[best], depth, done)));
     }
     return KBRS_OK;
 }
@@ -8666,21 +8699,17 @@ static kbrs_status kbrsi_fit_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitt
         KBRSI_TRY(
             kbrsi_progress(ctx, "fitting", fitting->coordinate, fitting->error_model->lift->size));
     KBRSI_TRY(kbrsi_add_partition_cell(ctx, patches, patch->box, 0));
-    if (may_cut && kbrsi_is_fitted(method))
-        KBRSI_TRY(kbrsi_trim_patch(ctx, fitting, patch, depth, &done));
-    if (!done) {
-        const kbrs_range bend = kbrsi_fit_quadratic(fitting, patch, picks);
-        const kbrsi_verdict verdict =
-            may_cut && patch->distinct >= fitting->least + fitting->least / 2
-                ? kbrsi_judge_patch(fitting, patch, kbrsi_radius(bend), &worst)
-                : KBRSI_LEAVE_WHOLE;
-        if (verdict != KBRSI_LEAVE_WHOLE) {
-            KBRSI_TRY(kbrsi_split_patch(ctx, fitting, patch, verdict == KBRSI_CUT, depth, &done));
-            if (!done) kbrsi_fit_quadratic(fitting, patch, picks); /* the attempt reused the fit */
-        }
-        if (!done && worst < 0) worst = kbrsi_worst_residual(fitting, patch);
-        if (!done) KBRSI_TRY(kbrsi_bound_patch(ctx, fitting, patch, bend, worst));
+    const kbrs_range bend = kbrsi_fit_quadratic(fitting, patch, picks);
+    const kbrsi_verdict verdict =
+        may_cut && patch->distinct >= fitting->least + fitting->least / 2
+            ? kbrsi_judge_patch(fitting, patch, kbrsi_radius(bend), &worst)
+            : KBRSI_LEAVE_WHOLE;
+    if (verdict != KBRSI_LEAVE_WHOLE) {
+        KBRSI_TRY(kbrsi_split_patch(ctx, fitting, patch, verdict == KBRSI_CUT, depth, &done));
+        if (!done) kbrsi_fit_quadratic(fitting, patch, picks); /* the attempt reused the fit */
     }
+    if (!done && worst < 0) worst = kbrsi_worst_residual(fitting, patch);
+    if (!done) KBRSI_TRY(kbrsi_bound_patch(ctx, fitting, patch, bend, worst));
     patches->cells.at[at].after = patches->cells.count;
     return KBRS_OK;
 }
@@ -8790,8 +8819,9 @@ static kbrs_real kbrsi_scatter_floor(const kbrsi_error_model *error_model, size_
     return sum;
 }
 
-/* A patch that fits exactly may only have missed the kink that the patch beside it shows, so it is
- * charged a part of each neighbour's gap: about that neighbour's worst residual. */
+/* A patch that fits exactly may only have missed the kink that the patch beside it shows, so
+ *     gap = max(gap, KBRSI_NEIGHBOUR_SHARE gap of any neighbour),
+ * which is about that neighbour's worst residual. A heuristic. */
 static kbrs_status kbrsi_share_gaps(kbrs_context *ctx, kbrsi_partition *patches) {
     kbrs_range around[KBRSI_MAX_AXES];
     KBRSI_LOCAL(gaps, kbrs_real, patches->cells.count);
@@ -8799,7 +8829,7 @@ static kbrs_status kbrsi_share_gaps(kbrs_context *ctx, kbrsi_partition *patches)
         if (patches->cells.at[i].after != i + 1) continue;
         for (size_t j = 0; j < patches->dim; j++)
             around[j] = kbrsi_pad(kbrsi_cell_box(patches, i)[j], KBRSI_TOL_SETS);
-        gaps[i] = kbrsi_gaps_on(patches, around).range.hi / 4;
+        gaps[i] = kbrsi_gaps_on(patches, around).range.hi * KBRSI_NEIGHBOUR_SHARE;
     }
     for (size_t i = 0; i < patches->cells.count; i++)
         patches->cells.at[i].gap = kbrsi_max(patches->cells.at[i].gap, gaps[i]);
@@ -8842,7 +8872,7 @@ static kbrs_status kbrsi_bound_coordinate(kbrs_context *ctx, const kbrsi_error_m
     for (size_t k = 0, ends[2] = {0, error_model->dataset->distinct}; k < tree->count; k++)
         samples[ends[error_model->dataset->repeats[k]]++] = (kbrsi_id)k;
     kbrsi_unit_box(all.box, KBRSI_MAX_AXES);
-    all.telling = 0;
+
     all.samples = samples;
     all.count = tree->count;
     all.distinct = error_model->dataset->distinct;
@@ -8979,8 +9009,6 @@ static kbrs_status kbrsi_new_error_model(kbrs_context *ctx, const kbrsi_dataset 
  * Chooses between the two estimates. Patches alone are best on exact, dense samples: they follow a
  * kink, and cost the least. A learnt f pools the whole log, so it is best on noisy, sparse or
  * trajectory data. */
-
-#define KBRSI_SPARSE 20000 /* with more exact samples than this, pooling them gains nothing */
 
 typedef struct {
     kbrsi_dataset dataset;
@@ -9192,16 +9220,15 @@ static void kbrsi_slope_moments(const kbrsi_clipped_patches *clipped, kbrs_real 
 static kbrs_range kbrsi_refine_tilt(const kbrsi_clipped_patches *clipped, const kbrs_real *variance,
                                     kbrs_real *tilt) {
     const size_t d = clipped->dim;
-    kbrs_real trial[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES], gain_bound = KBRSI_R(0.8);
+    kbrs_real trial[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES], expected = KBRSI_R(0.8);
     kbrs_range best = kbrsi_tilted_range(clipped, tilt, across), range = best;
     kbrsi_copy(trial, tilt, d);
     for (int step = 0; step < 6; step++) {
-        gain_bound /= 2;
+        expected /= 2;
         kbrs_real steepness = 0;
         for (size_t j = 0; j < d; j++) steepness += variance[j] * across[j] * across[j];
         if (!(steepness > 0)) break;
-        const kbrs_real fall =
-            2 * (kbrsi_radius(range) - (1 - gain_bound / 2) * kbrsi_radius(best));
+        const kbrs_real fall = 2 * (kbrsi_radius(range) - (1 - expected / 2) * kbrsi_radius(best));
         for (size_t j = 0; j < d; j++) trial[j] += fall * variance[j] * across[j] / steepness;
         range = kbrsi_tilted_range(clipped, trial, across);
         if (!(kbrsi_radius(range) < kbrsi_radius(best))) continue;
@@ -9211,10 +9238,6 @@ static kbrs_range kbrsi_refine_tilt(const kbrsi_clipped_patches *clipped, const 
     return best;
 }
 
-/* An estimate that is nearly exact would miss often, by a little. This costs the set next to
- * nothing. */
-#define KBRSI_CAUTION KBRSI_R(1.04)
-
 /* What one w is made of. */
 typedef struct {
     kbrs_real gap, noise;     /* the rest is misfit */
@@ -9222,9 +9245,11 @@ typedef struct {
     kbrs_real bend[KBRSI_MAX_AXES]; /* how much of the misfit each axis causes, roughly */
 } kbrsi_bound_terms;
 
-/* Fills row i of a model for the box. Returns 0 if no patch meets it. Unsupported cells are passed
- * over: see kbrsi_supported_share. The model holds for measured states, so it answers for every
- * true state near the box. */
+/* Fills row i of a model for the box: the global model's row plus a tilt t and an offset, and
+ *     w_i = half the range of (E_i - t . v) over the box + what noise adds (kbrsi_noise_of).
+ * The range is the hull of those on the patches, each widened by its gap, so w_i holds wherever the
+ * gaps do, whatever t is (Theorem 4). The box has every true state near the measured ones. Returns
+ * 0 if no patch meets it. Unsupported cells are passed over: see kbrsi_supported_share. */
 static int kbrsi_fit_row(const kbrsi_error_model *error_model, size_t i, const kbrs_range *true_box,
                          kbrs_real *row, kbrsi_bound_terms *row_terms) {
     const kbrsi_lifting *lift = error_model->lift;
@@ -9407,6 +9432,7 @@ typedef struct {
     kbrs_real *response;
     size_t piece;    /* the piece whose set it is; KBRSI_NONE for the target or the held set */
     kbrs_range *box; /* [lifted]: holds it */
+    kbrs_real worth; /* about how many probes a further piece into it might gain */
 } kbrsi_goal;
 
 /* Theorem 1: the (z, u, plan) whose successors A z + B u + c + W all lie in the goal. A row h gives
@@ -9493,6 +9519,7 @@ static kbrs_status kbrsi_new_goal(kbrs_context *ctx, size_t depth, kbrs_polytope
     if (!goal->set.data) return KBRS_NO_MEMORY;
     goal->response = kbrsi_row(&goal->set, set.rows);
     goal->piece = KBRSI_NONE;
+    goal->worth = KBRSI_INF;
     goal->box = (kbrs_range *)(void *)(goal->response + set.rows * (lifted + 1));
     for (size_t i = 0; i < lifted; i++) goal->box[i] = kbrsi_anything();
     kbrsi_copy(goal->set.data, set.data, set.rows * (set.dim + 1));
@@ -10269,12 +10296,6 @@ KBRS_API kbrs_status kbrs_get_piece(kbrs_context *ctx, const kbrs_result *result
 #define KBRSI_MAX_FLOAT_ERROR KBRSI_R(1e-3)
 /* Per unknown: the walk may fall this short of the centre. */
 #define KBRSI_WALK_MARGIN KBRSI_R(4e-5)
-#define KBRSI_GIVE KBRSI_R(2e-4) /* a facet may go if that costs this share of the inradius */
-#define KBRSI_MAX_FACETS 96      /* a set that would have more keeps a plan instead */
-/* A goal may also lose this share of what the inputs move a state in a step, taken as at most: */
-#define KBRSI_COARSENESS KBRSI_R(0.03)
-#define KBRSI_MOST_STEP KBRSI_R(0.05)
-#define KBRSI_MAX_PLAN 24
 #define KBRSI_MAX_ROWS 30000
 
 typedef KBRSI_LIST(kbrsi_goal) kbrsi_goals;
@@ -10282,9 +10303,9 @@ typedef KBRSI_LIST(kbrsi_goal) kbrsi_goals;
 /* Trial states, by which pieces are chosen and the set is measured. Three in four lie evenly in the
  * limits; the others crowd round the target, where a small piece can have many descendants. */
 typedef struct {
-    size_t count;
-    float *z;        /* [count][lifted] */
-    uint16_t *steps; /* [count]: the promise so far, or one of the two marks */
+    size_t count, mixed; /* past the first `mixed`, all lie evenly */
+    float *z;            /* [count][lifted] */
+    uint16_t *steps;     /* [count]: the promise so far, or one of the two marks */
     size_t claimed;
 } kbrsi_probes;
 
@@ -10300,8 +10321,9 @@ typedef struct {
     kbrs_polytope given_domain;
     size_t breadth; /* pieces a step */
     size_t wanted_probes;
-    int open_ended; /* whether the horizon is ours to choose */
-    size_t step;    /* 0 while the held set is found */
+    const kbrs_result *rival; /* optional: a set to keep up with */
+    int open_ended;           /* whether the horizon is ours to choose */
+    size_t step;              /* 0 while the held set is found */
     kbrsi_goals goals, next;
     kbrsi_rows confine;              /* over z: where the pieces of this step must lie */
     int keeps_input;                 /* a new goal keeps its input as a plan */
@@ -10310,7 +10332,9 @@ typedef struct {
     kbrs_real price; /* the share of the probes that a piece must gain, to save bytes */
     int wishes;      /* a probe is a state with an input, and both must be admitted */
     int merges;      /* whether goals grow within the set so far: see [merge] */
-    kbrs_real give;  /* how much of a goal may be lost to a merge */
+    int revives;     /* whether the `shelved` goals come up again: see kbrsi_revive_goals */
+    kbrsi_goals shelved;
+    kbrs_real give;                        /* how much of a goal may be lost to a merge */
     KBRSI_LIST(kbrsi_cell_of_union) cells; /* that set */
     size_t depth;                          /* the scope that holds the goals */
     kbrsi_probes probes;
@@ -10738,7 +10762,9 @@ static void kbrsi_note_model(kbrsi_reach *reach, const kbrsi_goal *goal, const k
  * Measures pieces by the trial states that they claim. Probes steer choices and the report; no
  * claim rests on them. */
 
-static int kbrsi_is_even_probe(size_t i) { return i % 4 != 3; }
+static int kbrsi_is_even_probe(const kbrsi_probes *probes, size_t i) {
+    return i % 4 != 3 || i >= probes->mixed;
+}
 
 /* The bounding box of the target, scaled; the limits if noise leaves no target. */
 static kbrs_status kbrsi_target_box(kbrs_context *ctx, const kbrs_result *result, kbrs_range *box) {
@@ -10770,18 +10796,21 @@ static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result
     KBRSI_NEW(probes->z, float, kbrsi_product(count, p));
     KBRSI_NEW(probes->steps, uint16_t, count);
     probes->count = count;
+    probes->mixed = result->obstacle_count ? kbrsi_fewer(count, 4096) : count;
     probes->claimed = 0;
     for (size_t j = 0; j < n; j++)
         smallest = kbrsi_max(kbrsi_min(smallest, kbrsi_radius(target[j])), KBRSI_R(1e-4));
     for (size_t i = 0; i < count; i++) {
         const kbrs_real zoom =
-            kbrsi_is_even_probe(i)
+            kbrsi_is_even_probe(probes, i)
                 ? KBRSI_INF
                 : KBRSI_MATH(pow)(smallest,
                                   -kbrsi_random_in(&random, kbrsi_range(KBRSI_R(0.1), 1)));
         for (size_t j = 0; j < n; j++)
             box[j] = kbrsi_overlap(kbrsi_pad(target[j], (zoom - 1) * smallest), limits[j]);
-        kbrsi_even_point(kbrsi_is_even_probe(i) ? i - i / 4 : count + i / 4, box, n, x);
+        kbrsi_even_point(kbrsi_is_even_probe(probes, i) ? i - kbrsi_fewer(i, probes->mixed) / 4
+                                                        : count + i / 4,
+                         box, n, x);
         kbrsi_set_probe(result, probes, i, x);
     }
     return KBRS_OK;
@@ -10920,7 +10949,7 @@ static void kbrsi_note_shares(const kbrsi_reach *reach) {
     kbrs_real *shares = reach->result->notes.shares, total = 0;
     kbrsi_fill(shares, 0, horizon + 1);
     for (size_t i = 0; i < reach->probes.count; i++) {
-        if (!kbrsi_is_even_probe(i)) continue;
+        if (!kbrsi_is_even_probe(&reach->probes, i)) continue;
         total += 1;
         if (reach->probes.steps[i] <= horizon) shares[reach->probes.steps[i]] += 1;
     }
@@ -11028,17 +11057,6 @@ static int kbrsi_passes_anyway(const kbrsi_passes *passes, size_t obstacle, cons
  * the goal for some error within its bound. The most promising move comes first, to take a
  * candidate or to halve one, so boxes get small only where that gains something. */
 
-/* Of a box, in each half: pieces that only touch would drift apart. */
-#define KBRSI_OVERLAP KBRSI_R(0.6)
-#define KBRSI_HALVING_YIELD \
-    KBRSI_R(0.7) /* halves are expected to claim this share of what they might */
-/* Of the set so far; under models = auto a move must be worth this. */
-#define KBRSI_LEAST_GAIN KBRSI_R(5e-5)
-/* Multiplications on probes, for each piece that a step may take. */
-#define KBRSI_WORK_PER_PIECE KBRSI_R(1e7)
-#define KBRSI_LEAST_MISFIT KBRSI_R(0.05) /* of the bound, along an axis that is to be halved */
-#define KBRSI_MAX_HALVINGS 24
-
 /* A side of an obstacle that a candidate keeps to, and the choice before it or KBRSI_NONE. */
 typedef struct {
     size_t obstacle, side, before;
@@ -11055,7 +11073,15 @@ typedef struct {
 } kbrsi_candidate;
 
 typedef struct {
+    int known;
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrs_real *model;
+    kbrsi_bound_terms *bound_terms;
+} kbrsi_first_model;
+
+typedef struct {
     kbrsi_reach *reach;
+    kbrsi_first_model *first;
     KBRSI_LIST(kbrsi_candidate) candidates;
     KBRSI_LIST(kbrs_range) boxes; /* for each: the model's domain, then the part that can matter */
     const kbrsi_passes *passes;
@@ -11090,8 +11116,22 @@ static void kbrsi_make_optimistic(const kbrsi_cover *cover, kbrs_real firm) {
     }
 }
 
+/* Every goal starts from the same box, which meets the most patches, so its model is kept. */
 static int kbrsi_model_for(const kbrsi_cover *cover, const kbrs_range *box) {
-    if (!kbrsi_model_on(cover->reach, box, cover->model, cover->bound_terms)) return 0;
+    const kbrsi_lifting *lift = cover->reach->lift;
+    const size_t size = kbrsi_model_size(lift), bytes = lift->frame->axes * sizeof *box;
+    kbrsi_first_model *first = cover->first;
+    if (first->known && !memcmp(first->box, box, bytes)) {
+        kbrsi_copy(cover->model, first->model, size);
+        memcpy(cover->bound_terms, first->bound_terms, lift->size * sizeof *first->bound_terms);
+    } else if (!kbrsi_model_on(cover->reach, box, cover->model, cover->bound_terms)) {
+        return 0;
+    } else if (!first->known) {
+        first->known = 1;
+        memcpy(first->box, box, bytes);
+        kbrsi_copy(first->model, cover->model, size);
+        memcpy(first->bound_terms, cover->bound_terms, lift->size * sizeof *first->bound_terms);
+    }
     kbrsi_make_optimistic(cover, 1);
     return 1;
 }
@@ -11140,41 +11180,6 @@ static kbrs_status kbrsi_candidate_rows(kbrs_context *ctx, const kbrsi_cover *co
     return KBRS_OK;
 }
 
-/* Appends, for each extra coordinate, the slab about a plane in which it seems to lie on the
- * box. */
-static kbrs_status kbrsi_add_slabs(kbrs_context *ctx, kbrsi_rows *set, const kbrsi_lifting *lift,
-                                   const kbrs_range *box) {
-    const size_t n = kbrsi_fewer(lift->frame->states, KBRS_MAX_STATES), p = lift->size,
-                 points = 16 + 8 * n;
-    kbrs_real x[KBRS_MAX_STATES], plane[KBRS_MAX_STATES + 1];
-    kbrsi_regression fit;
-    KBRSI_TRY(kbrsi_new_regression(ctx, n + 1, &fit));
-    KBRSI_LOCAL(z, kbrs_real, points * p);
-    for (size_t k = 0; k < points; k++) {
-        kbrsi_even_point(k, box, n, x);
-        kbrsi_lift_scaled(lift, x, z + k * p);
-    }
-    for (size_t i = n; i < p; i++) {
-        kbrs_range rest = kbrsi_no_range();
-        kbrsi_regression_reset(&fit, n + 1);
-        for (size_t k = 0; k < points; k++) {
-            fit.sample[0] = 1;
-            for (size_t j = 0; j < n; j++) fit.sample[1 + j] = z[k * p + j] - kbrsi_middle(box[j]);
-            fit.sample[n + 1] = z[k * p + i];
-            kbrsi_regression_add(&fit);
-        }
-        kbrsi_regression_factor(&fit);
-        kbrsi_regression_solve(&fit, plane);
-        for (size_t k = 0; k < points; k++)
-            rest = kbrsi_include(rest, z[k * p + i] - kbrsi_dot(plane + 1, z + k * p, n));
-        if (!kbrsi_bounded(rest)) continue;
-        kbrsi_add_range(set, i, kbrsi_pad(rest, kbrsi_radius(rest) + KBRSI_TOL_SETS));
-        kbrsi_add_scaled(kbrsi_row(set, set->rows - 2), -1, plane + 1, n);
-        kbrsi_add_scaled(kbrsi_row(set, set->rows - 1), 1, plane + 1, n);
-    }
-    return KBRS_OK;
-}
-
 /* Shrinks a box to the part that might reach the goal under the model in hand. Gives the share of
  * the misfit that this saves, roughly. KBRS_INFEASIBLE if no part might. Any box would be sound. */
 static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
@@ -11186,7 +11191,7 @@ static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
     kbrsi_rows set;
     kbrsi_simplex lp;
     KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, candidate, box, cover->optimistic, &set));
-    if (lift->extras) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_slabs(ctx, &set, lift, box)));
+    kbrsi_add_lifted_ranges(&set, lift);
     KBRSI_LOCAL(zeros, kbrs_real, set.dim);
     const int quick = set.dim < KBRSI_VERTEX_DIM && set.rows <= KBRSI_MAX_CLIPPED && !lift->extras;
     kbrs_range extents[KBRSI_VERTEX_DIM];
@@ -11338,24 +11343,36 @@ static kbrs_status kbrsi_note_cause(kbrs_context *ctx, const kbrsi_cover *cover,
     return status == KBRS_NO_MEMORY ? status : KBRS_OK;
 }
 
-/* An obstacle that a candidate might meet under the model in hand and has no side for, or
- * KBRSI_NONE. */
+/* Whether a step from one box into another might keep to a side. */
+static int kbrsi_side_is_open(const kbrsi_goal *side, const kbrs_range *from, const kbrs_range *to,
+                              size_t states) {
+    return kbrsi_excess_on(side, from, states).lo < 0 && kbrsi_excess_on(side, to, states).lo < 0;
+}
+
+/* Of the obstacles that a candidate might meet under the model in hand and has no side for, the one
+ * with the fewest `open` sides; or KBRSI_NONE. */
 static size_t kbrsi_obstacle_in_way(const kbrsi_cover *cover, const kbrsi_candidate *candidate,
-                                    const kbrs_range *box) {
+                                    const kbrs_range *box, size_t *open) {
     const kbrsi_reach *reach = cover->reach;
+    const kbrsi_passes *passes = cover->passes;
+    const size_t n = reach->lift->frame->states;
     kbrs_range landing[KBRS_MAX_STATES];
+    size_t best = *open = KBRSI_NONE;
     if (reach->result->obstacle_count)
         kbrsi_landing_box(reach->lift, cover->model, box, reach->goals.at + candidate->goal,
                           landing);
     for (size_t obstacle = 0; obstacle < reach->result->obstacle_count; obstacle++) {
-        size_t k = candidate->choice;
+        size_t k = candidate->choice, count = 0;
         while (k != KBRSI_NONE && cover->choices.at[k].obstacle != obstacle)
             k = cover->choices.at[k].before;
-        if (k == KBRSI_NONE &&
-            !kbrsi_passes_anyway(cover->passes, obstacle, box, landing, reach->lift->frame->states))
-            return obstacle;
+        if (k != KBRSI_NONE || kbrsi_passes_anyway(passes, obstacle, box, landing, n)) continue;
+        for (k = passes->first[obstacle]; k < passes->first[obstacle + 1]; k++)
+            count += (size_t)kbrsi_side_is_open(passes->sides.at + k, box, landing, n);
+        if (count >= *open) continue;
+        *open = count;
+        best = obstacle;
     }
-    return KBRSI_NONE;
+    return best;
 }
 
 /* Adds a candidate on `box`, unless no part of it can reach the goal. It starts as its parent. */
@@ -11389,15 +11406,18 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
         memcpy(domain, core, d * sizeof *core);
         usable = kbrsi_cut_to_support(reach->error_model, domain) && kbrsi_model_for(cover, domain);
     }
-    candidate.obstacle = usable ? kbrsi_obstacle_in_way(cover, &candidate, domain) : KBRSI_NONE;
+    size_t open = 0;
+    candidate.obstacle =
+        usable ? kbrsi_obstacle_in_way(cover, &candidate, domain, &open) : KBRSI_NONE;
     candidate.inner = usable ? candidate.outer : 0;
     KBRSI_TRY(KBRSI_SCOPED(
         kbrsi_sift_candidate(ctx, cover, &candidate, domain, cover->model, &candidate.inner)));
     const int halves = candidate.axis != KBRSI_NONE && candidate.support > 0 &&
                        candidate.halvings < KBRSI_MAX_HALVINGS;
-    /* Halving may clear the obstacle too, so it comes first while it promises more. */
-    if (halves && KBRSI_R(candidate.inner) < KBRSI_HALVING_YIELD * KBRSI_R(candidate.outer) &&
-        candidate.obstacle != KBRSI_NONE) {
+    /* Halving may clear the obstacle too, so it comes before a real choice while it promises more.
+     */
+    if (halves && KBRSI_R(candidate.inner) < KBRSI_SIDES_FIRST * KBRSI_R(candidate.outer) &&
+        candidate.obstacle != KBRSI_NONE && open > 1) {
         candidate.obstacle = KBRSI_NONE;
         usable = 0;
     }
@@ -11417,8 +11437,7 @@ static kbrs_status kbrsi_choose_sides(kbrs_context *ctx, kbrsi_cover *cover, kbr
     kbrsi_choice choice = {parent.obstacle, cover->passes->first[parent.obstacle], parent.choice};
     for (; choice.side < cover->passes->first[choice.obstacle + 1]; choice.side++) {
         const kbrsi_goal *side = cover->passes->sides.at + choice.side;
-        if (kbrsi_excess_on(side, box, n).lo >= 0 || kbrsi_excess_on(side, landing, n).lo >= 0)
-            continue;
+        if (!kbrsi_side_is_open(side, box, landing, n)) continue;
         parent.choice = cover->choices.count;
         KBRSI_PUSH(cover->choices, kbrsi_choice, choice);
         KBRSI_TRY(kbrsi_propose(ctx, cover, parent, box));
@@ -11484,7 +11503,10 @@ static void kbrsi_recount(const kbrsi_cover *cover, kbrsi_candidate *candidate) 
     }
     if (candidate->gain >= 0) candidate->gain = KBRSI_R(inner);
     if (candidate->gain_bound < 0) return;
-    candidate->gain_bound = KBRSI_HALVING_YIELD * KBRSI_R(outer) * kbrsi_sqrt(candidate->support);
+    /* Where goals come up again nothing is lost for good, so the search need not be as hopeful. */
+    candidate->gain_bound =
+        KBRSI_HALVING_YIELD *
+        (cover->reach->revives ? kbrsi_sqrt(KBRSI_R(inner + 1) * KBRSI_R(outer)) : KBRSI_R(outer));
 }
 
 /* The candidate with the best move worth at least `least`, or KBRSI_NONE. Worth only ever falls, so
@@ -11507,31 +11529,58 @@ static size_t kbrsi_best_move(const kbrsi_cover *cover, kbrs_real least, int may
     }
 }
 
+/* Notes what the search has left of each goal, and at most half of what it had left before. */
+static kbrs_status kbrsi_note_worths(kbrs_context *ctx, const kbrsi_cover *cover) {
+    const kbrsi_goals *goals = &cover->reach->goals;
+    KBRSI_LOCAL(left, kbrs_real, goals->count);
+    for (size_t i = 0; i < cover->candidates.count; i++) {
+        kbrsi_candidate *candidate = cover->candidates.at + i;
+        kbrsi_recount(cover, candidate);
+        left[candidate->goal] =
+            kbrsi_max(left[candidate->goal], kbrsi_max(candidate->gain, candidate->gain_bound));
+    }
+    for (size_t g = 0; g < goals->count; g++)
+        goals->at[g].worth = kbrsi_min(goals->at[g].worth * KBRSI_R(0.5), left[g]);
+    return KBRS_OK;
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_cover(kbrs_context *ctx, kbrsi_reach *reach,
+                                   const kbrsi_passes *passes, kbrsi_cover *cover) {
+    const size_t size = kbrsi_model_size(reach->lift);
+    memset(cover, 0, sizeof *cover);
+    cover->reach = reach;
+    cover->passes = passes;
+    KBRSI_OPEN(cover->candidates, kbrsi_candidate);
+    KBRSI_OPEN(cover->boxes, kbrs_range);
+    KBRSI_OPEN(cover->probes, kbrsi_id);
+    KBRSI_OPEN(cover->choices, kbrsi_choice);
+    KBRSI_NEW(cover->sides, const kbrsi_goal *, reach->result->obstacle_count);
+    KBRSI_NEW(cover->model, kbrs_real, 3 * size);
+    KBRSI_NEW(cover->bound_terms, kbrsi_bound_terms, 2 * reach->lift->size);
+    KBRSI_NEW(cover->first, kbrsi_first_model, 1);
+    cover->optimistic = cover->model + size;
+    cover->first->model = cover->optimistic + size;
+    cover->first->bound_terms = cover->bound_terms + reach->lift->size;
+    return kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &cover->probes);
+}
+
 static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
                                     const kbrsi_passes *passes) {
     const kbrs_problem *problem = &reach->result->problem;
     const kbrs_real most_work = KBRSI_WORK_PER_PIECE * KBRSI_R(reach->breadth);
+    const size_t most_candidates = KBRSI_CANDIDATES * reach->breadth / (reach->revives ? 3 : 1);
+    const kbrs_real price = kbrsi_max(reach->price, reach->revives ? KBRSI_PASSAGE_PRICE : 0);
     const kbrs_real least =
-        kbrsi_max(1 + reach->price * KBRSI_R(reach->probes.count),
-                  problem->models == KBRS_MODELS_AUTO
+        kbrsi_max(1 + price * KBRSI_R(reach->probes.count),
+                  problem->models == KBRS_MODELS_AUTO && !reach->revives
                       ? KBRSI_LEAST_GAIN * KBRSI_R(reach->probes.claimed) / problem->effort
                       : 0);
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_cover cover;
-    memset(&cover, 0, sizeof cover);
-    cover.reach = reach;
-    KBRSI_OPEN(cover.candidates, kbrsi_candidate);
-    KBRSI_OPEN(cover.boxes, kbrs_range);
-    KBRSI_OPEN(cover.probes, kbrsi_id);
-    KBRSI_NEW(cover.model, kbrs_real, 2 * kbrsi_model_size(reach->lift));
-    cover.optimistic = cover.model + kbrsi_model_size(reach->lift);
-    KBRSI_NEW(cover.bound_terms, kbrsi_bound_terms, reach->lift->size);
-    KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &cover.probes));
-    kbrsi_unit_box(box, KBRSI_MAX_AXES);
-    cover.passes = passes;
-    KBRSI_OPEN(cover.choices, kbrsi_choice);
-    KBRSI_NEW(cover.sides, const kbrsi_goal *, reach->result->obstacle_count);
     kbrsi_candidate root;
+    KBRSI_TRY(kbrsi_new_cover(ctx, reach, passes, &cover));
+    kbrsi_unit_box(box, KBRSI_MAX_AXES);
     memset(&root, 0, sizeof root);
     root.choice = KBRSI_NONE;
     root.outer = cover.probes.count;
@@ -11539,7 +11588,7 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
         KBRSI_TRY(kbrsi_propose(ctx, &cover, root, box));
     while (cover.taken < reach->breadth) {
         const int may_halve =
-            cover.work_done <= most_work && cover.candidates.count < 32 * reach->breadth;
+            cover.work_done <= most_work && cover.candidates.count < most_candidates;
         const size_t best = kbrsi_best_move(&cover, least, may_halve);
         if (best == KBRSI_NONE) break;
         if (may_halve && cover.candidates.at[best].gain_bound > cover.candidates.at[best].gain)
@@ -11554,7 +11603,7 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
             cover.candidates.count < most)
             KBRSI_TRY(kbrsi_halve(ctx, &cover, i));
     }
-    return KBRS_OK;
+    return reach->revives ? kbrsi_note_worths(ctx, &cover) : KBRS_OK;
 }
 
 /* ---- [merge] --------------------------------------------------------------------------------
@@ -11562,8 +11611,6 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
  * because W wears every side of a goal away, even a side that faces more of the set. So each new
  * goal is grown into its neighbours and into the steps before, and one that another swallows goes.
  */
-
-#define KBRSI_MERGE_REACH KBRSI_R(0.3) /* scaled: how far a goal may grow in one step */
 
 /* The vertices of a goal, at the start of the list. */
 static kbrs_status kbrsi_goal_solid(kbrs_context *ctx, const kbrsi_rows *set, kbrsi_vertices *list,
@@ -11583,6 +11630,7 @@ static kbrs_status kbrsi_add_cell(kbrs_context *ctx, kbrsi_reach *reach, const k
     if (kbrsi_is_empty(&solid)) return KBRS_OK;
     kbrsi_measure_solid(&solid, cell.box, NULL);
     cell.set = *set;
+
     cell.set.data = (kbrs_real *)kbrsi_allocate_in(ctx, reach->depth, set->rows * (set->dim + 1),
                                                    sizeof(kbrs_real));
     if (!cell.set.data) return KBRS_NO_MEMORY;
@@ -11666,6 +11714,7 @@ static kbrs_status kbrsi_grow_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&growth.cuts), p,
                              kbrsi_ellipsoid_of(reach->result), &grown));
     grown.piece = goal->piece;
+    grown.worth = goal->worth;
     kbrsi_measure_solid(&solid, grown.box, NULL);
     kbrsi_discard(ctx, goal->set.data);
     *goal = grown;
@@ -12088,6 +12137,26 @@ static kbrs_status kbrsi_advance_goals(kbrs_context *ctx, kbrsi_reach *reach, kb
     return KBRS_OK;
 }
 
+/* A front that is lost in a narrow passage would lose all that lies behind it. So the goals in hand
+ * are shelved, and those that had the most left to gain are tried again with the next. */
+static kbrs_status kbrsi_revive_goals(kbrs_context *ctx, kbrsi_reach *reach) {
+    kbrsi_goals *shelved = &reach->shelved;
+    const size_t most = kbrsi_more(reach->next.count + KBRSI_REVIVED, KBRSI_LEAST_GOALS);
+    while (reach->goals.count > 0) {
+        const kbrsi_goal goal = reach->goals.at[--reach->goals.count];
+        if (goal.worth < 1) kbrsi_discard(ctx, goal.set.data);
+        else KBRSI_PUSH(*shelved, kbrsi_goal, goal);
+    }
+    while (shelved->count > 0 && reach->next.count < most) {
+        size_t best = 0;
+        for (size_t g = 1; g < shelved->count; g++)
+            best = shelved->at[g].worth >= shelved->at[best].worth ? g : best;
+        KBRSI_PUSH(reach->next, kbrsi_goal, shelved->at[best]);
+        shelved->at[best] = shelved->at[--shelved->count];
+    }
+    return KBRS_OK;
+}
+
 /* Part of max_bytes is left for the code that reads the tables. */
 static size_t kbrsi_table_budget(const kbrs_problem *problem) {
     return problem->max_bytes - kbrsi_fewer(problem->max_bytes / 4, 4096);
@@ -12135,11 +12204,6 @@ static kbrs_status kbrsi_add_round(kbrs_context *ctx, kbrsi_reach *reach,
  * until it lacks nothing. A switched plant has no such P as a rule, so its seed is a box that it
  * can be brought back to from all of that box, and the way there. Nothing is kept of an attempt
  * that fails. */
-
-#define KBRSI_RETURNS 40 /* rounds in which a switched plant must come back to its box */
-#define KBRSI_SHRINKINGS 400
-#define KBRSI_LAW_SHRINKINGS 80
-#define KBRSI_SEED_SIZES 7 /* each box is half as large as the one before */
 
 typedef struct {
     kbrsi_reach *reach;
@@ -12514,6 +12578,7 @@ typedef struct {
     const char *lift; /* NULL: the problem's */
     size_t breadth, probes;
     kbrs_real price; /* see kbrsi_reach */
+    const kbrs_result *rival;
 } kbrsi_job;
 
 /* Whether a status is one of the problem's limits, which end the work without failing it. */
@@ -12573,6 +12638,15 @@ static int kbrsi_has_converged(const kbrsi_reach *reach, kbrsi_growing *growing)
         growing->claimed = reach->probes.claimed;
     }
     return growing->rounds >= growing->last + 5 + growing->last / 4;
+}
+
+/* A lifted run is slow, so it is given up once it is behind the set that it has to beat. */
+static int kbrsi_trails_rival(const kbrsi_reach *reach) {
+    const kbrs_result *rival = reach->rival;
+    if (!rival || reach->step < KBRSI_TRIAL_STEPS) return 0;
+    kbrsi_note_shares(reach);
+    return reach->result->notes.shares[reach->step] <
+           rival->notes.shares[kbrsi_fewer(reach->step, rival->problem.horizon)];
 }
 
 /* Makes the whole held set the goals in hand: its cells if there are any, and else the goals `kept`
@@ -12651,6 +12725,7 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kb
     kbrsi_pass_up(ctx, reach->probes.steps);
     KBRSI_OPEN(reach->goals, kbrsi_goal);
     KBRSI_OPEN(reach->next, kbrsi_goal);
+    KBRSI_OPEN(reach->shelved, kbrsi_goal);
     KBRSI_OPEN(reach->cells, kbrsi_cell_of_union);
     KBRSI_TRY(kbrsi_new_passes(ctx, reach, &passes));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_first_goal(ctx, reach)));
@@ -12664,16 +12739,21 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kb
                                    : kbrsi_advance_goals(ctx, reach, NULL));
     if (result->problem.stay && !result->seeds) notes->stop = KBRS_AT_EMPTY_STEP;
     if (notes->stop == KBRS_AT_EMPTY_STEP || !kbrsi_has_target(&result->problem)) return KBRS_OK;
+    reach->revives = reach->merges && result->obstacle_count;
     for (reach->step = 1; reach->step <= result->problem.horizon; notes->steps = reach->step++) {
         int added = 0;
         KBRSI_TRY(kbrsi_add_round(ctx, reach, &passes, &added));
         if (!added && ((!reach->open_ended && !notes->dropped) || reach->step == 1))
             notes->stop = KBRS_AT_EMPTY_STEP;
         if (!added) break;
-        if (reach->open_ended && kbrsi_has_converged(reach, &growing)) {
+        if (kbrsi_trails_rival(reach)) break;
+        const int converged = kbrsi_has_converged(reach, &growing);
+        if (converged && reach->open_ended) {
             notes->steps = kbrsi_more(growing.last, 1);
             break;
         }
+        if (converged) reach->revives = 0;
+        if (reach->revives) KBRSI_TRY(kbrsi_revive_goals(ctx, reach));
         KBRSI_TRY(kbrsi_advance_goals(ctx, reach, NULL));
     }
     return KBRS_OK;
@@ -12794,6 +12874,7 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     reach->wanted_probes = job->probes;
     reach->open_ended = job->problem->horizon == KBRS_AUTO;
     reach->price = job->price;
+    reach->rival = job->rival;
     if (job->problem->max_bytes) KBRSI_TRY(KBRSI_SCOPED(kbrsi_choose_packing(ctx, result)));
     KBRSI_TRY(kbrsi_price_floats(ctx, result));
     KBRSI_OPEN(reach->scratch, float);
@@ -13279,13 +13360,8 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *e
  * the choice comes out of a trial: the final bounds are made afresh from all the samples, and the
  * lifting must then beat the full run without one. */
 
-#define KBRSI_BREADTH 128 /* pieces a step, at an effort of one */
 #define KBRSI_MAX_TERMS 4
 #define KBRSI_LIFT_SIZE ((size_t)KBRSI_MAX_TERMS * (KBRSI_TERM_SIZE + 2))
-#define KBRSI_TRIAL_SAMPLES 16000
-#define KBRSI_TRIAL_STEPS 8
-#define KBRSI_FIRST_PRICE KBRSI_R(1e-3)
-#define KBRSI_PRICES 4 /* runs in the search for one */
 
 static kbrs_status kbrsi_check_target_of(kbrs_context *ctx, const char *name,
                                          const kbrs_state *state) {
@@ -13411,11 +13487,13 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
     job.lift = "none";
     KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
     /* A lifted term carries the scatter of its states as a box, which local models do not repay.
-     * And a lifting would lose what [curvature] has certified. */
-    const int settled = (*best)->notes.basis == KBRS_CERTIFIED
-                            ? problem->curvature != NULL
-                            : (*best)->notes.basis == KBRS_STATISTICAL && automatic &&
-                                  problem->models == KBRS_MODELS_AUTO;
+     * Lifted goals seldom merge, as they must among obstacles. And a lifting would lose what
+     * [curvature] has certified. */
+    const int settled =
+        (*best)->notes.basis == KBRS_CERTIFIED
+            ? problem->curvature != NULL
+            : ((*best)->notes.basis == KBRS_STATISTICAL || problem->obstacle_count) && automatic &&
+                  problem->models == KBRS_MODELS_AUTO;
     worthy &= !settled;
     const kbrs_status status =
         worthy || settled ? KBRS_OK
@@ -13423,6 +13501,7 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
     kbrs_free(ctx, trial);
     if (status != KBRS_OK) return kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
     job.lift = automatic ? text : NULL;
+    job.rival = automatic && !problem->max_bytes ? *best : NULL;
     if (worthy) {
         const kbrs_status full = kbrsi_full_run(ctx, job, automatic ? 1 : KBRSI_R(0.985), best);
         if (full != KBRS_BAD_INPUT || !automatic) KBRSI_TRY(full);
@@ -13445,13 +13524,21 @@ static size_t kbrsi_count_probes(const kbrs_problem *problem, const kbrsi_eviden
                                  : 0;
     const kbrs_real usual = kbrsi_clamp(wanted, problem->states <= 2 ? kbrsi_range(2048, 65536)
                                                                      : kbrsi_range(8192, 16384));
-    return (size_t)kbrsi_clamp(usual * problem->effort, kbrsi_range(512, KBRSI_R(KBRSI_NONE) / 16));
+    /* The longer the way round obstacles, the thinner the front that they must resolve. */
+    const kbrs_real steps = KBRSI_R(problem->horizon ? kbrsi_fewer(problem->horizon, 400) : 400);
+    const kbrs_real fine =
+        problem->obstacle_count && problem->states == 3 ? KBRSI_PROBES_PER_STEP * steps : 0;
+    return (size_t)kbrsi_clamp(kbrsi_max(usual, fine) * problem->effort,
+                               kbrsi_range(512, KBRSI_R(KBRSI_NONE) / 16));
 }
 
 static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem,
                                const kbrs_samples *samples, const kbrs_model *model,
                                kbrs_result **best) {
-    kbrsi_job job = {problem, NULL, model, NULL, 0, 0, 0};
+    kbrsi_job job;
+    memset(&job, 0, sizeof job);
+    job.problem = problem;
+    job.model = model;
     KBRSI_LOCAL(frame, kbrsi_frame, 1);
     KBRSI_LOCAL(lift, kbrsi_lifting, 1);
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
