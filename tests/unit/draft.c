@@ -1,0 +1,274 @@
+/* Drafts for seeded logs whose roles are known. Headers give nothing away unless that is the test.
+ */
+#include "check.h"
+
+#include <stdarg.h>
+
+#define TURN 6.283185307179586
+
+static char csv[400000], drafted[4000];
+static size_t csv_size;
+static uint32_t seed;
+static kbrs_problem *problem;
+
+static void begin(const char *header) {
+    seed = 7;
+    csv_size = (size_t)snprintf(csv, sizeof csv, "%s\n", header);
+}
+
+static void row(int cells, ...) {
+    va_list values;
+    va_start(values, cells);
+    while (cells-- > 0 && csv_size + 32 < sizeof csv)
+        csv_size += (size_t)snprintf(csv + csv_size, 32, "%.7g%c", va_arg(values, double),
+                                     cells ? ',' : '\n');
+    va_end(values);
+}
+
+static double noise(double size) {
+    return size * (uniform(&seed, -1, 1) + uniform(&seed, -1, 1) + uniform(&seed, -1, 1));
+}
+
+/* A mass on a hardening spring. */
+static void swing(double x[2], double force, double dt) {
+    for (int k = 0; k < 4; k++) {
+        x[1] += dt / 4 * (force - x[0] - x[0] * x[0] * x[0] - 0.5 * x[1]);
+        x[0] += dt / 4 * x[1];
+    }
+}
+
+/* Leaves the text in `drafted`, and what it parses to in `problem`, which the test frees. */
+static kbrs_status draft(kbrs_context *ctx, const char *states, const char *inputs,
+                         const char *time) {
+    const kbrs_roles roles = {states, inputs, time};
+    const kbrs_text text = {csv, csv_size, "log.csv"};
+    kbrs_text out;
+    kbrs_free(ctx, problem);
+    problem = NULL;
+    kbrs_status status = kbrs_draft_with_roles(ctx, &text, &roles, &out);
+    if (status != KBRS_OK) return status;
+    (void)snprintf(drafted, sizeof drafted, "%s", out.data);
+    status = kbrs_parse_problem(ctx, &out, &problem);
+    kbrs_free(ctx, out.data);
+    return status;
+}
+
+static void end(kbrs_context *ctx) {
+    kbrs_free(ctx, problem);
+    problem = NULL;
+}
+
+/* Whether the names are these, as in "x v | u". */
+static int roles_are(const char *wanted) {
+    char names[400] = "";
+    for (size_t j = 0; j < problem->states + problem->inputs; j++)
+        (void)snprintf(names + strlen(names), sizeof names - strlen(names), "%s%s",
+                       j == problem->states ? " | "
+                       : j                  ? " "
+                                            : "",
+                       j < problem->states ? problem->state[j].name
+                                           : problem->input[j - problem->states].name);
+    if (strcmp(names, wanted) != 0) printf("%s", drafted);
+    return !strcmp(names, wanted);
+}
+
+/* Whether the draft, unedited, gives a set five times its target. */
+static int solves(kbrs_context *ctx) {
+    const kbrs_text text = {csv, csv_size, "log.csv"};
+    kbrs_samples samples = {0};
+    kbrs_result *result = NULL;
+    double target = 1;
+    for (size_t j = 0; j < problem->states; j++) {
+        const kbrs_state *state = problem->state + j;
+        target *= fmin(1, (double)((state->target.hi - state->target.lo) /
+                                   (state->range.hi - state->range.lo)));
+    }
+    problem->effort = REAL(0.2);
+    const int large = kbrs_parse_samples(ctx, problem, &text, &samples) == KBRS_OK &&
+                      kbrs_solve(ctx, problem, &samples, &result) == KBRS_OK &&
+                      (double)kbrs_summarise(result).share >= 5 * target;
+    kbrs_free(ctx, result);
+    kbrs_free(ctx, samples.data);
+    return large;
+}
+
+typedef enum { WHITE, HELD, SWITCHED, DRIFTING, SINES, FED_BACK } excitation;
+
+static void log_spring(const char *header, excitation kind) {
+    double x[2] = {0, 0}, u = 0;
+    begin(header);
+    for (int k = 0; k < 2000; k++) {
+        if (kind == WHITE || (kind == HELD && k % 6 == 0)) u = uniform(&seed, -1, 1);
+        if (kind == SWITCHED && k % 3 == 0) u = uniform(&seed, -1, 1) > 0;
+        if (kind == DRIFTING) u = 0.95 * u + noise(0.15);
+        if (kind == SINES) u = (sin(0.05 * k) + sin(0.13 * k) + sin(0.29 * k) + sin(0.47 * k)) / 3;
+        if (kind == FED_BACK) u = -x[0] - 2 * x[1] + sin(0.1 * k) + noise(0.1);
+        const double position = x[0] + noise(0.002);
+        row(3, position, u, x[1] + noise(0.002));
+        swing(x, u, 0.2);
+    }
+}
+
+TEST(a_draft_finds_the_input_however_it_was_excited) {
+    for (int kind = WHITE; kind <= FED_BACK; kind++) {
+        log_spring("a,b,c", (excitation)kind);
+        OK(draft(ctx, NULL, NULL, NULL));
+        CHECK(roles_are("a c | b"));
+    }
+    log_spring("voltage,b,power", HELD);
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("voltage power | b") && solves(ctx));
+    end(ctx);
+}
+
+TEST(a_draft_says_why_it_leaves_each_column_out) {
+    double x[2] = {0, 0}, u = 0;
+    begin(",a,stamp,b,c,d,hum,level,degrees,lap,left");
+    for (int k = 0; k < 2000; k++) {
+        const int lap = k / 500;
+        if (k % 500 == 0) x[0] = x[1] = 0;
+        if (k % 6 == 0) u = uniform(&seed, -1, 1);
+        const double stamp = 200.0 * k + uniform(&seed, 0, 9);
+        row(11, 1.0 * k, x[0], stamp, x[1], u, u, noise(1), 3.0, 57.3 * x[0], 1.0 * lap,
+            5000.0 - k);
+        swing(x, u, 0.2);
+    }
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("a b | c"));
+    CHECK(!strcmp(problem->time_column, "stamp") && !strcmp(problem->run_column, "lap"));
+    CHECK(strstr(drafted, "column_1 is a time stamp or a counter") &&
+          strstr(drafted, "d repeats c"));
+    CHECK(strstr(drafted, "hum has no bearing") && strstr(drafted, "level never changes"));
+    CHECK(strstr(drafted, "degrees follows from") && strstr(drafted, "left is a time stamp"));
+    CHECK(solves(ctx));
+    end(ctx);
+}
+
+TEST(a_draft_takes_a_set_point_as_the_input_only_for_want_of_another) {
+    for (int cells = 2; cells <= 4; cells += 2) {
+        double y = 50, wanted = 0, integral = 50;
+        begin(cells == 2 ? "a,b" : "a,b,c,d");
+        for (int k = 0; k < 2000; k++) {
+            if (k % 60 == 0) wanted = uniform(&seed, 30, 70);
+            const double read = y + noise(0.05), error = wanted - read;
+            integral += 0.1 * error;
+            const double u = fmax(0, fmin(100, 2 * error + integral));
+            row(cells, wanted, read, error, u);
+            y += 0.05 * (u - y);
+        }
+        OK(draft(ctx, NULL, NULL, NULL));
+        CHECK(cells == 2 ? !strcmp(problem->input[0].name, "a")
+                         : roles_are("b | d") && strstr(drafted, "a is a set point"));
+    }
+    end(ctx);
+}
+
+TEST(a_draft_derives_the_speed_of_an_encoder_that_wraps) {
+    double angle = 0, speed = 0, u = 0;
+    begin("t,a,b");
+    for (int k = 0; k < 3000; k++) {
+        if (k % 5 == 0) u = uniform(&seed, -1, 1);
+        row(3, 0.1 * k, TURN / 4096 * floor(4096 * (angle / TURN - floor(angle / TURN))), u);
+        speed += 0.1 * (10 * u - speed);
+        angle += 0.1 * speed;
+    }
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("a a_rate | b") && !strcmp(problem->state[1].derived, "rate(a)"));
+    CHECK(problem->state[0].wraps && problem->state[0].range.lo == 0 && solves(ctx));
+    NEAR(problem->state[0].range.hi, TURN, 1e-6);
+    end(ctx);
+}
+
+TEST(a_draft_keeps_the_inputs_that_are_still_on_their_way) {
+    double y = 0, u[3] = {0, 0, 0};
+    begin("a,b");
+    for (int k = 0; k < 2000; k++) {
+        u[k % 3] = uniform(&seed, -1, 1);
+        row(2, y + noise(0.001), u[k % 3]);
+        y += 0.3 * (u[(k + 1) % 3] - y);
+    }
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("a b_last b_last2 | b") && problem->stride == 1);
+    CHECK(!strcmp(problem->state[2].derived, "delay(b_last)") && solves(ctx));
+    end(ctx);
+}
+
+/* The heater's square law puts the equilibria off the diagonal, and the sensor's faults read 999.
+ */
+TEST(a_draft_strides_over_noise_and_aims_where_the_plant_can_rest) {
+    double y = 40, u = 0;
+    begin("Time (s),1st probe (degC),\"Knob, left\"");
+    for (int k = 0; k < 12000; k++) {
+        if (k % 100 == 0) u = uniform(&seed, 0, 10);
+        row(3, 1.0 * k, k % 3000 == 1500 ? 999 : y + noise(0.03), u);
+        y += 0.003 * (20 + 0.6 * u * u - y);
+    }
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("column_1st_probe | Knob_left") && problem->stride >= 3);
+    CHECK(problem->state[0].range.hi < 80 && strstr(drafted, "can rest") && solves(ctx));
+    end(ctx);
+}
+
+TEST(a_draft_obeys_the_roles_it_is_given) {
+    log_spring("Pos (m),b,c", HELD);
+    OK(draft(ctx, "Pos (m)", "b", "none"));
+    CHECK(!strcmp(problem->state[1].derived, "rate(Pos)") && strstr(drafted, "c was not asked"));
+    CHECK(!strcmp(problem->time_column, "none"));
+    OK(draft(ctx, "c", NULL, NULL));
+    CHECK(problem->inputs == 1 && !strcmp(problem->input[0].name, "b"));
+    CHECK(!strcmp(problem->state[0].name, "c") && strstr(drafted, "Pos was not asked"));
+    OK(draft(ctx, NULL, "c", NULL));
+    CHECK(!strcmp(problem->input[0].name, "c") && strstr(drafted, "b behaves like an input"));
+    REFUSED(draft(ctx, "pos,speed", NULL, NULL), "no column \"speed\"");
+    REFUSED(draft(ctx, "b", "b", NULL), "named twice");
+    REFUSED(draft(ctx, "pos,b,c", NULL, NULL), "one for an input");
+}
+
+TEST(a_draft_never_loses_a_column_that_it_cannot_read) {
+    double x[2] = {0, 0};
+    log_spring("a,b,c", HELD);
+    csv_size += (size_t)snprintf(csv + csv_size, 32, "0,jammed,0\n0,0,0\n");
+    REFUSED(draft(ctx, NULL, NULL, NULL), "log.csv:2002: column \"b\" holds \"jammed\"");
+    begin("a,c,b");
+    for (int k = 0; k < 500; k++) {
+        const int push = uniform(&seed, -1, 1) > 0;
+        csv_size += (size_t)snprintf(csv + csv_size, 64, "%.4f,%.4f,%s\n", x[0], x[1],
+                                     push ? "push" : "pull");
+        swing(x, push ? 1 : -1, 0.2);
+    }
+    REFUSED(draft(ctx, NULL, NULL, NULL), "column \"b\" holds text");
+}
+
+TEST(a_draft_does_not_take_an_axis_of_a_grid_for_a_counter) {
+    begin("n,b,a,c,a_next");
+    for (int k = 0; k < 3 * 11 * 21; k++) {
+        const int slow = k / 231, middle = k / 21 % 11;
+        const double a = middle / 5.0 - 1, c = k % 21 - 10.0;
+        row(5, 1.0 * k, slow - 1.0, a, c, a + 0.02 * c + 0.1 * (slow - 1));
+    }
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("a | b c") && !strstr(drafted, "stride") && solves(ctx));
+    end(ctx);
+}
+
+TEST(a_draft_refuses_rows_that_are_in_no_order) {
+    begin("a,b");
+    for (int k = 0; k < 500; k++) {
+        const double a = noise(1);
+        row(2, a, noise(1));
+    }
+    REFUSED(draft(ctx, NULL, NULL, NULL), "no column follows from the rows before it");
+}
+
+SUITE(draft_suite) {
+    RUN(a_draft_finds_the_input_however_it_was_excited);
+    RUN(a_draft_says_why_it_leaves_each_column_out);
+    RUN(a_draft_takes_a_set_point_as_the_input_only_for_want_of_another);
+    RUN(a_draft_derives_the_speed_of_an_encoder_that_wraps);
+    RUN(a_draft_keeps_the_inputs_that_are_still_on_their_way);
+    RUN(a_draft_strides_over_noise_and_aims_where_the_plant_can_rest);
+    RUN(a_draft_obeys_the_roles_it_is_given);
+    RUN(a_draft_never_loses_a_column_that_it_cannot_read);
+    RUN(a_draft_does_not_take_an_axis_of_a_grid_for_a_counter);
+    RUN(a_draft_refuses_rows_that_are_in_no_order);
+}
