@@ -129,8 +129,8 @@
  *   models     [partition] [pairs] [samples] [support] [learn] [scatter] [patch] [bounds]
  * [estimator] [model] sets       [pre] [result] [query] [piece] [probe] [obstacles] [cover] [merge]
  * [paper] [rounds] [hold] [reach] [dictionary] [advice] [solve] reading    [text] [csv] [columns]
- * [log] [ini] [draft] [simulator] [trial] [check] [store] writing    [diagnosis] [report] [json]
- * [slice] [formats] [svg] [export] [files] terms      [licence]
+ * [log] [ini] [inventory] [roles] [proposal] [draft] [simulator] [trial] [check] [store] writing
+ * [diagnosis] [report] [json] [slice] [formats] [svg] [export] [files] terms      [licence]
  */
 
 #ifndef KOOPBRS_H
@@ -550,8 +550,16 @@ KBRS_API kbrs_status kbrs_parse_samples(kbrs_context *ctx, const kbrs_problem *p
 KBRS_API kbrs_status kbrs_parse_numbers(kbrs_context *ctx, const kbrs_text *text, size_t count,
                                         kbrs_real values[]);
 
-/* A commented problem file with the names and ranges of a CSV file. */
+/* Columns by their headers, separated by commas. What is NULL is guessed. `time` may be "none". */
+typedef struct {
+    const char *states, *inputs, *time;
+} kbrs_roles;
+
+/* A commented problem file for a CSV file: the roles of its columns, derived states, a stride,
+ * limits and a target. Its `data` is the text's name. `roles` may be NULL. */
 KBRS_API kbrs_status kbrs_draft_problem(kbrs_context *ctx, const kbrs_text *csv, kbrs_text *out);
+KBRS_API kbrs_status kbrs_draft_with_roles(kbrs_context *ctx, const kbrs_text *csv,
+                                           const kbrs_roles *roles, kbrs_text *out);
 
 /* Draws samples from the problem's simulator, and writes samples as CSV. */
 KBRS_API kbrs_status kbrs_sample(kbrs_context *ctx, const kbrs_problem *problem, kbrs_samples *out);
@@ -15302,137 +15310,1244 @@ KBRS_API kbrs_status kbrs_parse_problem(kbrs_context *ctx, const kbrs_text *ini,
     return KBRSI_SCOPED(kbrsi_parse_problem(ctx, ini, out));
 }
 
-/* ---- [draft] --------------------------------------------------------------------------------
- * A first problem file for a CSV file. All in it is a guess for the user to check, and says so. */
+/* ---- [inventory] ----------------------------------------------------------------------------
+ * The columns of a CSV file that no problem describes yet. Those that cannot be a signal of the
+ * plant are set aside with a reason, and the rest are read as a solve would read them. */
 
-/* A word of a header that starts with one of these suggests an input. */
+/* A word of a header that starts with one of these suggests an input, or is one of a set point. */
 #define KBRSI_INPUT_WORDS \
-    "input, control, cmd, command, setpoint, force, torque, thrust, throttle, steer, volt, " \
-    "power, " \
-    "duty, pwm, valve, pump, heat, fan"
+    "input, control, cmd, command, force, torque, thrust, throttle, steer, volt, power, duty, " \
+    "pwm, valve, pump, heat, fan"
+#define KBRSI_SET_POINT_WORDS "ref, reference, sp, set, setpoint, target, desired, demand, goal"
+
+#define KBRSI_CLIMB 16        /* steps whose sum shows the pace of a column, whatever its jitter */
+#define KBRSI_EVEN_PACE 1.03  /* at most this ratio between the quartiles of those is a clock's */
+#define KBRSI_DRAFT_ROWS 2000 /* that a quantile or a fit is taken from */
 
 typedef enum {
-    KBRSI_UNUSED,
+    KBRSI_UNDECIDED,
     KBRSI_AS_STATE,
     KBRSI_AS_INPUT,
     KBRSI_AS_TIME,
-    KBRSI_AS_RUN
+    KBRSI_AS_RUN,
+    KBRSI_LEFT_OUT
 } kbrsi_role;
 
-typedef struct {
-    const char *header;
+typedef struct kbrsi_guess {
+    const char *header, *fault; /* the reader's message on the first cell that it refused */
     char name[64];
-    kbrs_range range;
-    size_t numbers, words, rises; /* cells of each kind; numbers above all before them */
-    int varied;                   /* whether it has more than two values */
+    size_t numbers, words, dates; /* cells; of the words, those that look like a date or time */
+    size_t rises, falls, ticks;   /* from one number to the next; rises by exactly one */
+    double last, climb;
+    kbrsi_reals climbs; /* the way covered in each KBRSI_CLIMB rows */
+    int clocked;        /* a cell has a colon */
     kbrsi_role role;
+    const char *reason; /* for an input or a column left out; NULL if the user chose it */
+    const struct kbrsi_guess *other; /* the column whose name ends the reason, if any */
 } kbrsi_guess;
 
+typedef struct {
+    const kbrs_text *text;
+    kbrs_roles stated;
+    kbrsi_csv csv;
+    kbrsi_guess *guesses, *end;
+    int tuples; /* the file has _next columns */
+
+    /* The columns that were read last. */
+    size_t count;
+    kbrsi_guess *signal[KBRSI_MAX_AXES];
+    kbrs_real turn[KBRSI_MAX_AXES]; /* of one that wraps, and else 0 */
+    kbrs_log log;
+    kbrsi_id *age; /* [rows]: how many rows up to this one are complete and unbroken */
+} kbrsi_inventory;
+
+static void kbrsi_assign(kbrsi_guess *guess, kbrsi_role role, const char *reason) {
+    guess->role = role;
+    guess->reason = reason;
+    guess->other = NULL;
+}
+
+static size_t kbrsi_count_role(const kbrsi_inventory *file, kbrsi_role role) {
+    size_t count = 0;
+    for (const kbrsi_guess *guess = file->guesses; guess < file->end; guess++)
+        count += guess->role == role;
+    return count;
+}
+
+/* Ends a name with a number if a column before `end` has it already. */
+static void kbrsi_make_unique(const kbrsi_guess *guesses, const kbrsi_guess *end, char name[64]) {
+    const size_t size = strlen(name);
+    size_t number = (size_t)(end - guesses);
+    for (const kbrsi_guess *guess = guesses; guess < end;) {
+        if (!kbrsi_spells(kbrsi_whole(name), guess++->name)) continue;
+        name[size] = 0;
+        kbrsi_append(name, 64, "_%zu", ++number);
+        guess = guesses;
+    }
+}
+
 /* The header without its unit, with an underscore for each stretch that a name cannot hold. */
-static void kbrsi_guess_name(kbrsi_guess *guesses, size_t k) {
-    char *name = guesses[k].name;
-    kbrsi_span rest = kbrsi_without_unit(kbrsi_whole(guesses[k].header));
-    for (int parted = 0; rest.at < rest.end && strlen(name) < 40;) {
+static void kbrsi_guess_name(const kbrsi_guess *guesses, kbrsi_guess *guess) {
+    char *name = guess->name;
+    kbrsi_span rest = kbrsi_without_unit(kbrsi_whole(guess->header));
+    for (int parted = 0; rest.at < rest.end && strlen(name) < 36;) {
         const char *at = rest.at;
         const int usable =
             kbrsi_next_utf8(&rest) >= 0xa0 ||
             ((unsigned char)*at < 0x80 && (kbrsi_is_letter(*at) || kbrsi_is_digit(*at)));
         if (usable && (*name ? parted : kbrsi_is_digit(*at)))
-            kbrsi_append(name, sizeof guesses->name, "_");
-        if (usable) kbrsi_append(name, sizeof guesses->name, "%.*s", (int)(rest.at - at), at);
+            kbrsi_append(name, sizeof guess->name, *name ? "_" : "column_");
+        if (usable) kbrsi_append(name, sizeof guess->name, "%.*s", (int)(rest.at - at), at);
         parted = !usable;
     }
-    int taken = !*name;
-    for (size_t j = 0; j < k; j++) taken |= kbrsi_matches(kbrsi_whole(name), guesses[j].name);
-    if (taken) kbrsi_append(name, sizeof guesses->name, "_%zu", k + 1);
+    if (!*name) kbrsi_append(name, sizeof guess->name, "column_%zu", (size_t)(guess - guesses) + 1);
+    kbrsi_make_unique(guesses, guess, name);
 }
 
-static int kbrsi_sounds_like_input(const char *name) {
-    if (kbrsi_starts_with(kbrsi_whole(name), "t_") || kbrsi_starts_with(kbrsi_whole(name), "temp"))
-        return 0;
-    for (const char *word = name; *word; word++) {
-        if (word > name && word[-1] != '_') continue;
-        if (kbrsi_lower(*word) == 'u' && (!word[1] || word[1] == '_' || kbrsi_is_digit(word[1])))
-            return 1;
-        for (size_t size = 3; size <= strlen(word); size++)
-            if (kbrsi_is_one_of(kbrsi_between(word, word + size), KBRSI_INPUT_WORDS)) return 1;
+/* Whether a word of the name is in the list or, with `stems`, starts with one that is. Words part
+ * at underscores, digits and a capital after a small letter. */
+static int kbrsi_has_word(const char *name, const char *list, int stems) {
+    for (const char *word = name, *at = name; *at;) {
+        const int parts = *at == '_' || kbrsi_is_digit(*at), small = *at >= 'a' && *at <= 'z';
+        at++;
+        const int ends =
+            !*at || *at == '_' || kbrsi_is_digit(*at) || (small && kbrsi_lower(*at) != *at);
+        if (!parts && (ends || stems) && kbrsi_is_one_of(kbrsi_between(word, at), list)) return 1;
+        if (parts || ends) word = at;
     }
     return 0;
 }
 
-static kbrs_status kbrsi_scan_columns(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_guess *guesses) {
-    for (size_t k = 0; k < csv->header.filled; k++) {
-        KBRSI_TRY(kbrsi_store(ctx, csv->header.cells.at[k], &guesses[k].header));
-        kbrsi_guess_name(guesses, k);
-        guesses[k].range = kbrsi_no_range();
+static int kbrsi_sounds_like_input(const kbrsi_guess *guess) {
+    return !kbrsi_has_word(guess->name, "t, temp, temperature, speed", 0) &&
+           (kbrsi_has_word(guess->name, "u", 0) ||
+            kbrsi_has_word(guess->name, KBRSI_INPUT_WORDS, 1));
+}
+
+static int kbrsi_sounds_like_set_point(const kbrsi_guess *guess) {
+    return kbrsi_has_word(guess->name, KBRSI_SET_POINT_WORDS, 0);
+}
+
+static kbrs_status kbrsi_tally_cell(kbrs_context *ctx, kbrsi_csv *csv, size_t column,
+                                    kbrsi_guess *guess) {
+    double value = 0;
+    if (kbrsi_read_number(ctx, csv, column, &value) != KBRS_OK) {
+        const kbrsi_span cell = kbrsi_cell(&csv->row, column);
+        guess->clocked |= kbrsi_has(cell, ':');
+        guess->dates += cell.at < cell.end && kbrsi_is_digit(*cell.at) &&
+                        (guess->clocked || kbrsi_has(cell, '-') || kbrsi_has(cell, '/'));
+        return guess->words++ ? KBRS_OK
+                              : kbrsi_store(ctx, kbrsi_whole(ctx->message), &guess->fault);
+    }
+    if (!kbrsi_finite(KBRSI_R(value))) return KBRS_OK;
+    const double step = guess->numbers++ ? value - guess->last : 0;
+    guess->last = value;
+    guess->falls += step < 0;
+    guess->ticks += step == 1;
+    guess->rises += step > 0;
+    /* A jump against the usual direction is a restart. */
+    if ((step > 0) == (guess->rises > guess->falls)) guess->climb += fabs(step);
+    if (guess->numbers % KBRSI_CLIMB) return KBRS_OK;
+    if (guess->climbs.count < KBRSI_DRAFT_ROWS)
+        KBRSI_PUSH(guess->climbs, kbrs_real, KBRSI_R(guess->climb));
+    guess->climb = 0;
+    return KBRS_OK;
+}
+
+/* Numbers make a header only if they number the columns. */
+static int kbrsi_is_data_row(const kbrsi_cells *row) {
+    double first = 0, value = 0;
+    int counts = kbrsi_cell_value(row->cells.at[0], &first) && (first == 0 || first == 1);
+    for (size_t k = 0; k < row->filled; k++) {
+        if (!kbrsi_cell_value(row->cells.at[k], &value)) return 0;
+        counts &= value == first + (double)k;
+    }
+    return !counts;
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_scan_columns(kbrs_context *ctx, kbrsi_inventory *file) {
+    kbrsi_csv *csv = &file->csv;
+    kbrsi_column none;
+    KBRSI_TRY(kbrsi_new_csv(ctx, file->text, &none, 0, csv));
+    const size_t count = csv->header.filled;
+    if (kbrsi_is_data_row(&csv->header))
+        return KBRSI_REFUSE("%s:%zu: there is no header; start the file with a row of names",
+                            csv->reader.name, csv->header.line);
+    KBRSI_NEW(file->guesses, kbrsi_guess, count);
+    file->end = file->guesses + count;
+    for (size_t k = 0; k < count; k++) {
+        KBRSI_TRY(kbrsi_store(ctx, csv->header.cells.at[k], &file->guesses[k].header));
+        KBRSI_OPEN(file->guesses[k].climbs, kbrs_real);
+        kbrsi_guess_name(file->guesses, file->guesses + k);
     }
     for (int found = 0;;) {
+        /* Decimal marks need agree only in the columns that are kept, and those are read again. */
+        csv->point = csv->comma = 0;
         KBRSI_TRY(kbrsi_next_row(ctx, csv, &found));
         if (!found) return KBRS_OK;
-        for (size_t k = 0; k < csv->row.filled; k++) {
-            double value = 0;
-            const int numeric =
-                kbrsi_cell_value(csv->row.cells.at[k], &value) && kbrsi_finite(KBRSI_R(value));
-            const kbrs_range seen = guesses[k].range;
-            if (numeric) {
-                guesses[k].rises += guesses[k].numbers > 0 && KBRSI_R(value) > seen.hi;
-                guesses[k].varied |=
-                    seen.lo < seen.hi && KBRSI_R(value) != seen.lo && KBRSI_R(value) != seen.hi;
-                guesses[k].range = kbrsi_include(seen, KBRSI_R(value));
-            }
-            guesses[k].numbers += (size_t)numeric;
-            guesses[k].words += !numeric && kbrsi_length(csv->row.cells.at[k]) > 0;
+        for (size_t k = 0; k < count; k++, csv->point = csv->comma = 0)
+            KBRSI_TRY(kbrsi_tally_cell(ctx, csv, k, file->guesses + k));
+    }
+}
+
+/* Gives a role to each column of a list of the user's. */
+static kbrs_status kbrsi_impose_role(kbrs_context *ctx, kbrsi_inventory *file, const char *list,
+                                     kbrsi_role role) {
+    for (kbrsi_span rest = kbrsi_whole(list ? list : ""); rest.at < rest.end;) {
+        const char *name = NULL;
+        KBRSI_TRY(kbrsi_store(ctx, kbrsi_unquote(kbrsi_next_item(&rest)), &name));
+        if (role == KBRSI_AS_TIME && kbrsi_matches(kbrsi_whole(name), "none")) continue;
+        kbrsi_guess *guess = file->guesses;
+        while (guess < file->end && strcmp(guess->name, name) != 0) guess++;
+        kbrsi_column column =
+            kbrsi_column_named(guess < file->end ? guess->header : name, name, "");
+        KBRSI_TRY(kbrsi_require(ctx, &file->csv, &column, 1));
+        guess = file->guesses + column.index;
+        if (guess->role) return KBRSI_REFUSE("\"%.60s\" is named twice; give it one role", name);
+        if (kbrsi_count_role(file, role) == (role == KBRSI_AS_TIME ? 1 : KBRS_MAX_STATES))
+            return KBRSI_REFUSE("\"%.60s\" is one column too many for its role", name);
+        guess->role = role;
+    }
+    return KBRS_OK;
+}
+
+/* A time, or a counter: it moves the same way in nearly every row, at an even pace. So does
+ * an input that is swept, as on a grid. */
+static int kbrsi_is_clock(const kbrsi_inventory *file, kbrsi_guess *guess) {
+    const size_t count = guess->climbs.count, moves = kbrsi_more(guess->rises, guess->falls);
+    if (guess->dates > guess->numbers) return guess->clocked;
+    if (kbrsi_sounds_like_input(guess) || (file->tuples && guess->falls)) return 0;
+    if (moves < 3 || moves < guess->numbers - guess->numbers / 4 - 1) return 0;
+    if (count < 3) return guess->ticks == moves;
+    kbrsi_sort(guess->climbs.at, count);
+    return guess->climbs.at[count * 3 / 4] <=
+           KBRSI_R(KBRSI_EVEN_PACE) * guess->climbs.at[count / 4];
+}
+
+/* A state is a column that has a _next column. */
+static void kbrsi_match_next_columns(kbrsi_inventory *file) {
+    const kbrsi_cells *header = &file->csv.header;
+    int any = 0;
+    for (size_t k = 0; k < header->filled; k++)
+        any |= kbrsi_length(kbrsi_without_next(kbrsi_without_unit(header->cells.at[k]))) > 0;
+    for (kbrsi_guess *guess = file->guesses; any && guess < file->end; guess++) {
+        kbrsi_column next = kbrsi_column_named(guess->header, guess->name, "_next");
+        if (!kbrsi_locate(&file->csv, header, &next, 1) || !(guess->rises + guess->falls)) continue;
+        file->tuples = 1;
+        kbrsi_assign(file->guesses + next.index, KBRSI_LEFT_OUT, NULL); /* which needs no remark */
+        if (!guess->role && !file->stated.states) guess->role = KBRSI_AS_STATE;
+        else if (!guess->role) kbrsi_assign(guess, KBRSI_LEFT_OUT, "was not asked for");
+    }
+}
+
+/* Why a column is no signal, from its own cells alone; or NULL. `most` are in the fullest. */
+static const char *kbrsi_objection_to(const kbrsi_inventory *file, kbrsi_guess *guess,
+                                      size_t most) {
+    if (kbrsi_is_clock(file, guess) ||
+        kbrsi_is_time_header(kbrsi_without_unit(kbrsi_whole(guess->header))))
+        return "is a time stamp or a counter";
+    if (guess->dates > guess->numbers) return "is a date";
+    if (!*guess->header) return "has no header to call it by";
+    if (guess->words > guess->numbers) return "holds text; if it is a signal, write it as numbers";
+    if (guess->numbers <= most / 50) return "is empty, or nearly so";
+    if (guess->rises + guess->falls == 0) return "never changes";
+    if (kbrsi_is_one_of(kbrsi_whole(guess->name), "index, id, row, step")) return "is a label";
+    return file->stated.states && file->stated.inputs ? "was not asked for" : NULL;
+}
+
+/* How good a clock a column makes: a usual header is the best, and a count of rows the worst. */
+static int kbrsi_rank_as_clock(const kbrsi_inventory *file, kbrsi_guess *guess) {
+    if (kbrsi_is_time_header(kbrsi_without_unit(kbrsi_whole(guess->header)))) return 3;
+    if (!kbrsi_is_clock(file, guess) || guess->falls > guess->rises) return 0;
+    return 2 * guess->ticks > guess->rises ? 1 : 2;
+}
+
+/* Runs are numbered by a column that steps up by one now and then, if it is not needed as a signal.
+ */
+static void kbrsi_find_time_and_run(kbrsi_inventory *file) {
+    kbrsi_guess *time = NULL, *run = NULL;
+    int best = 0;
+    for (kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
+        if (guess->role || !*guess->header) continue;
+        const int rank = kbrsi_rank_as_clock(file, guess);
+        const int numbered = !rank && !file->tuples && !guess->falls && guess->rises > 1 &&
+                             guess->ticks == guess->rises && file->end - file->guesses > 3 &&
+                             !kbrsi_sounds_like_input(guess);
+        if (kbrsi_is_run_header(kbrsi_whole(guess->name)) || (numbered && !run)) run = guess;
+        if (rank <= best || guess == run) continue;
+        best = rank;
+        time = guess;
+    }
+    if (run) run->role = KBRSI_AS_RUN;
+    if (time && !file->stated.time) time->role = KBRSI_AS_TIME;
+}
+
+/* A column of numbers with a cell that cannot be read may be the input, so it is never dropped. */
+static kbrs_status kbrsi_sift_columns(kbrs_context *ctx, kbrsi_inventory *file) {
+    size_t most = 0, kept = 0;
+    for (const kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
+        most = kbrsi_more(most, guess->numbers);
+        kept += guess->role == KBRSI_AS_STATE || guess->role == KBRSI_AS_INPUT;
+    }
+    for (kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
+        if (guess->role) continue;
+        const char *objection = kbrsi_objection_to(file, guess, most);
+        if (!objection && guess->fault)
+            return KBRSI_REFUSE("%s. To do without the column, give --states and --inputs",
+                                guess->fault);
+        if (!objection && ++kept > KBRSI_MAX_AXES) objection = "is one signal too many";
+        if (objection) kbrsi_assign(guess, KBRSI_LEFT_OUT, objection);
+    }
+    return KBRS_OK;
+}
+
+/* The first column that was left out for its text, or NULL. */
+static const kbrsi_guess *kbrsi_text_column(const kbrsi_inventory *file) {
+    for (const kbrsi_guess *guess = file->guesses; guess < file->end; guess++)
+        if (guess->role == KBRSI_LEFT_OUT && guess->words > guess->dates) return guess;
+    return NULL;
+}
+
+/* Refuses for want of a state or an input, with the likeliest cause. */
+static kbrs_status kbrsi_too_few_signals(kbrs_context *ctx, const kbrsi_inventory *file) {
+    const kbrsi_guess *text = kbrsi_text_column(file);
+    if (text)
+        return KBRSI_REFUSE("%s: column \"%.60s\" holds text, and no other looks like the input; "
+                            "write it as numbers, or name the inputs with --inputs",
+                            file->csv.reader.name, text->header);
+    return KBRSI_REFUSE("%s: a problem needs columns of numbers that vary, at least one for a "
+                        "state and one for an input",
+                        file->csv.reader.name);
+}
+
+/* Each sample becomes a run of two rows. Allocates in the scope. */
+static kbrs_status kbrsi_log_of_tuples(kbrs_context *ctx, const kbrs_samples *samples, size_t n,
+                                       size_t d, kbrs_log *log) {
+    KBRSI_LOCAL(rows, kbrs_real, kbrsi_product(samples->count, 2 * d));
+    KBRSI_LOCAL(breaks, unsigned char, kbrsi_product(samples->count, 2));
+    for (size_t i = 0; i < samples->count; i++) {
+        kbrsi_copy(rows + 2 * i * d, samples->data + i * (d + n), d + n);
+        breaks[2 * i] = 1;
+    }
+    const kbrs_log whole = {2 * samples->count, rows, breaks, NULL, 0};
+    *log = whole;
+    return KBRS_OK;
+}
+
+static kbrs_real kbrsi_signal_at(const kbrsi_inventory *file, size_t j, size_t row) {
+    return file->log.data[row * file->count + j];
+}
+
+static kbrs_real kbrsi_signal_change(const kbrsi_inventory *file, size_t j, size_t from,
+                                     size_t to) {
+    return kbrsi_wrap(kbrsi_signal_at(file, j, to) - kbrsi_signal_at(file, j, from), 0,
+                      file->turn[j]);
+}
+
+static kbrs_real kbrsi_signal_mean(const kbrsi_inventory *file, size_t j, size_t from,
+                                   size_t rows) {
+    kbrs_real sum = 0;
+    for (size_t k = 1; k < rows; k++) sum += kbrsi_signal_change(file, j, from, from + k);
+    return kbrsi_signal_at(file, j, from) + sum / KBRSI_R(rows);
+}
+
+/* A signal wraps if it fills a usual turn, and moves by little or else by nearly all of it. */
+static kbrs_real kbrsi_find_turn(const kbrsi_inventory *file, size_t j) {
+    kbrs_range range = kbrsi_no_range();
+    size_t moves[4] = {0}; /* by their size, in quarters of the turn */
+    for (size_t row = 0; row < file->log.rows; row++)
+        if (file->age[row]) range = kbrsi_include(range, kbrsi_signal_at(file, j, row));
+    const double width = (double)(range.hi - range.lo);
+    if (!(width > 1e-3 && width < 1e9)) return 0;
+    const kbrs_real turn = width > 6 && width < 6.3 ? 2 * KBRSI_PI
+                           : width > 340 && width < 361
+                               ? 360
+                               : KBRSI_R(pow(2, ceil(log(width) / log(2))));
+    for (size_t row = 1; row < file->log.rows; row++) {
+        const kbrs_real move =
+            kbrsi_abs(kbrsi_signal_at(file, j, row) - kbrsi_signal_at(file, j, row - 1));
+        if (file->age[row] > 1 && move > 0) moves[kbrsi_fewer((size_t)(4 * move / turn), 3)]++;
+    }
+    return width > 0.95 * (double)turn && moves[3] > 4 * (moves[1] + moves[2]) &&
+                   moves[0] > 4 * moves[3]
+               ? turn
+               : 0;
+}
+
+/* Fills in the columns of a problem: the states, the undecided, the inputs. Its limits are dummies.
+ */
+static void kbrsi_list_signals(kbrsi_inventory *file, kbrs_problem *problem) {
+    static const kbrsi_role order[] = {KBRSI_AS_STATE, KBRSI_UNDECIDED, KBRSI_AS_INPUT};
+    kbrs_problem_defaults(problem);
+    problem->time_column = file->stated.time;
+    file->count = 0;
+    for (size_t k = 0; k < KBRSI_COUNT(order); k++) {
+        for (kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
+            if (guess->role == order[k] && file->count < KBRSI_MAX_AXES)
+                file->signal[file->count++] = guess;
+            if (guess->role == KBRSI_AS_TIME) problem->time_column = guess->header;
+            if (guess->role == KBRSI_AS_RUN) problem->run_column = guess->header;
         }
     }
+    const size_t states = kbrsi_fewer(kbrsi_count_role(file, KBRSI_AS_STATE), KBRS_MAX_STATES);
+    problem->inputs =
+        kbrsi_fewer(file->count - kbrsi_fewer(kbrsi_more(states, 1), file->count), KBRS_MAX_INPUTS);
+    problem->states = file->count - problem->inputs;
+    for (size_t j = 0; j < file->count; j++) {
+        const kbrs_input axis = {file->signal[j]->name, file->signal[j]->header, {-1, 1}};
+        if (j >= problem->states) problem->input[j - problem->states] = axis;
+        if (j >= problem->states || j >= KBRS_MAX_STATES) continue;
+        problem->state[j].name = axis.name;
+        problem->state[j].column = axis.column;
+        problem->state[j].range = axis.range;
+    }
 }
 
-/* With _next columns the states are known. In a log, inputs go by their names or else come last. */
-static void kbrsi_guess_roles(const kbrsi_csv *csv, kbrsi_guess *guesses, size_t *counts) {
-    const size_t count = csv->header.filled;
-    size_t last = 0;
-    int tuples = 0;
+/* Up to KBRSI_DRAFT_ROWS rows, spread over the log, with so many unbroken ones before and after. */
+typedef struct {
+    size_t count, at[KBRSI_DRAFT_ROWS];
+    size_t among; /* how many such rows there are */
+} kbrsi_picks;
+
+static void kbrsi_pick_rows(const kbrsi_inventory *file, size_t before, size_t after,
+                            kbrsi_picks *picks) {
+    picks->count = picks->among = 0;
+    for (size_t row = 0; row < file->log.rows; row++)
+        picks->among += file->age[row] > before + after;
+    const size_t wanted = kbrsi_fewer(picks->among, KBRSI_DRAFT_ROWS);
+    for (size_t row = 0, seen = 0, next = 0; picks->count < wanted; row++) {
+        if (file->age[row] <= before + after || seen++ < next) continue;
+        picks->at[picks->count++] = row - after;
+        next = kbrsi_spread(picks->count, wanted, picks->among);
+    }
+}
+
+/* The range of all but the outer half percent at each end. Sorts the values. */
+static kbrs_range kbrsi_bulk_of(kbrs_real *values, size_t count) {
+    kbrsi_sort(values, count);
+    const size_t tail = values[count / 200] < values[count - 1 - count / 200] ? count / 200 : 0;
+    return kbrsi_range(values[tail], values[count - 1 - tail]);
+}
+
+/* Forgets the rows with a value far outside the bulk, such as a sensor's code for a fault. */
+static kbrs_status kbrsi_mask_glitches(kbrs_context *ctx, kbrsi_inventory *file) {
+    KBRSI_LOCAL(picks, kbrsi_picks, 1);
+    KBRSI_LOCAL(values, kbrs_real, KBRSI_DRAFT_ROWS);
+    kbrsi_pick_rows(file, 0, 0, picks);
+    for (size_t j = 0; j < file->count && picks->count; j++) {
+        for (size_t k = 0; k < picks->count; k++)
+            values[k] = kbrsi_signal_at(file, j, picks->at[k]);
+        const kbrs_range bulk = kbrsi_bulk_of(values, picks->count);
+        for (size_t row = 0; row < file->log.rows && bulk.lo < bulk.hi; row++) {
+            if (kbrsi_abs(kbrsi_signal_at(file, j, row) - kbrsi_middle(bulk)) >
+                5 * kbrsi_radius(bulk))
+                file->age[row] = 0;
+            else if (row > 0 && file->age[row] > file->age[row - 1])
+                file->age[row] = file->age[row - 1] + 1;
+        }
+    }
+    return KBRS_OK;
+}
+
+/* Reads the columns that are still in play into the scope. */
+static kbrs_status kbrsi_read_signals(kbrs_context *ctx, kbrsi_inventory *file) {
+    kbrs_samples samples;
+    memset(&samples, 0, sizeof samples);
+    KBRSI_LOCAL(problem, kbrs_problem, 1);
+    kbrsi_list_signals(file, problem);
+    if (!problem->inputs) return kbrsi_too_few_signals(ctx, file);
+    const kbrs_status status = kbrs_parse_samples(ctx, problem, file->text, &samples);
+    if (status == KBRS_BAD_INPUT && strstr(ctx->message, "time = none"))
+        return KBRSI_REFUSE("%s (for a draft, --time none)", ctx->message);
+    KBRSI_TRY(status);
+    kbrsi_take_back(ctx, samples.data);
+    file->log = samples.log;
+    if (!samples.log.rows)
+        KBRSI_TRY(kbrsi_log_of_tuples(ctx, &samples, problem->states, file->count, &file->log));
+    KBRSI_NEW(file->age, kbrsi_id, file->log.rows);
+    for (size_t row = 0; row < file->log.rows; row++)
+        if (kbrsi_first_wild(file->log.data + row * file->count, file->count) == KBRSI_NONE)
+            file->age[row] = row == 0 || file->log.breaks[row] ? 1 : file->age[row - 1] + 1;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_mask_glitches(ctx, file)));
+    for (size_t j = 0, angles = 0; j<file->count; angles += file->turn[j++]> 0)
+        file->turn[j] = file->signal[j]->role == KBRSI_AS_INPUT || angles == KBRSI_MAX_ANGLES
+                            ? 0
+                            : kbrsi_find_turn(file, j);
+    return KBRS_OK;
+}
+
+/* ---- [roles] --------------------------------------------------------------------------------
+ * States from inputs, by Granger's test: the past of the other signals helps to forecast a state,
+ * and an input helps to forecast some state. Under feedback all help to forecast each other, but a
+ * plant smooths its input, so that is still the hardest to forecast. Headers only break ties. */
+
+/* A gain is the share of a forecast's squared error that more signals remove, beyond chance. */
+#define KBRSI_DRIVEN_GAIN KBRSI_R(0.15)  /* from the other signals: it is a state */
+#define KBRSI_DRIVING_GAIN KBRSI_R(0.02) /* for some other signal: it acts on the plant */
+#define KBRSI_INSTANT_GAIN KBRSI_R(0.3)  /* from the same row of a set point: it is computed */
+/* These are in standard deviations of the signal. */
+#define KBRSI_JUMP KBRSI_R(0.6)        /* the mean change of a held input, when it changes */
+#define KBRSI_ERRATIC KBRSI_R(0.5)     /* no state's forecast is so far off */
+#define KBRSI_TRACKING KBRSI_R(0.5)    /* the mean distance of a state from its set point */
+#define KBRSI_TWIN KBRSI_R(0.03)       /* so close that the two are no separate signals */
+#define KBRSI_COMPUTED KBRSI_R(0.003)  /* what rounding leaves of a sum of other signals */
+#define KBRSI_THIN_STATE KBRSI_R(0.02) /* a state so near a sum of other states adds nothing */
+#define KBRSI_THIN_INPUT KBRSI_R(0.15) /* nor an input so near a sum of other inputs */
+#define KBRSI_ROUNDING KBRSI_R(0.001)  /* as good as no error */
+#define KBRSI_NAME_ODDS 5              /* what an input's name multiplies its forecast error by */
+#define KBRSI_LONGEST_LEAD 64          /* rows; noise can hide a slow drive from a short forecast */
+#define KBRSI_LEAD_RATIO 4
+#define KBRSI_LAGS 3 /* features of each signal */
+
+typedef struct {
+    kbrsi_inventory *file;
+    kbrs_real mean[KBRSI_MAX_AXES], deviation[KBRSI_MAX_AXES];
+    uint32_t held; /* a bit for each signal that stands still between jumps no plant would make */
+    kbrsi_picks picks;
+    size_t lead; /* the rows ahead that the picks are for */
+    kbrsi_regression fit;
+} kbrsi_granger;
+
+static uint32_t kbrsi_bit(size_t j) { return UINT32_C(1) << j; }
+
+static uint32_t kbrsi_signals_in(const kbrsi_inventory *file, kbrsi_role role) {
+    uint32_t set = 0;
+    for (size_t j = 0; j < file->count; j++)
+        set |= file->signal[j]->role == role ? kbrsi_bit(j) : 0;
+    return set;
+}
+
+static uint32_t kbrsi_signals_kept(const kbrsi_inventory *file) {
+    return kbrsi_signals_in(file, KBRSI_UNDECIDED) | kbrsi_signals_in(file, KBRSI_AS_STATE) |
+           kbrsi_signals_in(file, KBRSI_AS_INPUT);
+}
+
+/* Picks the rows for forecasts so far ahead, and says whether they are enough. */
+static int kbrsi_set_lead(kbrsi_granger *test, size_t lead) {
+    if (lead != test->lead)
+        kbrsi_pick_rows(test->file, (KBRSI_LAGS - 1) * lead, lead, &test->picks);
+    test->lead = lead;
+    return test->picks.among / lead > 3 * (KBRSI_LAGS * test->file->count + 1);
+}
+
+/* Appends the level and the latest changes of each signal in a set. The level of a known input is
+ * its mean up to the time of the forecast. */
+static kbrs_real *kbrsi_add_history(const kbrsi_granger *test, uint32_t set, size_t row,
+                                    kbrs_real *features) {
+    const kbrsi_inventory *file = test->file;
+    for (size_t j = 0, lead = test->lead; j < file->count; j++) {
+        if (!(set >> j & 1)) continue;
+        const size_t rows = file->signal[j]->role == KBRSI_AS_INPUT ? lead : 1;
+        *features++ = (kbrsi_signal_mean(file, j, row, rows) - test->mean[j]) / test->deviation[j];
+        for (size_t k = 1; k < KBRSI_LAGS; k++)
+            *features++ = kbrsi_signal_change(file, j, row - k * lead, row - (k - 1) * lead) /
+                          test->deviation[j];
+    }
+    return features;
+}
+
+/* The gain in forecasting signal j when the set `extra`, read `later` rows on, joins `known`. */
+static kbrs_real kbrsi_gain(kbrsi_granger *test, size_t j, uint32_t known, uint32_t extra,
+                            size_t later) {
+    kbrsi_regression *fit = &test->fit;
+    size_t base = 0;
+    fit->sample[0] = 1;
+    for (size_t k = 0; k < test->picks.count; k++) {
+        const size_t row = test->picks.at[k];
+        kbrs_real *next = kbrsi_add_history(test, known, row, fit->sample + 1);
+        base = (size_t)(next - fit->sample);
+        next = kbrsi_add_history(test, extra, row + later, next);
+        *next = kbrsi_signal_change(test->file, j, row, row + test->lead) / test->deviation[j];
+        if (k == 0) kbrsi_regression_reset(fit, (size_t)(next - fit->sample));
+        kbrsi_regression_add(fit);
+    }
+    kbrsi_regression_factor(fit);
+    const kbrs_real rounding = KBRSI_ROUNDING * kbrsi_deviation(fit, 0) + KBRSI_TOL_DATA;
+    const kbrs_real left =
+        (kbrsi_deviation(fit, fit->size) + rounding) / (kbrsi_deviation(fit, base) + rounding);
+    const size_t independent = kbrsi_fewer(test->picks.count, test->picks.among / test->lead);
+    return 1 - left * left - 4 * kbrsi_sqrt(KBRSI_R(fit->size - base)) / KBRSI_R(independent);
+}
+
+static int kbrsi_is_driven(kbrsi_granger *test, size_t j) {
+    const uint32_t others = kbrsi_signals_kept(test->file) & ~kbrsi_bit(j);
+    for (size_t lead = 1; lead <= KBRSI_LONGEST_LEAD && kbrsi_set_lead(test, lead);
+         lead *= KBRSI_LEAD_RATIO)
+        if (kbrsi_gain(test, j, kbrsi_bit(j), others, 0) > KBRSI_DRIVEN_GAIN) return 1;
+    return 0;
+}
+
+static int kbrsi_drives(kbrsi_granger *test, size_t j) {
+    const uint32_t others = kbrsi_signals_kept(test->file) & ~kbrsi_bit(j),
+                   driven = others & ~kbrsi_signals_in(test->file, KBRSI_AS_INPUT);
+    for (size_t lead = 1; lead <= KBRSI_LONGEST_LEAD && kbrsi_set_lead(test, lead);
+         lead *= KBRSI_LEAD_RATIO)
+        for (size_t i = 0; i < test->file->count; i++)
+            if (driven >> i & 1 &&
+                kbrsi_gain(test, i, others, kbrsi_bit(j), 0) > KBRSI_DRIVING_GAIN)
+                return 1;
+    return 0;
+}
+
+static void kbrsi_measure_signal(kbrsi_granger *test, size_t j) {
+    const kbrsi_inventory *file = test->file;
+    double count = 0, mean = 0, squares = 0, changes = 0, travel = 0;
+    for (size_t row = 1; row < file->log.rows; row++) {
+        if (file->age[row] < 2) continue;
+        const double off = (double)kbrsi_signal_at(file, j, row) - mean,
+                     change = fabs((double)kbrsi_signal_change(file, j, row - 1, row));
+        mean += off / ++count;
+        squares += off * off * (count - 1) / count;
+        changes += change > 0;
+        travel += change;
+    }
+    test->mean[j] = KBRSI_R(mean);
+    test->deviation[j] = KBRSI_R(squares > 0 ? sqrt(squares / count) : 1);
+    if (changes < 0.6 * count &&
+        KBRSI_R(travel) > KBRSI_JUMP * test->deviation[j] * KBRSI_R(changes))
+        test->held |= kbrsi_bit(j);
+}
+
+/* The mean distance of signal j from i, in deviations. `lead` is positive if j moves towards i. */
+static kbrs_real kbrsi_distance_between(const kbrsi_granger *test, size_t i, size_t j,
+                                        kbrs_real *lead) {
+    const kbrsi_inventory *file = test->file;
+    kbrs_real sum = *lead = 0;
+    for (const size_t *row = test->picks.at; row < test->picks.at + test->picks.count; row++) {
+        const kbrs_real gap = kbrsi_signal_at(file, i, *row) - kbrsi_signal_at(file, j, *row);
+        sum += kbrsi_abs(gap);
+        *lead += gap * kbrsi_signal_change(file, j, *row - 1, *row + 1);
+    }
+    return sum / KBRSI_R(test->picks.count) / test->deviation[j];
+}
+
+static void kbrsi_leave_out_for(kbrsi_guess *guess, const char *reason, const kbrsi_guess *other) {
+    kbrsi_assign(guess, KBRSI_LEFT_OUT, reason);
+    guess->other = other;
+}
+
+/* Of two signals that keep together, the one that runs ahead is a set point. */
+static void kbrsi_drop_twins(const kbrsi_granger *test) {
+    const kbrsi_inventory *file = test->file;
+    for (size_t k = file->count * file->count, left = file->count; k-- > 0 && left > 2;) {
+        const size_t i = k / file->count, j = k % file->count;
+        kbrs_real lead = 0;
+        if (i == j || file->signal[i]->role || file->signal[j]->role == KBRSI_LEFT_OUT) continue;
+        const kbrs_real distance = kbrsi_distance_between(test, i, j, &lead);
+        const int copy = distance < KBRSI_ROUNDING;
+        if (distance > KBRSI_TWIN || (!copy && lead < 0 && !file->signal[j]->role)) continue;
+        kbrsi_leave_out_for(file->signal[i], copy ? "repeats " : "is a set point for, or repeats, ",
+                            file->signal[j]);
+        left--;
+    }
+}
+
+/* Leaves out each guessed signal of a set that is within `tolerance` of a linear function of those
+ * before it and of the `given` ones. Returns the last of them, or NULL. */
+static kbrsi_guess *kbrsi_drop_dependents(kbrsi_granger *test, uint32_t given, uint32_t set,
+                                          kbrs_real tolerance) {
+    const kbrsi_inventory *file = test->file;
+    kbrsi_regression *fit = &test->fit;
+    kbrsi_guess *last = NULL;
+    size_t order[KBRSI_MAX_AXES], count = 0;
+    for (size_t j = 0; j < file->count; j++)
+        if (given >> j & 1) order[count++] = j;
+    const size_t first = count;
+    for (size_t j = 0; j < file->count; j++)
+        if ((set & ~given) >> j & 1) order[count++] = j;
+    if (!kbrsi_set_lead(test, 1)) return NULL;
+    kbrsi_regression_reset(fit, count + 1);
+    fit->sample[0] = 1;
+    for (const size_t *row = test->picks.at; row < test->picks.at + test->picks.count; row++) {
+        for (size_t k = 0; k < count; k++)
+            fit->sample[k + 1] = (kbrsi_signal_at(file, order[k], *row) - test->mean[order[k]]) /
+                                 test->deviation[order[k]];
+        kbrsi_regression_add(fit);
+    }
+    kbrsi_regression_factor(fit);
+    for (size_t k = kbrsi_more(first, 1); k < count; k++)
+        if (kbrsi_gram_row(fit, k + 1)[k + 1] < tolerance * kbrsi_sqrt(KBRSI_R(fit->count)))
+            kbrsi_assign(last = file->signal[order[k]], KBRSI_LEFT_OUT,
+                         "follows from other columns of its row");
+    return last;
+}
+
+/* What looks like an input is a set point if a state tracks it and a third signal answers it within
+ * the same row. That one is the controller's output, and the plant's input. Returns whether j is
+ * one. */
+static int kbrsi_unmask_set_point(kbrsi_granger *test, size_t j) {
+    const kbrsi_inventory *file = test->file;
+    const uint32_t open = kbrsi_signals_in(file, KBRSI_UNDECIDED);
+    kbrs_real best = KBRSI_INSTANT_GAIN, nearest = KBRSI_TRACKING, lead = 0;
+    size_t tracker = KBRSI_NONE, output = KBRSI_NONE;
+    kbrsi_set_lead(test, 1);
+    for (size_t i = 0; i < file->count; i++) {
+        const kbrs_real distance = kbrsi_distance_between(test, i, j, &lead);
+        if (file->signal[i]->role > KBRSI_AS_STATE || distance >= nearest) continue;
+        nearest = distance;
+        tracker = i;
+    }
+    if (tracker == KBRSI_NONE && !kbrsi_sounds_like_set_point(file->signal[j])) return 0;
+    for (size_t i = 0; i < file->count; i++) {
+        if (!(open >> i & 1) || i == tracker) continue;
+        const kbrs_real gain = kbrsi_gain(test, i, kbrsi_signals_kept(file), kbrsi_bit(j), 1);
+        if (gain <= best) continue;
+        best = gain;
+        output = i;
+    }
+    if (output == KBRSI_NONE) return 0;
+    kbrsi_assign(file->signal[output], KBRSI_AS_INPUT, "answers a set point within the row");
+    kbrsi_leave_out_for(file->signal[j], "is a set point, which acts only through ",
+                        file->signal[output]);
+    return 1;
+}
+
+/* Finds the inputs that vary of their own accord. */
+static void kbrsi_find_free_inputs(kbrsi_granger *test) {
+    const kbrsi_inventory *file = test->file;
+    for (size_t j = 0; j < file->count; j++) {
+        if (file->signal[j]->role) continue;
+        kbrsi_gain(test, j, kbrsi_signals_kept(file), 0, 0);
+        if (test->held >> j & 1)
+            kbrsi_assign(file->signal[j], KBRSI_AS_INPUT, "is held, and then jumps");
+        else if (kbrsi_deviation(&test->fit, test->fit.size) > KBRSI_ERRATIC)
+            kbrsi_assign(file->signal[j], KBRSI_AS_INPUT, "cannot be forecast");
+    }
+    for (size_t j = 0; j < file->count; j++)
+        if (!file->signal[j]->role && !kbrsi_is_driven(test, j))
+            kbrsi_assign(file->signal[j], KBRSI_AS_INPUT, "is driven by no other column");
+}
+
+/* Of the inputs that were guessed, leaves out the set points and those that act on nothing. */
+static void kbrsi_weed_inputs(kbrsi_granger *test) {
+    const uint32_t found = kbrsi_signals_in(test->file, KBRSI_AS_INPUT);
+    for (size_t j = 0; j < test->file->count; j++) {
+        kbrsi_guess *guess = test->file->signal[j];
+        if (!(found >> j & 1) || !guess->reason) continue;
+        if (test->file->stated.inputs) kbrsi_leave_out_for(guess, "behaves like an input", NULL);
+        else if (!kbrsi_unmask_set_point(test, j) && !kbrsi_sounds_like_input(guess) &&
+                 !kbrsi_drives(test, j))
+            kbrsi_leave_out_for(guess, "has no bearing on the states", NULL);
+    }
+}
+
+/* The error of a forecast a few rows ahead, past the sensor's noise, times what the other signals
+ * leave of it at each lead on the way. Without enough rows it is one. */
+static kbrs_real kbrsi_independence(kbrsi_granger *test, size_t j) {
+    const uint32_t others = kbrsi_signals_kept(test->file) & ~kbrsi_bit(j);
+    kbrs_real left = 1, error = 1;
+    for (size_t lead = 1; lead <= KBRSI_LEAD_RATIO && kbrsi_set_lead(test, lead);
+         lead *= KBRSI_LEAD_RATIO) {
+        left *= kbrsi_sqrt(1 - kbrsi_gain(test, j, kbrsi_bit(j), others, 0));
+        error = kbrsi_deviation(&test->fit, test->fit.size);
+    }
+    return left * error;
+}
+
+/* Under feedback, takes the most independent signal, and others that are named like inputs and
+ * nearly as independent. With too few rows to tell, that leaves the names, or the last column. */
+static kbrs_status kbrsi_find_fed_back_inputs(kbrs_context *ctx, kbrsi_granger *test,
+                                              kbrsi_guess *dependent) {
+    const kbrsi_inventory *file = test->file;
+    const char *reason = kbrsi_set_lead(test, 1)
+                             ? "is the hardest to forecast, so it seems to be under feedback"
+                             : "is a guess, as the rows are too few to tell";
+    kbrs_real scores[KBRSI_MAX_AXES] = {0};
+    size_t best = 0;
+    for (size_t j = 0; j < file->count; j++) {
+        if (file->signal[j]->role) continue;
+        scores[j] = kbrsi_independence(test, j) *
+                    (kbrsi_sounds_like_input(file->signal[j]) ? KBRSI_NAME_ODDS : 1);
+        if (scores[j] >= scores[best]) best = j;
+    }
+    const int named = kbrsi_sounds_like_input(file->signal[best]);
+    /* A column of text is likelier to be the input than what looks like a state. */
+    if (!named && kbrsi_text_column(file)) return kbrsi_too_few_signals(ctx, file);
+    if (!named && dependent)
+        kbrsi_assign(dependent, KBRSI_AS_INPUT, "follows from the states, as under feedback");
+    for (size_t j = 0; j < file->count && (named || !dependent); j++)
+        if (!file->signal[j]->role &&
+            (j == best || (KBRSI_NAME_ODDS * scores[j] > 2 * scores[best] &&
+                           kbrsi_sounds_like_input(file->signal[j]))))
+            kbrsi_assign(file->signal[j], KBRSI_AS_INPUT, reason);
+    return KBRS_OK;
+}
+
+/* A set point is the input where the log has no other. */
+static void kbrsi_drop_named_set_points(const kbrsi_inventory *file) {
+    int actuated = 0;
+    for (size_t j = 0; j < file->count; j++)
+        actuated |= file->signal[j]->role == KBRSI_AS_INPUT ||
+                    (kbrsi_sounds_like_input(file->signal[j]) &&
+                     !kbrsi_sounds_like_set_point(file->signal[j]));
+    for (size_t j = 0; j < file->count && actuated; j++)
+        if (!file->signal[j]->role && kbrsi_sounds_like_set_point(file->signal[j]))
+            kbrsi_assign(file->signal[j], KBRSI_LEFT_OUT, "is a set point, by its name");
+}
+
+static kbrs_status kbrsi_test_signals(kbrs_context *ctx, kbrsi_inventory *file) {
+    kbrsi_guess *dependent = NULL;
+    uint32_t named = 0;
+    KBRSI_TRY(kbrsi_read_signals(ctx, file));
+    KBRSI_LOCAL(test, kbrsi_granger, 1);
+    KBRSI_TRY(kbrsi_new_regression(ctx, KBRSI_LAGS * (file->count + 1) + 1, &test->fit));
+    test->file = file;
+    const uint32_t open = kbrsi_signals_in(file, KBRSI_UNDECIDED),
+                   states = kbrsi_signals_in(file, KBRSI_AS_STATE),
+                   inputs = kbrsi_signals_in(file, KBRSI_AS_INPUT);
+    kbrsi_drop_named_set_points(file);
+    const uint32_t settled = ~open | kbrsi_signals_in(file, KBRSI_LEFT_OUT);
+    for (size_t j = 0; j < file->count; j++) {
+        kbrsi_measure_signal(test, j);
+        named |= kbrsi_sounds_like_input(file->signal[j]) ? kbrsi_bit(j) : 0;
+    }
+    if (kbrsi_set_lead(test, 1)) {
+        kbrsi_drop_twins(test);
+        /* Such as a control error, or else the output of a feedback law. */
+        dependent =
+            kbrsi_drop_dependents(test, settled & ~inputs & ~named,
+                                  kbrsi_signals_in(file, KBRSI_UNDECIDED) & ~named, KBRSI_COMPUTED);
+        kbrsi_find_free_inputs(test);
+        if (!states && !kbrsi_signals_in(file, KBRSI_UNDECIDED))
+            return KBRSI_REFUSE("%s: no column follows from the rows before it, as a state would; "
+                                "keep the rows in the order of time, or give --states",
+                                file->csv.reader.name);
+        kbrsi_weed_inputs(test);
+    }
+    if (!kbrsi_signals_in(file, KBRSI_AS_INPUT))
+        KBRSI_TRY(kbrsi_find_fed_back_inputs(ctx, test, dependent));
+    /* A solve needs samples that fill the box. */
+    kbrsi_drop_dependents(test, states, kbrsi_signals_in(file, KBRSI_UNDECIDED), KBRSI_THIN_STATE);
+    kbrsi_drop_dependents(test, inputs, kbrsi_signals_in(file, KBRSI_AS_INPUT), KBRSI_THIN_INPUT);
+    return KBRS_OK;
+}
+
+/* Gives every column its role. Allocates in the scope. */
+static kbrs_status kbrsi_guess_roles(kbrs_context *ctx, kbrsi_inventory *file) {
+    size_t counts[KBRSI_LEFT_OUT + 1] = {0};
+    KBRSI_TRY(kbrsi_scan_columns(ctx, file));
+    KBRSI_TRY(kbrsi_impose_role(ctx, file, file->stated.states, KBRSI_AS_STATE));
+    KBRSI_TRY(kbrsi_impose_role(ctx, file, file->stated.inputs, KBRSI_AS_INPUT));
+    KBRSI_TRY(kbrsi_impose_role(ctx, file, file->stated.time, KBRSI_AS_TIME));
+    kbrsi_match_next_columns(file);
+    kbrsi_find_time_and_run(file);
+    KBRSI_TRY(kbrsi_sift_columns(ctx, file));
+    if (!file->tuples && kbrsi_count_role(file, KBRSI_UNDECIDED))
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_test_signals(ctx, file)));
+    for (kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
+        if (!guess->role && (file->tuples ? file->stated.inputs : file->stated.states))
+            kbrsi_assign(guess, KBRSI_LEFT_OUT, "was not asked for");
+        else if (!guess->role && file->tuples)
+            kbrsi_assign(guess, KBRSI_AS_INPUT, "has no _next column");
+        else if (!guess->role) kbrsi_assign(guess, KBRSI_AS_STATE, NULL);
+        if (guess->role <= KBRSI_AS_INPUT && ++counts[guess->role] > KBRS_MAX_STATES)
+            kbrsi_assign(guess, KBRSI_LEFT_OUT, "is one signal too many");
+    }
+    return counts[KBRSI_AS_STATE] && counts[KBRSI_AS_INPUT] ? KBRS_OK
+                                                            : kbrsi_too_few_signals(ctx, file);
+}
+
+/* ---- [proposal] -----------------------------------------------------------------------------
+ * Derived states, a stride, limits and a target for a log, from one quick fit at each stride. All
+ * of it is heuristic: a solve checks nothing against it. */
+
+#define KBRSI_STATE_HISTORY 2 /* derived states for each state, at most */
+#define KBRSI_INPUT_HISTORY 3 /* and for each input */
+/* A derived state must cut some error to this share; averaging the noise cuts it to 3/4 at best. */
+#define KBRSI_WORTH_A_STATE KBRSI_R(0.6)
+#define KBRSI_SMALL_ERROR KBRSI_R(0.03)  /* of a state's motion in a step: no more is needed */
+#define KBRSI_SLOWNESS KBRSI_R(0.002)    /* over the motion in a step: what many steps cost */
+#define KBRSI_GOOD_COST KBRSI_R(0.2)     /* ends the search; short of it, the solve has to choose */
+#define KBRSI_TARGET_SHARE 0.02          /* of the box, where the scatter asks for no more */
+#define KBRSI_TARGET_MARGIN KBRSI_R(1.5) /* over the least size that the scatter allows */
+#define KBRSI_PROBE KBRSI_R(0.1)         /* the scaled step of a difference quotient */
+
+/* A signal so many steps back. For a state, one step back is its rate, and two that rate's delay.
+ */
+typedef struct {
+    size_t signal, back;
+} kbrsi_lagged;
+
+typedef struct {
+    size_t stride, states, axes;
+    kbrsi_lagged axis[KBRSI_MAX_AXES];
+    kbrs_range limits[KBRSI_MAX_AXES];
+    /* The rest is scaled to the limits. */
+    kbrs_real centre[KBRSI_MAX_AXES]; /* of the data, and in the end of the target */
+    kbrs_real need[KBRS_MAX_STATES];  /* the least half-width of a target that can be reached */
+    kbrs_range motion;                /* in a step, of the slowest and fastest measured states */
+    kbrs_real cost;                   /* infinite if there were too few rows for a fit */
+    int rests;                        /* the centre is an equilibrium */
+} kbrsi_proposal;
+
+typedef struct {
+    const kbrsi_inventory *file;
+    size_t measured; /* states */
+    kbrsi_proposal now;
+    kbrsi_picks picks;
+    kbrs_real values[KBRSI_DRAFT_ROWS];
+    kbrsi_smoother fit;                     /* of the scaled change in each state */
+    kbrs_real *points, *fitted, *residuals; /* [picks][axes], then [picks][states] each */
+    kbrs_real motion[KBRS_MAX_STATES];      /* the root mean square of each change */
+    kbrs_range unit[KBRSI_MAX_AXES];
+} kbrsi_drafter;
+
+static kbrs_real kbrsi_lagged_value(const kbrsi_drafter *work, kbrsi_lagged axis, size_t row) {
+    const kbrsi_inventory *file = work->file;
+    const size_t stride = work->now.stride, from = row - axis.back * stride;
+    if (axis.signal >= work->measured) return kbrsi_signal_mean(file, axis.signal, from, stride);
+    if (axis.back == 0) return kbrsi_signal_at(file, axis.signal, row);
+    return kbrsi_signal_change(file, axis.signal, from, from + stride) /
+           KBRSI_R((double)stride * (file->log.period > 0 ? file->log.period : 1));
+}
+
+/* Outwards, by a hundredth of the width at most; by a tenth if `coarse`. */
+static kbrs_range kbrsi_round_range(kbrs_range range, int coarse) {
+    const double unit = pow(10, floor(log10((double)kbrsi_radius(range) / 5)) - 1 + coarse);
+    return kbrsi_range(KBRSI_R(unit * floor((double)range.lo / unit + 1e-4)),
+                       KBRSI_R(unit * ceil((double)range.hi / unit - 1e-4)));
+}
+
+/* The range in the data without its thin tails, where nothing could be claimed. An end that has no
+ * such tail is kept whole. */
+static kbrs_range kbrsi_supported_range(kbrsi_drafter *work, kbrsi_lagged axis) {
+    const kbrsi_inventory *file = work->file;
+    const kbrs_real turn = axis.back ? 0 : file->turn[axis.signal];
+    const size_t count = work->picks.count;
     for (size_t k = 0; k < count; k++)
-        tuples |= kbrsi_length(kbrsi_without_next(kbrsi_without_unit(csv->header.cells.at[k]))) > 0;
-    for (kbrsi_guess *guess = guesses; guess < guesses + count; counts[guess++->role]++) {
-        const kbrsi_span name = kbrsi_whole(guess->name);
-        kbrsi_column next = kbrsi_column_named(guess->header, guess->name, "_next");
-        const int varies =
-            guess->numbers > guess->words && guess->range.lo < guess->range.hi && *guess->header;
-        if (tuples && kbrsi_locate(csv, &csv->header, &next, 1) && varies)
-            guess->role = KBRSI_AS_STATE;
-        else if ((kbrsi_is_time_header(name) ||
-                  (guess == guesses && guess->rises + 1 == guess->numbers && guess->rises > 20)) &&
-                 !counts[KBRSI_AS_TIME])
-            guess->role = KBRSI_AS_TIME;
-        else if (kbrsi_is_run_header(name) && !counts[KBRSI_AS_RUN]) guess->role = KBRSI_AS_RUN;
-        else if (!varies ||
-                 kbrsi_length(kbrsi_without_next(kbrsi_without_unit(kbrsi_whole(guess->header)))) ||
-                 kbrsi_is_one_of(name, "index, id, row, step"))
-            guess->role = KBRSI_UNUSED;
-        else
-            guess->role = tuples || !guess->varied || kbrsi_sounds_like_input(guess->name)
-                              ? KBRSI_AS_INPUT
-                              : KBRSI_AS_STATE;
-        if (guess->role == KBRSI_AS_STATE) last = (size_t)(guess - guesses);
+        work->values[k] = kbrsi_lagged_value(work, axis, work->picks.at[k]);
+    const kbrs_range bulk = kbrsi_bulk_of(work->values, count),
+                     near = kbrsi_pad(bulk, kbrsi_radius(bulk) / 20);
+    kbrs_range all = kbrsi_range(work->values[0], work->values[count - 1]);
+    if (turn > 0) {
+        const kbrs_real lo = turn / 2 * KBRSI_MATH(floor)(2 * all.lo / turn + KBRSI_R(0.5));
+        return kbrsi_range(lo, lo + turn);
     }
-    if (tuples || counts[KBRSI_AS_INPUT] || counts[KBRSI_AS_STATE] < 2) return;
-    guesses[last].role = KBRSI_AS_INPUT;
-    counts[KBRSI_AS_INPUT]++;
+    for (size_t row = 1; row < file->log.rows && !axis.back; row++)
+        if (file->age[row] > 1)
+            all = kbrsi_include(all, kbrsi_signal_at(file, axis.signal, row - 1));
+    all = kbrsi_range(all.lo < near.lo ? bulk.lo : all.lo, all.hi > near.hi ? bulk.hi : all.hi);
+    return kbrsi_round_range(all.lo < all.hi ? all : kbrsi_pad(all, 1 + kbrsi_abs(all.lo)), 0);
 }
 
-/* Writes a share of each range about its middle, rounded outwards to about three digits. */
-static void kbrsi_draft_ranges(kbrsi_writer *out, const kbrsi_guess *guesses, size_t count,
-                               kbrsi_role role, double share) {
-    for (const kbrsi_guess *guess = guesses; guess < guesses + count; guess++) {
-        if (guess->role != role) continue;
-        const double radius = share * (double)kbrsi_radius(guess->range),
-                     middle = (double)kbrsi_middle(guess->range);
-        const double unit = pow(10, floor(log10(radius)) - 2 + (share < 1));
-        kbrsi_print(out, "%s = %.12g .. %.12g\n", guess->name,
-                    unit * floor((middle - radius) / unit + 1e-6),
-                    unit * ceil((middle + radius) / unit - 1e-6));
+/* Fills in the scaled point at a pick, and the scaled change of each state. */
+static void kbrsi_draft_sample(kbrsi_drafter *work, size_t k) {
+    const kbrsi_proposal *now = &work->now;
+    for (size_t j = 0, row = work->picks.at[k]; j < now->axes; j++) {
+        const kbrs_real value = kbrsi_lagged_value(work, now->axis[j], row),
+                        radius = kbrsi_radius(now->limits[j]);
+        work->points[k * now->axes + j] = (value - kbrsi_middle(now->limits[j])) / radius;
+        if (j >= now->states) continue;
+        work->residuals[k * now->states + j] =
+            kbrsi_wrap(kbrsi_lagged_value(work, now->axis[j], row + now->stride) - value, 0,
+                       j < work->measured ? work->file->turn[j] : 0) /
+            radius;
     }
 }
+
+/* Fits the axes in hand, by an affine model if the rows are few. Allocates in the scope. */
+static kbrs_status kbrsi_fit_proposal(kbrs_context *ctx, kbrsi_drafter *work) {
+    const size_t n = work->now.states, d = work->now.axes, count = work->picks.count;
+    const size_t levels[KBRSI_MAX_AXES] = {0};
+    kbrs_real zeros[KBRSI_MAX_AXES];
+    kbrsi_library library;
+    kbrsi_moments moments;
+    for (size_t j = 0; j < d; j++)
+        zeros[j] = -kbrsi_middle(work->now.limits[j]) / kbrsi_radius(work->now.limits[j]);
+    KBRSI_NEW(work->points, kbrs_real, kbrsi_product(count, d + 2 * n));
+    work->residuals = work->points + count * d;
+    work->fitted = work->residuals + count * n;
+    KBRSI_TRY(kbrsi_new_library(ctx, d, work->unit, levels, zeros, &library));
+    if (kbrsi_fewer(count, work->picks.among / work->now.stride) < 10 * library.forced)
+        library.terms.count = 1 + d;
+    library.forced = 1 + d;
+    KBRSI_TRY(kbrsi_new_moments(ctx, &library, n, &moments));
+    kbrsi_fill(work->motion, KBRSI_TOL_DATA, n);
+    kbrsi_fill(work->now.centre, 0, d);
+    size_t kept = 0;
+    for (size_t k = 0; k < count; k++) {
+        work->picks.at[kept] = work->picks.at[k];
+        kbrsi_draft_sample(work, kept);
+        if (kbrsi_norm_max(work->points + kept * d, d) > KBRSI_R(1.01)) continue;
+        kbrsi_add_moments(&moments, work->points + kept * d, work->residuals + kept * n);
+        kbrsi_add_scaled(work->now.centre, 1 / KBRSI_R(count), work->points + kept++ * d, d);
+    }
+    work->picks.count = kept;
+    if (kept <= 2 * d + 2) return KBRS_INFEASIBLE;
+    kbrsi_flush_moments(&moments);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_select(ctx, &moments, 2, KBRSI_R(1e-5), &work->fit)));
+    for (size_t k = 0; k < kept; k++) {
+        kbrs_real *change = work->fitted + k * n;
+        kbrsi_predict(&work->fit, work->points + k * d, change);
+        kbrsi_add_scaled(work->residuals + k * n, -1, change, n);
+        for (size_t j = 0; j < n; j++) work->motion[j] += change[j] * change[j] / KBRSI_R(kept);
+    }
+    for (size_t j = 0; j < n; j++) work->motion[j] = kbrsi_sqrt(work->motion[j]);
+    return KBRS_OK;
+}
+
+/* How far back the states go for a signal. */
+static size_t kbrsi_steps_kept(const kbrsi_proposal *now, size_t signal) {
+    size_t back = 0;
+    for (size_t j = 0; j < now->states; j++)
+        back += now->axis[j].signal == signal && now->axis[j].back;
+    return back;
+}
+
+/* The least share of a measured state's error that is left when a signal's history goes so far
+ * back. */
+static kbrs_real kbrsi_try_history(const kbrsi_drafter *work, kbrsi_lagged last,
+                                   kbrsi_regression *fit) {
+    const size_t d = work->now.axes, base = d + 2,
+                 known = kbrsi_steps_kept(&work->now, last.signal);
+    kbrs_real least = 1;
+    for (size_t j = 0; j < work->measured; j++) {
+        kbrsi_regression_reset(fit, base + last.back - known);
+        for (size_t k = 0; k < work->picks.count; k++) {
+            kbrs_real *feature = fit->sample + base;
+            fit->sample[0] = 1;
+            /* What the fit made up in place of the history can be taken back. */
+            fit->sample[1] = work->fitted[k * work->now.states + j];
+            kbrsi_copy(fit->sample + 2, work->points + k * d, d);
+            for (kbrsi_lagged axis = last; axis.back > known; axis.back--)
+                *feature++ = kbrsi_lagged_value(work, axis, work->picks.at[k]) -
+                             kbrsi_lagged_value(work, axis, work->picks.at[0]);
+            *feature = work->residuals[k * work->now.states + j];
+            kbrsi_regression_add(fit);
+        }
+        kbrsi_regression_factor(fit);
+        const kbrs_real error = kbrsi_deviation(fit, base);
+        if (error > KBRSI_SMALL_ERROR * work->motion[j])
+            least = kbrsi_min(least, kbrsi_deviation(fit, fit->size) / error);
+    }
+    return least;
+}
+
+/* Adds the history that repays its states the best, if any does. `depth` is what the picks allow.
+ */
+static int kbrsi_add_derived(kbrsi_drafter *work, size_t depth, kbrsi_regression *fit) {
+    kbrsi_proposal *now = &work->now;
+    kbrsi_lagged best = {0, 0};
+    kbrs_real least = KBRSI_WORTH_A_STATE;
+    for (size_t j = 0; j < work->file->count; j++) {
+        const size_t known = kbrsi_steps_kept(now, j),
+                     most =
+                         j < work->measured ? kbrsi_fewer(known + 1, KBRSI_STATE_HISTORY) : depth;
+        for (kbrsi_lagged last = {j, known + 1}; last.back <= kbrsi_fewer(most, depth) &&
+                                                 now->states + last.back - known <= KBRS_MAX_STATES;
+             last.back++) {
+            const kbrs_real left = KBRSI_MATH(pow)(kbrsi_try_history(work, last, fit),
+                                                   1 / kbrsi_sqrt(KBRSI_R(last.back - known)));
+            if (left >= least) continue;
+            least = left;
+            best = last;
+        }
+    }
+    for (kbrsi_lagged axis = {best.signal, kbrsi_steps_kept(now, best.signal) + 1};
+         axis.back <= best.back; axis.back++) {
+        const kbrs_range limits = axis.signal < work->measured
+                                      ? kbrsi_supported_range(work, axis)
+                                      : now->limits[now->states + axis.signal - work->measured];
+        for (size_t j = now->axes++; j > now->states; j--) {
+            now->axis[j] = now->axis[j - 1];
+            now->limits[j] = now->limits[j - 1];
+        }
+        now->axis[now->states] = axis;
+        now->limits[now->states++] = limits;
+    }
+    return best.back > 0;
+}
+
+/* slopes[axes][states] of the fitted change at v. */
+static void kbrsi_fitted_slopes(const kbrsi_drafter *work, kbrs_real *v, kbrs_real *slopes) {
+    const size_t n = work->now.states;
+    kbrs_real below[KBRS_MAX_STATES];
+    for (size_t j = 0; j < work->now.axes; j++, slopes += n) {
+        const kbrs_real value = v[j];
+        v[j] = value - KBRSI_PROBE;
+        kbrsi_predict(&work->fit, v, below);
+        v[j] = value + KBRSI_PROBE;
+        kbrsi_predict(&work->fit, v, slopes);
+        v[j] = value;
+        kbrsi_add_scaled(slopes, -1, below, n);
+        kbrsi_scale(slopes, 1 / (2 * KBRSI_PROBE), n);
+    }
+}
+
+/* One damped Gauss-Newton step on the squared motion at v, in tenths of the usual, plus the squared
+ * distance from the centre. Returns that sum before the step. */
+static kbrs_real kbrsi_step_to_rest(const kbrsi_drafter *work, kbrs_real *v, kbrs_real *slopes,
+                                    kbrsi_regression *fit) {
+    const size_t n = work->now.states, d = work->now.axes;
+    kbrs_real change[KBRSI_MAX_AXES];
+    kbrsi_fitted_slopes(work, v, slopes);
+    kbrsi_predict(&work->fit, v, change);
+    kbrsi_regression_reset(fit, d);
+    for (size_t i = 0; i < n + d; i++) {
+        for (size_t j = 0; j < d; j++)
+            fit->sample[j] = i < n ? 10 * slopes[j * n + i] / work->motion[i] : i - n == j;
+        fit->sample[d] =
+            i < n ? -10 * change[i] / work->motion[i] : work->now.centre[i - n] - v[i - n];
+        kbrsi_regression_add(fit);
+    }
+    kbrsi_regression_factor(fit);
+    kbrsi_regression_solve(fit, change);
+    for (size_t j = 0; j < d; j++)
+        v[j] = kbrsi_clamp(v[j] + change[j] / 2, kbrsi_pad(kbrsi_exactly(0), 1 - KBRSI_PROBE));
+    return kbrsi_unexplained(fit, 0);
+}
+
+/* Moves the centre to the nearest equilibrium that the fit is sure of, and leaves its slopes. */
+static void kbrsi_find_equilibrium(kbrsi_drafter *work, kbrs_real *slopes, kbrsi_regression *fit) {
+    enum { STARTS = 8, STEPS = 12 };
+    const size_t d = work->now.axes;
+    kbrs_real v[KBRSI_MAX_AXES], best[KBRSI_MAX_AXES], least = KBRSI_INF;
+    kbrsi_copy(best, work->now.centre, d);
+    for (size_t start = 0; start < STARTS; start++) {
+        kbrs_real cost = 0;
+        kbrsi_copy(
+            v, start ? work->points + kbrsi_spread(start, STARTS, work->picks.count) * d : best, d);
+        for (size_t step = 0; step < STEPS; step++) cost = kbrsi_step_to_rest(work, v, slopes, fit);
+        cost += 10 * kbrsi_leverage_at(&work->fit, v);
+        if (!(cost < least)) continue;
+        least = cost;
+        kbrsi_copy(best, v, d);
+    }
+    kbrsi_copy(work->now.centre, best, d);
+    kbrsi_fitted_slopes(work, best, slopes);
+    kbrsi_predict(&work->fit, best, v);
+    work->now.rests = 1;
+    for (size_t j = 0; j < work->now.states; j++)
+        work->now.rests &= kbrsi_abs(v[j]) < work->motion[j] / 5;
+}
+
+/* About the bound that a solve would put on the error along a direction: five deviations if it is
+ * Gaussian, and more for a heavy tail or few rows. */
+static kbrs_real kbrsi_likely_bound(kbrsi_drafter *work, const kbrs_real *direction) {
+    const size_t n = work->now.states, count = work->picks.count;
+    for (size_t k = 0; k < count; k++)
+        work->values[k] = kbrsi_dot(direction, work->residuals + k * n, n);
+    return 2 * kbrsi_magnitude(kbrsi_bulk_of(work->values, count)) *
+           (1 + 5 / kbrsi_sqrt(KBRSI_R(work->picks.among) / KBRSI_R(work->now.stride)));
+}
+
+/* Going back from a target, its face along state j turns to a = A'^k e_j, loses the error bound
+ * along a, and gains |a . B| times the room in the inputs. The target must be wide enough to bear
+ * the worst loss on the way. */
+static kbrs_real kbrsi_least_target(kbrsi_drafter *work, const kbrs_real *slopes, size_t j) {
+    enum { STEPS = 20 };
+    const size_t n = work->now.states;
+    kbrs_real a[KBRS_MAX_STATES] = {0}, turned[KBRS_MAX_STATES], loss = 0, worst = 0;
+    a[j] = 1;
+    for (size_t step = 0; step < STEPS && loss > -worst - KBRSI_TOL_DATA && worst < 2; step++) {
+        loss += kbrsi_likely_bound(work, a);
+        worst = kbrsi_max(worst, loss);
+        for (size_t i = n; i < work->now.axes; i++)
+            loss -=
+                kbrsi_abs(kbrsi_dot(slopes + i * n, a, n)) * (1 - kbrsi_abs(work->now.centre[i]));
+        for (size_t i = 0; i < n; i++) turned[i] = kbrsi_dot(slopes + i * n, a, n);
+        kbrsi_add_scaled(a, 1, turned, n);
+    }
+    return worst;
+}
+
+static int kbrsi_is_aimed_at(const kbrsi_drafter *work, kbrsi_lagged axis) {
+    return axis.signal < work->measured && axis.back < 2;
+}
+
+/* A stride costs the target that it needs and the steps that it takes. Each derived state adds to
+ * that, and so does an input that changes within a step. */
+static void kbrsi_price_proposal(kbrsi_drafter *work, const kbrs_real *slopes) {
+    kbrsi_proposal *now = &work->now;
+    size_t unheld = 0;
+    now->motion = kbrsi_no_range();
+    for (size_t j = 0; j < now->states; j++) {
+        if (kbrsi_is_aimed_at(work, now->axis[j]))
+            now->need[j] = kbrsi_least_target(work, slopes, j);
+        if (j < work->measured) now->motion = kbrsi_include(now->motion, work->motion[j]);
+    }
+    for (const size_t *row = work->picks.at; row < work->picks.at + work->picks.count; row++)
+        unheld += kbrsi_signal_mean(work->file, work->measured, *row, now->stride) !=
+                  kbrsi_signal_at(work->file, work->measured, *row);
+    now->cost =
+        (2 * kbrsi_norm_max(now->need, now->states) + KBRSI_SLOWNESS / now->motion.lo) *
+        (1 + KBRSI_R(2 * (now->states - work->measured) + (2 * unheld > work->picks.count)) / 4);
+}
+
+/* Completes the proposal in hand. KBRS_INFEASIBLE if the rows are too few for its stride. */
+static kbrs_status kbrsi_propose_at_stride(kbrs_context *ctx, kbrsi_drafter *work) {
+    const size_t stride = work->now.stride, enough = 8 * (work->file->count + 1);
+    size_t depth = KBRSI_INPUT_HISTORY + 1;
+    kbrsi_regression fit;
+    kbrsi_pick_rows(work->file, 0, stride, &work->picks);
+    const size_t all = work->picks.among;
+    if (all / stride < enough) return KBRS_INFEASIBLE;
+    /* Short runs have no rows to spare for a long history. */
+    do kbrsi_pick_rows(work->file, --depth * stride, stride, &work->picks);
+    while (depth > 0 && work->picks.among < all / 2);
+    KBRSI_TRY(kbrsi_new_regression(ctx, KBRSI_MAX_AXES + KBRSI_INPUT_HISTORY + 2, &fit));
+    do KBRSI_TRY(kbrsi_fit_proposal(ctx, work));
+    while (kbrsi_add_derived(work, depth, &fit));
+    KBRSI_LOCAL(slopes, kbrs_real, work->now.axes * work->now.states);
+    kbrsi_find_equilibrium(work, slopes, &fit);
+    kbrsi_price_proposal(work, slopes);
+    return KBRS_OK;
+}
+
+/* Leaves the cheapest proposal in `work->now`. A longer stride must be clearly cheaper. */
+static kbrs_status kbrsi_choose_proposal(kbrs_context *ctx, const kbrsi_inventory *file,
+                                         kbrsi_drafter *work) {
+    static const size_t strides[] = {1, 2, 3, 5, 10, 20, 50, 100, 200, 500};
+    KBRSI_LOCAL(plain, kbrsi_proposal, 2);
+    kbrsi_proposal *best = plain + 1, *now = &work->now;
+    work->file = file;
+    work->measured = now->states = kbrsi_count_role(file, KBRSI_AS_STATE);
+    now->axes = file->count;
+    now->stride = 1;
+    now->cost = KBRSI_INF;
+    kbrsi_unit_box(work->unit, KBRSI_MAX_AXES);
+    kbrsi_pick_rows(file, 0, 1, &work->picks);
+    if (work->picks.count == 0)
+        return KBRSI_REFUSE("%s: no two consecutive rows have every state and input; choose fewer "
+                            "with --states and --inputs",
+                            file->csv.reader.name);
+    for (size_t j = 0; j < file->count; j++) {
+        now->axis[j].signal = j;
+        now->limits[j] = kbrsi_supported_range(work, now->axis[j]);
+    }
+    *best = *plain = *now;
+    for (size_t k = 0; k < KBRSI_COUNT(strides) && best->cost > KBRSI_GOOD_COST; k++) {
+        *now = *plain;
+        now->stride = strides[k];
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_propose_at_stride(ctx, work));
+        if (status == KBRS_INFEASIBLE) break;
+        KBRSI_TRY(status);
+        if (now->cost < KBRSI_R(0.85) * best->cost) *best = *now;
+        if (now->motion.hi > KBRSI_R(0.3)) break; /* a longer step would skip over the motion */
+    }
+    *now = *best;
+    return KBRS_OK;
+}
+
+static kbrs_range kbrsi_proposed_target(const kbrsi_drafter *work, size_t j) {
+    const kbrsi_proposal *now = &work->now;
+    const kbrs_real radius = kbrsi_radius(now->limits[j]);
+    double aimed = 0;
+    for (size_t i = 0; i < now->states; i++) aimed += kbrsi_is_aimed_at(work, now->axis[i]);
+    const kbrs_real half =
+        radius * kbrsi_clamp(kbrsi_max(KBRSI_R(pow(KBRSI_TARGET_SHARE, 1 / aimed)),
+                                       KBRSI_TARGET_MARGIN * now->need[j]),
+                             kbrsi_range(KBRSI_R(0.08), KBRSI_R(0.5)));
+    const kbrs_real centre = kbrsi_middle(now->limits[j]) + radius * now->centre[j];
+    const kbrs_range target = kbrsi_round_range(
+        kbrsi_pad(kbrsi_exactly(kbrsi_abs(centre) < half / 3 ? 0 : centre), half), 1);
+    return j < work->measured && work->file->turn[j] > 0 ? target
+                                                         : kbrsi_overlap(target, now->limits[j]);
+}
+
+/* ---- [draft] --------------------------------------------------------------------------------
+ * A first problem file for a CSV file. All in it is a guess for the user to check, and says so. */
 
 static void kbrsi_draft_text(kbrsi_writer *out, const char *key, const char *value) {
     const char *quote = strpbrk(value, "#;,") ? "\"" : "";
@@ -15441,56 +16556,124 @@ static void kbrsi_draft_text(kbrsi_writer *out, const char *key, const char *val
     kbrsi_print(out, "%s\n", quote);
 }
 
-static kbrs_status kbrsi_draft_problem(kbrs_context *ctx, const kbrs_text *text, kbrs_text *draft) {
-    size_t counts[KBRSI_AS_RUN + 1] = {0}, renamed = 0;
-    kbrsi_column none;
-    kbrsi_csv csv;
-    KBRSI_TRY(kbrsi_new_csv(ctx, text, &none, 0, &csv));
-    const size_t count = csv.header.filled;
-    if (kbrsi_count_numbers(&csv.header) == count)
-        return KBRSI_REFUSE("%s:%zu: there is no header; start the file with a row of names",
-                            csv.reader.name, csv.header.line);
-    KBRSI_LOCAL(guesses, kbrsi_guess, count);
-    KBRSI_TRY(kbrsi_scan_columns(ctx, &csv, guesses));
-    kbrsi_guess_roles(&csv, guesses, counts);
-    if (!counts[KBRSI_AS_STATE] || !counts[KBRSI_AS_INPUT])
-        return KBRSI_REFUSE("%s: a problem needs columns of numbers that vary, at least one for a "
-                            "state and one for an input",
-                            csv.reader.name);
+static const char *kbrsi_lagged_name(const kbrsi_drafter *work, kbrsi_lagged axis, char name[64]) {
+    const int rate = axis.signal < work->measured && axis.back > 0;
+    const size_t delay = axis.back - (size_t)rate;
+    name[0] = 0;
+    kbrsi_append(name, 64, "%s%s%s", work->file->signal[axis.signal]->name, rate ? "_rate" : "",
+                 delay ? "_last" : "");
+    if (delay > 1) kbrsi_append(name, 64, "%zu", delay);
+    if (axis.back) kbrsi_make_unique(work->file->guesses, work->file->end, name);
+    return name;
+}
 
-    kbrsi_writer out = kbrsi_new_writer(ctx);
-    kbrsi_print(
-        &out,
-        "# A draft from the data. Check the states and inputs, and set the target.\n[problem]\n"
-        "# The data's path counts from the folder of this file.\n");
-    kbrsi_draft_text(&out, "data", strcmp(csv.reader.name, "stdin") ? csv.reader.name : "-");
-    for (size_t k = 0; k < count; k++)
-        if (guesses[k].role >= KBRSI_AS_TIME)
-            kbrsi_draft_text(&out, guesses[k].role == KBRSI_AS_TIME ? "time" : "run",
-                             guesses[k].header);
-    kbrsi_print(&out, "horizon = 10     # steps in which to reach the target\n"
-                      "# stride = 1     # rows of a log that make one step\n\n"
-                      "# The limits, here the ranges in the data. Move a line if its role was "
-                      "guessed wrong.\n[states]\n");
-    kbrsi_draft_ranges(&out, guesses, count, KBRSI_AS_STATE, 1);
-    kbrsi_print(&out, "\n[inputs]\n");
-    kbrsi_draft_ranges(&out, guesses, count, KBRSI_AS_INPUT, 1);
-    kbrsi_print(&out, "\n# Where to go, here the middle fifth of each range. A state left out is "
-                      "free.\n[target]\n");
-    kbrsi_draft_ranges(&out, guesses, count, KBRSI_AS_STATE, 0.2);
+static void kbrsi_draft_range(kbrsi_writer *out, const kbrsi_drafter *work, size_t j,
+                              kbrs_range range, const char *remark) {
+    const int digits = sizeof(kbrs_real) > 4 ? 12 : 6;
+    char name[64];
+    kbrsi_print(out, "%s = ", kbrsi_lagged_name(work, work->now.axis[j], name));
+    if (range.hi == KBRSI_PI && range.lo == -KBRSI_PI) kbrsi_print(out, "-pi .. pi");
+    else if (range.hi == 2 * KBRSI_PI && range.lo == 0) kbrsi_print(out, "0 .. 2*pi");
+    else kbrsi_print(out, "%.*g .. %.*g", digits, (double)range.lo, digits, (double)range.hi);
+    kbrsi_print(out, "%s%s\n", remark ? "  # it " : "", remark ? remark : "");
+}
 
-    for (const kbrsi_guess *guess = guesses; guess < guesses + count; guess++) {
-        if ((guess->role != KBRSI_AS_STATE && guess->role != KBRSI_AS_INPUT) ||
-            !strcmp(guess->name, guess->header))
-            continue;
-        if (!renamed++) kbrsi_print(&out, "\n[columns]\n");
-        kbrsi_draft_text(&out, guess->name, guess->header);
+static void kbrsi_draft_settings(kbrsi_writer *out, const kbrsi_drafter *work) {
+    const kbrsi_inventory *file = work->file;
+    const kbrsi_proposal *now = &work->now;
+    const char *name = file->csv.reader.name;
+    size_t angles = 0;
+    kbrsi_print(out, "[problem]\n# The data's path counts from the folder of this file.\n");
+    kbrsi_draft_text(out, "data", strcmp(name, "stdin") ? name : "-");
+    for (const kbrsi_guess *guess = file->guesses; guess < file->end; guess++)
+        if (guess->role == KBRSI_AS_TIME || guess->role == KBRSI_AS_RUN)
+            kbrsi_draft_text(out, guess->role == KBRSI_AS_TIME ? "time" : "run", guess->header);
+    if (file->stated.time && !kbrsi_count_role(file, KBRSI_AS_TIME))
+        kbrsi_draft_text(out, "time", "none");
+    for (size_t j = 0; j < work->measured; j++)
+        if (file->turn[j] > 0)
+            kbrsi_print(out, "%s%s", angles++ ? ", " : "wrap = ", file->signal[j]->name);
+    if (angles) kbrsi_print(out, "  # jumps by a whole turn in the data\n");
+    /* The steps in which the slowest state crosses its range. */
+    const kbrs_real steps = now->cost < KBRSI_INF ? 2 / now->motion.lo : 0;
+    kbrsi_print(out, "horizon = %d  # steps in which to reach the target, or auto\n",
+                10 * (int)kbrsi_clamp(steps / 10 + 1, kbrsi_range(1, 5)));
+    if (file->tuples) return;
+    if (now->cost > KBRSI_GOOD_COST && now->cost < KBRSI_INF)
+        kbrsi_print(out, "stride = auto  # rows that make one step; perhaps %zu\n", now->stride);
+    else kbrsi_print(out, "stride = %zu  # rows that make one step\n", now->stride);
+}
+
+static void kbrsi_draft_axes(kbrsi_writer *out, const kbrsi_drafter *work) {
+    const kbrsi_proposal *now = &work->now;
+    char name[64], source[64];
+    kbrsi_print(out,
+                "\n# The limits: the ranges in the data, without their thin tails.\n[states]\n");
+    for (size_t j = 0; j < now->axes; j++) {
+        if (j == now->states) kbrsi_print(out, "\n[inputs]\n");
+        kbrsi_draft_range(out, work, j, now->limits[j],
+                          j < now->states ? NULL : work->file->signal[now->axis[j].signal]->reason);
     }
+    if (now->states > work->measured)
+        kbrsi_print(out, "\n# The next row depends on earlier ones too.\n[derived]\n");
+    for (size_t j = work->measured; j < now->states; j++) {
+        const kbrsi_lagged axis = now->axis[j], before = {axis.signal, axis.back - 1};
+        kbrsi_print(out, "%s = %s(%s)\n", kbrsi_lagged_name(work, axis, name),
+                    kbrsi_is_aimed_at(work, axis) ? "rate" : "delay",
+                    kbrsi_lagged_name(work, before, source));
+    }
+    kbrsi_print(out, "\n# Where to go, here %s. A state left out is free.\n",
+                now->cost == KBRSI_INF ? "the middle of the limits"
+                : now->rests           ? "round a point where the plant can rest"
+                                       : "where the plant moves the least");
+    if (kbrsi_norm_max(now->need, now->states) > KBRSI_R(0.5))
+        kbrsi_print(out,
+                    "# The scatter in the data may be too wide for any target to be reached.\n");
+    kbrsi_print(out, "[target]\n");
+    for (size_t j = 0; j < now->states; j++)
+        if (kbrsi_is_aimed_at(work, now->axis[j]))
+            kbrsi_draft_range(out, work, j, kbrsi_proposed_target(work, j), NULL);
+}
+
+static void kbrsi_draft_columns(kbrsi_writer *out, const kbrsi_inventory *file) {
+    size_t renamed = 0, unused = 0;
+    for (size_t j = 0; j < file->count; j++) {
+        if (!strcmp(file->signal[j]->name, file->signal[j]->header)) continue;
+        if (!renamed++) kbrsi_print(out, "\n[columns]\n");
+        kbrsi_draft_text(out, file->signal[j]->name, file->signal[j]->header);
+    }
+    for (const kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
+        if (guess->role != KBRSI_LEFT_OUT || !guess->reason) continue;
+        kbrsi_print(out, "%s#   %s %s%s\n", unused++ ? "" : "\n# Left out:\n", guess->name,
+                    guess->reason, guess->other ? guess->other->name : "");
+    }
+}
+
+static kbrs_status kbrsi_draft_problem(kbrs_context *ctx, const kbrs_text *text,
+                                       const kbrs_roles *roles, kbrs_text *draft) {
+    KBRSI_LOCAL(file, kbrsi_inventory, 1);
+    KBRSI_LOCAL(work, kbrsi_drafter, 1);
+    file->text = text;
+    if (roles) file->stated = *roles;
+    KBRSI_TRY(kbrsi_guess_roles(ctx, file));
+    KBRSI_TRY(kbrsi_read_signals(ctx, file));
+    KBRSI_TRY(kbrsi_choose_proposal(ctx, file, work));
+    kbrsi_writer out = kbrsi_new_writer(ctx);
+    kbrsi_print(&out, "# A draft from the data. Check the limits and set the target. If a role is "
+                      "wrong, draft it\n# again with --states, --inputs or --time.\n");
+    kbrsi_draft_settings(&out, work);
+    kbrsi_draft_axes(&out, work);
+    kbrsi_draft_columns(&out, file);
     return kbrsi_deliver(&out, draft);
 }
 
+KBRS_API kbrs_status kbrs_draft_with_roles(kbrs_context *ctx, const kbrs_text *csv,
+                                           const kbrs_roles *roles, kbrs_text *out) {
+    return KBRSI_SCOPED(kbrsi_draft_problem(ctx, csv, roles, out));
+}
+
 KBRS_API kbrs_status kbrs_draft_problem(kbrs_context *ctx, const kbrs_text *csv, kbrs_text *out) {
-    return KBRSI_SCOPED(kbrsi_draft_problem(ctx, csv, out));
+    return kbrs_draft_with_roles(ctx, csv, NULL, out);
 }
 
 /* ---- [simulator] ----------------------------------------------------------------------------

@@ -5,12 +5,16 @@
 #define _POSIX_C_SOURCE 200112L /* NOLINT: for isatty, which C99 lacks */
 #include <unistd.h>
 #define IS_TERMINAL(descriptor) isatty(descriptor)
+#define WORKING_FOLDER(to) getcwd(to, sizeof(to))
 #elif defined(_WIN32)
+#include <direct.h>
 #include <fcntl.h>
 #include <io.h>
 #define IS_TERMINAL(descriptor) _isatty(descriptor)
+#define WORKING_FOLDER(to) _getcwd(to, (int)sizeof(to))
 #else
 #define IS_TERMINAL(descriptor) 0
+#define WORKING_FOLDER(to) NULL
 #endif
 
 #define KOOPBRS_IMPLEMENTATION
@@ -24,6 +28,7 @@ static const char usage[] =
     "there, from samples of an unknown plant.\n"
     "\n"
     "  koopbrs init data.csv                    draft a problem file for the data\n"
+    "      --states x,y  --inputs u  --time t     columns, in place of the guesses\n"
     "  koopbrs solve problem.ini                find the set, and print a report\n"
     "      -o result.kbrs                         keep the result\n"
     "      --json                                 the report as JSON\n"
@@ -50,11 +55,14 @@ static const char usage[] =
 typedef enum { DONE, NEGATIVE, FAILED } outcome;
 
 /* The first two take no value. */
-typedef enum { JSON, FILTER, OUTPUT, FROM, NAME, AXES, SLICE, SAMPLES, TRAJECTORY, OPTIONS } option;
+/* clang-format off */
+typedef enum { JSON, FILTER, OUTPUT, FROM, NAME, AXES, SLICE, SAMPLES, TRAJECTORY, STATES, INPUTS,
+               TIME, OPTIONS } option;
+/* clang-format on */
 
-static const char *const option_names[OPTIONS] = {"--json",  "--filter",  "--output",
-                                                  "--from",  "--name",    "--axes",
-                                                  "--slice", "--samples", "--trajectory"};
+static const char *const option_names[OPTIONS] = {
+    "--json",  "--filter",  "--output",     "--from",   "--name",   "--axes",
+    "--slice", "--samples", "--trajectory", "--states", "--inputs", "--time"};
 
 /* All that one run has; main frees it. */
 typedef struct {
@@ -149,14 +157,22 @@ static int is_listed(const char *list, const char *path) {
 /* Each command leaves its answer in `out`. */
 
 static kbrs_status init(session *run) {
-    const char *path = run->options[OUTPUT];
-    TRY(read_text(run, run->files[0], 0));
+    static char here[4096], whole[2 * sizeof here];
+    const char *path = run->options[OUTPUT], *data = run->files[0];
+    const kbrs_roles roles = {run->options[STATES], run->options[INPUTS], run->options[TIME]};
+    TRY(read_text(run, data, 0));
     if (path && strcmp(path, "-") != 0 && has_content(path))
         return refuse(run, path, "a draft would replace it; remove it first");
     const size_t folder = path ? (size_t)(base_name(path) - path) : 0;
-    if (folder && !strncmp(path, run->files[0], folder))
-        run->texts[0].name += folder; /* as seen from there */
-    return kbrs_draft_problem(&run->ctx, run->texts, &run->out);
+    /* The draft names the data as seen from its own folder: from there down, or else in full. */
+    if (folder && !strncmp(path, data, folder))
+        run->texts[0].name += folder + strspn(data + folder, "/");
+    else if (folder && strcmp(data, "-") != 0 && !strchr("/\\", *data) && data[1] != ':') {
+        if (!WORKING_FOLDER(here)) return refuse(run, data, "give its full path");
+        (void)snprintf(whole, sizeof whole, "%s/%.4095s", here, data);
+        run->texts[0].name = whole;
+    }
+    return kbrs_draft_with_roles(&run->ctx, run->texts, &roles, &run->out);
 }
 
 /* Here -o names the result. The report goes to standard output, unless the result does. */
@@ -251,7 +267,7 @@ typedef struct {
 } command;
 
 static const command commands[] = {
-    {"init", "data.csv", 1, 0, init},
+    {"init", "data.csv", 1, 1U << STATES | 1U << INPUTS | 1U << TIME, init},
     {"solve", "problem.ini", 1, 1U << JSON, solve},
     {"report", "result.kbrs", 1, 1U << JSON, report},
     {"query", "result.kbrs states.csv", 2, 1U << FILTER, query},

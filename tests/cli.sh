@@ -63,7 +63,9 @@ pipes_give_the_same_bytes() {
 }
 
 a_draft_solves_as_it_stands() {
-    koopbrs init rig/a.csv -o rig/draft.ini && gives 0 "599 used" solve rig/draft.ini
+    koopbrs init rig/a.csv -o rig/draft.ini && gives 0 "599 used" solve rig/draft.ini &&
+        mkdir drafts && koopbrs init rig/a.csv -o drafts/a.ini --states x,y --inputs u --time none &&
+        gives 0 "599 used" solve drafts/a.ini
 }
 
 a_failed_write_leaves_the_old_file() {

@@ -1,5 +1,16 @@
 #include "fuzz.h"
 
+/* A draft must be a problem that reads its own data. */
+static void try_draft(kbrs_context *ctx, const kbrs_text *draft, const kbrs_text *input) {
+    kbrs_problem *problem = NULL;
+    kbrs_samples samples = {0};
+    kbrs_status status = kbrs_parse_problem(ctx, draft, &problem);
+    if (status == KBRS_OK) status = kbrs_parse_samples(ctx, problem, input, &samples);
+    if (status == KBRS_BAD_INPUT) abort();
+    kbrs_free(ctx, samples.data);
+    kbrs_free(ctx, problem);
+}
+
 static void try_input(kbrs_context *ctx, const kbrs_text *input) {
     kbrs_problem problem;
     kbrs_samples samples = {0};
@@ -14,5 +25,7 @@ static void try_input(kbrs_context *ctx, const kbrs_text *input) {
     for (size_t k = 0; k < 3 * samples.count; k++)
         if (!isfinite(samples.data[k])) abort();
     kbrs_free(ctx, samples.data);
-    drop_text(ctx, kbrs_draft_problem(ctx, input, &out), &out);
+    const kbrs_status status = kbrs_draft_problem(ctx, input, &out);
+    if (status == KBRS_OK) try_draft(ctx, &out, input);
+    drop_text(ctx, status, &out);
 }

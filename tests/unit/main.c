@@ -3,7 +3,7 @@
 /* clang-format off */
 #define SUITES(X) \
     X(numerals) X(memory) X(lp) X(polytope) X(expression) X(dispersion) X(evt) X(model) X(reach) \
-    X(solve) X(controller) X(csv) X(log) X(ini) X(simulator) X(store) X(report)
+    X(solve) X(controller) X(csv) X(log) X(ini) X(draft) X(simulator) X(store) X(report)
 /* clang-format on */
 
 #define DECLARE(name) void name##_suite(void);
