@@ -47,7 +47,7 @@ $(BUILD)/unit: $(UNIT) $(SUPPORT)
 unit: $(BUILD)/unit
 	$(RUN) $(BUILD)/unit
 
-test: $(CLI) $(BUILD)/unit $(BUILD)/export-loop
+test: $(CLI) $(BUILD)/unit $(BUILD)/export-loop $(BUILD)/export-hold
 	@CLI="$(CLI)" BUILD="$(BUILD)" COMPILE="$(COMPILE) $(LDFLAGS)" sh tests/run.sh
 
 # Exported controllers
@@ -67,6 +67,9 @@ $(BUILD)/%.h: $(BUILD)/%.kbrs
 	./$(CLI) export $< --name $* -o $@
 
 $(BUILD)/export-loop: tests/export/loop.c $(BUILD)/swing.h $(BUILD)/lifted.h $(SUPPORT)
+	$(COMPILE) -I$(BUILD) $(LDFLAGS) $< $(SUPPORT) -o $@ -lm
+
+$(BUILD)/export-hold: tests/export/hold.c $(BUILD)/arm.h $(BUILD)/relay.h $(BUILD)/crossing.h $(SUPPORT)
 	$(COMPILE) -I$(BUILD) $(LDFLAGS) $< $(SUPPORT) -o $@ -lm
 
 # Microcontrollers

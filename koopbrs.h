@@ -4396,7 +4396,7 @@ static kbrs_status kbrsi_check_angle(kbrs_context *ctx, kbrsi_frame *frame, size
     const char *name = frame->names[axis];
     size_t angles = 0;
     frame->wrapped |= UINT32_C(1) << axis;
-    for (size_t j = 0; j <= axis; j++) angles += frame->wrapped >> j & 1;
+    for (size_t j = 0; j <= axis; j++) angles += (size_t)(frame->wrapped >> j & 1);
     if (angles > KBRSI_MAX_ANGLES)
         return KBRSI_REFUSE("at most %d states may wrap", KBRSI_MAX_ANGLES);
     if (kbrsi_involves(&problem->state_rows, axis))
@@ -10015,14 +10015,29 @@ KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result) {
 /* ---- [query] --------------------------------------------------------------------------------
  * A result in the user's units: the controller, and the pieces with their models. */
 
-static int kbrsi_in_obstacle(const kbrs_result *result, const kbrs_real *z) {
+/* Whether the straight line between two readings, each angle the short way round, enters an
+ * obstacle or comes within the noise of one. */
+static int kbrsi_meets_obstacle(const kbrs_result *result, const kbrs_real *from,
+                                const kbrs_real *to) {
+    const kbrsi_frame *frame = &result->frame;
+    const size_t n = result->obstacle_count ? frame->states : 0;
+    kbrs_real start[KBRS_MAX_STATES], heading[KBRS_MAX_STATES];
+    for (size_t j = 0; j < n; j++) {
+        const kbrs_real turn = kbrsi_turn_of(frame->problem->state + j);
+        start[j] = kbrsi_scaled(frame, j, kbrsi_wrap(from[j], frame->centre[j], turn));
+        heading[j] = kbrsi_wrap(to[j] - from[j], 0, turn) / frame->radius[j];
+    }
     for (size_t k = 0; k < result->obstacle_count; k++) {
-        const kbrsi_rows *set = result->obstacles + k;
-        size_t i = 0;
-        while (i < set->rows &&
-               kbrsi_dot(kbrsi_row(set, i), z, set->dim) < kbrsi_row(set, i)[set->dim])
-            i++;
-        if (i == set->rows) return 1;
+        kbrs_range inside = {0, 1}; /* as shares of the way */
+        for (size_t i = 0; i < result->obstacles[k].rows && inside.lo < inside.hi; i++) {
+            const kbrs_real *row = kbrsi_row(result->obstacles + k, i),
+                            room = row[n] - kbrsi_dot(row, start, n),
+                            rate = kbrsi_dot(row, heading, n);
+            if (rate > 0) inside.hi = kbrsi_min(inside.hi, room / rate);
+            else if (rate < 0) inside.lo = kbrsi_max(inside.lo, room / rate);
+            else if (!(room > 0)) inside.hi = 0;
+        }
+        if (inside.lo < inside.hi) return 1;
     }
     return 0;
 }
@@ -10034,10 +10049,9 @@ static int kbrsi_place(const kbrs_result *result, const kbrs_real *reading, floa
                         target = kbrsi_as_polytope(&result->target);
     kbrs_real x[KBRS_MAX_STATES], lifted[KBRS_MAX_LIFTED];
     kbrsi_wrap_state(&result->frame, reading, x);
-    if (!kbrs_contains(&limits, x)) return -1;
+    if (!kbrs_contains(&limits, x) || kbrsi_meets_obstacle(result, x, x)) return -1;
     kbrsi_lift(&result->lift, x, lifted);
     for (size_t i = 0; i < result->lift.size; i++) z[i] = (float)lifted[i];
-    if (kbrsi_in_obstacle(result, lifted)) return -1;
     return result->problem.stay || !kbrs_contains(&target, x);
 }
 
@@ -10278,6 +10292,7 @@ KBRS_API kbrs_status kbrs_get_piece(kbrs_context *ctx, const kbrs_result *result
 #define KBRSI_MAX_ROWS 30000
 
 typedef KBRSI_LIST(kbrsi_goal) kbrsi_goals;
+typedef KBRSI_LIST(kbrsi_cell_of_union) kbrsi_union;
 
 /* Trial states, by which pieces are chosen and the set is measured. Three in four lie evenly in the
  * limits; the others crowd round the target, where a small piece can have many descendants. */
@@ -10307,12 +10322,12 @@ typedef struct {
     int keeps_input;                 /* a new goal keeps its input as a plan */
     const struct kbrsi_paper *paper; /* if its recipe is followed */
     size_t simple;                   /* goals in at most this many dimensions are projected */
-    kbrs_real price; /* the share of the probes that a piece must gain, to save bytes */
-    int wishes;      /* a probe is a state with an input, and both must be admitted */
-    int merges;      /* whether goals grow within the set so far: see [merge] */
-    kbrs_real give;  /* how much of a goal may be lost to a merge */
-    KBRSI_LIST(kbrsi_cell_of_union) cells; /* that set */
-    size_t depth;                          /* the scope that holds the goals */
+    kbrs_real price;   /* the share of the probes that a piece must gain, to save bytes */
+    int wishes;        /* a probe is a state with an input, and both must be admitted */
+    int merges;        /* whether goals grow within the set so far: see [merge] */
+    kbrs_real give;    /* how much of a goal may be lost to a merge */
+    kbrsi_union cells; /* that set */
+    size_t depth;      /* the scope that holds the goals */
     kbrsi_probes probes;
     kbrsi_floats scratch, work; /* a piece on trial, and the controller's workspace */
     kbrs_real weight;           /* of the findings so far */
@@ -10930,7 +10945,8 @@ static void kbrsi_note_shares(const kbrsi_reach *reach) {
     for (size_t i = 0; i < reach->probes.count; i++)
         if (reach->probes.steps[i] <= horizon) counts[reach->probes.steps[i] > 0]++;
     reach->result->notes.stalled =
-        20 * counts[1] < counts[0] && kbrsi_has_target(&reach->result->problem);
+        20 * counts[1] < counts[0] && kbrsi_has_target(&reach->result->problem) &&
+        !(reach->result->problem.stay && shares[0] > KBRSI_R(0.25)); /* that is of use itself */
 }
 
 /* ---- [obstacles] ----------------------------------------------------------------------------
@@ -10954,6 +10970,8 @@ static kbrs_status kbrsi_add_side(kbrs_context *ctx, const kbrsi_reach *reach, c
     const kbrs_polytope set = {p, 1, row};
     kbrsi_goal side;
     for (size_t j = 0; j <= n; j++) row[j < n ? j : p] = -a[j] - b[j];
+    /* An export tests the facets one by one, and a sharp corner shortens their sum. */
+    row[p] -= kbrsi_margin(reach->result, a, n) + kbrsi_margin(reach->result, b, n);
     const kbrs_real norm = kbrsi_norm_2(row, n);
     if (norm < KBRSI_R(0.2)) return KBRS_OK; /* opposite facets have no corner */
     kbrsi_scale(row, 1 / norm, p + 1);
@@ -12133,12 +12151,13 @@ static kbrs_status kbrsi_add_round(kbrs_context *ctx, kbrsi_reach *reach,
  * The seed of the held set: a polytope P in the target that lies within Pre(P), so the state can be
  * kept in it for ever. P starts as a box round a state of rest, and loses whatever Pre(P) lacks
  * until it lacks nothing. A switched plant has no such P as a rule, so its seed is a box that it
- * can be brought back to from all of that box, and the way there. Nothing is kept of an attempt
- * that fails. */
+ * can be brought back to from all of that box, and the way there. So is that of a plant whose angle
+ * must go on turning. Nothing is kept of an attempt that fails. */
 
 #define KBRSI_RETURNS 40 /* rounds in which a switched plant must come back to its box */
 #define KBRSI_SHRINKINGS 400
 #define KBRSI_LAW_SHRINKINGS 80
+#define KBRSI_MAX_SEEDS 6  /* parts of the held set that do not lead into each other */
 #define KBRSI_SEED_SIZES 7 /* each box is half as large as the one before */
 
 typedef struct {
@@ -12150,6 +12169,8 @@ typedef struct {
     kbrsi_rows clear;                  /* over z: a side of each obstacle */
     kbrs_real *model, *law; /* the law is [inputs][lifted + 1], as in a kbrs_controller */
     kbrsi_bound_terms *bound_terms;
+    size_t first;      /* the count of pieces before it, of other parts of the held set */
+    uint32_t spinning; /* a bit for each angle that need not come to rest */
 } kbrsi_seed;
 
 /* Keeps to the side of each obstacle that the state of rest is furthest into. */
@@ -12168,8 +12189,9 @@ static void kbrsi_clear_obstacles(kbrsi_seed *seed) {
 }
 
 /* Moves `rest` to the (z, u) in the whole that the model on the box in hand keeps in place, give or
- * take the share `loose` of its error. Its distance to the nearest limit comes first, then that of
- * each axis to its own. The unknowns are z, u, that first distance, and the others. */
+ * take the share `loose` of its error. Its distance to the nearest limit comes first, up to half
+ * way. Then comes that of each axis to its own, the states' most, so that it rests in the middle if
+ * it can. The unknowns are z, u, that first distance, and the others. */
 static kbrs_status kbrsi_find_rest(kbrs_context *ctx, kbrsi_seed *seed, kbrs_real loose) {
     const kbrsi_lifting *lift = seed->reach->lift;
     const size_t p = lift->size, columns = kbrsi_columns(lift), d = lift->frame->axes,
@@ -12179,7 +12201,7 @@ static kbrs_status kbrsi_find_rest(kbrs_context *ctx, kbrsi_seed *seed, kbrs_rea
         return KBRS_INFEASIBLE;
     KBRSI_TRY(kbrsi_new_domain(ctx, seed->reach, seed->whole, seed->clear.rows, &domain));
     kbrsi_add_rows(&domain, kbrsi_as_polytope(&seed->clear), 0);
-    KBRSI_TRY(kbrsi_new_rows(ctx, dim, domain.rows + 4 * p + 2 * d + 1, &set));
+    KBRSI_TRY(kbrsi_new_rows(ctx, dim, domain.rows + 4 * p + 2 * d + 2, &set));
     KBRSI_LOCAL(c, kbrs_real, 2 * dim);
     kbrsi_add_rows(&set, kbrsi_as_polytope(&domain), 0);
     for (size_t i = 0; i < set.rows; i++) {
@@ -12188,8 +12210,9 @@ static kbrs_status kbrsi_find_rest(kbrs_context *ctx, kbrsi_seed *seed, kbrs_rea
             row[columns] += kbrsi_abs(row[kbrsi_column_of(lift, j)]) * kbrsi_radius(seed->whole[j]);
     }
     kbrsi_add_lifted_ranges(&set, lift);
-    kbrsi_add_range(&set, columns, kbrsi_range(0, KBRSI_INF));
+    kbrsi_add_range(&set, columns, kbrsi_range(0, KBRSI_R(0.5)));
     for (size_t k = 0; k < 2 * p; k++) {
+        if (seed->spinning >> k / 2 & 1) continue;
         const kbrs_real *line = seed->model + k / 2 * (columns + 2), sign = k % 2 ? 1 : -1;
         kbrs_real *row =
             kbrsi_add_row(&set, loose * line[columns + 1] + KBRSI_TOL_CHECK - sign * line[columns]);
@@ -12201,7 +12224,7 @@ static kbrs_status kbrsi_find_rest(kbrs_context *ctx, kbrsi_seed *seed, kbrs_rea
             kbrsi_add_row(&set, k % 2 ? seed->whole[k / 2].hi : -seed->whole[k / 2].lo);
         row[kbrsi_column_of(lift, k / 2)] = k % 2 ? 1 : -1;
         row[columns + 1 + k / 2] = kbrsi_radius(seed->whole[k / 2]);
-        c[columns + 1 + k / 2] = 1;
+        c[columns + 1 + k / 2] = k / 2 < lift->frame->states ? 1 : KBRSI_R(0.25);
     }
     c[columns] = 4 * KBRSI_R(d);
     const kbrs_polytope rows = kbrsi_as_polytope(&set);
@@ -12218,16 +12241,27 @@ static void kbrsi_box_round_rest(kbrsi_seed *seed, kbrs_real share) {
         const int input = j >= lift->frame->states,
                   switched = input && seed->reach->result->levels[j - lift->frame->states].count;
         const kbrs_real reach = 2 * kbrsi_radius(seed->whole[j]) *
-                                (switched ? 1
-                                 : input  ? 4 * share
-                                          : share);
+                                (switched || seed->spinning >> j & 1 ? 1
+                                 : input                             ? 16 * share
+                                                                     : share);
         const kbrs_real at = kbrsi_clamp(seed->rest[kbrsi_column_of(lift, j)], seed->whole[j]);
         seed->box[j] = kbrsi_overlap(kbrsi_pad(kbrsi_exactly(at), reach), seed->whole[j]);
     }
 }
 
+/* KBRS_INFEASIBLE if the state in `rest` is held already. */
+static kbrs_status kbrsi_check_unheld(kbrs_context *ctx, const kbrsi_seed *seed) {
+    const kbrs_result *result = seed->reach->result;
+    kbrs_real x[KBRS_MAX_STATES], u[KBRS_MAX_INPUTS];
+    int steps = -1;
+    for (size_t j = 0; j < result->frame.states; j++)
+        x[j] = kbrsi_unscaled(&result->frame, j, seed->rest[j]);
+    KBRSI_TRY(kbrs_query(ctx, result, x, u, &steps));
+    return steps < 0 ? KBRS_OK : KBRS_INFEASIBLE;
+}
+
 /* Newton's way to a state of rest, from the `start`-th of some points, with models on ever smaller
- * boxes. KBRS_INFEASIBLE if there is none. */
+ * boxes. KBRS_INFEASIBLE if there is none that is not held yet. */
 static kbrs_status kbrsi_seek_rest(kbrs_context *ctx, kbrsi_seed *seed, size_t start) {
     const kbrsi_lifting *lift = seed->reach->lift;
     kbrs_real x[KBRS_MAX_STATES];
@@ -12236,6 +12270,8 @@ static kbrs_status kbrsi_seek_rest(kbrs_context *ctx, kbrsi_seed *seed, size_t s
         seed->rest[kbrsi_column_of(lift, j)] =
             start > 0 && j < lift->frame->states ? x[j] : kbrsi_middle(seed->whole[j]);
     seed->clear.rows = 0;
+    KBRSI_TRY(kbrsi_check_unheld(ctx, seed));
+    if (seed->first) kbrsi_clear_obstacles(seed);
     for (unsigned round = 0; round < 5; round++) {
         kbrsi_box_round_rest(seed, kbrsi_raise(KBRSI_R(0.5), round + 2));
         kbrs_status status = KBRSI_SCOPED(kbrsi_find_rest(ctx, seed, 0));
@@ -12243,7 +12279,7 @@ static kbrs_status kbrsi_seek_rest(kbrs_context *ctx, kbrsi_seed *seed, size_t s
         if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_INFEASIBLE;
         kbrsi_clear_obstacles(seed);
     }
-    return KBRS_OK;
+    return kbrsi_check_unheld(ctx, seed);
 }
 
 /* The linear-quadratic regulator of the model in hand, by Riccati's iteration. Each state is
@@ -12255,6 +12291,8 @@ static kbrs_status kbrsi_find_law(kbrs_context *ctx, const kbrsi_seed *seed, kbr
     KBRSI_TRY(kbrsi_new_regression(ctx, m, &gains));
     KBRSI_LOCAL(P, kbrs_real, p * p + (p + columns) * columns + p * m);
     kbrs_real *PM = P + p * p, *H = PM + p * columns, *K = H + columns * columns; /* M = [A B] */
+    for (size_t k = 0; k < p * n; k++) /* the law does not steer an angle that spins */
+        if (seed->spinning >> k % n & 1) seed->model[k / n * (columns + 2) + k % n] = 0;
     for (size_t round = 0; round < 1000; round++) {
         kbrsi_fill(PM, 0, (p + columns) * columns);
         for (size_t k = 0; k < p * p; k++)
@@ -12374,7 +12412,7 @@ static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, int
                                  (1 + KBRSI_R(round) / 8);
         status = KBRSI_SCOPED(kbrsi_shrink_once(ctx, seed, &set, deeper, &cuts));
         if (status == KBRS_OK && cuts == 0) break;
-        kbrsi_truncate(reach->result, 0);
+        kbrsi_truncate(reach->result, seed->first);
         kbrsi_discard_goals(ctx, &reach->next);
     }
     reach->keeps_input = 0;
@@ -12411,8 +12449,11 @@ static kbrs_status kbrsi_return_to_seed(kbrs_context *ctx, const kbrsi_seed *see
     kbrsi_goal goal;
     KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, 2 * n, &set));
     kbrs_range box[KBRS_MAX_STATES];
-    for (size_t j = 0; j < n; j++)
-        kbrsi_add_range(&set, j, box[j] = kbrsi_pad(seed->box[j], -kbrsi_radius(seed->box[j]) / 2));
+    for (size_t j = 0; j < n; j++) { /* a spinning angle gets over a turn, to step past the seam */
+        box[j] = kbrsi_pad(seed->box[j], seed->spinning >> j & 1 ? (1 - KBRSI_HALF_TURN) / 2
+                                                                 : -kbrsi_radius(seed->box[j]) / 2);
+        kbrsi_add_range(&set, j, box[j]);
+    }
     KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), set.dim,
                              kbrsi_ellipsoid_of(reach->result), &goal));
     memcpy(goal.box, box, n * sizeof *box);
@@ -12424,7 +12465,7 @@ static kbrs_status kbrsi_return_to_seed(kbrs_context *ctx, const kbrsi_seed *see
         if (status == KBRS_OK) status = KBRSI_SCOPED(kbrsi_covered(ctx, reach, box, &covered));
     }
     if (status == KBRS_OK && covered) return KBRS_OK;
-    kbrsi_truncate(reach->result, 0);
+    kbrsi_truncate(reach->result, seed->first);
     kbrsi_discard_goals(ctx, &reach->goals);
     while (reach->cells.count > 0)
         kbrsi_discard(ctx, reach->cells.at[--reach->cells.count].set.data);
@@ -12434,32 +12475,53 @@ static kbrs_status kbrsi_return_to_seed(kbrs_context *ctx, const kbrsi_seed *see
     return status;
 }
 
+static int kbrsi_has_seed(const kbrsi_seed *seed) {
+    return seed->reach->result->records.count > seed->first;
+}
+
 /* Tries ever smaller boxes round the state of rest. In few dimensions any input may serve, which
  * gives the largest seed. In more that takes too many facets, and a regulator's input must do. */
 static kbrs_status kbrsi_seed_round_rest(kbrs_context *ctx, kbrsi_seed *seed) {
     static const kbrs_real efforts[] = {1, KBRSI_R(0.3), 4};
     kbrsi_reach *reach = seed->reach;
     const kbrs_result *result = reach->result;
-    for (unsigned size = 0; size < KBRSI_SEED_SIZES && result->records.count == 0; size++) {
+    const int returns = result->notes.switched || seed->spinning;
+    for (unsigned size = 0; size < KBRSI_SEED_SIZES && !kbrsi_has_seed(seed); size++) {
         kbrsi_box_round_rest(seed, kbrsi_raise(KBRSI_R(0.5), size + (size > 0)));
-        if (!result->notes.switched && reach->error_model &&
+        if (!returns && reach->error_model &&
             kbrsi_supported_share(reach->error_model, seed->box) < 1 &&
             !kbrsi_cut_to_support(reach->error_model, seed->box))
             continue;
         if (!kbrsi_model_on(reach, seed->box, seed->model, seed->bound_terms)) continue;
-        for (size_t k = 0; k < KBRSI_COUNT(efforts) && result->records.count == 0; k++) {
+        for (size_t k = 0; k < KBRSI_COUNT(efforts) && !kbrsi_has_seed(seed); k++) {
             KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_law(ctx, seed, efforts[k])));
-            if (result->notes.switched) break;
+            if (returns) break;
             if (k == 0 && kbrsi_simplifies(reach))
                 KBRSI_TRY(KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, 0)));
-            if (result->records.count == 0)
-                KBRSI_TRY(KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, 1)));
+            if (!kbrsi_has_seed(seed)) KBRSI_TRY(KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, 1)));
         }
-        if (result->notes.switched && reach->merges && size < 4)
+        if (returns && reach->merges && size < 4)
             KBRSI_TRY(KBRSI_SCOPED(kbrsi_return_to_seed(ctx, seed)));
     }
-    return result->records.count && reach->goals.count == 0 ? kbrsi_advance_goals(ctx, reach, NULL)
-                                                            : KBRS_OK;
+    return kbrsi_has_seed(seed) && reach->goals.count == 0 ? kbrsi_advance_goals(ctx, reach, NULL)
+                                                           : KBRS_OK;
+}
+
+/* Looks for a seed round the first two states of rest that some starts lead to. */
+static kbrs_status kbrsi_try_rests(kbrs_context *ctx, kbrsi_seed *seed) {
+    const kbrsi_reach *reach = seed->reach;
+    kbrs_result *result = reach->result;
+    for (size_t start = 0, tried = 0;
+         start < (seed->first ? 48U : 12U) && tried < 2 && !kbrsi_has_seed(seed); start++) {
+        const kbrs_status status = kbrsi_seek_rest(ctx, seed, start);
+        if (status == KBRS_INFEASIBLE) continue;
+        KBRSI_TRY(status);
+        const int unsampled = reach->error_model && kbrsi_note_unsupported(reach, seed->box);
+        KBRSI_TRY(kbrsi_seed_round_rest(ctx, seed));
+        result->notes.cause = unsampled ? KBRSI_UNSAMPLED : KBRSI_NO_HOLD;
+        tried++;
+    }
+    return KBRS_OK;
 }
 
 /* Leaves a seed's pieces in the result and their goals in hand, or else the cause in its notes. */
@@ -12474,6 +12536,7 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
     KBRSI_TRY(kbrsi_new_rows(ctx, p, result->obstacle_count, &seed->clear));
     seed->reach = reach;
     seed->passes = passes;
+    seed->first = result->records.count;
     seed->law = seed->model + kbrsi_model_size(reach->lift);
     kbrsi_unit_box(seed->whole, KBRSI_MAX_AXES);
     kbrsi_principal_box(&result->frame, limits);
@@ -12485,19 +12548,38 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
         !kbrsi_clip_to_windows(reach->error_model->dataset, seed->whole))
         return KBRS_OK;
     result->notes.cause = KBRSI_NO_REST;
-    for (size_t start = 0, tried = 0; start < 12 && tried < 2 && result->records.count == 0;
-         start++) {
-        const kbrs_status status = kbrsi_seek_rest(ctx, seed, start);
-        if (status == KBRS_INFEASIBLE) continue;
-        KBRSI_TRY(status);
-        const int unsampled = reach->error_model && kbrsi_note_unsupported(reach, seed->box);
-        KBRSI_TRY(kbrsi_seed_round_rest(ctx, seed));
-        result->notes.cause = unsampled ? KBRSI_UNSAMPLED : KBRSI_NO_HOLD;
-        tried++;
-    }
+    KBRSI_TRY(kbrsi_try_rests(ctx, seed));
+    for (size_t j = 0; j < result->frame.states; j++)
+        if (!kbrsi_bounded(kbrsi_target_of(result->problem.state + j)))
+            seed->spinning |= result->frame.wrapped & UINT32_C(1) << j;
+    if (seed->spinning && result->notes.cause == KBRSI_NO_REST)
+        KBRSI_TRY(kbrsi_try_rests(ctx, seed));
+    if (seed->first) return KBRS_OK; /* a controller has one law */
     result->seeds = result->records.count;
     for (size_t k = 0; k < m * (p + 1); k++)
         result->law[k] = (float)kbrsi_clamp(seed->law[k], kbrsi_range(-KBRSI_R(1e4), KBRSI_R(1e4)));
+    return KBRS_OK;
+}
+
+/* The same for another part of the held set. It starts with no cells, so that a failure spoils
+ * none, and its pieces fit max_bytes all or not at all. */
+static kbrs_status kbrsi_find_another_seed(kbrs_context *ctx, kbrsi_reach *reach,
+                                           const kbrsi_passes *passes) {
+    kbrs_result *result = reach->result;
+    const size_t first = result->records.count;
+    const kbrsi_union earlier = reach->cells;
+    KBRSI_OPEN(reach->cells, kbrsi_cell_of_union);
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_find_seed(ctx, reach, passes));
+    const kbrsi_union found = reach->cells;
+    reach->cells = earlier;
+    if (status != KBRS_OK || (result->problem.max_bytes &&
+                              kbrsi_table_bytes(result) > kbrsi_table_budget(&result->problem))) {
+        kbrsi_truncate(result, first);
+        kbrsi_discard_goals(ctx, &reach->goals);
+        return status;
+    }
+    for (size_t k = 0; k < found.count; k++)
+        KBRSI_PUSH(reach->cells, kbrsi_cell_of_union, found.at[k]);
     return KBRS_OK;
 }
 
@@ -12526,9 +12608,10 @@ static int kbrsi_at_limit(const kbrs_context *ctx, kbrs_status status, kbrs_stop
 
 /* Refuses a target that lies wholly in one obstacle. */
 static kbrs_status kbrsi_check_clear(kbrs_context *ctx, const kbrs_result *result) {
-    kbrsi_rows set;
-    KBRSI_TRY(kbrsi_new_rows(ctx, result->frame.states, result->target.rows, &set));
-    kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
+    kbrsi_rows stated, set;
+    KBRSI_TRY(kbrsi_region(ctx, &result->problem, 1, 0, &stated));
+    KBRSI_TRY(kbrsi_new_rows(ctx, result->frame.states, stated.rows, &set));
+    kbrsi_add_scaled_rows(&set, &result->frame, &stated);
     const kbrs_polytope target = kbrsi_as_polytope(&set);
     for (size_t k = 0; k < result->obstacle_count; k++) {
         const kbrs_polytope obstacle = kbrsi_as_polytope(result->obstacles + k);
@@ -12614,24 +12697,34 @@ static kbrs_status kbrsi_widen_filter(kbrs_context *ctx, kbrsi_reach *reach,
     return status;
 }
 
-/* Finds a seed and grows it within the target. All that leads into a held set without leaving the
+/* Grows the seed in hand within the target. All that leads into a held set without leaving the
  * target is held too, so this is sound wherever it stops. */
+static kbrs_status kbrsi_grow_seed(kbrs_context *ctx, kbrsi_reach *reach,
+                                   const kbrsi_passes *passes, kbrsi_goals *kept) {
+    kbrsi_growing growing = {0, 0, 0};
+    for (int added = 1; added;) {
+        added = !kbrsi_has_converged(reach, &growing) && growing.rounds <= KBRS_MAX_HORIZON;
+        if (added) KBRSI_TRY(kbrsi_add_round(ctx, reach, passes, &added));
+        KBRSI_TRY(kbrsi_advance_goals(ctx, reach, reach->merges ? NULL : kept));
+    }
+    return KBRS_OK;
+}
+
+/* An obstacle or a weak input can part the held set, and each part needs a seed of its own. */
 static kbrs_status kbrsi_hold(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes) {
     kbrs_result *result = reach->result;
     const int safe = !kbrsi_has_target(&result->problem);
-    kbrsi_growing growing = {0, 0, 0};
     kbrsi_goals kept;
     KBRSI_OPEN(kept, kbrsi_goal);
     if (!safe) reach->confine = reach->next.at[0].set;
     reach->next.count = 0;
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_seed(ctx, reach, passes)));
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, 0)));
-    while (result->seeds && !kbrsi_has_converged(reach, &growing) &&
-           growing.rounds <= KBRS_MAX_HORIZON) {
-        int added = 0;
-        KBRSI_TRY(kbrsi_add_round(ctx, reach, passes, &added));
-        if (!added) break;
-        KBRSI_TRY(kbrsi_advance_goals(ctx, reach, reach->merges ? NULL : &kept));
+    for (size_t part = 0; part < KBRSI_MAX_SEEDS && (part == 0 || result->seeds); part++) {
+        const size_t before = result->records.count;
+        KBRSI_TRY(KBRSI_SCOPED(part ? kbrsi_find_another_seed(ctx, reach, passes)
+                                    : kbrsi_find_seed(ctx, reach, passes)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, 0)));
+        if (result->records.count == before) break;
+        KBRSI_TRY(kbrsi_grow_seed(ctx, reach, passes, &kept));
     }
     reach->confine.rows = 0;
     KBRSI_TRY(kbrsi_aim_at_held_set(ctx, reach, &kept));
@@ -12735,6 +12828,21 @@ static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
     return kbrsi_recurse(ctx, reach, &paper);
 }
 
+/* A model with no bounds on an angle holds in every turn, so a turn more in that angle must give a
+ * turn more in it, and change nothing else. */
+static kbrs_status kbrsi_check_turns(kbrs_context *ctx, const kbrsi_frame *frame,
+                                     const kbrs_model *model) {
+    for (size_t j = 0; j < frame->states; j++) {
+        if (!(frame->wrapped >> j & 1) || kbrsi_involves(&model->domain, j)) continue;
+        for (size_t i = 0; i < model->lifted; i++)
+            if (model->A[i * model->lifted + j] != KBRSI_R(i == j))
+                return KBRSI_REFUSE("%s wraps, and the model does not repeat with each turn of it; "
+                                    "give the model a domain that bounds it",
+                                    frame->names[j]);
+    }
+    return KBRS_OK;
+}
+
 /* Scales the user's model, and widens it for noise and the disturbance. */
 static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
                                         const kbrs_model *model) {
@@ -12749,6 +12857,7 @@ static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
                             "its lifting %zu and %zu",
                             model->lifted, model->inputs, lift->size, lift->frame->inputs);
     KBRSI_TRY(kbrsi_pack_model(ctx, model, &packed));
+    KBRSI_TRY(kbrsi_check_turns(ctx, lift->frame, model));
     KBRSI_TRY(kbrsi_new_rows(ctx, columns, model->domain.rows, &domain));
     memset(&error_model, 0, sizeof error_model);
     error_model.lift = lift;
@@ -12759,7 +12868,7 @@ static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
         row[columns] -= shift + units.centre[i];
         row[columns + 1] += 4 * KBRSI_EPSILON * (kbrsi_abs(shift) + kbrsi_abs(units.centre[i]));
         kbrsi_scale(row, 1 / units.radius[i], columns + 2);
-        row[columns + 1] += kbrsi_noise_of(&error_model, i, row);
+        row[columns + 1] += kbrsi_noise_of(&error_model, i, row) + KBRSI_TOL_DATA;
         reach->result->notes.findings[i].basis = KBRS_GIVEN;
     }
     kbrsi_add_rows(&domain, model->domain, 0);
@@ -15616,8 +15725,8 @@ static kbrs_status kbrsi_count_grid(kbrs_context *ctx, const kbrsi_frame *frame,
                                     size_t *count) {
     double total = 1;
     for (size_t j = 0; j < frame->axes; j++) {
-        const double spaces =
-            ceil((double)(2 * frame->radius[j] / frame->problem->grid[j] * (1 - KBRSI_TOL_DATA)));
+        const double spaces = ceil((double)(2 * kbrsi_radius(kbrsi_limits_of(frame->problem, j)) /
+                                            frame->problem->grid[j] * (1 - KBRSI_TOL_DATA)));
         total *= spaces + 1;
         if (!(spaces >= 1 && total <= KBRSI_MAX_DRAWN && total <= (double)KBRSI_NONE))
             return KBRSI_REFUSE("grid needs positive spacings that give at most %.0f samples",
@@ -15888,7 +15997,7 @@ static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem
     KBRSI_TRY(kbrsi_same_axes(ctx, &motion->plant.frame, &result->frame));
     KBRSI_TRY(kbrsi_region(ctx, &result->problem, 1, 0, &region));
     const kbrs_polytope target = kbrsi_as_polytope(&region);
-    kbrs_real *const v = motion->v, x[KBRS_MAX_STATES];
+    kbrs_real *const v = motion->v, x[KBRS_MAX_STATES] = {0}, before[KBRS_MAX_STATES];
     /* The promise is of the true state, if the bounds know of one. */
     const kbrs_real *const promised =
         result->notes.basis == KBRS_STATISTICAL || result->frame.depth ? motion->seen : v;
@@ -15900,12 +16009,15 @@ static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem
     kbrsi_start_motion(motion);
     for (int step = 0, promise = KBRS_MAX_HORIZON + 1, held = 0;; step++) {
         kbrsi_wrap_state(&result->frame, promised, x);
+        const int hit = kbrsi_meets_obstacle(result, step ? before : motion->seen, motion->seen);
         const int stays = result->problem.stay, there = !stays && kbrs_contains(&target, x);
-        const int steps = there ? 0 : kbrsi_control(result, motion->seen, NULL, v + n, work);
+        const int steps = hit     ? -1
+                          : there ? 0
+                                  : kbrsi_control(result, motion->seen, NULL, v + n, work);
         const int acts = steps > 0 || (steps == 0 && stays),
                   kept = steps >= 0 && (steps < promise || steps == 0);
         held += steps == 0;
-        *arrived = stays ? kept && held > KBRSI_HELD_STEPS : there;
+        *arrived = stays ? kept && held > KBRSI_HELD_STEPS : there && !hit;
         kbrsi_print(&out, "%d", step);
         kbrsi_put_cells(&out, promised, n);
         kbrsi_put_cells(&out, v + n, acts ? d - n : 0);
@@ -15916,6 +16028,7 @@ static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem
             return kbrsi_deliver(&out, text);
         }
         promise = steps;
+        kbrsi_copy(before, motion->seen, n);
         KBRSI_TRY(kbrsi_move(ctx, motion));
     }
 }
@@ -16748,6 +16861,21 @@ static kbrs_real kbrsi_suggested_noise(const kbrs_result *result, size_t state) 
     return KBRSI_R(1.75) * result->notes.findings[state].scatter * result->frame.radius[state];
 }
 
+/* Whether an obstacle may meet the target's ranges. */
+static int kbrsi_obstacle_near_target(const kbrs_result *result) {
+    kbrs_range box[KBRS_MAX_STATES];
+    int found = 0;
+    for (size_t j = 0; j < result->frame.states; j++) {
+        const kbrs_range range = kbrsi_overlap(kbrsi_target_of(result->problem.state + j),
+                                               kbrsi_chart_of(&result->problem, j));
+        box[j] = kbrsi_range(kbrsi_scaled(&result->frame, j, range.lo),
+                             kbrsi_scaled(&result->frame, j, range.hi));
+    }
+    for (size_t k = 0; k < result->obstacle_count; k++)
+        found |= !kbrsi_cut_off(result->obstacles + k, box);
+    return found;
+}
+
 static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
     static const char *const causes[] = {
         "no state within the limits can get there in one step. Widen the input limits or the "
@@ -16757,19 +16885,27 @@ static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
         "the states that lead there have too few samples near them. Sample where the report says, "
         "or move the target to where the data is",
         "its pieces do not fit in max_bytes. Raise it",
-        "no state there is at rest under any input within the limits. Move or widen the target, or "
+        "no state there is at rest under any input within the limits. Move or widen that region, "
+        "or "
         "widen the input limits",
-        "the error bounds are more than the inputs can make up for within it. Widen the target or "
+        "the error bounds are more than the inputs can make up for there. Widen that region or "
         "the input limits, or tighten the bound named below"};
     const kbrsi_notes *notes = &result->notes;
+    const char *const cause =
+        notes->cause != KBRSI_NO_HOLD || !notes->switched ? causes[notes->cause]
+        : result->lift.extras ? "a switched input holds only without a lifting. Set lift = none"
+        : kbrsi_columns(&result->lift) > KBRSI_VERTEX_DIM && result->frame.states > 3
+            ? "a switched input holds at most three states, or four if it is the only input. "
+              "Sample the values between its levels"
+            : "no switching among the input's levels was found that stays there. Widen that "
+              "region, or shorten the step";
     if (notes->stop != KBRS_AT_EMPTY_STEP)
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      "The %s ended the work after step %zu of %zu. Those steps are sound.",
                      kbrsi_stops[notes->stop], notes->steps, result->problem.horizon);
     else if (result->problem.stay && !result->seeds)
         kbrsi_append(sentence, KBRSI_SENTENCE, "No part of the %s can be held: %s.",
-                     kbrsi_has_target(&result->problem) ? "target" : "limits",
-                     causes[notes->cause]);
+                     kbrsi_has_target(&result->problem) ? "target" : "limits", cause);
     else if (notes->steps > 0 && notes->cause != KBRSI_UNSAMPLED)
         kbrsi_append(sentence, KBRSI_SENTENCE, "Step %zu is empty: %s.", notes->steps + 1,
                      notes->cause == KBRSI_UNREACHABLE
@@ -16778,7 +16914,10 @@ static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
     else
         kbrsi_append(sentence, KBRSI_SENTENCE, "%s at step %zu: %s.",
                      result->records.count ? "Growth ends" : "The set is empty", notes->steps + 1,
-                     causes[notes->cause]);
+                     cause);
+    if (notes->stop == KBRS_AT_EMPTY_STEP && !result->records.count &&
+        kbrsi_obstacle_near_target(result))
+        kbrsi_append(sentence, KBRSI_SENTENCE, " Obstacles may be in the way too.");
 }
 
 static void kbrsi_explain_bottleneck(const kbrs_result *result, char *sentence) {
@@ -17348,11 +17487,14 @@ static kbrs_status kbrsi_json_pieces(kbrsi_writer *out, const kbrs_result *resul
     for (size_t k = 0; k < result->problem.obstacle_count; k++)
         kbrsi_json_polytope(out, k ? ", " : "", result->problem.obstacles[k]);
     kbrsi_json_vector(out, "],\n  \"centres\": ", result->frame.centre, result->frame.states, 1);
+    for (size_t j = 0; j < result->frame.states; j++)
+        kbrsi_json_number(out, j ? ", " : ",\n  \"turns\": [",
+                          kbrsi_turn_of(result->problem.state + j));
     kbrs_real shape[KBRS_MAX_STATES * KBRS_MAX_STATES];
     const size_t n = result->frame.states;
     for (size_t k = 0; k < n * n; k++)
         shape[k] = result->ellipsoid[k] * result->frame.radius[k / n];
-    kbrsi_json_matrix(out, ",\n  \"S\": ", shape, n, n, n);
+    kbrsi_json_matrix(out, "],\n  \"S\": ", shape, n, n, n);
     kbrsi_print(out, ",\n  \"pieces\": [");
     for (size_t i = 0; i < result->records.count; i++) {
         kbrs_piece piece;
@@ -17385,24 +17527,47 @@ typedef struct {
     size_t axes[2]; /* with one state, both are 0 */
     kbrs_real x[KBRS_MAX_STATES];
     float *work;
+    /* If some piece has several unknowns: what each piece has shut out, and its last unknowns. */
+    kbrsi_certificates *known;
+    float *unknowns; /* [pieces][width] */
+    size_t width;
 } kbrsi_slice;
 
 #define KBRSI_BLOCKED (-2)
 
-/* The promise at a place given as shares of the two ranges, or KBRSI_BLOCKED in an obstacle. */
-static int kbrsi_steps_at(kbrsi_slice *slice, kbrs_real across, kbrs_real up) {
-    const kbrsi_frame *frame = &slice->result->frame;
-    kbrs_real u[KBRS_MAX_INPUTS], z[KBRS_MAX_STATES];
+/* As kbrsi_choose. The points of a picture lie close together, so most take no walk. */
+static int kbrsi_claims_point(const kbrsi_slice *slice, const kbrsi_entry *entry, size_t index,
+                              const float *z) {
+    if (entry->width == 1) return kbrsi_choose(entry, z, NULL, 0, slice->work);
+    float *const last = slice->unknowns + index * slice->width;
+    memcpy(slice->work, last, entry->width * sizeof *last);
+    const int claims = kbrsi_claims_probe(entry, z, slice->known + index, slice->work);
+    memcpy(last, slice->work, entry->width * sizeof *last);
+    return claims;
+}
+
+/* The promise at a place given as shares of the two ranges, or KBRSI_BLOCKED in an obstacle. One
+ * above `most` counts as none. */
+static int kbrsi_steps_at(kbrsi_slice *slice, kbrs_real across, kbrs_real up, int most) {
+    const kbrs_result *result = slice->result;
+    const kbrs_controller table = kbrsi_table_of(result);
+    float z[KBRS_MAX_LIFTED] = {0};
+    int16_t place[KBRS_MAX_STATES] = {0};
     for (size_t k = 2; k-- > 0;) {
-        const kbrs_range range = frame->problem->state[slice->axes[k]].range;
+        const kbrs_range range = result->problem.state[slice->axes[k]].range;
         slice->x[slice->axes[k]] =
             kbrsi_clamp(range.lo + (k ? up : across) * (range.hi - range.lo), range);
     }
-    kbrsi_wrap_state(frame, slice->x, z);
-    for (size_t j = 0; j < frame->states; j++) z[j] = kbrsi_scaled(frame, j, z[j]);
-    return kbrsi_in_obstacle(slice->result, z)
-               ? KBRSI_BLOCKED
-               : kbrsi_control(slice->result, slice->x, NULL, u, slice->work);
+    if (kbrsi_meets_obstacle(result, slice->x, slice->x)) return KBRSI_BLOCKED;
+    const int tabled = kbrsi_place(result, slice->x, z);
+    if (tabled <= 0) return tabled;
+    kbrsi_locate_in_boxes(z, table.states, place);
+    for (size_t i = 0; i < table.pieces && (int)result->shapes.at[4 * i] <= most; i++) {
+        if (!kbrsi_in_box(&table, i, place)) continue;
+        const kbrsi_entry entry = kbrsi_entry_of(result, &table, i);
+        if (kbrsi_claims_point(slice, &entry, i, z)) return (int)entry.step;
+    }
+    return -1;
 }
 
 static int kbrsi_is_plotted(const kbrsi_slice *slice, size_t state) {
@@ -17430,10 +17595,26 @@ static kbrs_status kbrsi_fix_states(kbrs_context *ctx, kbrsi_slice *slice, kbrsi
                                  kbrsi_first_names(frame, frame->states), &j));
         if (kbrsi_is_plotted(slice, j))
             return KBRSI_REFUSE("%s is an axis of the picture; choose other axes", frame->names[j]);
-        const kbrs_range limits = frame->problem->state[j].range;
+        const kbrs_state *state = frame->problem->state + j;
+        const kbrs_range limits =
+            state->wraps ? kbrsi_pad(state->range, KBRSI_R(1e30)) : state->range;
         KBRSI_TRY(kbrsi_parse_within(ctx, kbrsi_trim(kbrsi_between(equals + 1, item.end)),
                                      (double)limits.lo, (double)limits.hi, slice->x + j));
     }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_remember_walks(kbrs_context *ctx, kbrsi_slice *slice) {
+    const kbrs_result *result = slice->result;
+    const size_t pieces = result->work > 1 ? result->records.count : 0,
+                 each = KBRSI_CERTIFICATES * (result->lift.size + 1);
+    slice->width = 0;
+    for (size_t i = 0; i < pieces; i++)
+        slice->width = kbrsi_more(slice->width, result->shapes.at[4 * i + 3]);
+    KBRSI_NEW(slice->known, kbrsi_certificates, pieces);
+    KBRSI_NEW(slice->unknowns, float, kbrsi_product(pieces, slice->width + each));
+    for (size_t i = 0; i < pieces; i++)
+        slice->known[i].rows = slice->unknowns + pieces * slice->width + i * each;
     return KBRS_OK;
 }
 
@@ -17446,6 +17627,7 @@ static kbrs_status kbrsi_new_slice(kbrs_context *ctx, const kbrs_result *result,
     slice->axes[0] = 0;
     slice->axes[1] = frame->states > 1;
     KBRSI_NEW(slice->work, float, result->work);
+    KBRSI_TRY(kbrsi_remember_walks(ctx, slice));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_target_box(ctx, result, target)));
     for (size_t j = 0; j < frame->states; j++)
         slice->x[j] = kbrsi_unscaled(
@@ -17472,11 +17654,20 @@ static const char *kbrsi_name_of_step_zero(const kbrs_result *result) {
                                                 : "safe set";
 }
 
+/* For a picture with nothing in it. */
+static const char *kbrsi_why_blank(const kbrsi_slice *slice) {
+    return slice->result->records.count == 0 ? "The set is empty."
+           : slice->result->frame.states > 2
+               ? "This slice is empty. Try other values for the states that are not drawn."
+               : "The set is too small to show.";
+}
+
 static kbrs_status kbrsi_sketch(kbrsi_writer *out, const kbrs_result *result) {
     enum { COLUMNS = 60 };
     static const char shades[] = "#*+-.";
     const int steps = (int)kbrs_summarise(result).steps, rows = result->frame.states > 1 ? 14 : 1;
     char where[KBRSI_SENTENCE] = "";
+    int empty = 1;
     kbrsi_slice slice;
     KBRSI_TRY(kbrsi_new_slice(out->ctx, result, NULL, &slice));
     const kbrs_range across = result->problem.state[0].range,
@@ -17488,7 +17679,8 @@ static kbrs_status kbrsi_sketch(kbrsi_writer *out, const kbrs_result *result) {
         for (int column = 0; column < COLUMNS; column++) {
             const int promise =
                 kbrsi_steps_at(&slice, (KBRSI_R(column) + KBRSI_R(0.5)) / KBRSI_R(COLUMNS),
-                               (KBRSI_R(row) + KBRSI_R(0.5)) / KBRSI_R(rows));
+                               (KBRSI_R(row) + KBRSI_R(0.5)) / KBRSI_R(rows), steps);
+            empty &= promise < 0;
             kbrsi_print(out, "%c",
                         promise == KBRSI_BLOCKED ? 'X'
                         : promise < 0            ? ' '
@@ -17504,6 +17696,7 @@ static kbrs_status kbrsi_sketch(kbrsi_writer *out, const kbrs_result *result) {
     if (steps) kbrsi_print(out, "; # * + - . from 1 to %d steps", steps);
     kbrsi_print(out, "%s%s%s\n", result->obstacle_count ? "; X obstacle" : "", *where ? "; " : "",
                 where);
+    if (empty) kbrsi_print(out, "%13s%s\n", "", kbrsi_why_blank(&slice));
     return KBRS_OK;
 }
 
@@ -17546,6 +17739,7 @@ KBRS_API kbrs_status kbrs_format_result(kbrs_context *ctx, const kbrs_result *re
 #define KBRSI_TARGET_STYLE "fill=\"#fff\" stroke=\"#000\" stroke-width=\"1.2\""
 #define KBRSI_SAFE_STYLE "fill=\"#5ec962\" stroke=\"#000\" stroke-width=\"1.2\""
 #define KBRSI_OBSTACLE_STYLE "fill=\"#555\" stroke=\"#000\""
+#define KBRSI_OUTLINE_STYLE "fill=\"none\" stroke=\"#000\" stroke-dasharray=\"4 3\""
 #define KBRSI_PATH_STYLE \
     "fill=\"none\" stroke=\"#d55e00\" stroke-width=\"2\" stroke-linejoin=\"round\""
 #define KBRSI_DOT_STYLE \
@@ -17557,6 +17751,8 @@ typedef struct {
     kbrsi_slice slice;
     int16_t *steps;        /* [KBRSI_GRID][KBRSI_GRID] */
     unsigned char *traced; /* likewise: whether the outline left of a node has been drawn */
+    int legend;            /* the height of its last entry */
+    int empty;             /* no node has a promise */
     int level;             /* the outline in hand is round promises up to this */
 } kbrsi_canvas;
 
@@ -17579,8 +17775,8 @@ static void kbrsi_svg_crossing(kbrsi_canvas *canvas, char command, int i, int j,
     for (int halving = 0; halving < 4 && !framed; halving++) {
         stride /= 2;
         const int steps = kbrsi_steps_at(&canvas->slice, across + KBRSI_R(di) * stride,
-                                         up + KBRSI_R(dj) * stride);
-        if (steps < 0 || steps > canvas->level) continue;
+                                         up + KBRSI_R(dj) * stride, canvas->level);
+        if (steps < 0) continue;
         across += KBRSI_R(di) * stride;
         up += KBRSI_R(dj) * stride;
     }
@@ -17646,14 +17842,16 @@ static void kbrsi_svg_bands(kbrsi_canvas *canvas, int steps, int bands) {
         if (band) kbrsi_print(out, "%d</text>\n", canvas->level);
         else kbrsi_print(out, "%s</text>\n", kbrsi_name_of_step_zero(canvas->slice.result));
     }
-    kbrsi_print(out, "<text x=\"%d\" y=\"%d\">steps</text>\n", KBRSI_LEGEND_LEFT,
-                KBRSI_PLOT_TOP + 12);
+    if (bands)
+        kbrsi_print(out, "<text x=\"%d\" y=\"%d\">steps</text>\n", KBRSI_LEGEND_LEFT,
+                    KBRSI_PLOT_TOP + 12);
+    canvas->legend = KBRSI_PLOT_TOP + 36 + 15 * bands;
 }
 
-/* An obstacle's section with the plane, from its vertices: it may be thinner than the grid. A
+/* A polytope's section with the plane, from its vertices: it may be thinner than the grid. A
  * scaled angle in the chart is `turn` on from where it is drawn. */
-static kbrs_status kbrsi_svg_obstacle(kbrs_context *ctx, kbrsi_canvas *canvas,
-                                      const kbrsi_rows *obstacle, const kbrs_real *turn) {
+static kbrs_status kbrsi_svg_section(kbrs_context *ctx, kbrsi_canvas *canvas,
+                                     const kbrsi_rows *region, const kbrs_real *turn) {
     const kbrsi_slice *slice = &canvas->slice;
     const kbrsi_frame *frame = &slice->result->frame;
     const kbrs_range square[2] = {{0, 1}, {0, 1}};
@@ -17662,10 +17860,10 @@ static kbrs_status kbrsi_svg_obstacle(kbrs_context *ctx, kbrsi_canvas *canvas,
     kbrsi_solid solid;
     kbrsi_rows section;
     KBRSI_OPEN(list, kbrsi_vertex);
-    KBRSI_TRY(kbrsi_new_rows(ctx, 2, obstacle->rows, &section));
+    KBRSI_TRY(kbrsi_new_rows(ctx, 2, region->rows, &section));
     kbrsi_wrap_state(frame, slice->x, x);
-    for (size_t i = 0; i < obstacle->rows; i++) {
-        const kbrs_real *from = kbrsi_row(obstacle, i);
+    for (size_t i = 0; i < region->rows; i++) {
+        const kbrs_real *from = kbrsi_row(region, i);
         kbrs_real *row = kbrsi_add_row(&section, from[frame->states]);
         for (size_t j = 0; j < frame->states; j++) {
             const kbrs_range range = frame->problem->state[j].range;
@@ -17696,21 +17894,38 @@ static kbrs_status kbrsi_svg_obstacle(kbrs_context *ctx, kbrsi_canvas *canvas,
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_svg_obstacles(kbrs_context *ctx, kbrsi_canvas *canvas, int legend) {
-    const kbrs_result *result = canvas->slice.result;
+/* Scaled polytopes of one kind, with their entry in the legend. */
+static kbrs_status kbrsi_svg_regions(kbrs_context *ctx, kbrsi_canvas *canvas,
+                                     const kbrsi_rows *regions, size_t count, const char *name,
+                                     const char *style) {
+    const int legend = canvas->legend += 18;
     kbrs_real turn[KBRS_MAX_STATES];
     kbrsi_print(&canvas->out,
-                "<text x=\"%d\" y=\"%d\" font-size=\"12\">obstacle</text><g " KBRSI_OBSTACLE_STYLE
-                "><rect x=\"%d\" y=\"%d\" width=\"20\" height=\"13\"/>\n",
-                KBRSI_LEGEND_LEFT + 28, legend + 4, KBRSI_LEGEND_LEFT, legend - 7);
-    for (size_t k = 0; k < result->obstacle_count; k++) {
+                "<text x=\"%d\" y=\"%d\" font-size=\"12\">%s</text><g %s>"
+                "<rect x=\"%d\" y=\"%d\" width=\"20\" height=\"13\"/>\n",
+                KBRSI_LEGEND_LEFT + 28, legend + 4, name, style, KBRSI_LEGEND_LEFT, legend - 7);
+    for (size_t k = 0; k < count; k++) {
         kbrsi_print(&canvas->out, "<path d=\"");
-        for (size_t t = 0; kbrsi_turns(&result->frame, t, turn); t++)
-            KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_obstacle(ctx, canvas, result->obstacles + k, turn)));
+        for (size_t t = 0; kbrsi_turns(&canvas->slice.result->frame, t, turn); t++)
+            KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_section(ctx, canvas, regions + k, turn)));
         kbrsi_print(&canvas->out, "\"/>\n");
     }
     kbrsi_print(&canvas->out, "</g>\n");
     return KBRS_OK;
+}
+
+/* The target as it was stated, round the part of it that can be held. */
+static kbrs_status kbrsi_svg_target(kbrs_context *ctx, kbrsi_canvas *canvas) {
+    const kbrs_result *result = canvas->slice.result;
+    const size_t n = result->frame.states, rows = 2 * n + result->problem.target_rows.rows;
+    kbrsi_rows stated, scaled;
+    KBRSI_TRY(kbrsi_new_rows(ctx, n, rows, &stated));
+    KBRSI_TRY(kbrsi_new_rows(ctx, n, rows, &scaled));
+    for (size_t j = 0; j < n; j++)
+        kbrsi_add_range(&stated, j, kbrsi_target_of(result->problem.state + j));
+    kbrsi_add_rows(&stated, result->problem.target_rows, 0);
+    kbrsi_add_scaled_rows(&scaled, &result->frame, &stated);
+    return kbrsi_svg_regions(ctx, canvas, &scaled, 1, "target", KBRSI_OUTLINE_STYLE);
 }
 
 /* Ticks at multiples of 1, 2 or 5 times a power of ten, and the state's header or name. */
@@ -17719,7 +17934,7 @@ static void kbrsi_svg_axis(kbrsi_canvas *canvas, int upright) {
     const kbrs_result *result = canvas->slice.result;
     const size_t state = canvas->slice.axes[upright];
     const double lo = (double)result->problem.state[state].range.lo,
-                 span = 2 * (double)result->frame.radius[state];
+                 span = 2 * (double)kbrsi_radius(result->problem.state[state].range);
     const double decade = pow(10, floor(log10(span / 4))), ratio = span / 4 / decade;
     const double gap = decade * (ratio < 2 ? 1 : ratio < 5 ? 2 : 5), first = ceil(lo / gap - 1e-6);
     for (int k = 0; k < 12 && ((first + k) * gap - lo) / span < 1 + 1e-6; k++) {
@@ -17742,7 +17957,8 @@ static void kbrsi_svg_axis(kbrsi_canvas *canvas, int upright) {
 
 /* The states of a CSV file, projected on the picture: as dots, or `joined` as a path. */
 static kbrs_status kbrsi_svg_states(kbrs_context *ctx, kbrsi_canvas *canvas, const kbrs_text *csv,
-                                    int joined, int legend) {
+                                    int joined) {
+    const int legend = canvas->legend += 18;
     kbrsi_writer *out = &canvas->out;
     const kbrsi_frame *frame = &canvas->slice.result->frame;
     kbrsi_reals states;
@@ -17784,32 +18000,59 @@ static kbrs_status kbrsi_svg_states(kbrs_context *ctx, kbrsi_canvas *canvas, con
     return KBRS_OK;
 }
 
+/* Finds the promise at each node. Allocates in the scope. */
+static kbrs_status kbrsi_sample_slice(kbrs_context *ctx, kbrsi_canvas *canvas, int steps) {
+    KBRSI_NEW(canvas->steps, int16_t, (size_t)KBRSI_GRID * KBRSI_GRID);
+    KBRSI_NEW(canvas->traced, unsigned char, (size_t)KBRSI_GRID *KBRSI_GRID);
+    canvas->empty = 1;
+    for (int j = 0; j < KBRSI_GRID; j++) {
+        KBRSI_TRY(kbrsi_progress(ctx, "drawing", (size_t)j, KBRSI_GRID));
+        for (int k = 0; k < KBRSI_GRID; k++) {
+            const int i = j % 2 ? KBRSI_GRID - 1 - k : k; /* to and fro, so that no move is long */
+            const int promise = kbrsi_steps_at(&canvas->slice, KBRSI_R(i) / (KBRSI_GRID - 1),
+                                               KBRSI_R(j) / (KBRSI_GRID - 1), steps);
+            canvas->steps[j * KBRSI_GRID + i] = (int16_t)promise;
+            canvas->empty &= promise < 0;
+        }
+    }
+    return KBRS_OK;
+}
+
+static void kbrsi_svg_notes(kbrsi_canvas *canvas, int baseline) {
+    const kbrs_result *result = canvas->slice.result;
+    kbrsi_writer *out = &canvas->out;
+    char where[KBRSI_SENTENCE] = "";
+    kbrsi_describe_slice(&canvas->slice, where);
+    if (canvas->empty)
+        kbrsi_print(out, "<text x=\"%d\" y=\"%d\" text-anchor=\"middle\">%s</text>\n",
+                    KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH / 2, KBRSI_PLOT_TOP - 6,
+                    kbrsi_why_blank(&canvas->slice));
+    kbrsi_print(out, "<text x=\"%d\" y=\"%d\" font-size=\"11\" fill=\"#555\">Error bounds: %s.%s",
+                KBRSI_PLOT_LEFT, baseline, kbrsi_bases[result->notes.basis],
+                *where ? " Slice " : "");
+    kbrsi_put_text(out, where, KBRSI_FOR_XML);
+    kbrsi_print(out, "</text>\n");
+}
+
 static kbrs_status kbrsi_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view,
                               kbrs_text *text) {
     const int steps = (int)kbrs_summarise(result).steps,
               bands = steps < KBRSI_BANDS ? steps : KBRSI_BANDS;
-    const int width = KBRSI_LEGEND_LEFT + 100, height = KBRSI_PLOT_BOTTOM + 72,
-              legend = KBRSI_PLOT_TOP + 54 + 15 * bands;
-    char where[KBRSI_SENTENCE] = "";
+    const int width = KBRSI_LEGEND_LEFT + 100, height = KBRSI_PLOT_BOTTOM + 72;
+    const int safe = !kbrsi_has_target(&result->problem);
     kbrsi_canvas canvas;
     kbrsi_writer *out = &canvas.out;
     KBRSI_TRY(kbrsi_new_slice(ctx, result, view, &canvas.slice));
-    KBRSI_NEW(canvas.steps, int16_t, (size_t)KBRSI_GRID * KBRSI_GRID);
-    KBRSI_NEW(canvas.traced, unsigned char, (size_t)KBRSI_GRID *KBRSI_GRID);
-    for (int j = 0; j < KBRSI_GRID; j++) {
-        KBRSI_TRY(kbrsi_progress(ctx, "drawing", (size_t)j, KBRSI_GRID));
-        for (int i = 0; i < KBRSI_GRID; i++)
-            canvas.steps[j * KBRSI_GRID + i] = (int16_t)kbrsi_steps_at(
-                &canvas.slice, KBRSI_R(i) / (KBRSI_GRID - 1), KBRSI_R(j) / (KBRSI_GRID - 1));
-    }
+    KBRSI_TRY(kbrsi_sample_slice(ctx, &canvas, steps));
     *out = kbrsi_new_writer(ctx);
     kbrsi_print(out,
                 "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"%d\" height=\"%d\" viewBox=\"0 "
                 "0 %d %d\" "
                 "font-family=\"Helvetica, Arial, sans-serif\" font-size=\"14\">\n<title>States "
-                "that reach the target, by steps</title>\n"
+                "that %s</title>\n"
                 "<rect width=\"100%%\" height=\"100%%\" fill=\"#fff\"/>\n",
-                width, height, width, height);
+                width, height, width, height,
+                safe ? "can be kept within the limits" : "reach the target, by steps");
     kbrsi_print(out,
                 "<defs><clipPath id=\"limits\"><rect x=\"%d\" y=\"%d\" width=\"%d\" "
                 "height=\"%d\"/></clipPath>\n"
@@ -17821,19 +18064,18 @@ static kbrs_status kbrsi_plot(kbrs_context *ctx, const kbrs_result *result, cons
         "<path d=\"M%d %dh%dv%dh-%dZ\" fill=\"#f0f0f0\" stroke=\"#000\" stroke-width=\"2\"/>\n",
         KBRSI_PLOT_LEFT, KBRSI_PLOT_TOP, KBRSI_PLOT_WIDTH, KBRSI_PLOT_HEIGHT, KBRSI_PLOT_WIDTH);
     kbrsi_svg_bands(&canvas, steps, bands);
-    if (result->obstacle_count) KBRSI_TRY(kbrsi_svg_obstacles(ctx, &canvas, legend + 36));
+    if (result->problem.stay && !safe) KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_target(ctx, &canvas)));
+    if (result->obstacle_count)
+        KBRSI_TRY(kbrsi_svg_regions(ctx, &canvas, result->obstacles, result->obstacle_count,
+                                    "obstacle", KBRSI_OBSTACLE_STYLE));
     for (int upright = 0; upright < 1 + (result->frame.states > 1); upright++)
         kbrsi_svg_axis(&canvas, upright);
     if (view && view->samples)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_states(ctx, &canvas, view->samples, 0, legend + 18)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_states(ctx, &canvas, view->samples, 0)));
     if (view && view->trajectory)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_states(ctx, &canvas, view->trajectory, 1, legend)));
-    kbrsi_describe_slice(&canvas.slice, where);
-    kbrsi_print(out, "<text x=\"%d\" y=\"%d\" font-size=\"11\" fill=\"#555\">Error bounds: %s.%s",
-                KBRSI_PLOT_LEFT, height - 10, kbrsi_bases[result->notes.basis],
-                *where ? " Slice " : "");
-    kbrsi_put_text(out, where, KBRSI_FOR_XML);
-    kbrsi_print(out, "</text>\n</svg>\n");
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_svg_states(ctx, &canvas, view->trajectory, 1)));
+    kbrsi_svg_notes(&canvas, height - 10);
+    kbrsi_print(out, "</svg>\n");
     return kbrsi_deliver(out, text);
 }
 

@@ -35,6 +35,8 @@ for source in readme*.c manual*.c; do
     check "$source" compiles_and_runs "linked-$source" "$root/$BUILD/tests/support/library.o"
 done
 check closed_loop.c compiles_and_runs examples/closed_loop.c -O0
+sed '/^#define KOOPBRS_IMPLEMENTATION/d' examples/safety_filter.c >linked-filter.c
+check safety_filter.c compiles_and_runs linked-filter.c "$root/$BUILD/tests/support/library.o"
 
 swings_up() {
     koopbrs simulate examples/pendulum.ini "$root/$BUILD/pendulum.kbrs" --from pi,0 | tail -n 1 | grep '^1[2-5],.*,0$'

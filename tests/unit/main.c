@@ -3,7 +3,8 @@
 /* clang-format off */
 #define SUITES(X) \
     X(numerals) X(memory) X(lp) X(polytope) X(expression) X(dispersion) X(evt) X(model) X(reach) \
-    X(solve) X(controller) X(csv) X(log) X(ini) X(simulator) X(store) X(report)
+    X(solve) X(controller) X(csv) X(log) X(ini) X(simulator) X(store) X(report) \
+    X(hold) X(obstacles) X(wrap)
 /* clang-format on */
 
 #define DECLARE(name) void name##_suite(void);
