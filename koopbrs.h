@@ -1,10 +1,11 @@
-/* koopbrs.h 1.0.0 - backward reachable sets and their controllers, from samples of a plant
+/* koopbrs.h 1.1.0 - backward reachable sets and their controllers, from a log of a plant
  *
- * Given samples (x, u, x+) of a plant with no known model, limits on x and u, and a target, koopbrs
- * finds states from which the target can be reached within the limits, and an input that does it.
- * It follows Balim, Aspeel, Liu and Ozay, "Koopman-inspired Implicit Backward Reachable Sets for
- * Unknown Nonlinear Systems", whose theorems the comments name. It is C99, compiles as C++, and
- * needs libc and libm alone. MIT or public domain: see the foot of the file.
+ * Given a log or samples (x, u, x+) of a plant with no known model, limits on x and u, and a
+ * target, koopbrs finds states from which the target can be reached within the limits, and an input
+ * that does it. It can also hold the target, keep within the limits for ever, and go round
+ * obstacles. It follows Balim, Aspeel, Liu and Ozay, "Koopman-inspired Implicit Backward Reachable
+ * Sets for Unknown Nonlinear Systems", whose theorems the comments name. It is C99, compiles as
+ * C++, and needs libc and libm alone. MIT or public domain: see the foot of the file.
  *
  * QUICK START
  *
@@ -49,33 +50,84 @@
  * THE PROMISE
  *
  * A query answers 0 in the target, -1 outside the set, and otherwise k > 0 with an input. After
- * that input the state is within the limits and the answer is lower, so the target is reached in at
- * most k steps. Nothing is promised about staying there. With noise, the query takes the measured
- * state and the promise is of the true one.
+ * that input the state is within the limits, it has met no obstacle, and the answer is lower. So
+ * the target is reached in at most k steps. With `stay`, 0 comes with an input too, after which the
+ * answer is 0 again. With declared noise, a query takes the measured state and the promise is of
+ * the true one.
  *
- * All of this rests on one thing: that the plant keeps to the error bounds of the models. A result
- * says where those come from (kbrs_basis), and kbrs_check tests them on fresh samples.
+ * All of this rests on one thing: that the plant keeps to the error bounds W of the models. A
+ * result says where those come from (kbrs_basis), and kbrs_check tests them on fresh data.
  *
- *   estimated  The default. The error is fitted by quadratics on small patches, and what they leave
- *              over is charged several times. Regions without samples are left out. A feature that
- *              falls between the samples can be missed: no method could see it.
- *   certified  From `slopes` or `lipschitz`. If those, the noise and the disturbance are true
- *              bounds, so are the error bounds.
- *   given      The model of kbrs_solve_model.
+ *   estimated    The data is exact, or within the declared noise. The bounds hold if the plant
+ *                bends no more between the samples than it does at them. A feature that falls
+ *                between the samples can be missed: no method could see it.
+ *   statistical  The data scatters by more than was declared. In each step the readings may leave
+ *                the bounds with the chance `risk`, and the promise is of the readings.
+ *   certified    From `curvature`, `slopes` or `lipschitz`. If those, the noise and the disturbance
+ *                are true bounds, so are the error bounds.
+ *   given        The model of kbrs_solve_model.
  *
- * Rounding is paid for in margins, not tracked exactly. That takes IEEE arithmetic (no -ffast-math)
- * and a libm that is good to 4 ulp. With several unknowns the controller searches for its input in
- * a bounded number of moves, and checks what it finds: a failed search would give a higher answer
- * or -1, never an inadmissible input.
+ * Rounding is paid for in margins, not tracked exactly. That takes IEEE arithmetic (-ffast-math
+ * stops the build) and a libm that is good to 4 ulp. With several unknowns the controller searches
+ * for its input in a bounded number of moves, and checks what it finds: a failed search would give
+ * a higher answer or -1, never an inadmissible input.
  *
  * THE METHOD
  *
- * The lifting psi(x) is the state followed by optional extra coordinates. A model says that
- * psi(x+) - A psi(x) - B u - c lies in a box W, on some domain. Each step backwards takes a
- * polytope of the step before, fits a model on a box round what can reach it, and adds the polytope
- * of states with an input that lands inside whatever the error. Boxes are halved only where trial
- * states show that it pays. A polytope that would have many facets gives some up or, in more
- * than three dimensions, keeps later inputs as unknowns (a plan), so that it grows only slowly.
+ * The lifting z = psi(x) is the state, followed by optional extra coordinates. A model says that
+ * psi(x+) - A z - B u - c lies in a set W, for (x, u) in some box. A goal is a polytope that is
+ * known to reach the target. A piece is the polytope of (z, u) in a model's box whose successors
+ * lie in a goal whatever the error in W; its projection on z is a goal for the next step backwards.
+ * The set is the union of the pieces. The controller finds the earliest piece that holds z, and a u
+ * in it.
+ *
+ * A sample goes from the log to the table by this way, in coordinates that scale each range to
+ * -1 .. 1. Beside each section stands the structure that it makes.
+ *
+ *   1 [pairs]    kbrs_samples       Rows are paired into (x, u, x+), with their derived states.
+ *   2 [support]  kbrsi_dataset      The samples are indexed. Regions far from all of them are
+ *                                   unsupported, and no estimate is used there.
+ *   3 [learn]    kbrsi_learner      Only if the data is noisy or sparse: a smooth x+ = f(x, u) is
+ *                                   fitted to all of it, and tested on stretches that are held out.
+ *   4 [scatter]  kbrsi_surrogate    The held-out residuals bound x+ - f(x, u). Exact samples of f
+ *                                   then stand in for the data.
+ *   5 [bounds]   kbrsi_error_model  One global linear model is fitted. Its error E is described on
+ *                                   small patches: a quadratic, give or take a gap ([patch]).
+ *   6 [model]    (A, B, c, w, rho)  For any box, a local model and its W follow from the patches.
+ *   7 [cover]    kbrsi_candidate    Each step picks boxes, and halves them where that claims more
+ *                                   trial states ([probe]). Any choice here would be sound.
+ *   8 [piece]    kbrsi_goal         A box and a goal give a piece ([pre]), and that a new goal.
+ *   9 [result]   kbrs_controller    The piece's rows, less margins for rounding, join the table.
+ *
+ * WHERE W COMES FROM
+ *
+ * On a box, the half-width w_i of W along coordinate i is the sum of these terms. kbrsi_fit_row and
+ * kbrsi_add_learnt_errors add them up, and the comment on each function below gives its formula.
+ *
+ *   misfit   How far the patches' quadratics depart from the local linear model. It is computed in
+ *            closed form, and shrinks with the square of the box.           kbrsi_tilted_range
+ *   gap      What may hide between the samples. This is the term that the basis is about.
+ *              estimated, a heuristic                                       kbrsi_estimated_gap
+ *              certified by curvature                                       kbrsi_curvature_gap
+ *              certified by slopes                                          kbrsi_certified_gap
+ *              by Lipschitz constants                                       kbrsi_lipschitz_gap
+ *              by extreme values, a heuristic                               kbrsi_tail_gap
+ *   noise    The declared noise and disturbance, carried through the model. kbrsi_noise_of
+ *   scatter  What a learnt f leaves over. On a statistical basis this part of W is an ellipsoid,
+ *            whose radius is a quantile of the held-out residuals.          kbrsi_learnt_error
+ *
+ * The numbers in the heuristics stand together in [tuning]. The paper's results are found here:
+ *
+ *   Definition 2   the Koopman over-approximation    kbrs_model
+ *   Proposition 1  the target, lifted                kbrsi_first_goal
+ *   Theorem 1      the admissible inputs             kbrsi_add_preimage, kbrs_admissible
+ *   Theorem 2      a step backwards                  kbrsi_add_one_piece, kbrs_pre
+ *   equation 9     the minimax fit                   kbrsi_fit_coordinate, kbrs_fit
+ *   Definition 5   the dispersion                    kbrsi_measure_gaps, kbrs_dispersion
+ *   Theorem 3      W from Lipschitz constants        kbrsi_lipschitz_gap
+ *   Remark 1       estimates from extreme values     kbrs_estimate_maximum, kbrsi_find_lipschitz
+ *   Theorem 4      a local model from a global one   kbrsi_fit_row
+ *   Theorem 5      the best such model               kbrsi_adapt_model, kbrs_fit_local
  *
  * The parts can be used alone. With a model of your own, one step backwards is:
  *
@@ -141,7 +193,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define KBRS_VERSION "1.0.0"
+#define KBRS_VERSION "1.1.0"
 
 /* ---- [api] --------------------------------------------------------------------------------- */
 
@@ -492,7 +544,9 @@ typedef struct {
 KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result);
 
 /* A piece claims x if some u and plan put (psi(x), u, plan) in `set`; that u leads into the
- * successor. The plan is the inputs of later steps, scaled to [-1, 1], and is often absent. */
+ * successor. Where goals are merged (on a statistical basis, or with `stay`, obstacles, a switched
+ * input or `max_bytes`), it may also lead into another piece of an earlier step. The plan is the
+ * inputs of later steps, scaled to [-1, 1], and is often absent. */
 typedef struct {
     size_t step;
     size_t successor; /* a piece's index; for step 1 the target, written as the count of pieces */
@@ -505,8 +559,9 @@ KBRS_API kbrs_status kbrs_get_piece(kbrs_context *ctx, const kbrs_result *result
                                     kbrs_piece *out);
 
 /* The controller. `steps` is 0 in the target, -1 outside the set, and otherwise the promise: after
- * the input `u`, the most interior admissible one, it is lower. Without a promise `u` is an input
- * within the limits, zero if that is one. Fails only for lack of memory. */
+ * the input `u`, the most interior admissible one, it is lower. With `stay`, 0 is a promise too:
+ * after `u` it is 0 again. Without a promise `u` is an input within the limits, zero if that is
+ * one. Fails only for lack of memory. */
 KBRS_API kbrs_status kbrs_query(kbrs_context *ctx, const kbrs_result *result, const kbrs_real x[],
                                 kbrs_real u[], int *steps);
 
