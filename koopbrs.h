@@ -1429,6 +1429,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_LEAST_GAIN      KBRSI_R(5e-5) /* of the set so far: what a piece must add */
 #define KBRSI_PASSAGE_PRICE   KBRSI_R(8e-6) /* among obstacles, of all the probes instead, */
 #define KBRSI_FIRST_PRICE     KBRSI_R(1e-3) /* and at first under max_bytes */
+#define KBRSI_LEAST_SAVING    KBRSI_R(0.08) /* of the misfit, for a tighter box to be refitted */
 #define KBRSI_LEAST_MISFIT    KBRSI_R(0.05) /* of the bound, along an axis that is to be halved */
 #define KBRSI_GIVE            KBRSI_R(2e-4) /* a facet may go for this share of the inradius, */
 #define KBRSI_COARSENESS      KBRSI_R(0.03) /* or of how far the inputs move a state in a step, */
@@ -11304,8 +11305,10 @@ static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
                                     kbrs_range *core) {
     const kbrsi_error_model *error_model = cover->reach->error_model;
     const size_t d = cover->reach->lift->frame->axes;
+    const int obstacles = cover->reach->result->obstacle_count > 0;
     kbrs_real saving = 1;
-    for (size_t round = 0; saving > KBRSI_R(0.08) && round < 6; round++) {
+    for (size_t round = 0; saving > KBRSI_LEAST_SAVING * (obstacles ? 3 : 1) && round < 6;
+         round++) {
         if (error_model && error_model->estimated &&
             !kbrsi_clip_to_windows(error_model->dataset, core))
             return KBRS_INFEASIBLE;
@@ -11313,11 +11316,11 @@ static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
         if (!kbrsi_model_for(cover, domain)) return KBRS_INFEASIBLE;
         const int fixed = !error_model ||
                           (!error_model->adapts && kbrsi_supported_share(error_model, domain) == 1);
-        if (fixed && (round > 0 || !cover->reach->result->obstacle_count)) break;
+        if (fixed && (round > 0 || !obstacles)) break;
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_tighten(ctx, cover, candidate, core, &saving)));
-        if (round == 0 && cover->reach->result->obstacle_count)
-            saving = 1; /* a tight box meets fewer */
     }
+    /* A tight box meets fewer obstacles. The model in hand holds on it too. */
+    if (obstacles) memcpy(domain, core, d * sizeof *core);
     return KBRS_OK;
 }
 
@@ -11557,11 +11560,13 @@ static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t inde
     const kbrs_real gain = candidate->gain;
     const size_t before = reach->result->records.count;
     kbrsi_local_model local;
+    size_t open = 0;
     int added = 0;
     candidate->gain = -1;
     KBRSI_TRY(
         kbrsi_localise(ctx, cover, candidate, kbrsi_boxes_of(cover, index), cover->model, &local));
-    if (kbrsi_model_for(cover, local.box))
+    if (kbrsi_model_for(cover, local.box) &&
+        kbrsi_obstacle_in_way(cover, candidate, local.box, &open) == KBRSI_NONE)
         KBRSI_TRY(kbrsi_add_piece(ctx, reach, goal, &local, &added));
     if (reach->result->records.count > before + 1)
         KBRSI_TRY(kbrsi_claim_stored(ctx, reach, before + 1));
