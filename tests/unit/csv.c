@@ -56,6 +56,24 @@ TEST(every_dialect_gives_the_clean_files_result) {
     for (size_t k = 0; k < COUNT(files); k++) expect_clean_result(ctx, files[k], strlen(files[k]));
 }
 
+TEST(what_instruments_add_does_not_change_the_result) {
+    const char *const files[] = {
+        "x,u,x_next\nm,1/s,-\nmean,mean,mean\n0.5,-1.25,3\n4,0.125,600\nTotal,-1.125,603\n",
+        "x\tu\tx_next\tComment\n0.5\t-1.25\t3\n4\t0.125\t600\n",
+        "\"\"\"x\"\"\",\"\"u\"\",x_next\n0.5,-1.25,3\n4,0.125,600\n",
+        "\"x,\"\"u\"\",x_next\"\n\"0.5,-1.25,3\"\n\"4,0.125,600\"\n",
+        "/rig/x/data,field.u,rig:x_next\n0.5,-1.25,3\n4,0.125,600\n",
+        "goal.x,x,u,x_next\n9,0.5,-1.25,3\n9,4,0.125,600\n",
+        "x,u,x_next\n0.5,-1.25,3\n1,nan,1\n-Inf,1,1\n#N/A,1,1\n1,1,--\n4,0.125,600\n",
+        "x,u,x_next\n0.5,-1.25,\xef\xbc\x93\n4,0.125,600\n",
+        "9:15:00.1 -> x,u,x_next\n9:15:00.2 -> 0.5,-1.25,3\n9:15:00.3 -> 4,0.125,600\n",
+        "[09:15:00] x u x_next\n[09:15:01] 0.5 -1.25 3\n[09:15:02] 4 0.125 600\n",
+        "Ready\nx:0.5,u:-1.25,x_next:3\nbaud:9600\nx_next:600 x:4 u:0.125\n",
+        "x = 0.5 m; u = -1.25 V; x_next = 3 m\n{\"x\": 4, \"u\": 0.125, \"x_next\": 600}\n",
+        "\xff\xfe\x9cx,u,x_next\n0.5,-1.25,3\n7,\xf0x,u,x_next\nReady, steady\n4,0.125,600\n"};
+    for (size_t k = 0; k < COUNT(files); k++) expect_clean_result(ctx, files[k], strlen(files[k]));
+}
+
 TEST(utf16_is_read_in_both_orders_with_or_without_a_mark) {
     const char latin[] = "x\tD\xe9"
                          "bit (m\xb3)\tx_next\r\n0.5\t-1.25\t3\r\n4\t0.125\t600\r\n";
@@ -71,10 +89,11 @@ TEST(utf16_is_read_in_both_orders_with_or_without_a_mark) {
 
 TEST(what_is_wrong_or_ambiguous_is_named_with_its_line) {
     const char *const cases[][2] = {
-        {"x,u,x_next\n1,2,3\n1,n/a,3\n", "data.csv:3: column \"u\" holds \"n/a\"; remove the row"},
-        {"x,u,x_next\nNaN,NaN,NaN\n",
-         "data.csv:2: column \"x\" holds \"NaN\", which is not a finite"},
-        {"x,u,x_next\n#N/A,2,3\n", "data.csv:2: column \"x\" holds \"#N/A\""},
+        {"x,u,x_next\n1,2,3\n1,2O,3\n", "data.csv:3: column \"u\" holds \"2O\", which is not a"},
+        {"x,u,x_next\n1,2,3\nu,x,x_next\n2,1,3\n", "data.csv:3: this header differs"},
+        {"x,u,x_next\n1,2,3\na,b,c\n2,1,3\n", "data.csv:3: this header differs"},
+        {"a.x,b.x,u,x_next\n1,2,3,4\n", "columns 1 and 2 could both be \"x\""},
+        {"at (h,m),x,u,x_next,y\n1,2,3,4,5\n1,2,3,4,5\n", "the row has 5 cells and the header 6"},
         {"x,u,x_next\n1e999,2,3\n", "not a finite"},
         {"x,v,x_next\n1,2,3\n", "data.csv:1: there is no column"},
         {"1,2,3\n4,5,6\n", "there is no header"},
@@ -82,7 +101,6 @@ TEST(what_is_wrong_or_ambiguous_is_named_with_its_line) {
         {"x,u,x,x_next\n1,2,3,4\n", "columns 1 and 3 could both be \"x\""},
         {"x,u,x_next\n0,5,1,25,3\n", "decimal commas"},
         {"x,u,x_next\n1,2\n1,2,3\n", "data.csv:2: the row has 2 cells"},
-        {"x,u,x_next\n1,2,3\n1,2.", "cut off"},
         {"x\tu\tx_next\n1,250\t2\t3\n", "decimals or thousands"},
         {"x;u;x_next\n1,5;2;3\n1.250;2;3\n", "line 3 has a point in a number and line 2 a comma"}};
     static char wide[10100] = "x,u,x_next";
@@ -93,6 +111,60 @@ TEST(what_is_wrong_or_ambiguous_is_named_with_its_line) {
     memset(wide + 10, ',', 10000);
     REFUSED(read_csv(ctx, wide, &samples), "more than 4096 columns");
     REFUSED(read_bytes(ctx, wide, KBRS_MAX_TEXT + 1, &samples), "over the limit");
+}
+
+TEST(a_switch_may_be_written_in_words) {
+    kbrs_samples samples;
+    OK(read_csv(ctx, "x,u,x_next\n1,TRUE,2\n2,false,3\n3,On,4\n4,off,5\n", &samples));
+    CHECK(samples.count == 4);
+    for (size_t i = 0; i < 4; i++) CHECK(samples.data[3 * i + 1] == REAL(i % 2 == 0));
+    kbrs_free(ctx, samples.data);
+}
+
+/* 100 rows with three decimals, then `ending`. Returns how many were kept, if the reader's remarks
+ * hold these words. */
+static size_t kept_with(kbrs_context *ctx, const char *ending, size_t size, const char *words) {
+    char text[2000] = "x,u,x_next\n";
+    kbrs_samples samples;
+    for (int i = 0; i < 100; i++) (void)snprintf(text + strlen(text), 20, "%d,1,0.%03d\n", i, i);
+    const size_t start = strlen(text);
+    memcpy(text + start, ending, size);
+    if (read_bytes(ctx, text, start + size, &samples) != KBRS_OK) return 0;
+    const int said = *words ? strstr(samples.remarks, words) != NULL : !*samples.remarks;
+    kbrs_free(ctx, samples.data);
+    return said ? samples.count : 0;
+}
+
+#define KEPT_WITH(ending, words) kept_with(ctx, ending, sizeof(ending) - 1, words)
+
+TEST(a_last_line_that_is_cut_off_is_dropped) {
+    CHECK(KEPT_WITH("7,1,0.12", "data.csv: line 102 was dropped") == 100);
+    CHECK(KEPT_WITH("7,1,-", "cut off") == 100 && KEPT_WITH("7,1", "cut off") == 100);
+    CHECK(KEPT_WITH("7,1,0.\0\0\0\0", "cut off") == 100);
+    CHECK(KEPT_WITH("7,1,0.123", "") == 101 && KEPT_WITH("7,1,0.1\n", "") == 101);
+}
+
+TEST(a_little_damage_is_counted_and_more_is_refused) {
+    CHECK(KEPT_WITH("7,1,0.17,1,0.123\n7,1?,0.1\n", "left out (2, from line 102 on)") == 100);
+    CHECK(KEPT_WITH("\0\x83\nBattery,3.7\n7,1,0.1\n", "skipped (2, from line 102 on)") == 101);
+    CHECK(KEPT_WITH("7,a,1\n7,b,1\n7,c,1\n", "") == 0 && strstr(ctx->message, "data.csv:102:"));
+}
+
+TEST(columns_without_a_header_go_by_their_numbers) {
+    const kbrs_text ini = text_of("[states]\nx = 0 .. 9\n[inputs]\nu = 0 .. 9\n"
+                                  "[columns]\nx = 3\nu = column2\n[problem]\ntime = 1\n");
+    const char *const files[] = {"0,1,2.5\n2,1,3\n4,1,4\n", "Ready\n0;1;2,5\n2;1;3\n4;1;4\n",
+                                 "  0  1  2.5\n  2  1  3\n  4  1  4\n"};
+    kbrs_problem *problem = NULL;
+    OK(kbrs_parse_problem(ctx, &ini, &problem));
+    for (size_t k = 0; k < COUNT(files); k++) {
+        const kbrs_text csv = text_of(files[k]);
+        kbrs_samples samples = {0};
+        OK(kbrs_parse_samples(ctx, problem, &csv, &samples));
+        CHECK(samples.count == 2 && samples.period == 2 && samples.data[0] == REAL(2.5));
+        kbrs_free(ctx, samples.data);
+    }
+    kbrs_free(ctx, problem);
 }
 
 TEST(a_draft_is_a_problem_that_reads_its_own_data) {
@@ -115,7 +187,12 @@ TEST(a_draft_is_a_problem_that_reads_its_own_data) {
 
 SUITE(csv_suite) {
     RUN(every_dialect_gives_the_clean_files_result);
+    RUN(what_instruments_add_does_not_change_the_result);
     RUN(utf16_is_read_in_both_orders_with_or_without_a_mark);
     RUN(what_is_wrong_or_ambiguous_is_named_with_its_line);
+    RUN(a_switch_may_be_written_in_words);
+    RUN(a_last_line_that_is_cut_off_is_dropped);
+    RUN(a_little_damage_is_counted_and_more_is_refused);
+    RUN(columns_without_a_header_go_by_their_numbers);
     RUN(a_draft_is_a_problem_that_reads_its_own_data);
 }
