@@ -78,6 +78,55 @@ a_killed_write_leaves_the_old_file() {
     [ $? != 0 ] && [ "$(cat killed.kbrs)" = old ] && gives 0 pieces solve duffing.ini -o killed.kbrs
 }
 
+an_input_is_known_under_any_name() {
+    cp states.csv mine.csv && ln -s mine.csv soft.csv && ln mine.csv hard.csv && ln -s rig there || return 1
+    for name in ./mine.csv rig/../mine.csv "$PWD/mine.csv" soft.csv hard.csv; do
+        gives 2 "would overwrite the input mine.csv" query r.kbrs mine.csv -o "$name" || return 1
+    done
+    gives 2 "would overwrite" query r.kbrs - -o mine.csv <soft.csv &&
+        gives 2 "would overwrite" plot r.kbrs --samples soft.csv -o mine.csv &&
+        gives 2 "would overwrite the data" solve rig/problem.ini -o "there/b 2.csv" && cmp states.csv mine.csv
+}
+
+a_namesake_of_the_data_may_be_replaced() {
+    echo old >a.csv && gives 0 pieces solve rig/problem.ini -o a.csv
+}
+
+links_and_permissions_are_kept() {
+    echo old >rig/real.csv && chmod 640 rig/real.csv && ln -s real.csv rig/near.csv &&
+        ln -s rig/near.csv far.csv && ln -s rig/new.csv dangling.csv || return 1
+    koopbrs query r.kbrs states.csv -o far.csv && koopbrs query r.kbrs states.csv -o dangling.csv &&
+        [ -L far.csv ] && [ -L rig/near.csv ] && [ -L dangling.csv ] && cmp rig/real.csv rig/new.csv &&
+        [ -n "$(find rig/real.csv -perm 640)" ]
+}
+
+a_failed_write_through_a_link_leaves_the_old_file() {
+    echo old >rig/behind.kbrs && ln -s rig/behind.kbrs link.kbrs || return 1
+    (trap '' XFSZ && ulimit -f 2 && gives 2 "link.kbrs: cannot write it" solve duffing.ini -o link.kbrs) &&
+        [ "$(cat rig/behind.kbrs*)" = old ]
+}
+
+a_pipe_is_written_to() {
+    mkfifo pipe || return 1
+    for command in "query r.kbrs states.csv" "init rig/a.csv"; do
+        timeout 60 cat pipe >piped &
+        koopbrs $command -o pipe && wait && [ -p pipe ] && koopbrs $command | cmp - piped || return 1
+    done
+}
+
+the_report_says_what_the_reader_did() {
+    mkdir noisy && cp rig/problem.ini "rig/b 2.csv" noisy && sed '300a\
+Restarting' rig/a.csv >noisy/a.csv && koopbrs solve noisy/problem.ini -o noisy.kbrs &&
+        gives 0 "noisy/a.csv: lines that are no data were skipped (1, from line 301 on)." report noisy.kbrs --json
+}
+
+# An answer is known by its place, so no row may be left out.
+query_reads_a_terminal_and_refuses_damage() {
+    printf 'Ready\n9:00:00.1 -> y:0,x:0\n9:00:00.2 -> y:nan,x:0\n' | koopbrs query r.kbrs - |
+        cut -d, -f1 | tr '\n' ' ' | grep -x 'steps 0 -1 ' &&
+        sed '500s/,/,,/' all.csv | gives 2 "stdin:500: the row has 6 cells" query r.kbrs -
+}
+
 # The files are sparse. A sanitizer cannot start under a memory cap, so there it runs without.
 input_past_a_limit_is_refused_at_once() {
     dd if=/dev/null of=huge.csv bs=1048576 seek=1025 && dd if=/dev/null of=huge.ini bs=1048576 seek=2 || return 1
@@ -88,7 +137,10 @@ input_past_a_limit_is_refused_at_once() {
 
 for test in query_answers_each_row pipes_give_the_same_bytes a_draft_solves_as_it_stands \
     a_failed_write_leaves_the_old_file a_killed_write_leaves_the_old_file \
-    input_past_a_limit_is_refused_at_once; do
+    an_input_is_known_under_any_name a_namesake_of_the_data_may_be_replaced \
+    links_and_permissions_are_kept a_failed_write_through_a_link_leaves_the_old_file \
+    a_pipe_is_written_to the_report_says_what_the_reader_did \
+    query_reads_a_terminal_and_refuses_damage input_past_a_limit_is_refused_at_once; do
     check $test $test
 done
 finish
