@@ -127,10 +127,13 @@
  *   lifting    [expression] [interval] [frame] [lifting]
  *   statistics [index] [dispersion] [evt] [quantile] [regression] [smoother]
  *   models     [partition] [pairs] [samples] [support] [learn] [scatter] [patch] [bounds]
- * [estimator] [model] sets       [pre] [result] [query] [piece] [probe] [obstacles] [cover] [merge]
- * [paper] [rounds] [hold] [reach] [dictionary] [advice] [solve] reading    [text] [csv] [columns]
- * [log] [ini] [draft] [simulator] [trial] [check] [store] writing    [diagnosis] [report] [json]
- * [slice] [formats] [svg] [export] [files] terms      [licence]
+ *              [estimator] [model]
+ *   sets       [pre] [result] [query] [piece] [probe] [obstacles] [cover] [merge] [paper] [rounds]
+ *              [hold] [reach] [dictionary] [advice] [solve]
+ *   reading    [text] [csv] [table] [columns] [header] [runs] [clock] [align] [log] [ini] [draft]
+ *              [simulator] [trial] [check] [store]
+ *   writing    [diagnosis] [report] [json] [slice] [formats] [svg] [export] [files]
+ *   terms      [licence]
  */
 
 #ifndef KOOPBRS_H
@@ -414,6 +417,7 @@ typedef struct {
     size_t averaged;        /* pairs that were kept though their input changed within the stride */
     size_t untimed;         /* pairs from a log with no time column, in which no gap can be seen */
     kbrs_log log;           /* what the samples were paired from, if they all were */
+    const char *remarks;    /* optional: what the reader did on its own, in sentences */
     size_t repeated, files; /* these and the next are private */
     const struct kbrsi_file *file;
 } kbrs_samples;
@@ -612,9 +616,14 @@ KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, c
 KBRS_API kbrs_status kbrs_read_file(kbrs_context *ctx, const char *path, size_t limit,
                                     kbrs_text *out);
 
-/* Writes beside `path` and renames, so that an old file survives a failure. "-" is standard
- * output. */
+/* Writes beside the file that `path` leads to and renames, so that an old one survives a failure.
+ * Links and permissions are kept, and a pipe or a device is written to. "-" is standard output. */
 KBRS_API kbrs_status kbrs_write_file(kbrs_context *ctx, const char *path, const kbrs_text *text);
+
+/* KBRS_BAD_INPUT if writing `path` would replace the contents of the file `input`, however the two
+ * are spelt; or, if `input` is the file of the optional `problem`, of one of its data files. */
+KBRS_API kbrs_status kbrs_guard_input(kbrs_context *ctx, const char *path, const char *input,
+                                      const kbrs_problem *problem);
 
 /* Reads every file of `problem->data`, relative to the problem file at `problem_path`. */
 KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *problem,
@@ -6163,6 +6172,7 @@ typedef enum {
 typedef struct kbrsi_file {
     char name[64];
     size_t sample, row;
+    size_t averaged; /* rows whose input is the mean of several readings */
     int untimed;
 } kbrsi_file;
 
@@ -6324,6 +6334,7 @@ static kbrs_status kbrsi_pair_log(kbrs_context *ctx, const kbrsi_frame *frame,
             kbrsi_part_of_log(&given->log, frame->axes, files[k].row,
                               k + 1 < given->files ? given->file[k + 1].row : given->log.rows);
         files[k].sample = out.lines.count;
+        out.samples.averaged += files[k].averaged;
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_pair_rows(ctx, frame, &part, files[k].untimed, &out)));
     }
     *samples = out.samples;
@@ -6332,6 +6343,7 @@ static kbrs_status kbrsi_pair_log(kbrs_context *ctx, const kbrsi_frame *frame,
     samples->lines = out.lines.at;
     samples->period = given->log.period * (double)kbrsi_stride_of(frame);
     samples->log = given->log;
+    samples->remarks = given->remarks;
     samples->files = given->files;
     samples->file = files;
     return KBRS_OK;
@@ -6532,6 +6544,8 @@ static kbrs_status kbrsi_check_variety(kbrs_context *ctx, const kbrsi_dataset *d
         if (samples->incomplete + parted)
             kbrsi_say(ctx, "%s; %zu more had an empty cell, and %zu crossed runs or gaps in time",
                       ctx->message, samples->incomplete, parted);
+        if (samples->remarks && *samples->remarks)
+            kbrsi_say(ctx, "%s. %s", ctx->message, samples->remarks);
         return KBRS_BAD_INPUT;
     }
     for (size_t j = 0; j < frame->axes; j++) {
@@ -9609,6 +9623,7 @@ typedef struct {
 } kbrsi_finding;
 
 #define KBRSI_MAX_HINTS 3
+#define KBRSI_REMARKS 1000
 #define KBRSI_PLACES ((size_t)KBRSI_NAMED_GLITCHES * (KBRSI_PLACE + 2))
 
 /* An earlier value that would explain much of the scatter, were it a state. */
@@ -9654,6 +9669,7 @@ typedef struct {
     size_t stalled;                  /* whether the set is no larger than its target */
     size_t chose_stride;             /* whether the stride was left to us */
     kbrs_real independent;           /* held-out samples behind a statistical bound */
+    char remarks[KBRSI_REMARKS];     /* of the reader */
     kbrsi_advice advice;
 } kbrsi_notes;
 
@@ -13248,6 +13264,8 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *e
     notes->unheld = dataset->samples->unheld;
     notes->averaged = dataset->samples->averaged;
     notes->untimed = dataset->samples->untimed;
+    if (dataset->samples->remarks)
+        kbrsi_append(notes->remarks, KBRSI_REMARKS, "%s", dataset->samples->remarks);
     for (size_t k = frame->states * frame->axes; frame->problem->slopes && k-- > 0;)
         if (!kbrsi_bounded(frame->problem->slopes[k])) notes->unsloped = k + 1;
     for (size_t i = frame->states; frame->problem->curvature && i-- > 0;)
@@ -13676,27 +13694,39 @@ static const char *kbrsi_plain_form(uint32_t code) {
     }
 }
 
+static int kbrsi_is_line_end(char c) { return c == '\n' || c == '\r'; }
+
+/* UTF-16 shows in the zeros of its ASCII. A byte-order mark proves less, as a serial port makes the
+ * same bytes when a board starts. */
 static kbrsi_encoding kbrsi_guess_encoding(kbrsi_span text) {
-    if (kbrsi_length(text) >= 2) {
-        if (!memcmp(text.at, "\xff\xfe", 2) || (text.at[0] && !text.at[1])) return KBRSI_UTF16_LE;
-        if (!memcmp(text.at, "\xfe\xff", 2) || (!text.at[0] && text.at[1])) return KBRSI_UTF16_BE;
-    }
-    while (text.at < text.end)
+    const size_t size = kbrsi_length(text);
+    size_t zeros[2] = {0, 0};
+    for (size_t i = 0; i < size; i++) zeros[i % 2] += !text.at[i];
+    if (zeros[1] > 2 * zeros[0] + size / 32) return KBRSI_UTF16_LE;
+    return zeros[0] > 2 * zeros[1] + size / 32 ? KBRSI_UTF16_BE : KBRSI_UTF8;
+}
+
+/* Each line is judged alone, so that one of line noise does not spoil the rest. */
+static kbrsi_encoding kbrsi_guess_line_encoding(kbrsi_span text) {
+    while (text.at < text.end && !kbrsi_is_line_end(*text.at))
         if (kbrsi_next_utf8(&text) == KBRSI_NO_CHARACTER) return KBRSI_WINDOWS_1252;
     return KBRSI_UTF8;
 }
 
 static int kbrsi_is_ascii(kbrsi_span text) {
-    unsigned bits = 0;
-    for (size_t i = 0, size = kbrsi_length(text); i < size; i++) bits |= (unsigned char)text.at[i];
-    return bits < 0x80 && !kbrsi_has(text, 0);
+    const char *at = text.at;
+    uint32_t bits = 0;
+    for (uint32_t word = 0; text.end - at >= 4; at += 4, bits |= word) memcpy(&word, at, 4);
+    while (at < text.end) bits |= (unsigned char)*at++;
+    return !(bits & UINT32_C(0x80808080)) && !kbrsi_has(text, 0);
 }
 
 /* A text being read line by line. */
 typedef struct {
     const char *name;
     kbrsi_span rest;
-    size_t line; /* that `rest` starts on */
+    size_t line;   /* that `rest` starts on */
+    size_t binary; /* the first line with bytes that are no text, or 0 */
     kbrsi_encoding encoding;
 } kbrsi_reader;
 
@@ -13707,13 +13737,40 @@ static kbrs_status kbrsi_check_size(kbrs_context *ctx, const char *name, uint64_
                : KBRS_OK;
 }
 
+/* Bytes that are no text become a question mark. At the end they are dropped, since a loss of power
+ * leaves zeros there. */
+static void kbrsi_transcode(kbrsi_writer *out, kbrsi_span bytes, kbrsi_reader *reader) {
+    kbrsi_encoding encoding = reader->encoding = kbrsi_guess_encoding(bytes);
+    const int narrow = encoding == KBRSI_UTF8;
+    uint32_t code = '\n';
+    kbrsi_writer_room(out, kbrsi_length(bytes) / (narrow ? 1 : 2));
+    for (size_t line = 1, owed = 0; bytes.at < bytes.end && out->status == KBRS_OK;) {
+        if (narrow && (code == '\n' || code == '\r')) encoding = kbrsi_guess_line_encoding(bytes);
+        if (encoding == KBRSI_WINDOWS_1252) reader->encoding = encoding;
+        code = kbrsi_next_character(&bytes, encoding);
+        if (code == 0 || code == KBRSI_NO_CHARACTER) {
+            if (!reader->binary) reader->binary = line;
+            owed = 1;
+            continue;
+        }
+        if (code >= 0xff0b && code <= 0xff19 && code != 0xff0c)
+            code -= 0xfee0; /* full-width numbers */
+        const char *plain = kbrsi_plain_form(code);
+        if (owed) kbrsi_put(out, "?", owed--);
+        if (plain) kbrsi_put(out, plain, strlen(plain));
+        else kbrsi_put_character(out, code);
+        line += code == '\n';
+    }
+}
+
 /* ASCII is read where it lies. Anything else is decoded into the scope. */
-static kbrs_status kbrsi_new_reader(kbrs_context *ctx, const kbrs_text *text, uint64_t limit,
-                                    kbrsi_reader *reader) {
+static kbrs_status kbrsi_decode(kbrs_context *ctx, const kbrs_text *text, uint64_t limit,
+                                kbrsi_reader *reader) {
     kbrsi_span bytes =
         text->size ? kbrsi_between(text->data, text->data + text->size) : kbrsi_whole("");
     reader->name = kbrsi_name_of(text);
     reader->line = 1;
+    reader->binary = 0;
     reader->encoding = KBRSI_UTF8;
     KBRSI_TRY(kbrsi_check_size(ctx, reader->name, text->size, limit));
     /* The end-of-file mark of DOS. */
@@ -13722,25 +13779,24 @@ static kbrs_status kbrsi_new_reader(kbrs_context *ctx, const kbrs_text *text, ui
     if (kbrsi_is_ascii(bytes)) return KBRS_OK;
 
     kbrsi_writer out = kbrsi_new_writer(ctx);
-    reader->encoding = kbrsi_guess_encoding(bytes);
-    kbrsi_writer_room(&out, text->size / (reader->encoding == KBRSI_UTF8 ? 1 : 2));
-    for (size_t line = 1; bytes.at < bytes.end && out.status == KBRS_OK;) {
-        const uint32_t code = kbrsi_next_character(&bytes, reader->encoding);
-        const char *plain = kbrsi_plain_form(code);
-        if (code == 0 || code == KBRSI_NO_CHARACTER)
-            return KBRSI_REFUSE("%s:%zu: this is not plain text; save the file as text in UTF-8 "
-                                "(from a spreadsheet, as CSV)",
-                                reader->name, line);
-        if (plain) kbrsi_put(&out, plain, strlen(plain));
-        else kbrsi_put_character(&out, code);
-        line += code == '\n';
-    }
+    kbrsi_transcode(&out, bytes, reader);
     KBRSI_TRY(kbrsi_written(&out, &reader->rest.at));
     reader->rest.end = reader->rest.at + out.sink.size;
     return KBRS_OK;
 }
 
-static int kbrsi_is_line_end(char c) { return c == '\n' || c == '\r'; }
+static kbrs_status kbrsi_need_plain_text(kbrs_context *ctx, const kbrsi_reader *reader) {
+    if (!reader->binary) return KBRS_OK;
+    return KBRSI_REFUSE("%s:%zu: this is not plain text; save the file as text in UTF-8 (from a "
+                        "spreadsheet, as CSV)",
+                        reader->name, reader->binary);
+}
+
+static kbrs_status kbrsi_new_reader(kbrs_context *ctx, const kbrs_text *text, uint64_t limit,
+                                    kbrsi_reader *reader) {
+    KBRSI_TRY(kbrsi_decode(ctx, text, limit, reader));
+    return kbrsi_need_plain_text(ctx, reader);
+}
 
 /* Lines end in LF, CR, CR LF, or the CR CR LF that a text-mode write of CR LF leaves. */
 static kbrsi_span kbrsi_next_line(kbrsi_reader *reader) {
@@ -13794,8 +13850,7 @@ static void kbrsi_put_text(kbrsi_writer *out, const char *text, kbrsi_audience a
 }
 
 /* ---- [csv] ----------------------------------------------------------------------------------
- * Rows, cells and numbers. The header is found by the names that are wanted of it, and that settles
- * the separator too. */
+ * The parts of a line: cells, numbers, and what a serial terminal adds to them. */
 
 #define KBRSI_MAX_CELLS 4096    /* in a row */
 #define KBRSI_MAX_QUOTED 16384  /* bytes of a cell that runs over several lines */
@@ -13808,14 +13863,6 @@ typedef struct {
     size_t filled; /* cells up to the last that is not empty */
     size_t line;
 } kbrsi_cells;
-
-typedef struct {
-    kbrsi_reader reader;
-    char separator;
-    kbrsi_cells header, row;
-    size_t headers;                    /* repeats of the header so far: each starts a run */
-    size_t point, comma, proved_comma; /* the first lines with such a decimal mark, or 0 */
-} kbrsi_csv;
 
 static int kbrsi_ends_cell(const char *at, const char *end, char separator) {
     return at == end || *at == separator || kbrsi_is_line_end(*at) ||
@@ -13853,7 +13900,8 @@ static kbrs_status kbrsi_split_row(kbrs_context *ctx, kbrsi_reader *reader, char
         for (const char *inside = from; inside < at; inside++) reader->line += *inside == '\n';
         while (!kbrsi_ends_cell(at, end, separator)) at++;
         const kbrsi_span cell = kbrsi_unquote(kbrsi_trim(kbrsi_between(from, at)));
-        KBRSI_PUSH(row->cells, kbrsi_span, cell);
+        if (row->cells.count == row->cells.capacity) KBRSI_RESERVE(row->cells, kbrsi_span, 1);
+        row->cells.at[row->cells.count++] = cell;
         if (cell.at < cell.end || row->cells.count > KBRSI_MAX_CELLS)
             row->filled = row->cells.count;
         if (at == end || kbrsi_is_line_end(*at) || row->cells.count > KBRSI_MAX_CELLS) break;
@@ -13873,16 +13921,15 @@ static int kbrsi_starts_with(kbrsi_span text, const char *prefix) {
            kbrsi_matches(kbrsi_between(text.at, text.at + size), prefix);
 }
 
+/* The list is in lower case, with ", " between its items. */
 static int kbrsi_is_one_of(kbrsi_span word, const char *list) {
-    for (kbrsi_span rest = kbrsi_whole(list); rest.at < rest.end;) {
-        const kbrsi_span item = kbrsi_next_item(&rest);
-        size_t same = 0;
-        while (word.at + same < word.end && item.at + same < item.end &&
-               kbrsi_lower(word.at[same]) == item.at[same])
-            same++;
-        if (same == kbrsi_length(word) && same == kbrsi_length(item)) return 1;
+    for (;; list += 2) {
+        const char *at = word.at;
+        while (at < word.end && *list && *list != ',' && kbrsi_lower(*at) == *list) at++, list++;
+        if (at == word.end && (*list == ',' || (!*list && at > word.at))) return 1;
+        list = strchr(list, ',');
+        if (!list) return 0;
     }
-    return 0;
 }
 
 /* Steps over the mark of a comment line, if there is one. A spreadsheet's #N/A is a cell. */
@@ -13899,18 +13946,13 @@ static int kbrsi_enter_comment(kbrsi_reader *reader) {
     return 1;
 }
 
-/* Takes the next row that is not blank or a comment. At the end it has no filled cell. */
-static kbrs_status kbrsi_split_next(kbrs_context *ctx, kbrsi_reader *reader, char separator,
-                                    kbrsi_cells *row) {
-    for (row->filled = 0; row->filled == 0 && reader->rest.at < reader->rest.end;) {
-        if (kbrsi_enter_comment(reader)) kbrsi_next_line(reader);
-        else KBRSI_TRY(kbrsi_split_row(ctx, reader, separator, row));
-    }
-    return KBRS_OK;
+/* 1 for a word such as "true", 0 for its opposite, and -1 for any other. */
+static int kbrsi_truth_of(kbrsi_span cell) {
+    return kbrsi_is_one_of(cell, "true, on, yes") ? 1 : kbrsi_is_one_of(cell, "false, off, no") - 1;
 }
 
 /* The decimal mark that makes the cell a number, or 0. A whole number counts as having a point. */
-static char kbrsi_cell_value(kbrsi_span cell, double *value) {
+static char kbrsi_numeral_value(kbrsi_span cell, double *value) {
     const int negative = cell.at < cell.end && *cell.at == '-';
     cell.at += negative || (cell.at < cell.end && *cell.at == '+');
     const char mark = (char)(kbrsi_scan_number(cell.at, cell.end, '.', value) == cell.end   ? '.'
@@ -13920,31 +13962,183 @@ static char kbrsi_cell_value(kbrsi_span cell, double *value) {
     return mark;
 }
 
+/* The same, with the words for 0 and 1. */
+static char kbrsi_cell_value(kbrsi_span cell, double *value) {
+    const char mark = kbrsi_numeral_value(cell, value);
+    if (mark) return mark;
+    *value = kbrsi_truth_of(cell);
+    return (char)(*value < 0 ? 0 : '.');
+}
+
 static size_t kbrsi_count_numbers(const kbrsi_cells *row) {
     size_t count = 0;
     double value = 0;
     for (size_t k = 0; k < row->filled; k++)
-        count += kbrsi_cell_value(row->cells.at[k], &value) != 0;
+        count += kbrsi_numeral_value(row->cells.at[k], &value) != 0;
     return count;
 }
 
-static int kbrsi_is_not_finite(kbrsi_span cell) {
-    return kbrsi_is_one_of(cell, "nan, -nan, inf, +inf, -inf, infinity, -infinity");
+/* What programs write where they have no finite number. */
+static int kbrsi_is_missing(kbrsi_span cell) {
+    cell.at += kbrsi_length(cell) > 1 && (*cell.at == '-' || *cell.at == '+');
+    return kbrsi_is_one_of(cell,
+                           "nan, inf, infinity, ovf, nan(ind), nat, na, <na>, n/a, null, none, "
+                           "missing, ?, #n/a, #nv, #div/0!, #value!, #num!, #ref!");
 }
 
-/* A cell of the row in hand: NaN if it is empty. */
+/* Whether a cell starts as a number or a time does, or is a word that stands for one. */
+static int kbrsi_is_datum(kbrsi_span cell) {
+    const char *at = cell.at;
+    while (at < cell.end && (*at == '-' || *at == '+' || *at == '.')) at++;
+    if (at < cell.end && kbrsi_is_digit(*at)) /* unless it is a unit such as 1/s */
+        return cell.end - at < 3 || at[1] != '/' || kbrsi_is_digit(at[2]);
+    return at < cell.end && (kbrsi_truth_of(cell) >= 0 || kbrsi_is_missing(cell));
+}
+
+static int kbrsi_has_datum(const kbrsi_cells *row) {
+    size_t k = 0;
+    while (k < row->filled && !kbrsi_is_datum(row->cells.at[k])) k++;
+    return k < row->filled;
+}
+
+static int kbrsi_is_mostly_data(const kbrsi_cells *row) {
+    size_t data = 0, words = 0;
+    for (const kbrsi_span *cell = row->cells.at; cell < row->cells.at + row->filled; cell++)
+        if (cell->at < cell->end) ++*(kbrsi_is_datum(*cell) ? &data : &words);
+    return data >= words && kbrsi_count_numbers(row) > 0;
+}
+
+static const char *kbrsi_skip_over(const char *at, const char *end, const char *these) {
+    while (at < end && strchr(these, *at)) at++;
+    return at;
+}
+
+static const char *kbrsi_skip_to(const char *at, const char *end, const char *these) {
+    while (at < end && !strchr(these, *at)) at++;
+    return at;
+}
+
+/* Takes off the time that a terminal puts before a line: "12:30:05.123 ->" or "[12:30:05]". */
+static kbrsi_span kbrsi_take_stamp(kbrsi_span *rest, char separator) {
+    const int bracketed = rest->at < rest->end && *rest->at == '[';
+    const char *at = rest->at + bracketed,
+               *end = bracketed ? kbrsi_skip_to(at, rest->end, "]\r\n")
+                                : kbrsi_skip_over(at, rest->end, "0123456789:./-TZ ");
+    const char *closers = bracketed ? "]" : separator == ',' || separator == ';' ? ">\t" : ">";
+    const char *colon = kbrsi_find(kbrsi_between(at, end), ':');
+    if (end == rest->end || !strchr(closers, *end) || colon == at || colon == end ||
+        !kbrsi_is_digit(colon[-1]) || (rest->end - end > 1 && end[1] == separator && *end == '\t'))
+        return kbrsi_whole("");
+    rest->at = kbrsi_skip_over(end + 1, rest->end, " \t");
+    return kbrsi_trim(kbrsi_between(at, end - (end[-1] == '-')));
+}
+
+/* Takes "name:value" or "name=value" off a line. A word alone, such as a unit, has no value. */
+static int kbrsi_next_pair(kbrsi_span *line, kbrsi_span *name, kbrsi_span *value) {
+    const char *at = kbrsi_skip_over(line->at, line->end, ",;|\t >{}"),
+               *end = kbrsi_skip_to(at, line->end, ":=,;|\t");
+    const int paired = end < line->end && (*end == ':' || *end == '=');
+    *name = kbrsi_unquote(kbrsi_trim(kbrsi_between(at, end)));
+    value->at = paired ? kbrsi_skip_over(end + 1, line->end, " \t") : end;
+    line->at = value->end = paired ? kbrsi_skip_to(value->at, line->end, ",;|\t }") : end;
+    return at < line->end;
+}
+
+/* Whether a line has named numbers, as for a serial plotter, and none without a name. */
+static int kbrsi_is_labelled(kbrsi_span line) {
+    int numbers = 0;
+    double number = 0;
+    for (kbrsi_span name, value; kbrsi_next_pair(&line, &name, &value);) {
+        if (name.at == name.end || !(kbrsi_is_letter(*name.at) || *name.at == '/')) return 0;
+        numbers |= kbrsi_cell_value(value, &number) || kbrsi_is_missing(value);
+    }
+    return numbers;
+}
+
+/* Ranks the number that ends a line by how much of it is there: a cut lowers the rank. Decimals
+ * past the sixth do not count, as their number varies from row to row. */
+static size_t kbrsi_rank_ending(kbrsi_span line, char separator) {
+    size_t rank = 0, digits = 0;
+    const char *at = line.end;
+    while (at > line.at && (at[-1] == separator || strchr(" \t\r\n", at[-1]))) at--;
+    for (; at > line.at && at[-1] != separator && strchr("0123456789.,eE+-", at[-1]); at--) {
+        if (kbrsi_is_digit(at[-1])) digits++;
+        if (at[-1] == '.' || at[-1] == ',') return rank + 10 + kbrsi_fewer(digits, 6);
+        if (kbrsi_lower(at[-1]) != 'e') continue;
+        rank = 20 * kbrsi_fewer(digits, 2);
+        digits = 0;
+    }
+    return rank + kbrsi_fewer(digits, 9);
+}
+
+/* ---- [table] --------------------------------------------------------------------------------
+ * The rows under a header. A row has cells in their places, and after those any that the line gives
+ * by name. Lines of text are skipped, and a little damage is put up with; both are counted. */
+
+#define KBRSI_BY_NAME '\n'        /* as the separator: the lines are labelled, and have no cells */
+#define KBRSI_STAMP "serial_time" /* the header of a terminal's stamps */
+#define KBRSI_MAX_NAMES 256       /* of cells that are given by name */
+#define KBRSI_ROWS_PER_FAULT 50   /* more damage than this is a misunderstanding of the file */
+
+typedef struct {
+    kbrsi_reader reader;
+    char separator;
+    kbrsi_cells header, row;
+    kbrsi_span stamp;        /* of the row */
+    size_t width, least;     /* the cells that have places, and how many of them a row must have */
+    size_t key, value;       /* columns with a signal's name and its reading; equal if none */
+    int stamped, numbered;   /* whether lines have stamps; whether the header is our own */
+    int tagged;              /* whether rows have been seen to start with a word */
+    int strict;              /* whether every row needs an answer, so that none may be left out */
+    size_t *uses;            /* while names are being collected: [KBRSI_MAX_NAMES] counts */
+    size_t rows, headers;    /* so far; a repeat of the header starts a run */
+    size_t passed;           /* lines between the row and the one before */
+    size_t ending, as_short; /* the rank of the file's ending plus one, or 0; rows with no more */
+    size_t preamble, skipped, faults;       /* counts */
+    size_t first_skipped, first_fault, cut; /* lines, or 0 */
+    size_t point, comma, proved_comma;      /* the first lines with such a decimal mark, or 0 */
+    char fault[sizeof((kbrs_context *)0)->message]; /* what was wrong with the first */
+} kbrsi_csv;
+
+/* Splits a line. A spreadsheet that took all of it for one cell has put it in quotes. */
+static kbrs_status kbrsi_split_line(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_cells *row) {
+    const char *from = csv->reader.rest.at;
+    KBRSI_TRY(kbrsi_split_row(ctx, &csv->reader, csv->separator, row));
+    if (row->cells.count > 1 || !row->filled || *from != '"' ||
+        !(csv->width > 1 || kbrsi_has(*row->cells.at, '"')))
+        return KBRS_OK;
+    kbrsi_reader inside = csv->reader;
+    inside.rest = *row->cells.at;
+    inside.line = row->line;
+    return kbrsi_split_row(ctx, &inside, csv->separator, row);
+}
+
+/* Takes the next line that is not blank or a comment. At the end it has no filled cell. */
+static kbrs_status kbrsi_split_next(kbrs_context *ctx, kbrsi_csv *csv) {
+    kbrsi_reader *reader = &csv->reader;
+    for (csv->row.filled = 0; csv->row.filled == 0 && reader->rest.at < reader->rest.end;) {
+        if (csv->stamped) csv->stamp = kbrsi_take_stamp(&reader->rest, csv->separator);
+        if (kbrsi_enter_comment(reader)) kbrsi_next_line(reader);
+        else KBRSI_TRY(kbrsi_split_line(ctx, csv, &csv->row));
+    }
+    return KBRS_OK;
+}
+
+/* A cell of the row in hand: NaN if it is empty or missing. */
 static kbrs_status kbrsi_read_number(kbrs_context *ctx, kbrsi_csv *csv, size_t column,
                                      double *value) {
     kbrsi_span cell = kbrsi_cell(&csv->row, column);
     const size_t line = csv->row.line;
-    *value = (double)NAN;
-    if (cell.at == cell.end) return KBRS_OK;
-    const char mark = kbrsi_cell_value(cell, value);
-    if (!mark || !kbrsi_finite(KBRSI_R(*value)))
-        return KBRSI_REFUSE(
-            "%s:%zu: column \"%.*s\" holds \"%.*s\"%s; remove the row or leave the cell empty",
-            csv->reader.name, line, KBRSI_SHOW(kbrsi_cell(&csv->header, column)), KBRSI_SHOW(cell),
-            mark || kbrsi_is_not_finite(cell) ? ", which is not a finite number" : "");
+    const char mark = (char)(cell.at < cell.end ? kbrsi_cell_value(cell, value) : 0);
+    if (!mark || !kbrsi_finite(KBRSI_R(*value))) {
+        *value = (double)NAN;
+        if (kbrsi_skip_over(cell.at, cell.end, "-") == cell.end || kbrsi_is_missing(cell))
+            return KBRS_OK;
+        return KBRSI_REFUSE("%s:%zu: column \"%.*s\" holds \"%.*s\", which is not a %snumber; "
+                            "correct it or leave the cell empty",
+                            csv->reader.name, line, KBRSI_SHOW(kbrsi_cell(&csv->header, column)),
+                            KBRSI_SHOW(cell), mark ? "finite " : "");
+    }
     if (mark == '.' && !csv->point && kbrsi_has(cell, '.')) csv->point = line;
     if (mark == ',' && !csv->comma) csv->comma = line;
     cell.at += *cell.at == '-' || *cell.at == '+';
@@ -13952,49 +14146,217 @@ static kbrs_status kbrsi_read_number(kbrs_context *ctx, kbrsi_csv *csv, size_t c
         csv->proved_comma = line;
     if (!csv->point || !csv->comma) return KBRS_OK;
     return KBRSI_REFUSE("%s:%zu: line %zu has a point in a number and line %zu a comma, so one may "
-                        "mark thousands; use one "
-                        "decimal mark and no other",
+                        "mark thousands; use one decimal mark and no other",
                         csv->reader.name, line, csv->point, csv->comma);
 }
 
-static int kbrsi_repeats_header(const kbrsi_csv *csv) {
-    for (size_t k = 0; k < csv->header.filled; k++)
-        if (!kbrsi_same(kbrsi_cell(&csv->row, k), csv->header.cells.at[k])) return 0;
-    return 1;
+/* Counts a refusal of the row or one of its cells as damage, to be judged at the end. Mixed decimal
+ * marks put every number in doubt. */
+static kbrs_status kbrsi_put_up_with(kbrs_context *ctx, kbrsi_csv *csv, kbrs_status status) {
+    if (status != KBRS_BAD_INPUT || csv->strict || (csv->point && csv->comma)) return status;
+    if (csv->faults++) return KBRS_OK;
+    csv->first_fault = csv->row.line;
+    memcpy(csv->fault, ctx->message, sizeof csv->fault);
+    return KBRS_OK;
 }
 
-/* Moves to the next row. Only a complete last line may be short, as when a log has no last
- * input. */
-static kbrs_status kbrsi_next_row(kbrs_context *ctx, kbrsi_csv *csv, int *found) {
-    kbrsi_reader *reader = &csv->reader;
-    const kbrsi_cells *row = &csv->row;
-    KBRSI_TRY(kbrsi_split_next(ctx, reader, csv->separator, &csv->row));
-    for (; row->filled && kbrsi_repeats_header(csv); csv->headers++)
-        KBRSI_TRY(kbrsi_split_next(ctx, reader, csv->separator, &csv->row));
-    *found = row->filled > 0;
-    if (!*found && csv->comma && !csv->proved_comma)
-        return KBRSI_REFUSE("%s:%zu: the commas in the numbers could mark decimals or thousands; "
-                            "save the file with "
-                            "decimal points",
-                            reader->name, csv->comma);
-    if (!*found || (row->cells.count >= csv->header.filled && row->filled <= csv->header.filled))
-        return KBRS_OK;
+static size_t kbrsi_column_by_name(const kbrsi_csv *csv, kbrsi_span name) {
+    size_t k = csv->width;
+    while (k < csv->header.filled && !kbrsi_same(csv->header.cells.at[k], name)) k++;
+    return k;
+}
 
-    const int extra = row->filled > csv->header.filled;
-    const char *at = reader->rest.at;
-    while (at < reader->rest.end && (kbrsi_is_line_end(*at) || kbrsi_is_blank(*at))) at++;
-    if (!extra && at == reader->rest.end && kbrsi_is_line_end(reader->rest.at[-1])) return KBRS_OK;
-    return KBRSI_REFUSE(
-        "%s:%zu: the row has %zu cells and the header %zu; %s", reader->name, row->line,
-        extra ? row->filled : row->cells.count, csv->header.filled,
-        extra && csv->separator == ','
-            ? "if the numbers have decimal commas, separate the cells with semicolons"
-        : !extra && at == reader->rest.end ? "the file seems to be cut off, so remove that row"
-                                           : "give every row a cell for each column");
+/* Puts a value in the column of that name, if there is one or names are being collected. */
+static kbrs_status kbrsi_set_by_name(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_span name,
+                                     kbrsi_span value) {
+    kbrsi_cells *header = &csv->header, *row = &csv->row;
+    const size_t k = kbrsi_column_by_name(csv, name);
+    if (value.at == value.end) return KBRS_OK;
+    if (k == header->filled) {
+        if (!csv->uses || k == csv->width + KBRSI_MAX_NAMES) return KBRS_OK;
+        KBRSI_PUSH(header->cells, kbrsi_span, name);
+        header->filled++;
+    }
+    if (csv->uses) csv->uses[k - csv->width]++;
+    while (row->cells.count <= k) KBRSI_PUSH(row->cells, kbrsi_span, kbrsi_whole(""));
+    row->cells.at[k] = value;
+    row->filled = kbrsi_more(row->filled, k + 1);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_set_named_cells(kbrs_context *ctx, kbrsi_csv *csv) {
+    kbrsi_cells *row = &csv->row;
+    kbrsi_span line = *row->cells.at, name = kbrsi_cell(row, csv->key),
+               value = kbrsi_cell(row, csv->value);
+    row->filled = row->cells.count = kbrsi_fewer(row->filled, csv->width);
+    if (csv->key != csv->value && csv->value < row->filled) {
+        row->cells.at[csv->value] = kbrsi_whole("");
+        KBRSI_TRY(kbrsi_set_by_name(ctx, csv, name, value));
+    }
+    while (csv->separator == KBRSI_BY_NAME && kbrsi_next_pair(&line, &name, &value))
+        KBRSI_TRY(kbrsi_set_by_name(ctx, csv, name, value));
+    return csv->uses ? KBRS_OK : kbrsi_set_by_name(ctx, csv, kbrsi_whole(KBRSI_STAMP), csv->stamp);
+}
+
+/* A board that restarts may print its header on the end of a broken line. */
+static int kbrsi_repeats_header(const kbrsi_csv *csv) {
+    if (csv->row.filled < csv->width) return 0;
+    const kbrsi_span *cells = csv->row.cells.at + csv->row.filled - csv->width;
+    for (size_t k = csv->width; k-- > 0;) {
+        const kbrsi_span name = csv->header.cells.at[k];
+        const size_t size = kbrsi_length(cells[k]);
+        const int glued = k == 0 && csv->width > 1 && size > kbrsi_length(name);
+        if (!kbrsi_same(kbrsi_between(glued ? cells[k].end - kbrsi_length(name) : cells[k].at,
+                                      cells[k].end),
+                        name))
+            return 0;
+    }
+    return csv->width > 0;
+}
+
+/* Whether a line of text has names from the header, or else a single word for each column, and no
+ * blank after a separator as prose has. */
+static int kbrsi_is_other_header(const kbrsi_csv *csv) {
+    const size_t names = kbrsi_fewer(csv->width, KBRSI_MAX_NAMES);
+    size_t known = 0, words = 0;
+    for (size_t k = 0; k < kbrsi_fewer(csv->row.filled, KBRSI_MAX_NAMES); k++) {
+        const kbrsi_span cell = csv->row.cells.at[k];
+        if (cell.at == cell.end) continue;
+        words += kbrsi_name_end(cell) == cell.end;
+        for (size_t j = 0; j < names; j++)
+            known += (size_t)kbrsi_same(cell, csv->header.cells.at[j]);
+    }
+    return known > 1 || (words == csv->width && words > 1 && csv->separator != ' ' &&
+                         !csv->passed && csv->row.cells.at[1].at[-1] != ' ');
+}
+
+/* Skips a line of text, unless it is a header under which the columns would mean other things. */
+static kbrs_status kbrsi_skip_text(kbrs_context *ctx, kbrsi_csv *csv) {
+    if (csv->rows > 0 && kbrsi_is_other_header(csv))
+        return KBRSI_REFUSE(
+            "%s:%zu: this header differs from that on line %zu; put what follows in "
+            "a file of its own, and list both under data",
+            csv->reader.name, csv->row.line, csv->header.line);
+    if (!csv->first_skipped) csv->first_skipped = csv->row.line;
+    csv->skipped++;
+    csv->passed++;
+    return KBRS_OK;
+}
+
+static int kbrsi_is_ragged(const kbrsi_csv *csv) {
+    return csv->width > 0 && (csv->row.cells.count < csv->least || csv->row.filled > csv->width);
+}
+
+static int kbrsi_names_a_column(const kbrsi_csv *csv) {
+    for (kbrsi_span line = *csv->row.cells.at, name, value; kbrsi_next_pair(&line, &name, &value);)
+        if (kbrsi_column_by_name(csv, name) < csv->header.filled) return 1;
+    return 0;
+}
+
+/* Whether the line in hand is a message, a row of units or a summary. Where rows start with a
+ * number, one that does not is text unless it is whole and stands among them. */
+static int kbrsi_is_text(const kbrsi_csv *csv) {
+    const kbrsi_cells *row = &csv->row;
+    if (csv->separator == KBRSI_BY_NAME)
+        return !kbrsi_is_labelled(*row->cells.at) || (!csv->uses && !kbrsi_names_a_column(csv));
+    if (kbrsi_is_datum(*row->cells.at)) return 0;
+    const int ragged = kbrsi_is_ragged(csv), odd = !csv->tagged && kbrsi_length(*row->cells.at) > 0;
+    if (ragged) return odd || !kbrsi_is_mostly_data(row);
+    if (csv->width == 1 || (csv->strict && csv->rows > 0)) return 0;
+    if (odd && (csv->rows ? csv->passed || row->filled < csv->least : !kbrsi_is_mostly_data(row)))
+        return 1;
+    return !kbrsi_has_datum(row) ||
+           kbrsi_is_one_of(*row->cells.at, "total, sum, mean, average, median, std, min, max");
+}
+
+/* A last line without a line end is cut off if it lacks cells, or if fewer than one row in twenty
+ * ends in so short a number. */
+static int kbrsi_is_cut(kbrsi_csv *csv, const char *from) {
+    const kbrsi_span rest = csv->reader.rest;
+    if (rest.at < rest.end || kbrsi_is_line_end(rest.end[-1])) {
+        csv->as_short += csv->ending && kbrsi_rank_ending(kbrsi_between(from, rest.at),
+                                                          csv->separator) < csv->ending;
+        return 0;
+    }
+    return csv->row.cells.count < csv->least ||
+           (csv->ending && 2 * csv->as_short + 1 <= csv->rows / 10);
+}
+
+/* Whether the line in hand, which starts at `from`, is a row to `keep`. A whole last line may be
+ * short, as when a log has no last input. */
+static kbrs_status kbrsi_judge_line(kbrs_context *ctx, kbrsi_csv *csv, const char *from,
+                                    int *keep) {
+    const kbrsi_span rest = csv->reader.rest;
+    const int extra = csv->row.filled > csv->width;
+    *keep = 0;
+    if (kbrsi_repeats_header(csv)) {
+        csv->headers++;
+        csv->passed++;
+        return KBRS_OK;
+    }
+    if (kbrsi_is_text(csv)) return kbrsi_skip_text(ctx, csv);
+    if (kbrsi_is_cut(csv, from)) {
+        csv->cut = csv->row.line;
+        return csv->strict
+                   ? KBRSI_REFUSE("%s:%zu: the file seems to be cut off; remove that row or, "
+                                  "if it is whole, end it with a line break",
+                                  csv->reader.name, csv->cut)
+                   : KBRS_OK;
+    }
+    *keep = !kbrsi_is_ragged(csv) ||
+            (!extra && kbrsi_skip_over(rest.at, rest.end, " \t\r\n") == rest.end);
+    if (*keep) return KBRS_OK;
+    return kbrsi_put_up_with(
+        ctx, csv,
+        KBRSI_REFUSE("%s:%zu: the row has %zu cells and the %s %zu; %s", csv->reader.name,
+                     csv->row.line, extra ? csv->row.filled : csv->row.cells.count,
+                     csv->numbered ? "first row" : "header", csv->width,
+                     extra && csv->separator == ','
+                         ? "if the numbers have decimal commas, separate the cells with semicolons"
+                         : "give every row a cell for each column"));
+}
+
+/* What can be judged only at the end. A board that restarts breaks off a row, so lines of text
+ * excuse some more damage. */
+static kbrs_status kbrsi_judge_table(kbrs_context *ctx, const kbrsi_csv *csv) {
+    if (csv->faults > csv->rows / KBRSI_ROWS_PER_FAULT + kbrsi_fewer(csv->skipped, csv->rows / 10))
+        return KBRSI_REFUSE("%s", csv->fault);
+    if (!csv->comma || csv->proved_comma) return KBRS_OK;
+    return KBRSI_REFUSE("%s:%zu: the commas in the numbers could mark decimals or thousands; save "
+                        "the file with decimal points",
+                        csv->reader.name, csv->comma);
+}
+
+static kbrs_status kbrsi_take_row(kbrs_context *ctx, kbrsi_csv *csv, int *found) {
+    const size_t line = csv->reader.line;
+    csv->passed = 0;
+    for (*found = 0; !*found;) {
+        const char *from = csv->reader.rest.at;
+        KBRSI_TRY(kbrsi_split_next(ctx, csv));
+        if (!csv->row.filled) return KBRS_OK;
+        KBRSI_TRY(kbrsi_judge_line(ctx, csv, from, found));
+    }
+    csv->passed = csv->row.line - line;
+    csv->rows++;
+    csv->tagged = csv->tagged || !kbrsi_is_datum(*csv->row.cells.at);
+    return csv->header.filled > csv->width || csv->uses ? kbrsi_set_named_cells(ctx, csv) : KBRS_OK;
+}
+
+/* Moves to the next row. */
+static kbrs_status kbrsi_next_row(kbrs_context *ctx, kbrsi_csv *csv, int *found) {
+    KBRSI_TRY(kbrsi_take_row(ctx, csv, found));
+    return *found ? KBRS_OK : kbrsi_judge_table(ctx, csv);
+}
+
+/* Goes back to a copy of the table that was made before looking ahead. */
+static void kbrsi_rewind(kbrsi_csv *csv, kbrsi_csv *saved) {
+    saved->header = csv->header;
+    saved->row = csv->row;
+    *csv = *saved;
 }
 
 /* ---- [columns] ------------------------------------------------------------------------------
- * Finds the header of a CSV file, and in it the column of each state and input. */
+ * Finds in a header the column of each state and input. */
 
 /* A column is known by its header in the problem, or else by its name. */
 typedef struct {
@@ -14034,11 +14396,11 @@ static int kbrsi_matches_in_ascii(kbrsi_span cell, kbrsi_span name) {
     return cell.at == cell.end && name.at == name.end && plain > 0;
 }
 
-/* Equal but for case and for the marks between words: "X Next" spells "x_next". */
+/* Equal but for case, quotes and the marks between words: "X Next" spells "x_next". */
 static int kbrsi_spells(kbrsi_span cell, const char *text) {
     for (;; cell.at++, text++) {
-        while (cell.at < cell.end && strchr(" _.", *cell.at)) cell.at++;
-        text += strspn(text, " _.");
+        while (cell.at < cell.end && strchr(" _.\"", *cell.at)) cell.at++;
+        text += strspn(text, " _.\"");
         if (cell.at == cell.end || kbrsi_lower(*cell.at) != kbrsi_lower(*text))
             return cell.at == cell.end && !*text;
     }
@@ -14054,19 +14416,52 @@ static kbrsi_span kbrsi_without_next(kbrsi_span cell) {
                          cell.end);
 }
 
-/* How well a header cell fits a name, or the name of its next value: 0 for not at all, 4 for
- * exactly. */
-static int kbrsi_fit_of(const kbrsi_csv *csv, kbrsi_span cell, const char *name, int next) {
+/* "theta" of "/rig/theta", "field.theta", or "/rig/theta/data" as ROS has a plain number. */
+static kbrsi_span kbrsi_without_path(kbrsi_span cell) {
+    for (;;) {
+        const char *at = cell.end;
+        while (at > cell.at && !strchr("/.:\\", at[-1])) at--;
+        const kbrsi_span last = kbrsi_between(at, cell.end);
+        if (at == cell.at || !kbrsi_is_one_of(last, "data, value")) return last;
+        cell.end = at - 1;
+    }
+}
+
+typedef enum {
+    KBRSI_NO_MATCH,
+    KBRSI_MATCH_IN_PATH,
+    KBRSI_MATCH_IN_ASCII,
+    KBRSI_MATCH_IN_SPELLING,
+    KBRSI_MATCH_BUT_CASE,
+    KBRSI_MATCH
+} kbrsi_match;
+
+/* How well a header cell fits a name, or the name of its next value. */
+static kbrsi_match kbrsi_fit_of(const kbrsi_csv *csv, kbrsi_span cell, const char *name, int next) {
+    kbrsi_match match = KBRSI_NO_MATCH;
     for (int bare = 0; bare < 2; bare++, cell = kbrsi_without_unit(cell)) {
         const kbrsi_span stem = next ? kbrsi_without_next(cell) : cell;
         if (stem.at == stem.end) continue;
-        if (!bare && kbrsi_matches(stem, name)) return 3 + kbrsi_equals(stem, name);
-        if (kbrsi_spells(stem, name)) return 2;
+        if (!bare && kbrsi_matches(stem, name))
+            return kbrsi_equals(stem, name) ? KBRSI_MATCH : KBRSI_MATCH_BUT_CASE;
+        if (kbrsi_spells(stem, name)) return KBRSI_MATCH_IN_SPELLING;
         if (csv->reader.encoding == KBRSI_WINDOWS_1252 &&
             kbrsi_matches_in_ascii(stem, kbrsi_whole(name)))
-            return 1;
+            return KBRSI_MATCH_IN_ASCII;
+        if (kbrsi_is_letter(*name) && kbrsi_spells(kbrsi_without_path(stem), name))
+            match = KBRSI_MATCH_IN_PATH;
     }
-    return 0;
+    return match;
+}
+
+/* The column that a header such as "3" stands for, or KBRSI_NONE. */
+static size_t kbrsi_numbered_column(const kbrsi_csv *csv, const char *header) {
+    const kbrsi_span text = kbrsi_whole(header);
+    double number = 0;
+    return kbrsi_scan_number(text.at, text.end, '.', &number) == text.end && number >= 1 &&
+                   number <= (double)csv->width && number == floor(number)
+               ? (size_t)number - 1
+               : KBRSI_NONE;
 }
 
 /* Looks for each column in a row, and counts those that are there. */
@@ -14077,11 +14472,12 @@ static size_t kbrsi_locate(const kbrsi_csv *csv, const kbrsi_cells *header, kbrs
         int best = 0;
         column->index = column->rival = KBRSI_NONE;
         for (size_t k = 0; k < header->filled; k++) {
-            const int by_header =
-                kbrsi_fit_of(csv, header->cells.at[k], column->header, *column->suffix);
-            const int fit =
-                by_header ? 4 + by_header
-                          : kbrsi_fit_of(csv, header->cells.at[k], column->name, *column->suffix);
+            const kbrsi_span cell = header->cells.at[k];
+            const int by_header = (int)kbrsi_fit_of(csv, cell, column->header, *column->suffix),
+                      by_name = (int)kbrsi_fit_of(csv, cell, column->name, *column->suffix);
+            const int fit = by_header > by_name || by_header > KBRSI_MATCH_IN_PATH
+                                ? KBRSI_MATCH + by_header
+                                : by_name;
             if (fit == 0 || fit < best) continue;
             column->rival = fit == best ? k : KBRSI_NONE;
             if (fit > best) column->index = k;
@@ -14096,18 +14492,18 @@ static kbrs_status kbrsi_missing_column(kbrs_context *ctx, const kbrsi_csv *csv,
                                         const kbrsi_column *column) {
     const kbrsi_cells *header = &csv->header;
     char list[200] = "";
-    if (2 * kbrsi_count_numbers(header) >= header->filled)
-        return KBRSI_REFUSE(
-            "there is no header; start the file with a row of names, among them \"%s\"",
-            column->header);
+    if (csv->numbered)
+        return KBRSI_REFUSE("there is no header; start the file with a row of names, or give each "
+                            "column's number, 1 to %zu, under [columns], as in \"%.60s = 1\"",
+                            csv->width, column->name);
     for (size_t k = 0; k < header->filled && k < 50; k++)
         kbrsi_append(list, sizeof list, "%s\"%.*s\"", k ? ", " : "",
                      KBRSI_SHOW(header->cells.at[k]));
-    return KBRSI_REFUSE("there is no column \"%.60s%s\" among %s; %s", column->header,
-                        column->suffix, list,
-                        csv->reader.encoding == KBRSI_WINDOWS_1252
-                            ? "the file is in a legacy code page, so save it as UTF-8"
-                            : "rename it, or give its header under [columns]");
+    return KBRSI_REFUSE(
+        "there is no column \"%.60s%s\" among %s; %s", column->header, column->suffix, list,
+        csv->reader.encoding == KBRSI_WINDOWS_1252 && !kbrsi_is_ascii(kbrsi_whole(column->header))
+            ? "the file is in a legacy code page, so save it as UTF-8"
+            : "rename it, or give its header under [columns]");
 }
 
 static kbrs_status kbrsi_judge_columns(kbrs_context *ctx, const kbrsi_csv *csv,
@@ -14118,9 +14514,10 @@ static kbrs_status kbrsi_judge_columns(kbrs_context *ctx, const kbrsi_csv *csv,
         const kbrsi_column *column = columns + j;
         if (column->index == KBRSI_NONE) return kbrsi_missing_column(ctx, csv, column);
         if (column->rival != KBRSI_NONE)
-            return KBRSI_REFUSE("columns %zu and %zu could both be \"%.60s%s\"; rename one",
-                                column->index + 1, column->rival + 1, column->header,
-                                column->suffix);
+            return KBRSI_REFUSE(
+                "columns %zu and %zu could both be \"%.60s%s\"; rename one, or "
+                "give the whole header or the number of the right one under [columns]",
+                column->index + 1, column->rival + 1, column->header, column->suffix);
         for (size_t k = 0; k < j; k++)
             if (columns[k].index == column->index)
                 return KBRSI_REFUSE("column %zu would serve as both %s and %s; give each its own",
@@ -14129,92 +14526,351 @@ static kbrs_status kbrsi_judge_columns(kbrs_context *ctx, const kbrsi_csv *csv,
     return KBRS_OK;
 }
 
-/* Locates the columns in the header, and refuses unless each is there once. */
+/* Locates the columns in the header, and refuses unless each is there once. A name goes before a
+ * number, since the files that are queried need not be laid out as the log was. */
 static kbrs_status kbrsi_require(kbrs_context *ctx, const kbrsi_csv *csv, kbrsi_column *columns,
                                  size_t count) {
     kbrsi_locate(csv, &csv->header, columns, count);
+    for (kbrsi_column *column = columns; column < columns + count; column++) {
+        const size_t numbered = kbrsi_numbered_column(csv, column->header);
+        const kbrsi_span cell = kbrsi_cell(&csv->header, column->index);
+        const int named = kbrsi_equals(cell, column->header) ||
+                          (column->rival == KBRSI_NONE &&
+                           kbrsi_fit_of(csv, cell, column->name, 0) > KBRSI_MATCH_IN_PATH);
+        if (numbered == KBRSI_NONE || *column->suffix || named) continue;
+        column->index = numbered;
+        column->rival = KBRSI_NONE;
+    }
     return kbrsi_on_line(ctx, csv->reader.name, csv->header.line,
                          kbrsi_judge_columns(ctx, csv, columns, count));
 }
 
-/* Whether the row in hand gives units rather than values. */
-static int kbrsi_is_units_row(const kbrsi_csv *csv) {
-    for (size_t k = 0; k < csv->row.filled; k++) {
-        const kbrsi_span cell = csv->row.cells.at[k];
-        if (kbrsi_is_not_finite(cell) || kbrsi_is_one_of(cell, "n/a, #n/a, na, null, none, ?"))
-            return 0;
-        if (cell.at < cell.end &&
-            kbrsi_is_digit(cell.at[kbrsi_length(cell) > 1 && *cell.at == '-']) &&
-            !kbrsi_starts_with(cell, "1/"))
-            return 0;
-    }
-    return csv->row.filled > 1 && csv->row.cells.count >= csv->header.filled &&
-           kbrsi_count_numbers(&csv->row) == 0;
+/* ---- [header] -------------------------------------------------------------------------------
+ * Opens a table. The header is found by the names that are wanted of it and by the rows below it,
+ * and that settles the separator too. A file without one gets one. */
+
+#define KBRSI_LOOK_AHEAD 8   /* rows that are held against a header */
+#define KBRSI_MAX_BANNER 40  /* lines of text between the two */
+#define KBRSI_MAX_STRAYS 200 /* lines of data above a header */
+#define KBRSI_FEW_STRAYS 20  /* the same, where some line above them could be the header */
+
+#define KBRSI_KEY_WORDS "name, signal, variable, topic, channel, sensor, tag, key, field"
+#define KBRSI_TIME_WORDS \
+    "time, timestamp, datetime, stamp, t, elapsed, elapsedtime, timeelapsed, uptime, reltime, " \
+    "relativetime, unixtime, serialtime, xvalue, tout, zeit, tiempo"
+#define KBRSI_TIME_UNITS \
+    "s, sec, secs, second, seconds, ms, msec, millis, milliseconds, us, usec, micros, " \
+    "microseconds, ns, nanos, nanoseconds"
+
+/* Whether a name's letters and digits make a word of one list, alone or before one of another. */
+static int kbrsi_is_compound(kbrsi_span name, const char *stems, const char *suffixes) {
+    char word[32];
+    size_t size = 0;
+    for (; name.at < name.end && size < sizeof word; name.at++)
+        if ((kbrsi_is_letter(*name.at) && *name.at != '_') || kbrsi_is_digit(*name.at))
+            word[size++] = *name.at;
+    for (size_t stem = size; stem > 0; stem--)
+        if (kbrsi_is_one_of(kbrsi_between(word, word + stem), stems) &&
+            (stem == size || kbrsi_is_one_of(kbrsi_between(word + stem, word + size), suffixes)))
+            return 1;
+    return 0;
 }
 
-/* Whether the rows after a line fit it as their header. Leaves the reader after any units. */
-static kbrs_status kbrsi_heads_rows(kbrs_context *ctx, kbrsi_csv *csv, int commented, int *fits) {
-    kbrsi_reader ahead = csv->reader;
-    KBRSI_TRY(kbrsi_split_next(ctx, &ahead, csv->separator, &csv->row));
-    if (!commented && kbrsi_is_units_row(csv)) {
-        csv->reader = ahead;
-        KBRSI_TRY(kbrsi_split_next(ctx, &ahead, csv->separator, &csv->row));
+/* A capital T is more often a temperature, and an s a distance. */
+static int kbrsi_is_time_header(kbrsi_span name) {
+    if (kbrsi_length(name) < 3) return kbrsi_equals(name, "t") || kbrsi_equals(name, "ms");
+    return kbrsi_is_compound(name, KBRSI_TIME_WORDS, KBRSI_TIME_UNITS) ||
+           kbrsi_is_compound(name, KBRSI_TIME_UNITS, "");
+}
+
+/* A line, taken as the header with some separator. */
+typedef struct {
+    kbrsi_reader from;
+    char separator;
+    size_t above;      /* lines before it that are not blank or comments */
+    size_t found;      /* wanted columns that it has */
+    size_t fit;        /* how well the rows below it fit: 0 if most do not */
+    size_t least;      /* cells in those rows */
+    size_t key, value; /* as in the table */
+    uint32_t score;
+    int numeric, worded; /* whether it is mostly numbers; whether it has none */
+    int labelled, stamped;
+    int first, leading; /* whether no line of numbers has come before it; no table of them */
+    int apart;          /* whether other text than units comes before the rows */
+} kbrsi_heading;
+
+/* Whether the rows may lack the last cells, as they lack LabVIEW's comments. They may not if the
+ * header could be the longer for a name with a separator in it. */
+static int kbrsi_may_end_early(const kbrsi_csv *csv, const kbrsi_heading *heading) {
+    for (const kbrsi_span *cell = csv->header.cells.at; cell < csv->header.cells.at + csv->width;
+         cell++)
+        if (kbrsi_has(*cell, '(') != kbrsi_has(*cell, ')') ||
+            kbrsi_has(*cell, '[') != kbrsi_has(*cell, ']'))
+            return 0;
+    return csv->separator != ' ' && !heading->numeric && csv->row.cells.count > 1 &&
+           csv->row.filled < csv->width &&
+           (heading->found || csv->row.cells.count + 1 == csv->width);
+}
+
+/* Holds the next rows against the header. One that starts with a word counts for less, as it may
+ * be a setting of the instrument. */
+static kbrs_status kbrsi_look_below(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_heading *heading) {
+    const kbrsi_cells *row = &csv->row;
+    size_t rows = 0, fitting = 0, shorter = 0, least = csv->width;
+    for (size_t text = 0; rows < KBRSI_LOOK_AHEAD && text < KBRSI_MAX_BANNER;) {
+        KBRSI_TRY(kbrsi_split_next(ctx, csv));
+        if (!row->filled) break;
+        const int whole = !kbrsi_is_ragged(csv);
+        heading->stamped |= kbrsi_length(csv->stamp) > 0;
+        const int labelled =
+            kbrsi_is_labelled(kbrsi_between(row->cells.at->at, row->cells.at[row->filled - 1].end));
+        if (!labelled && (!kbrsi_count_numbers(row) || (!whole && kbrsi_is_text(csv)))) {
+            heading->apart |= !whole && rows == 0;
+            text++;
+            continue;
+        }
+        rows++;
+        if (labelled || (!whole && !kbrsi_may_end_early(csv, heading))) continue;
+        fitting++;
+        heading->fit += 2 + (size_t)kbrsi_is_datum(*row->cells.at);
+        shorter += !whole;
+        least = kbrsi_fewer(least, row->cells.count);
     }
-    *fits = csv->row.cells.count >= csv->header.filled && csv->row.filled <= csv->header.filled &&
-            kbrsi_count_numbers(&csv->row) > 0;
+    heading->fit = 2 * fitting > rows ? heading->fit * KBRSI_LOOK_AHEAD / rows : 0;
+    heading->least = shorter > 2 || 2 * shorter > rows ? least : csv->width;
     return KBRS_OK;
 }
 
-/* Takes the line at `from` as the header, and scores it: by the wanted columns that it has, then by
- * whether the rows below fit it, then by whether it has several cells and no numbers. */
-static kbrs_status kbrsi_try_header(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_reader from,
-                                    char separator, kbrsi_column *columns, size_t count,
-                                    size_t *score) {
-    const int commented = kbrsi_enter_comment(&from);
-    int fits = 0;
-    csv->reader = from;
-    csv->separator = separator;
-    KBRSI_TRY(kbrsi_split_row(ctx, &csv->reader, separator, &csv->header));
-    *score = 0;
-    if (csv->header.filled == 0) return KBRS_OK;
-    const size_t found = kbrsi_locate(csv, &csv->header, columns, count),
-                 several = csv->header.cells.count > 1;
-    const size_t worded = several && kbrsi_count_numbers(&csv->header) == 0;
-    if (found || worded) KBRSI_TRY(kbrsi_heads_rows(ctx, csv, commented, &fits));
-    *score = 16 * found + 8 * (size_t)fits + 4 * (size_t)!commented + 2 * worded + several;
+/* Steps over the noise of a serial port at the start of a name: the marks that a terminal shows for
+ * it, or several characters that were no UTF-8. */
+static void kbrsi_skip_noise(kbrsi_reader *reader) {
+    size_t noise = 0;
+    for (kbrsi_span rest = reader->rest; rest.at < rest.end && !kbrsi_is_line_end(*rest.at);) {
+        const char *at = rest.at;
+        const uint32_t code = kbrsi_next_utf8(&rest);
+        if (code < 0x7f && code != '?' && (code >= ' ' || code == '\t')) {
+            if (noise > 1 && kbrsi_is_letter(*at)) reader->rest.at = at;
+            return;
+        }
+        noise += code == 0x2e2e || code == 0xfffd || code < ' '
+                     ? 2
+                     : (size_t)(reader->encoding == KBRSI_WINDOWS_1252);
+    }
+}
+
+/* Splits a heading's line, and leaves the table after it. */
+static kbrs_status kbrsi_take_header(kbrs_context *ctx, kbrsi_csv *csv,
+                                     const kbrsi_heading *heading, int *commented) {
+    csv->reader = heading->from;
+    csv->separator = heading->separator;
+    csv->width = 0;
+    kbrsi_take_stamp(&csv->reader.rest, csv->separator);
+    kbrsi_skip_noise(&csv->reader);
+    *commented = kbrsi_enter_comment(&csv->reader);
+    KBRSI_TRY(kbrsi_split_line(ctx, csv, &csv->header));
+    csv->least = csv->width = csv->header.filled;
     return KBRS_OK;
 }
 
-/* Opens a file at its first row, with the best header that comes before any row of numbers. The
- * columns must be there. Allocates in the scope. */
+/* Finds the columns of a table that has a row for each reading, such as "time,signal,value". */
+static void kbrsi_find_key(const kbrsi_cells *header, kbrsi_heading *heading) {
+    size_t key = KBRSI_NONE, value = KBRSI_NONE;
+    for (size_t k = 0; k < header->filled; k++) {
+        const kbrsi_span name = header->cells.at[k];
+        if (kbrsi_is_compound(name, "value, val, reading", "")) value = k;
+        if (kbrsi_is_compound(name, KBRSI_KEY_WORDS, "name, id")) key = k;
+    }
+    if (key == KBRSI_NONE || value == KBRSI_NONE || header->filled < 3) return;
+    heading->key = key;
+    heading->value = value;
+}
+
+/* Scores a heading by the wanted columns that it has, then by the rows below it, and then by what
+ * tells names from units and titles. A line of numbers scores by how many it has. */
+static kbrs_status kbrsi_try_header(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_column *columns,
+                                    size_t count, kbrsi_heading *heading) {
+    const kbrsi_cells *header = &csv->header;
+    int commented = 0, timed = 0, distinct = 1;
+    KBRSI_TRY(kbrsi_take_header(ctx, csv, heading, &commented));
+    if (header->filled == 0) return KBRS_OK;
+    const size_t numbers = kbrsi_count_numbers(header);
+    const int several = header->cells.count > 1;
+    heading->found = kbrsi_locate(csv, header, columns, count);
+    /* An oscilloscope heads its file "x-axis,1,2". */
+    const int channels =
+        heading->first && count && heading->found == count && !kbrsi_is_datum(*header->cells.at);
+    heading->numeric = !commented && !channels && kbrsi_is_mostly_data(header);
+    heading->worded = !numbers;
+
+    if (heading->numeric ? heading->leading : heading->found || (several && !numbers))
+        KBRSI_TRY(kbrsi_look_below(ctx, csv, heading));
+    if (heading->fit && (!count || heading->found < count)) kbrsi_find_key(header, heading);
+    for (size_t k = 0; k < header->filled && heading->fit && !heading->numeric; k++) {
+        timed |= kbrsi_is_time_header(kbrsi_without_unit(header->cells.at[k]));
+        distinct &= k == 0 || !kbrsi_same(header->cells.at[k], header->cells.at[k - 1]);
+    }
+    const int marks = 64 * timed + 32 * !commented + 16 * !heading->apart +
+                      8 * (heading->least == csv->width) + 4 * distinct;
+    heading->score =
+        heading->numeric
+            ? (uint32_t)(heading->fit ? 1 + 2 * numbers - kbrsi_fewer(csv->width, 2 * numbers) : 0)
+            : 128 * (25 * (uint32_t)heading->found + (uint32_t)heading->fit) +
+                  (uint32_t)(marks + 2 * !numbers + several);
+    return KBRS_OK;
+}
+
+/* The best line of names, the first line of numbers, and the first labelled line. */
+typedef struct {
+    kbrsi_heading names, numbers, labels;
+    size_t numeric, labelled; /* how many lines there were of those kinds */
+} kbrsi_headings;
+
+static kbrs_status kbrsi_try_separators(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_column *columns,
+                                        size_t count, kbrsi_heading line, kbrsi_headings *best) {
+    int numeric = 0;
+    for (const char *separator = kbrsi_separators; *separator; separator++) {
+        kbrsi_heading trial = line;
+        trial.separator = *separator;
+        KBRSI_TRY(kbrsi_try_header(ctx, csv, columns, count, &trial));
+        numeric |= trial.numeric;
+        /* The rows of a table of readings hold names too. */
+        const int rival = (trial.worded && trial.fit) || best->names.key == best->names.value;
+        if (!trial.numeric && rival && (line.leading || trial.found || trial.fit) &&
+            trial.score > best->names.score)
+            best->names = trial;
+        if (trial.numeric && trial.score > best->numbers.score) best->numbers = trial;
+    }
+    best->numeric += numeric && !line.labelled;
+    return KBRS_OK;
+}
+
+/* Goes down the file until a line has all the names, or the data is well under way. */
+static kbrs_status kbrsi_find_headings(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_column *columns,
+                                       size_t count, kbrsi_headings *best) {
+    kbrsi_heading line;
+    size_t strays = 0;
+    memset(&line, 0, sizeof line);
+    memset(best, 0, sizeof *best);
+    for (kbrsi_reader next = csv->reader;
+         next.rest.at < next.rest.end && next.line <= KBRSI_MAX_PREAMBLE &&
+         strays < (best->names.fit ? KBRSI_FEW_STRAYS : KBRSI_MAX_STRAYS);) {
+        line.from = next;
+        line.first = !best->numeric;
+        line.leading = !best->numbers.fit;
+        line.stamped = kbrsi_length(kbrsi_take_stamp(&next.rest, ',')) > 0;
+        const int commented = kbrsi_enter_comment(&next);
+        const kbrsi_span text = kbrsi_next_line(&next);
+        line.labelled = !commented && kbrsi_is_labelled(text);
+        if (line.labelled && !best->labelled++) best->labels = line;
+        KBRSI_TRY(kbrsi_try_separators(ctx, csv, columns, count, line, best));
+        if (count && best->names.found == count && best->names.fit) break;
+        if (commented || kbrsi_skip_over(text.at, text.end, kbrsi_separators) == text.end) continue;
+        strays += !line.labelled && kbrsi_is_datum(kbrsi_trim(text));
+        if (!line.above++) csv->first_skipped = line.from.line;
+    }
+    return KBRS_OK;
+}
+
+/* Whether the header is 0, 1, 2 and so on, as pandas names columns that have no names. */
+static int kbrsi_counts_columns(const kbrsi_cells *header) {
+    const size_t indexed = header->cells.at->at == header->cells.at->end;
+    double value = 0;
+    for (size_t k = indexed; k < header->filled; k++)
+        if (kbrsi_length(header->cells.at[k]) > 2 ||
+            !kbrsi_numeral_value(header->cells.at[k], &value) || value != (double)(k - indexed))
+            return 0;
+    return header->filled > 2;
+}
+
+/* Whether the numbers in the header in hand are names. Small ones may just happen to be wanted. */
+static int kbrsi_are_names(const kbrsi_csv *csv, kbrsi_column *columns, size_t count) {
+    if (kbrsi_counts_columns(&csv->header)) return 1;
+    return count && kbrsi_locate(csv, &csv->header, columns, count) == count &&
+           kbrsi_numbered_column(csv, columns->header) == KBRSI_NONE;
+}
+
+/* Names the columns "column1" and so on, in the scope. */
+static kbrs_status kbrsi_number_columns(kbrs_context *ctx, kbrsi_csv *csv) {
+    KBRSI_LOCAL(names, char, kbrsi_product(csv->width, 12));
+    for (size_t k = 0; k < csv->width; k++) {
+        kbrsi_append(names + 12 * k, 12, "column%zu", k + 1);
+        csv->header.cells.at[k] = kbrsi_whole(names + 12 * k);
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_no_header(kbrs_context *ctx, const kbrsi_csv *csv) {
+    return KBRSI_REFUSE("%s: the file has no header; it needs a row of names, then a row of "
+                        "numbers for each sample",
+                        csv->reader.name);
+}
+
+/* Chooses among the headings, and leaves the table at its first row. */
+static kbrs_status kbrsi_adopt_heading(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_column *columns,
+                                       size_t count, kbrsi_headings *best) {
+    const int named = best->names.fit || (best->names.found && best->names.found == count),
+              labelled = !best->names.fit && best->labelled > best->numeric;
+    const kbrsi_heading *heading = labelled                      ? &best->labels
+                                   : !named && best->numbers.fit ? &best->numbers
+                                                                 : &best->names;
+    int commented = 0;
+    if (!labelled && !heading->fit) KBRSI_TRY(kbrsi_need_plain_text(ctx, &csv->reader));
+    if (!labelled && !heading->score) return kbrsi_no_header(ctx, csv);
+    best->labels.separator = KBRSI_BY_NAME;
+    KBRSI_TRY(kbrsi_take_header(ctx, csv, heading, &commented));
+    csv->numbered = heading->numeric && !kbrsi_are_names(csv, columns, count);
+    if (csv->numbered) KBRSI_TRY(kbrsi_number_columns(ctx, csv));
+    if (csv->numbered || labelled) csv->reader = heading->from;
+    if (labelled) csv->width = 0;
+    csv->header.cells.count = csv->header.filled = csv->width;
+    csv->least = heading->fit ? heading->least : csv->width;
+    csv->key = heading->key;
+    csv->value = heading->value;
+    csv->stamped = heading->stamped;
+    csv->tagged = 2 * heading->fit < 5 * (size_t)KBRSI_LOOK_AHEAD;
+    csv->preamble = heading->above;
+    if (!csv->preamble) csv->first_skipped = 0;
+    return KBRS_OK;
+}
+
+/* Adds to the header the names that the lines give. Those in a board's greeting are too rare. */
+static kbrs_status kbrsi_collect_names(kbrs_context *ctx, kbrsi_csv *csv) {
+    kbrsi_csv saved = *csv;
+    kbrsi_cells *header = &csv->header;
+    KBRSI_LOCAL(uses, size_t, KBRSI_MAX_NAMES);
+    csv->uses = uses;
+    for (int found = 1; found;) KBRSI_TRY(kbrsi_take_row(ctx, csv, &found));
+    header->cells.count = csv->width;
+    for (size_t k = csv->width; k < header->filled; k++)
+        if (uses[k - csv->width] >= kbrsi_fewer(csv->rows / 20, 8))
+            header->cells.at[header->cells.count++] = header->cells.at[k];
+    header->filled = header->cells.count;
+    kbrsi_rewind(csv, &saved);
+    return KBRS_OK;
+}
+
+/* Opens a file at its first row. The columns must be there. Allocates in the scope. */
 static kbrs_status kbrsi_new_csv(kbrs_context *ctx, const kbrs_text *text, kbrsi_column *columns,
                                  size_t count, kbrsi_csv *csv) {
-    kbrsi_reader line;
-    size_t best = 0, score = 0;
-    char separator = ',';
+    kbrsi_headings best;
     memset(csv, 0, sizeof *csv);
-    KBRSI_TRY(kbrsi_new_reader(ctx, text, KBRS_MAX_TEXT, &line));
+    KBRSI_TRY(kbrsi_decode(ctx, text, KBRS_MAX_TEXT, &csv->reader));
     KBRSI_OPEN(csv->header.cells, kbrsi_span);
     KBRSI_OPEN(csv->row.cells, kbrsi_span);
-    kbrsi_reader chosen = line;
-    for (size_t numeric = 0;
-         line.rest.at < line.rest.end && line.line <= KBRSI_MAX_PREAMBLE && numeric < 20;
-         kbrsi_next_line(&line)) {
-        for (const char *trial = kbrsi_separators; *trial; trial++) {
-            KBRSI_TRY(kbrsi_try_header(ctx, csv, line, *trial, columns, count, &score));
-            if (score <= best) continue;
-            best = score;
-            chosen = line;
-            separator = *trial;
-        }
-        if (best >= (count ? 16 * count + 8 : 10)) break;
-        numeric += kbrsi_is_digit(*line.rest.at) || *line.rest.at == '-';
-    }
-    if (best == 0)
-        return KBRSI_REFUSE("%s: the file has no header; it needs a row of names, then a row of "
-                            "numbers for each sample",
-                            line.name);
-    KBRSI_TRY(kbrsi_try_header(ctx, csv, chosen, separator, columns, count, &score));
+    csv->stamped = csv->tagged = 1; /* as far as is known */
+    KBRSI_TRY(kbrsi_find_headings(ctx, csv, columns, count, &best));
+    KBRSI_TRY(kbrsi_adopt_heading(ctx, csv, columns, count, &best));
+    const kbrsi_span rest = csv->reader.rest;
+    if (rest.at < rest.end && rest.end[-1] != csv->separator &&
+        strchr("0123456789.,eE+-", rest.end[-1]))
+        csv->ending = 1 + kbrsi_rank_ending(rest, csv->separator);
+
+    if (csv->separator == KBRSI_BY_NAME || csv->key != csv->value)
+        KBRSI_TRY(kbrsi_collect_names(ctx, csv));
+    if (csv->stamped) KBRSI_PUSH(csv->header.cells, kbrsi_span, kbrsi_whole(KBRSI_STAMP));
+    csv->header.filled = csv->header.cells.count;
+    csv->stamp = kbrsi_whole("");
+    if (!csv->header.filled) return kbrsi_no_header(ctx, csv);
     return kbrsi_require(ctx, csv, columns, count);
 }
 
@@ -14227,103 +14883,709 @@ static kbrs_status kbrsi_read_points(kbrs_context *ctx, const kbrsi_frame *frame
     for (size_t j = 0; j < count; j++) columns[j] = kbrsi_axis_column(frame, j, "");
     KBRSI_OPEN(*points, kbrs_real);
     KBRSI_TRY(kbrsi_new_csv(ctx, text, columns, count, &csv));
+    csv.strict = 1;
     for (;;) {
         KBRSI_TRY(kbrsi_next_row(ctx, &csv, &found));
         if (!found) return KBRS_OK;
         for (size_t j = 0; j < count; j++) {
-            double value = (double)NAN;
-            if (!kbrsi_is_not_finite(kbrsi_cell(&csv.row, columns[j].index)))
-                KBRSI_TRY(kbrsi_read_number(ctx, &csv, columns[j].index, &value));
+            double value = 0;
+            KBRSI_TRY(kbrsi_read_number(ctx, &csv, columns[j].index, &value));
             KBRSI_PUSH(*points, kbrs_real, KBRSI_R(value));
         }
     }
 }
 
-/* ---- [log] ----------------------------------------------------------------------------------
- * Samples from a CSV file: a row each if it has the _next columns, and otherwise pairs of rows. */
+/* ---- [runs] ---------------------------------------------------------------------------------
+ * The columns that say when a row was taken and which run it is of. A header only makes a column a
+ * candidate: unless it leaves no doubt, the first rows must bear it out. */
 
-/* As shares of the usual interval: one further off is a gap, and a mean further off another rate.
- */
-#define KBRSI_TIME_SLACK 0.25
-#define KBRSI_RATE_SLACK 0.01
+#define KBRSI_TREND_ROWS 400
+#define KBRSI_MAX_LABELS 4 /* columns that name the run */
 
-#define KBRSI_TIME_HEADERS "time, timestamp, datetime, seconds, time_s, time_ms, t_s, t_ms, zeit"
-#define KBRSI_RUN_HEADERS "run, run_id, episode, trial, experiment, trajectory"
-
-/* A capital T is more often a temperature. */
-static int kbrsi_is_time_header(kbrsi_span name) {
-    return kbrsi_equals(name, "t") || kbrsi_is_one_of(name, KBRSI_TIME_HEADERS);
-}
-static int kbrsi_is_clock_header(kbrsi_span name) {
-    return kbrsi_is_time_header(name) || kbrsi_matches(name, "step");
-}
-static int kbrsi_is_run_header(kbrsi_span name) { return kbrsi_is_one_of(name, KBRSI_RUN_HEADERS); }
-
-/* What separates a row of a log from the one before. */
-typedef struct {
-    double interval; /* NaN if a time is missing; 1 without a time column */
-    int restarts;
-    size_t line;
-} kbrsi_seam;
+#define KBRSI_PLAIN_TIMES "time, timestamp, datetime, seconds, time_s, time_ms, t_s, t_ms, zeit"
+#define KBRSI_RUN_WORDS "run, episode, trial, experiment, trajectory"
+#define KBRSI_GROUP_WORDS \
+    "id, batch, segment, session, test, traj, rollout, ep, exp, sweep, series, sequence, group, " \
+    "case, sim, shot, record, recording, file"
+#define KBRSI_COUNTER_WORDS \
+    "step, timestep, k, n, i, index, idx, sample, count, counter, seq, frame, row, tick, iter, " \
+    "iteration"
+#define KBRSI_NUMBER_WORDS "id, no, nr, num, number, index, idx, count"
 
 typedef struct {
     const kbrsi_frame *frame;
     kbrsi_csv csv;
     kbrsi_column columns[KBRSI_MAX_AXES + KBRS_MAX_STATES];
-    size_t time, run; /* columns, or KBRSI_NONE */
+    size_t time, counter; /* columns, or KBRSI_NONE */
+    size_t labels, label[KBRSI_MAX_LABELS];
+    int counted;     /* whether the counter stands in for a time, and shows gaps */
+    int one_run;     /* whether the problem says that nothing but the time marks a run */
+    size_t averaged; /* rows whose input is the mean of several readings */
+    char remarks[KBRSI_REMARKS - 2 * KBRSI_PLACE];
     kbrsi_pairs_so_far out;
     kbrsi_reals rows; /* these three are the log of every file so far */
     KBRSI_LIST(unsigned char) breaks;
     kbrsi_words lines;
 } kbrsi_log;
 
-/* Seconds in "12:30:05.25", perhaps after a date and before AM, PM or a zone. Only differences
- * matter, so a date that is not year-month-day just has to make a gap when it changes. */
-static int kbrsi_read_clock(kbrsi_span cell, double *seconds) {
-    const char *colon = kbrsi_find(cell, ':'), *at = cell.at;
-    double date[3] = {0}, clock[3] = {0}, number = 0;
+/* Adds a clause to what the report says of the file. */
+#define KBRSI_REMARK(log, ...) kbrsi_append((log)->remarks, sizeof(log)->remarks, "; " __VA_ARGS__)
+
+static int kbrsi_is_run_header(kbrsi_span name) {
+    return kbrsi_is_compound(name, KBRSI_RUN_WORDS, KBRSI_NUMBER_WORDS);
+}
+
+static int kbrsi_has_text(kbrsi_span text, const char *word) {
+    while (text.at < text.end && !kbrsi_starts_with(text, word)) text.at++;
+    return text.at < text.end;
+}
+
+typedef enum {
+    KBRSI_NO_TIME,
+    KBRSI_WITH_UNIT,
+    KBRSI_IN_SECONDS,
+    KBRSI_IN_SIXTIETHS /* "12:30" gives 750, which may be minutes or seconds */
+} kbrsi_time_form;
+
+/* Seconds in "250 ms". */
+static kbrsi_time_form kbrsi_read_duration(kbrsi_span cell, double *seconds) {
+    static const char *const units[] = {"ns",
+                                        "us, usec, \xc2\xb5s, \xce\xbcs",
+                                        "ms, msec",
+                                        "s, sec, secs, second, seconds",
+                                        "min, mins, minute, minutes",
+                                        "h, hr, hrs, hour, hours",
+                                        "d, day, days"};
+    static const double sizes[] = {1e-9, 1e-6, 1e-3, 1, 60, 3600, 86400};
+    const char *unit = cell.end;
+    while (unit > cell.at && kbrsi_is_letter(unit[-1])) unit--;
+    if (!kbrsi_numeral_value(kbrsi_trim(kbrsi_between(cell.at, unit)), seconds))
+        return KBRSI_NO_TIME;
+    for (size_t k = 0; k < KBRSI_COUNT(units); k++) {
+        if (!kbrsi_is_one_of(kbrsi_between(unit, cell.end), units[k])) continue;
+        *seconds *= sizes[k];
+        return KBRSI_WITH_UNIT;
+    }
+    return KBRSI_NO_TIME;
+}
+
+/* Seconds in "12:30:05.25" or "30:05.25", perhaps after a date and before AM, PM or a zone; or in a
+ * number with a unit. Only differences matter, so a date that is not year-month-day just has to
+ * make a gap when it changes. */
+static kbrsi_time_form kbrsi_read_clock(kbrsi_span cell, double *seconds) {
+    const char *colon = kbrsi_find(cell, ':'), *at = cell.at, *last = colon;
+    double date[3] = {0}, clock[4] = {0}, number = 0;
     size_t dates = 0, clocks = 0;
-    while (at < colon) { /* whole numbers up to the hour; the mark 'x' never comes */
-        const char *end = kbrsi_is_digit(*at) ? kbrsi_scan_number(at, colon, 'x', &number) : at + 1;
+    if (colon == cell.end)
+        return cell.at < cell.end && kbrsi_is_letter(cell.end[-1])
+                   ? kbrsi_read_duration(cell, seconds)
+                   : KBRSI_NO_TIME;
+    while (at < colon) { /* whole numbers up to the hour; the mark ':' does not come before it */
+        const char *end = kbrsi_is_digit(*at) ? kbrsi_scan_number(at, colon, ':', &number) : at + 1;
         if (end == colon && kbrsi_is_digit(*at)) clock[clocks++] = number;
         else if (kbrsi_is_digit(*at) && dates < 3) date[dates++] = number;
         at = end;
     }
-    for (; clocks > 0 && clocks < 3 && at && at < cell.end && *at == ':'; clocks++)
-        at = kbrsi_scan_number(at + 1, cell.end, kbrsi_has(cell, ',') ? ',' : '.', clock + clocks);
-    if (clocks < 2 || !at) return 0;
+    for (; clocks > 0 && clocks < 4 && at && at < cell.end && *at == ':'; clocks++)
+        at = kbrsi_scan_number((last = at) + 1, cell.end, kbrsi_has(cell, ',') ? ',' : '.',
+                               clock + clocks);
+    if (clocks < 2 || !at) return KBRSI_NO_TIME;
     const kbrsi_span half = kbrsi_trim(kbrsi_between(at, cell.end));
+    const int fraction = kbrsi_skip_to(last, at, ".,") < at;
+    if (clocks == 2 && (fraction || (!dates && half.at == half.end))) {
+        *seconds = (*cell.at == '-' ? -1 : 1) * (60 * clock[0] + clock[1]);
+        return fraction ? KBRSI_IN_SECONDS : KBRSI_IN_SIXTIETHS;
+    }
     if (kbrsi_is_one_of(half, "am, pm"))
         clock[0] = fmod(clock[0], 12) + (kbrsi_matches(half, "pm") ? 12 : 0);
     const double year = date[0] - (date[1] < 3), month = date[1] + (date[1] < 3 ? 9 : -3);
     const double days =
-        dates ? floor(365.25 * (year - 2000)) + floor(30.6 * month + 0.5) + date[2] : 0;
-    *seconds = 86400 * days + 3600 * clock[0] + 60 * clock[1] + clock[2];
-    return 1;
+        dates < 2 ? date[0] : floor(365.25 * (year - 2000)) + floor(30.6 * month + 0.5) + date[2];
+    *seconds = 86400 * days + 3600 * clock[0] + 60 * clock[1] + clock[2] + clock[3] / 1000;
+    if (*cell.at == '-' && !dates) *seconds = -*seconds;
+    return KBRSI_IN_SECONDS;
 }
 
-/* The column that the problem names, or else one with a usual header that has no other use. */
-static kbrs_status kbrsi_optional_column(kbrs_context *ctx, const kbrsi_log *log,
-                                         const char *header, int (*usual)(kbrsi_span name),
-                                         size_t *index) {
+/* How a column moves over the first rows. */
+typedef struct {
+    size_t cells, rises, falls;
+    size_t steady;           /* rises that are as large as the one before */
+    size_t changes, returns; /* of its text; back to what it was before the last change */
+    int fractional;
+    double first, last, rise;
+    kbrsi_span text, earlier;
+} kbrsi_trend;
+
+static void kbrsi_extend_trend(kbrsi_trend *trend, kbrsi_span cell) {
+    double value = 0;
+    if (cell.at == cell.end) return;
+    if (!kbrsi_read_clock(cell, &value) && !kbrsi_numeral_value(cell, &value)) value = (double)NAN;
+    if (!trend->cells++) {
+        trend->first = trend->last = value;
+        trend->text = trend->earlier = cell;
+    }
+    const double rise = value - trend->last;
+    trend->rises += rise > 0;
+    trend->falls += rise < 0;
+    trend->steady += rise > 0 && (trend->rise == 0 || fabs(rise - trend->rise) < 0.01 * rise);
+    trend->fractional |= value > floor(value);
+    trend->last = value;
+    if (rise > 0) trend->rise = rise;
+    if (kbrsi_same(cell, trend->text)) return;
+    trend->changes++;
+    trend->returns += (size_t)kbrsi_same(cell, trend->earlier);
+    trend->earlier = trend->text;
+    trend->text = cell;
+}
+
+static kbrs_status kbrsi_find_trends(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_trend *trends) {
+    kbrsi_csv saved = *csv;
+    for (int found = 1; found && csv->rows < KBRSI_TREND_ROWS;) {
+        KBRSI_TRY(kbrsi_take_row(ctx, csv, &found));
+        for (size_t k = 0; found && k < csv->row.filled; k++)
+            kbrsi_extend_trend(trends + k, csv->row.cells.at[k]);
+    }
+    kbrsi_rewind(csv, &saved);
+    return KBRS_OK;
+}
+
+/* How good a clock a column is: 0 for none. What may be a temperature must rise steadily. A
+ * terminal's stamps are the last resort, and a time that mostly stands still the one before. */
+static size_t kbrsi_merit_as_time(kbrsi_span header, const kbrsi_trend *trend) {
+    const kbrsi_span bare = kbrsi_without_unit(header), name = kbrsi_without_path(bare);
+    const int plain = kbrsi_equals(bare, "t") || kbrsi_is_one_of(bare, KBRSI_PLAIN_TIMES),
+              likely = kbrsi_is_time_header(bare) || kbrsi_is_time_header(name) ||
+                       kbrsi_is_one_of(name, "t, ts, us, clock, ticks, epoch, date") ||
+                       kbrsi_has_text(bare, "time") || kbrsi_has_text(bare, "stamp") ||
+                       kbrsi_starts_with(bare, "t_");
+    const int temperature =
+        kbrsi_matches(bare, "t") || (kbrsi_starts_with(bare, "t_") && !kbrsi_is_time_header(bare));
+    if (temperature && !plain && 2 * trend->steady < trend->cells) return 0;
+    if (kbrsi_is_compound(name, "timestep", "")) return 0;
+    if (!plain && !(likely && 4 * trend->falls < trend->rises && 8 * trend->rises > trend->cells))
+        return 0;
+    if (kbrsi_equals(header, KBRSI_STAMP)) return 1;
+    return 2 + (size_t)plain + 2 * (size_t)(2 * trend->rises >= trend->cells);
+}
+
+/* An id that comes back names a device or a message, and one that always changes a row. */
+static int kbrsi_names_runs(kbrsi_span name, const kbrsi_trend *trend) {
+    return kbrsi_is_run_header(name) ||
+           (kbrsi_is_compound(name, KBRSI_GROUP_WORDS, KBRSI_NUMBER_WORDS) && !trend->fractional &&
+            2 * trend->changes < trend->cells && 20 * trend->returns < trend->cells);
+}
+
+static int kbrsi_counts_rows(kbrsi_span name, size_t column, const kbrsi_trend *trend) {
+    if (kbrsi_is_compound(name, KBRSI_COUNTER_WORDS, KBRSI_NUMBER_WORDS))
+        return 2 * trend->steady >= trend->cells && trend->steady > 0;
+    return column == 0 && 10 * trend->steady > 8 * trend->cells;
+}
+
+static int kbrsi_is_in_use(const kbrsi_log *log, size_t column) {
+    size_t j = 0;
+    while (j < log->frame->axes && log->columns[j].index != column) j++;
+    return j < log->frame->axes;
+}
+
+/* Where each signal has a time column of its own, the cells of a row need not belong together. */
+static kbrs_status kbrsi_need_one_time(kbrs_context *ctx, const kbrsi_log *log,
+                                       const kbrsi_trend *trends) {
+    const kbrsi_cells *header = &log->csv.header;
+    size_t chosen = KBRSI_NONE;
+    for (size_t k = 0; k + 1 < header->filled; k++) {
+        if (kbrsi_is_in_use(log, k) || !kbrsi_is_in_use(log, k + 1) ||
+            !kbrsi_merit_as_time(header->cells.at[k], trends + k))
+            continue;
+        if (chosen == KBRSI_NONE) chosen = k;
+        const double span = trends[chosen].last - trends[chosen].first,
+                     ratio = (trends[k].last - trends[k].first) / span,
+                     thousands = log10(ratio) / 3; /* which another unit explains */
+        if (fabs(thousands - floor(thousands + 0.5)) > 0.005)
+            return KBRSI_REFUSE(
+                "%s:%zu: columns %zu and %zu hold different times, so a row is not one "
+                "instant; give each reading a row under one time column or, if one "
+                "holds for all, set time = %zu",
+                log->csv.reader.name, header->line, chosen + 1, k + 1, chosen + 1);
+    }
+    return KBRS_OK;
+}
+
+/* The column that the problem names under a key, or KBRSI_NONE. */
+static kbrs_status kbrsi_stated_column(kbrs_context *ctx, const kbrsi_csv *csv, const char *header,
+                                       size_t *index) {
     kbrsi_column column = kbrsi_column_named(header, header, "");
     if (header && !kbrsi_matches(kbrsi_whole(header), "none"))
-        KBRSI_TRY(kbrsi_require(ctx, &log->csv, &column, 1));
-    for (size_t k = log->csv.header.filled; !header && k-- > 0;) {
-        int spare = usual(kbrsi_without_unit(log->csv.header.cells.at[k]));
-        for (size_t j = 0; j < log->frame->axes; j++) spare &= log->columns[j].index != k;
-        if (spare) column.index = k;
-    }
+        KBRSI_TRY(kbrsi_require(ctx, csv, &column, 1));
     *index = column.index;
     return KBRS_OK;
 }
+
+/* Finds the columns of the time and the run, unless they are stated, and any that counts rows. */
+static kbrs_status kbrsi_find_markers(kbrs_context *ctx, kbrsi_log *log, const char *time,
+                                      const char *run) {
+    const kbrsi_cells *header = &log->csv.header;
+    size_t best = 0;
+    KBRSI_LOCAL(trends, kbrsi_trend, header->filled);
+    KBRSI_TRY(kbrsi_stated_column(ctx, &log->csv, time, &log->time));
+    KBRSI_TRY(kbrsi_stated_column(ctx, &log->csv, run, log->label));
+    KBRSI_TRY(kbrsi_find_trends(ctx, &log->csv, trends));
+    log->labels = *log->label != KBRSI_NONE;
+    log->one_run = run && !log->labels;
+    log->counter = KBRSI_NONE;
+    for (size_t k = 0; k < header->filled; k++) {
+        const kbrsi_span name = kbrsi_without_path(kbrsi_without_unit(header->cells.at[k]));
+        const size_t merit = kbrsi_merit_as_time(header->cells.at[k], trends + k);
+        if (kbrsi_is_in_use(log, k) || k == log->time) continue;
+        if (!time && merit > best) {
+            log->time = k;
+            best = merit;
+        } else if (!run && log->labels < KBRSI_MAX_LABELS && kbrsi_names_runs(name, trends + k)) {
+            log->label[log->labels++] = k;
+        } else if (!log->one_run && !merit && kbrsi_counts_rows(name, k, trends + k) &&
+                   (log->counter == KBRSI_NONE || trends[k].falls >= trends[log->counter].falls)) {
+            log->counter = k;
+        }
+    }
+    log->counted = !time && !best && log->counter != KBRSI_NONE;
+    if (log->counted) KBRSI_REMARK(log, "column %zu counts the rows", log->counter + 1);
+    const kbrsi_span found = kbrsi_without_unit(kbrsi_cell(header, log->time));
+    if (best && !kbrsi_equals(found, "t") && !kbrsi_is_one_of(found, KBRSI_PLAIN_TIMES))
+        KBRSI_REMARK(log, "the time is \"%.*s\"", KBRSI_SHOW(found));
+    return best ? kbrsi_need_one_time(ctx, log, trends) : KBRS_OK;
+}
+
+/* ---- [clock] --------------------------------------------------------------------------------
+ * The time from one row of a log to the next, and where it breaks off. */
+
+/* As shares of the usual interval: one further off is a gap, and a mean further off another rate.
+ */
+#define KBRSI_TIME_SLACK 0.25
+#define KBRSI_RATE_SLACK 0.01
+#define KBRSI_TIMING_ROWS 1001 /* that the usual interval is taken from */
+
+/* What separates a row of a log from the one before. */
+typedef struct {
+    double time, interval; /* NaN if a time is missing; without a time column they count rows */
+    uint32_t line;
+    uint16_t passed; /* lines that were no rows */
+    unsigned char restarts;
+} kbrsi_seam;
+
+typedef KBRSI_LIST(kbrsi_seam) kbrsi_seams;
+
+typedef struct {
+    double period; /* the mean of the intervals that are no gap */
+    double jitter; /* by how much one interval differs from the next, but for one in ten */
+    double slack;  /* an interval further than this from the period is a gap */
+    int loose;     /* whether the times are too rough to show that a row is missing */
+} kbrsi_timing;
+
+static int kbrsi_is_regular(const kbrsi_timing *timing, const kbrsi_seam *seam) {
+    return !seam->restarts && fabs(seam->interval - timing->period) <= timing->slack;
+}
+
+/* Whether the times are those at which a terminal got the lines, which come in bursts. */
+static int kbrsi_times_arrivals(const kbrsi_log *log) {
+    return log->csv.stamped && log->time + 1 == log->csv.header.filled;
+}
+
+/* Near 1 kHz, whole milliseconds slip by a whole step. Such slips come often and evenly, as lost
+ * rows do not. */
+static int kbrsi_slips_evenly(const kbrsi_log *log, const kbrsi_seams *seams, double period) {
+    const kbrsi_span header = kbrsi_cell(&log->csv.header, log->time);
+    const int in_ms = kbrsi_has_text(header, "ms") || kbrsi_has_text(header, "milli");
+    size_t last = 0, spacing = 0, slips = 0, even = 0;
+    if (fabs(period * (in_ms ? 1 : 1000) - 1) > 0.02) return 0;
+    for (size_t i = 1; i < seams->count; i++) {
+        if (!(fabs(seams->at[i].interval - period) > period / 2)) continue;
+        even += i - last <= 12 && i - last + 1 >= spacing && i - last <= spacing + 1;
+        spacing = i - last;
+        last = i;
+        slips++;
+    }
+    return even > 8 && even > slips - slips / 10;
+}
+
+/* Stamps that are rounded, as whole milliseconds are at 400 Hz, make the sorted `intervals` differ
+ * by a whole tick, and that is no gap. Returns the tick, or 0. */
+static double kbrsi_find_tick(const kbrsi_log *log, const kbrsi_seams *seams,
+                              const kbrsi_timing *timing, const kbrs_real *intervals,
+                              size_t count) {
+    double tick = timing->jitter;
+    size_t whole = 0;
+    if (tick < 0.01 * timing->period) { /* it slips seldom, so only a last digit is credible */
+        tick = pow(10, floor(log10(0.6 * timing->period)));
+        for (size_t k = 0; k < count; k++)
+            whole += fabs(fabs((double)intervals[k] - timing->period) - tick) < 0.02 * tick;
+        if (whole < 3) return 0;
+    }
+    for (size_t k = 0; k < count; k++)
+        if (!(fabs(fmod((double)intervals[k] / tick + 0.5, 1) - 0.5) < 0.02)) return 0;
+    return tick < 0.6 * timing->period || kbrsi_slips_evenly(log, seams, timing->period) ? tick : 0;
+}
+
+/* Where bursts would make gaps of more than a few intervals, only a long pause is one. */
+static void kbrsi_allow_for_bursts(kbrsi_timing *timing, const kbrs_real *intervals, size_t count) {
+    size_t off = 0, still = 0;
+    for (size_t k = 0; k < count; k++) {
+        off += !(fabs((double)intervals[k] - timing->period) < timing->slack);
+        still += intervals[k] == 0;
+    }
+    timing->loose = off > count / 30 + 1 && still < count;
+    if (!timing->loose) return;
+    timing->period = timing->slack = 0.8 * (double)intervals[count - 1 - (count - still) / 20];
+    timing->jitter = 2 * timing->slack;
+}
+
+/* Moves the period to the mean of the regular intervals. */
+static void kbrsi_centre_timing(kbrsi_timing *timing, const kbrsi_seams *seams) {
+    size_t count = 0;
+    double sum = 0;
+    for (size_t i = 1; i < seams->count; i++) {
+        if (!kbrsi_is_regular(timing, seams->at + i)) continue;
+        sum += seams->at[i].interval - timing->period;
+        count++;
+    }
+    if (!count || fabs(sum) <= 1e-6 * timing->period * (double)count) return;
+    timing->period += sum / (double)count;
+    if (timing->loose) timing->slack += fabs(sum) / (double)count;
+}
+
+/* Starts from the median interval within runs. */
+static kbrs_status kbrsi_find_timing(kbrs_context *ctx, kbrsi_log *log, const kbrsi_seams *seams,
+                                     kbrsi_timing *timing) {
+    const size_t rows = seams->count, picks = kbrsi_fewer(rows, KBRSI_TIMING_ROWS);
+    size_t count = 0, pairs = 0, backwards = 0;
+    KBRSI_LOCAL(intervals, kbrs_real, 2 * picks + 2);
+    kbrs_real *changes = intervals + picks + 1;
+    for (size_t k = 1; k < picks; k++) {
+        const kbrsi_seam *seam = seams->at + kbrsi_spread(k, picks, rows);
+        backwards += seam->interval < 0;
+        if (seam->restarts || !(seam->interval >= 0)) continue;
+        intervals[count++] = KBRSI_R(seam->interval);
+        if (seam > seams->at + 1 && !seam[-1].restarts && seam[-1].interval >= 0)
+            changes[pairs++] = KBRSI_R(fabs(seam->interval - seam[-1].interval));
+    }
+    if (backwards > 2 * count + 1)
+        return KBRSI_REFUSE("%s: the time in column \"%.*s\" mostly runs backwards; sort the rows "
+                            "oldest first, or set time = none",
+                            log->csv.reader.name,
+                            KBRSI_SHOW(kbrsi_cell(&log->csv.header, log->time)));
+    kbrsi_sort(intervals, count);
+    kbrsi_sort(changes, pairs);
+    timing->period = (double)intervals[count - (count > 0) - count / 2];
+    timing->jitter = (double)changes[pairs * 9 / 10];
+    timing->slack = KBRSI_TIME_SLACK * timing->period;
+    timing->loose = 0;
+    if (kbrsi_times_arrivals(log)) kbrsi_allow_for_bursts(timing, intervals, count);
+    if (count > 0 && !(timing->period > 0))
+        return KBRSI_REFUSE(
+            "%s: the time mostly stands still from row to row; log it with more digits, or set "
+            "time = none; or, if runs take turns, sort the rows by run",
+            log->csv.reader.name);
+    const double tick = count && log->time != KBRSI_NONE && !timing->loose
+                            ? kbrsi_find_tick(log, seams, timing, intervals, count)
+                            : 0;
+    if (tick > timing->jitter) timing->jitter = tick;
+    if (1.02 * tick > timing->slack) timing->slack = 1.02 * tick;
+    if (timing->loose || tick > 0.6 * timing->period)
+        KBRSI_REMARK(log,
+                     "the times are too rough to show a lost row, and the time step is their mean");
+    kbrsi_centre_timing(timing, seams);
+    return KBRS_OK;
+}
+
+/* Rows at another rate are those of another plant. A stretch whose mean interval is off by more
+ * than jitter explains becomes gaps if such are rare, and otherwise the file is refused. */
+static kbrs_status kbrsi_check_rate(kbrs_context *ctx, const kbrsi_log *log,
+                                    const kbrsi_timing *timing, kbrsi_seams *seams) {
+    size_t off = 0, lines[2] = {0, 0};
+    kbrs_range means = kbrsi_no_range();
+    for (size_t from = 1, to = 1; from < seams->count; from = kbrsi_more(to, from + 1)) {
+        double sum = 0;
+        for (to = from;
+             to < seams->count && to < from + 100 && kbrsi_is_regular(timing, seams->at + to); to++)
+            sum += seams->at[to].interval;
+        if (to == from) continue;
+        const double count = (double)(to - from), mean = sum / count;
+        if (fabs(mean - timing->period) <=
+            KBRSI_RATE_SLACK * timing->period + 3 * timing->jitter / sqrt(count))
+            continue;
+        means = kbrsi_include(means, KBRSI_R(mean));
+        lines[0] = means.lo == KBRSI_R(mean) ? (size_t)seams->at[from].line : lines[0];
+        lines[1] = means.hi == KBRSI_R(mean) ? (size_t)seams->at[from].line : lines[1];
+        for (off += to - from; from < to; from++) seams->at[from].interval = 2 * timing->period;
+        from--;
+    }
+    if (off <= seams->count / 20) return KBRS_OK;
+    const int slower = (double)means.hi - timing->period > timing->period - (double)means.lo;
+    return KBRSI_REFUSE("%s:%zu: a row takes %.4g here, and %.4g on average; all rows need the "
+                        "same time step, so keep the runs of one rate",
+                        log->csv.reader.name, lines[slower], (double)(slower ? means.hi : means.lo),
+                        timing->period);
+}
+
+/* Lines that are no rows start a run, unless they stand between all rows. A clock that runs on past
+ * text shows it to be a mere message, and past one or two blank lines shows them to be strays. */
+static void kbrsi_part_runs(kbrsi_log *log, const kbrsi_timing *timing, kbrsi_seams *seams) {
+    const int clocked = (log->time != KBRSI_NONE && !timing->loose) || log->counted;
+    const int text = log->csv.skipped + log->csv.faults > 0;
+    size_t usual = KBRSI_NONE, parted = 0, runs = 1;
+    for (size_t i = 1; i < seams->count; i++) usual = kbrsi_fewer(usual, seams->at[i].passed);
+    for (size_t i = 1; i < seams->count; i++)
+        parted += seams->at[i].passed > usual && kbrsi_is_regular(timing, seams->at + i);
+    if (clocked ? parted < 3 || text || log->one_run : log->one_run && !text) parted = 0;
+    for (size_t i = 1; i < seams->count; i++) {
+        if (parted && seams->at[i].passed > usual) seams->at[i].restarts = 1;
+        runs += seams->at[i].restarts;
+    }
+    if (runs == 1) return;
+    KBRSI_REMARK(log, "%zu runs were found", runs);
+    if (parted)
+        kbrsi_append(log->remarks, sizeof log->remarks,
+                     ", %zu of them after blank or skipped lines", parted);
+}
+
+/* ---- [align] --------------------------------------------------------------------------------
+ * Signals that were logged at different rates, or on separate rows, are put on the clock of the
+ * slowest state. Faster states are interpolated, and an input holds until its next reading. */
+
+/* Readings count as simultaneous within these shares of an interval: if the signals have one rate,
+ * and so were taken in one pass of a loop; and if they have not. */
+#define KBRSI_SKEW_IN_STEP 0.3
+#define KBRSI_SKEW 0.05
+
+typedef struct {
+    size_t run;
+    double time;
+} kbrsi_instant;
+
+typedef struct {
+    const kbrs_real *values;       /* [rows], `apart` from each other */
+    const kbrsi_instant *instants; /* [rows] */
+    size_t apart;
+    kbrsi_indices rows;    /* those that have a reading */
+    size_t next;           /* the first of them that is still to come */
+    double interval, skew; /* the median; how near a reading counts as simultaneous */
+    int periodic;          /* as opposed to logged when it changes */
+    size_t blended;        /* values that were made from several readings */
+} kbrsi_signal;
+
+/* Whether whole rows are mostly apart, so that hardly any could be paired as they stand. */
+static int kbrsi_is_sparse(const kbrs_real *values, size_t rows, size_t axes) {
+    size_t whole = 0, adjacent = 0;
+    for (size_t i = 0, before = 0; i < rows; i++) {
+        const size_t now = kbrsi_first_wild(values + i * axes, axes) == KBRSI_NONE;
+        whole += now;
+        adjacent += now & before;
+        before = now;
+    }
+    return rows - whole > 3 && 2 * adjacent < whole + !whole;
+}
+
+/* Signals may be out of order among themselves, so a run ends only where one's own time falls.
+ * Without a clock to trust, an instant lasts until a signal comes again. */
+static void kbrsi_find_instants(const kbrsi_log *log, const kbrs_real *values, kbrsi_seams *seams,
+                                kbrsi_instant *instants) {
+    const size_t d = log->frame->axes;
+    const int timed = log->time != KBRSI_NONE && !kbrsi_times_arrivals(log);
+    kbrsi_instant now = {0, 0}, last[KBRSI_MAX_AXES];
+    for (size_t j = 0; j < d; j++) last[j].run = KBRSI_NONE;
+    for (size_t i = 0; i < seams->count; i++, values += d) {
+        kbrsi_seam *seam = seams->at + i;
+        int falls = seam->restarts, repeats = 0;
+        if (i > 0 && seam->time != seam->time) seam->time = seam[-1].time;
+        if (timed && seam->time == seam->time) now.time = seam->time;
+        for (size_t j = 0; j < d; j++) {
+            if (log->columns[j].index == KBRSI_NONE || !kbrsi_finite(values[j]) ||
+                last[j].run != now.run)
+                continue;
+            falls |= now.time < last[j].time;
+            repeats |= now.time == last[j].time;
+        }
+        now.run += (size_t)falls;
+        now.time += !timed && repeats;
+        instants[i] = now;
+        for (size_t j = 0; j < d; j++)
+            if (kbrsi_finite(values[j])) last[j] = now;
+    }
+}
+
+static kbrs_status kbrsi_index_signal(kbrs_context *ctx, kbrsi_signal *signal, size_t rows) {
+    size_t count = 0;
+    KBRSI_OPEN(signal->rows, kbrsi_id);
+    for (size_t i = 0; i < rows; i++)
+        if (kbrsi_finite(signal->values[i * signal->apart]))
+            KBRSI_PUSH(signal->rows, kbrsi_id, (kbrsi_id)i);
+    const size_t picks = kbrsi_fewer(signal->rows.count, KBRSI_TIMING_ROWS);
+    KBRSI_LOCAL(intervals, kbrs_real, picks + 1);
+    for (size_t k = 1; k < picks; k++) {
+        const kbrsi_id *row = signal->rows.at + kbrsi_spread(k, picks, signal->rows.count);
+        const kbrsi_instant from = signal->instants[row[-1]], to = signal->instants[*row];
+        if (from.run == to.run) intervals[count++] = KBRSI_R(to.time - from.time);
+    }
+    kbrsi_sort(intervals, count);
+    signal->interval = (double)intervals[count / 2];
+    signal->periodic = count > 1 && (double)intervals[count * 4 / 5] < 1.6 * signal->interval &&
+                       (double)intervals[count / 5] > 0.6 * signal->interval;
+    return KBRS_OK;
+}
+
+/* The time from an instant to a signal's reading: infinite if that is of another run, or absent. */
+static double kbrsi_time_to(const kbrsi_signal *signal, size_t reading, kbrsi_instant now) {
+    const double never = (double)INFINITY;
+    if (reading >= signal->rows.count) return reading == KBRSI_NONE ? -never : never;
+    const kbrsi_instant then = signal->instants[signal->rows.at[reading]];
+    return then.run == now.run ? then.time - now.time : then.run < now.run ? -never : never;
+}
+
+static kbrs_real kbrsi_reading(const kbrsi_signal *signal, size_t reading) {
+    return signal->values[signal->rows.at[reading] * signal->apart];
+}
+
+/* Moves on to an instant. Returns whether the signal is known there, and not in a gap. */
+static int kbrsi_advance_to(kbrsi_signal *signal, kbrsi_instant now, int holds) {
+    while (kbrsi_time_to(signal, signal->next, now) <= signal->skew) signal->next++;
+    const double age = -kbrsi_time_to(signal, signal->next - 1, now);
+    return age <= signal->skew || (holds && !signal->periodic && age <= DBL_MAX) ||
+           (holds && age < signal->interval - signal->skew) ||
+           age + kbrsi_time_to(signal, signal->next, now) < 1.6 * signal->interval;
+}
+
+/* An angle, which has a `turn`, goes the short way round. */
+static kbrs_real kbrsi_state_at(kbrsi_signal *signal, kbrsi_instant now, kbrs_real turn) {
+    if (!kbrsi_advance_to(signal, now, 0)) return KBRSI_R(NAN);
+    const double age = -kbrsi_time_to(signal, signal->next - 1, now);
+    const kbrs_real before = kbrsi_reading(signal, signal->next - 1);
+    if (age <= signal->skew) return before;
+    signal->blended++;
+    return before + KBRSI_R(age / (age + kbrsi_time_to(signal, signal->next, now))) *
+                        kbrsi_wrap(kbrsi_reading(signal, signal->next) - before, 0, turn);
+}
+
+/* The mean over the step that starts at an instant. Sets `changed` unless the input was held. */
+static kbrs_real kbrsi_input_at(kbrsi_signal *signal, kbrsi_instant now, double step,
+                                unsigned char *changed) {
+    if (!kbrsi_advance_to(signal, now, 1)) return KBRSI_R(NAN);
+    kbrs_real mean = kbrsi_reading(signal, signal->next - 1);
+    for (size_t k = signal->next; kbrsi_time_to(signal, k, now) < step - signal->skew; k++) {
+        const kbrs_real change = kbrsi_reading(signal, k) - kbrsi_reading(signal, k - 1);
+        mean += KBRSI_R(1 - kbrsi_time_to(signal, k, now) / step) * change;
+        if (change != 0) *changed = 1;
+    }
+    return mean;
+}
+
+/* Indexes every signal that has a column, and chooses the state that gives the `clock`. */
+static kbrs_status kbrsi_index_signals(kbrs_context *ctx, const kbrsi_log *log, size_t rows,
+                                       kbrsi_signal *signals, size_t *clock) {
+    const size_t n = log->frame->states, d = log->frame->axes;
+    *clock = KBRSI_NONE;
+    for (size_t j = 0; j < d; j++) {
+        const size_t column = log->columns[j].index;
+        if (column == KBRSI_NONE) continue;
+        KBRSI_TRY(kbrsi_index_signal(ctx, signals + j, rows));
+        if (signals[j].rows.count == 0)
+            return KBRSI_REFUSE(
+                "%s:%zu: column \"%.*s\" has no numbers; give the header of another "
+                "under [columns]",
+                log->csv.reader.name, log->csv.header.line,
+                KBRSI_SHOW(kbrsi_cell(&log->csv.header, column)));
+        if (*clock == KBRSI_NONE ||
+            (j < n && signals[j].interval > (1 + KBRSI_SKEW) * signals[*clock].interval))
+            *clock = j;
+    }
+    for (size_t j = 0; j < d && *clock != KBRSI_NONE; j++) {
+        const double step = signals[*clock].interval, own = signals[j].interval;
+        signals[j].skew = fabs(own - step) <= KBRSI_SKEW * step ? KBRSI_SKEW_IN_STEP * step
+                                                                : KBRSI_SKEW * (j < n ? own : step);
+    }
+    return KBRS_OK;
+}
+
+/* Writes the row for the clock's k-th reading, and returns whether an input changed after it. */
+static unsigned char kbrsi_align_row(const kbrsi_log *log, kbrsi_signal *signals, size_t clock,
+                                     size_t k, kbrs_real *row) {
+    const kbrsi_signal *ticks = signals + clock;
+    const kbrsi_instant now = ticks->instants[ticks->rows.at[k]];
+    const double until = kbrsi_time_to(ticks, k + 1, now);
+    unsigned char changed = 0;
+    for (size_t j = 0; j < log->frame->axes; j++)
+        row[j] =
+            log->columns[j].index == KBRSI_NONE ? 0
+            : j == clock                        ? kbrsi_reading(ticks, k)
+            : j < log->frame->states
+                ? kbrsi_state_at(signals + j, now, kbrsi_turn_of(log->frame->problem->state + j))
+                : kbrsi_input_at(signals + j, now, until < 2 * ticks->interval ? until : 0,
+                                 &changed);
+    return changed;
+}
+
+/* As with a stride, steps in which an input changed are left out where enough others remain. */
+static void kbrsi_settle_inputs(kbrsi_log *log, const unsigned char *changed, size_t rows,
+                                kbrs_real *values) {
+    const size_t n = log->frame->states, d = log->frame->axes;
+    size_t count = 0;
+    for (size_t k = 0; k < rows; k++) count += changed[k];
+    if (count == 0) return;
+    if (rows - count < count / 2 + 1) log->averaged = count;
+    for (size_t k = 0; k < rows && !log->averaged; k++)
+        if (changed[k]) kbrsi_fill(values + k * d + n, KBRSI_R(NAN), d - n);
+    kbrsi_append(log->remarks, sizeof log->remarks, ", and %s the %zu steps in which one changed",
+                 log->averaged ? "averaged over" : "left empty in", count);
+}
+
+/* Replaces the last rows of the log, those of the seams, with one for each tick of the clock. */
+static kbrs_status kbrsi_align(kbrs_context *ctx, kbrsi_log *log, kbrsi_seams *seams) {
+    const size_t d = log->frame->axes, rows = seams->count;
+    kbrs_real *values = log->rows.at + log->rows.count - rows * d;
+    size_t clock = 0;
+    KBRSI_LOCAL(instants, kbrsi_instant, rows);
+    KBRSI_LOCAL(signals, kbrsi_signal, d);
+    kbrsi_find_instants(log, values, seams, instants);
+    for (size_t j = 0; j < d; j++) {
+        signals[j].values = values + j;
+        signals[j].instants = instants;
+        signals[j].apart = d;
+    }
+    KBRSI_TRY(kbrsi_index_signals(ctx, log, rows, signals, &clock));
+    if (clock == KBRSI_NONE) return KBRS_OK;
+    const kbrsi_indices *ticks = &signals[clock].rows;
+    KBRSI_LOCAL(aligned, kbrs_real, ticks->count * d);
+    KBRSI_LOCAL(changed, unsigned char, ticks->count);
+    for (size_t k = 0; k < ticks->count; k++) {
+        const size_t row = ticks->at[k], before = k ? ticks->at[k - 1] : row;
+        kbrsi_seam seam = seams->at[row];
+        for (size_t i = before + 1; i < row; i++)
+            seam.passed = (uint16_t)(seam.passed + seams->at[i].passed);
+        seam.restarts = instants[row].run != instants[before].run;
+        seams->at[k] = seam;
+        changed[k] = kbrsi_align_row(log, signals, clock, k, aligned + k * d);
+    }
+    KBRSI_REMARK(log, "%zu rows were put on the clock of %.60s, which has %zu readings", rows,
+                 log->columns[clock].name, ticks->count);
+    for (size_t j = 0; j < d; j++)
+        if (signals[j].blended)
+            KBRSI_REMARK(log, "%.60s was interpolated at %zu of them, which adds to its noise",
+                         log->columns[j].name, signals[j].blended);
+    KBRSI_REMARK(log, "inputs were held until their next readings");
+    kbrsi_settle_inputs(log, changed, ticks->count, aligned);
+    kbrsi_copy(values, aligned, ticks->count * d);
+    log->rows.count -= (rows - ticks->count) * d;
+    seams->count = ticks->count;
+    return KBRS_OK;
+}
+
+/* ---- [log] ----------------------------------------------------------------------------------
+ * Samples from a CSV file: a row each if it has the _next columns, and otherwise pairs of rows. */
 
 /* At least as many as the rows that are left, unless the line ends are mixed. */
 static size_t kbrsi_rows_left(const kbrsi_csv *csv) {
     const kbrsi_span rest = csv->reader.rest;
     const char mark = kbrsi_has(rest, '\n') ? '\n' : '\r';
     size_t count = 1;
-    for (size_t i = 0, size = kbrsi_length(rest); i < size; i++) count += rest.at[i] == mark;
+    for (const char *at = kbrsi_find(rest, mark); at < rest.end; count++)
+        at = kbrsi_find(kbrsi_between(at + 1, rest.end), mark);
     return kbrsi_fewer(count, kbrsi_length(rest) / (2 * csv->header.filled) + 1);
 }
 
@@ -14334,7 +15596,8 @@ static kbrs_status kbrsi_push_row(kbrs_context *ctx, kbrsi_log *log, size_t coun
     for (size_t j = 0; j < count; j++) {
         double value = 0;
         if (log->columns[j].index != KBRSI_NONE)
-            KBRSI_TRY(kbrsi_read_number(ctx, &log->csv, log->columns[j].index, &value));
+            KBRSI_TRY(kbrsi_put_up_with(
+                ctx, &log->csv, kbrsi_read_number(ctx, &log->csv, log->columns[j].index, &value)));
         values->at[values->count++] = KBRSI_R(value);
     }
     return KBRS_OK;
@@ -14363,121 +15626,93 @@ static kbrs_status kbrsi_read_tuples(kbrs_context *ctx, kbrsi_log *log) {
     }
 }
 
-typedef KBRSI_LIST(kbrsi_seam) kbrsi_seams;
-
-/* A run cell that is left empty continues the run above it. */
-static kbrs_status kbrsi_read_series(kbrs_context *ctx, kbrsi_log *log, kbrsi_seams *seams) {
+/* The time of the row in hand. `forms` has a line on which each form was met, or 0. */
+static kbrs_status kbrsi_read_time(kbrs_context *ctx, kbrsi_log *log, size_t *forms, double *time) {
     kbrsi_csv *csv = &log->csv;
-    kbrsi_span run = kbrsi_whole("");
-    double now = 0;
-    KBRSI_OPEN(*seams, kbrsi_seam);
-    KBRSI_RESERVE(log->rows, kbrs_real, kbrsi_product(kbrsi_rows_left(csv), log->frame->axes));
+    const kbrsi_time_form form = kbrsi_read_clock(kbrsi_cell(&csv->row, log->time), time);
+    if (!forms[form]) forms[form] = csv->row.line;
+    if (form == KBRSI_IN_SIXTIETHS && *time > 24 * 60) forms[KBRSI_IN_SECONDS] = csv->row.line;
+    if (form != KBRSI_NO_TIME) return KBRS_OK;
+    if (kbrsi_read_number(ctx, csv, log->time, time) == KBRS_OK) return KBRS_OK;
+    return kbrsi_put_up_with(
+        ctx, csv,
+        KBRSI_REFUSE("%s. A time is a number or has the form 12:30:05; or set time = none",
+                     ctx->message));
+}
+
+/* Times such as 12:30 are minutes and seconds if the header says so, or any other time does by
+ * having a fraction or passing the end of a day. */
+static kbrs_status kbrsi_settle_time_unit(kbrs_context *ctx, kbrsi_log *log, const size_t *forms,
+                                          kbrsi_seams *seams) {
+    const kbrsi_span header = kbrsi_cell(&log->csv.header, log->time),
+                     name = kbrsi_without_unit(header);
+    if (forms[KBRSI_WITH_UNIT]) KBRSI_REMARK(log, "the times were converted to seconds");
+    if (!forms[KBRSI_IN_SIXTIETHS] || kbrsi_has_text(header, "m:s")) return KBRS_OK;
+    if (kbrsi_has_text(header, "h:m")) {
+        for (size_t i = 0; i < seams->count; i++) seams->at[i].time *= 60;
+        return KBRS_OK;
+    }
+    KBRSI_REMARK(log, "the times were read as minutes and seconds");
+    if (forms[KBRSI_IN_SECONDS]) return KBRS_OK;
+    return KBRSI_REFUSE("%s:%zu: the times could be minutes and seconds or hours and minutes; head "
+                        "their column \"%.*s (mm:ss)\" or \"%.*s (hh:mm)\", or set time = none",
+                        log->csv.reader.name, forms[KBRSI_IN_SIXTIETHS], KBRSI_SHOW(name),
+                        KBRSI_SHOW(name));
+}
+
+/* Whether a label of the row in hand has changed, or its counter has fallen. A cell that is left
+ * empty continues the run above it. */
+static int kbrsi_starts_run(const kbrsi_log *log, kbrsi_span *labels, double *count) {
+    const kbrsi_cells *row = &log->csv.row;
+    double number = 0;
+    if (log->counter == KBRSI_NONE || !kbrsi_numeral_value(kbrsi_cell(row, log->counter), &number))
+        number = *count;
+    int starts = number < *count;
+    *count = number;
+    for (size_t k = 0; k < log->labels; k++) {
+        const kbrsi_span label = kbrsi_cell(row, log->label[k]);
+        if (label.at == label.end || kbrsi_same(label, labels[k])) continue;
+        labels[k] = label;
+        starts = 1;
+    }
+    return starts;
+}
+
+static kbrs_status kbrsi_read_rows(kbrs_context *ctx, kbrsi_log *log, kbrsi_seams *seams) {
+    kbrsi_csv *csv = &log->csv;
+    const size_t rows = kbrsi_rows_left(csv);
+    size_t forms[KBRSI_IN_SIXTIETHS + 1] = {0};
+    kbrsi_span labels[KBRSI_MAX_LABELS];
+    double count = 0;
+    for (size_t k = 0; k < KBRSI_MAX_LABELS; k++) labels[k] = kbrsi_whole("");
+    KBRSI_RESERVE(log->rows, kbrs_real, kbrsi_product(rows, log->frame->axes));
+    KBRSI_RESERVE(*seams, kbrsi_seam, rows);
     for (int found = 0;;) {
-        const double before = now;
         const size_t headers = csv->headers;
         KBRSI_TRY(kbrsi_next_row(ctx, csv, &found));
-        if (!found) return KBRS_OK;
+        if (!found) return kbrsi_settle_time_unit(ctx, log, forms, seams);
         KBRSI_TRY(kbrsi_push_row(ctx, log, log->frame->axes, &log->rows));
-        if (log->time == KBRSI_NONE) now += 1;
-        else if (!kbrsi_read_clock(kbrsi_cell(&csv->row, log->time), &now) &&
-                 kbrsi_read_number(ctx, csv, log->time, &now) != KBRS_OK)
-            return KBRSI_REFUSE(
-                "%s. A time is a number or has the form 12:30:05; or set time = none",
-                ctx->message);
-        const kbrsi_span label = kbrsi_cell(&csv->row, log->run);
-        const int renamed = label.at < label.end && !kbrsi_same(label, run);
-        const kbrsi_seam seam = {now - before, renamed || csv->headers > headers || now < before,
-                                 csv->row.line};
+        const int restarts = kbrsi_starts_run(log, labels, &count) || csv->headers > headers;
+        kbrsi_seam seam = {log->counted ? count : (double)csv->rows, 0, (uint32_t)csv->row.line,
+                           (uint16_t)kbrsi_fewer(csv->passed, UINT16_MAX), (unsigned char)restarts};
+        if (log->time != KBRSI_NONE) KBRSI_TRY(kbrsi_read_time(ctx, log, forms, &seam.time));
         KBRSI_PUSH(*seams, kbrsi_seam, seam);
-        if (renamed) run = label;
     }
 }
 
-/* The clock of a log. */
-typedef struct {
-    double period; /* the mean of the intervals that are no gap */
-    double jitter; /* by how much one interval differs from the next, but for one in ten */
-    double slack;  /* an interval further than this from the period is a gap */
-} kbrsi_timing;
-
-static int kbrsi_is_regular(const kbrsi_timing *timing, const kbrsi_seam *seam) {
-    return !seam->restarts && fabs(seam->interval - timing->period) <= timing->slack;
-}
-
-/* Starts from the median interval within runs. Stamps that are rounded, as whole milliseconds are
- * at 400 Hz, make the intervals differ by a whole tick, and that is no gap. */
-static kbrs_status kbrsi_find_timing(kbrs_context *ctx, const kbrsi_log *log,
-                                     const kbrsi_seams *seams, kbrsi_timing *timing) {
-    const size_t rows = seams->count, picks = kbrsi_fewer(rows, 1001);
-    size_t count = 0, pairs = 0, backwards = 0, whole = 0;
-    double sum = 0;
-    KBRSI_LOCAL(intervals, kbrs_real, 2 * picks + 2);
-    kbrs_real *changes = intervals + picks + 1;
-    for (size_t k = 1; k < picks; k++) {
-        const kbrsi_seam *seam = seams->at + kbrsi_spread(k, picks, rows);
-        backwards += seam->interval < 0;
-        if (seam->restarts || !(seam->interval >= 0)) continue;
-        intervals[count++] = KBRSI_R(seam->interval);
-        if (seam > seams->at + 1 && !seam[-1].restarts && seam[-1].interval >= 0)
-            changes[pairs++] = KBRSI_R(fabs(seam->interval - seam[-1].interval));
+/* Appends the file's rows to the log, on one clock. Allocates the seams in the scope. */
+static kbrs_status kbrsi_read_series(kbrs_context *ctx, kbrsi_log *log, kbrsi_seams *seams) {
+    const size_t first = log->rows.count;
+    KBRSI_OPEN(*seams, kbrsi_seam);
+    KBRSI_TRY(kbrsi_read_rows(ctx, log, seams));
+    if (kbrsi_is_sparse(log->rows.at + first, seams->count, log->frame->axes))
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_align(ctx, log, seams)));
+    for (size_t i = 1; i < seams->count; i++) {
+        kbrsi_seam *seam = seams->at + i;
+        seam->interval = seam->time - seam[-1].time;
+        if (seam->interval < 0) seam->restarts = 1;
     }
-    if (backwards > 2 * count + 1)
-        return KBRSI_REFUSE("%s: the time in column \"%.*s\" mostly runs backwards; sort the rows "
-                            "oldest first, or set time = none",
-                            log->csv.reader.name,
-                            KBRSI_SHOW(kbrsi_cell(&log->csv.header, log->time)));
-    kbrsi_sort(intervals, count);
-    kbrsi_sort(changes, pairs);
-    timing->period = (double)intervals[count - (count > 0) - count / 2];
-    timing->jitter = (double)changes[pairs * 9 / 10];
-    if (count > 0 && !(timing->period > 0))
-        return KBRSI_REFUSE("%s: the time mostly stands still from row to row; log it with more "
-                            "digits, or set time = none",
-                            log->csv.reader.name);
-    for (size_t k = 0; k < count && timing->jitter > 0; k++)
-        whole += fabs(fmod((double)intervals[k] / timing->jitter + 0.5, 1) - 0.5) < 0.02;
-    const int rounded = whole == count && timing->jitter < 0.6 * timing->period;
-    timing->slack = KBRSI_TIME_SLACK * timing->period;
-    if (rounded && 1.02 * timing->jitter > timing->slack) timing->slack = 1.02 * timing->jitter;
-    count = 0;
-    for (size_t i = 1; i < rows; i++) {
-        if (!kbrsi_is_regular(timing, seams->at + i)) continue;
-        sum += seams->at[i].interval - timing->period;
-        count++;
-    }
-    if (count && fabs(sum) > 1e-6 * timing->period * (double)count)
-        timing->period += sum / (double)count;
     return KBRS_OK;
-}
-
-/* Rows at another rate are those of another plant. A stretch whose mean interval is off by more
- * than jitter explains becomes gaps if such are rare, and otherwise the file is refused. */
-static kbrs_status kbrsi_check_rate(kbrs_context *ctx, const kbrsi_log *log,
-                                    const kbrsi_timing *timing, kbrsi_seams *seams) {
-    size_t off = 0, lines[2] = {0, 0};
-    kbrs_range means = kbrsi_no_range();
-    for (size_t from = 1, to = 1; from < seams->count; from = kbrsi_more(to, from + 1)) {
-        double sum = 0;
-        for (to = from;
-             to < seams->count && to < from + 100 && kbrsi_is_regular(timing, seams->at + to); to++)
-            sum += seams->at[to].interval;
-        if (to == from) continue;
-        const double count = (double)(to - from), mean = sum / count;
-        if (fabs(mean - timing->period) <=
-            KBRSI_RATE_SLACK * timing->period + 3 * timing->jitter / sqrt(count))
-            continue;
-        means = kbrsi_include(means, KBRSI_R(mean));
-        lines[0] = means.lo == KBRSI_R(mean) ? seams->at[from].line : lines[0];
-        lines[1] = means.hi == KBRSI_R(mean) ? seams->at[from].line : lines[1];
-        for (off += to - from; from < to; from++) seams->at[from].interval = 2 * timing->period;
-        from--;
-    }
-    if (off <= seams->count / 20) return KBRS_OK;
-    const int slower = (double)means.hi - timing->period > timing->period - (double)means.lo;
-    return KBRSI_REFUSE("%s:%zu: a row takes %.4g here, and %.4g on average; all rows need the "
-                        "same time step, so keep the runs of one rate",
-                        log->csv.reader.name, lines[slower], (double)(slower ? means.hi : means.lo),
-                        timing->period);
 }
 
 /* A step must be as long in every file. */
@@ -14504,21 +15739,20 @@ static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log) {
     const size_t first = log->lines.count;
     kbrsi_timing timing;
     kbrsi_seams seams;
-    KBRSI_TRY(kbrsi_optional_column(ctx, log, frame->problem->time_column, kbrsi_is_time_header,
-                                    &log->time));
-    KBRSI_TRY(kbrsi_optional_column(ctx, log, frame->problem->run_column, kbrsi_is_run_header,
-                                    &log->run));
+    KBRSI_TRY(
+        kbrsi_find_markers(ctx, log, frame->problem->time_column, frame->problem->run_column));
     KBRSI_TRY(kbrsi_read_series(ctx, log, &seams));
     KBRSI_TRY(kbrsi_find_timing(ctx, log, &seams, &timing));
-    KBRSI_TRY(kbrsi_check_rate(ctx, log, &timing, &seams));
+    if (log->time != KBRSI_NONE) KBRSI_TRY(kbrsi_check_rate(ctx, log, &timing, &seams));
     KBRSI_TRY(kbrsi_note_period(ctx, log, timing.period));
+    kbrsi_part_runs(log, &timing, &seams);
     for (const kbrsi_seam *seam = seams.at; seam < seams.at + seams.count; seam++) {
         const kbrsi_pairing mark = seam->restarts || seam == seams.at ? KBRSI_ACROSS_RUNS
                                    : !(seam->interval >= 0)           ? KBRSI_INCOMPLETE
                                    : kbrsi_is_regular(&timing, seam)  ? KBRSI_HELD
                                                                       : KBRSI_ACROSS_GAP;
         KBRSI_PUSH(log->breaks, unsigned char, (unsigned char)mark);
-        KBRSI_PUSH(log->lines, uint32_t, (uint32_t)seam->line);
+        KBRSI_PUSH(log->lines, uint32_t, seam->line);
     }
     const kbrs_log whole = kbrsi_log_so_far(log),
                    part = kbrsi_part_of_log(&whole, frame->axes, first, whole.rows);
@@ -14537,7 +15771,7 @@ static kbrs_status kbrsi_open_log(kbrs_context *ctx, kbrsi_log *log, const kbrs_
         if (j >= n || !frame->derived[j].kind) columns[count++] = kbrsi_axis_column(frame, j, "");
     KBRSI_TRY(kbrsi_new_csv(ctx, text, columns, count, &log->csv));
     for (size_t j = 0; j < d + n; j++)
-        columns[j] = kbrsi_axis_column(frame, j % d, j < d ? "" : "_next");
+        columns[j] = kbrsi_axis_column(frame, j < d ? j : j - d, j < d ? "" : "_next");
     *tuples = kbrsi_locate(&log->csv, &log->csv.header, columns + d, n) > 0;
     if (*tuples) return kbrsi_require(ctx, &log->csv, columns, d + n);
     for (size_t j = 0; j < d; j++) {
@@ -14571,12 +15805,38 @@ static kbrs_status kbrsi_resume_log(kbrs_context *ctx, kbrsi_log *log,
     return KBRS_OK;
 }
 
+/* Adds a sentence on this file to those on the files before, while there is room. */
+static void kbrsi_gather_remarks(kbrsi_log *log, const char *name, char remarks[KBRSI_REMARKS]) {
+    static const char more[] = " Later files had remarks too.";
+    const kbrsi_csv *csv = &log->csv;
+    if (csv->skipped + csv->preamble)
+        KBRSI_REMARK(log, "lines that are no data were skipped (%zu, from line %zu on)",
+                     csv->skipped + csv->preamble, csv->first_skipped);
+    if (csv->faults)
+        KBRSI_REMARK(log, "damaged rows or cells were left out (%zu, from line %zu on)",
+                     csv->faults, csv->first_fault);
+    if (csv->cut) KBRSI_REMARK(log, "line %zu was dropped, as it seems to be cut off", csv->cut);
+    for (const kbrsi_column *column = log->columns; column < log->columns + log->frame->axes;
+         column++) {
+        const kbrsi_span cell = kbrsi_cell(&csv->header, column->index);
+        if (kbrsi_fit_of(csv, cell, column->header, 0) == KBRSI_MATCH_IN_PATH)
+            KBRSI_REMARK(log, "%.60s is \"%.*s\"", column->name, KBRSI_SHOW(cell));
+    }
+    if (!*log->remarks || strstr(remarks, more)) return;
+    if (strlen(remarks) + strlen(name) + strlen(log->remarks) + sizeof more + 3 > KBRSI_REMARKS)
+        kbrsi_append(remarks, KBRSI_REMARKS, "%s", more);
+    else
+        kbrsi_append(remarks, KBRSI_REMARKS, "%s%s:%s.", *remarks ? " " : "", name,
+                     log->remarks + 1);
+}
+
 static kbrs_status kbrsi_parse_samples(kbrs_context *ctx, const kbrs_problem *problem,
                                        const kbrs_text *text, kbrs_samples *samples) {
     int tuples = 0;
     KBRSI_LOCAL(frame, kbrsi_frame, 1);
     KBRSI_LOCAL(log, kbrsi_log, 1);
     KBRSI_LOCAL(files, kbrsi_file, samples->files + 1);
+    KBRSI_LOCAL(remarks, char, KBRSI_REMARKS);
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
     log->frame = frame;
     KBRSI_TRY(kbrsi_open_log(ctx, log, text, &tuples));
@@ -14591,7 +15851,12 @@ static kbrs_status kbrsi_parse_samples(kbrs_context *ctx, const kbrs_problem *pr
     file->sample = samples->count;
     file->row = samples->log.rows;
     file->untimed = log->time == KBRSI_NONE;
+    file->averaged = log->averaged;
+    kbrsi_append(remarks, KBRSI_REMARKS, "%s", samples->remarks ? samples->remarks : "");
+    kbrsi_gather_remarks(log, file->name, remarks);
     kbrs_samples all = log->out.samples;
+    all.averaged += log->averaged;
+    all.remarks = remarks;
     all.count = log->out.lines.count;
     all.data = log->out.data.at;
     all.lines = log->out.lines.at;
@@ -14599,7 +15864,8 @@ static kbrs_status kbrsi_parse_samples(kbrs_context *ctx, const kbrs_problem *pr
     if (tuples || (samples->count && !samples->log.rows)) all.log.rows = 0;
     all.files++;
     all.file = files;
-    const void *const parts[] = {all.lines, all.file, all.log.data, all.log.breaks, all.log.lines};
+    const void *const parts[] = {all.lines,      all.file,      all.log.data,
+                                 all.log.breaks, all.log.lines, remarks};
     kbrs_free(ctx, samples->data);
     kbrsi_hand_over(ctx, all.data);
     for (size_t k = 0; k < KBRSI_COUNT(parts); k++) kbrsi_hand_over_with(ctx, all.data, parts[k]);
@@ -14613,15 +15879,14 @@ KBRS_API kbrs_status kbrs_parse_samples(kbrs_context *ctx, const kbrs_problem *p
 }
 
 /* The states of a log, with a row of NaN between runs. Its inputs are needed only for derived
- * states that have no columns. A counter that falls, such as that of "simulate", starts a run too.
- */
+ * states that have no columns. */
 static kbrs_status kbrsi_read_path(kbrs_context *ctx, kbrsi_log *log, const kbrs_text *text,
                                    kbrsi_reals *states) {
     const kbrsi_frame *frame = log->frame;
     const size_t n = frame->states, d = frame->axes;
     kbrs_samples none;
     kbrsi_seams seams;
-    kbrsi_timing timing = {1, 0, 0};
+    kbrsi_timing timing = {1, 0, 0, 0};
     int tuples = 0;
     memset(&none, 0, sizeof none);
     for (size_t j = 0; j < d; j++) log->columns[j] = kbrsi_axis_column(frame, j, "");
@@ -14629,18 +15894,18 @@ static kbrs_status kbrsi_read_path(kbrs_context *ctx, kbrsi_log *log, const kbrs
     const int derives = status == KBRS_BAD_INPUT && frame->depth > 0;
     KBRSI_TRY(derives ? kbrsi_open_log(ctx, log, text, &tuples) : status);
     KBRSI_TRY(kbrsi_resume_log(ctx, log, &none));
-    KBRSI_TRY(kbrsi_optional_column(ctx, log, derives ? frame->problem->time_column : NULL,
-                                    kbrsi_is_clock_header, &log->time));
-    KBRSI_TRY(kbrsi_optional_column(ctx, log, derives ? frame->problem->run_column : NULL,
-                                    kbrsi_is_run_header, &log->run));
+    KBRSI_TRY(kbrsi_find_markers(ctx, log, derives ? frame->problem->time_column : NULL,
+                                 derives ? frame->problem->run_column : NULL));
     KBRSI_TRY(kbrsi_read_series(ctx, log, &seams));
+    if (derives) KBRSI_TRY(kbrsi_find_timing(ctx, log, &seams, &timing));
+    kbrsi_part_runs(log, &timing, &seams);
     for (size_t i = 0; i < seams.count; i++)
-        KBRSI_PUSH(log->breaks, unsigned char, (unsigned char)seams.at[i].restarts);
+        KBRSI_PUSH(log->breaks, unsigned char, seams.at[i].restarts);
     KBRSI_LOCAL(values, kbrs_real, log->rows.count + n);
     kbrsi_copy(values, log->rows.at, log->rows.count);
     kbrsi_fill(values + log->rows.count, KBRSI_R(NAN), n);
-    if (derives) KBRSI_TRY(kbrsi_find_timing(ctx, log, &seams, &timing));
-    const kbrs_log whole = {seams.count, log->rows.at, log->breaks.at, NULL, timing.period};
+    const kbrs_log whole = {seams.count, log->rows.at, log->breaks.at, NULL,
+                            log->time == KBRSI_NONE ? 1 : timing.period};
     if (derives) kbrsi_derive_log(frame, &whole, values);
     for (size_t i = 0; i < seams.count; i++) {
         if (seams.at[i].restarts)
@@ -16170,6 +17435,8 @@ static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, con
         &out,
         "%zu samples: %zu lie where a model is used, and %zu of those breach its error bound.\n",
         samples.count, tally.tested, tally.breaches);
+    kbrsi_put_text(&out, samples.remarks, KBRSI_FOR_TERMINAL);
+    kbrsi_put(&out, "\n", *samples.remarks != 0);
     if (tally.tested < samples.count / 100)
         kbrsi_print(&out, "That is very few. Are the units those of the problem?\n");
     if (tally.tested == 0) {
@@ -16404,6 +17671,7 @@ static void kbrsi_move_additions(kbrsi_archive *file, kbrs_result *result) {
     kbrsi_move_size(file, &result->notes.uncurved, frame->states * frame->axes * frame->axes);
     kbrsi_move_size(file, &result->notes.chose_stride, 1);
     kbrsi_move_reals(file, &result->notes.independent, 1);
+    kbrsi_move_chars(file, result->notes.remarks, KBRSI_REMARKS);
     kbrsi_move_advice(file, frame, &result->notes.advice);
     kbrsi_move_reals(file, result->ellipsoid, frame->states * frame->states);
     for (size_t j = 0; j < frame->inputs; j++) {
@@ -17117,6 +18385,7 @@ static void kbrsi_report_samples(kbrsi_writer *out, const kbrs_result *result, c
             kbrsi_append(sentence, KBRSI_SENTENCE, "%s %zu %s",
                          listed++ ? "," : "; left out:", counts[k], causes[k]);
     kbrsi_tell(out, kbrsi_put_paragraph, "samples", sentence);
+    if (*notes->remarks) kbrsi_put_paragraph(out, "reading", notes->remarks);
     if (result->problem.bound == KBRS_BOUND_LIPSCHITZ)
         kbrsi_append(sentence, KBRSI_SENTENCE, "at most %.4g, in the problem's units",
                      kbrsi_reported_dispersion(result));
@@ -17321,6 +18590,7 @@ static void kbrsi_json_report(kbrsi_writer *out, const kbrs_result *result) {
                 "\"incomplete\": %zu, \"unheld\": %zu, \"averaged\": %zu, \"glitches\": %zu}",
                 notes->used, kbrsi_outside_limits(notes), notes->across_runs, notes->across_gaps,
                 notes->incomplete, notes->unheld, notes->averaged, notes->advice.glitches);
+    kbrsi_json_string(out, ",\n  \"reading\": ", notes->remarks);
     kbrsi_json_number(out, ",\n  \"dispersion\": ", KBRSI_R(kbrsi_reported_dispersion(result)));
     kbrsi_json_number(out, ",\n  \"supported\": ", notes->supported);
     kbrsi_json_errors(out, result);
@@ -18386,9 +19656,119 @@ KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, c
 }
 
 /* ---- [files] --------------------------------------------------------------------------------
- * Thin wrappers round stdio. */
+ * Thin wrappers round stdio. C knows nothing of links, pipes and permissions, so each system
+ * supplies three functions:
+ *   kbrsi_follow       the file that a path leads to, in the scope; NULL for a pipe or a device
+ *   kbrsi_same_file    whether writing one path would replace the contents of another
+ *   kbrsi_inherit      gives a fresh file the permissions of the one that it is to replace */
 
 #ifndef KOOPBRS_NO_STDIO
+
+#define KBRSI_MAX_PATH 4096
+
+#if defined(__unix__) || defined(__APPLE__)
+#include <sys/stat.h>
+#include <sys/types.h>
+#include <unistd.h>
+#if !defined(__cplusplus) && _POSIX_C_SOURCE + 0 < 200112L /* strict C hides it */
+ssize_t readlink(const char *, char *, size_t);
+#endif
+
+/* A name such as /dev/stdout stands for an open stream, even where that goes to a plain file. */
+static kbrs_status kbrsi_follow(kbrs_context *ctx, const char *path, const char **out) {
+    struct stat status;
+    KBRSI_LOCAL(target, char, KBRSI_MAX_PATH);
+    *out = NULL;
+    if (!stat(path, &status) && !S_ISREG(status.st_mode)) return KBRS_OK;
+    for (int links = 0; links < 64; links++) { /* opening a loop of them gives the right error */
+        if (!strncmp(path, "/proc/", 6) ||
+            (!strncmp(path, "/dev/", 5) && strncmp(path, "/dev/shm/", 9) != 0))
+            break;
+        const ssize_t size = readlink(path, target, KBRSI_MAX_PATH);
+        if (size <= 0) *out = path;
+        if (size <= 0) break;
+        const char *slash = *target == '/' ? NULL : strrchr(path, '/');
+        const size_t folder = slash ? (size_t)(slash + 1 - path) : 0;
+        KBRSI_LOCAL(next, char, folder + (size_t)size + 1);
+        memcpy(next + folder, target, (size_t)size);
+        path = (const char *)memcpy(next, path, folder);
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_same_file(kbrs_context *ctx, const char *path, const char *input,
+                                   int *same) {
+    struct stat written, taken;
+    (void)ctx;
+    *same = !stat(path, &written) && S_ISREG(written.st_mode) && written.st_size > 0 &&
+            !(strcmp(input, "-") ? stat(input, &taken) : fstat(0, &taken)) &&
+            written.st_dev == taken.st_dev && written.st_ino == taken.st_ino;
+    return KBRS_OK;
+}
+
+/* Not every user may give a file away, and not every file system has modes. */
+static void kbrsi_inherit(const char *fresh, const char *path) {
+    struct stat old;
+    if (stat(path, &old)) return;
+    if (chown(fresh, old.st_uid, old.st_gid)) (void)!chown(fresh, (uid_t)-1, old.st_gid);
+    (void)chmod(fresh, old.st_mode & 07777);
+}
+
+#else
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#ifdef __cplusplus
+extern "C"
+#endif /* declared here, as windows.h would bring its macros into the user's code */
+    __declspec(dllimport) unsigned long __stdcall GetFinalPathNameByHandleA(void *, char *,
+                                                                            unsigned long,
+                                                                            unsigned long);
+
+/* The final name of an open file has no link, short name or other case in it. */
+static int kbrsi_final_name(int descriptor, char name[KBRSI_MAX_PATH]) {
+    void *handle = (void *)_get_osfhandle(descriptor);
+    const unsigned long size = GetFinalPathNameByHandleA(handle, name, KBRSI_MAX_PATH, 0);
+    return size > 0 && size < KBRSI_MAX_PATH && !strchr(name + 3, '?'); /* not in the code page */
+}
+
+static kbrs_status kbrsi_follow(kbrs_context *ctx, const char *path, const char **out) {
+    KBRSI_LOCAL(full, char, KBRSI_MAX_PATH);
+    KBRSI_LOCAL(final_name, char, KBRSI_MAX_PATH);
+    *out = _fullpath(full, path, KBRSI_MAX_PATH) ? full : path;
+    if (!strncmp(*out, "\\\\.\\", 4)) *out = NULL;
+    const int descriptor = *out ? _open(path, _O_RDONLY) : -1;
+    if (descriptor >= 0 && kbrsi_final_name(descriptor, final_name)) *out = final_name;
+    if (descriptor >= 0) (void)_close(descriptor);
+    return KBRS_OK;
+}
+#else
+static int kbrsi_final_name(int descriptor, const char *name) { return descriptor && *name; }
+
+static kbrs_status kbrsi_follow(kbrs_context *ctx, const char *path, const char **out) {
+    (void)ctx;
+    *out = strncmp(path, "/dev/", 5) ? path : NULL;
+    return KBRS_OK;
+}
+#endif
+
+/* A hard link has a name of its own, and keeps its contents when another name is replaced. */
+static kbrs_status kbrsi_same_file(kbrs_context *ctx, const char *path, const char *input,
+                                   int *same) {
+    KBRSI_LOCAL(redirected, char, KBRSI_MAX_PATH);
+    KBRSI_TRY(kbrsi_follow(ctx, path, &path));
+    if (strcmp(input, "-") != 0) KBRSI_TRY(kbrsi_follow(ctx, input, &input));
+    else input = kbrsi_final_name(0, redirected) ? redirected : NULL;
+    FILE *file =
+        path && input && kbrsi_matches(kbrsi_whole(path), input) ? fopen(path, "rb") : NULL;
+    *same = file && getc(file) != EOF;
+    if (file) (void)fclose(file);
+    return KBRS_OK;
+}
+
+/* A file takes its permissions from its folder here. */
+static void kbrsi_inherit(const char *fresh, const char *path) { (void)fresh, (void)path; }
+#endif
 
 static kbrs_status kbrsi_io_error(kbrs_context *ctx, const char *path, const char *verb) {
     return KBRSI_FAIL(KBRS_IO_ERROR, "%.200s: cannot %s it: %s", path, verb,
@@ -18452,11 +19832,16 @@ static kbrs_status kbrsi_spare_name(kbrs_context *ctx, const char *path, const c
                       path);
 }
 
-static kbrs_status kbrsi_replace_file(kbrs_context *ctx, const char *path, const kbrs_text *text) {
+/* `name` is what the user called the file. */
+static kbrs_status kbrsi_replace_file(kbrs_context *ctx, const char *name, const char *path,
+                                      const kbrs_text *text) {
     const char *fresh = NULL;
     KBRSI_TRY(kbrsi_spare_name(ctx, path, &fresh));
+    FILE *file = fopen(fresh, "wb");
+    if (!file) return kbrsi_io_error(ctx, name, "write");
+    kbrsi_inherit(fresh, path);
     errno = 0;
-    const int written = kbrsi_write_stream(fopen(fresh, "wb"), text);
+    const int written = kbrsi_write_stream(file, text);
     if (written && !rename(fresh, path)) return KBRS_OK;
 #ifdef _WIN32 /* rename does not replace there, so the old file steps aside */
     const char *old = NULL;
@@ -18468,33 +19853,69 @@ static kbrs_status kbrsi_replace_file(kbrs_context *ctx, const char *path, const
         if (moved) return KBRS_OK;
     }
 #endif
-    const kbrs_status status = kbrsi_io_error(ctx, path, "write");
+    const kbrs_status status = kbrsi_io_error(ctx, name, "write");
     (void)remove(fresh);
     return status;
 }
 
-KBRS_API kbrs_status kbrs_write_file(kbrs_context *ctx, const char *path, const kbrs_text *text) {
+static kbrs_status kbrsi_write_file(kbrs_context *ctx, const char *path, const kbrs_text *text) {
     const int standard = !strcmp(path, "-");
-    /* A device must not be replaced. */
-    const int device = !strncmp(path, "/dev/", 5) && strncmp(path, "/dev/shm/", 9) != 0;
+    const char *plain = NULL;
+    if (!standard) KBRSI_TRY(kbrsi_follow(ctx, path, &plain));
+    if (plain) return kbrsi_replace_file(ctx, path, plain, text);
     errno = 0;
-    if (!standard && !device) return KBRSI_SCOPED(kbrsi_replace_file(ctx, path, text));
     return kbrsi_write_stream(standard ? stdout : fopen(path, "wb"), text)
                ? KBRS_OK
                : kbrsi_io_error(ctx, standard ? "stdout" : path, "write");
 }
 
-static kbrs_status kbrsi_read_data_file(kbrs_context *ctx, const kbrs_problem *problem,
-                                        kbrsi_span folder, kbrsi_span item, kbrs_samples *samples) {
+KBRS_API kbrs_status kbrs_write_file(kbrs_context *ctx, const char *path, const kbrs_text *text) {
+    return KBRSI_SCOPED(kbrsi_write_file(ctx, path, text));
+}
+
+/* Takes the next data file off a problem's list, and gives its path in the scope. */
+static kbrs_status kbrsi_next_path(kbrs_context *ctx, const char *problem_path, kbrsi_span *list,
+                                   const char **path) {
+    const kbrsi_span item = kbrsi_unquote(kbrsi_next_item(list));
     const int absolute = kbrsi_starts_with(item, "/") || kbrsi_starts_with(item, "\\") ||
                          (kbrsi_length(item) > 1 && item.at[1] == ':');
+    kbrsi_span folder = kbrsi_whole(problem_path ? problem_path : "");
     kbrsi_writer joined = kbrsi_new_writer(ctx);
-    const char *path = NULL;
-    kbrs_text text = {NULL, 0, NULL};
+    while (folder.end > folder.at && folder.end[-1] != '/' && folder.end[-1] != '\\') folder.end--;
     if (!absolute && !kbrsi_equals(item, "-")) kbrsi_put(&joined, folder.at, kbrsi_length(folder));
     for (const char *at = item.at; at < item.end; at++)
         kbrsi_put(&joined, *at == '\\' ? "/" : at, 1);
-    KBRSI_TRY(kbrsi_written(&joined, &path));
+    return kbrsi_written(&joined, path);
+}
+
+static kbrs_status kbrsi_guard_input(kbrs_context *ctx, const char *path, const char *input,
+                                     const kbrs_problem *problem) {
+    const char *file = input;
+    int same = 0;
+    if (!path || !strcmp(path, "-")) return KBRS_OK;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_same_file(ctx, path, input, &same)));
+    for (kbrsi_span list = kbrsi_whole(problem && problem->data ? problem->data : "");
+         !same && list.at < list.end;) {
+        KBRSI_TRY(kbrsi_next_path(ctx, input, &list, &file));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_same_file(ctx, path, file, &same)));
+    }
+    return same ? KBRSI_REFUSE(
+                      "%.150s: writing it would overwrite the %s %.150s; choose another name", path,
+                      file == input ? "input" : "data", file)
+                : KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_guard_input(kbrs_context *ctx, const char *path, const char *input,
+                                      const kbrs_problem *problem) {
+    return KBRSI_SCOPED(kbrsi_guard_input(ctx, path, input, problem));
+}
+
+static kbrs_status kbrsi_read_data_file(kbrs_context *ctx, const kbrs_problem *problem,
+                                        const char *problem_path, kbrsi_span *list,
+                                        kbrs_samples *samples) {
+    const char *path = NULL;
+    kbrs_text text = {NULL, 0, NULL};
+    KBRSI_TRY(kbrsi_next_path(ctx, problem_path, list, &path));
     KBRSI_TRY(kbrs_read_file(ctx, path, (size_t)KBRS_MAX_TEXT, &text));
     kbrsi_take_back(ctx, text.data);
     return kbrs_parse_samples(ctx, problem, &text, samples);
@@ -18502,15 +19923,13 @@ static kbrs_status kbrsi_read_data_file(kbrs_context *ctx, const kbrs_problem *p
 
 KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *problem,
                                        const char *problem_path, kbrs_samples *out) {
-    kbrsi_span folder = kbrsi_whole(problem_path ? problem_path : "");
     memset(out, 0, sizeof *out);
     if (!problem->data)
         return KBRSI_REFUSE(
             "the problem has no data; add a line such as \"data = log.csv\" under [problem]");
-    while (folder.end > folder.at && folder.end[-1] != '/' && folder.end[-1] != '\\') folder.end--;
     for (kbrsi_span list = kbrsi_whole(problem->data); list.at < list.end;) {
-        const kbrs_status status = KBRSI_SCOPED(
-            kbrsi_read_data_file(ctx, problem, folder, kbrsi_unquote(kbrsi_next_item(&list)), out));
+        const kbrs_status status =
+            KBRSI_SCOPED(kbrsi_read_data_file(ctx, problem, problem_path, &list, out));
         if (status == KBRS_OK) continue;
         kbrs_free(ctx, out->data);
         memset(out, 0, sizeof *out);

@@ -95,12 +95,14 @@ static void forget(session *run, kbrs_text *text) {
 
 static kbrs_status read_text(session *run, const char *path, size_t slot) {
     forget(run, run->texts + slot);
+    TRY(kbrs_guard_input(&run->ctx, run->options[OUTPUT], path, NULL));
     return kbrs_read_file(&run->ctx, path, KBRS_MAX_TEXT, run->texts + slot);
 }
 
 static kbrs_status read_problem(session *run) {
     TRY(kbrs_read_file(&run->ctx, run->files[0], KBRS_MAX_PROBLEM_TEXT, run->texts));
-    return kbrs_parse_problem(&run->ctx, run->texts, &run->problem);
+    TRY(kbrs_parse_problem(&run->ctx, run->texts, &run->problem));
+    return kbrs_guard_input(&run->ctx, run->options[OUTPUT], run->files[0], run->problem);
 }
 
 static kbrs_status read_result(session *run, const char *path) {
@@ -127,23 +129,16 @@ static kbrs_status refuse(session *run, const char *path, const char *reason) {
     return KBRS_BAD_INPUT;
 }
 
+/* Only a plain file with something in it can overwrite itself. Opening a pipe to see would block.
+ */
 static int has_content(const char *path) {
-    FILE *file = strncmp(path, "/dev/", 5) ? fopen(path, "rb") : NULL;
-    const int found = file && getc(file) != EOF;
-    if (file) (void)fclose(file);
-    return found;
+    kbrs_context ctx;
+    kbrs_init(&ctx);
+    return kbrs_guard_input(&ctx, path, path, NULL) != KBRS_OK;
 }
 
 static const char *base_name(const char *path) {
     return strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
-}
-
-/* Whether a list of files has one with the same base name. */
-static int is_listed(const char *list, const char *path) {
-    const char *name = base_name(path);
-    for (const char *at = *name ? strstr(list, name) : NULL; at; at = strstr(at + 1, name))
-        if ((at == list || strchr("/\\\", ", at[-1])) && strchr("\", ", at[strlen(name)])) return 1;
-    return 0;
 }
 
 /* Each command leaves its answer in `out`. */
@@ -163,8 +158,6 @@ static kbrs_status init(session *run) {
 static kbrs_status solve(session *run) {
     const char *path = run->options[OUTPUT];
     TRY(read_problem(run));
-    if (path && run->problem->data && is_listed(run->problem->data, path) && has_content(path))
-        return refuse(run, path, "-o would overwrite the data; choose another name");
     const int simulated = !run->problem->data && run->problem->state[0].dynamics;
     if (run->problem->data)
         TRY(kbrs_read_samples(&run->ctx, run->problem, run->files[0], &run->samples));
@@ -294,14 +287,10 @@ static outcome parse_arguments(session *run, const command *chosen, char **words
     if (files < chosen->files || (chosen->options >> FROM & 1 && !run->options[FROM]))
         return misuse(chosen->name, "needs", chosen->operands);
 
-    const char *output = run->options[OUTPUT];
     const char *const inputs[] = {run->files[0], run->files[1], run->options[SAMPLES],
                                   run->options[TRAJECTORY]};
     for (size_t k = 0, piped = 0; k < sizeof inputs / sizeof *inputs; k++) {
-        if (!inputs[k]) continue;
-        if (!strcmp(inputs[k], "-")) piped++;
-        else if (output && !strcmp(inputs[k], output))
-            return misuse("-o", "would overwrite the input", output);
+        piped += inputs[k] && !strcmp(inputs[k], "-");
         if (piped > 1) return misuse("only one file", "can be", "standard input");
     }
     return DONE;
