@@ -164,6 +164,7 @@
  *   KOOPBRS_STATIC          make them static
  *   KOOPBRS_FLOAT           kbrs_real is float, in every file that includes this one
  *   KOOPBRS_NO_MALLOC       never mention malloc or free
+ *   KOOPBRS_NO_FORMATS      no readers or writers (all of "Formats" in [api]): you bring arrays
  *   KOOPBRS_NO_STDIO        no file functions, and no clock unless you set one
  *   KOOPBRS_RUNTIME_ONLY    only [controller], which is all that an exported controller uses
  *
@@ -175,15 +176,15 @@
  *
  *   interface  [api] [controller]
  *   support    [base] [tuning] [numerals] [print] [memory] [strings]
- *   geometry   [lp] [scaling] [polytope] [vertices] [union]
+ *   geometry   [lp] [polytope] [vertices] [union]
  *   lifting    [expression] [interval] [frame] [lifting]
- *   statistics [index] [dispersion] [evt] [quantile] [regression] [smoother]
+ *   statistics [index] [dispersion] [evt] [regression] [smoother]
  *   models     [partition] [pairs] [samples] [support] [learn] [scatter] [patch] [bounds]
  *              [estimator] [model]
  *   sets       [pre] [result] [query] [piece] [probe] [obstacles] [cover] [merge] [paper] [rounds]
  *              [hold] [reach] [dictionary] [advice] [solve]
- *   reading    [text] [csv] [table] [columns] [header] [runs] [clock] [align] [log] [ini]
- *              [inventory] [roles] [proposal] [draft] [simulator] [trial] [check] [store]
+ *   reading    [writer] [text] [csv] [table] [columns] [header] [runs] [clock] [align] [log] [ini]
+ *              [inventory] [roles] [proposal] [draft] [simulator] [answers] [check] [store]
  *   writing    [diagnosis] [report] [json] [slice] [formats] [svg] [export] [files]
  *   terms      [licence]
  */
@@ -589,6 +590,8 @@ KBRS_API kbrs_status kbrs_admissible(kbrs_context *ctx, const kbrs_result *resul
 
 /* -- Formats -- */
 
+#ifndef KOOPBRS_NO_FORMATS
+
 /* Bytes in memory. Texts that the library returns are followed by a zero byte. */
 typedef struct {
     const char *data;
@@ -692,6 +695,8 @@ KBRS_API kbrs_status kbrs_guard_input(kbrs_context *ctx, const char *path, const
 KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *problem,
                                        const char *problem_path, kbrs_samples *out);
 #endif
+
+#endif /* KOOPBRS_NO_FORMATS */
 
 #ifdef __cplusplus
 }
@@ -1929,14 +1934,6 @@ static void kbrsi_hand_over_scope(kbrs_context *ctx, const void *owner) {
         kbrsi_hand_over_with(ctx, owner, kbrsi_block_at(ctx->internal.scratch, KBRSI_HEADER));
 }
 
-/* The reverse: an object of the user's joins the current scope. */
-static void kbrsi_take_back(kbrs_context *ctx, const void *object) {
-    for (kbrsi_block *block = kbrsi_block_of(object), *next; block; block = next) {
-        next = block->next;
-        kbrsi_link(ctx, block, ctx->internal.depth);
-    }
-}
-
 KBRS_API void kbrs_free(kbrs_context *ctx, const void *object) {
     for (kbrsi_block *block = object ? kbrsi_block_of(object) : NULL, *next; block; block = next) {
         next = block->next;
@@ -2041,7 +2038,7 @@ static kbrs_status kbrsi_progress(kbrs_context *ctx, const char *stage, size_t d
 }
 
 /* ---- [strings] ------------------------------------------------------------------------------
- * Stretches of text to read, and a growing text to write. */
+ * Stretches of text to read, and suggestions for a misspelt word. */
 
 typedef struct {
     const char *at, *end;
@@ -2076,8 +2073,6 @@ static const char *kbrsi_find(kbrsi_span span, char c) {
     const char *found = (const char *)memchr(span.at, c, kbrsi_length(span));
     return found ? found : span.end;
 }
-
-static int kbrsi_has(kbrsi_span span, char c) { return kbrsi_find(span, c) < span.end; }
 
 static int kbrsi_same(kbrsi_span a, kbrsi_span b) {
     return kbrsi_length(a) == kbrsi_length(b) && !memcmp(a.at, b.at, kbrsi_length(a));
@@ -2153,66 +2148,6 @@ static kbrs_status kbrsi_store(kbrs_context *ctx, kbrsi_span span, const char **
     memcpy(copy, span.at, kbrsi_length(span));
     *out = copy;
     return KBRS_OK;
-}
-
-/* Running out of memory is remembered and reported once, at the end. */
-typedef struct {
-    kbrs_context *ctx;
-    kbrsi_sink sink;
-    kbrs_status status;
-} kbrsi_writer;
-
-static kbrsi_writer kbrsi_new_writer(kbrs_context *ctx) {
-    kbrsi_writer out = {ctx, {(char *)kbrsi_allocate(ctx, 256, 1), 0, 256}, KBRS_OK};
-    if (!out.sink.at) out.status = KBRS_NO_MEMORY;
-    return out;
-}
-
-/* Makes room for `size` more bytes and a final zero. Returns whether there is. */
-static int kbrsi_writer_room(kbrsi_writer *out, size_t size) {
-    if (out->status != KBRS_OK) return 0;
-    void *at =
-        kbrsi_grow(out->ctx, out->sink.at, &out->sink.capacity, out->sink.size + size + 1, 1);
-    if (at) out->sink.at = (char *)at;
-    else out->status = KBRS_NO_MEMORY;
-    return at != NULL;
-}
-
-static void kbrsi_put(kbrsi_writer *out, const char *bytes, size_t size) {
-    if (kbrsi_writer_room(out, size)) kbrsi_sink_put(&out->sink, bytes, size);
-}
-
-KBRSI_PRINTF(2) static void kbrsi_print(kbrsi_writer *out, const char *format, ...) {
-    const size_t start = out->sink.size;
-    for (size_t needed = 0; kbrsi_writer_room(out, needed); out->sink.size = start) {
-        va_list arguments;
-        va_start(arguments, format);
-        kbrsi_sink_print(&out->sink, format, &arguments);
-        va_end(arguments);
-        if (out->sink.size < out->sink.capacity) return;
-        needed = out->sink.size - start;
-    }
-}
-
-/* What was written, as a string in the writer's scope. */
-static kbrs_status kbrsi_written(kbrsi_writer *out, const char **text) {
-    KBRSI_TRY(out->status);
-    out->sink.at[out->sink.size] = 0;
-    *text = out->sink.at;
-    return KBRS_OK;
-}
-
-/* Hands what was written over to the user. */
-static kbrs_status kbrsi_deliver(kbrsi_writer *out, kbrs_text *text) {
-    KBRSI_TRY(kbrsi_written(out, &text->data));
-    text->size = out->sink.size;
-    text->name = NULL;
-    kbrsi_hand_over(out->ctx, text->data);
-    return KBRS_OK;
-}
-
-static const char *kbrsi_name_of(const kbrs_text *text) {
-    return text->name ? text->name : "input";
 }
 
 /* ---- [lp] -----------------------------------------------------------------------------------
@@ -2606,8 +2541,7 @@ static kbrs_range kbrsi_extent(kbrsi_simplex *lp, size_t axis, kbrs_real *zeros)
     return kbrsi_proved_extent(lp, axis, zeros, &doubted);
 }
 
-/* ---- [scaling] ------------------------------------------------------------------------------
- * The simplex's tolerances suit a polytope of size one, so a user's is rescaled to that first. Its
+/* The simplex's tolerances suit a polytope of size one, so a user's is rescaled to that first. Its
  * coefficients give a guess at its size, but rounding residue such as cos(pi/2) says nothing, and a
  * guess that heeded it would be far out. So faint coefficients are passed over, and where there are
  * any the guess is mended by the set's own extents. */
@@ -4087,38 +4021,6 @@ static kbrs_status kbrsi_constant(kbrs_context *ctx, kbrsi_span text, kbrs_real 
     return KBRSI_SCOPED(kbrsi_fold(ctx, text, value));
 }
 
-/* Adds `sign` times an affine expression to `row`: its coefficients, then its constant. */
-static kbrs_status kbrsi_add_affine(kbrs_context *ctx, kbrsi_span text, kbrsi_names variables,
-                                    kbrs_real sign, kbrs_real *row) {
-    const size_t n = variables.count, size = n + 1;
-    kbrsi_formula formula;
-    KBRSI_TRY(kbrsi_compile(ctx, text, variables, &formula));
-    KBRSI_LOCAL(stack, kbrs_real, (KBRSI_MAX_STACK + 1) * size);
-    for (size_t i = 0, depth = 0; i < formula.count; i++) {
-        const kbrsi_instruction step = formula.at[i];
-        depth = depth + 1 - kbrsi_operands(step.op);
-        kbrs_real *a = stack + (depth - 1) * size, *b = a + size;
-        if (kbrsi_operands(step.op) == 0) {
-            kbrsi_fill(a, 0, size);
-            if (step.op == KBRSI_OP_NUMBER) a[n] = step.number;
-            else a[step.index] = 1;
-        } else if (step.op == KBRSI_OP_NEGATE) {
-            kbrsi_scale(a, -1, size);
-        } else if (step.op == KBRSI_OP_ADD || step.op == KBRSI_OP_SUBTRACT) {
-            kbrsi_add_scaled(a, step.op == KBRSI_OP_ADD ? 1 : -1, b, size);
-        } else if (step.op <= KBRSI_OP_DIVIDE && kbrsi_norm_max(b, n) == 0) {
-            for (size_t j = 0; j < size; j++) a[j] = kbrsi_apply(step.op, 0, a[j], b[n]);
-        } else if (step.op == KBRSI_OP_MULTIPLY && kbrsi_norm_max(a, n) == 0) {
-            kbrsi_scale(b, a[n], size);
-            kbrsi_copy(a, b, size);
-        } else {
-            return KBRSI_REFUSE("\"%.*s\" is not linear", KBRSI_SHOW(kbrsi_trim(text)));
-        }
-    }
-    kbrsi_add_scaled(row, sign, stack, size);
-    return KBRS_OK;
-}
-
 /* ---- [interval] -----------------------------------------------------------------------------
  * An expression on a box: ranges that hold its value and its derivative. Every end is rounded
  * outwards. Where an operation may be undefined, its range is the whole line. */
@@ -4408,11 +4310,6 @@ static kbrs_real kbrsi_wrap(kbrs_real value, kbrs_real centre, kbrs_real turn) {
     if (turn == 0 || kbrsi_abs(value - centre) <= turn / 2) return value;
     const kbrs_real rest = KBRSI_MATH(fmod)(value - centre, turn);
     return centre + rest - (kbrsi_abs(rest) <= turn / 2 ? 0 : rest > 0 ? turn : -turn);
-}
-
-/* An angle within its own range. */
-static kbrs_real kbrsi_within_turn(const kbrs_state *state, kbrs_real value) {
-    return kbrsi_wrap(value, kbrsi_middle(state->range), kbrsi_turn_of(state));
 }
 
 static void kbrsi_wrap_state(const kbrsi_frame *frame, const kbrs_real *x, kbrs_real *out) {
@@ -5510,8 +5407,7 @@ KBRS_API kbrs_status kbrs_estimate_lipschitz(kbrs_context *ctx, const kbrs_real 
     return KBRSI_SCOPED(kbrsi_estimate_lipschitz(ctx, points, values, count, dim, seed, tail));
 }
 
-/* ---- [quantile] -----------------------------------------------------------------------------
- * An upper confidence limit on a quantile that may lie beyond the data, by peaks over a threshold.
+/* An upper confidence limit on a quantile that may lie beyond the data, by peaks over a threshold.
  * The excesses y are fitted by a generalised Pareto law, P(Y > y) = (1 + theta y)^(-1 / xi) with
  * xi >= 0. For squared Mahalanobis distances that spans the tails from Gauss's to Cauchy's. */
 
@@ -13879,12 +13775,79 @@ KBRS_API kbrs_status kbrs_solve_model(kbrs_context *ctx, const kbrs_problem *pro
     return kbrsi_solve_within_limits(ctx, problem, NULL, model, out);
 }
 
+#ifndef KOOPBRS_NO_FORMATS
+
+/* ---- [writer] -------------------------------------------------------------------------------
+ * Text that grows as it is written, and is handed to the user at the end. */
+
+/* Running out of memory is remembered and reported once, at the end. */
+typedef struct {
+    kbrs_context *ctx;
+    kbrsi_sink sink;
+    kbrs_status status;
+} kbrsi_writer;
+
+static kbrsi_writer kbrsi_new_writer(kbrs_context *ctx) {
+    kbrsi_writer out = {ctx, {(char *)kbrsi_allocate(ctx, 256, 1), 0, 256}, KBRS_OK};
+    if (!out.sink.at) out.status = KBRS_NO_MEMORY;
+    return out;
+}
+
+/* Makes room for `size` more bytes and a final zero. Returns whether there is. */
+static int kbrsi_writer_room(kbrsi_writer *out, size_t size) {
+    if (out->status != KBRS_OK) return 0;
+    void *at =
+        kbrsi_grow(out->ctx, out->sink.at, &out->sink.capacity, out->sink.size + size + 1, 1);
+    if (at) out->sink.at = (char *)at;
+    else out->status = KBRS_NO_MEMORY;
+    return at != NULL;
+}
+
+static void kbrsi_put(kbrsi_writer *out, const char *bytes, size_t size) {
+    if (kbrsi_writer_room(out, size)) kbrsi_sink_put(&out->sink, bytes, size);
+}
+
+KBRSI_PRINTF(2) static void kbrsi_print(kbrsi_writer *out, const char *format, ...) {
+    const size_t start = out->sink.size;
+    for (size_t needed = 0; kbrsi_writer_room(out, needed); out->sink.size = start) {
+        va_list arguments;
+        va_start(arguments, format);
+        kbrsi_sink_print(&out->sink, format, &arguments);
+        va_end(arguments);
+        if (out->sink.size < out->sink.capacity) return;
+        needed = out->sink.size - start;
+    }
+}
+
+/* What was written, as a string in the writer's scope. */
+static kbrs_status kbrsi_written(kbrsi_writer *out, const char **text) {
+    KBRSI_TRY(out->status);
+    out->sink.at[out->sink.size] = 0;
+    *text = out->sink.at;
+    return KBRS_OK;
+}
+
+/* Hands what was written over to the user. */
+static kbrs_status kbrsi_deliver(kbrsi_writer *out, kbrs_text *text) {
+    KBRSI_TRY(kbrsi_written(out, &text->data));
+    text->size = out->sink.size;
+    text->name = NULL;
+    kbrsi_hand_over(out->ctx, text->data);
+    return KBRS_OK;
+}
+
 /* ---- [text] ---------------------------------------------------------------------------------
  * Text as people save it, brought to UTF-8 on the way in and escaped on the way out. */
 
 #define KBRSI_NO_CHARACTER UINT32_C(0x110000)
 
 typedef enum { KBRSI_UTF8, KBRSI_UTF16_LE, KBRSI_UTF16_BE, KBRSI_WINDOWS_1252 } kbrsi_encoding;
+
+static int kbrsi_has(kbrsi_span span, char c) { return kbrsi_find(span, c) < span.end; }
+
+static const char *kbrsi_name_of(const kbrs_text *text) {
+    return text->name ? text->name : "input";
+}
 
 /* Takes a character off the text, or one byte if there is no valid character. */
 static uint32_t kbrsi_next_utf8(kbrsi_span *text) {
@@ -16537,6 +16500,38 @@ static const char *kbrsi_find_relation(kbrsi_span text) {
     return kbrsi_find(kbrsi_between(text.at, less), '>');
 }
 
+/* Adds `sign` times an affine expression to `row`: its coefficients, then its constant. */
+static kbrs_status kbrsi_add_affine(kbrs_context *ctx, kbrsi_span text, kbrsi_names variables,
+                                    kbrs_real sign, kbrs_real *row) {
+    const size_t n = variables.count, size = n + 1;
+    kbrsi_formula formula;
+    KBRSI_TRY(kbrsi_compile(ctx, text, variables, &formula));
+    KBRSI_LOCAL(stack, kbrs_real, (KBRSI_MAX_STACK + 1) * size);
+    for (size_t i = 0, depth = 0; i < formula.count; i++) {
+        const kbrsi_instruction step = formula.at[i];
+        depth = depth + 1 - kbrsi_operands(step.op);
+        kbrs_real *a = stack + (depth - 1) * size, *b = a + size;
+        if (kbrsi_operands(step.op) == 0) {
+            kbrsi_fill(a, 0, size);
+            if (step.op == KBRSI_OP_NUMBER) a[n] = step.number;
+            else a[step.index] = 1;
+        } else if (step.op == KBRSI_OP_NEGATE) {
+            kbrsi_scale(a, -1, size);
+        } else if (step.op == KBRSI_OP_ADD || step.op == KBRSI_OP_SUBTRACT) {
+            kbrsi_add_scaled(a, step.op == KBRSI_OP_ADD ? 1 : -1, b, size);
+        } else if (step.op <= KBRSI_OP_DIVIDE && kbrsi_norm_max(b, n) == 0) {
+            for (size_t j = 0; j < size; j++) a[j] = kbrsi_apply(step.op, 0, a[j], b[n]);
+        } else if (step.op == KBRSI_OP_MULTIPLY && kbrsi_norm_max(a, n) == 0) {
+            kbrsi_scale(b, a[n], size);
+            kbrsi_copy(a, b, size);
+        } else {
+            return KBRSI_REFUSE("\"%.*s\" is not linear", KBRSI_SHOW(kbrsi_trim(text)));
+        }
+    }
+    kbrsi_add_scaled(row, sign, stack, size);
+    return KBRS_OK;
+}
+
 /* "x + 2*y <= 1", or a chain such as "-1 <= x - y <= 1". */
 static kbrs_status kbrsi_read_inequality(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span line) {
     const size_t n = ini->problem->states;
@@ -16929,10 +16924,10 @@ static void kbrsi_guess_name(const kbrsi_guess *guesses, kbrsi_guess *guess) {
  * at underscores, digits and a capital after a small letter. */
 static int kbrsi_has_word(const char *name, const char *list, int stems) {
     for (const char *word = name, *at = name; *at;) {
-        const int parts = *at == '_' || kbrsi_is_digit(*at), small = *at >= 'a' && *at <= 'z';
+        const int parts = *at == '_' || kbrsi_is_digit(*at), lower = *at >= 'a' && *at <= 'z';
         at++;
         const int ends =
-            !*at || *at == '_' || kbrsi_is_digit(*at) || (small && kbrsi_lower(*at) != *at);
+            !*at || *at == '_' || kbrsi_is_digit(*at) || (lower && kbrsi_lower(*at) != *at);
         if (!parts && (ends || stems) && kbrsi_is_one_of(kbrsi_between(word, at), list)) return 1;
         if (parts || ends) word = at;
     }
@@ -16975,26 +16970,12 @@ static kbrs_status kbrsi_tally_cell(kbrs_context *ctx, kbrsi_csv *csv, size_t co
     return KBRS_OK;
 }
 
-/* Numbers make a header only if they number the columns. */
-static int kbrsi_is_data_row(const kbrsi_cells *row) {
-    double first = 0, value = 0;
-    int counts = kbrsi_cell_value(row->cells.at[0], &first) && (first == 0 || first == 1);
-    for (size_t k = 0; k < row->filled; k++) {
-        if (!kbrsi_cell_value(row->cells.at[k], &value)) return 0;
-        counts &= value == first + (double)k;
-    }
-    return !counts;
-}
-
 /* Allocates in the scope. */
 static kbrs_status kbrsi_scan_columns(kbrs_context *ctx, kbrsi_inventory *file) {
     kbrsi_csv *csv = &file->csv;
     kbrsi_column none;
     KBRSI_TRY(kbrsi_new_csv(ctx, file->text, &none, 0, csv));
     const size_t count = csv->header.filled;
-    if (kbrsi_is_data_row(&csv->header))
-        return KBRSI_REFUSE("%s:%zu: there is no header; start the file with a row of names",
-                            csv->reader.name, csv->header.line);
     KBRSI_NEW(file->guesses, kbrsi_guess, count);
     file->end = file->guesses + count;
     for (size_t k = 0; k < count; k++) {
@@ -17104,7 +17085,8 @@ static void kbrsi_find_time_and_run(kbrsi_inventory *file) {
     if (time && !file->stated.time) time->role = KBRSI_AS_TIME;
 }
 
-/* A column of numbers with a cell that cannot be read may be the input, so it is never dropped. */
+/* A column of numbers with more unreadable cells than a solve would pass over may be the input, so
+ * it is never dropped. */
 static kbrs_status kbrsi_sift_columns(kbrs_context *ctx, kbrsi_inventory *file) {
     size_t most = 0, kept = 0;
     for (const kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
@@ -17114,7 +17096,7 @@ static kbrs_status kbrsi_sift_columns(kbrs_context *ctx, kbrsi_inventory *file) 
     for (kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
         if (guess->role) continue;
         const char *objection = kbrsi_objection_to(file, guess, most);
-        if (!objection && guess->fault)
+        if (!objection && guess->words > guess->numbers / KBRSI_ROWS_PER_FAULT)
             return KBRSI_REFUSE("%s. To do without the column, give --states and --inputs",
                                 guess->fault);
         if (!objection && ++kept > KBRSI_MAX_AXES) objection = "is one signal too many";
@@ -17271,6 +17253,14 @@ static kbrs_status kbrsi_mask_glitches(kbrs_context *ctx, kbrsi_inventory *file)
     return KBRS_OK;
 }
 
+/* An object of the user's joins the current scope. */
+static void kbrsi_take_back(kbrs_context *ctx, const void *object) {
+    for (kbrsi_block *block = kbrsi_block_of(object), *next; block; block = next) {
+        next = block->next;
+        kbrsi_link(ctx, block, ctx->internal.depth);
+    }
+}
+
 /* Reads the columns that are still in play into the scope. */
 static kbrs_status kbrsi_read_signals(kbrs_context *ctx, kbrsi_inventory *file) {
     kbrs_samples samples;
@@ -17291,10 +17281,11 @@ static kbrs_status kbrsi_read_signals(kbrs_context *ctx, kbrsi_inventory *file) 
         if (kbrsi_first_wild(file->log.data + row * file->count, file->count) == KBRSI_NONE)
             file->age[row] = row == 0 || file->log.breaks[row] ? 1 : file->age[row - 1] + 1;
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_mask_glitches(ctx, file)));
-    for (size_t j = 0, angles = 0; j<file->count; angles += file->turn[j++]> 0)
-        file->turn[j] = file->signal[j]->role == KBRSI_AS_INPUT || angles == KBRSI_MAX_ANGLES
-                            ? 0
-                            : kbrsi_find_turn(file, j);
+    for (size_t j = 0, angles = 0; j < file->count; j++) {
+        const int may_wrap = file->signal[j]->role != KBRSI_AS_INPUT && angles < KBRSI_MAX_ANGLES;
+        file->turn[j] = may_wrap ? kbrsi_find_turn(file, j) : 0;
+        angles += file->turn[j] > 0;
+    }
     return KBRS_OK;
 }
 
@@ -17739,7 +17730,7 @@ static kbrs_range kbrsi_supported_range(kbrsi_drafter *work, kbrsi_lagged axis) 
     for (size_t k = 0; k < count; k++)
         work->values[k] = kbrsi_lagged_value(work, axis, work->picks.at[k]);
     const kbrs_range bulk = kbrsi_bulk_of(work->values, count),
-                     near = kbrsi_pad(bulk, kbrsi_radius(bulk) / 20);
+                     padded = kbrsi_pad(bulk, kbrsi_radius(bulk) / 20);
     kbrs_range all = kbrsi_range(work->values[0], work->values[count - 1]);
     if (turn > 0) {
         const kbrs_real lo = turn / 2 * KBRSI_MATH(floor)(2 * all.lo / turn + KBRSI_R(0.5));
@@ -17748,7 +17739,7 @@ static kbrs_range kbrsi_supported_range(kbrsi_drafter *work, kbrsi_lagged axis) 
     for (size_t row = 1; row < file->log.rows && !axis.back; row++)
         if (file->age[row] > 1)
             all = kbrsi_include(all, kbrsi_signal_at(file, axis.signal, row - 1));
-    all = kbrsi_range(all.lo < near.lo ? bulk.lo : all.lo, all.hi > near.hi ? bulk.hi : all.hi);
+    all = kbrsi_range(all.lo < padded.lo ? bulk.lo : all.lo, all.hi > padded.hi ? bulk.hi : all.hi);
     return kbrsi_round_range(all.lo < all.hi ? all : kbrsi_pad(all, 1 + kbrsi_abs(all.lo)), 0);
 }
 
@@ -18249,6 +18240,11 @@ static kbrs_real kbrsi_gaussian(kbrsi_plant *plant) {
            KBRSI_MATH(cos)(kbrsi_random_in(&plant->random, kbrsi_range(0, 2 * KBRSI_PI)));
 }
 
+/* An angle within its own range. */
+static kbrs_real kbrsi_within_turn(const kbrs_state *state, kbrs_real value) {
+    return kbrsi_wrap(value, kbrsi_middle(state->range), kbrsi_turn_of(state));
+}
+
 static void kbrsi_measure(kbrsi_plant *plant, const kbrs_real *x, kbrs_real *measured) {
     const kbrs_problem *problem = plant->frame.problem;
     for (size_t j = 0; j < problem->states; j++) {
@@ -18634,7 +18630,7 @@ KBRS_API kbrs_status kbrs_simulate(kbrs_context *ctx, const kbrs_problem *proble
     return KBRSI_SCOPED(kbrsi_simulate(ctx, problem, result, from, out, arrived));
 }
 
-/* ---- [trial] --------------------------------------------------------------------------------
+/* ---- [answers] ------------------------------------------------------------------------------
  * The controller's answers for the rows of a CSV file. */
 
 static kbrs_status kbrsi_query_csv(kbrs_context *ctx, const kbrs_result *result,
@@ -21511,6 +21507,8 @@ KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *pr
 }
 
 #endif /* KOOPBRS_NO_STDIO */
+
+#endif /* KOOPBRS_NO_FORMATS */
 
 #endif /* KOOPBRS_IMPLEMENTATION */
 

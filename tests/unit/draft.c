@@ -228,6 +228,9 @@ TEST(a_draft_never_loses_a_column_that_it_cannot_read) {
     double x[2] = {0, 0};
     log_spring("a,b,c", HELD);
     csv_size += (size_t)snprintf(csv + csv_size, 32, "0,jammed,0\n0,0,0\n");
+    OK(draft(ctx, NULL, NULL, NULL)); /* as a solve passes over one damaged cell */
+    for (int k = 0; k < 60; k++)
+        csv_size += (size_t)snprintf(csv + csv_size, 32, "0,jammed,0\n0,0,0\n");
     REFUSED(draft(ctx, NULL, NULL, NULL), "log.csv:2002: column \"b\" holds \"jammed\"");
     begin("a,c,b");
     for (int k = 0; k < 500; k++) {
