@@ -38,14 +38,24 @@ on_board() {
         timeout 200 $QEMU_ARM "$scratch/board.elf"
 }
 
-# The stack is the sum of every frame, which no chain of calls can exceed.
+# The frames of the deepest chain of calls in a call graph of gcc's.
+deepest_stack() {
+    awk -F'"' 'function depth(name,   callees, count, most, below) {
+            for (count = split(calls[name], callees, " "); count > 0; count--)
+                if ((below = depth(callees[count])) > most) most = below
+            return frame[name] + most }
+        /^node/ && match($4, /[0-9]+ bytes/) { frame[$2] = substr($4, RSTART) + 0 }
+        /^edge/ { calls[$2] = calls[$2] " " $4 }
+        END { print depth("control") }' "$1"
+}
+
 footprint() {
-    $ARM -DCONTROLLER_FILE="\"$1.h\"" -DFILTER="$1_filter" -fstack-usage -fdata-sections \
+    $ARM -DCONTROLLER_FILE="\"$1.h\"" -DFILTER="$1_filter" -fcallgraph-info=su -fdata-sections \
         -c tests/portability/footprint.c -o "$scratch/footprint.o" || return 1
     code=$(arm-none-eabi-size -A "$scratch/footprint.o" | awk '/^\.text/ { sum += $2 } END { print sum }')
-    stack=$(awk '{ sum += $(NF - 1) } END { print sum }' "$scratch/footprint.su")
+    stack=$(deepest_stack "$scratch/footprint.ci")
     echo "$code bytes of code, $stack of stack"
-    [ "$code" -le 4096 ] && [ "$stack" -le 512 ]
+    [ "$code" -le 4096 ] && [ "$stack" -gt 0 ] && [ "$stack" -le 512 ]
 }
 
 fits_max_bytes() {
@@ -56,12 +66,99 @@ fits_max_bytes() {
         arm-none-eabi-size "$scratch/small.o" | awk -v most="$1" 'NR == 2 { print $4, "bytes"; exit $4 > most }'
 }
 
-# 400,000 cycles are the plant's 25 ms at 16 MHz.
-on_avr() {
-    timeout 200 simavr -m atmega328p -f 16000000 "$BUILD/avr.elf" 2>&1 | grep -o '[0-9]* runs arrived.*worst' |
-        awk -v sizes="$(avr-size "$BUILD/avr.elf" | awk 'NR == 2 { print $1 + $2, "bytes of flash,", $2 + $3, "of static RAM" }')" '
-            { print $0 ";", sizes; good = $1 >= 50 && $4 == 0 && $(NF - 1) < 400000 } END { exit !good }'
+# refused REASON COMMAND...: the build must stop, and say why.
+refused() {
+    reason=$1
+    shift
+    ! "$@" >"$scratch/refusal" 2>&1 && grep "$reason" "$scratch/refusal"
 }
+
+as_ctl() { ./koopbrs export "$1" -o "$scratch/ctl.h"; }
+
+no_bounds_warnings() {
+    for result in pendulum duffing lifted swing-up; do
+        as_ctl "$BUILD/$result.kbrs" || return 1
+        for level in -O2 -O3; do
+            gcc -std=c99 $level $WARNINGS -Werror -I. -I"$scratch" -c tests/portability/arguments.c \
+                -o "$scratch/arguments.o" || return 1
+        done
+    done
+}
+
+# The ESP8266 core is not in Debian. This stands in for its header: there too a table outside
+# PROGMEM takes RAM, and one inside must not be read 16 bits at a time.
+esp8266() {
+    mkdir -p "$scratch/esp" && cat >"$scratch/esp/pgmspace.h" <<'END'
+#define PROGMEM __attribute__((section(".irom.text")))
+uint16_t pgm_read_word(const void *address);
+float pgm_read_float(const void *address);
+END
+    section=$1
+    shift
+    as_ctl "$BUILD/swing-up.kbrs" &&
+        gcc -Os $WARNINGS -Werror -DESP8266 "$@" -I. -I"$scratch" -I"$scratch/esp" -c tests/portability/arguments.c \
+            -o "$scratch/esp.o" &&
+        [ "$(objdump -t "$scratch/esp.o" | grep -c " O $section.*ctl_")" -ge 4 ] &&
+        [ "$(nm -u "$scratch/esp.o" | grep -c pgm_read)" = 2 ]
+}
+
+# 30,720 bytes are what a Nano's bootloader leaves; an Uno has more.
+fits_an_uno() {
+    avr-size "$BUILD/balance/balance.elf" | awk 'NR == 2 {
+        print $1 + $2, "bytes of flash,", $2 + $3, "of static RAM"; exit $1 + $2 > 30720 || $2 + $3 > 1024 }'
+}
+
+# The last row may be cut off.
+on_rig() { timeout 200 "$BUILD/rig" "$BUILD/$1/$1.elf" "$2" | sed '$d' >"$scratch/$1.csv"; }
+
+swings_up_and_holds() {
+    on_rig balance 7 && awk -F, 'NR > 1 {
+        broken += $5 < 0 || (NR > 2 && $5 > 0 && $5 >= steps) || ($5 == 0 && ($2 > 0.25 || $2 < -0.25))
+        held += $5 == 0; steps = $5; if ($6 > worst) worst = $6 + 0 }
+        END { print "up in", NR - 1 - held, "steps, held for", held ";", broken, "broken;", worst, "us at worst"
+            exit broken || held < 60 }' "$scratch/balance.csv"
+}
+
+records_a_log() {
+    on_rig record 5 && [ "$(cut -d, -f4 "$scratch/record.csv" | sort -u | wc -l)" -gt 10 ] &&
+        ./koopbrs check "$BUILD/swing-up.kbrs" "$scratch/record.csv" >"$scratch/verdict" && head -n 1 "$scratch/verdict"
+}
+
+leaves_half_the_step() {
+    $UNO $WARNINGS -Werror -I"$BUILD/balance" $AS_CPP tests/portability/sweep.ino -x none $CORE -Wl,--gc-sections \
+        -o "$scratch/sweep.elf" -lm &&
+        timeout 200 "$BUILD/rig" "$scratch/sweep.elf" 8 | awk '{ print $1 + 0, "us"; good = $1 + 0 < 25000 } END { exit !good }'
+}
+
+mega="avr-gcc -std=c99 -Os -mmcu=atmega2560 $WARNINGS -Werror -I. -I$scratch"
+
+past_64_kb() {
+    for copy in a b c d e; do ./koopbrs export "$BUILD/swing-up.kbrs" --name $copy || return 1; done >"$scratch/copies.h"
+    printf '%s\n' '#include <avr/pgmspace.h>' 'const char verdicts[2][8] PROGMEM = {"wrong\n", "right\n"};' >"$scratch/verdicts.c"
+    $mega tests/portability/far.c "$scratch/verdicts.c" -o "$scratch/far.elf" -lm &&
+        timeout 100 simavr -m atmega2560 -f 16000000 "$scratch/far.elf" 2>&1 | grep right
+}
+
+# searched RANGES COMMAND...: the command writes a problem.
+searched() {
+    ranges=$1
+    shift
+    "$@" | ./koopbrs solve - -o "$scratch/searched.kbrs" >/dev/null && as_ctl "$scratch/searched.kbrs" &&
+        gcc -std=c99 -O2 $WARNINGS -Werror -I. -I"$scratch" tests/export/search.c -o "$scratch/search" -lm &&
+        "$scratch/search" 100000 $ranges
+}
+
+under_wine() {
+    export WINEPREFIX="$root/$BUILD/wine" WINEDEBUG=-all
+    cp examples/duffing.ini "$scratch" && cd "$scratch" &&
+        wine koopbrs.exe solve duffing.ini -o windows.kbrs && wine koopbrs.exe solve duffing.ini -o windows.kbrs &&
+        wine koopbrs.exe sample duffing.ini >states.csv &&
+        wine koopbrs.exe query - states.csv <windows.kbrs | cut -d, -f1 >steps && grep -q 10 steps &&
+        "$root/koopbrs" query windows.kbrs states.csv | cut -d, -f1 | cmp - steps &&
+        wine koopbrs.exe export windows.kbrs | grep -q ctl_step
+}
+
+for_windows() { x86_64-w64-mingw32-gcc -std=c99 $WARNINGS -Werror koopbrs_cli.c -o "$scratch/koopbrs.exe"; }
 
 # foreign NAME EMULATOR COMPILER FLAGS: the unit tests, and result files both ways.
 foreign() {
@@ -88,7 +185,13 @@ compilers() {
     done
     check "avr-gcc, the whole header" quiet avr-gcc -x c -std=c99 -mmcu=atmega2560 $small
     check "g++ on an export" g++ -x c++ $WARNINGS -Werror -I. -fsyntax-only "$BUILD/lifted.h"
-    check "mingw-w64" x86_64-w64-mingw32-gcc -std=c99 $WARNINGS -Werror koopbrs_cli.c -o "$scratch/koopbrs.exe"
+    check "mingw-w64" for_windows
+    check "after windows.h" quiet x86_64-w64-mingw32-gcc -x c -std=c99 -fsyntax-only -include windows.h
+    check "after Arduino.h" quiet $UNO $AS_CPP -fsyntax-only -include Arduino.h $small
+    for flag in -ffast-math -Ofast -ffinite-math-only; do
+        check "$flag" refused "needs IEEE" gcc $flag -I. -fsyntax-only -x c "$BUILD/swing.h"
+    done
+    check "no warnings of array bounds" no_bounds_warnings
     check "tcc" sh -c "tcc -Wall -Werror koopbrs_cli.c -o $scratch/tiny -lm && $scratch/tiny solve examples/duffing.ini"
 }
 
@@ -101,12 +204,36 @@ boards() {
     show "Cortex-M3 controller, two inputs and a lifting" footprint lifted
     show "max_bytes = 65536" fits_max_bytes 65536
     show "max_bytes = 16384" fits_max_bytes 16384
-    show "ATmega328P" on_avr
+    check "ESP8266" esp8266 .irom.text
+    check "ESP8266 with its own KBRS_FLASH" esp8266 .mine '-DKBRS_FLASH=__attribute__((section(".mine")))'
+}
+
+arduino() {
+    show "Uno, size" fits_an_uno
+    show "Uno, swing-up" swings_up_and_holds
+    show "Uno, worst call" leaves_half_the_step
+    show "Uno, log" records_a_log
+    check "ATmega2560 past 64 KB" past_64_kb
+    check "AVR with a table over 32 KB" refused "32 KB" $mega -fsyntax-only -x c "$BUILD/swing.h"
+    check "AVR with KBRS_FLASH alone" refused KBRS_READ_WORD $mega -DKBRS_FLASH= -fsyntax-only -x c "$BUILD/duffing.h"
+}
+
+search() {
+    show "search, one input" searched "0 4.72 -6 4" cat examples/pendulum.ini
+    show "search, held and wrapped" searched "-4 4 -9 9" sed '/^data/d; /^max_bytes/d' examples/swing-up.ini
+    show "search, 16 bits" searched "-4 4 -9 9" sed '/^data/d; s/24KB/1MB/' examples/swing-up.ini
+    show "search, two inputs" searched "-1 1 -1 1 -1 1" cat tests/export/searched.ini
+}
+
+windows() {
+    command -v wine >/dev/null || { echo "Not run on Windows: install wine and wine64."; return; }
+    check "mingw-w64" for_windows
+    check "the CLI under wine" under_wine
 }
 
 float() { show "KOOPBRS_FLOAT" foreign float "" gcc -DKOOPBRS_FLOAT; }
 i686() { show "32-bit x86" foreign i686 qemu-i386 i686-linux-gnu-gcc "-msse2 -mfpmath=sse"; }
 mips() { show "big-endian MIPS" foreign mips qemu-mips mips-linux-gnu-gcc; }
 
-for part in ${PARTS:-compilers boards float i686 mips}; do $part; done
+for part in ${PARTS:-compilers boards arduino search windows float i686 mips}; do $part; done
 finish
