@@ -11,7 +11,8 @@ SUPPORT = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c))
 UNIT = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/unit/*.c))
 HEADERS = koopbrs.h $(wildcard tests/*/*.h)
 
-.PHONY: all demo test unit install clean bench crosscheck fuzz portability run-cortex-m run-avr
+.PHONY: all demo test unit install clean bench crosscheck fuzz portability run-cortex-m sketches \
+	run-avr boards
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -23,9 +24,11 @@ $(CLI): koopbrs_cli.c koopbrs.h
 
 demo: $(CLI)
 	@mkdir -p $(BUILD)
-	./$(CLI) solve examples/pendulum.ini -o $(BUILD)/pendulum.kbrs
-	./$(CLI) simulate examples/pendulum.ini $(BUILD)/pendulum.kbrs --from pi,0 -o $(BUILD)/swing.csv
-	./$(CLI) plot $(BUILD)/pendulum.kbrs --trajectory $(BUILD)/swing.csv -o $(BUILD)/pendulum.svg
+	./$(CLI) sample examples/swing-up.ini -o $(BUILD)/log.csv
+	cp examples/swing-up.ini $(BUILD)/
+	./$(CLI) solve $(BUILD)/swing-up.ini -o $(BUILD)/swing-up.kbrs
+	./$(CLI) simulate examples/swing-up.ini $(BUILD)/swing-up.kbrs --from pi,0 -o $(BUILD)/run.csv
+	./$(CLI) plot $(BUILD)/swing-up.kbrs --trajectory $(BUILD)/run.csv -o $(BUILD)/swing-up.svg
 
 install: $(CLI)
 	mkdir -p "$(DESTDIR)$(PREFIX)/bin" "$(DESTDIR)$(PREFIX)/include"
@@ -75,23 +78,59 @@ ARM = arm-none-eabi-gcc -std=c99 $(WARNINGS) -Werror -Os -mcpu=cortex-m3 -mthumb
 ARM_BOARD = -nostartfiles --specs=rdimon.specs -Wl,--gc-sections -T examples/cortex-m/board.ld \
 	examples/cortex-m/startup.c -lm
 QEMU_ARM = qemu-system-arm -M mps2-an385 -display none -serial none -monitor none -semihosting -kernel
-AVR = avr-gcc -std=c99 $(WARNINGS) -Werror -Os -mmcu=atmega328p -I. -I$(BUILD)
+
+# As the Arduino IDE builds for an Uno, with Debian's arduino-core-avr.
+ARDUINO ?= /usr/share/arduino/hardware/arduino/avr
+CORE = $(patsubst %,$(BUILD)/uno/%.o,main.cpp hooks.c wiring.c wiring_analog.c wiring_digital.c \
+	HardwareSerial.cpp HardwareSerial0.cpp Print.cpp WMath.cpp abi.cpp)
+UNO = avr-gcc -Os -flto -mmcu=atmega328p -DF_CPU=16000000L -DARDUINO=10819 \
+	-I$(ARDUINO)/cores/arduino -I$(ARDUINO)/variants/standard
+AS_CPP = -x c++ -std=gnu++11 -fno-exceptions -fno-threadsafe-statics
 
 $(BUILD)/cortex-m.elf: examples/cortex-m/main.c $(BUILD)/swing.h
 	$(ARM) $< $(ARM_BOARD) -o $@
 
-$(BUILD)/avr.elf: examples/avr/sketch.c $(BUILD)/duffing.h
-	$(AVR) $< -o $@ -lm
+$(BUILD)/swing-up.kbrs: examples/swing-up.ini $(CLI)
+	@mkdir -p $(@D)
+	./$(CLI) sample $< -o $(BUILD)/log.csv
+	cp $< $(BUILD)/
+	./$(CLI) solve $(BUILD)/swing-up.ini -o $@ >/dev/null
+
+# A folder for each sketch, to open in the IDE.
+sketches: $(BUILD)/record/record.ino $(BUILD)/balance/balance.ino
+
+$(BUILD)/record/record.ino: examples/arduino/record.ino examples/arduino/rig.h
+	mkdir -p $(@D) && cp $^ $(@D)
+
+$(BUILD)/balance/balance.ino: examples/arduino/balance.ino examples/arduino/rig.h koopbrs.h \
+		$(BUILD)/swing-up.kbrs
+	mkdir -p $(@D) && cp $(filter-out %.kbrs,$^) $(@D)
+	./$(CLI) export $(BUILD)/swing-up.kbrs --name pendulum -o $(@D)/pendulum.h
+
+$(BUILD)/uno/%.o: $(ARDUINO)/cores/arduino/%
+	@mkdir -p $(@D)
+	$(UNO) $(if $(filter %.cpp,$<),$(AS_CPP)) -c $< -o $@
+
+%.elf: %.ino $(CORE)
+	$(UNO) $(WARNINGS) -Werror $(AS_CPP) $< -x none $(CORE) -Wl,--gc-sections -o $@ -lm
+
+$(BUILD)/rig: tests/portability/rig.c
+	@mkdir -p $(@D)
+	$(COMPILE) -isystem /usr/include/simavr $< -o $@ -lsimavr -lm
 
 run-cortex-m: $(BUILD)/cortex-m.elf
 	$(QEMU_ARM) $<
 
-run-avr: $(BUILD)/avr.elf
-	simavr -m atmega328p -f 16000000 $<
+run-avr: $(BUILD)/rig $(BUILD)/balance/balance.elf
+	$^ 6
 
-portability: $(BUILD)/cortex-m.elf $(BUILD)/avr.elf $(BUILD)/lifted.h
+boards: $(BUILD)/cortex-m.elf $(BUILD)/lifted.h $(BUILD)/duffing.h $(BUILD)/rig $(CORE) \
+	$(BUILD)/record/record.elf $(BUILD)/balance/balance.elf
+
+portability: boards
 	@BUILD="$(BUILD)" WARNINGS="$(WARNINGS)" ARM="$(ARM)" ARM_BOARD="$(ARM_BOARD)" \
-		QEMU_ARM="$(QEMU_ARM)" AVR="$(AVR)" MAKE="$(MAKE)" sh tests/portability/run.sh
+		QEMU_ARM="$(QEMU_ARM)" UNO="$(UNO)" AS_CPP="$(AS_CPP)" CORE="$(CORE)" MAKE="$(MAKE)" \
+		sh tests/portability/run.sh
 
 # Peers, benchmarks and fuzzing: tests/README.md says what each needs.
 

@@ -130,7 +130,7 @@
  * [estimator] [model] sets       [pre] [result] [query] [piece] [probe] [obstacles] [cover] [merge]
  * [paper] [rounds] [hold] [reach] [dictionary] [advice] [solve] reading    [text] [csv] [columns]
  * [log] [ini] [draft] [simulator] [trial] [check] [store] writing    [diagnosis] [report] [json]
- * [slice] [formats] [svg] [export] [files] terms      [licence]
+ * [slice] [formats] [svg] [search] [export] [files] terms      [licence]
  */
 
 #ifndef KOOPBRS_H
@@ -634,13 +634,19 @@ KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *pr
 
 /* A NaN could pass every test, and the margins would not pay for the rounding. */
 #if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__) || \
-    defined(_M_FP_FAST)
+    defined(__ASSOCIATIVE_MATH__) || defined(_M_FP_FAST)
 #error \
     "koopbrs needs IEEE arithmetic: compile this file without -ffast-math, -Ofast, -ffinite-math-only and /fp:fast"
 #endif
 
 /* Tables are declared KBRS_FLASH, found by KBRS_ADDRESS, and read by KBRS_READ_WORD (16 bits) and
  * KBRS_READ_FLOAT. Define any of the four yourself for another kind of memory. */
+#if defined(__AVR__) && defined(KBRS_FLASH) && \
+    !(defined(KBRS_READ_WORD) && defined(KBRS_READ_FLOAT))
+#error \
+    "on AVR, define KBRS_READ_WORD and KBRS_READ_FLOAT too, to read where KBRS_FLASH puts the tables"
+#endif
+
 #if defined(__AVR__)
 #include <avr/pgmspace.h>
 #elif defined(ESP8266) || defined(ARDUINO_ARCH_ESP8266)
@@ -666,12 +672,17 @@ typedef const char *kbrs_address;
 #ifndef KBRS_ADDRESS
 #define KBRS_ADDRESS(table) KBRSI_ADDRESS(table)
 #endif
+/* Far tables go among the code. In PROGMEM they would push others' data out of a pointer's reach.
+ */
+#if !defined(KBRS_FLASH) && defined(__AVR_HAVE_ELPM__)
+#define KBRS_FAR_FLASH __attribute__((section(".text.koopbrs"), aligned(2)))
+#else
+#define KBRS_FAR_FLASH KBRS_FLASH
+#endif
 #if !defined(KBRS_FLASH) && defined(KBRSI_READ)
 #define KBRS_FLASH PROGMEM
 #elif !defined(KBRS_FLASH)
 #define KBRS_FLASH
-#else
-#undef KBRSI_READ /* the tables are wherever the user has put them */
 #endif
 #if !defined(KBRS_READ_WORD) && defined(KBRSI_READ)
 #define KBRS_READ_WORD(address) KBRSI_READ(word, address)
@@ -680,22 +691,42 @@ typedef const char *kbrs_address;
 #define KBRS_READ_FLOAT(address) KBRSI_READ(float, address)
 #endif
 
+/* Under -Os a call would cost the innermost loop more than its work, and hide constants. */
+#ifdef __GNUC__
+#define KBRSI_INLINE inline __attribute__((always_inline))
+#else
+#define KBRSI_INLINE inline
+#endif
+
 #define KBRS_BOX_UNIT 16384 /* a scaled state of one, in a bounding box */
 
 /* The pieces, in order of step.
- *   shapes  four uint16_t for each: its step, state-only rows, rows and width.
- *   boxes   two int16_t for each of its `states`, the ends of a box outside which it claims
- * nothing. values  its state-only rows (b, a) for a . z <= b, then its rows (b, a, g) for a . z + g
- * . y <= b. The `width` unknowns y are the input and then the plan. They are floats with |g| = 1,
- * or if `packed` int16_t. law     if there are `seeds`: floats (c, k) for each input, which c + k .
- * z steers to the middle of the held set. The seeds are the first pieces, and keep the state among
- * themselves. */
+ *
+ * `shapes` has four uint16_t for each: its step, state-only rows, rows and width.
+ *
+ * `boxes` has two int16_t for each of its states: the ends of a box round all that it claims.
+ *
+ * `values` has its state-only rows (b, a) for a . z <= b, then its rows (b, a, g) for
+ * a . z + g . y <= b. The `width` unknowns y are the input and then the plan. They are floats with
+ * |g| = 1, or if `packed` int16_t.
+ *
+ * `law`, if there are `seeds`, has floats (c, k) for each input, which c + k . z steers to the
+ * middle of the held set. The seeds are the first pieces, and keep the state among themselves.
+ *
+ * `tree` is optional. It has 16-bit words on the scale of the boxes; a long is two, the low one
+ * first. For each piece there is the number of its first cut, and a long: how many values come
+ * before its own. Then come the count of cuts, the cuts, and the root.
+ *   cut   a piece and (b, a): it claims only states with a . x <= b.
+ *   fork  an axis, a position, and a long: the bytes on to its child for the states above that
+ *         position. Its other child follows it.
+ *   leaf  `states`; how many pieces can matter in its cell; the number of a cut of each. */
 typedef struct {
     size_t states, lifted, inputs, pieces, seeds;
     kbrs_address shapes, boxes, values, law;
     int in_flash; /* the arrays were declared KBRS_FLASH */
     int narrow;   /* every width is one, which lets a compiler drop the walk */
     int packed;
+    kbrs_address tree;
 } kbrs_controller;
 
 /* Floats of workspace for pieces of at most this many rows and this width. If they are packed and
@@ -716,7 +747,7 @@ typedef struct {
     size_t step, state_rows, rows, width;
 } kbrsi_entry;
 
-static inline uint16_t kbrsi_word(const kbrs_controller *table, kbrs_address at) {
+static KBRSI_INLINE uint16_t kbrsi_word(const kbrs_controller *table, kbrs_address at) {
 #ifdef KBRS_READ_WORD
     if (table->in_flash) return KBRS_READ_WORD(at);
 #endif
@@ -732,6 +763,14 @@ static inline float kbrsi_float(const kbrs_controller *table, kbrs_address at) {
     return *(const float *)KBRSI_IN_RAM(at);
 }
 
+static KBRSI_INLINE int16_t kbrsi_signed_word(const kbrs_controller *table, kbrs_address at) {
+    return (int16_t)kbrsi_word(table, at);
+}
+
+static inline size_t kbrsi_long(const kbrs_controller *table, kbrs_address at) {
+    return (size_t)((uint32_t)kbrsi_word(table, at + 2) << 16 | kbrsi_word(table, at));
+}
+
 /* The address of the value `count` further on. */
 static inline kbrs_address kbrsi_skip(const kbrs_controller *table, kbrs_address at, size_t count) {
     return at + count * (table->packed ? sizeof(int16_t) : sizeof(float));
@@ -739,7 +778,7 @@ static inline kbrs_address kbrsi_skip(const kbrs_controller *table, kbrs_address
 
 static inline float kbrsi_value(const kbrs_controller *table, kbrs_address at, size_t index) {
     at = kbrsi_skip(table, at, index);
-    return table->packed ? (float)(int16_t)kbrsi_word(table, at) : kbrsi_float(table, at);
+    return table->packed ? (float)kbrsi_signed_word(table, at) : kbrsi_float(table, at);
 }
 
 /* The piece at `index`, given where its values start. */
@@ -988,15 +1027,18 @@ static inline int kbrsi_meets_state_rows(const kbrsi_entry *entry, const float *
     return 1;
 }
 
+static inline int kbrsi_choose_narrow(const kbrsi_entry *entry, const float *z, const float *wanted,
+                                      float *y) {
+    return kbrsi_meets_state_rows(entry, z) && kbrsi_choose_in_interval(entry, z, wanted, y);
+}
+
 /* Whether the piece claims z. If so `work` starts with an admissible y: the nearest to `wanted`, or
  * without one a y at least `enough` inside every row, or as far inside as there is. */
 static inline int kbrsi_choose(const kbrsi_entry *entry, const float *z, const float *wanted,
                                float enough, float *work) {
-    const kbrs_controller *table = entry->table;
     kbrsi_walk walk;
+    if (entry->width == 1) return kbrsi_choose_narrow(entry, z, wanted, work);
     if (!kbrsi_meets_state_rows(entry, z)) return 0;
-    if (table->narrow || entry->width == 1) return kbrsi_choose_in_interval(entry, z, wanted, work);
-
     kbrsi_walk_open(&walk, entry, work);
     for (size_t j = 0; j < entry->width; j++) walk.y[j] = 0;
     if (!kbrsi_walk_climb(&walk, z, enough)) return 0;
@@ -1019,13 +1061,84 @@ static inline void kbrsi_locate_in_boxes(const float *z, size_t states, int16_t 
     }
 }
 
-static inline int kbrsi_in_box(const kbrs_controller *table, size_t index, const int16_t *place) {
-    for (size_t j = 0; j < table->states; j++) {
-        const kbrs_address ends = table->boxes + 4 * (index * table->states + j);
-        if (place[j] < (int16_t)kbrsi_word(table, ends) ||
-            place[j] > (int16_t)kbrsi_word(table, ends + 2))
+static KBRSI_INLINE int kbrsi_in_box(const kbrs_controller *table, size_t index,
+                                     const int16_t *place) {
+    kbrs_address ends = table->boxes + 4 * index * table->states;
+    for (size_t j = 0; j < table->states; j++, ends += 4) {
+        if (place[j] < kbrsi_signed_word(table, ends) ||
+            place[j] > kbrsi_signed_word(table, ends + 2))
             return 0;
     }
+    return 1;
+}
+
+static inline kbrs_address kbrsi_cut_at(const kbrs_controller *table, size_t number) {
+    return table->tree + 6 * table->pieces + 2 + number * (4 + 2 * table->states);
+}
+
+static inline int kbrsi_meets_cut(const kbrs_controller *table, kbrs_address cut,
+                                  const int16_t *place) {
+    int32_t room = (int32_t)kbrsi_signed_word(table, cut + 2) * KBRS_BOX_UNIT;
+    for (size_t j = 0; j < table->states; j++)
+        room -= (int32_t)kbrsi_signed_word(table, cut + 4 + 2 * j) * place[j];
+    return room >= 0;
+}
+
+/* All the cuts of a piece cost about as much as its interval, and far less than a walk. */
+static inline int kbrsi_meets_cuts(const kbrs_controller *table, size_t index,
+                                   const int16_t *place) {
+    const size_t end = kbrsi_word(table, table->tree + 6 * index + 6);
+    for (size_t k = kbrsi_word(table, table->tree + 6 * index); k < end; k++)
+        if (!kbrsi_meets_cut(table, kbrsi_cut_at(table, k), place)) return 0;
+    return 1;
+}
+
+/* Goes through the pieces that may claim a state, in order: those of its leaf, or else all. */
+typedef struct {
+    kbrs_address next; /* in the leaf, or else among the values */
+    size_t left, index;
+} kbrsi_cursor;
+
+static inline void kbrsi_find_leaf(const kbrs_controller *table, const int16_t *place,
+                                   kbrsi_cursor *cursor) {
+    kbrs_address node = kbrsi_cut_at(table, kbrsi_word(table, table->tree + 6 * table->pieces));
+    for (size_t axis; (axis = kbrsi_word(table, node)) < table->states;)
+        node += place[axis] > kbrsi_signed_word(table, node + 2) ? kbrsi_long(table, node + 4) : 8;
+    cursor->left = kbrsi_word(table, node + 2);
+    cursor->next = node + 4;
+}
+
+/* These two find the next piece that integers alone do not rule out, or return 0. */
+static inline int kbrsi_next_in_leaf(const kbrs_controller *table, kbrsi_cursor *cursor,
+                                     const int16_t *place, kbrsi_entry *entry) {
+    while (cursor->left > 0) {
+        const kbrs_address cut = kbrsi_cut_at(table, kbrsi_word(table, cursor->next));
+        cursor->left--;
+        cursor->next += 2;
+        if (!kbrsi_meets_cut(table, cut, place)) continue;
+        const size_t index = cursor->index = kbrsi_word(table, cut);
+        if (!kbrsi_in_box(table, index, place)) continue;
+        const size_t start = kbrsi_long(table, table->tree + 6 * index + 2);
+        *entry = kbrsi_entry_at(table, index, kbrsi_skip(table, table->values, start));
+        if (entry->width == 1 || kbrsi_meets_cuts(table, index, place)) return 1;
+    }
+    return 0;
+}
+
+static inline int kbrsi_next_in_table(const kbrs_controller *table, kbrsi_cursor *cursor,
+                                      const int16_t *place, kbrsi_entry *entry) {
+    size_t i = table->pieces - cursor->left, passed = 0;
+    for (; i < table->pieces && !kbrsi_in_box(table, i, place); i++) {
+        const kbrs_address shape = table->shapes + 8 * i;
+        const size_t rows = kbrsi_word(table, shape + 4);
+        passed += (kbrsi_word(table, shape + 2) + rows) * (table->lifted + 1) +
+                  rows * kbrsi_word(table, shape + 6);
+    }
+    if (i == table->pieces) return 0;
+    *entry = kbrsi_entry_at(table, i, kbrsi_skip(table, cursor->next, passed));
+    cursor->next = kbrsi_entry_row(entry, entry->rows);
+    cursor->left = table->pieces - i - 1;
+    cursor->index = i;
     return 1;
 }
 
@@ -1043,23 +1156,29 @@ static inline void kbrsi_apply_law(const kbrs_controller *table, const float *z,
  * or, in the held set, the nearest to the law's. `place` is room for the states, and `aim` for the
  * inputs. Exported controllers call this; they check the limits and the target, and do the scaling.
  */
-static inline int kbrs_controller_step(const kbrs_controller *table, const float *z,
-                                       const float *wanted, float *u, int16_t *place, float *aim,
-                                       float *work) {
-    kbrs_address values = table->values;
+static KBRSI_INLINE int kbrs_controller_step(const kbrs_controller *table, const float *z,
+                                             const float *wanted, float *u, int16_t *place,
+                                             float *aim, float *work) {
+    /* Read before any call, these are constants to the compiler, which then drops unused code. */
+    const int narrow = table->narrow, searched = table->tree != 0;
+    kbrsi_entry entry;
     float nearest = FLT_MAX;
     int steps = -1;
     if (!kbrsi_tame(z, table->lifted)) return -1;
     if (wanted && !kbrsi_tame(wanted, table->inputs)) wanted = NULL;
     if (table->seeds) kbrsi_apply_law(table, z, aim);
     kbrsi_locate_in_boxes(z, table->states, place);
-    for (size_t i = 0; i < table->pieces && nearest > 0; i++) {
-        const kbrsi_entry entry = kbrsi_entry_at(table, i, values);
+    kbrsi_cursor cursor = {table->values, table->pieces, 0};
+    if (searched) kbrsi_find_leaf(table, place, &cursor);
+    while (nearest > 0 && (searched ? kbrsi_next_in_leaf(table, &cursor, place, &entry)
+                                    : kbrsi_next_in_table(table, &cursor, place, &entry))) {
         const float *goal = wanted ? wanted : table->seeds && entry.step == 0 ? aim : NULL;
         float distance = 0;
-        if (steps >= 0 && ((int)entry.step > steps || (!wanted && i >= table->seeds))) break;
-        values = kbrsi_entry_row(&entry, entry.rows);
-        if (!kbrsi_in_box(table, i, place) || !kbrsi_choose(&entry, z, goal, 1, work)) continue;
+        if (steps >= 0 && ((int)entry.step > steps || (!wanted && cursor.index >= table->seeds)))
+            break;
+        if (!(narrow ? kbrsi_choose_narrow(&entry, z, goal, work)
+                     : kbrsi_choose(&entry, z, goal, 1, work)))
+            continue;
         for (size_t j = 0; goal && j < table->inputs; j++)
             distance += (work[j] - goal[j]) * (work[j] - goal[j]);
         if (distance >= nearest) continue;
@@ -1091,6 +1210,7 @@ static inline int kbrs_table_step(const kbrs_table *table, const float *z, const
                                         0,
                                         table->in_flash,
                                         table->narrow,
+                                        0,
                                         0};
     return kbrs_controller_step(&controller, z, wanted, u, NULL, NULL, work);
 }
@@ -4396,7 +4516,7 @@ static kbrs_status kbrsi_check_angle(kbrs_context *ctx, kbrsi_frame *frame, size
     const char *name = frame->names[axis];
     size_t angles = 0;
     frame->wrapped |= UINT32_C(1) << axis;
-    for (size_t j = 0; j <= axis; j++) angles += frame->wrapped >> j & 1;
+    for (size_t j = 0; j <= axis; j++) angles += (size_t)(frame->wrapped >> j & 1);
     if (angles > KBRSI_MAX_ANGLES)
         return KBRSI_REFUSE("at most %d states may wrap", KBRSI_MAX_ANGLES);
     if (kbrsi_involves(&problem->state_rows, axis))
@@ -10052,7 +10172,7 @@ static int kbrsi_control(const kbrs_result *result, const kbrs_real *x, const kb
     for (size_t j = 0; wanted && j < frame->inputs; j++)
         wish[j] = (float)kbrsi_scaled(frame, n + j, wanted[j]);
     const int tabled = steps > 0;
-    float aim[KBRS_MAX_INPUTS];
+    float aim[KBRS_MAX_INPUTS] = {0};
     int16_t place[KBRS_MAX_STATES];
     if (tabled)
         steps = kbrs_controller_step(&table, z, wanted ? wish : NULL, choice, place, aim, work);
@@ -17842,6 +17962,525 @@ KBRS_API kbrs_status kbrs_plot(kbrs_context *ctx, const kbrs_result *result, con
     return KBRSI_SCOPED(kbrsi_plot(ctx, result, view, out));
 }
 
+/* ---- [search] -------------------------------------------------------------------------------
+ * A k-d tree over the states, for an exported controller. Each leaf lists the pieces that meet its
+ * cell, up to the step of the first that covers it, so the answers are those of a scan of all the
+ * pieces. With each goes a cut: the facet of its shadow on the states that rules out the most of
+ * the cell. The dearest leaves are halved until the tree has used up its bytes. */
+
+#define KBRSI_LEAST_SEARCHED 64  /* pieces; fewer are scanned */
+#define KBRSI_SEARCH_SHARE 2     /* bytes of tables for one of the tree, without max_bytes */
+#define KBRSI_SEARCH_CODE 1024   /* bytes of max_bytes for the code that reads a tree */
+#define KBRSI_CUTS_IN_A_PIECE 8  /* a piece that its cut may not settle is reckoned as this many */
+#define KBRSI_STATED_DEPTH 20    /* halvings, with the tree's, in bounding the worst call */
+#define KBRSI_DEPTH_DISCOUNT 0.9 /* where edges coincide no fork helps, so depth counts against */
+#define KBRSI_SQUARENESS 0.3     /* how much a fork prefers the longer side of a cell */
+#define KBRSI_LIKENESS 300       /* rows that agree to one part in this many are tallied as one */
+#define KBRSI_RANKS 6            /* that kbrsi_rank_of can give */
+#define KBRSI_BOX_STEP (KBRSI_R(1) / KBRS_BOX_UNIT)
+#define KBRSI_SEARCH_REACH (1 + 32 * KBRSI_BOX_STEP) /* past any state within the limits */
+
+/* A piece claims no state with a . x > outer, and all that have a . x <= inner for each facet. */
+typedef struct {
+    kbrs_real a[KBRSI_VERTEX_DIM], inner, outer; /* |a| sums to one, or is zero */
+    int used;                                    /* it is among the tree's cuts */
+    uint16_t number;                             /* there */
+} kbrsi_shadow_facet;
+
+typedef struct {
+    kbrsi_shadow_facet *facets;
+    size_t count, used;
+    kbrs_range *box; /* [states] */
+} kbrsi_piece_shadow;
+
+typedef struct {
+    kbrsi_id piece, facet;
+    int cornered; /* other facets cross the cell too, so the cut alone may not settle it */
+} kbrsi_listing;
+
+/* Its cell is one of states as the controller rounds them, and includes both ends. */
+typedef struct {
+    size_t first, count; /* its listings */
+    size_t axis, below;  /* the children of a fork are `below` and the next; 0 in a leaf */
+    size_t depth;
+    double work;
+    kbrs_range cell[KBRS_MAX_STATES];
+} kbrsi_branch;
+
+typedef struct {
+    const kbrs_result *result;
+    size_t states, pieces, cuts;
+    size_t axes;                 /* that a facet has */
+    kbrsi_piece_shadow *shadows; /* [pieces] */
+    unsigned char *tallies;      /* a hash table */
+    KBRSI_LIST(kbrsi_branch) nodes;
+    KBRSI_LIST(kbrsi_listing) listings;
+    KBRSI_LIST(uint16_t) words;         /* the `tree` of a kbrs_controller, if there is to be one */
+    double integer_work, float_work[2]; /* of the worst call; in floats, of a step and the filter */
+} kbrsi_search_tree;
+
+/* A piece's rows, moved out (1) or in (-1) by twice what the controller can err. In the scope. */
+static kbrs_status kbrsi_moved_piece(kbrs_context *ctx, const kbrs_result *result, size_t index,
+                                     kbrs_real side, kbrsi_rows *set) {
+    const uint16_t *shape = result->shapes.at + 4 * index;
+    const size_t n = result->frame.states;
+    const kbrs_real walk = shape[3] > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(shape[3]) : 0;
+    KBRSI_TRY(kbrsi_piece_rows(ctx, result, index, 2 * n, set));
+    set->rows = (size_t)shape[1] + shape[2];
+    for (size_t i = 0; i < set->rows; i++) {
+        kbrs_real *row = kbrsi_row(set, i);
+        row[set->dim] += 2 * side * (kbrsi_margin(result, row, set->dim) + walk);
+    }
+    if (shape[3] == 1) kbrsi_add_range(set, n, kbrsi_range(-1, 1));
+    for (size_t j = 0; j < n; j++)
+        kbrsi_add_range(set, j, kbrsi_pad(kbrsi_exactly(0), KBRSI_SEARCH_REACH + KBRSI_R(0.01)));
+    return KBRS_OK;
+}
+
+/* Passes the facets up. KBRS_UNBOUNDED if the piece is too thin or has too many dimensions. */
+static kbrs_status kbrsi_cast_shadow(kbrs_context *ctx, const kbrs_result *result, size_t index,
+                                     kbrsi_piece_shadow *shadow) {
+    const size_t n = result->frame.states;
+    const kbrsi_thinning how = {0, 0, KBRSI_GIVE};
+    kbrsi_rows inner, outer;
+    kbrsi_vertices list;
+    kbrsi_solid solid;
+    KBRSI_TRY(kbrsi_moved_piece(ctx, result, index, -1, &inner));
+    KBRSI_TRY(kbrsi_inner_shadow(ctx, &inner, n, how, KBRSI_BOX_STEP, KBRSI_MAX_FACETS));
+    KBRSI_OPEN(list, kbrsi_vertex);
+    KBRSI_TRY(kbrsi_moved_piece(ctx, result, index, 1, &outer));
+    KBRSI_TRY(kbrsi_bounded_solid(ctx, &outer, &list, &solid));
+    if (kbrsi_is_marked_empty(&inner) || kbrsi_is_empty(&solid)) return KBRS_UNBOUNDED;
+    KBRSI_NEW(shadow->facets, kbrsi_shadow_facet, inner.rows);
+    for (; shadow->count < inner.rows; shadow->count++) {
+        kbrsi_shadow_facet *facet = shadow->facets + shadow->count;
+        const kbrs_real *row = kbrsi_row(&inner, shadow->count), size = kbrsi_norm_1(row, n);
+        kbrsi_add_scaled(facet->a, 1 / size, row, n);
+        facet->inner = row[n] / size;
+        facet->outer = kbrsi_excesses(&solid, facet->a, 0).hi + KBRSI_TOL_SETS;
+    }
+    kbrsi_pass_up(ctx, shadow->facets);
+    return KBRS_OK;
+}
+
+/* Where only the box is known, one facet says nothing either way. Allocates in the scope. */
+static kbrs_status kbrsi_cast_shadows(kbrs_context *ctx, kbrsi_search_tree *search) {
+    const kbrs_result *result = search->result;
+    const size_t n = search->states;
+    KBRSI_LOCAL(boxes, kbrs_range, n * search->pieces);
+    KBRSI_NEW(search->shadows, kbrsi_piece_shadow, search->pieces);
+    for (size_t k = 0; k < n * search->pieces; k++)
+        boxes[k] = kbrsi_range(KBRSI_R(result->boxes.at[2 * k]) * KBRSI_BOX_STEP,
+                               KBRSI_R(result->boxes.at[2 * k + 1]) * KBRSI_BOX_STEP);
+    for (size_t i = 0; i < search->pieces; i++) {
+        kbrsi_piece_shadow *shadow = search->shadows + i;
+        shadow->box = boxes + n * i;
+        if (!result->lift.extras &&
+            KBRSI_SCOPED(kbrsi_cast_shadow(ctx, result, i, shadow)) == KBRS_NO_MEMORY)
+            return KBRS_NO_MEMORY;
+        if (shadow->count) continue;
+        KBRSI_NEW(shadow->facets, kbrsi_shadow_facet, 1);
+        shadow->facets->inner = -1;
+        shadow->count = 1;
+    }
+    return KBRS_OK;
+}
+
+/* The values of a . x at the states that round into a cell. */
+static kbrs_range kbrsi_facet_on(const kbrsi_search_tree *search, const kbrsi_shadow_facet *facet,
+                                 const kbrs_range *cell) {
+    kbrs_real middle = 0, spread = KBRSI_BOX_STEP;
+    for (size_t j = 0; j < search->axes; j++) {
+        middle += facet->a[j] * kbrsi_middle(cell[j]);
+        spread += kbrsi_abs(facet->a[j]) * kbrsi_radius(cell[j]);
+    }
+    return kbrsi_range(middle - spread, middle + spread);
+}
+
+/* What rounding can change in a cut: half a step for each entry of (b, a) and for the state, and
+ * half a step to spare. */
+static kbrs_real kbrsi_cut_rounding(const kbrsi_search_tree *search) {
+    return KBRSI_R(search->axes + 3) / 2 * KBRSI_BOX_STEP;
+}
+
+static int kbrsi_covers_cell(const kbrsi_search_tree *search, size_t piece,
+                             const kbrs_range *cell) {
+    const kbrsi_piece_shadow *shadow = search->shadows + piece;
+    for (size_t j = 0; j < search->states; j++)
+        if (cell[j].lo < shadow->box[j].lo || cell[j].hi > shadow->box[j].hi) return 0;
+    for (size_t i = 0; i < shadow->count; i++)
+        if (kbrsi_facet_on(search, shadow->facets + i, cell).hi > shadow->facets[i].inner) return 0;
+    return 1;
+}
+
+/* Whether a piece may claim a state of the cell. If so, chooses its cut. */
+static int kbrsi_meets_cell(const kbrsi_search_tree *search, const kbrs_range *cell,
+                            kbrsi_listing *listing) {
+    const kbrsi_piece_shadow *shadow = search->shadows + listing->piece;
+    kbrs_range part[KBRS_MAX_STATES];
+    kbrs_real most = 0;
+    size_t crossing = 0;
+    if (!kbrsi_boxes_meet(cell, shadow->box, search->states)) return 0;
+    for (size_t j = 0; j < search->axes; j++) part[j] = kbrsi_overlap(cell[j], shadow->box[j]);
+    for (size_t i = 0; i < shadow->count; i++) {
+        const kbrs_range values = kbrsi_facet_on(search, shadow->facets + i, part);
+        const kbrs_real share = (values.hi - shadow->facets[i].outer) / (values.hi - values.lo);
+        if (share > 1) return 0;
+        if (share > most) listing->facet = (kbrsi_id)i;
+        most = kbrsi_max(most, share);
+        crossing += share > 0;
+    }
+    listing->cornered = crossing > 1;
+    return 1;
+}
+
+/* Whether the controller's own test of a cut fails at every state of the cell. */
+static int kbrsi_cuts_off(const kbrsi_search_tree *search, const kbrsi_shadow_facet *facet,
+                          const kbrs_range *cell) {
+    return facet->used &&
+           kbrsi_facet_on(search, facet, cell).lo > facet->outer + 2 * kbrsi_cut_rounding(search);
+}
+
+static size_t kbrsi_step_of(const kbrsi_search_tree *search, size_t piece) {
+    return search->result->shapes.at[4 * piece];
+}
+
+static int kbrsi_walks(const kbrsi_search_tree *search, size_t piece) {
+    return search->result->shapes.at[4 * piece + 3] > 1;
+}
+
+/* A search for the dearest state of a leaf, by branch and bound. */
+typedef struct {
+    const kbrsi_search_tree *search;
+    const kbrsi_branch *leaf;
+    const double *prices; /* [pieces]: of a try */
+    int filters;          /* the controller goes on to the end of the step */
+    int integers;         /* the price is paid as soon as the listed cut is passed */
+    double worst;         /* so far */
+} kbrsi_work_bound;
+
+static int kbrsi_is_tried(const kbrsi_work_bound *bound, kbrsi_listing listing,
+                          const kbrs_range *cell) {
+    const kbrsi_search_tree *search = bound->search;
+    const kbrsi_piece_shadow *shadow = search->shadows + listing.piece;
+    if (kbrsi_cuts_off(search, shadow->facets + listing.facet, cell)) return 0;
+    if (bound->integers) return 1;
+    if (!kbrsi_boxes_meet(cell, shadow->box, search->states)) return 0;
+    for (size_t i = 0; kbrsi_walks(search, listing.piece) && i < shadow->count; i++)
+        if (kbrsi_cuts_off(search, shadow->facets + i, cell)) return 0;
+    return 1;
+}
+
+static double kbrsi_work_in(const kbrsi_work_bound *bound, const kbrs_range *cell) {
+    const kbrsi_search_tree *search = bound->search;
+    double total = 0;
+    for (size_t k = 0, last = KBRSI_NONE; k < bound->leaf->count; k++) {
+        const kbrsi_listing listing = search->listings.at[bound->leaf->first + k];
+        const size_t step = kbrsi_step_of(search, listing.piece);
+        if (step > last && !bound->integers) break;
+        if (!kbrsi_is_tried(bound, listing, cell)) continue;
+        total += bound->prices[listing.piece];
+        if (bound->integers || !kbrsi_covers_cell(search, listing.piece, cell)) continue;
+        if (!bound->filters && listing.piece >= search->result->seeds) break;
+        last = step;
+    }
+    return total;
+}
+
+/* Raises `worst` until it holds the work at every state of the cell. Recurses `depth` deep. */
+static void kbrsi_bound_work(kbrsi_work_bound *bound, kbrs_range *cell, size_t depth) {
+    const double work = kbrsi_work_in(bound, cell);
+    if (depth == 0 && work > bound->worst) bound->worst = work;
+    if (work <= bound->worst) return;
+    kbrs_range *side = cell + depth % bound->search->states;
+    const kbrs_range whole = *side;
+    *side = kbrsi_range(whole.lo, kbrsi_middle(whole));
+    kbrsi_bound_work(bound, cell, depth - 1);
+    *side = kbrsi_range(kbrsi_middle(whole), whole.hi);
+    kbrsi_bound_work(bound, cell, depth - 1);
+    *side = whole;
+}
+
+/* The last position of the lower child. */
+static kbrs_real kbrsi_fork_position(kbrs_range side) {
+    return KBRSI_MATH(floor)(kbrsi_middle(side) * KBRS_BOX_UNIT) * KBRSI_BOX_STEP;
+}
+
+/* Makes `node`, a copy of its parent, into the child on one side of an axis. */
+static kbrs_status kbrsi_make_child(kbrs_context *ctx, kbrsi_search_tree *search, size_t axis,
+                                    int above, kbrsi_branch *node) {
+    const size_t first = node->first, end = first + node->count;
+    const kbrs_real position = kbrsi_fork_position(node->cell[axis]);
+    if (above) node->cell[axis].lo = position + KBRSI_BOX_STEP;
+    else node->cell[axis].hi = position;
+    node->depth++;
+    node->first = search->listings.count;
+    for (size_t k = first, last = KBRSI_NONE; k < end; k++) {
+        kbrsi_listing listing = search->listings.at[k];
+        if (kbrsi_step_of(search, listing.piece) > last) break;
+        if (!kbrsi_meets_cell(search, node->cell, &listing)) continue;
+        KBRSI_PUSH(search->listings, kbrsi_listing, listing);
+        if (kbrsi_covers_cell(search, listing.piece, node->cell))
+            last = kbrsi_step_of(search, listing.piece);
+    }
+    node->count = search->listings.count - node->first;
+    return KBRS_OK;
+}
+
+/* The axis whose halves list the fewest pieces, or KBRSI_NONE if the cell is one state. */
+static kbrs_status kbrsi_choose_fork(kbrs_context *ctx, kbrsi_search_tree *search,
+                                     const kbrsi_branch *leaf, size_t *best) {
+    const size_t listed = search->listings.count;
+    double least = DBL_MAX;
+    *best = KBRSI_NONE;
+    for (size_t axis = 0; axis < search->states; axis++) {
+        if (!(leaf->cell[axis].lo < leaf->cell[axis].hi)) continue;
+        for (int above = 0; above < 2; above++) {
+            kbrsi_branch child = *leaf;
+            KBRSI_TRY(kbrsi_make_child(ctx, search, axis, above, &child));
+        }
+        const double cost = (double)(search->listings.count - listed) /
+                            pow((double)kbrsi_radius(leaf->cell[axis]), KBRSI_SQUARENESS);
+        search->listings.count = listed;
+        if (cost >= least) continue;
+        least = cost;
+        *best = axis;
+    }
+    return KBRS_OK;
+}
+
+/* Takes the facets that a new leaf lists among the cuts, and judges its work. */
+static void kbrsi_settle_leaf(kbrsi_search_tree *search, kbrsi_branch *leaf) {
+    leaf->work = 0;
+    for (size_t k = leaf->first; k < leaf->first + leaf->count; k++) {
+        kbrsi_piece_shadow *shadow = search->shadows + search->listings.at[k].piece;
+        kbrsi_shadow_facet *facet = shadow->facets + search->listings.at[k].facet;
+        search->cuts += !facet->used;
+        shadow->used += !facet->used;
+        facet->used = 1;
+        leaf->work += search->listings.at[k].cornered ? KBRSI_CUTS_IN_A_PIECE : 1;
+    }
+    leaf->work *= pow(KBRSI_DEPTH_DISCOUNT, (double)leaf->depth);
+}
+
+/* Halves a leaf, and adds what that takes to `words`, but for the cuts. */
+static kbrs_status kbrsi_fork_leaf(kbrs_context *ctx, kbrsi_search_tree *search, size_t index,
+                                   size_t *words) {
+    const kbrsi_branch leaf = search->nodes.at[index];
+    size_t axis = 0;
+    search->nodes.at[index].work = 0;
+    KBRSI_TRY(kbrsi_choose_fork(ctx, search, &leaf, &axis));
+    if (axis == KBRSI_NONE) return KBRS_OK;
+    search->nodes.at[index].axis = axis;
+    search->nodes.at[index].below = search->nodes.count;
+    for (int above = 0; above < 2; above++) {
+        kbrsi_branch child = leaf;
+        KBRSI_TRY(kbrsi_make_child(ctx, search, axis, above, &child));
+        kbrsi_settle_leaf(search, &child);
+        KBRSI_PUSH(search->nodes, kbrsi_branch, child);
+        *words += 3 + child.count;
+    }
+    *words -= leaf.count;
+    return KBRS_OK;
+}
+
+/* Forks the leaves whose work is over a level, and lowers the level while the bytes last. */
+static kbrs_status kbrsi_grow_search(kbrs_context *ctx, kbrsi_search_tree *search, size_t budget) {
+    size_t words = 4 * search->pieces + 5;
+    double level = search->nodes.at->work;
+    while (level > KBRSI_CUTS_IN_A_PIECE) {
+        level *= KBRSI_DEPTH_DISCOUNT;
+        for (size_t i = 0; i < search->nodes.count; i++) {
+            const size_t count = search->nodes.at[i].count, cuts = search->cuts + 2 * count;
+            if (search->nodes.at[i].work <= level) continue;
+            if (cuts >= UINT16_MAX || words + count + 6 + cuts * (search->states + 2) > budget / 2)
+                return KBRS_OK;
+            KBRSI_TRY(kbrsi_fork_leaf(ctx, search, i, &words));
+        }
+    }
+    return KBRS_OK;
+}
+
+static void kbrsi_set_long(uint16_t *words, size_t value) {
+    words[0] = (uint16_t)value;
+    words[1] = (uint16_t)((uint32_t)value >> 16);
+}
+
+static uint16_t kbrsi_box_word(kbrs_real value) {
+    return (uint16_t)(int32_t)KBRSI_MATH(floor)(value * KBRS_BOX_UNIT + KBRSI_R(0.5));
+}
+
+/* Appends a node and those under it. Recurses at most 16 deep for each state. */
+static kbrs_status kbrsi_encode_node(kbrs_context *ctx, kbrsi_search_tree *search, size_t index) {
+    const kbrsi_branch *node = search->nodes.at + index;
+    const size_t start = search->words.count, size = 2 + (node->below ? 2 : node->count);
+    KBRSI_RESERVE(search->words, uint16_t, size);
+    uint16_t *words = search->words.at + start;
+    search->words.count += size;
+    words[0] = (uint16_t)(node->below ? node->axis : search->states);
+    words[1] = node->below ? kbrsi_box_word(kbrsi_fork_position(node->cell[node->axis]))
+                           : (uint16_t)node->count;
+    for (size_t k = 0; !node->below && k < node->count; k++) {
+        const kbrsi_listing listing = search->listings.at[node->first + k];
+        words[2 + k] = search->shadows[listing.piece].facets[listing.facet].number;
+    }
+    if (!node->below) return KBRS_OK;
+    KBRSI_TRY(kbrsi_encode_node(ctx, search, node->below));
+    kbrsi_set_long(search->words.at + start + 2, 2 * (search->words.count - start));
+    return kbrsi_encode_node(ctx, search, node->below + 1);
+}
+
+static kbrs_status kbrsi_encode_search(kbrs_context *ctx, kbrsi_search_tree *search) {
+    const size_t head = 3 * search->pieces + 1, size = search->states + 2;
+    uint16_t number = 0;
+    KBRSI_RESERVE(search->words, uint16_t, head + search->cuts * size);
+    search->words.count = head + search->cuts * size;
+    memset(search->words.at, 0, search->words.count * sizeof(uint16_t));
+    for (size_t i = 0, start = 0; i < search->pieces; i++) {
+        const kbrsi_piece_shadow *shadow = search->shadows + i;
+        for (size_t k = 0; k < shadow->count; k++) {
+            kbrsi_shadow_facet *facet = shadow->facets + k;
+            uint16_t *cut = search->words.at + head + number * size;
+            if (!facet->used) continue;
+            facet->number = number++;
+            cut[0] = (uint16_t)i;
+            cut[1] = kbrsi_box_word(facet->outer + kbrsi_cut_rounding(search));
+            for (size_t j = 0; j < search->axes; j++) cut[2 + j] = kbrsi_box_word(facet->a[j]);
+        }
+        kbrsi_set_long(search->words.at + 3 * i + 1, start);
+        search->words.at[3 * i + 3] = number;
+        start += kbrsi_exported_values(search->result, i);
+    }
+    return kbrsi_encode_node(ctx, search, 0);
+}
+
+/* The tally of the rows that are about the same as this one, of a piece with one unknown. */
+static unsigned char *kbrsi_tally_of(const kbrsi_search_tree *search, const float *row) {
+    const size_t size = search->result->lift.size + 2;
+    double length = (double)FLT_MIN;
+    uint32_t key = 0;
+    for (size_t j = 0; j < size; j++) length += fabs((double)row[j]);
+    for (size_t j = 0; j < size; j++)
+        key = kbrsi_hash(key + (uint32_t)(KBRSI_LIKENESS * (1 + (double)row[j] / length) + 0.5));
+    return search->tallies + key % search->result->values.count;
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_tally_rows(kbrs_context *ctx, kbrsi_search_tree *search) {
+    const kbrs_result *result = search->result;
+    const size_t p = result->lift.size;
+    KBRSI_NEW(search->tallies, unsigned char, result->values.count + 1);
+    for (size_t i = 0; i < search->pieces; i++) {
+        const uint16_t *shape = result->shapes.at + 4 * i;
+        const float *row = kbrsi_values_of(result, i) + shape[1] * (p + 1);
+        for (size_t k = 0; shape[3] == 1 && k < shape[2]; k++, row += p + 2) {
+            unsigned char *tally = kbrsi_tally_of(search, row);
+            if (*tally < UINT8_MAX) ++*tally;
+        }
+    }
+    return KBRS_OK;
+}
+
+/* Where many pieces share an edge, no fork or cut parts them, and a state just beyond it is tried
+ * by them all. So the rows that recur the most rank highest, and are tested first. */
+static size_t kbrsi_rank_of(const kbrsi_search_tree *search, size_t piece, const float *row) {
+    size_t rank = 0;
+    if (kbrsi_walks(search, piece)) return 0;
+    for (unsigned tally = *kbrsi_tally_of(search, row); tally >= 8; tally /= 2) rank++;
+    return rank;
+}
+
+/* Multiply-adds of trying a piece, with every walk taken to its limit. */
+static double kbrsi_piece_work(const kbrs_result *result, size_t index, int filters) {
+    const uint16_t *shape = result->shapes.at + 4 * index;
+    const double rows = (double)shape[2], size = (double)shape[3] + 1;
+    const double walks = 1 + (filters || shape[0] == 0 ? KBRSI_FILTER_ROUNDS : 0),
+                 move = rows * (size + 2) + (4 * size + 8) * size * size;
+    return (double)kbrsi_exported_values(result, index) +
+           (shape[3] > 1 ? walks * (KBRSI_MOVES(size) + 2) * move : 0);
+}
+
+/* The most that a call pays at these prices, and `each` for a fork or a listing on its way. */
+static double kbrsi_worst_work(kbrsi_work_bound bound, size_t each) {
+    double worst = 0;
+    for (size_t i = bound.search->nodes.count; i-- > 0;) {
+        const kbrsi_branch *node = bound.search->nodes.at + i;
+        const double way = (double)each * (double)(node->depth + node->count);
+        if (node->below) continue;
+        kbrs_range cell[KBRS_MAX_STATES];
+        memcpy(cell, node->cell, sizeof cell);
+        bound.leaf = node;
+        bound.worst = worst - way;
+        kbrsi_bound_work(&bound, cell, KBRSI_STATED_DEPTH - kbrsi_fewer(node->depth, 12));
+        worst = bound.worst + way;
+    }
+    return worst;
+}
+
+static kbrs_status kbrsi_price_search(kbrs_context *ctx, kbrsi_search_tree *search) {
+    const size_t n = search->states;
+    KBRSI_LOCAL(prices, double, search->pieces);
+    kbrsi_work_bound bound = {search, NULL, prices, 0, 0, 0};
+    for (; bound.filters < 2; bound.filters++) {
+        for (size_t i = 0; i < search->pieces; i++)
+            prices[i] = kbrsi_piece_work(search->result, i, bound.filters);
+        search->float_work[bound.filters] = kbrsi_worst_work(bound, 0);
+    }
+    for (size_t i = 0; i < search->pieces; i++)
+        prices[i] = (double)(n * (2 + (kbrsi_walks(search, i) ? search->shadows[i].used : 0)));
+    bound.integers = 1;
+    search->integer_work =
+        search->cuts ? kbrsi_worst_work(bound, n) : 2 * (double)n * (double)search->pieces;
+    return KBRS_OK;
+}
+
+/* The bytes that a tree may take. Under max_bytes it has what the pieces have left, within reason.
+ */
+static size_t kbrsi_search_budget(const kbrs_result *result) {
+    const size_t bytes = kbrsi_table_bytes(result), most = kbrsi_table_budget(&result->problem);
+    if (result->records.count < KBRSI_LEAST_SEARCHED) return 0;
+    if (!result->problem.max_bytes) return bytes / KBRSI_SEARCH_SHARE;
+    if (most < bytes + KBRSI_SEARCH_CODE) return 0;
+    return kbrsi_fewer(most - bytes - KBRSI_SEARCH_CODE, kbrsi_product(bytes, 2));
+}
+
+/* The root lists every piece, and its cell holds every state that one can claim. */
+static kbrs_status kbrsi_add_root(kbrs_context *ctx, kbrsi_search_tree *search) {
+    const kbrs_range reach = kbrsi_range(-KBRSI_SEARCH_REACH, KBRSI_SEARCH_REACH);
+    kbrsi_branch root;
+    memset(&root, 0, sizeof root);
+    for (size_t j = 0; j < search->states; j++) root.cell[j] = kbrsi_no_range();
+    for (; root.count < search->pieces; root.count++) {
+        const kbrsi_listing listing = {(kbrsi_id)root.count, 0, 0};
+        KBRSI_PUSH(search->listings, kbrsi_listing, listing);
+        for (size_t j = 0; j < search->states; j++)
+            root.cell[j] =
+                kbrsi_hull(root.cell[j], kbrsi_overlap(search->shadows[root.count].box[j], reach));
+    }
+    root.work = KBRSI_CUTS_IN_A_PIECE * (double)root.count;
+    KBRSI_PUSH(search->nodes, kbrsi_branch, root);
+    return KBRS_OK;
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_search(kbrs_context *ctx, const kbrs_result *result,
+                                    kbrsi_search_tree *search) {
+    memset(search, 0, sizeof *search);
+    search->result = result;
+    search->states = result->frame.states;
+    search->axes = kbrsi_fewer(search->states, KBRSI_VERTEX_DIM);
+    search->pieces = result->records.count;
+    KBRSI_OPEN(search->nodes, kbrsi_branch);
+    KBRSI_OPEN(search->listings, kbrsi_listing);
+    KBRSI_OPEN(search->words, uint16_t);
+    KBRSI_TRY(kbrsi_cast_shadows(ctx, search));
+    KBRSI_TRY(kbrsi_tally_rows(ctx, search));
+    KBRSI_TRY(kbrsi_add_root(ctx, search));
+    KBRSI_TRY(kbrsi_grow_search(ctx, search, kbrsi_search_budget(result)));
+    if (search->cuts) KBRSI_TRY(kbrsi_encode_search(ctx, search));
+    return KBRSI_SCOPED(kbrsi_price_search(ctx, search));
+}
+
 /* ---- [export] -------------------------------------------------------------------------------
  * The controller as C: the tables, and kbrsi_control spelled out in single precision. What that
  * rounds was paid for when the tables were made; see [piece]. */
@@ -17873,44 +18512,33 @@ static void kbrsi_c_warning(kbrsi_writer *out, const char *label, const char *se
     if (!strcmp(label, "warning")) kbrsi_c_comment(out, label, sentence);
 }
 
-/* Multiply-adds of trying a piece, with every walk taken to its limit. */
-static double kbrsi_piece_work(const kbrs_result *result, size_t index, int filters) {
-    const uint16_t *shape = result->shapes.at + 4 * index;
-    const double rows = (double)shape[2], size = (double)shape[3] + 1;
-    const double walks = 1 + (filters || shape[0] == 0 ? KBRSI_FILTER_ROUNDS : 0),
-                 move = rows * (size + 2) + (4 * size + 8) * size * size;
-    return (double)kbrsi_exported_values(result, index) +
-           (shape[3] > 1 ? walks * (KBRSI_MOVES(size) + 2) * move : 0);
-}
-
-/* Holds the work of any call: on a grid over the first two states, the most that the pieces whose
- * boxes meet one cell add up to. */
-static double kbrsi_worst_work(const kbrs_result *result, int filters) {
-    enum { SIDE = 64 };
-    const size_t n = result->frame.states;
-    const int32_t width = 2 * KBRS_BOX_UNIT / SIDE;
-    double worst = 0;
-    for (int32_t cell = 0; cell < SIDE * (n > 1 ? SIDE : 1); cell++) {
-        double total = 0;
-        for (size_t i = 0; i < result->records.count; i++) {
-            int meets = 1;
-            for (size_t j = 0; j < kbrsi_fewer(n, 2); j++) {
-                const int32_t lo = (j ? cell / SIDE : cell % SIDE) * width - KBRS_BOX_UNIT;
-                meets &= result->boxes.at[2 * (i * n + j)] <= lo + width &&
-                         result->boxes.at[2 * (i * n + j) + 1] >= lo;
-            }
-            if (meets) total += kbrsi_piece_work(result, i, filters);
-        }
-        if (total > worst) worst = total;
-    }
-    return worst;
-}
-
 static size_t kbrsi_exported_work(const kbrs_result *result) {
     return result->work + (result->packed && result->work > 1 ? result->work / 3 : 0);
 }
 
-static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+static void kbrsi_c_costs(kbrsi_writer *out, const kbrsi_search_tree *search, const char *name) {
+    const kbrs_result *result = search->result;
+    const kbrs_summary summary = kbrs_summarise(result);
+    char sentence[KBRSI_SENTENCE] = "";
+    kbrsi_append(sentence, KBRSI_SENTENCE, "%zu pieces in %zu steps, %zu bytes of const tables",
+                 summary.pieces, summary.steps, summary.table_bytes);
+    if (search->words.count)
+        kbrsi_append(sentence, KBRSI_SENTENCE, " and %zu of search tree", 2 * search->words.count);
+    kbrsi_append(sentence, KBRSI_SENTENCE, ", %zu bytes of workspace",
+                 4 * kbrsi_exported_work(result));
+    if (result->work > KBRSI_STACK_WORK)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     ". That is static: to be reentrant, pass your own to %s_run", name);
+    kbrsi_tell(out, kbrsi_c_comment, "sizes", sentence);
+    kbrsi_append(sentence, KBRSI_SENTENCE,
+                 "at worst %.0f comparisons or multiply-adds of integers, then %.0f multiply-adds "
+                 "a step or %.0f for the filter, and the lifting: %.1000s",
+                 search->integer_work, search->float_work[0], search->float_work[1], summary.lift);
+    kbrsi_tell(out, kbrsi_c_comment, "work", sentence);
+}
+
+static void kbrsi_c_preface(kbrsi_writer *out, const kbrsi_search_tree *search, const char *name) {
+    const kbrs_result *result = search->result;
     const kbrs_summary summary = kbrs_summarise(result);
     char sentence[KBRSI_SENTENCE] = "";
     kbrsi_print(out,
@@ -17958,20 +18586,7 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrs_result *result, const 
                  "good to 4 ulp.");
     kbrsi_tell(out, kbrsi_c_comment, "guarantee", sentence);
     kbrsi_diagnose(out, result, kbrsi_c_warning);
-    kbrsi_append(sentence, KBRSI_SENTENCE,
-                 "%zu pieces in %zu steps, %zu bytes of const tables, %zu bytes of workspace",
-                 summary.pieces, summary.steps, summary.table_bytes,
-                 4 * kbrsi_exported_work(result));
-    if (result->work > KBRSI_STACK_WORK)
-        kbrsi_append(sentence, KBRSI_SENTENCE,
-                     ". That is static: to be reentrant, pass your own to %s_run", name);
-    kbrsi_tell(out, kbrsi_c_comment, "sizes", sentence);
-    kbrsi_append(sentence, KBRSI_SENTENCE,
-                 "at worst %zu comparisons of integers, then %.0f multiply-adds a step or %.0f for "
-                 "the filter, and the lifting: %.1000s",
-                 2 * summary.states * summary.pieces, kbrsi_worst_work(result, 0),
-                 kbrsi_worst_work(result, 1), summary.lift);
-    kbrsi_tell(out, kbrsi_c_comment, "work", sentence);
+    kbrsi_c_costs(out, search, name);
     kbrsi_print(
         out, " */\n\n#ifndef KBRS_EXPORT_%s\n#define KBRS_EXPORT_%s\n\n#include \"koopbrs.h\"\n\n",
         name, name);
@@ -18001,35 +18616,45 @@ static void kbrsi_c_box(kbrsi_writer *out, const kbrs_result *result, size_t ind
     for (size_t k = 0; k < 2 * n; k++) kbrsi_print(out, " %d,", (int)box[k]);
 }
 
-static void kbrsi_c_rows(kbrsi_writer *out, const kbrs_result *result, size_t index) {
-    const uint16_t *shape = result->shapes.at + 4 * index;
-    const float *row = kbrsi_values_of(result, index);
-    for (size_t k = 0, size = 0; k < (size_t)shape[1] + shape[2]; k++, row += size) {
-        double largest = (double)FLT_MIN;
-        size = result->lift.size + 1 + (k < shape[1] ? 0 : shape[3]);
-        if (k < shape[1] && kbrsi_boxed_state(result, row) != KBRSI_NONE) continue;
-        for (size_t j = 0; j < size; j++)
-            largest = fabs((double)row[j]) > largest ? fabs((double)row[j]) : largest;
-        for (size_t j = 0; j < size; j++) {
-            if (result->packed)
-                kbrsi_print(out, "%s%d,", j ? " " : "\n    ",
-                            (int)floor((double)row[j] / largest * INT16_MAX + 0.5));
-            else kbrsi_c_float(out, j % 6 ? " " : "\n    ", row[j], ",");
-        }
+static void kbrsi_c_row(kbrsi_writer *out, const kbrs_result *result, const float *row,
+                        size_t size) {
+    double largest = (double)FLT_MIN;
+    for (size_t j = 0; j < size; j++)
+        largest = fabs((double)row[j]) > largest ? fabs((double)row[j]) : largest;
+    for (size_t j = 0; j < size; j++) {
+        if (result->packed)
+            kbrsi_print(out, "%s%d,", j ? " " : "\n    ",
+                        (int)floor((double)row[j] / largest * INT16_MAX + 0.5));
+        else kbrsi_c_float(out, j % 6 ? " " : "\n    ", row[j], ",");
     }
 }
 
+static void kbrsi_c_rows(kbrsi_writer *out, const kbrsi_search_tree *search, size_t index) {
+    const kbrs_result *result = search->result;
+    const uint16_t *shape = result->shapes.at + 4 * index;
+    const size_t p = result->lift.size, size = p + 1 + shape[3];
+    const float *rows = kbrsi_values_of(result, index);
+    for (size_t k = 0; k < shape[1]; k++, rows += p + 1)
+        if (kbrsi_boxed_state(result, rows) == KBRSI_NONE) kbrsi_c_row(out, result, rows, p + 1);
+    for (size_t rank = KBRSI_RANKS; rank-- > 0;)
+        for (size_t k = 0; k < shape[2]; k++)
+            if (kbrsi_rank_of(search, index, rows + k * size) == rank)
+                kbrsi_c_row(out, result, rows + k * size, size);
+}
+
 /* On AVR no one array may pass 32 KB. */
-static void kbrsi_c_tables(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+static void kbrsi_c_tables(kbrsi_writer *out, const kbrsi_search_tree *search, const char *name) {
+    const kbrs_result *result = search->result;
     const size_t pieces = result->records.count, head = 8 + 4 * result->frame.states;
     const size_t law = result->seeds ? result->frame.inputs * (result->lift.size + 1) : 0;
     const size_t values = kbrsi_table_bytes(result) - head * pieces - 4 * law;
-    if (kbrsi_more(kbrsi_more(values, 8 * pieces), (head - 8) * pieces) > INT16_MAX)
+    if (kbrsi_more(kbrsi_more(values, 2 * search->words.count), kbrsi_more(8, head - 8) * pieces) >
+        INT16_MAX)
         kbrsi_print(out,
                     "#ifdef __AVR__\n#error \"%s: on AVR no table may pass 32 KB; solve again with "
-                    "max_bytes = 40KB or less\"\n#endif\n\n",
+                    "max_bytes = 36KB or less\"\n#endif\n\n",
                     name);
-    kbrsi_print(out, "static const uint16_t %s_shapes[] KBRS_FLASH = {", name);
+    kbrsi_print(out, "static const uint16_t %s_shapes[] KBRS_FAR_FLASH = {", name);
     for (size_t i = 0; i < result->shapes.count; i++) {
         size_t number = result->shapes.at[i];
         for (size_t k = 0; i % 4 == 1 && k < result->shapes.at[i]; k++)
@@ -18037,16 +18662,24 @@ static void kbrsi_c_tables(kbrsi_writer *out, const kbrs_result *result, const c
                                                     k * (result->lift.size + 1)) != KBRSI_NONE;
         kbrsi_print(out, "%s%zu,", i % 16 ? " " : "\n    ", number);
     }
-    kbrsi_print(out, "\n};\n\nstatic const int16_t %s_boxes[] KBRS_FLASH = {", name);
+    kbrsi_print(out, "\n};\n\nstatic const int16_t %s_boxes[] KBRS_FAR_FLASH = {", name);
     for (size_t i = 0; i < pieces; i++) kbrsi_c_box(out, result, i);
-    kbrsi_print(out, "\n};\n\nstatic const %s %s_values[] KBRS_FLASH = {",
+    kbrsi_print(out, "\n};\n\nstatic const %s %s_values[] KBRS_FAR_FLASH = {",
                 result->packed ? "int16_t" : "float", name);
-    for (size_t i = 0; i < pieces; i++) kbrsi_c_rows(out, result, i);
+    for (size_t i = 0; i < pieces; i++) kbrsi_c_rows(out, search, i);
     kbrsi_print(out, "%s\n};\n\n", values ? "" : "0");
     if (!law) return;
-    kbrsi_print(out, "static const float %s_law[] KBRS_FLASH = {", name);
+    kbrsi_print(out, "static const float %s_law[] KBRS_FAR_FLASH = {", name);
     for (size_t i = 0; i < law; i++)
         kbrsi_c_float(out, i % 6 ? " " : "\n    ", result->law[i], ",");
+    kbrsi_print(out, "\n};\n\n");
+}
+
+static void kbrsi_c_tree(kbrsi_writer *out, const kbrsi_search_tree *search, const char *name) {
+    if (!search->words.count) return;
+    kbrsi_print(out, "static const uint16_t %s_tree[] KBRS_FAR_FLASH = {", name);
+    for (size_t i = 0; i < search->words.count; i++)
+        kbrsi_print(out, "%s%zu,", i % 12 ? " " : "\n    ", (size_t)search->words.at[i]);
     kbrsi_print(out, "\n};\n\n");
 }
 
@@ -18283,6 +18916,23 @@ static kbrs_status kbrsi_c_obstacles(kbrs_context *ctx, kbrsi_writer *out,
     return KBRS_OK;
 }
 
+/* Declared right before its use, so that a compiler knows that nothing has changed it. */
+static void kbrsi_c_controller(kbrsi_writer *out, const kbrsi_search_tree *search,
+                               const char *name) {
+    const kbrs_result *result = search->result;
+    kbrsi_print(
+        out,
+        "    const kbrs_controller table = {%zu, %zu, %zu, %zu, %zu, KBRS_ADDRESS(%s_shapes),\n"
+        "        KBRS_ADDRESS(%s_boxes), KBRS_ADDRESS(%s_values), ",
+        search->states, result->lift.size, result->frame.inputs, search->pieces, result->seeds,
+        name, name, name);
+    if (result->seeds) kbrsi_print(out, "KBRS_ADDRESS(%s_law)", name);
+    kbrsi_print(out, "%s, 1, %d, %d, ", result->seeds ? "" : "0", result->work == 1,
+                (int)result->packed);
+    if (search->cuts) kbrsi_print(out, "KBRS_ADDRESS(%s_tree)", name);
+    kbrsi_print(out, "%s};\n", search->cuts ? "" : "0");
+}
+
 /* Opens NAME_run, as far as z and the scaled wish. */
 static void kbrsi_c_readings(kbrsi_writer *out, const kbrs_result *result, const char *name) {
     const kbrsi_frame *frame = &result->frame;
@@ -18291,15 +18941,9 @@ static void kbrsi_c_readings(kbrsi_writer *out, const kbrs_result *result, const
         out,
         "/* `wanted` may be NULL; `work` has %s_work floats. */\n"
         "static inline int %s_run(const float *%s, const float *wanted, float *u, float *work) {\n"
-        "    const kbrs_controller table = {%zu, %zu, %zu, %zu, %zu, KBRS_ADDRESS(%s_shapes),\n"
-        "        KBRS_ADDRESS(%s_boxes), KBRS_ADDRESS(%s_values), ",
-        name, name, frame->wrapped ? "reading" : "x", n, p, m, result->records.count, result->seeds,
-        name, name, name);
-    if (result->seeds) kbrsi_print(out, "KBRS_ADDRESS(%s_law)", name);
-    kbrsi_print(out,
-                "%s, 1, %d, %d};\n    float z[%zu], wish[%zu] = {0}, y[%zu] = {0};\n    int16_t "
-                "place[%zu];\n    int steps = -1;\n",
-                result->seeds ? "" : "0", result->work == 1, (int)result->packed, p, m, m, n);
+        "    float z[%zu], wish[%zu] = {0}, y[%zu] = {0};\n    int16_t place[%zu];\n"
+        "    int steps = -1;\n",
+        name, name, frame->wrapped ? "reading" : "x", p, m, m, n);
     if (result->seeds) kbrsi_print(out, "    float aim[%zu];\n", m);
     if (frame->wrapped) kbrsi_print(out, "    float x[%zu], turns;\n", n);
     for (size_t j = 0; j < n && frame->wrapped; j++) {
@@ -18317,7 +18961,8 @@ static void kbrsi_c_readings(kbrsi_writer *out, const kbrs_result *result, const
 }
 
 static kbrs_status kbrsi_c_functions(kbrs_context *ctx, kbrsi_writer *out,
-                                     const kbrs_result *result, const char *name) {
+                                     const kbrsi_search_tree *search, const char *name) {
+    const kbrs_result *result = search->result;
     kbrsi_c_readings(out, result, name);
     kbrsi_print(out, "    const int within_limits =\n        ");
     KBRSI_TRY(kbrsi_c_region(ctx, out, result, &result->limits));
@@ -18326,8 +18971,10 @@ static kbrs_status kbrsi_c_functions(kbrs_context *ctx, kbrsi_writer *out,
         KBRSI_TRY(kbrsi_c_region(ctx, out, result, &result->target));
         KBRSI_TRY(kbrsi_c_obstacles(ctx, out, result));
     }
+    kbrsi_print(out, ";\n");
+    kbrsi_c_controller(out, search, name);
     kbrsi_print(out,
-                ";\n    if (within_limits)\n        steps = %skbrs_controller_step(&table, z, "
+                "    if (within_limits)\n        steps = %skbrs_controller_step(&table, z, "
                 "wanted ? wish : NULL, y, place, %s, work);\n",
                 result->problem.stay ? "" : "in_target ? 0 : ", result->seeds ? "aim" : "NULL");
     for (size_t j = 0; j < result->frame.inputs; j++) kbrsi_c_input(out, result, j);
@@ -18371,12 +19018,15 @@ static kbrs_status kbrsi_export(kbrs_context *ctx, const kbrs_result *result, co
     if (!kbrsi_suits_floats(result))
         return KBRSI_REFUSE("single precision is too coarse for these limits or this lifting; move "
                             "the origin of each state and input near its range, and solve again");
+    kbrsi_search_tree search;
+    KBRSI_TRY(kbrsi_new_search(ctx, result, &search));
     kbrsi_writer out = kbrsi_new_writer(ctx);
-    kbrsi_c_preface(&out, result, name);
-    kbrsi_c_tables(&out, result, name);
+    kbrsi_c_preface(&out, &search, name);
+    kbrsi_c_tables(&out, &search, name);
+    kbrsi_c_tree(&out, &search, name);
     kbrsi_c_lifting(&out, &result->lift, name);
     if (result->frame.depth > 0) kbrsi_c_observer(&out, result, name);
-    KBRSI_TRY(kbrsi_c_functions(ctx, &out, result, name));
+    KBRSI_TRY(kbrsi_c_functions(ctx, &out, &search, name));
     return kbrsi_deliver(&out, text);
 }
 
