@@ -1563,6 +1563,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_LEAST_GAIN      KBRSI_R(5e-5) /* of the set so far: what a piece must add */
 #define KBRSI_PASSAGE_PRICE   KBRSI_R(8e-6) /* among obstacles, of all the probes instead, */
 #define KBRSI_FIRST_PRICE     KBRSI_R(1e-3) /* and at first under max_bytes */
+#define KBRSI_STATED_LEAD     KBRSI_R(0.985) /* a stated lifting stays with this share of the set */
 #define KBRSI_LEAST_SAVING    KBRSI_R(0.08) /* of the misfit, for a tighter box to be refitted */
 #define KBRSI_LEAST_MISFIT    KBRSI_R(0.05) /* of the bound, along an axis that is to be halved */
 #define KBRSI_GIVE            KBRSI_R(2e-4) /* a facet may go for this share of the inradius, */
@@ -13683,39 +13684,50 @@ static kbrs_status kbrsi_full_run(kbrs_context *ctx, kbrsi_job job, kbrs_real le
     return *best ? KBRS_OK : kbrsi_contend(ctx, &job, lead, best, &outcome);
 }
 
-/* A lifting that the problem names is used as it stands, unless `models` is left to us. */
+/* Whether no lifting could beat a set that has none. A lifted term carries the scatter of its
+ * states as a box, which local models do not repay. Lifted goals seldom merge, as they must among
+ * obstacles. And a lifting would lose what [curvature] has certified. */
+static int kbrsi_needs_no_lifting(const kbrs_problem *problem, const kbrs_result *unlifted) {
+    if (unlifted->notes.basis == KBRS_CERTIFIED) return problem->curvature != NULL;
+    return (unlifted->notes.basis == KBRS_STATISTICAL || problem->obstacle_count) &&
+           kbrsi_lift_is_auto(problem) && problem->models == KBRS_MODELS_AUTO;
+}
+
+/* Solves without a lifting, and then with one if a trial speaks for it. */
+static kbrs_status kbrsi_run_and_lift(kbrs_context *ctx, kbrsi_job job, kbrs_result **best) {
+    const int automatic = kbrsi_lift_is_auto(job.problem);
+    kbrs_result *trial = NULL;
+    kbrs_stop stop = KBRS_AT_HORIZON;
+    int worthy = 0;
+    KBRSI_LOCAL(text, char, KBRSI_LIFT_SIZE);
+    job.lift = "none";
+    KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
+    if (kbrsi_needs_no_lifting(job.problem, *best)) return KBRS_OK;
+    kbrs_status status = KBRSI_SCOPED(kbrsi_try_liftings(ctx, job, text, &trial, &worthy));
+    kbrs_free(ctx, trial);
+    if (status != KBRS_OK || !worthy) return kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
+    job.lift = automatic ? text : NULL;
+    job.rival = automatic && !job.problem->max_bytes ? *best : NULL;
+    status = kbrsi_full_run(ctx, job, automatic ? 1 : KBRSI_STATED_LEAD, best);
+    return status == KBRS_BAD_INPUT && automatic ? KBRS_OK : status;
+}
+
+/* A lifting that the problem names is used as it stands, unless `models` is left to us. On few
+ * samples a trial would cost as much as a run. The lifted run, which needs more memory, then comes
+ * first. */
 static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const kbrsi_lifting *lift,
                                         kbrs_result **best) {
     const kbrs_problem *problem = job.problem;
     const int automatic = kbrsi_lift_is_auto(problem);
-    kbrs_result *trial = NULL;
-    kbrs_stop stop = KBRS_AT_HORIZON;
-    /* A trial would cost as much. */
-    int worthy = !automatic && job.evidence->dataset.tree.count <= KBRSI_TRIAL_SAMPLES / 4;
     if (problem->lipschitz || !(automatic || (problem->models == KBRS_MODELS_AUTO && lift->extras)))
         return kbrsi_full_run(ctx, job, 1, best);
-    KBRSI_LOCAL(text, char, KBRSI_LIFT_SIZE);
-    job.lift = "none";
-    KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
-    /* A lifted term carries the scatter of its states as a box, which local models do not repay.
-     * Lifted goals seldom merge, as they must among obstacles. And a lifting would lose what
-     * [curvature] has certified. */
-    const int settled =
-        (*best)->notes.basis == KBRS_CERTIFIED
-            ? problem->curvature != NULL
-            : ((*best)->notes.basis == KBRS_STATISTICAL || problem->obstacle_count) && automatic &&
-                  problem->models == KBRS_MODELS_AUTO;
-    worthy &= !settled;
-    const kbrs_status status =
-        worthy || settled ? KBRS_OK
-                          : KBRSI_SCOPED(kbrsi_try_liftings(ctx, job, text, &trial, &worthy));
-    kbrs_free(ctx, trial);
-    if (status != KBRS_OK) return kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
-    job.lift = automatic ? text : NULL;
-    job.rival = automatic && !problem->max_bytes ? *best : NULL;
-    if (worthy) {
-        const kbrs_status full = kbrsi_full_run(ctx, job, automatic ? 1 : KBRSI_R(0.985), best);
-        if (full != KBRS_BAD_INPUT || !automatic) KBRSI_TRY(full);
+    if (automatic || problem->curvature ||
+        job.evidence->dataset.tree.count > KBRSI_TRIAL_SAMPLES / 4) {
+        KBRSI_TRY(kbrsi_run_and_lift(ctx, job, best));
+    } else {
+        KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
+        job.lift = "none";
+        KBRSI_TRY(kbrsi_full_run(ctx, job, 1 / KBRSI_STATED_LEAD, best));
     }
     if (automatic || (*best)->lift.extras) return KBRS_OK;
     KBRSI_TRY(kbrsi_store(ctx, kbrsi_whole(lift->text ? lift->text : "the callback"),

@@ -17,9 +17,9 @@ int anchor;' | "$@" $WARNINGS -Werror -I. -DKOOPBRS_IMPLEMENTATION -c - -o "$scr
 }
 
 every_switch_combination() {
-    for bits in $(seq 0 31); do
+    for bits in $(seq 0 32); do
         flags=
-        for switch in FLOAT NO_MALLOC NO_STDIO RUNTIME_ONLY STATIC; do
+        for switch in FLOAT NO_MALLOC NO_STDIO NO_FORMATS STATIC RUNTIME_ONLY; do
             [ $((bits % 2)) = 0 ] || flags="$flags -DKOOPBRS_$switch"
             bits=$((bits / 2))
         done

@@ -1,5 +1,5 @@
-/* The whole Duffing solve on a board, with no memory but one static buffer. A low effort keeps the
- * probes few, and in double precision there is room for half the samples. */
+/* The whole Duffing solve on a board, with no memory but one static buffer. In single precision all
+ * settings are the defaults; doubles fit with fewer probes, which a lower effort gives. */
 #include "../support/trial.h"
 
 #include <stdio.h>
@@ -8,8 +8,8 @@ int main(void) {
     static char buffer[128 * 1024];
     trial run;
     trial_open(&run, &duffing, 1);
-    trial_sample(&run, duffing.samples * sizeof(float) / sizeof(kbrs_real));
-    run.problem->effort = 0.25;
+    trial_sample(&run, duffing.samples);
+    if (sizeof(kbrs_real) > sizeof(float)) run.problem->effort = 0.25;
     kbrs_init_buffer(&run.ctx, buffer, sizeof buffer);
     if (trial_solve(&run) != KBRS_OK) return puts(run.ctx.message), 1;
     const kbrs_summary summary = kbrs_summarise(run.result);
@@ -17,5 +17,5 @@ int main(void) {
     printf("%d-bit reals: %d steps, %.1f%% of the box, %d violations, %d bytes of the buffer\n",
            8 * (int)sizeof(kbrs_real), (int)summary.steps, 100 * (double)summary.share,
            (int)violations, (int)run.ctx.peak);
-    return summary.steps != 10 || (double)summary.share < 0.27 || violations > 0;
+    return summary.steps != 10 || (double)summary.share < 0.29 || violations > 0;
 }
