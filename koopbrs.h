@@ -3333,6 +3333,7 @@ static kbrs_status kbrsi_cut_excess(kbrs_context *ctx, kbrsi_solid *solid) {
     }
     for (size_t out = inside; out < end; out++) {
         const uint64_t lacks = ~list->at[out].mask;
+        if (list->count - end > KBRSI_MAX_VERTICES) return KBRS_UNBOUNDED;
         for (size_t in = solid->first; in < inside; in++) {
             const uint64_t own = list->at[in].mask & lacks;
             if (own & (own - 1)) continue;
@@ -3765,8 +3766,10 @@ static kbrs_status kbrsi_subtract_cell(kbrs_context *ctx, kbrsi_growth *growth, 
     kbrsi_vertices *list = solid.list;
     for (size_t i = 0; i < cell->rows && !kbrsi_is_empty(&solid); i++) {
         const kbrs_real *row = kbrsi_row(cell, i);
-        if (kbrsi_excesses(&solid, row, row[cell->dim] + KBRSI_SEAM).hi <= 0) continue;
         const size_t first = solid.first, count = list->count - first;
+        if (count > KBRSI_MAX_PARTS) return KBRS_NUMERICAL;
+        /* Cells share rows. A second cut in the same place would breed vertices out of rounding. */
+        if (kbrsi_excesses(&solid, row, row[cell->dim] + KBRSI_SEAM).hi <= KBRSI_TOL_JITTER) continue;
         kbrsi_solid outside = solid;
         KBRSI_TRY(kbrsi_copy_solid(ctx, &outside, first, count));
         for (size_t k = outside.first; k < list->count; k++) list->at[k].excess *= -1;
