@@ -68,6 +68,37 @@ static void agree_with_brute_force(kbrs_context *ctx, int scaled) {
 TEST(degenerate_programs_agree_with_brute_force) { agree_with_brute_force(ctx, 0); }
 TEST(rows_scaled_by_a_billion_agree_with_brute_force) { agree_with_brute_force(ctx, 1); }
 
+/* A box in any units, with residue of one size in place of its zeros, has its maximum at a corner.
+ */
+TEST(rounding_residue_does_not_move_a_maximum) {
+    uint32_t random = 5;
+    int doubted = 0;
+    for (int round = 0; round < 500; round++) {
+        const size_t n = 2 + (size_t)round % 3;
+        const double residue = pow(10, uniform(&random, -30, WIDE ? -12 : -6));
+        kbrs_real data[8 * 5], c[4], value = 0;
+        const kbrs_polytope box = {n, 2 * n, data};
+        double units[4], truth = 0;
+        for (size_t j = 0; j < n; j++) {
+            units[j] = round % 2 ? pow(10, uniform(&random, -3, 3)) : 1;
+            c[j] = REAL(uniform(&random, -1, 1) / units[j]);
+        }
+        for (size_t i = 0; i < 2 * n; i++) {
+            kbrs_real *row = data + i * (n + 1);
+            for (size_t j = 0; j < n; j++)
+                row[j] = REAL(residue * floor(uniform(&random, -1, 2)) / units[j]);
+            row[i / 2] = REAL((i % 2 ? -1 : 1) / units[i / 2]);
+            row[n] = REAL(uniform(&random, 0.5, 2));
+            truth += fmax((double)(c[i / 2] * row[n] / row[i / 2]), 0);
+        }
+        const kbrs_status status = kbrs_lp(ctx, &box, c, NULL, NULL, &value);
+        doubted += status == KBRS_NUMERICAL;
+        CHECK(status == KBRS_NUMERICAL ||
+              (status == KBRS_OK && fabs((double)value - truth) <= TOLERANCE));
+    }
+    CHECK(doubted <= 5);
+}
+
 TEST(beales_cycling_example_ends) {
     const kbrs_real data[] = {0.25, -8, -1, 9,  0, 0.5, -12, -0.5, 3, 0,  0, 0, 1, 0, 1, -1, 0, 0,
                               0,    0,  0,  -1, 0, 0,   0,   0,    0, -1, 0, 0, 0, 0, 0, -1, 0};
@@ -110,6 +141,7 @@ TEST(the_outcomes_are_distinct) {
 SUITE(lp_suite) {
     RUN(degenerate_programs_agree_with_brute_force);
     RUN(rows_scaled_by_a_billion_agree_with_brute_force);
+    RUN(rounding_residue_does_not_move_a_maximum);
     RUN(beales_cycling_example_ends);
     RUN(the_klee_minty_cube_reaches_its_far_vertex);
     RUN(the_outcomes_are_distinct);

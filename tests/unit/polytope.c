@@ -141,6 +141,92 @@ TEST(the_chebyshev_ball_of_a_triangle_is_its_incircle) {
     REFUSED(kbrs_intersect(ctx, &triangle, &other, &out), "3 dimensions");
 }
 
+/* The box |x| <= length, |y| <= width, turned about the origin. */
+static kbrs_polytope turned_box(double angle, double length, double width, kbrs_real data[12]) {
+    const kbrs_polytope box = {2, 4, data};
+    for (size_t i = 0; i < 4; i++) {
+        data[3 * i] = REAL(cos(angle + (double)i * acos(0)));
+        data[3 * i + 1] = REAL(sin(angle + (double)i * acos(0)));
+        data[3 * i + 2] = REAL(i % 2 ? width : length);
+    }
+    return box;
+}
+
+static int has_extents(kbrs_context *ctx, const kbrs_polytope *set, double x, double y) {
+    kbrs_range box[2];
+    return kbrs_bounding_box(ctx, set, box) == KBRS_OK &&
+           fabs((double)box[0].lo + x) + fabs((double)box[0].hi - x) <= TOLERANCE * x &&
+           fabs((double)box[1].lo + y) + fabs((double)box[1].hi - y) <= TOLERANCE * y;
+}
+
+/* Half turns leave the box where it was, with residue such as cos(pi/2) for its zeros. */
+TEST(rounding_residue_changes_no_operation) {
+    const kbrs_real A[] = {REAL(cos(acos(0))), -1, 1, REAL(cos(acos(0)))}, B[] = {1, A[0]};
+    const kbrs_real ends[] = {1, 1, -1, 1};
+    const kbrs_model quarter_turn = {.lifted = 2, .inputs = 1, .A = A, .B = B};
+    const kbrs_polytope inputs = {1, 2, ends};
+    for (int turns = 0; turns < 8; turns++) {
+        kbrs_real data[12], centre[2], radius = 0;
+        const kbrs_polytope box = turned_box(turns * acos(-1), 3, 2, data);
+        kbrs_polytope out[3];
+        int inside = 0;
+        OK(kbrs_reduce(ctx, &box, out));
+        OK(kbrs_erode(ctx, &box, &square, out + 1));
+        OK(kbrs_pre(ctx, &quarter_turn, &box, &inputs, out + 2));
+        CHECK(has_extents(ctx, out, 3, 2) && has_extents(ctx, out + 1, 2, 1) &&
+              has_extents(ctx, out + 2, 2, 4));
+        OK(kbrs_chebyshev(ctx, &box, centre, &radius));
+        NEAR(radius, 2, TOLERANCE);
+        CHECK(kbrs_subset(ctx, &square, &box, &inside) == KBRS_OK && inside);
+        CHECK(kbrs_subset(ctx, &box, out + 2, &inside) == KBRS_OK && !inside);
+        for (size_t k = 0; k < COUNT(out); k++) kbrs_free(ctx, out[k].data);
+    }
+}
+
+TEST(a_triangle_with_a_corner_at_the_origin_lies_in_itself) {
+    uint32_t random = 11;
+    for (int round = 0; round < 300; round++) {
+        const double from = uniform(&random, 0, 7), to = from + uniform(&random, 0.2, 2.8);
+        const double normals[] = {from - acos(0), to + acos(0), (from + to) / 2};
+        kbrs_real data[9] = {0}, smaller[9];
+        const kbrs_polytope triangle = {2, 3, data}, other = {2, 3, smaller};
+        int inside = 0;
+        for (size_t i = 0; i < 3; i++) {
+            data[3 * i] = REAL(cos(normals[i]));
+            data[3 * i + 1] = REAL(sin(normals[i]));
+        }
+        data[8] = REAL(pow(10, uniform(&random, -4, 4)));
+        memcpy(smaller, data, sizeof data);
+        smaller[2 + 3 * (round % 3)] -= data[8] / 100;
+        CHECK(kbrs_subset(ctx, &triangle, &triangle, &inside) == KBRS_OK && inside);
+        CHECK(kbrs_subset(ctx, &triangle, &other, &inside) == KBRS_OK && !inside);
+    }
+}
+
+/* Two rows that close in on each other at a small angle, and a third across them. */
+TEST(a_thin_set_has_a_finite_bounding_box_or_none) {
+    uint32_t random = 13;
+    int found = 0;
+    for (int round = 0; round < 300; round++) {
+        const double width = pow(10, uniform(&random, WIDE ? -13 : -5, -1));
+        const double angle = uniform(&random, 0.2, 1.3);
+        kbrs_real data[12];
+        kbrs_range box[2];
+        kbrs_polytope wedge = turned_box(angle + 2 * acos(0), 0, width, data);
+        data[9] = REAL(-sin(angle - 2 * width));
+        data[10] = REAL(cos(angle - 2 * width));
+        memmove(data + 6, data + 9, 3 * sizeof *data);
+        wedge.rows = 3;
+        const kbrs_status status = kbrs_bounding_box(ctx, &wedge, box);
+        found += status == KBRS_OK;
+        if (status == KBRS_NUMERICAL) continue;
+        CHECK(status == KBRS_OK);
+        NEAR(box[0].hi, cos(angle), 0.02 + 2 * width);
+        NEAR(box[1].hi, sin(angle), 0.02 + 2 * width);
+    }
+    CHECK(found > 150);
+}
+
 SUITE(polytope_suite) {
     RUN(a_needed_row_stays_far_from_the_origin);
     RUN(duplicates_go_and_nearly_parallel_rows_stay);
@@ -150,4 +236,7 @@ SUITE(polytope_suite) {
     RUN(a_minkowski_difference_is_empty_only_when_nothing_fits);
     RUN(a_projected_cube_is_its_zonotope_with_no_spare_row);
     RUN(the_chebyshev_ball_of_a_triangle_is_its_incircle);
+    RUN(rounding_residue_changes_no_operation);
+    RUN(a_triangle_with_a_corner_at_the_origin_lies_in_itself);
+    RUN(a_thin_set_has_a_finite_bounding_box_or_none);
 }
