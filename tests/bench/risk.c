@@ -1,0 +1,96 @@
+/* How often fresh steps of a noisy plant breach the error bounds, and what a longer log costs. A
+ * closed loop would hide a bound that is too small, as most of its steps are far from any edge. */
+#include "../support/rig.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+enum { LOGS = 20, AIM = 19, ROWS = 5000, FRESH_ROWS = 400000 };
+
+#define NOISE_SHARE 0.001
+
+static void require(rig *bench, kbrs_status status) {
+    if (status == KBRS_OK) return;
+    printf("%s\n", bench->run.ctx.message);
+    exit(1);
+}
+
+/* The share of fresh steps that breach the bound of any model whose domain holds them. */
+static double breach_rate(rig *bench, const kbrs_text *fresh, double *tested) {
+    kbrs_text verdict;
+    int passed = 0;
+    require(bench, kbrs_check(&bench->run.ctx, bench->run.result, fresh, &verdict, &passed));
+    *tested = strtod(strstr(verdict.data, "samples: ") + strlen("samples: "), NULL);
+    const double breaches = strtod(strstr(verdict.data, "used, and ") + strlen("used, and "), NULL);
+    kbrs_free(&bench->run.ctx, verdict.data);
+    return *tested > 0 ? breaches / *tested : 1;
+}
+
+/* Prints a row of the table, and says whether enough logs kept to the risk. The plant is linear, so
+ * that no misfit pads the bounds. */
+static int measure_risk(noise_kind noise) {
+    static const char *const names[] = {"Gaussian", "heavy-tailed", "quantised", "state-dependent"};
+    double mean = 0, worst = 0, share = 0, fewest = FRESH_ROWS, tested = 0;
+    int within = 0;
+    rig judge;
+    rig_open(&judge, &cart, noise, NOISE_SHARE, LOGS + 1);
+    rig_record(&judge, FRESH_ROWS);
+    const kbrs_text fresh = rig_csv(&judge, 1);
+    for (uint32_t seed = 1; seed <= LOGS; seed++) {
+        rig bench;
+        rig_open(&bench, &cart, noise, NOISE_SHARE, seed);
+        bench.run.problem->horizon = 15;
+        bench.run.problem->effort = (kbrs_real)0.1;
+        rig_record(&bench, ROWS);
+        require(&bench, trial_solve(&bench.run));
+        const double rate = breach_rate(&bench, &fresh, &tested);
+        fewest = fmin(fewest, tested);
+        within += rate <= (double)bench.run.problem->risk;
+        mean += rate / LOGS;
+        worst = fmax(worst, rate);
+        share += (double)kbrs_summarise(bench.run.result).share / LOGS;
+        rig_close(&bench);
+    }
+    rig_close(&judge);
+    printf("| %s | %d of %d | %.1e | %.1e | %.0f | %.2f |\n", names[noise], within, LOGS, mean,
+           worst, fewest, share);
+    (void)fflush(stdout);
+    return within >= AIM;
+}
+
+typedef struct {
+    double seconds, bytes, share;
+} cost;
+
+static cost cost_of(size_t rows) {
+    rig bench;
+    rig_open(&bench, &bilinear, NOISE_GAUSSIAN, NOISE_SHARE, 1);
+    bench.run.problem->lift = NULL;
+    rig_record(&bench, rows);
+    const clock_t start = clock();
+    require(&bench, trial_solve(&bench.run));
+    const cost spent = {(double)(clock() - start) / CLOCKS_PER_SEC, (double)bench.run.ctx.peak,
+                        (double)kbrs_summarise(bench.run.result).share};
+    rig_close(&bench);
+    printf("%zu rows: %.2f s, %.1f MB, %.3f of the box\n", rows, spent.seconds, spent.bytes / 1e6,
+           spent.share);
+    return spent;
+}
+
+int main(void) {
+    int kept = 1;
+    printf("A double integrator from logs of %d rows, each tested on a fresh one of %d\n\n"
+           "| noise | logs within the risk | mean breach rate | worst | fewest steps tested | "
+           "share of the box |\n"
+           "| --- | --- | --- | --- | --- | --- |\n",
+           ROWS, FRESH_ROWS);
+    for (int noise = 0; noise < NOISE_KINDS; noise++) kept &= measure_risk((noise_kind)noise);
+    printf("\n");
+    const cost few = cost_of((size_t)2 * ROWS), many = cost_of((size_t)20 * ROWS);
+    printf("ten times the rows: %.1f times the time, %.1f times the memory\n",
+           many.seconds / few.seconds, many.bytes / few.bytes);
+    if (!kept) printf("FAIL fewer than %d logs of %d kept to the risk\n", AIM, LOGS);
+    return !kept;
+}
