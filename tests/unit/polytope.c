@@ -141,13 +141,13 @@ TEST(the_chebyshev_ball_of_a_triangle_is_its_incircle) {
     REFUSED(kbrs_intersect(ctx, &triangle, &other, &out), "3 dimensions");
 }
 
-/* The box |x| <= length, |y| <= width, turned about the origin. */
-static kbrs_polytope turned_box(double angle, double length, double width, kbrs_real data[12]) {
+/* The box |x| <= 3, |y| <= 2, turned about the origin. */
+static kbrs_polytope turned_box(double angle, kbrs_real data[12]) {
     const kbrs_polytope box = {2, 4, data};
     for (size_t i = 0; i < 4; i++) {
         data[3 * i] = REAL(cos(angle + (double)i * acos(0)));
         data[3 * i + 1] = REAL(sin(angle + (double)i * acos(0)));
-        data[3 * i + 2] = REAL(i % 2 ? width : length);
+        data[3 * i + 2] = REAL(i % 2 ? 2 : 3);
     }
     return box;
 }
@@ -167,7 +167,7 @@ TEST(rounding_residue_changes_no_operation) {
     const kbrs_polytope inputs = {1, 2, ends};
     for (int turns = 0; turns < 8; turns++) {
         kbrs_real data[12], centre[2], radius = 0;
-        const kbrs_polytope box = turned_box(turns * acos(-1), 3, 2, data);
+        const kbrs_polytope box = turned_box(turns * acos(-1), data);
         kbrs_polytope out[3];
         int inside = 0;
         OK(kbrs_reduce(ctx, &box, out));
@@ -203,20 +203,20 @@ TEST(a_triangle_with_a_corner_at_the_origin_lies_in_itself) {
     }
 }
 
-/* Two rows that close in on each other at a small angle, and a third across them. */
+/* Two rows that close in on each other at a small angle, and meet at a distance of one from a
+ * third. */
 TEST(a_thin_set_has_a_finite_bounding_box_or_none) {
     uint32_t random = 13;
     int found = 0;
     for (int round = 0; round < 300; round++) {
         const double width = pow(10, uniform(&random, WIDE ? -13 : -5, -1));
         const double angle = uniform(&random, 0.2, 1.3);
-        kbrs_real data[12];
+        const kbrs_real c = REAL(cos(angle)), s = REAL(sin(angle));
+        const kbrs_real tilted[] = {REAL(cos(angle - 2 * width)), REAL(sin(angle - 2 * width))};
+        const kbrs_real data[] = {-c,          -s,         0,         s,          -c,
+                                  REAL(width), -tilted[1], tilted[0], REAL(width)};
+        const kbrs_polytope wedge = {2, 3, data};
         kbrs_range box[2];
-        kbrs_polytope wedge = turned_box(angle + 2 * acos(0), 0, width, data);
-        data[9] = REAL(-sin(angle - 2 * width));
-        data[10] = REAL(cos(angle - 2 * width));
-        memmove(data + 6, data + 9, 3 * sizeof *data);
-        wedge.rows = 3;
         const kbrs_status status = kbrs_bounding_box(ctx, &wedge, box);
         found += status == KBRS_OK;
         if (status == KBRS_NUMERICAL) continue;
