@@ -99,6 +99,25 @@ TEST(rounding_residue_does_not_move_a_maximum) {
     CHECK(doubted <= 5);
 }
 
+/* Every set holds a ball of radius 0.3 round its centre. */
+TEST(a_set_far_from_the_origin_is_not_called_empty) {
+    uint32_t random = 9;
+    for (int round = 0; round < 10000; round++) {
+        const double centre[] = {uniform(&random, -100, 100), uniform(&random, -2, 2)};
+        const kbrs_real c[] = {1, 0};
+        kbrs_real data[8][3];
+        const kbrs_polytope set = {2, 8, data[0]};
+        for (size_t i = 0; i < 8; i++) {
+            const double angle = i < 4 ? (double)i * acos(0) : uniform(&random, 0, 7);
+            data[i][0] = REAL(cos(angle));
+            data[i][1] = REAL(sin(angle));
+            data[i][2] =
+                REAL(cos(angle) * centre[0] + sin(angle) * centre[1] + uniform(&random, 0.3, 2));
+        }
+        CHECK(kbrs_lp(ctx, &set, c, NULL, NULL, NULL) != KBRS_INFEASIBLE);
+    }
+}
+
 TEST(beales_cycling_example_ends) {
     const kbrs_real data[] = {0.25, -8, -1, 9,  0, 0.5, -12, -0.5, 3, 0,  0, 0, 1, 0, 1, -1, 0, 0,
                               0,    0,  0,  -1, 0, 0,   0,   0,    0, -1, 0, 0, 0, 0, 0, -1, 0};
@@ -142,6 +161,7 @@ SUITE(lp_suite) {
     RUN(degenerate_programs_agree_with_brute_force);
     RUN(rows_scaled_by_a_billion_agree_with_brute_force);
     RUN(rounding_residue_does_not_move_a_maximum);
+    RUN(a_set_far_from_the_origin_is_not_called_empty);
     RUN(beales_cycling_example_ends);
     RUN(the_klee_minty_cube_reaches_its_far_vertex);
     RUN(the_outcomes_are_distinct);
