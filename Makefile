@@ -47,7 +47,7 @@ $(BUILD)/unit: $(UNIT) $(SUPPORT)
 unit: $(BUILD)/unit
 	$(RUN) $(BUILD)/unit
 
-test: $(CLI) $(BUILD)/unit $(BUILD)/export-loop
+test: $(CLI) $(BUILD)/unit $(BUILD)/export-loop $(BUILD)/export-observe
 	@CLI="$(CLI)" BUILD="$(BUILD)" COMPILE="$(COMPILE) $(LDFLAGS)" sh tests/run.sh
 
 # Exported controllers
@@ -67,6 +67,9 @@ $(BUILD)/%.h: $(BUILD)/%.kbrs
 	./$(CLI) export $< --name $* -o $@
 
 $(BUILD)/export-loop: tests/export/loop.c $(BUILD)/swing.h $(BUILD)/lifted.h $(SUPPORT)
+	$(COMPILE) -I$(BUILD) $(LDFLAGS) $< $(SUPPORT) -o $@ -lm
+
+$(BUILD)/export-observe: tests/export/observe.c $(BUILD)/servo.h $(SUPPORT)
 	$(COMPILE) -I$(BUILD) $(LDFLAGS) $< $(SUPPORT) -o $@ -lm
 
 # Microcontrollers
@@ -101,9 +104,15 @@ $(BUILD)/crosscheck-glpk: tests/crosscheck/glpk.c tests/crosscheck/peer.c $(SUPP
 $(BUILD)/crosscheck-cddlib: tests/crosscheck/cddlib.c $(SUPPORT)
 	$(COMPILE) $^ -o $@ -lcddgmp -lgmp -lm
 
-crosscheck: $(BUILD)/crosscheck-glpk $(BUILD)/crosscheck-cddlib
+$(BUILD)/crosscheck-residue: tests/crosscheck/residue.c $(SUPPORT)
+	$(COMPILE) $^ -o $@ -lcddgmp -lgmp -lm
+
+crosscheck: $(BUILD)/crosscheck-glpk $(BUILD)/crosscheck-cddlib $(BUILD)/crosscheck-residue
 	$(BUILD)/crosscheck-glpk $(wildcard /usr/share/coin/Data/Sample)
 	$(BUILD)/crosscheck-cddlib
+	$(BUILD)/crosscheck-residue
+	$(MAKE) BUILD=$(BUILD)/single CPPFLAGS=-DKOOPBRS_FLOAT $(BUILD)/single/crosscheck-residue
+	$(BUILD)/single/crosscheck-residue
 
 $(BUILD)/bench-peers: tests/bench/peers.c tests/crosscheck/peer.c $(SUPPORT)
 	$(COMPILE) $^ -o $@ -lglpk -lcdd -lm
@@ -111,9 +120,11 @@ $(BUILD)/bench-peers: tests/bench/peers.c tests/crosscheck/peer.c $(SUPPORT)
 $(BUILD)/bench-%: tests/bench/%.c tests/bench/truth.c $(SUPPORT)
 	$(COMPILE) $^ -o $@ -lm
 
-bench: $(CLI) $(BUILD)/bench-coverage $(BUILD)/bench-speed
+bench: $(CLI) $(addprefix $(BUILD)/bench-,coverage speed risk property)
 	$(BUILD)/bench-speed ./$(CLI) $(BUILD)
 	$(BUILD)/bench-coverage
+	$(BUILD)/bench-risk
+	$(BUILD)/bench-property
 	@if $(MAKE) -s $(BUILD)/bench-peers 2>/dev/null; then $(BUILD)/bench-peers; \
 	else echo "Not compared with GLPK and cddlib: install libglpk-dev and libcdd-dev."; fi
 

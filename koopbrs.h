@@ -2287,13 +2287,13 @@ static kbrs_status kbrsi_simplex_climb(kbrsi_simplex *lp, const kbrs_real *c, kb
     const size_t n = lp->set->dim, rows = lp->set->rows;
     const kbrs_real size = kbrsi_norm_max(c, n);
     kbrs_real level = KBRSI_TOL_OPTIMAL * size, length = 0;
-    for (size_t turn = 0, fit_deviations = 0; turn < 20 * (n + rows) + 100; turn++) {
+    for (size_t turn = 0, retries = 0; turn < 20 * (n + rows) + 100; turn++) {
         if (kbrsi_dot(c, lp->x, n) > enough) return KBRS_UNBOUNDED;
         if (lp->age > 30 + n) kbrsi_simplex_refresh(lp);
         const size_t k = kbrsi_simplex_price(lp, c, level);
         if (k == KBRSI_NONE) {
             if (kbrsi_simplex_proved(lp, c, size)) return KBRS_OK;
-            if (fit_deviations++ == 3) break;
+            if (retries++ == 3) break;
             kbrsi_simplex_refresh(lp);
             level /= 8;
             continue;
@@ -2393,7 +2393,8 @@ static kbrs_status kbrsi_deepen(kbrs_context *ctx, const kbrsi_rows *set, kbrs_r
         if (lp.duals[k] > 0)
             size += lp.duals[k] * kbrsi_abs(kbrsi_row(&raised, lp.basis[k])[n + 1]);
     *depth = kbrsi_simplex_bound(&lp);
-    if (*depth < -KBRSI_TOL_EMPTY * size) return KBRS_INFEASIBLE;
+    /* Far from the origin, rounding in the duals alone can make their bound negative. */
+    if (kbrsi_max(*depth, 2 * lp.x[n]) < -KBRSI_TOL_EMPTY * size) return KBRS_INFEASIBLE;
     if (kbrsi_simplex_settle(&lp) > KBRSI_TOL_CHECK) return KBRS_NUMERICAL;
     kbrsi_copy(x, lp.x, n);
     return KBRS_OK;
@@ -2559,8 +2560,9 @@ static kbrs_status kbrsi_fit_units(kbrs_context *ctx, kbrsi_balanced *out, int *
         return KBRS_NUMERICAL;
     KBRSI_TRY(kbrsi_feasible_simplex(ctx, &out->set, NULL, &lp));
     for (size_t j = 0; j < out->set.dim; j++) {
-        const kbrs_range extent = kbrsi_extent(&lp, j, zeros);
-        const int bounded = kbrsi_finite(extent.hi - extent.lo);
+        int doubted = 0; /* as an end is when its unit is far too large */
+        const kbrs_range extent = kbrsi_proved_extent(&lp, j, zeros, &doubted);
+        const int bounded = doubted || kbrsi_finite(extent.hi - extent.lo);
         const kbrs_real size = kbrsi_max(kbrsi_finite(extent.lo) ? kbrsi_abs(extent.lo) : 0,
                                          kbrsi_finite(extent.hi) ? kbrsi_abs(extent.hi) : 0);
         int exponent = 0;
@@ -5421,9 +5423,11 @@ static kbrsi_pareto kbrsi_fit_pareto(const kbrs_real *top, size_t count, double 
         const double least = best.likelihood - KBRSI_TAIL_DROP - caution * KBRSI_HEAVY_DROP;
         double xi = sums[t] / (double)count, step = xi;
         if (kbrsi_pareto_likelihood(count, time, thetas[t], xi, sums[t]) < least) continue;
-        for (int halving = 0; halving < 12; halving++, step /= 2)
+        for (int halving = 0; halving < 12; halving++) {
             if (kbrsi_pareto_likelihood(count, time, thetas[t], xi + step, sums[t]) >= least)
                 xi += step;
+            step /= 2;
+        }
         const double last = KBRSI_LEAST_EXCESSES / (double)kbrsi_more(count, KBRSI_LEAST_EXCESSES);
         const double edge = rare > last ? rare : last, seen = pow(edge, -xi);
         const double heavier = xi + caution * KBRSI_HEAVY_XI;
@@ -5690,6 +5694,7 @@ static kbrs_status kbrsi_minimax(kbrs_context *ctx, const kbrsi_design *design,
 #define KBRSI_CHOSEN 100      /* terms beyond the quadratics, at most */
 #define KBRSI_SIGNIFICANCE 12 /* a term must explain this many times what chance would */
 #define KBRSI_RIDGE 1e-11     /* keeps the leverage finite, and huge, off a surface of samples */
+#define KBRSI_MANY_LEVELS 17  /* along an axis, to resolve every term */
 #define KBRSI_BATCH 4
 
 /* A product of Chebyshev polynomials or, if it has a width, a smooth step along one axis. */
@@ -5725,14 +5730,22 @@ static void kbrsi_term_values(const kbrsi_library *library, const kbrs_real *v, 
     }
 }
 
+/* The highest degree along an axis that was seen at so many levels. A higher one could meet every
+ * level and be anything between them, and no held-out sample would show it. */
+static size_t kbrsi_top_degree(size_t levels) {
+    if (levels >= KBRSI_MANY_LEVELS) return KBRSI_POWERS;
+    return levels <= 3 ? levels - 1 : kbrsi_fewer(levels - 2, (size_t)(2 * sqrt((double)levels)));
+}
+
 /* Appends each way to spend `left` more degrees on the axes from `axis` on, in the factors from
- * `used` on. An axis with `levels` has no degree that those cannot tell apart. */
+ * `used` on. */
 static kbrs_status kbrsi_add_products_of(kbrs_context *ctx, kbrsi_library *library,
                                          const size_t *levels, kbrsi_term term, size_t used,
                                          size_t axis, size_t left) {
     if (left == 0) KBRSI_PUSH(library->terms, kbrsi_term, term);
     for (; left > 0 && used < KBRSI_FACTORS && axis < library->dim; axis++) {
-        for (size_t degree = 1; degree <= left && degree != levels[axis]; degree++) {
+        for (size_t degree = 1; degree <= kbrsi_fewer(left, kbrsi_top_degree(levels[axis]));
+             degree++) {
             term.factor[used] = (uint16_t)(axis * KBRSI_POWERS + degree);
             KBRSI_TRY(kbrsi_add_products_of(ctx, library, levels, term, used + 1, axis + 1,
                                             left - degree));
@@ -5780,7 +5793,7 @@ static kbrs_status kbrsi_new_library(kbrs_context *ctx, size_t dim, const kbrs_r
         if (term.degree == 2) library->forced = library->terms.count;
     }
     for (size_t j = 0; j < dim && dim <= 8; j++)
-        if (!levels[j]) KBRSI_TRY(kbrsi_add_steps(ctx, library, j, zeros[j]));
+        if (levels[j] >= KBRSI_MANY_LEVELS) KBRSI_TRY(kbrsi_add_steps(ctx, library, j, zeros[j]));
     return KBRS_OK;
 }
 
@@ -6915,6 +6928,7 @@ typedef struct {
     kbrs_real tested;                   /* the highest leverage at which that was tested */
     size_t picks, glitches, events;     /* pairs that were set aside, and the faults behind them */
     size_t outliers;                    /* that were kept */
+    int noisy;                          /* whether the samples scatter, outliers aside */
     size_t named[KBRSI_NAMED_GLITCHES]; /* the rows of the first events */
 } kbrsi_learner;
 
@@ -7123,12 +7137,12 @@ static void kbrsi_set_aside(kbrsi_learner *learner, const size_t *rows, size_t c
     }
 }
 
-/* Spikes are glitches. So are a few lone outliers among `noisy` samples. Among exact ones, a lone
+/* Spikes are glitches. So are a few lone outliers among noisy samples. Among exact ones, a lone
  * outlier may be all that shows of a narrow feature, and it stays. */
-static void kbrsi_mark_glitches(kbrsi_learner *learner, const kbrs_real *limits, int noisy) {
+static void kbrsi_mark_glitches(kbrsi_learner *learner, const kbrs_real *limits) {
     const size_t count = learner->dataset->tree.count;
     for (size_t i = 0; i < count; i++) learner->outliers += learner->uses[i] == KBRSI_OUTLIER;
-    for (int lone = 0; lone <= noisy; lone++) {
+    for (int lone = 0; lone <= learner->noisy; lone++) {
         if (lone && learner->outliers > 3 + kbrsi_fewer(count / 1000, 100)) return;
         for (size_t row = 0; row < learner->dataset->samples->count; row++) {
             size_t rows[KBRSI_SPIKE_PAIRS + 1] = {row};
@@ -7141,24 +7155,26 @@ static void kbrsi_mark_glitches(kbrsi_learner *learner, const kbrs_real *limits,
     }
 }
 
-static kbrs_status kbrsi_screen_round(kbrs_context *ctx, kbrsi_learner *learner, int noisy,
-                                      int last, int *changed) {
-
+static kbrs_status kbrsi_screen_round(kbrs_context *ctx, kbrsi_learner *learner, int last,
+                                      int *changed) {
     kbrs_real limits[KBRS_MAX_STATES];
     kbrsi_moments moments;
     KBRSI_TRY(kbrsi_fit_picks(ctx, learner, &moments));
     KBRSI_TRY(kbrsi_mark_outliers(ctx, learner, limits, changed));
     if (*changed && !last) return KBRS_OK;
-    kbrsi_mark_glitches(learner, limits, noisy);
-    return kbrsi_measure_residuals(ctx, learner);
+    KBRSI_TRY(kbrsi_measure_residuals(ctx, learner));
+    learner->noisy &= kbrsi_norm_max(learner->deviation, learner->fit.outputs) >
+                      kbrsi_negligible(learner->dataset->frame) / 8;
+    kbrsi_mark_glitches(learner, limits);
+    return KBRS_OK;
 }
 
 /* Fits without the outliers until they settle, and takes the glitches out of the data set. */
-static kbrs_status kbrsi_screen_glitches(kbrs_context *ctx, kbrsi_learner *learner, int noisy) {
+static kbrs_status kbrsi_screen_glitches(kbrs_context *ctx, kbrsi_learner *learner) {
     kbrsi_tree *tree = &learner->dataset->tree;
     size_t kept = 0;
     for (int round = 0, changed = 1; changed && round < 4; round++)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_screen_round(ctx, learner, noisy, round == 3, &changed)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_screen_round(ctx, learner, round == 3, &changed)));
     for (size_t i = 0; i < tree->count; i++) {
         if (learner->uses[i] == KBRSI_GLITCH) continue;
         kbrsi_copy(kbrsi_point(tree, kept), kbrsi_point(tree, i), tree->dim);
@@ -7319,7 +7335,19 @@ static kbrs_status kbrsi_fit_and_test(kbrs_context *ctx, kbrsi_learner *learner)
     return kbrsi_select(ctx, &moments, 1, 0, &learner->fit);
 }
 
-/* Allocates in the scope. `noisy` says whether the samples are known to scatter. */
+/* How many intervals of about a thirtieth of the span it takes to hold the values of an axis. */
+static size_t kbrsi_count_levels(const kbrsi_tree *tree, size_t axis, kbrs_range span) {
+    const kbrs_real width = kbrsi_max(span.hi - span.lo, KBRSI_TOL_DATA) / KBRSI_BINS;
+    unsigned char filled[KBRSI_BINS] = {0};
+    size_t levels = 0;
+    for (size_t i = 0; i < tree->count; i++)
+        filled[(size_t)kbrsi_min((kbrsi_point(tree, i)[axis] - span.lo) / width, KBRSI_BINS - 1)] =
+            1;
+    for (size_t bin = 0; bin < KBRSI_BINS; bin += filled[bin] ? 4 : 1) levels += filled[bin];
+    return levels;
+}
+
+/* Allocates in the scope. `noisy` says whether the samples seem to scatter. */
 static kbrs_status kbrsi_learn(kbrs_context *ctx, kbrsi_dataset *dataset, int noisy,
                                kbrsi_learner *learner) {
     const kbrsi_frame *frame = dataset->frame;
@@ -7331,16 +7359,18 @@ static kbrs_status kbrsi_learn(kbrs_context *ctx, kbrsi_dataset *dataset, int no
         for (size_t i = 0; i < dataset->tree.count; i++)
             span[j] = kbrsi_include(span[j], kbrsi_point(&dataset->tree, i)[j]);
         zeros[j] = kbrsi_scaled(frame, j, 0);
-        levels[j] = dataset->windows[j].levels;
+        levels[j] = dataset->windows[j].levels ? dataset->windows[j].levels
+                                               : kbrsi_count_levels(&dataset->tree, j, span[j]);
     }
     learner->dataset = dataset;
     learner->strictness = 1;
+    learner->noisy = noisy;
     KBRSI_TRY(kbrsi_new_library(ctx, frame->axes, span, levels, zeros, &learner->library));
     KBRSI_NEW(learner->points, kbrsi_id, dataset->samples->count);
     KBRSI_NEW(learner->uses, unsigned char, dataset->tree.count);
     KBRSI_NEW(learner->residuals, kbrs_real, kbrsi_product(dataset->tree.count, frame->states));
     kbrsi_number_points(learner);
-    KBRSI_TRY(kbrsi_screen_glitches(ctx, learner, noisy));
+    KBRSI_TRY(kbrsi_screen_glitches(ctx, learner));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_and_test(ctx, learner)));
     return KBRSI_SCOPED(kbrsi_leverage_quantile(ctx, learner, &learner->fit, 100, &learner->edge));
 }
@@ -7628,7 +7658,8 @@ static kbrs_range kbrsi_g_limits(const kbrsi_surrogate *surrogate) {
     const kbrs_real tested =
         kbrsi_clamp(kbrsi_sqrt((learner->time + learner->inflation) * learner->tested),
                     kbrsi_range(KBRSI_SURE_G, KBRSI_MAX_G));
-    return kbrsi_range(kbrsi_max(harmless, KBRSI_R(surrogate->scattered ? 0.2 : 0.04)),
+    return kbrsi_range(kbrsi_max(kbrsi_min(harmless, kbrsi_sqrt(harmless)),
+                                 KBRSI_R(surrogate->scattered ? 0.2 : 0.04)),
                        kbrsi_clamp(100 * harmless, kbrsi_range(tested, KBRSI_HARMLESS_G)));
 }
 
@@ -7747,12 +7778,15 @@ static kbrs_real kbrsi_ellipsoid_radius(const kbrsi_surrogate *surrogate, kbrs_r
     return surrogate->quantile * scale * kbrsi_sqrt(1 + fit_deviation * fit_deviation);
 }
 
+/* Without scatter the residuals are mostly the terms that f lacks. Beyond the data those outgrow
+ * the terms that it has, so there g counts twice. That is a heuristic. */
 static kbrs_real kbrsi_learnt_error(const kbrsi_surrogate *surrogate, size_t state, kbrs_real scale,
                                     kbrs_real fit_deviation) {
     if (surrogate->scattered >> state & 1)
         return kbrsi_ellipsoid_radius(surrogate, scale, fit_deviation) * surrogate->sigma[state];
-    return surrogate->misfit[state] +
-           KBRSI_FIT_DEVIATIONS * fit_deviation * surrogate->learner.deviation[state];
+    return surrogate->misfit[state] + KBRSI_FIT_DEVIATIONS * fit_deviation *
+                                          kbrsi_max(fit_deviation, 1) *
+                                          surrogate->learner.deviation[state];
 }
 
 /* ---- [patch] --------------------------------------------------------------------------------
@@ -8210,42 +8244,99 @@ static void kbrsi_interpolate_cell(kbrsi_interpolation *work, kbrs_real known, s
     work->cell.box[axis] = whole;
 }
 
-/* The certified gap round the quadratic in hand. Its own second derivatives are mean values of the
- * plant's, to within what it misses by, so they must keep to the stated ones. */
-static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
-                                       const kbrsi_patch *patch, kbrs_real worst, kbrs_real *gap) {
+/* The size of the second derivative by axes a >= b of the quadratic in hand. */
+static kbrs_real kbrsi_seen_curvature(const kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch,
+                                      size_t a, size_t b) {
+    return KBRSI_R(a == b ? 2 : 1) *
+           kbrsi_abs(fitting->terms[1 + fitting->tree->dim + a * (a + 1) / 2 + b]) /
+           (kbrsi_radius(patch->box[a]) * kbrsi_radius(patch->box[b]));
+}
+
+/* What noise and rounding add to a residual against the affine part of that quadratic. */
+static kbrs_real kbrsi_patch_blur(const kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch) {
     const kbrsi_frame *frame = fitting->error_model->dataset->frame;
-    const size_t d = frame->axes, i = fitting->coordinate;
-    const kbrs_real *product = fitting->terms + 1 + d;
-    kbrs_real noise = kbrsi_patch_noise(fitting, patch) + kbrsi_blur(frame, i) - frame->noise[i] -
-                      frame->disturbance[i];
-    const kbrs_real missed = 2 * kbrsi_estimated_gap(fitting, worst + noise, 0);
-    KBRSI_LOCAL(work, kbrsi_interpolation, 1);
-    KBRSI_NEW(work->hessian, kbrs_real, d * d + 2 * patch->count);
-    KBRSI_TRY(kbrsi_new_regression(ctx, d + 1, &work->fit));
-    for (size_t a = 0; a < d; a++) {
-        for (size_t b = 0; b <= a; b++, product++) {
-            const kbrs_real area = kbrsi_radius(patch->box[a]) * kbrsi_radius(patch->box[b]),
-                            twice = a == b ? 2 : 1;
-            const kbrs_real seen = twice * kbrsi_abs(*product) / area,
+    const size_t i = fitting->coordinate;
+    return kbrsi_patch_noise(fitting, patch) + kbrsi_blur(frame, i) - frame->noise[i] -
+           frame->disturbance[i];
+}
+
+/* A bound on the 2-norm of what the stated curvature and noise can add to an affine function, at
+ * the samples of the quadratic in hand. */
+static kbrs_real kbrsi_stated_remainder(const kbrsi_coordinate_fit *fitting,
+                                        const kbrsi_patch *patch) {
+    const kbrsi_frame *frame = fitting->error_model->dataset->frame;
+    const size_t d = frame->axes, picks = fitting->fit.count;
+    const kbrs_real blur = 2 * kbrsi_patch_blur(fitting, patch);
+    kbrs_real offset[KBRSI_MAX_AXES], squares = 0;
+    for (size_t k = 0; k < picks; k++) {
+        const kbrs_real *v = kbrsi_point(fitting->tree, kbrsi_patch_pick(patch, k, picks));
+        kbrs_real size = blur;
+        for (size_t a = 0; a < d; a++) {
+            offset[a] = kbrsi_abs(v[a] - kbrsi_middle(patch->box[a])) + frame->noise[a];
+            for (size_t b = 0; b <= a; b++)
+                size += kbrsi_stated_curvature(frame, fitting->coordinate, a, b) * offset[a] *
+                        offset[b] / KBRSI_R(a == b ? 2 : 1);
+        }
+        squares += size * size;
+    }
+    return kbrsi_sqrt(squares);
+}
+
+/* The quadratic's second derivatives are mean values of the plant's, to within what it misses by.
+ * They are also weighted sums l . E that vanish for an affine E, so they are at most |l| times the
+ * stated remainder. Under noise only a large patch shows a contradiction. */
+static kbrs_status kbrsi_check_curvature(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
+                                         const kbrsi_patch *patch) {
+    const kbrsi_frame *frame = fitting->error_model->dataset->frame;
+    const size_t i = fitting->coordinate;
+    const kbrs_real worst = kbrsi_worst_residual(fitting, patch) + kbrsi_patch_blur(fitting, patch);
+    const kbrs_real missed = 2 * kbrsi_estimated_gap(fitting, worst, 0);
+    const kbrs_real remainder = kbrsi_stated_remainder(fitting, patch);
+    const kbrsi_regression *fit = &fitting->fit;
+    char name[KBRSI_PLACE];
+    for (size_t a = 0, term = 1 + frame->axes; a < frame->axes && fit->dropped == KBRSI_NONE; a++) {
+        for (size_t b = 0; b <= a; b++, term++) {
+            const kbrs_real area = kbrsi_radius(patch->box[a]) * kbrsi_radius(patch->box[b]);
+            const kbrs_real seen = kbrsi_seen_curvature(fitting, patch, a, b),
                             stated = kbrsi_stated_curvature(frame, i, a, b);
-            char name[KBRSI_PLACE];
-            work->hessian[a * d + b] = work->hessian[b * d + a] = seen + stated;
-            noise += seen * 2 *
-                     (frame->noise[a] * (kbrsi_radius(patch->box[b]) + 1) +
-                      frame->noise[b] * (kbrsi_radius(patch->box[a]) + 1)) /
-                     twice / 2;
-            if (fitting->fit.dropped != KBRSI_NONE ||
-                seen <= stated + twice * twice * missed / area)
+            kbrsi_fill(fit->sample, 0, fit->size);
+            fit->sample[term] = 1;
+            kbrsi_forward(fit, fit->sample, fit->size);
+            if (seen <= stated + KBRSI_R(a == b ? 4 : 1) * missed / area &&
+                (seen <= stated || kbrsi_abs(fitting->terms[term]) <=
+                                       kbrsi_norm_2(fit->sample, fit->size) * remainder))
                 continue;
             const kbrs_real unit = frame->radius[i] / frame->radius[a] / frame->radius[b];
             return KBRSI_REFUSE(
                 "the data contradicts [curvature]: near %s, %s/%s/%s is about %.3g, and the bound "
                 "given is %.3g; raise it, or declare [noise]",
                 kbrsi_sample_name(fitting->error_model->dataset->samples,
-                                  fitting->tree->tags[patch->samples[patch->distinct / 2]], name),
+                                  fitting->tree->tags[fitting->worst], name),
                 frame->names[i], frame->names[b], frame->names[a], (double)(seen * unit),
                 (double)(stated * unit));
+        }
+    }
+    return KBRS_OK;
+}
+
+/* The certified gap round the quadratic in hand. */
+static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
+                                       const kbrsi_patch *patch, kbrs_real worst, kbrs_real *gap) {
+    const kbrsi_frame *frame = fitting->error_model->dataset->frame;
+    const size_t d = frame->axes, i = fitting->coordinate;
+    kbrs_real noise = kbrsi_patch_blur(fitting, patch);
+    KBRSI_LOCAL(work, kbrsi_interpolation, 1);
+    KBRSI_NEW(work->hessian, kbrs_real, d * d + 2 * patch->count);
+    KBRSI_TRY(kbrsi_new_regression(ctx, d + 1, &work->fit));
+    for (size_t a = 0; a < d; a++) {
+        for (size_t b = 0; b <= a; b++) {
+            const kbrs_real seen = kbrsi_seen_curvature(fitting, patch, a, b);
+            work->hessian[a * d + b] = work->hessian[b * d + a] =
+                seen + kbrsi_stated_curvature(frame, i, a, b);
+            noise += seen *
+                     (frame->noise[a] * (kbrsi_radius(patch->box[b]) + 1) +
+                      frame->noise[b] * (kbrsi_radius(patch->box[a]) + 1)) /
+                     KBRSI_R(a == b ? 2 : 1);
         }
     }
     work->fitting = fitting;
@@ -8670,6 +8761,7 @@ static kbrs_status kbrsi_fit_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitt
         KBRSI_TRY(kbrsi_trim_patch(ctx, fitting, patch, depth, &done));
     if (!done) {
         const kbrs_range bend = kbrsi_fit_quadratic(fitting, patch, picks);
+        if (method == KBRSI_BY_CURVATURE) KBRSI_TRY(kbrsi_check_curvature(ctx, fitting, patch));
         const kbrsi_verdict verdict =
             may_cut && patch->distinct >= fitting->least + fitting->least / 2
                 ? kbrsi_judge_patch(fitting, patch, kbrsi_radius(bend), &worst)
@@ -9042,7 +9134,7 @@ static kbrs_status kbrsi_try_learning(kbrs_context *ctx, kbrsi_evidence *evidenc
     evidence->plain = NULL;
     KBRSI_TRY(kbrsi_new_surrogate(ctx, &evidence->dataset, noisy, surrogate));
     evidence->learner = &surrogate->learner;
-    if (!noisy &&
+    if (!surrogate->learner.noisy &&
         kbrsi_typical_gaps(plain, surrogate) >
             kbrsi_max(kbrsi_typical_gaps(plain, NULL),
                       surrogate->scattered ? 0 : kbrsi_negligible(plain->dataset->frame))) {
@@ -9262,7 +9354,7 @@ static int kbrsi_fit_row(const kbrsi_error_model *error_model, size_t i, const k
     kbrs_real across_level = 0; /* a state's slope at one of its few levels is unknown */
     for (size_t j = 0; error_model->estimated && j < lift->frame->states; j++)
         if (error_model->dataset->windows[j].levels)
-            across_level += 3 * KBRSI_SWITCH_REACH * kbrsi_abs(row[j]);
+            across_level += KBRSI_SWITCH_REACH * (1 + 3 * kbrsi_abs(row[j]));
     row_terms->gap += across_level;
     row[columns + 1] =
         kbrsi_radius(range) * (kbrsi_is_fitted(error_model->errors[i].method) ? KBRSI_CAUTION : 1) +
@@ -12718,6 +12810,34 @@ static void kbrsi_note_error_model(const kbrsi_error_model *error_model, kbrs_re
     }
 }
 
+/* Where the bounds were too wide for any piece, the target is the place to sample. Unless some were
+ * noted on the way, notes those on it, so that the report can name the one to tighten. */
+static kbrs_status kbrsi_note_failed_model(kbrs_context *ctx, const kbrsi_reach *reach) {
+    const size_t p = reach->lift->size, stride = kbrsi_model_stride(reach->lift);
+    kbrs_range box[KBRSI_MAX_AXES], target[KBRS_MAX_STATES];
+    KBRSI_LOCAL(model, kbrs_real, kbrsi_model_size(reach->lift));
+    KBRSI_LOCAL(terms, kbrsi_bound_terms, p);
+    kbrsi_unit_box(box, KBRSI_MAX_AXES);
+    KBRSI_TRY(kbrsi_target_box(ctx, reach->result, target));
+    for (size_t j = 0; j < reach->lift->frame->states; j++)
+        box[j] = kbrsi_overlap(box[j], target[j]);
+    memcpy(reach->result->notes.next, box, sizeof box);
+    if (reach->weight > 0 || !kbrsi_cut_to_support(reach->error_model, box) ||
+        !kbrsi_fit_box(reach->error_model, box, model, terms))
+        return KBRS_OK;
+    for (size_t i = 0; i < p; i++) {
+        kbrsi_finding *finding = reach->result->notes.findings + i;
+        const kbrs_real w = model[(i + 1) * stride - 1];
+        const kbrs_real room =
+            i < reach->lift->frame->states ? kbrsi_min(kbrsi_radius(target[i]), 1) : 1;
+        finding->largest = finding->typical = w;
+        finding->gap = terms[i].gap / room;
+        finding->noise = terms[i].noise / room;
+        finding->misfit = kbrsi_max(w - terms[i].gap - terms[i].noise, 0) / room;
+    }
+    return KBRS_OK;
+}
+
 static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
                                           const kbrsi_evidence *evidence) {
     const kbrs_problem *problem = evidence->dataset.frame->problem;
@@ -12730,9 +12850,13 @@ static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
                                         problem->bound, kbrsi_adapts(problem), error_model));
     reach->error_model = error_model;
     kbrsi_note_error_model(error_model, reach->result);
-    if (problem->models != KBRS_MODELS_PAPER) return kbrsi_recurse(ctx, reach, NULL);
-    KBRSI_TRY(kbrsi_new_paper(ctx, error_model, &paper));
-    return kbrsi_recurse(ctx, reach, &paper);
+    if (problem->models == KBRS_MODELS_PAPER) KBRSI_TRY(kbrsi_new_paper(ctx, error_model, &paper));
+    KBRSI_TRY(kbrsi_recurse(ctx, reach, problem->models == KBRS_MODELS_PAPER ? &paper : NULL));
+    const kbrsi_cause cause = reach->result->notes.cause;
+    return reach->result->records.count == 0 &&
+                   (cause == KBRSI_TOO_COARSE || cause == KBRSI_NO_HOLD)
+               ? kbrsi_note_failed_model(ctx, reach)
+               : KBRS_OK;
 }
 
 /* Scales the user's model, and widens it for noise and the disturbance. */
@@ -13105,7 +13229,9 @@ static kbrs_status kbrsi_try_hints(kbrs_context *ctx, const kbrsi_trail *trail,
     }
     kbrsi_regression_factor(&fit);
     const kbrs_real before = kbrsi_deviation(&fit, base);
-    *left = fit.count > 20 * fit.size && before > 0 ? kbrsi_deviation(&fit, fit.size) / before : 1;
+    *left = fit.count > 20 * fit.size && before > kbrsi_negligible(learner->dataset->frame) / 2
+                ? kbrsi_deviation(&fit, fit.size) / before
+                : 1;
     return KBRS_OK;
 }
 
@@ -13143,13 +13269,13 @@ static kbrs_status kbrsi_add_hint(kbrs_context *ctx, const kbrsi_trail *trail,
 }
 
 /* Jumps are far larger than the usual residual, and unlike an impact they come anywhere: their
- * nearest neighbours are mostly ordinary. */
+ * nearest neighbours are mostly ordinary. Unlike a heavy tail, few fall just short of that size. */
 static kbrs_status kbrsi_find_jumps(kbrs_context *ctx, const kbrsi_learner *learner,
                                     kbrsi_advice *advice) {
     const kbrsi_tree *tree = &learner->dataset->tree;
     const size_t n = learner->fit.outputs, picks = kbrsi_fewer(tree->count, 501);
     kbrs_real ones[KBRSI_MAX_AXES];
-    size_t paired = 0;
+    size_t paired = 0, almost = 0;
     KBRSI_LOCAL(sizes, kbrs_real, picks);
     for (size_t k = 0; k < picks; k++)
         sizes[k] = kbrsi_norm_max(learner->residuals + kbrsi_spread(k, picks, tree->count) * n, n);
@@ -13159,14 +13285,17 @@ static kbrs_status kbrsi_find_jumps(kbrs_context *ctx, const kbrsi_learner *lear
     for (size_t row = 0; row < learner->dataset->samples->count; row++) {
         const size_t i = learner->points[row];
         kbrsi_search search;
-        if (i == tree->count || kbrsi_norm_max(learner->residuals + i * n, n) <= limit) continue;
+        const kbrs_real size = i < tree->count ? kbrsi_norm_max(learner->residuals + i * n, n) : 0;
+        almost += size <= limit && 2 * size > limit;
+        if (size <= limit) continue;
         kbrsi_search_from(&search, ones, kbrsi_point(tree, i), tree->dim);
         search.wanted = 2;
         kbrsi_find_nearest(tree, &search, KBRSI_INF);
         paired += kbrsi_norm_max(learner->residuals + search.found[1] * n, n) > limit;
         kbrsi_list_place(learner->dataset->samples, row, advice->jumps++, advice->jump_places);
     }
-    if (advice->jumps < 2 || 3 * paired > advice->jumps) advice->jumps = 0;
+    if (advice->jumps < 2 || 3 * paired > advice->jumps || almost > 2 * advice->jumps)
+        advice->jumps = 0;
     return KBRS_OK;
 }
 
@@ -13190,6 +13319,9 @@ static kbrs_status kbrsi_read_residuals(kbrs_context *ctx, const kbrsi_learner *
     if (learner->deviation[trail.state] < kbrsi_negligible(frame) || (!steps && !samples->log.rows))
         return KBRS_OK;
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_jumps(ctx, learner, advice)));
+    /* Where a log never comes back, held-out residuals show only that f cannot be extrapolated. */
+    for (size_t i = 0; i < learner->dataset->tree.count; i++)
+        kbrsi_find_residual(learner, &learner->fit, i);
     advice->hinted = 1;
     for (size_t k = 0; k < KBRSI_MAX_HINTS && advice->hints == k && advice->hinted > KBRSI_R(0.01);
          k++)
@@ -16657,12 +16789,16 @@ static kbrs_real kbrsi_risk_shown(const kbrs_result *result) {
 static void kbrsi_explain_risk(const kbrs_result *result, char *sentence) {
     const double risk = (double)kbrsi_risk_of(&result->problem),
                  shown = (double)kbrsi_risk_shown(result);
+    const size_t steps = kbrs_summarise(result).steps;
     kbrsi_append(
         sentence, KBRSI_SENTENCE,
         "statistical: the promise is of the readings, not of the true state. In one step they "
-        "leave the error bounds with a risk of at most %.3g, so in %zu steps with at most %.2g. ",
-        risk, kbrs_summarise(result).steps,
-        (double)kbrsi_min(KBRSI_R(risk) * KBRSI_R(kbrs_summarise(result).steps), 1));
+        "leave the error bounds with a risk of at most %.3g",
+        risk);
+    if (steps > 1)
+        kbrsi_append(sentence, KBRSI_SENTENCE, ", so in %zu steps with at most %.2g", steps,
+                     (double)kbrsi_min(KBRSI_R(risk) * KBRSI_R(steps), 1));
+    kbrsi_append(sentence, KBRSI_SENTENCE, ". ");
     if (result->problem.stay)
         kbrsi_append(sentence, KBRSI_SENTENCE, "That risk is run again in every step of holding. ");
     kbrsi_append(sentence, KBRSI_SENTENCE, "Held-out data worth %.0f independent steps shows ",
@@ -16742,6 +16878,17 @@ static kbrsi_origin kbrsi_origin_of(const kbrsi_finding *finding) {
     return finding->gap > finding->noise && !undeclared ? KBRSI_FROM_GAPS : KBRSI_FROM_NOISE;
 }
 
+/* Of the bottleneck. Where its noise alone is wider than the target, nothing else matters. */
+static kbrsi_origin kbrsi_limiting_origin(const kbrs_result *result) {
+    const size_t i = kbrsi_bottleneck(result);
+    const kbrsi_finding *finding = result->notes.findings + i;
+    if (result->records.count == 0 && i < result->frame.states &&
+        finding->largest * result->frame.radius[i] * finding->noise >
+            kbrsi_radius(kbrsi_target_of(result->problem.state + i)) * kbrsi_cost_of(finding))
+        return KBRSI_FROM_NOISE;
+    return kbrsi_origin_of(finding);
+}
+
 /* A bound for undeclared noise. A residual has two readings in it, and they are taken as
  * uniform. */
 static kbrs_real kbrsi_suggested_noise(const kbrs_result *result, size_t state) {
@@ -16793,7 +16940,7 @@ static void kbrsi_explain_bottleneck(const kbrs_result *result, char *sentence) 
     else
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      "The error in %.200s limits the set the most. It comes mainly from %s.",
-                     result->lift.names[worst], origins[kbrsi_origin_of(finding)]);
+                     result->lift.names[worst], origins[kbrsi_limiting_origin(result)]);
 }
 
 static void kbrsi_explain_next(const kbrs_result *result, char *sentence) {
@@ -16868,7 +17015,7 @@ static void kbrsi_warn_of_input(kbrsi_writer *out, const kbrs_result *result, si
     const size_t changes = notes->advice.changes[j];
     if (notes->switched >> j & 1)
         kbrsi_append(sentence, KBRSI_SENTENCE,
-                     "The input %s takes at most three values in the data, so the controller "
+                     "The input %s stays near at most three values in the data, so the controller "
                      "switches among those alone. To use the values between, sample them.",
                      name);
     kbrsi_tell(out, listener, "warning", sentence);
@@ -16920,9 +17067,10 @@ static void kbrsi_warn_of_scatter(kbrsi_writer *out, const kbrs_result *result,
     const kbrsi_advice *advice = &result->notes.advice;
     if (advice->glitches)
         kbrsi_append(sentence, KBRSI_SENTENCE,
-                     "%zu samples were set aside as glitches, at %s%s. Each is far off all that "
+                     "%zu %s set aside as glitches, at %s%s. Each is far off all that "
                      "the rest of the data does. The promise does not cover such readings.",
-                     advice->glitches, advice->glitch_places,
+                     advice->glitches, advice->glitches > 1 ? "samples were" : "sample was",
+                     advice->glitch_places,
                      advice->events > KBRSI_NAMED_GLITCHES ? " and others" : "");
     kbrsi_tell(out, listener, "warning", sentence);
     if (advice->jumps)
@@ -17047,7 +17195,7 @@ static void kbrsi_diagnose(kbrsi_writer *out, const kbrs_result *result, kbrsi_l
         kbrsi_warn_of_scatter(out, result, listener, sentence);
         kbrsi_warn_of_data(out, result, listener, sentence);
         kbrsi_warn_of_patches(out, result, listener, sentence);
-        if (notes->supported < KBRSI_R(0.9) || kbrsi_origin_of(worst) == KBRSI_FROM_GAPS ||
+        if (notes->supported < KBRSI_R(0.9) || kbrsi_limiting_origin(result) == KBRSI_FROM_GAPS ||
             (notes->stop == KBRS_AT_EMPTY_STEP && notes->cause == KBRSI_UNSAMPLED))
             kbrsi_explain_next(result, sentence);
         kbrsi_tell(out, listener, "sample next", sentence);

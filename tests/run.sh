@@ -23,6 +23,7 @@ group() {
 
 group "$BUILD/unit"
 group "$BUILD/export-loop" "$BUILD/lifted.kbrs"
+group "$BUILD/export-observe" "$BUILD/servo.kbrs"
 group sh tests/cli.sh
 group sh tests/manual.sh
 echo "$passed passed, $failed failed"

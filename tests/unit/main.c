@@ -3,7 +3,8 @@
 /* clang-format off */
 #define SUITES(X) \
     X(numerals) X(memory) X(lp) X(polytope) X(expression) X(dispersion) X(evt) X(model) X(reach) \
-    X(solve) X(controller) X(csv) X(log) X(ini) X(simulator) X(store) X(report)
+    X(solve) X(controller) X(csv) X(log) X(ini) X(simulator) X(store) X(report) \
+    X(derived) X(statistical) X(advice) X(traps) X(certified) X(verdict) X(property)
 /* clang-format on */
 
 #define DECLARE(name) void name##_suite(void);
