@@ -2669,9 +2669,10 @@ static kbrs_range kbrsi_extent(kbrsi_simplex *lp, size_t axis, kbrs_real *zeros)
  * any the guess is mended by the set's own extents. */
 
 #define KBRSI_NO_EXPONENT (-30000)
-#define KBRSI_RESIDUE_BITS \
-    (sizeof(kbrs_real) > 4 ? 40 : 18)                     /* below the largest in a row, as given */
-#define KBRSI_FAINT_BITS (sizeof(kbrs_real) > 4 ? 12 : 6) /* the same, once scaled */
+#define KBRSI_MAX_MEASURED 64 /* axes: each extent takes two linear programs */
+/* How far below the largest in its row a coefficient is passed over: as given, and once scaled. */
+#define KBRSI_RESIDUE_BITS (sizeof(kbrs_real) > 4 ? 40 : 18)
+#define KBRSI_FAINT_BITS (sizeof(kbrs_real) > 4 ? 12 : 6)
 
 /* Passes over the entries that are more than `bits` below the largest coefficient of their row. */
 static void kbrsi_drop_faint(int *exponents, size_t rows, size_t dim, const int *shift, int bits) {
@@ -2777,8 +2778,12 @@ static kbrs_status kbrsi_fit_units(kbrs_context *ctx, kbrsi_balanced *out, int *
         int doubted = 0; /* as an end is when its unit is far too large */
         const kbrs_range extent = kbrsi_proved_extent(&lp, j, zeros, &doubted);
         const int bounded = doubted || kbrsi_finite(extent.hi - extent.lo);
-        const kbrs_real size = kbrsi_max(kbrsi_finite(extent.lo) ? kbrsi_abs(extent.lo) : 0,
-                                         kbrsi_finite(extent.hi) ? kbrsi_abs(extent.hi) : 0);
+        kbrs_real size = kbrsi_max(kbrsi_finite(extent.lo) ? kbrsi_abs(extent.lo) : 0,
+                                   kbrsi_finite(extent.hi) ? kbrsi_abs(extent.hi) : 0);
+        /* Far from the origin the width counts too, or the rows would all be nearly parallel. */
+        if (bounded)
+            size = kbrsi_clamp(extent.hi - extent.lo,
+                               kbrsi_range(size / KBRSI_BY_PRECISION(256, 1), size));
         int exponent = 0;
         (void)frexp((double)size, &exponent);
         /* A set that is flat at zero, to rounding, has no size to go by. */
@@ -2795,10 +2800,11 @@ static kbrs_status kbrsi_fit_units(kbrs_context *ctx, kbrsi_balanced *out, int *
 static kbrs_status kbrsi_balance_from(kbrs_context *ctx, const kbrs_polytope *set, int bits,
                                       kbrsi_balanced *out) {
     const size_t n = set->dim;
+    const int rounds = n <= KBRSI_MAX_MEASURED ? 4 : 0;
     KBRSI_LOCAL(shift, int, n + 1);
     KBRSI_TRY(kbrsi_find_shifts(ctx, set, bits, shift));
     for (size_t j = 0; j < n; j++) out->units[j] = KBRSI_R(ldexp(1, shift[j] - shift[n]));
-    for (int round = 0, moved = 1; !kbrsi_apply_units(set, out) && moved && round < 4; round++)
+    for (int round = 0, moved = 1; !kbrsi_apply_units(set, out) && moved && round < rounds; round++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_units(ctx, out, &moved)));
     return KBRS_OK;
 }
@@ -2975,7 +2981,9 @@ static kbrs_status kbrsi_thin(kbrs_context *ctx, kbrsi_rows *set, kbrsi_thinning
     if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
 
     /* Of rows that only touch. */
-    const kbrs_real rounding = kbrsi_min(64 * KBRSI_TOL_JITTER, depth * 1000 * KBRSI_TOL_CHECK);
+    const kbrs_real rounding =
+        kbrsi_min(64 * KBRSI_TOL_JITTER * kbrsi_max(kbrsi_norm_max(inside, n), 1),
+                  depth * 1000 * KBRSI_TOL_CHECK);
     const kbrs_real give = kbrsi_max(kbrsi_max(how.give * depth, rounding), 0);
     KBRSI_LOCAL(order, kbrsi_id, set->rows);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_order_rows(ctx, set, how.settled, inside, order)));
@@ -3609,7 +3617,7 @@ static kbrs_status kbrsi_inner_shadow(kbrs_context *ctx, kbrsi_rows *set, size_t
     KBRSI_OPEN(list, kbrsi_vertex);
     for (int projected = 0;; projected = 1) {
         kbrsi_rows smaller;
-        if (set->dim > KBRSI_VERTEX_DIM || set->rows > 8 * KBRSI_MAX_CLIPPED) return KBRS_UNBOUNDED;
+        if (set->dim > KBRSI_VERTEX_DIM || set->rows / 8 > KBRSI_MAX_CLIPPED) return KBRS_UNBOUNDED;
         if (!kbrsi_normalise(set, how.fixed)) break;
         KBRSI_TRY(kbrsi_bounded_solid(ctx, set, &list, &solid));
         if (kbrsi_is_empty(&solid)) break;
@@ -10268,7 +10276,7 @@ static int kbrsi_meets_obstacle(const kbrs_result *result, const kbrs_real *from
 static int kbrsi_place(const kbrs_result *result, const kbrs_real *reading, float *z) {
     const kbrs_polytope limits = kbrsi_as_polytope(&result->limits),
                         target = kbrsi_as_polytope(&result->target);
-    kbrs_real x[KBRS_MAX_STATES], lifted[KBRS_MAX_LIFTED];
+    kbrs_real x[KBRS_MAX_STATES] = {0}, lifted[KBRS_MAX_LIFTED];
     kbrsi_wrap_state(&result->frame, reading, x);
     if (!kbrs_contains(&limits, x) || kbrsi_meets_obstacle(result, x, x)) return -1;
     kbrsi_lift(&result->lift, x, lifted);
@@ -18684,13 +18692,14 @@ static kbrs_status kbrsi_record_log(kbrs_context *ctx, kbrsi_motion *motion, kbr
 static kbrs_status kbrsi_scatter_samples(kbrs_context *ctx, kbrsi_plant *plant, kbrs_samples *out) {
     const kbrs_problem *problem = plant->frame.problem;
     const size_t n = problem->states, d = plant->frame.axes;
-    size_t levels[KBRSI_MAX_AXES], wanted = problem->samples, count = 0;
+    size_t levels[KBRSI_MAX_AXES] = {0}, wanted = problem->samples, count = 0;
     kbrs_real v[KBRSI_MAX_AXES] = {0};
     if (problem->grid) KBRSI_TRY(kbrsi_count_grid(ctx, &plant->frame, levels, &wanted));
     KBRSI_LOCAL(data, kbrs_real, kbrsi_product(wanted, d + n));
     for (size_t k = 0; k < wanted; k++) {
         kbrs_real *row = data + count * (d + n);
-        for (size_t j = d, node = k; problem->grid && j-- > 0; node /= levels[j]) {
+        for (size_t left = problem->grid ? d : 0, node = k; left > 0; node /= levels[--left]) {
+            const size_t j = left - 1;
             const kbrs_range limits = kbrsi_limits_of(problem, j);
             v[j] = kbrsi_min(limits.lo + KBRSI_R(node % levels[j]) * problem->grid[j], limits.hi);
         }
@@ -20565,7 +20574,7 @@ static kbrs_status kbrsi_sketch(kbrsi_writer *out, const kbrs_result *result) {
                         promise == KBRSI_BLOCKED ? 'X'
                         : promise < 0            ? ' '
                         : promise == 0           ? '@'
-                                                 : shades[(promise - 1) * 5 / steps]);
+                                                 : shades[(promise - 1) * 5 / (steps + !steps)]);
         }
         kbrsi_print(out, "|\n");
     }
