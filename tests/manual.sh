@@ -24,6 +24,7 @@ extract README.md readme sh
 extract README.md readme c
 extract koopbrs.h manual c
 
+mv readme1.ini problem.ini
 for script in readme*.sh; do check "$script" sh -e "$script"; done
 for problem in readme*.ini; do
     koopbrs sample examples/pendulum.ini | awk 'NR % 29 == 1' >data.csv
