@@ -2778,12 +2778,8 @@ static kbrs_status kbrsi_fit_units(kbrs_context *ctx, kbrsi_balanced *out, int *
         int doubted = 0; /* as an end is when its unit is far too large */
         const kbrs_range extent = kbrsi_proved_extent(&lp, j, zeros, &doubted);
         const int bounded = doubted || kbrsi_finite(extent.hi - extent.lo);
-        kbrs_real size = kbrsi_max(kbrsi_finite(extent.lo) ? kbrsi_abs(extent.lo) : 0,
-                                   kbrsi_finite(extent.hi) ? kbrsi_abs(extent.hi) : 0);
-        /* Far from the origin the width counts too, or the rows would all be nearly parallel. */
-        if (bounded)
-            size = kbrsi_clamp(extent.hi - extent.lo,
-                               kbrsi_range(size / KBRSI_BY_PRECISION(256, 1), size));
+        const kbrs_real size = kbrsi_max(kbrsi_finite(extent.lo) ? kbrsi_abs(extent.lo) : 0,
+                                         kbrsi_finite(extent.hi) ? kbrsi_abs(extent.hi) : 0);
         int exponent = 0;
         (void)frexp((double)size, &exponent);
         /* A set that is flat at zero, to rounding, has no size to go by. */
@@ -2981,9 +2977,7 @@ static kbrs_status kbrsi_thin(kbrs_context *ctx, kbrsi_rows *set, kbrsi_thinning
     if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
 
     /* Of rows that only touch. */
-    const kbrs_real rounding =
-        kbrsi_min(64 * KBRSI_TOL_JITTER * kbrsi_max(kbrsi_norm_max(inside, n), 1),
-                  depth * 1000 * KBRSI_TOL_CHECK);
+    const kbrs_real rounding = kbrsi_min(64 * KBRSI_TOL_JITTER, depth * 1000 * KBRSI_TOL_CHECK);
     const kbrs_real give = kbrsi_max(kbrsi_max(how.give * depth, rounding), 0);
     KBRSI_LOCAL(order, kbrsi_id, set->rows);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_order_rows(ctx, set, how.settled, inside, order)));
@@ -3090,18 +3084,46 @@ static kbrs_status kbrsi_same_dim(kbrs_context *ctx, size_t dim, size_t other) {
     return KBRSI_REFUSE("a polytope has %zu dimensions where %zu are needed", other, dim);
 }
 
+/* Moves a set by `shift` along its first `count` axes. */
+static void kbrsi_translate(const kbrsi_rows *set, const kbrs_real *shift, size_t count) {
+    for (size_t i = 0; i < set->rows; i++)
+        kbrsi_row(set, i)[set->dim] += kbrsi_dot(kbrsi_row(set, i), shift, count);
+}
+
+/* Seen from far away, the rows of a set are nearly parallel, and none can be proved redundant. So
+ * such a set is balanced anew, moved by `shift`. That has few digits, to keep the move exact where
+ * the rows have few too. */
+static kbrs_status kbrsi_bring_near(kbrs_context *ctx, const kbrs_polytope *set,
+                                    kbrsi_balanced *scaled, kbrs_real *shift) {
+    kbrs_real depth = 0;
+    kbrsi_rows moved;
+    KBRSI_LOCAL(inside, kbrs_real, set->dim);
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_deepen(ctx, &scaled->set, 1, inside, &depth));
+    if (status != KBRS_OK || !(depth > 0) || 256 * depth > kbrsi_norm_max(inside, set->dim))
+        return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+    for (size_t j = 0; j < set->dim; j++)
+        shift[j] = -KBRSI_MATH(floor)(inside[j] * 65536) / 65536 * scaled->units[j];
+    KBRSI_TRY(kbrsi_copy_rows(ctx, *set, 0, &moved));
+    kbrsi_translate(&moved, shift, set->dim);
+    const kbrs_polytope nearer = kbrsi_as_polytope(&moved);
+    return kbrsi_balance(ctx, &nearer, scaled);
+}
+
 static kbrs_status kbrsi_project(kbrs_context *ctx, const kbrs_polytope *set, size_t dim,
                                  kbrs_polytope *out) {
     const kbrsi_thinning exactly = {0, 0, 0};
     kbrsi_balanced scaled;
     if (dim > set->dim) return kbrsi_same_dim(ctx, dim, set->dim);
     KBRSI_TRY(kbrsi_balance(ctx, set, &scaled));
+    KBRSI_LOCAL(shift, kbrs_real, set->dim);
+    KBRSI_TRY(kbrsi_bring_near(ctx, set, &scaled, shift));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, &scaled.set, exactly)));
     KBRSI_TRY(kbrsi_shadow(ctx, &scaled.set, dim, exactly, KBRSI_NONE));
     for (size_t i = 0; i < scaled.set.rows; i++) {
         kbrs_real *row = kbrsi_row(&scaled.set, i);
         for (size_t j = 0; j < dim; j++) row[j] /= scaled.units[j];
         kbrsi_balance_row(row, dim);
+        row[dim] -= kbrsi_dot(row, shift, dim);
     }
     return kbrsi_deliver_rows(ctx, &scaled.set, out);
 }
@@ -10114,12 +10136,6 @@ static kbrs_status kbrsi_find_idle(kbrs_context *ctx, const kbrsi_frame *frame, 
         return KBRS_OK;
     for (size_t j = 0; j < m; j++) idle[j] = kbrsi_unscaled(frame, frame->states + j, centre[j]);
     return KBRS_OK;
-}
-
-/* Moves a set by `shift` along its first `count` axes. */
-static void kbrsi_translate(const kbrsi_rows *set, const kbrs_real *shift, size_t count) {
-    for (size_t i = 0; i < set->rows; i++)
-        kbrsi_row(set, i)[set->dim] += kbrsi_dot(kbrsi_row(set, i), shift, count);
 }
 
 /* Turns a scaled obstacle so that its middle is in the chart. KBRS_INFEASIBLE if it is empty. */
