@@ -1531,6 +1531,11 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_PRODUCTS        224           /* its degree is as high as so many terms allow */
 #define KBRSI_CHOSEN          100           /* its terms beyond the quadratics, at most */
 #define KBRSI_SIGNIFICANCE    12            /* a term explains so many times what chance would */
+#define KBRSI_PARSIMONY       KBRSI_R(1.2)  /* the squared error that fewer terms may cost, */
+#define KBRSI_MOST_PARSIMONY  2             /* or this much where f is unsure, */
+#define KBRSI_UNSURE_LEVERAGE KBRSI_R(0.25) /* that is, has more leverage than this */
+#define KBRSI_UNSURE_SHARE    KBRSI_R(0.04) /* in more than this share of the limits */
+#define KBRSI_G_CELLS         3000          /* halvings in the map of the fit's deviation */
 #define KBRSI_FOLDS           8             /* of the log, each held out in turn */
 #define KBRSI_SHELL           8             /* one sample in this many tests extrapolation */
 #define KBRSI_PATCH_PICKS     256           /* samples that steer the split of a patch */
@@ -7442,17 +7447,38 @@ static kbrs_status kbrsi_try_strictness(kbrs_context *ctx, const kbrsi_learner *
     return KBRS_OK;
 }
 
-/* Correlated residuals make idle terms look significant. Then the bar is set by how well whole
- * regions are predicted: as high as it can be at little cost, since few terms extrapolate best. */
+/* The share of the limits in which the fit in hand is far from sure. */
+static kbrs_real kbrsi_unsure_share(const kbrsi_learner *learner) {
+    enum { POINTS = 400 };
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrs_real v[KBRSI_MAX_AXES], count = 0;
+    kbrsi_unit_box(box, KBRSI_MAX_AXES);
+    kbrsi_clip_to_windows(learner->dataset, box);
+    for (size_t k = 0; k < POINTS; k++) {
+        kbrsi_even_point(k, box, learner->library.dim, v);
+        count += KBRSI_R(kbrsi_leverage_at(&learner->fit, v) > KBRSI_UNSURE_LEVERAGE);
+    }
+    return count / POINTS;
+}
+
+/* Correlated residuals make idle terms look significant, and every term costs where the fit has to
+ * extrapolate. Then the bar is set by how well whole regions are predicted: as high as it can be at
+ * little cost, or at more while much of the limits is at stake. Fits the picks again. */
 static kbrs_status kbrsi_choose_strictness(kbrs_context *ctx, kbrsi_learner *learner,
-                                           const kbrsi_moments *whole) {
+                                           kbrsi_moments *whole) {
     kbrs_real errors[KBRSI_STRICTNESSES] = {0}, least = KBRSI_INF;
+    unsigned chosen = 0;
     for (size_t fold = 0; fold < 4; fold++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_try_strictness(ctx, learner, whole, fold, errors)));
     for (unsigned k = 0; k < KBRSI_STRICTNESSES; k++) {
         least = kbrsi_min(least, errors[k]);
-        if (errors[k] <= KBRSI_R(1.2) * least) learner->strictness = kbrsi_raise(2, k);
+        if (errors[k] <= KBRSI_PARSIMONY * least) chosen = k;
     }
+    do {
+        learner->strictness = kbrsi_raise(2, chosen);
+        KBRSI_TRY(kbrsi_fit_moments(ctx, learner, whole, NULL, &learner->fit));
+    } while (++chosen < KBRSI_STRICTNESSES && errors[chosen] <= KBRSI_MOST_PARSIMONY * least &&
+             kbrsi_unsure_share(learner) > 3 * KBRSI_UNSURE_SHARE);
     return KBRS_OK;
 }
 
@@ -7513,14 +7539,12 @@ static kbrs_status kbrsi_test_extrapolation(kbrs_context *ctx, kbrsi_learner *le
 }
 
 /* Chooses the terms and tests them, then fits them to every distinct sample. Passes that fit up. */
-static kbrs_status kbrsi_fit_and_test(kbrs_context *ctx, kbrsi_learner *learner) {
+static kbrs_status kbrsi_fit_and_test(kbrs_context *ctx, kbrsi_learner *learner, int noisy) {
     const kbrsi_dataset *dataset = learner->dataset;
     kbrsi_moments moments;
     KBRSI_TRY(kbrsi_fit_picks(ctx, learner, &moments));
-    if (learner->time > 2) {
+    if (learner->time > 2 || (noisy && kbrsi_unsure_share(learner) > KBRSI_UNSURE_SHARE))
         KBRSI_TRY(kbrsi_choose_strictness(ctx, learner, &moments));
-        KBRSI_TRY(kbrsi_fit_moments(ctx, learner, &moments, NULL, &learner->fit));
-    }
     for (size_t fold = 0; fold < KBRSI_FOLDS; fold++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_hold_out(ctx, learner, &moments, fold)));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_measure_residuals(ctx, learner)));
@@ -7569,7 +7593,7 @@ static kbrs_status kbrsi_learn(kbrs_context *ctx, kbrsi_dataset *dataset, int no
     KBRSI_NEW(learner->residuals, kbrs_real, kbrsi_product(dataset->tree.count, frame->states));
     kbrsi_number_points(learner);
     KBRSI_TRY(kbrsi_screen_glitches(ctx, learner));
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_and_test(ctx, learner)));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_and_test(ctx, learner, noisy)));
     return KBRSI_SCOPED(kbrsi_leverage_quantile(ctx, learner, &learner->fit, 100, &learner->edge));
 }
 
@@ -7941,7 +7965,7 @@ static kbrs_status kbrsi_resample(kbrs_context *ctx, kbrsi_surrogate *surrogate,
 static kbrs_status kbrsi_map_surrogate(kbrs_context *ctx, kbrsi_surrogate *surrogate) {
     kbrsi_dataset *dataset = &surrogate->dataset;
     kbrs_range box[KBRSI_MAX_AXES];
-    size_t budget = 1500;
+    size_t budget = KBRSI_G_CELLS;
     *dataset = *surrogate->learner.dataset;
     KBRSI_TRY(kbrsi_new_partition(ctx, dataset->frame->axes, &dataset->holes));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_holes(ctx, dataset, KBRSI_LEARNT_REACH)));
@@ -11810,11 +11834,14 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
     const kbrs_problem *problem = &reach->result->problem;
     const kbrs_real most_work = KBRSI_WORK_PER_PIECE * KBRSI_R(reach->breadth);
     const size_t most_candidates = KBRSI_CANDIDATES * reach->breadth / (reach->revives ? 3 : 1);
+    /* On a fast clock every step adds less. */
+    const kbrs_real pace =
+        kbrsi_clamp(50 / KBRSI_R(problem->horizon), kbrsi_range(KBRSI_R(0.4), 1));
     const kbrs_real price = kbrsi_max(reach->price, reach->revives ? KBRSI_PASSAGE_PRICE : 0);
     const kbrs_real least =
         kbrsi_max(1 + price * KBRSI_R(reach->probes.count),
                   problem->models == KBRS_MODELS_AUTO && !reach->revives
-                      ? KBRSI_LEAST_GAIN * KBRSI_R(reach->probes.claimed) / problem->effort
+                      ? KBRSI_LEAST_GAIN * KBRSI_R(reach->probes.claimed) / problem->effort * pace
                       : 0);
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_cover cover;
