@@ -15758,12 +15758,18 @@ static double kbrsi_find_tick(const kbrsi_log *log, const kbrsi_seams *seams,
                               const kbrsi_timing *timing, const kbrs_real *intervals,
                               size_t count) {
     double tick = timing->jitter;
-    size_t whole = 0;
+    size_t slips = 0, running = 0;
     if (tick < 0.01 * timing->period) { /* it slips seldom, so only a last digit is credible */
         tick = pow(10, floor(log10(0.6 * timing->period)));
-        for (size_t k = 0; k < count; k++)
-            whole += fabs(fabs((double)intervals[k] - timing->period) - tick) < 0.02 * tick;
-        if (whole < 3) return 0;
+        for (size_t i = 1, last = 0; i < seams->count; i++) {
+            const double off = fabs(seams->at[i].interval - timing->period);
+            if (seams->at[i].restarts || !(fabs(off - tick) < 0.02 * tick)) continue;
+            slips++;
+            running += last + 1 == i;
+            last = i;
+        }
+        if (slips < 3 || 4 * running > slips)
+            return 0; /* one after another, they are a second rate */
     }
     for (size_t k = 0; k < count; k++)
         if (!(fabs(fmod((double)intervals[k] / tick + 0.5, 1) - 0.5) < 0.02)) return 0;

@@ -58,6 +58,24 @@ static int load(trial *run, const char *folder) {
     return run->problem && run->result;
 }
 
+/* How far two inputs differ. In a plane many can be the most interior, so there their depths count.
+ */
+static double apart(trial *run, const double *x, const double *u, const double *v) {
+    double depths[] = {9, 9};
+    kbrs_polytope set;
+    int steps = 0;
+    if (run->problem->inputs == 1) return fabs(u[0] - v[0]);
+    if (kbrs_admissible(&run->ctx, run->result, x, &set, &steps) != KBRS_OK) return 9;
+    for (const double *row = set.data; row < set.data + 3 * set.rows; row += 3) {
+        const double norm = hypot(row[0], row[1]);
+        if (norm == 0) continue;
+        depths[0] = fmin(depths[0], (row[2] - row[0] * u[0] - row[1] * u[1]) / norm);
+        depths[1] = fmin(depths[1], (row[2] - row[0] * v[0] - row[1] * v[1]) / norm);
+    }
+    kbrs_free(&run->ctx, set.data);
+    return steps > 0 ? fabs(depths[0] - depths[1]) : hypot(u[0] - v[0], u[1] - v[1]);
+}
+
 /* An angle is read up to 4,000 turns from its range. */
 static void compare_with_query(trial *run) {
     int differ = 0, claimed = 0, off_level = 0;
@@ -68,7 +86,7 @@ static void compare_with_query(trial *run) {
             x[0] = (double)(float)(x[0] + 360 * floor(0.4 * k - 4000));
         const int steps = trial_query(run, x, u);
         claimed += steps >= 0;
-        differ += exported(x, NULL, v) != steps || fabs(u[0] - v[0]) + fabs(u[1] - v[1]) > 0.01;
+        differ += exported(x, NULL, v) != steps || apart(run, x, u, v) > 0.01;
         by_filter(run, x, u);
         off_level +=
             current->system == &boiler && (u[0] * (1 - u[0]) != 0 || v[0] * (1 - v[0]) != 0);
