@@ -3,7 +3,8 @@ PREFIX ?= /usr/local
 WARNINGS = -Wall -Wextra -Wconversion -Wdouble-promotion -pedantic
 COMPILE = $(CC) -std=c99 $(WARNINGS) -I. $(CPPFLAGS) $(CFLAGS)
 
-# Checks that use another compiler or other flags set BUILD, CLI and RUN (an emulator).
+# Checks that use another compiler or other flags set BUILD, CLI, RUN (an emulator), and SKIP
+# (suites of unit tests to leave out, as in "-model -hold").
 BUILD ?= build
 CLI ?= koopbrs
 
@@ -11,16 +12,20 @@ SUPPORT = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c))
 UNIT = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/unit/*.c))
 HEADERS = koopbrs.h $(wildcard tests/*/*.h)
 
-.PHONY: all demo test unit install clean bench crosscheck fuzz portability run-cortex-m sketches \
+.PHONY: all demo test testers unit install clean bench crosscheck fuzz portability run-cortex-m sketches \
 	run-avr boards
 .DELETE_ON_ERROR:
 .SECONDARY:
 
 all: $(CLI)
 
-$(CLI): koopbrs_cli.c koopbrs.h
-	@mkdir -p $(@D)
+koopbrs: koopbrs_cli.c koopbrs.h
 	$(COMPILE) $(LDFLAGS) koopbrs_cli.c -o $@ -lm
+
+# Another build's CLI shares the implementation with its tests, to compile that only once.
+$(BUILD)/koopbrs: koopbrs_cli.c $(BUILD)/tests/support/library.o
+	sed '/define KOOPBRS_IMPLEMENTATION/d' $< >$@.c
+	$(COMPILE) $(LDFLAGS) $@.c $(BUILD)/tests/support/library.o -o $@ -lm
 
 demo: $(CLI)
 	@mkdir -p $(BUILD)
@@ -48,10 +53,12 @@ $(BUILD)/unit: $(UNIT) $(SUPPORT)
 	$(COMPILE) $(LDFLAGS) $^ -o $@ -lm
 
 unit: $(BUILD)/unit
-	$(RUN) $(BUILD)/unit
+	$(RUN) $(BUILD)/unit $(SKIP)
 
-test: $(CLI) $(BUILD)/unit $(BUILD)/export-loop $(BUILD)/export-hold $(BUILD)/export-observe
-	@CLI="$(CLI)" BUILD="$(BUILD)" COMPILE="$(COMPILE) $(LDFLAGS)" sh tests/run.sh
+testers: $(CLI) $(addprefix $(BUILD)/,unit export-loop export-hold export-observe)
+
+test: testers
+	@CLI="$(CLI)" BUILD="$(BUILD)" SKIP="$(SKIP)" COMPILE="$(COMPILE) $(LDFLAGS)" sh tests/run.sh
 
 # Exported controllers
 
@@ -153,7 +160,7 @@ crosscheck: $(BUILD)/crosscheck-glpk $(BUILD)/crosscheck-cddlib $(BUILD)/crossch
 	$(BUILD)/crosscheck-glpk $(wildcard /usr/share/coin/Data/Sample)
 	$(BUILD)/crosscheck-cddlib
 	$(BUILD)/crosscheck-residue
-	$(MAKE) BUILD=$(BUILD)/single CPPFLAGS=-DKOOPBRS_FLOAT $(BUILD)/single/crosscheck-residue
+	$(MAKE) BUILD=$(BUILD)/single CFLAGS=-O1 CPPFLAGS=-DKOOPBRS_FLOAT $(BUILD)/single/crosscheck-residue
 	$(BUILD)/single/crosscheck-residue
 
 $(BUILD)/bench-peers: tests/bench/peers.c tests/crosscheck/peer.c $(SUPPORT)

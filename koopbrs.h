@@ -1140,6 +1140,7 @@ static inline void kbrsi_locate_in_boxes(const float *z, size_t states, int16_t 
 
 static KBRSI_INLINE int kbrsi_in_box(const kbrs_controller *table, size_t index,
                                      const int16_t *place) {
+    if (table->states == 0) return 1; /* a table of version 1.0 has no boxes */
     kbrs_address ends = table->boxes + 4 * index * table->states;
     for (size_t j = 0; j < table->states; j++, ends += 4) {
         if (place[j] < kbrsi_signed_word(table, ends) ||
@@ -7449,16 +7450,16 @@ static kbrs_status kbrsi_try_strictness(kbrs_context *ctx, const kbrsi_learner *
 
 /* The share of the limits in which the fit in hand is far from sure. */
 static kbrs_real kbrsi_unsure_share(const kbrsi_learner *learner) {
-    enum { POINTS = 400 };
+    const size_t points = 400;
     kbrs_range box[KBRSI_MAX_AXES];
     kbrs_real v[KBRSI_MAX_AXES], count = 0;
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
     kbrsi_clip_to_windows(learner->dataset, box);
-    for (size_t k = 0; k < POINTS; k++) {
+    for (size_t k = 0; k < points; k++) {
         kbrsi_even_point(k, box, learner->library.dim, v);
         count += KBRSI_R(kbrsi_leverage_at(&learner->fit, v) > KBRSI_UNSURE_LEVERAGE);
     }
-    return count / POINTS;
+    return count / KBRSI_R(points);
 }
 
 /* Correlated residuals make idle terms look significant, and every term costs where the fit has to
@@ -18747,10 +18748,11 @@ static kbrs_status kbrsi_scatter_samples(kbrs_context *ctx, kbrsi_plant *plant, 
     KBRSI_LOCAL(data, kbrs_real, kbrsi_product(wanted, d + n));
     for (size_t k = 0; k < wanted; k++) {
         kbrs_real *row = data + count * (d + n);
-        for (size_t left = problem->grid ? d : 0, node = k; left > 0; node /= levels[--left]) {
-            const size_t j = left - 1;
+        for (size_t left = problem->grid ? d : 0, node = k; left > 0; left--) {
+            const size_t j = left - 1, nodes = kbrsi_more(levels[j], 1);
             const kbrs_range limits = kbrsi_limits_of(problem, j);
-            v[j] = kbrsi_min(limits.lo + KBRSI_R(node % levels[j]) * problem->grid[j], limits.hi);
+            v[j] = kbrsi_min(limits.lo + KBRSI_R(node % nodes) * problem->grid[j], limits.hi);
+            node /= nodes;
         }
         for (int states = 1; !problem->grid && states >= 0; states--)
             KBRSI_TRY(kbrsi_draw_within(ctx, plant, states, v));
@@ -20561,8 +20563,8 @@ static kbrs_status kbrsi_new_slice(kbrs_context *ctx, const kbrs_result *result,
                                    const kbrs_view *view, kbrsi_slice *slice) {
     const kbrsi_frame *frame = &result->frame;
     kbrs_range target[KBRS_MAX_STATES];
+    memset(slice, 0, sizeof *slice);
     slice->result = result;
-    slice->axes[0] = 0;
     slice->axes[1] = frame->states > 1;
     KBRSI_NEW(slice->work, float, result->work);
     KBRSI_TRY(kbrsi_remember_walks(ctx, slice));

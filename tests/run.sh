@@ -1,5 +1,5 @@
 #!/bin/sh
-# Runs every group of tests and adds up their last lines. `make test` sets CLI, BUILD and COMPILE.
+# Runs every group of tests and adds up their last lines. `make test` sets the variables.
 passed=0 failed=0
 
 group() {
@@ -21,7 +21,7 @@ group() {
     esac
 }
 
-group "$BUILD/unit"
+group "$BUILD/unit" $SKIP
 group "$BUILD/export-loop" "$BUILD/lifted.kbrs"
 group "$BUILD/export-hold" "$BUILD"
 group "$BUILD/export-observe" "$BUILD/servo.kbrs"

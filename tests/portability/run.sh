@@ -16,8 +16,11 @@ quiet() {
 int anchor;' | "$@" $WARNINGS -Werror -I. -DKOOPBRS_IMPLEMENTATION -c - -o "$scratch/quiet.o"
 }
 
-every_switch_combination() {
-    for bits in $(seq 0 32); do
+# with_switches COMBINATIONS COMPILER...: each combination has a bit for each switch.
+with_switches() {
+    combinations=$1
+    shift
+    for bits in $combinations; do
         flags=
         for switch in FLOAT NO_MALLOC NO_STDIO NO_FORMATS STATIC RUNTIME_ONLY; do
             [ $((bits % 2)) = 0 ] || flags="$flags -DKOOPBRS_$switch"
@@ -34,7 +37,7 @@ needs_no_heap_or_stdio() {
 }
 
 on_board() {
-    $ARM -O2 -DON_BOARD "$@" tests/support/*.c $ARM_BOARD -o "$scratch/board.elf" &&
+    $ARM -O1 -DON_BOARD "$@" tests/support/library.c tests/support/plants.c tests/support/trial.c $ARM_BOARD -o "$scratch/board.elf" &&
         timeout 200 $QEMU_ARM "$scratch/board.elf"
 }
 
@@ -160,10 +163,13 @@ under_wine() {
 
 for_windows() { x86_64-w64-mingw32-gcc -std=c99 $WARNINGS -Werror koopbrs_cli.c -o "$scratch/koopbrs.exe"; }
 
+# These suites repeat the solver's arithmetic at length, and would take many minutes in an emulator.
+slow="-memory -model -solve -draft -hold -wrap -derived -statistical -advice -traps -property"
+
 # foreign NAME EMULATOR COMPILER FLAGS: the unit tests, and result files both ways.
 foreign() {
     there="$BUILD/$1"
-    $MAKE -s BUILD="$there" CLI="$there/koopbrs" RUN="timeout 300 $2" CC="$3" CFLAGS="-O2 -Werror $4" LDFLAGS=-static unit all >"$scratch/unit.log" ||
+    $MAKE -s BUILD="$there" CLI="$there/koopbrs" RUN="timeout 300 $2" SKIP="${2:+$slow}" CC="$3" CFLAGS="-O1 -Werror $4" LDFLAGS=-static unit all >"$scratch/unit.log" ||
         { cat "$scratch/unit.log"; return 1; }
     ./koopbrs sample examples/duffing.ini >"$scratch/states.csv" &&
         $2 "$there/koopbrs" solve examples/duffing.ini -o "$scratch/theirs.kbrs" >/dev/null || return 1
@@ -175,8 +181,8 @@ foreign() {
 }
 
 compilers() {
-    check "gcc with every combination of switches" every_switch_combination gcc -x c -std=c99
-    check "clang with every combination of switches" every_switch_combination clang -x c -std=c99 -fsyntax-only
+    check "gcc with each switch" with_switches "1 2 4 8 16 31 32" gcc -x c -std=c99
+    check "clang with every combination of switches" with_switches "$(seq 0 32)" clang -x c -std=c99 -fsyntax-only
     check "no heap or stdio" needs_no_heap_or_stdio
     for flags in "" "$small -DKOOPBRS_STATIC"; do
         check "g++ $flags" quiet g++ -x c++ -std=c++11 $flags

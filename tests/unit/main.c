@@ -58,10 +58,17 @@ int says(trial *run, kbrs_format format, const char *words) {
     return strstr(flat, words) != NULL;
 }
 
-/* An argument runs only the tests whose names hold it. */
+static int is_skipped(char **arguments, const char *suite) {
+    for (; *arguments; arguments++)
+        if (**arguments == '-' && !strcmp(*arguments + 1, suite)) return 1;
+    return 0;
+}
+
+/* A word runs only the tests whose names hold it, and "-model" leaves out that suite. */
 int main(int argc, char **argv) {
-    only = argc > 1 ? argv[1] : NULL;
-#define CALL(name) name##_suite();
+    only = argc > 1 && argv[1][0] != '-' ? argv[1] : NULL;
+#define CALL(name) \
+    if (!is_skipped(argv, #name)) name##_suite();
     SUITES(CALL)
     printf("%d passed, %d failed\n", passed, failed);
     return failed > 0;
