@@ -433,16 +433,16 @@ typedef struct {
 
     kbrs_real risk; /* the chance in one step of leaving a statistical error bound */
     /* Optional [states][states + inputs][states + inputs]: bounds on the size of each second
-     * derivative of x+, infinite where unknown. Of the two entries for a pair, the lesser counts.
-     */
+     * derivative of x+, infinite where unknown. Of the two entries for a pair, the
+     * lesser counts. */
     const kbrs_real *curvature;
 
     int stay; /* hold the target for ever; with no target, the limits */
     size_t obstacle_count;
     const kbrs_polytope *obstacles; /* over the states; nothing enters their insides */
 
-    /* For the simulator again: with a `length` it records a log, in runs of at most so many rows.
-     */
+    /* For the simulator again: with a `length` it records a log, in runs of at most so
+     * many rows. */
     size_t length, hold, levels;
     const kbrs_real *sigma, *resolution; /* optional, [states] each */
 } kbrs_problem;
@@ -749,8 +749,8 @@ typedef const char *kbrs_address;
 #ifndef KBRS_ADDRESS
 #define KBRS_ADDRESS(table) KBRSI_ADDRESS(table)
 #endif
-/* Far tables go among the code. In PROGMEM they would push others' data out of a pointer's reach.
- */
+/* Far tables go among the code. In PROGMEM they would push others' data out of a
+ * pointer's reach. */
 #if !defined(KBRS_FLASH) && defined(__AVR_HAVE_ELPM__)
 #define KBRS_FAR_FLASH __attribute__((section(".text.koopbrs"), aligned(2)))
 #else
@@ -1232,8 +1232,8 @@ static inline void kbrsi_apply_law(const kbrs_controller *table, const float *z,
 /* The least step with a piece that claims z[lifted], or -1. Given `wanted`, u[inputs] is then the
  * nearest admissible input of all such pieces. Otherwise it is the most interior input of the first
  * or, in the held set, the nearest to the law's. `place` is room for the states, and `aim` for the
- * inputs. Exported controllers call this; they check the limits and the target, and do the scaling.
- */
+ * inputs. Exported controllers call this; they check the limits and the target, and do
+ * the scaling. */
 static KBRSI_INLINE int kbrs_controller_step(const kbrs_controller *table, const float *z,
                                              const float *wanted, float *u, int16_t *place,
                                              float *aim, float *work) {
@@ -1277,19 +1277,20 @@ typedef struct {
 
 static inline int kbrs_table_step(const kbrs_table *table, const float *z, const float *wanted,
                                   float *u, float *work) {
-    const kbrs_controller controller = {0,
-                                        table->lifted,
-                                        table->inputs,
-                                        table->pieces,
-                                        0,
-                                        KBRSI_FROM_POINTER(table->shapes),
-                                        0,
-                                        KBRSI_FROM_POINTER(table->values),
-                                        0,
-                                        table->in_flash,
-                                        table->narrow,
-                                        0,
-                                        0};
+    kbrs_controller controller;
+    controller.states = 0;
+    controller.lifted = table->lifted;
+    controller.inputs = table->inputs;
+    controller.pieces = table->pieces;
+    controller.seeds = 0;
+    controller.shapes = KBRSI_FROM_POINTER(table->shapes);
+    controller.boxes = 0;
+    controller.values = KBRSI_FROM_POINTER(table->values);
+    controller.law = 0;
+    controller.in_flash = table->in_flash;
+    controller.narrow = table->narrow;
+    controller.packed = 0;
+    controller.tree = 0;
     return kbrs_controller_step(&controller, z, wanted, u, NULL, NULL, work);
 }
 
@@ -2693,8 +2694,8 @@ static void kbrsi_drop_faint(int *exponents, size_t rows, size_t dim, const int 
     }
 }
 
-/* Shifts each column's exponents to their mean offset from their rows. Returns whether any moved.
- */
+/* Shifts each column's exponents to their mean offset from their rows. Returns whether
+ * any moved. */
 static int kbrsi_centre_columns(const int *exponents, size_t rows, size_t width, kbrs_real *sums,
                                 int *shift) {
     int moved = 0;
@@ -2754,8 +2755,8 @@ static kbrs_status kbrsi_check_polytope(kbrs_context *ctx, const kbrs_polytope *
                         wild / (set->dim + 1) + 1);
 }
 
-/* Fills in the rows for the units in hand. Returns whether none is faint, or far from the origin.
- */
+/* Fills in the rows for the units in hand. Returns whether none is faint, or far from
+ * the origin. */
 static int kbrsi_apply_units(const kbrs_polytope *set, kbrsi_balanced *out) {
     const size_t n = set->dim;
     const kbrs_real faint = KBRSI_R(ldexp(1, -KBRSI_FAINT_BITS));
@@ -3302,8 +3303,8 @@ typedef struct {
 
 static int kbrsi_is_empty(const kbrsi_solid *solid) { return solid->first == solid->list->count; }
 
-/* Starts a box at the end of the list. Row 2 j is its upper end on axis j, and 2 j + 1 its lower.
- */
+/* Starts a box at the end of the list. Row 2 j is its upper end on axis j, and 2 j + 1
+ * its lower. */
 static kbrs_status kbrsi_new_solid(kbrs_context *ctx, const kbrs_range *box, size_t dim,
                                    kbrsi_vertices *list, kbrsi_solid *solid) {
     solid->dim = dim;
@@ -3670,9 +3671,8 @@ static kbrs_status kbrsi_inner_shadow(kbrs_context *ctx, kbrsi_rows *set, size_t
 
 #define KBRSI_MAX_CUTS 120
 #define KBRSI_MAX_PARTS 1500
-#define KBRSI_SEAM \
-    (KBRSI_TOL_SETS / 2) /* cells count as this much larger, so that they can abut \
-                          */
+/* Cells count as this much larger, so that they can abut. */
+#define KBRSI_SEAM (KBRSI_TOL_SETS / 2)
 
 /* A member of a union. Its rows have length one. */
 typedef struct {
@@ -3725,8 +3725,8 @@ static const kbrsi_cell_of_union *kbrsi_deepest_cell(const kbrsi_growth *growth,
     return best;
 }
 
-/* The row by which the ray from `from` along `heading` leaves a set, and after how many headings.
- */
+/* The row by which the ray from `from` along `heading` leaves a set, and after how
+ * many headings. */
 static const kbrs_real *kbrsi_exit_row(const kbrsi_rows *set, const kbrs_real *from,
                                        const kbrs_real *heading, kbrs_real *time) {
     const kbrs_real *exit_row = NULL;
@@ -3786,8 +3786,12 @@ static kbrs_status kbrsi_copy_solid(kbrs_context *ctx, kbrsi_solid *solid, size_
 
 static kbrs_status kbrsi_push_part(kbrs_context *ctx, kbrsi_growth *growth,
                                    const kbrsi_solid *solid, size_t cuts) {
-    kbrsi_remainder part = {solid->first, solid->list->count - solid->first, solid->rows, cuts,
-                            KBRSI_INF};
+    kbrsi_remainder part;
+    part.first = solid->first;
+    part.count = solid->list->count - solid->first;
+    part.rows = solid->rows;
+    part.cuts = cuts;
+    part.distance = KBRSI_INF;
     for (size_t i = solid->first; i < solid->list->count; i++) {
         kbrs_real square = 0;
         for (size_t j = 0; j < solid->dim; j++)
@@ -4160,7 +4164,12 @@ static kbrs_status kbrsi_parse_sum(kbrs_context *ctx, kbrsi_parser *parser) {
 /* Allocates in the scope. A message says what is wrong; the caller adds where. */
 static kbrs_status kbrsi_compile(kbrs_context *ctx, kbrsi_span text, kbrsi_names variables,
                                  kbrsi_formula *out) {
-    kbrsi_parser parser = {kbrsi_trim(text), kbrsi_trim(text), variables, out, 0, 0, 0};
+    kbrsi_parser parser;
+    memset(&parser, 0, sizeof parser);
+    parser.text = kbrsi_trim(text);
+    parser.rest = kbrsi_trim(text);
+    parser.variables = variables;
+    parser.out = out;
     KBRSI_OPEN(*out, kbrsi_instruction);
     KBRSI_TRY(kbrsi_parse_sum(ctx, &parser));
     return kbrsi_length(parser.rest) ? kbrsi_expected(ctx, &parser, "an operator") : KBRS_OK;
@@ -4608,8 +4617,8 @@ static int kbrsi_involves(const kbrs_polytope *set, size_t axis) {
     return 0;
 }
 
-/* On a circle no angle is above another, so an inequality needs a range to say which turn is meant.
- */
+/* On a circle no angle is above another, so an inequality needs a range to say which turn
+ * is meant. */
 static kbrs_status kbrsi_check_angle(kbrs_context *ctx, kbrsi_frame *frame, size_t axis) {
     const kbrs_problem *problem = frame->problem;
     const kbrs_range target = problem->state[axis].target;
@@ -5045,7 +5054,10 @@ static kbrsi_id kbrsi_split_points(const kbrsi_tree *tree, const kbrsi_node *nod
 static kbrs_status kbrsi_grow_tree(kbrs_context *ctx, kbrsi_tree *tree, kbrsi_id from, kbrsi_id to,
                                    size_t depth) {
     const size_t at = tree->nodes.count;
-    kbrsi_node node = {from, to, 0, 0, 0};
+    kbrsi_node node;
+    memset(&node, 0, sizeof node);
+    node.from = from;
+    node.to = to;
     const int splits =
         to - from > 32 && depth < 48 &&
         (kbrsi_choose_cut(tree, &node, 12) > 0 || kbrsi_choose_cut(tree, &node, KBRSI_NONE) > 0);
@@ -5987,7 +5999,7 @@ static kbrs_status kbrsi_new_library(kbrs_context *ctx, size_t dim, const kbrs_r
     kbrsi_term term = {{0, 0, 0, 0}, 0, 0, 0};
     library->dim = dim;
     library->span = span;
-    KBRSI_NEW(library->powers, double, dim *KBRSI_POWERS);
+    KBRSI_NEW(library->powers, double, kbrsi_product(dim, KBRSI_POWERS));
     KBRSI_OPEN(library->terms, kbrsi_term);
     for (size_t products = 1; term.degree < KBRSI_POWERS; term.degree++) {
         if (term.degree > 0 && products <= KBRSI_PRODUCTS)
@@ -6140,7 +6152,9 @@ static kbrs_status kbrsi_select(kbrs_context *ctx, kbrsi_moments *moments, kbrs_
     const size_t size = moments->size, outputs = moments->outputs,
                  forced = moments->library->forced;
     const size_t most = kbrsi_more(forced, kbrsi_fewer(forced + KBRSI_CHOSEN, moments->count / 3));
-    kbrsi_selection so_far = {moments, 0, NULL, NULL, NULL, NULL};
+    kbrsi_selection so_far;
+    memset(&so_far, 0, sizeof so_far);
+    so_far.moments = moments;
     KBRSI_NEW(so_far.chosen, size_t, most);
     KBRSI_NEW(so_far.along, double, kbrsi_product(most + 1 + outputs, size));
     so_far.left = so_far.along + most * size;
@@ -6253,8 +6267,11 @@ static kbrs_range kbrsi_bend_of(const kbrs_real *products, const kbrs_real *half
  * parent. */
 static kbrs_status kbrsi_add_partition_cell(kbrs_context *ctx, kbrsi_partition *partition,
                                             const kbrs_range *box, kbrs_real gap) {
-    const kbrsi_partition_cell cell = {
-        partition->cells.count + 1, partition->terms.count, 0, 0, {0, 0}, gap};
+    kbrsi_partition_cell cell;
+    memset(&cell, 0, sizeof cell);
+    cell.after = partition->cells.count + 1;
+    cell.terms = partition->terms.count;
+    cell.gap = gap;
     partition->boxes.count = partition->cells.count * partition->dim;
     for (size_t j = 0; j < partition->dim; j++) KBRSI_PUSH(partition->boxes, kbrs_range, box[j]);
     KBRSI_PUSH(partition->cells, kbrsi_partition_cell, cell);
@@ -6525,9 +6542,12 @@ static kbrs_status kbrsi_pair_rows(kbrs_context *ctx, const kbrsi_frame *frame, 
 }
 
 static kbrs_log kbrsi_part_of_log(const kbrs_log *log, size_t axes, size_t from, size_t to) {
-    const kbrs_log part = {to - from, log->data + from * axes,
-                           log->breaks ? log->breaks + from : NULL,
-                           log->lines ? log->lines + from : NULL, log->period};
+    kbrs_log part;
+    part.rows = to - from;
+    part.data = log->data + from * axes;
+    part.breaks = log->breaks ? log->breaks + from : NULL;
+    part.lines = log->lines ? log->lines + from : NULL;
+    part.period = log->period;
     return part;
 }
 
@@ -6991,8 +7011,8 @@ static kbrs_real kbrsi_level_spacing(const kbrsi_tree *tree, size_t axis) {
     return (runs[count - 1] + 1) * 2 / KBRSI_R(BINS);
 }
 
-/* Partitions the box, halving it at most `budget` times; what is undecided then counts as a hole.
- */
+/* Partitions the box, halving it at most `budget` times; what is undecided then counts as
+ * a hole. */
 static kbrs_status kbrsi_partition_by_support(kbrs_context *ctx, kbrsi_dataset *dataset,
                                               const kbrs_real *weights, kbrs_range *box,
                                               size_t *budget) {
@@ -7027,8 +7047,8 @@ static kbrs_status kbrsi_partition_by_support(kbrs_context *ctx, kbrsi_dataset *
     return KBRS_OK;
 }
 
-/* A data set of at most `most` of the distinct samples, spread evenly, with the holes of the whole.
- */
+/* A data set of at most `most` of the distinct samples, spread evenly, with the holes of
+ * the whole. */
 static kbrs_status kbrsi_subsample(kbrs_context *ctx, const kbrsi_dataset *whole, size_t most,
                                    kbrsi_dataset *dataset) {
     const size_t picks = kbrsi_fewer(most, whole->distinct);
@@ -8983,8 +9003,13 @@ static kbrs_status kbrsi_lift_successors(kbrs_context *ctx, const kbrsi_error_mo
 static kbrsi_design kbrsi_design_for(const kbrsi_error_model *error_model,
                                      const kbrs_real *target) {
     const kbrsi_tree *tree = &error_model->dataset->tree;
-    const kbrsi_design design = {tree, error_model->extra, target, error_model->lift->extras,
-                                 NULL, tree->count,        NULL};
+    kbrsi_design design;
+    memset(&design, 0, sizeof design);
+    design.tree = tree;
+    design.extra = error_model->extra;
+    design.target = target;
+    design.extras = error_model->lift->extras;
+    design.count = tree->count;
     return design;
 }
 
@@ -9051,8 +9076,7 @@ static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_error_mod
     if (!frame->problem->lipschitz && steepest > 0) kbrsi_note_tail(error, &tail);
     if (error->lipschitz >= steepest * unit && error->lipschitz < KBRSI_INF) return KBRS_OK;
     return KBRSI_REFUSE("the data contradicts lipschitz: the error in %.60s has a slope of %.6g "
-                        "between two samples, and "
-                        "the constant given is %.6g",
+                        "between two samples, and the constant given is %.6g",
                         error_model->lift->names[i], (double)(steepest * unit),
                         (double)error->lipschitz);
 }
@@ -9402,7 +9426,10 @@ static void kbrsi_clip_patch(const kbrsi_partition *patches, size_t i, const kbr
 static kbrsi_clipped_patches kbrsi_clip_patches(const kbrsi_partition *patches,
                                                 const kbrs_range *box, kbrs_real *work) {
     const size_t d = patches->dim;
-    kbrsi_clipped_patches clipped = {d, 0, work, 0, {0}};
+    kbrsi_clipped_patches clipped;
+    memset(&clipped, 0, sizeof clipped);
+    clipped.dim = d;
+    clipped.at = work;
     KBRSI_EACH_LEAF (i, patches, box) {
         if (kbrsi_is_unsupported(patches, i)) continue;
         kbrs_real *clip = work + clipped.count++ * (3 * d + 3);
@@ -10230,7 +10257,7 @@ static kbrs_status kbrsi_open_result(kbrs_context *ctx, kbrs_result *result, con
     KBRSI_OPEN(result->shapes, uint16_t);
     KBRSI_OPEN(result->boxes, int16_t);
     KBRSI_TRY(kbrsi_place_obstacles(ctx, result));
-    KBRSI_NEW(result->law, float, result->frame.inputs *(result->lift.size + 1));
+    KBRSI_NEW(result->law, float, (result->lift.size + 1) * result->frame.inputs);
     KBRSI_OPEN(result->values, float);
     KBRSI_OPEN(result->models, kbrs_real);
     KBRSI_NEW(result->levels, kbrsi_levels, result->frame.inputs);
@@ -10509,7 +10536,15 @@ static kbrs_status kbrsi_deliver_model(kbrs_context *ctx, const kbrsi_lifting *l
     }
     kbrsi_add_rows(&rows, domain, 0);
     kbrsi_unscale_rows(lift, &rows);
-    const kbrs_model model = {p, m, A, B, c, w, kbrsi_as_polytope(&rows), A};
+    kbrs_model model;
+    model.lifted = p;
+    model.inputs = m;
+    model.A = A;
+    model.B = B;
+    model.c = c;
+    model.w = w;
+    model.domain = kbrsi_as_polytope(&rows);
+    model.data = A;
     kbrsi_hand_over(ctx, A);
     *out = model;
     return KBRS_OK;
@@ -10608,9 +10643,9 @@ static kbrs_status kbrsi_price_floats(kbrs_context *ctx, kbrs_result *result) {
         result->notes.single &= result->errors[j] <= KBRSI_MAX_FLOAT_ERROR;
     if (result->notes.single) return KBRS_OK;
     if (sizeof(kbrs_real) == sizeof(float))
-        return KBRSI_REFUSE("single precision is too coarse for these limits or this lifting; move "
-                            "the origin of each "
-                            "state and input near its range, or build without KOOPBRS_FLOAT");
+        return KBRSI_REFUSE(
+            "single precision is too coarse for these limits or this lifting; move the origin of "
+            "each state and input near its range, or build without KOOPBRS_FLOAT");
     /* A query scales in full precision, and rounds only then. */
     for (size_t j = 0; j < columns; j++)
         result->errors[j] = kbrsi_min(result->errors[j] * KBRSI_R(1e-8), KBRSI_MAX_FLOAT_ERROR) +
@@ -10650,7 +10685,7 @@ static kbrs_real kbrsi_table_bound(const kbrsi_reach *reach, const kbrs_real *ro
 static kbrs_status kbrsi_tabulate(kbrs_context *ctx, const kbrsi_reach *reach,
                                   const kbrsi_rows *set, kbrsi_floats *values, kbrsi_entry *entry) {
     const size_t p = reach->lift->size, dim = set->dim;
-    KBRSI_RESERVE(*values, float, set->rows *(dim + 1));
+    KBRSI_RESERVE(*values, float, (dim + 1) * set->rows);
     entry->values = KBRSI_FROM_POINTER(values->at + values->count);
     entry->step = reach->step;
     entry->state_rows = entry->rows = 0;
@@ -10756,8 +10791,8 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     return KBRS_OK;
 }
 
-/* The scaled level to which a box confines input j, or NaN if it is not switched or not confined.
- */
+/* The scaled level to which a box confines input j, or NaN if it is not switched or
+ * not confined. */
 static kbrs_real kbrsi_level_in(const kbrs_result *result, const kbrs_range *box, size_t j) {
     const size_t axis = result->frame.states + j;
     if (!result->levels[j].count || kbrsi_radius(box[axis]) > 2 * KBRSI_SWITCH_REACH)
@@ -11223,8 +11258,8 @@ static void kbrsi_note_shares(const kbrsi_reach *reach) {
 
 /* ---- [obstacles] ----------------------------------------------------------------------------
  * A step passes a convex obstacle if it starts and ends in one half-space that misses it: so does
- * the line between. The half-spaces on offer lie beyond each facet, and beyond each corner of two.
- */
+ * the line between. The half-spaces on offer lie beyond each facet, and beyond each corner
+ * of two. */
 
 #define KBRSI_CORNERED_FACETS 8 /* an obstacle with more offers its facets alone */
 
@@ -11677,8 +11712,8 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
         kbrsi_sift_candidate(ctx, cover, &candidate, domain, cover->model, &candidate.inner)));
     const int halves = candidate.axis != KBRSI_NONE && candidate.support > 0 &&
                        candidate.halvings < KBRSI_MAX_HALVINGS;
-    /* Halving may clear the obstacle too, so it comes before a real choice while it promises more.
-     */
+    /* Halving may clear the obstacle too, so it comes before a real choice while it
+     * promises more. */
     if (halves && KBRSI_R(candidate.inner) < KBRSI_SIDES_FIRST * KBRSI_R(candidate.outer) &&
         candidate.obstacle != KBRSI_NONE && open > 1) {
         candidate.obstacle = KBRSI_NONE;
@@ -11877,8 +11912,8 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
 /* ---- [merge] --------------------------------------------------------------------------------
  * A successor may land anywhere in the set so far, so a goal need not be one piece. That matters
  * because W wears every side of a goal away, even a side that faces more of the set. So each new
- * goal is grown into its neighbours and into the steps before, and one that another swallows goes.
- */
+ * goal is grown into its neighbours and into the steps before, and one that another
+ * swallows goes. */
 
 /* The vertices of a goal, at the start of the list. */
 static kbrs_status kbrsi_goal_solid(kbrs_context *ctx, const kbrsi_rows *set, kbrsi_vertices *list,
@@ -12312,8 +12347,11 @@ static kbrs_status kbrsi_paper_step(kbrs_context *ctx, kbrsi_reach *reach,
             best = options.at[i].apart > options.at[best].apart ? i : best;
         const kbrsi_option taken = options.at[best];
         options.at[best] = options.at[--options.count];
-        const kbrsi_local_model local = {taken.model, kbrsi_as_polytope(&taken.domain), taken.box,
-                                         0, NULL};
+        kbrsi_local_model local;
+        memset(&local, 0, sizeof local);
+        local.model = taken.model;
+        local.domain = kbrsi_as_polytope(&taken.domain);
+        local.box = taken.box;
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_piece(ctx, reach, &taken.goal, &local, &added)));
         if (added || reach->weight == 0)
             kbrsi_note_model(reach, &taken.goal, taken.model, taken.bound_terms, 1);
@@ -12390,8 +12428,8 @@ static void kbrsi_discard_goals(kbrs_context *ctx, kbrsi_goals *goals) {
     while (goals->count > 0) kbrsi_discard(ctx, goals->at[--goals->count].set.data);
 }
 
-/* Makes the goals in `next` those in hand. The spent ones are added to `kept`, or else discarded.
- */
+/* Makes the goals in `next` those in hand. The spent ones are added to `kept`, or
+ * else discarded. */
 static kbrs_status kbrsi_advance_goals(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_goals *kept) {
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_turn_goals(ctx, reach, &reach->next)));
     if (reach->merges) KBRSI_TRY(KBRSI_SCOPED(kbrsi_merge_goals(ctx, reach)));
@@ -12651,7 +12689,11 @@ static kbrs_status kbrsi_add_seed_piece(kbrs_context *ctx, kbrsi_seed *seed,
                              kbrsi_ellipsoid_of(reach->result), &goal));
     KBRSI_TRY(kbrsi_new_domain(ctx, reach, seed->box, seed->clear.rows, &domain));
     kbrsi_add_rows(&domain, kbrsi_as_polytope(&seed->clear), 0);
-    const kbrsi_local_model local = {seed->model, kbrsi_as_polytope(&domain), seed->box, 0, NULL};
+    kbrsi_local_model local;
+    memset(&local, 0, sizeof local);
+    local.model = seed->model;
+    local.domain = kbrsi_as_polytope(&domain);
+    local.box = seed->box;
     if (reach->weight == 0)
         kbrsi_note_model(reach, &goal, seed->model, seed->bound_terms, KBRSI_R(0.01));
     KBRSI_TRY(kbrsi_add_piece(ctx, reach, &goal, &local, &added));
@@ -14912,7 +14954,12 @@ typedef struct {
 } kbrsi_column;
 
 static kbrsi_column kbrsi_column_named(const char *header, const char *name, const char *suffix) {
-    const kbrsi_column column = {header ? header : name, name, suffix, KBRSI_NONE, KBRSI_NONE};
+    kbrsi_column column;
+    column.header = header ? header : name;
+    column.name = name;
+    column.suffix = suffix;
+    column.index = KBRSI_NONE;
+    column.rival = KBRSI_NONE;
     return column;
 }
 
@@ -15704,8 +15751,8 @@ static kbrs_status kbrsi_find_markers(kbrs_context *ctx, kbrsi_log *log, const c
 /* ---- [clock] --------------------------------------------------------------------------------
  * The time from one row of a log to the next, and where it breaks off. */
 
-/* As shares of the usual interval: one further off is a gap, and a mean further off another rate.
- */
+/* As shares of the usual interval: one further off is a gap, and a mean further off
+ * another rate. */
 #define KBRSI_TIME_SLACK 0.25
 #define KBRSI_RATE_SLACK 0.01
 #define KBRSI_TIMING_ROWS 1001 /* that the usual interval is taken from */
@@ -16246,8 +16293,12 @@ static kbrs_status kbrsi_read_rows(kbrs_context *ctx, kbrsi_log *log, kbrsi_seam
         if (!found) return kbrsi_settle_time_unit(ctx, log, forms, seams);
         KBRSI_TRY(kbrsi_push_row(ctx, log, log->frame->axes, &log->rows));
         const int restarts = kbrsi_starts_run(log, labels, &count) || csv->headers > headers;
-        kbrsi_seam seam = {log->counted ? count : (double)csv->rows, 0, (uint32_t)csv->row.line,
-                           (uint16_t)kbrsi_fewer(csv->passed, UINT16_MAX), (unsigned char)restarts};
+        kbrsi_seam seam;
+        memset(&seam, 0, sizeof seam);
+        seam.time = log->counted ? count : (double)csv->rows;
+        seam.line = (uint32_t)csv->row.line;
+        seam.passed = (uint16_t)kbrsi_fewer(csv->passed, UINT16_MAX);
+        seam.restarts = (unsigned char)restarts;
         if (log->time != KBRSI_NONE) KBRSI_TRY(kbrsi_read_time(ctx, log, forms, &seam.time));
         KBRSI_PUSH(*seams, kbrsi_seam, seam);
     }
@@ -16282,8 +16333,12 @@ static kbrs_status kbrsi_note_period(kbrs_context *ctx, kbrsi_log *log, double p
 }
 
 static kbrs_log kbrsi_log_so_far(const kbrsi_log *log) {
-    const kbrs_log whole = {log->lines.count, log->rows.at, log->breaks.at, log->lines.at,
-                            log->out.samples.period / (double)kbrsi_stride_of(log->frame)};
+    kbrs_log whole;
+    whole.rows = log->lines.count;
+    whole.data = log->rows.at;
+    whole.breaks = log->breaks.at;
+    whole.lines = log->lines.at;
+    whole.period = log->out.samples.period / (double)kbrsi_stride_of(log->frame);
     return whole;
 }
 
@@ -16457,8 +16512,12 @@ static kbrs_status kbrsi_read_path(kbrs_context *ctx, kbrsi_log *log, const kbrs
     KBRSI_LOCAL(values, kbrs_real, log->rows.count + n);
     kbrsi_copy(values, log->rows.at, log->rows.count);
     kbrsi_fill(values + log->rows.count, KBRSI_R(NAN), n);
-    const kbrs_log whole = {seams.count, log->rows.at, log->breaks.at, NULL,
-                            log->time == KBRSI_NONE ? 1 : timing.period};
+    kbrs_log whole;
+    memset(&whole, 0, sizeof whole);
+    whole.rows = seams.count;
+    whole.data = log->rows.at;
+    whole.breaks = log->breaks.at;
+    whole.period = log->time == KBRSI_NONE ? 1 : timing.period;
     if (derives) kbrsi_derive_log(frame, &whole, values);
     for (size_t i = 0; i < seams.count; i++) {
         if (seams.at[i].restarts)
@@ -17391,8 +17450,8 @@ static int kbrsi_rank_as_clock(const kbrsi_inventory *file, kbrsi_guess *guess) 
     return 2 * guess->ticks > guess->rises ? 1 : 2;
 }
 
-/* Runs are numbered by a column that steps up by one now and then, if it is not needed as a signal.
- */
+/* Runs are numbered by a column that steps up by one now and then, if it is not needed as
+ * a signal. */
 static void kbrsi_find_time_and_run(kbrsi_inventory *file) {
     kbrsi_guess *time = NULL, *run = NULL;
     int best = 0;
@@ -17459,7 +17518,11 @@ static kbrs_status kbrsi_log_of_tuples(kbrs_context *ctx, const kbrs_samples *sa
         kbrsi_copy(rows + 2 * i * d, samples->data + i * (d + n), d + n);
         breaks[2 * i] = 1;
     }
-    const kbrs_log whole = {2 * samples->count, rows, breaks, NULL, 0};
+    kbrs_log whole;
+    memset(&whole, 0, sizeof whole);
+    whole.rows = 2 * samples->count;
+    whole.data = rows;
+    whole.breaks = breaks;
     *log = whole;
     return KBRS_OK;
 }
@@ -17504,8 +17567,8 @@ static kbrs_real kbrsi_find_turn(const kbrsi_inventory *file, size_t j) {
                : 0;
 }
 
-/* Fills in the columns of a problem: the states, the undecided, the inputs. Its limits are dummies.
- */
+/* Fills in the columns of a problem: the states, the undecided, the inputs. Its limits
+ * are dummies. */
 static void kbrsi_list_signals(kbrsi_inventory *file, kbrs_problem *problem) {
     static const kbrsi_role order[] = {KBRSI_AS_STATE, KBRSI_UNDECIDED, KBRSI_AS_INPUT};
     kbrs_problem_defaults(problem);
@@ -18001,8 +18064,8 @@ static kbrs_status kbrsi_guess_roles(kbrs_context *ctx, kbrsi_inventory *file) {
 #define KBRSI_TARGET_MARGIN KBRSI_R(1.5) /* over the least size that the scatter allows */
 #define KBRSI_PROBE KBRSI_R(0.1)         /* the scaled step of a difference quotient */
 
-/* A signal so many steps back. For a state, one step back is its rate, and two that rate's delay.
- */
+/* A signal so many steps back. For a state, one step back is its rate, and two that
+ * rate's delay. */
 typedef struct {
     size_t signal, back;
 } kbrsi_lagged;
@@ -18162,8 +18225,8 @@ static kbrs_real kbrsi_try_history(const kbrsi_drafter *work, kbrsi_lagged last,
     return least;
 }
 
-/* Adds the history that repays its states the best, if any does. `depth` is what the picks allow.
- */
+/* Adds the history that repays its states the best, if any does. `depth` is what the
+ * picks allow. */
 static int kbrsi_add_derived(kbrsi_drafter *work, size_t depth, kbrsi_regression *fit) {
     kbrsi_proposal *now = &work->now;
     kbrsi_lagged best = {0, 0};
@@ -18654,8 +18717,8 @@ static kbrs_status kbrsi_count_grid(kbrs_context *ctx, const kbrsi_frame *frame,
     return KBRS_OK;
 }
 
-/* A plant in motion: its true state and input, and what its sensors and their history make of that.
- */
+/* A plant in motion: its true state and input, and what its sensors and their history make
+ * of that. */
 typedef struct {
     kbrsi_plant plant;
     kbrs_real v[KBRSI_MAX_AXES], seen[KBRS_MAX_STATES];
@@ -19608,7 +19671,12 @@ static kbrs_status kbrsi_need_text_lifting(kbrs_context *ctx, const kbrs_result 
 static kbrs_status kbrsi_store_result(kbrsi_writer *out, const kbrs_result *result) {
     kbrs_context *ctx = out->ctx;
     kbrs_result *source = (kbrs_result *)(uintptr_t)result; /* NOLINT: it is only read */
-    kbrsi_archive file = {ctx, out, {NULL, NULL}, KBRS_OK, KBRSI_FILE_VERSION};
+    kbrsi_archive file;
+    memset(&file, 0, sizeof file);
+    file.ctx = ctx;
+    file.out = out;
+    file.status = KBRS_OK;
+    file.version = KBRSI_FILE_VERSION;
     KBRSI_TRY(kbrsi_need_text_lifting(ctx, result));
     kbrsi_put(out, KBRSI_MAGIC, 8);
     kbrsi_move_word(&file, KBRSI_FILE_VERSION);
@@ -19648,11 +19716,12 @@ static kbrs_status kbrsi_check_envelope(kbrs_context *ctx, const kbrs_text *text
 
 static kbrs_status kbrsi_parse_result(kbrs_context *ctx, const kbrs_text *text, kbrs_result **out) {
     KBRSI_TRY(kbrsi_check_envelope(ctx, text));
-    kbrsi_archive file = {ctx,
-                          NULL,
-                          {text->data + KBRSI_FILE_HEAD, text->data + text->size - 4},
-                          KBRS_OK,
-                          kbrsi_word_at(text->data + 8)};
+    kbrsi_archive file;
+    memset(&file, 0, sizeof file);
+    file.ctx = ctx;
+    file.rest = kbrsi_between(text->data + KBRSI_FILE_HEAD, text->data + text->size - 4);
+    file.status = KBRS_OK;
+    file.version = kbrsi_word_at(text->data + 8);
     KBRSI_LOCAL(result, kbrs_result, 1);
     kbrs_problem_defaults(&result->problem);
     kbrsi_say(ctx, "the file is damaged: its parts do not agree; solve again");
@@ -19716,9 +19785,8 @@ static void kbrsi_explain_risk(const kbrs_result *result, char *sentence) {
 
 static void kbrsi_explain_guarantee(const kbrs_result *result, char *sentence) {
     const char *text = "estimated: the claims hold if the plant bends between the samples no more "
-                       "than it does at them. "
-                       "Test that on fresh data with \"koopbrs check\", or certify it with "
-                       "[curvature] or [slopes].";
+                       "than it does at them. Test that on fresh data with \"koopbrs check\", or "
+                       "certify it with [curvature] or [slopes].";
     if (result->notes.basis == KBRS_STATISTICAL) {
         kbrsi_explain_risk(result, sentence);
         return;
@@ -19736,8 +19804,7 @@ static void kbrsi_explain_guarantee(const kbrs_result *result, char *sentence) {
                    : "certified, given the stated slopes, noise and disturbance.";
     else if (result->problem.bound == KBRS_BOUND_EVT)
         text = "estimated, and may miss corners: the bounds come from the tail of the residuals "
-               "alone. "
-               "Test them on fresh data with \"koopbrs check\".";
+               "alone. Test them on fresh data with \"koopbrs check\".";
     kbrsi_append(sentence, KBRSI_SENTENCE, "%s", text);
 }
 
@@ -19823,8 +19890,7 @@ static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
         "or move the target to where the data is",
         "its pieces do not fit in max_bytes. Raise it",
         "no state there is at rest under any input within the limits. Move or widen that region, "
-        "or "
-        "widen the input limits",
+        "or widen the input limits",
         "the error bounds are more than the inputs can make up for there. Widen that region or "
         "the input limits, or tighten the bound named below"};
     const kbrsi_notes *notes = &result->notes;
@@ -20068,8 +20134,7 @@ static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result,
     if (unfit || endless)
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      "Of %zu extreme value fits, %zu failed the Kolmogorov-Smirnov test at 5%% and "
-                     "%zu have no "
-                     "endpoint. Prefer bound = envelope.",
+                     "%zu have no endpoint. Prefer bound = envelope.",
                      tails, unfit, endless);
     kbrsi_tell(out, listener, "warning", sentence);
     const size_t pair = result->notes.unsloped - 1;
@@ -21482,7 +21547,10 @@ static double kbrsi_worst_work(kbrsi_work_bound bound, size_t each) {
 static kbrs_status kbrsi_price_search(kbrs_context *ctx, kbrsi_search_tree *search) {
     const size_t n = search->states;
     KBRSI_LOCAL(prices, double, search->pieces);
-    kbrsi_work_bound bound = {search, NULL, prices, 0, 0, 0};
+    kbrsi_work_bound bound;
+    memset(&bound, 0, sizeof bound);
+    bound.search = search;
+    bound.prices = prices;
     for (; bound.filters < 2; bound.filters++) {
         for (size_t i = 0; i < search->pieces; i++)
             prices[i] = kbrsi_piece_work(search->result, i, bound.filters);
@@ -21496,8 +21564,8 @@ static kbrs_status kbrsi_price_search(kbrs_context *ctx, kbrsi_search_tree *sear
     return KBRS_OK;
 }
 
-/* The bytes that a tree may take. Under max_bytes it has what the pieces have left, within reason.
- */
+/* The bytes that a tree may take. Under max_bytes it has what the pieces have left,
+ * within reason. */
 static size_t kbrsi_search_budget(const kbrs_result *result) {
     const size_t bytes = kbrsi_table_bytes(result), most = kbrsi_table_budget(&result->problem);
     if (result->records.count < KBRSI_LEAST_SEARCHED) return 0;
@@ -22413,5 +22481,5 @@ KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *pr
  * The authors dedicate this software to the public domain, and waive all copyright and related
  * rights in it worldwide, as far as the law allows. Anyone may use, copy, change and distribute it,
  * for any purpose and without credit. It comes with no warranty, and the authors accept no
- * liability.
- */
+
+ * * liability. */

@@ -145,4 +145,12 @@ for test in query_answers_each_row pipes_give_the_same_bytes a_draft_solves_as_i
     query_reads_a_terminal_and_refuses_damage input_past_a_limit_is_refused_at_once; do
     check $test $test
 done
+version_2_still_keeps_its_promises() {
+    sample=$root/tests/formats/version-2
+    "$root/$CLI" report "$sample.kbrs" | grep '58 pieces in 21 steps' &&
+        "$root/$CLI" simulate "$sample.ini" "$sample.kbrs" --from 140,0,0 | sed -n 2p | grep ',11$' &&
+        "$root/$CLI" simulate "$sample.ini" "$sample.kbrs" --from 70,100,0 >/dev/null
+}
+
+check "a result file of version 2" version_2_still_keeps_its_promises
 finish
