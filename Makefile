@@ -169,9 +169,11 @@ $(BUILD)/bench-peers: tests/bench/peers.c tests/crosscheck/peer.c $(SUPPORT)
 $(BUILD)/bench-%: tests/bench/%.c tests/bench/truth.c $(SUPPORT)
 	$(COMPILE) $^ -o $@ -lm
 
-bench: $(CLI) $(addprefix $(BUILD)/bench-,coverage speed risk property)
+bench: $(CLI) $(addprefix $(BUILD)/bench-,coverage settings speed risk property)
 	$(BUILD)/bench-speed ./$(CLI) $(BUILD)
+	@sh tests/bench/release.sh ./$(CLI) $(BUILD)
 	$(BUILD)/bench-coverage
+	$(BUILD)/bench-settings
 	$(BUILD)/bench-risk
 	$(BUILD)/bench-property
 	@if $(MAKE) -s $(BUILD)/bench-peers 2>/dev/null; then $(BUILD)/bench-peers; \

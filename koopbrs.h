@@ -90,7 +90,7 @@
  *   3 [learn]    kbrsi_learner      Only if the data is noisy or sparse: a smooth x+ = f(x, u) is
  *                                   fitted to all of it, and tested on stretches that are held out.
  *   4 [scatter]  kbrsi_surrogate    The held-out residuals bound x+ - f(x, u). Exact samples of f
- *                                   then stand in for the data.
+ *                                   then stand in for the data, as its surrogate.
  *   5 [bounds]   kbrsi_error_model  One global linear model is fitted. Its error E is described on
  *                                   small patches: a quadratic, give or take a gap ([patch]).
  *   6 [model]    (A, B, c, w, rho)  For any box, a local model and its W follow from the patches.
@@ -101,20 +101,26 @@
  *
  * WHERE W COMES FROM
  *
- * On a box, the half-width w_i of W along coordinate i is the sum of these terms. kbrsi_fit_row and
+ * On a box, the half-width w_i of W along coordinate i has these terms. kbrsi_fit_row and
  * kbrsi_add_learnt_errors add them up, and the comment on each function below gives its formula.
  *
  *   misfit   How far the patches' quadratics depart from the local linear model. It is computed in
  *            closed form, and shrinks with the square of the box.           kbrsi_tilted_range
- *   gap      What may hide between the samples. This is the term that the basis is about.
+ *   gap      What may hide between the samples. An estimate, with the misfit, is widened by 4%.
  *              estimated, a heuristic                                       kbrsi_estimated_gap
  *              certified by curvature                                       kbrsi_curvature_gap
  *              certified by slopes                                          kbrsi_certified_gap
  *              by Lipschitz constants                                       kbrsi_lipschitz_gap
  *              by extreme values, a heuristic                               kbrsi_tail_gap
  *   noise    The declared noise and disturbance, carried through the model. kbrsi_noise_of
- *   scatter  What a learnt f leaves over. On a statistical basis this part of W is an ellipsoid,
- *            whose radius is a quantile of the held-out residuals.          kbrsi_learnt_error
+ *   scatter  What a learnt f leaves over. Sensor noise is not paid twice.   kbrsi_learnt_error
+ *
+ * On a noisy log the scatter is the term that the guarantee rests on, and the first two only
+ * describe f. It is an ellipsoid, shaped like the covariance of the held-out residuals, with the
+ * radius q s sqrt(1 + g^2) (kbrsi_ellipsoid_radius). Here s is the local size of the residuals,
+ * and g the uncertainty of f as a multiple of that. q is an upper limit, at about 95% confidence,
+ * on the size that is passed with the chance `risk` (kbrsi_calibrate). Where the log is too short
+ * to show that, it is extrapolated from the tail, by a heuristic (kbrsi_upper_quantile).
  *
  * The numbers in the heuristics stand together in [tuning]. The paper's results are found here:
  *
@@ -6475,6 +6481,19 @@ static void kbrsi_derive_log(const kbrsi_frame *frame, const kbrs_log *log, kbrs
     }
 }
 
+/* Whether the input was held in each earlier step that a row's derived states look back on, as a
+ * controller would have held it. Otherwise those states leave out what it did. */
+static int kbrsi_was_held(const kbrsi_frame *frame, const kbrs_real *values, size_t row) {
+    const size_t d = frame->axes, stride = kbrsi_stride_of(frame);
+    size_t past = 0;
+    for (size_t j = 0; j < frame->states && stride > 1; j++)
+        past = kbrsi_more(past, frame->derived[j].depth * kbrsi_lag_of(frame, j));
+    for (size_t back = 1; back < kbrsi_fewer(past, row); back++)
+        for (size_t j = frame->states; j < d && back % stride; j++)
+            if (values[(row - back) * d + j] != values[(row - back - 1) * d + j]) return 0;
+    return 1;
+}
+
 /* What lies between a row and the one a stride later. Gives the mean input. */
 static kbrsi_pairing kbrsi_judge_pair(const kbrsi_frame *frame, const kbrs_log *log,
                                       const kbrs_real *values, size_t first, kbrs_real *input) {
@@ -6495,7 +6514,9 @@ static kbrsi_pairing kbrsi_judge_pair(const kbrsi_frame *frame, const kbrs_log *
     const int whole = kbrsi_first_wild(start, n) == KBRSI_NONE &&
                       kbrsi_first_wild(input, d - n) == KBRSI_NONE &&
                       kbrsi_first_wild(start + stride * d, n) == KBRSI_NONE;
-    return whole ? verdict : KBRSI_INCOMPLETE;
+    if (!whole) return KBRSI_INCOMPLETE;
+    return verdict == KBRSI_HELD && kbrsi_was_held(frame, values, first) ? KBRSI_HELD
+                                                                         : KBRSI_UNHELD;
 }
 
 /* Samples under construction. */
@@ -7636,7 +7657,7 @@ typedef struct {
     kbrs_real sigma[KBRS_MAX_STATES];     /* the length of each row of S */
     kbrs_real *shape;                     /* S: [states][states], lower triangular */
     kbrs_real quantile, independent;      /* q, and how many independent samples it rests on */
-    kbrsi_partition scale, fit_deviation; /* s and g, as the gaps of their leaves */
+    kbrsi_partition scale, fit_deviation; /* s and g, each kept in its cells' `gap` */
     kbrs_samples samples;                 /* of f */
     kbrsi_dataset dataset;
 } kbrsi_surrogate;
@@ -9519,8 +9540,9 @@ typedef struct {
     kbrs_real bend[KBRSI_MAX_AXES]; /* how much of the misfit each axis causes, roughly */
 } kbrsi_bound_terms;
 
-/* Fills row i of a model for the box: the global model's row plus a tilt t and an offset, and
+/* Fills row i of a model for the box: the global model's row plus slopes t (the tilt) and c, and
  *     w_i = half the range of (E_i - t . v) over the box + what noise adds (kbrsi_noise_of).
+ * An estimate is widened by KBRSI_CAUTION, and by the unknown slope of a state seen at few levels.
  * The range is the hull of those on the patches, each widened by its gap, so w_i holds wherever the
  * gaps do, whatever t is (Theorem 4). The box has every true state near the measured ones. Returns
  * 0 if no patch meets it. Unsupported cells are passed over: see kbrsi_supported_share. */
@@ -18516,7 +18538,8 @@ static void kbrsi_draft_axes(kbrsi_writer *out, const kbrsi_drafter *work) {
                           j < now->states ? NULL : work->file->signal[now->axis[j].signal]->reason);
     }
     if (now->states > work->measured)
-        kbrsi_print(out, "\n# The next row depends on earlier ones too.\n[derived]\n");
+        kbrsi_print(out, "\n# The next row depends on earlier ones too. A rate is per unit of the "
+                         "time column,\n# or per row if there is none.\n[derived]\n");
     for (size_t j = work->measured; j < now->states; j++) {
         const kbrsi_lagged axis = now->axis[j], before = {axis.signal, axis.back - 1};
         kbrsi_print(out, "%s = %s(%s)\n", kbrsi_lagged_name(work, axis, name),
@@ -19267,7 +19290,9 @@ static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, con
         samples.count, tally.tested, tally.breaches);
     kbrsi_put_text(&out, samples.remarks, KBRSI_FOR_TERMINAL);
     kbrsi_put(&out, "\n", *samples.remarks != 0);
-    if (tally.tested < samples.count / 100)
+    if (result->records.count == 0)
+        kbrsi_print(&out, "The set is empty, so it has no models; its report says why.\n");
+    else if (tally.tested < samples.count / 100)
         kbrsi_print(&out, "That is very few. Are the units those of the problem?\n");
     if (tally.tested == 0) {
         kbrsi_print(&out, "Nothing was tested. Take samples at states in the set, with inputs "
@@ -19889,10 +19914,10 @@ static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
         "the states that lead there have too few samples near them. Sample where the report says, "
         "or move the target to where the data is",
         "its pieces do not fit in max_bytes. Raise it",
-        "no state there is at rest under any input within the limits. Move or widen that region, "
-        "or widen the input limits",
-        "the error bounds are more than the inputs can make up for there. Widen that region or "
-        "the input limits, or tighten the bound named below"};
+        "no state there is at rest under any input within the limits. Move or widen the target, or "
+        "widen the input limits",
+        "the error bounds are more than the inputs can make up for there. Widen the target or the "
+        "input limits, or remove the cause of the error that is named below"};
     const kbrsi_notes *notes = &result->notes;
     const char *const cause =
         notes->cause != KBRSI_NO_HOLD || !notes->switched ? causes[notes->cause]
@@ -20042,7 +20067,10 @@ static void kbrsi_warn_of_data(kbrsi_writer *out, const kbrs_result *result,
                      "The data covers only %.2g%% of the box of states and inputs. %s",
                      100 * (double)notes->supported,
                      notes->basis == KBRS_CERTIFIED ? "The bounds grow over the rest."
-                                                    : "Nothing is claimed of the rest.");
+                     : notes->supported < KBRSI_R(0.02)
+                         ? "Nothing is claimed of the rest. Check the units of the limits; a rate "
+                           "is per unit of the time column."
+                         : "Nothing is claimed of the rest.");
     kbrsi_tell(out, listener, "warning", sentence);
     for (size_t j = 0; j < result->frame.inputs; j++)
         kbrsi_warn_of_input(out, result, j, listener, sentence);
@@ -21999,10 +22027,16 @@ static void kbrsi_c_observer(kbrsi_writer *out, const kbrs_result *result, const
     char sentence[KBRSI_SENTENCE] = "";
     kbrsi_print(out, "/* Fills in the derived states of x from a new reading of the others.\n *\n");
     kbrsi_append(sentence, KBRSI_SENTENCE,
-                 "Zero the history at the start of a run. Then call this every %zu of the %zu rows "
-                 "of a step, with the input applied since the last call. Until the history is long "
-                 "enough it returns 0 and leaves a NaN, for which the controller answers -1.",
-                 kbrsi_tick_of(frame), result->problem.stride);
+                 "Zero the history at the start of a run. Then call this ");
+    if (kbrsi_tick_of(frame) == result->problem.stride)
+        kbrsi_append(sentence, KBRSI_SENTENCE, "once in each step");
+    else
+        kbrsi_append(sentence, KBRSI_SENTENCE, "every %zu of the %zu rows of a step",
+                     kbrsi_tick_of(frame), result->problem.stride);
+    kbrsi_append(sentence, KBRSI_SENTENCE,
+                 ", with the input applied since the last call. Until the history is long enough "
+                 "it returns 0 and leaves a NaN, for which the controller answers -1: keep the "
+                 "input idle for so long.");
     for (size_t j = 0; j < n; j++)
         if (frame->derived[j].kind && frame->derived[j].source == j)
             kbrsi_append(sentence, KBRSI_SENTENCE, " Put the reading of %.60s in x[%zu].",

@@ -60,6 +60,12 @@ TEST(a_derived_state_looks_back_a_whole_stride) {
     CHECK(reads_as(ctx, WITH_D("rate(x, 1)") "[problem]\nstride = 2", log, 5, "4 6 3 16 14"));
 }
 
+/* The step from 4 to 16 is held, but the one that its rate looks back on is not. */
+TEST(a_derived_state_looks_back_only_on_held_steps) {
+    CHECK(reads_as(ctx, WITH_D("rate(x)") "[problem]\nstride = 2",
+                   "x,u\n0,1\n1,2\n4,3\n9,3\n16,4\n25,4\n36,5\n", 5, "16 6 4 36 10"));
+}
+
 TEST(derived_states_chain_in_any_order) {
     CHECK(reads_as(ctx,
                    X_AND_U "a = -99 .. 99\nv = -99 .. 99\n[derived]\na = rate(v)\nv = rate(x)\n",
@@ -366,6 +372,7 @@ SUITE(derived_suite) {
     RUN(a_delay_is_the_value_a_step_earlier);
     RUN(a_derived_state_may_name_its_rows);
     RUN(a_derived_state_looks_back_a_whole_stride);
+    RUN(a_derived_state_looks_back_only_on_held_steps);
     RUN(derived_states_chain_in_any_order);
     RUN(a_source_need_not_be_a_state);
     RUN(no_derived_state_looks_across_a_run_a_gap_or_an_empty_cell);
