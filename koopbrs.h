@@ -1582,6 +1582,8 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_GIVE            KBRSI_R(2e-4) /* a facet may go for this share of the inradius, */
 #define KBRSI_COARSENESS      KBRSI_R(0.03) /* or of how far the inputs move a state in a step, */
 #define KBRSI_MOST_STEP       KBRSI_R(0.05) /* taken as at most this */
+#define KBRSI_USUAL_HORIZON   50            /* over a longer one, less is given up in a step, */
+#define KBRSI_LEAST_PACE      KBRSI_R(0.33) /* down to this share */
 
 /* clang-format on */
 
@@ -10908,6 +10910,12 @@ static kbrs_real kbrsi_sensitivity(const kbrsi_goal *goal, size_t lifted, size_t
     return sum / KBRSI_R(kbrsi_more(goal->set.rows, 1));
 }
 
+/* Over a long horizon every step adds less, and what is given up in each adds up to more. */
+static kbrs_real kbrsi_pace(const kbrsi_reach *reach) {
+    return kbrsi_clamp(KBRSI_USUAL_HORIZON / KBRSI_R(reach->result->problem.horizon),
+                       kbrsi_range(KBRSI_LEAST_PACE, 1));
+}
+
 /* What a goal may give up for fewer facets: little beside what its input gains it in a step. */
 static kbrs_real kbrsi_give(const kbrsi_reach *reach, const kbrsi_goal *goal,
                             const kbrs_real *model) {
@@ -10917,7 +10925,9 @@ static kbrs_real kbrsi_give(const kbrsi_reach *reach, const kbrsi_goal *goal,
         gain += kbrsi_sensitivity(goal, p, i) *
                 kbrsi_norm_1(model + i * stride + p, reach->lift->frame->inputs);
     const kbrs_real coarseness =
-        kbrsi_min(KBRSI_COARSENESS + 100 * reach->price, 10 * KBRSI_COARSENESS);
+        reach->result->problem.max_bytes
+            ? kbrsi_min(KBRSI_COARSENESS + 100 * reach->price, 10 * KBRSI_COARSENESS)
+            : KBRSI_COARSENESS * kbrsi_pace(reach);
     return coarseness * kbrsi_min(gain, KBRSI_MOST_STEP);
 }
 
@@ -11892,15 +11902,12 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
     const kbrs_problem *problem = &reach->result->problem;
     const kbrs_real most_work = KBRSI_WORK_PER_PIECE * KBRSI_R(reach->breadth);
     const size_t most_candidates = KBRSI_CANDIDATES * reach->breadth / (reach->revives ? 3 : 1);
-    /* On a fast clock every step adds less. */
-    const kbrs_real pace =
-        kbrsi_clamp(50 / KBRSI_R(problem->horizon), kbrsi_range(KBRSI_R(0.4), 1));
     const kbrs_real price = kbrsi_max(reach->price, reach->revives ? KBRSI_PASSAGE_PRICE : 0);
-    const kbrs_real least =
-        kbrsi_max(1 + price * KBRSI_R(reach->probes.count),
-                  problem->models == KBRS_MODELS_AUTO && !reach->revives
-                      ? KBRSI_LEAST_GAIN * KBRSI_R(reach->probes.claimed) / problem->effort * pace
-                      : 0);
+    const kbrs_real least = kbrsi_max(1 + price * KBRSI_R(reach->probes.count),
+                                      problem->models == KBRS_MODELS_AUTO && !reach->revives
+                                          ? KBRSI_LEAST_GAIN * KBRSI_R(reach->probes.claimed) /
+                                                problem->effort * kbrsi_pace(reach)
+                                          : 0);
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_cover cover;
     kbrsi_candidate root;

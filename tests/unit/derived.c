@@ -140,7 +140,7 @@ TEST(the_observer_agrees_with_the_reader_also_from_a_result_file) {
     char ini[400];
     rig bench;
     rig_open(&bench, &cart, NOISE_GAUSSIAN, 0.001, 4);
-    bench.hold = 6;
+    bench.hold = 16; /* so that enough steps are held, with those that they look back on */
     do rig_record(&bench, 300);
     while (memchr(bench.breaks + 1, 1, 30));
     for (size_t k = 0; k < COUNT(cases); k++) {
