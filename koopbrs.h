@@ -166,13 +166,18 @@
  *
  * SWITCHES
  *
- *   KOOPBRS_IMPLEMENTATION  compile the functions here
- *   KOOPBRS_STATIC          make them static
- *   KOOPBRS_FLOAT           kbrs_real is float, in every file that includes this one
+ *   KOOPBRS_IMPLEMENTATION  compile the functions here: about 380 KB of code, on x86-64 at -Os
+ *   KOOPBRS_STATIC          make them static, so that the compiler drops what you do not call; a
+ *                           program that only solves linear programs then has 14 KB
+ *   KOOPBRS_NO_FORMATS      no readers or writers ("Formats" in [api]); this saves about 160 KB
+ *   KOOPBRS_NO_STDIO        no file functions, and no clock unless you set one; this saves 6 KB,
+ *                           and your C library's stdio
  *   KOOPBRS_NO_MALLOC       never mention malloc or free
- *   KOOPBRS_NO_FORMATS      no readers or writers (all of "Formats" in [api]): you bring arrays
- *   KOOPBRS_NO_STDIO        no file functions, and no clock unless you set one
+ *   KOOPBRS_FLOAT           kbrs_real is float, in every file that includes this one; samples and
+ *                           models then take half the memory
  *   KOOPBRS_RUNTIME_ONLY    only [controller], which is all that an exported controller uses
+ *
+ * The sizes are from `make bench`.
  *
  * CONTENTS
  *
