@@ -1535,8 +1535,8 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_SCAN_SCORE      25            /* the squared t that gives a region its own s */
 #define KBRSI_LEAST_SCALE     KBRSI_R(0.2)  /* no region's s is smaller */
 
-/* The detail of the error model. More gives tighter bounds, and takes longer. No claim rests on
- * these, or on any below. */
+/* The detail of the error model. More gives tighter bounds, and takes longer. An estimate depends
+ * on these too; no claim rests on the groups below. */
 #define KBRSI_NEGLIGIBLE_SUM  KBRSI_R(2e-3) /* scaled: an error that may add up over the horizon */
 #define KBRSI_NEGLIGIBLE_PART KBRSI_R(5e-3) /* and at most this share of the target's half-width */
 #define KBRSI_SPARSE          20000         /* more exact samples than this need no learnt f */
@@ -7801,10 +7801,10 @@ static kbrs_real kbrsi_declared_at(const kbrsi_learner *learner, const kbrs_real
 }
 
 /* Decides whether a state scatters. If it does not, what f misses is estimated, by a heuristic, as
- *     misfit = KBRSI_MISFIT_FACTOR excess + KBRSI_BIAS_FACTOR (largest local mean of the
- * residuals), where the excess is the most by which a residual passes what noise and the fit's
- * error could do. Noise counts only as far as the other residuals show it, or misfit could hide in
- * a generous declaration. */
+ *     misfit = KBRSI_MISFIT_FACTOR excess + KBRSI_BIAS_FACTOR bias.
+ * The bias is the largest local mean of the residuals, and the excess the most by which a residual
+ * passes what noise and the fit's error could do. Noise counts only as far as the other residuals
+ * show it, or misfit could hide in a generous declaration. */
 static kbrs_status kbrsi_judge_state(kbrs_context *ctx, kbrsi_surrogate *surrogate,
                                      const kbrs_real *fit_deviations, size_t state) {
     const kbrsi_learner *learner = &surrogate->learner;
@@ -21048,7 +21048,7 @@ static kbrs_status kbrsi_svg_states(kbrs_context *ctx, kbrsi_canvas *canvas, con
 /* Finds the promise at each node. Allocates in the scope. */
 static kbrs_status kbrsi_sample_slice(kbrs_context *ctx, kbrsi_canvas *canvas, int steps) {
     KBRSI_NEW(canvas->steps, int16_t, (size_t)KBRSI_GRID * KBRSI_GRID);
-    KBRSI_NEW(canvas->traced, unsigned char, (size_t)KBRSI_GRID *KBRSI_GRID);
+    KBRSI_NEW(canvas->traced, unsigned char, kbrsi_product(KBRSI_GRID, KBRSI_GRID));
     canvas->empty = 1;
     for (int j = 0; j < KBRSI_GRID; j++) {
         KBRSI_TRY(kbrsi_progress(ctx, "drawing", (size_t)j, KBRSI_GRID));
@@ -22527,5 +22527,5 @@ KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *pr
  * The authors dedicate this software to the public domain, and waive all copyright and related
  * rights in it worldwide, as far as the law allows. Anyone may use, copy, change and distribute it,
  * for any purpose and without credit. It comes with no warranty, and the authors accept no
-
- * * liability. */
+ * liability.
+ */
