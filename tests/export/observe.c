@@ -95,13 +95,8 @@ static void compare_with_library(rig *bench, const char *path) {
     kbrs_free(&run->ctx, file.data);
 }
 
-#ifndef ON_BOARD
 int main(int argc, char **argv) {
     const char *path = argc > 1 ? argv[1] : NULL;
-#else
-int main(void) {
-    const char *path = NULL;
-#endif
     rig bench;
     rig_open(&bench, &motor, NOISE_GAUSSIAN, 0.00025, 1);
     observe_by_hand();
