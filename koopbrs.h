@@ -274,7 +274,8 @@ typedef struct {
     } internal;
 } kbrs_context;
 
-/* Prepares a context on malloc and free, and on the C clock unless KOOPBRS_NO_STDIO is set. Under
+/* Prepares a context on malloc and free, and on the processor's clock. Where there is none, as on a
+ * bare board or under KOOPBRS_NO_STDIO, a time limit is refused until you set `clock`. Under
  * KOOPBRS_NO_MALLOC, set `allocate` and `release` afterwards. A context needs no teardown. */
 KBRS_API void kbrs_init(kbrs_context *ctx);
 
@@ -317,7 +318,8 @@ KBRS_API kbrs_status kbrs_bounding_box(kbrs_context *ctx, const kbrs_polytope *s
 /* Whether x satisfies every row as computed, with no tolerance. */
 KBRS_API int kbrs_contains(const kbrs_polytope *set, const kbrs_real x[]);
 
-/* Whether `inner` lies in `outer`, up to rounding. */
+/* Whether `inner` lies in `outer`, up to rounding: about 1e-11 of its size and 1e-14 of its
+ * distance from the origin, or 1e-5 of each in single precision. */
 KBRS_API kbrs_status kbrs_subset(kbrs_context *ctx, const kbrs_polytope *inner,
                                  const kbrs_polytope *outer, int *answer);
 
@@ -655,7 +657,7 @@ KBRS_API kbrs_status kbrs_filter_csv(kbrs_context *ctx, const kbrs_result *resul
 
 /* Tests the fresh samples of a CSV file against the result's error bounds, and writes the verdict.
  * It has `passed` if some sample lies in a model's domain and none breaches a bound, or on a
- * statistical basis no more do than the risk explains. */
+ * statistical basis no more do than the risk explains. The verdict says how much that shows. */
 KBRS_API kbrs_status kbrs_check(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv,
                                 kbrs_text *out, int *passed);
 
@@ -689,12 +691,14 @@ KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, c
                                  kbrs_text *out);
 
 #ifndef KOOPBRS_NO_STDIO
-/* Reads at most `limit` bytes, or fails. The path "-" is standard input. */
+/* Reads at most `limit` bytes, or fails. The path "-" is standard input. On Windows too, paths are
+ * UTF-8 and "-" is binary. */
 KBRS_API kbrs_status kbrs_read_file(kbrs_context *ctx, const char *path, size_t limit,
                                     kbrs_text *out);
 
-/* Writes beside the file that `path` leads to and renames, so that an old one survives a failure.
- * Links and permissions are kept, and a pipe or a device is written to. "-" is standard output. */
+/* Writes beside the file that `path` leads to, syncs and renames, so that an old one survives a
+ * failure. Symbolic links and permissions are kept; another hard link keeps the old contents. A
+ * pipe or a device is written to, and "-" is standard output. */
 KBRS_API kbrs_status kbrs_write_file(kbrs_context *ctx, const char *path, const kbrs_text *text);
 
 /* KBRS_BAD_INPUT if writing `path` would replace the contents of the file `input`, however the two
@@ -727,6 +731,25 @@ KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *pr
     "koopbrs needs IEEE arithmetic: compile this file without -ffast-math, -Ofast, -ffinite-math-only and /fp:fast"
 #endif
 
+/* Some such flags set no macro, so the optimiser itself is asked: if it reorders a sum, or rules
+ * out NaN, this call stays in and stops the build. */
+#if defined(__GNUC__) && defined(__OPTIMIZE__)
+#if !defined(__clang__) || __clang_major__ >= 14
+__attribute__((error("koopbrs needs IEEE arithmetic: compile this file without -ffast-math and "
+                     "-funsafe-math-optimizations")))
+#endif
+void kbrsi_needs_ieee_arithmetic(void);
+
+__attribute__((used)) static void kbrsi_probe_arithmetic(float x) {
+    const float same_if_reordered = (x + 1e30f) - 1e30f;
+    uint32_t before, after;
+    __builtin_memcpy(&before, &x, sizeof before);
+    __builtin_memcpy(&after, &same_if_reordered, sizeof after);
+    if (__builtin_constant_p(before == after) || __builtin_constant_p(x != x))
+        kbrsi_needs_ieee_arithmetic();
+}
+#endif
+
 /* Tables are declared KBRS_FLASH, found by KBRS_ADDRESS, and read by KBRS_READ_WORD (16 bits) and
  * KBRS_READ_FLOAT. Define any of the four yourself for another kind of memory. */
 #if defined(__AVR__) && defined(KBRS_FLASH) && \
@@ -746,14 +769,21 @@ typedef uint32_t kbrs_address;
 #define KBRSI_IN_RAM(address) ((const void *)(uintptr_t)(address))
 #define KBRSI_FROM_POINTER(pointer) ((kbrs_address)(uintptr_t)(pointer))
 #define KBRSI_ADDRESS(table) (__extension__ pgm_get_far_address(table))
-#define KBRSI_READ(type, address) (__extension__ pgm_read_##type##_far(address))
+#define KBRSI_READ_WORD(address) (__extension__ pgm_read_word_far(address))
+#define KBRSI_READ_FLOAT(address) (__extension__ pgm_read_float_far(address))
 #else
 typedef const char *kbrs_address;
 #define KBRSI_IN_RAM(address) ((const void *)(address))
 #define KBRSI_FROM_POINTER(pointer) ((kbrs_address)(pointer))
 #define KBRSI_ADDRESS(table) KBRSI_FROM_POINTER(table)
-#if defined(__AVR__) || defined(ESP8266) || defined(ARDUINO_ARCH_ESP8266)
-#define KBRSI_READ(type, address) pgm_read_##type(address)
+#if defined(__AVR__)
+#define KBRSI_READ_WORD(address) pgm_read_word(address)
+#define KBRSI_READ_FLOAT(address) pgm_read_float(address)
+#elif defined(ESP8266) || defined(ARDUINO_ARCH_ESP8266)
+#define KBRSI_READ_WORD(address) pgm_read_word(address)
+/* Its flash can be read in aligned 32-bit loads. pgm_read_float is broken in cores 2.5.1 and 2.5.2.
+ */
+#define KBRSI_READ_FLOAT(address) (*(const volatile float *)KBRSI_IN_RAM(address))
 #endif
 #endif
 
@@ -767,16 +797,16 @@ typedef const char *kbrs_address;
 #else
 #define KBRS_FAR_FLASH KBRS_FLASH
 #endif
-#if !defined(KBRS_FLASH) && defined(KBRSI_READ)
+#if !defined(KBRS_FLASH) && defined(KBRSI_READ_WORD)
 #define KBRS_FLASH PROGMEM
 #elif !defined(KBRS_FLASH)
 #define KBRS_FLASH
 #endif
-#if !defined(KBRS_READ_WORD) && defined(KBRSI_READ)
-#define KBRS_READ_WORD(address) KBRSI_READ(word, address)
+#if !defined(KBRS_READ_WORD) && defined(KBRSI_READ_WORD)
+#define KBRS_READ_WORD(address) KBRSI_READ_WORD(address)
 #endif
-#if !defined(KBRS_READ_FLOAT) && defined(KBRSI_READ)
-#define KBRS_READ_FLOAT(address) KBRSI_READ(float, address)
+#if !defined(KBRS_READ_FLOAT) && defined(KBRSI_READ_WORD)
+#define KBRS_READ_FLOAT(address) KBRSI_READ_FLOAT(address)
 #endif
 
 /* Under -Os a call would cost the innermost loop more than its work, and hide constants. */
@@ -1875,8 +1905,8 @@ KBRSI_PRINTF(2) static void kbrsi_say(kbrs_context *ctx, const char *format, ...
 
 #define KBRSI_TRY(call) \
     do { \
-        const kbrs_status tried = (call); \
-        if (tried != KBRS_OK) return tried; \
+        const kbrs_status kbrsi_tried = (call); \
+        if (kbrsi_tried != KBRS_OK) return kbrsi_tried; \
     } while (0)
 
 /* ---- [memory] -------------------------------------------------------------------------------
@@ -1905,12 +1935,37 @@ static void kbrsi_unmalloc(void *user, void *block) {
 }
 #endif
 
-#ifndef KOOPBRS_NO_STDIO
+#if defined(_WIN32) && !defined(KOOPBRS_NO_STDIO)
+/* Functions of Windows are declared by hand, as windows.h would bring its macros to the user. */
+#ifdef __cplusplus
+#define KBRSI_WIN32(type) extern "C" __declspec(dllimport) type __stdcall
+#else
+#define KBRSI_WIN32(type) __declspec(dllimport) type __stdcall
+#endif
+struct _FILETIME;
+KBRSI_WIN32(void *) GetCurrentProcess(void);
+KBRSI_WIN32(int)
+GetProcessTimes(void *, struct _FILETIME *, struct _FILETIME *, struct _FILETIME *,
+                struct _FILETIME *);
+#endif
+
+/* Seconds of processor time, or a negative number where there is no such clock. */
 static double kbrsi_clock(void *user) {
     (void)user;
-    return (double)clock() / (double)CLOCKS_PER_SEC;
-}
+#if defined(KOOPBRS_NO_STDIO) || defined(__AVR__)
+    return -1;
+#elif defined(_WIN32) /* where clock() is the time on the wall */
+    uint64_t created = 0, ended = 0, in_kernel = 0, in_program = 0;
+    if (!GetProcessTimes(GetCurrentProcess(), (struct _FILETIME *)&created,
+                         (struct _FILETIME *)&ended, (struct _FILETIME *)&in_kernel,
+                         (struct _FILETIME *)&in_program))
+        return -1;
+    return 1e-7 * (double)(in_kernel + in_program);
+#else
+    const clock_t ticks = clock();
+    return ticks == (clock_t)-1 ? -1 : (double)ticks / (double)CLOCKS_PER_SEC;
 #endif
+}
 
 KBRS_API void kbrs_init(kbrs_context *ctx) {
     memset(ctx, 0, sizeof *ctx);
@@ -1918,9 +1973,7 @@ KBRS_API void kbrs_init(kbrs_context *ctx) {
     ctx->allocate = kbrsi_malloc;
     ctx->release = kbrsi_unmalloc;
 #endif
-#ifndef KOOPBRS_NO_STDIO
-    ctx->clock = kbrsi_clock;
-#endif
+    if (kbrsi_clock(NULL) >= 0) ctx->clock = kbrsi_clock;
 }
 
 static kbrsi_block *kbrsi_block_at(void *base, size_t offset) {
@@ -3228,34 +3281,65 @@ KBRS_API int kbrs_contains(const kbrs_polytope *set, const kbrs_real x[]) {
     return 1;
 }
 
-static kbrs_status kbrsi_subset(kbrs_context *ctx, const kbrs_polytope *inner,
-                                const kbrs_polytope *outer, int *answer) {
+/* The same set with its origin at x. Each row gives way by `roundings` of its terms. */
+static kbrs_status kbrsi_recentre(kbrs_context *ctx, const kbrs_polytope *set, const kbrs_real *x,
+                                  kbrs_real roundings, kbrs_polytope *out) {
+    const size_t n = set->dim;
+    KBRSI_LOCAL(rows, kbrs_real, kbrsi_product(set->rows + 1, n + 1));
+    kbrsi_copy(rows, set->data, set->rows * (n + 1));
+    for (kbrs_real *row = rows; row < rows + set->rows * (n + 1); row += n + 1) {
+        kbrs_real size = kbrsi_abs(row[n]);
+        for (size_t j = 0; j < n; j++) size += kbrsi_abs(row[j] * x[j]);
+        row[n] = row[n] - kbrsi_dot(row, x, n) + roundings * KBRSI_EPSILON * size;
+    }
+    *out = *set;
+    out->data = rows;
+    return KBRS_OK;
+}
+
+/* KBRS_INFEASIBLE if `inner` is empty. Rounding goes by its size, even at the origin. */
+static kbrs_status kbrsi_rows_hold(kbrs_context *ctx, const kbrs_polytope *inner,
+                                   const kbrs_polytope *outer, int *answer) {
     const size_t n = inner->dim;
-    KBRSI_TRY(kbrsi_same_dim(ctx, n, outer->dim));
-    KBRSI_TRY(kbrsi_check_polytope(ctx, outer));
     KBRSI_LOCAL(x, kbrs_real, 2 * n + 1);
     kbrsi_balanced scaled;
     kbrsi_simplex lp;
     KBRSI_TRY(kbrsi_balance(ctx, inner, &scaled));
     kbrs_status status = kbrsi_feasible_simplex(ctx, &scaled.set, NULL, &lp);
-    *answer = 1;
     for (size_t i = 0; i < outer->rows && *answer && status == KBRS_OK; i++) {
         const kbrs_real *row = outer->data + i * (n + 1);
-        kbrs_real size =
-            kbrsi_abs(row[n]); /* rounding goes by the size of the set, even at the origin */
+        kbrs_real size = kbrsi_abs(row[n]);
         kbrsi_simplex_start(&lp, lp.x);
         status = kbrsi_maximise(&scaled, &lp, row, x);
         for (size_t j = 0; j < n; j++)
             size += kbrsi_abs(row[j]) * kbrsi_max(kbrsi_abs(x[j]), scaled.units[j]);
         *answer = status == KBRS_OK && kbrsi_dot(row, x, n) <= row[n] + KBRSI_TOL_EMPTY * size;
     }
-    return status == KBRS_INFEASIBLE || status == KBRS_UNBOUNDED ? KBRS_OK
-                                                                 : kbrsi_explain(ctx, status);
+    return status;
+}
+
+/* The solver's tolerances grow with the distance from the origin. So the sets are compared
+ * round a point of `inner`, where that distance costs only the rounding of the rows. */
+static kbrs_status kbrsi_subset(kbrs_context *ctx, const kbrs_polytope *inner,
+                                const kbrs_polytope *outer, int *answer) {
+    const size_t n = inner->dim;
+    kbrs_polytope near_inner, near_outer;
+    KBRSI_TRY(kbrsi_same_dim(ctx, n, outer->dim));
+    KBRSI_TRY(kbrsi_check_polytope(ctx, outer));
+    KBRSI_LOCAL(zeros, kbrs_real, 2 * n + 1);
+    kbrs_real *point = zeros + n;
+    *answer = 1;
+    KBRSI_TRY(kbrs_lp(ctx, inner, zeros, NULL, point, NULL));
+    KBRSI_TRY(kbrsi_recentre(ctx, inner, point, 2, &near_inner));
+    KBRSI_TRY(kbrsi_recentre(ctx, outer, point, 32, &near_outer));
+    return kbrsi_rows_hold(ctx, &near_inner, &near_outer, answer);
 }
 
 KBRS_API kbrs_status kbrs_subset(kbrs_context *ctx, const kbrs_polytope *inner,
                                  const kbrs_polytope *outer, int *answer) {
-    return KBRSI_SCOPED(kbrsi_subset(ctx, inner, outer, answer));
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_subset(ctx, inner, outer, answer));
+    return status == KBRS_INFEASIBLE || status == KBRS_UNBOUNDED ? KBRS_OK
+                                                                 : kbrsi_explain(ctx, status);
 }
 
 /* Each row gives way by the support of what is taken away: `other`, or else `box`. */
@@ -19091,6 +19175,10 @@ KBRS_API kbrs_status kbrs_filter_csv(kbrs_context *ctx, const kbrs_result *resul
  * Tests the error bounds on fresh samples, and says what those show of the rate of breaches. */
 
 #define KBRSI_WORST_ROWS 5
+#define KBRSI_RESTING KBRSI_R(0.05) /* scaled: a plant that stays so near its mean is at rest */
+/* The chances of failing a plant that just keeps to the risk: on all samples, and in motion. */
+#define KBRSI_FALSE_ALARM 0.05
+#define KBRSI_FALSE_ALARM_IN_MOTION 0.01
 
 /* How near a sample comes to a bound, at worst: over 1 is a breach, and below 0 means that no
  * model's domain holds it. */
@@ -19152,26 +19240,39 @@ static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrsi_rows 
     return worst;
 }
 
+/* One bad reading or one knock spoils several samples in a row. Those are one event. */
 typedef struct {
-    size_t tested, breaches;
-    size_t events;    /* one bad reading spoils the steps on both sides of it, and counts once */
-    double stretches; /* how many independent samples the tested ones are worth */
+    size_t tested, breaches, events;
+} kbrsi_count;
+
+typedef struct {
+    kbrsi_count all, moving; /* the second leaves out the times when the plant rests */
+    double stretches;        /* how many independent samples the tested ones are worth */
     kbrsi_strain worst[KBRSI_WORST_ROWS + 1];
 } kbrsi_tally;
+
+/* The longest correlation time of the columns of series[count][width], each raised to a power. */
+static kbrs_real kbrsi_longest_memory(const kbrs_real *series, size_t count, size_t width,
+                                      unsigned power, kbrs_real *column) {
+    kbrs_real time = 1;
+    for (size_t j = 0; j < width; j++) {
+        for (size_t i = 0; i < count; i++)
+            column[i] = kbrsi_raise(kbrsi_min(series[i * width + j], 2), power);
+        time = kbrsi_max(time, kbrsi_correlation_time(column, count));
+    }
+    return time;
+}
 
 /* Breaches come where the plant is, so samples are independent only once it has moved on, and not
  * at all if they repeat. `series` has the scaled point and the strain of each tested sample. */
 static kbrs_status kbrsi_count_stretches(kbrs_context *ctx, const kbrs_real *series, size_t width,
                                          kbrsi_tally *tally) {
-    const size_t count = tally->tested;
+    const size_t count = tally->all.tested;
     size_t distinct = 0;
-    kbrs_real time = 1;
     KBRSI_LOCAL(column, kbrs_real, count + 1);
-    for (size_t j = 0; j < 2 * width; j++) { /* a swing forgets its phase sooner than its size */
-        for (size_t i = 0; i < count; i++)
-            column[i] = kbrsi_raise(kbrsi_min(series[i * width + j / 2], 2), j % 2 ? 2 : 1);
-        time = kbrsi_max(time, kbrsi_correlation_time(column, count));
-    }
+    /* A swing forgets its phase sooner than its size. */
+    const kbrs_real phase = kbrsi_longest_memory(series, count, width, 1, column),
+                    time = kbrsi_max(phase, kbrsi_longest_memory(series, count, width, 2, column));
     for (size_t i = 0; i < count; i++) {
         uint32_t key = 0;
         for (size_t j = 0; j + 1 < width; j++)
@@ -19184,35 +19285,64 @@ static kbrs_status kbrsi_count_stretches(kbrs_context *ctx, const kbrs_real *ser
     return KBRS_OK;
 }
 
+/* Running means of the scaled point, and of its distance from that mean. */
+typedef struct {
+    kbrs_real mean[KBRSI_MAX_AXES], distance;
+} kbrsi_activity;
+
+static void kbrsi_track_activity(kbrsi_activity *activity, const kbrs_real *point, size_t axes,
+                                 size_t memory) {
+    kbrs_real distance = 0;
+    for (size_t j = 0; j < axes; j++) {
+        distance = kbrsi_max(distance, kbrsi_abs(point[j] - activity->mean[j]));
+        activity->mean[j] += (point[j] - activity->mean[j]) / KBRSI_R(memory);
+    }
+    activity->distance += (distance - activity->distance) / KBRSI_R(memory);
+}
+
+static void kbrsi_count_sample(kbrsi_count *count, int breaches, int starts_event) {
+    count->tested++;
+    count->breaches += (size_t)breaches;
+    count->events += (size_t)starts_event;
+}
+
+static void kbrsi_rank_strain(kbrsi_strain worst[KBRSI_WORST_ROWS + 1], kbrsi_strain strain) {
+    size_t at = KBRSI_WORST_ROWS;
+    for (; at > 0 && worst[at - 1].ratio < strain.ratio; at--) worst[at] = worst[at - 1];
+    worst[at] = strain;
+}
+
+/* Whether the plant rests is judged from earlier samples alone, and not within an event, so that
+ * the choice does not favour breaches. */
 static kbrs_status kbrsi_tally_samples(kbrs_context *ctx, const kbrs_result *result,
                                        const kbrs_samples *samples, kbrsi_tally *tally) {
     const kbrsi_frame *frame = &result->frame;
     const size_t d = frame->axes,
                  span = samples->log.rows ? kbrsi_stride_of(frame) * (2 + frame->depth) : 1;
+    kbrsi_activity activity = {{0}, 1};
     kbrsi_rows axes;
+    int moves = 1;
     KBRSI_TRY(kbrsi_ellipsoid_axes(ctx, result, &axes));
     KBRSI_LOCAL(series, kbrs_real, kbrsi_product(samples->count, d + 1));
     memset(tally, 0, sizeof *tally);
     for (size_t k = 0; k < KBRSI_WORST_ROWS; k++) tally->worst[k].ratio = -1;
-    for (size_t i = 0, spoilt = 0; i < samples->count; i++) {
+    for (size_t i = 0, event_end = 0; i < samples->count; i++) {
         kbrs_real sample[KBRSI_MAX_AXES + KBRS_MAX_STATES];
         kbrsi_chart_sample(frame, samples->data + i * (d + frame->states), sample);
         const kbrsi_strain strain =
             kbrsi_strain_of(result, &axes, sample, (size_t)samples->lines[i]);
-        size_t at = KBRSI_WORST_ROWS;
         if (strain.ratio < 0) continue;
-        for (size_t j = 0; j <= d; j++)
-            series[tally->tested * (d + 1) + j] =
-                j < d ? kbrsi_scaled(frame, j, sample[j]) : strain.ratio;
-        tally->tested++;
-        tally->breaches += strain.ratio > 1;
-        if (strain.ratio > 1 && i >= spoilt) {
-            tally->events++;
-            spoilt = i + span;
-        }
-        for (; at > 0 && tally->worst[at - 1].ratio < strain.ratio; at--)
-            tally->worst[at] = tally->worst[at - 1];
-        tally->worst[at] = strain;
+        kbrs_real *point = series + tally->all.tested * (d + 1);
+        for (size_t j = 0; j < d; j++) point[j] = kbrsi_scaled(frame, j, sample[j]);
+        point[d] = strain.ratio;
+
+        const int breaches = strain.ratio > 1, starts_event = breaches && i >= event_end;
+        if (i >= event_end) moves = activity.distance > KBRSI_RESTING;
+        if (starts_event) event_end = i + span;
+        kbrsi_count_sample(&tally->all, breaches, starts_event);
+        if (moves) kbrsi_count_sample(&tally->moving, breaches, starts_event);
+        kbrsi_track_activity(&activity, point, d, span + 8);
+        kbrsi_rank_strain(tally->worst, strain);
     }
     return kbrsi_count_stretches(ctx, series, d + 1, tally);
 }
@@ -19227,11 +19357,29 @@ static double kbrsi_poisson_below(double mean, size_t count) {
     return sum;
 }
 
+/* Whether the risk explains the breaches. Both sides are counted in events: the risk allows so many
+ * breaches, and each event uses up as many of them as those in the samples do on average. */
+static int kbrsi_risk_explains(const kbrsi_count *count, double risk, double false_alarm) {
+    if (count->events == 0) return 1;
+    const double allowed =
+        risk * (double)count->tested * (double)count->events / (double)count->breaches;
+    return kbrsi_poisson_below(allowed, count->events) <= 1 - false_alarm;
+}
+
+/* A long rest says nothing of the plant in motion, so it must not hide what that shows. */
+static int kbrsi_check_passes(const kbrs_result *result, const kbrsi_tally *tally) {
+    const double risk = (double)kbrsi_risk_of(&result->problem);
+    if (tally->all.breaches == 0) return tally->all.tested > 0;
+    return result->notes.basis == KBRS_STATISTICAL &&
+           kbrsi_risk_explains(&tally->all, risk, KBRSI_FALSE_ALARM) &&
+           kbrsi_risk_explains(&tally->moving, risk, KBRSI_FALSE_ALARM_IN_MOTION);
+}
+
 /* An upper limit at 95% on the rate of breaches: that for as many independent samples as there are
  * stretches, with their share of the breaches rounded up. */
 static double kbrsi_breach_limit(const kbrsi_tally *tally) {
     const size_t count =
-        (size_t)ceil((double)tally->breaches * tally->stretches / (double)tally->tested);
+        (size_t)ceil((double)tally->all.breaches * tally->stretches / (double)tally->all.tested);
     double mean = (double)count + 1;
     while (kbrsi_poisson_below(mean, count + 1) > 0.05) mean *= 1.002;
     return mean < tally->stretches ? mean / tally->stretches : 1;
@@ -19239,9 +19387,10 @@ static double kbrsi_breach_limit(const kbrsi_tally *tally) {
 
 static void kbrsi_put_worst(kbrsi_writer *out, const kbrs_result *result,
                             const kbrsi_tally *tally) {
-    kbrsi_print(out, "%s\n", tally->breaches ? "The worst rows:" : "The rows nearest to a bound:");
+    const int breached = tally->all.breaches > 0;
+    kbrsi_print(out, "%s\n", breached ? "The worst rows:" : "The rows nearest to a bound:");
     for (const kbrsi_strain *row = tally->worst;
-         row < tally->worst + KBRSI_WORST_ROWS && row->ratio > (tally->breaches ? 1 : -1); row++) {
+         row < tally->worst + KBRSI_WORST_ROWS && row->ratio > (breached ? 1 : -1); row++) {
         kbrsi_print(out, "  line %zu: the error in ", row->line);
         kbrsi_put_text(out, result->lift.names[row->coordinate], KBRSI_FOR_TERMINAL);
         if (row->bound > 0)
@@ -19253,26 +19402,46 @@ static void kbrsi_put_worst(kbrsi_writer *out, const kbrs_result *result,
     }
 }
 
+static void kbrsi_put_expected(kbrsi_writer *out, const kbrsi_tally *tally, double risk) {
+    kbrsi_print(out, "At the result's risk of %.3g, up to %.2g breaches were to be expected.\n",
+                risk, risk * (double)tally->all.tested);
+    if (tally->moving.breaches > 0 && 2 * tally->moving.tested < tally->all.tested)
+        kbrsi_print(out,
+                    "The plant mostly rests. In motion, %zu of %zu samples breach, where up to "
+                    "%.2g may.\n",
+                    tally->moving.breaches, tally->moving.tested,
+                    risk * (double)tally->moving.tested);
+}
+
 static void kbrsi_put_verdict(kbrsi_writer *out, const kbrs_result *result,
                               const kbrsi_tally *tally, int passed) {
     const double risk = (double)kbrsi_risk_of(&result->problem), limit = kbrsi_breach_limit(tally);
     const size_t steps = kbrsi_more(kbrs_summarise(result).steps, 1);
     const int statistical = result->notes.basis == KBRS_STATISTICAL;
-    if (statistical)
-        kbrsi_print(out, "At the result's risk of %.3g, up to %.2g breaches were to be expected.\n",
-                    risk, risk * (double)tally->tested);
+    if (statistical) kbrsi_put_expected(out, tally, risk);
     if (!passed) {
         kbrsi_print(out, "FAILED: the guarantee does not hold for this plant. Add these samples to "
                          "the data and\n"
                          "solve again. If the plant has changed, use new data alone.\n");
         return;
     }
+    if (limit > 0.5) {
+        kbrsi_print(
+            out,
+            "The samples are too few to say anything: they are worth about %.0f "
+            "independent stretches.\n"
+            "None speaks against the result. Record for longer, with the plant in motion.\n",
+            tally->stretches);
+        return;
+    }
     kbrsi_print(out,
                 "Passed. The samples are worth about %.0f independent stretches. So with 95%% "
-                "confidence at\n"
-                "most %.3g%% of steps breach a bound, and at most %.3g%% of runs of %zu steps.\n",
-                tally->stretches, 100 * limit,
-                100 * (limit * (double)steps < 1 ? limit * (double)steps : 1), steps);
+                "confidence at\nmost %.3g%% of steps breach a bound",
+                tally->stretches, 100 * limit);
+    if (limit * (double)steps < 0.995)
+        kbrsi_print(out, ", and at most %.3g%% of runs of %zu steps.\n",
+                    100 * limit * (double)steps, steps);
+    else kbrsi_print(out, ". They are too few to say anything of runs of %zu steps.\n", steps);
     if (statistical && limit > risk)
         kbrsi_print(out,
                     "That agrees with the risk, but to confirm it takes about %.0f independent "
@@ -19280,6 +19449,28 @@ static void kbrsi_put_verdict(kbrsi_writer *out, const kbrs_result *result,
                     3 / risk);
     kbrsi_print(out, "This assumes that the samples are like those met in use, and were not part "
                      "of the data.\n");
+}
+
+/* Says why hardly any sample was tested. Only values far beyond the limits suggest another unit. */
+static void kbrsi_put_why_untested(kbrsi_writer *out, const kbrsi_frame *frame,
+                                   const kbrs_samples *samples) {
+    const size_t width = frame->axes + frame->states;
+    for (size_t j = 0; j < frame->axes; j++) {
+        size_t outside = 0, far_outside = 0;
+        if (j < frame->states && frame->wrapped >> j & 1) continue;
+        for (size_t i = 0; i < samples->count; i++) {
+            const kbrs_real size = kbrsi_abs(kbrsi_scaled(frame, j, samples->data[i * width + j]));
+            outside += size > 1;
+            far_outside += size > 5;
+        }
+        if (2 * outside <= samples->count) continue;
+        kbrsi_print(out, "That is very few: ");
+        kbrsi_put_text(out, frame->names[j], KBRSI_FOR_TERMINAL);
+        kbrsi_print(out, " is outside its limits in %zu of them.%s\n", outside,
+                    2 * far_outside > samples->count ? " Are the units those of the problem?" : "");
+        return;
+    }
+    kbrsi_print(out, "That is very few: the set has no models where the others lie.\n");
 }
 
 static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, const kbrs_text *csv,
@@ -19291,22 +19482,19 @@ static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, con
     KBRSI_TRY(kbrs_parse_samples(ctx, &result->problem, csv, &samples));
     kbrsi_take_back(ctx, samples.data);
     KBRSI_TRY(kbrsi_tally_samples(ctx, result, &samples, &tally));
-    const double expected = (double)kbrsi_risk_of(&result->problem) * (double)tally.tested;
-    *passed = tally.tested > 0 &&
-              (tally.events == 0 || (result->notes.basis == KBRS_STATISTICAL &&
-                                     kbrsi_poisson_below(expected, tally.events) <= 0.95));
+    *passed = kbrsi_check_passes(result, &tally);
     kbrsi_writer out = kbrsi_new_writer(ctx);
     kbrsi_print(
         &out,
         "%zu samples: %zu lie where a model is used, and %zu of those breach its error bound.\n",
-        samples.count, tally.tested, tally.breaches);
+        samples.count, tally.all.tested, tally.all.breaches);
     kbrsi_put_text(&out, samples.remarks, KBRSI_FOR_TERMINAL);
     kbrsi_put(&out, "\n", *samples.remarks != 0);
     if (result->records.count == 0)
         kbrsi_print(&out, "The set is empty, so it has no models; its report says why.\n");
-    else if (tally.tested < samples.count / 100)
-        kbrsi_print(&out, "That is very few. Are the units those of the problem?\n");
-    if (tally.tested == 0) {
+    else if (tally.all.tested < samples.count / 100)
+        kbrsi_put_why_untested(&out, &result->frame, &samples);
+    if (tally.all.tested == 0) {
         kbrsi_print(&out, "Nothing was tested. Take samples at states in the set, with inputs "
                           "within the limits.\n");
     } else {
@@ -22212,23 +22400,130 @@ KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, c
 }
 
 /* ---- [files] --------------------------------------------------------------------------------
- * Thin wrappers round stdio. C knows nothing of links, pipes and permissions, so each system
- * supplies three functions:
- *   kbrsi_follow       the file that a path leads to, in the scope; NULL for a pipe or a device
- *   kbrsi_same_file    whether writing one path would replace the contents of another
- *   kbrsi_inherit      gives a fresh file the permissions of the one that it is to replace */
+ * Thin wrappers round stdio. C knows nothing of links, pipes, permissions and the encoding of
+ * paths, so each system supplies these functions: kbrsi_open, kbrsi_remove  fopen and remove
+ *   kbrsi_rename              rename, which replaces the old file in one step
+ *   kbrsi_sync                waits until a flushed file is on the disk
+ *   kbrsi_swap_mode           sets a stream's line ends, and returns what it had
+ *   kbrsi_follow              the file that a path leads to, in the scope; NULL for a pipe or
+ * device kbrsi_same_file           whether writing one path would replace the contents of another
+ *   kbrsi_inherit             gives a fresh file the permissions of the one that it is to replace
+ */
 
 #ifndef KOOPBRS_NO_STDIO
 
 #define KBRSI_MAX_PATH 4096
 
-#if defined(__unix__) || defined(__APPLE__)
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#include <share.h>
+
+KBRSI_WIN32(int) MultiByteToWideChar(unsigned, unsigned long, const char *, int, wchar_t *, int);
+KBRSI_WIN32(int)
+WideCharToMultiByte(unsigned, unsigned long, const wchar_t *, int, char *, int, const char *,
+                    int *);
+KBRSI_WIN32(int) MoveFileExW(const wchar_t *, const wchar_t *, unsigned long);
+KBRSI_WIN32(unsigned long)
+GetFinalPathNameByHandleW(void *, wchar_t *, unsigned long, unsigned long);
+
+#define KBRSI_BINARY _O_BINARY
+#define KBRSI_CP_ACP 0
+#define KBRSI_CP_UTF8 65001
+#define KBRSI_MB_ERR_INVALID_CHARS 8
+#define KBRSI_MOVEFILE_REPLACE_EXISTING 1
+
+/* A path is UTF-8 if it can be, and else in the system's code page. One too long becomes empty. */
+static const wchar_t *kbrsi_to_utf16(const char *path, wchar_t wide[KBRSI_MAX_PATH]) {
+    if (!MultiByteToWideChar(KBRSI_CP_UTF8, KBRSI_MB_ERR_INVALID_CHARS, path, -1, wide,
+                             KBRSI_MAX_PATH) &&
+        !MultiByteToWideChar(KBRSI_CP_ACP, 0, path, -1, wide, KBRSI_MAX_PATH))
+        wide[0] = 0;
+    return wide;
+}
+
+static int kbrsi_to_utf8(const wchar_t *wide, char path[KBRSI_MAX_PATH]) {
+    return WideCharToMultiByte(KBRSI_CP_UTF8, 0, wide, -1, path, KBRSI_MAX_PATH, NULL, NULL) > 0;
+}
+
+static FILE *kbrsi_open(const char *path, const char *mode) {
+    wchar_t wide[KBRSI_MAX_PATH];
+    return _wfsopen(kbrsi_to_utf16(path, wide), *mode == 'w' ? L"wb" : L"rb", _SH_DENYNO);
+}
+
+static int kbrsi_remove(const char *path) {
+    wchar_t wide[KBRSI_MAX_PATH];
+    return _wremove(kbrsi_to_utf16(path, wide));
+}
+
+static int kbrsi_rename(const char *from, const char *to) {
+    wchar_t wide[2][KBRSI_MAX_PATH];
+    errno = EACCES; /* the usual cause: another program has the old file open */
+    return !MoveFileExW(kbrsi_to_utf16(from, wide[0]), kbrsi_to_utf16(to, wide[1]),
+                        KBRSI_MOVEFILE_REPLACE_EXISTING);
+}
+
+static int kbrsi_sync(FILE *file) { return _commit(_fileno(file)); }
+
+static int kbrsi_swap_mode(FILE *file, int mode) {
+    return _fileno(file) < 0 || mode < 0 ? -1 : _setmode(_fileno(file), mode);
+}
+
+/* The final name of an open file has no link, short name or other case in it. */
+static int kbrsi_final_name(FILE *file, char name[KBRSI_MAX_PATH]) {
+    wchar_t wide[KBRSI_MAX_PATH];
+    void *handle = (void *)_get_osfhandle(_fileno(file));
+    const unsigned long size = GetFinalPathNameByHandleW(handle, wide, KBRSI_MAX_PATH, 0);
+    return size > 0 && size < KBRSI_MAX_PATH && kbrsi_to_utf8(wide, name);
+}
+
+static kbrs_status kbrsi_follow(kbrs_context *ctx, const char *path, const char **out) {
+    wchar_t wide[2][KBRSI_MAX_PATH];
+    KBRSI_LOCAL(full, char, KBRSI_MAX_PATH);
+    KBRSI_LOCAL(final_name, char, KBRSI_MAX_PATH);
+    const int known = _wfullpath(wide[1], kbrsi_to_utf16(path, wide[0]), KBRSI_MAX_PATH) &&
+                      kbrsi_to_utf8(wide[1], full);
+    *out = known ? full : path;
+    if (!strncmp(*out, "\\\\.\\", 4)) *out = NULL;
+    FILE *file = *out ? kbrsi_open(path, "rb") : NULL;
+    if (file && kbrsi_final_name(file, final_name)) *out = final_name;
+    if (file) (void)fclose(file);
+    return KBRS_OK;
+}
+
+#else
+#define KBRSI_BINARY 0
+
+static FILE *kbrsi_open(const char *path, const char *mode) { return fopen(path, mode); }
+static int kbrsi_remove(const char *path) { return remove(path); }
+static int kbrsi_rename(const char *from, const char *to) { return rename(from, to); }
+
+static int kbrsi_swap_mode(FILE *file, int mode) {
+    (void)file;
+    return mode;
+}
+#endif
+
+#if !defined(_WIN32) && (defined(__unix__) || defined(__APPLE__))
 #include <sys/stat.h>
 #include <sys/types.h>
-#include <unistd.h>
-#if !defined(__cplusplus) && _POSIX_C_SOURCE + 0 < 200112L /* strict C hides it */
-ssize_t readlink(const char *, char *, size_t);
+
+/* These have private names here, as unistd.h would take `alarm`, `pause` and more from the user. */
+#ifdef __APPLE__
+#define KBRSI_POSIX(name) __asm__("_" #name)
+#else
+#define KBRSI_POSIX(name) __asm__(#name)
 #endif
+ssize_t kbrsi_readlink(const char *path, char *target, size_t size) KBRSI_POSIX(readlink);
+int kbrsi_chown(const char *path, uid_t owner, gid_t group) KBRSI_POSIX(chown);
+int kbrsi_fileno(FILE *file) KBRSI_POSIX(fileno);
+int kbrsi_fsync(int descriptor) KBRSI_POSIX(fsync);
+
+/* Not every file system can. */
+static int kbrsi_sync(FILE *file) {
+    return kbrsi_fsync(kbrsi_fileno(file)) && errno != EINVAL && errno != ENOTSUP &&
+           errno != ENOSYS;
+}
 
 /* A name such as /dev/stdout stands for an open stream, even where that goes to a plain file. */
 static kbrs_status kbrsi_follow(kbrs_context *ctx, const char *path, const char **out) {
@@ -22240,7 +22535,7 @@ static kbrs_status kbrsi_follow(kbrs_context *ctx, const char *path, const char 
         if (!strncmp(path, "/proc/", 6) ||
             (!strncmp(path, "/dev/", 5) && strncmp(path, "/dev/shm/", 9) != 0))
             break;
-        const ssize_t size = readlink(path, target, KBRSI_MAX_PATH);
+        const ssize_t size = kbrsi_readlink(path, target, KBRSI_MAX_PATH);
         if (size <= 0) *out = path;
         if (size <= 0) break;
         const char *slash = *target == '/' ? NULL : strrchr(path, '/');
@@ -22266,40 +22561,18 @@ static kbrs_status kbrsi_same_file(kbrs_context *ctx, const char *path, const ch
 static void kbrsi_inherit(const char *fresh, const char *path) {
     struct stat old;
     if (stat(path, &old)) return;
-    if (chown(fresh, old.st_uid, old.st_gid)) (void)!chown(fresh, (uid_t)-1, old.st_gid);
+    if (kbrsi_chown(fresh, old.st_uid, old.st_gid)) (void)kbrsi_chown(fresh, (uid_t)-1, old.st_gid);
     (void)chmod(fresh, old.st_mode & 07777);
 }
 
 #else
-#ifdef _WIN32
-#include <fcntl.h>
-#include <io.h>
-#ifdef __cplusplus
-extern "C"
-#endif /* declared here, as windows.h would bring its macros into the user's code */
-    __declspec(dllimport) unsigned long __stdcall GetFinalPathNameByHandleA(void *, char *,
-                                                                            unsigned long,
-                                                                            unsigned long);
+#ifndef _WIN32
+static int kbrsi_sync(FILE *file) { return ferror(file); }
 
-/* The final name of an open file has no link, short name or other case in it. */
-static int kbrsi_final_name(int descriptor, char name[KBRSI_MAX_PATH]) {
-    void *handle = (void *)_get_osfhandle(descriptor);
-    const unsigned long size = GetFinalPathNameByHandleA(handle, name, KBRSI_MAX_PATH, 0);
-    return size > 0 && size < KBRSI_MAX_PATH && !strchr(name + 3, '?'); /* not in the code page */
+static int kbrsi_final_name(const FILE *file, const char *name) {
+    (void)file, (void)name;
+    return 0;
 }
-
-static kbrs_status kbrsi_follow(kbrs_context *ctx, const char *path, const char **out) {
-    KBRSI_LOCAL(full, char, KBRSI_MAX_PATH);
-    KBRSI_LOCAL(final_name, char, KBRSI_MAX_PATH);
-    *out = _fullpath(full, path, KBRSI_MAX_PATH) ? full : path;
-    if (!strncmp(*out, "\\\\.\\", 4)) *out = NULL;
-    const int descriptor = *out ? _open(path, _O_RDONLY) : -1;
-    if (descriptor >= 0 && kbrsi_final_name(descriptor, final_name)) *out = final_name;
-    if (descriptor >= 0) (void)_close(descriptor);
-    return KBRS_OK;
-}
-#else
-static int kbrsi_final_name(int descriptor, const char *name) { return descriptor && *name; }
 
 static kbrs_status kbrsi_follow(kbrs_context *ctx, const char *path, const char **out) {
     (void)ctx;
@@ -22314,9 +22587,9 @@ static kbrs_status kbrsi_same_file(kbrs_context *ctx, const char *path, const ch
     KBRSI_LOCAL(redirected, char, KBRSI_MAX_PATH);
     KBRSI_TRY(kbrsi_follow(ctx, path, &path));
     if (strcmp(input, "-") != 0) KBRSI_TRY(kbrsi_follow(ctx, input, &input));
-    else input = kbrsi_final_name(0, redirected) ? redirected : NULL;
+    else input = kbrsi_final_name(stdin, redirected) ? redirected : NULL;
     FILE *file =
-        path && input && kbrsi_matches(kbrsi_whole(path), input) ? fopen(path, "rb") : NULL;
+        path && input && kbrsi_matches(kbrsi_whole(path), input) ? kbrsi_open(path, "rb") : NULL;
     *same = file && getc(file) != EOF;
     if (file) (void)fclose(file);
     return KBRS_OK;
@@ -22327,8 +22600,14 @@ static void kbrsi_inherit(const char *fresh, const char *path) { (void)fresh, (v
 #endif
 
 static kbrs_status kbrsi_io_error(kbrs_context *ctx, const char *path, const char *verb) {
+#ifdef _WIN32
+    char cause[100] = "";
+    (void)strerror_s(cause, sizeof cause, errno);
+#else
+    const char *cause = strerror(errno);
+#endif
     return KBRSI_FAIL(KBRS_IO_ERROR, "%.200s: cannot %s it: %s", path, verb,
-                      errno ? strerror(errno) : "input or output failed");
+                      errno ? cause : "input or output failed");
 }
 
 /* A file that knows its size is refused before it is read. */
@@ -22357,19 +22636,24 @@ static kbrs_status kbrsi_read_stream(kbrs_context *ctx, FILE *file, const char *
 
 KBRS_API kbrs_status kbrs_read_file(kbrs_context *ctx, const char *path, size_t limit,
                                     kbrs_text *out) {
-    if (!strcmp(path, "-")) return KBRSI_SCOPED(kbrsi_read_stream(ctx, stdin, "stdin", limit, out));
-    FILE *file = fopen(path, "rb");
+    const int standard = !strcmp(path, "-");
+    FILE *file = standard ? stdin : kbrsi_open(path, "rb");
     if (!file) return kbrsi_io_error(ctx, path, "open");
-    const kbrs_status status = KBRSI_SCOPED(kbrsi_read_stream(ctx, file, path, limit, out));
-    (void)fclose(file);
+    const int mode = kbrsi_swap_mode(file, KBRSI_BINARY);
+    const kbrs_status status =
+        KBRSI_SCOPED(kbrsi_read_stream(ctx, file, standard ? "stdin" : path, limit, out));
+    (void)(standard ? kbrsi_swap_mode(file, mode) : fclose(file));
     return status;
 }
 
-/* Returns whether all was written and the file closed. */
+/* Returns whether all was written and flushed. */
 static int kbrsi_write_stream(FILE *file, const kbrs_text *text) {
-    if (!file) return 0;
-    const int whole = fwrite(text->data, 1, text->size, file) == text->size;
-    return !(file == stdout ? fflush(file) : fclose(file)) && whole;
+    errno = 0;
+    if (fflush(file)) return 0;
+    const int mode = kbrsi_swap_mode(file, KBRSI_BINARY),
+              whole = fwrite(text->data, 1, text->size, file) == text->size && !fflush(file);
+    (void)kbrsi_swap_mode(file, mode);
+    return whole;
 }
 
 /* A name beside `path` that no file has yet, in the scope. */
@@ -22380,7 +22664,7 @@ static kbrs_status kbrsi_spare_name(kbrs_context *ctx, const char *path, const c
     for (int k = 0; k < 10000; k++) {
         name[0] = 0;
         kbrsi_append(name, capacity, "%s.%d.tmp", path, k);
-        FILE *taken = fopen(name, "rb");
+        FILE *taken = kbrsi_open(name, "rb");
         if (!taken) return KBRS_OK;
         (void)fclose(taken);
     }
@@ -22393,36 +22677,25 @@ static kbrs_status kbrsi_replace_file(kbrs_context *ctx, const char *name, const
                                       const kbrs_text *text) {
     const char *fresh = NULL;
     KBRSI_TRY(kbrsi_spare_name(ctx, path, &fresh));
-    FILE *file = fopen(fresh, "wb");
+    FILE *file = kbrsi_open(fresh, "wb");
     if (!file) return kbrsi_io_error(ctx, name, "write");
     kbrsi_inherit(fresh, path);
-    errno = 0;
-    const int written = kbrsi_write_stream(file, text);
-    if (written && !rename(fresh, path)) return KBRS_OK;
-#ifdef _WIN32 /* rename does not replace there, so the old file steps aside */
-    const char *old = NULL;
-    FILE *existing = written ? fopen(path, "rb") : NULL;
-    if (existing && !fclose(existing) && kbrsi_spare_name(ctx, path, &old) == KBRS_OK &&
-        !rename(path, old)) {
-        const int moved = !rename(fresh, path);
-        (void)(moved ? remove(old) : rename(old, path));
-        if (moved) return KBRS_OK;
-    }
-#endif
+    const int written = kbrsi_write_stream(file, text) && !kbrsi_sync(file);
+    if (!fclose(file) && written && !kbrsi_rename(fresh, path)) return KBRS_OK;
     const kbrs_status status = kbrsi_io_error(ctx, name, "write");
-    (void)remove(fresh);
+    (void)kbrsi_remove(fresh);
     return status;
 }
 
 static kbrs_status kbrsi_write_file(kbrs_context *ctx, const char *path, const kbrs_text *text) {
-    const int standard = !strcmp(path, "-");
     const char *plain = NULL;
-    if (!standard) KBRSI_TRY(kbrsi_follow(ctx, path, &plain));
+    if (!strcmp(path, "-"))
+        return kbrsi_write_stream(stdout, text) ? KBRS_OK : kbrsi_io_error(ctx, "stdout", "write");
+    KBRSI_TRY(kbrsi_follow(ctx, path, &plain));
     if (plain) return kbrsi_replace_file(ctx, path, plain, text);
-    errno = 0;
-    return kbrsi_write_stream(standard ? stdout : fopen(path, "wb"), text)
-               ? KBRS_OK
-               : kbrsi_io_error(ctx, standard ? "stdout" : path, "write");
+    FILE *device = kbrsi_open(path, "wb");
+    const int written = device && kbrsi_write_stream(device, text);
+    return device && !fclose(device) && written ? KBRS_OK : kbrsi_io_error(ctx, path, "write");
 }
 
 KBRS_API kbrs_status kbrs_write_file(kbrs_context *ctx, const char *path, const kbrs_text *text) {

@@ -7,11 +7,19 @@
 #define IS_TERMINAL(descriptor) isatty(descriptor)
 #define WORKING_FOLDER(to) getcwd(to, sizeof(to))
 #elif defined(_WIN32)
-#include <direct.h>
-#include <fcntl.h>
+#define WIN32_LEAN_AND_MEAN
 #include <io.h>
+#include <windows.h>
+
+#include <shellapi.h> /* which needs windows.h first */
+#ifdef _MSC_VER
+#pragma comment(lib, "shell32")
+#endif
 #define IS_TERMINAL(descriptor) _isatty(descriptor)
-#define WORKING_FOLDER(to) _getcwd(to, (int)sizeof(to))
+#define TO_UTF8(wide, to, size) WideCharToMultiByte(CP_UTF8, 0, wide, -1, to, (int)(size), 0, 0)
+static wchar_t wide_folder[4096];
+#define WORKING_FOLDER(to) \
+    (GetCurrentDirectoryW(4096, wide_folder) && TO_UTF8(wide_folder, to, sizeof(to)))
 #else
 #define IS_TERMINAL(descriptor) 0
 #define WORKING_FOLDER(to) NULL
@@ -146,7 +154,8 @@ static int has_content(const char *path) {
 }
 
 static const char *base_name(const char *path) {
-    return strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
+    while (strpbrk(path, "/\\")) path = strpbrk(path, "/\\") + 1;
+    return path;
 }
 
 /* Each command leaves its answer in `out`. */
@@ -161,7 +170,7 @@ static kbrs_status init(session *run) {
     const size_t folder = path ? (size_t)(base_name(path) - path) : 0;
     /* The draft names the data as seen from its own folder: from there down, or else in full. */
     if (folder && !strncmp(path, data, folder))
-        run->texts[0].name += folder + strspn(data + folder, "/");
+        run->texts[0].name += folder + strspn(data + folder, "/\\");
     else if (folder && strcmp(data, "-") != 0 && !strchr("/\\", *data) && data[1] != ':') {
         if (!WORKING_FOLDER(here)) return refuse(run, data, "give its full path");
         (void)snprintf(whole, sizeof whole, "%s/%.4095s", here, data);
@@ -353,9 +362,14 @@ static outcome dispatch(char **words) {
 }
 
 int main(int argc, char **argv) {
-#ifdef _WIN32 /* result files are binary */
-    (void)_setmode(0, _O_BINARY);
-    (void)_setmode(1, _O_BINARY);
+#ifdef _WIN32 /* argv is in a code page there, and paths must be UTF-8 */
+    static char text[4 * 32768], *words[32768]; /* no command line has more characters */
+    wchar_t **wide = CommandLineToArgvW(GetCommandLineW(), &argc);
+    for (int k = 0, used = 0; wide && k < argc; k++) {
+        words[k] = text + used;
+        used += TO_UTF8(wide[k], words[k], (int)sizeof text - used);
+    }
+    argv = words;
 #endif
     return (int)dispatch(argv + (argc > 0));
 }

@@ -13,7 +13,7 @@ show() {
 # A file that uses nothing of the header is where unused functions would show.
 quiet() {
     echo '#include "koopbrs.h"
-int anchor;' | "$@" $WARNINGS -Werror -I. -DKOOPBRS_IMPLEMENTATION -c - -o "$scratch/quiet.o"
+int anchor;' | "$@" $WARNINGS -Wundef -Wshadow -Werror -I. -DKOOPBRS_IMPLEMENTATION -c - -o "$scratch/quiet.o"
 }
 
 # with_switches COMBINATIONS COMPILER...: each combination has a bit for each switch.
@@ -34,6 +34,17 @@ small="-DKOOPBRS_FLOAT -DKOOPBRS_NO_MALLOC -DKOOPBRS_NO_STDIO"
 
 needs_no_heap_or_stdio() {
     quiet gcc -x c -std=c99 $small && ! nm -u "$scratch/quiet.o" | grep -E 'alloc|free|printf|fopen|std(in|out)|clock'
+}
+
+leaves_names_alone() {
+    echo '#include "koopbrs.h"
+int alarm, pause, sync, read, write, link, pipe, sleep;' | "$@" -I. -DKOOPBRS_IMPLEMENTATION -fsyntax-only -
+}
+
+# The stubs of a bare newlib have no clock.
+bare_board() {
+    $ARM -DKOOPBRS_STATIC -DNO_CLOCK tests/portability/clock.c $ARM_BOARD -Wl,--wrap=clock -o "$scratch/bare.elf" &&
+        timeout 60 $QEMU_ARM "$scratch/bare.elf"
 }
 
 on_board() {
@@ -89,12 +100,12 @@ no_bounds_warnings() {
 }
 
 # The ESP8266 core is not in Debian. This stands in for its header: there too a table outside
-# PROGMEM takes RAM, and one inside must not be read 16 bits at a time.
+# PROGMEM takes RAM, and one inside must not be read 16 bits at a time. It has no pgm_read_float,
+# which some of its versions get wrong.
 esp8266() {
     mkdir -p "$scratch/esp" && cat >"$scratch/esp/pgmspace.h" <<'END'
 #define PROGMEM __attribute__((section(".irom.text")))
 uint16_t pgm_read_word(const void *address);
-float pgm_read_float(const void *address);
 END
     section=$1
     shift
@@ -102,7 +113,7 @@ END
         gcc -Os $WARNINGS -Werror -DESP8266 "$@" -I. -I"$scratch" -I"$scratch/esp" -c tests/portability/arguments.c \
             -o "$scratch/esp.o" &&
         [ "$(objdump -t "$scratch/esp.o" | grep -c " O $section.*ctl_")" -ge 4 ] &&
-        [ "$(nm -u "$scratch/esp.o" | grep -c pgm_read)" = 2 ]
+        [ "$(nm -u "$scratch/esp.o" | grep -c pgm_read)" = 1 ]
 }
 
 # 30,720 bytes are what a Nano's bootloader leaves; an Uno has more.
@@ -151,14 +162,32 @@ searched() {
         "$scratch/search" 100000 $ranges
 }
 
+# Wine's server outlives its programs, and holds their streams open unless it is stopped.
 under_wine() {
-    export WINEPREFIX="$root/$BUILD/wine" WINEDEBUG=-all
-    cp examples/duffing.ini "$scratch" && cd "$scratch" &&
-        wine koopbrs.exe solve duffing.ini -o windows.kbrs && wine koopbrs.exe solve duffing.ini -o windows.kbrs &&
+    export WINEPREFIX="$root/$BUILD/wine" WINEDEBUG=-all WINEDLLOVERRIDES="mscoree,mshtml=" LC_ALL=C.UTF-8
+    cp examples/duffing.ini "$scratch" && cd "$scratch" && "$@"
+    status=$?
+    wineserver -k
+    return $status
+}
+
+solves_and_pipes() {
+    wine koopbrs.exe solve duffing.ini -o windows.kbrs && wine koopbrs.exe solve duffing.ini -o windows.kbrs &&
         wine koopbrs.exe sample duffing.ini >states.csv &&
         wine koopbrs.exe query - states.csv <windows.kbrs | cut -d, -f1 >steps && grep -q 10 steps &&
         "$root/koopbrs" query windows.kbrs states.csv | cut -d, -f1 | cmp - steps &&
+        wine koopbrs.exe solve duffing.ini -o - | cmp - windows.kbrs &&
         wine koopbrs.exe export windows.kbrs | grep -q ctl_step
+}
+
+# No one code page has both of these names.
+takes_any_path() {
+    mkdir -p Prüfstand/振子 && cd Prüfstand && wine ../koopbrs.exe sample ../duffing.ini -o опыт.csv &&
+        wine ../koopbrs.exe init опыт.csv -o '振子\draft.ini' && grep 'data = .*Prüfstand/опыт.csv' 振子/draft.ini &&
+        echo old >振子/ответ.kbrs && wine ../koopbrs.exe solve 振子/draft.ini -o 振子/ответ.kbrs &&
+        "$root/koopbrs" report 振子/ответ.kbrs && [ "$(ls 振子 | wc -l)" = 2 ] &&
+        refused "would overwrite" wine ../koopbrs.exe query 振子/ответ.kbrs опыт.csv -o ./опыт.csv &&
+        refused "No such file" wine ../koopbrs.exe report нет.kbrs
 }
 
 for_windows() { x86_64-w64-mingw32-gcc -std=c99 $WARNINGS -Werror koopbrs_cli.c -o "$scratch/koopbrs.exe"; }
@@ -197,6 +226,16 @@ compilers() {
     for flag in -ffast-math -Ofast -ffinite-math-only; do
         check "$flag" refused "needs IEEE" gcc $flag -I. -fsyntax-only -x c "$BUILD/swing.h"
     done
+    for compiler in gcc clang "clang --target=armv7m-none-eabi -isystem /usr/include/newlib" avr-gcc; do
+        for flags in -funsafe-math-optimizations "-ffast-math -fno-finite-math-only"; do
+            check "$compiler $flags" refused "needs IEEE" $compiler -O2 $flags -I. -c -x c "$BUILD/duffing.h" -o "$scratch/unsafe.o"
+        done
+    done
+    check "gcc leaves the user's names alone" leaves_names_alone gcc -x c
+    check "g++ leaves the user's names alone" leaves_names_alone g++ -x c++
+    check "after unistd.h" quiet g++ -x c++ -fsyntax-only -include unistd.h
+    check "AVR links without a clock" avr-gcc -std=c99 -Os -mmcu=atmega2560 -I. -DKOOPBRS_STATIC \
+        tests/portability/clock.c -o "$scratch/clock.elf" -lm
     check "no warnings of array bounds" no_bounds_warnings
     check "tcc" sh -c "tcc -Wall -Werror koopbrs_cli.c -o $scratch/tiny -lm && $scratch/tiny solve examples/duffing.ini"
 }
@@ -206,6 +245,7 @@ boards() {
     show "Cortex-M3 closed loops" on_board tests/export/loop.c
     show "Cortex-M3 solve" on_board tests/portability/solve.c
     show "Cortex-M3 solve" on_board tests/portability/solve.c $small
+    check "Cortex-M3 without a clock" bare_board
     show "Cortex-M3 controller, one input" footprint swing
     show "Cortex-M3 controller, two inputs and a lifting" footprint lifted
     show "max_bytes = 65536" fits_max_bytes 65536
@@ -234,7 +274,11 @@ search() {
 windows() {
     command -v wine >/dev/null || { echo "Not run on Windows: install wine and wine64."; return; }
     check "mingw-w64" for_windows
-    check "the CLI under wine" under_wine
+    check "the CLI under wine" under_wine solves_and_pipes
+    check "paths under wine" under_wine takes_any_path
+    check "the clock for Windows" x86_64-w64-mingw32-gcc -std=c99 $WARNINGS -Werror -I. -DKOOPBRS_STATIC \
+        tests/portability/clock.c -o "$scratch/clock.exe"
+    check "the clock under wine" under_wine wine clock.exe
 }
 
 float() { show "KOOPBRS_FLOAT" foreign float "" gcc -DKOOPBRS_FLOAT; }

@@ -203,6 +203,32 @@ TEST(a_triangle_with_a_corner_at_the_origin_lies_in_itself) {
     }
 }
 
+/* A turned square, or its diagonal, against the square with one side moved in. */
+TEST(a_protrusion_is_seen_far_from_the_origin) {
+    const double protrusion = WIDE ? 1e-4 : 0.1;
+    uint32_t random = 17;
+    for (int round = 0; round < 200; round++) {
+        const double offset = pow(10, uniform(&random, 0, WIDE ? 9 : 3)),
+                     angle = uniform(&random, 0, 7);
+        kbrs_real data[18], smaller[12];
+        const kbrs_polytope whole = {2, 4, data}, diagonal = {2, 6, data}, cut = {2, 4, smaller};
+        int inside = 0;
+        for (size_t i = 0; i < 6; i++) {
+            const double normal = angle + acos(0) * (i < 4 ? (double)i : 0.5),
+                         sign = i == 5 ? -1 : 1;
+            data[3 * i] = REAL(sign * cos(normal));
+            data[3 * i + 1] = REAL(sign * sin(normal));
+            data[3 * i + 2] = REAL(sign * offset * (cos(normal) - sin(normal) / 2) + (i < 4));
+        }
+        memcpy(smaller, data, sizeof smaller);
+        smaller[2 + 3 * (round % 4)] -= REAL(protrusion);
+        CHECK(kbrs_subset(ctx, &whole, &whole, &inside) == KBRS_OK && inside);
+        CHECK(kbrs_subset(ctx, &diagonal, &whole, &inside) == KBRS_OK && inside);
+        CHECK(kbrs_subset(ctx, &whole, &cut, &inside) == KBRS_OK && !inside);
+        CHECK(kbrs_subset(ctx, &diagonal, &cut, &inside) == KBRS_OK && !inside);
+    }
+}
+
 /* Two rows that close in on each other at a small angle, and meet at a distance of one from a
  * third. */
 TEST(a_thin_set_has_a_finite_bounding_box_or_none) {
@@ -238,5 +264,6 @@ SUITE(polytope_suite) {
     RUN(the_chebyshev_ball_of_a_triangle_is_its_incircle);
     RUN(rounding_residue_changes_no_operation);
     RUN(a_triangle_with_a_corner_at_the_origin_lies_in_itself);
+    RUN(a_protrusion_is_seen_far_from_the_origin);
     RUN(a_thin_set_has_a_finite_bounding_box_or_none);
 }
