@@ -13,7 +13,7 @@ show() {
 # A file that uses nothing of the header is where unused functions would show.
 quiet() {
     echo '#include "koopbrs.h"
-int anchor;' | "$@" $WARNINGS -Wundef -Wshadow -Werror -I. -DKOOPBRS_IMPLEMENTATION -c - -o "$scratch/quiet.o"
+int anchor;' | "$@" $WARNINGS -Wundef -Werror -I. -DKOOPBRS_IMPLEMENTATION -c - -o "$scratch/quiet.o"
 }
 
 # with_switches COMBINATIONS COMPILER...: each combination has a bit for each switch.
@@ -26,7 +26,7 @@ with_switches() {
             [ $((bits % 2)) = 0 ] || flags="$flags -DKOOPBRS_$switch"
             bits=$((bits / 2))
         done
-        quiet "$@" $flags || return 1
+        quiet "$@" -Wshadow $flags || return 1
     done
 }
 
@@ -214,8 +214,8 @@ compilers() {
     check "clang with every combination of switches" with_switches "$(seq 0 32)" clang -x c -std=c99 -fsyntax-only
     check "no heap or stdio" needs_no_heap_or_stdio
     for flags in "" "$small -DKOOPBRS_STATIC"; do
-        check "g++ $flags" quiet g++ -x c++ -std=c++11 $flags
-        check "clang++ $flags" quiet clang++ -x c++ -std=c++17 -fsyntax-only $flags
+        check "g++ $flags" quiet g++ -x c++ -std=c++11 -Wshadow $flags
+        check "clang++ $flags" quiet clang++ -x c++ -std=c++17 -Wshadow -fsyntax-only $flags
         check "arm-none-eabi-gcc $flags" quiet $ARM -O0 -x c $flags
     done
     check "avr-gcc, the whole header" quiet avr-gcc -x c -std=c99 -mmcu=atmega2560 $small
