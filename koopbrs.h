@@ -732,7 +732,7 @@ KBRS_API kbrs_status kbrs_read_samples(kbrs_context *ctx, const kbrs_problem *pr
 #endif
 
 /* Some such flags set no macro, so the optimiser itself is asked: if it reorders a sum, or rules
- * out NaN, this call stays in and stops the build. */
+ * out NaN, this call stays in and stops the build, under -flto when it is linked. */
 #if defined(__GNUC__) && defined(__OPTIMIZE__)
 #if !defined(__clang__) || __clang_major__ >= 14
 __attribute__((error("koopbrs needs IEEE arithmetic: compile this file without -ffast-math and "
@@ -781,8 +781,7 @@ typedef const char *kbrs_address;
 #define KBRSI_READ_FLOAT(address) pgm_read_float(address)
 #elif defined(ESP8266) || defined(ARDUINO_ARCH_ESP8266)
 #define KBRSI_READ_WORD(address) pgm_read_word(address)
-/* Its flash can be read in aligned 32-bit loads. pgm_read_float is broken in cores 2.5.1 and 2.5.2.
- */
+/* Aligned 32-bit loads can read its flash. pgm_read_float is broken in cores 2.5.1 and 2.5.2. */
 #define KBRSI_READ_FLOAT(address) (*(const volatile float *)KBRSI_IN_RAM(address))
 #endif
 #endif
@@ -14628,6 +14627,11 @@ static int kbrsi_starts_with(kbrsi_span text, const char *prefix) {
            kbrsi_matches(kbrsi_between(text.at, text.at + size), prefix);
 }
 
+static int kbrsi_has_text(kbrsi_span text, const char *word) {
+    while (text.at < text.end && !kbrsi_starts_with(text, word)) text.at++;
+    return text.at < text.end;
+}
+
 /* The list is in lower case, with ", " between its items. */
 static int kbrsi_is_one_of(kbrsi_span word, const char *list) {
     for (;; list += 2) {
@@ -15267,6 +15271,9 @@ static kbrs_status kbrsi_require(kbrs_context *ctx, const kbrsi_csv *csv, kbrsi_
 #define KBRSI_FEW_STRAYS 20  /* the same, where some line above them could be the header */
 
 #define KBRSI_KEY_WORDS "name, signal, variable, topic, channel, sensor, tag, key, field"
+#define KBRSI_CAPTIONS \
+    "columns, column, cols, col, fields, field, names, header, headers, variables, vars, " \
+    "channels, signals, labels, format, data"
 #define KBRSI_TIME_WORDS \
     "time, timestamp, datetime, stamp, t, elapsed, elapsedtime, timeelapsed, uptime, reltime, " \
     "relativetime, unixtime, serialtime, xvalue, tout, zeit, tiempo"
@@ -15370,6 +15377,57 @@ static void kbrsi_skip_noise(kbrsi_reader *reader) {
     }
 }
 
+static int kbrsi_has_time_header(const kbrsi_cells *header) {
+    size_t k = 0;
+    while (k < header->filled && !kbrsi_is_time_header(kbrsi_without_unit(header->cells.at[k])))
+        k++;
+    return k < header->filled;
+}
+
+/* Takes a caption such as "Columns:" off a line, and any brackets round the rest. */
+static int kbrsi_take_caption(kbrsi_span *line) {
+    const char *mark = kbrsi_skip_to(line->at, line->end, ":=");
+    const kbrsi_span caption = kbrsi_without_unit(kbrsi_trim(kbrsi_between(line->at, mark)));
+    if (mark == line->end || !kbrsi_is_compound(caption, KBRSI_CAPTIONS, KBRSI_CAPTIONS)) return 0;
+    *line = kbrsi_trim(kbrsi_between(mark + 1, line->end));
+    if (kbrsi_length(*line) > 1 && strchr("[(", *line->at) && strchr("])", line->end[-1]))
+        *line = kbrsi_between(line->at + 1, line->end - 1);
+    return 1;
+}
+
+/* Between names that blanks separate, a unit in brackets belongs to the name before it. */
+static void kbrsi_join_units(kbrsi_cells *header) {
+    kbrsi_span *cells = header->cells.at;
+    size_t kept = 0;
+    for (size_t k = 0; k < header->filled; k++) {
+        const int unit = kept > 0 && cells[k].at < cells[k].end && strchr("[(", *cells[k].at);
+        if (unit) cells[kept - 1].end = cells[k].end;
+        else cells[kept++] = cells[k];
+    }
+    if (kept < header->filled) header->cells.count = header->filled = kept;
+}
+
+/* Splits the rest of a comment line as a header. People write that by hand, so it need not have the
+ * separator of the rows, if a caption or the name of a time tells it from prose. */
+static kbrs_status kbrsi_split_comment(kbrs_context *ctx, kbrsi_csv *csv) {
+    kbrsi_cells *header = &csv->header;
+    kbrsi_reader names = csv->reader;
+    names.rest = kbrsi_next_line(&csv->reader);
+    const int captioned = kbrsi_take_caption(&names.rest);
+    char separator = csv->separator;
+    if (separator == ' ' || !kbrsi_has(names.rest, separator)) {
+        const char *own = kbrsi_separators;
+        while (own[1] && !kbrsi_has(names.rest, *own)) own++;
+        separator = *own;
+    }
+    KBRSI_TRY(kbrsi_split_row(ctx, &names, separator, header));
+    if (separator == ' ') kbrsi_join_units(header);
+    const int alike = separator == csv->separator || (separator == '\t' && csv->separator == ' ');
+    if (!alike && header->filled > 1 && !captioned && !kbrsi_has_time_header(header))
+        header->cells.count = header->filled = 0;
+    return KBRS_OK;
+}
+
 /* Splits a heading's line, and leaves the table after it. */
 static kbrs_status kbrsi_take_header(kbrs_context *ctx, kbrsi_csv *csv,
                                      const kbrsi_heading *heading, int *commented) {
@@ -15379,7 +15437,8 @@ static kbrs_status kbrsi_take_header(kbrs_context *ctx, kbrsi_csv *csv,
     kbrsi_take_stamp(&csv->reader.rest, csv->separator);
     kbrsi_skip_noise(&csv->reader);
     *commented = kbrsi_enter_comment(&csv->reader);
-    KBRSI_TRY(kbrsi_split_line(ctx, csv, &csv->header));
+    KBRSI_TRY(*commented ? kbrsi_split_comment(ctx, csv)
+                         : kbrsi_split_line(ctx, csv, &csv->header));
     csv->least = csv->width = csv->header.filled;
     return KBRS_OK;
 }
@@ -15402,7 +15461,7 @@ static void kbrsi_find_key(const kbrsi_cells *header, kbrsi_heading *heading) {
 static kbrs_status kbrsi_try_header(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_column *columns,
                                     size_t count, kbrsi_heading *heading) {
     const kbrsi_cells *header = &csv->header;
-    int commented = 0, timed = 0, distinct = 1;
+    int commented = 0, distinct = 1;
     KBRSI_TRY(kbrsi_take_header(ctx, csv, heading, &commented));
     if (header->filled == 0) return KBRS_OK;
     const size_t numbers = kbrsi_count_numbers(header);
@@ -15417,10 +15476,10 @@ static kbrs_status kbrsi_try_header(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_col
     if (heading->numeric ? heading->leading : heading->found || (several && !numbers))
         KBRSI_TRY(kbrsi_look_below(ctx, csv, heading));
     if (heading->fit && (!count || heading->found < count)) kbrsi_find_key(header, heading);
-    for (size_t k = 0; k < header->filled && heading->fit && !heading->numeric; k++) {
-        timed |= kbrsi_is_time_header(kbrsi_without_unit(header->cells.at[k]));
-        distinct &= k == 0 || !kbrsi_same(header->cells.at[k], header->cells.at[k - 1]);
-    }
+    const int heads_rows = heading->fit && !heading->numeric,
+              timed = heads_rows && kbrsi_has_time_header(header);
+    for (size_t k = 1; k < header->filled && heads_rows; k++)
+        distinct &= !kbrsi_same(header->cells.at[k], header->cells.at[k - 1]);
     const int marks = 64 * timed + 32 * !commented + 16 * !heading->apart +
                       8 * (heading->least == csv->width) + 4 * distinct;
     heading->score =
@@ -15647,11 +15706,6 @@ static int kbrsi_is_run_header(kbrsi_span name) {
     return kbrsi_is_compound(name, KBRSI_RUN_WORDS, KBRSI_NUMBER_WORDS);
 }
 
-static int kbrsi_has_text(kbrsi_span text, const char *word) {
-    while (text.at < text.end && !kbrsi_starts_with(text, word)) text.at++;
-    return text.at < text.end;
-}
-
 typedef enum {
     KBRSI_NO_TIME,
     KBRSI_WITH_UNIT,
@@ -15874,6 +15928,9 @@ static kbrs_status kbrsi_find_markers(kbrs_context *ctx, kbrsi_log *log, const c
 #define KBRSI_TIME_SLACK 0.25
 #define KBRSI_RATE_SLACK 0.01
 #define KBRSI_TIMING_ROWS 1001 /* that the usual interval is taken from */
+#define KBRSI_RATE_ROWS 100    /* in a stretch whose mean interval is judged */
+#define KBRSI_MOST_WANDER 3    /* a loop that takes so many times its median has paused */
+#define KBRSI_WANDER_SWINGS 6  /* between fast and slow; fewer are changes of its setting */
 
 /* What separates a row of a log from the one before. */
 typedef struct {
@@ -15886,10 +15943,11 @@ typedef struct {
 typedef KBRSI_LIST(kbrsi_seam) kbrsi_seams;
 
 typedef struct {
-    double period; /* the mean of the intervals that are no gap */
-    double jitter; /* by how much one interval differs from the next, but for one in ten */
-    double slack;  /* an interval further than this from the period is a gap */
-    int loose;     /* whether the times are too rough to show that a row is missing */
+    double period;     /* the mean of the intervals that are no gap */
+    double jitter;     /* by how much one interval differs from the next, but for one in ten */
+    double slack;      /* an interval further than this from the period is a gap */
+    int loose;         /* whether the times are too rough to show that a row is missing */
+    kbrs_range wander; /* the usual intervals, where the loop has no one period; and else zero */
 } kbrsi_timing;
 
 static int kbrsi_is_regular(const kbrsi_timing *timing, const kbrsi_seam *seam) {
@@ -15995,6 +16053,7 @@ static kbrs_status kbrsi_find_timing(kbrs_context *ctx, kbrsi_log *log, const kb
     timing->jitter = (double)changes[pairs * 9 / 10];
     timing->slack = KBRSI_TIME_SLACK * timing->period;
     timing->loose = 0;
+    timing->wander = kbrsi_range(0, 0);
     if (kbrsi_times_arrivals(log)) kbrsi_allow_for_bursts(timing, intervals, count);
     if (count > 0 && !(timing->period > 0))
         return KBRSI_REFUSE(
@@ -16013,33 +16072,122 @@ static kbrs_status kbrsi_find_timing(kbrs_context *ctx, kbrsi_log *log, const kb
     return KBRS_OK;
 }
 
-/* Rows at another rate are those of another plant. A stretch whose mean interval is off by more
- * than jitter explains becomes gaps if such are rare, and otherwise the file is refused. */
-static kbrs_status kbrsi_check_rate(kbrs_context *ctx, const kbrsi_log *log,
-                                    const kbrsi_timing *timing, kbrsi_seams *seams) {
-    size_t off = 0, lines[2] = {0, 0};
-    kbrs_range means = kbrsi_no_range();
-    for (size_t from = 1, to = 1; from < seams->count; from = kbrsi_more(to, from + 1)) {
+/* A stretch of regular intervals, those of the seams from `from` up to `to`. */
+typedef struct {
+    size_t from, to;
+    double mean;
+} kbrsi_stretch;
+
+/* Moves on to the next stretch whose mean interval is off by more than jitter explains. */
+static int kbrsi_next_other_rate(const kbrsi_timing *timing, const kbrsi_seams *seams,
+                                 kbrsi_stretch *stretch) {
+    for (size_t from = stretch->to, to = 0; from < seams->count; from = kbrsi_more(to, from + 1)) {
+        const size_t end = kbrsi_fewer(from + KBRSI_RATE_ROWS, seams->count);
         double sum = 0;
-        for (to = from;
-             to < seams->count && to < from + 100 && kbrsi_is_regular(timing, seams->at + to); to++)
+        for (to = from; to < end && kbrsi_is_regular(timing, seams->at + to); to++)
             sum += seams->at[to].interval;
         if (to == from) continue;
-        const double count = (double)(to - from), mean = sum / count;
-        if (fabs(mean - timing->period) <=
+        const double count = (double)(to - from);
+        stretch->from = from;
+        stretch->to = to;
+        stretch->mean = sum / count;
+        if (fabs(stretch->mean - timing->period) >
             KBRSI_RATE_SLACK * timing->period + 3 * timing->jitter / sqrt(count))
-            continue;
-        means = kbrsi_include(means, KBRSI_R(mean));
-        lines[0] = means.lo == KBRSI_R(mean) ? (size_t)seams->at[from].line : lines[0];
-        lines[1] = means.hi == KBRSI_R(mean) ? (size_t)seams->at[from].line : lines[1];
-        for (off += to - from; from < to; from++) seams->at[from].interval = 2 * timing->period;
-        from--;
+            return 1;
     }
-    if (off <= seams->count / 20) return KBRS_OK;
-    const int slower = (double)means.hi - timing->period > timing->period - (double)means.lo;
+    return 0;
+}
+
+/* Whether a seam lies within a run and is no pause. */
+static int kbrsi_is_unbroken(const kbrsi_timing *timing, const kbrsi_seam *seam) {
+    return !seam->restarts && seam->interval > 0 &&
+           seam->interval < KBRSI_MOST_WANDER * timing->period;
+}
+
+/* Whether one period fits nearly all the rows. A lost row leaves twice that period, and so makes a
+ * jitter of one period. */
+static int kbrsi_has_one_period(const kbrsi_timing *timing, const kbrsi_seams *seams) {
+    size_t other = 0, strays = 0;
+    for (kbrsi_stretch stretch = {1, 1, 0}; kbrsi_next_other_rate(timing, seams, &stretch);)
+        other += stretch.to - stretch.from;
+    for (const kbrsi_seam *seam = seams->at + 1; seam < seams->at + seams->count; seam++)
+        strays +=
+            kbrsi_is_unbroken(timing, seam) && !kbrsi_is_regular(timing, seam) &&
+            fabs(seam->interval - 2 * timing->period) > timing->jitter / 4 + timing->slack / 4;
+    const int steady =
+        timing->jitter <= timing->slack || fabs(timing->jitter - timing->period) < timing->slack;
+    return steady && other <= seams->count / 20 && strays <= seams->count / 10 + 10;
+}
+
+/* Whether the intervals move about in their `usual` range: often from end to end, or through its
+ * middle. Two rates do neither. Nor do late stamps on an even loop count: there a long interval is
+ * followed by a short one, so two together vary no more than one. */
+static int kbrsi_wanders(const kbrsi_timing *timing, const kbrsi_seams *seams, kbrs_range usual,
+                         double mean) {
+    const double middle = (double)kbrsi_middle(usual), third = (double)kbrsi_radius(usual) / 3;
+    double ones = 0, twos = 0;
+    size_t swings = 0, between = 0;
+    int side = 0;
+    for (const kbrsi_seam *seam = seams->at + 2; seam < seams->at + seams->count; seam++) {
+        if (!kbrsi_is_unbroken(timing, seam) || !kbrsi_is_unbroken(timing, seam - 1)) {
+            side = 0;
+            continue;
+        }
+        const double one = seam->interval - mean, two = one + seam[-1].interval - mean;
+        const int now = (seam->interval > middle + third) - (seam->interval < middle - third);
+        ones += one * one;
+        twos += two * two;
+        between += now == 0;
+        swings += now * side < 0;
+        if (now) side = now;
+    }
+    return twos > 1.25 * ones && (swings >= KBRSI_WANDER_SWINGS || between > seams->count / 10);
+}
+
+/* Where a loop takes as long as its work does, all its usual intervals become regular. */
+static kbrs_status kbrsi_allow_for_wander(kbrs_context *ctx, const kbrsi_seams *seams,
+                                          kbrsi_timing *timing) {
+    const size_t picks = kbrsi_fewer(seams->count, KBRSI_TIMING_ROWS);
+    size_t count = 0;
+    double sum = 0;
+    if (timing->loose || kbrsi_has_one_period(timing, seams)) return KBRS_OK;
+    KBRSI_LOCAL(intervals, kbrs_real, picks);
+    for (size_t k = 1; k < picks; k++) {
+        const kbrsi_seam *seam = seams->at + kbrsi_spread(k, picks, seams->count);
+        if (!kbrsi_is_unbroken(timing, seam)) continue;
+        intervals[count++] = KBRSI_R(seam->interval);
+        sum += seam->interval;
+    }
+    if (count == 0) return KBRS_OK;
+    kbrsi_sort(intervals, count);
+    const kbrs_range usual = kbrsi_range(intervals[count / 50], intervals[count - 1 - count / 50]);
+    if (!kbrsi_wanders(timing, seams, usual, sum / (double)count)) return KBRS_OK;
+    timing->wander = usual;
+    timing->period = sum / (double)count;
+    timing->slack =
+        (double)kbrsi_max(KBRSI_R(1 + KBRSI_TIME_SLACK) * usual.hi - KBRSI_R(timing->period),
+                          KBRSI_R(timing->period) - KBRSI_R(1 - KBRSI_TIME_SLACK) * usual.lo);
+    kbrsi_centre_timing(timing, seams);
+    return KBRS_OK;
+}
+
+/* Rows at another rate are those of another plant. They become gaps if they are rare, and otherwise
+ * the file is refused. */
+static kbrs_status kbrsi_check_rate(kbrs_context *ctx, const kbrsi_log *log,
+                                    const kbrsi_timing *timing, kbrsi_seams *seams) {
+    kbrsi_stretch furthest = {0, 0, timing->period};
+    size_t other = 0;
+    for (kbrsi_stretch stretch = {1, 1, 0}; kbrsi_next_other_rate(timing, seams, &stretch);) {
+        if (fabs(stretch.mean - timing->period) >= fabs(furthest.mean - timing->period))
+            furthest = stretch;
+        other += stretch.to - stretch.from;
+        for (size_t i = stretch.from; i < stretch.to; i++)
+            seams->at[i].interval = 2 * timing->period;
+    }
+    if (other <= seams->count / 20) return KBRS_OK;
     return KBRSI_REFUSE("%s:%zu: a row takes %.4g here, and %.4g on average; all rows need the "
                         "same time step, so keep the runs of one rate",
-                        log->csv.reader.name, lines[slower], (double)(slower ? means.hi : means.lo),
+                        log->csv.reader.name, (size_t)seams->at[furthest.from].line, furthest.mean,
                         timing->period);
 }
 
@@ -16066,12 +16214,14 @@ static void kbrsi_part_runs(kbrsi_log *log, const kbrsi_timing *timing, kbrsi_se
 
 /* ---- [align] --------------------------------------------------------------------------------
  * Signals that were logged at different rates, or on separate rows, are put on the clock of the
- * slowest state. Faster states are interpolated, and an input holds until its next reading. */
+ * slowest state. Faster states are interpolated, and an input holds until its next reading. The
+ * rows of a loop whose period wanders are put on an even clock in the same way. */
 
 /* Readings count as simultaneous within these shares of an interval: if the signals have one rate,
  * and so were taken in one pass of a loop; and if they have not. */
 #define KBRSI_SKEW_IN_STEP 0.3
 #define KBRSI_SKEW 0.05
+#define KBRSI_KINK KBRSI_R(0.2) /* scaled: a larger jump of an input puts a kink in the states */
 
 typedef struct {
     size_t run;
@@ -16294,6 +16444,135 @@ static kbrs_status kbrsi_align(kbrs_context *ctx, kbrsi_log *log, kbrsi_seams *s
     return KBRS_OK;
 }
 
+/* Rows with no break between them, and a time among them. */
+typedef struct {
+    const kbrsi_frame *frame;
+    const kbrsi_seam *seams; /* [rows] */
+    const kbrs_real *values; /* [rows][axes] */
+    size_t rows, row;        /* the second is the last at or before the time */
+    double time;
+} kbrsi_uneven;
+
+static int kbrsi_input_jumps(const kbrsi_uneven *run, size_t row) {
+    const size_t d = run->frame->axes;
+    for (size_t j = run->frame->states; j < d; j++)
+        if (kbrsi_abs(run->values[row * d + j] - run->values[(row - 1) * d + j]) >
+            KBRSI_KINK * run->frame->radius[j])
+            return 1;
+    return 0;
+}
+
+/* The states at the time: the nearest reading, moved along the slope between its neighbours. To
+ * interpolate would average out noise that the controller will meet, so that is done only at a
+ * kink.
+ */
+static void kbrsi_even_states(const kbrsi_uneven *run, kbrs_real *out) {
+    const kbrsi_seam *seams = run->seams;
+    const size_t d = run->frame->axes, next = kbrsi_fewer(run->row + 1, run->rows - 1),
+                 nearest =
+                     2 * run->time > seams[run->row].time + seams[next].time ? next : run->row;
+    const int smooth = nearest > 0 && nearest + 1 < run->rows && !kbrsi_input_jumps(run, nearest);
+    const size_t from = smooth ? nearest - 1 : run->row, to = smooth ? nearest + 1 : next;
+    const double span = seams[to].time - seams[from].time;
+    const kbrs_real share = KBRSI_R(span > 0 ? (run->time - seams[nearest].time) / span : 0);
+    for (size_t j = 0; j < run->frame->states; j++) {
+        const kbrs_real *x = run->values + j, turn = kbrsi_turn_of(run->frame->problem->state + j);
+        out[j] = x[nearest * d] + share * (kbrsi_wrap(x[to * d] - x[nearest * d], 0, turn) +
+                                           kbrsi_wrap(x[nearest * d] - x[from * d], 0, turn));
+    }
+}
+
+/* The mean inputs over the step that starts at the time. Returns a bit for each that changed. */
+static uint32_t kbrsi_even_inputs(const kbrsi_uneven *run, double step, kbrs_real *out) {
+    const size_t n = run->frame->states, d = run->frame->axes;
+    uint32_t changed = 0;
+    kbrsi_copy(out + n, run->values + run->row * d + n, d - n);
+    for (size_t i = run->row + 1; i < run->rows && run->seams[i].time < run->time + step; i++) {
+        for (size_t j = n; j < d; j++) {
+            const kbrs_real change = run->values[i * d + j] - run->values[(i - 1) * d + j];
+            out[j] += KBRSI_R(1 - (run->seams[i].time - run->time) / step) * change;
+            if (change != 0) changed |= UINT32_C(1) << j;
+        }
+    }
+    return changed;
+}
+
+/* A bit for each input that is switched among a few levels, so that its mean is none of its values.
+ */
+static uint32_t kbrsi_switched_inputs(const kbrsi_frame *frame, const kbrs_real *values,
+                                      size_t rows) {
+    enum { FEW = 3 };
+    uint32_t switched = 0;
+    for (size_t j = frame->states; j < frame->axes; j++) {
+        kbrs_real levels[FEW + 1];
+        size_t count = 0;
+        for (size_t i = 0; i < rows && count <= FEW; i++) {
+            const kbrs_real value = values[i * frame->axes + j];
+            size_t k = 0;
+            while (k < count && levels[k] != value) k++;
+            if (k == count && kbrsi_finite(value)) levels[count++] = value;
+        }
+        if (count <= FEW) switched |= UINT32_C(1) << j;
+    }
+    return switched;
+}
+
+/* Appends a row and a seam for each tick of the clock in a run. A step in which a `switched` input
+ * changed is left without inputs. */
+static kbrs_status kbrsi_even_out_run(kbrs_context *ctx, kbrsi_log *log, kbrsi_uneven run,
+                                      double period, uint32_t switched, kbrsi_seams *ticks) {
+    const size_t n = log->frame->states, d = log->frame->axes;
+    kbrsi_seam tick = *run.seams;
+    for (size_t k = 1;; k++) {
+        kbrs_real row[KBRSI_MAX_AXES];
+        while (run.row + 1 < run.rows && run.seams[run.row + 1].time <= run.time) run.row++;
+        kbrsi_even_states(&run, row);
+        const uint32_t changed = kbrsi_even_inputs(&run, period, row);
+        if (changed & switched) kbrsi_fill(row + n, KBRSI_R(NAN), d - n);
+        else log->averaged += changed != 0;
+        tick.line = run.seams[run.row].line;
+        KBRSI_TRY(kbrsi_push_reals(ctx, &log->rows, row, d));
+        KBRSI_PUSH(*ticks, kbrsi_seam, tick);
+        tick.time = run.time = run.seams->time + (double)k * period;
+        tick.interval = period;
+        tick.restarts = 0;
+        if (!(run.time <= run.seams[run.rows - 1].time) || k > KBRSI_MOST_WANDER * run.rows)
+            return KBRS_OK;
+    }
+}
+
+/* Replaces the last rows of the log, those of the seams, with rows a period apart. That is the
+ * period of the files before, if this loop could have had it. */
+static kbrs_status kbrsi_even_out(kbrs_context *ctx, kbrsi_log *log, kbrsi_timing *timing,
+                                  kbrsi_seams *seams) {
+    const size_t d = log->frame->axes, rows = seams->count;
+    const double earlier = log->out.samples.period / (double)kbrsi_stride_of(log->frame);
+    const int agrees = earlier >= (double)timing->wander.lo && earlier <= (double)timing->wander.hi;
+    const double period = agrees ? earlier : timing->period;
+    KBRSI_LOCAL(values, kbrs_real, rows * d);
+    KBRSI_LOCAL(logged, kbrsi_seam, rows);
+    log->rows.count -= rows * d;
+    seams->count = 0;
+    kbrsi_copy(values, log->rows.at + log->rows.count, rows * d);
+    memcpy(logged, seams->at, rows * sizeof *logged);
+    const uint32_t switched = kbrsi_switched_inputs(log->frame, values, rows);
+    for (size_t from = 0, to = 1; from < rows; from = to++) {
+        while (to < rows && kbrsi_is_regular(timing, logged + to)) to++;
+        const kbrsi_uneven run = {log->frame, logged + from,    values + from * d, to - from,
+                                  0,          logged[from].time};
+        /* The break before the run must be one on the new clock too. */
+        if (logged[from].interval >= 0) logged[from].interval = 0;
+        KBRSI_TRY(kbrsi_even_out_run(ctx, log, run, period, switched, seams));
+    }
+    KBRSI_REMARK(log,
+                 "a row takes from %.4g to %.4g, so the rows were put on an even clock of %.4g, "
+                 "which the controller must keep; the error bounds pay for that",
+                 (double)timing->wander.lo, (double)timing->wander.hi, period);
+    timing->period = period;
+    timing->slack = KBRSI_TIME_SLACK * period;
+    return KBRS_OK;
+}
+
 /* ---- [log] ----------------------------------------------------------------------------------
  * Samples from a CSV file: a row each if it has the _next columns, and otherwise pairs of rows. */
 
@@ -16460,7 +16739,11 @@ static kbrs_log kbrsi_log_so_far(const kbrsi_log *log) {
     return whole;
 }
 
-static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log) {
+/* What becomes of rows whose period wanders. To even them out, one must know which columns are
+ * inputs and which are angles. */
+typedef enum { KBRSI_EVEN_OUT, KBRSI_KEEP_ROWS } kbrsi_uneven_rows;
+
+static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log, kbrsi_uneven_rows uneven) {
     const kbrsi_frame *frame = log->frame;
     const size_t first = log->lines.count;
     kbrsi_timing timing;
@@ -16469,9 +16752,13 @@ static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log) {
         kbrsi_find_markers(ctx, log, frame->problem->time_column, frame->problem->run_column));
     KBRSI_TRY(kbrsi_read_series(ctx, log, &seams));
     KBRSI_TRY(kbrsi_find_timing(ctx, log, &seams, &timing));
-    if (log->time != KBRSI_NONE) KBRSI_TRY(kbrsi_check_rate(ctx, log, &timing, &seams));
-    KBRSI_TRY(kbrsi_note_period(ctx, log, timing.period));
+    if (log->time != KBRSI_NONE) KBRSI_TRY(kbrsi_allow_for_wander(ctx, &seams, &timing));
+    const int wanders = timing.wander.hi > 0;
+    if (log->time != KBRSI_NONE && !wanders) KBRSI_TRY(kbrsi_check_rate(ctx, log, &timing, &seams));
     kbrsi_part_runs(log, &timing, &seams);
+    if (wanders && uneven == KBRSI_EVEN_OUT)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_even_out(ctx, log, &timing, &seams)));
+    KBRSI_TRY(kbrsi_note_period(ctx, log, timing.period));
     for (const kbrsi_seam *seam = seams.at; seam < seams.at + seams.count; seam++) {
         const kbrsi_pairing mark = seam->restarts || seam == seams.at ? KBRSI_ACROSS_RUNS
                                    : !(seam->interval >= 0)           ? KBRSI_INCOMPLETE
@@ -16557,7 +16844,8 @@ static void kbrsi_gather_remarks(kbrsi_log *log, const char *name, char remarks[
 }
 
 static kbrs_status kbrsi_parse_samples(kbrs_context *ctx, const kbrs_problem *problem,
-                                       const kbrs_text *text, kbrs_samples *samples) {
+                                       const kbrs_text *text, kbrsi_uneven_rows uneven,
+                                       kbrs_samples *samples) {
     int tuples = 0;
     KBRSI_LOCAL(frame, kbrsi_frame, 1);
     KBRSI_LOCAL(log, kbrsi_log, 1);
@@ -16567,7 +16855,8 @@ static kbrs_status kbrsi_parse_samples(kbrs_context *ctx, const kbrs_problem *pr
     log->frame = frame;
     KBRSI_TRY(kbrsi_open_log(ctx, log, text, &tuples));
     KBRSI_TRY(kbrsi_resume_log(ctx, log, samples));
-    KBRSI_TRY(KBRSI_SCOPED(tuples ? kbrsi_read_tuples(ctx, log) : kbrsi_read_pairs(ctx, log)));
+    KBRSI_TRY(
+        KBRSI_SCOPED(tuples ? kbrsi_read_tuples(ctx, log) : kbrsi_read_pairs(ctx, log, uneven)));
 
     kbrsi_file *file = files + samples->files;
     const size_t size = strlen(log->csv.reader.name), most = sizeof file->name - 1;
@@ -16601,7 +16890,7 @@ static kbrs_status kbrsi_parse_samples(kbrs_context *ctx, const kbrs_problem *pr
 
 KBRS_API kbrs_status kbrs_parse_samples(kbrs_context *ctx, const kbrs_problem *problem,
                                         const kbrs_text *csv, kbrs_samples *samples) {
-    return KBRSI_SCOPED(kbrsi_parse_samples(ctx, problem, csv, samples));
+    return KBRSI_SCOPED(kbrsi_parse_samples(ctx, problem, csv, KBRSI_EVEN_OUT, samples));
 }
 
 /* The states of a log, with a row of NaN between runs. Its inputs are needed only for derived
@@ -16612,7 +16901,7 @@ static kbrs_status kbrsi_read_path(kbrs_context *ctx, kbrsi_log *log, const kbrs
     const size_t n = frame->states, d = frame->axes;
     kbrs_samples none;
     kbrsi_seams seams;
-    kbrsi_timing timing = {1, 0, 0, 0};
+    kbrsi_timing timing = {1, 0, 0, 0, {0, 0}};
     int tuples = 0;
     memset(&none, 0, sizeof none);
     for (size_t j = 0; j < d; j++) log->columns[j] = kbrsi_axis_column(frame, j, "");
@@ -17775,7 +18064,8 @@ static kbrs_status kbrsi_read_signals(kbrs_context *ctx, kbrsi_inventory *file) 
     KBRSI_LOCAL(problem, kbrs_problem, 1);
     kbrsi_list_signals(file, problem);
     if (!problem->inputs) return kbrsi_too_few_signals(ctx, file);
-    const kbrs_status status = kbrs_parse_samples(ctx, problem, file->text, &samples);
+    const kbrs_status status =
+        KBRSI_SCOPED(kbrsi_parse_samples(ctx, problem, file->text, KBRSI_KEEP_ROWS, &samples));
     if (status == KBRS_BAD_INPUT && strstr(ctx->message, "time = none"))
         return KBRSI_REFUSE("%s (for a draft, --time none)", ctx->message);
     KBRSI_TRY(status);
@@ -22401,14 +22691,15 @@ KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, c
 
 /* ---- [files] --------------------------------------------------------------------------------
  * Thin wrappers round stdio. C knows nothing of links, pipes, permissions and the encoding of
- * paths, so each system supplies these functions: kbrsi_open, kbrsi_remove  fopen and remove
+ * paths, so each system supplies these functions:
+ *
+ *   kbrsi_open, kbrsi_remove  fopen and remove
  *   kbrsi_rename              rename, which replaces the old file in one step
  *   kbrsi_sync                waits until a flushed file is on the disk
  *   kbrsi_swap_mode           sets a stream's line ends, and returns what it had
- *   kbrsi_follow              the file that a path leads to, in the scope; NULL for a pipe or
- * device kbrsi_same_file           whether writing one path would replace the contents of another
- *   kbrsi_inherit             gives a fresh file the permissions of the one that it is to replace
- */
+ *   kbrsi_follow              the file that a path leads to; NULL for a pipe or a device
+ *   kbrsi_same_file           whether writing one path would replace the contents of another
+ *   kbrsi_inherit             gives a fresh file the permissions of the one that it replaces */
 
 #ifndef KOOPBRS_NO_STDIO
 

@@ -1,4 +1,5 @@
 /* Pairs of rows. The states count upwards, so a sample shows which rows it joins. */
+#include "../support/rig.h"
 #include "check.h"
 
 static kbrs_status read_log(kbrs_context *ctx, const char *settings, const char *text,
@@ -204,7 +205,115 @@ TEST(what_cannot_be_put_on_one_clock_is_refused) {
     REFUSED(read_log(ctx, "", "x,u\n1,\n2,\n3,\n4,\n", &none), "\"u\" has no numbers");
 }
 
+typedef enum { EVEN, WITH_SPEED, AT_RANDOM, IN_SPELLS, DRIFTING } loop_pace;
+
+/* A motor with a time constant of 150 ms. Its loop takes from 15 to 27 ms, or else `even`. */
+static kbrs_text log_motor(uint32_t seed, loop_pace pace, double even, int rows) {
+    static char text[1000000];
+    size_t size = (size_t)snprintf(text, sizeof text, "ms,x,u\n");
+    double now = 4000, x = 0, u = 0;
+    for (int row = 0, left = 0; row < rows; row++, left--) {
+        if (left == 0) {
+            u = round(uniform(&seed, 0, 90)) / 10;
+            left = (int)uniform(&seed, 1, 20);
+        }
+        size += (size_t)snprintf(text + size, sizeof text - size, "%.3f,%.2f,%.1f\n", now,
+                                 x + 0.25 * gaussian(&seed), u);
+        const double load = pace == WITH_SPEED  ? x / 90
+                            : pace == AT_RANDOM ? uniform(&seed, 0, 1)
+                            : pace == IN_SPELLS ? row / 70 % 2
+                                                : (double)row / rows,
+                     step = pace == EVEN ? even : round(15 + 12 * load);
+        x = 10 * u + (x - 10 * u) * exp(-step / 150);
+        now += step + (row == rows / 2 ? 500 : 0);
+    }
+    return text_of(text);
+}
+
+TEST(a_loop_whose_period_wanders_is_put_on_an_even_clock) {
+    for (int pace = WITH_SPEED; pace <= DRIFTING; pace++) {
+        kbrs_samples samples = {0};
+        double squares = 0;
+        OK(read_log(ctx, "", log_motor(1, (loop_pace)pace, 0, 3000).data, &samples));
+        CHECK(strstr(samples.remarks, "even clock") && samples.across_gaps == 1);
+        CHECK(samples.count > 2900 && samples.count < 3100);
+        NEAR(samples.period, 21, 1);
+        for (const kbrs_real *s = samples.data; s < samples.data + 3 * samples.count; s += 3) {
+            const double rest = 10 * (double)s[1];
+            squares +=
+                pow(rest + ((double)s[0] - rest) * exp(-samples.period / 150) - (double)s[2], 2);
+        }
+        /* The pairs follow the motor's law for that period, with all of two readings' noise. */
+        NEAR(sqrt(squares / (double)samples.count), 0.25 * hypot(1, exp(-21 / 150.0)), 0.03);
+        kbrs_free(ctx, samples.data);
+    }
+}
+
+TEST(bounds_from_a_wandering_loop_hold_on_an_even_one) {
+    const kbrs_text ini = text_of(
+                        "[states]\nx = 5 .. 85\n[inputs]\nu = 0 .. 9\n[target]\nx = 40 .. 50"),
+                    csv = log_motor(1, WITH_SPEED, 0, 5000);
+    kbrs_problem *problem = NULL;
+    kbrs_samples samples = {0};
+    kbrs_result *result = NULL;
+    OK(kbrs_parse_problem(ctx, &ini, &problem));
+    OK(kbrs_parse_samples(ctx, problem, &csv, &samples));
+    OK(kbrs_solve(ctx, problem, &samples, &result));
+    CHECK((double)kbrs_summarise(result).share > 0.9);
+    for (int pace = EVEN; pace <= AT_RANDOM; pace++) {
+        const kbrs_text fresh = log_motor(2, (loop_pace)pace, samples.period, 30000);
+        kbrs_text said;
+        int passed = 0;
+        OK(kbrs_check(ctx, result, &fresh, &said, &passed));
+        kbrs_free(ctx, said.data);
+        CHECK(passed);
+    }
+    kbrs_free(ctx, result);
+    kbrs_free(ctx, samples.data);
+    kbrs_free(ctx, problem);
+}
+
+TEST(an_even_clock_keeps_the_turn_of_an_angle_and_the_levels_of_a_switch) {
+    static char log[20000];
+    size_t size = (size_t)snprintf(log, sizeof log, "t,x,u\n");
+    uint32_t seed = 3;
+    kbrs_samples samples = {0};
+    for (int row = 0, now = 0; row < 600; row++, now += (int)uniform(&seed, 12, 30))
+        size += (size_t)snprintf(log + size, 30, "%d,%d,%d\n", now, now % 99, row / 7 % 2 * 9);
+    OK(read_log(ctx, "wrap = x", log, &samples));
+    CHECK(samples.count > 450 && samples.averaged == 0);
+    for (const kbrs_real *s = samples.data; s < samples.data + 3 * samples.count; s += 3) {
+        NEAR(remainder((double)(s[2] - s[0]) - samples.period, 99), 0, 1e-3);
+        CHECK(s[1] == 0 || s[1] == 9);
+    }
+    kbrs_free(ctx, samples.data);
+}
+
+TEST(names_in_a_comment_are_a_header) {
+    const char *const comments[] = {"# Columns: t u x",
+                                    "# Rig 3\n# columns = [t, u, x]\n#",
+                                    "% Fields: t;u;x\n% by me",
+                                    "# t (s) u (V) x (m)",
+                                    "// t, u, x",
+                                    "#Column names (SI):\tt\tu\tx"};
+    for (size_t k = 0; k < COUNT(comments); k++) {
+        for (const char *mark = ",;\t "; *mark; mark++) {
+            char log[200];
+            size_t size = (size_t)snprintf(log, sizeof log, "%s\n", comments[k]);
+            for (int row = 1; row <= 3; row++)
+                size += (size_t)snprintf(log + size, 30, "%d%c0%c%d\n", 5 * row, *mark, *mark, row);
+            CHECK(reads_as(ctx, log, "1>2 2>3", 5, ""));
+        }
+    }
+    kbrs_samples none = {0};
+    REFUSED(read_log(ctx, "", "# motor runs hot\n1,0,0\n2,0,0\n", &none), "there is no header");
+}
+
 SUITE(log_suite) {
+    RUN(a_loop_whose_period_wanders_is_put_on_an_even_clock);
+    RUN(bounds_from_a_wandering_loop_hold_on_an_even_one);
+    RUN(an_even_clock_keeps_the_turn_of_an_angle_and_the_levels_of_a_switch);
+    RUN(names_in_a_comment_are_a_header);
     RUN(a_time_is_noticed_under_its_usual_headers);
     RUN(times_have_the_unit_that_they_show);
     RUN(rounded_and_bunched_stamps_are_no_gaps);
