@@ -17625,7 +17625,7 @@ KBRS_API kbrs_status kbrs_parse_problem(kbrs_context *ctx, const kbrs_text *ini,
 /* A word of a header that starts with one of these suggests an input, or is one of a set point. */
 #define KBRSI_INPUT_WORDS \
     "input, control, cmd, command, force, torque, thrust, throttle, steer, volt, power, duty, " \
-    "pwm, valve, pump, heat, fan"
+    "pwm, valve, pump, heat, fan, effort"
 #define KBRSI_SET_POINT_WORDS "ref, reference, sp, set, setpoint, target, desired, demand, goal"
 
 #define KBRSI_CLIMB 16        /* steps whose sum shows the pace of a column, whatever its jitter */
@@ -17728,7 +17728,7 @@ static int kbrsi_has_word(const char *name, const char *list, int stems) {
 
 static int kbrsi_sounds_like_input(const kbrsi_guess *guess) {
     return !kbrsi_has_word(guess->name, "t, temp, temperature, speed", 0) &&
-           (kbrsi_has_word(guess->name, "u", 0) ||
+           (kbrsi_has_word(guess->name, "u, tau", 0) ||
             kbrsi_has_word(guess->name, KBRSI_INPUT_WORDS, 1));
 }
 
@@ -17951,27 +17951,39 @@ static kbrs_real kbrsi_signal_mean(const kbrsi_inventory *file, size_t j, size_t
     return kbrsi_signal_at(file, j, from) + sum / KBRSI_R(rows);
 }
 
-/* A signal wraps if it fills a usual turn, and moves by little or else by nearly all of it. */
+/* The turn that readings over this width would fill: in radians, in the counts of a binary encoder,
+ * or else a round number, as 360 degrees and the counts of other encoders are. */
+static kbrs_real kbrsi_turn_for(double width) {
+    const double binary = pow(2, ceil(log(width) / log(2))),
+                 digit = pow(10, floor(log10(width)) - 1),
+                 decimal = digit * ceil(width / digit - 1e-6);
+    if (width > 6 && width < 6.3) return 2 * KBRSI_PI;
+    if (width > 340 && width < 361) return 360;
+    if (decimal < binary && decimal < 1.01 * width) return KBRSI_R(decimal);
+    return KBRSI_R(binary < 1.05 * width ? binary : digit / 10 * ceil(10 * width / digit - 1e-6));
+}
+
+/* A signal wraps if it runs off one end of its range and on at the other, and each move is much
+ * like the one before, give or take a turn. */
 static kbrs_real kbrsi_find_turn(const kbrsi_inventory *file, size_t j) {
     kbrs_range range = kbrsi_no_range();
-    size_t moves[4] = {0}; /* by their size, in quarters of the turn */
+    size_t moves = 0, crossings = 0, abrupt = 0;
     for (size_t row = 0; row < file->log.rows; row++)
         if (file->age[row]) range = kbrsi_include(range, kbrsi_signal_at(file, j, row));
     const double width = (double)(range.hi - range.lo);
     if (!(width > 1e-3 && width < 1e9)) return 0;
-    const kbrs_real turn = width > 6 && width < 6.3 ? 2 * KBRSI_PI
-                           : width > 340 && width < 361
-                               ? 360
-                               : KBRSI_R(pow(2, ceil(log(width) / log(2))));
-    for (size_t row = 1; row < file->log.rows; row++) {
-        const kbrs_real move =
-            kbrsi_abs(kbrsi_signal_at(file, j, row) - kbrsi_signal_at(file, j, row - 1));
-        if (file->age[row] > 1 && move > 0) moves[kbrsi_fewer((size_t)(4 * move / turn), 3)]++;
+    const kbrs_real turn = kbrsi_turn_for(width);
+    for (size_t row = 2; row < file->log.rows; row++) {
+        if (file->age[row] < 3) continue;
+        const kbrs_real now = kbrsi_signal_at(file, j, row) - kbrsi_signal_at(file, j, row - 1),
+                        last =
+                            kbrsi_signal_at(file, j, row - 1) - kbrsi_signal_at(file, j, row - 2);
+        moves += now != 0;
+        crossings +=
+            2 * kbrsi_abs(now) > turn && kbrsi_wrap(now, 0, turn) * kbrsi_wrap(last, 0, turn) > 0;
+        abrupt += 5 * kbrsi_abs(kbrsi_wrap(now - last, 0, turn)) > turn;
     }
-    return width > 0.95 * (double)turn && moves[3] > 4 * (moves[1] + moves[2]) &&
-                   moves[0] > 4 * moves[3]
-               ? turn
-               : 0;
+    return crossings > 2 * abrupt && moves > 2 * crossings ? turn : 0;
 }
 
 /* Fills in the columns of a problem: the states, the undecided, the inputs. Its limits
@@ -18087,13 +18099,16 @@ static kbrs_status kbrsi_read_signals(kbrs_context *ctx, kbrsi_inventory *file) 
 }
 
 /* ---- [roles] --------------------------------------------------------------------------------
- * States from inputs, by Granger's test: the past of the other signals helps to forecast a state,
- * and an input helps to forecast some state. Under feedback all help to forecast each other, but a
- * plant smooths its input, so that is still the hardest to forecast. Headers only break ties. */
+ * States from inputs. Structure decides first: an angle that wraps is a state, and so are a
+ * position and its rate. Then comes Granger's test: the past of the other signals helps to forecast
+ * a state, and an input helps to forecast some state. Under feedback all help to forecast each
+ * other, but a plant smooths its input, so that is still the hardest to forecast. Headers only
+ * break ties. */
 
 /* A gain is the share of a forecast's squared error that more signals remove, beyond chance. */
 #define KBRSI_DRIVEN_GAIN KBRSI_R(0.15)  /* from the other signals: it is a state */
 #define KBRSI_DRIVING_GAIN KBRSI_R(0.02) /* for some other signal: it acts on the plant */
+#define KBRSI_OWN_GAIN KBRSI_R(0.5)      /* for some state: more than a second reading would give */
 #define KBRSI_INSTANT_GAIN KBRSI_R(0.3)  /* from the same row of a set point: it is computed */
 /* These are in standard deviations of the signal. */
 #define KBRSI_JUMP KBRSI_R(0.6)        /* the mean change of a held input, when it changes */
@@ -18102,6 +18117,8 @@ static kbrs_status kbrsi_read_signals(kbrs_context *ctx, kbrsi_inventory *file) 
 #define KBRSI_TWIN KBRSI_R(0.03)       /* so close that the two are no separate signals */
 #define KBRSI_COMPUTED KBRSI_R(0.003)  /* what rounding leaves of a sum of other signals */
 #define KBRSI_THIN_STATE KBRSI_R(0.02) /* a state so near a sum of other states adds nothing */
+#define KBRSI_NEAR_COPY KBRSI_R(0.25)  /* a state so near another may add nothing */
+#define KBRSI_RATE_MISFIT KBRSI_R(0.3) /* between a rate and the change of its position */
 #define KBRSI_THIN_INPUT KBRSI_R(0.15) /* nor an input so near a sum of other inputs */
 #define KBRSI_ROUNDING KBRSI_R(0.001)  /* as good as no error */
 #define KBRSI_NAME_ODDS 5              /* what an input's name multiplies its forecast error by */
@@ -18113,6 +18130,8 @@ typedef struct {
     kbrsi_inventory *file;
     kbrs_real mean[KBRSI_MAX_AXES], deviation[KBRSI_MAX_AXES];
     uint32_t held; /* a bit for each signal that stands still between jumps no plant would make */
+    uint32_t positions,
+        rates; /* and for those that move at the rate of another, and those others */
     kbrsi_picks picks;
     size_t lead; /* the rows ahead that the picks are for */
     kbrsi_regression fit;
@@ -18138,6 +18157,11 @@ static int kbrsi_set_lead(kbrsi_granger *test, size_t lead) {
         kbrsi_pick_rows(test->file, (KBRSI_LAGS - 1) * lead, lead, &test->picks);
     test->lead = lead;
     return test->picks.among / lead > 3 * (KBRSI_LAGS * test->file->count + 1);
+}
+
+/* A signal in deviations from its mean. */
+static kbrs_real kbrsi_standard_value(const kbrsi_granger *test, size_t j, size_t row) {
+    return (kbrsi_signal_at(test->file, j, row) - test->mean[j]) / test->deviation[j];
 }
 
 /* Appends the level and the latest changes of each signal in a set. The level of a known input is
@@ -18187,15 +18211,14 @@ static int kbrsi_is_driven(kbrsi_granger *test, size_t j) {
     return 0;
 }
 
-static int kbrsi_drives(kbrsi_granger *test, size_t j) {
+/* Whether signal j brings more than a `least` gain to the forecast of some state. */
+static int kbrsi_drives(kbrsi_granger *test, size_t j, kbrs_real least) {
     const uint32_t others = kbrsi_signals_kept(test->file) & ~kbrsi_bit(j),
                    driven = others & ~kbrsi_signals_in(test->file, KBRSI_AS_INPUT);
     for (size_t lead = 1; lead <= KBRSI_LONGEST_LEAD && kbrsi_set_lead(test, lead);
          lead *= KBRSI_LEAD_RATIO)
         for (size_t i = 0; i < test->file->count; i++)
-            if (driven >> i & 1 &&
-                kbrsi_gain(test, i, others, kbrsi_bit(j), 0) > KBRSI_DRIVING_GAIN)
-                return 1;
+            if (driven >> i & 1 && kbrsi_gain(test, i, others, kbrsi_bit(j), 0) > least) return 1;
     return 0;
 }
 
@@ -18239,17 +18262,109 @@ static void kbrsi_leave_out_for(kbrsi_guess *guess, const char *reason, const kb
 /* Of two signals that keep together, the one that runs ahead is a set point. */
 static void kbrsi_drop_twins(const kbrsi_granger *test) {
     const kbrsi_inventory *file = test->file;
-    for (size_t k = file->count * file->count, left = file->count; k-- > 0 && left > 2;) {
-        const size_t i = k / file->count, j = k % file->count;
-        kbrs_real lead = 0;
-        if (i == j || file->signal[i]->role || file->signal[j]->role == KBRSI_LEFT_OUT) continue;
-        const kbrs_real distance = kbrsi_distance_between(test, i, j, &lead);
-        const int copy = distance < KBRSI_ROUNDING;
-        if (distance > KBRSI_TWIN || (!copy && lead < 0 && !file->signal[j]->role)) continue;
-        kbrsi_leave_out_for(file->signal[i], copy ? "repeats " : "is a set point for, or repeats, ",
-                            file->signal[j]);
-        left--;
+    size_t left = file->count;
+    for (size_t i = file->count; i-- > 0;) {
+        for (size_t j = file->count; j-- > 0 && left > 2 && !file->signal[i]->role;) {
+            kbrs_real lead = 0;
+            if (i == j || file->signal[j]->role == KBRSI_LEFT_OUT) continue;
+            const kbrs_real distance = kbrsi_distance_between(test, i, j, &lead);
+            const int copy = distance < KBRSI_ROUNDING;
+            if (distance > KBRSI_TWIN || (!copy && lead < 0 && !file->signal[j]->role)) continue;
+            kbrsi_leave_out_for(file->signal[i],
+                                copy ? "repeats " : "is a set point for, or repeats, ",
+                                file->signal[j]);
+            left--;
+        }
     }
+}
+
+/* What is left of signal j, in deviations, once a multiple of signal i is taken off. */
+static kbrs_real kbrsi_unshared_part(kbrsi_granger *test, size_t j, size_t i) {
+    kbrsi_regression *fit = &test->fit;
+    kbrsi_regression_reset(fit, 2);
+    for (const size_t *row = test->picks.at; row < test->picks.at + test->picks.count; row++) {
+        fit->sample[0] = 1;
+        fit->sample[1] = kbrsi_standard_value(test, i, *row);
+        fit->sample[2] = kbrsi_standard_value(test, j, *row);
+        kbrsi_regression_add(fit);
+    }
+    kbrsi_regression_factor(fit);
+    return kbrsi_deviation(fit, 2);
+}
+
+/* Two wheels on one command keep together, and one state serves for both. The two ends of a shaft
+ * that twists keep together too, but each helps to forecast the other. */
+static void kbrsi_drop_near_copies(kbrsi_granger *test) {
+    const kbrsi_inventory *file = test->file;
+    for (size_t j = file->count; j-- > 0;) {
+        for (size_t i = 0; i < j && !file->signal[j]->role && kbrsi_set_lead(test, 1); i++)
+            if (file->signal[i]->role <= KBRSI_AS_STATE &&
+                kbrsi_abs(test->deviation[i] / test->deviation[j] - 1) < KBRSI_NEAR_COPY &&
+                kbrsi_unshared_part(test, j, i) < KBRSI_NEAR_COPY &&
+                !kbrsi_drives(test, j, KBRSI_OWN_GAIN))
+                kbrsi_leave_out_for(file->signal[j], "keeps close to ", file->signal[i]);
+    }
+}
+
+/* Whether signal j is the rate of i. So is an input that i merely sums up. But that acts only after
+ * its row, and by some gain of the plant's, where a rate is per unit of the log's own time. */
+static int kbrsi_is_rate_of(kbrsi_granger *test, size_t j, size_t i) {
+    const kbrsi_inventory *file = test->file;
+    kbrsi_regression *fit = &test->fit;
+    kbrs_real weights[3];
+    kbrsi_regression_reset(fit, 3);
+    for (const size_t *row = test->picks.at; row < test->picks.at + test->picks.count; row++) {
+        kbrs_real change = 0;
+        for (size_t k = *row; k < *row + test->lead; k++)
+            change += kbrsi_signal_change(file, i, k, k + 1);
+        fit->sample[0] = 1;
+        fit->sample[1] =
+            (kbrsi_signal_mean(file, j, *row, test->lead) - test->mean[j]) / test->deviation[j];
+        fit->sample[2] = kbrsi_signal_change(file, j, *row, *row + test->lead) / test->deviation[j];
+        fit->sample[3] = change / test->deviation[i];
+        kbrsi_regression_add(fit);
+    }
+    kbrsi_regression_factor(fit);
+    if (!(kbrsi_deviation(fit, 2) < KBRSI_RATE_MISFIT * kbrsi_deviation(fit, 1))) return 0;
+    kbrsi_regression_solve(fit, weights);
+    const double rows = (double)test->lead, rows_late = rows * (double)(weights[2] / weights[1]),
+                 gain = (double)(weights[1] * test->deviation[i] / test->deviation[j]) / rows;
+    const double thousands = file->log.period > 0 ? log10(fabs(gain) / file->log.period) / 3 : 0.5;
+    return rows_late > 0.25 || fabs(thousands - floor(thousands + 0.5)) < 0.01;
+}
+
+/* Finds the pairs of a position and its rate. The rate of a rate may well be the input. */
+static void kbrsi_find_rates(kbrsi_granger *test) {
+    const kbrsi_inventory *file = test->file;
+    const uint32_t smooth =
+        kbrsi_signals_in(file, KBRSI_UNDECIDED) | kbrsi_signals_in(file, KBRSI_AS_STATE);
+    uint32_t rates_of[KBRSI_MAX_AXES] = {0}, all = 0;
+    for (size_t lead = 1;
+         lead <= KBRSI_LONGEST_LEAD / KBRSI_LEAD_RATIO && kbrsi_set_lead(test, lead);
+         lead *= KBRSI_LEAD_RATIO) {
+        for (size_t i = 0; i < file->count; i++) {
+            for (size_t j = 0; j < file->count && smooth >> i & 1; j++)
+                if (j != i && smooth >> j & 1 && !kbrsi_sounds_like_input(file->signal[j]) &&
+                    kbrsi_is_rate_of(test, j, i))
+                    rates_of[i] |= kbrsi_bit(j);
+            all |= rates_of[i];
+        }
+    }
+    for (size_t i = 0; i < file->count; i++) {
+        if (!rates_of[i] || all >> i & 1) continue;
+        test->positions |= kbrsi_bit(i);
+        test->rates |= rates_of[i];
+    }
+    if (!(kbrsi_signals_kept(file) & ~test->positions & ~test->rates &
+          ~kbrsi_signals_in(file, KBRSI_AS_STATE)))
+        test->positions = test->rates = 0; /* something has to be the input */
+}
+
+/* Whether a signal has no role yet, and its structure does not make it a state. */
+static int kbrsi_may_be_input(const kbrsi_granger *test, size_t j) {
+    const kbrsi_guess *guess = test->file->signal[j];
+    return !guess->role && (test->file->turn[j] == 0 || kbrsi_sounds_like_input(guess)) &&
+           !((test->positions | test->rates) >> j & 1);
 }
 
 /* Leaves out each guessed signal of a set that is within `tolerance` of a linear function of those
@@ -18270,8 +18385,7 @@ static kbrsi_guess *kbrsi_drop_dependents(kbrsi_granger *test, uint32_t given, u
     fit->sample[0] = 1;
     for (const size_t *row = test->picks.at; row < test->picks.at + test->picks.count; row++) {
         for (size_t k = 0; k < count; k++)
-            fit->sample[k + 1] = (kbrsi_signal_at(file, order[k], *row) - test->mean[order[k]]) /
-                                 test->deviation[order[k]];
+            fit->sample[k + 1] = kbrsi_standard_value(test, order[k], *row);
         kbrsi_regression_add(fit);
     }
     kbrsi_regression_factor(fit);
@@ -18287,7 +18401,6 @@ static kbrsi_guess *kbrsi_drop_dependents(kbrsi_granger *test, uint32_t given, u
  * one. */
 static int kbrsi_unmask_set_point(kbrsi_granger *test, size_t j) {
     const kbrsi_inventory *file = test->file;
-    const uint32_t open = kbrsi_signals_in(file, KBRSI_UNDECIDED);
     kbrs_real best = KBRSI_INSTANT_GAIN, nearest = KBRSI_TRACKING, lead = 0;
     size_t tracker = KBRSI_NONE, output = KBRSI_NONE;
     kbrsi_set_lead(test, 1);
@@ -18299,7 +18412,7 @@ static int kbrsi_unmask_set_point(kbrsi_granger *test, size_t j) {
     }
     if (tracker == KBRSI_NONE && !kbrsi_sounds_like_set_point(file->signal[j])) return 0;
     for (size_t i = 0; i < file->count; i++) {
-        if (!(open >> i & 1) || i == tracker) continue;
+        if (!kbrsi_may_be_input(test, i) || i == tracker) continue;
         const kbrs_real gain = kbrsi_gain(test, i, kbrsi_signals_kept(file), kbrsi_bit(j), 1);
         if (gain <= best) continue;
         best = gain;
@@ -18316,15 +18429,16 @@ static int kbrsi_unmask_set_point(kbrsi_granger *test, size_t j) {
 static void kbrsi_find_free_inputs(kbrsi_granger *test) {
     const kbrsi_inventory *file = test->file;
     for (size_t j = 0; j < file->count; j++) {
-        if (file->signal[j]->role) continue;
+        if (!kbrsi_may_be_input(test, j)) continue;
         kbrsi_gain(test, j, kbrsi_signals_kept(file), 0, 0);
         if (test->held >> j & 1)
             kbrsi_assign(file->signal[j], KBRSI_AS_INPUT, "is held, and then jumps");
         else if (kbrsi_deviation(&test->fit, test->fit.size) > KBRSI_ERRATIC)
             kbrsi_assign(file->signal[j], KBRSI_AS_INPUT, "cannot be forecast");
     }
+    kbrsi_find_rates(test);
     for (size_t j = 0; j < file->count; j++)
-        if (!file->signal[j]->role && !kbrsi_is_driven(test, j))
+        if (kbrsi_may_be_input(test, j) && !kbrsi_is_driven(test, j))
             kbrsi_assign(file->signal[j], KBRSI_AS_INPUT, "is driven by no other column");
 }
 
@@ -18336,7 +18450,7 @@ static void kbrsi_weed_inputs(kbrsi_granger *test) {
         if (!(found >> j & 1) || !guess->reason) continue;
         if (test->file->stated.inputs) kbrsi_leave_out_for(guess, "behaves like an input", NULL);
         else if (!kbrsi_unmask_set_point(test, j) && !kbrsi_sounds_like_input(guess) &&
-                 !kbrsi_drives(test, j))
+                 !kbrsi_drives(test, j, KBRSI_DRIVING_GAIN))
             kbrsi_leave_out_for(guess, "has no bearing on the states", NULL);
     }
 }
@@ -18355,32 +18469,58 @@ static kbrs_real kbrsi_independence(kbrsi_granger *test, size_t j) {
 }
 
 /* Under feedback, takes the most independent signal, and others that are named like inputs and
- * nearly as independent. With too few rows to tell, that leaves the names, or the last column. */
+ * nearly as independent. Without such names, and with a rate for each to act on, it takes all that
+ * act on the plant. With too few rows to tell, that leaves the names, or the last column. */
 static kbrs_status kbrsi_find_fed_back_inputs(kbrs_context *ctx, kbrsi_granger *test,
                                               kbrsi_guess *dependent) {
     const kbrsi_inventory *file = test->file;
     const char *reason = kbrsi_set_lead(test, 1)
-                             ? "is the hardest to forecast, so it seems to be under feedback"
+                             ? "is hard to forecast, so it seems to be under feedback"
                              : "is a guess, as the rows are too few to tell";
     kbrs_real scores[KBRSI_MAX_AXES] = {0};
-    size_t best = 0;
+    size_t best = KBRSI_NONE, candidates = 0, rates = 0;
     for (size_t j = 0; j < file->count; j++) {
-        if (file->signal[j]->role) continue;
+        rates += test->rates >> j & 1;
+        if (!kbrsi_may_be_input(test, j)) continue;
         scores[j] = kbrsi_independence(test, j) *
                     (kbrsi_sounds_like_input(file->signal[j]) ? KBRSI_NAME_ODDS : 1);
-        if (scores[j] >= scores[best]) best = j;
+        if (!candidates++ || scores[j] >= scores[best]) best = j;
     }
-    const int named = kbrsi_sounds_like_input(file->signal[best]);
+    const int named = candidates && kbrsi_sounds_like_input(file->signal[best]);
     /* A column of text is likelier to be the input than what looks like a state. */
     if (!named && kbrsi_text_column(file)) return kbrsi_too_few_signals(ctx, file);
-    if (!named && dependent)
+    if (!named && dependent) {
         kbrsi_assign(dependent, KBRSI_AS_INPUT, "follows from the states, as under feedback");
-    for (size_t j = 0; j < file->count && (named || !dependent); j++)
-        if (!file->signal[j]->role &&
-            (j == best || (KBRSI_NAME_ODDS * scores[j] > 2 * scores[best] &&
-                           kbrsi_sounds_like_input(file->signal[j]))))
+        return KBRS_OK;
+    }
+    for (size_t j = 0; j < file->count; j++) {
+        if (!kbrsi_may_be_input(test, j)) continue;
+        const int alike = KBRSI_NAME_ODDS * scores[j] > 2 * scores[best];
+        if (j == best || (alike && kbrsi_sounds_like_input(file->signal[j])) ||
+            (candidates <= rates && !named))
             kbrsi_assign(file->signal[j], KBRSI_AS_INPUT, reason);
+    }
     return KBRS_OK;
+}
+
+/* Whether two names differ only in their digits, as u1 and u2 do. */
+static int kbrsi_are_siblings(const char *a, const char *b) {
+    for (;; a++, b++) {
+        while (kbrsi_is_digit(*a)) a++;
+        while (kbrsi_is_digit(*b)) b++;
+        if (*a != *b || !*a) return *a == *b;
+    }
+}
+
+/* Of several actuators, some may be under feedback while others are not. */
+static void kbrsi_find_sibling_inputs(const kbrsi_granger *test) {
+    const kbrsi_inventory *file = test->file;
+    for (size_t j = 0; j < file->count && !file->stated.inputs; j++)
+        for (size_t i = 0; i < file->count && kbrsi_may_be_input(test, j); i++)
+            if (file->signal[i]->role == KBRSI_AS_INPUT &&
+                kbrsi_sounds_like_input(file->signal[i]) &&
+                kbrsi_are_siblings(file->signal[i]->name, file->signal[j]->name))
+                kbrsi_assign(file->signal[j], KBRSI_AS_INPUT, "is named like another input");
 }
 
 /* A set point is the input where the log has no other. */
@@ -18426,7 +18566,9 @@ static kbrs_status kbrsi_test_signals(kbrs_context *ctx, kbrsi_inventory *file) 
     }
     if (!kbrsi_signals_in(file, KBRSI_AS_INPUT))
         KBRSI_TRY(kbrsi_find_fed_back_inputs(ctx, test, dependent));
+    kbrsi_find_sibling_inputs(test);
     /* A solve needs samples that fill the box. */
+    kbrsi_drop_near_copies(test);
     kbrsi_drop_dependents(test, states, kbrsi_signals_in(file, KBRSI_UNDECIDED), KBRSI_THIN_STATE);
     kbrsi_drop_dependents(test, inputs, kbrsi_signals_in(file, KBRSI_AS_INPUT), KBRSI_THIN_INPUT);
     return KBRS_OK;
