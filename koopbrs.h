@@ -6500,6 +6500,9 @@ typedef struct kbrsi_file {
     int untimed;
 } kbrsi_file;
 
+/* The strides that are tried, where none is stated. */
+static const size_t kbrsi_strides[] = {1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 500};
+
 static size_t kbrsi_lag_of(const kbrsi_frame *frame, size_t state) {
     return frame->derived[state].rows ? frame->derived[state].rows : kbrsi_stride_of(frame);
 }
@@ -14162,10 +14165,10 @@ static kbrs_status kbrsi_solve_at_stride(kbrs_context *ctx, const kbrs_problem *
 static kbrs_status kbrsi_search_strides(kbrs_context *ctx, const kbrs_problem *problem,
                                         const kbrs_samples *samples, size_t *stride,
                                         kbrs_real *share) {
-    static const size_t strides[] = {1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 500};
+    const size_t *const strides = kbrsi_strides;
     const size_t from = *stride;
-    for (size_t k = 0, misses = 0; k < KBRSI_COUNT(strides) && misses < 2 && !ctx->internal.late;
-         k++) {
+    for (size_t k = 0, misses = 0;
+         k < KBRSI_COUNT(kbrsi_strides) && misses < 2 && !ctx->internal.late; k++) {
         kbrs_result *trial = NULL;
         kbrs_stop stop = KBRS_AT_HORIZON;
         if (strides[k] <= from) continue;
@@ -17951,6 +17954,13 @@ static kbrs_real kbrsi_signal_mean(const kbrsi_inventory *file, size_t j, size_t
     return kbrsi_signal_at(file, j, from) + sum / KBRSI_R(rows);
 }
 
+static kbrs_range kbrsi_range_of_signal(const kbrsi_inventory *file, size_t j) {
+    kbrs_range range = kbrsi_no_range();
+    for (size_t row = 0; row < file->log.rows; row++)
+        if (file->age[row]) range = kbrsi_include(range, kbrsi_signal_at(file, j, row));
+    return range;
+}
+
 /* The turn that readings over this width would fill: in radians, in the counts of a binary encoder,
  * or else a round number, as 360 degrees and the counts of other encoders are. */
 static kbrs_real kbrsi_turn_for(double width) {
@@ -17966,10 +17976,8 @@ static kbrs_real kbrsi_turn_for(double width) {
 /* A signal wraps if it runs off one end of its range and on at the other, and each move is much
  * like the one before, give or take a turn. */
 static kbrs_real kbrsi_find_turn(const kbrsi_inventory *file, size_t j) {
-    kbrs_range range = kbrsi_no_range();
+    const kbrs_range range = kbrsi_range_of_signal(file, j);
     size_t moves = 0, crossings = 0, abrupt = 0;
-    for (size_t row = 0; row < file->log.rows; row++)
-        if (file->age[row]) range = kbrsi_include(range, kbrsi_signal_at(file, j, row));
     const double width = (double)(range.hi - range.lo);
     if (!(width > 1e-3 && width < 1e9)) return 0;
     const kbrs_real turn = kbrsi_turn_for(width);
@@ -18121,6 +18129,7 @@ static kbrs_status kbrsi_read_signals(kbrs_context *ctx, kbrsi_inventory *file) 
 #define KBRSI_RATE_MISFIT KBRSI_R(0.3) /* between a rate and the change of its position */
 #define KBRSI_THIN_INPUT KBRSI_R(0.15) /* nor an input so near a sum of other inputs */
 #define KBRSI_ROUNDING KBRSI_R(0.001)  /* as good as no error */
+#define KBRSI_PERIODIC KBRSI_R(0.8)    /* of the error with other periods: the plant has this one */
 #define KBRSI_NAME_ODDS 5              /* what an input's name multiplies its forecast error by */
 #define KBRSI_LONGEST_LEAD 64          /* rows; noise can hide a slow drive from a short forecast */
 #define KBRSI_LEAD_RATIO 4
@@ -18535,22 +18544,27 @@ static void kbrsi_drop_named_set_points(const kbrsi_inventory *file) {
             kbrsi_assign(file->signal[j], KBRSI_LEFT_OUT, "is a set point, by its name");
 }
 
+/* Measures the signals that were read last. Allocates in the scope. */
+static kbrs_status kbrsi_new_granger(kbrs_context *ctx, kbrsi_inventory *file,
+                                     kbrsi_granger *test) {
+    test->file = file;
+    for (size_t j = 0; j < file->count; j++) kbrsi_measure_signal(test, j);
+    return kbrsi_new_regression(ctx, KBRSI_LAGS * (file->count + 1) + 1, &test->fit);
+}
+
 static kbrs_status kbrsi_test_signals(kbrs_context *ctx, kbrsi_inventory *file) {
     kbrsi_guess *dependent = NULL;
     uint32_t named = 0;
     KBRSI_TRY(kbrsi_read_signals(ctx, file));
     KBRSI_LOCAL(test, kbrsi_granger, 1);
-    KBRSI_TRY(kbrsi_new_regression(ctx, KBRSI_LAGS * (file->count + 1) + 1, &test->fit));
-    test->file = file;
+    KBRSI_TRY(kbrsi_new_granger(ctx, file, test));
     const uint32_t open = kbrsi_signals_in(file, KBRSI_UNDECIDED),
                    states = kbrsi_signals_in(file, KBRSI_AS_STATE),
                    inputs = kbrsi_signals_in(file, KBRSI_AS_INPUT);
     kbrsi_drop_named_set_points(file);
     const uint32_t settled = ~open | kbrsi_signals_in(file, KBRSI_LEFT_OUT);
-    for (size_t j = 0; j < file->count; j++) {
-        kbrsi_measure_signal(test, j);
+    for (size_t j = 0; j < file->count; j++)
         named |= kbrsi_sounds_like_input(file->signal[j]) ? kbrsi_bit(j) : 0;
-    }
     if (kbrsi_set_lead(test, 1)) {
         kbrsi_drop_twins(test);
         /* Such as a control error, or else the output of a feedback law. */
@@ -18599,6 +18613,65 @@ static kbrs_status kbrsi_guess_roles(kbrs_context *ctx, kbrsi_inventory *file) {
                                                             : kbrsi_too_few_signals(ctx, file);
 }
 
+/* The error in forecasting state i, where state j acts through a wave with this period and, if it
+ * may `drift`, through its level too. */
+static kbrs_real kbrsi_error_with_wave(kbrsi_granger *test, size_t i, size_t j, kbrs_real period,
+                                       int drifts) {
+    const kbrsi_inventory *file = test->file;
+    kbrsi_regression *fit = &test->fit;
+    for (size_t k = 0; k < test->picks.count; k++) {
+        const size_t row = test->picks.at[k];
+        const kbrs_real phase = 2 * KBRSI_PI * kbrsi_signal_at(file, j, row) / period;
+        kbrs_real *next = kbrsi_add_history(test, kbrsi_bit(j), row, fit->sample + 3);
+        next = kbrsi_add_history(test, kbrsi_signals_kept(file) & ~kbrsi_bit(j), row, next);
+        fit->sample[0] = 1;
+        fit->sample[1] = KBRSI_MATH(sin)(phase);
+        fit->sample[2] = KBRSI_MATH(cos)(phase);
+        if (!drifts) fit->sample[3] = 0;
+        *next = kbrsi_signal_change(file, i, row, row + test->lead) / test->deviation[i];
+        if (k == 0) kbrsi_regression_reset(fit, (size_t)(next - fit->sample));
+        kbrsi_regression_add(fit);
+    }
+    kbrsi_regression_factor(fit);
+    return kbrsi_deviation(fit, fit->size) + KBRSI_ROUNDING * kbrsi_deviation(fit, 0);
+}
+
+/* Whether the plant repeats with each turn of state j: a wave of that period forecasts some state
+ * much better than a longer or a shorter one does. */
+static int kbrsi_repeats_with(kbrsi_granger *test, size_t j, kbrs_real turn) {
+    const size_t states = kbrsi_count_role(test->file, KBRSI_AS_STATE);
+    for (size_t lead = 1; lead <= KBRSI_LONGEST_LEAD && kbrsi_set_lead(test, lead);
+         lead *= KBRSI_LEAD_RATIO) {
+        for (size_t i = 0; i < states; i++) {
+            const kbrs_real other =
+                kbrsi_min(kbrsi_error_with_wave(test, i, j, turn * KBRSI_R(1.3), 1),
+                          kbrsi_error_with_wave(test, i, j, turn / KBRSI_R(1.3), 1));
+            if (kbrsi_error_with_wave(test, i, j, turn, 0) < KBRSI_PERIODIC * other) return 1;
+        }
+    }
+    return 0;
+}
+
+/* Gives a turn to each angle whose readings count on past it, in radians or in degrees. */
+static kbrs_status kbrsi_find_counted_angles(kbrs_context *ctx, kbrsi_inventory *file) {
+    const kbrs_real turns[] = {2 * KBRSI_PI, 360};
+    size_t angles = 0;
+    KBRSI_LOCAL(test, kbrsi_granger, 1);
+    KBRSI_TRY(kbrsi_new_granger(ctx, file, test));
+    for (size_t j = 0; j < file->count; j++) angles += file->turn[j] > 0;
+    for (size_t j = 0; j < kbrsi_count_role(file, KBRSI_AS_STATE); j++) {
+        const kbrs_real width = 2 * kbrsi_radius(kbrsi_range_of_signal(file, j));
+        for (size_t k = 0; k < KBRSI_COUNT(turns) && file->turn[j] == 0; k++) {
+            if (angles == KBRSI_MAX_ANGLES || width < KBRSI_R(1.25) * turns[k] ||
+                !kbrsi_repeats_with(test, j, turns[k]))
+                continue;
+            file->turn[j] = turns[k];
+            angles++;
+        }
+    }
+    return KBRS_OK;
+}
+
 /* ---- [proposal] -----------------------------------------------------------------------------
  * Derived states, a stride, limits and a target for a log, from one quick fit at each stride. All
  * of it is heuristic: a solve checks nothing against it. */
@@ -18627,6 +18700,7 @@ typedef struct {
     /* The rest is scaled to the limits. */
     kbrs_real centre[KBRSI_MAX_AXES]; /* of the data, and in the end of the target */
     kbrs_real need[KBRS_MAX_STATES];  /* the least half-width of a target that can be reached */
+    kbrs_range room[KBRS_MAX_STATES]; /* the limits, and an error bound round each place of rest */
     kbrs_range motion;                /* in a step, of the slowest and fastest measured states */
     kbrs_real cost;                   /* infinite if there were too few rows for a fit */
     int rests;                        /* the centre is an equilibrium */
@@ -18672,7 +18746,9 @@ static kbrs_range kbrsi_supported_range(kbrsi_drafter *work, kbrsi_lagged axis) 
                      padded = kbrsi_pad(bulk, kbrsi_radius(bulk) / 20);
     kbrs_range all = kbrsi_range(work->values[0], work->values[count - 1]);
     if (turn > 0) {
-        const kbrs_real lo = turn / 2 * KBRSI_MATH(floor)(2 * all.lo / turn + KBRSI_R(0.5));
+        const int counted = kbrsi_radius(all) > KBRSI_R(0.55) * turn;
+        const kbrs_real lo =
+            turn / 2 * (counted ? -1 : KBRSI_MATH(floor)(2 * all.lo / turn + KBRSI_R(0.5)));
         return kbrsi_range(lo, lo + turn);
     }
     for (size_t row = 1; row < file->log.rows && !axis.back; row++)
@@ -18688,17 +18764,18 @@ static void kbrsi_draft_sample(kbrsi_drafter *work, size_t k) {
     for (size_t j = 0, row = work->picks.at[k]; j < now->axes; j++) {
         const kbrs_real value = kbrsi_lagged_value(work, now->axis[j], row),
                         radius = kbrsi_radius(now->limits[j]);
-        work->points[k * now->axes + j] = (value - kbrsi_middle(now->limits[j])) / radius;
+        const kbrs_real turn = j < work->measured ? work->file->turn[j] : 0;
+        work->points[k * now->axes + j] =
+            kbrsi_wrap(value - kbrsi_middle(now->limits[j]), 0, turn) / radius;
         if (j >= now->states) continue;
-        work->residuals[k * now->states + j] =
-            kbrsi_wrap(kbrsi_lagged_value(work, now->axis[j], row + now->stride) - value, 0,
-                       j < work->measured ? work->file->turn[j] : 0) /
-            radius;
+        const kbrs_real next = kbrsi_lagged_value(work, now->axis[j], row + now->stride);
+        work->residuals[k * now->states + j] = kbrsi_wrap(next - value, 0, turn) / radius;
     }
 }
 
-/* Fits the axes in hand, by an affine model if the rows are few. Allocates in the scope. */
-static kbrs_status kbrsi_fit_proposal(kbrs_context *ctx, kbrsi_drafter *work) {
+/* Fits the changes in `residuals` at the `points`, by an affine model if the rows are few.
+ * Allocates in the scope. */
+static kbrs_status kbrsi_fit_changes(kbrs_context *ctx, kbrsi_drafter *work) {
     const size_t n = work->now.states, d = work->now.axes, count = work->picks.count;
     const size_t levels[KBRSI_MAX_AXES] = {0};
     kbrs_real zeros[KBRSI_MAX_AXES];
@@ -18706,33 +18783,50 @@ static kbrs_status kbrsi_fit_proposal(kbrs_context *ctx, kbrsi_drafter *work) {
     kbrsi_moments moments;
     for (size_t j = 0; j < d; j++)
         zeros[j] = -kbrsi_middle(work->now.limits[j]) / kbrsi_radius(work->now.limits[j]);
-    KBRSI_NEW(work->points, kbrs_real, kbrsi_product(count, d + 2 * n));
-    work->residuals = work->points + count * d;
-    work->fitted = work->residuals + count * n;
     KBRSI_TRY(kbrsi_new_library(ctx, d, work->unit, levels, zeros, &library));
     if (kbrsi_fewer(count, work->picks.among / work->now.stride) < 10 * library.forced)
         library.terms.count = 1 + d;
     library.forced = 1 + d;
     KBRSI_TRY(kbrsi_new_moments(ctx, &library, n, &moments));
-    kbrsi_fill(work->motion, KBRSI_TOL_DATA, n);
-    kbrsi_fill(work->now.centre, 0, d);
+    for (size_t k = 0; k < count; k++)
+        kbrsi_add_moments(&moments, work->points + k * d, work->residuals + k * n);
+    kbrsi_flush_moments(&moments);
+    return KBRSI_SCOPED(kbrsi_select(ctx, &moments, 2, KBRSI_R(1e-5), &work->fit));
+}
+
+/* Keeps the picks that lie within the limits, and fills in their points and changes. */
+static void kbrsi_keep_inner_picks(kbrsi_drafter *work) {
+    const size_t n = work->now.states, d = work->now.axes, count = work->picks.count;
     size_t kept = 0;
     for (size_t k = 0; k < count; k++) {
         work->picks.at[kept] = work->picks.at[k];
         kbrsi_draft_sample(work, kept);
-        if (kbrsi_norm_max(work->points + kept * d, d) > KBRSI_R(1.01)) continue;
-        kbrsi_add_moments(&moments, work->points + kept * d, work->residuals + kept * n);
-        kbrsi_add_scaled(work->now.centre, 1 / KBRSI_R(count), work->points + kept++ * d, d);
+        kept += kbrsi_first_wild(work->points + kept * d, d) == KBRSI_NONE &&
+                kbrsi_first_wild(work->residuals + kept * n, n) == KBRSI_NONE &&
+                kbrsi_norm_max(work->points + kept * d, d) <= KBRSI_R(1.01);
     }
     work->picks.count = kept;
-    if (kept <= 2 * d + 2) return KBRS_INFEASIBLE;
-    kbrsi_flush_moments(&moments);
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_select(ctx, &moments, 2, KBRSI_R(1e-5), &work->fit)));
-    for (size_t k = 0; k < kept; k++) {
+}
+
+/* Fits the proposal's axes, and finds the centre of the data and the usual motion. KBRS_INFEASIBLE
+ * if the rows are too few. Allocates in the scope. */
+static kbrs_status kbrsi_fit_proposal(kbrs_context *ctx, kbrsi_drafter *work) {
+    const size_t n = work->now.states, d = work->now.axes;
+    KBRSI_NEW(work->points, kbrs_real, kbrsi_product(work->picks.count, d + 2 * n));
+    work->residuals = work->points + work->picks.count * d;
+    work->fitted = work->residuals + work->picks.count * n;
+    kbrsi_keep_inner_picks(work);
+    const size_t count = work->picks.count;
+    if (count <= 2 * d + 2) return KBRS_INFEASIBLE;
+    KBRSI_TRY(kbrsi_fit_changes(ctx, work));
+    kbrsi_fill(work->motion, KBRSI_TOL_DATA, n);
+    kbrsi_fill(work->now.centre, 0, d);
+    for (size_t k = 0; k < count; k++) {
         kbrs_real *change = work->fitted + k * n;
         kbrsi_predict(&work->fit, work->points + k * d, change);
         kbrsi_add_scaled(work->residuals + k * n, -1, change, n);
-        for (size_t j = 0; j < n; j++) work->motion[j] += change[j] * change[j] / KBRSI_R(kept);
+        kbrsi_add_scaled(work->now.centre, 1 / KBRSI_R(count), work->points + k * d, d);
+        for (size_t j = 0; j < n; j++) work->motion[j] += change[j] * change[j] / KBRSI_R(count);
     }
     for (size_t j = 0; j < n; j++) work->motion[j] = kbrsi_sqrt(work->motion[j]);
     return KBRS_OK;
@@ -18849,6 +18943,12 @@ static kbrs_real kbrsi_step_to_rest(const kbrsi_drafter *work, kbrs_real *v, kbr
     return kbrsi_unexplained(fit, 0);
 }
 
+static int kbrsi_is_at_rest(const kbrsi_drafter *work, const kbrs_real *change) {
+    size_t j = 0;
+    while (j < work->now.states && kbrsi_abs(change[j]) < work->motion[j] / 5) j++;
+    return j == work->now.states;
+}
+
 /* Moves the centre to the nearest equilibrium that the fit is sure of, and leaves its slopes. */
 static void kbrsi_find_equilibrium(kbrsi_drafter *work, kbrs_real *slopes, kbrsi_regression *fit) {
     enum { STARTS = 8, STEPS = 12 };
@@ -18868,9 +18968,7 @@ static void kbrsi_find_equilibrium(kbrsi_drafter *work, kbrs_real *slopes, kbrsi
     kbrsi_copy(work->now.centre, best, d);
     kbrsi_fitted_slopes(work, best, slopes);
     kbrsi_predict(&work->fit, best, v);
-    work->now.rests = 1;
-    for (size_t j = 0; j < work->now.states; j++)
-        work->now.rests &= kbrsi_abs(v[j]) < work->motion[j] / 5;
+    work->now.rests = kbrsi_is_at_rest(work, v);
 }
 
 /* About the bound that a solve would put on the error along a direction: five deviations if it is
@@ -18903,6 +19001,23 @@ static kbrs_real kbrsi_least_target(kbrsi_drafter *work, const kbrs_real *slopes
     return worst;
 }
 
+/* A plant that rests near a limit, as a motor does at top speed, would break it by its error alone.
+ */
+static kbrs_range kbrsi_room_for_rest(kbrsi_drafter *work, size_t j) {
+    const size_t n = work->now.states, d = work->now.axes, rare = work->picks.count / 100;
+    kbrs_real along[KBRS_MAX_STATES] = {0};
+    size_t count = 0;
+    along[j] = 1;
+    const kbrs_real bound = kbrsi_min(kbrsi_likely_bound(work, along), KBRSI_R(0.5));
+    for (size_t k = 0; k < work->picks.count; k++)
+        if (kbrsi_is_at_rest(work, work->fitted + k * n))
+            work->values[count++] = work->points[k * d + j];
+    if (count <= 2 * rare) return kbrsi_range(-1, 1);
+    kbrsi_sort(work->values, count);
+    const kbrs_range rests = kbrsi_range(work->values[rare], work->values[count - 1 - rare]);
+    return kbrsi_hull(kbrsi_range(-1, 1), kbrsi_pad(rests, bound));
+}
+
 static int kbrsi_is_aimed_at(const kbrsi_drafter *work, kbrsi_lagged axis) {
     return axis.signal < work->measured && axis.back < 2;
 }
@@ -18926,7 +19041,7 @@ static void kbrsi_price_proposal(kbrsi_drafter *work, const kbrs_real *slopes) {
         (1 + KBRSI_R(2 * (now->states - work->measured) + (2 * unheld > work->picks.count)) / 4);
 }
 
-/* Completes the proposal in hand. KBRS_INFEASIBLE if the rows are too few for its stride. */
+/* Completes the proposal. KBRS_INFEASIBLE if the rows are too few for its stride. */
 static kbrs_status kbrsi_propose_at_stride(kbrs_context *ctx, kbrsi_drafter *work) {
     const size_t stride = work->now.stride, enough = 8 * (work->file->count + 1);
     size_t depth = KBRSI_INPUT_HISTORY + 1;
@@ -18943,13 +19058,14 @@ static kbrs_status kbrsi_propose_at_stride(kbrs_context *ctx, kbrsi_drafter *wor
     KBRSI_LOCAL(slopes, kbrs_real, work->now.axes * work->now.states);
     kbrsi_find_equilibrium(work, slopes, &fit);
     kbrsi_price_proposal(work, slopes);
+    for (size_t j = 0; j < work->measured; j++)
+        if (work->file->turn[j] == 0) work->now.room[j] = kbrsi_room_for_rest(work, j);
     return KBRS_OK;
 }
 
 /* Leaves the cheapest proposal in `work->now`. A longer stride must be clearly cheaper. */
 static kbrs_status kbrsi_choose_proposal(kbrs_context *ctx, const kbrsi_inventory *file,
                                          kbrsi_drafter *work) {
-    static const size_t strides[] = {1, 2, 3, 5, 10, 20, 50, 100, 200, 500};
     KBRSI_LOCAL(plain, kbrsi_proposal, 2);
     kbrsi_proposal *best = plain + 1, *now = &work->now;
     work->file = file;
@@ -18958,6 +19074,7 @@ static kbrs_status kbrsi_choose_proposal(kbrs_context *ctx, const kbrsi_inventor
     now->stride = 1;
     now->cost = KBRSI_INF;
     kbrsi_unit_box(work->unit, KBRSI_MAX_AXES);
+    kbrsi_unit_box(now->room, KBRS_MAX_STATES);
     kbrsi_pick_rows(file, 0, 1, &work->picks);
     if (work->picks.count == 0)
         return KBRSI_REFUSE("%s: no two consecutive rows have every state and input; choose fewer "
@@ -18968,9 +19085,9 @@ static kbrs_status kbrsi_choose_proposal(kbrs_context *ctx, const kbrsi_inventor
         now->limits[j] = kbrsi_supported_range(work, now->axis[j]);
     }
     *best = *plain = *now;
-    for (size_t k = 0; k < KBRSI_COUNT(strides) && best->cost > KBRSI_GOOD_COST; k++) {
+    for (size_t k = 0; k < KBRSI_COUNT(kbrsi_strides) && best->cost > KBRSI_GOOD_COST; k++) {
         *now = *plain;
-        now->stride = strides[k];
+        now->stride = kbrsi_strides[k];
         const kbrs_status status = KBRSI_SCOPED(kbrsi_propose_at_stride(ctx, work));
         if (status == KBRS_INFEASIBLE) break;
         KBRSI_TRY(status);
@@ -18981,24 +19098,53 @@ static kbrs_status kbrsi_choose_proposal(kbrs_context *ctx, const kbrsi_inventor
     return KBRS_OK;
 }
 
-static kbrs_range kbrsi_proposed_target(const kbrsi_drafter *work, size_t j) {
+static kbrs_range kbrsi_proposed_limits(const kbrsi_proposal *now, size_t j) {
+    const kbrs_range limits = now->limits[j];
+    if (j >= now->states || kbrsi_radius(now->room[j]) == 1) return limits;
+    const kbrs_real middle = kbrsi_middle(limits), radius = kbrsi_radius(limits);
+    return kbrsi_round_range(
+        kbrsi_range(middle + radius * now->room[j].lo, middle + radius * now->room[j].hi), 0);
+}
+
+/* The target, `widened` by a factor. Where it reaches the end of the data, it takes in the room
+ * beyond. */
+static kbrs_range kbrsi_proposed_target(const kbrsi_drafter *work, size_t j, kbrs_real widened) {
     const kbrsi_proposal *now = &work->now;
-    const kbrs_real radius = kbrsi_radius(now->limits[j]);
+    const kbrs_range data = now->limits[j], limits = kbrsi_proposed_limits(now, j);
     double aimed = 0;
     for (size_t i = 0; i < now->states; i++) aimed += kbrsi_is_aimed_at(work, now->axis[i]);
+    const kbrs_real share =
+        kbrsi_max(KBRSI_R(pow(KBRSI_TARGET_SHARE, 1 / aimed)), KBRSI_TARGET_MARGIN * now->need[j]);
     const kbrs_real half =
-        radius * kbrsi_clamp(kbrsi_max(KBRSI_R(pow(KBRSI_TARGET_SHARE, 1 / aimed)),
-                                       KBRSI_TARGET_MARGIN * now->need[j]),
-                             kbrsi_range(KBRSI_R(0.08), KBRSI_R(0.5)));
-    const kbrs_real centre = kbrsi_middle(now->limits[j]) + radius * now->centre[j];
+        kbrsi_radius(data) * kbrsi_min(widened * kbrsi_max(share, KBRSI_R(0.08)), KBRSI_R(0.5));
+    const kbrs_real centre = kbrsi_middle(data) + kbrsi_radius(data) * now->centre[j];
     const kbrs_range target = kbrsi_round_range(
         kbrsi_pad(kbrsi_exactly(kbrsi_abs(centre) < half / 3 ? 0 : centre), half), 1);
-    return j < work->measured && work->file->turn[j] > 0 ? target
-                                                         : kbrsi_overlap(target, now->limits[j]);
+    if (j < work->measured && work->file->turn[j] > 0) return target;
+    return kbrsi_range(target.lo <= data.lo ? limits.lo : target.lo,
+                       target.hi >= data.hi ? limits.hi : target.hi);
 }
 
 /* ---- [draft] --------------------------------------------------------------------------------
- * A first problem file for a CSV file. All in it is a guess for the user to check, and says so. */
+ * A first problem file for a CSV file. All in it is a guess for the user to check, and says so.
+ * What the proposal leaves open is settled by writing drafts and solving them with little effort.
+ */
+
+#define KBRSI_TRIED_STATES 4     /* with more, a quick solve is not quick */
+#define KBRSI_TRIED_ROWS 200000L /* nor is it on a longer log */
+#define KBRSI_TRIED_STEPS 60
+#define KBRSI_TRIED_EFFORT KBRSI_R(0.2)
+#define KBRSI_GOOD_SHARE KBRSI_R(0.7)  /* of the box: no weaker promise is tried */
+#define KBRSI_FAIR_PRICE KBRSI_R(0.75) /* of a set's share: what a stronger promise must keep */
+
+/* The settings of a draft, and what a quick solve made of them. */
+typedef struct {
+    size_t stride;           /* or KBRS_AUTO */
+    kbrs_real risk, widened; /* zero for the default; a factor on the size of the target */
+    int stays;
+    int tried;
+    kbrs_real share, gain; /* of the box: all that is claimed, and the part outside the target */
+} kbrsi_settings;
 
 static void kbrsi_draft_text(kbrsi_writer *out, const char *key, const char *value) {
     const char *quote = strpbrk(value, "#;,") ? "\"" : "";
@@ -19029,9 +19175,8 @@ static void kbrsi_draft_range(kbrsi_writer *out, const kbrsi_drafter *work, size
     kbrsi_print(out, "%s%s\n", remark ? "  # it " : "", remark ? remark : "");
 }
 
-static void kbrsi_draft_settings(kbrsi_writer *out, const kbrsi_drafter *work) {
+static void kbrsi_draft_source(kbrsi_writer *out, const kbrsi_drafter *work) {
     const kbrsi_inventory *file = work->file;
-    const kbrsi_proposal *now = &work->now;
     const char *name = file->csv.reader.name;
     size_t angles = 0;
     kbrsi_print(out, "[problem]\n# The data's path counts from the folder of this file.\n");
@@ -19044,25 +19189,42 @@ static void kbrsi_draft_settings(kbrsi_writer *out, const kbrsi_drafter *work) {
     for (size_t j = 0; j < work->measured; j++)
         if (file->turn[j] > 0)
             kbrsi_print(out, "%s%s", angles++ ? ", " : "wrap = ", file->signal[j]->name);
-    if (angles) kbrsi_print(out, "  # jumps by a whole turn in the data\n");
+    if (angles) kbrsi_print(out, "  # the data repeats with each turn\n");
+}
+
+static void kbrsi_draft_settings(kbrsi_writer *out, const kbrsi_drafter *work,
+                                 const kbrsi_settings *settings) {
+    const kbrsi_proposal *now = &work->now;
     /* The steps in which the slowest state crosses its range. */
     const kbrs_real steps = now->cost < KBRSI_INF ? 2 / now->motion.lo : 0;
-    kbrsi_print(out, "horizon = %d  # steps in which to reach the target, or auto\n",
-                10 * (int)kbrsi_clamp(steps / 10 + 1, kbrsi_range(1, 5)));
-    if (file->tuples) return;
-    if (now->cost > KBRSI_GOOD_COST && now->cost < KBRSI_INF)
+    if (settings->gain > 0)
+        kbrsi_print(out, "horizon = auto  # or the most steps in which to reach the target\n");
+    else
+        kbrsi_print(out, "horizon = %d  # steps in which to reach the target, or auto\n",
+                    10 * (int)kbrsi_clamp(steps / 10 + 1, kbrsi_range(1, 5)));
+    if (settings->stays) kbrsi_print(out, "stay = yes  # and then hold it\n");
+    else
+        kbrsi_print(out, "# stay = yes  # would hold the target too; %s\n",
+                    settings->gain > 0 ? "in a quick solve that lost much of the set"
+                                       : "this was not tried");
+    if (settings->risk > 0)
+        kbrsi_print(out, "risk = %g  # in each step; a lower one needs a longer or a cleaner log\n",
+                    (double)settings->risk);
+    if (work->file->tuples) return;
+    if (settings->stride == KBRS_AUTO)
         kbrsi_print(out, "stride = auto  # rows that make one step; perhaps %zu\n", now->stride);
-    else kbrsi_print(out, "stride = %zu  # rows that make one step\n", now->stride);
+    else kbrsi_print(out, "stride = %zu  # rows that make one step\n", settings->stride);
 }
 
 static void kbrsi_draft_axes(kbrsi_writer *out, const kbrsi_drafter *work) {
     const kbrsi_proposal *now = &work->now;
     char name[64], source[64];
     kbrsi_print(out,
-                "\n# The limits: the ranges in the data, without their thin tails.\n[states]\n");
+                "\n# The limits: the ranges in the data without their thin tails, and room for "
+                "the error\n# round the places where the plant rests.\n[states]\n");
     for (size_t j = 0; j < now->axes; j++) {
         if (j == now->states) kbrsi_print(out, "\n[inputs]\n");
-        kbrsi_draft_range(out, work, j, now->limits[j],
+        kbrsi_draft_range(out, work, j, kbrsi_proposed_limits(now, j),
                           j < now->states ? NULL : work->file->signal[now->axis[j].signal]->reason);
     }
     if (now->states > work->measured)
@@ -19074,17 +19236,28 @@ static void kbrsi_draft_axes(kbrsi_writer *out, const kbrsi_drafter *work) {
                     kbrsi_is_aimed_at(work, axis) ? "rate" : "delay",
                     kbrsi_lagged_name(work, before, source));
     }
+}
+
+static void kbrsi_draft_target(kbrsi_writer *out, const kbrsi_drafter *work,
+                               const kbrsi_settings *settings) {
+    const kbrsi_proposal *now = &work->now;
     kbrsi_print(out, "\n# Where to go, here %s. A state left out is free.\n",
                 now->cost == KBRSI_INF ? "the middle of the limits"
                 : now->rests           ? "round a point where the plant can rest"
                                        : "where the plant moves the least");
-    if (kbrsi_norm_max(now->need, now->states) > KBRSI_R(0.5))
+    if (settings->gain > 0)
+        kbrsi_print(out, "# A quick solve reached it from %.2g%% of the box.\n",
+                    (double)kbrsi_min(100 * settings->share, 99));
+    else if (settings->tried)
+        kbrsi_print(out, "# A quick solve found hardly any set. The report of a solve says why.\n");
+    else if (kbrsi_norm_max(now->need, now->states) > KBRSI_R(0.5))
         kbrsi_print(out,
                     "# The scatter in the data may be too wide for any target to be reached.\n");
     kbrsi_print(out, "[target]\n");
     for (size_t j = 0; j < now->states; j++)
         if (kbrsi_is_aimed_at(work, now->axis[j]))
-            kbrsi_draft_range(out, work, j, kbrsi_proposed_target(work, j), NULL);
+            kbrsi_draft_range(out, work, j, kbrsi_proposed_target(work, j, settings->widened),
+                              NULL);
 }
 
 static void kbrsi_draft_columns(kbrsi_writer *out, const kbrsi_inventory *file) {
@@ -19101,22 +19274,113 @@ static void kbrsi_draft_columns(kbrsi_writer *out, const kbrsi_inventory *file) 
     }
 }
 
+static kbrs_status kbrsi_write_draft(kbrs_context *ctx, const kbrsi_drafter *work,
+                                     const kbrsi_settings *settings, kbrs_text *draft) {
+    kbrsi_writer out = kbrsi_new_writer(ctx);
+    kbrsi_print(&out, "# A draft from the data. Check the limits and set the target. If a role is "
+                      "wrong, draft it\n# again with --states, --inputs or --time.\n");
+    kbrsi_draft_source(&out, work);
+    kbrsi_draft_settings(&out, work, settings);
+    kbrsi_draft_axes(&out, work);
+    kbrsi_draft_target(&out, work, settings);
+    kbrsi_draft_columns(&out, work->file);
+    return kbrsi_deliver(&out, draft);
+}
+
+static kbrs_status kbrsi_solve_draft(kbrs_context *ctx, const kbrsi_drafter *work,
+                                     kbrsi_settings *settings) {
+    kbrs_text draft;
+    kbrs_problem *problem = NULL;
+    kbrs_samples samples;
+    kbrs_result *result = NULL;
+    memset(&samples, 0, sizeof samples);
+    KBRSI_TRY(kbrsi_write_draft(ctx, work, settings, &draft));
+    kbrsi_take_back(ctx, draft.data);
+    KBRSI_TRY(kbrs_parse_problem(ctx, &draft, &problem));
+    kbrsi_take_back(ctx, problem);
+    problem->effort = KBRSI_TRIED_EFFORT;
+    problem->horizon = KBRSI_TRIED_STEPS;
+    problem->lift = "none";
+    KBRSI_TRY(kbrs_parse_samples(ctx, problem, work->file->text, &samples));
+    kbrsi_take_back(ctx, samples.data);
+    KBRSI_TRY(kbrs_solve(ctx, problem, &samples, &result));
+    const kbrs_summary summary = kbrs_summarise(result);
+    const kbrs_real gain = summary.share - result->notes.shares[0];
+    kbrs_free(ctx, result);
+    if (!summary.useful || gain < KBRSI_R(0.01)) return KBRS_OK;
+    settings->stride = summary.stride;
+    settings->share = summary.share;
+    settings->gain = gain;
+    return KBRS_OK;
+}
+
+/* Fills in what the settings give. A problem that the solver refuses gives no set. */
+static kbrs_status kbrsi_try_settings(kbrs_context *ctx, const kbrsi_drafter *work,
+                                      kbrsi_settings *settings) {
+    settings->tried = 1;
+    settings->share = settings->gain = 0;
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_solve_draft(ctx, work, settings));
+    return status == KBRS_NO_MEMORY || status == KBRS_CANCELLED ? status : KBRS_OK;
+}
+
+/* Raises the risk where the set is poor without. It goes no higher than the log can show: one
+ * breach in a third of its steps. */
+static kbrs_status kbrsi_choose_risk(kbrs_context *ctx, const kbrsi_drafter *work,
+                                     kbrsi_settings open, kbrsi_settings *best) {
+    const size_t steps = work->file->log.rows / work->now.stride;
+    kbrsi_settings high = open, low = open;
+    high.risk = KBRSI_R(steps < 3000 ? 1e-2 : 1e-3);
+    low.risk = KBRSI_R(1e-3);
+    KBRSI_TRY(kbrsi_try_settings(ctx, work, &high));
+    if (best->gain >= KBRSI_FAIR_PRICE * high.gain) return KBRS_OK;
+    if (low.risk < high.risk) KBRSI_TRY(kbrsi_try_settings(ctx, work, &low));
+    *best = low.gain >= KBRSI_FAIR_PRICE * high.gain ? low : high;
+    return KBRS_OK;
+}
+
+/* Holds the target if that keeps most of the set, if need be with a wider target. */
+static kbrs_status kbrsi_choose_stay(kbrs_context *ctx, const kbrsi_drafter *work,
+                                     kbrsi_settings *best) {
+    for (int widened = 1; widened <= 2 && !best->stays; widened++) {
+        kbrsi_settings holding = *best;
+        holding.stays = 1;
+        holding.widened = KBRSI_R(widened);
+        KBRSI_TRY(kbrsi_try_settings(ctx, work, &holding));
+        if (holding.gain >= KBRSI_FAIR_PRICE * best->gain) *best = holding;
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_choose_settings(kbrs_context *ctx, const kbrsi_drafter *work,
+                                         kbrsi_settings *best) {
+    const kbrsi_proposal *now = &work->now;
+    const int unsure = !work->file->tuples && now->cost > KBRSI_GOOD_COST && now->cost < KBRSI_INF;
+    kbrsi_settings open;
+    memset(&open, 0, sizeof open);
+    open.stride = unsure ? KBRS_AUTO : now->stride;
+    open.widened = 1;
+    *best = open;
+    if (now->states > KBRSI_TRIED_STATES || work->file->log.rows / KBRSI_TRIED_ROWS > 0 ||
+        now->cost == KBRSI_INF)
+        return KBRS_OK;
+    KBRSI_TRY(kbrsi_try_settings(ctx, work, best));
+    if (best->share < KBRSI_GOOD_SHARE) KBRSI_TRY(kbrsi_choose_risk(ctx, work, open, best));
+    return best->gain > 0 ? kbrsi_choose_stay(ctx, work, best) : KBRS_OK;
+}
+
 static kbrs_status kbrsi_draft_problem(kbrs_context *ctx, const kbrs_text *text,
                                        const kbrs_roles *roles, kbrs_text *draft) {
+    kbrsi_settings settings;
     KBRSI_LOCAL(file, kbrsi_inventory, 1);
     KBRSI_LOCAL(work, kbrsi_drafter, 1);
     file->text = text;
     if (roles) file->stated = *roles;
     KBRSI_TRY(kbrsi_guess_roles(ctx, file));
     KBRSI_TRY(kbrsi_read_signals(ctx, file));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_counted_angles(ctx, file)));
     KBRSI_TRY(kbrsi_choose_proposal(ctx, file, work));
-    kbrsi_writer out = kbrsi_new_writer(ctx);
-    kbrsi_print(&out, "# A draft from the data. Check the limits and set the target. If a role is "
-                      "wrong, draft it\n# again with --states, --inputs or --time.\n");
-    kbrsi_draft_settings(&out, work);
-    kbrsi_draft_axes(&out, work);
-    kbrsi_draft_columns(&out, file);
-    return kbrsi_deliver(&out, draft);
+    KBRSI_TRY(kbrsi_choose_settings(ctx, work, &settings));
+    return kbrsi_write_draft(ctx, work, &settings, draft);
 }
 
 KBRS_API kbrs_status kbrs_draft_with_roles(kbrs_context *ctx, const kbrs_text *csv,
