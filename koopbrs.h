@@ -14732,6 +14732,11 @@ static const char *kbrsi_skip_to(const char *at, const char *end, const char *th
     return at;
 }
 
+/* Whether a cell is empty, or as good as empty. */
+static int kbrsi_is_no_number(kbrsi_span cell) {
+    return kbrsi_skip_over(cell.at, cell.end, "-") == cell.end || kbrsi_is_missing(cell);
+}
+
 /* Takes off the time that a terminal puts before a line: "12:30:05.123 ->" or "[12:30:05]". */
 static kbrsi_span kbrsi_take_stamp(kbrsi_span *rest, char separator) {
     const int bracketed = rest->at < rest->end && *rest->at == '[';
@@ -14838,7 +14843,7 @@ static kbrs_status kbrsi_split_next(kbrs_context *ctx, kbrsi_csv *csv) {
     return KBRS_OK;
 }
 
-/* A cell of the row in hand: NaN if it is empty or missing. */
+/* A cell of the current row: NaN if it is empty or missing. */
 static kbrs_status kbrsi_read_number(kbrs_context *ctx, kbrsi_csv *csv, size_t column,
                                      double *value) {
     kbrsi_span cell = kbrsi_cell(&csv->row, column);
@@ -14846,8 +14851,7 @@ static kbrs_status kbrsi_read_number(kbrs_context *ctx, kbrsi_csv *csv, size_t c
     const char mark = (char)(cell.at < cell.end ? kbrsi_cell_value(cell, value) : 0);
     if (!mark || !kbrsi_finite(KBRSI_R(*value))) {
         *value = (double)NAN;
-        if (kbrsi_skip_over(cell.at, cell.end, "-") == cell.end || kbrsi_is_missing(cell))
-            return KBRS_OK;
+        if (kbrsi_is_no_number(cell)) return KBRS_OK;
         return KBRSI_REFUSE("%s:%zu: column \"%.*s\" holds \"%.*s\", which is not a %snumber; "
                             "correct it or leave the cell empty",
                             csv->reader.name, line, KBRSI_SHOW(kbrsi_cell(&csv->header, column)),
@@ -14967,7 +14971,7 @@ static int kbrsi_names_a_column(const kbrsi_csv *csv) {
     return 0;
 }
 
-/* Whether the line in hand is a message, a row of units or a summary. Where rows start with a
+/* Whether the current line is a message, a row of units or a summary. Where rows start with a
  * number, one that does not is text unless it is whole and stands among them. */
 static int kbrsi_is_text(const kbrsi_csv *csv) {
     const kbrsi_cells *row = &csv->row;
@@ -14996,7 +15000,7 @@ static int kbrsi_is_cut(kbrsi_csv *csv, const char *from) {
            (csv->ending && 2 * csv->as_short + 1 <= csv->rows / 10);
 }
 
-/* Whether the line in hand, which starts at `from`, is a row to `keep`. A whole last line may be
+/* Whether the current line, which starts at `from`, is a row to `keep`. A whole last line may be
  * short, as when a log has no last input. */
 static kbrs_status kbrsi_judge_line(kbrs_context *ctx, kbrsi_csv *csv, const char *from,
                                     int *keep) {
@@ -15075,7 +15079,7 @@ static void kbrsi_rewind(kbrsi_csv *csv, kbrsi_csv *saved) {
 /* A column is known by its header in the problem, or else by its name. */
 typedef struct {
     const char *header, *name, *suffix;
-    size_t index, rival; /* KBRSI_NONE if absent; a second column that fits as well */
+    size_t index, second; /* KBRSI_NONE if absent; a second column that fits as well */
 } kbrsi_column;
 
 static kbrsi_column kbrsi_column_named(const char *header, const char *name, const char *suffix) {
@@ -15084,7 +15088,7 @@ static kbrsi_column kbrsi_column_named(const char *header, const char *name, con
     column.name = name;
     column.suffix = suffix;
     column.index = KBRSI_NONE;
-    column.rival = KBRSI_NONE;
+    column.second = KBRSI_NONE;
     return column;
 }
 
@@ -15146,6 +15150,10 @@ static kbrsi_span kbrsi_without_path(kbrsi_span cell) {
     }
 }
 
+static kbrsi_span kbrsi_bare_name(kbrsi_span cell) {
+    return kbrsi_without_path(kbrsi_without_unit(cell));
+}
+
 typedef enum {
     KBRSI_NO_MATCH,
     KBRSI_MATCH_IN_PATH,
@@ -15155,22 +15163,26 @@ typedef enum {
     KBRSI_MATCH
 } kbrsi_match;
 
+static kbrsi_match kbrsi_loose_fit_of(const kbrsi_csv *csv, kbrsi_span cell, const char *name) {
+    if (cell.at == cell.end) return KBRSI_NO_MATCH;
+    if (kbrsi_spells(cell, name)) return KBRSI_MATCH_IN_SPELLING;
+    if (csv->reader.encoding == KBRSI_WINDOWS_1252 &&
+        kbrsi_matches_in_ascii(cell, kbrsi_whole(name)))
+        return KBRSI_MATCH_IN_ASCII;
+    return kbrsi_is_letter(*name) && kbrsi_spells(kbrsi_without_path(cell), name)
+               ? KBRSI_MATCH_IN_PATH
+               : KBRSI_NO_MATCH;
+}
+
 /* How well a header cell fits a name, or the name of its next value. */
 static kbrsi_match kbrsi_fit_of(const kbrsi_csv *csv, kbrsi_span cell, const char *name, int next) {
-    kbrsi_match match = KBRSI_NO_MATCH;
-    for (int bare = 0; bare < 2; bare++, cell = kbrsi_without_unit(cell)) {
-        const kbrsi_span stem = next ? kbrsi_without_next(cell) : cell;
-        if (stem.at == stem.end) continue;
-        if (!bare && kbrsi_matches(stem, name))
-            return kbrsi_equals(stem, name) ? KBRSI_MATCH : KBRSI_MATCH_BUT_CASE;
-        if (kbrsi_spells(stem, name)) return KBRSI_MATCH_IN_SPELLING;
-        if (csv->reader.encoding == KBRSI_WINDOWS_1252 &&
-            kbrsi_matches_in_ascii(stem, kbrsi_whole(name)))
-            return KBRSI_MATCH_IN_ASCII;
-        if (kbrsi_is_letter(*name) && kbrsi_spells(kbrsi_without_path(stem), name))
-            match = KBRSI_MATCH_IN_PATH;
-    }
-    return match;
+    const kbrsi_span bare = kbrsi_without_unit(cell), stem = next ? kbrsi_without_next(cell) : cell;
+    if (stem.at < stem.end && kbrsi_matches(stem, name))
+        return kbrsi_equals(stem, name) ? KBRSI_MATCH : KBRSI_MATCH_BUT_CASE;
+    const kbrsi_match with_unit = kbrsi_loose_fit_of(csv, stem, name),
+                      without =
+                          kbrsi_loose_fit_of(csv, next ? kbrsi_without_next(bare) : bare, name);
+    return with_unit > without ? with_unit : without;
 }
 
 /* The column that a header such as "3" stands for, or KBRSI_NONE. */
@@ -15189,7 +15201,7 @@ static size_t kbrsi_locate(const kbrsi_csv *csv, const kbrsi_cells *header, kbrs
     size_t found = 0;
     for (kbrsi_column *column = columns; column < columns + count; column++) {
         int best = 0;
-        column->index = column->rival = KBRSI_NONE;
+        column->index = column->second = KBRSI_NONE;
         for (size_t k = 0; k < header->filled; k++) {
             const kbrsi_span cell = header->cells.at[k];
             const int by_header = (int)kbrsi_fit_of(csv, cell, column->header, *column->suffix),
@@ -15198,7 +15210,7 @@ static size_t kbrsi_locate(const kbrsi_csv *csv, const kbrsi_cells *header, kbrs
                                 ? KBRSI_MATCH + by_header
                                 : by_name;
             if (fit == 0 || fit < best) continue;
-            column->rival = fit == best ? k : KBRSI_NONE;
+            column->second = fit == best ? k : KBRSI_NONE;
             if (fit > best) column->index = k;
             best = fit;
         }
@@ -15232,11 +15244,11 @@ static kbrs_status kbrsi_judge_columns(kbrs_context *ctx, const kbrsi_csv *csv,
     for (size_t j = 0; j < count; j++) {
         const kbrsi_column *column = columns + j;
         if (column->index == KBRSI_NONE) return kbrsi_missing_column(ctx, csv, column);
-        if (column->rival != KBRSI_NONE)
+        if (column->second != KBRSI_NONE)
             return KBRSI_REFUSE(
                 "columns %zu and %zu could both be \"%.60s%s\"; rename one, or "
                 "give the whole header or the number of the right one under [columns]",
-                column->index + 1, column->rival + 1, column->header, column->suffix);
+                column->index + 1, column->second + 1, column->header, column->suffix);
         for (size_t k = 0; k < j; k++)
             if (columns[k].index == column->index)
                 return KBRSI_REFUSE("column %zu would serve as both %s and %s; give each its own",
@@ -15254,11 +15266,11 @@ static kbrs_status kbrsi_require(kbrs_context *ctx, const kbrsi_csv *csv, kbrsi_
         const size_t numbered = kbrsi_numbered_column(csv, column->header);
         const kbrsi_span cell = kbrsi_cell(&csv->header, column->index);
         const int named = kbrsi_equals(cell, column->header) ||
-                          (column->rival == KBRSI_NONE &&
+                          (column->second == KBRSI_NONE &&
                            kbrsi_fit_of(csv, cell, column->name, 0) > KBRSI_MATCH_IN_PATH);
         if (numbered == KBRSI_NONE || *column->suffix || named) continue;
         column->index = numbered;
-        column->rival = KBRSI_NONE;
+        column->second = KBRSI_NONE;
     }
     return kbrsi_on_line(ctx, csv->reader.name, csv->header.line,
                          kbrsi_judge_columns(ctx, csv, columns, count));
@@ -15508,8 +15520,8 @@ static kbrs_status kbrsi_try_separators(kbrs_context *ctx, kbrsi_csv *csv, kbrsi
         KBRSI_TRY(kbrsi_try_header(ctx, csv, columns, count, &trial));
         numeric |= trial.numeric;
         /* The rows of a table of readings hold names too. */
-        const int rival = (trial.worded && trial.fit) || best->names.key == best->names.value;
-        if (!trial.numeric && rival && (line.leading || trial.found || trial.fit) &&
+        const int eligible = (trial.worded && trial.fit) || best->names.key == best->names.value;
+        if (!trial.numeric && eligible && (line.leading || trial.found || trial.fit) &&
             trial.score > best->names.score)
             best->names = trial;
         if (trial.numeric && trial.score > best->numbers.score) best->numbers = trial;
@@ -15556,7 +15568,7 @@ static int kbrsi_counts_columns(const kbrsi_cells *header) {
     return header->filled > 2;
 }
 
-/* Whether the numbers in the header in hand are names. Small ones may just happen to be wanted. */
+/* Whether the numbers in the table's header are names. Small ones may just happen to be wanted. */
 static int kbrsi_are_names(const kbrsi_csv *csv, kbrsi_column *columns, size_t count) {
     if (kbrsi_counts_columns(&csv->header)) return 1;
     return count && kbrsi_locate(csv, &csv->header, columns, count) == count &&
@@ -15673,7 +15685,7 @@ static kbrs_status kbrsi_read_points(kbrs_context *ctx, const kbrsi_frame *frame
  * The columns that say when a row was taken and which run it is of. A header only makes a column a
  * candidate: unless it leaves no doubt, the first rows must bear it out. */
 
-#define KBRSI_TREND_ROWS 400
+#define KBRSI_PROFILED_ROWS 400
 #define KBRSI_MAX_LABELS 4 /* columns that name the run */
 
 #define KBRSI_PLAIN_TIMES "time, timestamp, datetime, seconds, time_s, time_ms, t_s, t_ms, zeit"
@@ -15704,10 +15716,6 @@ typedef struct {
 
 /* Adds a clause to what the report says of the file. */
 #define KBRSI_REMARK(log, ...) kbrsi_append((log)->remarks, sizeof(log)->remarks, "; " __VA_ARGS__)
-
-static int kbrsi_is_run_header(kbrsi_span name) {
-    return kbrsi_is_compound(name, KBRSI_RUN_WORDS, KBRSI_NUMBER_WORDS);
-}
 
 typedef enum {
     KBRSI_NO_TIME,
@@ -15775,44 +15783,67 @@ static kbrsi_time_form kbrsi_read_clock(kbrsi_span cell, double *seconds) {
     return KBRSI_IN_SECONDS;
 }
 
-/* How a column moves over the first rows. */
+/* What a column holds, and how it moves from row to row. */
 typedef struct {
-    size_t cells, rises, falls;
-    size_t steady;           /* rises that are as large as the one before */
-    size_t changes, returns; /* of its text; back to what it was before the last change */
+    size_t cells;                  /* that are not empty */
+    size_t numbers, stamps, words; /* of those; a stamp is a time with a colon or a unit */
+    size_t dates;                  /* of the words */
+    size_t rises, falls, ticks;    /* the last are rises by exactly one */
+    size_t steady;                 /* rises that are as large as the one before */
+    size_t changes, returns;       /* of its text; back to what it was before the last change */
     int fractional;
     double first, last, rise;
     kbrsi_span text, earlier;
-} kbrsi_trend;
+} kbrsi_profile;
 
-static void kbrsi_extend_trend(kbrsi_trend *trend, kbrsi_span cell) {
+/* Counts a cell by its kind. Returns its value, or NaN. */
+static double kbrsi_classify_cell(kbrsi_profile *profile, kbrsi_span cell) {
     double value = 0;
-    if (cell.at == cell.end) return;
-    if (!kbrsi_read_clock(cell, &value) && !kbrsi_numeral_value(cell, &value)) value = (double)NAN;
-    if (!trend->cells++) {
-        trend->first = trend->last = value;
-        trend->text = trend->earlier = cell;
+    if (kbrsi_cell_value(cell, &value) && kbrsi_finite(KBRSI_R(value))) {
+        profile->numbers++;
+        return value;
     }
-    const double rise = value - trend->last;
-    trend->rises += rise > 0;
-    trend->falls += rise < 0;
-    trend->steady += rise > 0 && (trend->rise == 0 || fabs(rise - trend->rise) < 0.01 * rise);
-    trend->fractional |= value > floor(value);
-    trend->last = value;
-    if (rise > 0) trend->rise = rise;
-    if (kbrsi_same(cell, trend->text)) return;
-    trend->changes++;
-    trend->returns += (size_t)kbrsi_same(cell, trend->earlier);
-    trend->earlier = trend->text;
-    trend->text = cell;
+    if (kbrsi_read_clock(cell, &value)) {
+        profile->stamps++;
+        return value;
+    }
+    if (kbrsi_is_no_number(cell)) return (double)NAN;
+    profile->words++;
+    profile->dates += kbrsi_is_digit(*cell.at) && (kbrsi_has(cell, '-') || kbrsi_has(cell, '/'));
+    return (double)NAN;
 }
 
-static kbrs_status kbrsi_find_trends(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_trend *trends) {
+/* Returns the change since the last value; zero if there is no value, or was none. */
+static double kbrsi_extend_profile(kbrsi_profile *profile, kbrsi_span cell) {
+    if (cell.at == cell.end) return 0;
+    if (!profile->cells++) profile->text = profile->earlier = cell;
+    if (!kbrsi_same(cell, profile->text)) {
+        profile->changes++;
+        profile->returns += (size_t)kbrsi_same(cell, profile->earlier);
+        profile->earlier = profile->text;
+        profile->text = cell;
+    }
+    const double value = kbrsi_classify_cell(profile, cell);
+    if (value != value) return 0;
+    if (profile->numbers + profile->stamps == 1) profile->first = profile->last = value;
+    const double rise = value - profile->last;
+    profile->rises += rise > 0;
+    profile->falls += rise < 0;
+    profile->ticks += rise == 1;
+    profile->steady += rise > 0 && (profile->rise == 0 || fabs(rise - profile->rise) < 0.01 * rise);
+    profile->fractional |= value > floor(value);
+    profile->last = value;
+    if (rise > 0) profile->rise = rise;
+    return rise;
+}
+
+static kbrs_status kbrsi_profile_first_rows(kbrs_context *ctx, kbrsi_csv *csv,
+                                            kbrsi_profile *profiles) {
     kbrsi_csv saved = *csv;
-    for (int found = 1; found && csv->rows < KBRSI_TREND_ROWS;) {
+    for (int found = 1; found && csv->rows < KBRSI_PROFILED_ROWS;) {
         KBRSI_TRY(kbrsi_take_row(ctx, csv, &found));
         for (size_t k = 0; found && k < csv->row.filled; k++)
-            kbrsi_extend_trend(trends + k, csv->row.cells.at[k]);
+            kbrsi_extend_profile(profiles + k, csv->row.cells.at[k]);
     }
     kbrsi_rewind(csv, &saved);
     return KBRS_OK;
@@ -15820,7 +15851,7 @@ static kbrs_status kbrsi_find_trends(kbrs_context *ctx, kbrsi_csv *csv, kbrsi_tr
 
 /* How good a clock a column is: 0 for none. What may be a temperature must rise steadily. A
  * terminal's stamps are the last resort, and a time that mostly stands still the one before. */
-static size_t kbrsi_merit_as_time(kbrsi_span header, const kbrsi_trend *trend) {
+static size_t kbrsi_merit_as_time(kbrsi_span header, const kbrsi_profile *profile) {
     const kbrsi_span bare = kbrsi_without_unit(header), name = kbrsi_without_path(bare);
     const int plain = kbrsi_equals(bare, "t") || kbrsi_is_one_of(bare, KBRSI_PLAIN_TIMES),
               likely = kbrsi_is_time_header(bare) || kbrsi_is_time_header(name) ||
@@ -15829,25 +15860,27 @@ static size_t kbrsi_merit_as_time(kbrsi_span header, const kbrsi_trend *trend) {
                        kbrsi_starts_with(bare, "t_");
     const int temperature =
         kbrsi_matches(bare, "t") || (kbrsi_starts_with(bare, "t_") && !kbrsi_is_time_header(bare));
-    if (temperature && !plain && 2 * trend->steady < trend->cells) return 0;
+    if (temperature && !plain && 2 * profile->steady < profile->cells) return 0;
     if (kbrsi_is_compound(name, "timestep", "")) return 0;
-    if (!plain && !(likely && 4 * trend->falls < trend->rises && 8 * trend->rises > trend->cells))
+    if (!plain &&
+        !(likely && 4 * profile->falls < profile->rises && 8 * profile->rises > profile->cells))
         return 0;
     if (kbrsi_equals(header, KBRSI_STAMP)) return 1;
-    return 2 + (size_t)plain + 2 * (size_t)(2 * trend->rises >= trend->cells);
+    return 2 + (size_t)plain + 2 * (size_t)(2 * profile->rises >= profile->cells);
 }
 
 /* An id that comes back names a device or a message, and one that always changes a row. */
-static int kbrsi_names_runs(kbrsi_span name, const kbrsi_trend *trend) {
-    return kbrsi_is_run_header(name) ||
-           (kbrsi_is_compound(name, KBRSI_GROUP_WORDS, KBRSI_NUMBER_WORDS) && !trend->fractional &&
-            2 * trend->changes < trend->cells && 20 * trend->returns < trend->cells);
+static int kbrsi_names_runs(kbrsi_span name, const kbrsi_profile *profile) {
+    return kbrsi_is_compound(name, KBRSI_RUN_WORDS, KBRSI_NUMBER_WORDS) ||
+           (kbrsi_is_compound(name, KBRSI_GROUP_WORDS, KBRSI_NUMBER_WORDS) &&
+            !profile->fractional && 2 * profile->changes < profile->cells &&
+            20 * profile->returns < profile->cells);
 }
 
-static int kbrsi_counts_rows(kbrsi_span name, size_t column, const kbrsi_trend *trend) {
+static int kbrsi_counts_rows(kbrsi_span name, size_t column, const kbrsi_profile *profile) {
     if (kbrsi_is_compound(name, KBRSI_COUNTER_WORDS, KBRSI_NUMBER_WORDS))
-        return 2 * trend->steady >= trend->cells && trend->steady > 0;
-    return column == 0 && 10 * trend->steady > 8 * trend->cells;
+        return 2 * profile->steady >= profile->cells && profile->steady > 0;
+    return column == 0 && 10 * profile->steady > 8 * profile->cells;
 }
 
 static int kbrsi_is_in_use(const kbrsi_log *log, size_t column) {
@@ -15858,16 +15891,16 @@ static int kbrsi_is_in_use(const kbrsi_log *log, size_t column) {
 
 /* Where each signal has a time column of its own, the cells of a row need not belong together. */
 static kbrs_status kbrsi_need_one_time(kbrs_context *ctx, const kbrsi_log *log,
-                                       const kbrsi_trend *trends) {
+                                       const kbrsi_profile *profiles) {
     const kbrsi_cells *header = &log->csv.header;
     size_t chosen = KBRSI_NONE;
     for (size_t k = 0; k + 1 < header->filled; k++) {
         if (kbrsi_is_in_use(log, k) || !kbrsi_is_in_use(log, k + 1) ||
-            !kbrsi_merit_as_time(header->cells.at[k], trends + k))
+            !kbrsi_merit_as_time(header->cells.at[k], profiles + k))
             continue;
         if (chosen == KBRSI_NONE) chosen = k;
-        const double span = trends[chosen].last - trends[chosen].first,
-                     ratio = (trends[k].last - trends[k].first) / span,
+        const double span = profiles[chosen].last - profiles[chosen].first,
+                     ratio = (profiles[k].last - profiles[k].first) / span,
                      thousands = log10(ratio) / 3; /* which another unit explains */
         if (fabs(thousands - floor(thousands + 0.5)) > 0.005)
             return KBRSI_REFUSE(
@@ -15894,24 +15927,25 @@ static kbrs_status kbrsi_find_markers(kbrs_context *ctx, kbrsi_log *log, const c
                                       const char *run) {
     const kbrsi_cells *header = &log->csv.header;
     size_t best = 0;
-    KBRSI_LOCAL(trends, kbrsi_trend, header->filled);
+    KBRSI_LOCAL(profiles, kbrsi_profile, header->filled);
     KBRSI_TRY(kbrsi_stated_column(ctx, &log->csv, time, &log->time));
     KBRSI_TRY(kbrsi_stated_column(ctx, &log->csv, run, log->label));
-    KBRSI_TRY(kbrsi_find_trends(ctx, &log->csv, trends));
+    KBRSI_TRY(kbrsi_profile_first_rows(ctx, &log->csv, profiles));
     log->labels = *log->label != KBRSI_NONE;
     log->one_run = run && !log->labels;
     log->counter = KBRSI_NONE;
     for (size_t k = 0; k < header->filled; k++) {
-        const kbrsi_span name = kbrsi_without_path(kbrsi_without_unit(header->cells.at[k]));
-        const size_t merit = kbrsi_merit_as_time(header->cells.at[k], trends + k);
+        const kbrsi_span name = kbrsi_bare_name(header->cells.at[k]);
+        const size_t merit = kbrsi_merit_as_time(header->cells.at[k], profiles + k);
         if (kbrsi_is_in_use(log, k) || k == log->time) continue;
         if (!time && merit > best) {
             log->time = k;
             best = merit;
-        } else if (!run && log->labels < KBRSI_MAX_LABELS && kbrsi_names_runs(name, trends + k)) {
+        } else if (!run && log->labels < KBRSI_MAX_LABELS && kbrsi_names_runs(name, profiles + k)) {
             log->label[log->labels++] = k;
-        } else if (!log->one_run && !merit && kbrsi_counts_rows(name, k, trends + k) &&
-                   (log->counter == KBRSI_NONE || trends[k].falls >= trends[log->counter].falls)) {
+        } else if (!log->one_run && !merit && kbrsi_counts_rows(name, k, profiles + k) &&
+                   (log->counter == KBRSI_NONE ||
+                    profiles[k].falls >= profiles[log->counter].falls)) {
             log->counter = k;
         }
     }
@@ -15920,7 +15954,7 @@ static kbrs_status kbrsi_find_markers(kbrs_context *ctx, kbrsi_log *log, const c
     const kbrsi_span found = kbrsi_without_unit(kbrsi_cell(header, log->time));
     if (best && !kbrsi_equals(found, "t") && !kbrsi_is_one_of(found, KBRSI_PLAIN_TIMES))
         KBRSI_REMARK(log, "the time is \"%.*s\"", KBRSI_SHOW(found));
-    return best ? kbrsi_need_one_time(ctx, log, trends) : KBRS_OK;
+    return best ? kbrsi_need_one_time(ctx, log, profiles) : KBRS_OK;
 }
 
 /* ---- [clock] --------------------------------------------------------------------------------
@@ -16589,7 +16623,7 @@ static size_t kbrsi_rows_left(const kbrsi_csv *csv) {
     return kbrsi_fewer(count, kbrsi_length(rest) / (2 * csv->header.filled) + 1);
 }
 
-/* Appends the first `count` columns of the row in hand. */
+/* Appends the first `count` columns of the current row. */
 static kbrs_status kbrsi_push_row(kbrs_context *ctx, kbrsi_log *log, size_t count,
                                   kbrsi_reals *values) {
     KBRSI_RESERVE(*values, kbrs_real, count);
@@ -16626,7 +16660,7 @@ static kbrs_status kbrsi_read_tuples(kbrs_context *ctx, kbrsi_log *log) {
     }
 }
 
-/* The time of the row in hand. `forms` has a line on which each form was met, or 0. */
+/* The time of the current row. `forms` has a line on which each form was met, or 0. */
 static kbrs_status kbrsi_read_time(kbrs_context *ctx, kbrsi_log *log, size_t *forms, double *time) {
     kbrsi_csv *csv = &log->csv;
     const kbrsi_time_form form = kbrsi_read_clock(kbrsi_cell(&csv->row, log->time), time);
@@ -16660,7 +16694,7 @@ static kbrs_status kbrsi_settle_time_unit(kbrs_context *ctx, kbrsi_log *log, con
                         KBRSI_SHOW(name));
 }
 
-/* Whether a label of the row in hand has changed, or its counter has fallen. A cell that is left
+/* Whether a label of the current row has changed, or its counter has fallen. A cell that is left
  * empty continues the run above it. */
 static int kbrsi_starts_run(const kbrsi_log *log, kbrsi_span *labels, double *count) {
     const kbrsi_cells *row = &log->csv.row;
@@ -16786,8 +16820,8 @@ static kbrs_status kbrsi_open_log(kbrs_context *ctx, kbrsi_log *log, const kbrs_
     for (size_t j = 0; j < d; j++)
         if (j >= n || !frame->derived[j].kind) columns[count++] = kbrsi_axis_column(frame, j, "");
     KBRSI_TRY(kbrsi_new_csv(ctx, text, columns, count, &log->csv));
-    for (size_t j = 0; j < d + n; j++)
-        columns[j] = kbrsi_axis_column(frame, j < d ? j : j - d, j < d ? "" : "_next");
+    for (size_t j = 0; j < d; j++) columns[j] = kbrsi_axis_column(frame, j, "");
+    for (size_t j = 0; j < n; j++) columns[d + j] = kbrsi_axis_column(frame, j, "_next");
     *tuples = kbrsi_locate(&log->csv, &log->csv.header, columns + d, n) > 0;
     if (*tuples) return kbrsi_require(ctx, &log->csv, columns, d + n);
     for (size_t j = 0; j < d; j++) {
@@ -17631,8 +17665,11 @@ KBRS_API kbrs_status kbrs_parse_problem(kbrs_context *ctx, const kbrs_text *ini,
     "pwm, valve, pump, heat, fan, effort"
 #define KBRSI_SET_POINT_WORDS "ref, reference, sp, set, setpoint, target, desired, demand, goal"
 
-#define KBRSI_CLIMB 16        /* steps whose sum shows the pace of a column, whatever its jitter */
-#define KBRSI_EVEN_PACE 1.03  /* at most this ratio between the quartiles of those is a clock's */
+#define KBRSI_CLIMB 16 /* rows whose rises add up to a column's speed, whatever its jitter */
+/* The ratios between the quartiles of those speeds: in a clock, and in a loop whose period wanders.
+ */
+#define KBRSI_EVEN_CLIMBS KBRSI_R(1.03)
+#define KBRSI_WANDERING_CLIMBS KBRSI_R(1.5)
 #define KBRSI_DRAFT_ROWS 2000 /* that a quantile or a fit is taken from */
 
 typedef enum {
@@ -17647,11 +17684,9 @@ typedef enum {
 typedef struct kbrsi_guess {
     const char *header, *fault; /* the reader's message on the first cell that it refused */
     char name[64];
-    size_t numbers, words, dates; /* cells; of the words, those that look like a date or time */
-    size_t rises, falls, ticks;   /* from one number to the next; rises by exactly one */
-    double last, climb;
+    kbrsi_profile profile;
     kbrsi_reals climbs; /* the way covered in each KBRSI_CLIMB rows */
-    int clocked;        /* a cell has a colon */
+    double climb;       /* and in the rows since */
     kbrsi_role role;
     const char *reason; /* for an input or a column left out; NULL if the user chose it */
     const struct kbrsi_guess *other; /* the column whose name ends the reason, if any */
@@ -17741,24 +17776,18 @@ static int kbrsi_sounds_like_set_point(const kbrsi_guess *guess) {
 
 static kbrs_status kbrsi_tally_cell(kbrs_context *ctx, kbrsi_csv *csv, size_t column,
                                     kbrsi_guess *guess) {
-    double value = 0;
-    if (kbrsi_read_number(ctx, csv, column, &value) != KBRS_OK) {
-        const kbrsi_span cell = kbrsi_cell(&csv->row, column);
-        guess->clocked |= kbrsi_has(cell, ':');
-        guess->dates += cell.at < cell.end && kbrsi_is_digit(*cell.at) &&
-                        (guess->clocked || kbrsi_has(cell, '-') || kbrsi_has(cell, '/'));
-        return guess->words++ ? KBRS_OK
-                              : kbrsi_store(ctx, kbrsi_whole(ctx->message), &guess->fault);
+    kbrsi_profile *profile = &guess->profile;
+    const size_t before = profile->numbers + profile->stamps;
+    const double change = kbrsi_extend_profile(profile, kbrsi_cell(&csv->row, column));
+    const size_t values = profile->numbers + profile->stamps;
+    double unused = 0;
+    if (profile->words + profile->stamps > 0 && !guess->fault) {
+        (void)kbrsi_read_number(ctx, csv, column, &unused);
+        KBRSI_TRY(kbrsi_store(ctx, kbrsi_whole(ctx->message), &guess->fault));
     }
-    if (!kbrsi_finite(KBRSI_R(value))) return KBRS_OK;
-    const double step = guess->numbers++ ? value - guess->last : 0;
-    guess->last = value;
-    guess->falls += step < 0;
-    guess->ticks += step == 1;
-    guess->rises += step > 0;
     /* A jump against the usual direction is a restart. */
-    if ((step > 0) == (guess->rises > guess->falls)) guess->climb += fabs(step);
-    if (guess->numbers % KBRSI_CLIMB) return KBRS_OK;
+    if ((change > 0) == (profile->rises > profile->falls)) guess->climb += fabs(change);
+    if (values == before || values % KBRSI_CLIMB) return KBRS_OK;
     if (guess->climbs.count < KBRSI_DRAFT_ROWS)
         KBRSI_PUSH(guess->climbs, kbrs_real, KBRSI_R(guess->climb));
     guess->climb = 0;
@@ -17779,13 +17808,14 @@ static kbrs_status kbrsi_scan_columns(kbrs_context *ctx, kbrsi_inventory *file) 
         kbrsi_guess_name(file->guesses, file->guesses + k);
     }
     for (int found = 0;;) {
-        /* Decimal marks need agree only in the columns that are kept, and those are read again. */
-        csv->point = csv->comma = 0;
         KBRSI_TRY(kbrsi_next_row(ctx, csv, &found));
-        if (!found) return KBRS_OK;
-        for (size_t k = 0; k < count; k++, csv->point = csv->comma = 0)
+        if (!found) break;
+        for (size_t k = 0; k < count; k++)
             KBRSI_TRY(kbrsi_tally_cell(ctx, csv, k, file->guesses + k));
     }
+    for (size_t k = 0; k < count; k++)
+        kbrsi_sort(file->guesses[k].climbs.at, file->guesses[k].climbs.count);
+    return KBRS_OK;
 }
 
 /* Gives a role to each column of a list of the user's. */
@@ -17809,17 +17839,24 @@ static kbrs_status kbrsi_impose_role(kbrs_context *ctx, kbrsi_inventory *file, c
     return KBRS_OK;
 }
 
-/* A time, or a counter: it moves the same way in nearly every row, at an even pace. So does
- * an input that is swept, as on a grid. */
-static int kbrsi_is_clock(const kbrsi_inventory *file, kbrsi_guess *guess) {
-    const size_t count = guess->climbs.count, moves = kbrsi_more(guess->rises, guess->falls);
-    if (guess->dates > guess->numbers) return guess->clocked;
-    if (kbrsi_sounds_like_input(guess) || (file->tuples && guess->falls)) return 0;
-    if (moves < 3 || moves < guess->numbers - guess->numbers / 4 - 1) return 0;
-    if (count < 3) return guess->ticks == moves;
-    kbrsi_sort(guess->climbs.at, count);
+/* A time or a counter, whatever its header: it moves the same way in nearly every row, at an even
+ * speed. So does an input that is swept, as on a grid. A first column that rises in every row may
+ * be less even. */
+static int kbrsi_is_clock(const kbrsi_inventory *file, const kbrsi_guess *guess) {
+    const kbrsi_profile *profile = &guess->profile;
+    const size_t count = guess->climbs.count, moves = kbrsi_more(profile->rises, profile->falls);
+    if (profile->stamps > profile->numbers) return 1;
+    if (kbrsi_sounds_like_input(guess) || (file->tuples && profile->falls)) return 0;
+    if (moves < 3 || moves < profile->numbers - profile->numbers / 4 - 1) return 0;
+    if (count < 3) return profile->ticks == moves;
+    const int leads =
+        guess == file->guesses && !file->tuples && profile->rises + 1 == profile->numbers;
     return guess->climbs.at[count * 3 / 4] <=
-           KBRSI_R(KBRSI_EVEN_PACE) * guess->climbs.at[count / 4];
+           (leads ? KBRSI_WANDERING_CLIMBS : KBRSI_EVEN_CLIMBS) * guess->climbs.at[count / 4];
+}
+
+static int kbrsi_varies(const kbrsi_guess *guess) {
+    return guess->profile.rises + guess->profile.falls > 0;
 }
 
 /* A state is a column that has a _next column. */
@@ -17830,7 +17867,7 @@ static void kbrsi_match_next_columns(kbrsi_inventory *file) {
         any |= kbrsi_length(kbrsi_without_next(kbrsi_without_unit(header->cells.at[k]))) > 0;
     for (kbrsi_guess *guess = file->guesses; any && guess < file->end; guess++) {
         kbrsi_column next = kbrsi_column_named(guess->header, guess->name, "_next");
-        if (!kbrsi_locate(&file->csv, header, &next, 1) || !(guess->rises + guess->falls)) continue;
+        if (!kbrsi_locate(&file->csv, header, &next, 1) || !kbrsi_varies(guess)) continue;
         file->tuples = 1;
         kbrsi_assign(file->guesses + next.index, KBRSI_LEFT_OUT, NULL); /* which needs no remark */
         if (!guess->role && !file->stated.states) guess->role = KBRSI_AS_STATE;
@@ -17839,45 +17876,68 @@ static void kbrsi_match_next_columns(kbrsi_inventory *file) {
 }
 
 /* Why a column is no signal, from its own cells alone; or NULL. `most` are in the fullest. */
-static const char *kbrsi_objection_to(const kbrsi_inventory *file, kbrsi_guess *guess,
+static const char *kbrsi_objection_to(const kbrsi_inventory *file, const kbrsi_guess *guess,
                                       size_t most) {
+    const kbrsi_profile *profile = &guess->profile;
     if (kbrsi_is_clock(file, guess) ||
         kbrsi_is_time_header(kbrsi_without_unit(kbrsi_whole(guess->header))))
         return "is a time stamp or a counter";
-    if (guess->dates > guess->numbers) return "is a date";
+    if (profile->dates > profile->numbers) return "is a date";
     if (!*guess->header) return "has no header to call it by";
-    if (guess->words > guess->numbers) return "holds text; if it is a signal, write it as numbers";
-    if (guess->numbers <= most / 50) return "is empty, or nearly so";
-    if (guess->rises + guess->falls == 0) return "never changes";
+    if (profile->words > profile->numbers)
+        return "holds text; if it is a signal, write it as numbers";
+    if (profile->numbers <= most / 50) return "is empty, or nearly so";
+    if (!kbrsi_varies(guess)) return "never changes";
     if (kbrsi_is_one_of(kbrsi_whole(guess->name), "index, id, row, step")) return "is a label";
     return file->stated.states && file->stated.inputs ? "was not asked for" : NULL;
 }
 
-/* How good a clock a column makes: a usual header is the best, and a count of rows the worst. */
-static int kbrsi_rank_as_clock(const kbrsi_inventory *file, kbrsi_guess *guess) {
-    if (kbrsi_is_time_header(kbrsi_without_unit(kbrsi_whole(guess->header)))) return 3;
-    if (!kbrsi_is_clock(file, guess) || guess->falls > guess->rises) return 0;
-    return 2 * guess->ticks > guess->rises ? 1 : 2;
-}
-
-/* Runs are numbered by a column that steps up by one now and then, if it is not needed as
- * a signal. */
-static void kbrsi_find_time_and_run(kbrsi_inventory *file) {
-    kbrsi_guess *time = NULL, *run = NULL;
-    int best = 0;
-    for (kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
-        if (guess->role || !*guess->header) continue;
-        const int rank = kbrsi_rank_as_clock(file, guess);
-        const int numbered = !rank && !file->tuples && !guess->falls && guess->rises > 1 &&
-                             guess->ticks == guess->rises && file->end - file->guesses > 3 &&
-                             !kbrsi_sounds_like_input(guess);
-        if (kbrsi_is_run_header(kbrsi_whole(guess->name)) || (numbered && !run)) run = guess;
-        if (rank <= best || guess == run) continue;
+/* The time is the column that a solve would take. Failing that it is any clock, and a count of rows
+ * is the last resort. */
+static void kbrsi_find_time(kbrsi_inventory *file) {
+    kbrsi_guess *time = NULL;
+    size_t best = 0;
+    for (kbrsi_guess *guess = file->guesses; guess < file->end && !file->stated.time; guess++) {
+        const kbrsi_profile *profile = &guess->profile;
+        const size_t merit = kbrsi_merit_as_time(kbrsi_whole(guess->header), profile);
+        const int rises = kbrsi_is_clock(file, guess) && profile->falls <= profile->rises;
+        const size_t rank = merit                                 ? 2 + merit
+                            : !rises                              ? 0
+                            : 2 * profile->ticks > profile->rises ? 1
+                                                                  : 2;
+        if (guess->role || !*guess->header || rank <= best) continue;
         best = rank;
         time = guess;
     }
-    if (run) run->role = KBRSI_AS_RUN;
-    if (time && !file->stated.time) time->role = KBRSI_AS_TIME;
+    if (time) time->role = KBRSI_AS_TIME;
+}
+
+/* Runs are marked by the columns that a solve would take. Failing those, they are numbered by one
+ * that steps up by one now and then, if it is not needed as a signal. */
+static void kbrsi_find_runs(kbrsi_inventory *file) {
+    kbrsi_guess *numbered = NULL;
+    for (kbrsi_guess *guess = file->end; guess > file->guesses;) {
+        const kbrsi_profile *profile = &(--guess)->profile;
+        if (guess->role || !*guess->header) continue;
+        if (kbrsi_names_runs(kbrsi_bare_name(kbrsi_whole(guess->header)), profile))
+            guess->role = KBRSI_AS_RUN;
+        else if (!profile->falls && profile->rises > 1 && profile->ticks == profile->rises &&
+                 !kbrsi_is_clock(file, guess) && !kbrsi_sounds_like_input(guess) &&
+                 !kbrsi_merit_as_time(kbrsi_whole(guess->header), profile))
+            numbered = guess;
+    }
+    if (numbered && !kbrsi_count_role(file, KBRSI_AS_RUN) && !file->tuples &&
+        file->end - file->guesses > 3)
+        numbered->role = KBRSI_AS_RUN;
+}
+
+/* The header of the only column in this role, or NULL. A solve finds several run columns by itself.
+ */
+static const char *kbrsi_header_in_role(const kbrsi_inventory *file, kbrsi_role role) {
+    const kbrsi_guess *guess = file->guesses;
+    if (kbrsi_count_role(file, role) != 1) return NULL;
+    while (guess->role != role) guess++;
+    return guess->header;
 }
 
 /* A column of numbers with more unreadable cells than a solve would pass over may be the input, so
@@ -17885,13 +17945,14 @@ static void kbrsi_find_time_and_run(kbrsi_inventory *file) {
 static kbrs_status kbrsi_sift_columns(kbrs_context *ctx, kbrsi_inventory *file) {
     size_t most = 0, kept = 0;
     for (const kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
-        most = kbrsi_more(most, guess->numbers);
+        most = kbrsi_more(most, guess->profile.numbers);
         kept += guess->role == KBRSI_AS_STATE || guess->role == KBRSI_AS_INPUT;
     }
     for (kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
         if (guess->role) continue;
         const char *objection = kbrsi_objection_to(file, guess, most);
-        if (!objection && guess->words > guess->numbers / KBRSI_ROWS_PER_FAULT)
+        const size_t unread = guess->profile.words + guess->profile.stamps;
+        if (!objection && unread > guess->profile.numbers / KBRSI_ROWS_PER_FAULT)
             return KBRSI_REFUSE("%s. To do without the column, give --states and --inputs",
                                 guess->fault);
         if (!objection && ++kept > KBRSI_MAX_AXES) objection = "is one signal too many";
@@ -17903,7 +17964,8 @@ static kbrs_status kbrsi_sift_columns(kbrs_context *ctx, kbrsi_inventory *file) 
 /* The first column that was left out for its text, or NULL. */
 static const kbrsi_guess *kbrsi_text_column(const kbrsi_inventory *file) {
     for (const kbrsi_guess *guess = file->guesses; guess < file->end; guess++)
-        if (guess->role == KBRSI_LEFT_OUT && guess->words > guess->dates) return guess;
+        if (guess->role == KBRSI_LEFT_OUT && guess->profile.words > guess->profile.dates)
+            return guess;
     return NULL;
 }
 
@@ -17999,16 +18061,14 @@ static kbrs_real kbrsi_find_turn(const kbrsi_inventory *file, size_t j) {
 static void kbrsi_list_signals(kbrsi_inventory *file, kbrs_problem *problem) {
     static const kbrsi_role order[] = {KBRSI_AS_STATE, KBRSI_UNDECIDED, KBRSI_AS_INPUT};
     kbrs_problem_defaults(problem);
-    problem->time_column = file->stated.time;
+    problem->time_column = kbrsi_header_in_role(file, KBRSI_AS_TIME);
+    problem->run_column = kbrsi_header_in_role(file, KBRSI_AS_RUN);
+    if (!problem->time_column) problem->time_column = file->stated.time;
     file->count = 0;
-    for (size_t k = 0; k < KBRSI_COUNT(order); k++) {
-        for (kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
+    for (size_t k = 0; k < KBRSI_COUNT(order); k++)
+        for (kbrsi_guess *guess = file->guesses; guess < file->end; guess++)
             if (guess->role == order[k] && file->count < KBRSI_MAX_AXES)
                 file->signal[file->count++] = guess;
-            if (guess->role == KBRSI_AS_TIME) problem->time_column = guess->header;
-            if (guess->role == KBRSI_AS_RUN) problem->run_column = guess->header;
-        }
-    }
     const size_t states = kbrsi_fewer(kbrsi_count_role(file, KBRSI_AS_STATE), KBRS_MAX_STATES);
     problem->inputs =
         kbrsi_fewer(file->count - kbrsi_fewer(kbrsi_more(states, 1), file->count), KBRS_MAX_INPUTS);
@@ -18117,6 +18177,7 @@ static kbrs_status kbrsi_read_signals(kbrs_context *ctx, kbrsi_inventory *file) 
 #define KBRSI_DRIVEN_GAIN KBRSI_R(0.15)  /* from the other signals: it is a state */
 #define KBRSI_DRIVING_GAIN KBRSI_R(0.02) /* for some other signal: it acts on the plant */
 #define KBRSI_OWN_GAIN KBRSI_R(0.5)      /* for some state: more than a second reading would give */
+#define KBRSI_PERIODIC_GAIN KBRSI_R(0.1) /* from one period over others: it is an angle's turn */
 #define KBRSI_INSTANT_GAIN KBRSI_R(0.3)  /* from the same row of a set point: it is computed */
 /* These are in standard deviations of the signal. */
 #define KBRSI_JUMP KBRSI_R(0.6)        /* the mean change of a held input, when it changes */
@@ -18129,7 +18190,6 @@ static kbrs_status kbrsi_read_signals(kbrs_context *ctx, kbrsi_inventory *file) 
 #define KBRSI_RATE_MISFIT KBRSI_R(0.3) /* between a rate and the change of its position */
 #define KBRSI_THIN_INPUT KBRSI_R(0.15) /* nor an input so near a sum of other inputs */
 #define KBRSI_ROUNDING KBRSI_R(0.001)  /* as good as no error */
-#define KBRSI_PERIODIC KBRSI_R(0.8)    /* of the error with other periods: the plant has this one */
 #define KBRSI_NAME_ODDS 5              /* what an input's name multiplies its forecast error by */
 #define KBRSI_LONGEST_LEAD 64          /* rows; noise can hide a slow drive from a short forecast */
 #define KBRSI_LEAD_RATIO 4
@@ -18189,6 +18249,13 @@ static kbrs_real *kbrsi_add_history(const kbrsi_granger *test, uint32_t set, siz
     return features;
 }
 
+/* The gain when so many more features have `left` this share of a forecast's error. */
+static kbrs_real kbrsi_gain_beyond_chance(const kbrsi_granger *test, kbrs_real left,
+                                          size_t features) {
+    const size_t independent = kbrsi_fewer(test->picks.count, test->picks.among / test->lead);
+    return 1 - left * left - 4 * kbrsi_sqrt(KBRSI_R(features)) / KBRSI_R(independent);
+}
+
 /* The gain in forecasting signal j when the set `extra`, read `later` rows on, joins `known`. */
 static kbrs_real kbrsi_gain(kbrsi_granger *test, size_t j, uint32_t known, uint32_t extra,
                             size_t later) {
@@ -18208,8 +18275,7 @@ static kbrs_real kbrsi_gain(kbrsi_granger *test, size_t j, uint32_t known, uint3
     const kbrs_real rounding = KBRSI_ROUNDING * kbrsi_deviation(fit, 0) + KBRSI_TOL_DATA;
     const kbrs_real left =
         (kbrsi_deviation(fit, fit->size) + rounding) / (kbrsi_deviation(fit, base) + rounding);
-    const size_t independent = kbrsi_fewer(test->picks.count, test->picks.among / test->lead);
-    return 1 - left * left - 4 * kbrsi_sqrt(KBRSI_R(fit->size - base)) / KBRSI_R(independent);
+    return kbrsi_gain_beyond_chance(test, left, fit->size - base);
 }
 
 static int kbrsi_is_driven(kbrsi_granger *test, size_t j) {
@@ -18596,7 +18662,8 @@ static kbrs_status kbrsi_guess_roles(kbrs_context *ctx, kbrsi_inventory *file) {
     KBRSI_TRY(kbrsi_impose_role(ctx, file, file->stated.inputs, KBRSI_AS_INPUT));
     KBRSI_TRY(kbrsi_impose_role(ctx, file, file->stated.time, KBRSI_AS_TIME));
     kbrsi_match_next_columns(file);
-    kbrsi_find_time_and_run(file);
+    kbrsi_find_runs(file);
+    kbrsi_find_time(file);
     KBRSI_TRY(kbrsi_sift_columns(ctx, file));
     if (!file->tuples && kbrsi_count_role(file, KBRSI_UNDECIDED))
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_test_signals(ctx, file)));
@@ -18637,7 +18704,7 @@ static kbrs_real kbrsi_error_with_wave(kbrsi_granger *test, size_t i, size_t j, 
 }
 
 /* Whether the plant repeats with each turn of state j: a wave of that period forecasts some state
- * much better than a longer or a shorter one does. */
+ * better than a longer or a shorter one does. */
 static int kbrsi_repeats_with(kbrsi_granger *test, size_t j, kbrs_real turn) {
     const size_t states = kbrsi_count_role(test->file, KBRSI_AS_STATE);
     for (size_t lead = 1; lead <= KBRSI_LONGEST_LEAD && kbrsi_set_lead(test, lead);
@@ -18646,7 +18713,8 @@ static int kbrsi_repeats_with(kbrsi_granger *test, size_t j, kbrs_real turn) {
             const kbrs_real other =
                 kbrsi_min(kbrsi_error_with_wave(test, i, j, turn * KBRSI_R(1.3), 1),
                           kbrsi_error_with_wave(test, i, j, turn / KBRSI_R(1.3), 1));
-            if (kbrsi_error_with_wave(test, i, j, turn, 0) < KBRSI_PERIODIC * other) return 1;
+            const kbrs_real left = kbrsi_error_with_wave(test, i, j, turn, 0) / other;
+            if (kbrsi_gain_beyond_chance(test, left, 2) > KBRSI_PERIODIC_GAIN) return 1;
         }
     }
     return 0;
@@ -18679,7 +18747,7 @@ static kbrs_status kbrsi_find_counted_angles(kbrs_context *ctx, kbrsi_inventory 
 #define KBRSI_STATE_HISTORY 2 /* derived states for each state, at most */
 #define KBRSI_INPUT_HISTORY 3 /* and for each input */
 /* A derived state must cut some error to this share; averaging the noise cuts it to 3/4 at best. */
-#define KBRSI_WORTH_A_STATE KBRSI_R(0.6)
+#define KBRSI_DERIVED_ERROR KBRSI_R(0.6)
 #define KBRSI_SMALL_ERROR KBRSI_R(0.03)  /* of a state's motion in a step: no more is needed */
 #define KBRSI_SLOWNESS KBRSI_R(0.002)    /* over the motion in a step: what many steps cost */
 #define KBRSI_GOOD_COST KBRSI_R(0.2)     /* ends the search; short of it, the solve has to choose */
@@ -18874,7 +18942,7 @@ static kbrs_real kbrsi_try_history(const kbrsi_drafter *work, kbrsi_lagged last,
 static int kbrsi_add_derived(kbrsi_drafter *work, size_t depth, kbrsi_regression *fit) {
     kbrsi_proposal *now = &work->now;
     kbrsi_lagged best = {0, 0};
-    kbrs_real least = KBRSI_WORTH_A_STATE;
+    kbrs_real least = KBRSI_DERIVED_ERROR;
     for (size_t j = 0; j < work->file->count; j++) {
         const size_t known = kbrsi_steps_kept(now, j),
                      most =
@@ -18929,11 +18997,15 @@ static kbrs_real kbrsi_step_to_rest(const kbrsi_drafter *work, kbrs_real *v, kbr
     kbrsi_fitted_slopes(work, v, slopes);
     kbrsi_predict(&work->fit, v, change);
     kbrsi_regression_reset(fit, d);
-    for (size_t i = 0; i < n + d; i++) {
-        for (size_t j = 0; j < d; j++)
-            fit->sample[j] = i < n ? 10 * slopes[j * n + i] / work->motion[i] : i - n == j;
-        fit->sample[d] =
-            i < n ? -10 * change[i] / work->motion[i] : work->now.centre[i - n] - v[i - n];
+    for (size_t i = 0; i < n; i++) {
+        for (size_t j = 0; j < d; j++) fit->sample[j] = 10 * slopes[j * n + i] / work->motion[i];
+        fit->sample[d] = -10 * change[i] / work->motion[i];
+        kbrsi_regression_add(fit);
+    }
+    for (size_t j = 0; j < d; j++) {
+        kbrsi_fill(fit->sample, 0, d);
+        fit->sample[j] = 1;
+        fit->sample[d] = work->now.centre[j] - v[j];
         kbrsi_regression_add(fit);
     }
     kbrsi_regression_factor(fit);
@@ -19131,6 +19203,7 @@ static kbrs_range kbrsi_proposed_target(const kbrsi_drafter *work, size_t j, kbr
  */
 
 #define KBRSI_TRIED_STATES 4     /* with more, a quick solve is not quick */
+#define KBRSI_SEARCHED_STATES 3  /* nor is one for each stride */
 #define KBRSI_TRIED_ROWS 200000L /* nor is it on a longer log */
 #define KBRSI_TRIED_STEPS 60
 #define KBRSI_TRIED_EFFORT KBRSI_R(0.2)
@@ -19177,15 +19250,13 @@ static void kbrsi_draft_range(kbrsi_writer *out, const kbrsi_drafter *work, size
 
 static void kbrsi_draft_source(kbrsi_writer *out, const kbrsi_drafter *work) {
     const kbrsi_inventory *file = work->file;
-    const char *name = file->csv.reader.name;
+    const char *name = file->csv.reader.name, *time = kbrsi_header_in_role(file, KBRSI_AS_TIME),
+               *run = kbrsi_header_in_role(file, KBRSI_AS_RUN);
     size_t angles = 0;
     kbrsi_print(out, "[problem]\n# The data's path counts from the folder of this file.\n");
     kbrsi_draft_text(out, "data", strcmp(name, "stdin") ? name : "-");
-    for (const kbrsi_guess *guess = file->guesses; guess < file->end; guess++)
-        if (guess->role == KBRSI_AS_TIME || guess->role == KBRSI_AS_RUN)
-            kbrsi_draft_text(out, guess->role == KBRSI_AS_TIME ? "time" : "run", guess->header);
-    if (file->stated.time && !kbrsi_count_role(file, KBRSI_AS_TIME))
-        kbrsi_draft_text(out, "time", "none");
+    if (time || file->stated.time) kbrsi_draft_text(out, "time", time ? time : "none");
+    if (run) kbrsi_draft_text(out, "run", run);
     for (size_t j = 0; j < work->measured; j++)
         if (file->turn[j] > 0)
             kbrsi_print(out, "%s%s", angles++ ? ", " : "wrap = ", file->signal[j]->name);
@@ -19323,8 +19394,7 @@ static kbrs_status kbrsi_try_settings(kbrs_context *ctx, const kbrsi_drafter *wo
     return status == KBRS_NO_MEMORY || status == KBRS_CANCELLED ? status : KBRS_OK;
 }
 
-/* Raises the risk where the set is poor without. It goes no higher than the log can show: one
- * breach in a third of its steps. */
+/* Raises the risk if that repays it: to 0.001 or, in a log too short to show that, to 0.01. */
 static kbrs_status kbrsi_choose_risk(kbrs_context *ctx, const kbrsi_drafter *work,
                                      kbrsi_settings open, kbrsi_settings *best) {
     const size_t steps = work->file->log.rows / work->now.stride;
@@ -19363,9 +19433,12 @@ static kbrs_status kbrsi_choose_settings(kbrs_context *ctx, const kbrsi_drafter 
     if (now->states > KBRSI_TRIED_STATES || work->file->log.rows / KBRSI_TRIED_ROWS > 0 ||
         now->cost == KBRSI_INF)
         return KBRS_OK;
+    if (now->states > KBRSI_SEARCHED_STATES) best->stride = open.stride = now->stride;
     KBRSI_TRY(kbrsi_try_settings(ctx, work, best));
     if (best->share < KBRSI_GOOD_SHARE) KBRSI_TRY(kbrsi_choose_risk(ctx, work, open, best));
-    return best->gain > 0 ? kbrsi_choose_stay(ctx, work, best) : KBRS_OK;
+    if (best->gain > 0) return kbrsi_choose_stay(ctx, work, best);
+    if (unsure) best->stride = KBRS_AUTO;
+    return KBRS_OK;
 }
 
 static kbrs_status kbrsi_draft_problem(kbrs_context *ctx, const kbrs_text *text,
@@ -19943,7 +20016,7 @@ typedef struct {
 
 typedef struct {
     kbrsi_count all, moving; /* the second leaves out the times when the plant rests */
-    double stretches;        /* how many independent samples the tested ones are worth */
+    double stretches;        /* how many independent samples the tested ones amount to */
     kbrsi_strain worst[KBRSI_WORST_ROWS + 1];
 } kbrsi_tally;
 
