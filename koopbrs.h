@@ -402,12 +402,15 @@ typedef struct {
     const char *dynamics;  /* an expression; only kbrs_sample and kbrs_simulate read it */
     const char *derived;   /* optional: how it follows from earlier readings, as "rate(angle)" */
     int wraps;             /* it is an angle, and its range is one turn */
+    int given;             /* it is under [given]; these come after all the true states */
+    kbrs_range start;      /* free by default, or if zeroed */
 } kbrs_state;
 
 typedef struct {
     const char *name; /* NULL: u1, u2, ... */
     const char *column;
     kbrs_range range;
+    kbrs_real slew; /* the most that it may change by in a step; 0: no limit */
 } kbrs_input;
 
 /* Start from kbrs_problem_defaults. A field means what the README says of its problem file key. */
@@ -458,6 +461,10 @@ typedef struct {
      * many rows. */
     size_t length, hold, levels;
     const kbrs_real *sigma, *resolution; /* optional, [states] each */
+    kbrs_real delay;                     /* the share of dt before a new input acts */
+
+    int observer;             /* estimate the states, by a filter that is learnt from the log */
+    kbrs_polytope start_rows; /* inequalities beyond the ranges of the start */
 } kbrs_problem;
 
 KBRS_API void kbrs_problem_defaults(kbrs_problem *problem);
@@ -556,7 +563,8 @@ typedef struct {
     size_t table_bytes; /* of the exported tables */
     size_t stride;      /* rows of the log in a step */
     size_t observe_rows, history; /* rows between calls of kbrs_observe, and reals that it needs */
-    int useful;                   /* whether the set is more than its target */
+    int useful;                   /* whether the set is more than its target, and has any start */
+    size_t memory;                /* reals that kbrs_control needs */
 } kbrs_summary;
 
 KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result);
@@ -592,9 +600,18 @@ KBRS_API kbrs_status kbrs_filter(kbrs_context *ctx, const kbrs_result *result, c
  * and from `applied`, the input since the row before. Call it every `observe_rows` rows (see
  * kbrs_summary), which is once a step unless a derived state names a number of rows. Zero `history`
  * at the start of a run. Until that is long enough it returns 0, and leaves a NaN in x, for which
- * the controller answers -1. */
+ * the controller answers -1. With an observer, the states of x become their estimates. */
 KBRS_API int kbrs_observe(const kbrs_result *result, kbrs_real history[], kbrs_real x[],
                           const kbrs_real applied[]);
+
+/* The whole step of a control loop: kbrs_observe, then kbrs_filter or, if `wanted` is NULL,
+ * kbrs_query. Call it as often as kbrs_observe, with `memory` zeroed at the start of a run. x
+ * brings the readings and the given values, and the rest of it is filled in. u brings the input
+ * that was applied since the last call, and takes the next. Where `steps` is -1, u is a best effort
+ * to come back to the set, with no promise. Fails only for lack of memory. */
+KBRS_API kbrs_status kbrs_control(kbrs_context *ctx, const kbrs_result *result, kbrs_real memory[],
+                                  kbrs_real x[], const kbrs_real wanted[], kbrs_real u[],
+                                  int *steps);
 
 /* The admissible inputs (Theorem 1) of the piece that kbrs_query uses at x, for its plan if it has
  * one. The polytope is empty when there is no promise: `steps` is -1, or 0 without `stay`. */
@@ -1261,12 +1278,13 @@ static inline int kbrsi_next_in_table(const kbrs_controller *table, kbrsi_cursor
     return 1;
 }
 
-static inline void kbrsi_apply_law(const kbrs_controller *table, const float *z, float *u) {
-    kbrs_address at = table->law;
-    for (size_t j = 0; j < table->inputs; j++) {
-        u[j] = 0;
+/* c + k . z, for `count` rows (c, k) of floats. */
+static inline void kbrsi_apply_rows(const kbrs_controller *table, kbrs_address at, size_t count,
+                                    const float *z, float *out) {
+    for (size_t j = 0; j < count; j++) {
+        out[j] = 0;
         for (size_t i = 0; i <= table->lifted; i++, at += sizeof(float))
-            u[j] += kbrsi_float(table, at) * (i ? z[i - 1] : 1);
+            out[j] += kbrsi_float(table, at) * (i ? z[i - 1] : 1);
     }
 }
 
@@ -1285,7 +1303,7 @@ static KBRSI_INLINE int kbrs_controller_step(const kbrs_controller *table, const
     int steps = -1;
     if (!kbrsi_tame(z, table->lifted)) return -1;
     if (wanted && !kbrsi_tame(wanted, table->inputs)) wanted = NULL;
-    if (table->seeds) kbrsi_apply_law(table, z, aim);
+    if (table->seeds) kbrsi_apply_rows(table, table->law, table->inputs, z, aim);
     kbrsi_locate_in_boxes(z, table->states, place);
     kbrsi_cursor cursor = {table->values, table->pieces, 0};
     if (searched) kbrsi_find_leaf(table, place, &cursor);
@@ -1333,6 +1351,308 @@ static inline int kbrs_table_step(const kbrs_table *table, const float *z, const
     controller.packed = 0;
     controller.tree = 0;
     return kbrs_controller_step(&controller, z, wanted, u, NULL, NULL, work);
+}
+
+/* ---- [loop] ---------------------------------------------------------------------------------
+ * What a control loop needs beside the promise: a best effort where there is none, and a trim that
+ * takes out a steady offset. No claim rests on anything here, as an input that comes with a promise
+ * is still one that [controller] admits. */
+
+#define KBRSI_RETREATS 4 /* states at which the table is asked in one call, at most */
+
+/* `rows` has floats (c, k), for c + k . z. The first `lifted` rows give the z of home: the middle
+ * of the target, or of the held set. Then, for each input, one gives the input at home, and one how
+ * much the trim grows in a step. Last come the inputs' slew limits, or 0 for none. */
+typedef struct {
+    kbrs_address rows;
+    int boxed; /* the limits of the inputs are ranges alone, so an input may be extrapolated */
+} kbrs_guide;
+
+#define KBRS_GUIDE_SIZE(lifted, inputs) (((lifted) + 2 * (inputs)) * ((lifted) + 1) + (inputs))
+
+/* One call's values, all scaled. */
+typedef struct {
+    float *z;            /* [lifted], and as many again of workspace; NaN where unknown */
+    const float *wanted; /* optional */
+    float *u;            /* [inputs], and three times as many of workspace: the last, then next */
+    float *trim;         /* [inputs], kept from call to call */
+    int held;            /* whether the last answer was 0 */
+    int trusted;         /* whether z is within the limits, and settled */
+} kbrs_call;
+
+static inline float kbrsi_saturate(float value, float most) {
+    return value > most ? most : value < -most ? -most : value;
+}
+
+static inline float kbrsi_keep_near(float value, float last, float most) {
+    return value > last + most ? last + most : value < last - most ? last - most : value;
+}
+
+static inline kbrs_address kbrsi_guide_row(const kbrs_controller *table, const kbrs_guide *guide,
+                                           size_t row) {
+    return guide->rows + row * (table->lifted + 1) * sizeof(float);
+}
+
+/* Gives home, after putting its values in place of those of z that are unknown. */
+static inline void kbrsi_find_home(const kbrs_controller *table, const kbrs_guide *guide, float *z,
+                                   float *home) {
+    uint32_t unknown = 0;
+    for (size_t i = 0; i < table->lifted; i++) {
+        if (kbrsi_tame(z + i, 1)) continue;
+        unknown |= (uint32_t)1 << i;
+        z[i] = 0;
+    }
+    kbrsi_apply_rows(table, guide->rows, table->lifted, z, home);
+    for (size_t i = 0; i < table->lifted; i++)
+        if (unknown >> i & 1) z[i] = home[i];
+}
+
+/* The integral action. It pauses while the admissible inputs hold it back. */
+static inline void kbrsi_update_trim(const kbrs_controller *table, const kbrs_guide *guide,
+                                     const kbrs_call *call, const float *aim, const float *chosen) {
+    for (size_t j = 0; j < table->inputs; j++) {
+        float growth = 0;
+        kbrsi_apply_rows(table, kbrsi_guide_row(table, guide, table->lifted + table->inputs + j), 1,
+                         call->z, &growth);
+        if ((aim[j] - chosen[j]) * growth <= 0)
+            call->trim[j] = kbrsi_saturate(call->trim[j] + growth, 1);
+    }
+}
+
+/* Moves u towards a best effort, as far along the line as every slew limit allows. */
+static inline void kbrsi_slew_towards(const kbrs_controller *table, const kbrs_guide *guide,
+                                      const float *effort, float *u) {
+    const kbrs_address slews = kbrsi_guide_row(table, guide, table->lifted + 2 * table->inputs);
+    float share = 1;
+    for (size_t j = 0; j < table->inputs; j++) {
+        const float slew = kbrsi_float(table, slews + j * sizeof(float));
+        const float change = effort[j] > u[j] ? effort[j] - u[j] : u[j] - effort[j];
+        if (slew > 0 && share * change > slew) share = slew / change;
+    }
+    for (size_t j = 0; j < table->inputs; j++)
+        u[j] = share < 1 ? u[j] + share * (effort[j] - u[j]) : effort[j];
+}
+
+/* As kbrs_controller_step, and with a best effort at -1: the table is asked at states ever nearer
+ * to home, and the first input that it gives is scaled back up, as a linear law's would be. If it
+ * gives none, the law serves. */
+static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const kbrs_guide *guide,
+                                             const kbrs_call *call, int16_t *place, float *work) {
+    const size_t p = table->lifted, m = table->inputs;
+    float *const z = call->z, *const nearer = z + p;
+    float *const chosen = call->u + m, *const aim = chosen + m, *const other = aim + m;
+    const int known = kbrsi_tame(z, p), steers = table->seeds && call->held && !call->wanted;
+    int steps = -1, retreat = 0;
+    float share = 1;
+    for (; retreat < KBRSI_RETREATS && steps < 0; retreat++) {
+        share = 1 - 0.06f * (float)(retreat * retreat);
+        kbrsi_find_home(table, guide, z, nearer);
+        for (size_t i = 0; i < p; i++)
+            nearer[i] = call->trusted && retreat == 0
+                            ? z[i]
+                            : kbrsi_saturate(nearer[i] + share * (z[i] - nearer[i]), 0.995f);
+        if (table->seeds) kbrsi_apply_rows(table, table->law, m, z, aim);
+        for (size_t j = 0; table->seeds && j < m; j++) aim[j] += call->trim[j];
+        steps = kbrs_controller_step(table, nearer,
+                                     retreat  ? NULL
+                                     : steers ? aim
+                                              : call->wanted,
+                                     chosen, place, other, work);
+    }
+    if (steers && steps >= 0 && known) kbrsi_update_trim(table, guide, call, aim, chosen);
+    if (steps >= 0 && retreat == 1 && call->trusted && known) {
+        for (size_t j = 0; j < m; j++) call->u[j] = chosen[j];
+        return steps;
+    }
+    kbrsi_apply_rows(table, kbrsi_guide_row(table, guide, p), m, z, other);
+    for (size_t j = 0; j < m; j++) {
+        if (!guide->boxed) chosen[j] = steps < 0 ? other[j] : chosen[j];
+        else if (table->seeds && steps <= 0 && retreat > 1) chosen[j] = aim[j];
+        else if (steps < 0) chosen[j] = other[j];
+        else chosen[j] = other[j] + (chosen[j] - other[j]) / share;
+        chosen[j] = kbrsi_saturate(chosen[j], 1);
+    }
+    kbrsi_slew_towards(table, guide, chosen, call->u);
+    return -1;
+}
+
+/* ---- [filter] -------------------------------------------------------------------------------
+ * The observer, in innovation form: x+ = f(x, u) + K e, where e is each new reading less the one
+ * that f foresaw. The solver runs this very code over the log, in single precision, and takes W
+ * from what comes out. So the board's rounding is in W too.
+ *
+ * A measured state and its rates form a chain. f gives the change in the last of them, and the
+ * others follow by the trapezoid rule. K is that of a least squares polynomial through the last
+ * `memory` readings, or through as many as there have been. */
+
+#define KBRS_UNFILTERED 0xffff
+#define KBRSI_OBSERVED_RANGE 1.25f /* scaled: beyond this f is unknown, and the filter restarts */
+
+/* A state or an input. */
+typedef struct {
+    float centre, radius;  /* of its scaling */
+    float middle, stretch; /* f's factors are of t = (the scaled value - middle) * stretch */
+    float turn;            /* scaled; 0 unless it wraps */
+    float travel;          /* of a rate: how far one unit of it moves its source in a step */
+    float unit;            /* of its gain: one over the product of the travels along its chain */
+    float memory;
+    float limit;           /* of a measured state: a larger innovation restarts the filter */
+    uint16_t slot;         /* its index in x, or in u */
+    uint16_t sensor;       /* the first state of its chain, or KBRS_UNFILTERED */
+    uint16_t source;       /* the state that it is the rate of */
+    uint16_t depth, order; /* its place in the chain, from zero, and the length of that */
+    uint16_t periodic;     /* its factors are harmonics */
+} kbrs_observer_axis;
+
+/* A term of f: see [terms]. */
+typedef struct {
+    float weight, centre, width;
+    uint16_t effect; /* the state that it changes; or that plus `states`, if it is only read so */
+    uint16_t step_axis;
+    uint16_t axis[4], degree[4];
+} kbrs_observer_term;
+
+typedef struct {
+    size_t states, inputs, terms;
+    unsigned settling; /* readings before the estimate is as good as it gets */
+    kbrs_address axis, term;
+    int in_flash;
+} kbrs_observer;
+
+#define KBRS_OBSERVER_WORK(states, inputs) (4 * (states) + 2 * (inputs))
+
+/* Copies entry `index` of an array of structs. */
+static inline void kbrsi_fetch(const kbrs_observer *observer, kbrs_address array, size_t index,
+                               void *entry, size_t size) {
+    unsigned char *to = (unsigned char *)entry;
+    array += index * size;
+#ifdef KBRS_READ_WORD
+    for (size_t k = 0; observer->in_flash && k < size; k += 2) {
+        const uint16_t word = KBRS_READ_WORD(array + k);
+        to[k] = ((const unsigned char *)&word)[0];
+        to[k + 1] = ((const unsigned char *)&word)[1];
+    }
+    if (observer->in_flash) return;
+#endif
+    (void)observer;
+    for (size_t k = 0; k < size; k++) to[k] = ((const unsigned char *)KBRSI_IN_RAM(array))[k];
+}
+
+static inline kbrs_observer_axis kbrsi_observed_axis(const kbrs_observer *observer, size_t index) {
+    kbrs_observer_axis axis;
+    kbrsi_fetch(observer, observer->axis, index, &axis, sizeof axis);
+    return axis;
+}
+
+static inline float kbrsi_observed_factor(float t, unsigned degree, int periodic) {
+    const unsigned harmonic = (degree + 1) / 2;
+    const float phase = 3.14159265f * (float)harmonic * t;
+    float before = 1, value = t;
+    if (periodic) return degree % 2 ? (float)sinf(phase) : (float)cosf(phase);
+    for (; degree > 1; degree--) {
+        const float next = 2 * t * value - before;
+        before = value;
+        value = next;
+    }
+    return value;
+}
+
+/* Adds to the change in each state what its rate makes of it. */
+static inline void kbrsi_integrate_chains(const kbrs_observer *observer, const float *v,
+                                          float *change) {
+    for (unsigned depth = 2; depth > 0; depth--) {
+        for (size_t j = 0; j < observer->states; j++) {
+            const kbrs_observer_axis axis = kbrsi_observed_axis(observer, j);
+            if (axis.depth != depth) continue;
+            change[axis.source] += axis.travel * (v[j] + axis.centre / axis.radius + change[j] / 2);
+        }
+    }
+}
+
+/* f at the scaled v = (x, u): the change in each state, then how far each reading lies from its
+ * state. The second is what takes up a lag or a delay. `t` is room for a value of each axis. */
+static inline void kbrsi_observer_predict(const kbrs_observer *observer, const float *v, float *t,
+                                          float *change) {
+    uint32_t periodic = 0;
+    for (size_t j = 0; j < observer->states + observer->inputs; j++) {
+        const kbrs_observer_axis axis = kbrsi_observed_axis(observer, j);
+        t[j] = (v[j] - axis.middle) * axis.stretch;
+        periodic |= (uint32_t)axis.periodic << j;
+    }
+    for (size_t j = 0; j < 2 * observer->states; j++) change[j] = 0;
+    for (size_t k = 0; k < observer->terms; k++) {
+        kbrs_observer_term term;
+        kbrsi_fetch(observer, observer->term, k, &term, sizeof term);
+        const float off = t[term.step_axis] - term.centre;
+        float value = term.weight;
+        if (term.width > 0) value *= off / (float)sqrtf(off * off + term.width * term.width);
+        for (size_t i = 0; i < 4 && term.degree[i]; i++)
+            value *= kbrsi_observed_factor(t[term.axis[i]], term.degree[i],
+                                           (int)(periodic >> term.axis[i] & 1));
+        change[term.effect] += value;
+    }
+    kbrsi_integrate_chains(observer, v, change);
+}
+
+/* The entry of K for a state, when the filter has had `age` readings. */
+static inline float kbrsi_observer_gain(const kbrs_observer_axis *axis, unsigned age) {
+    const float grown = (float)(age - 1 + axis->order);
+    const float k = grown < axis->memory ? grown : axis->memory;
+    if (axis->order == 1) return 1 / k;
+    if (axis->order == 2) return axis->unit * (axis->depth ? 6 : 4 * k - 2) / (k * (k + 1));
+    const float top = axis->depth == 0 ? 9 * k * (k - 1) + 6 : axis->depth == 1 ? 36 * k - 18 : 60;
+    return axis->unit * top / (k * (k + 1) * (k + 2));
+}
+
+static inline float kbrsi_short_way(float value, float turn) {
+    return turn > 0 ? value - turn * (float)floorf(value / turn + 0.5f) : value;
+}
+
+/* Finds the innovation of each measured state, in place of the second half of `change`. Returns
+ * whether all of them are within their limits. */
+static inline int kbrsi_find_innovations(const kbrs_observer *observer, const float *readings,
+                                         const float *v, float *change) {
+    int expected = 1;
+    for (size_t j = 0; j < observer->states; j++) {
+        const kbrs_observer_axis axis = kbrsi_observed_axis(observer, j);
+        float *innovation = change + observer->states + j;
+        if (axis.sensor != j) continue;
+        *innovation = kbrsi_short_way(readings[j] - v[j] - change[j] - *innovation, axis.turn);
+        expected &= *innovation <= axis.limit && *innovation >= -axis.limit;
+    }
+    return expected;
+}
+
+/* Takes the readings in x, where a rate is a difference quotient, and puts the estimates in their
+ * place. `estimate` and `age` are kept from call to call, and start as zeros. The innovations are
+ * left in `work`, after a value for each state. Returns whether the filter has settled. */
+static inline int kbrs_observer_step(const kbrs_observer *observer, float *estimate, unsigned *age,
+                                     float *x, const float *applied, float *work) {
+    const size_t n = observer->states, d = n + observer->inputs;
+    float *const change = work, *const v = work + 2 * n, *const t = v + d;
+    for (size_t j = 0; j < d; j++) {
+        const kbrs_observer_axis axis = kbrsi_observed_axis(observer, j);
+        const float value = ((j < n ? x : applied)[axis.slot] - axis.centre) / axis.radius;
+        v[j] = j < n ? estimate[j] : value;
+        if (j < n) estimate[j] = kbrsi_short_way(value, axis.turn);
+        if (!(v[j] < KBRSI_OBSERVED_RANGE && v[j] > -KBRSI_OBSERVED_RANGE)) *age = 0;
+    }
+    if (!kbrsi_tame(estimate, n)) *age = 0;
+    if (*age > 0) kbrsi_observer_predict(observer, v, t, change);
+    if (*age == 0 ||
+        (!kbrsi_find_innovations(observer, estimate, v, change) && *age >= observer->settling)) {
+        *age = (unsigned)kbrsi_tame(estimate, n);
+        return 0;
+    }
+    for (size_t j = 0; j < n; j++) {
+        const kbrs_observer_axis axis = kbrsi_observed_axis(observer, j);
+        if (axis.sensor == KBRS_UNFILTERED) continue;
+        const float correction = kbrsi_observer_gain(&axis, *age) * change[n + axis.sensor];
+        estimate[j] = kbrsi_short_way(v[j] + (change[j] + correction), axis.turn);
+        x[axis.slot] = axis.centre + axis.radius * estimate[j];
+    }
+    if (*age < observer->settling) ++*age;
+    return *age == observer->settling;
 }
 
 #endif /* KOOPBRS_H */
@@ -1573,6 +1893,11 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_FIT_PICKS       8000          /* samples on which the terms of f are chosen */
 #define KBRSI_PRODUCTS        224           /* its degree is as high as so many terms allow */
 #define KBRSI_CHOSEN          100           /* its terms beyond the quadratics, at most */
+#define KBRSI_GROWTHS         3             /* rounds in which its library grows, */
+#define KBRSI_GROWN           40            /* each by at most this many terms, */
+#define KBRSI_GROWN_DEGREE    6             /* of at most this degree along an axis, */
+#define KBRSI_SCREEN_PICKS    1500          /* which on this many samples */
+#define KBRSI_SCREENING       6             /* explain so many times what chance would */
 #define KBRSI_SIGNIFICANCE    12            /* a term explains so many times what chance would */
 #define KBRSI_PARSIMONY       KBRSI_R(1.2)  /* the squared error that fewer terms may cost, */
 #define KBRSI_MOST_PARSIMONY  2             /* or this much where f is unsure, */
@@ -1583,6 +1908,16 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_SHELL           8             /* one sample in this many tests extrapolation */
 #define KBRSI_PATCH_PICKS     256           /* samples that steer the split of a patch */
 #define KBRSI_MAX_PATCHES     4096          /* about, for each coordinate */
+
+/* The observer. Any filter is sound; a better one gives a smaller W. */
+#define KBRSI_SETTLING        9             /* readings until it has settled, and so its memory */
+#define KBRSI_OBSERVER_ROUNDS 12            /* of Gauss-Newton, */
+#define KBRSI_OBSERVER_ROWS   8000          /* on this many steps of the log */
+#define KBRSI_OBSERVER_GROWN  96            /* new terms on trial in a round, */
+#define KBRSI_OBSERVER_GAIN   KBRSI_R(4e-3) /* of which one must explain this share of the rest */
+#define KBRSI_HUBER           3             /* deviations past which an innovation weighs less */
+#define KBRSI_RESTART         KBRSI_R(1.5)  /* times the innovation that the risk allows */
+#define KBRSI_LEAST_FREEDOM   KBRSI_R(4e-3) /* of an input's variance: what the state leaves */
 
 /* The search for pieces. More covers more of the true set, with more time and larger tables. */
 #define KBRSI_BREADTH         128           /* pieces a step, at an effort of one */
@@ -4528,6 +4863,7 @@ typedef struct {
     kbrs_real noise[KBRSI_MAX_AXES], disturbance[KBRSI_MAX_AXES]; /* scaled; zero for inputs */
     kbrsi_rows cuts;  /* the inequalities among the limits, over scaled v */
     uint32_t wrapped; /* a bit for each state that wraps */
+    uint32_t given;   /* and for each given value */
 } kbrsi_frame;
 
 KBRS_API void kbrs_problem_defaults(kbrs_problem *problem) {
@@ -4687,6 +5023,11 @@ static kbrs_status kbrsi_check_settings(kbrs_context *ctx, const kbrs_problem *p
             return KBRSI_REFUSE("obstacle %zu has no rows, so it would be everywhere", k + 1);
         KBRSI_TRY(kbrsi_check_rows(ctx, "an obstacle", problem->obstacles + k, problem->states));
     }
+    if (problem->observer &&
+        (problem->bound != KBRS_BOUND_ENVELOPE || problem->slopes || problem->curvature))
+        return KBRSI_REFUSE("the bounds of an observer are statistical, and what is stated of the "
+                            "plant is not true of its estimates; remove observer, or else bound, "
+                            "[slopes] and [curvature]");
     if (problem->models == KBRS_MODELS_PAPER && (problem->stay || problem->obstacle_count))
         return KBRSI_REFUSE(
             "the paper's recipe has no stay and no obstacles; remove models = paper");
@@ -4756,6 +5097,7 @@ static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_
     frame->radius[axis] = kbrsi_radius(kbrsi_chart_of(problem, axis));
     if (axis >= n) return KBRS_OK;
     if (problem->state[axis].wraps) KBRSI_TRY(kbrsi_check_angle(ctx, frame, axis));
+    if (problem->state[axis].given) frame->given |= UINT32_C(1) << axis;
 
     frame->noise[axis] = problem->state[axis].noise / frame->radius[axis];
     frame->disturbance[axis] = problem->state[axis].disturbance / frame->radius[axis];
@@ -4763,6 +5105,7 @@ static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_
         return KBRSI_REFUSE("the noise and disturbance of %s must be bounds, zero or more", name);
     if (frame->noise[axis] >= 1)
         return KBRSI_REFUSE("the noise of %s is as wide as its limits", name);
+    if (problem->observer) frame->noise[axis] = 0; /* an estimate is known exactly */
     return KBRS_OK;
 }
 
@@ -6002,116 +6345,304 @@ static kbrs_status kbrsi_minimax(kbrs_context *ctx, const kbrsi_design *design,
     return KBRS_OK;
 }
 
-/* ---- [smoother] -----------------------------------------------------------------------------
- * Sparse nonlinear regression of several outputs at once. Terms are chosen from a library by
- * forward selection, which is Cholesky's method with pivoting on the matrix of their moments. It
- * works in double whatever kbrs_real is, as normal equations need the digits. */
+/* ---- [terms] --------------------------------------------------------------------------------
+ * The dictionary of a learnt function. A term is a product of a few factors, each of one axis, and
+ * at most one smooth step. The factors are Chebyshev polynomials or, along an angle that the
+ * samples go right round, its harmonics: 1, sin, cos, sin 2, cos 2 and so on. Machines need few
+ * such terms, and steps follow their friction, dead bands and saturation. It works in double
+ * whatever kbrs_real is, as normal equations need the digits. */
 
-#define KBRSI_POWERS 15      /* Chebyshev polynomials of one axis, from degree zero */
+#define KBRSI_POWERS 15      /* factors of one axis, from degree zero */
 #define KBRSI_FACTORS 4      /* axes in one term */
-#define KBRSI_RIDGE 1e-11    /* keeps the leverage finite, and huge, off a surface of samples */
+#define KBRSI_STEPS 17       /* along one axis */
+#define KBRSI_STEP_DEGREE 6  /* a step counts as a polynomial of this degree */
 #define KBRSI_MANY_LEVELS 17 /* along an axis, to resolve every term */
-#define KBRSI_BATCH 4
 
-/* A product of Chebyshev polynomials or, if it has a width, a smooth step along one axis. */
 typedef struct {
-    uint16_t factor[KBRSI_FACTORS]; /* axis * KBRSI_POWERS + degree */
+    uint16_t factor[KBRSI_FACTORS]; /* axis * KBRSI_POWERS + degree, by axis; 0 past the last */
     size_t degree;
-    double centre, width;
+    size_t step_axis;     /* if it has a width: the step is t / sqrt(t^2 + width^2), */
+    double centre, width; /* where t is the factor of degree one, less the centre */
+    size_t effect;        /* for the caller: what the term acts on */
 } kbrsi_term;
 
-/* Every fit has the first `forced` terms, which are the quadratics: even where the plant looks
+/* How the samples lie along an axis. */
+typedef struct {
+    kbrs_range span; /* maps to [-1, 1], or for a periodic axis to one turn */
+    kbrs_real zero;  /* the plant's own, where friction changes sign */
+    size_t levels;   /* distinct values; 0 if they were not counted */
+    int periodic;
+} kbrsi_basis;
+
+/* Every fit has the first `forced` terms, which include the quadratics: even where the plant looks
  * linear, the leverage then says how well the samples rule out a bend. */
 typedef struct {
     size_t dim, forced;
-    const kbrs_range *span; /* [dim]: what maps to [-1, 1] */
+    const kbrsi_basis *basis; /* [dim] */
     KBRSI_LIST(kbrsi_term) terms;
-    double *powers; /* [dim][KBRSI_POWERS], at the point in hand */
+    double *powers; /* workspace: [dim][KBRSI_POWERS] */
 } kbrsi_library;
 
+static void kbrsi_factor_values(const kbrsi_basis *basis, kbrs_real value, double *factors) {
+    const double t = (double)((value - kbrsi_middle(basis->span)) / kbrsi_radius(basis->span));
+    factors[0] = 1;
+    if (!basis->periodic) {
+        factors[1] = t;
+        for (size_t k = 2; k < KBRSI_POWERS; k++)
+            factors[k] = 2 * t * factors[k - 1] - factors[k - 2];
+        return;
+    }
+    const double sine = factors[1] = sin((double)KBRSI_PI * t);
+    const double cosine = factors[2] = cos((double)KBRSI_PI * t);
+    for (size_t k = 3; k < KBRSI_POWERS; k += 2) {
+        factors[k] = factors[k - 2] * cosine + factors[k - 1] * sine;
+        factors[k + 1] = factors[k - 1] * cosine - factors[k - 2] * sine;
+    }
+}
+
+static double kbrsi_step_value(const kbrsi_term *term, double t) {
+    const double off = t - term->centre;
+    return off / sqrt(off * off + term->width * term->width);
+}
+
+/* From the factors of every axis, laid out as a library's `powers`. */
+static double kbrsi_term_value(const kbrsi_term *term, const double *powers) {
+    const double product = powers[term->factor[0]] * powers[term->factor[1]] *
+                           powers[term->factor[2]] * powers[term->factor[3]];
+    if (term->width == 0) return product;
+    return product * kbrsi_step_value(term, powers[term->step_axis * KBRSI_POWERS + 1]);
+}
+
+static void kbrsi_find_powers(const kbrsi_library *library, const kbrs_real *v, double *powers) {
+    for (size_t j = 0; j < library->dim; j++)
+        kbrsi_factor_values(library->basis + j, v[j], powers + j * KBRSI_POWERS);
+}
+
 static void kbrsi_term_values(const kbrsi_library *library, const kbrs_real *v, double *values) {
-    double *const powers = library->powers;
-    for (size_t j = 0; j < library->dim; j++) {
-        double *t = powers + j * KBRSI_POWERS;
-        t[0] = 1;
-        t[1] = (double)((v[j] - kbrsi_middle(library->span[j])) / kbrsi_radius(library->span[j]));
-        for (size_t k = 2; k < KBRSI_POWERS; k++) t[k] = 2 * t[1] * t[k - 1] - t[k - 2];
+    kbrsi_find_powers(library, v, library->powers);
+    for (size_t k = 0; k < library->terms.count; k++)
+        values[k] = kbrsi_term_value(library->terms.at + k, library->powers);
+}
+
+static int kbrsi_same_term(const kbrsi_term *a, const kbrsi_term *b) {
+    return !memcmp(a->factor, b->factor, sizeof a->factor) && a->effect == b->effect &&
+           a->width == b->width &&
+           (a->width == 0 || (a->step_axis == b->step_axis && a->centre == b->centre));
+}
+
+/* The index of a term in a library, or KBRSI_NONE. */
+static size_t kbrsi_find_term(const kbrsi_library *library, const kbrsi_term *term) {
+    for (size_t k = 0; k < library->terms.count; k++)
+        if (kbrsi_same_term(library->terms.at + k, term)) return k;
+    return KBRSI_NONE;
+}
+
+static kbrs_status kbrsi_add_term(kbrs_context *ctx, kbrsi_library *library, kbrsi_term term) {
+    if (kbrsi_find_term(library, &term) == KBRSI_NONE) KBRSI_PUSH(library->terms, kbrsi_term, term);
+    return KBRS_OK;
+}
+
+/* Gives a term this degree along an axis. Returns 0 if it would then have too many factors. */
+static int kbrsi_set_factor(kbrsi_term *term, size_t axis, size_t degree) {
+    uint16_t factors[KBRSI_FACTORS + 1] = {0};
+    size_t count = 0, k = 0;
+    for (; k < KBRSI_FACTORS && term->factor[k] && term->factor[k] / KBRSI_POWERS < axis; k++)
+        factors[count++] = term->factor[k];
+    if (degree > 0) factors[count++] = (uint16_t)(axis * KBRSI_POWERS + degree);
+    for (; k < KBRSI_FACTORS && term->factor[k]; k++) {
+        if (term->factor[k] / KBRSI_POWERS > axis) factors[count++] = term->factor[k];
+        else term->degree -= term->factor[k] % KBRSI_POWERS;
     }
-    for (size_t k = 0; k < library->terms.count; k++) {
-        const kbrsi_term *term = library->terms.at + k;
-        const double product = powers[term->factor[0]] * powers[term->factor[1]] *
-                               powers[term->factor[2]] * powers[term->factor[3]];
-        const double off = product - term->centre;
-        values[k] = term->width > 0 ? off / sqrt(off * off + term->width * term->width) : product;
-    }
+    term->degree += degree;
+    memcpy(term->factor, factors, sizeof term->factor);
+    return count <= KBRSI_FACTORS;
+}
+
+/* Gives a term the k-th step along an axis: they are evenly spread, and the last two are sharper
+ * ones at the plant's zero. Returns 0 if the axis has no such step. */
+static int kbrsi_set_step(kbrsi_term *term, const kbrsi_library *library, size_t axis, size_t k) {
+    const kbrsi_basis *basis = library->basis + axis;
+    const double zero =
+        (double)((basis->zero - kbrsi_middle(basis->span)) / kbrsi_radius(basis->span));
+    const size_t even = KBRSI_STEPS - 2;
+    if (term->width == 0) term->degree += KBRSI_STEP_DEGREE;
+    term->step_axis = axis;
+    term->centre = k < even ? ((double)k - 7) / 8 : zero;
+    term->width = k < even ? 0.125 : k == even ? 0.05 : 0.02;
+    return basis->levels >= KBRSI_MANY_LEVELS && !basis->periodic && fabs(term->centre) < 1;
 }
 
 /* The highest degree along an axis that was seen at so many levels. A higher one could meet every
  * level and be anything between them, and no held-out sample would show it. */
 static size_t kbrsi_top_degree(size_t levels) {
-    if (levels >= KBRSI_MANY_LEVELS) return KBRSI_POWERS;
+    if (levels == 0 || levels >= KBRSI_MANY_LEVELS) return KBRSI_POWERS - 1;
     return levels <= 3 ? levels - 1 : kbrsi_fewer(levels - 2, (size_t)(2 * sqrt((double)levels)));
 }
 
-/* Appends each way to spend `left` more degrees on the axes from `axis` on, in the factors from
- * `used` on. */
-static kbrs_status kbrsi_add_products_of(kbrs_context *ctx, kbrsi_library *library,
-                                         const size_t *levels, kbrsi_term term, size_t used,
-                                         size_t axis, size_t left) {
-    if (left == 0) KBRSI_PUSH(library->terms, kbrsi_term, term);
-    for (; left > 0 && used < KBRSI_FACTORS && axis < library->dim; axis++) {
-        for (size_t degree = 1; degree <= kbrsi_fewer(left, kbrsi_top_degree(levels[axis]));
-             degree++) {
-            term.factor[used] = (uint16_t)(axis * KBRSI_POWERS + degree);
-            KBRSI_TRY(kbrsi_add_products_of(ctx, library, levels, term, used + 1, axis + 1,
-                                            left - degree));
+/* Appends each way to spend `left` more degrees on at most `factors` of the axes from `axis` on. */
+static kbrs_status kbrsi_add_products_of(kbrs_context *ctx, kbrsi_library *library, kbrsi_term term,
+                                         size_t factors, size_t axis, size_t left) {
+    if (left == 0) KBRSI_TRY(kbrsi_add_term(ctx, library, term));
+    for (; left > 0 && factors > 0 && axis < library->dim; axis++) {
+        const size_t top = kbrsi_fewer(left, kbrsi_top_degree(library->basis[axis].levels));
+        for (size_t degree = 1; degree <= top; degree++) {
+            kbrsi_term longer = term;
+            kbrsi_set_factor(&longer, axis, degree);
+            KBRSI_TRY(
+                kbrsi_add_products_of(ctx, library, longer, factors - 1, axis + 1, left - degree));
         }
     }
     return KBRS_OK;
 }
 
-/* Steps along an axis, for kinks and saturation: evenly spread, and sharper ones at the plant's own
- * zero, where friction changes sign. */
-static kbrs_status kbrsi_add_steps(kbrs_context *ctx, kbrsi_library *library, size_t axis,
-                                   kbrs_real zero) {
-    const double origin =
-        (double)((zero - kbrsi_middle(library->span[axis])) / kbrsi_radius(library->span[axis]));
-    kbrsi_term term = {{(uint16_t)(axis * KBRSI_POWERS + 1), 0, 0, 0}, 6, 0, 0.125};
-    for (int k = -7; k <= 7; k++) {
-        term.centre = k / 8.0;
-        KBRSI_PUSH(library->terms, kbrsi_term, term);
+static kbrsi_term kbrsi_constant_term(size_t effect) {
+    kbrsi_term term;
+    memset(&term, 0, sizeof term);
+    term.effect = effect;
+    return term;
+}
+
+/* A library with no terms yet, in the scope. */
+static kbrs_status kbrsi_open_library(kbrs_context *ctx, size_t dim, const kbrsi_basis *basis,
+                                      kbrsi_library *library) {
+    library->dim = dim;
+    library->forced = 0;
+    library->basis = basis;
+    KBRSI_NEW(library->powers, double, kbrsi_product(dim, KBRSI_POWERS));
+    KBRSI_OPEN(library->terms, kbrsi_term);
+    return KBRS_OK;
+}
+
+/* Adds the quadratics to the terms that are there, and forces them all. Then adds products of as
+ * high a degree as KBRSI_PRODUCTS allows, and the factors and steps of each axis alone. */
+static kbrs_status kbrsi_stock_library(kbrs_context *ctx, kbrsi_library *library) {
+    const size_t dim = library->dim;
+    const kbrsi_term one = kbrsi_constant_term(0);
+    for (size_t degree = 0, products = 1; degree < KBRSI_POWERS; degree++) {
+        if (degree > 0 && products <= KBRSI_PRODUCTS) products = products * (dim + degree) / degree;
+        if (degree <= 2 || products <= KBRSI_PRODUCTS)
+            KBRSI_TRY(kbrsi_add_products_of(ctx, library, one, KBRSI_FACTORS, 0, degree));
+        else if (dim <= 8 || degree <= 5)
+            KBRSI_TRY(kbrsi_add_products_of(ctx, library, one, 1, 0, degree));
+        if (degree == 2) library->forced = library->terms.count;
     }
-    term.centre = origin;
-    for (int k = 0; k < 2 && fabs(origin) < 1; k++) {
-        term.width /= 2.5;
-        KBRSI_PUSH(library->terms, kbrsi_term, term);
+    for (size_t axis = 0; axis < dim && dim <= 8; axis++) {
+        for (size_t k = 0; k < KBRSI_STEPS; k++) {
+            kbrsi_term step = one;
+            if (kbrsi_set_step(&step, library, axis, k))
+                KBRSI_TRY(kbrsi_add_term(ctx, library, step));
+        }
     }
     return KBRS_OK;
 }
 
-/* Allocates in the scope. */
-static kbrs_status kbrsi_new_library(kbrs_context *ctx, size_t dim, const kbrs_range *span,
-                                     const size_t *levels, const kbrs_real *zeros,
-                                     kbrsi_library *library) {
-    kbrsi_term term = {{0, 0, 0, 0}, 0, 0, 0};
-    library->dim = dim;
-    library->span = span;
-    KBRSI_NEW(library->powers, double, kbrsi_product(dim, KBRSI_POWERS));
-    KBRSI_OPEN(library->terms, kbrsi_term);
-    for (size_t products = 1; term.degree < KBRSI_POWERS; term.degree++) {
-        if (term.degree > 0 && products <= KBRSI_PRODUCTS)
-            products = products * (dim + term.degree) / term.degree;
-        if (term.degree <= 2 || products <= KBRSI_PRODUCTS)
-            KBRSI_TRY(kbrsi_add_products_of(ctx, library, levels, term, 0, 0, term.degree));
-        else if (dim <= 8 || term.degree <= 5)
-            KBRSI_TRY(kbrsi_add_products_of(ctx, library, levels, term, KBRSI_FACTORS - 1, 0,
-                                            term.degree));
-        if (term.degree == 2) library->forced = library->terms.count;
+static double kbrsi_double_dot(const double *a, const double *b, size_t count) {
+    double even = 0, odd = count % 2 ? a[count - 1] * b[count - 1] : 0;
+    for (size_t j = 0; j + 1 < count; j += 2) {
+        even += a[j] * b[j];
+        odd += a[j + 1] * b[j + 1];
     }
-    for (size_t j = 0; j < dim && dim <= 8; j++)
-        if (levels[j] >= KBRSI_MANY_LEVELS) KBRSI_TRY(kbrsi_add_steps(ctx, library, j, zeros[j]));
+    return even + odd;
+}
+
+/* What a fit leaves over at some points, by which further terms are screened. */
+typedef struct {
+    size_t count, outputs;
+    double *powers;    /* [count][dim][KBRSI_POWERS] */
+    double *residuals; /* [outputs][count]: each of length one, or zero */
+    double *column;    /* workspace: [count] */
+} kbrsi_leftovers;
+
+static kbrs_status kbrsi_new_leftovers(kbrs_context *ctx, const kbrsi_library *library,
+                                       size_t count, size_t outputs, kbrsi_leftovers *left) {
+    left->count = count;
+    left->outputs = outputs;
+    KBRSI_NEW(left->powers, double, kbrsi_product(count, library->dim * KBRSI_POWERS));
+    KBRSI_NEW(left->residuals, double, kbrsi_product(count, outputs + 1));
+    left->column = left->residuals + count * outputs;
     return KBRS_OK;
 }
+
+static void kbrsi_normalise_leftovers(const kbrsi_leftovers *left) {
+    for (size_t i = 0; i < left->outputs; i++) {
+        double *residuals = left->residuals + i * left->count;
+        const double length = sqrt(kbrsi_double_dot(residuals, residuals, left->count));
+        for (size_t k = 0; length > 0 && k < left->count; k++) residuals[k] /= length;
+    }
+}
+
+/* About how many times more than by chance a term explains some output. */
+static double kbrsi_screen_term(const kbrsi_leftovers *left, size_t dim, const kbrsi_term *term) {
+    double best = 0;
+    for (size_t k = 0; k < left->count; k++)
+        left->column[k] = kbrsi_term_value(term, left->powers + k * dim * KBRSI_POWERS);
+    const double square = kbrsi_double_dot(left->column, left->column, left->count);
+    for (size_t i = 0; square > 0 && i < left->outputs; i++) {
+        const double along =
+            kbrsi_double_dot(left->column, left->residuals + i * left->count, left->count);
+        if (along * along / square > best) best = along * along / square;
+    }
+    return best * (double)left->count;
+}
+
+typedef struct {
+    kbrsi_term term;
+    double score;
+} kbrsi_scored_term;
+
+/* Keeps a term among the `room` best, which are in falling order. */
+static void kbrsi_rank_term(kbrsi_scored_term *best, size_t room, kbrsi_scored_term offer) {
+    size_t at = 0;
+    while (at < room && best[at].score > offer.score) at++;
+    if (at == room || kbrsi_same_term(&best[at].term, &offer.term)) return;
+    memmove(best + at + 1, best + at, (room - at - 1) * sizeof *best);
+    best[at] = offer;
+}
+
+/* Ranks the best new terms that differ from `parent` along one axis: one or two of another degree,
+ * and one with another step. */
+static void kbrsi_rank_children(const kbrsi_library *library, const kbrsi_leftovers *left,
+                                kbrsi_term parent, size_t axis, kbrsi_scored_term *best,
+                                size_t room) {
+    const size_t top =
+        kbrsi_fewer(kbrsi_top_degree(library->basis[axis].levels), KBRSI_GROWN_DEGREE);
+    kbrsi_scored_term children[3];
+    memset(children, 0, sizeof children);
+    for (size_t k = 0; k <= top + KBRSI_STEPS; k++) {
+        kbrsi_scored_term child = {parent, 0};
+        const int valid = k <= top
+                              ? kbrsi_set_factor(&child.term, axis, k)
+                              : parent.degree <= 2 + (parent.width > 0 ? KBRSI_STEP_DEGREE : 0) &&
+                                    kbrsi_set_step(&child.term, library, axis, k - top - 1);
+        if (!valid || kbrsi_find_term(library, &child.term) != KBRSI_NONE) continue;
+        child.score = kbrsi_screen_term(left, library->dim, &child.term);
+        kbrsi_rank_term(k <= top ? children : children + 2, k <= top ? 2 : 1, child);
+    }
+    for (size_t k = 0; k < KBRSI_COUNT(children); k++)
+        if (children[k].score > KBRSI_SCREENING) kbrsi_rank_term(best, room, children[k]);
+}
+
+/* Adds at most `room` variations on the `parents` that have this `effect`, the most promising
+ * first. So a library reaches the few high terms that a plant has, without holding all of them. */
+static kbrs_status kbrsi_grow_library(kbrs_context *ctx, kbrsi_library *library,
+                                      const kbrsi_library *parents, size_t effect,
+                                      const kbrsi_leftovers *left, size_t room) {
+    KBRSI_LOCAL(best, kbrsi_scored_term, room);
+    kbrsi_normalise_leftovers(left);
+    for (size_t k = 0; k < parents->terms.count; k++)
+        for (size_t axis = 0; axis < library->dim && parents->terms.at[k].effect == effect; axis++)
+            kbrsi_rank_children(library, left, parents->terms.at[k], axis, best, room);
+    for (size_t k = 0; k < room && best[k].score > 0; k++)
+        KBRSI_TRY(kbrsi_add_term(ctx, library, best[k].term));
+    return KBRS_OK;
+}
+
+/* ---- [smoother] -----------------------------------------------------------------------------
+ * Sparse nonlinear regression of several outputs at once. Terms are chosen from a library by
+ * forward selection, which is Cholesky's method with pivoting on the matrix of their moments. */
+
+#define KBRSI_RIDGE 1e-11 /* keeps the leverage finite, and huge, off a surface of samples */
+#define KBRSI_BATCH 4
 
 /* Sums of products over samples of (the library's terms, the outputs). */
 typedef struct {
@@ -6145,13 +6676,18 @@ static void kbrsi_flush_moments(kbrsi_moments *moments) {
     moments->pending = 0;
 }
 
+/* Room for the next sample, to be filled with a value for each term and then each output. */
+static double *kbrsi_next_moments(kbrsi_moments *moments) {
+    if (moments->pending == KBRSI_BATCH) kbrsi_flush_moments(moments);
+    moments->count++;
+    return moments->batch + moments->pending++ * moments->size;
+}
+
 static void kbrsi_add_moments(kbrsi_moments *moments, const kbrs_real *v, const kbrs_real *y) {
-    double *row = moments->batch + moments->pending++ * moments->size;
+    double *row = kbrsi_next_moments(moments);
     kbrsi_term_values(moments->library, v, row);
     for (size_t i = 0; i < moments->outputs; i++)
         row[moments->size - moments->outputs + i] = (double)y[i];
-    moments->count++;
-    if (moments->pending == KBRSI_BATCH) kbrsi_flush_moments(moments);
 }
 
 /* Turns the moments of a part of the samples into those of the rest. */
@@ -6283,15 +6819,6 @@ static kbrs_status kbrsi_select(kbrs_context *ctx, kbrsi_moments *moments, kbrs_
     return KBRS_OK;
 }
 
-static double kbrsi_double_dot(const double *a, const double *b, size_t count) {
-    double even = 0, odd = count % 2 ? a[count - 1] * b[count - 1] : 0;
-    for (size_t j = 0; j + 1 < count; j += 2) {
-        even += a[j] * b[j];
-        odd += a[j + 1] * b[j + 1];
-    }
-    return even + odd;
-}
-
 static void kbrsi_predict(const kbrsi_smoother *fit, const kbrs_real *v, kbrs_real *y) {
     const size_t count = fit->library.terms.count;
     kbrsi_term_values(&fit->library, v, fit->values);
@@ -6310,6 +6837,211 @@ static kbrs_real kbrsi_leverage_at(const kbrsi_smoother *fit, const kbrs_real *v
     }
     const double leverage = kbrsi_double_dot(values, values, count);
     return KBRSI_R(leverage < 1e20 ? leverage : 1e20);
+}
+
+/* ---- [linear] -------------------------------------------------------------------------------
+ * The affine part of a learnt function on a box, and the range of the rest, straight from its
+ * terms. With t in [-1, 1] along each axis of the box, a term's part on axis j is a_j + d_j(t_j),
+ * where d_j = b_j t_j + r_j(t_j). Multiplied out and summed over the terms, the function is
+ *     a constant + sum_j U_j(t_j) + sum_jk M_jk(t_j) t_k + the rest.
+ * U and M are kept on a grid, so that terms may cancel. The rest, which falls with the cube of the
+ * box, is bounded by the sizes of its products. */
+
+#define KBRSI_NODES 17 /* Chebyshev-Lobatto points */
+
+/* The part of a term that depends on one axis. */
+typedef struct {
+    size_t axis;
+    double mean, slope;         /* a and b */
+    double change[KBRSI_NODES]; /* d */
+    double size, bend;          /* the largest |d| and |r| */
+} kbrsi_factor_on_box;
+
+/* One output on a box: offset + slopes . (v - the centre), give or take `remainder`. */
+typedef struct {
+    kbrs_real offset, remainder;
+    kbrs_real slopes[KBRSI_MAX_AXES];
+    kbrs_real bend[KBRSI_MAX_AXES]; /* about how much of the remainder each axis causes */
+} kbrsi_affine;
+
+typedef struct {
+    const kbrsi_smoother *fit;
+    double nodes[KBRSI_NODES];
+    double *factors;     /* [dim][KBRSI_NODES][KBRSI_POWERS] */
+    double *curves;      /* [outputs][dim][dim][KBRSI_NODES]: M_jk, with U_j on the diagonal */
+    kbrsi_affine *parts; /* [outputs]: the answer */
+} kbrsi_lineariser;
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_lineariser(kbrs_context *ctx, const kbrsi_smoother *fit,
+                                        kbrsi_lineariser *work) {
+    const size_t dim = fit->library.dim;
+    work->fit = fit;
+    for (size_t g = 0; g < KBRSI_NODES; g++)
+        work->nodes[g] = cos((double)KBRSI_PI * (double)g / (KBRSI_NODES - 1));
+    KBRSI_NEW(work->factors, double, kbrsi_product(dim * KBRSI_NODES, KBRSI_POWERS));
+    KBRSI_NEW(work->curves, double, kbrsi_product(fit->outputs * dim, dim * KBRSI_NODES));
+    KBRSI_NEW(work->parts, kbrsi_affine, fit->outputs);
+    return KBRS_OK;
+}
+
+/* The first two Chebyshev coefficients of the values in `change`, which then loses the first. */
+static void kbrsi_split_factor(const double *nodes, kbrsi_factor_on_box *part) {
+    double *values = part->change;
+    part->mean = -(values[0] + values[KBRSI_NODES - 1]) / 2;
+    part->slope = -(values[0] - values[KBRSI_NODES - 1]) / 2;
+    part->size = part->bend = 0;
+    for (size_t g = 0; g < KBRSI_NODES; g++) {
+        part->mean += values[g];
+        part->slope += values[g] * nodes[g];
+    }
+    part->mean /= KBRSI_NODES - 1;
+    part->slope *= 2.0 / (KBRSI_NODES - 1);
+    for (size_t g = 0; g < KBRSI_NODES; g++) {
+        values[g] -= part->mean;
+        const double size = fabs(values[g]), bend = fabs(values[g] - part->slope * nodes[g]);
+        if (size > part->size) part->size = size;
+        if (bend > part->bend) part->bend = bend;
+    }
+}
+
+/* Lists a term's part on each of its axes, and counts them. */
+static size_t kbrsi_split_term(const kbrsi_lineariser *work, const kbrsi_term *term,
+                               kbrsi_factor_on_box *parts) {
+    size_t degrees[KBRSI_FACTORS + 1] = {0}, count = 0;
+    int step_listed = term->width == 0;
+    for (; count < KBRSI_FACTORS && term->factor[count]; count++) {
+        parts[count].axis = term->factor[count] / KBRSI_POWERS;
+        degrees[count] = term->factor[count] % KBRSI_POWERS;
+        step_listed |= parts[count].axis == term->step_axis;
+    }
+    if (!step_listed) parts[count++].axis = term->step_axis;
+    for (size_t k = 0; k < count; k++) {
+        const double *factors = work->factors + parts[k].axis * KBRSI_NODES * KBRSI_POWERS;
+        const int steps = term->width > 0 && parts[k].axis == term->step_axis;
+        for (size_t g = 0; g < KBRSI_NODES; g++, factors += KBRSI_POWERS)
+            parts[k].change[g] =
+                factors[degrees[k]] * (steps ? kbrsi_step_value(term, factors[1]) : 1);
+        kbrsi_split_factor(work->nodes, parts + k);
+    }
+    return count;
+}
+
+/* The product of the means, but for those of two parts, which may be the same. */
+static double kbrsi_other_means(const kbrsi_factor_on_box *parts, size_t count, size_t a,
+                                size_t b) {
+    double product = 1;
+    for (size_t k = 0; k < count; k++) product *= k == a || k == b ? 1 : parts[k].mean;
+    return product;
+}
+
+/* Adds a multiple of term `index`'s weight, times a curve, to M_jk of every output. */
+static void kbrsi_add_curve(const kbrsi_lineariser *work, size_t index, size_t j, size_t k,
+                            double multiple, const double *curve) {
+    const kbrsi_smoother *fit = work->fit;
+    const size_t dim = fit->library.dim;
+    for (size_t i = 0; i < fit->outputs; i++) {
+        const double weight = multiple * fit->weights[i * fit->library.terms.count + index];
+        double *sum = work->curves + ((i * dim + j) * dim + k) * KBRSI_NODES;
+        for (size_t g = 0; g < KBRSI_NODES; g++) sum[g] += weight * curve[g];
+    }
+}
+
+/* d_j d_k = d_j b_k t_k + r_k b_j t_j + r_j r_k, with j the lower axis. Returns the last's size. */
+static double kbrsi_add_pair(const kbrsi_lineariser *work, size_t index, double means,
+                             const kbrsi_factor_on_box *lower, const kbrsi_factor_on_box *upper) {
+    double bend[KBRSI_NODES];
+    for (size_t g = 0; g < KBRSI_NODES; g++)
+        bend[g] = upper->change[g] - upper->slope * work->nodes[g];
+    kbrsi_add_curve(work, index, lower->axis, upper->axis, means * upper->slope, lower->change);
+    kbrsi_add_curve(work, index, upper->axis, lower->axis, means * lower->slope, bend);
+    return fabs(means) * lower->bend * upper->bend;
+}
+
+static void kbrsi_add_term_on_box(const kbrsi_lineariser *work, size_t index, double *offsets) {
+    const kbrsi_smoother *fit = work->fit;
+    kbrsi_factor_on_box parts[KBRSI_FACTORS + 1];
+    const size_t count = kbrsi_split_term(work, fit->library.terms.at + index, parts);
+    double orders[4] = {1, 0, 0, 0}; /* sizes of the products with 0, 1, 2 or more of the d */
+    double rest = 0;
+    for (size_t a = 0; a < count; a++) {
+        const kbrsi_factor_on_box *part = parts + a;
+        const double mean = fabs(part->mean);
+        kbrsi_add_curve(work, index, part->axis, part->axis, kbrsi_other_means(parts, count, a, a),
+                        part->change);
+        for (size_t b = 0; b < count; b++)
+            if (part->axis < parts[b].axis)
+                rest += kbrsi_add_pair(work, index, kbrsi_other_means(parts, count, a, b), part,
+                                       parts + b);
+        orders[3] = orders[3] * (mean + part->size) + orders[2] * part->size;
+        orders[2] = orders[2] * mean + orders[1] * part->size;
+        orders[1] = orders[1] * mean + orders[0] * part->size;
+        orders[0] *= mean;
+    }
+    for (size_t i = 0; i < fit->outputs; i++) {
+        const double weight = fit->weights[i * fit->library.terms.count + index];
+        const kbrs_real size = KBRSI_R(fabs(weight) * (rest + orders[3]));
+        offsets[i] += weight * kbrsi_other_means(parts, count, count, count);
+        work->parts[i].remainder += size;
+        for (size_t a = 0; a < count; a++) work->parts[i].bend[parts[a].axis] += size;
+    }
+}
+
+/* The range of a curve less slope t. Between the points of the grid it strays by about an eighth
+ * of the second difference; this allows a sixth. */
+static kbrs_range kbrsi_range_of_curve(const double *nodes, const double *curve, double slope) {
+    double values[KBRSI_NODES];
+    kbrs_range range = kbrsi_no_range();
+    for (size_t g = 0; g < KBRSI_NODES; g++) values[g] = curve[g] - slope * nodes[g];
+    for (size_t g = 0; g < KBRSI_NODES; g++) {
+        const int inner = g > 0 && g + 1 < KBRSI_NODES;
+        const double stray = inner ? (2 * values[g] - values[g - 1] - values[g + 1]) / 6 : 0;
+        range = kbrsi_include(kbrsi_include(range, KBRSI_R(values[g])), KBRSI_R(values[g] + stray));
+    }
+    return range;
+}
+
+/* Completes an output from its curves. */
+static void kbrsi_sum_curves(const kbrsi_lineariser *work, const kbrs_range *box,
+                             const double *curves, kbrsi_affine *part) {
+    const size_t dim = work->fit->library.dim;
+    for (size_t j = 0; j < dim; j++) {
+        for (size_t k = 0; k < dim; k++, curves += KBRSI_NODES) {
+            kbrsi_factor_on_box line;
+            line.slope = 0;
+            if (j == k) {
+                memcpy(line.change, curves, sizeof line.change);
+                kbrsi_split_factor(work->nodes, &line);
+                part->slopes[j] = KBRSI_R(line.slope) / kbrsi_radius(box[j]);
+            }
+            const kbrs_range range = kbrsi_range_of_curve(work->nodes, curves, line.slope);
+            const kbrs_real size = j == k ? kbrsi_radius(range) : kbrsi_magnitude(range);
+            part->offset += j == k ? kbrsi_middle(range) : 0;
+            part->remainder += size;
+            part->bend[j] += size;
+            part->bend[k] += size;
+        }
+    }
+}
+
+/* Fills in `work->parts` for a box that has some width along every axis. */
+static void kbrsi_linearise(const kbrsi_lineariser *work, const kbrs_range *box) {
+    const kbrsi_smoother *fit = work->fit;
+    const size_t dim = fit->library.dim, size = dim * dim * KBRSI_NODES;
+    double offsets[KBRS_MAX_STATES] = {0};
+    memset(work->curves, 0, fit->outputs * size * sizeof *work->curves);
+    memset(work->parts, 0, fit->outputs * sizeof *work->parts);
+    for (size_t j = 0; j < dim; j++)
+        for (size_t g = 0; g < KBRSI_NODES; g++)
+            kbrsi_factor_values(fit->library.basis + j,
+                                kbrsi_middle(box[j]) +
+                                    kbrsi_radius(box[j]) * KBRSI_R(work->nodes[g]),
+                                work->factors + (j * KBRSI_NODES + g) * KBRSI_POWERS);
+    for (size_t k = 0; k < fit->library.terms.count; k++) kbrsi_add_term_on_box(work, k, offsets);
+    for (size_t i = 0; i < fit->outputs; i++) {
+        work->parts[i].offset = KBRSI_R(offsets[i]);
+        kbrsi_sum_curves(work, box, work->curves + i * size, work->parts + i);
+    }
 }
 
 /* ---- [partition] ----------------------------------------------------------------------------
@@ -6742,16 +7474,6 @@ static kbrs_status kbrsi_chart_samples(kbrs_context *ctx, const kbrsi_frame *fra
     return KBRS_OK;
 }
 
-/* The samples as given or, if only a log is, its pairs; and those in the chart. Allocates in the
- * scope. */
-static kbrs_status kbrsi_samples_of(kbrs_context *ctx, const kbrsi_frame *frame,
-                                    const kbrs_samples *given, kbrs_samples *samples) {
-    *samples = *given;
-    if (given->count == 0 && given->log.rows > 0)
-        KBRSI_TRY(kbrsi_pair_log(ctx, frame, given, samples));
-    return frame->wrapped ? kbrsi_chart_samples(ctx, frame, samples) : KBRS_OK;
-}
-
 /* ---- [samples] ------------------------------------------------------------------------------
  * The user's samples, checked, scaled and indexed. */
 
@@ -6772,8 +7494,9 @@ typedef struct {
     unsigned char *repeats; /* for each point: whether another lies in nearly the same place */
     size_t distinct;        /* points that are no repeat */
     kbrsi_windows *windows; /* [axes] */
-    kbrs_real reach[KBRSI_MAX_AXES]; /* how far from a sample an estimate is trusted */
-    kbrsi_partition holes;           /* unsupported where no sample is that near */
+    kbrs_real reach[KBRSI_MAX_AXES];  /* how far from a sample an estimate is trusted */
+    kbrsi_partition holes;            /* unsupported where no sample is that near */
+    const kbrsi_library *known_terms; /* of the observer, if the samples are its estimates */
 } kbrsi_dataset;
 
 /* The row (x, u, x+) of point i, in the user's units. */
@@ -7277,15 +8000,23 @@ static kbrs_real kbrsi_fit_variance(const kbrsi_learner *learner, const kbrs_rea
 }
 
 static void kbrsi_add_point(const kbrsi_dataset *dataset, size_t i, kbrsi_moments *moments) {
+    const kbrs_real *v = kbrsi_point(&dataset->tree, i);
     kbrs_real y[KBRS_MAX_STATES];
-    for (size_t j = 0; j < dataset->frame->states; j++) y[j] = kbrsi_successor(dataset, i, j);
-    kbrsi_add_moments(moments, kbrsi_point(&dataset->tree, i), y);
+    for (size_t j = 0; j < dataset->frame->states; j++)
+        y[j] = kbrsi_successor(dataset, i, j) - v[j];
+    kbrsi_add_moments(moments, v, y);
+}
+
+/* f(v). The fit is of the change of state, which repeats with each turn of an angle. */
+static void kbrsi_learnt_step(const kbrsi_smoother *fit, const kbrs_real *v, kbrs_real *next) {
+    kbrsi_predict(fit, v, next);
+    kbrsi_add_scaled(next, 1, v, fit->outputs);
 }
 
 static void kbrsi_find_residual(const kbrsi_learner *learner, const kbrsi_smoother *fit, size_t i) {
     const size_t n = fit->outputs;
     kbrs_real *residual = learner->residuals + i * n;
-    kbrsi_predict(fit, kbrsi_point(&learner->dataset->tree, i), residual);
+    kbrsi_learnt_step(fit, kbrsi_point(&learner->dataset->tree, i), residual);
     for (size_t j = 0; j < n; j++)
         residual[j] = kbrsi_successor(learner->dataset, i, j) - residual[j];
 }
@@ -7302,6 +8033,14 @@ static kbrs_status kbrsi_fit_moments(kbrs_context *ctx, const kbrsi_learner *lea
                                      kbrsi_negligible(learner->dataset->frame) / 400, fit));
 }
 
+/* Whether a point repeats another a whole turn away, along an axis on which f repeats too. */
+static int kbrsi_is_copy(const kbrsi_learner *learner, size_t i) {
+    const kbrs_real *v = kbrsi_point(&learner->dataset->tree, i);
+    for (size_t j = 0; j < learner->library.dim; j++)
+        if (learner->library.basis[j].periodic && kbrsi_abs(v[j]) > KBRSI_HALF_TURN) return 1;
+    return 0;
+}
+
 /* Picks distinct samples, spread evenly over the tree, and fits them. In the scope. */
 static kbrs_status kbrsi_fit_picks(kbrs_context *ctx, kbrsi_learner *learner,
                                    kbrsi_moments *moments) {
@@ -7309,9 +8048,10 @@ static kbrs_status kbrsi_fit_picks(kbrs_context *ctx, kbrsi_learner *learner,
     const size_t picks = kbrsi_fewer(dataset->distinct, KBRSI_FIT_PICKS);
     KBRSI_TRY(kbrsi_new_moments(ctx, &learner->library, dataset->frame->states, moments));
     for (size_t i = 0, passed = 0, k = 0; i < dataset->tree.count; i++) {
-        const int picked = !dataset->repeats[i] && k < picks &&
-                           passed++ == kbrsi_spread(k, picks, dataset->distinct);
-        k += (size_t)picked;
+        const int due = !dataset->repeats[i] && k < picks &&
+                        passed++ == kbrsi_spread(k, picks, dataset->distinct);
+        const int picked = due && !kbrsi_is_copy(learner, i);
+        k += (size_t)due;
         if (learner->uses[i] > KBRSI_PICKED) continue;
         learner->uses[i] = picked ? KBRSI_PICKED : KBRSI_SPARE;
         if (picked) kbrsi_add_point(dataset, i, moments);
@@ -7419,7 +8159,7 @@ static size_t kbrsi_trace_spike(const kbrsi_learner *learner, const kbrs_real *l
         if (point < learner->dataset->tree.count && learner->uses[point] != KBRSI_OUTLIER) return 0;
         for (size_t j = 0; j < d; j++)
             v[j] = k > 0 && j < n ? next[j] : kbrsi_scaled(frame, j, sample[j]);
-        kbrsi_predict(&learner->fit, v, next);
+        kbrsi_learnt_step(&learner->fit, v, next);
         for (size_t j = 0; j < n; j++)
             back &= kbrsi_abs(next[j] - kbrsi_scaled(frame, j, sample[d + j])) <= limits[j];
         if (back) return k + 1;
@@ -7685,49 +8425,792 @@ static kbrs_status kbrsi_fit_and_test(kbrs_context *ctx, kbrsi_learner *learner,
     const kbrsi_library chosen = learner->fit.library;
     KBRSI_TRY(kbrsi_new_moments(ctx, &chosen, dataset->frame->states, &moments));
     for (size_t i = 0; i < dataset->tree.count; i++)
-        if (!dataset->repeats[i]) kbrsi_add_point(dataset, i, &moments);
+        if (!dataset->repeats[i] && !kbrsi_is_copy(learner, i))
+            kbrsi_add_point(dataset, i, &moments);
     kbrsi_flush_moments(&moments);
     return kbrsi_select(ctx, &moments, 1, 0, &learner->fit);
 }
 
-/* How many intervals of about a thirtieth of the span it takes to hold the values of an axis. */
-static size_t kbrsi_count_levels(const kbrsi_tree *tree, size_t axis, kbrs_range span) {
-    const kbrs_real width = kbrsi_max(span.hi - span.lo, KBRSI_TOL_DATA) / KBRSI_BINS;
+/* Fits the picks, and adds to the library the variations on the chosen terms that promise most. */
+static kbrs_status kbrsi_grow_terms(kbrs_context *ctx, kbrsi_learner *learner) {
+    const kbrsi_tree *tree = &learner->dataset->tree;
+    const size_t n = learner->dataset->frame->states;
+    const kbrs_real least = kbrsi_negligible(learner->dataset->frame) / 100;
+    kbrsi_moments moments;
+    kbrsi_leftovers left;
+    KBRSI_TRY(kbrsi_fit_picks(ctx, learner, &moments));
+    KBRSI_TRY(kbrsi_new_leftovers(ctx, &learner->library,
+                                  kbrsi_fewer(tree->count, KBRSI_SCREEN_PICKS), n, &left));
+    for (size_t k = 0; k < left.count; k++) {
+        const size_t i = kbrsi_spread(k, left.count, tree->count);
+        kbrsi_find_powers(&learner->library, kbrsi_point(tree, i),
+                          left.powers + k * tree->dim * KBRSI_POWERS);
+        kbrsi_find_residual(learner, &learner->fit, i);
+        for (size_t j = 0; j < n; j++) {
+            const kbrs_real residual = learner->residuals[i * n + j];
+            left.residuals[j * left.count + k] = kbrsi_abs(residual) > least ? (double)residual : 0;
+        }
+    }
+    return kbrsi_grow_library(ctx, &learner->library, &learner->fit.library, 0, &left, KBRSI_GROWN);
+}
+
+/* The basis for `count` scaled values of an axis that lie `apart`. Its levels are how many
+ * intervals of about a thirtieth of the span it takes to hold them. */
+static kbrsi_basis kbrsi_basis_for(const kbrsi_frame *frame, size_t axis, const kbrs_real *values,
+                                   size_t count, size_t apart) {
+    kbrsi_basis basis = {kbrsi_no_range(), kbrsi_scaled(frame, axis, 0), 0, 0};
     unsigned char filled[KBRSI_BINS] = {0};
-    size_t levels = 0;
-    for (size_t i = 0; i < tree->count; i++)
-        filled[(size_t)kbrsi_min((kbrsi_point(tree, i)[axis] - span.lo) / width, KBRSI_BINS - 1)] =
-            1;
-    for (size_t bin = 0; bin < KBRSI_BINS; bin += filled[bin] ? 4 : 1) levels += filled[bin];
-    return levels;
+    for (size_t i = 0; i < count; i++) basis.span = kbrsi_include(basis.span, values[i * apart]);
+    basis.span = kbrsi_pad(basis.span, KBRSI_TOL_DATA);
+    const kbrs_real width = (basis.span.hi - basis.span.lo) / KBRSI_BINS;
+    for (size_t i = 0; i < count; i++)
+        filled[(size_t)kbrsi_min((values[i * apart] - basis.span.lo) / width, KBRSI_BINS - 1)] = 1;
+    for (size_t bin = 0; bin < KBRSI_BINS; bin += filled[bin] ? 4 : 1) basis.levels += filled[bin];
+    basis.periodic = frame->wrapped >> axis & 1 && basis.levels >= KBRSI_MANY_LEVELS &&
+                     kbrsi_radius(basis.span) > KBRSI_R(0.9) * KBRSI_HALF_TURN;
+    if (basis.periodic) basis.span = kbrsi_range(-KBRSI_HALF_TURN, KBRSI_HALF_TURN);
+    return basis;
+}
+
+/* The library for a data set, in the scope. It starts from the terms of an observer, if the samples
+ * are its estimates. */
+static kbrs_status kbrsi_library_for(kbrs_context *ctx, const kbrsi_dataset *dataset,
+                                     const kbrsi_library *known, kbrsi_library *library) {
+    const kbrsi_tree *tree = &dataset->tree;
+    KBRSI_LOCAL(basis, kbrsi_basis, tree->dim);
+    for (size_t j = 0; j < tree->dim; j++) {
+        basis[j] =
+            known ? known->basis[j]
+                  : kbrsi_basis_for(dataset->frame, j, tree->points + j, tree->count, tree->dim);
+        if (dataset->windows[j].levels) basis[j].levels = dataset->windows[j].levels;
+    }
+    KBRSI_TRY(kbrsi_open_library(ctx, tree->dim, basis, library));
+    for (size_t k = 0; known && k < known->terms.count; k++) {
+        kbrsi_term term = known->terms.at[k];
+        term.effect = 0;
+        KBRSI_TRY(kbrsi_add_term(ctx, library, term));
+    }
+    return kbrsi_stock_library(ctx, library);
 }
 
 /* Allocates in the scope. `noisy` says whether the samples seem to scatter. */
 static kbrs_status kbrsi_learn(kbrs_context *ctx, kbrsi_dataset *dataset, int noisy,
                                kbrsi_learner *learner) {
     const kbrsi_frame *frame = dataset->frame;
-    kbrs_real zeros[KBRSI_MAX_AXES];
-    size_t levels[KBRSI_MAX_AXES];
-    KBRSI_LOCAL(span, kbrs_range, frame->axes);
-    for (size_t j = 0; j < frame->axes; j++) {
-        span[j] = kbrsi_no_range();
-        for (size_t i = 0; i < dataset->tree.count; i++)
-            span[j] = kbrsi_include(span[j], kbrsi_point(&dataset->tree, i)[j]);
-        zeros[j] = kbrsi_scaled(frame, j, 0);
-        levels[j] = dataset->windows[j].levels ? dataset->windows[j].levels
-                                               : kbrsi_count_levels(&dataset->tree, j, span[j]);
-    }
     learner->dataset = dataset;
     learner->strictness = 1;
     learner->noisy = noisy;
-    KBRSI_TRY(kbrsi_new_library(ctx, frame->axes, span, levels, zeros, &learner->library));
+    KBRSI_TRY(kbrsi_library_for(ctx, dataset, dataset->known_terms, &learner->library));
     KBRSI_NEW(learner->points, kbrsi_id, dataset->samples->count);
     KBRSI_NEW(learner->uses, unsigned char, dataset->tree.count);
     KBRSI_NEW(learner->residuals, kbrs_real, kbrsi_product(dataset->tree.count, frame->states));
     kbrsi_number_points(learner);
+    for (size_t round = 0, before = 0;
+         round < KBRSI_GROWTHS && dataset->distinct >= KBRSI_SCREEN_PICKS &&
+         learner->library.terms.count > before;
+         round++) {
+        before = learner->library.terms.count;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_grow_terms(ctx, learner)));
+    }
     KBRSI_TRY(kbrsi_screen_glitches(ctx, learner));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_and_test(ctx, learner, noisy)));
     return KBRSI_SCOPED(kbrsi_leverage_quantile(ctx, learner, &learner->fit, 100, &learner->edge));
+}
+
+/* ---- [observer] -----------------------------------------------------------------------------
+ * Learns the filter of [filter] from a log, and turns the log into samples of its estimates. The
+ * terms of f are chosen and fitted by Gauss-Newton on the innovations, in turn with a search for
+ * each chain's memory. Nothing here is a claim: the samples are bounded as any others are. */
+
+#define KBRSI_MAX_CHAIN 3
+#define KBRSI_MAX_OBSERVER_TERMS 4096
+
+/* The tables of a kbrs_observer. With no axes, there is no observer. */
+typedef struct {
+    size_t states, inputs, terms, settling;
+    kbrs_observer_axis *axis;
+    kbrs_observer_term *term;
+} kbrsi_observer;
+
+static kbrs_observer kbrsi_filter_of(const kbrsi_observer *observer) {
+    kbrs_observer filter;
+    filter.states = observer->states;
+    filter.inputs = observer->inputs;
+    filter.terms = observer->terms;
+    filter.settling = (unsigned)observer->settling;
+    filter.axis = KBRSI_FROM_POINTER(observer->axis);
+    filter.term = KBRSI_FROM_POINTER(observer->term);
+    filter.in_flash = 0;
+    return filter;
+}
+
+/* A filter under way. */
+typedef struct {
+    float estimate[KBRS_MAX_STATES];
+    unsigned age;
+    float work[KBRS_OBSERVER_WORK(KBRS_MAX_STATES, KBRS_MAX_INPUTS)];
+} kbrsi_filtering;
+
+/* kbrs_observer_step, in the library's precision. An angle is brought into its chart first. */
+static int kbrsi_estimate(const kbrsi_frame *frame, const kbrsi_observer *observer,
+                          kbrsi_filtering *state, kbrs_real *x, const kbrs_real *applied) {
+    const kbrs_observer filter = kbrsi_filter_of(observer);
+    float readings[KBRS_MAX_STATES], inputs[KBRS_MAX_INPUTS];
+    kbrsi_wrap_state(frame, x, x);
+    for (size_t j = 0; j < frame->states; j++) readings[j] = (float)x[j];
+    for (size_t j = 0; j < frame->inputs; j++) inputs[j] = (float)applied[j];
+    const int settled =
+        kbrs_observer_step(&filter, state->estimate, &state->age, readings, inputs, state->work);
+    for (size_t j = 0; j < observer->states; j++)
+        if (observer->axis[j].sensor != KBRS_UNFILTERED)
+            x[observer->axis[j].slot] = (kbrs_real)readings[observer->axis[j].slot];
+    return settled;
+}
+
+/* A log as a controller would have met it: one row in each step. */
+typedef struct {
+    size_t row;
+    int starts;   /* no step leads to it */
+    int averaged; /* the input changed within the step that does */
+} kbrsi_moment_of_log;
+
+typedef struct {
+    KBRSI_LIST(kbrsi_moment_of_log) moments;
+    kbrsi_reals values; /* [moments][axes]: the readings, then the input since the moment before */
+} kbrsi_track;
+
+/* Of the rows within a stride of `first`, the one from which most steps have a held input. */
+static size_t kbrsi_best_phase(const kbrsi_frame *frame, const kbrs_log *log,
+                               const kbrs_real *values, size_t first) {
+    const size_t stride = kbrsi_stride_of(frame);
+    kbrs_real input[KBRS_MAX_INPUTS];
+    size_t best = first, most = 0;
+    for (size_t start = first; stride > 1 && start < first + stride; start++) {
+        size_t held = 0;
+        for (size_t row = start, k = 0; k < 16 && row + stride < log->rows; k++, row += stride)
+            held += kbrsi_judge_pair(frame, log, values, row, input) == KBRSI_HELD;
+        if (held > most) best = start;
+        most = kbrsi_more(most, held);
+    }
+    return best;
+}
+
+static kbrs_status kbrsi_add_moment(kbrs_context *ctx, const kbrsi_frame *frame,
+                                    kbrsi_moment_of_log moment, const kbrs_real *values,
+                                    const kbrs_real *input, kbrsi_track *track) {
+    KBRSI_PUSH(track->moments, kbrsi_moment_of_log, moment);
+    KBRSI_TRY(
+        kbrsi_push_reals(ctx, &track->values, values + moment.row * frame->axes, frame->states));
+    return kbrsi_push_reals(ctx, &track->values, input, frame->inputs);
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_track(kbrs_context *ctx, const kbrsi_frame *frame, const kbrs_log *log,
+                                   kbrsi_track *track) {
+    const size_t stride = kbrsi_stride_of(frame);
+    kbrs_real input[KBRS_MAX_INPUTS];
+    if (log->rows == 0)
+        return KBRSI_REFUSE("an observer needs a log, and these are separate samples (x, u, x+); "
+                            "record the readings row by row, or remove observer");
+    if (kbrsi_tick_of(frame) != stride)
+        return KBRSI_REFUSE("an observer reads once in each step, so a derived state can look back "
+                            "only by whole steps of %zu rows",
+                            stride);
+    KBRSI_OPEN(track->moments, kbrsi_moment_of_log);
+    KBRSI_OPEN(track->values, kbrs_real);
+    KBRSI_LOCAL(values, kbrs_real, kbrsi_product(log->rows, frame->axes));
+    kbrsi_copy(values, log->data, log->rows * frame->axes);
+    kbrsi_derive_log(frame, log, values);
+    for (size_t row = 0, reached = KBRSI_NONE, phase = KBRSI_NONE; row + stride < log->rows;) {
+        const kbrsi_pairing verdict = kbrsi_judge_pair(frame, log, values, row, input);
+        const kbrsi_moment_of_log first = {row, 1, 0};
+        const kbrsi_moment_of_log next = {row + stride, 0, verdict == KBRSI_UNHELD};
+        if (verdict != KBRSI_HELD && verdict != KBRSI_UNHELD) {
+            row++;
+        } else if (row != reached && row != phase) {
+            row = phase = kbrsi_best_phase(frame, log, values, row);
+        } else {
+            if (row != reached)
+                KBRSI_TRY(kbrsi_add_moment(ctx, frame, first, values, input, track));
+            KBRSI_TRY(kbrsi_add_moment(ctx, frame, next, values, input, track));
+            row = reached = next.row;
+        }
+    }
+    kbrsi_discard(ctx, values);
+    return KBRS_OK;
+}
+
+/* The samples of a log under an observer: its steps from settled estimates. The rest is as in
+ * `given`. Allocates in the scope. */
+static kbrs_status kbrsi_pair_estimates(kbrs_context *ctx, const kbrsi_frame *frame,
+                                        const kbrsi_observer *observer, const kbrs_samples *given,
+                                        kbrs_samples *samples) {
+    const size_t n = frame->states, d = frame->axes;
+    kbrsi_track track;
+    KBRSI_TRY(kbrsi_new_track(ctx, frame, &given->log, &track));
+    KBRSI_LOCAL(state, kbrsi_filtering, 1);
+    KBRSI_LOCAL(data, kbrs_real, kbrsi_product(track.moments.count + 1, d + n));
+    KBRSI_LOCAL(lines, uint32_t, track.moments.count + 1);
+    KBRSI_LOCAL(files, kbrsi_file, given->files + 1);
+    *samples = *given;
+    samples->count = samples->averaged = samples->unheld = samples->files = 0;
+    for (size_t k = 0, settled = 0; k < track.moments.count; k++) {
+        const kbrsi_moment_of_log *moment = track.moments.at + k;
+        kbrs_real *x = track.values.at + k * d, *sample = data + samples->count * (d + n);
+        const int pairs = settled && !moment->starts;
+        if (moment->starts) state->age = 0;
+        settled = (size_t)kbrsi_estimate(frame, observer, state, x, x + n);
+        while (samples->files < given->files && given->file[samples->files].row <= moment->row) {
+            files[samples->files] = given->file[samples->files];
+            files[samples->files++].sample = samples->count;
+        }
+        if (!pairs) continue;
+        kbrsi_copy(sample, x - d, n);
+        kbrsi_copy(sample + n, x + n, d - n);
+        kbrsi_copy(sample + d, x, n);
+        lines[samples->count++] =
+            given->log.lines ? given->log.lines[moment[-1].row] : (uint32_t)(moment[-1].row + 1);
+        samples->averaged += (size_t)moment->averaged;
+    }
+    samples->data = data;
+    samples->lines = lines;
+    samples->file = files;
+    samples->period = given->log.period * (double)kbrsi_stride_of(frame);
+    kbrsi_discard(ctx, track.values.at);
+    return KBRS_OK;
+}
+
+/* An observer in the making. */
+typedef struct {
+    const kbrsi_frame *frame;
+    kbrsi_track track;
+    size_t count; /* of its moments that are fitted */
+    kbrsi_observer *observer;
+    kbrsi_library *library; /* the terms on trial; see kbrs_observer_term for their effects */
+    double *weights;        /* of those */
+    /* Of the step that leads to each moment, under the observer as it last ran. */
+    float *points;                        /* [count][axes]: the v that it starts from */
+    float *innovations;                   /* [count][states] */
+    unsigned *ages;                       /* 0 if the filter starts afresh there */
+    kbrs_real deviation[KBRS_MAX_STATES]; /* of each measured state's innovations */
+} kbrsi_training;
+
+static int kbrsi_is_sensor(const kbrsi_observer *observer, size_t state) {
+    return observer->axis[state].sensor == state;
+}
+
+/* Whether f has terms for the change in a state: it is filtered, and no rate tells its change. */
+static int kbrsi_ends_chain(const kbrs_observer_axis *axis) {
+    return axis->sensor != KBRS_UNFILTERED && axis->depth + 1 == axis->order;
+}
+
+/* Makes a state the next of its source's chain, if it is a rate and that chain ends there. Any
+ * other rate is taken as a measured state. */
+static void kbrsi_join_chain(const kbrsi_frame *frame, double period, size_t state,
+                             kbrsi_observer *observer) {
+    const size_t source = frame->derived[state].source;
+    kbrs_observer_axis *axis = observer->axis + state;
+    if (frame->derived[state].kind != KBRSI_RATE || source == state) return;
+    const kbrs_observer_axis before = observer->axis[source];
+    if (!kbrsi_ends_chain(&before) || before.order == KBRSI_MAX_CHAIN) return;
+    const double step = (period > 0 ? period : 1) * (double)kbrsi_stride_of(frame);
+    axis->sensor = before.sensor;
+    axis->source = (uint16_t)source;
+    axis->depth = before.order;
+    axis->travel = (float)(step * (double)(frame->radius[state] / frame->radius[source]));
+    axis->unit = before.unit / axis->travel;
+    for (size_t j = 0; j < frame->states; j++) {
+        if (observer->axis[j].sensor != before.sensor) continue;
+        observer->axis[j].order = (uint16_t)(before.order + 1);
+        observer->axis[j].memory = (float)(before.order + 1);
+    }
+}
+
+/* Lays out the axes, with the shortest memories and no limits. In the scope. */
+static kbrs_status kbrsi_open_observer(kbrs_context *ctx, const kbrsi_training *training,
+                                       double period, kbrsi_basis *basis) {
+    const kbrsi_frame *frame = training->frame;
+    const size_t n = frame->states, d = frame->axes, count = training->track.moments.count;
+    kbrsi_observer *observer = training->observer;
+    observer->states = n;
+    observer->inputs = frame->inputs;
+    observer->settling = KBRSI_SETTLING - (frame->depth > 0);
+    KBRSI_NEW(observer->axis, kbrs_observer_axis, d);
+    KBRSI_LOCAL(values, kbrs_real, count + 1);
+    for (size_t j = 0; j < d; j++) {
+        kbrs_observer_axis *axis = observer->axis + j;
+        const kbrs_real turn = frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0;
+        const int filtered =
+            j < n && frame->derived[j].kind != KBRSI_DELAY && !(frame->given >> j & 1);
+        for (size_t k = 0; k < count; k++) {
+            const kbrs_real value = kbrsi_scaled(frame, j, training->track.values.at[k * d + j]);
+            values[k] = kbrsi_clamp(kbrsi_wrap(value, 0, turn), kbrsi_range(-1, 1));
+        }
+        basis[j] = kbrsi_basis_for(frame, j, values, count, 1);
+        axis->centre = (float)frame->centre[j];
+        axis->radius = (float)frame->radius[j];
+        axis->middle = (float)kbrsi_middle(basis[j].span);
+        axis->stretch = (float)(1 / kbrsi_radius(basis[j].span));
+        axis->periodic = (uint16_t)basis[j].periodic;
+        axis->turn = (float)turn;
+        axis->slot = (uint16_t)(j < n ? j : j - n);
+        axis->sensor = (uint16_t)(filtered ? j : KBRS_UNFILTERED);
+        axis->order = 1;
+        axis->unit = axis->memory = 1;
+        axis->limit = FLT_MAX;
+    }
+    for (size_t depth = 1; depth <= frame->depth; depth++)
+        for (size_t j = 0; j < n; j++)
+            if (frame->derived[j].depth == depth) kbrsi_join_chain(frame, period, j, observer);
+    kbrsi_discard(ctx, values);
+    return KBRS_OK;
+}
+
+/* Gives the observer the terms on trial, with these weights. */
+static void kbrsi_set_weights(const kbrsi_training *training, const double *weights) {
+    kbrsi_observer *observer = training->observer;
+    observer->terms = 0;
+    for (size_t k = 0; k < training->library->terms.count; k++) {
+        const kbrsi_term *from = training->library->terms.at + k;
+        if (weights[k] == 0) continue;
+        kbrs_observer_term *term = observer->term + observer->terms++;
+        term->weight = (float)weights[k];
+        term->centre = (float)from->centre;
+        term->width = (float)from->width;
+        term->effect = (uint16_t)from->effect;
+        term->step_axis = (uint16_t)from->step_axis;
+        for (size_t i = 0; i < KBRSI_FACTORS; i++) {
+            term->axis[i] = (uint16_t)(from->factor[i] / KBRSI_POWERS);
+            term->degree[i] = (uint16_t)(from->factor[i] % KBRSI_POWERS);
+        }
+    }
+}
+
+/* Whether the step to a moment counts in the fit: it starts within the limits, and not from the
+ * first guess of a run. */
+static int kbrsi_step_counts(const kbrsi_training *training, size_t k) {
+    const size_t d = training->frame->axes;
+    for (size_t j = 0; j < d; j++)
+        if (!(fabs((double)training->points[k * d + j]) <= 1.01)) return 0;
+    return training->ages[k] > KBRSI_MAX_CHAIN;
+}
+
+/* Runs the observer over the first `count` moments. */
+static void kbrsi_run_observer(const kbrsi_training *training, size_t count) {
+    const kbrsi_frame *frame = training->frame;
+    const size_t n = frame->states, d = frame->axes;
+    kbrsi_filtering state;
+    memset(&state, 0, sizeof state);
+    for (size_t k = 0; k < count; k++) {
+        const kbrs_real *values = training->track.values.at + k * d;
+        const unsigned age = state.age = training->track.moments.at[k].starts ? 0 : state.age;
+        kbrs_real x[KBRS_MAX_STATES];
+        kbrsi_copy(x, values, n);
+        kbrsi_estimate(frame, training->observer, &state, x, values + n);
+        training->ages[k] = state.age > 1 ? age : 0;
+        memcpy(training->innovations + k * n, state.work + n, n * sizeof(float));
+        memcpy(training->points + k * d, state.work + 2 * n, d * sizeof(float));
+    }
+}
+
+/* The weight of an innovation's square, by Huber's rule. */
+static double kbrsi_robust_weight(double innovation, kbrs_real deviation) {
+    const double most = KBRSI_HUBER * (double)deviation;
+    return fabs(innovation) > most ? most / fabs(innovation) : 1;
+}
+
+/* Runs the observer, finds each deviation, and returns the sum of their logarithms: less the
+ * log-likelihood. A filter that loses its way in most steps is infinitely bad. */
+static kbrs_real kbrsi_judge_observer(kbrsi_training *training) {
+    const size_t n = training->frame->states;
+    kbrs_real loss = 0;
+    size_t counted = 0, lost = 0;
+    kbrsi_run_observer(training, training->count);
+    for (size_t k = 0; k < training->count; k++) {
+        if (!kbrsi_step_counts(training, k)) continue;
+        counted++;
+        lost += k + 1 < training->count && !training->ages[k + 1] &&
+                !training->track.moments.at[k + 1].starts;
+    }
+    if (4 * lost >= counted) return KBRSI_INF;
+    for (size_t j = 0; j < n; j++) {
+        kbrs_real deviation = KBRSI_INF;
+        for (size_t round = 0; round < 3 && kbrsi_is_sensor(training->observer, j); round++) {
+            double sum = 0;
+            for (size_t k = 0; k < training->count; k++) {
+                const double innovation = (double)training->innovations[k * n + j];
+                if (kbrsi_step_counts(training, k))
+                    sum += kbrsi_robust_weight(innovation, deviation) * innovation * innovation;
+            }
+            deviation = KBRSI_R(sqrt(sum / (double)counted)) + KBRSI_R(FLT_EPSILON);
+        }
+        training->deviation[j] = deviation;
+        if (kbrsi_is_sensor(training->observer, j)) loss += KBRSI_MATH(log)(deviation);
+    }
+    return loss;
+}
+
+/* The derivatives, by each weight, of the estimates; and of what f makes of them. */
+typedef struct {
+    size_t terms;
+    double *estimates; /* [states][terms] */
+    double *foreseen;  /* [2 states][terms]: the next states, then the readings' offsets */
+    double *values;    /* [terms] */
+    float *effects;    /* [2 states][2 states]: what a term of each effect adds to those */
+} kbrsi_derivatives;
+
+/* Carries the derivatives through f at v. Its slopes are found by differences. */
+static void kbrsi_foresee_derivatives(const kbrsi_training *training, const float *v,
+                                      const kbrsi_derivatives *by) {
+    const kbrs_observer filter = kbrsi_filter_of(training->observer);
+    const size_t n = filter.states, d = n + filter.inputs, terms = by->terms;
+    const float nudge = 1.0f / 512;
+    float moved[KBRSI_MAX_AXES], t[KBRSI_MAX_AXES];
+    float here[2 * KBRS_MAX_STATES], there[2 * KBRS_MAX_STATES];
+    kbrs_real point[KBRSI_MAX_AXES];
+    for (size_t j = 0; j < d; j++) point[j] = (kbrs_real)v[j];
+    kbrsi_term_values(training->library, point, by->values);
+    for (size_t i = 0; i < 2 * n; i++)
+        for (size_t k = 0; k < terms; k++)
+            by->foreseen[i * terms + k] =
+                by->values[k] *
+                (double)by->effects[training->library->terms.at[k].effect * 2 * n + i];
+    kbrsi_observer_predict(&filter, v, t, here);
+    for (size_t j = 0; j < n; j++) {
+        if (training->observer->axis[j].sensor == KBRS_UNFILTERED) continue;
+        memcpy(moved, v, d * sizeof *v);
+        moved[j] += nudge;
+        kbrsi_observer_predict(&filter, moved, t, there);
+        for (size_t i = 0; i < n; i++) {
+            const double slope = (double)((there[i] - here[i]) / nudge) + (i == j);
+            for (size_t k = 0; slope != 0 && k < terms; k++)
+                by->foreseen[i * terms + k] += slope * by->estimates[j * terms + k];
+        }
+    }
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_derivatives(kbrs_context *ctx, const kbrsi_training *training,
+                                         kbrsi_derivatives *by) {
+    const kbrs_observer filter = kbrsi_filter_of(training->observer);
+    const size_t n = filter.states;
+    float at_rest[KBRS_MAX_STATES];
+    by->terms = training->library->terms.count;
+    KBRSI_NEW(by->estimates, double, kbrsi_product(3 * n + 1, by->terms));
+    KBRSI_NEW(by->effects, float, 4 * n * n);
+    by->foreseen = by->estimates + n * by->terms;
+    by->values = by->foreseen + 2 * n * by->terms;
+    for (size_t j = 0; j < n; j++)
+        at_rest[j] = -training->observer->axis[j].centre / training->observer->axis[j].radius;
+    for (size_t effect = 0; effect < 2 * n; effect++) {
+        by->effects[effect * (2 * n + 1)] = 1;
+        kbrsi_integrate_chains(&filter, at_rest, by->effects + effect * 2 * n);
+    }
+    return KBRS_OK;
+}
+
+/* The regression of one round. With J the derivatives of a foreseen reading, its innovation e is
+ * about e - J (new weights - weights). So fitting e + J weights chooses the terms afresh. */
+static kbrs_status kbrsi_linearise_observer(kbrs_context *ctx, const kbrsi_training *training,
+                                            kbrsi_moments *moments) {
+    const kbrsi_observer *observer = training->observer;
+    const size_t n = observer->states, terms = training->library->terms.count;
+    kbrs_real largest = 0;
+    kbrsi_derivatives by;
+    KBRSI_TRY(kbrsi_new_derivatives(ctx, training, &by));
+    for (size_t j = 0; j < n; j++)
+        if (kbrsi_is_sensor(observer, j)) largest = kbrsi_max(largest, training->deviation[j]);
+    for (size_t k = 0; k < training->count; k++) {
+        if (training->ages[k] == 0) memset(by.estimates, 0, n * terms * sizeof(double));
+        if (training->ages[k] == 0) continue;
+        kbrsi_foresee_derivatives(training, training->points + k * training->frame->axes, &by);
+        for (size_t j = 0; j < n; j++) {
+            const double innovation = (double)training->innovations[k * n + j];
+            double *reading = by.foreseen + (n + j) * terms;
+            for (size_t i = 0; i < terms; i++) reading[i] += by.foreseen[j * terms + i];
+            if (!kbrsi_is_sensor(observer, j) || !kbrsi_step_counts(training, k)) continue;
+            const double weight = (double)(largest / training->deviation[j]) *
+                                  sqrt(kbrsi_robust_weight(innovation, training->deviation[j]));
+            double *row = kbrsi_next_moments(moments);
+            for (size_t i = 0; i < terms; i++) row[i] = weight * reading[i];
+            row[terms] = weight * innovation + kbrsi_double_dot(row, training->weights, terms);
+        }
+        for (size_t j = 0; j < n; j++) {
+            const kbrs_observer_axis *axis = observer->axis + j;
+            if (axis->sensor == KBRS_UNFILTERED) continue;
+            const double gain = (double)kbrsi_observer_gain(axis, training->ages[k]);
+            for (size_t i = 0; i < terms; i++)
+                by.estimates[j * terms + i] =
+                    by.foreseen[j * terms + i] - gain * by.foreseen[(n + axis->sensor) * terms + i];
+        }
+    }
+    kbrsi_flush_moments(moments);
+    return KBRS_OK;
+}
+
+/* One step of Gauss-Newton, halved until it does no harm. Then the terms with no weight go. */
+static kbrs_status kbrsi_improve_weights(kbrs_context *ctx, kbrsi_training *training,
+                                         kbrs_real *loss) {
+    kbrsi_library *library = training->library;
+    const size_t terms = library->terms.count;
+    kbrsi_moments moments;
+    kbrsi_smoother fit;
+    KBRSI_LOCAL(trial, double, terms);
+    KBRSI_TRY(kbrsi_new_moments(ctx, library, 1, &moments));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_linearise_observer(ctx, training, &moments)));
+    const kbrs_real strictness =
+        kbrsi_max(KBRSI_OBSERVER_GAIN * KBRSI_R(training->count) / KBRSI_SIGNIFICANCE, 1);
+    KBRSI_TRY(kbrsi_select(ctx, &moments, strictness, 0, &fit));
+    for (size_t k = 0; k < fit.library.terms.count; k++)
+        trial[kbrsi_find_term(library, fit.library.terms.at + k)] = fit.weights[k];
+    for (size_t halvings = 0; halvings < 4; halvings++) {
+        kbrsi_set_weights(training, trial);
+        if (kbrsi_judge_observer(training) < *loss + KBRSI_R(0.01)) {
+            memcpy(training->weights, trial, terms * sizeof *trial);
+            break;
+        }
+        for (size_t k = 0; k < terms; k++) trial[k] = (trial[k] + training->weights[k]) / 2;
+    }
+    library->terms.count = library->forced;
+    for (size_t k = library->forced; k < terms; k++) {
+        const double weight = training->weights[k];
+        training->weights[k] = 0;
+        if (weight == 0) continue;
+        training->weights[library->terms.count] = weight;
+        library->terms.at[library->terms.count++] = library->terms.at[k];
+    }
+    kbrsi_set_weights(training, training->weights);
+    *loss = kbrsi_judge_observer(training);
+    return KBRS_OK;
+}
+
+static void kbrsi_set_memory(kbrsi_observer *observer, size_t sensor, float memory) {
+    for (size_t j = 0; j < observer->states; j++)
+        if (observer->axis[j].sensor == sensor) observer->axis[j].memory = memory;
+}
+
+/* Lengthens or shortens each chain's memory for as long as that lowers the loss. */
+static void kbrsi_improve_memories(kbrsi_training *training, kbrs_real *loss) {
+    kbrsi_observer *observer = training->observer;
+    for (size_t j = 0; j < observer->states; j++) {
+        const kbrs_observer_axis *axis = observer->axis + j;
+        const kbrs_range allowed = {KBRSI_R(axis->order),
+                                    KBRSI_R(observer->settling + axis->order - 1)};
+        kbrs_real factor = KBRSI_R(1.25);
+        for (size_t misses = 0; kbrsi_is_sensor(observer, j) && misses < 2;) {
+            const float before = axis->memory;
+            kbrsi_set_memory(observer, j, (float)kbrsi_clamp((kbrs_real)before * factor, allowed));
+            const kbrs_real trial = axis->memory == before ? *loss : kbrsi_judge_observer(training);
+            if (trial < *loss) {
+                *loss = trial;
+                misses = 1;
+                continue;
+            }
+            kbrsi_set_memory(observer, j, before);
+            factor = 1 / factor;
+            misses++;
+        }
+    }
+    *loss = kbrsi_judge_observer(training);
+}
+
+/* Puts further terms for a state's change on trial. A missing term shows in the innovations that
+ * follow it, for about the memory of its chain. */
+static kbrs_status kbrsi_grow_observer(kbrs_context *ctx, const kbrsi_training *training,
+                                       const kbrsi_library *parents, size_t state, size_t room) {
+    const kbrs_observer_axis *axis = training->observer->axis + state;
+    const size_t n = training->frame->states, d = training->frame->axes;
+    const double fading = 1 - (double)axis->order / (double)axis->memory;
+    kbrsi_leftovers left;
+    KBRSI_TRY(kbrsi_new_leftovers(ctx, parents,
+                                  kbrsi_fewer(training->count, 2 * KBRSI_SCREEN_PICKS), 1, &left));
+    for (size_t pick = 0; pick < left.count; pick++) {
+        const size_t k = kbrsi_spread(pick, left.count, training->count);
+        kbrs_real v[KBRSI_MAX_AXES];
+        double share = 1;
+        if (!kbrsi_step_counts(training, k)) continue;
+        for (size_t j = 0; j < d; j++) v[j] = (kbrs_real)training->points[k * d + j];
+        kbrsi_find_powers(parents, v, left.powers + pick * d * KBRSI_POWERS);
+        for (size_t later = k;
+             later < training->count && later < k + KBRSI_SETTLING && training->ages[later];
+             later++) {
+            const double innovation = (double)training->innovations[later * n + axis->sensor];
+            left.residuals[pick] +=
+                share * innovation *
+                kbrsi_robust_weight(innovation, training->deviation[axis->sensor]);
+            share *= later - k + 1 < axis->order ? 1 : fading;
+        }
+    }
+    return kbrsi_grow_library(ctx, training->library, parents, state, &left, room);
+}
+
+/* Adds the affine terms of the last state of each chain or, if they are not `forced`, those by
+ * which an input acts on a measured state within the step. */
+static kbrs_status kbrsi_add_plain_terms(kbrs_context *ctx, const kbrsi_training *training,
+                                         int forced) {
+    const size_t n = training->frame->states, d = training->frame->axes;
+    for (size_t effect = 0; effect < 2 * n; effect++) {
+        const kbrs_observer_axis *axis = training->observer->axis + effect % n;
+        const int affine = effect < n && kbrsi_ends_chain(axis);
+        if (affine != forced || (!affine && !kbrsi_is_sensor(training->observer, effect % n)))
+            continue;
+        if (affine) KBRSI_TRY(kbrsi_add_term(ctx, training->library, kbrsi_constant_term(effect)));
+        for (size_t j = affine ? 0 : n; j < d; j++) {
+            kbrsi_term term = kbrsi_constant_term(effect);
+            kbrsi_set_factor(&term, j, 1);
+            KBRSI_TRY(kbrsi_add_term(ctx, training->library, term));
+        }
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_train_round(kbrs_context *ctx, kbrsi_training *training, kbrs_real *loss) {
+    const kbrsi_observer *observer = training->observer;
+    kbrsi_library parents = *training->library;
+    size_t chains = 0;
+    KBRSI_TRY(kbrsi_progress(ctx, "learning", 0, 1));
+    KBRSI_NEW(parents.terms.at, kbrsi_term, parents.terms.count);
+    memcpy(parents.terms.at, training->library->terms.at, parents.terms.count * sizeof(kbrsi_term));
+    for (size_t j = 0; j < observer->states; j++) chains += (size_t)kbrsi_is_sensor(observer, j);
+    for (size_t j = 0; j < observer->states && observer->terms > 0; j++)
+        if (kbrsi_ends_chain(observer->axis + j))
+            KBRSI_TRY(KBRSI_SCOPED(kbrsi_grow_observer(ctx, training, &parents, j,
+                                                       KBRSI_OBSERVER_GROWN / (chains + 1))));
+    KBRSI_TRY(kbrsi_add_plain_terms(ctx, training, 0));
+    KBRSI_TRY(kbrsi_improve_weights(ctx, training, loss));
+    kbrsi_improve_memories(training, loss);
+    return KBRS_OK;
+}
+
+/* Finds each measured state's limit, and the `room` that its estimate must leave. Its reading is
+ * the estimate, plus the offset of the input, plus 1 - K times an innovation within the limit. */
+static kbrs_status kbrsi_find_restart_limits(kbrs_context *ctx, const kbrsi_training *training,
+                                             float *limits, kbrs_real *room) {
+    const kbrsi_observer *observer = training->observer;
+    const size_t n = observer->states, moments = training->track.moments.count;
+    KBRSI_LOCAL(squares, kbrs_real, moments);
+    kbrsi_run_observer(training, moments);
+    for (size_t j = 0; j < n; j++) {
+        size_t count = 0;
+        for (size_t k = 0; k < moments && kbrsi_is_sensor(observer, j); k++)
+            if (training->ages[k] == observer->settling && kbrsi_step_counts(training, k))
+                squares[count++] = kbrsi_raise((kbrs_real)training->innovations[k * n + j], 2);
+        if (count == 0) continue;
+        const kbrs_real time = kbrsi_correlation_time(squares, count);
+        kbrsi_sort(squares, count);
+        const kbrs_real rare = kbrsi_sqrt(
+            kbrsi_upper_quantile(squares, count, time, kbrsi_risk_of(training->frame->problem)));
+        limits[j] = (float)(KBRSI_RESTART * rare + 64 * KBRSI_R(FLT_EPSILON));
+        room[j] = (kbrs_real)(limits[j] *
+                              (1 - kbrsi_observer_gain(observer->axis + j, KBRSI_SETTLING * 2)));
+    }
+    for (const kbrs_observer_term *term = observer->term; term < observer->term + observer->terms;
+         term++) {
+        const kbrs_observer_axis *input = observer->axis + term->axis[0];
+        if (term->effect >= n)
+            room[term->effect - n] += kbrsi_abs((kbrs_real)(term->weight * input->stretch)) *
+                                      (1 + kbrsi_abs((kbrs_real)input->middle));
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_check_runs(kbrs_context *ctx, const kbrsi_training *training) {
+    const size_t settling = training->observer->settling, count = training->track.moments.count;
+    const size_t least = 10 * kbrsi_quadratic_terms(training->frame->axes);
+    size_t settled = 0, runs = 0;
+    for (size_t k = 0, age = 0; k < count; k++, age++) {
+        if (training->track.moments.at[k].starts) age = 0;
+        runs += age == 0;
+        settled += age >= settling;
+    }
+    if (settled >= least) return KBRS_OK;
+    return KBRSI_REFUSE(
+        "the log cannot support an observer: that takes %zu steps to settle in each "
+        "run, which leaves %zu steps of the %zu runs, and it needs %zu. Record runs "
+        "of %zu rows or more",
+        settling, settled, runs, least, 4 * settling * kbrsi_stride_of(training->frame));
+}
+
+/* An observer, with what the bounds and the sets need to know of it. */
+typedef struct {
+    kbrsi_observer observer; /* it never restarts, so that its samples show every innovation */
+    kbrsi_library library;
+    float limits[KBRS_MAX_STATES];
+    kbrs_real room[KBRS_MAX_STATES]; /* scaled: how far a reading may be from its estimate */
+} kbrsi_learnt_observer;
+
+static kbrs_status kbrsi_train(kbrs_context *ctx, kbrsi_training *training,
+                               kbrsi_learnt_observer *learnt) {
+    const size_t moments = training->track.moments.count;
+    training->count = kbrsi_fewer(moments, KBRSI_OBSERVER_ROWS);
+    KBRSI_NEW(training->weights, double, KBRSI_MAX_OBSERVER_TERMS);
+    KBRSI_NEW(training->points, float, kbrsi_product(moments, training->frame->axes));
+    KBRSI_NEW(training->innovations, float, kbrsi_product(moments, training->frame->states));
+    KBRSI_NEW(training->ages, unsigned, moments);
+    KBRSI_TRY(kbrsi_add_plain_terms(ctx, training, 1));
+    training->library->forced = training->library->terms.count;
+    kbrs_real loss = kbrsi_judge_observer(training);
+    for (size_t round = 0, idle = 0; round < KBRSI_OBSERVER_ROUNDS && idle < 2 && loss < KBRSI_INF;
+         round++) {
+        const kbrs_real before = loss;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_train_round(ctx, training, &loss)));
+        idle = loss > before - KBRSI_R(0.01) ? idle + 1 : 0;
+#ifdef DBG
+        fprintf(stderr, "round %zu loss %g terms %zu:", round, loss, training->observer->terms);
+        for (size_t j = 0; j < training->frame->states; j++)
+            if (kbrsi_is_sensor(training->observer, j))
+                fprintf(stderr, " dev %g mem %g",
+                        training->deviation[j] * training->frame->radius[j],
+                        (double)training->observer->axis[j].memory);
+        fprintf(stderr, "\n");
+#endif
+    }
+    if (loss < KBRSI_INF)
+        return kbrsi_find_restart_limits(ctx, training, learnt->limits, learnt->room);
+    return KBRSI_REFUSE(
+        "the log cannot support an observer: it never stays within the limits for "
+        "long. Widen the limits, above all those of the rates, or record within them");
+}
+
+/* Brings stretches from all over a long track to its front, which is what is fitted. */
+static kbrs_status kbrsi_mix_track(kbrs_context *ctx, size_t axes, kbrsi_track *track) {
+    const size_t count = track->moments.count, stretch = KBRSI_OBSERVER_ROWS / 16;
+    const size_t stretches = count / stretch;
+    KBRSI_LOCAL(spare, kbrs_real, axes);
+    for (size_t k = 0; k < 16 && stretches >= 32; k++) {
+        const size_t to = k * stretch, from = kbrsi_spread(k, 16, stretches) * stretch;
+        for (size_t i = 0; i < stretch; i++) {
+            const kbrsi_moment_of_log moment = track->moments.at[to + i];
+            track->moments.at[to + i] = track->moments.at[from + i];
+            track->moments.at[from + i] = moment;
+            kbrsi_copy(spare, track->values.at + (to + i) * axes, axes);
+            kbrsi_copy(track->values.at + (to + i) * axes, track->values.at + (from + i) * axes,
+                       axes);
+            kbrsi_copy(track->values.at + (from + i) * axes, spare, axes);
+        }
+    }
+    for (size_t k = stretch; k < count && stretches >= 32; k += stretch)
+        track->moments.at[k].starts = 1;
+    return KBRS_OK;
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_learn_observer(kbrs_context *ctx, const kbrsi_frame *frame,
+                                        const kbrs_log *log, kbrsi_learnt_observer *learnt) {
+    KBRSI_LOCAL(training, kbrsi_training, 1);
+    KBRSI_LOCAL(basis, kbrsi_basis, frame->axes);
+    training->frame = frame;
+    training->observer = &learnt->observer;
+    training->library = &learnt->library;
+    KBRSI_TRY(kbrsi_new_track(ctx, frame, log, &training->track));
+    KBRSI_TRY(kbrsi_open_observer(ctx, training, log->period, basis));
+    KBRSI_TRY(kbrsi_check_runs(ctx, training));
+    KBRSI_TRY(kbrsi_mix_track(ctx, frame->axes, &training->track));
+    KBRSI_TRY(kbrsi_open_library(ctx, frame->axes, basis, &learnt->library));
+    KBRSI_NEW(learnt->observer.term, kbrs_observer_term, KBRSI_MAX_OBSERVER_TERMS);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_train(ctx, training, learnt)));
+    kbrsi_discard(ctx, training->track.values.at);
+    return KBRS_OK;
 }
 
 /* ---- [scatter] ------------------------------------------------------------------------------
@@ -7737,7 +9220,7 @@ static kbrs_status kbrsi_learn(kbrs_context *ctx, kbrsi_dataset *dataset, int no
  * covariance, s their local size and g the fit's own deviation. q is set on held-out data so that,
  * but for the risk, this holds along every state and every axis of S at once, in both senses. So
  * each facet of a set is crossed with about the share 1 / 2n of the risk, and a corner has n
- * facets. What remains is f itself, which is smooth and known: it is sampled afresh for [patch]. */
+ * facets. What remains is f itself, which is smooth and known: see [linear]. */
 
 #define KBRSI_SCAN_BINS 32
 
@@ -7749,8 +9232,7 @@ typedef struct {
     kbrs_real *shape;                     /* S: [states][states], lower triangular */
     kbrs_real quantile, independent;      /* q, and how many independent samples it rests on */
     kbrsi_partition scale, fit_deviation; /* s and g, each kept in its cells' `gap` */
-    kbrs_samples samples;                 /* of f */
-    kbrsi_dataset dataset;
+    kbrsi_dataset support;                /* the learner's data set, with the holes that f leaves */
 } kbrsi_surrogate;
 
 /* Looks for regions in which the mean of a value differs. */
@@ -7873,12 +9355,12 @@ static kbrs_real kbrsi_declared_at(const kbrsi_learner *learner, const kbrs_real
     const kbrsi_frame *frame = learner->dataset->frame;
     kbrs_real sum = frame->noise[state] + frame->disturbance[state];
     kbrs_real moved[KBRSI_MAX_AXES], here[KBRS_MAX_STATES], there[KBRS_MAX_STATES];
-    kbrsi_predict(&learner->fit, v, here);
+    kbrsi_learnt_step(&learner->fit, v, here);
     for (size_t j = 0; j < frame->states; j++) {
         if (frame->noise[j] == 0) continue;
         kbrsi_copy(moved, v, frame->axes);
         moved[j] += frame->noise[j];
-        kbrsi_predict(&learner->fit, moved, there);
+        kbrsi_learnt_step(&learner->fit, moved, there);
         sum += kbrsi_abs(there[state] - here[state]);
     }
     return sum;
@@ -7900,7 +9382,10 @@ static kbrs_status kbrsi_judge_state(kbrs_context *ctx, kbrsi_surrogate *surroga
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_partition means;
     surrogate->scattered |= UINT32_C(1) << state;
-    if (deviation > typical + negligible) return KBRS_OK;
+    /* Innovations scatter, however small they are. */
+    if (deviation > typical + negligible ||
+        (frame->problem->observer && deviation > KBRSI_TOL_SETS))
+        return KBRS_OK;
     KBRSI_LOCAL(values, kbrs_real, tree->count);
     for (size_t i = 0; i < tree->count; i++) {
         values[i] = learner->residuals[i * frame->states + state];
@@ -8062,16 +9547,24 @@ static kbrs_status kbrsi_partition_by_g(kbrs_context *ctx, kbrsi_surrogate *surr
     return KBRS_OK;
 }
 
-/* Draws exact samples of f in and just round the part of the box where it is trusted. */
-static kbrs_status kbrsi_resample(kbrs_context *ctx, kbrsi_surrogate *surrogate,
-                                  const kbrs_range *box) {
-    kbrsi_dataset *dataset = &surrogate->dataset;
-    const kbrsi_frame *frame = dataset->frame;
-    const size_t n = frame->states, d = frame->axes;
-    const size_t wanted = kbrsi_fewer(kbrsi_product(kbrsi_fewer(d * d, 30), 1600),
-                                      kbrsi_product(dataset->distinct, 40));
+/* How many exact samples it takes to stand in for f. */
+static size_t kbrsi_samples_of_f(const kbrsi_surrogate *surrogate) {
+    const size_t d = surrogate->support.frame->axes;
+    return kbrsi_fewer(kbrsi_product(kbrsi_fewer(d * d, 30), 1600),
+                       kbrsi_product(surrogate->support.distinct, 40));
+}
+
+/* Draws exact samples of f in and just round where it is trusted, in the scope. Patches are fitted
+ * to those for a lifting or a global model, which the terms of f do not give. */
+static kbrs_status kbrsi_resample(kbrs_context *ctx, const kbrsi_surrogate *surrogate,
+                                  kbrsi_dataset *dataset) {
+    const kbrsi_frame *frame = surrogate->support.frame;
+    const size_t n = frame->states, d = frame->axes, wanted = kbrsi_samples_of_f(surrogate);
+    const kbrs_range *box = kbrsi_cell_box(&surrogate->fit_deviation, 0);
     const kbrs_real most = kbrsi_raise(4 * kbrsi_g_limits(surrogate).hi, 2);
     uint32_t random = 0;
+    *dataset = surrogate->support;
+    KBRSI_LOCAL(samples, kbrs_samples, 1);
     KBRSI_LOCAL(data, kbrs_real, kbrsi_product(wanted, d + n));
     KBRSI_TRY(kbrsi_new_tree(ctx, d, wanted, &dataset->tree));
     for (size_t tries = 0; tries / 4 < wanted && dataset->tree.count < wanted; tries++) {
@@ -8082,21 +9575,23 @@ static kbrs_status kbrsi_resample(kbrs_context *ctx, kbrsi_surrogate *surrogate,
             kbrsi_gap_at(&surrogate->fit_deviation, v) == KBRSI_INF &&
             kbrsi_fit_variance(&surrogate->learner, v) > most)
             continue;
-        kbrsi_predict(&surrogate->learner.fit, v, row + d);
+        kbrsi_learnt_step(&surrogate->learner.fit, v, row + d);
         for (size_t j = 0; j < d + n; j++)
             row[j] = kbrsi_unscaled(frame, j % d, j < d ? v[j] : row[j]);
         dataset->tree.tags[dataset->tree.count] = (kbrsi_id)dataset->tree.count;
         dataset->tree.count++;
     }
-    surrogate->samples.count = dataset->tree.count;
-    surrogate->samples.data = data;
-    dataset->samples = &surrogate->samples;
-    return kbrsi_index_dataset(ctx, dataset);
+    samples->count = dataset->tree.count;
+    samples->data = data;
+    dataset->samples = samples;
+    if (samples->count >= 4 * kbrsi_quadratic_terms(d)) return kbrsi_index_dataset(ctx, dataset);
+    return KBRSI_REFUSE("the samples fill too little of the limits for a lifting or a global "
+                        "model; narrow the limits, or remove lift and models");
 }
 
-/* Finds where f is trusted, and samples it there. Allocates in the scope. */
+/* Finds where f is trusted. Allocates in the scope. */
 static kbrs_status kbrsi_map_surrogate(kbrs_context *ctx, kbrsi_surrogate *surrogate) {
-    kbrsi_dataset *dataset = &surrogate->dataset;
+    kbrsi_dataset *dataset = &surrogate->support;
     kbrs_range box[KBRSI_MAX_AXES];
     size_t budget = KBRSI_G_CELLS;
     *dataset = *surrogate->learner.dataset;
@@ -8106,7 +9601,7 @@ static kbrs_status kbrsi_map_surrogate(kbrs_context *ctx, kbrsi_surrogate *surro
     kbrsi_clip_to_windows(dataset, box);
     KBRSI_TRY(kbrsi_partition_by_g(ctx, surrogate, box, &budget));
     kbrsi_count_leaves(&surrogate->fit_deviation);
-    return kbrsi_resample(ctx, surrogate, box);
+    return KBRS_OK;
 }
 
 /* Learns f and bounds its residuals, in the scope. Glitches leave the data set. */
@@ -8175,7 +9670,9 @@ typedef struct {
  * the ellipsoid {S t : |t| <= rho} of [scatter], plus the box of what that leaves of w. */
 typedef struct {
     const kbrsi_dataset *dataset;
-    const kbrsi_surrogate *surrogate; /* optional */
+    const kbrsi_surrogate *surrogate; /* optional; it comes with one of the next two */
+    const kbrsi_lineariser *terms;    /* gives the rows of f on a box */
+    const kbrsi_dataset *resampled;   /* or else patches are fitted to these samples of f */
     const kbrsi_lifting *lift;
     kbrs_real *model;    /* w is left at zero */
     kbrsi_error *errors; /* [lift->size] */
@@ -8204,7 +9701,7 @@ static int kbrsi_has_patches(const kbrsi_error_model *error_model, kbrsi_method 
 
 /* The data set whose windows and holes say where an estimate is trusted. */
 static const kbrsi_dataset *kbrsi_support_of(const kbrsi_error_model *error_model) {
-    return error_model->surrogate ? &error_model->surrogate->dataset : error_model->dataset;
+    return error_model->surrogate ? &error_model->surrogate->support : error_model->dataset;
 }
 
 /* Where an axis of v sits among the columns (z, u). */
@@ -9222,7 +10719,7 @@ static kbrs_status kbrsi_share_gaps(kbrs_context *ctx, kbrsi_partition *patches)
 static kbrs_status kbrsi_bound_coordinate(kbrs_context *ctx, const kbrsi_error_model *whole,
                                           size_t i) {
     kbrsi_error_model copy = *whole, *const error_model = &copy;
-    if (whole->errors[i].method == KBRSI_BY_REGRESSION) copy.dataset = &whole->surrogate->dataset;
+    if (whole->errors[i].method == KBRSI_BY_REGRESSION) copy.dataset = whole->resampled;
     const kbrsi_tree *tree = &error_model->dataset->tree;
     const size_t terms = kbrsi_quadratic_terms(tree->dim);
     kbrsi_error *error = error_model->errors + i;
@@ -9353,6 +10850,23 @@ static kbrs_status kbrsi_find_slack(kbrs_context *ctx, kbrsi_error_model *error_
     return KBRS_OK;
 }
 
+/* Decides how the rows of a learnt f are found. Allocates in the scope. */
+static kbrs_status kbrsi_describe_f(kbrs_context *ctx, kbrsi_error_model *error_model) {
+    if (error_model->adapts && error_model->lift->extras == 0) {
+        KBRSI_LOCAL(terms, kbrsi_lineariser, 1);
+        error_model->terms = terms;
+        return kbrsi_new_lineariser(ctx, &error_model->surrogate->learner.fit, terms);
+    }
+    KBRSI_LOCAL(resampled, kbrsi_dataset, 1);
+    error_model->resampled = resampled;
+    return kbrsi_resample(ctx, error_model->surrogate, resampled);
+}
+
+/* Whether a coordinate's rows come from the terms of f, and it has no patches. */
+static int kbrsi_has_terms(const kbrsi_error_model *error_model, size_t i) {
+    return error_model->terms && error_model->errors[i].method == KBRSI_BY_REGRESSION;
+}
+
 /* Allocates in the scope. */
 static kbrs_status kbrsi_new_error_model(kbrs_context *ctx, const kbrsi_dataset *dataset,
                                          const kbrsi_surrogate *surrogate,
@@ -9377,10 +10891,12 @@ static kbrs_status kbrsi_new_error_model(kbrs_context *ctx, const kbrsi_dataset 
     if (bound == KBRS_BOUND_LIPSCHITZ && frame->problem->lipschitz)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_slack(ctx, error_model)));
     KBRSI_TRY(kbrsi_plan_errors(ctx, error_model, bound));
+    if (surrogate) KBRSI_TRY(kbrsi_describe_f(ctx, error_model));
     KBRSI_NEW(error_model->model, kbrs_real, kbrsi_model_size(lift));
     for (size_t i = 0; i < lift->size; i++)
         KBRSI_TRY(kbrsi_new_partition(ctx, frame->axes, &error_model->errors[i].patches));
     for (size_t i = 0; i < lift->size; i++) {
+        if (kbrsi_has_terms(error_model, i)) continue;
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_bound_coordinate(ctx, error_model, i)));
         leaves = kbrsi_more(leaves, error_model->errors[i].patches.leaves);
     }
@@ -9398,6 +10914,7 @@ typedef struct {
     const kbrsi_learner *learner;     /* if f was learnt, even in vain */
     const kbrsi_surrogate *surrogate; /* if it is used */
     const kbrsi_error_model *plain;   /* if the bounds without a lifting have been made already */
+    const kbrsi_learnt_observer *observer; /* if the samples are its estimates */
 } kbrsi_evidence;
 
 /* The median, over the samples, of what an estimate adds to a state's bound. */
@@ -9461,8 +10978,49 @@ static kbrs_status kbrsi_try_learning(kbrs_context *ctx, kbrsi_evidence *evidenc
         return KBRS_OK;
     }
     KBRSI_TRY(kbrsi_map_surrogate(ctx, surrogate));
-    if (surrogate->dataset.distinct >= 4 * kbrsi_quadratic_terms(plain->dataset->frame->axes))
+    if (surrogate->fit_deviation.unsupported < surrogate->fit_deviation.leaves)
         evidence->surrogate = surrogate;
+    return KBRS_OK;
+}
+
+/* The share of an input's variance that no quadratic in the state explains. */
+static kbrs_status kbrsi_freedom(kbrs_context *ctx, const kbrsi_dataset *dataset, size_t axis,
+                                 kbrs_real *freedom) {
+    const size_t n = dataset->frame->states, size = kbrsi_quadratic_terms(n);
+    const size_t picks = kbrsi_fewer(dataset->tree.count, 1000);
+    kbrsi_regression fit;
+    KBRSI_TRY(kbrsi_new_regression(ctx, size, &fit));
+    for (size_t k = 0; k < picks; k++) {
+        const kbrs_real *v =
+            kbrsi_point(&dataset->tree, kbrsi_spread(k, picks, dataset->tree.count));
+        fit.sample[0] = 1;
+        kbrsi_copy(fit.sample + 1, v, n);
+        kbrsi_add_products(fit.sample, n);
+        fit.sample[size] = v[axis];
+        kbrsi_regression_add(&fit);
+    }
+    kbrsi_regression_factor(&fit);
+    *freedom =
+        kbrsi_raise(kbrsi_deviation(&fit, size) / (kbrsi_deviation(&fit, 1) + KBRSI_TOL_DATA), 2);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_learn_from_estimates(kbrs_context *ctx, kbrsi_evidence *evidence) {
+    const kbrsi_frame *frame = evidence->dataset.frame;
+    for (size_t j = frame->states; j < frame->axes; j++) {
+        kbrs_real freedom = 0;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_freedom(ctx, &evidence->dataset, j, &freedom)));
+        if (freedom < KBRSI_LEAST_FREEDOM)
+            return KBRSI_REFUSE("the log cannot support an observer: %s only follows the state, so "
+                                "its own effect cannot be told. Record again, with random steps of "
+                                "a fifth of its range or more added to it",
+                                frame->names[j]);
+    }
+    KBRSI_LOCAL(surrogate, kbrsi_surrogate, 1);
+    KBRSI_TRY(kbrsi_new_surrogate(ctx, &evidence->dataset, 1, surrogate));
+    KBRSI_TRY(kbrsi_map_surrogate(ctx, surrogate));
+    evidence->learner = &surrogate->learner;
+    evidence->surrogate = surrogate;
     return KBRS_OK;
 }
 
@@ -9471,6 +11029,7 @@ static kbrs_status kbrsi_choose_estimator(kbrs_context *ctx, kbrsi_evidence *evi
     const kbrsi_frame *frame = evidence->dataset.frame;
     int noisy = 0;
     if (frame->problem->bound != KBRS_BOUND_ENVELOPE) return KBRS_OK;
+    if (evidence->observer) return kbrsi_learn_from_estimates(ctx, evidence);
     KBRSI_LOCAL(none, kbrsi_lifting, 1);
     KBRSI_LOCAL(plain, kbrsi_error_model, 1);
     KBRSI_TRY(kbrsi_new_lifting(ctx, frame, "none", none));
@@ -9486,6 +11045,25 @@ static kbrs_status kbrsi_choose_estimator(kbrs_context *ctx, kbrsi_evidence *evi
     return status == KBRS_NO_MEMORY && !noisy && (ctx->internal.buffer || ctx->internal.limit)
                ? KBRS_OK
                : status;
+}
+
+/* Makes the data set of the samples as given, or of a log: of its pairs, or of an observer's
+ * estimates. Allocates in the scope. */
+static kbrs_status kbrsi_gather_evidence(kbrs_context *ctx, const kbrsi_frame *frame,
+                                         const kbrs_samples *given, kbrsi_evidence *evidence) {
+    KBRSI_LOCAL(samples, kbrs_samples, 1);
+    *samples = *given;
+    if (frame->problem->observer) {
+        KBRSI_LOCAL(learnt, kbrsi_learnt_observer, 1);
+        KBRSI_TRY(kbrsi_learn_observer(ctx, frame, &given->log, learnt));
+        KBRSI_TRY(kbrsi_pair_estimates(ctx, frame, &learnt->observer, given, samples));
+        evidence->observer = learnt;
+        evidence->dataset.known_terms = &learnt->library;
+    } else if (given->count == 0 && given->log.rows > 0) {
+        KBRSI_TRY(kbrsi_pair_log(ctx, frame, given, samples));
+    }
+    if (frame->wrapped) KBRSI_TRY(kbrsi_chart_samples(ctx, frame, samples));
+    return kbrsi_new_dataset(ctx, frame, samples, &evidence->dataset);
 }
 
 /* ---- [model] --------------------------------------------------------------------------------
@@ -9631,30 +11209,32 @@ typedef struct {
     kbrs_real bend[KBRSI_MAX_AXES]; /* how much of the misfit each axis causes, roughly */
 } kbrsi_bound_terms;
 
-/* Fills row i of a model for the box: the global model's row plus slopes t (the tilt) and c, and
- *     w_i = half the range of (E_i - t . v) over the box + what noise adds (kbrsi_noise_of).
- * An estimate is widened by KBRSI_CAUTION, and by the unknown slope of a state seen at few levels.
- * The range is the hull of those on the patches, each widened by its gap, so w_i holds wherever the
- * gaps do, whatever t is (Theorem 4). The box has every true state near the measured ones. Returns
- * 0 if no patch meets it. Unsupported cells are passed over: see kbrsi_supported_share. */
-static int kbrsi_fit_row(const kbrsi_error_model *error_model, size_t i, const kbrs_range *true_box,
-                         kbrs_real *row, kbrsi_bound_terms *row_terms) {
+/* Whether a coefficient is too small to matter beside a misfit. It would only breed facets. */
+static int kbrsi_is_idle_slope(kbrs_real slope, kbrs_range along, kbrs_real misfit) {
+    return kbrsi_abs(slope) * kbrsi_radius(along) < misfit / 64 + KBRSI_TOL_DATA;
+}
+
+/* Fills in the slopes and c of row i, for a box, from the coordinate's patches: the global model's
+ * row plus slopes t. Returns half the range of E_i - t . v over the box, or -1 if no patch meets
+ * it. That range is the hull of those on the patches, each widened by its gap, so it holds wherever
+ * the gaps do, whatever t is (Theorem 4). Unsupported cells are passed over: see
+ * kbrsi_supported_share. */
+static kbrs_real kbrsi_row_from_patches(const kbrsi_error_model *error_model, size_t i,
+                                        const kbrs_range *box, kbrs_real *row,
+                                        kbrsi_bound_terms *row_terms) {
     const kbrsi_lifting *lift = error_model->lift;
     const size_t d = lift->frame->axes, columns = kbrsi_columns(lift);
     const kbrsi_clipped_patches clipped =
-        kbrsi_clip_patches(&error_model->errors[i].patches, true_box, error_model->work);
+        kbrsi_clip_patches(&error_model->errors[i].patches, box, error_model->work);
     kbrs_real tilt[KBRSI_MAX_AXES], variance[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES];
-    if (clipped.count == 0) return 0;
+    if (clipped.count == 0) return -1;
     kbrsi_copy(row, error_model->model + i * (columns + 2), columns + 2);
     kbrsi_slope_moments(&clipped, tilt, variance);
     if (error_model->adapts) {
-        const kbrs_real negligible =
-            kbrsi_radius(kbrsi_refine_tilt(&clipped, variance, tilt)) / 64 + KBRSI_TOL_DATA;
-        for (size_t j = 0; j < d;
-             j++) { /* a coefficient too small to matter would only breed facets */
+        const kbrs_real radius = kbrsi_radius(kbrsi_refine_tilt(&clipped, variance, tilt));
+        for (size_t j = 0; j < d; j++) {
             const kbrs_real global = row[kbrsi_column_of(lift, j)];
-            if (kbrsi_abs(global + tilt[j]) * kbrsi_radius(true_box[j]) < negligible)
-                tilt[j] = -global;
+            if (kbrsi_is_idle_slope(global + tilt[j], box[j], radius)) tilt[j] = -global;
         }
     } else {
         kbrsi_fill(tilt, 0, d);
@@ -9663,22 +11243,56 @@ static int kbrsi_fit_row(const kbrsi_error_model *error_model, size_t i, const k
     row[columns] += kbrsi_middle(range);
     for (size_t j = 0; j < d; j++) {
         row[kbrsi_column_of(lift, j)] += tilt[j];
-        row[columns] -= tilt[j] * kbrsi_middle(true_box[j]);
+        row[columns] -= tilt[j] * kbrsi_middle(box[j]);
         row_terms->bend[j] =
             (kbrsi_sqrt(variance[j]) + clipped.bend[j] / KBRSI_R(2 * clipped.count)) *
-            kbrsi_radius(true_box[j]);
+            kbrsi_radius(box[j]);
     }
     row_terms->gap = kbrsi_min(clipped.gap, kbrsi_radius(range));
-    row_terms->noise = kbrsi_noise_of(error_model, i, row);
-    row_terms->scatter = row_terms->least = 0;
-    kbrs_real across_level = 0; /* a state's slope at one of its few levels is unknown */
+    return kbrsi_radius(range) *
+           (kbrsi_is_fitted(error_model->errors[i].method) ? KBRSI_CAUTION : 1);
+}
+
+/* The same from the terms of f, once they are linearised on the box. */
+static kbrs_real kbrsi_row_from_terms(const kbrsi_error_model *error_model, size_t i,
+                                      const kbrs_range *box, kbrs_real *row,
+                                      kbrsi_bound_terms *row_terms) {
+    const kbrsi_affine *change = error_model->terms->parts + i;
+    const size_t d = error_model->lift->frame->axes;
+    kbrs_real misfit = change->remainder;
+    row[d] = change->offset + kbrsi_middle(box[i]);
+    for (size_t j = 0; j < d; j++) {
+        row[j] = change->slopes[j] + KBRSI_R(i == j);
+        if (kbrsi_is_idle_slope(row[j], box[j], change->remainder)) {
+            misfit += kbrsi_abs(row[j]) * kbrsi_radius(box[j]);
+            row[j] = 0;
+        }
+        row[d] -= row[j] * kbrsi_middle(box[j]);
+        row_terms->bend[j] = change->bend[j];
+    }
+    row_terms->gap = 0;
+    return misfit;
+}
+
+/* Fills row i of a model for a box that has every true state near the measured ones, with
+ *     w_i = the misfit and gap on the box + what noise adds (kbrsi_noise_of).
+ * An estimate is widened by the unknown slope of a state that was seen at few levels. Returns 0 if
+ * nothing is known on the box. */
+static int kbrsi_fit_row(const kbrsi_error_model *error_model, size_t i, const kbrs_range *true_box,
+                         kbrs_real *row, kbrsi_bound_terms *row_terms) {
+    const kbrsi_lifting *lift = error_model->lift;
+    const kbrs_real misfit = kbrsi_has_terms(error_model, i)
+                                 ? kbrsi_row_from_terms(error_model, i, true_box, row, row_terms)
+                                 : kbrsi_row_from_patches(error_model, i, true_box, row, row_terms);
+    kbrs_real across_level = 0;
+    if (!(misfit >= 0)) return 0;
     for (size_t j = 0; error_model->estimated && j < lift->frame->states; j++)
         if (error_model->dataset->windows[j].levels)
             across_level += KBRSI_SWITCH_REACH * (1 + 3 * kbrsi_abs(row[j]));
+    row_terms->noise = kbrsi_noise_of(error_model, i, row);
+    row_terms->scatter = row_terms->least = 0;
     row_terms->gap += across_level;
-    row[columns + 1] =
-        kbrsi_radius(range) * (kbrsi_is_fitted(error_model->errors[i].method) ? KBRSI_CAUTION : 1) +
-        row_terms->noise + across_level + KBRSI_TOL_DATA;
+    row[kbrsi_columns(lift) + 1] = misfit + row_terms->noise + across_level + KBRSI_TOL_DATA;
     return 1;
 }
 
@@ -9741,6 +11355,7 @@ static int kbrsi_fit_box(const kbrsi_error_model *error_model, const kbrs_range 
                          kbrs_real *model, kbrsi_bound_terms *bound_terms) {
     kbrs_range true_box[KBRSI_MAX_AXES];
     kbrsi_true_box(error_model->dataset->frame, box, true_box);
+    if (error_model->terms) kbrsi_linearise(error_model->terms, true_box);
     for (size_t i = 0; i < error_model->lift->size; i++)
         if (!kbrsi_fit_row(error_model, i, true_box,
                            model + i * kbrsi_model_stride(error_model->lift), bound_terms + i))
@@ -10104,7 +11719,8 @@ struct kbrs_result {
     kbrsi_rows *obstacles; /* see kbrsi_place_obstacles */
     size_t obstacle_count;
     size_t seeds, packed; /* as in a kbrs_controller; packing is left to the export */
-    float *law;
+    float *law, *guide;
+    kbrsi_observer observer;
     KBRSI_LIST(uint16_t) shapes;
     KBRSI_LIST(int16_t) boxes;
     kbrsi_floats values;
@@ -10359,6 +11975,15 @@ static kbrs_status kbrsi_place_obstacles(kbrs_context *ctx, kbrs_result *result)
     return KBRS_OK;
 }
 
+/* The bounding box of the target, scaled; the limits if noise leaves no target. */
+static kbrs_status kbrsi_target_box(kbrs_context *ctx, const kbrs_result *result, kbrs_range *box) {
+    kbrsi_rows set;
+    kbrsi_unit_box(box, result->frame.states);
+    KBRSI_TRY(kbrsi_new_rows(ctx, result->frame.states, result->target.rows, &set));
+    kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
+    return kbrsi_extents(ctx, &set, set.dim, box) == KBRS_NO_MEMORY ? KBRS_NO_MEMORY : KBRS_OK;
+}
+
 /* Completes a result that has its problem, with no pieces yet. Allocates in the scope. */
 static kbrs_status kbrsi_open_result(kbrs_context *ctx, kbrs_result *result, const char *lift) {
     KBRSI_TRY(kbrsi_new_frame(ctx, &result->problem, &result->frame));
@@ -10371,6 +11996,7 @@ static kbrs_status kbrsi_open_result(kbrs_context *ctx, kbrs_result *result, con
     KBRSI_OPEN(result->boxes, int16_t);
     KBRSI_TRY(kbrsi_place_obstacles(ctx, result));
     KBRSI_NEW(result->law, float, (result->lift.size + 1) * result->frame.inputs);
+    KBRSI_NEW(result->guide, float, KBRS_GUIDE_SIZE(result->lift.size, result->frame.inputs));
     KBRSI_OPEN(result->values, float);
     KBRSI_OPEN(result->models, kbrs_real);
     KBRSI_NEW(result->levels, kbrsi_levels, result->frame.inputs);
@@ -10395,7 +12021,7 @@ static void kbrsi_truncate(kbrs_result *result, size_t count) {
 }
 
 /* A history is a count of the readings so far, then the past values of each derived state's source.
- * This is where those of a state start; for the count of states, it is the size. */
+ * This is where those of a state start. After the last come an observer's age and estimate. */
 static size_t kbrsi_history_of(const kbrsi_frame *frame, size_t state) {
     size_t start = 1;
     for (size_t j = 0; j < state; j++) start += kbrsi_kept_of(frame, j, kbrsi_tick_of(frame));
@@ -10417,9 +12043,40 @@ KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result) {
     summary.table_bytes = kbrsi_table_bytes(result);
     summary.stride = kbrsi_stride_of(&result->frame);
     summary.observe_rows = kbrsi_tick_of(&result->frame);
-    summary.history = kbrsi_history_of(&result->frame, summary.states);
+    summary.history = kbrsi_history_of(&result->frame, summary.states) +
+                      (result->observer.axis ? 1 + result->observer.states : 0);
+    summary.memory = summary.history + 2 + summary.inputs;
     summary.useful = pieces > 0 && !result->notes.stalled;
     return summary;
+}
+
+/* ---- [guide] --------------------------------------------------------------------------------
+ * The rows by which [loop] steers where the table has no answer, or leaves it a choice. */
+
+static float *kbrsi_guide_at(const kbrs_result *result, size_t row) {
+    return result->guide + row * (result->lift.size + 1);
+}
+
+/* The guide of a result that has no state of rest: home is the middle of the target, and the input
+ * there is idle. */
+static kbrs_status kbrsi_guide_to_target(kbrs_context *ctx, kbrs_result *result) {
+    const kbrsi_frame *frame = &result->frame;
+    const size_t n = frame->states, m = frame->inputs, p = result->lift.size;
+    kbrs_range target[KBRS_MAX_STATES];
+    kbrs_real x[KBRS_MAX_STATES], z[KBRS_MAX_LIFTED];
+    KBRSI_TRY(kbrsi_target_box(ctx, result, target));
+    for (size_t j = 0; j < n; j++) x[j] = kbrsi_unscaled(frame, j, kbrsi_middle(target[j]));
+    kbrsi_lift(&result->lift, x, z);
+    for (size_t i = 0; i < p; i++) {
+        if (i < n && frame->given >> i & 1) kbrsi_guide_at(result, i)[1 + i] = 1;
+        else kbrsi_guide_at(result, i)[0] = kbrsi_abs(z[i]) <= 1 ? (float)z[i] : 0;
+    }
+    for (size_t j = 0; j < m; j++) {
+        kbrsi_guide_at(result, p + j)[0] = (float)kbrsi_scaled(frame, n + j, result->idle[j]);
+        kbrsi_guide_at(result, p + 2 * m)[j] =
+            (float)(result->problem.input[j].slew / frame->radius[n + j]);
+    }
+    return KBRS_OK;
 }
 
 /* ---- [query] --------------------------------------------------------------------------------
@@ -10459,43 +12116,59 @@ static int kbrsi_place(const kbrs_result *result, const kbrs_real *reading, floa
                         target = kbrsi_as_polytope(&result->target);
     kbrs_real x[KBRS_MAX_STATES] = {0}, lifted[KBRS_MAX_LIFTED];
     kbrsi_wrap_state(&result->frame, reading, x);
-    if (!kbrs_contains(&limits, x) || kbrsi_meets_obstacle(result, x, x)) return -1;
     kbrsi_lift(&result->lift, x, lifted);
-    for (size_t i = 0; i < result->lift.size; i++) z[i] = (float)lifted[i];
+    for (size_t i = 0; i < result->lift.size; i++)
+        z[i] = kbrsi_abs(lifted[i]) < KBRSI_R(1e30) ? (float)lifted[i] : (float)NAN;
+    if (!kbrs_contains(&limits, x) || kbrsi_meets_obstacle(result, x, x)) return -1;
     return result->problem.stay || !kbrs_contains(&target, x);
 }
 
-/* The controller, on a workspace of `result->work` floats. */
-static int kbrsi_control(const kbrs_result *result, const kbrs_real *x, const kbrs_real *wanted,
-                         kbrs_real *u, float *work) {
+/* The input for a scaled choice: exactly the one `wanted` if that was chosen, and one that the
+ * limits and the levels allow. */
+static void kbrsi_unscale_input(const kbrs_result *result, const float *choice,
+                                const kbrs_real *wanted, kbrs_real *u) {
     const kbrsi_frame *frame = &result->frame;
+    for (size_t j = 0; j < frame->inputs; j++) {
+        const size_t axis = frame->states + j;
+        const kbrs_real value = wanted && choice[j] == (float)kbrsi_scaled(frame, axis, wanted[j])
+                                    ? wanted[j]
+                                    : kbrsi_unscaled(frame, axis, (kbrs_real)choice[j]);
+        u[j] = kbrsi_nearest_level(result->levels + j,
+                                   kbrsi_clamp(value, result->problem.input[j].range));
+    }
+}
+
+static void kbrsi_scale_input(const kbrsi_frame *frame, const kbrs_real *u, float *scaled) {
+    for (size_t j = 0; u && j < frame->inputs; j++)
+        scaled[j] = (float)kbrsi_scaled(frame, frame->states + j, u[j]);
+}
+
+static void kbrsi_set_idle(const kbrs_result *result, kbrs_real *u) {
+    for (size_t j = 0; j < result->frame.inputs; j++)
+        u[j] = kbrsi_nearest_level(result->levels + j, result->idle[j]);
+}
+
+/* kbrs_filter, on a workspace of `result->work` floats. */
+static int kbrsi_answer(const kbrs_result *result, const kbrs_real *x, const kbrs_real *wanted,
+                        kbrs_real *u, float *work) {
     const kbrs_controller table = kbrsi_table_of(result);
-    const size_t n = frame->states;
-    float z[KBRS_MAX_LIFTED], wish[KBRS_MAX_INPUTS] = {0}, choice[KBRS_MAX_INPUTS] = {0};
-    int steps = kbrsi_place(result, x, z);
-    for (size_t j = 0; wanted && j < frame->inputs; j++)
-        wish[j] = (float)kbrsi_scaled(frame, n + j, wanted[j]);
-    const int tabled = steps > 0;
+    float z[KBRS_MAX_LIFTED], asked[KBRS_MAX_INPUTS] = {0}, choice[KBRS_MAX_INPUTS] = {0};
     float aim[KBRS_MAX_INPUTS] = {0};
     int16_t place[KBRS_MAX_STATES];
-    if (tabled)
-        steps = kbrs_controller_step(&table, z, wanted ? wish : NULL, choice, place, aim, work);
-    for (size_t j = 0; j < frame->inputs; j++) {
-        const kbrs_real value = wanted && choice[j] == wish[j]
-                                    ? wanted[j]
-                                    : kbrsi_unscaled(frame, n + j, (kbrs_real)choice[j]);
-        u[j] = kbrsi_nearest_level(result->levels + j,
-                                   tabled && steps >= 0
-                                       ? kbrsi_clamp(value, result->problem.input[j].range)
-                                       : result->idle[j]);
-    }
+    const int where = kbrsi_place(result, x, z);
+    kbrsi_scale_input(&result->frame, wanted, asked);
+    const int steps =
+        where > 0 ? kbrs_controller_step(&table, z, wanted ? asked : NULL, choice, place, aim, work)
+                  : where;
+    if (where > 0 && steps >= 0) kbrsi_unscale_input(result, choice, wanted, u);
+    else kbrsi_set_idle(result, u);
     return steps;
 }
 
 static kbrs_status kbrsi_filter(kbrs_context *ctx, const kbrs_result *result, const kbrs_real *x,
                                 const kbrs_real *wanted, kbrs_real *u, int *steps) {
     KBRSI_LOCAL(work, float, result->work);
-    *steps = kbrsi_control(result, x, wanted, u, work);
+    *steps = kbrsi_answer(result, x, wanted, u, work);
     return KBRS_OK;
 }
 
@@ -10545,9 +12218,95 @@ static double kbrsi_row_period(const kbrs_result *result) {
     return (double)result->notes.period / (double)kbrsi_stride_of(&result->frame);
 }
 
+/* As kbrs_observe, but an observer that has not settled still leaves its estimates in x. */
+static int kbrsi_read_sensors(const kbrs_result *result, kbrs_real *history, kbrs_real *x,
+                              const kbrs_real *applied) {
+    const kbrsi_observer *observer = &result->observer;
+    const int ready = kbrsi_observe(&result->frame, kbrsi_row_period(result), history, x, applied);
+    kbrs_real *const age = history + kbrsi_history_of(&result->frame, result->frame.states);
+    kbrsi_filtering state;
+    if (!observer->axis) return ready;
+    state.age = *age >= 0 && *age <= KBRSI_R(observer->settling) ? (unsigned)*age : 0;
+    for (size_t j = 0; j < observer->states; j++) state.estimate[j] = (float)age[1 + j];
+    const int settled = kbrsi_estimate(&result->frame, observer, &state, x, applied);
+    *age = KBRSI_R(state.age);
+    for (size_t j = 0; j < observer->states; j++) age[1 + j] = (kbrs_real)state.estimate[j];
+    return ready && settled;
+}
+
+/* The state that is NaN while an observer settles: the last that it filters. */
+static size_t kbrsi_unsettled_slot(const kbrsi_observer *observer) {
+    size_t j = observer->states - 1;
+    while (j > 0 && observer->axis[j].sensor == KBRS_UNFILTERED) j--;
+    return observer->axis[j].slot;
+}
+
 KBRS_API int kbrs_observe(const kbrs_result *result, kbrs_real history[], kbrs_real x[],
                           const kbrs_real applied[]) {
-    return kbrsi_observe(&result->frame, kbrsi_row_period(result), history, x, applied);
+    const int ready = kbrsi_read_sensors(result, history, x, applied);
+    if (!ready && result->observer.axis) x[kbrsi_unsettled_slot(&result->observer)] = KBRSI_R(NAN);
+    return ready;
+}
+
+/* The most that an input may change by: its slew limit, less what rounding to a float may add. */
+static kbrs_real kbrsi_exact_slew(const kbrs_input *input) {
+    return input->slew - 2 * KBRSI_R(FLT_EPSILON) * (kbrsi_magnitude(input->range) + input->slew);
+}
+
+/* kbrs_control, on a workspace of `result->work` floats. After the history, the memory has the
+ * calls left in this step, one more than the last answer, and the trim. */
+static int kbrsi_control(const kbrs_result *result, kbrs_real *memory, kbrs_real *x,
+                         const kbrs_real *wanted, kbrs_real *u, float *work) {
+    const kbrs_summary summary = kbrs_summarise(result);
+    const kbrs_controller table = kbrsi_table_of(result);
+    const kbrs_guide guide = {KBRSI_FROM_POINTER(result->guide),
+                              result->problem.input_rows.rows == 0};
+    kbrs_real *const calls = memory + summary.history, *const answer = calls + 1;
+    kbrs_real last[KBRS_MAX_INPUTS];
+    float z[2 * KBRS_MAX_LIFTED], asked[KBRS_MAX_INPUTS], y[4 * KBRS_MAX_INPUTS] = {0};
+    float trim[KBRS_MAX_INPUTS];
+    int16_t place[KBRS_MAX_STATES];
+    const int ready = kbrsi_read_sensors(result, memory, x, u);
+    if (*calls > 0) {
+        *calls -= 1;
+        return (int)*answer - 1;
+    }
+    const int where = kbrsi_place(result, x, z);
+    const kbrs_call call = {z, wanted ? asked : NULL, y, trim, *answer == 1, ready && where > 0};
+    int steps = where == 0 && ready ? 0 : -1;
+    for (size_t j = 0; j < summary.inputs; j++) {
+        last[j] = kbrsi_finite(u[j]) ? kbrsi_clamp(u[j], result->problem.input[j].range)
+                                     : result->idle[j];
+        trim[j] = (float)answer[1 + j];
+    }
+    kbrsi_scale_input(&result->frame, wanted, asked);
+    kbrsi_scale_input(&result->frame, last, y);
+    if (where != 0) steps = kbrs_controller_call(&table, &guide, &call, place, work);
+    if (where != 0) kbrsi_unscale_input(result, y, wanted, u);
+    else kbrsi_set_idle(result, u);
+    for (size_t j = 0; j < summary.inputs; j++) {
+        const kbrs_input *input = result->problem.input + j;
+        if (input->slew > 0)
+            u[j] = kbrsi_clamp(u[j], kbrsi_pad(kbrsi_exactly(last[j]), kbrsi_exact_slew(input)));
+        answer[1 + j] = (kbrs_real)trim[j];
+    }
+    *calls = KBRSI_R(summary.stride) / KBRSI_R(summary.observe_rows) - 1;
+    *answer = KBRSI_R(steps + 1);
+    return steps;
+}
+
+static kbrs_status kbrsi_control_in_scope(kbrs_context *ctx, const kbrs_result *result,
+                                          kbrs_real *memory, kbrs_real *x, const kbrs_real *wanted,
+                                          kbrs_real *u, int *steps) {
+    KBRSI_LOCAL(work, float, result->work);
+    *steps = kbrsi_control(result, memory, x, wanted, u, work);
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_control(kbrs_context *ctx, const kbrs_result *result, kbrs_real memory[],
+                                  kbrs_real x[], const kbrs_real wanted[], kbrs_real u[],
+                                  int *steps) {
+    return KBRSI_SCOPED(kbrsi_control_in_scope(ctx, result, memory, x, wanted, u, steps));
 }
 
 /* A piece's state-only rows and rows over scaled (z, u, plan), with the limits on u, in the scope.
@@ -11178,15 +12937,6 @@ static void kbrsi_note_model(kbrsi_reach *reach, const kbrsi_goal *goal, const k
 
 static int kbrsi_is_even_probe(const kbrsi_probes *probes, size_t i) {
     return i % 4 != 3 || i >= probes->mixed;
-}
-
-/* The bounding box of the target, scaled; the limits if noise leaves no target. */
-static kbrs_status kbrsi_target_box(kbrs_context *ctx, const kbrs_result *result, kbrs_range *box) {
-    kbrsi_rows set;
-    kbrsi_unit_box(box, result->frame.states);
-    KBRSI_TRY(kbrsi_new_rows(ctx, result->frame.states, result->target.rows, &set));
-    kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
-    return kbrsi_extents(ctx, &set, set.dim, box) == KBRS_NO_MEMORY ? KBRS_NO_MEMORY : KBRS_OK;
 }
 
 static void kbrsi_set_probe(const kbrs_result *result, kbrsi_probes *probes, size_t i,
@@ -12498,9 +14248,7 @@ static kbrs_status kbrsi_fit(kbrs_context *ctx, const kbrs_problem *problem,
     KBRSI_TRY(kbrsi_new_lifting(ctx, frame, NULL, lift));
     if (subdomain) KBRSI_TRY(kbrsi_check_rows(ctx, "subdomain", subdomain, frame->states));
     KBRSI_LOCAL(evidence, kbrsi_evidence, 1);
-    KBRSI_LOCAL(paired, kbrs_samples, 1);
-    KBRSI_TRY(kbrsi_samples_of(ctx, frame, samples, paired));
-    KBRSI_TRY(kbrsi_new_dataset(ctx, frame, paired, &evidence->dataset));
+    KBRSI_TRY(kbrsi_gather_evidence(ctx, frame, samples, evidence));
     if (!subdomain) KBRSI_TRY(kbrsi_choose_estimator(ctx, evidence, 0));
     KBRSI_TRY(kbrsi_new_error_model(ctx, &evidence->dataset, evidence->surrogate, lift,
                                     subdomain ? KBRS_BOUND_LIPSCHITZ : problem->bound, 0,
@@ -13031,6 +14779,8 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
     result->seeds = result->records.count;
     for (size_t k = 0; k < m * (p + 1); k++)
         result->law[k] = (float)kbrsi_clamp(seed->law[k], kbrsi_range(-KBRSI_R(1e4), KBRSI_R(1e4)));
+    for (size_t i = 0; result->seeds && i < p + m; i++)
+        kbrsi_guide_at(result, i)[0] = (float)seed->rest[i];
     return KBRS_OK;
 }
 
@@ -13445,14 +15195,42 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     return KBRS_OK;
 }
 
+/* Copies an observer into the scope. From here on, the noise of a state says how far its readings
+ * may be from its estimate, so that the target, the limits and the obstacles leave that room. */
+static kbrs_status kbrsi_own_observer(kbrs_context *ctx, const kbrsi_learnt_observer *learnt,
+                                      kbrs_result *result) {
+    const size_t axes = learnt->observer.states + learnt->observer.inputs;
+    kbrsi_observer *observer = &result->observer;
+    *observer = learnt->observer;
+    KBRSI_NEW(observer->axis, kbrs_observer_axis, axes);
+    KBRSI_NEW(observer->term, kbrs_observer_term, observer->terms + 1);
+    memcpy(observer->axis, learnt->observer.axis, axes * sizeof *observer->axis);
+    memcpy(observer->term, learnt->observer.term, observer->terms * sizeof *observer->term);
+    for (size_t j = 0; j < observer->states; j++) {
+        kbrs_observer_axis *axis = observer->axis + j;
+        kbrs_state *state = result->problem.state + axis->slot;
+        axis->limit = learnt->limits[j];
+        state->noise += learnt->room[j] * (kbrs_real)axis->radius;
+        if (state->noise >= kbrsi_radius(state->range))
+            return KBRSI_REFUSE(
+                "the observer cannot follow state %zu: its readings jump by more "
+                "than its limits are wide. Mark the runs of the log, or remove observer",
+                (size_t)axis->slot + 1);
+    }
+    return KBRS_OK;
+}
+
 static kbrs_status kbrsi_make_result(kbrs_context *ctx, const kbrsi_job *job, kbrs_result **out) {
     KBRSI_LOCAL(result, kbrs_result, 1);
     result->problem = *job->problem;
     if (job->problem->horizon == KBRS_AUTO) result->problem.horizon = KBRS_MAX_HORIZON;
     result->problem.stride = kbrsi_more(job->problem->stride, 1);
     KBRSI_TRY(kbrsi_own_problem(ctx, &result->problem));
+    if (job->evidence && job->evidence->observer)
+        KBRSI_TRY(kbrsi_own_observer(ctx, job->evidence->observer, result));
     KBRSI_TRY(kbrsi_open_result(ctx, result, job->lift));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_check_clear(ctx, result)));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_guide_to_target(ctx, result)));
     result->problem.slopes = job->problem->slopes; /* on loan while the bounds are made */
     result->problem.curvature = job->problem->curvature;
     result->problem.lipschitz = job->problem->lipschitz;
@@ -13657,28 +15435,6 @@ static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_dataset *datas
 
 #define KBRSI_HINT_STEPS 6 /* how far back a delayed input is looked for */
 
-/* The share of an input's variance that no quadratic in the state explains. */
-static kbrs_status kbrsi_freedom(kbrs_context *ctx, const kbrsi_dataset *dataset, size_t axis,
-                                 kbrs_real *freedom) {
-    const size_t n = dataset->frame->states, size = kbrsi_quadratic_terms(n);
-    const size_t picks = kbrsi_fewer(dataset->tree.count, 1000);
-    kbrsi_regression fit;
-    KBRSI_TRY(kbrsi_new_regression(ctx, size, &fit));
-    for (size_t k = 0; k < picks; k++) {
-        const kbrs_real *v =
-            kbrsi_point(&dataset->tree, kbrsi_spread(k, picks, dataset->tree.count));
-        fit.sample[0] = 1;
-        kbrsi_copy(fit.sample + 1, v, n);
-        kbrsi_add_products(fit.sample, n);
-        fit.sample[size] = v[axis];
-        kbrsi_regression_add(&fit);
-    }
-    kbrsi_regression_factor(&fit);
-    *freedom =
-        kbrsi_raise(kbrsi_deviation(&fit, size) / (kbrsi_deviation(&fit, 1) + KBRSI_TOL_DATA), 2);
-    return KBRS_OK;
-}
-
 static void kbrsi_count_changes(const kbrsi_frame *frame, const kbrs_log *log, size_t *changes) {
     for (size_t j = frame->states; j < frame->axes && log->rows > 0; j++) {
         size_t *count = changes + (j - frame->states);
@@ -13847,7 +15603,7 @@ static kbrs_status kbrsi_read_residuals(kbrs_context *ctx, const kbrsi_learner *
 /* The share of the limits where an estimate is trusted. A switched input needs only its levels. */
 static kbrs_real kbrsi_share_with_support(const kbrsi_evidence *evidence) {
     const kbrsi_dataset *dataset =
-        evidence->surrogate ? &evidence->surrogate->dataset : &evidence->dataset;
+        evidence->surrogate ? &evidence->surrogate->support : &evidence->dataset;
     const size_t count = 1000, d = dataset->frame->axes;
     size_t supported = 0;
     uint32_t random = 0;
@@ -14087,12 +15843,11 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
 /* Probes are cheap in the plane, where they also resolve the most. Few samples get few, so that a
  * small problem fits a small machine. */
 static size_t kbrsi_count_probes(const kbrs_problem *problem, const kbrsi_evidence *evidence) {
-    const kbrsi_dataset *dataset = !evidence             ? NULL
-                                   : evidence->surrogate ? &evidence->surrogate->dataset
-                                                         : &evidence->dataset;
-    const kbrs_real wanted = dataset && problem->models != KBRS_MODELS_GLOBAL
-                                 ? kbrsi_raise(KBRSI_R(dataset->samples->count) / 32, 2)
-                                 : 0;
+    const size_t samples = !evidence             ? 0
+                           : evidence->surrogate ? kbrsi_samples_of_f(evidence->surrogate)
+                                                 : evidence->dataset.samples->count;
+    const kbrs_real wanted =
+        problem->models != KBRS_MODELS_GLOBAL ? kbrsi_raise(KBRSI_R(samples) / 32, 2) : 0;
     const kbrs_real usual = kbrsi_clamp(wanted, problem->states <= 2 ? kbrsi_range(2048, 65536)
                                                                      : kbrsi_range(8192, 16384));
     /* The longer the way round obstacles, the thinner the front that they must resolve. */
@@ -14121,9 +15876,7 @@ static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem,
 
     KBRSI_LOCAL(evidence, kbrsi_evidence, 1);
     kbrs_stop stop = KBRS_AT_HORIZON;
-    KBRSI_LOCAL(paired, kbrs_samples, 1);
-    KBRSI_TRY(kbrsi_samples_of(ctx, frame, samples, paired));
-    KBRSI_TRY(kbrsi_new_dataset(ctx, frame, paired, &evidence->dataset));
+    KBRSI_TRY(kbrsi_gather_evidence(ctx, frame, samples, evidence));
     const kbrs_status status = kbrsi_choose_estimator(ctx, evidence, kbrsi_adapts(problem));
     /* Past the time limit, the run that follows ends at once and says so. */
     if (status != KBRS_OK && !(kbrsi_at_limit(ctx, status, &stop) && stop == KBRS_AT_TIME_LIMIT))
@@ -16692,6 +18445,7 @@ typedef enum {
     KBRSI_KEY_RISK,
     KBRSI_KEY_STAY,
     KBRSI_KEY_WRAP,
+    KBRSI_KEY_OBSERVER,
     KBRSI_KEY_DT, /* from here: of [sampling] */
     KBRSI_KEY_INTEGRATOR,
     KBRSI_KEY_SAMPLES,
@@ -16700,14 +18454,16 @@ typedef enum {
     KBRSI_KEY_HOLD,
     KBRSI_KEY_LEVELS,
     KBRSI_KEY_SIGMA,
-    KBRSI_KEY_RESOLUTION
+    KBRSI_KEY_RESOLUTION,
+    KBRSI_KEY_DELAY
 } kbrsi_key;
 
 static const char *const kbrsi_keys[] = {
-    "data",      "horizon", "lift",      "bound",      "lipschitz",    "models", "effort",
-    "threshold", "max_gap", "max_bytes", "time_limit", "memory_limit", "seed",   "stride",
-    "run",       "time",    "risk",      "stay",       "wrap",         "dt",     "integrator",
-    "samples",   "grid",    "length",    "hold",       "levels",       "sigma",  "resolution"};
+    "data",   "horizon",   "lift",    "bound",      "lipschitz",  "models",
+    "effort", "threshold", "max_gap", "max_bytes",  "time_limit", "memory_limit",
+    "seed",   "stride",    "run",     "time",       "risk",       "stay",
+    "wrap",   "observer",  "dt",      "integrator", "samples",    "grid",
+    "length", "hold",      "levels",  "sigma",      "resolution", "delay"};
 
 /* In the order of their enums. */
 static const char *const kbrsi_bounds[] = {"envelope", "lipschitz", "evt"};
@@ -16844,6 +18600,12 @@ static kbrs_status kbrsi_parse_count_or_auto(kbrs_context *ctx, kbrsi_span text,
     return kbrsi_matches(text, "auto") ? KBRS_OK : kbrsi_parse_count(ctx, text, 1, most, count);
 }
 
+static kbrs_status kbrsi_parse_yes(kbrs_context *ctx, kbrsi_span text, int *yes) {
+    *yes = kbrsi_is_one_of(text, "yes, true, on, 1");
+    if (*yes || kbrsi_is_one_of(text, "no, false, off, 0")) return KBRS_OK;
+    return KBRSI_REFUSE("expected yes or no and found \"%.*s\"", KBRSI_SHOW(text));
+}
+
 static kbrs_status kbrsi_check_formula(kbrs_context *ctx, kbrsi_span text, kbrsi_names variables) {
     kbrsi_formula formula;
     return kbrsi_compile(ctx, text, variables, &formula);
@@ -16920,10 +18682,9 @@ static kbrs_status kbrsi_set_key(kbrs_context *ctx, kbrs_problem *problem, kbrsi
     case KBRSI_KEY_EFFORT: return kbrsi_parse_within(ctx, value, 0.01, 100, &problem->effort);
     case KBRSI_KEY_THRESHOLD: return kbrsi_parse_within(ctx, value, 0, 1e30, &problem->threshold);
     case KBRSI_KEY_WRAP: return KBRS_OK;
-    case KBRSI_KEY_STAY:
-        problem->stay = kbrsi_is_one_of(value, "yes, true, on, 1");
-        if (problem->stay || kbrsi_is_one_of(value, "no, false, off, 0")) return KBRS_OK;
-        return KBRSI_REFUSE("expected yes or no and found \"%.*s\"", KBRSI_SHOW(value));
+    case KBRSI_KEY_STAY: return kbrsi_parse_yes(ctx, value, &problem->stay);
+    case KBRSI_KEY_OBSERVER: return kbrsi_parse_yes(ctx, value, &problem->observer);
+    case KBRSI_KEY_DELAY: return kbrsi_parse_within(ctx, value, 0, 1, &problem->delay);
     case KBRSI_KEY_RISK:
         return kbrsi_parse_within(ctx, value, KBRSI_LEAST_RISK, KBRSI_MOST_RISK, &problem->risk);
     case KBRSI_KEY_MAX_GAP: return kbrsi_parse_within(ctx, value, 0, 1, &problem->max_gap);
@@ -17705,7 +19466,7 @@ static void kbrsi_list_signals(kbrsi_inventory *file, kbrs_problem *problem) {
         kbrsi_fewer(file->count - kbrsi_fewer(kbrsi_more(states, 1), file->count), KBRS_MAX_INPUTS);
     problem->states = file->count - problem->inputs;
     for (size_t j = 0; j < file->count; j++) {
-        const kbrs_input axis = {file->signal[j]->name, file->signal[j]->header, {-1, 1}};
+        const kbrs_input axis = {file->signal[j]->name, file->signal[j]->header, {-1, 1}, 0};
         if (j >= problem->states) problem->input[j - problem->states] = axis;
         if (j >= problem->states || j >= KBRS_MAX_STATES) continue;
         problem->state[j].name = axis.name;
@@ -18268,16 +20029,15 @@ static void kbrsi_draft_sample(kbrsi_drafter *work, size_t k) {
 /* Fits the axes in hand, by an affine model if the rows are few. Allocates in the scope. */
 static kbrs_status kbrsi_fit_proposal(kbrs_context *ctx, kbrsi_drafter *work) {
     const size_t n = work->now.states, d = work->now.axes, count = work->picks.count;
-    const size_t levels[KBRSI_MAX_AXES] = {0};
-    kbrs_real zeros[KBRSI_MAX_AXES];
     kbrsi_library library;
     kbrsi_moments moments;
-    for (size_t j = 0; j < d; j++)
-        zeros[j] = -kbrsi_middle(work->now.limits[j]) / kbrsi_radius(work->now.limits[j]);
+    KBRSI_LOCAL(basis, kbrsi_basis, d);
+    for (size_t j = 0; j < d; j++) basis[j].span = work->unit[j];
     KBRSI_NEW(work->points, kbrs_real, kbrsi_product(count, d + 2 * n));
     work->residuals = work->points + count * d;
     work->fitted = work->residuals + count * n;
-    KBRSI_TRY(kbrsi_new_library(ctx, d, work->unit, levels, zeros, &library));
+    KBRSI_TRY(kbrsi_open_library(ctx, d, basis, &library));
+    KBRSI_TRY(kbrsi_stock_library(ctx, &library));
     if (kbrsi_fewer(count, work->picks.among / work->now.stride) < 10 * library.forced)
         library.terms.count = 1 + d;
     library.forced = 1 + d;
@@ -19114,7 +20874,7 @@ static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem
         const int stays = result->problem.stay, there = !stays && kbrs_contains(&target, x);
         const int steps = hit     ? -1
                           : there ? 0
-                                  : kbrsi_control(result, motion->seen, NULL, v + n, work);
+                                  : kbrsi_answer(result, motion->seen, NULL, v + n, work);
         const int acts = steps > 0 || (steps == 0 && stays),
                   kept = steps >= 0 && (steps < promise || steps == 0);
         held += steps == 0;
@@ -19154,7 +20914,7 @@ static kbrs_status kbrsi_query_csv(kbrs_context *ctx, const kbrs_result *result,
     kbrsi_print(&out, "steps");
     kbrsi_put_names(&out, result->frame.names + n, m, "");
     for (const kbrs_real *x = rows.at; x < rows.at + rows.count; x += width) {
-        kbrsi_print(&out, "\n%d", kbrsi_control(result, x, filters ? x + n : NULL, u, work));
+        kbrsi_print(&out, "\n%d", kbrsi_answer(result, x, filters ? x + n : NULL, u, work));
         kbrsi_put_cells(&out, u, m);
     }
     kbrsi_print(&out, "\n");
@@ -19481,6 +21241,11 @@ static kbrs_status kbrsi_check(kbrs_context *ctx, const kbrs_result *result, con
     samples.period = (double)result->notes.period;
     KBRSI_TRY(kbrs_parse_samples(ctx, &result->problem, csv, &samples));
     kbrsi_take_back(ctx, samples.data);
+    if (result->observer.axis) {
+        const kbrs_samples readings = samples;
+        KBRSI_TRY(
+            kbrsi_pair_estimates(ctx, &result->frame, &result->observer, &readings, &samples));
+    }
     KBRSI_TRY(kbrsi_tally_samples(ctx, result, &samples, &tally));
     *passed = kbrsi_check_passes(result, &tally);
     kbrsi_writer out = kbrsi_new_writer(ctx);
@@ -19514,10 +21279,10 @@ KBRS_API kbrs_status kbrs_check(kbrs_context *ctx, const kbrs_result *result, co
  * order of kbrsi_move_result, then the CRC-32 of all before it. Integers have 4 bytes and are
  * little-endian, reals are IEEE doubles and table values IEEE floats, and a string is its length
  * plus one (0 for none) and its bytes. One function both writes and reads, so the two cannot
- * disagree. Version 1 lacks the fields that are moved only from version 2 on. */
+ * disagree. An earlier version lacks the fields that are moved only from a later one on. */
 
 #define KBRSI_MAGIC "KOOPBRS\n"
-#define KBRSI_FILE_VERSION 2
+#define KBRSI_FILE_VERSION 3
 #define KBRSI_FILE_HEAD 16
 #define KBRSI_ANY_COUNT UINT32_MAX
 
@@ -19655,6 +21420,21 @@ static void kbrsi_move_rows(kbrsi_archive *file, kbrs_polytope *set, size_t dim)
     KBRSI_MOVE(file, *set, moved);
 }
 
+static void kbrsi_move_flag(kbrsi_archive *file, int *flag) {
+    KBRSI_MOVE(file, *flag, (int)kbrsi_move_count(file, *flag != 0, 1));
+}
+
+/* What version 3 added to a problem. */
+static void kbrsi_move_task(kbrsi_archive *file, kbrs_problem *problem) {
+    kbrsi_move_flag(file, &problem->observer);
+    for (size_t j = 0; j < problem->states; j++) {
+        kbrsi_move_flag(file, &problem->state[j].given);
+        kbrsi_move_range(file, &problem->state[j].start);
+    }
+    for (size_t j = 0; j < problem->inputs; j++) kbrsi_move_reals(file, &problem->input[j].slew, 1);
+    kbrsi_move_rows(file, &problem->start_rows, problem->states);
+}
+
 static void kbrsi_move_problem(kbrsi_archive *file, kbrs_problem *problem) {
     kbrsi_move_size(file, &problem->states, KBRS_MAX_STATES);
     kbrsi_move_size(file, &problem->inputs, KBRS_MAX_INPUTS);
@@ -19689,16 +21469,16 @@ static void kbrsi_move_problem(kbrsi_archive *file, kbrs_problem *problem) {
     kbrsi_move_reals(file, &problem->risk, 1);
     for (size_t j = 0; j < problem->states; j++) {
         kbrsi_move_string(file, &problem->state[j].derived);
-        KBRSI_MOVE(file, problem->state[j].wraps,
-                   (int)kbrsi_move_count(file, problem->state[j].wraps != 0, 1));
+        kbrsi_move_flag(file, &problem->state[j].wraps);
     }
-    KBRSI_MOVE(file, problem->stay, (int)kbrsi_move_count(file, problem->stay != 0, 1));
+    kbrsi_move_flag(file, &problem->stay);
     kbrsi_move_size(file, &problem->obstacle_count, KBRS_MAX_OBSTACLES);
     kbrs_polytope *obstacles = (kbrs_polytope *)kbrsi_move_array(
         file, problem->obstacles, problem->obstacle_count, sizeof *obstacles, 4);
     for (size_t k = 0; k < problem->obstacle_count && file->status == KBRS_OK; k++)
         kbrsi_move_rows(file, obstacles + k, problem->states);
     KBRSI_MOVE(file, problem->obstacles, obstacles);
+    if (file->version >= 3) kbrsi_move_task(file, problem);
 }
 
 static void kbrsi_move_advice(kbrsi_archive *file, const kbrsi_frame *frame, kbrsi_advice *advice) {
@@ -19871,6 +21651,65 @@ static void kbrsi_move_pieces(kbrsi_archive *file, kbrs_result *result) {
     result->models.count = (size_t)reals;
 }
 
+static void kbrsi_move_index(kbrsi_archive *file, uint16_t *index, uint64_t count) {
+    KBRSI_MOVE(file, *index, (uint16_t)kbrsi_move_count(file, *index, count - 1));
+}
+
+static void kbrsi_move_observed_axis(kbrsi_archive *file, size_t states, size_t slots,
+                                     kbrs_observer_axis *axis) {
+    float *const reals[] = {&axis->centre,  &axis->radius, &axis->middle,
+                            &axis->stretch, &axis->turn,   &axis->travel,
+                            &axis->unit,    &axis->memory, &axis->limit};
+    for (size_t k = 0; k < KBRSI_COUNT(reals); k++) kbrsi_move_floats(file, reals[k], 1);
+    kbrsi_move_index(file, &axis->slot, slots);
+    kbrsi_move_index(file, &axis->sensor, KBRS_UNFILTERED + UINT32_C(1));
+    kbrsi_move_index(file, &axis->source, states);
+    kbrsi_move_index(file, &axis->depth, KBRSI_MAX_CHAIN);
+    kbrsi_move_index(file, &axis->order, KBRSI_MAX_CHAIN + 1);
+    kbrsi_move_index(file, &axis->periodic, 2);
+    kbrsi_expect(file, axis->sensor < states || axis->sensor == KBRS_UNFILTERED);
+}
+
+static void kbrsi_move_observer(kbrsi_archive *file, const kbrsi_frame *frame,
+                                kbrsi_observer *observer) {
+    kbrsi_move_size(file, &observer->states, frame->states);
+    kbrsi_move_size(file, &observer->terms, KBRSI_MAX_OBSERVER_TERMS);
+    kbrsi_move_size(file, &observer->settling, KBRS_MAX_HORIZON);
+    const size_t n = observer->states, d = n + frame->inputs;
+    if (!kbrsi_expect(file, n > 0)) return;
+    KBRSI_MOVE(file, observer->inputs, frame->inputs);
+    KBRSI_MOVE(file, observer->axis,
+               (kbrs_observer_axis *)kbrsi_move_array(file, NULL, d, sizeof *observer->axis, 4));
+    KBRSI_MOVE(file, observer->term,
+               (kbrs_observer_term *)kbrsi_move_array(file, NULL, observer->terms,
+                                                      sizeof *observer->term, 4));
+    for (size_t j = 0; j < d && file->status == KBRS_OK; j++)
+        kbrsi_move_observed_axis(file, n, j < n ? frame->states : frame->inputs,
+                                 observer->axis + j);
+    for (size_t k = 0; k < observer->terms && file->status == KBRS_OK; k++) {
+        kbrs_observer_term *term = observer->term + k;
+        kbrsi_move_floats(file, &term->weight, 1);
+        kbrsi_move_floats(file, &term->centre, 1);
+        kbrsi_move_floats(file, &term->width, 1);
+        kbrsi_move_index(file, &term->effect, 2 * n);
+        kbrsi_move_index(file, &term->step_axis, d);
+        for (size_t i = 0; i < KBRSI_FACTORS; i++) {
+            kbrsi_move_index(file, term->axis + i, d);
+            kbrsi_move_index(file, term->degree + i, KBRSI_POWERS);
+        }
+    }
+}
+
+/* What version 3 added after the pieces. An earlier result gets the guide of its target. */
+static kbrs_status kbrsi_move_loop(kbrsi_archive *file, kbrs_result *result) {
+    kbrs_context *ctx = file->ctx;
+    if (file->version < 3) return KBRSI_SCOPED(kbrsi_guide_to_target(ctx, result));
+    kbrsi_move_floats(file, result->guide,
+                      KBRS_GUIDE_SIZE(result->lift.size, result->frame.inputs));
+    if (result->problem.observer) kbrsi_move_observer(file, &result->frame, &result->observer);
+    return file->status;
+}
+
 /* The scaling of psi is stored, since another libm could give the last bit otherwise. */
 static kbrs_status kbrsi_move_result(kbrsi_archive *file, kbrs_result *result) {
     const char *lift = result->lift.text;
@@ -19884,7 +21723,8 @@ static kbrs_status kbrsi_move_result(kbrsi_archive *file, kbrs_result *result) {
     kbrsi_move_notes(file, result);
     if (file->version >= 2) kbrsi_move_additions(file, result);
     kbrsi_move_pieces(file, result);
-    return file->status;
+    KBRSI_TRY(file->status);
+    return kbrsi_move_loop(file, result);
 }
 
 static kbrs_status kbrsi_need_text_lifting(kbrs_context *ctx, const kbrs_result *result) {
@@ -21840,7 +23680,7 @@ static kbrs_status kbrsi_new_search(kbrs_context *ctx, const kbrs_result *result
 }
 
 /* ---- [export] -------------------------------------------------------------------------------
- * The controller as C: the tables, and kbrsi_control spelled out in single precision. What that
+ * The controller as C: the tables, and [query] spelled out in single precision. What that
  * rounds was paid for when the tables were made; see [piece]. */
 
 #define KBRSI_STACK_WORK 16 /* floats; a larger workspace is static */
@@ -22055,6 +23895,16 @@ static void kbrsi_c_wrap(kbrsi_writer *out, const char *value, kbrs_real centre,
     kbrsi_c_float(out, " * ", (float)((double)turn - coarse), ";\n");
 }
 
+static void kbrsi_c_wrap_states(kbrsi_writer *out, const kbrs_result *result, const char *array) {
+    for (size_t j = 0; j < result->frame.states; j++) {
+        char value[16] = "";
+        kbrsi_append(value, sizeof value, "%s[%zu]", array, j);
+        if (result->frame.wrapped >> j & 1)
+            kbrsi_c_wrap(out, value, result->frame.centre[j],
+                         kbrsi_turn_of(result->problem.state + j));
+    }
+}
+
 /* One instruction, on the stack t[] whose top it leaves at `at`. */
 static void kbrsi_c_instruction(kbrsi_writer *out, const kbrsi_instruction *step, size_t at) {
     const kbrsi_op op = step->op;
@@ -22152,14 +24002,15 @@ static kbrs_status kbrsi_c_region(kbrs_context *ctx, kbrsi_writer *out, const kb
     return KBRS_OK;
 }
 
+/* kbrsi_unscale_input, or else the idle input. */
 static void kbrsi_c_input(kbrsi_writer *out, const kbrs_result *result, size_t j) {
     const size_t axis = result->frame.states + j;
     const float lo = -kbrsi_float_below(-result->problem.input[j].range.lo),
                 hi = kbrsi_float_below(result->problem.input[j].range.hi);
-    kbrsi_print(out, "    if (steps %s 0) u[%zu] = ", result->problem.stay ? "<" : "<=", j);
+    kbrsi_print(out, "    if (!y) u[%zu] = ", j);
     kbrsi_c_float(out, "", (float)result->idle[j], ";\n");
     kbrsi_print(out,
-                "    else if (wanted && y[%zu] == wish[%zu]) u[%zu] = wanted[%zu];\n    else "
+                "    else if (wanted && y[%zu] == asked[%zu]) u[%zu] = wanted[%zu];\n    else "
                 "u[%zu] = y[%zu]",
                 j, j, j, j, j, j);
     kbrsi_c_float(out, " * ", (float)result->frame.radius[axis], "");
@@ -22184,6 +24035,22 @@ static void kbrsi_c_input(kbrsi_writer *out, const kbrs_result *result, size_t j
                                    : level,
                       k + 1 < levels->count ? " : " : ";\n");
     }
+}
+
+static void kbrsi_c_inputs(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+    const kbrsi_frame *frame = &result->frame;
+    kbrsi_print(out, "static inline void %s_scale(const float *u, float *y) {\n", name);
+    for (size_t j = 0; j < frame->inputs; j++) {
+        kbrsi_print(out, "    y[%zu] = (u[%zu]", j, j);
+        kbrsi_c_scaled(out, frame->centre[frame->states + j], frame->radius[frame->states + j]);
+    }
+    kbrsi_print(out,
+                "}\n\n/* The input for a scaled choice y, or the idle one if there is none. */\n"
+                "static inline void %s_unscale(const float *y, const float *asked, const float "
+                "*wanted, float *u) {\n",
+                name);
+    for (size_t j = 0; j < frame->inputs; j++) kbrsi_c_input(out, result, j);
+    kbrsi_print(out, "}\n\n");
 }
 
 /* One derived state of kbrsi_observe. */
@@ -22221,11 +24088,61 @@ static void kbrsi_c_derived(kbrsi_writer *out, const kbrs_result *result, size_t
                 kbrsi_warm_up(frame, j), j);
 }
 
-static void kbrsi_c_observer(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+static void kbrsi_c_floats(kbrsi_writer *out, const float *values, size_t count) {
+    for (size_t k = 0; k < count; k++) kbrsi_c_float(out, k ? " " : "", values[k], ",");
+}
+
+static void kbrsi_c_filter_tables(kbrsi_writer *out, const kbrsi_observer *observer,
+                                  const char *name) {
+    kbrsi_print(out, "static const kbrs_observer_axis %s_axes[] KBRS_FAR_FLASH = {", name);
+    for (size_t j = 0; j < observer->states + observer->inputs; j++) {
+        const kbrs_observer_axis *axis = observer->axis + j;
+        const float reals[] = {axis->centre, axis->radius, axis->middle, axis->stretch, axis->turn,
+                               axis->travel, axis->unit,   axis->memory, axis->limit};
+        kbrsi_print(out, "\n    {");
+        kbrsi_c_floats(out, reals, KBRSI_COUNT(reals));
+        kbrsi_print(out, "\n     %zu, %zu, %zu, %zu, %zu, %zu},", (size_t)axis->slot,
+                    (size_t)axis->sensor, (size_t)axis->source, (size_t)axis->depth,
+                    (size_t)axis->order, (size_t)axis->periodic);
+    }
+    kbrsi_print(out, "\n};\n\nstatic const kbrs_observer_term %s_terms[] KBRS_FAR_FLASH = {", name);
+    for (size_t k = 0; k < kbrsi_more(observer->terms, 1); k++) {
+        const kbrs_observer_term *term = observer->term + k;
+        const float reals[] = {term->weight, term->centre, term->width};
+        kbrsi_print(out, "\n    {");
+        kbrsi_c_floats(out, reals, KBRSI_COUNT(reals));
+        kbrsi_print(out, " %d, %d, {%d, %d, %d, %d}, {%d, %d, %d, %d}},", (int)term->effect,
+                    (int)term->step_axis, (int)term->axis[0], (int)term->axis[1],
+                    (int)term->axis[2], (int)term->axis[3], (int)term->degree[0],
+                    (int)term->degree[1], (int)term->degree[2], (int)term->degree[3]);
+    }
+    kbrsi_print(out, "\n};\n\n");
+}
+
+static void kbrsi_c_filter(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+    const kbrsi_observer *observer = &result->observer;
+    kbrsi_c_wrap_states(out, result, "x");
+    kbrsi_print(out,
+                "    const kbrs_observer observer = {%zu, %zu, %zu, %zu, KBRS_ADDRESS(%s_axes),\n"
+                "        KBRS_ADDRESS(%s_terms), 1};\n"
+                "    float work[KBRS_OBSERVER_WORK(%zu, %zu)];\n"
+                "    ready &= kbrs_observer_step(&observer, history->estimate, &history->age, x, "
+                "applied, work);\n",
+                observer->states, observer->inputs, observer->terms, observer->settling, name, name,
+                observer->states, observer->inputs);
+}
+
+static int kbrsi_keeps_history(const kbrs_result *result) {
+    return result->frame.depth > 0 || result->observer.axis;
+}
+
+static void kbrsi_c_observer_use(kbrsi_writer *out, const kbrs_result *result) {
     const kbrsi_frame *frame = &result->frame;
-    const size_t n = frame->states;
     char sentence[KBRSI_SENTENCE] = "";
-    kbrsi_print(out, "/* Fills in the derived states of x from a new reading of the others.\n *\n");
+    kbrsi_print(out, "/* %s\n *\n",
+                result->observer.axis
+                    ? "Puts the observer's estimates in x, in place of a new reading."
+                    : "Fills in the derived states of x from a new reading of the others.");
     kbrsi_append(sentence, KBRSI_SENTENCE,
                  "Zero the history at the start of a run. Then call this ");
     if (kbrsi_tick_of(frame) == result->problem.stride)
@@ -22235,23 +24152,47 @@ static void kbrsi_c_observer(kbrsi_writer *out, const kbrs_result *result, const
                      kbrsi_tick_of(frame), result->problem.stride);
     kbrsi_append(sentence, KBRSI_SENTENCE,
                  ", with the input applied since the last call. Until the history is long enough "
-                 "it returns 0 and leaves a NaN, for which the controller answers -1: keep the "
-                 "input idle for so long.");
-    for (size_t j = 0; j < n; j++)
+                 "it returns 0 and leaves a NaN, for which the controller answers -1.");
+    for (size_t j = 0; j < frame->states; j++)
         if (frame->derived[j].kind && frame->derived[j].source == j)
             kbrsi_append(sentence, KBRSI_SENTENCE, " Put the reading of %.60s in x[%zu].",
                          frame->derived[j].column, j);
     kbrsi_c_comment(out, "use", sentence);
+    kbrsi_print(out, " */\n");
+}
+
+/* kbrsi_read_sensors and kbrs_observe. */
+static void kbrsi_c_observer(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+    const kbrsi_frame *frame = &result->frame;
+    const kbrsi_observer *observer = &result->observer;
+    const size_t n = frame->states;
+    if (observer->axis) kbrsi_c_filter_tables(out, observer, name);
+    kbrsi_print(out, "typedef struct {\n    float past[%zu];\n    uint32_t readings;\n",
+                kbrsi_more(kbrsi_history_of(frame, n) - 1, 1));
+    if (observer->axis)
+        kbrsi_print(out, "    float estimate[%zu];\n    unsigned age;\n", observer->states);
     kbrsi_print(
         out,
-        " */\ntypedef struct {\n    float past[%zu];\n    uint32_t readings;\n} %s_history;\n\n"
+        "} %s_history;\n\n"
+        "static inline int %s_sense(%s_history *history, float *x, const float *applied) {\n"
+        "    float *const past = history->past, now = 0, turns = 0;\n    int ready = 1;\n"
+        "    (void)applied, (void)past, (void)now, (void)turns;\n",
+        name, name, name);
+    for (size_t depth = 1; depth <= frame->depth; depth++)
+        for (size_t j = 0; j < n; j++)
+            if (frame->derived[j].depth == depth) kbrsi_c_derived(out, result, j);
+    kbrsi_print(out, "    if (!ready) history->readings++;\n");
+    if (observer->axis) kbrsi_c_filter(out, result, name);
+    kbrsi_print(out, "    return ready;\n}\n\n");
+    kbrsi_c_observer_use(out, result);
+    kbrsi_print(
+        out,
         "static inline int %s_observe(%s_history *history, float *x, const float *applied) {\n"
-        "    float *const past = history->past, now, turns = 0;\n    int ready = 1;\n    "
-        "(void)applied;\n    (void)turns;\n",
-        kbrsi_history_of(frame, n) - 1, name, name, name);
-    for (size_t turn = 0; turn < frame->depth * n; turn++)
-        if (frame->derived[turn % n].depth == 1 + turn / n) kbrsi_c_derived(out, result, turn % n);
-    kbrsi_print(out, "    if (!ready) history->readings++;\n    return ready;\n}\n\n");
+        "    const int ready = %s_sense(history, x, applied);\n",
+        name, name, name);
+    if (observer->axis)
+        kbrsi_print(out, "    if (!ready) x[%zu] = (float)NAN;\n", kbrsi_unsettled_slot(observer));
+    kbrsi_print(out, "    return ready;\n}\n\n");
 }
 
 /* The tables keep clear of the obstacles, so only the target needs this test. It errs outwards. */
@@ -22297,59 +24238,108 @@ static void kbrsi_c_controller(kbrsi_writer *out, const kbrsi_search_tree *searc
     kbrsi_print(out, "%s};\n", search->cuts ? "" : "0");
 }
 
-/* Opens NAME_run, as far as z and the scaled wish. */
-static void kbrsi_c_readings(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+/* kbrsi_place. */
+static kbrs_status kbrsi_c_place(kbrs_context *ctx, kbrsi_writer *out, const kbrs_result *result,
+                                 const char *name) {
     const kbrsi_frame *frame = &result->frame;
-    const size_t n = frame->states, m = frame->inputs, p = result->lift.size;
     kbrsi_print(
         out,
-        "/* `wanted` may be NULL; `work` has %s_work floats. */\n"
-        "static inline int %s_run(const float *%s, const float *wanted, float *u, float *work) {\n"
-        "    float z[%zu], wish[%zu] = {0}, y[%zu] = {0};\n    int16_t place[%zu];\n"
-        "    int steps = -1;\n",
-        name, name, frame->wrapped ? "reading" : "x", p, m, m, n);
-    if (result->seeds) kbrsi_print(out, "    float aim[%zu];\n", m);
-    if (frame->wrapped) kbrsi_print(out, "    float x[%zu], turns;\n", n);
-    for (size_t j = 0; j < n && frame->wrapped; j++) {
-        char value[16] = "";
-        kbrsi_append(value, sizeof value, "x[%zu]", j);
-        kbrsi_print(out, "    %s = reading[%zu];\n", value, j);
-        if (frame->wrapped >> j & 1)
-            kbrsi_c_wrap(out, value, frame->centre[j], kbrsi_turn_of(result->problem.state + j));
-    }
-    kbrsi_print(out, "    %s_lift(x, z);\n", name);
-    for (size_t j = 0; j < m; j++) {
-        kbrsi_print(out, "    if (wanted) wish[%zu] = (wanted[%zu]", j, j);
-        kbrsi_c_scaled(out, frame->centre[n + j], frame->radius[n + j]);
-    }
-}
-
-static kbrs_status kbrsi_c_functions(kbrs_context *ctx, kbrsi_writer *out,
-                                     const kbrsi_search_tree *search, const char *name) {
-    const kbrs_result *result = search->result;
-    kbrsi_c_readings(out, result, name);
-    kbrsi_print(out, "    const int within_limits =\n        ");
+        "/* Gives z. Returns -1 outside the limits, 0 in a target that need only be "
+        "reached, and else 1. */\nstatic inline int %s_place(const float *%s, float *z) {\n",
+        name, frame->wrapped ? "reading" : "x");
+    if (frame->wrapped)
+        kbrsi_print(
+            out,
+            "    float x[%zu], turns;\n    for (size_t j = 0; j < %zu; j++) x[j] = reading[j];\n",
+            frame->states, frame->states);
+    kbrsi_c_wrap_states(out, result, "x");
+    kbrsi_print(out, "    %s_lift(x, z);\n    const int within_limits =\n        ", name);
     KBRSI_TRY(kbrsi_c_region(ctx, out, result, &result->limits));
     if (!result->problem.stay) {
         kbrsi_print(out, ";\n    const int in_target =\n        ");
         KBRSI_TRY(kbrsi_c_region(ctx, out, result, &result->target));
         KBRSI_TRY(kbrsi_c_obstacles(ctx, out, result));
     }
-    kbrsi_print(out, ";\n");
+    kbrsi_print(out, ";\n    return within_limits ? %s : -1;\n}\n\n",
+                result->problem.stay ? "1" : "!in_target");
+    return KBRS_OK;
+}
+
+/* kbrsi_answer. */
+static void kbrsi_c_answers(kbrsi_writer *out, const kbrsi_search_tree *search, const char *name) {
+    const kbrs_result *result = search->result;
+    const size_t m = result->frame.inputs;
+    kbrsi_print(
+        out,
+        "/* `wanted` may be NULL; `work` has %s_work floats. */\n"
+        "static inline int %s_run(const float *x, const float *wanted, float *u, float *work) {\n"
+        "    float z[%zu], asked[%zu] = {0}, y[%zu] = {0}, aim[%zu];\n    int16_t place[%zu];\n"
+        "    int steps = %s_place(x, z);\n    const int tabled = steps > 0;\n"
+        "    if (wanted) %s_scale(wanted, asked);\n",
+        name, name, result->lift.size, m, m, m, result->frame.states, name, name);
     kbrsi_c_controller(out, search, name);
     kbrsi_print(out,
-                "    if (within_limits)\n        steps = %skbrs_controller_step(&table, z, "
-                "wanted ? wish : NULL, y, place, %s, work);\n",
-                result->problem.stay ? "" : "in_target ? 0 : ", result->seeds ? "aim" : "NULL");
-    for (size_t j = 0; j < result->frame.inputs; j++) kbrsi_c_input(out, result, j);
+                "    if (tabled) steps = kbrs_controller_step(&table, z, wanted ? asked : NULL, y, "
+                "place, aim, work);\n"
+                "    %s_unscale(tabled && steps >= 0 ? y : NULL, asked, wanted, u);\n"
+                "    return steps;\n}\n\n",
+                name);
     kbrsi_print(out,
-                "    return steps;\n}\n\nstatic inline int %s_filter(const float *x, const float "
-                "*wanted, float *u) {\n"
+                "static inline int %s_filter(const float *x, const float *wanted, float *u) {\n"
                 "    %sfloat work[%s_work];\n    return %s_run(x, wanted, u, work);\n}\n\n"
                 "static inline int %s_step(const float *x, float *u) { return %s_filter(x, NULL, "
-                "u); }\n\n#endif\n",
+                "u); }\n\n",
                 name, result->work > KBRSI_STACK_WORK ? "static " : "", name, name, name, name);
-    return KBRS_OK;
+}
+
+static void kbrsi_c_memory(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+    kbrsi_print(out, "static const float %s_guide[] KBRS_FAR_FLASH = {", name);
+    for (size_t i = 0; i < KBRS_GUIDE_SIZE(result->lift.size, result->frame.inputs); i++)
+        kbrsi_c_float(out, i % 6 ? " " : "\n    ", result->guide[i], ",");
+    kbrsi_print(out, "\n};\n\n/* Zero it at the start of a run. */\ntypedef struct {\n");
+    kbrsi_print(out, "    float trim[%zu], work[%s_work];\n    int calls_left, last_answer;\n",
+                result->frame.inputs, name);
+    if (kbrsi_keeps_history(result)) kbrsi_print(out, "    %s_history history;\n", name);
+    kbrsi_print(out, "} %s_memory;\n\n", name);
+}
+
+/* kbrsi_control. */
+static void kbrsi_c_control(kbrsi_writer *out, const kbrsi_search_tree *search, const char *name) {
+    const kbrs_result *result = search->result;
+    const kbrs_summary summary = kbrs_summarise(result);
+    const size_t m = summary.inputs, calls = summary.stride / summary.observe_rows;
+    kbrsi_print(out,
+                "static inline int %s_control(%s_memory *memory, float *x, const float *wanted, "
+                "float *u) {\n    float z[%zu], asked[%zu] = {0}, y[%zu] = {0}, last[%zu];\n"
+                "    int16_t place[%zu];\n    const int ready = ",
+                name, name, 2 * summary.lifted, m, 4 * m, m, summary.states);
+    kbrsi_print(out, kbrsi_keeps_history(result) ? "%s_sense(&memory->history, x, u);\n" : "1;\n",
+                name);
+    if (calls > 1)
+        kbrsi_print(out,
+                    "    if (memory->calls_left-- > 0) return memory->last_answer - 1;\n"
+                    "    memory->calls_left = %zu;\n",
+                    calls - 1);
+    kbrsi_print(
+        out,
+        "    const int where = %s_place(x, z);\n    int steps = where == 0 && ready ? 0 : -1;\n"
+        "    if (wanted) %s_scale(wanted, asked);\n    %s_scale(u, y);\n"
+        "    %s_unscale(kbrsi_tame(y, %zu) ? y : NULL, y, u, last);\n    %s_scale(last, y);\n"
+        "    const kbrs_call call = {z, wanted ? asked : NULL, y, memory->trim,\n"
+        "        memory->last_answer == 1, ready && where > 0};\n"
+        "    const kbrs_guide guide = {KBRS_ADDRESS(%s_guide), %d};\n",
+        name, name, name, name, m, name, name, result->problem.input_rows.rows == 0);
+    kbrsi_c_controller(out, search, name);
+    kbrsi_print(out,
+                "    if (where != 0) steps = kbrs_controller_call(&table, &guide, &call, place, "
+                "memory->work);\n    %s_unscale(where != 0 ? y : NULL, asked, wanted, u);\n",
+                name);
+    for (size_t j = 0; j < m; j++) {
+        if (!(result->problem.input[j].slew > 0)) continue;
+        kbrsi_print(out, "    u[%zu] = kbrsi_keep_near(u[%zu], last[%zu], ", j, j, j);
+        kbrsi_c_float(out, "", (float)kbrsi_exact_slew(result->problem.input + j), ");\n");
+    }
+    kbrsi_print(out, "    memory->last_answer = steps + 1;\n    return steps;\n}\n\n#endif\n");
 }
 
 /* Whether every constant of the controller is well within the range of a float. */
@@ -22389,8 +24379,12 @@ static kbrs_status kbrsi_export(kbrs_context *ctx, const kbrs_result *result, co
     kbrsi_c_tables(&out, &search, name);
     kbrsi_c_tree(&out, &search, name);
     kbrsi_c_lifting(&out, &result->lift, name);
-    if (result->frame.depth > 0) kbrsi_c_observer(&out, result, name);
-    KBRSI_TRY(kbrsi_c_functions(ctx, &out, &search, name));
+    if (kbrsi_keeps_history(result)) kbrsi_c_observer(&out, result, name);
+    KBRSI_TRY(kbrsi_c_place(ctx, &out, result, name));
+    kbrsi_c_inputs(&out, result, name);
+    kbrsi_c_answers(&out, &search, name);
+    kbrsi_c_memory(&out, result, name);
+    kbrsi_c_control(&out, &search, name);
     return kbrsi_deliver(&out, text);
 }
 
