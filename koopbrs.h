@@ -19961,7 +19961,8 @@ typedef struct {
     kbrs_real mean[KBRSI_MAX_AXES], deviation[KBRSI_MAX_AXES];
     uint32_t held; /* a bit for each signal that stands still between jumps no plant would make */
     uint32_t positions,
-        rates; /* and for those that move at the rate of another, and those others */
+        rates;       /* and for those that move at the rate of another, and those others */
+    uint32_t driven; /* and for those that the others help to forecast */
     kbrsi_picks picks;
     size_t lead; /* the rows ahead that the picks are for */
     kbrsi_regression fit;
@@ -20143,7 +20144,8 @@ static void kbrsi_drop_near_copies(kbrsi_granger *test) {
 }
 
 /* Whether signal j is the rate of i. So is an input that i merely sums up. But that acts only after
- * its row, and by some gain of the plant's, where a rate is per unit of the log's own time. */
+ * its row and by some gain of the plant's, where a rate is driven, and per unit of the log's time.
+ */
 static int kbrsi_is_rate_of(kbrsi_granger *test, size_t j, size_t i) {
     const kbrsi_inventory *file = test->file;
     kbrsi_regression *fit = &test->fit;
@@ -20163,10 +20165,11 @@ static int kbrsi_is_rate_of(kbrsi_granger *test, size_t j, size_t i) {
     kbrsi_regression_factor(fit);
     if (!(kbrsi_deviation(fit, 2) < KBRSI_RATE_MISFIT * kbrsi_deviation(fit, 1))) return 0;
     kbrsi_regression_solve(fit, weights);
-    const double rows = (double)test->lead, rows_late = rows * (double)(weights[2] / weights[1]),
-                 gain = (double)(weights[1] * test->deviation[i] / test->deviation[j]) / rows;
-    const double thousands = file->log.period > 0 ? log10(fabs(gain) / file->log.period) / 3 : 0.5;
-    return rows_late > 0.25 || fabs(thousands - floor(thousands + 0.5)) < 0.01;
+    if (test->lead == 1 && weights[2] / weights[1] > KBRSI_R(0.25)) return 1;
+    if (!(file->log.period > 0 && test->driven >> j & 1)) return 0;
+    const double gain = (double)(weights[1] * test->deviation[i] / test->deviation[j]),
+                 thousands = log10(fabs(gain) / ((double)test->lead * file->log.period)) / 3;
+    return fabs(thousands - floor(thousands + 0.5)) < 0.01;
 }
 
 /* Finds the pairs of a position and its rate. The rate of a rate may well be the input. */
@@ -20191,9 +20194,6 @@ static void kbrsi_find_rates(kbrsi_granger *test) {
         test->positions |= kbrsi_bit(i);
         test->rates |= rates_of[i];
     }
-    if (!(kbrsi_signals_kept(file) & ~test->positions & ~test->rates &
-          ~kbrsi_signals_in(file, KBRSI_AS_STATE)))
-        test->positions = test->rates = 0; /* something has to be the input */
 }
 
 /* Whether a signal has no role yet, and its structure does not make it a state. */
@@ -20272,9 +20272,12 @@ static void kbrsi_find_free_inputs(kbrsi_granger *test) {
         else if (kbrsi_deviation(&test->fit, test->fit.size) > KBRSI_ERRATIC)
             kbrsi_assign(file->signal[j], KBRSI_AS_INPUT, "cannot be forecast");
     }
+    for (size_t j = 0; j < file->count; j++)
+        if (file->signal[j]->role <= KBRSI_AS_STATE && kbrsi_is_driven(test, j))
+            test->driven |= kbrsi_bit(j);
     kbrsi_find_rates(test);
     for (size_t j = 0; j < file->count; j++)
-        if (kbrsi_may_be_input(test, j) && !kbrsi_is_driven(test, j))
+        if (kbrsi_may_be_input(test, j) && !(test->driven >> j & 1))
             kbrsi_assign(file->signal[j], KBRSI_AS_INPUT, "is driven by no other column");
 }
 
@@ -20315,6 +20318,8 @@ static kbrs_status kbrsi_find_fed_back_inputs(kbrs_context *ctx, kbrsi_granger *
                              : "is a guess, as the rows are too few to tell";
     kbrs_real scores[KBRSI_MAX_AXES] = {0};
     size_t best = KBRSI_NONE, candidates = 0, rates = 0;
+    if (!dependent && !(kbrsi_signals_in(file, KBRSI_UNDECIDED) & ~test->positions & ~test->rates))
+        test->rates = 0; /* something has to be the input */
     for (size_t j = 0; j < file->count; j++) {
         rates += test->rates >> j & 1;
         if (!kbrsi_may_be_input(test, j)) continue;
@@ -20538,6 +20543,7 @@ typedef struct {
 typedef struct {
     const kbrsi_inventory *file;
     size_t measured; /* states */
+    int observes;    /* whether the draft has an observer */
     kbrsi_proposal now;
     kbrsi_picks picks;
     kbrs_real values[KBRSI_DRAFT_ROWS];
@@ -20928,6 +20934,22 @@ static kbrs_status kbrsi_choose_proposal(kbrs_context *ctx, const kbrsi_inventor
     return KBRS_OK;
 }
 
+/* The same proposal for an observer, which takes up delays by itself and needs only the rates. */
+static void kbrsi_propose_observer(const kbrsi_drafter *plain, kbrsi_drafter *work) {
+    const kbrsi_proposal *from = &plain->now;
+    kbrsi_proposal *now = &work->now;
+    *work = *plain;
+    work->observes = 1;
+    now->states = now->axes = 0;
+    for (size_t j = 0; j < from->axes; j++) {
+        if (j < from->states && !kbrsi_is_aimed_at(plain, from->axis[j])) continue;
+        if (j < from->states) now->need[now->states++] = from->need[j];
+        now->axis[now->axes] = from->axis[j];
+        now->centre[now->axes] = from->centre[j];
+        now->limits[now->axes++] = from->limits[j];
+    }
+}
+
 static kbrs_range kbrsi_proposed_limits(const kbrsi_proposal *now, size_t j) {
     const kbrs_range limits = now->limits[j];
     if (j >= now->states || kbrsi_radius(now->room[j]) == 1) return limits;
@@ -20960,16 +20982,19 @@ static kbrs_range kbrsi_proposed_target(const kbrsi_drafter *work, size_t j, kbr
  * What the proposal leaves open is settled by writing drafts and solving them with little effort.
  */
 
-#define KBRSI_TRIED_STATES 4     /* with more, a quick solve is not quick */
-#define KBRSI_SEARCHED_STATES 3  /* nor is one for each stride */
-#define KBRSI_TRIED_ROWS 200000L /* nor is it on a longer log */
-#define KBRSI_TRIED_STEPS 60
+/* What keeps the solves quick. A problem with few states has more and longer ones. */
+#define KBRSI_TRIED_ROWS 200000L
+#define KBRSI_TRIED_STATES 4
+#define KBRSI_TRIED_STEPS 8
+#define KBRSI_FEW_STATES 3
+#define KBRSI_MORE_STEPS 60
 #define KBRSI_TRIED_EFFORT KBRSI_R(0.2)
 #define KBRSI_GOOD_SHARE KBRSI_R(0.7)  /* of the box: no weaker promise is tried */
 #define KBRSI_FAIR_PRICE KBRSI_R(0.75) /* of a set's share: what a stronger promise must keep */
 
 /* The settings of a draft, and what a quick solve made of them. */
 typedef struct {
+    const kbrsi_drafter *work;
     size_t stride;           /* or KBRS_AUTO */
     kbrs_real risk, widened; /* zero for the default; a factor on the size of the target */
     int stays;
@@ -21026,7 +21051,7 @@ static void kbrsi_draft_settings(kbrsi_writer *out, const kbrsi_drafter *work,
     const kbrsi_proposal *now = &work->now;
     /* The steps in which the slowest state crosses its range. */
     const kbrs_real steps = now->cost < KBRSI_INF ? 2 / now->motion.lo : 0;
-    if (settings->gain > 0)
+    if (settings->gain > 0 && now->states <= KBRSI_FEW_STATES)
         kbrsi_print(out, "horizon = auto  # or the most steps in which to reach the target\n");
     else
         kbrsi_print(out, "horizon = %d  # steps in which to reach the target, or auto\n",
@@ -21036,6 +21061,9 @@ static void kbrsi_draft_settings(kbrsi_writer *out, const kbrsi_drafter *work,
         kbrsi_print(out, "# stay = yes  # would hold the target too; %s\n",
                     settings->gain > 0 ? "in a quick solve that lost much of the set"
                                        : "this was not tried");
+    if (work->observes)
+        kbrsi_print(out,
+                    "observer = yes  # estimate the states, by a filter learnt from the log\n");
     if (settings->risk > 0)
         kbrsi_print(out, "risk = %g  # in each step; a lower one needs a longer or a cleaner log\n",
                     (double)settings->risk);
@@ -21103,8 +21131,9 @@ static void kbrsi_draft_columns(kbrsi_writer *out, const kbrsi_inventory *file) 
     }
 }
 
-static kbrs_status kbrsi_write_draft(kbrs_context *ctx, const kbrsi_drafter *work,
-                                     const kbrsi_settings *settings, kbrs_text *draft) {
+static kbrs_status kbrsi_write_draft(kbrs_context *ctx, const kbrsi_settings *settings,
+                                     kbrs_text *draft) {
+    const kbrsi_drafter *work = settings->work;
     kbrsi_writer out = kbrsi_new_writer(ctx);
     kbrsi_print(&out, "# A draft from the data. Check the limits and set the target. If a role is "
                       "wrong, draft it\n# again with --states, --inputs or --time.\n");
@@ -21116,21 +21145,20 @@ static kbrs_status kbrsi_write_draft(kbrs_context *ctx, const kbrsi_drafter *wor
     return kbrsi_deliver(&out, draft);
 }
 
-static kbrs_status kbrsi_solve_draft(kbrs_context *ctx, const kbrsi_drafter *work,
-                                     kbrsi_settings *settings) {
+static kbrs_status kbrsi_solve_draft(kbrs_context *ctx, kbrsi_settings *settings) {
     kbrs_text draft;
     kbrs_problem *problem = NULL;
     kbrs_samples samples;
     kbrs_result *result = NULL;
     memset(&samples, 0, sizeof samples);
-    KBRSI_TRY(kbrsi_write_draft(ctx, work, settings, &draft));
+    KBRSI_TRY(kbrsi_write_draft(ctx, settings, &draft));
     kbrsi_take_back(ctx, draft.data);
     KBRSI_TRY(kbrs_parse_problem(ctx, &draft, &problem));
     kbrsi_take_back(ctx, problem);
     problem->effort = KBRSI_TRIED_EFFORT;
-    problem->horizon = KBRSI_TRIED_STEPS;
+    problem->horizon = problem->states > KBRSI_FEW_STATES ? KBRSI_TRIED_STEPS : KBRSI_MORE_STEPS;
     problem->lift = "none";
-    KBRSI_TRY(kbrs_parse_samples(ctx, problem, work->file->text, &samples));
+    KBRSI_TRY(kbrs_parse_samples(ctx, problem, settings->work->file->text, &samples));
     kbrsi_take_back(ctx, samples.data);
     KBRSI_TRY(kbrs_solve(ctx, problem, &samples, &result));
     const kbrs_summary summary = kbrs_summarise(result);
@@ -21143,75 +21171,103 @@ static kbrs_status kbrsi_solve_draft(kbrs_context *ctx, const kbrsi_drafter *wor
     return KBRS_OK;
 }
 
-/* Fills in what the settings give. A problem that the solver refuses gives no set. */
-static kbrs_status kbrsi_try_settings(kbrs_context *ctx, const kbrsi_drafter *work,
-                                      kbrsi_settings *settings) {
-    settings->tried = 1;
+/* Whether the proposal is too poor to be trusted with the stride. */
+static int kbrsi_doubts_stride(const kbrsi_drafter *work) {
+    return !work->file->tuples && work->now.cost > KBRSI_GOOD_COST && work->now.cost < KBRSI_INF;
+}
+
+static kbrsi_settings kbrsi_first_settings(const kbrsi_drafter *work, kbrs_real risk) {
+    kbrsi_settings settings;
+    memset(&settings, 0, sizeof settings);
+    settings.work = work;
+    settings.stride = kbrsi_doubts_stride(work) ? KBRS_AUTO : work->now.stride;
+    settings.risk = risk;
+    settings.widened = 1;
+    return settings;
+}
+
+/* Fills in what the settings give, unless that would take long. A problem that the solver refuses
+ * gives no set. */
+static kbrs_status kbrsi_try_settings(kbrs_context *ctx, kbrsi_settings *settings) {
+    const kbrsi_drafter *work = settings->work;
+    const size_t stride = settings->stride;
     settings->share = settings->gain = 0;
-    const kbrs_status status = KBRSI_SCOPED(kbrsi_solve_draft(ctx, work, settings));
+    settings->tried = work->now.states <= KBRSI_TRIED_STATES && work->now.cost < KBRSI_INF &&
+                      work->file->log.rows / KBRSI_TRIED_ROWS == 0;
+    if (!settings->tried) return KBRS_OK;
+    if (work->now.states > KBRSI_FEW_STATES) settings->stride = work->now.stride;
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_solve_draft(ctx, settings));
+    if (settings->gain == 0) settings->stride = stride;
     return status == KBRS_NO_MEMORY || status == KBRS_CANCELLED ? status : KBRS_OK;
 }
 
-/* Raises the risk if that repays it: to 0.001 or, in a log too short to show that, to 0.01. */
-static kbrs_status kbrsi_choose_risk(kbrs_context *ctx, const kbrsi_drafter *work,
-                                     kbrsi_settings open, kbrsi_settings *best) {
-    const size_t steps = work->file->log.rows / work->now.stride;
-    kbrsi_settings high = open, low = open;
-    high.risk = KBRSI_R(steps < 3000 ? 1e-2 : 1e-3);
-    low.risk = KBRSI_R(1e-3);
-    KBRSI_TRY(kbrsi_try_settings(ctx, work, &high));
-    if (best->gain >= KBRSI_FAIR_PRICE * high.gain) return KBRS_OK;
-    if (low.risk < high.risk) KBRSI_TRY(kbrsi_try_settings(ctx, work, &low));
-    *best = low.gain >= KBRSI_FAIR_PRICE * high.gain ? low : high;
+/* Tries other settings, and takes them if they claim more than this multiple of the best so far. */
+static kbrs_status kbrsi_consider_settings(kbrs_context *ctx, kbrsi_settings other,
+                                           kbrs_real needed, kbrsi_settings *best) {
+    KBRSI_TRY(kbrsi_try_settings(ctx, &other));
+    if (other.gain > needed * best->gain) *best = other;
     return KBRS_OK;
 }
 
-/* Holds the target if that keeps most of the set, if need be with a wider target. */
-static kbrs_status kbrsi_choose_stay(kbrs_context *ctx, const kbrsi_drafter *work,
+/* Raises the risk if that repays it: to 0.001 or, in a log too short to show that, to 0.01. */
+static kbrs_status kbrsi_choose_risk(kbrs_context *ctx, kbrsi_settings *best) {
+    const kbrsi_drafter *work = best->work;
+    const int is_short = work->file->log.rows / work->now.stride < 3000;
+    const kbrs_real low = KBRSI_R(1e-3), high = is_short ? KBRSI_R(1e-2) : low;
+    KBRSI_TRY(
+        kbrsi_consider_settings(ctx, kbrsi_first_settings(work, high), 1 / KBRSI_FAIR_PRICE, best));
+    if (best->risk <= low) return KBRS_OK;
+    return kbrsi_consider_settings(ctx, kbrsi_first_settings(work, low), KBRSI_FAIR_PRICE, best);
+}
+
+/* Holds the target if that keeps most of the set: as it is, or else with the `other` proposal, or
+ * else with a wider target. */
+static kbrs_status kbrsi_choose_stay(kbrs_context *ctx, const kbrsi_drafter *other,
                                      kbrsi_settings *best) {
-    for (int widened = 1; widened <= 2 && !best->stays; widened++) {
-        kbrsi_settings holding = *best;
-        holding.stays = 1;
-        holding.widened = KBRSI_R(widened);
-        KBRSI_TRY(kbrsi_try_settings(ctx, work, &holding));
-        if (holding.gain >= KBRSI_FAIR_PRICE * best->gain) *best = holding;
+    kbrsi_settings ways[3] = {*best, *best, *best};
+    size_t count = 1;
+    if (other) ways[count++] = kbrsi_first_settings(other, best->risk);
+    ways[count++].widened = 2;
+    for (size_t k = 0; k < count && !best->stays; k++) {
+        ways[k].stays = 1;
+        KBRSI_TRY(kbrsi_consider_settings(ctx, ways[k], KBRSI_FAIR_PRICE, best));
     }
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_choose_settings(kbrs_context *ctx, const kbrsi_drafter *work,
-                                         kbrsi_settings *best) {
-    const kbrsi_proposal *now = &work->now;
-    const int unsure = !work->file->tuples && now->cost > KBRSI_GOOD_COST && now->cost < KBRSI_INF;
-    kbrsi_settings open;
-    memset(&open, 0, sizeof open);
-    open.stride = unsure ? KBRS_AUTO : now->stride;
-    open.widened = 1;
-    *best = open;
-    if (now->states > KBRSI_TRIED_STATES || work->file->log.rows / KBRSI_TRIED_ROWS > 0 ||
-        now->cost == KBRSI_INF)
-        return KBRS_OK;
-    if (now->states > KBRSI_SEARCHED_STATES) best->stride = open.stride = now->stride;
-    KBRSI_TRY(kbrsi_try_settings(ctx, work, best));
-    if (best->share < KBRSI_GOOD_SHARE) KBRSI_TRY(kbrsi_choose_risk(ctx, work, open, best));
-    if (best->gain > 0) return kbrsi_choose_stay(ctx, work, best);
-    if (unsure) best->stride = KBRS_AUTO;
-    return KBRS_OK;
+/* Starts from the `first` proposal, and weakens the promise only where the set is poor. `second`
+ * may be NULL. */
+static kbrs_status kbrsi_choose_settings(kbrs_context *ctx, const kbrsi_drafter *first,
+                                         const kbrsi_drafter *second, kbrsi_settings *best) {
+    *best = kbrsi_first_settings(first, 0);
+    KBRSI_TRY(kbrsi_try_settings(ctx, best));
+    if (first->now.states > KBRSI_FEW_STATES) second = NULL;
+    if (best->share < KBRSI_GOOD_SHARE && second)
+        KBRSI_TRY(kbrsi_consider_settings(ctx, kbrsi_first_settings(second, 0), 1, best));
+    if (best->share < KBRSI_GOOD_SHARE && first->now.states <= KBRSI_FEW_STATES)
+        KBRSI_TRY(kbrsi_choose_risk(ctx, best));
+    if (best->gain == 0) return KBRS_OK;
+    return kbrsi_choose_stay(ctx, best->work == first ? second : first, best);
 }
 
+/* A rate from differences is noisy, so where one is needed the observer comes first. */
 static kbrs_status kbrsi_draft_problem(kbrs_context *ctx, const kbrs_text *text,
                                        const kbrs_roles *roles, kbrs_text *draft) {
     kbrsi_settings settings;
     KBRSI_LOCAL(file, kbrsi_inventory, 1);
-    KBRSI_LOCAL(work, kbrsi_drafter, 1);
+    KBRSI_LOCAL(plain, kbrsi_drafter, 1);
+    KBRSI_LOCAL(observed, kbrsi_drafter, 1);
     file->text = text;
     if (roles) file->stated = *roles;
     KBRSI_TRY(kbrsi_guess_roles(ctx, file));
     KBRSI_TRY(kbrsi_read_signals(ctx, file));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_counted_angles(ctx, file)));
-    KBRSI_TRY(kbrsi_choose_proposal(ctx, file, work));
-    KBRSI_TRY(kbrsi_choose_settings(ctx, work, &settings));
-    return kbrsi_write_draft(ctx, work, &settings, draft);
+    KBRSI_TRY(kbrsi_choose_proposal(ctx, file, plain));
+    kbrsi_propose_observer(plain, observed);
+    if (observed->now.states > observed->measured)
+        KBRSI_TRY(kbrsi_choose_settings(ctx, observed, plain, &settings));
+    else KBRSI_TRY(kbrsi_choose_settings(ctx, plain, file->tuples ? NULL : observed, &settings));
+    return kbrsi_write_draft(ctx, &settings, draft);
 }
 
 KBRS_API kbrs_status kbrs_draft_with_roles(kbrs_context *ctx, const kbrs_text *csv,

@@ -263,7 +263,139 @@ TEST(a_draft_refuses_rows_that_are_in_no_order) {
     REFUSED(draft(ctx, NULL, NULL, NULL), "no column follows from the rows before it");
 }
 
+/* Two masses on springs, each under a smooth feedback of its own, with their speeds logged. */
+TEST(a_position_and_its_rate_are_states_whatever_they_are_called) {
+    const char *const headers[] = {"t,a,b,c,d,e,f", "t,q1,q2,dq1,dq2,tau1,tau2"};
+    for (size_t k = 0; k < COUNT(headers); k++) {
+        double x[2] = {0, 0}, y[2] = {0, 0};
+        begin(headers[k]);
+        for (int i = 0; i < 3000; i++) {
+            const double t = 0.02 * i, push = sin(1.1 * t) + sin(2.3 * t) - x[0] - 0.5 * x[1],
+                         pull = sin(0.7 * t) + sin(1.9 * t) - 0.5 * y[0] - y[1],
+                         speed = x[1] + noise(0.04);
+            row(7, t, x[0], y[0], speed, y[1] + noise(0.04), push, pull);
+            swing(x, push + 0.3 * y[0], 0.02);
+            swing(y, pull + 0.3 * x[0], 0.02);
+        }
+        OK(draft(ctx, NULL, NULL, NULL));
+        CHECK(problem->inputs == 2 && !strcmp(problem->input[0].name, k ? "tau1" : "e") &&
+              !strcmp(problem->input[1].name, k ? "tau2" : "f"));
+    }
+    end(ctx);
+}
+
+TEST(an_input_that_a_state_sums_up_is_no_rate) {
+    double speed = 0, heat = 0, u = 0;
+    begin("t,a,b,c");
+    for (int k = 0; k < 2000; k++) {
+        u = 0.95 * u + noise(0.15);
+        row(4, 0.1 * k, speed, u, heat);
+        speed += 0.03 * u - 0.002 * speed;
+        heat += 0.1 * (speed * speed + speed - heat);
+    }
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(problem->inputs == 1 && !strcmp(problem->input[0].name, "b"));
+    end(ctx);
+}
+
+TEST(two_wheels_on_one_command_share_a_state) {
+    double left = 0, right = 0, u = 0;
+    begin("a,b,c");
+    for (int k = 0; k < 3000; k++) {
+        if (k % 12 == 0) u = uniform(&seed, -1, 1);
+        const double read = left + noise(0.01);
+        row(3, read, -right + noise(0.01), u);
+        left += 0.15 * (u - left);
+        right += 0.13 * (0.92 * u - right);
+    }
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("a | c") && strstr(drafted, "b keeps close to a") && solves(ctx));
+    end(ctx);
+}
+
+/* A pendulum that a motor spins. Its encoder has so many `counts`, and may count on past a turn. */
+static void log_spinning(double counts, int counts_on, double gravity) {
+    double angle = 0, speed = 0, u = 0;
+    begin("t,a,b");
+    for (int k = 0; k < 3000; k++) {
+        const double turns = angle / TURN - (counts_on ? 0 : floor(angle / TURN));
+        if (k % 5 == 0) u = uniform(&seed, -1, 1);
+        row(3, 0.1 * k, counts > 10 ? floor(counts * turns) : counts * turns, u);
+        speed += 0.1 * (25 * u - speed - gravity * sin(angle));
+        angle += 0.1 * speed;
+    }
+}
+
+TEST(an_encoder_is_an_angle_whatever_its_counts) {
+    static const double counts[] = {1, 600, 1024, 1440};
+    for (size_t k = 0; k < COUNT(counts); k++) {
+        log_spinning(counts[k], 0, 4);
+        OK(draft(ctx, NULL, NULL, NULL));
+        CHECK(problem->state[0].wraps && !strcmp(problem->input[0].name, "b"));
+        NEAR(problem->state[0].range.hi - problem->state[0].range.lo, counts[k], 1e-6);
+    }
+    end(ctx);
+}
+
+TEST(an_angle_that_counts_on_wraps_only_if_the_plant_repeats) {
+    log_spinning(TURN, 1, 8);
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(problem->state[0].wraps && solves(ctx));
+    NEAR(problem->state[0].range.hi - problem->state[0].range.lo, TURN, 1e-6);
+    log_spinning(TURN, 1, 0);
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(!problem->state[0].wraps);
+    end(ctx);
+}
+
+TEST(a_draft_holds_its_target_with_an_observer_where_the_speed_is_derived) {
+    log_spinning(2048, 0, 4);
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("a a_rate | b") && problem->observer && problem->stay);
+    CHECK(problem->horizon == KBRS_AUTO && !strstr(drafted, "risk") && solves(ctx));
+    end(ctx);
+}
+
+/* A motor that is switched on and off, and often reaches its top speed of 100. */
+TEST(a_draft_leaves_room_for_the_error_where_the_plant_rests) {
+    double speed = 0, u = 0;
+    begin("a,b");
+    for (int k = 0; k < 5000; k++) {
+        if (k % 10 == 0) u = uniform(&seed, 0, 1) < 0.7;
+        row(2, speed + noise(1), u);
+        speed += 0.3 * (100 * u - speed);
+    }
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(problem->state[0].range.hi > 104 && problem->state[0].range.hi < 115);
+    CHECK(problem->state[0].range.lo < -4 && problem->state[0].range.lo > -15);
+    end(ctx);
+}
+
+TEST(a_loop_that_wanders_is_drafted_even_without_a_header) {
+    double now = 4000, speed = 0, u = 0;
+    begin("");
+    for (int k = 0; k < 3000; k++) {
+        const double step = round(15 + speed / 17);
+        if (k % 10 == 0) u = round(uniform(&seed, 0, 255));
+        row(3, now, u, speed + noise(0.5));
+        speed = 0.8 * u + (speed - 0.8 * u) * exp(-step / 150);
+        now += step;
+    }
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("column3 | column2") && !strcmp(problem->time_column, "column1"));
+    CHECK(problem->stay && solves(ctx));
+    end(ctx);
+}
+
 SUITE(draft_suite) {
+    RUN(a_position_and_its_rate_are_states_whatever_they_are_called);
+    RUN(an_input_that_a_state_sums_up_is_no_rate);
+    RUN(two_wheels_on_one_command_share_a_state);
+    RUN(an_encoder_is_an_angle_whatever_its_counts);
+    RUN(an_angle_that_counts_on_wraps_only_if_the_plant_repeats);
+    RUN(a_draft_holds_its_target_with_an_observer_where_the_speed_is_derived);
+    RUN(a_draft_leaves_room_for_the_error_where_the_plant_rests);
+    RUN(a_loop_that_wanders_is_drafted_even_without_a_header);
     RUN(a_draft_finds_the_input_however_it_was_excited);
     RUN(a_draft_says_why_it_leaves_each_column_out);
     RUN(a_draft_takes_a_set_point_as_the_input_only_for_want_of_another);
