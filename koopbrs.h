@@ -1857,6 +1857,10 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_LEAST_REACH     KBRSI_R(0.1)  /* scaled: from the nearest sample, at least */
 #define KBRSI_SPACINGS        KBRSI_R(2.4)  /* or this many times the spacing of the samples */
 #define KBRSI_LEARNT_REACH    KBRSI_R(0.6)  /* the first of these, for a learnt f */
+#define KBRSI_HULL_TOLERANCE  KBRSI_R(0.04) /* scaled: past the convex hull of a log's states */
+#define KBRSI_HULL_SLACK      KBRSI_R(0.6)  /* of that, where a row of the hull lies */
+#define KBRSI_HULL_ROWS       12            /* at most, for each state, */
+#define KBRSI_HULL_TRIES      64            /* each from the worst of up to this many corners */
 #define KBRSI_STATE_OVERHANG  KBRSI_R(0.2)  /* past a cluster of values, as a share of its width */
 #define KBRSI_INPUT_OVERHANG  KBRSI_R(0.03) /* less for an input, as actuators saturate */
 #define KBRSI_LEVEL_WIDTH     KBRSI_R(0.2)  /* scaled: a narrower cluster is one level */
@@ -1936,10 +1940,28 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_TRIAL_STEPS     8             /* for this many steps */
 #define KBRSI_PRICES          4             /* runs in the search for tables that fit max_bytes */
 #define KBRSI_MAX_SEEDS       6             /* separate parts of a held set */
-#define KBRSI_SEED_SIZES      7             /* ever smaller boxes in which to seek a held set */
+#define KBRSI_SEED_SIZES      7             /* narrowings of each axis, in seeking a held set */
 #define KBRSI_SHRINKINGS      400           /* rounds in each, */
 #define KBRSI_LAW_SHRINKINGS  80            /* or under a regulator, */
 #define KBRSI_RETURNS         40            /* or in which a switched plant must come back */
+#define KBRSI_HOPEFUL_TUBE    KBRSI_R(1.3)  /* a box is tried if a regulator needs this much of it */
+#define KBRSI_GIVEN_HALVINGS  6             /* of the given values, into cells with a seed each */
+#define KBRSI_TRIM_PACE       KBRSI_R(0.3)  /* of the integral action, against the regulator's */
+
+/* Lanes: chains of single pieces under a regulator. */
+#define KBRSI_BAND            KBRSI_R(0.05) /* scaled: how far an input may be from the law's */
+#define KBRSI_LANE_ROWS       24            /* of a piece, at most, for each state */
+#define KBRSI_FIRST_LOSS      KBRSI_R(1e-3) /* of its width, for a row less; */
+#define KBRSI_SHRINK_PASSES   12            /* this grows by 1.6 times in each pass */
+#define KBRSI_RUNG_GROWTH     KBRSI_R(0.12) /* of a ladder's box, from one step to the next */
+#define KBRSI_LADDER_PATIENCE 3             /* rungs that add nothing, before it ends */
+#define KBRSI_LEAST_WIDENING  KBRSI_R(1.15) /* of the start, for a tube to be made a funnel */
+#define KBRSI_PLAN_TRIES      6             /* plans that arrive, before a start is halved */
+#define KBRSI_PLAN_ROOM       KBRSI_R(0.35) /* of each input's half-width, left to the regulator */
+#define KBRSI_PLAN_CLEARANCE  KBRSI_R(0.08) /* scaled: of a plan, from the limits */
+#define KBRSI_PLAN_ROUNDS     60            /* of the planner, from each guess */
+#define KBRSI_LONGEST_PLAN    400           /* steps */
+#define KBRSI_MAX_LANES       32            /* from parts of the start, at an effort of one */
 
 /* What the search gives up. More makes tables smaller and solves quicker, and covers less. */
 #define KBRSI_LEAST_GAIN      KBRSI_R(5e-5) /* of the set so far: what a piece must add */
@@ -4860,14 +4882,15 @@ typedef struct {
     const char *names[KBRSI_MAX_AXES];
     kbrs_real centre[KBRSI_MAX_AXES], radius[KBRSI_MAX_AXES];
     kbrs_real noise[KBRSI_MAX_AXES], disturbance[KBRSI_MAX_AXES]; /* scaled; zero for inputs */
-    kbrsi_rows cuts;  /* the inequalities among the limits, over scaled v */
+    kbrsi_rows cuts;  /* over scaled v: the inequalities among the limits, then the slew limits */
     uint32_t wrapped; /* a bit for each state that wraps */
     uint32_t given;   /* and for each given value */
+    size_t last[KBRS_MAX_INPUTS]; /* the state that is an input's last value, or KBRSI_NONE */
 } kbrsi_frame;
 
 KBRS_API void kbrs_problem_defaults(kbrs_problem *problem) {
     memset(problem, 0, sizeof *problem);
-    for (size_t j = 0; j < KBRS_MAX_STATES; j++) problem->state[j].target = kbrsi_anything();
+    for (size_t j = 0; j < KBRS_MAX_STATES; j++) problem->state[j].target = problem->state[j].start = kbrsi_anything();
     problem->horizon = 10;
     problem->effort = 1;
     problem->threshold = KBRSI_R(0.18);
@@ -4900,9 +4923,40 @@ static kbrs_range kbrsi_target_of(const kbrs_state *state) {
                                                                          : target;
 }
 
+/* A state that is both given and derived is the last value of an input: see [task]. */
+static int kbrsi_is_given(const kbrs_state *state) { return state->given && !state->derived; }
+
+static size_t kbrsi_true_states(const kbrs_problem *problem) {
+    size_t count = 0;
+    while (count < problem->states && !problem->state[count].given) count++;
+    return count;
+}
+
+/* Each step backwards wears a little off every side of a set. The chart of a given value runs past
+ * its range by this share of the half-width, so that the range itself loses nothing. */
+#define KBRSI_GIVEN_MARGIN KBRSI_R(0.08)
+
+/* A zeroed start is a free one. */
+static kbrs_range kbrsi_start_of(const kbrs_state *state) {
+    kbrs_state as_target = *state;
+    as_target.target = state->start;
+    return state->start.lo == 0 && state->start.hi == 0 ? kbrsi_anything() : kbrsi_target_of(&as_target);
+}
+
+static int kbrsi_has_start(const kbrs_problem *problem) {
+    int stated = problem->start_rows.rows > 0;
+    for (size_t j = 0; j < problem->states; j++) {
+        const kbrs_range start = problem->state[j].start;
+        stated |= (start.lo != 0 || start.hi != 0) && (start.lo > -KBRSI_INF || start.hi < KBRSI_INF);
+    }
+    return stated;
+}
+
 /* What is scaled to [-1, 1]. */
 static kbrs_range kbrsi_chart_of(const kbrs_problem *problem, size_t axis) {
     const kbrs_state *state = problem->state + axis;
+    if (axis < problem->states && kbrsi_is_given(state))
+        return kbrsi_pad(state->range, KBRSI_GIVEN_MARGIN * kbrsi_radius(state->range));
     if (axis >= problem->states || !state->wraps) return kbrsi_limits_of(problem, axis);
     const kbrs_range target = kbrsi_target_of(state);
     return kbrsi_pad(kbrsi_exactly(kbrsi_middle(kbrsi_bounded(target) ? target : state->range)),
@@ -4921,10 +4975,19 @@ static void kbrsi_wrap_state(const kbrsi_frame *frame, const kbrs_real *x, kbrs_
         out[j] = kbrsi_wrap(x[j], frame->centre[j], kbrsi_turn_of(frame->problem->state + j));
 }
 
-/* The scaled limits, with each angle once round. */
+/* The scaled limits, with each angle once round and each given value within its range. */
 static void kbrsi_principal_box(const kbrsi_frame *frame, kbrs_range *box) {
     for (size_t j = 0; j < frame->axes; j++)
-        box[j] = kbrsi_pad(kbrsi_exactly(0), frame->wrapped >> j & 1 ? KBRSI_HALF_TURN : 1);
+        box[j] = kbrsi_pad(kbrsi_exactly(0), frame->wrapped >> j & 1 ? KBRSI_HALF_TURN
+                                             : frame->given >> j & 1 ? 1 / (1 + KBRSI_GIVEN_MARGIN)
+                                                                     : 1);
+}
+
+/* Whether a row over the states involves a given value, or else anything else. */
+static int kbrsi_row_involves(const kbrsi_frame *frame, const kbrs_real *row, size_t dim, int given) {
+    for (size_t j = 0; j < dim; j++)
+        if (row[j] != 0 && (j < frame->states && frame->given >> j & 1) == given) return 1;
+    return 0;
 }
 
 /* The k-th of the 3^angles ways to move by a turn or none along each angle, scaled. The first is
@@ -5032,6 +5095,7 @@ static kbrs_status kbrsi_check_settings(kbrs_context *ctx, const kbrs_problem *p
             "the paper's recipe has no stay and no obstacles; remove models = paper");
     KBRSI_TRY(kbrsi_check_rows(ctx, "state limits", &problem->state_rows, problem->states));
     KBRSI_TRY(kbrsi_check_rows(ctx, "input limits", &problem->input_rows, problem->inputs));
+    KBRSI_TRY(kbrsi_check_rows(ctx, "start", &problem->start_rows, problem->states));
     return kbrsi_check_rows(ctx, "target", &problem->target_rows, problem->states);
 }
 
@@ -5054,6 +5118,29 @@ static int kbrsi_involves(const kbrs_polytope *set, size_t axis) {
     return 0;
 }
 
+/* Whether a row of the target ties a state to a given value. */
+static int kbrsi_follows_given(const kbrs_problem *problem, size_t state) {
+    const kbrs_polytope *rows = &problem->target_rows;
+    for (size_t i = 0; i < rows->rows; i++) {
+        const kbrs_real *row = rows->data + i * (rows->dim + 1);
+        for (size_t j = 0; j < rows->dim && row[state] != 0; j++)
+            if (problem->state[j].given && row[j] != 0) return 1;
+    }
+    return 0;
+}
+
+static kbrs_status kbrsi_check_given(kbrs_context *ctx, kbrsi_frame *frame, size_t axis) {
+    const kbrs_state *state = frame->problem->state + axis;
+    const char *name = frame->names[axis];
+    if (kbrsi_is_given(state)) frame->given |= UINT32_C(1) << axis;
+    if (axis == 0 ? state->given : !state->given && state[-1].given)
+        return KBRSI_REFUSE("%s is out of order: the true states come first, then the given values", name);
+    if (state->given && (state->wraps || state->disturbance > 0 || state->target.lo > -KBRSI_INF ||
+                         state->target.hi < KBRSI_INF))
+        return KBRSI_REFUSE("%s is given, so it cannot wrap, or have a target or a disturbance", name);
+    return KBRS_OK;
+}
+
 /* On a circle no angle is above another, so an inequality needs a range to say which turn
  * is meant. */
 static kbrs_status kbrsi_check_angle(kbrs_context *ctx, kbrsi_frame *frame, size_t axis) {
@@ -5070,7 +5157,7 @@ static kbrs_status kbrsi_check_angle(kbrs_context *ctx, kbrsi_frame *frame, size
             "%s wraps, so an inequality among the limits makes no sense for it; use an obstacle",
             name);
     if (kbrsi_finite(target.lo) != kbrsi_finite(target.hi) ||
-        (kbrsi_involves(&problem->target_rows, axis) &&
+        (kbrsi_involves(&problem->target_rows, axis) && !kbrsi_follows_given(problem, axis) &&
          !kbrsi_bounded(kbrsi_target_of(problem->state + axis))))
         return KBRSI_REFUSE("%s wraps, so a bound on one side makes no sense for it; give it a "
                             "range of less than a turn under [target]",
@@ -5094,9 +5181,11 @@ static kbrs_status kbrsi_frame_axis(kbrs_context *ctx, kbrsi_frame *frame, size_
     frame->names[axis] = name;
     frame->centre[axis] = kbrsi_middle(kbrsi_chart_of(problem, axis));
     frame->radius[axis] = kbrsi_radius(kbrsi_chart_of(problem, axis));
+    if (axis >= n && !kbrsi_nonnegative(problem->input[axis - n].slew))
+        return KBRSI_REFUSE("the slew of %s must be positive, or 0 for none", name);
     if (axis >= n) return KBRS_OK;
     if (problem->state[axis].wraps) KBRSI_TRY(kbrsi_check_angle(ctx, frame, axis));
-    if (problem->state[axis].given) frame->given |= UINT32_C(1) << axis;
+    KBRSI_TRY(kbrsi_check_given(ctx, frame, axis));
 
     frame->noise[axis] = problem->state[axis].noise / frame->radius[axis];
     frame->disturbance[axis] = problem->state[axis].disturbance / frame->radius[axis];
@@ -5171,6 +5260,25 @@ static size_t kbrsi_stride_of(const kbrsi_frame *frame) {
     return kbrsi_more(frame->problem->stride, 1);
 }
 
+/* |u - its last value| <= slew, in the user's units, for each input that has such a state. */
+static kbrs_status kbrsi_add_slew_cuts(kbrs_context *ctx, kbrsi_frame *frame) {
+    const size_t n = frame->states;
+    for (size_t j = 0; j < frame->inputs; j++) frame->last[j] = KBRSI_NONE;
+    for (size_t j = 0; j < n; j++) {
+        const kbrsi_derived *derived = frame->derived + j;
+        if (!frame->problem->state[j].given || !derived->kind) continue;
+        if (derived->source < n || derived->rows || frame->last[derived->source - n] != KBRSI_NONE)
+            return KBRSI_REFUSE("%s is given, so it cannot be derived", frame->names[j]);
+        frame->last[derived->source - n] = j;
+        for (int sign = -1; sign <= 1; sign += 2) {
+            kbrs_real *row = kbrsi_add_row(&frame->cuts, frame->problem->input[derived->source - n].slew);
+            row[derived->source] = KBRSI_R(sign);
+            row[j] = KBRSI_R(-sign);
+        }
+    }
+    return KBRS_OK;
+}
+
 /* Allocates in the scope. The frame points to the problem. */
 static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *problem,
                                    kbrsi_frame *frame) {
@@ -5182,10 +5290,11 @@ static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *proble
     frame->axes = problem->states + problem->inputs;
     for (size_t j = 0; j < frame->axes; j++) KBRSI_TRY(kbrsi_frame_axis(ctx, frame, j));
     KBRSI_TRY(kbrsi_frame_derived(ctx, frame));
-    KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, problem->state_rows.rows + problem->input_rows.rows,
+    KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, problem->state_rows.rows + problem->input_rows.rows + 2 * frame->inputs,
                              &frame->cuts));
     kbrsi_add_rows(&frame->cuts, problem->state_rows, 0);
     kbrsi_add_rows(&frame->cuts, problem->input_rows, frame->states);
+    KBRSI_TRY(kbrsi_add_slew_cuts(ctx, frame));
     for (size_t i = 0; i < frame->cuts.rows; i++) {
         kbrs_real *row = kbrsi_row(&frame->cuts, i);
         kbrsi_rescale_row(row, row + frame->axes, frame->centre, frame->radius, frame->axes);
@@ -5403,17 +5512,16 @@ static kbrs_status kbrsi_new_lifting(kbrs_context *ctx, const kbrsi_frame *frame
     return kbrsi_within(ctx, "lift", kbrsi_check_periodic(ctx, lift));
 }
 
-/* A bound on the error of each scaled z and u in a single-precision controller: the state is
- * rounded, then lifted and scaled with rounded constants, and the input is scaled back. */
-static void kbrsi_float_errors(const kbrsi_lifting *lift, kbrs_real *errors) {
+/* A bound on the error of each scaled z and u in a single-precision controller: the state is off by
+ * its `rounding`, then lifted and scaled with rounded constants, and the input is scaled back. */
+static void kbrsi_float_errors(const kbrsi_lifting *lift, const kbrs_real *rounding, kbrs_real *errors) {
     const kbrsi_frame *frame = lift->frame;
     const size_t n = frame->states;
     const kbrs_real unit = KBRSI_R(FLT_EPSILON) / 2;
     kbrsi_jet x[KBRS_MAX_STATES];
     for (size_t j = 0; j < n; j++) {
         x[j].value = kbrsi_chart_of(frame->problem, j);
-        x[j].change = kbrsi_pad(kbrsi_exactly(0), unit * kbrsi_magnitude(x[j].value) *
-                                                      (frame->wrapped >> j & 1 ? 8 : 1));
+        x[j].change = kbrsi_pad(kbrsi_exactly(0), rounding[j]);
     }
     for (size_t i = 0; i < lift->size; i++) {
         const kbrs_real size = kbrsi_abs(lift->centre[i]) + lift->radius[i];
@@ -7319,6 +7427,13 @@ static int kbrsi_was_held(const kbrsi_frame *frame, const kbrs_real *values, siz
     return 1;
 }
 
+/* Whether x has every state. A given value may be NaN, as a set point is throughout. */
+static int kbrsi_is_whole(const kbrsi_frame *frame, const kbrs_real *x) {
+    for (size_t j = 0; j < frame->states; j++)
+        if (!kbrsi_finite(x[j]) && !(frame->given >> j & 1)) return 0;
+    return 1;
+}
+
 /* What lies between a row and the one a stride later. Gives the mean input. */
 static kbrsi_pairing kbrsi_judge_pair(const kbrsi_frame *frame, const kbrs_log *log,
                                       const kbrs_real *values, size_t first, kbrs_real *input) {
@@ -7336,9 +7451,8 @@ static kbrsi_pairing kbrsi_judge_pair(const kbrsi_frame *frame, const kbrs_log *
     }
     for (size_t j = 0; j < n; j++)
         if (start[j] == KBRSI_INF && frame->derived[j].kind) return KBRSI_ACROSS_RUNS;
-    const int whole = kbrsi_first_wild(start, n) == KBRSI_NONE &&
-                      kbrsi_first_wild(input, d - n) == KBRSI_NONE &&
-                      kbrsi_first_wild(start + stride * d, n) == KBRSI_NONE;
+    const int whole = kbrsi_is_whole(frame, start) && kbrsi_is_whole(frame, start + stride * d) &&
+                      kbrsi_first_wild(input, d - n) == KBRSI_NONE;
     if (!whole) return KBRSI_INCOMPLETE;
     return verdict == KBRSI_HELD && kbrsi_was_held(frame, values, first) ? KBRSI_HELD
                                                                          : KBRSI_UNHELD;
@@ -7426,6 +7540,17 @@ static kbrs_status kbrsi_pair_log(kbrs_context *ctx, const kbrsi_frame *frame,
     return KBRS_OK;
 }
 
+/* The row of the step that starts where this one ends, or KBRSI_NONE. */
+static size_t kbrsi_next_step(const kbrsi_frame *frame, const kbrs_samples *samples, size_t row) {
+    const size_t width = frame->axes + frame->states, true_states = kbrsi_true_states(frame->problem);
+    for (size_t next = row + 1; next < samples->count && next <= row + kbrsi_stride_of(frame);
+         next++)
+        if (!memcmp(samples->data + next * width, samples->data + row * width + frame->axes,
+                    true_states * sizeof(kbrs_real)))
+            return next;
+    return KBRSI_NONE;
+}
+
 /* Brings the angles of a sample into the chart, with x+ the short way round from x. */
 static void kbrsi_chart_sample(const kbrsi_frame *frame, const kbrs_real *sample, kbrs_real *out) {
     const size_t d = frame->axes;
@@ -7474,6 +7599,231 @@ static kbrs_status kbrsi_chart_samples(kbrs_context *ctx, const kbrsi_frame *fra
     samples->files = files.count;
     samples->file = files.at;
     return KBRS_OK;
+}
+
+/* ---- [task] ---------------------------------------------------------------------------------
+ * Given values and slew limits. The sets are made for a problem whose states are the user's, then
+ * the last value of each input that has a slew limit. The bounds are made for the plant, which has
+ * neither those nor the set points: its samples say nothing of them, and need not. */
+
+typedef struct {
+    kbrs_problem whole, plant;
+    kbrs_samples samples;              /* of the plant */
+    size_t state_of[KBRS_MAX_STATES];  /* each state of the plant, among those of the whole */
+    size_t plant_axis[KBRSI_MAX_AXES]; /* the reverse, for every axis; KBRSI_NONE if it has none */
+} kbrsi_task;
+
+/* Copies the listed columns of a table into the scope. */
+static kbrs_status kbrsi_copy_columns(kbrs_context *ctx, const kbrs_real **data, size_t rows,
+                                      size_t width, const size_t *columns, size_t count) {
+    KBRSI_LOCAL(copy, kbrs_real, kbrsi_product(rows, count) + 1);
+    for (size_t i = 0; i < rows; i++)
+        for (size_t k = 0; k < count; k++)
+            copy[i * count + k] = (*data)[i * width + columns[k]];
+    *data = copy;
+    return KBRS_OK;
+}
+
+/* Gives rows over the states room for more, in the scope. */
+static kbrs_status kbrsi_widen_rows(kbrs_context *ctx, kbrs_polytope *set, size_t dim) {
+    kbrsi_rows wider;
+    KBRSI_TRY(kbrsi_new_rows(ctx, dim, set->rows, &wider));
+    kbrsi_add_rows(&wider, *set, 0);
+    *set = kbrsi_as_polytope(&wider);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_add_last_input(kbrs_context *ctx, const char *input, kbrs_range range,
+                                        kbrs_problem *whole) {
+    char text[80] = "";
+    if (whole->states == KBRS_MAX_STATES)
+        return KBRSI_REFUSE("states, given values and slew limits may be at most %d together",
+                            KBRS_MAX_STATES);
+    kbrs_state *state = whole->state + whole->states++;
+    memset(state, 0, sizeof *state);
+    state->given = 1;
+    state->target = state->start = kbrsi_anything();
+    /* An input at its limit must not put the next state on the edge of the limits. */
+    state->range = kbrsi_pad(range, KBRSI_GIVEN_MARGIN * kbrsi_radius(range));
+    kbrsi_append(text, sizeof text, "last_%.55s", input);
+    KBRSI_TRY(kbrsi_store(ctx, kbrsi_whole(text), &state->name));
+    text[0] = 0;
+    kbrsi_append(text, sizeof text, "delay(%s)", input);
+    return kbrsi_store(ctx, kbrsi_whole(text), &state->derived);
+}
+
+/* A derived state is at least as noisy as its source makes it. */
+static void kbrsi_carry_noise(const kbrsi_frame *frame, double period, kbrs_problem *whole) {
+    for (size_t depth = 1; depth <= frame->depth && !whole->observer; depth++) {
+        for (size_t j = 0; j < frame->states; j++) {
+            const kbrsi_derived *derived = frame->derived + j;
+            if (derived->depth != depth || derived->source == j || derived->source >= frame->states)
+                continue;
+            const kbrs_real gain = derived->kind == KBRSI_RATE ? 2 / kbrsi_lag_time(frame, j, period) : 1;
+            whole->state[j].noise =
+                kbrsi_max(whole->state[j].noise, gain * whole->state[derived->source].noise);
+        }
+    }
+}
+
+/* The problem with the last inputs among its states. Allocates in the scope. */
+static kbrs_status kbrsi_complete_problem(kbrs_context *ctx, const kbrsi_frame *frame,
+                                          kbrs_problem *whole) {
+    for (size_t j = 0; j < frame->inputs; j++)
+        if (whole->input[j].slew > 0 && frame->last[j] == KBRSI_NONE)
+            KBRSI_TRY(kbrsi_add_last_input(ctx, frame->names[frame->states + j],
+                                           whole->input[j].range, whole));
+    if (whole->states == frame->states) return KBRS_OK;
+    KBRSI_LOCAL(obstacles, kbrs_polytope, whole->obstacle_count + 1);
+    for (size_t k = 0; k < whole->obstacle_count; k++) {
+        obstacles[k] = whole->obstacles[k];
+        KBRSI_TRY(kbrsi_widen_rows(ctx, obstacles + k, whole->states));
+    }
+    whole->obstacles = obstacles;
+    KBRSI_TRY(kbrsi_widen_rows(ctx, &whole->state_rows, whole->states));
+    KBRSI_TRY(kbrsi_widen_rows(ctx, &whole->target_rows, whole->states));
+    return kbrsi_widen_rows(ctx, &whole->start_rows, whole->states);
+}
+
+/* Whether the samples have any value of a state. */
+static int kbrsi_is_measured(const kbrsi_frame *frame, const kbrs_samples *samples, size_t state) {
+    for (size_t i = 0; i < samples->log.rows; i++)
+        if (kbrsi_finite(samples->log.data[i * frame->axes + state])) return 1;
+    for (size_t i = 0; i < samples->count; i++)
+        if (kbrsi_finite(samples->data[i * (frame->axes + frame->states) + state])) return 1;
+    return 0;
+}
+
+/* The slopes and the curvature of the plant, from those of the user's `frame`. A measured value
+ * stays as it is. `columns` has the user's axis for each of the plant's. In the scope. */
+static kbrs_status kbrsi_plant_constants(kbrs_context *ctx, const kbrsi_frame *frame,
+                                         const size_t *columns, kbrs_problem *plant) {
+    const size_t n = plant->states, d = n + plant->inputs, wide = frame->axes;
+    KBRSI_LOCAL(slopes, kbrs_range, plant->slopes ? n * d : 1);
+    KBRSI_LOCAL(curvature, kbrs_real, plant->curvature ? n * d * d : 1);
+    for (size_t i = 0; i < n; i++) {
+        for (size_t a = 0; a < d; a++) {
+            const size_t pair = columns[i] * wide + columns[a];
+            if (plant->slopes)
+                slopes[i * d + a] = plant->state[i].given ? kbrsi_exactly(KBRSI_R(i == a)) : plant->slopes[pair];
+            for (size_t b = 0; plant->curvature && !plant->state[i].given && b < d; b++)
+                curvature[(i * d + a) * d + b] = plant->curvature[pair * wide + columns[b]];
+        }
+    }
+    if (plant->slopes) plant->slopes = slopes;
+    if (plant->curvature) plant->curvature = curvature;
+    return KBRS_OK;
+}
+
+/* Keeps the plant's columns of the samples. Where a measured value is missing, so is the row of a
+ * log. In the scope. */
+static kbrs_status kbrsi_plant_samples(kbrs_context *ctx, const kbrsi_frame *frame, size_t *columns,
+                                       kbrsi_task *task) {
+    const size_t n = task->plant.states, d = n + frame->inputs;
+    kbrs_samples *samples = &task->samples;
+    if (samples->log.rows) {
+        samples->count = 0;
+        KBRSI_TRY(kbrsi_copy_columns(ctx, &samples->log.data, samples->log.rows, frame->axes, columns, d));
+        KBRSI_LOCAL(data, kbrs_real, kbrsi_product(samples->log.rows, d));
+        for (size_t k = 0; k < samples->log.rows * d; k++) {
+            const int lacks = k % d < n && task->plant.state[k % d].given && !kbrsi_finite(samples->log.data[k]);
+            data[k] = samples->log.data[k];
+            if (lacks) kbrsi_fill(data + (k - k % d), KBRSI_R(NAN), k % d);
+        }
+        kbrsi_discard(ctx, samples->log.data);
+        samples->log.data = data;
+        return KBRS_OK;
+    }
+    for (size_t j = 0; j < n; j++)
+        columns[d + j] = columns[j] + (task->plant.state[j].given ? 0 : frame->axes);
+    return kbrsi_copy_columns(ctx, &samples->data, samples->count, frame->axes + frame->states, columns, d + n);
+}
+
+/* Whether the target, the limits or an obstacle move with a given value. */
+static int kbrsi_sets_task(const kbrs_problem *problem, size_t state) {
+    int moves = kbrsi_involves(&problem->target_rows, state) || kbrsi_involves(&problem->state_rows, state);
+    for (size_t k = 0; k < problem->obstacle_count; k++) moves |= kbrsi_involves(problem->obstacles + k, state);
+    return moves;
+}
+
+/* Takes the set points out of the plant, and out of its samples. In the scope. */
+static kbrs_status kbrsi_drop_set_points(kbrs_context *ctx, const kbrsi_frame *frame,
+                                         kbrsi_task *task) {
+    kbrs_problem *plant = &task->plant;
+    size_t columns[KBRSI_MAX_AXES + KBRS_MAX_STATES];
+    kbrsi_rows limits;
+    plant->states = 0;
+    for (size_t j = 0; j < frame->states; j++) {
+        if (frame->problem->state[j].given && !(frame->given >> j & 1)) continue;
+        if (frame->given >> j & 1 && !kbrsi_is_measured(frame, &task->samples, j)) {
+            if (kbrsi_sets_task(frame->problem, j)) continue;
+            return KBRSI_REFUSE("%s is given, but the data has no column for it, and the target does "
+                                "not follow it; record it, name its column, or use it in [target]",
+                                frame->names[j]);
+        }
+        columns[plant->states] = task->state_of[plant->states] = j;
+        plant->state[plant->states++] = task->whole.state[j];
+    }
+    for (size_t j = 0; j < frame->inputs; j++) columns[plant->states + j] = frame->states + j;
+    plant->target_rows.rows = plant->start_rows.rows = plant->obstacle_count = 0;
+    KBRSI_TRY(kbrsi_new_rows(ctx, plant->states, plant->state_rows.rows, &limits));
+    for (size_t i = 0; i < plant->state_rows.rows; i++) {
+        const kbrs_real *row = plant->state_rows.data + i * (frame->states + 1);
+        if (!kbrsi_row_involves(frame, row, frame->states, 1))
+            kbrsi_copy(kbrsi_add_row(&limits, row[frame->states]), row, plant->states);
+    }
+    plant->state_rows = kbrsi_as_polytope(&limits);
+    KBRSI_TRY(kbrsi_plant_constants(ctx, frame, columns, plant));
+    return kbrsi_plant_samples(ctx, frame, columns, task);
+}
+
+/* What cannot go with given values, slew limits or a start. */
+static kbrs_status kbrsi_check_task(kbrs_context *ctx, const kbrs_problem *whole, int has_samples) {
+    const int extended = whole->state[whole->states - 1].given;
+    const char *what = extended ? "[given] and [slew]" : "[start]";
+    if (!extended && !kbrsi_has_start(whole)) return KBRS_OK;
+    if (!kbrsi_lift_is_auto(whole) && (whole->lift_callback || !kbrsi_matches(kbrsi_trim(kbrsi_whole(whole->lift)), "none")))
+        return KBRSI_REFUSE("%s cannot go with a lifting; remove lift", what);
+    if (whole->models == KBRS_MODELS_PAPER)
+        return KBRSI_REFUSE("%s cannot go with the paper's recipe; remove models = paper", what);
+    if (extended && whole->lipschitz)
+        return KBRSI_REFUSE("%s cannot go with lipschitz; state [slopes] or [curvature]", what);
+    if (extended && !has_samples)
+        return KBRSI_REFUSE("%s cannot go with a model of your own; solve from samples", what);
+    return KBRS_OK;
+}
+
+/* `samples` is optional. Allocates in the scope. */
+static kbrs_status kbrsi_new_task(kbrs_context *ctx, const kbrs_problem *problem,
+                                  const kbrs_samples *samples, kbrsi_task *task) {
+    KBRSI_LOCAL(frame, kbrsi_frame, 1);
+    KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
+    task->whole = *problem;
+    if (samples) task->samples = *samples;
+    kbrsi_carry_noise(frame, task->samples.log.rows ? task->samples.log.period : task->samples.period, &task->whole);
+    task->plant = task->whole;
+    KBRSI_TRY(kbrsi_complete_problem(ctx, frame, &task->whole));
+    KBRSI_TRY(kbrsi_check_task(ctx, &task->whole, samples != NULL));
+    if (task->whole.state[task->whole.states - 1].given || kbrsi_has_start(problem))
+        task->whole.lift = task->plant.lift = "none";
+    for (size_t j = 0; j < frame->states; j++) task->state_of[j] = j;
+    if (problem->state[frame->states - 1].given) {
+        KBRSI_TRY(kbrsi_drop_set_points(ctx, frame, task));
+    }
+    for (size_t j = 0; j < task->whole.states + frame->inputs; j++)
+        task->plant_axis[j] = j < task->whole.states ? KBRSI_NONE : j - task->whole.states + task->plant.states;
+    for (size_t j = 0; j < task->plant.states; j++) task->plant_axis[task->state_of[j]] = j;
+    return KBRS_OK;
+}
+
+/* In a sample, a measured value is the same at both ends of the step: the promise is for values
+ * that stay put. Allocates in the scope. */
+static kbrs_status kbrsi_hold_given_values(kbrs_context *ctx, const kbrsi_frame *frame,
+                                           kbrs_samples *samples) {
+    size_t columns[KBRSI_MAX_AXES + KBRS_MAX_STATES];
+    const size_t d = frame->axes, width = d + frame->states;
+    for (size_t k = 0; k < width; k++) columns[k] = k >= d && frame->given >> (k - d) & 1 ? k - d : k;
+    return kbrsi_copy_columns(ctx, &samples->data, samples->count, width, columns, width);
 }
 
 /* ---- [samples] ------------------------------------------------------------------------------
@@ -7808,23 +8158,19 @@ static size_t kbrsi_windows_in(const kbrsi_windows *windows, kbrs_range range, s
     return count;
 }
 
-/* Draws the ends of a box in to the windows. Returns whether anything is left. */
-static int kbrsi_clip_to_windows(const kbrsi_dataset *dataset, kbrs_range *box) {
-    for (size_t j = 0, first = 0; j < dataset->frame->axes; j++) {
-        const kbrsi_windows *windows = dataset->windows + j;
-        const size_t count = kbrsi_windows_in(windows, box[j], &first);
-        if (count == 0) return 0;
-        box[j] =
-            kbrsi_overlap(box[j], kbrsi_hull(windows->at[first], windows->at[first + count - 1]));
-    }
-    return 1;
+/* Draws the ends of a range in to the windows. Returns whether anything is left. */
+static int kbrsi_clip_to_window(const kbrsi_windows *windows, kbrs_range *range) {
+    size_t first = 0;
+    const size_t count = kbrsi_windows_in(windows, *range, &first);
+    if (count > 0)
+        *range = kbrsi_overlap(*range, kbrsi_hull(windows->at[first], windows->at[first + count - 1]));
+    return count > 0;
 }
 
-/* An axis on which the box spans a gap between windows, or KBRSI_NONE. */
-static size_t kbrsi_parted_axis(const kbrsi_dataset *dataset, const kbrs_range *box) {
-    for (size_t j = 0, first = 0; j < dataset->frame->axes; j++)
-        if (kbrsi_windows_in(dataset->windows + j, box[j], &first) > 1) return j;
-    return KBRSI_NONE;
+static int kbrsi_clip_to_windows(const kbrsi_dataset *dataset, kbrs_range *box) {
+    for (size_t j = 0; j < dataset->frame->axes; j++)
+        if (!kbrsi_clip_to_window(dataset->windows + j, box + j)) return 0;
+    return 1;
 }
 
 /* The spacing of an axis that was sampled at three or more evenly spaced levels; otherwise 0. */
@@ -7963,6 +8309,122 @@ static kbrs_status kbrsi_dataset_gaps(kbrs_context *ctx, const kbrsi_dataset *da
     gaps->cuts = &dataset->frame->cuts;
     kbrsi_unit_box(gaps->box, KBRSI_MAX_AXES);
     return kbrsi_measure_gaps(ctx, gaps, budget);
+}
+
+/* ---- [hull] ---------------------------------------------------------------------------------
+ * Held-out samples speak only for where samples are, so an estimate is not used outside the convex
+ * hull of their states, give or take a tolerance. That region is kept as a few rows, by cutting
+ * planes: for as long as some corner of it lies far from the hull, a row cuts that corner off. */
+
+typedef struct {
+    const kbrsi_tree *tree;
+    size_t dim;
+    kbrsi_indices picks; /* points that stand in for all */
+    kbrs_real tolerance; /* along each axis */
+    kbrsi_rows rows;     /* the limits, then the cuts */
+} kbrsi_hull_search;
+
+/* The point that lies furthest along a direction, among the picks or, with none, among all. */
+static size_t kbrsi_furthest_point(const kbrsi_tree *tree, const kbrsi_indices *picks,
+                                   const kbrs_real *direction, size_t dim) {
+    kbrs_real most = -KBRSI_INF;
+    size_t best = 0;
+    for (size_t k = 0; k < (picks ? picks->count : tree->count); k++) {
+        const size_t i = picks ? picks->at[k] : k;
+        const kbrs_real along = kbrsi_dot(direction, kbrsi_point(tree, i), dim);
+        if (along > most) best = i;
+        most = kbrsi_max(most, along);
+    }
+    return best;
+}
+
+/* Gilbert's walk to the point of the picks' hull that is nearest to a corner. Gives the direction
+ * from there to the corner, and returns whether that is longer than the tolerance. */
+static int kbrsi_lies_outside(const kbrsi_hull_search *hull, const kbrs_real *corner,
+                              kbrs_real *direction) {
+    const size_t n = hull->dim;
+    kbrsi_copy(direction, corner, n);
+    kbrsi_add_scaled(direction, -1, kbrsi_point(hull->tree, kbrsi_furthest_point(hull->tree, &hull->picks, corner, n)), n);
+    for (size_t move = 0; move < 16 * n; move++) {
+        kbrs_real edge[KBRS_MAX_STATES];
+        if (kbrsi_norm_max(direction, n) <= hull->tolerance) return 0;
+        const kbrs_real *far_point = kbrsi_point(hull->tree, kbrsi_furthest_point(hull->tree, &hull->picks, direction, n));
+        for (size_t j = 0; j < n; j++) edge[j] = far_point[j] - corner[j] + direction[j];
+        const kbrs_real along = kbrsi_dot(edge, direction, n);
+        if (along <= kbrsi_dot(direction, direction, n) / 64) break;
+        kbrsi_add_scaled(direction, -kbrsi_min(along / kbrsi_dot(edge, edge, n), 1), edge, n);
+    }
+    return 1;
+}
+
+/* Of the corners in some random directions, finds the one that lies furthest outside. Gives the
+ * row that cuts it off, and how deep that cuts. */
+static kbrs_status kbrsi_deepest_cut(kbrs_context *ctx, kbrsi_hull_search *hull, uint32_t *random,
+                                     kbrs_real *row, kbrs_real *depth) {
+    const size_t n = hull->dim;
+    kbrs_real direction[KBRS_MAX_STATES];
+    kbrsi_simplex lp;
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &hull->rows, kbrsi_point(hull->tree, 0), &lp));
+    *depth = 0;
+    for (size_t tries = 0; tries < KBRSI_HULL_TRIES && (tries < 8 || *depth == 0); tries++) {
+        for (size_t j = 0; j < n; j++) direction[j] = kbrsi_random_in(random, kbrsi_range(-1, 1));
+        if (kbrsi_simplex_climb(&lp, direction, KBRSI_INF) != KBRS_OK || !kbrsi_lies_outside(hull, lp.x, direction))
+            continue;
+        kbrsi_scale(direction, 1 / kbrsi_norm_1(direction, n), n);
+        const size_t furthest = kbrsi_furthest_point(hull->tree, NULL, direction, n);
+        const kbrs_real bound = kbrsi_dot(direction, kbrsi_point(hull->tree, furthest), n) +
+                                KBRSI_HULL_SLACK * hull->tolerance;
+        const kbrs_real excess = kbrsi_dot(direction, lp.x, n) - bound;
+        KBRSI_PUSH(hull->picks, kbrsi_id, (kbrsi_id)furthest);
+        if (excess <= kbrsi_max(*depth, (1 - KBRSI_HULL_SLACK) * hull->tolerance / 2)) continue;
+        *depth = excess;
+        kbrsi_copy(row, direction, n);
+        row[n] = bound;
+    }
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_cut_to_hull(kbrs_context *ctx, kbrsi_hull_search *hull, size_t most) {
+    const size_t picks = kbrsi_fewer(hull->tree->count, 2000);
+    kbrs_real row[KBRS_MAX_STATES + 1], depth = 1;
+    uint32_t random = 0;
+    KBRSI_OPEN(hull->picks, kbrsi_id);
+    for (size_t k = 0; k < picks; k++)
+        KBRSI_PUSH(hull->picks, kbrsi_id, (kbrsi_id)kbrsi_spread(k, picks, hull->tree->count));
+    for (size_t j = 0; j < hull->dim; j++) kbrsi_add_range(&hull->rows, j, kbrsi_range(-1, 1));
+    while (depth > 0 && hull->rows.rows < most) {
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_deepest_cut(ctx, hull, &random, row, &depth)));
+        if (depth > 0) kbrsi_copy(kbrsi_add_row(&hull->rows, row[hull->dim]), row, hull->dim);
+    }
+    return KBRS_OK;
+}
+
+/* Whether most samples are steps of a log, rather than scattered ones. */
+static int kbrsi_is_chained(const kbrsi_dataset *dataset) {
+    const size_t picks = kbrsi_fewer(dataset->samples->count, 100);
+    size_t chained = 0;
+    for (size_t k = 0; k < picks; k++)
+        chained += kbrsi_next_step(dataset->frame, dataset->samples,
+                                   kbrsi_spread(k, picks, dataset->samples->count)) != KBRSI_NONE;
+    return 2 * chained > picks;
+}
+
+/* The rows over the scaled states, in the scope. Scattered samples are granted their own
+ * spacing. */
+static kbrs_status kbrsi_find_hull(kbrs_context *ctx, const kbrsi_dataset *dataset, kbrsi_rows *rows) {
+    const size_t n = dataset->frame->states, most = 2 * n + KBRSI_HULL_ROWS * n;
+    kbrs_real ones[KBRSI_MAX_AXES];
+    kbrsi_hull_search hull;
+    kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
+    hull.tree = &dataset->tree;
+    hull.dim = n;
+    hull.tolerance = KBRSI_HULL_TOLERANCE;
+    if (!kbrsi_is_chained(dataset))
+        hull.tolerance = kbrsi_max(hull.tolerance, kbrsi_spacing(hull.tree, ones));
+    KBRSI_TRY(kbrsi_new_rows(ctx, n, most, &hull.rows));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_cut_to_hull(ctx, &hull, most)));
+    *rows = kbrsi_rows_from(&hull.rows, 2 * n);
+    return KBRS_OK;
 }
 
 /* ---- [learn] --------------------------------------------------------------------------------
@@ -8135,17 +8597,6 @@ static kbrs_status kbrsi_mark_outliers(kbrs_context *ctx, kbrsi_learner *learner
     return KBRS_OK;
 }
 
-/* The row of the step that starts where this one ends, or KBRSI_NONE. */
-static size_t kbrsi_next_step(const kbrsi_frame *frame, const kbrs_samples *samples, size_t row) {
-    const size_t width = frame->axes + frame->states;
-    for (size_t next = row + 1; next < samples->count && next <= row + kbrsi_stride_of(frame);
-         next++)
-        if (!memcmp(samples->data + next * width, samples->data + row * width + frame->axes,
-                    frame->states * sizeof(kbrs_real)))
-            return next;
-    return KBRSI_NONE;
-}
-
 /* Whether the outlier at `rows[0]` is one bad reading: the steps after it are spoilt too, until the
  * plant turns up where it would have been anyway. A real kink leaves it somewhere else. Returns how
  * many steps were spoilt, with their rows, or 0. */
@@ -8215,12 +8666,13 @@ static void kbrsi_set_aside(kbrsi_learner *learner, const size_t *rows, size_t c
     }
 }
 
-/* Spikes are glitches. So are a few lone outliers among noisy samples. Among exact ones, a lone
- * outlier may be all that shows of a narrow feature, and it stays. */
+/* Spikes are glitches. In a log nothing else is: an outlier from which the state does not come back
+ * is the plant's. Scattered samples cannot show that, so among noisy ones a few lone outliers are
+ * glitches too. Among exact ones, one may be all that shows of a narrow feature, and it stays. */
 static void kbrsi_mark_glitches(kbrsi_learner *learner, const kbrs_real *limits) {
     const size_t count = learner->dataset->tree.count;
     for (size_t i = 0; i < count; i++) learner->outliers += learner->uses[i] == KBRSI_OUTLIER;
-    for (int lone = 0; lone <= learner->noisy; lone++) {
+    for (int lone = 0; lone <= (learner->noisy && !kbrsi_is_chained(learner->dataset)); lone++) {
         if (lone && learner->outliers > 3 + kbrsi_fewer(count / 1000, 100)) return;
         for (size_t row = 0; row < learner->dataset->samples->count; row++) {
             size_t rows[KBRSI_SPIKE_PAIRS + 1] = {row};
@@ -10917,6 +11369,7 @@ typedef struct {
     const kbrsi_surrogate *surrogate; /* if it is used */
     const kbrsi_error_model *plain;   /* if the bounds without a lifting have been made already */
     const kbrsi_learnt_observer *observer; /* if the samples are its estimates */
+    kbrsi_rows hull;                       /* see [hull] */
 } kbrsi_evidence;
 
 /* The median, over the samples, of what an estimate adds to a state's bound. */
@@ -11064,6 +11517,7 @@ static kbrs_status kbrsi_gather_evidence(kbrs_context *ctx, const kbrsi_frame *f
     } else if (given->count == 0 && given->log.rows > 0) {
         KBRSI_TRY(kbrsi_pair_log(ctx, frame, given, samples));
     }
+    if (frame->given) KBRSI_TRY(kbrsi_hold_given_values(ctx, frame, samples));
     if (frame->wrapped) KBRSI_TRY(kbrsi_chart_samples(ctx, frame, samples));
     return kbrsi_new_dataset(ctx, frame, samples, &evidence->dataset);
 }
@@ -11423,6 +11877,164 @@ static int kbrsi_cut_to_support(const kbrsi_error_model *error_model, kbrs_range
     return 1;
 }
 
+/* ---- [atlas] --------------------------------------------------------------------------------
+ * All that the sets know of the plant: for any box of the whole problem, a linear model with its W,
+ * and whether the data supports that. A set point and a measured value stay as they are, and a last
+ * input becomes the input, all exactly. The rest is the plant's error model, or a model that the
+ * user vouches for. */
+
+typedef struct {
+    const kbrsi_lifting *lift;            /* of the whole problem */
+    const kbrsi_error_model *error_model; /* NULL with a stated model */
+    const kbrs_real *stated;              /* that model, scaled */
+    kbrs_polytope domain;                 /* over (z, u): no model holds outside it */
+    const size_t *plant_axis;             /* see kbrsi_task */
+    kbrs_real *plant_model;               /* workspace */
+    kbrsi_bound_terms *plant_terms;
+} kbrsi_atlas;
+
+static void kbrsi_to_plant(const kbrsi_atlas *atlas, const kbrs_range *box, kbrs_range *plant) {
+    for (size_t j = 0; j < atlas->lift->frame->axes; j++)
+        if (atlas->plant_axis[j] != KBRSI_NONE) plant[atlas->plant_axis[j]] = box[j];
+}
+
+static void kbrsi_from_plant(const kbrsi_atlas *atlas, const kbrs_range *plant, kbrs_range *box) {
+    for (size_t j = 0; j < atlas->lift->frame->axes; j++)
+        if (atlas->plant_axis[j] != KBRSI_NONE) box[j] = plant[atlas->plant_axis[j]];
+}
+
+/* Whether the problem has states that the plant does not move. It then has no lifting. */
+static int kbrsi_is_extended(const kbrsi_frame *frame) {
+    return frame->problem->state[frame->states - 1].given;
+}
+
+/* Lays the plant's model out for the whole problem. */
+static void kbrsi_extend_model(const kbrsi_atlas *atlas, kbrs_real *model, kbrsi_bound_terms *terms) {
+    const kbrsi_frame *frame = atlas->lift->frame;
+    const size_t n = frame->states, d = frame->axes, moved = kbrsi_true_states(frame->problem);
+    const size_t plant_axes = atlas->error_model->lift->frame->axes;
+    kbrsi_fill(model, 0, kbrsi_model_size(atlas->lift));
+    memset(terms, 0, n * sizeof *terms);
+    for (size_t i = 0; i < moved; i++) {
+        const kbrs_real *from = atlas->plant_model + i * (plant_axes + 2);
+        terms[i] = atlas->plant_terms[i];
+        for (size_t j = 0; j < d; j++) {
+            const size_t axis = atlas->plant_axis[j];
+            model[i * (d + 2) + j] = axis == KBRSI_NONE ? 0 : from[axis];
+            terms[i].bend[j] = axis == KBRSI_NONE ? 0 : atlas->plant_terms[i].bend[axis];
+        }
+        kbrsi_copy(model + i * (d + 2) + d, from + plant_axes, 2);
+    }
+    for (size_t i = moved; i < n; i++) {
+        const size_t source = frame->derived[i].kind ? frame->derived[i].source : i;
+        model[i * (d + 2) + source] = frame->radius[source] / frame->radius[i];
+    }
+    model[n * (d + 2)] = atlas->plant_model[kbrsi_model_size(atlas->error_model->lift) - 1];
+}
+
+/* The model for a box. Returns 0 if there is none. */
+static int kbrsi_model_on(const kbrsi_atlas *atlas, const kbrs_range *box, kbrs_real *model,
+                          kbrsi_bound_terms *terms) {
+    kbrs_range plant[KBRSI_MAX_AXES];
+    if (atlas->stated) {
+        kbrsi_copy(model, atlas->stated, kbrsi_model_size(atlas->lift));
+        return 1;
+    }
+    if (!kbrsi_is_extended(atlas->lift->frame)) return kbrsi_fit_box(atlas->error_model, box, model, terms);
+    kbrsi_to_plant(atlas, box, plant);
+    if (!kbrsi_fit_box(atlas->error_model, plant, atlas->plant_model, atlas->plant_terms)) return 0;
+    kbrsi_extend_model(atlas, model, terms);
+    return 1;
+}
+
+/* Whether a smaller box gets a model of its own. */
+static int kbrsi_is_local(const kbrsi_atlas *atlas) {
+    return atlas->error_model && atlas->error_model->adapts;
+}
+
+/* About what share of a box the data supports. Exactly 1 if and only if all of it. */
+static kbrs_real kbrsi_support_on(const kbrsi_atlas *atlas, const kbrs_range *box) {
+    kbrs_range plant[KBRSI_MAX_AXES];
+    kbrsi_to_plant(atlas, box, plant);
+    return atlas->stated ? 1 : kbrsi_supported_share(atlas->error_model, plant);
+}
+
+/* Cuts a box back to a part that is supported throughout. Returns whether there is one. */
+static int kbrsi_narrow_to_support(const kbrsi_atlas *atlas, kbrs_range *box) {
+    kbrs_range plant[KBRSI_MAX_AXES];
+    if (kbrsi_support_on(atlas, box) == 1) return 1;
+    kbrsi_to_plant(atlas, box, plant);
+    if (!kbrsi_cut_to_support(atlas->error_model, plant)) return 0;
+    kbrsi_from_plant(atlas, plant, box);
+    return 1;
+}
+
+/* The stretches of an axis on which the data may be trusted, or NULL for all of it. */
+static const kbrsi_windows *kbrsi_windows_of(const kbrsi_atlas *atlas, size_t axis) {
+    if (atlas->stated || !atlas->error_model->estimated || atlas->plant_axis[axis] == KBRSI_NONE)
+        return NULL;
+    return atlas->error_model->dataset->windows + atlas->plant_axis[axis];
+}
+
+/* Draws the ends of a box in to those. Returns whether anything is left. */
+static int kbrsi_narrow_to_windows(const kbrsi_atlas *atlas, kbrs_range *box) {
+    for (size_t j = 0; j < atlas->lift->frame->axes; j++) {
+        const kbrsi_windows *windows = kbrsi_windows_of(atlas, j);
+        if (windows && !kbrsi_clip_to_window(windows, box + j)) return 0;
+    }
+    return 1;
+}
+
+/* The length along an axis on which support can change. */
+static kbrs_real kbrsi_grain_of(const kbrsi_atlas *atlas, size_t axis) {
+    const kbrsi_error_model *error_model = atlas->error_model;
+    if (atlas->plant_axis[axis] == KBRSI_NONE) return KBRSI_INF;
+    return kbrsi_min(error_model->dataset->reach[atlas->plant_axis[axis]],
+                     error_model->surrogate ? KBRSI_LEAST_REACH : KBRSI_INF);
+}
+
+/* Gives the largest part of a box that one unsupported cell takes. Returns whether any does. */
+static int kbrsi_largest_hole(const kbrsi_atlas *atlas, const kbrs_range *box, kbrs_range *part) {
+    kbrs_range plant[KBRSI_MAX_AXES], best[KBRSI_MAX_AXES];
+    kbrs_real most = 0;
+    kbrsi_to_plant(atlas, box, plant);
+    for (size_t k = 0; !atlas->stated && kbrsi_support_partition(atlas->error_model, k); k++) {
+        const kbrsi_partition *cells = kbrsi_support_partition(atlas->error_model, k);
+        KBRSI_EACH_LEAF (i, cells, plant) {
+            const kbrs_range *hole = kbrsi_cell_box(cells, i);
+            if (!kbrsi_is_unsupported(cells, i) || kbrsi_share_of(plant, hole, cells->dim) <= most)
+                continue;
+            most = kbrsi_share_of(plant, hole, cells->dim);
+            for (size_t j = 0; j < cells->dim; j++) best[j] = kbrsi_overlap(plant[j], hole[j]);
+        }
+    }
+    if (most == 0) return 0;
+    memmove(part, box, atlas->lift->frame->axes * sizeof *box);
+    kbrsi_from_plant(atlas, best, part);
+    return 1;
+}
+
+/* The atlas of an error model, in the scope. Its domain is the hull, unless the bounds are
+ * certified or the user has said how far to trust them. */
+static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_lifting *lift,
+                                   const kbrsi_error_model *error_model, const kbrsi_rows *hull,
+                                   kbrsi_atlas *atlas) {
+    const int bounded = error_model->estimated && lift->frame->problem->max_gap == 0;
+    kbrsi_rows domain;
+    atlas->lift = lift;
+    atlas->error_model = error_model;
+    KBRSI_NEW(atlas->plant_model, kbrs_real, kbrsi_model_size(error_model->lift));
+    KBRSI_NEW(atlas->plant_terms, kbrsi_bound_terms, error_model->lift->size);
+    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), hull->rows, &domain));
+    for (size_t i = 0; bounded && i < hull->rows; i++) {
+        kbrs_real *row = kbrsi_add_row(&domain, kbrsi_row(hull, i)[hull->dim]);
+        for (size_t j = 0; j < lift->frame->states; j++)
+            if (atlas->plant_axis[j] != KBRSI_NONE) row[j] = kbrsi_row(hull, i)[atlas->plant_axis[j]];
+    }
+    atlas->domain = kbrsi_as_polytope(&domain);
+    return KBRS_OK;
+}
+
 /* ---- [pre] ----------------------------------------------------------------------------------
  * One step backwards. Projection makes facets multiply, so a set may keep the inputs of later steps
  * as unknowns instead: it is then {z : some plan has (z, plan) in the rows}, and each step adds a
@@ -11664,6 +12276,15 @@ typedef struct {
         changes[KBRS_MAX_INPUTS]; /* one more than how often an input changes within runs; else 0 */
 } kbrsi_advice;
 
+/* What became of the start. */
+typedef struct {
+    kbrs_real share; /* that is proved to be claimed */
+    size_t steps;    /* the largest promise on that */
+    /* Where a way was planned and came to nothing: after so many steps, and round this box. */
+    size_t planned, narrowed;
+    size_t blamed; /* the state whose bound took the most */
+} kbrsi_start_notes;
+
 typedef struct {
     size_t offered, used, across_runs, across_gaps, incomplete, unheld, averaged, untimed;
     size_t unsloped; /* one more than the index of the first pair that [slopes] lacks; else 0 */
@@ -11688,6 +12309,10 @@ typedef struct {
     kbrs_real independent;           /* held-out samples behind a statistical bound */
     char remarks[KBRSI_REMARKS];     /* of the reader */
     kbrsi_advice advice;
+    size_t set_points;      /* a bit for each given value that the samples do not have */
+    kbrs_real extrapolated; /* the share of the set outside the hull, under max_gap */
+    kbrsi_start_notes start;
+    kbrs_range holdable[KBRS_MAX_STATES]; /* a target that was held where this one was not */
 } kbrsi_notes;
 
 typedef struct {
@@ -11845,6 +12470,7 @@ static kbrs_status kbrsi_own_problem(kbrs_context *ctx, kbrs_problem *problem) {
         KBRSI_TRY(kbrsi_own_rows(ctx, obstacles + k, problem->states));
     }
     problem->obstacles = obstacles;
+    KBRSI_TRY(kbrsi_own_rows(ctx, &problem->start_rows, problem->states));
     return kbrsi_own_rows(ctx, &problem->target_rows, problem->states);
 }
 
@@ -11891,8 +12517,8 @@ static void kbrsi_add_scaled_rows(kbrsi_rows *set, const kbrsi_frame *frame,
 
 /* Appends the inequalities among the input limits, scaled, for inputs that start at `column`. */
 static void kbrsi_add_input_cuts(kbrsi_rows *set, const kbrsi_frame *frame, size_t column) {
-    for (size_t i = frame->problem->state_rows.rows; i < frame->cuts.rows; i++) {
-        const kbrs_real *cut = kbrsi_row(&frame->cuts, i);
+    for (size_t i = 0; i < frame->problem->input_rows.rows; i++) {
+        const kbrs_real *cut = kbrsi_row(&frame->cuts, frame->problem->state_rows.rows + i);
         kbrsi_copy(kbrsi_add_row(set, cut[frame->axes]) + column, cut + frame->states,
                    frame->inputs);
     }
@@ -11986,6 +12612,23 @@ static kbrs_status kbrsi_target_box(kbrs_context *ctx, const kbrs_result *result
     return kbrsi_extents(ctx, &set, set.dim, box) == KBRS_NO_MEMORY ? KBRS_NO_MEMORY : KBRS_OK;
 }
 
+/* The ranges of the start, scaled and within the limits. An angle's may run past the seam. A run
+ * starts from the idle input. */
+static void kbrsi_start_box(const kbrs_result *result, kbrs_range *box) {
+    const kbrsi_frame *frame = &result->frame;
+    kbrs_range limits[KBRSI_MAX_AXES];
+    kbrsi_principal_box(frame, limits);
+    for (size_t j = 0; j < frame->states; j++) {
+        const kbrs_state *state = result->problem.state + j;
+        kbrs_range start = kbrsi_start_of(state);
+        if (state->given && state->derived)
+            start = kbrsi_exactly(result->idle[frame->derived[j].source - frame->states]);
+        box[j] = kbrsi_range(kbrsi_scaled(frame, j, start.lo), kbrsi_scaled(frame, j, start.hi));
+        if (!state->wraps || !kbrsi_bounded(start)) box[j] = kbrsi_overlap(box[j], limits[j]);
+        else box[j] = kbrsi_pad(kbrsi_exactly(kbrsi_wrap(kbrsi_middle(box[j]), 0, 2 * KBRSI_HALF_TURN)), kbrsi_radius(box[j]));
+    }
+}
+
 /* Completes a result that has its problem, with no pieces yet. Allocates in the scope. */
 static kbrs_status kbrsi_open_result(kbrs_context *ctx, kbrs_result *result, const char *lift) {
     KBRSI_TRY(kbrsi_new_frame(ctx, &result->problem, &result->frame));
@@ -12048,7 +12691,8 @@ KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result) {
     summary.history = kbrsi_history_of(&result->frame, summary.states) +
                       (result->observer.axis ? 1 + result->observer.states : 0);
     summary.memory = summary.history + 2 + summary.inputs;
-    summary.useful = pieces > 0 && !result->notes.stalled;
+    summary.useful = kbrsi_has_start(&result->problem) ? result->notes.start.share == 1
+                                                       : pieces > 0 && !result->notes.stalled;
     return summary;
 }
 
@@ -12121,6 +12765,8 @@ static int kbrsi_place(const kbrs_result *result, const kbrs_real *reading, floa
     kbrsi_lift(&result->lift, x, lifted);
     for (size_t i = 0; i < result->lift.size; i++)
         z[i] = kbrsi_abs(lifted[i]) < KBRSI_R(1e30) ? (float)lifted[i] : (float)NAN;
+    for (size_t j = 0; j < result->frame.states; j++)
+        if (result->frame.given >> j & 1 && !kbrsi_holds(result->problem.state[j].range, x[j])) return -1;
     if (!kbrs_contains(&limits, x) || kbrsi_meets_obstacle(result, x, x)) return -1;
     return result->problem.stay || !kbrs_contains(&target, x);
 }
@@ -12468,7 +13114,8 @@ typedef KBRSI_LIST(kbrsi_goal) kbrsi_goals;
 typedef KBRSI_LIST(kbrsi_cell_of_union) kbrsi_union;
 
 /* Trial states, by which pieces are chosen and the set is measured. Three in four lie evenly in the
- * limits; the others crowd round the target, where a small piece can have many descendants. */
+ * limits; the others crowd round the target, where a small piece can have many descendants, and in
+ * any start. */
 typedef struct {
     size_t count, mixed; /* past the first `mixed`, all lie evenly */
     float *z;            /* [count][lifted] */
@@ -12483,9 +13130,7 @@ typedef struct {
 typedef struct {
     kbrs_result *result;
     const kbrsi_lifting *lift;
-    const kbrsi_error_model *error_model; /* NULL with a given model */
-    const kbrs_real *given;               /* that model, scaled, with its domain */
-    kbrs_polytope given_domain;
+    kbrsi_atlas atlas;
     size_t breadth; /* pieces a step */
     size_t wanted_probes;
     const kbrs_result *rival; /* optional: a set to keep up with */
@@ -12493,8 +13138,7 @@ typedef struct {
     size_t step;              /* 0 while the held set is found */
     kbrsi_goals goals, next;
     kbrsi_rows confine;              /* over z: where the pieces of this step must lie */
-    int keeps_input;                 /* a new goal keeps its input as a plan */
-    const struct kbrsi_paper *paper; /* if its recipe is followed */
+    size_t reserved;                 /* bytes of max_bytes that lanes will need later */
     size_t simple;                   /* goals in at most this many dimensions are projected */
     kbrs_real price; /* the share of the probes that a piece must gain, to save bytes */
     int wishes;      /* a probe is a state with an input, and both must be admitted */
@@ -12509,9 +13153,28 @@ typedef struct {
     kbrs_real weight;           /* of the findings so far */
 } kbrsi_reach;
 
+/* Finds `result->errors`. A rate takes the rounding of two readings, and divides it by a time. An
+ * observer's estimates have their rounding in W, and results before format 3 did not pay for it. */
+static void kbrsi_price_rounding(kbrs_result *result, int with_rates) {
+    const kbrsi_frame *frame = &result->frame;
+    const kbrs_real unit = KBRSI_R(FLT_EPSILON) / 2;
+    kbrs_real rounding[KBRS_MAX_STATES];
+    for (size_t j = 0; j < frame->states; j++)
+        rounding[j] = unit * kbrsi_magnitude(kbrsi_chart_of(frame->problem, j)) * (frame->wrapped >> j & 1 ? 8 : 1);
+    for (size_t depth = 1; depth <= frame->depth && with_rates && !result->problem.observer; depth++) {
+        for (size_t j = 0; j < frame->states; j++) {
+            const kbrsi_derived *derived = frame->derived + j;
+            if (derived->depth != depth || derived->source >= frame->states || derived->source == j) continue;
+            if (derived->kind == KBRSI_DELAY) rounding[j] += rounding[derived->source];
+            else rounding[j] += 2 * rounding[j] + 2 * rounding[derived->source] / kbrsi_lag_time(frame, j, kbrsi_row_period(result));
+        }
+    }
+    kbrsi_float_errors(&result->lift, rounding, result->errors);
+}
+
 static kbrs_status kbrsi_price_floats(kbrs_context *ctx, kbrs_result *result) {
     const size_t columns = kbrsi_columns(&result->lift);
-    kbrsi_float_errors(&result->lift, result->errors);
+    kbrsi_price_rounding(result, 1);
     result->notes.single = 1;
     for (size_t j = 0; j < columns; j++)
         result->notes.single &= result->errors[j] <= KBRSI_MAX_FLOAT_ERROR;
@@ -12604,8 +13267,24 @@ static kbrs_status kbrsi_simplified_shadow(kbrs_context *ctx, kbrsi_rows *set, s
 
 /* In few dimensions facets are nearly parallel, and giving some up costs less than a plan. */
 static int kbrsi_simplifies(const kbrsi_reach *reach) {
-    return !reach->keeps_input && (reach->lift->size <= reach->simple ||
-                                   reach->result->problem.models == KBRS_MODELS_PAPER);
+    return reach->lift->size <= reach->simple || reach->result->problem.models == KBRS_MODELS_PAPER;
+}
+
+/* Puts u = c + k . z in rows over (z, u), which become rows over z of length one. */
+static void kbrsi_substitute_law(kbrsi_rows *set, const kbrs_real *law, size_t lifted) {
+    const kbrsi_rows from = *set;
+    set->dim = lifted;
+    for (size_t i = 0; i < from.rows; i++) {
+        kbrs_real *row = kbrsi_row(&from, i);
+        for (size_t j = 0; lifted + j < from.dim; j++) {
+            kbrsi_add_scaled(row, row[lifted + j], law + j * (lifted + 1) + 1, lifted);
+            row[from.dim] -= row[lifted + j] * law[j * (lifted + 1)];
+        }
+        row[lifted] = row[from.dim];
+        const kbrs_real norm = kbrsi_norm_2(row, lifted);
+        if (norm > 0) kbrsi_scale(row, 1 / norm, lifted + 1);
+        kbrsi_copy(kbrsi_row(set, i), row, lifted + 1);
+    }
 }
 
 /* Projects a goal's rows on z, giving up at most about `give` for fewer facets; or else keeps the
@@ -12621,17 +13300,18 @@ static kbrs_status kbrsi_project_goal(kbrs_context *ctx, const kbrsi_reach *reac
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, set, how)));
     how.settled = how.fixed;
     if (kbrsi_simplifies(reach)) return kbrsi_simplified_shadow(ctx, set, p, how, KBRSI_MAX_FACETS);
-    if (reach->keeps_input || set->dim > kbrsi_columns(reach->lift)) return KBRS_OK;
+    if (set->dim > kbrsi_columns(reach->lift)) return KBRS_OK;
     KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(set), 1, &shadow));
     KBRSI_TRY(kbrsi_shadow(ctx, &shadow, p, how, KBRSI_MAX_FACETS));
     if (shadow.dim == p && shadow.rows <= KBRSI_MAX_FACETS) *set = shadow;
     return KBRS_OK;
 }
 
-/* Makes a goal of a piece's rows, which lie in `box`: projected on z if that takes few facets, and
- * otherwise with the input joining the plan. `made` is 0 if nothing is left within the margins. */
+/* Makes a goal of a piece's rows, which lie in `box`. Given a `law`, it has the states at which that
+ * law's input is admitted. Otherwise it is projected on z if that takes few facets, or else the
+ * input joins the plan. `made` is 0 if nothing is left within the margins. */
 static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows,
-                                   const kbrs_range *box, kbrs_real give, int *made) {
+                                   const kbrs_range *box, const kbrs_real *law, kbrs_real give, int *made) {
     const kbrs_result *result = reach->result;
     const size_t p = reach->lift->size, dim = rows->dim, width = dim - p;
     kbrsi_rows set;
@@ -12651,7 +13331,11 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
                    (width > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(width) * input_gain : 0);
         if (input_gain == 0) kbrsi_fill(row + p, 0, width);
     }
-    KBRSI_TRY(kbrsi_project_goal(ctx, reach, &set, how, give));
+    if (law) {
+        how.settled = how.fixed;
+        kbrsi_substitute_law(&set, law, p);
+    }
+    KBRSI_TRY(law ? KBRSI_SCOPED(kbrsi_thin(ctx, &set, how)) : kbrsi_project_goal(ctx, reach, &set, how, give));
     *made = !kbrsi_is_marked_empty(&set);
     if (!*made) return KBRS_OK;
 
@@ -12709,6 +13393,15 @@ typedef struct {
     size_t sides; /* half-spaces that the successor must lie in too, to pass obstacles */
     const kbrsi_goal *const *side;
 } kbrsi_local_model;
+
+/* How a piece departs from the largest that its model allows. Zero it for none of this. */
+typedef struct {
+    const kbrs_real *law;    /* as in a kbrs_controller: see kbrsi_make_goal */
+    kbrs_polytope band;      /* over (z, u): further rows of the piece */
+    size_t most_rows;        /* it is shrunk to so many, */
+    const kbrs_real *centre; /* round this (z, u) */
+    kbrs_polytope fence;     /* over z: rows that the table has, and the goal has not */
+} kbrsi_shaping;
 
 /* Appends the rows over (z, u, plan) that lead into a goal: at most those of the domain, the sides
  * and the goal, and two for each input. */
@@ -12781,43 +13474,57 @@ static kbrs_real kbrsi_give(const kbrsi_reach *reach, const kbrsi_goal *goal,
     return coarseness * kbrsi_min(gain, KBRSI_MOST_STEP);
 }
 
-/* Theorem 2 on a subdomain, which includes the limits of the inputs. The piece `leads` on if a goal
- * is to be made of it. Gives its bounding box. `added` is 0 if it is empty. */
-static kbrs_status kbrsi_add_one_piece(kbrs_context *ctx, kbrsi_reach *reach,
-                                       const kbrsi_goal *goal, const kbrsi_local_model *local,
-                                       int leads, kbrs_range *box, int *added) {
-    const kbrs_result *result = reach->result;
-    const size_t m = result->frame.inputs, p = reach->lift->size;
-    kbrsi_rows set;
-    KBRSI_TRY(kbrsi_new_rows(ctx, goal->set.dim + m,
-                             2 * (p + m) + result->limits.rows + local->domain.rows + local->sides +
-                                 goal->set.rows,
-                             &set));
-    kbrsi_add_lifted_ranges(&set, reach->lift);
-    /* The limits are checked before any table is read. */
-    kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
-    for (size_t i = 0; i < set.rows; i++) kbrsi_row(&set, i)[set.dim] += 16 * KBRSI_TOL_JITTER;
-    const kbrsi_thinning how = {set.rows, set.rows, KBRSI_GIVE};
-    kbrsi_add_admissible(&set, result, goal, local);
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin_in_box(ctx, &set, how, result->frame.states, box)));
-    *added = !kbrsi_is_marked_empty(&set) && set.rows <= KBRSI_MAX_ROWS;
-    const kbrsi_rows rows = kbrsi_rows_from(&set, how.fixed);
-    if (*added && leads)
-        KBRSI_TRY(KBRSI_SCOPED(
-            kbrsi_make_goal(ctx, reach, &rows, box, kbrsi_give(reach, goal, local->model), added)));
-    return *added ? kbrsi_store_piece(ctx, reach, &rows, box, goal->piece, local) : KBRS_OK;
+/* Drops rows after the first `fixed` until `most` are left. Each goes once pulling in a few others
+ * implies it. Every row is first divided by its distance from the centre, so that the loss is a
+ * share of the set's own width in that direction, however thin it is. */
+static kbrs_status kbrsi_shrink_to_rows(kbrs_context *ctx, kbrsi_rows *set, size_t fixed,
+                                        size_t most, const kbrs_real *centre) {
+    const size_t dim = set->dim;
+    kbrs_real back[KBRSI_MAX_COLUMNS];
+    kbrsi_simplex lp;
+    for (size_t i = 0; i < set->rows; i++)
+        if (!(kbrsi_dot(kbrsi_row(set, i), centre, dim) < kbrsi_row(set, i)[dim])) return KBRS_OK;
+    KBRSI_LOCAL(origin, kbrs_real, dim);
+    KBRSI_TRY(kbrsi_new_simplex(ctx, set, set->rows, &lp));
+    for (size_t j = 0; j < dim; j++) back[j] = -centre[j];
+    kbrsi_translate(set, back, dim);
+    for (size_t i = 0; i < set->rows; i++) kbrsi_scale(kbrsi_row(set, i), 1 / kbrsi_row(set, i)[dim], dim + 1);
+    for (unsigned pass = 0; pass < KBRSI_SHRINK_PASSES && (pass == 0 || set->rows > fixed + most); pass++) {
+        const kbrs_real loss = KBRSI_FIRST_LOSS * kbrsi_raise(KBRSI_R(1.6), pass);
+        for (size_t i = set->rows; i-- > fixed && (pass == 0 || set->rows > fixed + most);) {
+            lp.ignored = i;
+            kbrsi_simplex_start(&lp, origin);
+            if (!kbrsi_implied(&lp, kbrsi_row(set, i), fixed, loss)) continue;
+            set->rows--;
+            kbrsi_copy(kbrsi_row(set, i), kbrsi_row(set, set->rows), dim + 1);
+        }
+    }
+    kbrsi_translate(set, centre, dim);
+    kbrsi_normalise(set, 0);
+    return KBRS_OK;
 }
 
-/* The same piece, moved by whole turns. Its successors then lie those turns back, which the model's
- * c makes up for. */
+/* Room for the rows of a piece, after those that hold anyway: the limits are checked before any
+ * table is read. In the scope. */
+static kbrs_status kbrsi_open_piece(kbrs_context *ctx, const kbrsi_reach *reach, size_t dim,
+                                    size_t rows, kbrsi_rows *set) {
+    const kbrs_result *result = reach->result;
+    KBRSI_TRY(kbrsi_new_rows(ctx, dim, 2 * kbrsi_columns(reach->lift) + result->limits.rows + rows, set));
+    kbrsi_add_lifted_ranges(set, reach->lift);
+    kbrsi_add_scaled_rows(set, &result->frame, &result->limits);
+    for (size_t i = 0; i < set->rows; i++) kbrsi_row(set, i)[dim] += 16 * KBRSI_TOL_JITTER;
+    return KBRS_OK;
+}
+
+/* A piece's rows again, moved by whole turns. Its successors then lie those turns back, which the
+ * model's c makes up for. */
 static kbrs_status kbrsi_add_turned_piece(kbrs_context *ctx, kbrsi_reach *reach,
-                                          const kbrsi_goal *goal, const kbrsi_local_model *local,
-                                          const kbrs_real *shift) {
+                                          const kbrsi_rows *rows, size_t successor,
+                                          const kbrsi_local_model *local, const kbrs_real *shift) {
     const size_t n = reach->lift->frame->states, stride = kbrsi_model_stride(reach->lift);
     kbrs_range box[KBRS_MAX_STATES];
     kbrsi_local_model turned = *local;
-    kbrsi_rows domain;
-    int added = 0;
+    kbrsi_rows domain, set;
     KBRSI_LOCAL(model, kbrs_real, kbrsi_model_size(reach->lift));
     kbrsi_copy(model, local->model, kbrsi_model_size(reach->lift));
     for (size_t i = 0; i < reach->lift->size; i++)
@@ -12826,27 +13533,67 @@ static kbrs_status kbrsi_add_turned_piece(kbrs_context *ctx, kbrsi_reach *reach,
     kbrsi_translate(&domain, shift, n);
     turned.model = model;
     turned.domain = kbrsi_as_polytope(&domain);
-    return kbrsi_add_one_piece(ctx, reach, goal, &turned, 0, box, &added);
+    KBRSI_TRY(kbrsi_open_piece(ctx, reach, rows->dim, rows->rows, &set));
+    const kbrsi_thinning exactly = {set.rows, set.rows, 0};
+    kbrsi_add_rows(&set, kbrsi_as_polytope(rows), 0);
+    for (size_t j = 0; j < n; j++)
+        if (shift[j] != 0) kbrsi_add_range(&set, j, kbrsi_range(-1, 1));
+    kbrsi_rows own = kbrsi_rows_from(&set, exactly.fixed);
+    kbrsi_translate(&own, shift, n);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin_in_box(ctx, &set, exactly, n, box)));
+    if (kbrsi_is_marked_empty(&set)) return KBRS_OK;
+    own = kbrsi_rows_from(&set, exactly.fixed);
+    return kbrsi_store_piece(ctx, reach, &own, box, successor, &turned);
 }
 
 /* The controller sees each angle once round, so the part of a piece beyond that is added again, a
  * turn back. */
-static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_goal *goal,
-                                   const kbrsi_local_model *local, int *added) {
+static kbrs_status kbrsi_store_turns(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows,
+                                     const kbrs_range *box, size_t successor,
+                                     const kbrsi_local_model *local) {
     const kbrsi_frame *frame = &reach->result->frame;
-    kbrs_range box[KBRS_MAX_STATES];
     kbrs_real shift[KBRS_MAX_STATES];
-    KBRSI_TRY(kbrsi_add_one_piece(ctx, reach, goal, local,
-                                  reach->step < reach->result->problem.horizon, box, added));
-    for (size_t k = 1; *added && kbrsi_turns(frame, k, shift); k++) {
+    KBRSI_TRY(kbrsi_store_piece(ctx, reach, rows, box, successor, local));
+    for (size_t k = 1; kbrsi_turns(frame, k, shift); k++) {
         int seen = 1;
         for (size_t j = 0; j < frame->states; j++) {
             seen &= shift[j] == 0 || (shift[j] > 0 ? -box[j].lo : box[j].hi) >
                                          KBRSI_HALF_TURN - KBRSI_MAX_FLOAT_ERROR;
         }
-        if (seen) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_turned_piece(ctx, reach, goal, local, shift)));
+        if (seen) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_turned_piece(ctx, reach, rows, successor, local, shift)));
     }
     return KBRS_OK;
+}
+
+/* Theorem 2 on a subdomain, which includes the limits of the inputs. Adds the piece to the result
+ * and, short of the horizon, its goal to `reach->next`. `added` is 0 if it is empty. `shaping` is
+ * optional. */
+static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_goal *goal,
+                                   const kbrsi_local_model *local, const kbrsi_shaping *shaping,
+                                   int *added) {
+    static const kbrsi_shaping none = {NULL, {0, 0, NULL}, 0, NULL, {0, 0, NULL}};
+    const kbrs_result *result = reach->result;
+    kbrs_range box[KBRS_MAX_STATES];
+    kbrsi_rows set;
+    if (!shaping) shaping = &none;
+    KBRSI_TRY(kbrsi_open_piece(ctx, reach, goal->set.dim + result->frame.inputs,
+                               local->domain.rows + local->sides + goal->set.rows +
+                                   shaping->band.rows + shaping->fence.rows,
+                               &set));
+    kbrsi_add_rows(&set, shaping->band, 0);
+    const kbrsi_thinning how = {set.rows, set.rows, KBRSI_GIVE};
+    kbrsi_add_admissible(&set, result, goal, local);
+    if (shaping->most_rows)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_shrink_to_rows(ctx, &set, how.fixed, shaping->most_rows, shaping->centre)));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin_in_box(ctx, &set, how, result->frame.states, box)));
+    *added = !kbrsi_is_marked_empty(&set) && set.rows <= KBRSI_MAX_ROWS;
+    kbrsi_rows rows = kbrsi_rows_from(&set, how.fixed - shaping->band.rows);
+    if (*added && reach->step < result->problem.horizon)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_make_goal(ctx, reach, &rows, box, shaping->law,
+                                               kbrsi_give(reach, goal, local->model), added)));
+    if (!*added) return KBRS_OK;
+    kbrsi_add_rows(&rows, shaping->fence, 0);
+    return kbrsi_store_turns(ctx, reach, &rows, box, goal->piece, local);
 }
 
 /* Adds each goal again, a turn on, where the chart shows it twice. */
@@ -12895,25 +13642,29 @@ static size_t kbrsi_box_rows(const kbrsi_frame *frame) {
     return 2 * frame->axes + frame->cuts.rows;
 }
 
+/* Appends the rows of a set, but for those over the states alone that hold on all of a box. */
+static void kbrsi_add_cutting_rows(kbrsi_rows *set, kbrs_polytope from, const kbrs_range *box,
+                                   size_t states) {
+    for (size_t i = 0; i < from.rows; i++) {
+        const kbrs_real *row = from.data + i * (from.dim + 1);
+        kbrs_real most = 0;
+        for (size_t j = 0; j < states; j++) most += row[j] * (row[j] > 0 ? box[j].hi : box[j].lo);
+        if (most > row[from.dim] || kbrsi_norm_max(row + states, from.dim - states) > 0)
+            kbrsi_copy(kbrsi_add_row(set, row[from.dim]), row, from.dim);
+    }
+}
+
 /* The rows over (z, u) of a piece's domain on a box, with room for `spare` more. In the scope. */
 static kbrs_status kbrsi_new_domain(kbrs_context *ctx, const kbrsi_reach *reach,
                                     const kbrs_range *box, size_t spare, kbrsi_rows *domain) {
     KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(reach->lift),
-                             kbrsi_box_rows(reach->lift->frame) + reach->given_domain.rows +
+                             kbrsi_box_rows(reach->lift->frame) + reach->atlas.domain.rows +
                                  reach->confine.rows + spare,
                              domain));
     kbrsi_add_box(domain, reach->lift, box);
-    kbrsi_add_rows(domain, reach->given_domain, 0);
+    kbrsi_add_cutting_rows(domain, reach->atlas.domain, box, reach->lift->frame->states);
     kbrsi_add_rows(domain, kbrsi_as_polytope(&reach->confine), 0);
     return KBRS_OK;
-}
-
-/* The model for a box: the one given, or else from the samples. Returns 0 if there is none. */
-static int kbrsi_model_on(const kbrsi_reach *reach, const kbrs_range *box, kbrs_real *model,
-                          kbrsi_bound_terms *bound_terms) {
-    if (reach->error_model) return kbrsi_fit_box(reach->error_model, box, model, bound_terms);
-    kbrsi_copy(model, reach->given, kbrsi_model_size(reach->lift));
-    return 1;
 }
 
 /* Adds a model to the findings, with the weight of what it gained. */
@@ -12974,6 +13725,8 @@ static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result
                                   -kbrsi_random_in(&random, kbrsi_range(KBRSI_R(0.1), 1)));
         for (size_t j = 0; j < n; j++)
             box[j] = kbrsi_overlap(kbrsi_pad(target[j], (zoom - 1) * smallest), limits[j]);
+        if (i % 16 == 15 && i < probes->mixed && kbrsi_has_start(&result->problem))
+            kbrsi_start_box(result, box);
         kbrsi_even_point(kbrsi_is_even_probe(probes, i) ? i - kbrsi_fewer(i, probes->mixed) / 4
                                                         : count + i / 4,
                          box, n, x);
@@ -13293,7 +14046,7 @@ static int kbrsi_model_for(const kbrsi_cover *cover, const kbrs_range *box) {
     if (first->known && !memcmp(first->box, box, bytes)) {
         kbrsi_copy(cover->model, first->model, size);
         memcpy(cover->bound_terms, first->bound_terms, lift->size * sizeof *first->bound_terms);
-    } else if (!kbrsi_model_on(cover->reach, box, cover->model, cover->bound_terms)) {
+    } else if (!kbrsi_model_on(&cover->reach->atlas, box, cover->model, cover->bound_terms)) {
         return 0;
     } else if (!first->known) {
         first->known = 1;
@@ -13389,19 +14142,16 @@ static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
 static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
                                     const kbrsi_candidate *candidate, kbrs_range *domain,
                                     kbrs_range *core) {
-    const kbrsi_error_model *error_model = cover->reach->error_model;
+    const kbrsi_atlas *atlas = &cover->reach->atlas;
     const size_t d = cover->reach->lift->frame->axes;
     const int obstacles = cover->reach->result->obstacle_count > 0;
     kbrs_real saving = 1;
     for (size_t round = 0; saving > KBRSI_LEAST_SAVING * (obstacles ? 3 : 1) && round < 6;
          round++) {
-        if (error_model && error_model->estimated &&
-            !kbrsi_clip_to_windows(error_model->dataset, core))
-            return KBRS_INFEASIBLE;
+        if (!kbrsi_narrow_to_windows(atlas, core)) return KBRS_INFEASIBLE;
         memcpy(domain, core, d * sizeof *core);
         if (!kbrsi_model_for(cover, domain)) return KBRS_INFEASIBLE;
-        const int fixed = !error_model ||
-                          (!error_model->adapts && kbrsi_supported_share(error_model, domain) == 1);
+        const int fixed = !kbrsi_is_local(atlas) && kbrsi_support_on(atlas, domain) == 1;
         if (fixed && (round > 0 || !obstacles)) break;
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_tighten(ctx, cover, candidate, core, &saving)));
     }
@@ -13410,31 +14160,36 @@ static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
     return KBRS_OK;
 }
 
-/* The axis to halve: that of the most misfit, or next to unsupported cells the widest. KBRSI_NONE
- * if none would help. */
+/* How many windows of an axis a range meets, and the first of them. */
+static size_t kbrsi_count_windows(const kbrsi_atlas *atlas, size_t axis, kbrs_range range,
+                                  const kbrs_range **first) {
+    const kbrsi_windows *windows = kbrsi_windows_of(atlas, axis);
+    size_t index = 0;
+    const size_t count = windows ? kbrsi_windows_in(windows, range, &index) : 1;
+    *first = windows ? windows->at + index : NULL;
+    return count;
+}
+
+/* The axis to halve: one that spans several windows, or next to unsupported cells the widest, or
+ * else that of the most misfit. KBRSI_NONE if none would help. */
 static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *goal,
                                   const kbrs_range *core, kbrs_real support) {
-    const kbrsi_error_model *error_model = cover->reach->error_model;
-    const size_t p = cover->reach->lift->size, stride = kbrsi_model_stride(cover->reach->lift);
-    size_t axis = error_model && error_model->estimated
-                      ? kbrsi_parted_axis(error_model->dataset, core)
-                      : KBRSI_NONE;
-    kbrs_real most = KBRSI_R(1e-5);
-    if (axis != KBRSI_NONE) return axis;
+    const kbrsi_atlas *atlas = &cover->reach->atlas;
+    const size_t p = atlas->lift->size, d = atlas->lift->frame->axes, stride = kbrsi_model_stride(atlas->lift);
+    const kbrs_range *window = NULL;
+    size_t axis = KBRSI_NONE;
+    kbrs_real most = support < 1 ? KBRSI_R(0.25) : KBRSI_R(1e-5);
+    for (size_t j = 0; j < d; j++)
+        if (kbrsi_count_windows(atlas, j, core[j], &window) > 1) return j;
     /* Halving cannot shrink a bound that is all gaps and noise. */
     for (size_t i = 0; support == 1 && i < p; i++)
         most +=
             KBRSI_LEAST_MISFIT * kbrsi_sensitivity(goal, p, i) * cover->model[(i + 1) * stride - 1];
-    for (size_t j = 0; error_model && (error_model->adapts || support < 1) &&
-                       j < error_model->dataset->frame->axes;
-         j++) {
-        const kbrs_real worth =
-            support < 1 ? kbrsi_radius(core[j]) /
-                              kbrsi_min(error_model->dataset->reach[j],
-                                        error_model->surrogate ? KBRSI_LEAST_REACH : KBRSI_INF)
-                        : kbrsi_error_share(cover, goal, j);
-        if (worth <= most || (support < 1 && worth < KBRSI_R(0.25))) continue;
-        most = worth;
+    for (size_t j = 0; (kbrsi_is_local(atlas) || support < 1) && j < d; j++) {
+        const kbrs_real gain = support < 1 ? kbrsi_radius(core[j]) / kbrsi_grain_of(atlas, j)
+                                           : kbrsi_error_share(cover, goal, j);
+        if (gain <= most) continue;
+        most = gain;
         axis = j;
     }
     return axis;
@@ -13472,25 +14227,6 @@ static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover, s
     return KBRS_OK;
 }
 
-/* Notes the unsupported cell that overlaps the box the most, as the place to sample next. Returns
- * whether any does. */
-static int kbrsi_note_unsupported(const kbrsi_reach *reach, const kbrs_range *box) {
-    const size_t d = reach->lift->frame->axes;
-    kbrs_real most = 0;
-    for (size_t k = 0; kbrsi_support_partition(reach->error_model, k); k++) {
-        const kbrsi_partition *unsupported = kbrsi_support_partition(reach->error_model, k);
-        KBRSI_EACH_LEAF (i, unsupported, box) {
-            const kbrs_range *hole = kbrsi_cell_box(unsupported, i);
-            if (!kbrsi_is_unsupported(unsupported, i) || kbrsi_share_of(box, hole, d) <= most)
-                continue;
-            most = kbrsi_share_of(box, hole, d);
-            for (size_t j = 0; j < d; j++)
-                reach->result->notes.next[j] = kbrsi_overlap(box[j], hole[j]);
-        }
-    }
-    return most > 0;
-}
-
 /* Notes why a candidate on `box` might come to nothing, in case the whole step does. */
 static kbrs_status kbrsi_note_cause(kbrs_context *ctx, const kbrsi_cover *cover,
                                     const kbrsi_candidate *candidate, const kbrs_range *box,
@@ -13499,17 +14235,17 @@ static kbrs_status kbrsi_note_cause(kbrs_context *ctx, const kbrsi_cover *cover,
     kbrsi_notes *notes = &reach->result->notes;
     kbrs_real saving = 0;
     if (candidate->support < 1 && candidate->halvings == 0 && notes->cause != KBRSI_UNSAMPLED &&
-        kbrsi_note_unsupported(reach, core))
+        kbrsi_largest_hole(&reach->atlas, core, notes->next))
         notes->cause = KBRSI_UNSAMPLED;
     if (notes->cause != KBRSI_UNREACHABLE) return KBRS_OK;
     if (status == KBRS_OK) notes->cause = KBRSI_TOO_COARSE;
-    if (status == KBRS_OK || !reach->error_model || !kbrsi_model_for(cover, box)) return KBRS_OK;
+    if (status == KBRS_OK || reach->atlas.stated || !kbrsi_model_for(cover, box)) return KBRS_OK;
     memcpy(core, box,
            reach->lift->frame->axes * sizeof *box); /* would it lead there but for the noise? */
     kbrsi_make_optimistic(cover, 0);
     status = kbrsi_tighten(ctx, cover, candidate, core, &saving);
     if (status == KBRS_OK)
-        notes->cause = kbrsi_clip_to_windows(reach->error_model->dataset, core) ? KBRSI_TOO_COARSE
+        notes->cause = kbrsi_narrow_to_windows(&reach->atlas, core) ? KBRSI_TOO_COARSE
                                                                                 : KBRSI_UNSAMPLED;
     return status == KBRS_NO_MEMORY ? status : KBRS_OK;
 }
@@ -13558,7 +14294,7 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
     memcpy(core, box, d * sizeof *box);
     const kbrs_status status = kbrsi_settle_box(ctx, cover, &candidate, domain, core);
     if (status == KBRS_NO_MEMORY) return status;
-    candidate.support = reach->error_model ? kbrsi_supported_share(reach->error_model, core) : 1;
+    candidate.support = kbrsi_support_on(&reach->atlas, core);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_note_cause(ctx, cover, &candidate, box, core, status)));
     if (status != KBRS_OK) return KBRS_OK;
 
@@ -13572,10 +14308,10 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
                                                     &candidate.outer)));
     cover->probes.count = candidate.probes + candidate.outer;
 
-    int usable = !reach->error_model || kbrsi_supported_share(reach->error_model, domain) == 1;
+    int usable = kbrsi_support_on(&reach->atlas, domain) == 1;
     if (!usable) {
         memcpy(domain, core, d * sizeof *core);
-        usable = kbrsi_cut_to_support(reach->error_model, domain) && kbrsi_model_for(cover, domain);
+        usable = kbrsi_narrow_to_support(&reach->atlas, domain) && kbrsi_model_for(cover, domain);
     }
     size_t open = 0;
     candidate.obstacle =
@@ -13625,13 +14361,11 @@ static kbrs_status kbrsi_halve(kbrs_context *ctx, kbrsi_cover *cover, size_t ind
     if (parent.obstacle != KBRSI_NONE) return kbrsi_choose_sides(ctx, cover, parent, box);
     const kbrs_range whole = box[parent.axis];
     const kbrs_real length = KBRSI_OVERLAP * (whole.hi - whole.lo);
-    const kbrsi_error_model *error_model = cover->reach->error_model;
-    const kbrsi_windows *windows = error_model->dataset->windows + parent.axis;
-    size_t first = 0;
-    const size_t parts = error_model->estimated ? kbrsi_windows_in(windows, whole, &first) : 1;
+    const kbrs_range *windows = NULL;
+    const size_t parts = kbrsi_count_windows(&cover->reach->atlas, parent.axis, whole, &windows);
     parent.halvings++;
     for (size_t k = 0; k < kbrsi_more(parts, 2); k++) {
-        box[parent.axis] = parts > 1 ? kbrsi_overlap(whole, windows->at[first + k])
+        box[parent.axis] = parts > 1 ? kbrsi_overlap(whole, windows[k])
                            : k       ? kbrsi_range(whole.hi - length, whole.hi)
                                      : kbrsi_range(whole.lo, whole.lo + length);
         KBRSI_TRY(kbrsi_propose(ctx, cover, parent, box));
@@ -13653,7 +14387,7 @@ static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t inde
         kbrsi_localise(ctx, cover, candidate, kbrsi_boxes_of(cover, index), cover->model, &local));
     if (kbrsi_model_for(cover, local.box) &&
         kbrsi_obstacle_in_way(cover, candidate, local.box, &open) == KBRSI_NONE)
-        KBRSI_TRY(kbrsi_add_piece(ctx, reach, goal, &local, &added));
+        KBRSI_TRY(kbrsi_add_piece(ctx, reach, goal, &local, NULL, &added));
     if (reach->result->records.count > before + 1)
         KBRSI_TRY(kbrsi_claim_stored(ctx, reach, before + 1));
     if (added || reach->weight == 0)
@@ -13927,7 +14661,7 @@ static kbrs_status kbrsi_merge_goals(kbrs_context *ctx, kbrsi_reach *reach) {
 #define KBRSI_PAPER_ROUNDS 3
 #define KBRSI_PAPER_PIECES 32
 
-typedef struct kbrsi_paper {
+typedef struct {
     kbrsi_error_model error_model; /* with its `extra` */
     kbrs_real *successors;         /* [samples][lifted] */
     kbrs_real *errors;             /* [lifted][samples]: of the global model */
@@ -14222,7 +14956,7 @@ static kbrs_status kbrsi_paper_step(kbrs_context *ctx, kbrsi_reach *reach,
         local.model = taken.model;
         local.domain = kbrsi_as_polytope(&taken.domain);
         local.box = taken.box;
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_piece(ctx, reach, &taken.goal, &local, &added)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_piece(ctx, reach, &taken.goal, &local, NULL, &added)));
         if (added || reach->weight == 0)
             kbrsi_note_model(reach, &taken.goal, taken.model, taken.bound_terms, 1);
         for (size_t i = 0; added && i < options.count; i++) {
@@ -14336,14 +15070,14 @@ static size_t kbrsi_table_budget(const kbrs_problem *problem) {
     return problem->max_bytes - kbrsi_fewer(problem->max_bytes / 4, 4096);
 }
 
-/* Drops the latest pieces until the tables fit, and every goal of this round. A piece leads only
+/* Drops the latest pieces, back to `first`, until the tables fit, and every goal of this round. A piece leads only
  * into earlier ones, so the rest stand; but the seed's lead into each other, and go together. */
-static kbrs_status kbrsi_keep_to_budget(kbrs_context *ctx, kbrsi_reach *reach) {
+static kbrs_status kbrsi_keep_to_budget(kbrs_context *ctx, kbrsi_reach *reach, size_t first) {
     kbrs_result *result = reach->result;
     const size_t budget = kbrsi_table_budget(&result->problem);
-    size_t count = result->records.count, bytes = kbrsi_table_bytes(result);
+    size_t count = result->records.count, bytes = kbrsi_table_bytes(result) + reach->reserved;
     if (bytes <= budget) return KBRS_OK;
-    while (count > 0 && bytes > budget) bytes -= kbrsi_piece_bytes(result, --count);
+    while (count > first && bytes > budget) bytes -= kbrsi_piece_bytes(result, --count);
     if (count < result->seeds) count = 0;
     result->notes.dropped += result->records.count - count;
     result->notes.cause = KBRSI_NO_ROOM;
@@ -14357,76 +15091,260 @@ static kbrs_status kbrsi_keep_to_budget(kbrs_context *ctx, kbrsi_reach *reach) {
     return kbrsi_claim_stored(ctx, reach, 0);
 }
 
+/* What chooses the pieces of a round, from the reach's goals or from its own. */
+typedef struct kbrsi_policy {
+    kbrs_status (*add_pieces)(kbrs_context *ctx, kbrsi_reach *reach, const struct kbrsi_policy *policy);
+    const kbrsi_passes *passes;
+    const kbrsi_paper *paper;
+    struct kbrsi_lanes *lanes;
+} kbrsi_policy;
+
+/* Claims as much as it can: see [cover]. */
+static kbrs_status kbrsi_fill_limits(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_policy *policy) {
+    const size_t first = reach->step ? reach->result->records.count : 0;
+    KBRSI_TRY(KBRSI_SCOPED(policy->paper ? kbrsi_paper_step(ctx, reach, policy->paper)
+                                         : kbrsi_cover_step(ctx, reach, policy->passes)));
+    return reach->result->problem.max_bytes ? kbrsi_keep_to_budget(ctx, reach, first) : KBRS_OK;
+}
+
+static kbrsi_policy kbrsi_filling(const kbrsi_passes *passes) {
+    const kbrsi_policy policy = {kbrsi_fill_limits, passes, NULL, NULL};
+    return policy;
+}
+
+/* What there was before an attempt, to go back to if it fails. */
+typedef struct {
+    size_t pieces, goals;
+} kbrsi_checkpoint;
+
+static kbrsi_checkpoint kbrsi_checkpoint_of(const kbrsi_reach *reach) {
+    const kbrsi_checkpoint checkpoint = {reach->result->records.count, reach->next.count};
+    return checkpoint;
+}
+
+static void kbrsi_roll_back(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_checkpoint checkpoint) {
+    if (reach->result->records.count > checkpoint.pieces) kbrsi_truncate(reach->result, checkpoint.pieces);
+    while (reach->next.count > checkpoint.goals)
+        kbrsi_discard(ctx, reach->next.at[--reach->next.count].set.data);
+}
+
 /* A round that fails leaves no pieces. */
 static kbrs_status kbrsi_add_round(kbrs_context *ctx, kbrsi_reach *reach,
-                                   const kbrsi_passes *passes, int *added) {
-    const size_t before = reach->result->records.count;
+                                   const kbrsi_policy *policy, int *added) {
+    const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
     reach->result->notes.cause = KBRSI_UNREACHABLE;
-    kbrs_status status = KBRSI_SCOPED(reach->paper ? kbrsi_paper_step(ctx, reach, reach->paper)
-                                                   : kbrsi_cover_step(ctx, reach, passes));
-    if (status == KBRS_OK && reach->result->problem.max_bytes)
-        status = KBRSI_SCOPED(kbrsi_keep_to_budget(ctx, reach));
-    if (status != KBRS_OK && reach->result->records.count > before)
-        kbrsi_truncate(reach->result, before);
-    *added = reach->result->records.count > before;
+    const kbrs_status status = KBRSI_SCOPED(policy->add_pieces(ctx, reach, policy));
+    if (status != KBRS_OK) kbrsi_roll_back(ctx, reach, before);
+    *added = reach->result->records.count > before.pieces;
     return status;
 }
 
-/* ---- [hold] ---------------------------------------------------------------------------------
- * The seed of the held set: a polytope P in the target that lies within Pre(P), so the state can be
- * kept in it for ever. P starts as a box round a state of rest, and loses whatever Pre(P) lacks
- * until it lacks nothing. A switched plant has no such P as a rule, so its seed is a box that it
- * can be brought back to from all of that box, and the way there. So is that of a plant whose angle
- * must go on turning. Nothing is kept of an attempt that fails. */
+/* A copy of a goal, among the reach's own. */
+static kbrs_status kbrsi_copy_goal(kbrs_context *ctx, const kbrsi_reach *reach,
+                                   const kbrsi_goal *goal, kbrsi_goal *copy) {
+    KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&goal->set), reach->lift->size,
+                             kbrsi_ellipsoid_of(reach->result), copy));
+    copy->piece = goal->piece;
+    memcpy(copy->box, goal->box, reach->lift->size * sizeof *copy->box);
+    return KBRS_OK;
+}
 
+/* ---- [regulator] ----------------------------------------------------------------------------
+ * Linear-quadratic regulators, and the tubes in which W keeps a state under one. They propose laws
+ * and boxes; no claim rests on them. */
+
+/* Riccati's recursion for z+ = A z + B u, with the cost (z, u)' H (z, u) in each step. */
 typedef struct {
-    kbrsi_reach *reach;
-    const kbrsi_passes *passes;
-    kbrs_range whole[KBRSI_MAX_AXES];  /* the target's box, and the inputs that are trusted */
-    kbrs_range box[KBRSI_MAX_AXES];    /* the part in hand */
-    kbrs_real rest[KBRSI_MAX_COLUMNS]; /* a (z, u) that the model keeps where it is */
-    kbrsi_rows clear;                  /* over z: a side of each obstacle */
-    kbrs_real *model, *law; /* the law is [inputs][lifted + 1], as in a kbrs_controller */
-    kbrsi_bound_terms *bound_terms;
-    size_t first;      /* the count of pieces before it, of other parts of the held set */
-    uint32_t spinning; /* a bit for each angle that need not come to rest */
-} kbrsi_seed;
+    size_t states, inputs;
+    kbrs_real *P; /* [states][states]: the cost to go */
+    kbrs_real *H; /* [columns][columns]: the cost of the next step back; each step zeroes it */
+    kbrs_real *K; /* [states][inputs]: u = -K' z */
+    kbrs_real *PM;
+    kbrsi_regression gains;
+} kbrsi_riccati;
 
-/* Keeps to the side of each obstacle that the state of rest is furthest into. */
-static void kbrsi_clear_obstacles(kbrsi_seed *seed) {
-    kbrs_range at[KBRS_MAX_STATES];
-    const size_t n = seed->reach->lift->frame->states;
-    for (size_t j = 0; j < n; j++) at[j] = kbrsi_exactly(seed->rest[j]);
-    seed->clear.rows = 0;
-    for (size_t k = 0; k < seed->reach->result->obstacle_count; k++) {
-        const kbrsi_goal *best = seed->passes->sides.at + seed->passes->first[k];
-        for (const kbrsi_goal *side = best;
-             side < seed->passes->sides.at + seed->passes->first[k + 1]; side++)
-            if (kbrsi_excess_on(side, at, n).hi < kbrsi_excess_on(best, at, n).hi) best = side;
-        kbrsi_add_rows(&seed->clear, kbrsi_as_polytope(&best->set), 0);
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_riccati(kbrs_context *ctx, size_t states, size_t inputs, kbrsi_riccati *work) {
+    const size_t columns = states + inputs;
+    work->states = states;
+    work->inputs = inputs;
+    KBRSI_NEW(work->P, kbrs_real, states * states + (states + columns) * columns + states * inputs);
+    work->H = work->P + states * states;
+    work->PM = work->H + columns * columns;
+    work->K = work->PM + states * columns;
+    return kbrsi_new_regression(ctx, inputs, &work->gains);
+}
+
+/* Adds the square of row . (z, u) / scale to the cost. */
+static void kbrsi_add_square(const kbrsi_riccati *work, const kbrs_real *row, kbrs_real scale) {
+    const size_t columns = work->states + work->inputs;
+    for (size_t j = 0; j < columns; j++)
+        if (row[j] != 0) kbrsi_add_scaled(work->H + j * columns, row[j] / (scale * scale), row, columns);
+}
+
+/* One step back, for rows (A_i, B_i) that lie `stride` apart. Returns how much K has changed, or
+ * infinity if the cost has overflowed. */
+static kbrs_real kbrsi_riccati_step(kbrsi_riccati *work, const kbrs_real *rows, size_t stride) {
+    const size_t p = work->states, m = work->inputs, columns = p + m;
+    kbrs_real *const H = work->H, *const halves = work->PM, change = 0;
+    kbrsi_fill(work->PM, 0, p * columns);
+    for (size_t i = 0; i < p; i++)
+        for (size_t k = 0; k < p; k++)
+            kbrsi_add_scaled(work->PM + i * columns, work->P[i * p + k], rows + k * stride, columns);
+    for (size_t i = 0; i < p; i++)
+        for (size_t j = 0; j < columns; j++)
+            kbrsi_add_scaled(H + j * columns, rows[i * stride + j], work->PM + i * columns, columns);
+    if (!(kbrsi_norm_1(H, columns * columns) < KBRSI_R(1e15))) change = KBRSI_INF;
+    kbrsi_regression_reset(&work->gains, m);
+    for (size_t j = 0; j < m; j++) kbrsi_copy(kbrsi_gram_row(&work->gains, j), H + (p + j) * columns + p, j + 1);
+    kbrsi_regression_factor(&work->gains);
+    for (size_t i = 0; i < p; i++) {
+        kbrsi_copy(halves + i * m, H + i * columns + p, m);
+        kbrsi_forward(&work->gains, halves + i * m, m);
+    }
+    for (size_t i = 0; i < p && change < KBRSI_INF; i++)
+        for (size_t k = 0; k < p; k++)
+            work->P[i * p + k] = H[i * columns + k] / 2 + H[k * columns + i] / 2 -
+                                 kbrsi_dot(halves + i * m, halves + k * m, m);
+    for (size_t i = 0; i < p && change < KBRSI_INF; i++) {
+        kbrsi_backward(&work->gains, halves + i * m);
+        for (size_t k = i * m; k < (i + 1) * m; k++) change += kbrsi_abs(halves[k] - work->K[k]);
+        kbrsi_copy(work->K + i * m, halves + i * m, m);
+    }
+    kbrsi_fill(H, 0, columns * columns);
+    return change;
+}
+
+/* The law, as in a kbrs_controller, that has the gain K and gives the input of a (z, u). */
+static void kbrsi_law_through(const kbrsi_riccati *work, const kbrs_real *point, kbrs_real *law) {
+    const size_t p = work->states, m = work->inputs;
+    for (size_t j = 0; j < m; j++, law += p + 1) {
+        for (size_t i = 0; i < p; i++) law[1 + i] = -work->K[i * m + j];
+        law[0] = point[p + j] - kbrsi_dot(law + 1, point, p);
     }
 }
 
-/* Moves `rest` to the (z, u) in the whole that the model on the box in hand keeps in place, give or
- * take the share `loose` of its error. Its distance to the nearest limit comes first, up to half
+/* A row over (z, u) as one over z, under a law but for its constant. */
+static void kbrsi_close_row(const kbrsi_lifting *lift, const kbrs_real *row, const kbrs_real *law,
+                            kbrs_real *closed) {
+    kbrsi_copy(closed, row, lift->size);
+    for (size_t j = 0; j < lift->frame->inputs; j++)
+        kbrsi_add_scaled(closed, row[lift->size + j], law + j * (lift->size + 1) + 1, lift->size);
+}
+
+/* A + B K, as [lifted][lifted]. */
+static void kbrsi_close_loop(const kbrsi_lifting *lift, const kbrs_real *model, const kbrs_real *law,
+                             kbrs_real *closed) {
+    for (size_t i = 0; i < lift->size; i++)
+        kbrsi_close_row(lift, model + i * kbrsi_model_stride(lift), law, closed + i * lift->size);
+}
+
+/* Turns a direction h into h (A + B K). */
+static void kbrsi_pull_back(const kbrs_real *closed, size_t lifted, kbrs_real *h) {
+    kbrs_real earlier[KBRS_MAX_LIFTED] = {0};
+    for (size_t i = 0; i < lifted; i++) kbrsi_add_scaled(earlier, h[i], closed + i * lifted, lifted);
+    kbrsi_copy(h, earlier, lifted);
+}
+
+/* The support of a model's W along h, and of the margins that each step pays besides. */
+static kbrs_real kbrsi_support_of_w(const kbrs_result *result, const kbrs_real *model, const kbrs_real *h) {
+    const size_t p = result->lift.size, stride = kbrsi_model_stride(&result->lift);
+    kbrs_real support = -model[p * stride] * kbrsi_ellipsoid_saving(kbrsi_ellipsoid_of(result), h);
+    for (size_t i = 0; i < p; i++) support += kbrsi_abs(h[i]) * model[(i + 1) * stride - 1];
+    return support + 2 * (KBRSI_TOL_SETS + KBRSI_R(result->packed ? 1e-4 : 2e-6)) * kbrsi_norm_2(h, p);
+}
+
+/* About the share by which a closed loop's slowest mode decays in a step. */
+static kbrs_real kbrsi_decay_of(const kbrs_real *closed, size_t lifted) {
+    kbrs_real h[KBRS_MAX_LIFTED], growth = 0;
+    for (size_t i = 0; i < lifted; i++) h[i] = 1 + KBRSI_R(i) / 7;
+    for (size_t k = 0; k < 300; k++) {
+        kbrsi_pull_back(closed, lifted, h);
+        const kbrs_real size = kbrsi_norm_2(h, lifted);
+        if (!(size > 0 && size < KBRSI_INF)) return KBRSI_R(size == 0);
+        kbrsi_scale(h, 1 / size, lifted);
+        if (k >= 100) growth += KBRSI_MATH(log)(size) / 200;
+    }
+    return kbrsi_clamp(1 - KBRSI_MATH(exp)(growth), kbrsi_range(0, 1));
+}
+
+/* ---- [rest] ---------------------------------------------------------------------------------
+ * Finds where the plant can rest in the target, and a regulator that keeps it there. With given
+ * values the states of rest move with those, and are taken as a line across a cell of them. */
+
+typedef struct {
+    kbrs_real point[KBRSI_MAX_COLUMNS]; /* a (z, u) that the model keeps where it is */
+    /* How that moves with each given value; zero for the other states. */
+    kbrs_real drift[KBRS_MAX_STATES][KBRSI_MAX_AXES];
+    kbrs_real widths[KBRSI_MAX_AXES]; /* each axis is weighed against this, in the regulator */
+} kbrsi_rest;
+
+/* A search for a seed. */
+typedef struct {
+    kbrsi_reach *reach;
+    const kbrsi_passes *passes;
+    kbrs_range whole[KBRSI_MAX_AXES]; /* the cell, the target's box, and the trusted inputs */
+    kbrs_range slice[KBRSI_MAX_AXES]; /* the same where the given values are those of `rest` */
+    kbrs_range box[KBRSI_MAX_AXES];   /* the part on which the model is made */
+    kbrsi_rest rest;
+    kbrsi_rows clear;       /* over z: a side of each obstacle */
+    kbrs_real *model, *law; /* the law is [inputs][lifted + 1], as in a kbrs_controller */
+    kbrsi_bound_terms *bound_terms;
+    int another;       /* other parts of the held set have been found */
+    uint32_t spinning; /* a bit for each angle that need not come to rest */
+} kbrsi_seed;
+
+/* The side of an obstacle that a state is furthest into. */
+static const kbrsi_goal *kbrsi_clearest_side(const kbrsi_passes *passes, size_t obstacle,
+                                             const kbrs_real *from, const kbrs_real *to, size_t states) {
+    const kbrsi_goal *best = NULL;
+    kbrs_real least = KBRSI_INF;
+    for (size_t k = passes->first[obstacle]; k < passes->first[obstacle + 1]; k++) {
+        const kbrsi_rows *side = &passes->sides.at[k].set;
+        const kbrs_real excess =
+            kbrsi_max(kbrsi_dot(side->data, from, states), kbrsi_dot(side->data, to, states)) - side->data[side->dim];
+        if (best && excess >= least) continue;
+        least = excess;
+        best = passes->sides.at + k;
+    }
+    return best;
+}
+
+static void kbrsi_clear_obstacles(kbrsi_seed *seed) {
+    const kbrs_real *at = seed->rest.point;
+    seed->clear.rows = 0;
+    for (size_t k = 0; k < seed->reach->result->obstacle_count; k++)
+        kbrsi_add_rows(&seed->clear,
+                       kbrsi_as_polytope(&kbrsi_clearest_side(seed->passes, k, at, at, seed->reach->lift->frame->states)->set), 0);
+}
+
+/* The rows over (z, u) that a seed on a box must keep to. In the scope. */
+static kbrs_status kbrsi_seed_domain(kbrs_context *ctx, const kbrsi_seed *seed, const kbrs_range *box,
+                                     kbrsi_rows *domain) {
+    KBRSI_TRY(kbrsi_new_domain(ctx, seed->reach, box, seed->clear.rows, domain));
+    kbrsi_add_rows(domain, kbrsi_as_polytope(&seed->clear), 0);
+    return KBRS_OK;
+}
+
+/* Moves the state of rest to the (z, u) in the slice that the model on the box keeps in place, give
+ * or take the share `loose` of its error. Its distance to the nearest limit comes first, up to half
  * way. Then comes that of each axis to its own, the states' most, so that it rests in the middle if
  * it can. The unknowns are z, u, that first distance, and the others. */
 static kbrs_status kbrsi_find_rest(kbrs_context *ctx, kbrsi_seed *seed, kbrs_real loose) {
     const kbrsi_lifting *lift = seed->reach->lift;
     const size_t p = lift->size, columns = kbrsi_columns(lift), d = lift->frame->axes,
-                 dim = columns + 1 + d;
+                 dim = columns + 1 + d, moved = kbrsi_true_states(lift->frame->problem);
     kbrsi_rows domain, set;
-    if (!kbrsi_model_on(seed->reach, seed->box, seed->model, seed->bound_terms))
+    if (!kbrsi_model_on(&seed->reach->atlas, seed->box, seed->model, seed->bound_terms))
         return KBRS_INFEASIBLE;
-    KBRSI_TRY(kbrsi_new_domain(ctx, seed->reach, seed->whole, seed->clear.rows, &domain));
-    kbrsi_add_rows(&domain, kbrsi_as_polytope(&seed->clear), 0);
+    KBRSI_TRY(kbrsi_seed_domain(ctx, seed, seed->slice, &domain));
     KBRSI_TRY(kbrsi_new_rows(ctx, dim, domain.rows + 4 * p + 2 * d + 2, &set));
     KBRSI_LOCAL(c, kbrs_real, 2 * dim);
     kbrsi_add_rows(&set, kbrsi_as_polytope(&domain), 0);
     for (size_t i = 0; i < set.rows; i++) {
         kbrs_real *row = kbrsi_row(&set, i);
         for (size_t j = 0; j < d; j++)
-            row[columns] += kbrsi_abs(row[kbrsi_column_of(lift, j)]) * kbrsi_radius(seed->whole[j]);
+            row[columns] += kbrsi_abs(row[kbrsi_column_of(lift, j)]) * kbrsi_radius(seed->slice[j]);
     }
     kbrsi_add_lifted_ranges(&set, lift);
     kbrsi_add_range(&set, columns, kbrsi_range(0, KBRSI_R(0.5)));
@@ -14439,174 +15357,281 @@ static kbrs_status kbrsi_find_rest(kbrs_context *ctx, kbrsi_seed *seed, kbrs_rea
         row[k / 2] -= sign;
     }
     for (size_t k = 0; k < 2 * d; k++) {
-        kbrs_real *row =
-            kbrsi_add_row(&set, k % 2 ? seed->whole[k / 2].hi : -seed->whole[k / 2].lo);
+        kbrs_real *row = kbrsi_add_row(&set, k % 2 ? seed->slice[k / 2].hi : -seed->slice[k / 2].lo);
         row[kbrsi_column_of(lift, k / 2)] = k % 2 ? 1 : -1;
-        row[columns + 1 + k / 2] = kbrsi_radius(seed->whole[k / 2]);
-        c[columns + 1 + k / 2] = k / 2 < lift->frame->states ? 1 : KBRSI_R(0.25);
+        row[columns + 1 + k / 2] = kbrsi_radius(seed->slice[k / 2]);
+        c[columns + 1 + k / 2] = k / 2 < moved ? 1 : KBRSI_R(0.25);
     }
     c[columns] = 4 * KBRSI_R(d);
     const kbrs_polytope rows = kbrsi_as_polytope(&set);
     KBRSI_TRY(kbrs_lp(ctx, &rows, c, NULL, c + dim, NULL));
-    kbrsi_copy(seed->rest, c + dim, columns);
+    kbrsi_copy(seed->rest.point, c + dim, columns);
     return KBRS_OK;
 }
 
-/* Puts the box in hand round the state of rest, with this share of the whole. The inputs shrink
- * later. */
+/* Puts the box round the state of rest, with this share of the slice. The inputs shrink later. */
 static void kbrsi_box_round_rest(kbrsi_seed *seed, kbrs_real share) {
     const kbrsi_lifting *lift = seed->reach->lift;
     for (size_t j = 0; j < lift->frame->axes; j++) {
         const int input = j >= lift->frame->states,
                   switched = input && seed->reach->result->levels[j - lift->frame->states].count;
-        const kbrs_real reach = 2 * kbrsi_radius(seed->whole[j]) *
-                                (switched || seed->spinning >> j & 1 ? 1
-                                 : input                             ? 16 * share
-                                                                     : share);
-        const kbrs_real at = kbrsi_clamp(seed->rest[kbrsi_column_of(lift, j)], seed->whole[j]);
-        seed->box[j] = kbrsi_overlap(kbrsi_pad(kbrsi_exactly(at), reach), seed->whole[j]);
+        const kbrs_real reach = 2 * kbrsi_radius(seed->slice[j]) *
+                                (switched || seed->spinning >> j & 1 ? 1 : input ? 4 * share : share);
+        const kbrs_real at = kbrsi_clamp(seed->rest.point[kbrsi_column_of(lift, j)], seed->slice[j]);
+        seed->box[j] = kbrsi_overlap(kbrsi_pad(kbrsi_exactly(at), reach), seed->slice[j]);
     }
 }
 
-/* KBRS_INFEASIBLE if the state in `rest` is held already. */
+/* KBRS_INFEASIBLE if the state of rest is held already. */
 static kbrs_status kbrsi_check_unheld(kbrs_context *ctx, const kbrsi_seed *seed) {
     const kbrs_result *result = seed->reach->result;
     kbrs_real x[KBRS_MAX_STATES], u[KBRS_MAX_INPUTS];
     int steps = -1;
     for (size_t j = 0; j < result->frame.states; j++)
-        x[j] = kbrsi_unscaled(&result->frame, j, seed->rest[j]);
-    KBRSI_TRY(kbrs_query(ctx, result, x, u, &steps));
+        x[j] = kbrsi_unscaled(&result->frame, j, seed->rest.point[j]);
+    if (seed->another) KBRSI_TRY(kbrs_query(ctx, result, x, u, &steps));
     return steps < 0 ? KBRS_OK : KBRS_INFEASIBLE;
 }
 
-/* Newton's way to a state of rest, from the `start`-th of some points, with models on ever smaller
- * boxes. KBRS_INFEASIBLE if there is none that is not held yet. */
-static kbrs_status kbrsi_seek_rest(kbrs_context *ctx, kbrsi_seed *seed, size_t start) {
+/* Narrows a box to the part of the target in it, and to the windows. KBRS_INFEASIBLE if there is
+ * none. */
+static kbrs_status kbrsi_narrow_to_target(kbrs_context *ctx, const kbrsi_reach *reach, kbrs_range *box) {
+    const kbrs_result *result = reach->result;
+    const size_t n = result->frame.states;
+    kbrs_range extents[KBRS_MAX_STATES];
+    kbrsi_rows set;
+    KBRSI_TRY(kbrsi_new_rows(ctx, n, result->target.rows + 2 * n, &set));
+    kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
+    for (size_t j = 0; j < n; j++) kbrsi_add_range(&set, j, box[j]);
+    const kbrs_status status = kbrsi_extents(ctx, &set, n, extents);
+    if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_INFEASIBLE;
+    for (size_t j = 0; j < n; j++)
+        if (!(result->frame.given >> j & 1)) box[j] = kbrsi_overlap(box[j], extents[j]);
+    return kbrsi_narrow_to_windows(&reach->atlas, box) ? KBRS_OK : KBRS_INFEASIBLE;
+}
+
+/* Newton's way to a state of rest at the given values in `at`, from the `start`-th of some points,
+ * with models on ever smaller boxes. KBRS_INFEASIBLE if there is none that is not held yet. */
+static kbrs_status kbrsi_seek_rest(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_real *at, size_t start) {
     const kbrsi_lifting *lift = seed->reach->lift;
     kbrs_real x[KBRS_MAX_STATES];
-    kbrsi_even_point(start, seed->whole, lift->frame->states, x);
+    memcpy(seed->slice, seed->whole, sizeof seed->slice);
+    for (size_t j = 0; j < lift->frame->states; j++)
+        if (lift->frame->given >> j & 1) seed->slice[j] = kbrsi_pad(kbrsi_exactly(at[j]), KBRSI_R(1e-3));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_narrow_to_target(ctx, seed->reach, seed->slice)));
+    kbrsi_even_point(start, seed->slice, lift->frame->states, x);
     for (size_t j = 0; j < lift->frame->axes; j++)
-        seed->rest[kbrsi_column_of(lift, j)] =
-            start > 0 && j < lift->frame->states ? x[j] : kbrsi_middle(seed->whole[j]);
+        seed->rest.point[kbrsi_column_of(lift, j)] =
+            start > 0 && j < lift->frame->states ? x[j] : kbrsi_middle(seed->slice[j]);
     seed->clear.rows = 0;
     KBRSI_TRY(kbrsi_check_unheld(ctx, seed));
-    if (seed->first) kbrsi_clear_obstacles(seed);
-    for (unsigned round = 0; round < 5; round++) {
+    if (seed->another) kbrsi_clear_obstacles(seed);
+    for (unsigned round = 0; round < 6; round++) {
         kbrsi_box_round_rest(seed, kbrsi_raise(KBRSI_R(0.5), round + 2));
         kbrs_status status = KBRSI_SCOPED(kbrsi_find_rest(ctx, seed, 0));
         if (status == KBRS_INFEASIBLE) status = KBRSI_SCOPED(kbrsi_find_rest(ctx, seed, 1));
+        if (status == KBRS_INFEASIBLE && round < 2) continue; /* a wide box may mislead */
         if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_INFEASIBLE;
         kbrsi_clear_obstacles(seed);
     }
     return kbrsi_check_unheld(ctx, seed);
 }
 
-/* The linear-quadratic regulator of the model in hand, by Riccati's iteration. Each state is
- * weighed against its part of the box in hand, and each input against its own times `effort`. */
-static kbrs_status kbrsi_find_law(kbrs_context *ctx, const kbrsi_seed *seed, kbrs_real effort) {
-    const kbrsi_lifting *lift = seed->reach->lift;
-    const size_t n = lift->frame->states, p = lift->size, m = lift->frame->inputs, columns = p + m;
-    kbrsi_regression gains;
-    KBRSI_TRY(kbrsi_new_regression(ctx, m, &gains));
-    KBRSI_LOCAL(P, kbrs_real, p * p + (p + columns) * columns + p * m);
-    kbrs_real *PM = P + p * p, *H = PM + p * columns, *K = H + columns * columns; /* M = [A B] */
-    for (size_t k = 0; k < p * n; k++) /* the law does not steer an angle that spins */
-        if (seed->spinning >> k % n & 1) seed->model[k / n * (columns + 2) + k % n] = 0;
-    for (size_t round = 0; round < 1000; round++) {
-        kbrsi_fill(PM, 0, (p + columns) * columns);
-        for (size_t k = 0; k < p * p; k++)
-            kbrsi_add_scaled(PM + k / p * columns, P[k], seed->model + k % p * (columns + 2),
-                             columns);
-        for (size_t k = 0; k < p * columns; k++) /* H = M' P M + diag(Q, R) */
-            kbrsi_add_scaled(H + k % columns * columns,
-                             seed->model[k / columns * (columns + 2) + k % columns],
-                             PM + k / columns * columns, columns);
-        for (size_t j = 0; j < n + m; j++)
-            H[kbrsi_column_of(lift, j) * (columns + 1)] +=
-                1 / kbrsi_raise(kbrsi_radius(seed->box[j]) * (j < n ? 1 : effort), 2);
-        if (!(kbrsi_norm_max(H, columns * columns) < KBRSI_R(1e15))) break;
-        kbrsi_regression_reset(&gains, m);
-        for (size_t j = 0; j < m; j++)
-            kbrsi_copy(kbrsi_gram_row(&gains, j), H + (p + j) * columns + p, j + 1);
-        kbrsi_regression_factor(&gains);
-        for (size_t i = 0; i < p; i++) {
-            kbrsi_copy(K + i * m, H + i * columns + p, m);
-            kbrsi_forward(&gains, K + i * m, m);
+/* The states of rest across the cell: at its middle, and their drift between two points on either
+ * side of that along each given value. */
+static kbrs_status kbrsi_seek_rests(kbrs_context *ctx, kbrsi_seed *seed, size_t start) {
+    const kbrsi_frame *frame = seed->reach->lift->frame;
+    kbrs_real at[KBRS_MAX_STATES];
+    for (size_t j = 0; j < frame->states; j++) at[j] = kbrsi_middle(seed->whole[j]);
+    for (size_t j = 0; j < frame->states; j++) {
+        const kbrs_real apart = KBRSI_R(0.8) * kbrsi_radius(seed->whole[j]);
+        kbrsi_fill(seed->rest.drift[j], 0, frame->axes);
+        for (int sign = -1; frame->given >> j & 1 && sign <= 1; sign += 2) {
+            at[j] = kbrsi_middle(seed->whole[j]) + KBRSI_R(sign) * apart;
+            KBRSI_TRY(kbrsi_seek_rest(ctx, seed, at, start));
+            kbrsi_add_scaled(seed->rest.drift[j], KBRSI_R(sign) / (2 * apart), seed->rest.point, frame->axes);
         }
-        for (size_t k = 0; k < p * p; k++)
-            P[k] = H[k / p * columns + k % p] / 2 + H[k % p * columns + k / p] / 2 -
-                   kbrsi_dot(K + k / p * m, K + k % p * m, m);
-        for (size_t i = 0; i < p; i++) kbrsi_backward(&gains, K + i * m);
+        at[j] = kbrsi_middle(seed->whole[j]);
+        for (size_t k = 0; k < frame->states; k++)
+            if (frame->given >> k & 1) seed->rest.drift[j][k] = KBRSI_R(k == j);
     }
-    for (size_t j = 0; j < m; j++) {
-        kbrs_real *row = seed->law + j * (p + 1);
-        for (size_t i = 0; i < p; i++) row[1 + i] = -K[i * m + j];
-        row[0] = seed->rest[p + j] - kbrsi_dot(row + 1, seed->rest, p);
+    return kbrsi_seek_rest(ctx, seed, at, start);
+}
+
+/* Adds the cost of a step: each axis's distance from rest against its width, an input's against
+ * `effort` times that, and each change of input against its slew limit. */
+static void kbrsi_add_usual_cost(const kbrsi_lifting *lift, const kbrsi_rest *rest, kbrs_real effort,
+                                 const kbrsi_riccati *work) {
+    const kbrsi_frame *frame = lift->frame;
+    for (size_t j = 0; j < frame->axes; j++) {
+        kbrs_real row[KBRSI_MAX_COLUMNS + 1] = {0};
+        const size_t last = j < frame->states ? KBRSI_NONE : frame->last[j - frame->states];
+        if (j < frame->states && frame->problem->state[j].given) continue;
+        row[kbrsi_column_of(lift, j)] = 1;
+        for (size_t k = 0; k < frame->states; k++) row[k] -= rest->drift[k][j];
+        kbrsi_add_square(work, row, rest->widths[j] * (j < frame->states ? 1 : effort));
+        if (last == KBRSI_NONE) continue;
+        kbrsi_fill(row, 0, frame->states);
+        row[last] = -frame->radius[last] / frame->radius[j];
+        kbrsi_add_square(work, row, effort * frame->problem->input[j - frame->states].slew / frame->radius[j]);
+    }
+}
+
+/* The linear-quadratic regulator of a model round the states of rest. It does not steer the states
+ * in `free_states`. */
+static kbrs_status kbrsi_find_law(kbrs_context *ctx, const kbrsi_lifting *lift, const kbrs_real *model,
+                                  const kbrsi_rest *rest, uint32_t free_states, kbrs_real effort,
+                                  kbrs_real *law) {
+    const size_t n = lift->frame->states, p = lift->size, m = lift->frame->inputs, stride = kbrsi_model_stride(lift);
+    kbrsi_riccati work;
+    KBRSI_TRY(kbrsi_new_riccati(ctx, p, m, &work));
+    KBRSI_LOCAL(rows, kbrs_real, p * stride);
+    kbrsi_copy(rows, model, p * stride);
+    for (size_t j = 0; j < n; j++)
+        for (size_t i = 0; (free_states | lift->frame->given) >> j & 1 && i < p; i++) rows[i * stride + j] = 0;
+    for (size_t round = 0; round < 1000; round++) {
+        kbrsi_add_usual_cost(lift, rest, effort, &work);
+        const kbrs_real change = kbrsi_riccati_step(&work, rows, stride);
+        if (change == KBRSI_INF || (round > 2 * p && change < KBRSI_R(1e-5) * kbrsi_norm_1(work.K, p * m))) break;
+    }
+    for (size_t j = 0; j < n; j++) { /* at rest the law gives the input of rest, all along the line */
+        for (size_t k = 0; lift->frame->given >> j & 1 && k < m; k++) {
+            work.K[j * m + k] = -rest->drift[j][n + k];
+            for (size_t i = 0; i < n; i++)
+                if (!(lift->frame->given >> i & 1)) work.K[j * m + k] -= work.K[i * m + k] * rest->drift[j][i];
+        }
+    }
+    kbrsi_law_through(&work, rest->point, law);
+    return KBRS_OK;
+}
+
+/* The closed loop of the states that move; the given values' rows and columns are zero. */
+static void kbrsi_close_moving_loop(const kbrsi_lifting *lift, const kbrs_real *model,
+                                    const kbrs_real *law, kbrs_real *closed) {
+    kbrsi_close_loop(lift, model, law, closed);
+    for (size_t j = 0; j < lift->frame->states; j++)
+        for (size_t i = 0; lift->frame->given >> j & 1 && i < lift->size; i++) closed[i * lift->size + j] = 0;
+}
+
+/* Makes the states of rest the controller's home, and gives it the law and a trim. The trim adds up
+ * what the law makes of the distance from home in the states that have a target. */
+static kbrs_status kbrsi_guide_to_rest(kbrs_context *ctx, const kbrsi_seed *seed) {
+    kbrs_result *result = seed->reach->result;
+    const kbrsi_frame *frame = &result->frame;
+    const size_t p = result->lift.size, m = frame->inputs;
+    KBRSI_LOCAL(closed, kbrs_real, p * p);
+    kbrsi_close_moving_loop(&result->lift, seed->model, seed->law, closed);
+    const kbrs_real pace = KBRSI_TRIM_PACE * kbrsi_min(kbrsi_decay_of(closed, p), KBRSI_R(0.25));
+    for (size_t k = 0; k < m * (p + 1); k++)
+        result->law[k] = (float)kbrsi_clamp(seed->law[k], kbrsi_range(-KBRSI_R(1e4), KBRSI_R(1e4)));
+    for (size_t i = 0; i < p + m; i++) {
+        float *home = kbrsi_guide_at(result, i);
+        home[0] = (float)seed->rest.point[i];
+        for (size_t j = 0; frame->given && j < p; j++) {
+            home[1 + j] = (float)seed->rest.drift[j][i];
+            home[0] -= (float)(seed->rest.drift[j][i] * seed->rest.point[j]);
+        }
+    }
+    for (size_t i = 0; i < kbrsi_true_states(&result->problem) && !result->notes.switched; i++) {
+        const float *home = kbrsi_guide_at(result, i);
+        if (!kbrsi_bounded(kbrsi_target_of(result->problem.state + i)) && !kbrsi_follows_given(&result->problem, i))
+            continue;
+        for (size_t j = 0; j < m; j++) {
+            float *trim = kbrsi_guide_at(result, p + m + j);
+            const float gain = (float)pace * result->law[j * (p + 1) + 1 + i];
+            trim[1 + i] += gain;
+            for (size_t k = 0; k <= p; k++) trim[k] -= gain * home[k];
+        }
     }
     return KBRS_OK;
 }
 
-/* Adds the piece that leads into `set` from the box in hand. */
-static kbrs_status kbrsi_add_seed_piece(kbrs_context *ctx, kbrsi_seed *seed,
-                                        const kbrsi_rows *set) {
-    kbrsi_reach *reach = seed->reach;
+/* ---- [hold] ---------------------------------------------------------------------------------
+ * The seed of the held set: a polytope P in the target that lies within Pre(P), so the state can be
+ * kept in it for ever. P starts as a box round a state of rest, and loses whatever Pre(P) lacks
+ * until it lacks nothing. A switched plant has no such P as a rule, so its seed is a box that it
+ * can be brought back to from all of that box, and the way there. So is that of a plant whose angle
+ * must go on turning. Nothing is kept of an attempt that fails. */
+
+#define KBRSI_CELL_OVERHANG KBRSI_R(0.01) /* scaled: see kbrsi_add_seed_piece */
+
+/* Where a lane can end: a seed, or the target. */
+typedef struct {
     kbrsi_goal goal;
-    kbrsi_rows domain;
+    kbrsi_rest rest;
+    kbrs_real effort; /* of the seed's regulator; 0 for the target */
+} kbrsi_anchor;
+
+typedef KBRSI_LIST(kbrsi_anchor) kbrsi_anchors;
+
+/* Adds the piece that leads into `set` from the seed's box. A given value keeps its very bits from
+ * step to step, so it needs no margin to stay in its cell. The goal is therefore made for a little
+ * more than the cell, and only the table is fenced in to the cell. */
+static kbrs_status kbrsi_add_seed_piece(kbrs_context *ctx, kbrsi_seed *seed, const kbrsi_rows *set,
+                                        const kbrs_real *law) {
+    kbrsi_reach *reach = seed->reach;
+    const kbrsi_frame *frame = reach->lift->frame;
+    kbrsi_local_model local = {seed->model, {0, 0, NULL}, seed->box, 0, NULL};
+    kbrsi_shaping shaping;
+    kbrsi_rows domain, moving, fence;
+    kbrsi_goal goal;
     int added = 0;
-    KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, kbrsi_as_polytope(set), set->dim,
+    KBRSI_TRY(kbrsi_new_rows(ctx, set->dim, set->rows, &moving));
+    KBRSI_TRY(kbrsi_new_rows(ctx, set->dim, 2 * frame->states, &fence));
+    for (size_t i = 0; i < set->rows; i++)
+        if (kbrsi_row_involves(frame, kbrsi_row(set, i), set->dim, 0))
+            kbrsi_copy(kbrsi_add_row(&moving, 0), kbrsi_row(set, i), set->dim + 1);
+    for (size_t j = 0; j < frame->states; j++)
+        if (frame->given >> j & 1) kbrsi_add_range(&fence, j, kbrsi_pad(seed->box[j], -KBRSI_CELL_OVERHANG));
+    KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, kbrsi_as_polytope(&moving), set->dim,
                              kbrsi_ellipsoid_of(reach->result), &goal));
-    KBRSI_TRY(kbrsi_new_domain(ctx, reach, seed->box, seed->clear.rows, &domain));
-    kbrsi_add_rows(&domain, kbrsi_as_polytope(&seed->clear), 0);
-    kbrsi_local_model local;
-    memset(&local, 0, sizeof local);
-    local.model = seed->model;
+    KBRSI_TRY(kbrsi_seed_domain(ctx, seed, seed->box, &domain));
     local.domain = kbrsi_as_polytope(&domain);
-    local.box = seed->box;
+    memset(&shaping, 0, sizeof shaping);
+    shaping.law = law;
+    shaping.fence = kbrsi_as_polytope(&fence);
     if (reach->weight == 0)
         kbrsi_note_model(reach, &goal, seed->model, seed->bound_terms, KBRSI_R(0.01));
-    KBRSI_TRY(kbrsi_add_piece(ctx, reach, &goal, &local, &added));
+    KBRSI_TRY(kbrsi_add_piece(ctx, reach, &goal, &local, &shaping, &added));
     return added ? KBRS_OK : KBRS_INFEASIBLE;
 }
 
-/* Appends the rows of the new goal that `set` does not imply. If it has kept its input, the law
- * takes the place of that. */
-static kbrs_status kbrsi_cut_to_goal(kbrs_context *ctx, const kbrsi_seed *seed, kbrsi_rows *set) {
-    const kbrsi_rows *goal = &seed->reach->next.at[0].set, before = *set;
-    const size_t p = set->dim;
+/* Appends the rows of a goal that `set` does not imply. */
+static kbrs_status kbrsi_cut_to_goal(kbrs_context *ctx, const kbrsi_seed *seed, const kbrsi_rows *goal,
+                                     kbrsi_rows *set) {
+    const kbrsi_rows before = *set;
     kbrsi_simplex lp;
-    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &before, seed->rest, &lp));
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &before, seed->rest.point, &lp));
     for (size_t i = 0; i < goal->rows; i++) {
-        const kbrs_real *from = kbrsi_row(goal, i);
-        kbrs_real *row = kbrsi_add_row(set, from[goal->dim]);
-        kbrsi_copy(row, from, p);
-        for (size_t j = 0; p + j < goal->dim; j++) {
-            kbrsi_add_scaled(row, from[p + j], seed->law + j * (p + 1) + 1, p);
-            row[p] -= from[p + j] * seed->law[j * (p + 1)];
-        }
-        const kbrs_real norm = kbrsi_norm_2(row, p);
-        if (norm > 0) kbrsi_scale(row, 1 / norm, p + 1);
+        kbrs_real *row = kbrsi_add_row(set, 0);
+        const kbrs_real norm = kbrsi_norm_2(kbrsi_row(goal, i), set->dim);
+        kbrsi_add_scaled(row, norm > 0 ? 1 / norm : 1, kbrsi_row(goal, i), set->dim + 1);
         set->rows -= (size_t)kbrsi_implied(&lp, row, before.rows, 0);
     }
     return KBRS_OK;
 }
 
 /* One round: adds the piece for `set`, and cuts the set to what that claims. Each cut goes a little
- * deeper than it must, so that the rounds end. `cuts` is 0 if the piece holds the set. */
-static kbrs_status kbrsi_shrink_once(kbrs_context *ctx, kbrsi_seed *seed, kbrsi_rows *set,
-                                     kbrs_real deeper, size_t *cuts) {
+ * deeper than it must, so that the rounds end. `cuts` is 0 if the piece holds the set. A cut in the
+ * given values alone fails, as the seed is for its whole cell. */
+static kbrs_status kbrsi_shrink_once(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_real *law,
+                                     kbrsi_rows *set, kbrs_real deeper, size_t *cuts) {
+    const kbrsi_frame *frame = seed->reach->lift->frame;
     const size_t before = set->rows;
-    const kbrsi_thinning how = {0, 0, KBRSI_GIVE};
+    const kbrsi_thinning how = {2 * (frame->states - kbrsi_true_states(frame->problem)),
+                                2 * (frame->states - kbrsi_true_states(frame->problem)), KBRSI_GIVE};
     kbrsi_rows cut;
     KBRSI_TRY(kbrsi_progress(ctx, "holding", 0, 1));
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_seed_piece(ctx, seed, set)));
-    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(set), seed->reach->next.at[0].set.rows, &cut));
-    KBRSI_TRY(kbrsi_cut_to_goal(ctx, seed, &cut));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_seed_piece(ctx, seed, set, law)));
+    const kbrsi_rows *goal = &seed->reach->next.at[seed->reach->next.count - 1].set;
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(set), goal->rows, &cut));
+    KBRSI_TRY(kbrsi_cut_to_goal(ctx, seed, goal, &cut));
     *cuts = cut.rows - before;
     if (*cuts == 0) return KBRS_OK;
     for (size_t i = before; i < cut.rows; i++) {
         kbrs_real *row = kbrsi_row(&cut, i);
-        const kbrs_real room = row[cut.dim] - kbrsi_dot(row, seed->rest, cut.dim);
-        if (!(room > 0)) return KBRS_INFEASIBLE;
+        const kbrs_real room = row[cut.dim] - kbrsi_dot(row, seed->rest.point, cut.dim);
+        if (!(room > 0) || !kbrsi_row_involves(frame, row, cut.dim, 0)) return KBRS_INFEASIBLE;
         row[cut.dim] -= deeper * room;
     }
     KBRSI_TRY(kbrsi_thin_in_box(ctx, &cut, how, 0, NULL));
@@ -14616,30 +15641,41 @@ static kbrs_status kbrsi_shrink_once(kbrs_context *ctx, kbrsi_seed *seed, kbrsi_
     return KBRS_OK;
 }
 
-/* Shrinks the box in hand to a seed, with any input or only with the law's. Leaves its pieces in
- * the result and their goals in `next`, or else neither. */
-static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, int by_law) {
+/* Fences the goal of a seed in to its cell, by more than the table's margin. */
+static kbrs_status kbrsi_fence_goal(kbrs_context *ctx, const kbrsi_seed *seed, kbrsi_goal *goal) {
+    const kbrsi_frame *frame = seed->reach->lift->frame;
+    kbrsi_goal fenced = *goal;
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&goal->set), 2 * frame->states, &fenced.set));
+    for (size_t j = 0; j < frame->states; j++)
+        if (frame->given >> j & 1)
+            kbrsi_add_range(&fenced.set, j, kbrsi_pad(seed->box[j], -KBRSI_CELL_OVERHANG - 3 * KBRSI_MAX_FLOAT_ERROR));
+    const void *old = goal->set.data;
+    KBRSI_TRY(kbrsi_copy_goal(ctx, seed->reach, &fenced, goal));
+    kbrsi_discard(ctx, old);
+    return KBRS_OK;
+}
+
+/* Shrinks the box to a seed, with any input or only with that of a `law`. Leaves its pieces in the
+ * result and its goal in `next`. KBRS_INFEASIBLE if there is none. */
+static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_real *law) {
     kbrsi_reach *reach = seed->reach;
-    const size_t rounds = by_law || reach->lift->size > 3 ? KBRSI_LAW_SHRINKINGS : KBRSI_SHRINKINGS;
-    size_t cuts = 1;
+    const kbrsi_frame *frame = reach->lift->frame;
+    const size_t rounds = law || reach->lift->size > 3 ? KBRSI_LAW_SHRINKINGS : KBRSI_SHRINKINGS;
+    const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
     kbrs_status status = KBRS_OK;
     kbrsi_rows set;
     KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, KBRSI_MAX_CLIPPED, &set));
+    for (size_t j = frame->states; j-- > 0;)
+        kbrsi_add_range(&set, j, kbrsi_pad(seed->box[j], frame->given >> j & 1 ? -KBRSI_CELL_OVERHANG : 0));
     kbrsi_add_lifted_ranges(&set, reach->lift);
-    for (size_t j = 0; j < reach->lift->frame->states; j++) kbrsi_add_range(&set, j, seed->box[j]);
-    reach->keeps_input = by_law;
-    for (size_t round = 0; round < rounds && cuts > 0 && status == KBRS_OK; round++) {
-        const kbrs_real deeper = KBRSI_R(by_law        ? 2e-3
-                                         : set.dim > 3 ? 4e-3
-                                                       : 1e-4) *
-                                 (1 + KBRSI_R(round) / 8);
-        status = KBRSI_SCOPED(kbrsi_shrink_once(ctx, seed, &set, deeper, &cuts));
-        if (status == KBRS_OK && cuts == 0) break;
-        kbrsi_truncate(reach->result, seed->first);
-        kbrsi_discard_goals(ctx, &reach->next);
+    for (size_t round = 0, cuts = 0; round < rounds && status == KBRS_OK; round++) {
+        const kbrs_real deeper = KBRSI_R(law ? 2e-3 : set.dim > 3 ? 4e-3 : 1e-4) * (1 + KBRSI_R(round) / 8);
+        status = KBRSI_SCOPED(kbrsi_shrink_once(ctx, seed, law, &set, deeper, &cuts));
+        if (status == KBRS_OK && cuts == 0)
+            return frame->given ? kbrsi_fence_goal(ctx, seed, reach->next.at + before.goals) : KBRS_OK;
+        kbrsi_roll_back(ctx, reach, before);
     }
-    reach->keeps_input = 0;
-    return status == KBRS_NO_MEMORY || status == KBRS_CANCELLED ? status : KBRS_OK;
+    return status == KBRS_NO_MEMORY || status == KBRS_CANCELLED ? status : KBRS_INFEASIBLE;
 }
 
 /* Whether the cells cover a box of states. */
@@ -14661,17 +15697,19 @@ static kbrs_status kbrsi_covered(kbrs_context *ctx, const kbrsi_reach *reach,
     return status == KBRS_NO_MEMORY ? status : KBRS_OK;
 }
 
-/* Goes backwards from the middle of the box in hand until the pieces cover that. Leaves them in the
- * result and their goals in hand, or else neither. */
+/* Goes backwards from the middle of the seed's box until the pieces cover that. Leaves them in the
+ * result, with their goals as the reach's. KBRS_INFEASIBLE if they never do. */
 static kbrs_status kbrsi_return_to_seed(kbrs_context *ctx, const kbrsi_seed *seed) {
     kbrsi_reach *reach = seed->reach;
     const size_t n = reach->lift->frame->states;
+    const kbrsi_policy filling = kbrsi_filling(seed->passes);
+    const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
+    kbrs_range box[KBRS_MAX_STATES];
     kbrs_status status = KBRS_OK;
     int covered = 0, added = 1;
     kbrsi_rows set;
     kbrsi_goal goal;
     KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, 2 * n, &set));
-    kbrs_range box[KBRS_MAX_STATES];
     for (size_t j = 0; j < n; j++) { /* a spinning angle gets over a turn, to step past the seam */
         box[j] = kbrsi_pad(seed->box[j], seed->spinning >> j & 1 ? (1 - KBRSI_HALF_TURN) / 2
                                                                  : -kbrsi_radius(seed->box[j]) / 2);
@@ -14681,109 +15719,278 @@ static kbrs_status kbrsi_return_to_seed(kbrs_context *ctx, const kbrsi_seed *see
                              kbrsi_ellipsoid_of(reach->result), &goal));
     memcpy(goal.box, box, n * sizeof *box);
     KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
-    for (size_t round = 0; round < KBRSI_RETURNS && added && !covered && status == KBRS_OK;
-         round++) {
-        status = kbrsi_add_round(ctx, reach, seed->passes, &added);
+    for (size_t round = 0; round < KBRSI_RETURNS && added && !covered && status == KBRS_OK; round++) {
+        status = kbrsi_add_round(ctx, reach, &filling, &added);
         if (status == KBRS_OK) status = kbrsi_advance_goals(ctx, reach, NULL);
         if (status == KBRS_OK) status = KBRSI_SCOPED(kbrsi_covered(ctx, reach, box, &covered));
     }
     if (status == KBRS_OK && covered) return KBRS_OK;
-    kbrsi_truncate(reach->result, seed->first);
+    kbrsi_roll_back(ctx, reach, before);
     kbrsi_discard_goals(ctx, &reach->goals);
     while (reach->cells.count > 0)
         kbrsi_discard(ctx, reach->cells.at[--reach->cells.count].set.data);
     for (size_t i = 0; i < reach->probes.count; i++)
         if (reach->probes.steps[i] == 0) reach->probes.steps[i] = KBRSI_UNCLAIMED;
     reach->probes.claimed = 0;
-    return status;
+    return status == KBRS_OK ? KBRS_INFEASIBLE : status;
 }
 
-static int kbrsi_has_seed(const kbrsi_seed *seed) {
-    return seed->reach->result->records.count > seed->first;
-}
-
-/* Tries ever smaller boxes round the state of rest. In few dimensions any input may serve, which
- * gives the largest seed. In more that takes too many facets, and a regulator's input must do. */
-static kbrs_status kbrsi_seed_round_rest(kbrs_context *ctx, kbrsi_seed *seed) {
-    static const kbrs_real efforts[] = {1, KBRSI_R(0.3), 4};
-    kbrsi_reach *reach = seed->reach;
-    const kbrs_result *result = reach->result;
-    const int returns = result->notes.switched || seed->spinning;
-    for (unsigned size = 0; size < KBRSI_SEED_SIZES && !kbrsi_has_seed(seed); size++) {
+/* A seed to come back to, in ever smaller boxes. */
+static kbrs_status kbrsi_seed_by_return(kbrs_context *ctx, kbrsi_seed *seed) {
+    const kbrsi_lifting *lift = seed->reach->lift;
+    for (unsigned size = 0; size < 4 && seed->reach->merges && !lift->frame->given; size++) {
         kbrsi_box_round_rest(seed, kbrsi_raise(KBRSI_R(0.5), size + (size > 0)));
-        if (!returns && reach->error_model &&
-            kbrsi_supported_share(reach->error_model, seed->box) < 1 &&
-            !kbrsi_cut_to_support(reach->error_model, seed->box))
-            continue;
-        if (!kbrsi_model_on(reach, seed->box, seed->model, seed->bound_terms)) continue;
-        for (size_t k = 0; k < KBRSI_COUNT(efforts) && !kbrsi_has_seed(seed); k++) {
-            KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_law(ctx, seed, efforts[k])));
-            if (returns) break;
-            if (k == 0 && kbrsi_simplifies(reach))
-                KBRSI_TRY(KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, 0)));
-            if (!kbrsi_has_seed(seed)) KBRSI_TRY(KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, 1)));
-        }
-        if (returns && reach->merges && size < 4)
-            KBRSI_TRY(KBRSI_SCOPED(kbrsi_return_to_seed(ctx, seed)));
+        if (!kbrsi_model_on(&seed->reach->atlas, seed->box, seed->model, seed->bound_terms)) continue;
+        for (size_t j = 0; j < lift->frame->axes; j++) seed->rest.widths[j] = kbrsi_radius(seed->box[j]);
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, seed->spinning, 1, seed->law)));
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_return_to_seed(ctx, seed));
+        if (status != KBRS_INFEASIBLE) return status;
     }
-    return kbrsi_has_seed(seed) && reach->goals.count == 0 ? kbrsi_advance_goals(ctx, reach, NULL)
-                                                           : KBRS_OK;
+    return KBRS_INFEASIBLE;
 }
 
-/* Looks for a seed round the first two states of rest that some starts lead to. */
-static kbrs_status kbrsi_try_rests(kbrs_context *ctx, kbrsi_seed *seed) {
-    const kbrsi_reach *reach = seed->reach;
-    kbrs_result *result = reach->result;
-    for (size_t start = 0, tried = 0;
-         start < (seed->first ? 48U : 12U) && tried < 2 && !kbrsi_has_seed(seed); start++) {
-        const kbrs_status status = kbrsi_seek_rest(ctx, seed, start);
-        if (status == KBRS_INFEASIBLE) continue;
-        KBRSI_TRY(status);
-        const int unsampled = reach->error_model && kbrsi_note_unsupported(reach, seed->box);
-        KBRSI_TRY(kbrsi_seed_round_rest(ctx, seed));
-        result->notes.cause = unsampled ? KBRSI_UNSAMPLED : KBRSI_NO_HOLD;
-        tried++;
+/* A box for a seed, by how far it reaches from the states of rest along each axis. */
+typedef struct {
+    kbrs_real reach[KBRSI_MAX_AXES];
+    kbrs_real effort; /* of the regulator that suits it best */
+    kbrs_real need;   /* the share of it that W takes under that: below one, it has a seed */
+} kbrsi_seed_box;
+
+/* How far a row over (z, u) moves across the box's given values, along the states of rest. */
+static kbrs_real kbrsi_drift_of_row(const kbrsi_seed *seed, const kbrs_real *row) {
+    const kbrsi_frame *frame = seed->reach->lift->frame;
+    kbrs_real sum = 0;
+    for (size_t j = 0; j < frame->states; j++)
+        if (frame->given >> j & 1)
+            sum += kbrsi_abs(kbrsi_dot(row, seed->rest.drift[j], frame->axes)) * kbrsi_radius(seed->box[j]);
+    return sum;
+}
+
+/* The largest share of any row's room that the least invariant set of the seed's law takes. That
+ * set has the support sum_k h_W(h (A + B K)^k) along h. */
+static kbrs_status kbrsi_measure_need(kbrs_context *ctx, const kbrsi_seed *seed, kbrs_real *need) {
+    const kbrsi_lifting *lift = seed->reach->lift;
+    const size_t p = lift->size;
+    kbrsi_rows domain;
+    KBRSI_TRY(kbrsi_seed_domain(ctx, seed, seed->box, &domain));
+    KBRSI_LOCAL(closed, kbrs_real, p * p);
+    kbrsi_close_moving_loop(lift, seed->model, seed->law, closed);
+    *need = 0;
+    for (size_t i = 0; i < domain.rows; i++) {
+        const kbrs_real *row = kbrsi_row(&domain, i);
+        const kbrs_real room = row[domain.dim] - kbrsi_dot(row, seed->rest.point, domain.dim) - kbrsi_drift_of_row(seed, row);
+        kbrs_real h[KBRS_MAX_LIFTED], support = 0, step = 1;
+        if (!kbrsi_row_involves(lift->frame, row, domain.dim, 0)) continue;
+        kbrsi_close_row(lift, row, seed->law, h);
+        for (size_t k = 0; k < 1000 && (k <= p || step > support / 1000) && support < KBRSI_R(1e6); k++) {
+            for (size_t j = 0; j < lift->frame->states; j++) h[j] *= KBRSI_R(!(lift->frame->given >> j & 1));
+            support += step = kbrsi_support_of_w(seed->reach->result, seed->model, h);
+            kbrsi_pull_back(closed, p, h);
+        }
+        *need = kbrsi_max(*need, room > 0 ? support / room : KBRSI_R(1e12));
     }
     return KBRS_OK;
 }
 
-/* Leaves a seed's pieces in the result and their goals in hand, or else the cause in its notes. */
-static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
-                                   const kbrsi_passes *passes) {
+/* Sets the seed's box, model and law from a choice of box, and completes that. */
+static kbrs_status kbrsi_judge_seed_box(kbrs_context *ctx, kbrsi_seed *seed, kbrsi_seed_box *choice) {
+    static const kbrs_real efforts[] = {1, KBRSI_R(0.3), 4};
+    const kbrsi_lifting *lift = seed->reach->lift;
+    const kbrsi_frame *frame = lift->frame;
+    choice->need = KBRSI_INF;
+    for (size_t j = 0; j < frame->axes; j++) {
+        kbrs_real reach = choice->reach[j];
+        for (size_t k = 0; k < frame->states && !(frame->given >> j & 1); k++)
+            reach += kbrsi_abs(seed->rest.drift[k][j]) * choice->reach[k];
+        seed->box[j] = kbrsi_overlap(kbrsi_pad(kbrsi_exactly(seed->rest.point[kbrsi_column_of(lift, j)]), reach), seed->whole[j]);
+        seed->rest.widths[j] = kbrsi_min(choice->reach[j], kbrsi_radius(seed->slice[j]));
+    }
+    if (!kbrsi_narrow_to_support(&seed->reach->atlas, seed->box) ||
+        !kbrsi_model_on(&seed->reach->atlas, seed->box, seed->model, seed->bound_terms))
+        return KBRS_OK;
+    for (size_t k = 0; k < KBRSI_COUNT(efforts) && choice->need > KBRSI_R(0.7); k++) {
+        kbrs_real need = 0;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, efforts[k], seed->law)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_measure_need(ctx, seed, &need)));
+        if (!(need < choice->need)) continue;
+        choice->need = need;
+        choice->effort = efforts[k];
+    }
+    if (choice->need == KBRSI_INF) return KBRS_OK;
+    return KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, choice->effort, seed->law));
+}
+
+/* Narrows the box along the axis where that lowers its need the most, and gives that axis. Where
+ * none has a model, all the axes that move are narrowed. */
+static kbrs_status kbrsi_narrow_seed_box(kbrs_context *ctx, kbrsi_seed *seed, int may_split,
+                                         kbrsi_seed_box *choice, size_t *axis) {
+    const kbrsi_frame *frame = seed->reach->lift->frame;
+    kbrsi_seed_box best = *choice;
+    best.need = KBRSI_INF;
+    *axis = KBRSI_NONE;
+    for (size_t j = 0; j < frame->axes; j++)
+        if (!(frame->given >> j & 1)) best.reach[j] *= KBRSI_R(0.6);
+    const kbrsi_seed_box all = best;
+    for (size_t j = 0; j <= frame->axes; j++) {
+        kbrsi_seed_box trial = j < frame->axes ? *choice : all;
+        if (j < frame->axes && frame->given >> j & 1 && !may_split) continue;
+        if (j < frame->axes) trial.reach[j] *= KBRSI_R(0.6);
+        KBRSI_TRY(kbrsi_judge_seed_box(ctx, seed, &trial));
+        /* An axis that hardly matters must not take every turn. */
+        if (!(trial.need < best.need) || (j < frame->axes && trial.need > KBRSI_R(0.97) * choice->need)) continue;
+        best = trial;
+        *axis = j < frame->axes ? j : KBRSI_NONE;
+    }
+    *choice = best;
+    return KBRS_OK;
+}
+
+/* Tries ever narrower boxes round the states of rest. In few dimensions any input may serve, which
+ * gives the largest seed. In more that takes too many facets, and the regulator's input must do.
+ * KBRS_INFEASIBLE if there is no seed; `split` may then name a given value to halve. */
+static kbrs_status kbrsi_seed_by_shrinking(kbrs_context *ctx, kbrsi_seed *seed, int may_split,
+                                           kbrs_real *effort, size_t *split) {
+    const kbrsi_lifting *lift = seed->reach->lift;
+    const kbrsi_frame *frame = lift->frame;
+    const int any_input = kbrsi_simplifies(seed->reach);
+    kbrsi_seed_box choice = {{0}, 1, 0};
+    for (size_t j = 0; j < frame->axes; j++) {
+        const kbrs_real at = seed->rest.point[kbrsi_column_of(lift, j)];
+        const kbrs_range range = frame->given >> j & 1 ? seed->whole[j] : seed->slice[j];
+        choice.reach[j] = kbrsi_max(range.hi - at, at - range.lo);
+    }
+    for (size_t size = 0, tries = 0; size < KBRSI_SEED_SIZES * frame->axes && tries < KBRSI_SEED_SIZES; size++) {
+        kbrs_status status = KBRS_INFEASIBLE;
+        KBRSI_TRY(kbrsi_judge_seed_box(ctx, seed, &choice));
+#ifdef DBG
+        fprintf(stderr,"seed size %zu need %g effort %g box",size,choice.need,choice.effort); for(size_t j=0;j<frame->axes;j++) fprintf(stderr," %.3f..%.3f",seed->box[j].lo,seed->box[j].hi); fprintf(stderr,"\n");
+#endif
+        const int hopeful = choice.need < (frame->given && may_split ? KBRSI_R(0.8) : KBRSI_HOPEFUL_TUBE);
+        const int due = choice.need < KBRSI_INF && size % frame->axes == 0 && !(frame->given && may_split);
+        if (any_input && (hopeful || due)) status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, NULL));
+        if (status == KBRS_INFEASIBLE && hopeful) status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, seed->law));
+        *effort = choice.effort;
+        if (status != KBRS_INFEASIBLE) return status;
+        tries += (size_t)(hopeful || due);
+        KBRSI_TRY(kbrsi_narrow_seed_box(ctx, seed, may_split, &choice, split));
+        if (*split < frame->states && frame->given >> *split & 1) return KBRS_INFEASIBLE;
+    }
+    *split = KBRSI_NONE;
+    return KBRS_INFEASIBLE;
+}
+
+/* Keeps a seed that has just been found for the lanes. The controller's law is the first seed's. */
+static kbrs_status kbrsi_adopt_seed(kbrs_context *ctx, const kbrsi_seed *seed, kbrs_real effort,
+                                    kbrsi_anchors *anchors) {
+    const kbrsi_reach *reach = seed->reach;
+    kbrsi_anchor anchor;
+    if (!anchors) return KBRS_OK;
+    if (anchors->count == 0) KBRSI_TRY(KBRSI_SCOPED(kbrsi_guide_to_rest(ctx, seed)));
+    if (effort == 0) return KBRS_OK;
+    anchor.rest = seed->rest;
+    anchor.effort = effort;
+    KBRSI_TRY(kbrsi_copy_goal(ctx, reach, reach->next.at + reach->next.count - 1, &anchor.goal));
+    KBRSI_PUSH(*anchors, kbrsi_anchor, anchor);
+    return KBRS_OK;
+}
+
+/* Looks for a seed round the first two states of rest that some starts lead to. KBRS_INFEASIBLE if
+ * there is none, with the cause in the notes. */
+static kbrs_status kbrsi_try_rests(kbrs_context *ctx, kbrsi_seed *seed, int may_split,
+                                   kbrsi_anchors *anchors, size_t *split) {
+    const kbrsi_reach *reach = seed->reach;
+    kbrsi_notes *notes = &reach->result->notes;
+    const size_t starts = seed->another ? 48 : reach->lift->frame->given ? 3 : 12;
+    for (size_t start = 0, tried = 0; start < starts && tried < 2 && *split == KBRSI_NONE; start++) {
+        kbrs_status status = kbrsi_seek_rests(ctx, seed, start);
+        kbrs_real effort = 0;
+        if (status == KBRS_INFEASIBLE) continue;
+        KBRSI_TRY(status);
+        const int unsampled = kbrsi_largest_hole(&reach->atlas, seed->box, notes->next);
+        status = notes->switched || seed->spinning ? kbrsi_seed_by_return(ctx, seed)
+                                                   : kbrsi_seed_by_shrinking(ctx, seed, may_split, &effort, split);
+        notes->cause = unsampled ? KBRSI_UNSAMPLED : KBRSI_NO_HOLD;
+        if (status != KBRS_INFEASIBLE) return status == KBRS_OK ? kbrsi_adopt_seed(ctx, seed, effort, anchors) : status;
+        tried += reach->lift->frame->given ? 2 : 1;
+    }
+    return KBRS_INFEASIBLE;
+}
+
+/* Finds a seed for a cell of the given values or, after at most `halvings`, for its parts. Those
+ * overlap by more than their fences take. */
+static kbrs_status kbrsi_seed_cell(kbrs_context *ctx, kbrsi_seed *seed, kbrs_range *cell,
+                                   size_t halvings, kbrsi_anchors *anchors) {
+    const kbrsi_frame *frame = seed->reach->lift->frame;
+    size_t split = KBRSI_NONE;
+    memcpy(seed->whole, cell, sizeof seed->whole);
+    kbrs_status status = KBRSI_SCOPED(kbrsi_narrow_to_target(ctx, seed->reach, seed->whole));
+    if (status == KBRS_OK) status = kbrsi_try_rests(ctx, seed, halvings > 0, anchors, &split);
+    if (status != KBRS_INFEASIBLE) return status;
+    if (!frame->given || halvings == 0) return KBRS_OK;
+    for (size_t j = 0, chosen = split != KBRSI_NONE; !chosen && j < frame->states; j++)
+        if (frame->given >> j & 1 && (split == KBRSI_NONE || kbrsi_radius(cell[j]) > kbrsi_radius(cell[split])))
+            split = j;
+    const kbrs_range whole = cell[split];
+    for (int upper = 0; upper < 2; upper++) {
+        const kbrs_real overlap = (upper ? -2 : 2) * KBRSI_CELL_OVERHANG;
+        cell[split] = kbrsi_part(whole, kbrsi_middle(whole) + overlap, upper);
+        KBRSI_TRY(kbrsi_seed_cell(ctx, seed, cell, halvings - 1, anchors));
+    }
+    cell[split] = whole;
+    return KBRS_OK;
+}
+
+/* With several cells, home is taken as a line across all the given values, if there is one. */
+static kbrs_status kbrsi_guide_across_cells(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_range *all,
+                                            const kbrsi_anchor *middle) {
+    kbrs_result *result = seed->reach->result;
+    const size_t p = result->lift.size, m = result->frame.inputs;
+    memcpy(seed->whole, all, sizeof seed->whole);
+    const kbrs_status status = kbrsi_seek_rests(ctx, seed, 0);
+    if (status != KBRS_OK) return status == KBRS_INFEASIBLE ? KBRS_OK : status;
+    memcpy(seed->rest.widths, middle->rest.widths, sizeof seed->rest.widths);
+    KBRSI_TRY(kbrsi_find_law(ctx, &result->lift, seed->model, &seed->rest, 0, middle->effort, seed->law));
+    memset(kbrsi_guide_at(result, p + m), 0, m * (p + 1) * sizeof(float));
+    return kbrsi_guide_to_rest(ctx, seed);
+}
+
+/* Leaves the pieces of the seeds in the result, with their goals as the reach's, or else the cause
+ * in its notes. With `anchors` they are the first seeds, and are listed there. */
+static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+                                   kbrsi_anchors *anchors) {
     kbrs_result *result = reach->result;
-    const size_t p = reach->lift->size, m = result->frame.inputs;
-    kbrs_range limits[KBRSI_MAX_AXES];
+    const kbrsi_frame *frame = &result->frame;
+    const size_t p = reach->lift->size, before = result->records.count;
+    kbrs_range cell[KBRSI_MAX_AXES], trusted[KBRSI_MAX_AXES];
     KBRSI_LOCAL(seed, kbrsi_seed, 1);
-    KBRSI_NEW(seed->model, kbrs_real, kbrsi_model_size(reach->lift) + m * (p + 1));
+    KBRSI_NEW(seed->model, kbrs_real, kbrsi_model_size(reach->lift) + frame->inputs * (p + 1));
     KBRSI_NEW(seed->bound_terms, kbrsi_bound_terms, p);
     KBRSI_TRY(kbrsi_new_rows(ctx, p, result->obstacle_count, &seed->clear));
     seed->reach = reach;
     seed->passes = passes;
-    seed->first = result->records.count;
+    seed->another = !anchors;
     seed->law = seed->model + kbrsi_model_size(reach->lift);
-    kbrsi_unit_box(seed->whole, KBRSI_MAX_AXES);
-    kbrsi_principal_box(&result->frame, limits);
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_target_box(ctx, result, seed->whole)));
-    for (size_t j = 0; j < result->frame.states; j++)
-        seed->whole[j] = kbrsi_overlap(seed->whole[j], limits[j]);
+    kbrsi_unit_box(cell, KBRSI_MAX_AXES);
+    for (size_t j = 0; j < frame->states; j++)
+        if (frame->wrapped >> j & 1 && !kbrsi_follows_given(&result->problem, j))
+            cell[j] = kbrsi_range(-KBRSI_HALF_TURN, KBRSI_HALF_TURN);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_target_box(ctx, result, trusted)));
+    kbrsi_unit_box(trusted + frame->states, frame->inputs);
     result->notes.cause = KBRSI_UNSAMPLED;
-    if (reach->error_model && reach->error_model->estimated &&
-        !kbrsi_clip_to_windows(reach->error_model->dataset, seed->whole))
-        return KBRS_OK;
+    if (!kbrsi_narrow_to_windows(&reach->atlas, trusted)) return KBRS_OK;
+    for (size_t j = 0; j < frame->states; j++)
+        if (frame->given >> j & 1) cell[j] = kbrsi_overlap(cell[j], trusted[j]);
     result->notes.cause = KBRSI_NO_REST;
-    KBRSI_TRY(kbrsi_try_rests(ctx, seed));
-    for (size_t j = 0; j < result->frame.states; j++)
-        if (!kbrsi_bounded(kbrsi_target_of(result->problem.state + j)))
-            seed->spinning |= result->frame.wrapped & UINT32_C(1) << j;
+    KBRSI_TRY(kbrsi_seed_cell(ctx, seed, cell, KBRSI_GIVEN_HALVINGS, anchors));
+    for (size_t j = 0; j < frame->states; j++)
+        if (!kbrsi_bounded(kbrsi_target_of(result->problem.state + j)) && !kbrsi_follows_given(&result->problem, j))
+            seed->spinning |= frame->wrapped & UINT32_C(1) << j;
     if (seed->spinning && result->notes.cause == KBRSI_NO_REST)
-        KBRSI_TRY(kbrsi_try_rests(ctx, seed));
-    if (seed->first) return KBRS_OK; /* a controller has one law */
-    result->seeds = result->records.count;
-    for (size_t k = 0; k < m * (p + 1); k++)
-        result->law[k] = (float)kbrsi_clamp(seed->law[k], kbrsi_range(-KBRSI_R(1e4), KBRSI_R(1e4)));
-    for (size_t i = 0; result->seeds && i < p + m; i++)
-        kbrsi_guide_at(result, i)[0] = (float)seed->rest[i];
-    return KBRS_OK;
+        KBRSI_TRY(kbrsi_seed_cell(ctx, seed, cell, 0, anchors));
+    if (anchors && anchors->count > 1)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_guide_across_cells(ctx, seed, cell, anchors->at + anchors->count / 2)));
+    if (anchors) result->seeds = result->records.count;
+    return result->records.count > before && reach->goals.count == 0 ? kbrsi_advance_goals(ctx, reach, NULL) : KBRS_OK;
 }
 
 /* The same for another part of the held set. It starts with no cells, so that a failure spoils
@@ -14791,15 +15998,15 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
 static kbrs_status kbrsi_find_another_seed(kbrs_context *ctx, kbrsi_reach *reach,
                                            const kbrsi_passes *passes) {
     kbrs_result *result = reach->result;
-    const size_t first = result->records.count;
+    const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
     const kbrsi_union earlier = reach->cells;
     KBRSI_OPEN(reach->cells, kbrsi_cell_of_union);
-    const kbrs_status status = KBRSI_SCOPED(kbrsi_find_seed(ctx, reach, passes));
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_find_seed(ctx, reach, passes, NULL));
     const kbrsi_union found = reach->cells;
     reach->cells = earlier;
     if (status != KBRS_OK || (result->problem.max_bytes &&
                               kbrsi_table_bytes(result) > kbrsi_table_budget(&result->problem))) {
-        kbrsi_truncate(result, first);
+        kbrsi_roll_back(ctx, reach, before);
         kbrsi_discard_goals(ctx, &reach->goals);
         return status;
     }
@@ -14808,20 +16015,1025 @@ static kbrs_status kbrsi_find_another_seed(kbrs_context *ctx, kbrsi_reach *reach
     return KBRS_OK;
 }
 
+/* ---- [lanes] --------------------------------------------------------------------------------
+ * A policy that adds one piece in each step for each lane, under a regulator. Its cost grows
+ * polynomially with the states, and its input is as smooth as the regulator's. A ladder is a lane
+ * that widens round a state of rest for as long as it can. A funnel follows a plan from the start.
+ * Only the pieces carry the promise, so the laws and the boxes may come from any heuristic. */
+
+/* What one piece of a lane is made from. An angle may lie any number of turns from the chart. */
+typedef struct {
+    kbrs_real *point; /* (z, u), well inside the piece */
+    kbrs_real *law;   /* as in a kbrs_controller */
+    kbrs_range *box;  /* [axes] */
+} kbrsi_station;
+
+typedef struct {
+    kbrsi_goal goal; /* of its next piece */
+    const kbrsi_anchor *anchor;
+    kbrsi_station *stations; /* of a funnel, from the start on; a ladder has one, which it reuses */
+    size_t left;             /* pieces to come; for a ladder, as many as are expected */
+    size_t rows;             /* of each, at most */
+    int climbs;
+    kbrs_real size; /* of a ladder's goal: see kbrsi_size_of */
+} kbrsi_lane;
+
+typedef struct kbrsi_lanes {
+    KBRSI_LIST(kbrsi_lane) all;
+    int widens; /* the limits are filled too, from the goals of a funnel or the top of a ladder */
+} kbrsi_lanes;
+
+static int kbrsi_any_lane_open(const kbrsi_lanes *lanes) {
+    for (size_t k = 0; lanes && k < lanes->all.count; k++)
+        if (lanes->all.at[k].left > 0) return 1;
+    return 0;
+}
+
+/* Stations in one block of the scope at `depth`. */
+static kbrs_status kbrsi_new_stations(kbrs_context *ctx, const kbrsi_frame *frame, size_t depth,
+                                      size_t count, kbrsi_station **stations) {
+    const size_t d = frame->axes, reals = 3 * d + frame->inputs * (frame->states + 1);
+    *stations = (kbrsi_station *)kbrsi_allocate_in(ctx, depth, count, sizeof(kbrsi_station));
+    kbrs_real *room = (kbrs_real *)kbrsi_allocate_in(ctx, depth, kbrsi_product(count, reals), sizeof(kbrs_real));
+    if (!*stations || !room) return KBRS_NO_MEMORY;
+    for (size_t k = 0; k < count; k++, room += reals) {
+        (*stations)[k].point = room;
+        (*stations)[k].box = (kbrs_range *)(void *)(room + d);
+        (*stations)[k].law = room + 3 * d;
+    }
+    return KBRS_OK;
+}
+
+static void kbrsi_copy_station(const kbrsi_frame *frame, const kbrsi_station *to, const kbrsi_station *from) {
+    kbrsi_copy(to->point, from->point, 3 * frame->axes + frame->inputs * (frame->states + 1));
+}
+
+/* Moves a station by whole turns into the chart. */
+static void kbrsi_chart_station(const kbrsi_frame *frame, const kbrsi_station *station) {
+    for (size_t j = 0; j < frame->states; j++) {
+        if (!(frame->wrapped >> j & 1)) continue;
+        const kbrs_real shift = kbrsi_wrap(station->point[j], 0, 2 * KBRSI_HALF_TURN) - station->point[j];
+        station->point[j] += shift;
+        station->box[j] = kbrsi_overlap(kbrsi_plus(station->box[j], kbrsi_exactly(shift)), kbrsi_range(-1, 1));
+        for (size_t k = 0; k < frame->inputs; k++) {
+            kbrs_real *law = station->law + k * (frame->states + 1);
+            law[0] -= law[1 + j] * shift;
+        }
+    }
+}
+
+/* Where a model takes a (z, u). */
+static void kbrsi_apply_model(const kbrsi_lifting *lift, const kbrs_real *model, const kbrs_real *point,
+                              kbrs_real *next) {
+    const size_t columns = kbrsi_columns(lift);
+    for (size_t i = 0; i < lift->size; i++, model += columns + 2)
+        next[i] = kbrsi_dot(model, point, columns) + model[columns];
+}
+
+/* A copy of a goal in the scope, moved by the whole turns that bring it nearest to a state. The
+ * goal lies within the chart by its own rows, so every state of the copy is one of the goal. */
+static kbrs_status kbrsi_goal_near(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_goal *goal,
+                                   const kbrs_real *state, kbrsi_goal *moved) {
+    const kbrsi_frame *frame = reach->lift->frame;
+    kbrs_real shift[KBRS_MAX_STATES] = {0};
+    kbrsi_rows set;
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&goal->set), 2 * (size_t)KBRSI_MAX_ANGLES, &set));
+    for (size_t j = 0; j < frame->states; j++) {
+        const kbrs_real middle = kbrsi_middle(goal->box[j]);
+        if (frame->wrapped >> j & 1) shift[j] = kbrsi_wrap(middle, state[j], 2 * KBRSI_HALF_TURN) - middle;
+    }
+    kbrsi_translate(&set, shift, frame->states);
+    for (size_t j = 0; j < frame->states; j++) /* where the obstacles are listed */
+        if (shift[j] != 0 && reach->result->obstacle_count) kbrsi_add_range(&set, j, kbrsi_range(-1, 1));
+    KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, kbrsi_as_polytope(&set), set.dim,
+                             kbrsi_ellipsoid_of(reach->result), moved));
+    moved->piece = goal->piece;
+    for (size_t j = 0; j < frame->states; j++) moved->box[j] = kbrsi_plus(goal->box[j], kbrsi_exactly(shift[j]));
+    return KBRS_OK;
+}
+
+/* The model at a station in the chart, with the side of each obstacle that its step passes best.
+ * KBRS_INFEASIBLE if the data does not support it. Allocates in the scope. */
+static kbrs_status kbrsi_localise_station(kbrs_context *ctx, const kbrsi_reach *reach,
+                                          const kbrsi_passes *passes, const kbrsi_station *station,
+                                          kbrsi_bound_terms *terms, kbrsi_local_model *local) {
+    const size_t obstacles = reach->result->obstacle_count;
+    kbrs_real next[KBRS_MAX_STATES];
+    kbrsi_rows domain;
+    KBRSI_LOCAL(model, kbrs_real, kbrsi_model_size(reach->lift));
+    KBRSI_LOCAL(sides, const kbrsi_goal *, obstacles + 1);
+    if (kbrsi_support_on(&reach->atlas, station->box) < 1 || !kbrsi_model_on(&reach->atlas, station->box, model, terms))
+        return KBRS_INFEASIBLE;
+    kbrsi_apply_model(reach->lift, model, station->point, next);
+    KBRSI_TRY(kbrsi_new_domain(ctx, reach, station->box, obstacles, &domain));
+    for (size_t k = 0; k < obstacles; k++) {
+        sides[k] = kbrsi_clearest_side(passes, k, station->point, next, reach->lift->size);
+        kbrsi_add_rows(&domain, kbrsi_as_polytope(&sides[k]->set), 0);
+    }
+    local->model = model;
+    local->domain = kbrsi_as_polytope(&domain);
+    local->box = station->box;
+    local->sides = obstacles;
+    local->side = sides;
+    return KBRS_OK;
+}
+
+/* |u - the law's| <= KBRSI_BAND, in the scope. The most interior input is then near the law's. */
+static kbrs_status kbrsi_band_round_law(kbrs_context *ctx, const kbrsi_frame *frame, const kbrs_real *law,
+                                        kbrsi_rows *band) {
+    const size_t n = frame->states;
+    KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, 2 * frame->inputs, band));
+    for (size_t j = 0; j < frame->inputs; j++, law += n + 1) {
+        for (int sign = -1; sign <= 1; sign += 2) {
+            kbrs_real *row = kbrsi_add_row(band, KBRSI_BAND + KBRSI_R(sign) * law[0]);
+            kbrsi_add_scaled(row, KBRSI_R(-sign), law + 1, n);
+            row[n + j] = KBRSI_R(sign);
+        }
+    }
+    kbrsi_normalise(band, 0);
+    return KBRS_OK;
+}
+
+/* Adds a lane's piece at a station, and makes its goal the lane's. KBRS_INFEASIBLE if it is empty,
+ * or does not fit max_bytes. */
+static kbrs_status kbrsi_add_lane_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+                                        const kbrsi_station *station, kbrsi_lane *lane) {
+    kbrs_result *result = reach->result;
+    const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
+    kbrs_real next[KBRS_MAX_STATES];
+    kbrsi_local_model local;
+    kbrsi_rows band;
+    kbrsi_goal goal;
+    int added = 0;
+    KBRSI_LOCAL(terms, kbrsi_bound_terms, reach->lift->size);
+    kbrsi_chart_station(&result->frame, station);
+    KBRSI_TRY(kbrsi_localise_station(ctx, reach, passes, station, terms, &local));
+    kbrsi_apply_model(reach->lift, local.model, station->point, next);
+    KBRSI_TRY(kbrsi_goal_near(ctx, reach, &lane->goal, next, &goal));
+    KBRSI_TRY(kbrsi_band_round_law(ctx, &result->frame, station->law, &band));
+    const kbrsi_shaping shaping = {station->law, kbrsi_as_polytope(&band), lane->rows, station->point, {0, 0, NULL}};
+    KBRSI_TRY(kbrsi_add_piece(ctx, reach, &goal, &local, &shaping, &added));
+    kbrsi_note_model(reach, &goal, local.model, terms, 1);
+    if (!added) return KBRS_INFEASIBLE;
+    if (result->problem.max_bytes && kbrsi_table_bytes(result) > kbrsi_table_budget(&result->problem)) {
+        result->notes.dropped++;
+        result->notes.cause = KBRSI_NO_ROOM;
+        kbrsi_roll_back(ctx, reach, before);
+        return KBRS_INFEASIBLE;
+    }
+    if (reach->next.count == before.goals) return KBRS_OK; /* at the horizon */
+    kbrsi_discard(ctx, lane->goal.set.data);
+    lane->goal = reach->next.at[--reach->next.count];
+    return KBRS_OK;
+}
+
+/* The mean logarithm of how far a set reaches from a point, along some fixed directions. */
+static kbrs_real kbrsi_size_of(const kbrsi_rows *set, const kbrs_real *point) {
+    const size_t count = 200;
+    kbrs_range box[KBRS_MAX_STATES];
+    kbrs_real direction[KBRS_MAX_STATES], sum = 0;
+    kbrsi_unit_box(box, set->dim);
+    for (size_t k = 0; k < count; k++) {
+        kbrs_real pace = KBRSI_R(0.01);
+        kbrsi_even_point(k, box, set->dim, direction);
+        for (size_t i = 0; i < set->rows; i++) {
+            const kbrs_real *row = kbrsi_row(set, i), room = row[set->dim] - kbrsi_dot(row, point, set->dim);
+            pace = kbrsi_max(pace, kbrsi_dot(row, direction, set->dim) / kbrsi_max(room, KBRSI_TOL_SETS));
+        }
+        sum -= KBRSI_MATH(log)(pace);
+    }
+    return sum / KBRSI_R(count);
+}
+
+/* The station for a ladder's next rung: a box a little wider than its goal, and a regulator that is
+ * the gentler the wider that is. */
+static kbrs_status kbrsi_next_rung(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_lane *lane) {
+    const kbrsi_frame *frame = reach->lift->frame;
+    const kbrsi_station *station = lane->stations;
+    KBRSI_LOCAL(rest, kbrsi_rest, 1);
+    KBRSI_LOCAL(model, kbrs_real, kbrsi_model_size(reach->lift));
+    KBRSI_LOCAL(terms, kbrsi_bound_terms, frame->states);
+    *rest = lane->anchor->rest;
+    kbrsi_copy(station->point, rest->point, frame->axes);
+    kbrsi_unit_box(station->box, frame->axes);
+    for (size_t j = 0; j < frame->states; j++) {
+        const kbrs_real radius = kbrsi_radius(lane->goal.box[j]);
+        const kbrs_real growth = frame->given >> j & 1 ? 0 : KBRSI_RUNG_GROWTH * radius;
+        station->box[j] = kbrsi_overlap(station->box[j], kbrsi_pad(lane->goal.box[j], growth));
+        rest->widths[j] += kbrsi_max(radius - kbrsi_radius(lane->anchor->goal.box[j]), 0);
+    }
+    if (!kbrsi_narrow_to_support(&reach->atlas, station->box) || !kbrsi_model_on(&reach->atlas, station->box, model, terms))
+        return KBRS_INFEASIBLE;
+    for (size_t j = frame->states; j < frame->axes; j++) rest->widths[j] = kbrsi_radius(station->box[j]);
+    return kbrsi_find_law(ctx, reach->lift, model, rest, 0, lane->anchor->effort, station->law);
+}
+
+/* Adds a rung. The ladder ends where that fails, or makes it no larger. */
+static kbrs_status kbrsi_climb(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes, kbrsi_lane *lane) {
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_next_rung(ctx, reach, lane)));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_lane_piece(ctx, reach, passes, lane->stations, lane)));
+    const kbrs_real size = kbrsi_size_of(&lane->goal.set, lane->stations->point);
+#ifdef DBG
+    fprintf(stderr,"rung %zu size %g rows %zu/%zu box",reach->step,size,lane->goal.set.rows,lane->rows); for(size_t j=0;j<reach->lift->size;j++) fprintf(stderr," %.3f..%.3f",lane->goal.box[j].lo,lane->goal.box[j].hi); fprintf(stderr,"\n");
+#endif
+    lane->left = size > lane->size + KBRSI_R(1e-3) ? KBRSI_LADDER_PATIENCE : lane->left - 1;
+    lane->size = kbrsi_max(lane->size, size);
+    return KBRS_OK;
+}
+
+/* The bytes of a lane's piece, if it has so many rows. */
+static size_t kbrsi_lane_bytes(const kbrs_result *result, size_t rows) {
+    const kbrsi_frame *frame = &result->frame;
+    return 8 + 4 * frame->states + (result->packed ? 2 : 4) * (frame->axes + 1) * (rows + 2 * frame->inputs);
+}
+
+/* How many rows each of so many pieces may have, within this share of the bytes that are left. */
+static size_t kbrsi_rows_for(const kbrs_result *result, size_t pieces, kbrs_real share) {
+    const size_t budget = kbrsi_table_budget(&result->problem), used = kbrsi_table_bytes(result);
+    const kbrs_real bytes = share * KBRSI_R(budget - kbrsi_fewer(used, budget)) / KBRSI_R(kbrsi_more(pieces, 1));
+    size_t rows = (size_t)(KBRSI_LANE_ROWS * kbrsi_sqrt(result->problem.effort) * KBRSI_R(result->frame.states));
+    while (result->problem.max_bytes && rows > 3 * result->frame.states && KBRSI_R(kbrsi_lane_bytes(result, rows)) > bytes)
+        rows--;
+    return rows;
+}
+
+/* A ladder from each seed. Its rows are shared out over the steps that its slowest mode takes to
+ * come in from the limits. */
+static kbrs_status kbrsi_open_ladders(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_anchors *anchors,
+                                      kbrsi_lanes *lanes) {
+    const kbrsi_frame *frame = reach->lift->frame;
+    const size_t n = frame->states;
+    KBRSI_LOCAL(model, kbrs_real, kbrsi_model_size(reach->lift) + n * n);
+    KBRSI_LOCAL(terms, kbrsi_bound_terms, n);
+    kbrs_real *const closed = model + kbrsi_model_size(reach->lift);
+    for (size_t k = 0; k < anchors->count; k++) {
+        kbrsi_lane lane;
+        kbrs_real narrowest = 1;
+        lane.anchor = anchors->at + k;
+        lane.climbs = 1;
+        lane.left = KBRSI_LADDER_PATIENCE;
+        lane.size = -KBRSI_INF;
+        KBRSI_TRY(kbrsi_copy_goal(ctx, reach, &lane.anchor->goal, &lane.goal));
+        KBRSI_TRY(kbrsi_new_stations(ctx, frame, reach->depth, 1, &lane.stations));
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_next_rung(ctx, reach, &lane));
+        if (status == KBRS_NO_MEMORY) return status;
+        if (status == KBRS_OK) kbrsi_model_on(&reach->atlas, lane.stations->box, model, terms);
+        kbrsi_close_moving_loop(reach->lift, model, lane.stations->law, closed);
+        for (size_t j = 0; j < n; j++) narrowest = kbrsi_min(narrowest, lane.anchor->rest.widths[j]);
+        const kbrs_real steps = (1 - KBRSI_MATH(log)(narrowest)) / kbrsi_max(kbrsi_decay_of(closed, n), KBRSI_R(0.01));
+        lane.rows = kbrsi_rows_for(reach->result, (size_t)steps * anchors->count, 1);
+        KBRSI_PUSH(lanes->all, kbrsi_lane, lane);
+    }
+    return KBRS_OK;
+}
+
+/* The policy. */
+static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_policy *policy) {
+    kbrsi_lanes *lanes = policy->lanes;
+    const size_t first = reach->result->records.count;
+    reach->reserved = 0;
+    for (kbrsi_lane *lane = lanes->all.at; lane < lanes->all.at + lanes->all.count; lane++) {
+        if (lane->left == 0) continue;
+        KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, reach->result->problem.horizon));
+        const kbrs_status status =
+            lane->climbs ? kbrsi_climb(ctx, reach, policy->passes, lane)
+                         : KBRSI_SCOPED(kbrsi_add_lane_piece(ctx, reach, policy->passes, lane->stations + --lane->left, lane));
+        if (status == KBRS_NO_MEMORY) return status;
+#ifdef DBG
+        if(!lane->climbs){fprintf(stderr,"lane left %zu status %d rows %zu/%zu in %d size %g\n",lane->left,status,lane->goal.set.rows,lane->rows,kbrsi_violation(&lane->goal.set,lane->stations[lane->left].point)<=0,kbrsi_size_of(&lane->goal.set,lane->stations[lane->left].point));}
+#endif
+        if (status != KBRS_OK) lane->left = 0;
+        if (!lane->climbs) reach->reserved += lane->left * kbrsi_lane_bytes(reach->result, lane->rows);
+        if (!lanes->widens || (lane->climbs && lane->left > 0)) continue;
+        kbrsi_goal goal;
+        KBRSI_TRY(kbrsi_copy_goal(ctx, reach, &lane->goal, &goal));
+        if (status == KBRS_OK) KBRSI_PUSH(reach->next, kbrsi_goal, goal);
+        else KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
+    }
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, first)));
+    return lanes->widens && reach->goals.count ? kbrsi_fill_limits(ctx, reach, policy) : KBRS_OK;
+}
+
+/* ---- [plan] ---------------------------------------------------------------------------------
+ * Inputs that take one state to an anchor on the models, with room to spare: the iterative
+ * linear-quadratic regulator, with the limits as penalties. Angles are counted on, past the seam. */
+
+typedef struct {
+    const kbrsi_reach *reach;
+    const kbrsi_passes *passes;
+    kbrsi_rest end;     /* where to arrive, and within about what widths */
+    kbrs_real room;     /* the share of each input's half-width to leave unused */
+    kbrs_real clearance; /* from the other rows */
+    kbrsi_rows limits;  /* over (z, u), drawn in by those */
+    size_t steps;
+    kbrs_real *points, *trial; /* [steps + 1][axes]: the plan, and a change to it */
+    kbrs_real *models, *trial_models; /* [steps][model] */
+    kbrs_real *gains;   /* [steps][states + 1][inputs]: the K of each step, for (dz, 1) */
+    kbrs_real miss;     /* the largest excess of the plan: of a row, or over a width at its end */
+    kbrsi_bound_terms *terms;
+    kbrsi_riccati riccati; /* over (dz, 1) and du */
+} kbrsi_planner;
+
+/* The model at a point. Outside the limits, it is that at the nearest point within. */
+static int kbrsi_model_at(const kbrsi_planner *planner, const kbrs_real *point, kbrs_real *model) {
+    const kbrsi_lifting *lift = planner->reach->lift;
+    const size_t n = lift->size, d = lift->frame->axes;
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrs_real turns[KBRS_MAX_STATES] = {0};
+    for (size_t j = 0; j < d; j++) {
+        const kbrs_real at = kbrsi_wrap(point[j], 0, lift->frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0);
+        if (j < n) turns[j] = point[j] - at;
+        box[j] = kbrsi_pad(kbrsi_exactly(kbrsi_clamp(at, kbrsi_range(-KBRSI_R(0.99), KBRSI_R(0.99)))), KBRSI_R(0.01));
+    }
+    if (!kbrsi_model_on(&planner->reach->atlas, box, model, planner->terms)) return 0;
+    for (size_t i = 0; i < n; i++) model[i * (d + 2) + d] += turns[i] - kbrsi_dot(model + i * (d + 2), turns, n);
+    return 1;
+}
+
+/* A sum of squares and, if there is a `riccati`, its quadratic model there. */
+typedef struct {
+    kbrs_real sum, miss;
+    const kbrsi_riccati *riccati;
+} kbrsi_cost;
+
+/* Adds the square of a residual / scale, where the residual has this gradient over (z, u). */
+static void kbrsi_add_residual(const kbrsi_frame *frame, const kbrs_real *gradient, kbrs_real residual,
+                               kbrs_real scale, kbrsi_cost *cost) {
+    kbrs_real row[KBRSI_MAX_AXES + 1];
+    cost->sum += residual * residual / (scale * scale);
+    if (!cost->riccati) return;
+    kbrsi_copy(row, gradient, frame->states);
+    row[frame->states] = residual;
+    kbrsi_copy(row + frame->states + 1, gradient + frame->states, frame->inputs);
+    kbrsi_add_square(cost->riccati, row, scale);
+}
+
+/* The cost of a point of a plan: its excess over each row, and a little for its input. The last
+ * point pays for its distance from the end. */
+static void kbrsi_add_point_cost(const kbrsi_planner *planner, const kbrs_real *point, size_t step, kbrsi_cost *cost) {
+    const kbrsi_frame *frame = planner->reach->lift->frame;
+    const size_t n = frame->states, d = frame->axes;
+    const int last = step == planner->steps;
+    kbrs_real at[KBRSI_MAX_AXES], gradient[KBRSI_MAX_AXES] = {0};
+    for (size_t j = 0; j < d; j++) {
+        const kbrs_real off = point[j] - planner->end.point[j];
+        at[j] = kbrsi_wrap(point[j], 0, frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0);
+        if (j < n && (!last || frame->problem->state[j].given)) continue;
+        gradient[j] = 1;
+        kbrsi_add_residual(frame, gradient, off, j < n ? planner->end.widths[j] / 8 : kbrsi_sqrt(KBRSI_R(planner->steps)) / 2, cost);
+        gradient[j] = 0;
+        if (j < n) cost->miss = kbrsi_max(cost->miss, kbrsi_abs(off) / planner->end.widths[j]);
+    }
+    for (size_t i = 0; !last && i < planner->limits.rows + planner->reach->result->obstacle_count; i++) {
+        const int avoids = i >= planner->limits.rows;
+        const kbrsi_rows *set = avoids ? &kbrsi_clearest_side(planner->passes, i - planner->limits.rows, at, at, n)->set : &planner->limits;
+        const kbrs_real *row = kbrsi_row(set, avoids ? 0 : i);
+        const kbrs_real excess = kbrsi_dot(row, at, set->dim) - row[set->dim] + (avoids ? planner->clearance : 0);
+        if (excess <= 0) continue;
+        kbrsi_fill(gradient, 0, d);
+        kbrsi_copy(gradient, row, set->dim);
+        kbrsi_add_residual(frame, gradient, excess, planner->clearance, cost);
+        cost->miss = kbrsi_max(cost->miss, excess / planner->clearance / 2);
+    }
+}
+
+/* Runs the plan with this share of the change that the gains ask for, into the trial. With no share
+ * it runs the plan's own inputs. */
+static kbrsi_cost kbrsi_roll_out(const kbrsi_planner *planner, kbrs_real share) {
+    const kbrsi_lifting *lift = planner->reach->lift;
+    const size_t n = lift->size, m = lift->frame->inputs, d = n + m, size = kbrsi_model_size(lift);
+    const kbrsi_cost lost = {KBRSI_INF, KBRSI_INF, NULL};
+    kbrsi_cost cost = {0, 0, NULL};
+    kbrsi_copy(planner->trial, planner->points, n);
+    for (size_t k = 0; k < planner->steps; k++) {
+        const kbrs_real *old = planner->points + k * d, *gains = planner->gains + k * (n + 1) * m;
+        kbrs_real *point = planner->trial + k * d;
+        kbrsi_copy(point + n, old + n, m);
+        for (size_t i = 0; i <= n && share > 0; i++)
+            kbrsi_add_scaled(point + n, i < n ? old[i] - point[i] : -share, gains + i * m, m);
+        if (!(kbrsi_norm_1(point, d) < 1000) || !kbrsi_model_at(planner, point, planner->trial_models + k * size))
+            return lost;
+        kbrsi_add_point_cost(planner, point, k, &cost);
+        kbrsi_apply_model(lift, planner->trial_models + k * size, point, point + d);
+    }
+    kbrsi_copy(planner->trial + planner->steps * d + n, planner->end.point + n, m);
+    kbrsi_add_point_cost(planner, planner->trial + planner->steps * d, planner->steps, &cost);
+    return cost;
+}
+
+static void kbrsi_accept_trial(kbrsi_planner *planner, const kbrsi_cost *cost) {
+    kbrs_real *const points = planner->points, *const models = planner->models;
+    planner->points = planner->trial;
+    planner->models = planner->trial_models;
+    planner->trial = points;
+    planner->trial_models = models;
+    planner->miss = cost->miss;
+}
+
+/* The gains that minimise the quadratic model of the cost, with `damping` on changes of input. */
+static void kbrsi_find_gains(kbrsi_planner *planner, kbrs_real damping) {
+    const kbrsi_lifting *lift = planner->reach->lift;
+    const size_t n = lift->size, m = lift->frame->inputs, d = n + m, size = kbrsi_model_size(lift);
+    kbrsi_riccati *riccati = &planner->riccati;
+    kbrs_real *const rows = planner->gains + planner->steps * (n + 1) * m; /* [n + 1][d + 1] */
+    kbrsi_fill(riccati->P, 0, (n + 1) * (n + 1));
+    kbrsi_fill(rows, 0, (n + 1) * (d + 1));
+    rows[n * (d + 1) + n] = 1;
+    for (size_t k = planner->steps + 1; k-- > 0;) {
+        kbrsi_cost cost = {0, 0, riccati};
+        for (size_t i = 0; i < n && k < planner->steps; i++) {
+            kbrsi_copy(rows + i * (d + 1), planner->models + k * size + i * (d + 2), n);
+            kbrsi_copy(rows + i * (d + 1) + n + 1, planner->models + k * size + i * (d + 2) + n, m);
+        }
+        kbrsi_add_point_cost(planner, planner->points + k * d, k, &cost);
+        for (size_t j = n + 1; j <= d; j++) riccati->H[j * (d + 2)] += damping;
+        kbrsi_riccati_step(riccati, rows, d + 1);
+        if (k < planner->steps) kbrsi_copy(planner->gains + k * (n + 1) * m, riccati->K, (n + 1) * m);
+    }
+}
+
+/* Improves the inputs in `points` for as long as that pays. */
+static kbrs_status kbrsi_improve_plan(kbrs_context *ctx, kbrsi_planner *planner) {
+    kbrsi_cost cost = kbrsi_roll_out(planner, 0);
+    kbrs_real damping = 1;
+    kbrsi_accept_trial(planner, &cost);
+    for (size_t round = 0, slow = 0; round < KBRSI_PLAN_ROUNDS && cost.sum < KBRSI_INF && slow < 4; round++) {
+        KBRSI_TRY(kbrsi_progress(ctx, "planning", 0, 1));
+        kbrsi_find_gains(planner, damping);
+        kbrsi_cost trial = kbrsi_roll_out(planner, 1);
+        damping = trial.sum < cost.sum ? damping / 3 : 4 * damping + KBRSI_R(0.1);
+        for (unsigned halvings = 1; !(trial.sum < cost.sum) && halvings < 4; halvings++)
+            trial = kbrsi_roll_out(planner, kbrsi_raise(KBRSI_R(0.35), halvings));
+        slow = trial.sum < KBRSI_R(0.99) * cost.sum ? 0 : slow + 1;
+        if (!(trial.sum < cost.sum)) continue;
+        cost = trial;
+        kbrsi_accept_trial(planner, &cost);
+    }
+#ifdef DBG
+    fprintf(stderr,"plan steps %zu room %g cost %g miss %g\n",planner->steps,planner->room,cost.sum,planner->miss);
+#endif
+    return KBRS_OK;
+}
+
+/* The rows that a plan from a state keeps to. None is drawn in past half way to that state or the
+ * end, which may lie near a limit. Allocates in the scope. */
+static kbrs_status kbrsi_draw_in_limits(kbrs_context *ctx, kbrsi_planner *planner, const kbrs_real *from) {
+    const kbrsi_frame *frame = planner->reach->lift->frame;
+    const size_t n = frame->states, d = frame->axes;
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrsi_unit_box(box, d);
+    kbrsi_narrow_to_windows(&planner->reach->atlas, box);
+    KBRSI_TRY(kbrsi_new_domain(ctx, planner->reach, box, 0, &planner->limits));
+    kbrsi_normalise(&planner->limits, 0);
+    for (size_t i = 0; i < planner->limits.rows; i++) {
+        kbrs_real *row = kbrsi_row(&planner->limits, i), end[KBRSI_MAX_AXES];
+        const int steers = kbrsi_norm_max(row + n, d - n) > 0;
+        for (size_t j = 0; j < d; j++)
+            end[j] = kbrsi_wrap(planner->end.point[j], 0, frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0);
+        const kbrs_real at_end = row[d] - kbrsi_dot(row, end, d);
+        const kbrs_real at_start = steers ? at_end : row[d] - kbrsi_dot(row, from, n);
+        row[d] -= steers ? planner->room * at_end : kbrsi_min(2 * planner->clearance, kbrsi_min(at_start, at_end) / 2);
+    }
+    return KBRS_OK;
+}
+
+/* Room for plans of up to `most` steps, in the scope. */
+static kbrs_status kbrsi_new_planner(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_passes *passes,
+                                     size_t most, kbrsi_planner *planner) {
+    const size_t n = reach->lift->size, m = reach->lift->frame->inputs, size = kbrsi_model_size(reach->lift);
+    planner->reach = reach;
+    planner->passes = passes;
+    planner->clearance = KBRSI_PLAN_CLEARANCE / 2;
+    KBRSI_NEW(planner->points, kbrs_real, kbrsi_product(most + 1, n + m));
+    KBRSI_NEW(planner->trial, kbrs_real, kbrsi_product(most + 1, n + m));
+    KBRSI_NEW(planner->models, kbrs_real, kbrsi_product(most + 1, size));
+    KBRSI_NEW(planner->trial_models, kbrs_real, kbrsi_product(most + 1, size));
+    KBRSI_NEW(planner->gains, kbrs_real, kbrsi_product(most * m + n + m + 1, n + 1));
+    KBRSI_NEW(planner->terms, kbrsi_bound_terms, n);
+    return kbrsi_new_riccati(ctx, n + 1, m, &planner->riccati);
+}
+
+/* Random inputs round that of the end, each held for a few steps. The first guess is that input. */
+static void kbrsi_guess_inputs(const kbrsi_planner *planner, const kbrs_real *from, uint32_t guess) {
+    const size_t n = planner->reach->lift->size, d = planner->reach->lift->frame->axes;
+    const size_t hold = planner->steps / 6 + 1;
+    uint32_t random = kbrsi_hash(guess + (uint32_t)planner->steps);
+    kbrsi_copy(planner->points, from, n);
+    for (size_t k = 0; k < planner->steps; k++) {
+        for (size_t j = n; j < d; j++) {
+            const kbrs_real spread = guess ? KBRSI_R(0.3) : KBRSI_R(0.01);
+            planner->points[k * d + j] = k % hold ? planner->points[(k - 1) * d + j]
+                : planner->end.point[j] + kbrsi_random_in(&random, kbrsi_range(-spread, spread));
+        }
+    }
+}
+
+/* ---- [funnel] -------------------------------------------------------------------------------
+ * From a plan to the stations of a lane. A time-varying regulator follows the plan, and the tube of
+ * all that the start and W can do under it is run forwards. Each station's box is put round that
+ * tube, so the pieces, which are made backwards, will hold it too. */
+
+#define KBRSI_MAX_TAIL 150 /* steps after a plan, in which a seed's regulator finishes the way */
+
+/* A box of the start, and how the way from it has fared. */
+typedef struct {
+    kbrsi_planner *planner;
+    const kbrsi_anchor *anchor;
+    kbrs_range from[KBRS_MAX_STATES];
+    size_t longest, count;   /* stations: room for them, and in use */
+    kbrsi_station *stations;
+    kbrs_real *models;       /* [longest][model], on the stations' boxes */
+    kbrs_real *flows;        /* [longest + 1][states][states]: see kbrsi_tube_along */
+    kbrs_real *centre;       /* of the tube */
+    kbrs_real widening;      /* the tube starts this many times as wide as the box */
+    kbrsi_start_notes notes; /* of the tube that came furthest */
+    kbrs_range narrowest[KBRSI_MAX_AXES];
+} kbrsi_funnel;
+
+/* The support of the tube round its centre after `steps`, along h. Flow k leads from the state
+ * after k steps to that after `steps`, so it is that of the start under flow 0, plus that of each
+ * step's W under the next flow. */
+static kbrs_real kbrsi_tube_along(const kbrsi_funnel *funnel, size_t steps, const kbrs_real *h) {
+    const kbrs_result *result = funnel->planner->reach->result;
+    const size_t n = result->frame.states;
+    kbrs_real support = 0, earlier[KBRS_MAX_STATES];
+    for (size_t k = 0; k <= steps; k++) {
+        kbrsi_copy(earlier, h, n);
+        kbrsi_pull_back(funnel->flows + k * n * n, n, earlier);
+        if (k > 0) support += kbrsi_support_of_w(result, funnel->models + (k - 1) * kbrsi_model_size(&result->lift), earlier);
+        for (size_t j = 0; k == 0 && j < n; j++) {
+            const kbrs_real radius = kbrsi_radius(funnel->from[j]) + KBRSI_R(1e-3);
+            support += kbrsi_abs(earlier[j]) * radius * (result->problem.state[j].given ? 1 : funnel->widening);
+        }
+    }
+    return support;
+}
+
+/* Whether the tube keeps to some rows over z or, under a law, over (z, u). */
+static int kbrsi_tube_within(const kbrsi_funnel *funnel, size_t steps, kbrs_polytope rows,
+                             const kbrs_real *centre, const kbrs_real *law) {
+    const kbrsi_lifting *lift = funnel->planner->reach->lift;
+    for (size_t i = 0; i < rows.rows; i++) {
+        const kbrs_real *row = rows.data + i * (rows.dim + 1);
+        const kbrs_real room = row[rows.dim] - kbrsi_dot(row, centre, rows.dim);
+        kbrs_real h[KBRS_MAX_STATES];
+        if (law) kbrsi_close_row(lift, row, law, h);
+        if (room < 0 || kbrsi_tube_along(funnel, steps, law ? h : row) > room) return 0;
+    }
+    return 1;
+}
+
+/* Puts the station of a step on the tube's centre, with a box round the tube. */
+static void kbrsi_place_station(const kbrsi_funnel *funnel, size_t step) {
+    const kbrsi_lifting *lift = funnel->planner->reach->lift;
+    const size_t n = lift->size, d = lift->frame->axes;
+    const kbrsi_station *station = funnel->stations + step;
+    kbrsi_copy(station->point, funnel->centre, n);
+    for (size_t j = 0; j < d; j++) {
+        kbrs_real axis[KBRSI_MAX_AXES] = {0}, h[KBRS_MAX_STATES];
+        const kbrs_real *law = station->law + (j < n ? 0 : j - n) * (n + 1);
+        if (j >= n) station->point[j] = law[0] + kbrsi_dot(law + 1, funnel->centre, n);
+        axis[j] = 1;
+        kbrsi_close_row(lift, axis, station->law, h);
+        const kbrs_real radius = KBRSI_R(1.05) * kbrsi_tube_along(funnel, step, h) + KBRSI_R(1e-3);
+        station->box[j] = kbrsi_pad(kbrsi_exactly(station->point[j]), radius);
+        if (!(lift->frame->wrapped >> j & 1)) station->box[j] = kbrsi_overlap(station->box[j], kbrsi_range(-1, 1));
+    }
+}
+
+/* Takes the tube through one station. KBRS_INFEASIBLE if it does not fit there. */
+static kbrs_status kbrsi_advance_tube(kbrs_context *ctx, const kbrsi_funnel *funnel, size_t step) {
+    const kbrsi_reach *reach = funnel->planner->reach;
+    const size_t n = reach->lift->size, size = kbrsi_model_size(reach->lift);
+    kbrsi_station *charted = NULL;
+    kbrsi_local_model local;
+    KBRSI_TRY(kbrsi_new_stations(ctx, reach->lift->frame, ctx->internal.depth, 1, &charted));
+    KBRSI_LOCAL(closed, kbrs_real, n * n + n);
+    kbrs_real *const next = closed + n * n;
+    kbrsi_place_station(funnel, step);
+    kbrsi_copy_station(reach->lift->frame, charted, funnel->stations + step);
+    kbrsi_chart_station(reach->lift->frame, charted);
+    for (size_t j = 0; j < reach->lift->frame->axes; j++)
+        if (!(charted->box[j].lo < charted->box[j].hi)) return KBRS_INFEASIBLE;
+    KBRSI_TRY(kbrsi_localise_station(ctx, reach, funnel->planner->passes, charted, funnel->planner->terms, &local));
+    if (!kbrsi_tube_within(funnel, step, local.domain, charted->point, charted->law)) return KBRS_INFEASIBLE;
+    kbrsi_copy(funnel->models + step * size, local.model, size);
+    kbrsi_close_loop(reach->lift, local.model, charted->law, closed);
+    for (size_t k = 0; k <= step; k++) {
+        kbrs_real *flow = funnel->flows + k * n * n, *later = funnel->flows + (step + 1) * n * n;
+        kbrsi_copy(later, closed, n * n);
+        for (size_t i = 0; i < n; i++) kbrsi_pull_back(flow, n, later + i * n);
+        kbrsi_copy(flow, later, n * n);
+    }
+    for (size_t k = 0; k < n * n; k++) funnel->flows[(step + 1) * n * n + k] = KBRSI_R(k % (n + 1) == 0);
+    kbrsi_apply_model(reach->lift, local.model, charted->point, next);
+    for (size_t k = 0; k < local.sides; k++)
+        if (!kbrsi_tube_within(funnel, step + 1, kbrsi_as_polytope(&local.side[k]->set), next, NULL))
+            return KBRS_INFEASIBLE;
+    for (size_t j = 0; j < n; j++) funnel->centre[j] += next[j] - charted->point[j];
+    return KBRS_OK;
+}
+
+/* Notes where a tube has failed, if none came further, and the state with the widest bound there. */
+static void kbrsi_note_narrowing(kbrsi_funnel *funnel, size_t step) {
+    const kbrsi_lifting *lift = funnel->planner->reach->lift;
+    const kbrs_real *model = funnel->models + (step - (step > 0)) * kbrsi_model_size(lift);
+    const size_t stride = kbrsi_model_stride(lift), planned = funnel->planner->steps;
+    if (funnel->notes.planned && step * funnel->notes.planned <= funnel->notes.narrowed * planned) return;
+    funnel->notes.planned = planned;
+    funnel->notes.narrowed = step;
+    kbrsi_chart_station(lift->frame, funnel->stations + step);
+    for (size_t j = 0; j < lift->frame->axes; j++) {
+        const kbrs_range box = funnel->stations[step].box[j], limits = {-1, 1};
+        funnel->narrowest[j] = kbrsi_range(kbrsi_clamp(box.lo, limits), kbrsi_clamp(box.hi, limits));
+    }
+    for (size_t i = 0; i < lift->size; i++)
+        if (model[(i + 1) * stride - 1] > model[(funnel->notes.blamed + 1) * stride - 1]) funnel->notes.blamed = i;
+}
+
+/* Gives each station the law of a regulator along the plan, and after that round its end. States
+ * are weighed against the start and the anchor, whose widths give way to each other. */
+static kbrs_status kbrsi_regulate_plan(kbrs_context *ctx, const kbrsi_funnel *funnel, kbrs_real effort) {
+    const kbrsi_planner *planner = funnel->planner;
+    const kbrsi_lifting *lift = planner->reach->lift;
+    const size_t n = lift->size, d = lift->frame->axes, size = kbrsi_model_size(lift);
+    const int rests = funnel->anchor->effort > 0;
+    kbrsi_riccati riccati;
+    KBRSI_LOCAL(rest, kbrsi_rest, 1);
+    KBRSI_TRY(kbrsi_new_riccati(ctx, n, d - n, &riccati));
+    *rest = planner->end;
+    kbrsi_fill(rest->widths + n, 1, d - n);
+    if (!kbrsi_model_at(planner, rest->point, planner->models + planner->steps * size)) return KBRS_INFEASIBLE;
+    for (size_t k = rests ? funnel->longest : planner->steps + 1; k-- > 0;) {
+        const size_t at = kbrsi_fewer(k, planner->steps);
+        for (size_t j = 0; j < n; j++) {
+            const kbrs_real end = planner->end.widths[j];
+            rest->widths[j] = k < planner->steps ? kbrsi_max(kbrsi_min(end, KBRSI_R(0.15)), 2 * kbrsi_radius(funnel->from[j]))
+                              : rests ? end : end / 3;
+        }
+        kbrsi_add_usual_cost(lift, rest, k < planner->steps ? effort : rests ? funnel->anchor->effort : 1, &riccati);
+        if (kbrsi_riccati_step(&riccati, planner->models + at * size, d + 2) == KBRSI_INF) return KBRS_INFEASIBLE;
+        if (k < funnel->longest)
+            kbrsi_law_through(&riccati, k < planner->steps ? planner->points + k * d : rest->point, funnel->stations[k].law);
+    }
+    return KBRS_OK;
+}
+
+/* Runs the tube until it lies in the anchor. KBRS_INFEASIBLE if it never does. */
+static kbrs_status kbrsi_run_tube(kbrs_context *ctx, kbrsi_funnel *funnel, kbrs_real effort, kbrs_real widening) {
+    const kbrsi_planner *planner = funnel->planner;
+    const size_t n = planner->reach->lift->size;
+    const size_t most = kbrsi_fewer(planner->steps + (funnel->anchor->effort > 0 ? KBRSI_MAX_TAIL : 0), funnel->longest);
+    kbrsi_goal goal;
+    KBRSI_TRY(kbrsi_progress(ctx, "planning", 0, 1));
+    KBRSI_TRY(kbrsi_regulate_plan(ctx, funnel, effort));
+    KBRSI_TRY(kbrsi_goal_near(ctx, planner->reach, &funnel->anchor->goal, planner->end.point, &goal));
+    funnel->widening = widening;
+    for (size_t k = 0; k < n * n; k++) funnel->flows[k] = KBRSI_R(k % (n + 1) == 0);
+    for (size_t j = 0; j < n; j++) funnel->centre[j] = kbrsi_middle(funnel->from[j]);
+    for (funnel->count = 0; funnel->count < most;) {
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_advance_tube(ctx, funnel, funnel->count));
+#ifdef DBG
+        if(status){const kbrsi_station*s=funnel->stations+funnel->count;fprintf(stderr," tube effort %g x%g fails at %zu:",effort,widening,funnel->count);for(size_t j=0;j<planner->reach->lift->frame->axes;j++)fprintf(stderr," %.3f~%.3f",s->point[j],kbrsi_radius(s->box[j]));kbrsi_chart_station(planner->reach->lift->frame,s);fprintf(stderr," support %g w",kbrsi_support_on(&planner->reach->atlas,s->box));if(funnel->count)for(size_t j=0;j<n;j++)fprintf(stderr," %.2g",funnel->models[(funnel->count-1)*kbrsi_model_size(planner->reach->lift)+(j+1)*kbrsi_model_stride(planner->reach->lift)-1]);fprintf(stderr,"\n");}
+#endif
+        if (status == KBRS_INFEASIBLE) kbrsi_note_narrowing(funnel, funnel->count);
+        KBRSI_TRY(status);
+        if (kbrsi_tube_within(funnel, ++funnel->count, kbrsi_as_polytope(&goal.set), funnel->centre, NULL))
+            return KBRS_OK;
+    }
+    kbrsi_note_narrowing(funnel, most - 1);
+    return KBRS_INFEASIBLE;
+}
+
+/* Finds the regulator under which the widest tube arrives, and leaves that tube in the stations.
+ * KBRS_INFEASIBLE if none is as wide as KBRSI_LEAST_WIDENING. */
+static kbrs_status kbrsi_widen_tube(kbrs_context *ctx, kbrsi_funnel *funnel) {
+    static const kbrs_real efforts[] = {1, KBRSI_R(0.4), KBRSI_R(2.5), KBRSI_R(0.15), 6};
+    kbrs_real widest = 0, best = 0;
+    size_t fewest = 0;
+    for (size_t k = 0; k < KBRSI_COUNT(efforts); k++) {
+        for (size_t tries = 0; tries < 12; tries++) {
+            const kbrs_real widening = kbrsi_max(KBRSI_R(1.25) * widest, KBRSI_LEAST_WIDENING);
+            const kbrs_status status = KBRSI_SCOPED(kbrsi_run_tube(ctx, funnel, efforts[k], widening));
+            if (status != KBRS_OK && status != KBRS_INFEASIBLE) return status;
+            if (status != KBRS_OK || (fewest && 4 * funnel->count > 5 * fewest + 8)) break;
+            if (!fewest) fewest = funnel->count;
+            widest = widening;
+            best = efforts[k];
+        }
+    }
+#ifdef DBG
+    fprintf(stderr,"widest %g effort %g\n",widest,best);
+#endif
+    return widest > 0 ? KBRSI_SCOPED(kbrsi_run_tube(ctx, funnel, best, widest)) : KBRS_INFEASIBLE;
+}
+
+/* ---- [start] --------------------------------------------------------------------------------
+ * Plans the lanes from the start, and proves from the finished table how much of it is claimed. */
+
+/* A target that need only be reached, as the one anchor. */
+static kbrs_status kbrsi_anchor_at_target(kbrs_context *ctx, const kbrsi_reach *reach, kbrsi_anchors *anchors) {
+    const kbrsi_frame *frame = reach->lift->frame;
+    kbrs_real depth = 0;
+    KBRSI_LOCAL(anchor, kbrsi_anchor, 1);
+    KBRSI_TRY(kbrsi_copy_goal(ctx, reach, reach->next.at, &anchor->goal));
+    for (size_t j = 0; j < frame->axes; j++) {
+        const int state = j < frame->states;
+        anchor->rest.point[j] = state ? kbrsi_middle(anchor->goal.box[j])
+                                      : kbrsi_scaled(frame, j, reach->result->idle[j - frame->states]) / 2;
+        anchor->rest.widths[j] = state ? kbrsi_radius(anchor->goal.box[j]) : 1;
+    }
+    if (kbrsi_deepen(ctx, &anchor->goal.set, 0, anchor->rest.point, &depth) == KBRS_NO_MEMORY) return KBRS_NO_MEMORY;
+    KBRSI_PUSH(*anchors, kbrsi_anchor, *anchor);
+    return KBRS_OK;
+}
+
+/* Aims the planner at the anchor for the middle of the funnel's given values. `turn` picks the way
+ * round, for an angle that is about half a turn from it. */
+static void kbrsi_aim_plan(kbrsi_funnel *funnel, const kbrsi_anchors *anchors, const kbrs_real *from, int turn) {
+    const kbrsi_frame *frame = funnel->planner->reach->lift->frame;
+    kbrsi_rest *end = &funnel->planner->end;
+    kbrs_real least = KBRSI_INF;
+    for (const kbrsi_anchor *anchor = anchors->at; anchor < anchors->at + anchors->count; anchor++) {
+        kbrs_real off = 0;
+        for (size_t j = 0; j < frame->states; j++)
+            if (frame->given >> j & 1)
+                off = kbrsi_max(off, kbrsi_abs(from[j] - anchor->rest.point[j]) / kbrsi_radius(anchor->goal.box[j]));
+        if (off < least) funnel->anchor = anchor;
+        least = kbrsi_min(least, off);
+    }
+    *end = funnel->anchor->rest;
+    for (size_t j = 0; j < frame->states; j++)
+        kbrsi_add_scaled(end->point, from[j] - funnel->anchor->rest.point[j], end->drift[j], frame->axes);
+    for (size_t j = 0; j < frame->states; j++)
+        if (frame->wrapped >> j & 1)
+            end->point[j] = kbrsi_wrap(end->point[j], from[j] + (turn ? 1 : -1) * KBRSI_HALF_TURN / 4, 2 * KBRSI_HALF_TURN);
+}
+
+/* Tries ever longer plans from the middle of the funnel's box, each from a few guesses, until one
+ * bears a tube. KBRS_INFEASIBLE if none does, soon after the first that arrives. */
+static kbrs_status kbrsi_find_funnel(kbrs_context *ctx, kbrsi_funnel *funnel, const kbrsi_anchors *anchors,
+                                     size_t *shortest) {
+    kbrsi_planner *planner = funnel->planner;
+    const size_t n = planner->reach->lift->size, most = kbrsi_fewer(funnel->longest, KBRSI_LONGEST_PLAN);
+    kbrs_real from[KBRS_MAX_STATES];
+    size_t arrivals = 0;
+    for (size_t j = 0; j < n; j++) from[j] = kbrsi_middle(funnel->from[j]);
+    for (size_t steps = kbrsi_fewer(*shortest, most); arrivals < KBRSI_PLAN_TRIES; steps = kbrsi_fewer(steps + steps / 4 + 1, most)) {
+        for (uint32_t guess = 0; guess < 3 && arrivals < KBRSI_PLAN_TRIES; guess++) {
+            planner->steps = steps;
+            planner->room = KBRSI_PLAN_ROOM * (1 + KBRSI_R(arrivals) / KBRSI_PLAN_TRIES / 2);
+            kbrsi_aim_plan(funnel, anchors, from, guess % 2 == 1);
+            KBRSI_TRY(kbrsi_draw_in_limits(ctx, planner, from));
+            kbrsi_guess_inputs(planner, from, guess);
+            KBRSI_TRY(kbrsi_improve_plan(ctx, planner));
+            if (guess == 0 && planner->miss > 8) break; /* far too short */
+            if (!(planner->miss < KBRSI_R(0.5))) continue;
+            if (arrivals++ == 0) *shortest = steps;
+            const kbrs_status status = kbrsi_widen_tube(ctx, funnel);
+            if (status != KBRS_INFEASIBLE) return status;
+        }
+        if (steps == most) break;
+    }
+    return KBRS_INFEASIBLE;
+}
+
+static kbrs_status kbrsi_add_funnel(kbrs_context *ctx, const kbrsi_funnel *funnel, kbrsi_lanes *lanes) {
+    const kbrsi_reach *reach = funnel->planner->reach;
+    kbrsi_lane lane;
+    memset(&lane, 0, sizeof lane);
+    lane.anchor = funnel->anchor;
+    lane.left = funnel->count;
+    KBRSI_TRY(kbrsi_copy_goal(ctx, reach, &lane.anchor->goal, &lane.goal));
+    KBRSI_TRY(kbrsi_new_stations(ctx, reach->lift->frame, reach->depth, lane.left, &lane.stations));
+    for (size_t k = 0; k < lane.left; k++) kbrsi_copy_station(reach->lift->frame, lane.stations + k, funnel->stations + k);
+    KBRSI_PUSH(lanes->all, kbrsi_lane, lane);
+    return KBRS_OK;
+}
+
+/* A funnel for a box of the start or else, while `tries` last, for its halves. Halving is in vain
+ * if no plan arrives at all. */
+static kbrs_status kbrsi_funnel_box(kbrs_context *ctx, kbrsi_funnel *funnel, const kbrsi_anchors *anchors,
+                                    size_t shortest, size_t *tries, kbrsi_lanes *lanes) {
+    const kbrsi_frame *frame = funnel->planner->reach->lift->frame;
+    kbrs_real weights[KBRS_MAX_STATES];
+    --*tries;
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_find_funnel(ctx, funnel, anchors, &shortest));
+    if (status == KBRS_OK) return kbrsi_add_funnel(ctx, funnel, lanes);
+    if (status != KBRS_INFEASIBLE) return status;
+    for (size_t j = 0; j < frame->states; j++) weights[j] = 1 / kbrsi_sqrt(funnel->anchor->rest.widths[j]);
+    const size_t axis = kbrsi_widest(funnel->from, weights, frame->states);
+    const kbrs_range whole = funnel->from[axis];
+    for (int upper = 0; upper < 2 && *tries > 0 && funnel->notes.planned && kbrsi_radius(whole) > KBRSI_R(0.004); upper++) {
+        funnel->from[axis] = kbrsi_part(whole, kbrsi_middle(whole), upper);
+        KBRSI_TRY(kbrsi_funnel_box(ctx, funnel, anchors, shortest, tries, lanes));
+    }
+    funnel->from[axis] = whole;
+    return KBRS_OK;
+}
+
+/* Finds the lanes from the start, and shares the bytes out among their pieces. */
+static kbrs_status kbrsi_plan_lanes(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+                                    const kbrsi_anchors *anchors, kbrsi_lanes *lanes) {
+    kbrs_result *result = reach->result;
+    const size_t n = result->frame.states;
+    size_t tries = (size_t)(KBRSI_MAX_LANES * result->problem.effort) + 1, pieces = 0;
+    if (anchors->count == 0 || result->notes.switched) return KBRS_OK;
+    KBRSI_LOCAL(funnel, kbrsi_funnel, 1);
+    KBRSI_NEW(funnel->planner, kbrsi_planner, 1);
+    funnel->longest = kbrsi_fewer(result->problem.horizon, KBRSI_LONGEST_PLAN + KBRSI_MAX_TAIL);
+    KBRSI_TRY(kbrsi_new_planner(ctx, reach, passes, funnel->longest, funnel->planner));
+    KBRSI_TRY(kbrsi_new_stations(ctx, &result->frame, ctx->internal.depth, funnel->longest, &funnel->stations));
+    KBRSI_NEW(funnel->models, kbrs_real, kbrsi_product(funnel->longest, kbrsi_model_size(reach->lift)));
+    KBRSI_NEW(funnel->flows, kbrs_real, kbrsi_product(funnel->longest + 1, n * n));
+    KBRSI_NEW(funnel->centre, kbrs_real, n);
+    kbrsi_start_box(result, funnel->from);
+    KBRSI_TRY(kbrsi_funnel_box(ctx, funnel, anchors, 4, &tries, lanes));
+    result->notes.start = funnel->notes;
+    if (funnel->notes.planned) memcpy(result->notes.next, funnel->narrowest, sizeof funnel->narrowest);
+    for (size_t k = 0; k < lanes->all.count; k++) pieces += lanes->all.at[k].left;
+    for (size_t k = 0; k < lanes->all.count; k++) {
+        lanes->all.at[k].rows = kbrsi_rows_for(result, pieces, lanes->widens ? KBRSI_R(0.4) : KBRSI_R(0.9));
+        if (lanes->widens) lanes->all.at[k].rows = kbrsi_fewer(lanes->all.at[k].rows, 4 * n);
+        result->notes.start.planned = kbrsi_more(result->notes.start.planned, lanes->all.at[k].left);
+    }
+    return KBRS_OK;
+}
+
+/* A piece's rows, moved out (1) or in (-1) by twice what the controller can err. In the scope. */
+static kbrs_status kbrsi_moved_piece(kbrs_context *ctx, const kbrs_result *result, size_t index,
+                                     kbrs_real side, kbrsi_rows *set) {
+    const uint16_t *shape = result->shapes.at + 4 * index;
+    const size_t n = result->frame.states;
+    const kbrs_real walk = shape[3] > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(shape[3]) : 0;
+    KBRSI_TRY(kbrsi_piece_rows(ctx, result, index, 2 * n, set));
+    set->rows = (size_t)shape[1] + shape[2];
+    for (size_t i = 0; i < set->rows; i++) {
+        kbrs_real *row = kbrsi_row(set, i);
+        row[set->dim] += 2 * side * (kbrsi_margin(result, row, set->dim) + walk);
+    }
+    if (shape[3] == 1) kbrsi_add_range(set, n, kbrsi_range(-1, 1));
+    for (size_t j = 0; j < n; j++)
+        kbrsi_add_range(set, j, kbrsi_pad(kbrsi_exactly(0), KBRSI_R(1.012)));
+    return KBRS_OK;
+}
+
+/* Whether some unknowns meet a piece's rows at a state. */
+static kbrs_status kbrsi_claims_corner(kbrs_context *ctx, const kbrsi_rows *piece, const kbrs_real *x,
+                                       size_t states, int *claims) {
+    kbrs_real depth = 0;
+    kbrsi_rows unknowns;
+    KBRSI_TRY(kbrsi_new_rows(ctx, piece->dim - states, piece->rows, &unknowns));
+    KBRSI_LOCAL(y, kbrs_real, unknowns.dim);
+    for (size_t i = 0; i < piece->rows; i++) {
+        const kbrs_real *row = kbrsi_row(piece, i);
+        kbrsi_copy(kbrsi_add_row(&unknowns, row[piece->dim] - kbrsi_dot(row, x, states)), row + states, unknowns.dim);
+    }
+    const kbrs_status status = kbrsi_deepen(ctx, &unknowns, KBRSI_TOL_SETS, y, &depth);
+    *claims = status == KBRS_OK && depth > 0;
+    return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+}
+
+/* A piece is convex, so it claims a box if it claims every corner. */
+static kbrs_status kbrsi_claims_box(kbrs_context *ctx, const kbrs_result *result, size_t index,
+                                    const kbrs_range *box, int *claims) {
+    const size_t n = result->frame.states;
+    const int16_t *ends = result->boxes.at + 2 * n * index;
+    kbrsi_rows piece;
+    *claims = 0;
+    for (size_t j = 0; j < n; j++)
+        if (box[j].lo * KBRS_BOX_UNIT < KBRSI_R(ends[2 * j]) || box[j].hi * KBRS_BOX_UNIT > KBRSI_R(ends[2 * j + 1]))
+            return KBRS_OK;
+    KBRSI_TRY(kbrsi_moved_piece(ctx, result, index, -1, &piece));
+    *claims = 1;
+    for (uint32_t corner = 0; *claims && corner < UINT32_C(1) << n; corner++) {
+        kbrs_real x[KBRS_MAX_STATES];
+        for (size_t j = 0; j < n; j++) x[j] = corner >> j & 1 ? box[j].hi : box[j].lo;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_claims_corner(ctx, &piece, x, n, claims)));
+    }
+    return KBRS_OK;
+}
+
+typedef struct {
+    kbrs_result *result;
+    kbrsi_rows start, limits, target; /* scaled */
+    kbrs_real proved, unproved;       /* shares of the start's box */
+    size_t budget;                    /* halvings */
+} kbrsi_proof;
+
+static int kbrsi_rows_hold_box(const kbrsi_rows *set, const kbrs_range *box, kbrs_real margin) {
+    for (size_t i = 0; i < set->rows; i++) {
+        const kbrs_real *row = kbrsi_row(set, i);
+        kbrs_real most = margin;
+        for (size_t j = 0; j < set->dim; j++) most += row[j] * (row[j] > 0 ? box[j].hi : box[j].lo);
+        if (most > row[set->dim]) return 0;
+    }
+    return 1;
+}
+
+/* The step of a piece that claims all of a box in the chart, 0 if it lies in a target that need only
+ * be reached, and else KBRSI_NONE. */
+static kbrs_status kbrsi_step_of_box(kbrs_context *ctx, const kbrsi_proof *proof, const kbrs_range *box, size_t *step) {
+    const kbrs_result *result = proof->result;
+    int claims = !result->problem.stay && kbrsi_rows_hold_box(&proof->target, box, 0);
+    for (size_t k = 0; k < result->obstacle_count; k++) claims &= kbrsi_cut_off(result->obstacles + k, box);
+    *step = claims ? 0 : KBRSI_NONE;
+    if (!kbrsi_rows_hold_box(&proof->limits, box, -KBRSI_TOL_CHECK)) return KBRS_OK;
+    for (size_t i = 0; i < result->records.count && !claims; i++) {
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_claims_box(ctx, result, i, box, &claims)));
+        if (claims) *step = result->shapes.at[4 * i];
+    }
+    return KBRS_OK;
+}
+
+/* Proves a box of the start claimed, or else its halves. `share` is its part of the whole. */
+static kbrs_status kbrsi_prove_box(kbrs_context *ctx, kbrsi_proof *proof, kbrs_range *box, kbrs_real share, size_t budget) {
+    const kbrsi_frame *frame = &proof->result->frame;
+    kbrs_range charted[KBRS_MAX_STATES];
+    kbrs_real weights[KBRS_MAX_STATES], cut = 0;
+    size_t step = KBRSI_NONE, axis = KBRSI_NONE;
+    if (kbrsi_cut_off(&proof->start, box)) return KBRS_OK;
+    for (size_t j = 0; j < frame->states; j++) {
+        const kbrs_real middle = kbrsi_middle(box[j]), turn = frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0;
+        charted[j] = kbrsi_plus(box[j], kbrsi_exactly(kbrsi_wrap(middle, 0, turn) - middle));
+        weights[j] = 1;
+        if (turn == 0 || kbrsi_magnitude(charted[j]) <= KBRSI_HALF_TURN + KBRSI_TOL_CHECK) continue;
+        axis = j; /* the controller sees the part past the seam a turn back */
+        cut = middle > 0 ? KBRSI_HALF_TURN : -KBRSI_HALF_TURN;
+    }
+    if (axis == KBRSI_NONE) {
+        KBRSI_TRY(kbrsi_step_of_box(ctx, proof, charted, &step));
+        if (step != KBRSI_NONE) proof->result->notes.start.steps = kbrsi_more(proof->result->notes.start.steps, step);
+        if (step != KBRSI_NONE || budget == 0 || proof->budget == 0) {
+            *(step == KBRSI_NONE ? &proof->unproved : &proof->proved) += share;
+            return KBRS_OK;
+        }
+        axis = kbrsi_widest(box, weights, frame->states);
+        cut = kbrsi_middle(box[axis]);
+        proof->budget--;
+        budget--;
+    }
+    const kbrs_range whole = box[axis];
+    for (int upper = 0; upper < 2; upper++) {
+        box[axis] = kbrsi_part(whole, cut, upper);
+        KBRSI_TRY(kbrsi_prove_box(ctx, proof, box, share * (kbrsi_radius(whole) > 0 ? kbrsi_radius(box[axis]) / kbrsi_radius(whole) : KBRSI_R(0.5)), budget));
+    }
+    box[axis] = whole;
+    return KBRS_OK;
+}
+
+/* Notes the share of the start that is proved to be claimed: exactly 1 only if all of it is. The
+ * proof goes ever deeper, for as long as its budget lets it finish. */
+static kbrs_status kbrsi_prove_start(kbrs_context *ctx, kbrs_result *result) {
+    const kbrsi_frame *frame = &result->frame;
+    kbrs_range box[KBRS_MAX_STATES];
+    kbrsi_proof proof;
+    kbrsi_rows rows;
+    proof.result = result;
+    proof.budget = 20000;
+    KBRSI_TRY(kbrsi_copy_rows(ctx, result->problem.start_rows, 0, &rows));
+    KBRSI_TRY(kbrsi_new_rows(ctx, frame->states, rows.rows, &proof.start));
+    KBRSI_TRY(kbrsi_new_rows(ctx, frame->states, result->limits.rows, &proof.limits));
+    KBRSI_TRY(kbrsi_new_rows(ctx, frame->states, result->target.rows, &proof.target));
+    kbrsi_add_scaled_rows(&proof.start, frame, &rows);
+    kbrsi_add_scaled_rows(&proof.limits, frame, &result->limits);
+    kbrsi_add_scaled_rows(&proof.target, frame, &result->target);
+    kbrsi_start_box(result, box);
+    result->notes.start.share = 0;
+    for (size_t depth = 4; depth <= 12 * frame->states && proof.budget > 0 && result->notes.start.share < 1; depth += 2) {
+        proof.proved = proof.unproved = 0;
+        KBRSI_TRY(kbrsi_prove_box(ctx, &proof, box, 1, depth));
+        if (proof.proved + proof.unproved == 0) return KBRSI_REFUSE("the inequalities of the start leave nothing of it");
+        const kbrs_real share = proof.proved / (proof.proved + proof.unproved);
+        result->notes.start.share =
+            proof.unproved == 0 ? 1 : kbrsi_clamp(share, kbrsi_range(result->notes.start.share, KBRSI_R(0.999)));
+    }
+    return KBRS_OK;
+}
+
 /* ---- [reach] --------------------------------------------------------------------------------
  * The K-step recursion for one lifting, from the samples or from a given model. */
 
 #define KBRSI_LEAST_PACKED_TARGET KBRSI_R(0.01) /* its half-width, scaled */
 
+typedef enum {
+    KBRSI_FILL,           /* claim as much as can be */
+    KBRSI_FOLLOW,         /* claim the start, by lanes alone */
+    KBRSI_FOLLOW_AND_FILL /* both */
+} kbrsi_aim;
+
 /* What to solve for once. */
 typedef struct {
     const kbrs_problem *problem;
+    const kbrsi_task *task;
     const kbrsi_evidence *evidence; /* or else a model */
     const kbrs_model *model;
     const char *lift; /* NULL: the problem's */
     size_t breadth, probes;
     kbrs_real price; /* see kbrsi_reach */
     const kbrs_result *rival;
+    kbrsi_aim aim;
+    int unpacked; /* the tables keep their floats, even under max_bytes */
 } kbrsi_job;
 
 /* Whether a status is one of the problem's limits, which end the work without failing it. */
@@ -14856,8 +17068,12 @@ static kbrs_status kbrsi_first_goal(kbrs_context *ctx, kbrsi_reach *reach) {
     const kbrs_result *result = reach->result;
     kbrsi_rows set;
     kbrsi_goal goal;
-    KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, result->target.rows, &set));
+    KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, result->target.rows + 2 * KBRSI_MAX_ANGLES, &set));
     kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
+    /* The test for the target sees each angle once round. */
+    for (size_t j = 0; j < result->frame.states && !result->problem.stay; j++)
+        if (result->frame.wrapped >> j & 1 && kbrsi_follows_given(&result->problem, j))
+            kbrsi_add_range(&set, j, kbrsi_range(-KBRSI_HALF_TURN, KBRSI_HALF_TURN));
     for (size_t i = 0; i < set.rows; i++)
         kbrsi_row(&set, i)[set.dim] -= 2 * kbrsi_margin(reach->result, kbrsi_row(&set, i), set.dim);
     KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&set), set.dim,
@@ -14916,6 +17132,7 @@ static kbrs_status kbrsi_widen_filter(kbrs_context *ctx, kbrsi_reach *reach,
                                       const kbrsi_passes *passes) {
     kbrsi_probes *probes = &reach->probes;
     const size_t claimed = probes->claimed;
+    const kbrsi_policy filling = kbrsi_filling(passes);
     int added = 0;
     KBRSI_LOCAL(marks, uint16_t, probes->count);
     for (size_t i = 0; i < probes->count; i++) {
@@ -14925,7 +17142,7 @@ static kbrs_status kbrsi_widen_filter(kbrs_context *ctx, kbrsi_reach *reach,
     }
     reach->wishes = 1;
     kbrs_status status = kbrsi_claim_stored(ctx, reach, 0);
-    if (status == KBRS_OK) status = kbrsi_add_round(ctx, reach, passes, &added);
+    if (status == KBRS_OK) status = kbrsi_add_round(ctx, reach, &filling, &added);
     reach->wishes = 0;
     memcpy(probes->steps, marks, probes->count * sizeof *marks);
     probes->claimed = claimed;
@@ -14936,71 +17153,56 @@ static kbrs_status kbrsi_widen_filter(kbrs_context *ctx, kbrsi_reach *reach,
  * target is held too, so this is sound wherever it stops. */
 static kbrs_status kbrsi_grow_seed(kbrs_context *ctx, kbrsi_reach *reach,
                                    const kbrsi_passes *passes, kbrsi_goals *kept) {
+    const kbrsi_policy filling = kbrsi_filling(passes);
     kbrsi_growing growing = {0, 0, 0};
     for (int added = 1; added;) {
         added = !kbrsi_has_converged(reach, &growing) && growing.rounds <= KBRS_MAX_HORIZON;
-        if (added) KBRSI_TRY(kbrsi_add_round(ctx, reach, passes, &added));
+        if (added) KBRSI_TRY(kbrsi_add_round(ctx, reach, &filling, &added));
         KBRSI_TRY(kbrsi_advance_goals(ctx, reach, reach->merges ? NULL : kept));
     }
     return KBRS_OK;
 }
 
-/* An obstacle or a weak input can part the held set, and each part needs a seed of its own. */
-static kbrs_status kbrsi_hold(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes) {
+/* An obstacle or a weak input can part the held set, and each part needs a seed of its own. Lanes
+ * lead into the first seeds as they are, so with those nothing `grows`. */
+static kbrs_status kbrsi_hold(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+                              int grows, kbrsi_anchors *anchors) {
     kbrs_result *result = reach->result;
     const int safe = !kbrsi_has_target(&result->problem);
+    const size_t parts = !grows || result->frame.given ? 1 : KBRSI_MAX_SEEDS;
     kbrsi_goals kept;
     KBRSI_OPEN(kept, kbrsi_goal);
     if (!safe) reach->confine = reach->next.at[0].set;
     reach->next.count = 0;
-    for (size_t part = 0; part < KBRSI_MAX_SEEDS && (part == 0 || result->seeds); part++) {
+    for (size_t part = 0; part < parts && (part == 0 || result->seeds); part++) {
         const size_t before = result->records.count;
         KBRSI_TRY(KBRSI_SCOPED(part ? kbrsi_find_another_seed(ctx, reach, passes)
-                                    : kbrsi_find_seed(ctx, reach, passes)));
+                                    : kbrsi_find_seed(ctx, reach, passes, anchors)));
+        if (part == 0 && result->problem.max_bytes) KBRSI_TRY(KBRSI_SCOPED(kbrsi_keep_to_budget(ctx, reach, 0)));
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, 0)));
-        if (result->records.count == before) break;
-        KBRSI_TRY(kbrsi_grow_seed(ctx, reach, passes, &kept));
+        if (result->records.count <= before) break;
+        if (grows) KBRSI_TRY(kbrsi_grow_seed(ctx, reach, passes, &kept));
     }
     reach->confine.rows = 0;
     KBRSI_TRY(kbrsi_aim_at_held_set(ctx, reach, &kept));
-    return safe && result->seeds ? KBRSI_SCOPED(kbrsi_widen_filter(ctx, reach, passes)) : KBRS_OK;
+    return safe && result->seeds && grows ? KBRSI_SCOPED(kbrsi_widen_filter(ctx, reach, passes)) : KBRS_OK;
 }
 
-static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_paper *paper) {
+/* The one backward loop. */
+static kbrs_status kbrsi_step_backwards(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_policy *policy) {
     kbrs_result *result = reach->result;
     kbrsi_notes *notes = &result->notes;
-    const int noisy = notes->basis == KBRS_STATISTICAL;
     kbrsi_growing growing = {0, 0, 0};
-    kbrsi_passes passes;
-    reach->depth = ctx->internal.depth;
-    reach->paper = paper;
-    KBRSI_TRY(kbrsi_new_probes(ctx, result, reach->wanted_probes, &reach->probes));
-    kbrsi_pass_up(ctx, reach->probes.z); /* made only now that fitting is over, to lower the peak */
-    kbrsi_pass_up(ctx, reach->probes.steps);
-    KBRSI_OPEN(reach->goals, kbrsi_goal);
-    KBRSI_OPEN(reach->next, kbrsi_goal);
-    KBRSI_OPEN(reach->shelved, kbrsi_goal);
-    KBRSI_OPEN(reach->cells, kbrsi_cell_of_union);
-    KBRSI_TRY(kbrsi_new_passes(ctx, reach, &passes));
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_first_goal(ctx, reach)));
-    reach->give = KBRSI_GIVE;
-    reach->simple = kbrsi_columns(reach->lift) <= KBRSI_VERTEX_DIM ? 4 : 3;
-
-    reach->merges = !paper && reach->lift->size <= (notes->switched ? reach->simple : 3) &&
-                    (noisy || result->problem.stay || result->obstacle_count || notes->switched ||
-                     reach->price > 0);
-    KBRSI_TRY(result->problem.stay ? kbrsi_hold(ctx, reach, &passes)
-                                   : kbrsi_advance_goals(ctx, reach, NULL));
-    if (result->problem.stay && !result->seeds) notes->stop = KBRS_AT_EMPTY_STEP;
-    if (notes->stop == KBRS_AT_EMPTY_STEP || !kbrsi_has_target(&result->problem)) return KBRS_OK;
     reach->revives = reach->merges && result->obstacle_count;
     for (reach->step = 1; reach->step <= result->problem.horizon; notes->steps = reach->step++) {
+        const int follows = kbrsi_any_lane_open(policy->lanes);
         int added = 0;
-        KBRSI_TRY(kbrsi_add_round(ctx, reach, &passes, &added));
-        if (!added && ((!reach->open_ended && !notes->dropped) || reach->step == 1))
+        KBRSI_TRY(kbrsi_add_round(ctx, reach, policy, &added));
+        if (!added && ((!reach->open_ended && !notes->dropped && !policy->lanes) || reach->step == 1))
             notes->stop = KBRS_AT_EMPTY_STEP;
         if (!added) break;
         if (kbrsi_trails_rival(reach)) break;
+        if (follows) growing.last = reach->step;
         const int converged = kbrsi_has_converged(reach, &growing);
         if (converged && reach->open_ended) {
             notes->steps = kbrsi_more(growing.last, 1);
@@ -15013,6 +17215,58 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, const kb
     return KBRS_OK;
 }
 
+/* In many states, filling the limits from a held set takes great tables and gives a rough input.
+ * Where the horizon leaves room, a ladder goes first. */
+static int kbrsi_climbs_ladder(const kbrsi_reach *reach) {
+    const kbrs_problem *problem = &reach->result->problem;
+    return problem->stay && kbrsi_has_target(problem) && reach->open_ended && !reach->lift->extras &&
+           kbrsi_true_states(problem) > 3 && !reach->result->notes.switched;
+}
+
+/* Finds what is to be reached, chooses a policy, and goes backwards. */
+static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_aim aim,
+                                 const kbrsi_paper *paper) {
+    kbrs_result *result = reach->result;
+    kbrsi_notes *notes = &result->notes;
+    const int climbs = aim == KBRSI_FILL && kbrsi_climbs_ladder(reach);
+    kbrsi_passes passes;
+    kbrsi_anchors anchors;
+    kbrsi_lanes lanes;
+    kbrsi_policy policy = kbrsi_filling(&passes);
+    policy.paper = paper;
+    reach->depth = ctx->internal.depth;
+    KBRSI_TRY(kbrsi_new_probes(ctx, result, reach->wanted_probes, &reach->probes));
+    kbrsi_pass_up(ctx, reach->probes.z); /* made only now that fitting is over, to lower the peak */
+    kbrsi_pass_up(ctx, reach->probes.steps);
+    KBRSI_OPEN(reach->goals, kbrsi_goal);
+    KBRSI_OPEN(reach->next, kbrsi_goal);
+    KBRSI_OPEN(reach->shelved, kbrsi_goal);
+    KBRSI_OPEN(reach->cells, kbrsi_cell_of_union);
+    KBRSI_OPEN(anchors, kbrsi_anchor);
+    KBRSI_TRY(kbrsi_new_passes(ctx, reach, &passes));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_first_goal(ctx, reach)));
+    reach->give = KBRSI_GIVE;
+    reach->simple = kbrsi_columns(reach->lift) <= KBRSI_VERTEX_DIM ? 4 : 3;
+    reach->merges = !paper && reach->lift->size <= (notes->switched ? reach->simple : 3) &&
+                    (notes->basis == KBRS_STATISTICAL || result->problem.stay ||
+                     result->obstacle_count || notes->switched || reach->price > 0);
+    if (!result->problem.stay && aim != KBRSI_FILL)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_anchor_at_target(ctx, reach, &anchors)));
+    KBRSI_TRY(result->problem.stay ? kbrsi_hold(ctx, reach, &passes, !climbs && aim != KBRSI_FOLLOW, &anchors)
+                                   : kbrsi_advance_goals(ctx, reach, NULL));
+    if (result->problem.stay && !result->seeds) notes->stop = KBRS_AT_EMPTY_STEP;
+    if (notes->stop == KBRS_AT_EMPTY_STEP || !kbrsi_has_target(&result->problem)) return KBRS_OK;
+    if (aim == KBRSI_FILL && !(climbs && anchors.count)) return kbrsi_step_backwards(ctx, reach, &policy);
+    KBRSI_OPEN(lanes.all, kbrsi_lane);
+    lanes.widens = aim != KBRSI_FOLLOW;
+    policy.add_pieces = kbrsi_follow_lanes;
+    policy.lanes = &lanes;
+    if (aim != KBRSI_FOLLOW_AND_FILL) kbrsi_discard_goals(ctx, &reach->goals);
+    KBRSI_TRY(KBRSI_SCOPED(climbs ? kbrsi_open_ladders(ctx, reach, &anchors, &lanes)
+                                  : kbrsi_plan_lanes(ctx, reach, &passes, &anchors, &lanes)));
+    return kbrsi_step_backwards(ctx, reach, &policy);
+}
+
 /* Whether each box gets slopes of its own. */
 static int kbrsi_adapts(const kbrs_problem *problem) {
     return problem->models != KBRS_MODELS_GLOBAL &&
@@ -15022,13 +17276,15 @@ static int kbrsi_adapts(const kbrs_problem *problem) {
 /* Notes what the bounds rest on, and what the controller needs to know of them. */
 static void kbrsi_note_error_model(const kbrsi_error_model *error_model, kbrs_result *result) {
     const kbrsi_dataset *dataset = error_model->dataset;
-    const size_t n = dataset->frame->states;
+    const size_t n = dataset->frame->states, moved = kbrsi_true_states(&result->problem);
     kbrsi_notes *notes = &result->notes;
     notes->basis = error_model->estimated ? KBRS_ESTIMATED : KBRS_CERTIFIED;
     notes->dispersion = error_model->gaps ? error_model->gaps->bound.hi : 0;
-    for (size_t i = 0; i < error_model->lift->size; i++) {
-        const kbrsi_error *error = error_model->errors + i;
+    for (size_t i = 0; i < result->lift.size; i++) {
         kbrsi_finding *finding = notes->findings + i;
+        finding->basis = KBRS_GIVEN;
+        if (i >= moved && i < result->frame.states) continue;
+        const kbrsi_error *error = error_model->errors + i;
         finding->method = error->method;
         finding->basis = error->basis;
         finding->tails = error->tails;
@@ -15037,7 +17293,7 @@ static void kbrsi_note_error_model(const kbrsi_error_model *error_model, kbrs_re
         finding->lipschitz = error->lipschitz;
         if (error->basis == KBRS_STATISTICAL) notes->basis = KBRS_STATISTICAL;
         if (error->basis == KBRS_STATISTICAL && i < n) {
-            kbrsi_copy(result->ellipsoid + i * n, error_model->surrogate->shape + i * n, n);
+            kbrsi_copy(result->ellipsoid + i * result->frame.states, error_model->surrogate->shape + i * n, i + 1);
             finding->scatter = error_model->surrogate->sigma[i];
         }
         if (error->method == KBRSI_BY_REGRESSION) continue;
@@ -15064,8 +17320,8 @@ static kbrs_status kbrsi_note_failed_model(kbrs_context *ctx, const kbrsi_reach 
     for (size_t j = 0; j < reach->lift->frame->states; j++)
         box[j] = kbrsi_overlap(box[j], target[j]);
     memcpy(reach->result->notes.next, box, sizeof box);
-    if (reach->weight > 0 || !kbrsi_cut_to_support(reach->error_model, box) ||
-        !kbrsi_fit_box(reach->error_model, box, model, terms))
+    if (reach->weight > 0 || !kbrsi_narrow_to_support(&reach->atlas, box) ||
+        !kbrsi_model_on(&reach->atlas, box, model, terms))
         return KBRS_OK;
     for (size_t i = 0; i < p; i++) {
         kbrsi_finding *finding = reach->result->notes.findings + i;
@@ -15080,20 +17336,28 @@ static kbrs_status kbrsi_note_failed_model(kbrs_context *ctx, const kbrsi_reach 
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
-                                          const kbrsi_evidence *evidence) {
+static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_job *job) {
+    const kbrsi_evidence *evidence = job->evidence;
     const kbrs_problem *problem = evidence->dataset.frame->problem;
     kbrsi_paper paper;
     KBRSI_LOCAL(error_model, kbrsi_error_model, 1);
+    KBRSI_LOCAL(lift, kbrsi_lifting, 1);
+    *lift = *reach->lift;
+    lift->frame = evidence->dataset.frame;
+    if (!lift->extras) KBRSI_TRY(kbrsi_new_lifting(ctx, lift->frame, "none", lift));
     if (evidence->plain && !reach->lift->extras && !reach->lift->callback)
         *error_model = *evidence->plain;
     else
-        KBRSI_TRY(kbrsi_new_error_model(ctx, &evidence->dataset, evidence->surrogate, reach->lift,
+        KBRSI_TRY(kbrsi_new_error_model(ctx, &evidence->dataset, evidence->surrogate, lift,
                                         problem->bound, kbrsi_adapts(problem), error_model));
-    reach->error_model = error_model;
+    KBRSI_TRY(kbrsi_new_atlas(ctx, reach->lift, error_model, &evidence->hull, &reach->atlas));
     kbrsi_note_error_model(error_model, reach->result);
+    for (size_t j = 0; j < lift->frame->inputs; j++)
+        if (reach->result->levels[j].count && problem->input[j].slew > 0)
+            return KBRSI_REFUSE("%s is only switched in the samples, so it cannot have a slew limit",
+                                lift->frame->names[lift->frame->states + j]);
     if (problem->models == KBRS_MODELS_PAPER) KBRSI_TRY(kbrsi_new_paper(ctx, error_model, &paper));
-    KBRSI_TRY(kbrsi_recurse(ctx, reach, problem->models == KBRS_MODELS_PAPER ? &paper : NULL));
+    KBRSI_TRY(kbrsi_recurse(ctx, reach, job->aim, problem->models == KBRS_MODELS_PAPER ? &paper : NULL));
     const kbrsi_cause cause = reach->result->notes.cause;
     return reach->result->records.count == 0 &&
                    (cause == KBRSI_TOO_COARSE || cause == KBRSI_NO_HOLD)
@@ -15117,8 +17381,8 @@ static kbrs_status kbrsi_check_turns(kbrs_context *ctx, const kbrsi_frame *frame
 }
 
 /* Scales the user's model, and widens it for noise and the disturbance. */
-static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
-                                        const kbrs_model *model) {
+static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_job *job) {
+    const kbrs_model *model = job->model;
     const kbrsi_lifting *lift = reach->lift;
     const size_t columns = kbrsi_columns(lift);
     const kbrsi_units units = kbrsi_units_of(lift);
@@ -15152,10 +17416,11 @@ static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
             row[columns] -= kbrsi_abs(row[i]) * error_model.errors[i].noise;
         kbrsi_balance_row(row, columns);
     }
-    reach->given = packed;
-    reach->given_domain = kbrsi_as_polytope(&domain);
+    reach->atlas.lift = lift;
+    reach->atlas.stated = packed;
+    reach->atlas.domain = kbrsi_as_polytope(&domain);
     reach->result->notes.basis = KBRS_GIVEN;
-    return kbrsi_recurse(ctx, reach, NULL);
+    return kbrsi_recurse(ctx, reach, job->aim, NULL);
 }
 
 /* Rounding to 16 bits halves the tables, and costs little unless the target is tiny. */
@@ -15172,19 +17437,20 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     KBRSI_LOCAL(reach, kbrsi_reach, 1);
     reach->result = result;
     reach->lift = &result->lift;
+    reach->atlas.plant_axis = job->task->plant_axis;
     reach->breadth = job->breadth;
     reach->wanted_probes = job->probes;
     reach->open_ended = job->problem->horizon == KBRS_AUTO;
     reach->price = job->price;
     reach->rival = job->rival;
-    if (job->problem->max_bytes) KBRSI_TRY(KBRSI_SCOPED(kbrsi_choose_packing(ctx, result)));
+    if (job->problem->max_bytes && !job->unpacked) KBRSI_TRY(KBRSI_SCOPED(kbrsi_choose_packing(ctx, result)));
     KBRSI_TRY(kbrsi_price_floats(ctx, result));
     KBRSI_OPEN(reach->scratch, float);
     KBRSI_OPEN(reach->work, float);
 
     const kbrs_status status =
-        KBRSI_SCOPED(job->evidence ? kbrsi_reach_by_samples(ctx, reach, job->evidence)
-                                   : kbrsi_reach_by_model(ctx, reach, job->model));
+        KBRSI_SCOPED(job->evidence ? kbrsi_reach_by_samples(ctx, reach, job)
+                                   : kbrsi_reach_by_model(ctx, reach, job));
     if (status != KBRS_OK && !kbrsi_at_limit(ctx, status, &result->notes.stop)) return status;
     if (reach->open_ended && result->notes.stop == KBRS_AT_HORIZON) {
         size_t count = result->records.count;
@@ -15194,12 +17460,12 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     }
 
     kbrsi_note_shares(reach);
-    return KBRS_OK;
+    return kbrsi_has_start(&result->problem) ? KBRSI_SCOPED(kbrsi_prove_start(ctx, result)) : KBRS_OK;
 }
 
 /* Copies an observer into the scope. From here on, the noise of a state says how far its readings
  * may be from its estimate, so that the target, the limits and the obstacles leave that room. */
-static kbrs_status kbrsi_own_observer(kbrs_context *ctx, const kbrsi_learnt_observer *learnt,
+static kbrs_status kbrsi_own_observer(kbrs_context *ctx, const kbrsi_learnt_observer *learnt, const kbrsi_task *task,
                                       kbrs_result *result) {
     const size_t axes = learnt->observer.states + learnt->observer.inputs;
     kbrsi_observer *observer = &result->observer;
@@ -15210,7 +17476,8 @@ static kbrs_status kbrsi_own_observer(kbrs_context *ctx, const kbrsi_learnt_obse
     memcpy(observer->term, learnt->observer.term, observer->terms * sizeof *observer->term);
     for (size_t j = 0; j < observer->states; j++) {
         kbrs_observer_axis *axis = observer->axis + j;
-        kbrs_state *state = result->problem.state + axis->slot;
+        kbrs_state *state = result->problem.state + task->state_of[j];
+        axis->slot = (uint16_t)task->state_of[j];
         axis->limit = learnt->limits[j];
         state->noise += learnt->room[j] * (kbrs_real)axis->radius;
         if (state->noise >= kbrsi_radius(state->range))
@@ -15229,24 +17496,22 @@ static kbrs_status kbrsi_make_result(kbrs_context *ctx, const kbrsi_job *job, kb
     result->problem.stride = kbrsi_more(job->problem->stride, 1);
     KBRSI_TRY(kbrsi_own_problem(ctx, &result->problem));
     if (job->evidence && job->evidence->observer)
-        KBRSI_TRY(kbrsi_own_observer(ctx, job->evidence->observer, result));
+        KBRSI_TRY(kbrsi_own_observer(ctx, job->evidence->observer, job->task, result));
     KBRSI_TRY(kbrsi_open_result(ctx, result, job->lift));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_check_clear(ctx, result)));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_guide_to_target(ctx, result)));
-    result->problem.slopes = job->problem->slopes; /* on loan while the bounds are made */
-    result->problem.curvature = job->problem->curvature;
-    result->problem.lipschitz = job->problem->lipschitz;
+    result->notes.period = job->evidence ? KBRSI_R(job->evidence->dataset.samples->period) : 0;
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_fill_result(ctx, job, result)));
-    result->problem.slopes = NULL;
-    result->problem.lipschitz = result->problem.curvature = NULL;
     kbrsi_hand_over_scope(ctx, result);
     *out = result;
     return KBRS_OK;
 }
 
-/* Whether `a` claims more than `b` by the factor `lead`, or as much with smaller tables. */
+/* Whether `a` claims more of the start than `b`; or else more of the limits, by the factor `lead`,
+ * or as much with smaller tables. */
 static int kbrsi_beats(const kbrs_result *a, const kbrs_result *b, kbrs_real lead) {
     const kbrs_summary first = kbrs_summarise(a), second = kbrs_summarise(b);
+    if (a->notes.start.share != b->notes.start.share) return a->notes.start.share > b->notes.start.share;
     return first.share > lead * second.share || (first.share >= second.share && first.pieces > 0 &&
                                                  first.table_bytes < second.table_bytes);
 }
@@ -15632,10 +17897,6 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *e
     const kbrsi_dataset *dataset = &evidence->dataset;
     const kbrsi_learner *learner = evidence->learner;
     const kbrsi_frame *frame = dataset->frame;
-    kbrs_real ones[KBRSI_MAX_AXES];
-    KBRSI_LOCAL(gaps, kbrsi_gaps, 1);
-    kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
-    KBRSI_TRY(kbrsi_dataset_gaps(ctx, dataset, ones, 4096, gaps));
     notes->offered = dataset->samples->count - dataset->samples->repeated;
     for (size_t i = 0; i < dataset->tree.count; i++)
         notes->used += dataset->tree.tags[i] < notes->offered;
@@ -15652,25 +17913,79 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *e
     for (size_t i = frame->states; frame->problem->curvature && i-- > 0;)
         if (kbrsi_lacking_curvature(frame, i) && !kbrsi_slopes_complete(frame, i))
             notes->uncurved = i * frame->axes * frame->axes + kbrsi_lacking_curvature(frame, i);
-    notes->period = KBRSI_R(dataset->samples->period);
     notes->supported = kbrsi_share_with_support(evidence);
     notes->independent =
         evidence->surrogate
             ? evidence->surrogate->independent * KBRSI_R(notes->used) / KBRSI_R(dataset->tree.count)
             : 0;
-    if (frame->problem->bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
     for (size_t j = 0; j < frame->inputs; j++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_freedom(ctx, dataset, frame->states + j, notes->freedom + j)));
     kbrsi_count_changes(frame, &dataset->samples->log, notes->advice.changes);
-    for (size_t j = 0, unset = !(kbrsi_radius(notes->next[0]) > 0); unset && j < frame->axes; j++)
-        notes->next[j] =
-            kbrsi_overlap(kbrsi_pad(kbrsi_exactly(gaps->where[j]), gaps->bound.lo), gaps->box[j]);
     if (!learner) return KBRS_OK;
     notes->advice.glitches = learner->glitches;
     notes->advice.events = learner->events;
     for (size_t k = 0; k < kbrsi_fewer(learner->events, KBRSI_NAMED_GLITCHES); k++)
         kbrsi_list_place(dataset->samples, learner->named[k], k, notes->advice.glitch_places);
     return kbrsi_read_residuals(ctx, learner, &notes->advice);
+}
+
+/* The share of the claimed states that lie outside the hull of the samples. */
+static kbrs_status kbrsi_note_extrapolation(kbrs_context *ctx, const kbrsi_task *task,
+                                            const kbrsi_rows *hull, kbrs_result *result) {
+    const kbrs_polytope rows = kbrsi_as_polytope(hull);
+    kbrs_range box[KBRSI_MAX_AXES];
+    size_t claimed = 0, outside = 0;
+    kbrsi_principal_box(&result->frame, box);
+    KBRSI_LOCAL(work, float, result->work);
+    for (size_t k = 0; k < 4000; k++) {
+        kbrs_real x[KBRS_MAX_STATES], plant[KBRS_MAX_STATES], u[KBRS_MAX_INPUTS];
+        kbrsi_even_point(k, box, result->frame.states, x);
+        for (size_t j = 0; j < hull->dim; j++) plant[j] = x[task->state_of[j]];
+        for (size_t j = 0; j < result->frame.states; j++) x[j] = kbrsi_unscaled(&result->frame, j, x[j]);
+        if (kbrsi_answer(result, x, NULL, u, work) < !result->problem.stay) continue;
+        claimed++;
+        outside += !kbrs_contains(&rows, plant);
+    }
+    result->notes.extrapolated = KBRSI_R(outside) / KBRSI_R(kbrsi_more(claimed, 1));
+    return KBRS_OK;
+}
+
+/* The axis of the whole problem that is this one of the plant. */
+static size_t kbrsi_whole_axis(const kbrsi_task *task, size_t axis) {
+    return axis < task->plant.states ? task->state_of[axis]
+                                     : axis - task->plant.states + task->whole.states;
+}
+
+/* Puts the notes on the samples in terms of the whole problem, and completes them. */
+static kbrs_status kbrsi_note_task(kbrs_context *ctx, const kbrsi_task *task,
+                                   const kbrsi_evidence *evidence, kbrs_result *result) {
+    const size_t d = evidence->dataset.frame->axes, wide = result->frame.axes;
+    kbrsi_notes *notes = &result->notes;
+    kbrs_real ones[KBRSI_MAX_AXES];
+    KBRSI_LOCAL(gaps, kbrsi_gaps, 1);
+    for (size_t j = 0; j < result->frame.states; j++)
+        notes->set_points |= (size_t)(result->frame.given >> j & 1 && task->plant_axis[j] == KBRSI_NONE) << j;
+    for (size_t k = 0; k < notes->advice.hints; k++)
+        notes->advice.hint[k].axis = kbrsi_whole_axis(task, notes->advice.hint[k].axis);
+    if (notes->unsloped--)
+        notes->unsloped = notes->unsloped / d * wide + kbrsi_whole_axis(task, notes->unsloped % d);
+    if (notes->uncurved--)
+        notes->uncurved = (notes->uncurved / d / d * wide + kbrsi_whole_axis(task, notes->uncurved / d % d)) * wide +
+                          kbrsi_whole_axis(task, notes->uncurved % d);
+    notes->unsloped++;
+    notes->uncurved++;
+    kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
+    KBRSI_TRY(kbrsi_dataset_gaps(ctx, &evidence->dataset, ones, 4096, gaps));
+    if (task->plant.bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
+    if (!(kbrsi_radius(notes->next[0]) > 0)) {
+        kbrsi_unit_box(notes->next, wide);
+        for (size_t j = 0; j < d; j++)
+            notes->next[kbrsi_whole_axis(task, j)] =
+                kbrsi_overlap(kbrsi_pad(kbrsi_exactly(gaps->where[j]), gaps->bound.lo), gaps->box[j]);
+    }
+    return task->plant.max_gap > 0 && notes->basis != KBRS_CERTIFIED
+               ? kbrsi_note_extrapolation(ctx, task, &evidence->hull, result)
+               : KBRS_OK;
 }
 
 /* ---- [solve] --------------------------------------------------------------------------------
@@ -15694,12 +18009,22 @@ static kbrs_status kbrsi_check_target_of(kbrs_context *ctx, const char *name,
                         (double)limits.hi);
 }
 
+static kbrs_status kbrsi_check_start_of(kbrs_context *ctx, const char *name, const kbrs_state *state) {
+    const kbrs_range start = kbrsi_start_of(state), limits = state->range;
+    if (start.lo <= start.hi && (state->wraps || (start.lo <= limits.hi && start.hi >= limits.lo)))
+        return KBRS_OK;
+    return KBRSI_REFUSE("the start of %s, %.6g .. %.6g, lies outside its limits, %.6g .. %.6g", name,
+                        (double)start.lo, (double)start.hi, (double)limits.lo, (double)limits.hi);
+}
+
 static kbrs_status kbrsi_check_target(kbrs_context *ctx, const kbrsi_frame *frame) {
     const kbrs_problem *problem = frame->problem;
     kbrs_real centre[KBRS_MAX_STATES] = {0}, depth = 0;
     kbrsi_rows target, scaled;
-    for (size_t j = 0; j < frame->states; j++)
+    for (size_t j = 0; j < frame->states; j++) {
         KBRSI_TRY(kbrsi_check_target_of(ctx, frame->names[j], problem->state + j));
+        KBRSI_TRY(kbrsi_check_start_of(ctx, frame->names[j], problem->state + j));
+    }
     if (!kbrsi_has_target(problem) && !problem->stay)
         return KBRSI_REFUSE("there is no target: give a range for at least one state under "
                             "[target], or set stay = yes for the safe set");
@@ -15790,6 +18115,29 @@ static kbrs_status kbrsi_full_run(kbrs_context *ctx, kbrsi_job job, kbrs_real le
     return *best ? KBRS_OK : kbrsi_contend(ctx, &job, lead, best, &outcome);
 }
 
+/* In the plane, filling the limits is quick and gives the fewest steps, so lanes only close what
+ * that leaves open. In more states lanes come first: in floats if those fit, as a narrow lane feels
+ * the rounding of 16 bits. */
+static kbrs_status kbrsi_run_from_start(kbrs_context *ctx, kbrsi_job job, kbrs_result **best) {
+    const size_t states = kbrsi_true_states(job.problem);
+    kbrsi_outcome outcome;
+    if (states <= 2 || !kbrsi_has_target(job.problem)) {
+        KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
+        if ((*best)->notes.start.share == 1 || !kbrsi_has_target(job.problem)) return KBRS_OK;
+        job.aim = KBRSI_FOLLOW_AND_FILL;
+        return kbrsi_full_run(ctx, job, 1, best);
+    }
+    job.aim = KBRSI_FOLLOW;
+    job.unpacked = 1;
+    KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, &outcome));
+    job.unpacked = 0;
+    if ((*best)->notes.start.share < 1 && job.problem->max_bytes && (*best)->notes.start.planned)
+        KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, &outcome));
+    job.aim = KBRSI_FILL;
+    return (*best)->notes.start.share < 1 && (states == 3 || (*best)->notes.switched)
+               ? kbrsi_full_run(ctx, job, 1, best) : KBRS_OK;
+}
+
 /* Whether no lifting could beat a set that has none. A lifted term carries the scatter of its
  * states as a box, which local models do not repay. Lifted goals seldom merge, as they must among
  * obstacles. And a lifting would lose what [curvature] has certified. */
@@ -15825,6 +18173,7 @@ static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const 
                                         kbrs_result **best) {
     const kbrs_problem *problem = job.problem;
     const int automatic = kbrsi_lift_is_auto(problem);
+    if (kbrsi_has_start(problem)) return kbrsi_run_from_start(ctx, job, best);
     if (problem->lipschitz || !(automatic || (problem->models == KBRS_MODELS_AUTO && lift->extras)))
         return kbrsi_full_run(ctx, job, 1, best);
     if (automatic || problem->curvature ||
@@ -15864,30 +18213,37 @@ static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem,
                                const kbrs_samples *samples, const kbrs_model *model,
                                kbrs_result **best) {
     kbrsi_job job;
-    memset(&job, 0, sizeof job);
-    job.problem = problem;
-    job.model = model;
+    kbrs_stop stop = KBRS_AT_HORIZON;
+    KBRSI_LOCAL(task, kbrsi_task, 1);
     KBRSI_LOCAL(frame, kbrsi_frame, 1);
     KBRSI_LOCAL(lift, kbrsi_lifting, 1);
-    KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
+    KBRSI_TRY(kbrsi_new_task(ctx, problem, samples, task));
+    KBRSI_TRY(kbrsi_new_frame(ctx, &task->whole, frame));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_check_target(ctx, frame)));
     KBRSI_TRY(kbrsi_new_lifting(ctx, frame, NULL, lift));
+    memset(&job, 0, sizeof job);
+    job.problem = &task->whole;
+    job.task = task;
+    job.model = model;
     job.breadth = (size_t)(KBRSI_BREADTH * problem->effort);
-    job.probes = kbrsi_count_probes(problem, NULL);
-    if (!samples) return kbrsi_full_run(ctx, job, 1, best);
+    job.probes = kbrsi_count_probes(job.problem, NULL);
+    if (!samples) return kbrsi_has_start(problem) ? kbrsi_run_from_start(ctx, job, best) : kbrsi_full_run(ctx, job, 1, best);
 
+    KBRSI_LOCAL(plant, kbrsi_frame, 1);
     KBRSI_LOCAL(evidence, kbrsi_evidence, 1);
-    kbrs_stop stop = KBRS_AT_HORIZON;
-    KBRSI_TRY(kbrsi_gather_evidence(ctx, frame, samples, evidence));
+    KBRSI_TRY(kbrsi_new_frame(ctx, &task->plant, plant));
+    KBRSI_TRY(kbrsi_gather_evidence(ctx, plant, &task->samples, evidence));
     const kbrs_status status = kbrsi_choose_estimator(ctx, evidence, kbrsi_adapts(problem));
     /* Past the time limit, the run that follows ends at once and says so. */
     if (status != KBRS_OK && !(kbrsi_at_limit(ctx, status, &stop) && stop == KBRS_AT_TIME_LIMIT))
         return status;
+    KBRSI_TRY(kbrsi_find_hull(ctx, &evidence->dataset, &evidence->hull));
     job.evidence = evidence;
-    job.probes = kbrsi_count_probes(problem, evidence);
+    job.probes = kbrsi_count_probes(job.problem, evidence);
     KBRSI_TRY(kbrsi_choose_and_run(ctx, job, lift, best));
     ctx->internal.limit = 0; /* what is left needs less than the work that has just been freed */
-    return KBRSI_SCOPED(kbrsi_note_samples(ctx, evidence, &(*best)->notes));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_note_samples(ctx, evidence, &(*best)->notes)));
+    return KBRSI_SCOPED(kbrsi_note_task(ctx, task, evidence, *best));
 }
 
 /* Solves on the log at another stride. */
@@ -18390,6 +20746,12 @@ static kbrs_status kbrsi_push_row(kbrs_context *ctx, kbrsi_log *log, size_t coun
     return KBRS_OK;
 }
 
+/* A given value that has no column is NaN. */
+static void kbrsi_blank_set_points(const kbrsi_log *log, kbrs_real *row) {
+    for (size_t j = 0; j < log->frame->states; j++)
+        if (log->frame->given >> j & 1 && log->columns[j].index == KBRSI_NONE) row[j] = KBRSI_R(NAN);
+}
+
 /* A sample with an empty cell is left out. */
 static kbrs_status kbrsi_read_tuples(kbrs_context *ctx, kbrsi_log *log) {
     const size_t width = log->frame->axes + log->frame->states, rows = kbrsi_rows_left(&log->csv);
@@ -18406,6 +20768,7 @@ static kbrs_status kbrsi_read_tuples(kbrs_context *ctx, kbrsi_log *log) {
         KBRSI_TRY(kbrsi_push_row(ctx, log, width, &out->data));
         if (kbrsi_first_wild(out->data.at + out->data.count - width, width) == KBRSI_NONE) {
             KBRSI_PUSH(out->lines, uint32_t, (uint32_t)log->csv.row.line);
+            kbrsi_blank_set_points(log, out->data.at + out->data.count - width);
         } else {
             out->data.count -= width;
             out->samples.incomplete++;
@@ -18498,6 +20861,8 @@ static kbrs_status kbrsi_read_series(kbrs_context *ctx, kbrsi_log *log, kbrsi_se
     KBRSI_TRY(kbrsi_read_rows(ctx, log, seams));
     if (kbrsi_is_sparse(log->rows.at + first, seams->count, log->frame->axes))
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_align(ctx, log, seams)));
+    for (size_t k = first; k < log->rows.count; k += log->frame->axes)
+        kbrsi_blank_set_points(log, log->rows.at + k);
     for (size_t i = 1; i < seams->count; i++) {
         kbrsi_seam *seam = seams->at + i;
         seam->interval = seam->time - seam[-1].time;
@@ -18562,25 +20927,37 @@ static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log, kbrsi_une
     return kbrsi_pair_rows(ctx, frame, &part, log->time == KBRSI_NONE, &log->out);
 }
 
+/* Finds the column of a given value, if the file has one and the problem does not say "none". */
+static kbrs_status kbrsi_locate_given(kbrs_context *ctx, const kbrsi_csv *csv, kbrsi_column *column) {
+    const int stated = column->header != column->name;
+    if (stated && kbrsi_matches(kbrsi_whole(column->header), "none")) return KBRS_OK;
+    return stated || kbrsi_locate(csv, &csv->header, column, 1) ? kbrsi_require(ctx, csv, column, 1) : KBRS_OK;
+}
+
 /* Opens the file and finds its columns. A log has none for a derived state, though it may have one
- * for its source. A file with _next columns has them all. */
+ * for its source. A file with _next columns has them all. Neither needs one for a given value. */
 static kbrs_status kbrsi_open_log(kbrs_context *ctx, kbrsi_log *log, const kbrs_text *text,
                                   int *tuples) {
     const kbrsi_frame *frame = log->frame;
-    const size_t n = frame->states, d = frame->axes;
+    const size_t n = frame->states, d = frame->axes, moved = kbrsi_true_states(frame->problem);
     kbrsi_column *const columns = log->columns;
     size_t count = 0;
     for (size_t j = 0; j < d; j++)
-        if (j >= n || !frame->derived[j].kind) columns[count++] = kbrsi_axis_column(frame, j, "");
+        if (j >= n || (j < moved && !frame->derived[j].kind))
+            columns[count++] = kbrsi_axis_column(frame, j, "");
     KBRSI_TRY(kbrsi_new_csv(ctx, text, columns, count, &log->csv));
     for (size_t j = 0; j < d; j++) columns[j] = kbrsi_axis_column(frame, j, "");
     for (size_t j = 0; j < n; j++) columns[d + j] = kbrsi_axis_column(frame, j, "_next");
-    *tuples = kbrsi_locate(&log->csv, &log->csv.header, columns + d, n) > 0;
-    if (*tuples) return kbrsi_require(ctx, &log->csv, columns, d + n);
+    *tuples = kbrsi_locate(&log->csv, &log->csv.header, columns + d, moved) > 0;
+    for (size_t j = moved; j < n; j++)
+        if (frame->given >> j & 1) KBRSI_TRY(kbrsi_locate_given(ctx, &log->csv, columns + j));
+    if (*tuples && moved == n) return kbrsi_require(ctx, &log->csv, columns, d + n);
+    if (*tuples) KBRSI_TRY(kbrsi_require(ctx, &log->csv, columns, moved));
+    if (*tuples) return kbrsi_require(ctx, &log->csv, columns + n, d - n + moved);
     for (size_t j = 0; j < d; j++) {
         const kbrsi_derived *derived = j < n && frame->derived[j].kind ? frame->derived + j : NULL;
         if (derived) columns[j] = kbrsi_column_named(NULL, derived->column, "");
-        if (!derived || derived->source == j)
+        if (!(frame->given >> j & 1) && (!derived || derived->source == j))
             KBRSI_TRY(kbrsi_require(ctx, &log->csv, columns + j, 1));
     }
     return KBRS_OK;
@@ -18726,9 +21103,10 @@ static kbrs_status kbrsi_read_path(kbrs_context *ctx, kbrsi_log *log, const kbrs
 
 /* ---- [ini] ----------------------------------------------------------------------------------
  * The problem file. It is read three times, so that the sections may come in any order: for the
- * names of the states and inputs, for which of them wrap, and for the rest. */
+ * names of the states and inputs, for the given values and which states wrap, and for the rest. */
 
 #define KBRSI_MAX_INEQUALITIES 1000 /* in one section */
+#define KBRSI_LEAST_SLEW KBRSI_R(0.00199) /* scaled: the margins of a table would swallow less */
 
 typedef enum {
     KBRSI_IN_PROBLEM,
@@ -18744,12 +21122,15 @@ typedef enum {
     KBRSI_IN_DERIVED,
     KBRSI_IN_CURVATURE,
     KBRSI_IN_AVOID,
+    KBRSI_IN_GIVEN,
+    KBRSI_IN_SLEW,
+    KBRSI_IN_START,
     KBRSI_IN_NOTHING
 } kbrsi_section;
 
 static const char *const kbrsi_sections[] = {
     "problem", "states",   "inputs",   "target",  "noise",     "disturbance", "slopes",
-    "columns", "dynamics", "sampling", "derived", "curvature", "avoid"};
+    "columns", "dynamics", "sampling", "derived", "curvature", "avoid", "given", "slew", "start"};
 
 typedef enum {
     KBRSI_KEY_DATA,
@@ -18805,8 +21186,7 @@ typedef struct {
     kbrsi_section section;
     size_t line;
     kbrsi_words seen; /* pairs: what was set, and on which line */
-    kbrsi_reals
-        rows[4]; /* the inequalities of [states], [inputs] and [target]; the obstacles' rows */
+    kbrsi_reals rows[KBRSI_IN_NOTHING]; /* the inequalities of each section; all the obstacles' */
     kbrs_range *slopes;
     kbrs_real *curvature; /* as in the problem, then each state's bound for those not listed */
 } kbrsi_ini;
@@ -18824,12 +21204,11 @@ static kbrs_status kbrsi_set_once(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span 
 
 typedef enum { KBRSI_RISING, KBRSI_OR_SINGLE, KBRSI_OR_FALLING } kbrsi_range_form;
 
-/* "lo .. hi", where an end may be inf or -inf. */
-static kbrs_status kbrsi_parse_range(kbrs_context *ctx, kbrsi_span text, kbrsi_range_form form,
-                                     kbrs_range *range) {
+/* The two ends of "lo .. hi". */
+static kbrs_status kbrsi_split_range(kbrs_context *ctx, kbrsi_span text, kbrsi_range_form form,
+                                     kbrsi_span *ends) {
     text = kbrsi_unquote(text);
     const char *dots = text.at;
-    kbrs_real ends[2];
     while (dots < text.end && !kbrsi_starts_with(kbrsi_between(dots, text.end), "..")) dots++;
     if (dots == text.end && form != KBRSI_OR_SINGLE)
         return KBRSI_REFUSE("expected a range such as \"-1 .. 1\" and found \"%.*s\"",
@@ -18837,19 +21216,30 @@ static kbrs_status kbrsi_parse_range(kbrs_context *ctx, kbrsi_span text, kbrsi_r
     if (kbrsi_starts_with(kbrsi_between(dots, text.end), "..."))
         return KBRSI_REFUSE("\"%.*s\" has three dots; write two, with a space on each side",
                             KBRSI_SHOW(text));
+    ends[0] = kbrsi_trim(kbrsi_between(text.at, dots));
+    ends[1] = dots == text.end ? ends[0] : kbrsi_trim(kbrsi_between(dots + 2, text.end));
+    return KBRS_OK;
+}
+
+static int kbrsi_is_open_end(kbrsi_span end, size_t side) {
+    return kbrsi_is_one_of(end, side ? "inf, +inf" : "-inf");
+}
+
+/* "lo .. hi", where an end may be inf or -inf. */
+static kbrs_status kbrsi_parse_range(kbrs_context *ctx, kbrsi_span text, kbrsi_range_form form,
+                                     kbrs_range *range) {
+    kbrsi_span words[2] = {text, text};
+    kbrs_real ends[2];
+    KBRSI_TRY(kbrsi_split_range(ctx, text, form, words));
     for (size_t side = 0; side < 2; side++) {
-        const kbrsi_span end = kbrsi_trim(dots == text.end ? text
-                                          : side           ? kbrsi_between(dots + 2, text.end)
-                                                           : kbrsi_between(text.at, dots));
-        if (kbrsi_is_one_of(end, side ? "inf, +inf" : "-inf"))
-            ends[side] = side ? KBRSI_INF : -KBRSI_INF;
-        else KBRSI_TRY(kbrsi_constant(ctx, end, ends + side));
+        if (kbrsi_is_open_end(words[side], side)) ends[side] = side ? KBRSI_INF : -KBRSI_INF;
+        else KBRSI_TRY(kbrsi_constant(ctx, words[side], ends + side));
     }
     *range = kbrsi_range(ends[0], ends[1]);
     return ends[0] <= ends[1] || form == KBRSI_OR_FALLING
                ? KBRS_OK
                : KBRSI_REFUSE("the range \"%.*s\" runs downwards; put the lower end first",
-                              KBRSI_SHOW(text));
+                              KBRSI_SHOW(kbrsi_unquote(text)));
 }
 
 /* A list of at most `most` numbers. Semicolons may separate them, to leave commas for decimals. */
@@ -19056,7 +21446,7 @@ static kbrs_status kbrsi_read_angles(kbrs_context *ctx, const kbrsi_ini *ini, kb
         KBRSI_TRY(
             kbrsi_within(ctx, "wrap",
                          kbrsi_identify(ctx, name, "state",
-                                        kbrsi_names_from(ini->names, ini->problem->states), &j)));
+                                        kbrsi_names_from(ini->names, kbrsi_true_states(ini->problem)), &j)));
         ini->problem->state[j].wraps = 1;
     }
     return KBRS_OK;
@@ -19065,7 +21455,7 @@ static kbrs_status kbrsi_read_angles(kbrs_context *ctx, const kbrsi_ini *ini, kb
 static kbrs_status kbrsi_declare_axis(kbrs_context *ctx, const kbrsi_ini *ini, kbrsi_span key,
                                       kbrsi_span value) {
     kbrs_problem *problem = ini->problem;
-    const int is_state = ini->section == KBRSI_IN_STATES;
+    const int is_state = ini->section != KBRSI_IN_INPUTS;
     const char *name = NULL;
     kbrs_range range;
     if ((is_state ? problem->states : problem->inputs) == KBRS_MAX_STATES)
@@ -19078,6 +21468,7 @@ static kbrs_status kbrsi_declare_axis(kbrs_context *ctx, const kbrsi_ini *ini, k
         if (!strcmp(name, j < problem->states ? problem->state[j].name
                                               : problem->input[j - problem->states].name))
             return KBRSI_REFUSE("the name \"%s\" is used twice", name);
+    if (is_state) problem->state[problem->states].given = ini->section == KBRSI_IN_GIVEN;
     *(is_state ? &problem->state[problem->states].name : &problem->input[problem->inputs].name) =
         name;
     *(is_state ? &problem->state[problem->states++].range
@@ -19129,7 +21520,7 @@ static kbrs_status kbrsi_read_inequality(kbrs_context *ctx, kbrsi_ini *ini, kbrs
                                       ? kbrsi_names_from(ini->names + n, ini->problem->inputs)
                                       : kbrsi_names_from(ini->names, n);
     const int avoids = ini->section == KBRSI_IN_AVOID;
-    kbrsi_reals *rows = ini->rows + (avoids ? 3 : ini->section - KBRSI_IN_STATES);
+    kbrsi_reals *rows = ini->rows + ini->section;
     const size_t first = avoids ? ini->obstacles.at[ini->obstacles.count - 1] : 0;
     kbrsi_span left = kbrsi_between(line.at, kbrsi_find_relation(line));
     while (left.end < line.end) {
@@ -19229,13 +21620,13 @@ static kbrs_status kbrsi_read_obstacle_range(kbrs_context *ctx, kbrsi_ini *ini, 
             "%s wraps, so a bound on one side makes no sense for it; give it two ends",
             ini->names[j]);
     kbrsi_add_range(&rows, j, kbrsi_target_of(&state));
-    return kbrsi_push_reals(ctx, ini->rows + 3, data, rows.rows * (n + 1));
+    return kbrsi_push_reals(ctx, ini->rows + KBRSI_IN_AVOID, data, rows.rows * (n + 1));
 }
 
 /* Ends the obstacle in hand, if there is one. */
 static kbrs_status kbrsi_close_obstacle(kbrs_context *ctx, kbrsi_ini *ini) {
     if (ini->section != KBRSI_IN_AVOID || ini->pass < 2 ||
-        ini->rows[3].count > ini->obstacles.at[ini->obstacles.count - 1])
+        ini->rows[KBRSI_IN_AVOID].count > ini->obstacles.at[ini->obstacles.count - 1])
         return KBRS_OK;
     ini->line = ini->opened;
     return KBRSI_REFUSE("this obstacle bounds no state, so it would be everywhere; add a line such "
@@ -19259,7 +21650,59 @@ static kbrs_status kbrsi_open_section(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_s
     if (ini->section != KBRSI_IN_AVOID || ini->pass < 2) return KBRS_OK;
     if (ini->obstacles.count == KBRS_MAX_OBSTACLES)
         return KBRSI_REFUSE("there may be at most %d obstacles", KBRS_MAX_OBSTACLES);
-    KBRSI_PUSH(ini->obstacles, kbrsi_id, (kbrsi_id)ini->rows[3].count);
+    KBRSI_PUSH(ini->obstacles, kbrsi_id, (kbrsi_id)ini->rows[KBRSI_IN_AVOID].count);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_read_slew(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key, kbrsi_span value) {
+    kbrs_problem *problem = ini->problem;
+    size_t j = 0;
+    KBRSI_TRY(kbrsi_identify(ctx, key, "input", kbrsi_names_from(ini->names + problem->states, problem->inputs), &j));
+    KBRSI_TRY(kbrsi_set_once(ctx, ini, key, j));
+    KBRSI_TRY(kbrsi_constant(ctx, value, &problem->input[j].slew));
+    if (problem->input[j].slew > KBRSI_LEAST_SLEW * kbrsi_radius(problem->input[j].range)) return KBRS_OK;
+    return KBRSI_REFUSE("a slew of %.*s would not let %s move; give the most that it may change in a "
+                        "step, at least a thousandth of its range",
+                        KBRSI_SHOW(value), problem->input[j].name);
+}
+
+/* A range, or a single value. */
+static kbrs_status kbrsi_read_start(kbrs_context *ctx, const kbrsi_ini *ini, size_t j, kbrsi_span value) {
+    kbrs_state *state = ini->problem->state + j;
+    const int single = !kbrsi_has_text(value, "..");
+    KBRSI_TRY(kbrsi_parse_range(ctx, value, single ? KBRSI_OR_SINGLE : state->wraps ? KBRSI_OR_FALLING : KBRSI_RISING, &state->start));
+    if (state->start.lo == state->start.hi)
+        state->start = kbrsi_pad(state->start, KBRSI_TOL_SETS * kbrsi_radius(state->range));
+    return kbrsi_check_start_of(ctx, ini->names[j], state);
+}
+
+static int kbrsi_names_given(const kbrsi_ini *ini, kbrsi_span text) {
+    const size_t first = kbrsi_true_states(ini->problem);
+    const kbrsi_names given = kbrsi_names_from(ini->names + first, ini->problem->states - first);
+    while (text.at < text.end) {
+        const kbrsi_span word = kbrsi_between(text.at, kbrsi_name_end(text));
+        if (word.at < word.end && kbrsi_look_up(given, word) != KBRSI_NONE) return 1;
+        text.at = word.end + (word.at == word.end);
+    }
+    return 0;
+}
+
+/* "goal - 0.1 .. goal + 0.1": a row of the target for each finite end. */
+static kbrs_status kbrsi_read_moving_target(kbrs_context *ctx, kbrsi_ini *ini, size_t j, kbrsi_span text) {
+    const size_t n = ini->problem->states, first = kbrsi_true_states(ini->problem);
+    const kbrsi_names given = kbrsi_names_from(ini->names + first, n - first);
+    kbrsi_span ends[2];
+    KBRSI_TRY(kbrsi_split_range(ctx, text, KBRSI_RISING, ends));
+    for (size_t side = 0; side < 2; side++) {
+        kbrs_real row[KBRS_MAX_STATES + 1] = {0};
+        if (kbrsi_is_open_end(ends[side], side) && !ini->problem->state[j].wraps) continue;
+        row[j] = side ? 1 : -1;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_affine(ctx, ends[side], given, -row[j], row + first)));
+        row[n] = -row[n];
+        if (kbrsi_first_wild(row, n + 1) != KBRSI_NONE)
+            return KBRSI_REFUSE("\"%.*s\" needs finite coefficients", KBRSI_SHOW(ends[side]));
+        KBRSI_TRY(kbrsi_push_reals(ctx, ini->rows + KBRSI_IN_TARGET, row, n + 1));
+    }
     return KBRS_OK;
 }
 
@@ -19284,9 +21727,14 @@ static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
                              kbrsi_names_from(ini->names, any ? d : n), &j));
     KBRSI_TRY(kbrsi_set_once(ctx, ini, key,
                              j + (ini->section == KBRSI_IN_AVOID ? n * ini->obstacles.count : 0)));
+    if (j < n && problem->state[j].given && ini->section != KBRSI_IN_COLUMNS && ini->section != KBRSI_IN_NOISE &&
+        ini->section != KBRSI_IN_START && ini->section != KBRSI_IN_AVOID)
+        return KBRSI_REFUSE("%s is given, and [%s] is for states", ini->names[j], kbrsi_sections[ini->section]);
     switch (ini->section) {
     case KBRSI_IN_AVOID: return kbrsi_read_obstacle_range(ctx, ini, j, value);
+    case KBRSI_IN_START: return kbrsi_read_start(ctx, ini, j, value);
     case KBRSI_IN_TARGET:
+        if (kbrsi_names_given(ini, value)) return kbrsi_read_moving_target(ctx, ini, j, value);
         KBRSI_TRY(kbrsi_parse_range(ctx, value,
                                     problem->state[j].wraps ? KBRSI_OR_FALLING : KBRSI_RISING,
                                     &problem->state[j].target));
@@ -19330,7 +21778,7 @@ static kbrs_status kbrsi_read_ini_line(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
         return KBRSI_REFUSE("\"%.*s\" is in no section; a problem file starts with one such as "
                             "[problem], and comments with #",
                             KBRSI_SHOW(line));
-    if ((declares || ini->section == KBRSI_IN_TARGET || ini->section == KBRSI_IN_AVOID) &&
+    if ((declares || ini->section == KBRSI_IN_TARGET || ini->section == KBRSI_IN_AVOID || ini->section == KBRSI_IN_START) &&
         kbrsi_find_relation(line) < line.end)
         return ini->pass == 2 ? kbrsi_read_inequality(ctx, ini, line) : KBRS_OK;
     const char *equals = kbrsi_find(kbrsi_between(line.at, kbrsi_find(line, '=')), ':');
@@ -19342,8 +21790,9 @@ static kbrs_status kbrsi_read_ini_line(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
         return KBRSI_REFUSE("%.*s has no value; give one or remove the line", KBRSI_SHOW(key));
     if (ini->pass == 1 && ini->section == KBRSI_IN_PROBLEM && kbrsi_matches(key, "wrap"))
         return kbrsi_read_angles(ctx, ini, kbrsi_unquote(value));
-    if (ini->pass != (declares ? 0 : 2)) return KBRS_OK;
-    if (declares) return kbrsi_declare_axis(ctx, ini, key, value);
+    if (ini->pass != (declares ? 0 : ini->section == KBRSI_IN_GIVEN ? 1 : 2)) return KBRS_OK;
+    if (ini->pass < 2) return kbrsi_declare_axis(ctx, ini, key, value);
+    if (ini->section == KBRSI_IN_SLEW) return kbrsi_read_slew(ctx, ini, key, value);
     if (ini->section == KBRSI_IN_PROBLEM || ini->section == KBRSI_IN_SAMPLING)
         return kbrsi_read_setting(ctx, ini, key, value);
     if (ini->section == KBRSI_IN_CURVATURE) return kbrsi_read_curvature(ctx, ini, key, value);
@@ -19390,16 +21839,17 @@ static kbrs_status kbrsi_parse_problem(kbrs_context *ctx, const kbrs_text *text,
     KBRSI_OPEN(ini.obstacles, kbrsi_id);
     for (; ini.pass < 3; ini.pass++) KBRSI_TRY(kbrsi_read_ini(ctx, &ini, reader));
     KBRSI_LOCAL(obstacles, kbrs_polytope, ini.obstacles.count);
-    for (size_t k = ini.obstacles.count; k-- > 0; ini.rows[3].count = ini.obstacles.at[k]) {
-        const kbrsi_reals rows = {ini.rows[3].at + ini.obstacles.at[k],
-                                  ini.rows[3].count - ini.obstacles.at[k], 0};
+    for (size_t k = ini.obstacles.count; k-- > 0; ini.rows[KBRSI_IN_AVOID].count = ini.obstacles.at[k]) {
+        const kbrsi_reals rows = {ini.rows[KBRSI_IN_AVOID].at + ini.obstacles.at[k],
+                                  ini.rows[KBRSI_IN_AVOID].count - ini.obstacles.at[k], 0};
         obstacles[k] = kbrsi_listed_rows(&rows, problem->states);
     }
     problem->obstacles = obstacles;
     problem->obstacle_count = ini.obstacles.count;
-    problem->state_rows = kbrsi_listed_rows(ini.rows, problem->states);
-    problem->input_rows = kbrsi_listed_rows(ini.rows + 1, problem->inputs);
-    problem->target_rows = kbrsi_listed_rows(ini.rows + 2, problem->states);
+    problem->state_rows = kbrsi_listed_rows(ini.rows + KBRSI_IN_STATES, problem->states);
+    problem->input_rows = kbrsi_listed_rows(ini.rows + KBRSI_IN_INPUTS, problem->inputs);
+    problem->target_rows = kbrsi_listed_rows(ini.rows + KBRSI_IN_TARGET, problem->states);
+    problem->start_rows = kbrsi_listed_rows(ini.rows + KBRSI_IN_START, problem->states);
     problem->slopes = ini.slopes;
     problem->curvature = ini.curvature;
     const size_t pairs = (problem->states + problem->inputs) * (problem->states + problem->inputs);
@@ -22473,6 +24923,15 @@ static kbrs_status kbrsi_move_loop(kbrsi_archive *file, kbrs_result *result) {
     if (file->version < 3) return KBRSI_SCOPED(kbrsi_guide_to_target(ctx, result));
     kbrsi_move_floats(file, result->guide,
                       KBRS_GUIDE_SIZE(result->lift.size, result->frame.inputs));
+    kbrsi_notes *notes = &result->notes;
+    kbrsi_move_size(file, &notes->set_points, KBRSI_ANY_COUNT);
+    kbrsi_move_reals(file, &notes->extrapolated, 1);
+    kbrsi_move_reals(file, &notes->start.share, 1);
+    kbrsi_move_size(file, &notes->start.steps, KBRS_MAX_HORIZON);
+    kbrsi_move_size(file, &notes->start.planned, KBRSI_ANY_COUNT);
+    kbrsi_move_size(file, &notes->start.narrowed, KBRSI_ANY_COUNT);
+    kbrsi_move_size(file, &notes->start.blamed, result->frame.states - 1);
+    for (size_t j = 0; j < result->frame.states; j++) kbrsi_move_range(file, notes->holdable + j);
     if (result->problem.observer) kbrsi_move_observer(file, &result->frame, &result->observer);
     return file->status;
 }
@@ -22561,7 +25020,7 @@ static kbrs_status kbrsi_parse_result(kbrs_context *ctx, const kbrs_text *text, 
     if (file.rest.at < file.rest.end) return KBRS_BAD_INPUT;
     if (!result->notes.single && sizeof(kbrs_real) == sizeof(float))
         return KBRSI_REFUSE("this result needs double precision; build without KOOPBRS_FLOAT");
-    kbrsi_float_errors(&result->lift, result->errors);
+    kbrsi_price_rounding(result, file.version >= 3);
     kbrsi_hand_over_scope(ctx, result);
     *out = result;
     return KBRS_OK;
@@ -23981,24 +26440,6 @@ typedef struct {
     double integer_work, float_work[2]; /* of the worst call; in floats, of a step and the filter */
 } kbrsi_search_tree;
 
-/* A piece's rows, moved out (1) or in (-1) by twice what the controller can err. In the scope. */
-static kbrs_status kbrsi_moved_piece(kbrs_context *ctx, const kbrs_result *result, size_t index,
-                                     kbrs_real side, kbrsi_rows *set) {
-    const uint16_t *shape = result->shapes.at + 4 * index;
-    const size_t n = result->frame.states;
-    const kbrs_real walk = shape[3] > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(shape[3]) : 0;
-    KBRSI_TRY(kbrsi_piece_rows(ctx, result, index, 2 * n, set));
-    set->rows = (size_t)shape[1] + shape[2];
-    for (size_t i = 0; i < set->rows; i++) {
-        kbrs_real *row = kbrsi_row(set, i);
-        row[set->dim] += 2 * side * (kbrsi_margin(result, row, set->dim) + walk);
-    }
-    if (shape[3] == 1) kbrsi_add_range(set, n, kbrsi_range(-1, 1));
-    for (size_t j = 0; j < n; j++)
-        kbrsi_add_range(set, j, kbrsi_pad(kbrsi_exactly(0), KBRSI_SEARCH_REACH + KBRSI_R(0.01)));
-    return KBRS_OK;
-}
-
 /* Passes the facets up. KBRS_UNBOUNDED if the piece is too thin or has too many dimensions. */
 static kbrs_status kbrsi_cast_shadow(kbrs_context *ctx, const kbrs_result *result, size_t index,
                                      kbrsi_piece_shadow *shadow) {
@@ -24533,7 +26974,7 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrsi_search_tree *search, 
             kbrsi_append(sentence, KBRSI_SENTENCE, ", measured to within %.6g",
                          (double)result->problem.state[j].noise);
         if (result->frame.wrapped >> j & 1)
-            kbrsi_append(sentence, KBRSI_SENTENCE, ", give or take up to 4,000 turns");
+            kbrsi_append(sentence, KBRSI_SENTENCE, ", give or take two turns: a count of more loses too much as a float");
         if (j < summary.states && result->frame.derived[j].kind)
             kbrsi_append(sentence, KBRSI_SENTENCE, ": %.200s, which %s_observe fills in",
                          result->problem.state[j].derived, name);
@@ -24922,7 +27363,7 @@ static void kbrsi_c_observer_use(kbrsi_writer *out, const kbrs_result *result) {
                  "it returns 0 and leaves a NaN, for which the controller answers -1.");
     for (size_t j = 0; j < frame->states; j++)
         if (frame->derived[j].kind && frame->derived[j].source == j)
-            kbrsi_append(sentence, KBRSI_SENTENCE, " Put the reading of %.60s in x[%zu].",
+            kbrsi_append(sentence, KBRSI_SENTENCE, " Put the reading of %.60s in x[%zu], and keep it small: its rounding to a float counts as sensor noise.",
                          frame->derived[j].column, j);
     kbrsi_c_comment(out, "use", sentence);
     kbrsi_print(out, " */\n");
@@ -25021,6 +27462,13 @@ static kbrs_status kbrsi_c_place(kbrs_context *ctx, kbrsi_writer *out, const kbr
             frame->states, frame->states);
     kbrsi_c_wrap_states(out, result, "x");
     kbrsi_print(out, "    %s_lift(x, z);\n    const int within_limits =\n        ", name);
+    for (size_t j = 0; j < frame->states; j++) {
+        if (!(frame->given >> j & 1)) continue;
+        kbrsi_print(out, "x[%zu] >= ", j);
+        kbrsi_c_float(out, "", (float)result->problem.state[j].range.lo, " && ");
+        kbrsi_print(out, "x[%zu] <= ", j);
+        kbrsi_c_float(out, "", (float)result->problem.state[j].range.hi, " &&\n        ");
+    }
     KBRSI_TRY(kbrsi_c_region(ctx, out, result, &result->limits));
     if (!result->problem.stay) {
         kbrsi_print(out, ";\n    const int in_target =\n        ");
