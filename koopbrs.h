@@ -170,6 +170,9 @@
  *   KOOPBRS_STATIC          make them static, so that the compiler drops what you do not call; a
  *                           program that only solves linear programs then has 14 KB
  *   KOOPBRS_NO_FORMATS      no readers or writers ("Formats" in [api]); this saves about 160 KB
+ *   KOOPBRS_NO_DRAFT        of those, no kbrs_draft_problem or kbrs_draft_with_roles; 35 KB
+ *   KOOPBRS_NO_PLOT         no kbrs_plot or sketch; 12 KB
+ *   KOOPBRS_NO_SIMULATOR    no kbrs_sample, kbrs_format_samples or kbrs_simulate; 9 KB
  *   KOOPBRS_NO_STDIO        no file functions, and no clock unless you set one; this saves 6 KB,
  *                           and your C library's stdio
  *   KOOPBRS_NO_MALLOC       never mention malloc or free
@@ -642,17 +645,22 @@ KBRS_API kbrs_status kbrs_parse_samples(kbrs_context *ctx, const kbrs_problem *p
 KBRS_API kbrs_status kbrs_parse_numbers(kbrs_context *ctx, const kbrs_text *text, size_t count,
                                         kbrs_real values[]);
 
+#ifndef KOOPBRS_NO_DRAFT
 /* Columns by their headers, separated by commas. What is NULL is guessed. `time` may be "none". */
 typedef struct {
     const char *states, *inputs, *time;
+    const char *given; /* measured disturbances and set points; a set point needs no column */
 } kbrs_roles;
 
 /* A commented problem file for a CSV file: the roles of its columns, derived states, a stride,
- * limits and a target. Its `data` is the text's name. `roles` may be NULL. */
+ * limits and a target. It takes some quick solves, which report their progress. Its `data` is the
+ * text's name. `roles` may be NULL. */
 KBRS_API kbrs_status kbrs_draft_problem(kbrs_context *ctx, const kbrs_text *csv, kbrs_text *out);
 KBRS_API kbrs_status kbrs_draft_with_roles(kbrs_context *ctx, const kbrs_text *csv,
                                            const kbrs_roles *roles, kbrs_text *out);
+#endif
 
+#ifndef KOOPBRS_NO_SIMULATOR
 /* Draws samples from the problem's simulator, and writes samples as CSV. */
 KBRS_API kbrs_status kbrs_sample(kbrs_context *ctx, const kbrs_problem *problem, kbrs_samples *out);
 KBRS_API kbrs_status kbrs_format_samples(kbrs_context *ctx, const kbrs_problem *problem,
@@ -663,6 +671,7 @@ KBRS_API kbrs_status kbrs_format_samples(kbrs_context *ctx, const kbrs_problem *
 KBRS_API kbrs_status kbrs_simulate(kbrs_context *ctx, const kbrs_problem *problem,
                                    const kbrs_result *result, const kbrs_real from[],
                                    kbrs_text *out, int *arrived);
+#endif
 
 /* Answers each state of a CSV file with a row `steps,<inputs>`. */
 KBRS_API kbrs_status kbrs_query_csv(kbrs_context *ctx, const kbrs_result *result,
@@ -691,6 +700,7 @@ KBRS_API kbrs_status kbrs_format_result(kbrs_context *ctx, const kbrs_result *re
                                         kbrs_format format, kbrs_text *out);
 KBRS_API kbrs_status kbrs_parse_result(kbrs_context *ctx, const kbrs_text *file, kbrs_result **out);
 
+#ifndef KOOPBRS_NO_PLOT
 /* Zero it for the defaults: the first two states, with the others at the middle of the target. */
 typedef struct {
     const char *axes;            /* two state names: "theta, omega" */
@@ -702,6 +712,7 @@ typedef struct {
 /* A self-contained SVG picture. `view` may be NULL. */
 KBRS_API kbrs_status kbrs_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view,
                                kbrs_text *out);
+#endif
 
 /* A C header that defines NAME_step and NAME_filter in single precision. */
 KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, const char *name,
@@ -18427,6 +18438,14 @@ static kbrs_status kbrsi_deliver(kbrsi_writer *out, kbrs_text *text) {
     return KBRS_OK;
 }
 
+/* An object of the user's joins the current scope. */
+static void kbrsi_take_back(kbrs_context *ctx, const void *object) {
+    for (kbrsi_block *block = kbrsi_block_of(object), *next; block; block = next) {
+        next = block->next;
+        kbrsi_link(ctx, block, ctx->internal.depth);
+    }
+}
+
 /* ---- [text] ---------------------------------------------------------------------------------
  * Text as people save it, brought to UTF-8 on the way in and escaped on the way out. */
 
@@ -18897,6 +18916,16 @@ static size_t kbrsi_rank_ending(kbrsi_span line, char separator) {
         digits = 0;
     }
     return rank + kbrsi_fewer(digits, 9);
+}
+
+/* Each number in full precision, after a comma. */
+static void kbrsi_put_cells(kbrsi_writer *out, const kbrs_real *values, size_t count) {
+    for (size_t j = 0; j < count; j++) kbrsi_print(out, ",%g", (double)values[j]);
+}
+
+static void kbrsi_put_names(kbrsi_writer *out, const char *const *names, size_t count,
+                            const char *suffix) {
+    for (size_t j = 0; j < count; j++) kbrsi_print(out, ",%s%s", names[j], suffix);
 }
 
 /* ---- [table] --------------------------------------------------------------------------------
@@ -21060,6 +21089,7 @@ KBRS_API kbrs_status kbrs_parse_samples(kbrs_context *ctx, const kbrs_problem *p
     return KBRSI_SCOPED(kbrsi_parse_samples(ctx, problem, csv, KBRSI_EVEN_OUT, samples));
 }
 
+#ifndef KOOPBRS_NO_PLOT
 /* The states of a log, with a row of NaN between runs. Its inputs are needed only for derived
  * states that have no columns. */
 static kbrs_status kbrsi_read_path(kbrs_context *ctx, kbrsi_log *log, const kbrs_text *text,
@@ -21100,6 +21130,14 @@ static kbrs_status kbrsi_read_path(kbrs_context *ctx, kbrsi_log *log, const kbrs
     }
     return KBRS_OK;
 }
+#endif
+
+#if !defined(KOOPBRS_NO_PLOT) || !defined(KOOPBRS_NO_SIMULATOR)
+/* An angle within its own range. */
+static kbrs_real kbrsi_within_turn(const kbrs_state *state, kbrs_real value) {
+    return kbrsi_wrap(value, kbrsi_middle(state->range), kbrsi_turn_of(state));
+}
+#endif
 
 /* ---- [ini] ----------------------------------------------------------------------------------
  * The problem file. It is read three times, so that the sections may come in any order: for the
@@ -21866,6 +21904,8 @@ KBRS_API kbrs_status kbrs_parse_problem(kbrs_context *ctx, const kbrs_text *ini,
     return KBRSI_SCOPED(kbrsi_parse_problem(ctx, ini, out));
 }
 
+#ifndef KOOPBRS_NO_DRAFT
+
 /* ---- [inventory] ----------------------------------------------------------------------------
  * The columns of a CSV file that no problem describes yet. Those that cannot be a signal of the
  * plant are set aside with a reason, and the rest are read as a solve would read them. */
@@ -21899,9 +21939,20 @@ typedef struct kbrsi_guess {
     kbrsi_reals climbs; /* the way covered in each KBRSI_CLIMB rows */
     double climb;       /* and in the rows since */
     kbrsi_role role;
+    int given;     /* the user says so; as an input, it acts on the plant but is only measured */
+    int set_point; /* it is left out of the plant as one */
+    int is_rate;   /* of another column */
     const char *reason; /* for an input or a column left out; NULL if the user chose it */
     const struct kbrsi_guess *other; /* the column whose name ends the reason, if any */
 } kbrsi_guess;
+
+/* A given value that the target is to follow. */
+typedef struct {
+    const char *name;
+    kbrsi_guess *column;         /* or NULL */
+    const kbrsi_guess *follower; /* the state that tracks it in the log, or NULL */
+    kbrs_range range;            /* in the log */
+} kbrsi_set_point;
 
 typedef struct {
     const kbrs_text *text;
@@ -21909,6 +21960,8 @@ typedef struct {
     kbrsi_csv csv;
     kbrsi_guess *guesses, *end;
     int tuples; /* the file has _next columns */
+    size_t set_points;
+    kbrsi_set_point set_point[KBRS_MAX_STATES];
 
     /* The columns that were read last. */
     size_t count;
@@ -22029,25 +22082,82 @@ static kbrs_status kbrsi_scan_columns(kbrs_context *ctx, kbrsi_inventory *file) 
     return KBRS_OK;
 }
 
-/* Gives a role to each column of a list of the user's. */
-static kbrs_status kbrsi_impose_role(kbrs_context *ctx, kbrsi_inventory *file, const char *list,
-                                     kbrsi_role role) {
+/* The column that the user means by a name in the draft or by a header. */
+static kbrsi_column kbrsi_column_meant(const kbrsi_inventory *file, const char *name) {
+    const kbrsi_guess *guess = file->guesses;
+    while (guess < file->end && strcmp(guess->name, name) != 0) guess++;
+    return kbrsi_column_named(guess < file->end ? guess->header : name, name, "");
+}
+
+static kbrs_status kbrsi_impose_role(kbrs_context *ctx, kbrsi_inventory *file, const char *name,
+                                     kbrsi_role role, kbrsi_guess **out) {
+    kbrsi_column column = kbrsi_column_meant(file, name);
+    KBRSI_TRY(kbrsi_require(ctx, &file->csv, &column, 1));
+    *out = file->guesses + column.index;
+    if ((*out)->role) return KBRSI_REFUSE("\"%.60s\" is named twice; give it one role", name);
+    if (kbrsi_count_role(file, role) == (role == KBRSI_AS_TIME ? 1 : KBRS_MAX_STATES))
+        return KBRSI_REFUSE("\"%.60s\" is one column too many for its role", name);
+    (*out)->role = role;
+    return KBRS_OK;
+}
+
+/* Assigns a role to each column of a list of the user's. */
+static kbrs_status kbrsi_impose_roles(kbrs_context *ctx, kbrsi_inventory *file, const char *list,
+                                      kbrsi_role role) {
     for (kbrsi_span rest = kbrsi_whole(list ? list : ""); rest.at < rest.end;) {
         const char *name = NULL;
+        kbrsi_guess *guess = NULL;
         KBRSI_TRY(kbrsi_store(ctx, kbrsi_unquote(kbrsi_next_item(&rest)), &name));
         if (role == KBRSI_AS_TIME && kbrsi_matches(kbrsi_whole(name), "none")) continue;
-        kbrsi_guess *guess = file->guesses;
-        while (guess < file->end && strcmp(guess->name, name) != 0) guess++;
-        kbrsi_column column =
-            kbrsi_column_named(guess < file->end ? guess->header : name, name, "");
-        KBRSI_TRY(kbrsi_require(ctx, &file->csv, &column, 1));
-        guess = file->guesses + column.index;
-        if (guess->role) return KBRSI_REFUSE("\"%.60s\" is named twice; give it one role", name);
-        if (kbrsi_count_role(file, role) == (role == KBRSI_AS_TIME ? 1 : KBRS_MAX_STATES))
-            return KBRSI_REFUSE("\"%.60s\" is one column too many for its role", name);
-        guess->role = role;
+        KBRSI_TRY(kbrsi_impose_role(ctx, file, name, role, &guess));
     }
     return KBRS_OK;
+}
+
+static kbrs_status kbrsi_add_set_point(kbrs_context *ctx, kbrsi_inventory *file, const char *name) {
+    const kbrsi_span text = kbrsi_whole(name);
+    if (!*name || kbrsi_name_end(text) != text.end || kbrsi_length(text) > 60)
+        return KBRSI_REFUSE("%s: \"%.60s\" is no column, and no name for a set point: use up to 60 "
+                            "letters, digits and _",
+                            file->csv.reader.name, name);
+    for (size_t k = 0; k < file->set_points; k++)
+        if (!strcmp(file->set_point[k].name, name))
+            return KBRSI_REFUSE("\"%.60s\" is named twice; give it one role", name);
+    if (file->set_points == KBRS_MAX_STATES)
+        return KBRSI_REFUSE("\"%.60s\" is one set point too many", name);
+    file->set_point[file->set_points++].name = name;
+    return KBRS_OK;
+}
+
+/* A given column counts as an input until it proves to be a set point. A name that is no column is
+ * a set point. */
+static kbrs_status kbrsi_impose_given(kbrs_context *ctx, kbrsi_inventory *file) {
+    for (kbrsi_span rest = kbrsi_whole(file->stated.given ? file->stated.given : "");
+         rest.at < rest.end;) {
+        const char *name = NULL;
+        kbrsi_guess *guess = NULL;
+        KBRSI_TRY(kbrsi_store(ctx, kbrsi_unquote(kbrsi_next_item(&rest)), &name));
+        kbrsi_column column = kbrsi_column_meant(file, name);
+        if (!kbrsi_locate(&file->csv, &file->csv.header, &column, 1) &&
+            kbrsi_numbered_column(&file->csv, name) == KBRSI_NONE) {
+            KBRSI_TRY(kbrsi_add_set_point(ctx, file, name));
+            continue;
+        }
+        KBRSI_TRY(kbrsi_impose_role(ctx, file, name, KBRSI_AS_INPUT, &guess));
+        guess->given = 1;
+    }
+    return KBRS_OK;
+}
+
+static size_t kbrsi_count_disturbances(const kbrsi_inventory *file) {
+    size_t count = 0;
+    for (const kbrsi_guess *guess = file->guesses; guess < file->end; guess++)
+        count += guess->role == KBRSI_AS_INPUT && guess->given;
+    return count;
+}
+
+static int kbrsi_has_command(const kbrsi_inventory *file) {
+    return kbrsi_count_role(file, KBRSI_AS_INPUT) > kbrsi_count_disturbances(file);
 }
 
 /* A time or a counter, whatever its header: it moves the same way in nearly every row, at an even
@@ -22338,14 +22448,6 @@ static kbrs_status kbrsi_mask_glitches(kbrs_context *ctx, kbrsi_inventory *file)
         }
     }
     return KBRS_OK;
-}
-
-/* An object of the user's joins the current scope. */
-static void kbrsi_take_back(kbrs_context *ctx, const void *object) {
-    for (kbrsi_block *block = kbrsi_block_of(object), *next; block; block = next) {
-        next = block->next;
-        kbrsi_link(ctx, block, ctx->internal.depth);
-    }
 }
 
 /* Reads the columns that are still in play into the scope. */
@@ -22682,20 +22784,33 @@ static kbrsi_guess *kbrsi_drop_dependents(kbrsi_granger *test, uint32_t given, u
     return last;
 }
 
+/* The state that keeps nearest to signal j, if that is within a mean distance; or KBRSI_NONE. */
+static size_t kbrsi_find_tracker(kbrsi_granger *test, size_t j, kbrs_real nearest) {
+    size_t tracker = KBRSI_NONE;
+    kbrs_real lead = 0;
+    if (!kbrsi_set_lead(test, 1)) return KBRSI_NONE;
+    for (size_t i = 0; i < test->file->count; i++) {
+        const kbrs_real distance = kbrsi_distance_between(test, i, j, &lead);
+        if (test->file->signal[i]->role > KBRSI_AS_STATE || distance >= nearest) continue;
+        nearest = distance;
+        tracker = i;
+    }
+    return tracker;
+}
+
+static void kbrsi_mark_set_point(kbrsi_guess *guess, const char *reason, const kbrsi_guess *other) {
+    kbrsi_leave_out_for(guess, reason, other);
+    guess->set_point = 1;
+}
+
 /* What looks like an input is a set point if a state tracks it and a third signal answers it within
  * the same row. That one is the controller's output, and the plant's input. Returns whether j is
  * one. */
 static int kbrsi_unmask_set_point(kbrsi_granger *test, size_t j) {
     const kbrsi_inventory *file = test->file;
-    kbrs_real best = KBRSI_INSTANT_GAIN, nearest = KBRSI_TRACKING, lead = 0;
-    size_t tracker = KBRSI_NONE, output = KBRSI_NONE;
-    kbrsi_set_lead(test, 1);
-    for (size_t i = 0; i < file->count; i++) {
-        const kbrs_real distance = kbrsi_distance_between(test, i, j, &lead);
-        if (file->signal[i]->role > KBRSI_AS_STATE || distance >= nearest) continue;
-        nearest = distance;
-        tracker = i;
-    }
+    const size_t tracker = kbrsi_find_tracker(test, j, KBRSI_TRACKING);
+    kbrs_real best = KBRSI_INSTANT_GAIN;
+    size_t output = KBRSI_NONE;
     if (tracker == KBRSI_NONE && !kbrsi_sounds_like_set_point(file->signal[j])) return 0;
     for (size_t i = 0; i < file->count; i++) {
         if (!kbrsi_may_be_input(test, i) || i == tracker) continue;
@@ -22706,8 +22821,8 @@ static int kbrsi_unmask_set_point(kbrsi_granger *test, size_t j) {
     }
     if (output == KBRSI_NONE) return 0;
     kbrsi_assign(file->signal[output], KBRSI_AS_INPUT, "answers a set point within the row");
-    kbrsi_leave_out_for(file->signal[j], "is a set point, which acts only through ",
-                        file->signal[output]);
+    kbrsi_mark_set_point(file->signal[j], "is a set point, which acts only through ",
+                         file->signal[output]);
     return 1;
 }
 
@@ -22736,7 +22851,9 @@ static void kbrsi_weed_inputs(kbrsi_granger *test) {
     const uint32_t found = kbrsi_signals_in(test->file, KBRSI_AS_INPUT);
     for (size_t j = 0; j < test->file->count; j++) {
         kbrsi_guess *guess = test->file->signal[j];
-        if (!(found >> j & 1) || !guess->reason) continue;
+        if (found >> j & 1 && guess->given && !kbrsi_has_command(test->file))
+            kbrsi_unmask_set_point(test, j);
+        if (!(found >> j & 1) || guess->given || !guess->reason) continue;
         if (test->file->stated.inputs) kbrsi_leave_out_for(guess, "behaves like an input", NULL);
         else if (!kbrsi_unmask_set_point(test, j) && !kbrsi_sounds_like_input(guess) &&
                  !kbrsi_drives(test, j, KBRSI_DRIVING_GAIN))
@@ -22815,15 +22932,53 @@ static void kbrsi_find_sibling_inputs(const kbrsi_granger *test) {
 }
 
 /* A set point is the input where the log has no other. */
-static void kbrsi_drop_named_set_points(const kbrsi_inventory *file) {
-    int actuated = 0;
+static void kbrsi_find_named_set_points(const kbrsi_inventory *file) {
+    int actuated = kbrsi_has_command(file);
     for (size_t j = 0; j < file->count; j++)
-        actuated |= file->signal[j]->role == KBRSI_AS_INPUT ||
-                    (kbrsi_sounds_like_input(file->signal[j]) &&
-                     !kbrsi_sounds_like_set_point(file->signal[j]));
-    for (size_t j = 0; j < file->count && actuated; j++)
-        if (!file->signal[j]->role && kbrsi_sounds_like_set_point(file->signal[j]))
-            kbrsi_assign(file->signal[j], KBRSI_LEFT_OUT, "is a set point, by its name");
+        actuated |= kbrsi_sounds_like_input(file->signal[j]) &&
+                    !kbrsi_sounds_like_set_point(file->signal[j]);
+    for (size_t j = 0; j < file->count; j++) {
+        kbrsi_guess *guess = file->signal[j];
+        if ((guess->given || (actuated && !guess->role)) && kbrsi_sounds_like_set_point(guess))
+            kbrsi_mark_set_point(guess, "is a set point, by its name", NULL);
+    }
+}
+
+/* A given column is a set point if a state tracks it, and an input answers it within the row. */
+static void kbrsi_find_given_set_points(kbrsi_granger *test) {
+    const kbrsi_inventory *file = test->file;
+    for (size_t j = 0; j < file->count; j++) {
+        kbrsi_guess *guess = file->signal[j];
+        if (!guess->given || kbrsi_find_tracker(test, j, 2 * KBRSI_TRACKING) == KBRSI_NONE)
+            continue;
+        for (size_t i = 0; i < file->count && !guess->set_point; i++)
+            if (file->signal[i]->role == KBRSI_AS_INPUT && !file->signal[i]->given &&
+                kbrsi_gain(test, i, kbrsi_signals_kept(file) & ~kbrsi_bit(j), kbrsi_bit(j), 1) >
+                    KBRSI_DRIVEN_GAIN)
+                kbrsi_mark_set_point(guess, "is a set point", NULL);
+    }
+}
+
+static const kbrsi_set_point *kbrsi_set_point_of(const kbrsi_inventory *file,
+                                                 const kbrsi_guess *state) {
+    for (size_t k = 0; k < file->set_points; k++)
+        if (file->set_point[k].follower == state) return file->set_point + k;
+    return NULL;
+}
+
+/* Lists the columns that are set points, each with the state that tracks it. */
+static void kbrsi_list_set_points(kbrsi_granger *test) {
+    kbrsi_inventory *file = test->file;
+    for (size_t j = 0; j < file->count && file->set_points < KBRS_MAX_STATES; j++) {
+        kbrsi_guess *column = file->signal[j];
+        if (!column->set_point) continue;
+        const size_t tracker = kbrsi_find_tracker(test, j, 2 * KBRSI_TRACKING);
+        const int tracked =
+            tracker != KBRSI_NONE && !kbrsi_set_point_of(file, file->signal[tracker]);
+        const kbrsi_set_point found = {column->name, column, tracked ? file->signal[tracker] : NULL,
+                                       kbrsi_range_of_signal(file, j)};
+        if (tracked || column->given) file->set_point[file->set_points++] = found;
+    }
 }
 
 /* Measures the signals that were read last. Allocates in the scope. */
@@ -22843,7 +22998,7 @@ static kbrs_status kbrsi_test_signals(kbrs_context *ctx, kbrsi_inventory *file) 
     const uint32_t open = kbrsi_signals_in(file, KBRSI_UNDECIDED),
                    states = kbrsi_signals_in(file, KBRSI_AS_STATE),
                    inputs = kbrsi_signals_in(file, KBRSI_AS_INPUT);
-    kbrsi_drop_named_set_points(file);
+    kbrsi_find_named_set_points(file);
     const uint32_t settled = ~open | kbrsi_signals_in(file, KBRSI_LEFT_OUT);
     for (size_t j = 0; j < file->count; j++)
         named |= kbrsi_sounds_like_input(file->signal[j]) ? kbrsi_bit(j) : 0;
@@ -22860,28 +23015,62 @@ static kbrs_status kbrsi_test_signals(kbrs_context *ctx, kbrsi_inventory *file) 
                                 file->csv.reader.name);
         kbrsi_weed_inputs(test);
     }
-    if (!kbrsi_signals_in(file, KBRSI_AS_INPUT))
-        KBRSI_TRY(kbrsi_find_fed_back_inputs(ctx, test, dependent));
+    if (!kbrsi_has_command(file)) KBRSI_TRY(kbrsi_find_fed_back_inputs(ctx, test, dependent));
     kbrsi_find_sibling_inputs(test);
+    kbrsi_find_given_set_points(test);
     /* A solve needs samples that fill the box. */
     kbrsi_drop_near_copies(test);
     kbrsi_drop_dependents(test, states, kbrsi_signals_in(file, KBRSI_UNDECIDED), KBRSI_THIN_STATE);
-    kbrsi_drop_dependents(test, inputs, kbrsi_signals_in(file, KBRSI_AS_INPUT), KBRSI_THIN_INPUT);
+    kbrsi_drop_dependents(test, inputs & kbrsi_signals_kept(file),
+                          kbrsi_signals_in(file, KBRSI_AS_INPUT), KBRSI_THIN_INPUT);
+    kbrsi_list_set_points(test);
+    for (size_t j = 0; j < file->count; j++) file->signal[j]->is_rate = test->rates >> j & 1;
     return KBRS_OK;
+}
+
+/* A set point that the user asked for, and that no state tracks, goes to the first state without
+ * one. One that was guessed is dropped if its state was, or if it is one value too many. */
+static kbrs_status kbrsi_settle_set_points(kbrs_context *ctx, kbrsi_inventory *file) {
+    const size_t others = kbrsi_count_role(file, KBRSI_AS_STATE) + kbrsi_count_disturbances(file);
+    size_t kept = 0;
+    for (size_t k = 0; k < file->set_points; k++) {
+        kbrsi_set_point point = file->set_point[k];
+        const int asked = !point.column || point.column->given;
+        if (point.follower && point.follower->role != KBRSI_AS_STATE) point.follower = NULL;
+        for (const kbrsi_guess *state = file->guesses;
+             asked && !point.follower && state < file->end; state++)
+            if (state->role == KBRSI_AS_STATE && !kbrsi_set_point_of(file, state))
+                point.follower = state;
+        if (asked && !point.follower)
+            return KBRSI_REFUSE(
+                "%s: no state is left to follow the set point \"%.60s\"; a measured "
+                "value must be named as its column is",
+                file->csv.reader.name, point.name);
+        if (!asked && (!point.follower || others + kept >= KBRS_MAX_STATES)) continue;
+        if (point.column) point.column->reason = NULL;
+        file->set_point[kept++] = point;
+    }
+    file->set_points = kept;
+    if (others + kept <= KBRS_MAX_STATES) return KBRS_OK;
+    return KBRSI_REFUSE("%s: states and given values may be at most %d together; choose fewer "
+                        "with --states and --given",
+                        file->csv.reader.name, KBRS_MAX_STATES);
 }
 
 /* Gives every column its role. Allocates in the scope. */
 static kbrs_status kbrsi_guess_roles(kbrs_context *ctx, kbrsi_inventory *file) {
     size_t counts[KBRSI_LEFT_OUT + 1] = {0};
     KBRSI_TRY(kbrsi_scan_columns(ctx, file));
-    KBRSI_TRY(kbrsi_impose_role(ctx, file, file->stated.states, KBRSI_AS_STATE));
-    KBRSI_TRY(kbrsi_impose_role(ctx, file, file->stated.inputs, KBRSI_AS_INPUT));
-    KBRSI_TRY(kbrsi_impose_role(ctx, file, file->stated.time, KBRSI_AS_TIME));
+    KBRSI_TRY(kbrsi_impose_roles(ctx, file, file->stated.states, KBRSI_AS_STATE));
+    KBRSI_TRY(kbrsi_impose_roles(ctx, file, file->stated.inputs, KBRSI_AS_INPUT));
+    KBRSI_TRY(kbrsi_impose_roles(ctx, file, file->stated.time, KBRSI_AS_TIME));
+    KBRSI_TRY(kbrsi_impose_given(ctx, file));
     kbrsi_match_next_columns(file);
     kbrsi_find_runs(file);
     kbrsi_find_time(file);
     KBRSI_TRY(kbrsi_sift_columns(ctx, file));
-    if (!file->tuples && kbrsi_count_role(file, KBRSI_UNDECIDED))
+    if (!file->tuples &&
+        kbrsi_count_role(file, KBRSI_UNDECIDED) + kbrsi_count_disturbances(file) > 0)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_test_signals(ctx, file)));
     for (kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
         if (!guess->role && (file->tuples ? file->stated.inputs : file->stated.states))
@@ -22892,8 +23081,9 @@ static kbrs_status kbrsi_guess_roles(kbrs_context *ctx, kbrsi_inventory *file) {
         if (guess->role <= KBRSI_AS_INPUT && ++counts[guess->role] > KBRS_MAX_STATES)
             kbrsi_assign(guess, KBRSI_LEFT_OUT, "is one signal too many");
     }
-    return counts[KBRSI_AS_STATE] && counts[KBRSI_AS_INPUT] ? KBRS_OK
-                                                            : kbrsi_too_few_signals(ctx, file);
+    if (!counts[KBRSI_AS_STATE] || !kbrsi_has_command(file))
+        return kbrsi_too_few_signals(ctx, file);
+    return kbrsi_settle_set_points(ctx, file);
 }
 
 /* The error in forecasting state i, where state j acts through a wave with this period and, if it
@@ -23115,6 +23305,10 @@ static kbrs_status kbrsi_fit_proposal(kbrs_context *ctx, kbrsi_drafter *work) {
     return KBRS_OK;
 }
 
+static size_t kbrsi_count_given(const kbrsi_inventory *file) {
+    return file->set_points + kbrsi_count_disturbances(file);
+}
+
 /* How far back the states go for a signal. */
 static size_t kbrsi_steps_kept(const kbrsi_proposal *now, size_t signal) {
     size_t back = 0;
@@ -23157,13 +23351,15 @@ static kbrs_real kbrsi_try_history(const kbrsi_drafter *work, kbrsi_lagged last,
 static int kbrsi_add_derived(kbrsi_drafter *work, size_t depth, kbrsi_regression *fit) {
     kbrsi_proposal *now = &work->now;
     kbrsi_lagged best = {0, 0};
+    const size_t room = KBRS_MAX_STATES - kbrsi_count_given(work->file);
     kbrs_real least = KBRSI_DERIVED_ERROR;
     for (size_t j = 0; j < work->file->count; j++) {
+        if (work->file->signal[j]->given) continue;
         const size_t known = kbrsi_steps_kept(now, j),
                      most =
                          j < work->measured ? kbrsi_fewer(known + 1, KBRSI_STATE_HISTORY) : depth;
-        for (kbrsi_lagged last = {j, known + 1}; last.back <= kbrsi_fewer(most, depth) &&
-                                                 now->states + last.back - known <= KBRS_MAX_STATES;
+        for (kbrsi_lagged last = {j, known + 1};
+             last.back <= kbrsi_fewer(most, depth) && now->states + last.back - known <= room;
              last.back++) {
             const kbrs_real left = KBRSI_MATH(pow)(kbrsi_try_history(work, last, fit),
                                                    1 / kbrsi_sqrt(KBRSI_R(last.back - known)));
@@ -23427,10 +23623,21 @@ static kbrs_range kbrsi_proposed_target(const kbrsi_drafter *work, size_t j, kbr
                        target.hi >= data.hi ? limits.hi : target.hi);
 }
 
+/* The values for a set point of state j: those in the log, as far as the target then stays well
+ * within the data; or else the middle half of the data. */
+static kbrs_range kbrsi_proposed_goals(const kbrsi_drafter *work, size_t j, kbrs_real half) {
+    const kbrsi_set_point *point = kbrsi_set_point_of(work->file, work->file->signal[j]);
+    const kbrs_range data = work->now.limits[j], middle = kbrsi_pad(data, -kbrsi_radius(data) / 2),
+                     logged = kbrsi_overlap(point->range, kbrsi_pad(data, -KBRSI_R(1.5) * half));
+    return kbrsi_round_range(logged.lo < logged.hi ? logged : middle, 0);
+}
+
 /* ---- [draft] --------------------------------------------------------------------------------
  * A first problem file for a CSV file. All in it is a guess for the user to check, and says so.
  * What the proposal leaves open is settled by writing drafts and solving them with little effort.
  */
+
+#define KBRSI_DRAFT_DIGITS (sizeof(kbrs_real) > 4 ? 12 : 6)
 
 /* What keeps the solves quick. A problem with few states has more and longer ones. */
 #define KBRSI_TRIED_ROWS 200000L
@@ -23452,6 +23659,11 @@ typedef struct {
     kbrs_real share, gain; /* of the box: all that is claimed, and the part outside the target */
 } kbrsi_settings;
 
+/* The size of the problem that a solve would meet. */
+static size_t kbrsi_drafted_states(const kbrsi_drafter *work) {
+    return work->now.states + kbrsi_count_given(work->file);
+}
+
 static void kbrsi_draft_text(kbrsi_writer *out, const char *key, const char *value) {
     const char *quote = strpbrk(value, "#;,") ? "\"" : "";
     kbrsi_print(out, "%s = %s", key, quote);
@@ -23470,15 +23682,22 @@ static const char *kbrsi_lagged_name(const kbrsi_drafter *work, kbrsi_lagged axi
     return name;
 }
 
-static void kbrsi_draft_range(kbrsi_writer *out, const kbrsi_drafter *work, size_t j,
-                              kbrs_range range, const char *remark) {
-    const int digits = sizeof(kbrs_real) > 4 ? 12 : 6;
-    char name[64];
-    kbrsi_print(out, "%s = ", kbrsi_lagged_name(work, work->now.axis[j], name));
+static void kbrsi_draft_range(kbrsi_writer *out, const char *name, kbrs_range range,
+                              const char *remark) {
+    kbrsi_print(out, "%s = ", name);
     if (range.hi == KBRSI_PI && range.lo == -KBRSI_PI) kbrsi_print(out, "-pi .. pi");
     else if (range.hi == 2 * KBRSI_PI && range.lo == 0) kbrsi_print(out, "0 .. 2*pi");
-    else kbrsi_print(out, "%.*g .. %.*g", digits, (double)range.lo, digits, (double)range.hi);
+    else
+        kbrsi_print(out, "%.*g .. %.*g", KBRSI_DRAFT_DIGITS, (double)range.lo, KBRSI_DRAFT_DIGITS,
+                    (double)range.hi);
     kbrsi_print(out, "%s%s\n", remark ? "  # it " : "", remark ? remark : "");
+}
+
+static void kbrsi_draft_limits(kbrsi_writer *out, const kbrsi_drafter *work, size_t j,
+                               const char *remark) {
+    char name[64];
+    kbrsi_draft_range(out, kbrsi_lagged_name(work, work->now.axis[j], name),
+                      kbrsi_proposed_limits(&work->now, j), remark);
 }
 
 static void kbrsi_draft_source(kbrsi_writer *out, const kbrsi_drafter *work) {
@@ -23501,7 +23720,7 @@ static void kbrsi_draft_settings(kbrsi_writer *out, const kbrsi_drafter *work,
     const kbrsi_proposal *now = &work->now;
     /* The steps in which the slowest state crosses its range. */
     const kbrs_real steps = now->cost < KBRSI_INF ? 2 / now->motion.lo : 0;
-    if (settings->gain > 0 && now->states <= KBRSI_FEW_STATES)
+    if (settings->gain > 0 && kbrsi_drafted_states(work) <= KBRSI_FEW_STATES)
         kbrsi_print(out, "horizon = auto  # or the most steps in which to reach the target\n");
     else
         kbrsi_print(out, "horizon = %d  # steps in which to reach the target, or auto\n",
@@ -23529,10 +23748,14 @@ static void kbrsi_draft_axes(kbrsi_writer *out, const kbrsi_drafter *work) {
     kbrsi_print(out,
                 "\n# The limits: the ranges in the data without their thin tails, and room for "
                 "the error\n# round the places where the plant rests.\n[states]\n");
-    for (size_t j = 0; j < now->axes; j++) {
-        if (j == now->states) kbrsi_print(out, "\n[inputs]\n");
-        kbrsi_draft_range(out, work, j, kbrsi_proposed_limits(now, j),
-                          j < now->states ? NULL : work->file->signal[now->axis[j].signal]->reason);
+    for (size_t j = 0; j < now->states; j++) kbrsi_draft_limits(out, work, j, NULL);
+    if (!work->file->stated.inputs)
+        kbrsi_print(out, "\n# The controller sets these. If one is only measured, as a load is, "
+                         "draft again with\n# --given NAME.");
+    kbrsi_print(out, "\n[inputs]\n");
+    for (size_t j = now->states; j < now->axes; j++) {
+        const kbrsi_guess *input = work->file->signal[now->axis[j].signal];
+        if (!input->given) kbrsi_draft_limits(out, work, j, input->reason);
     }
     if (now->states > work->measured)
         kbrsi_print(out, "\n# The next row depends on earlier ones too. A rate is per unit of the "
@@ -23545,13 +23768,47 @@ static void kbrsi_draft_axes(kbrsi_writer *out, const kbrsi_drafter *work) {
     }
 }
 
+static void kbrsi_draft_given(kbrsi_writer *out, const kbrsi_drafter *work, kbrs_real widened) {
+    const kbrsi_inventory *file = work->file;
+    if (!kbrsi_count_given(file)) return;
+    kbrsi_print(out, "\n# Values that your program supplies at run time.\n[given]\n");
+    for (size_t j = 0; j < work->measured; j++) {
+        const kbrsi_set_point *point = kbrsi_set_point_of(file, file->signal[j]);
+        if (!point) continue;
+        const kbrs_real half = kbrsi_radius(kbrsi_proposed_target(work, j, widened));
+        kbrsi_draft_range(out, point->name, kbrsi_proposed_goals(work, j, half),
+                          point->column ? "is a set point" : "has no column, so it is a set point");
+    }
+    for (size_t j = work->now.states; j < work->now.axes; j++)
+        if (file->signal[work->now.axis[j].signal]->given)
+            kbrsi_draft_limits(out, work, j, "is a measured disturbance");
+}
+
+/* Where a set point moves the target, the other states must be free to go along, but for rates. */
+static void kbrsi_draft_aim(kbrsi_writer *out, const kbrsi_drafter *work, size_t j,
+                            kbrs_real widened) {
+    const kbrsi_inventory *file = work->file;
+    const kbrsi_lagged axis = work->now.axis[j];
+    const kbrsi_set_point *point = axis.back ? NULL : kbrsi_set_point_of(file, file->signal[j]);
+    const kbrs_range target = kbrsi_proposed_target(work, j, widened);
+    const double half = (double)kbrsi_radius(target);
+    char name[64];
+    kbrsi_lagged_name(work, axis, name);
+    if (point)
+        kbrsi_print(out, "%s = %s - %.3g .. %s + %.3g\n", name, point->name, half, point->name,
+                    half);
+    else if (axis.back || !file->set_points || file->signal[j]->is_rate)
+        kbrsi_draft_range(out, name, target, NULL);
+}
+
 static void kbrsi_draft_target(kbrsi_writer *out, const kbrsi_drafter *work,
                                const kbrsi_settings *settings) {
     const kbrsi_proposal *now = &work->now;
     kbrsi_print(out, "\n# Where to go, here %s. A state left out is free.\n",
-                now->cost == KBRSI_INF ? "the middle of the limits"
-                : now->rests           ? "round a point where the plant can rest"
-                                       : "where the plant moves the least");
+                work->file->set_points   ? "round a set point"
+                : now->cost == KBRSI_INF ? "the middle of the limits"
+                : now->rests             ? "round a point where the plant can rest"
+                                         : "where the plant moves the least");
     if (settings->gain > 0)
         kbrsi_print(out, "# A quick solve reached it from %.2g%% of the box.\n",
                     (double)kbrsi_min(100 * settings->share, 99));
@@ -23562,9 +23819,7 @@ static void kbrsi_draft_target(kbrsi_writer *out, const kbrsi_drafter *work,
                     "# The scatter in the data may be too wide for any target to be reached.\n");
     kbrsi_print(out, "[target]\n");
     for (size_t j = 0; j < now->states; j++)
-        if (kbrsi_is_aimed_at(work, now->axis[j]))
-            kbrsi_draft_range(out, work, j, kbrsi_proposed_target(work, j, settings->widened),
-                              NULL);
+        if (kbrsi_is_aimed_at(work, now->axis[j])) kbrsi_draft_aim(out, work, j, settings->widened);
 }
 
 static void kbrsi_draft_columns(kbrsi_writer *out, const kbrsi_inventory *file) {
@@ -23573,6 +23828,12 @@ static void kbrsi_draft_columns(kbrsi_writer *out, const kbrsi_inventory *file) 
         if (!strcmp(file->signal[j]->name, file->signal[j]->header)) continue;
         if (!renamed++) kbrsi_print(out, "\n[columns]\n");
         kbrsi_draft_text(out, file->signal[j]->name, file->signal[j]->header);
+    }
+    for (const kbrsi_set_point *point = file->set_point; point < file->set_point + file->set_points;
+         point++) {
+        if (!point->column) continue;
+        if (!renamed++) kbrsi_print(out, "\n[columns]\n");
+        kbrsi_print(out, "%s = none  # a set point does not act on the plant\n", point->name);
     }
     for (const kbrsi_guess *guess = file->guesses; guess < file->end; guess++) {
         if (guess->role != KBRSI_LEFT_OUT || !guess->reason) continue;
@@ -23586,10 +23847,11 @@ static kbrs_status kbrsi_write_draft(kbrs_context *ctx, const kbrsi_settings *se
     const kbrsi_drafter *work = settings->work;
     kbrsi_writer out = kbrsi_new_writer(ctx);
     kbrsi_print(&out, "# A draft from the data. Check the limits and set the target. If a role is "
-                      "wrong, draft it\n# again with --states, --inputs or --time.\n");
+                      "wrong, draft it\n# again with --states, --inputs, --given or --time.\n");
     kbrsi_draft_source(&out, work);
     kbrsi_draft_settings(&out, work, settings);
     kbrsi_draft_axes(&out, work);
+    kbrsi_draft_given(&out, work, settings->widened);
     kbrsi_draft_target(&out, work, settings);
     kbrsi_draft_columns(&out, work->file);
     return kbrsi_deliver(&out, draft);
@@ -23642,10 +23904,10 @@ static kbrs_status kbrsi_try_settings(kbrs_context *ctx, kbrsi_settings *setting
     const kbrsi_drafter *work = settings->work;
     const size_t stride = settings->stride;
     settings->share = settings->gain = 0;
-    settings->tried = work->now.states <= KBRSI_TRIED_STATES && work->now.cost < KBRSI_INF &&
-                      work->file->log.rows / KBRSI_TRIED_ROWS == 0;
+    settings->tried = kbrsi_drafted_states(work) <= KBRSI_TRIED_STATES &&
+                      work->now.cost < KBRSI_INF && work->file->log.rows / KBRSI_TRIED_ROWS == 0;
     if (!settings->tried) return KBRS_OK;
-    if (work->now.states > KBRSI_FEW_STATES) settings->stride = work->now.stride;
+    if (kbrsi_drafted_states(work) > KBRSI_FEW_STATES) settings->stride = work->now.stride;
     const kbrs_status status = KBRSI_SCOPED(kbrsi_solve_draft(ctx, settings));
     if (settings->gain == 0) settings->stride = stride;
     return status == KBRS_NO_MEMORY || status == KBRS_CANCELLED ? status : KBRS_OK;
@@ -23691,10 +23953,10 @@ static kbrs_status kbrsi_choose_settings(kbrs_context *ctx, const kbrsi_drafter 
                                          const kbrsi_drafter *second, kbrsi_settings *best) {
     *best = kbrsi_first_settings(first, 0);
     KBRSI_TRY(kbrsi_try_settings(ctx, best));
-    if (first->now.states > KBRSI_FEW_STATES) second = NULL;
+    if (kbrsi_drafted_states(first) > KBRSI_FEW_STATES) second = NULL;
     if (best->share < KBRSI_GOOD_SHARE && second)
         KBRSI_TRY(kbrsi_consider_settings(ctx, kbrsi_first_settings(second, 0), 1, best));
-    if (best->share < KBRSI_GOOD_SHARE && first->now.states <= KBRSI_FEW_STATES)
+    if (best->share < KBRSI_GOOD_SHARE && kbrsi_drafted_states(first) <= KBRSI_FEW_STATES)
         KBRSI_TRY(kbrsi_choose_risk(ctx, best));
     if (best->gain == 0) return KBRS_OK;
     return kbrsi_choose_stay(ctx, best->work == first ? second : first, best);
@@ -23728,6 +23990,10 @@ KBRS_API kbrs_status kbrs_draft_with_roles(kbrs_context *ctx, const kbrs_text *c
 KBRS_API kbrs_status kbrs_draft_problem(kbrs_context *ctx, const kbrs_text *csv, kbrs_text *out) {
     return kbrs_draft_with_roles(ctx, csv, NULL, out);
 }
+
+#endif /* KOOPBRS_NO_DRAFT */
+
+#ifndef KOOPBRS_NO_SIMULATOR
 
 /* ---- [simulator] ----------------------------------------------------------------------------
  * The plant of [dynamics], for demos and trials. Nothing that makes a claim reads it. */
@@ -23779,11 +24045,6 @@ static kbrs_real kbrsi_gaussian(kbrsi_plant *plant) {
     const double share = ((double)kbrsi_random(&plant->random) + 0.5) / 4294967296.0;
     return KBRSI_R(sqrt(-2 * log(share))) *
            KBRSI_MATH(cos)(kbrsi_random_in(&plant->random, kbrsi_range(0, 2 * KBRSI_PI)));
-}
-
-/* An angle within its own range. */
-static kbrs_real kbrsi_within_turn(const kbrs_state *state, kbrs_real value) {
-    return kbrsi_wrap(value, kbrsi_middle(state->range), kbrsi_turn_of(state));
 }
 
 static void kbrsi_measure(kbrsi_plant *plant, const kbrs_real *x, kbrs_real *measured) {
@@ -24015,16 +24276,6 @@ KBRS_API kbrs_status kbrs_sample(kbrs_context *ctx, const kbrs_problem *problem,
     return KBRSI_SCOPED(kbrsi_sample(ctx, problem, out));
 }
 
-/* Each number in full precision, after a comma. */
-static void kbrsi_put_cells(kbrsi_writer *out, const kbrs_real *values, size_t count) {
-    for (size_t j = 0; j < count; j++) kbrsi_print(out, ",%g", (double)values[j]);
-}
-
-static void kbrsi_put_names(kbrsi_writer *out, const char *const *names, size_t count,
-                            const char *suffix) {
-    for (size_t j = 0; j < count; j++) kbrsi_print(out, ",%s%s", names[j], suffix);
-}
-
 /* The columns of a log that a reader will look for. */
 static void kbrsi_put_log(kbrsi_writer *out, const kbrsi_frame *frame, const kbrs_log *log) {
     for (size_t row = 0, run = 0, start = 0; row <= log->rows; row++) {
@@ -24172,6 +24423,8 @@ KBRS_API kbrs_status kbrs_simulate(kbrs_context *ctx, const kbrs_problem *proble
                                    kbrs_text *out, int *arrived) {
     return KBRSI_SCOPED(kbrsi_simulate(ctx, problem, result, from, out, arrived));
 }
+
+#endif /* KOOPBRS_NO_SIMULATOR */
 
 /* ---- [answers] ------------------------------------------------------------------------------
  * The controller's answers for the rows of a CSV file. */
@@ -25874,6 +26127,8 @@ static kbrs_status kbrsi_json_pieces(kbrsi_writer *out, const kbrs_result *resul
     return KBRS_OK;
 }
 
+#ifndef KOOPBRS_NO_PLOT
+
 /* ---- [slice] --------------------------------------------------------------------------------
  * The set on a plane through the states, as the controller itself answers there. */
 
@@ -26055,6 +26310,8 @@ static kbrs_status kbrsi_sketch(kbrsi_writer *out, const kbrs_result *result) {
     return KBRS_OK;
 }
 
+#endif /* KOOPBRS_NO_PLOT */
+
 /* ---- [formats] ------------------------------------------------------------------------------
  * One door to the ways of writing a result above. */
 
@@ -26066,7 +26323,11 @@ static kbrs_status kbrsi_format_result(kbrs_context *ctx, const kbrs_result *res
     case KBRS_FORMAT_REPORT: kbrsi_report(&out, result); break;
     case KBRS_FORMAT_REPORT_JSON: kbrsi_json_report(&out, result); break;
     case KBRS_FORMAT_PIECES_JSON: KBRSI_TRY(kbrsi_json_pieces(&out, result)); break;
+#ifdef KOOPBRS_NO_PLOT
+    case KBRS_FORMAT_SKETCH: return KBRSI_REFUSE("there is no sketch under KOOPBRS_NO_PLOT");
+#else
     case KBRS_FORMAT_SKETCH: KBRSI_TRY(kbrsi_sketch(&out, result)); break;
+#endif
     default: return KBRSI_REFUSE("there is no format %d", (int)format);
     }
     return kbrsi_deliver(&out, text);
@@ -26076,6 +26337,8 @@ KBRS_API kbrs_status kbrs_format_result(kbrs_context *ctx, const kbrs_result *re
                                         kbrs_format format, kbrs_text *out) {
     return KBRSI_SCOPED(kbrsi_format_result(ctx, result, format, out));
 }
+
+#ifndef KOOPBRS_NO_PLOT
 
 /* ---- [svg] ----------------------------------------------------------------------------------
  * The picture. A slice of a lifted set is curved, so its outline is traced on a grid and each
@@ -26438,6 +26701,8 @@ KBRS_API kbrs_status kbrs_plot(kbrs_context *ctx, const kbrs_result *result, con
                                kbrs_text *out) {
     return KBRSI_SCOPED(kbrsi_plot(ctx, result, view, out));
 }
+
+#endif /* KOOPBRS_NO_PLOT */
 
 /* ---- [search] -------------------------------------------------------------------------------
  * A k-d tree over the states, for an exported controller. Each leaf lists the pieces that meet its

@@ -37,6 +37,7 @@ static const char usage[] =
     "\n"
     "  koopbrs init data.csv                    draft a problem file for the data\n"
     "      --states x,y  --inputs u  --time t     columns, in place of the guesses\n"
+    "      --given goal,load                      set points, and columns that are only measured\n"
     "  koopbrs solve problem.ini                find the set, and print a report\n"
     "      -o result.kbrs                         keep the result\n"
     "      --json                                 the report as JSON\n"
@@ -65,12 +66,12 @@ typedef enum { DONE, NEGATIVE, FAILED } outcome;
 /* The first two take no value. */
 /* clang-format off */
 typedef enum { JSON, FILTER, OUTPUT, FROM, NAME, AXES, SLICE, SAMPLES, TRAJECTORY, STATES, INPUTS,
-               TIME, OPTIONS } option;
+               TIME, GIVEN, OPTIONS } option;
 /* clang-format on */
 
 static const char *const option_names[OPTIONS] = {
-    "--json",  "--filter",  "--output",     "--from",   "--name",   "--axes",
-    "--slice", "--samples", "--trajectory", "--states", "--inputs", "--time"};
+    "--json",    "--filter",     "--output", "--from",   "--name", "--axes", "--slice",
+    "--samples", "--trajectory", "--states", "--inputs", "--time", "--given"};
 
 /* All that one run has; main frees it. */
 typedef struct {
@@ -163,7 +164,8 @@ static const char *base_name(const char *path) {
 static kbrs_status init(session *run) {
     static char here[4096], whole[2 * sizeof here];
     const char *path = run->options[OUTPUT], *data = run->files[0];
-    const kbrs_roles roles = {run->options[STATES], run->options[INPUTS], run->options[TIME]};
+    const kbrs_roles roles = {run->options[STATES], run->options[INPUTS], run->options[TIME],
+                              run->options[GIVEN]};
     TRY(read_text(run, data, 0));
     if (path && strcmp(path, "-") != 0 && has_content(path))
         return refuse(run, path, "a draft would replace it; remove it first");
@@ -269,7 +271,7 @@ typedef struct {
 } command;
 
 static const command commands[] = {
-    {"init", "data.csv", 1, 1U << STATES | 1U << INPUTS | 1U << TIME, init},
+    {"init", "data.csv", 1, 1U << STATES | 1U << INPUTS | 1U << TIME | 1U << GIVEN, init},
     {"solve", "problem.ini", 1, 1U << JSON, solve},
     {"report", "result.kbrs", 1, 1U << JSON, report},
     {"query", "result.kbrs states.csv", 2, 1U << FILTER, query},

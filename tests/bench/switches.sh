@@ -1,7 +1,7 @@
 #!/bin/sh
 # What each switch leaves of the code of a program that only solves a linear program.
 # Usage: switches.sh FOLDER
-for switch in "" NO_STDIO NO_FORMATS STATIC; do
+for switch in "" NO_STDIO NO_DRAFT NO_PLOT NO_SIMULATOR NO_FORMATS STATIC; do
     ${CC:-cc} -std=c99 -Os -I. -DKOOPBRS_IMPLEMENTATION ${switch:+-DKOOPBRS_$switch} -x c - -o "$1/switched" -lm <<'END' || exit 1
 #include "koopbrs.h"
 int main(void) {
@@ -12,5 +12,5 @@ int main(void) {
     return kbrs_lp(&ctx, &set, c, NULL, NULL, NULL);
 }
 END
-    size "$1/switched" | awk -v name="${switch:-no switch}" 'NR == 2 { printf "%-10s %4.0f KB of code\n", name, $1 / 1024 }'
+    size "$1/switched" | awk -v name="${switch:-no switch}" 'NR == 2 { printf "%-12s %4.0f KB of code\n", name, $1 / 1024 }'
 done

@@ -22,7 +22,7 @@ with_switches() {
     shift
     for bits in $combinations; do
         flags=
-        for switch in FLOAT NO_MALLOC NO_STDIO NO_FORMATS STATIC RUNTIME_ONLY; do
+        for switch in FLOAT NO_MALLOC NO_STDIO NO_FORMATS STATIC RUNTIME_ONLY NO_DRAFT NO_PLOT NO_SIMULATOR; do
             [ $((bits % 2)) = 0 ] || flags="$flags -DKOOPBRS_$switch"
             bits=$((bits / 2))
         done
@@ -34,6 +34,16 @@ small="-DKOOPBRS_FLOAT -DKOOPBRS_NO_MALLOC -DKOOPBRS_NO_STDIO"
 
 needs_no_heap_or_stdio() {
     quiet gcc -x c -std=c99 $small && ! nm -u "$scratch/quiet.o" | grep -E 'alloc|free|printf|fopen|std(in|out)|clock'
+}
+
+# What is left still solves and exports, to the same bytes.
+works_without_extras() {
+    gcc -std=c99 $WARNINGS -Werror -I. tests/portability/lean.c -o "$scratch/lean" -lm &&
+        ! nm "$scratch/lean" | grep -E 'kbrs_(draft|plot|sample|simulate)' &&
+        ./koopbrs sample examples/duffing.ini -o "$scratch/lean.csv" &&
+        printf '[problem]\ndata = lean.csv\n' | cat examples/duffing.ini - >"$scratch/lean.ini" &&
+        "$scratch/lean" "$scratch/lean.ini" >"$scratch/lean.h" &&
+        ./koopbrs solve "$scratch/lean.ini" -o - | ./koopbrs export - | cmp - "$scratch/lean.h"
 }
 
 leaves_names_alone() {
@@ -210,8 +220,9 @@ foreign() {
 }
 
 compilers() {
-    check "gcc with each switch" with_switches "1 2 4 8 16 31 32" gcc -x c -std=c99
-    check "clang with every combination of switches" with_switches "$(seq 0 32)" clang -x c -std=c99 -fsyntax-only
+    check "gcc with each switch" with_switches "1 2 4 8 16 31 32 448" gcc -x c -std=c99
+    check "clang with every combination of switches" with_switches "$(seq 0 32) $(seq 64 64 448) 468" clang -x c -std=c99 -fsyntax-only
+    check "no draft, plot or simulator" works_without_extras
     check "no heap or stdio" needs_no_heap_or_stdio
     for flags in "" "$small -DKOOPBRS_STATIC"; do
         check "g++ $flags" quiet g++ -x c++ -std=c++11 -Wshadow $flags
@@ -231,6 +242,7 @@ compilers() {
             check "$compiler $flags" refused "needs IEEE" $compiler -O2 $flags -I. -c -x c "$BUILD/duffing.h" -o "$scratch/unsafe.o"
         done
     done
+    check "clang -fno-honor-nans" refused "needs IEEE" clang -O2 -fno-honor-nans -I. -c -x c "$BUILD/duffing.h" -o "$scratch/unsafe.o"
     check "gcc leaves the user's names alone" leaves_names_alone gcc -x c
     check "g++ leaves the user's names alone" leaves_names_alone g++ -x c++
     check "after unistd.h" quiet g++ -x c++ -fsyntax-only -include unistd.h

@@ -38,9 +38,7 @@ static void swing(double x[2], double force, double dt) {
 }
 
 /* Leaves the text in `drafted`, and what it parses to in `problem`, which the test frees. */
-static kbrs_status draft(kbrs_context *ctx, const char *states, const char *inputs,
-                         const char *time) {
-    const kbrs_roles roles = {states, inputs, time};
+static kbrs_status draft_with(kbrs_context *ctx, kbrs_roles roles) {
     const kbrs_text text = {csv, csv_size, "log.csv"};
     kbrs_text out;
     kbrs_free(ctx, problem);
@@ -51,6 +49,15 @@ static kbrs_status draft(kbrs_context *ctx, const char *states, const char *inpu
     status = kbrs_parse_problem(ctx, &out, &problem);
     kbrs_free(ctx, out.data);
     return status;
+}
+
+static kbrs_status draft(kbrs_context *ctx, const char *states, const char *inputs,
+                         const char *time) {
+    return draft_with(ctx, (kbrs_roles){states, inputs, time, NULL});
+}
+
+static kbrs_status draft_given(kbrs_context *ctx, const char *given) {
+    return draft_with(ctx, (kbrs_roles){NULL, NULL, NULL, given});
 }
 
 static void end(kbrs_context *ctx) {
@@ -157,8 +164,9 @@ TEST(a_draft_takes_a_set_point_as_the_input_only_for_want_of_another) {
             y += 0.05 * (u - y);
         }
         OK(draft(ctx, NULL, NULL, NULL));
-        CHECK(cells == 2 ? !strcmp(problem->input[0].name, "a")
-                         : roles_are("b | d") && strstr(drafted, "a is a set point"));
+        CHECK(cells == 2
+                  ? !strcmp(problem->input[0].name, "a")
+                  : roles_are("b a | d") && problem->state[1].given && strstr(drafted, "b = a - "));
     }
     end(ctx);
 }
@@ -387,7 +395,72 @@ TEST(a_loop_that_wanders_is_drafted_even_without_a_header) {
     end(ctx);
 }
 
+/* A room with a heater c, in weather b. Under a thermostat, d is its set point. */
+static void log_room(const char *header, int thermostat) {
+    double room = 20, weather = 5, power = 0, wanted = 20;
+    begin(header);
+    for (int k = 0; k < 4000; k++) {
+        const double read = room + noise(0.03);
+        if (k % 23 == 0) weather = uniform(&seed, 0, 10);
+        if (k % 40 == 0) wanted = uniform(&seed, 14, 26);
+        if (k % 7 == 0) power = uniform(&seed, 0, 1);
+        if (thermostat) power = fmax(0, fmin(1, 0.5 + 0.15 * (wanted - read) + noise(0.15)));
+        row(thermostat ? 4 : 3, read, weather, power, wanted);
+        room += 0.1 * (weather + 30 * power - room);
+    }
+}
+
+/* Whether the draft's controller brings the room to each of two set points, and keeps it there. x
+ * is the room, the set point and the weather. */
+static int follows(kbrs_context *ctx) {
+    const kbrs_text text = {csv, csv_size, "log.csv"};
+    kbrs_samples samples = {0};
+    kbrs_result *result = NULL;
+    int good = kbrs_parse_samples(ctx, problem, &text, &samples) == KBRS_OK &&
+               kbrs_solve(ctx, problem, &samples, &result) == KBRS_OK;
+    for (int goal = 18; goal <= 22 && good; goal += 4) {
+        kbrs_real x[] = {20, REAL(goal), 5}, u = 0;
+        int steps = 0;
+        for (int k = 0; k < 40 && good; k++) {
+            good = kbrs_query(ctx, result, x, &u, &steps) == KBRS_OK && steps >= 0;
+            for (size_t i = 0; i < problem->stride; i++) x[0] += (x[2] + 30 * u - x[0]) / 10;
+        }
+        good = good && steps == 0 && fabs((double)x[0] - goal) < 1.5;
+    }
+    kbrs_free(ctx, result);
+    kbrs_free(ctx, samples.data);
+    return good;
+}
+
+TEST(a_draft_takes_given_values) {
+    log_room("a,b,c", 0);
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("a | b c") && strstr(drafted, "--given NAME"));
+    OK(draft_given(ctx, "goal, b"));
+    CHECK(roles_are("a goal b | c") && problem->state[1].given && problem->state[2].given &&
+          follows(ctx));
+    REFUSED(draft_given(ctx, "b, c"), "one for an input");
+    REFUSED(draft_given(ctx, "b, b"), "named twice");
+    REFUSED(draft_given(ctx, "goal, goal"), "named twice");
+    REFUSED(draft_given(ctx, "goal, lode"), "no state is left to follow the set point \"lode\"");
+    REFUSED(draft_given(ctx, "a goal"), "no name for a set point");
+}
+
+TEST(a_logged_set_point_is_told_from_a_disturbance) {
+    log_room("a,b,c,d", 1);
+    OK(draft_given(ctx, "b, d"));
+    CHECK(roles_are("a d b | c") && strstr(drafted, "d = none") && follows(ctx));
+    OK(draft_with(ctx, (kbrs_roles){"a", "c", NULL, "b, d"}));
+    CHECK(roles_are("a d b | c") && strstr(drafted, "d = none"));
+    log_room("room,weather,power,Set point", 1);
+    OK(draft_given(ctx, "weather"));
+    CHECK(roles_are("room Set_point weather | power") && follows(ctx));
+    end(ctx);
+}
+
 SUITE(draft_suite) {
+    RUN(a_draft_takes_given_values);
+    RUN(a_logged_set_point_is_told_from_a_disturbance);
     RUN(a_position_and_its_rate_are_states_whatever_they_are_called);
     RUN(an_input_that_a_state_sums_up_is_no_rate);
     RUN(two_wheels_on_one_command_share_a_state);
