@@ -18667,21 +18667,25 @@ typedef enum {
     KBRSI_FOR_C_COMMENT
 } kbrsi_audience;
 
+/* Whether a character cannot be shown, or would steer the display. */
+static int kbrsi_is_hidden(uint32_t code) {
+    const int steers = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+    return code < ' ' || (code >= 0x7f && code < 0xa0) || steers || code >> 1 == 0x7fff ||
+           code == KBRSI_NO_CHARACTER;
+}
+
 /* Writes a user's text so that it stays text. What cannot be shown becomes a question mark. */
 static void kbrsi_put_text(kbrsi_writer *out, const char *text, kbrsi_audience audience) {
     uint32_t last = 0;
     for (kbrsi_span rest = kbrsi_whole(text); rest.at < rest.end;) {
         const uint32_t code = kbrsi_next_utf8(&rest);
-        const int steers = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
-        const int hidden = code < ' ' || (code >= 0x7f && code < 0xa0) || steers ||
-                           code >> 1 == 0x7fff || code == KBRSI_NO_CHARACTER;
         if (audience == KBRSI_FOR_C_COMMENT && (last == '*' || last == '/') &&
             code == '*' + '/' - last)
             kbrsi_put(out, " ", 1);
         if (audience == KBRSI_FOR_JSON && (code == '"' || code == '\\')) kbrsi_put(out, "\\", 1);
         if (audience == KBRSI_FOR_XML && (code == '<' || code == '>' || code == '&' || code == '"'))
             kbrsi_print(out, "&#%d;", (int)code);
-        else kbrsi_put_character(out, hidden ? '?' : code);
+        else kbrsi_put_character(out, kbrsi_is_hidden(code) ? '?' : code);
         last = code;
     }
 }
@@ -20000,6 +20004,10 @@ static size_t kbrsi_merit_as_time(kbrsi_span header, const kbrsi_profile *profil
         kbrsi_matches(bare, "t") || (kbrsi_starts_with(bare, "t_") && !kbrsi_is_time_header(bare));
     if (temperature && !plain && 2 * profile->steady < profile->cells) return 0;
     if (kbrsi_is_compound(name, "timestep", "")) return 0;
+    /* Times that cannot be read must be refused, not passed over. */
+    if (!plain && kbrsi_is_time_header(bare) &&
+        2 * (profile->words - profile->dates) > profile->cells)
+        return 2;
     if (!plain &&
         !(likely && 4 * profile->falls < profile->rises && 8 * profile->rises > profile->cells))
         return 0;
@@ -20739,10 +20747,6 @@ static kbrs_status kbrsi_even_out(kbrs_context *ctx, kbrsi_log *log, kbrsi_timin
         if (logged[from].interval >= 0) logged[from].interval = 0;
         KBRSI_TRY(kbrsi_even_out_run(ctx, log, run, period, switched, seams));
     }
-    KBRSI_REMARK(log,
-                 "a row takes from %.4g to %.4g, so the rows were put on an even clock of %.4g, "
-                 "which the controller must keep; the error bounds pay for that",
-                 (double)timing->wander.lo, (double)timing->wander.hi, period);
     timing->period = period;
     timing->slack = KBRSI_TIME_SLACK * period;
     return KBRS_OK;
@@ -20942,6 +20946,11 @@ static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log, kbrsi_une
     kbrsi_part_runs(log, &timing, &seams);
     if (wanders && uneven == KBRSI_EVEN_OUT)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_even_out(ctx, log, &timing, &seams)));
+    if (wanders)
+        KBRSI_REMARK(log,
+                     "a row takes from %.4g to %.4g, so the rows are put on an even clock of %.4g, "
+                     "at a cost in the error bounds; run the controller on that clock",
+                     (double)timing.wander.lo, (double)timing.wander.hi, timing.period);
     KBRSI_TRY(kbrsi_note_period(ctx, log, timing.period));
     for (const kbrsi_seam *seam = seams.at; seam < seams.at + seams.count; seam++) {
         const kbrsi_pairing mark = seam->restarts || seam == seams.at ? KBRSI_ACROSS_RUNS
@@ -21968,6 +21977,7 @@ typedef struct {
     kbrsi_guess *signal[KBRSI_MAX_AXES];
     kbrs_real turn[KBRSI_MAX_AXES]; /* of one that wraps, and else 0 */
     kbrs_log log;
+    const char *remarks; /* the reader's */
     kbrsi_id *age; /* [rows]: how many rows up to this one are complete and unbroken */
 } kbrsi_inventory;
 
@@ -22252,13 +22262,12 @@ static void kbrsi_find_runs(kbrsi_inventory *file) {
         numbered->role = KBRSI_AS_RUN;
 }
 
-/* The header of the only column in this role, or NULL. A solve finds several run columns by itself.
- */
-static const char *kbrsi_header_in_role(const kbrsi_inventory *file, kbrsi_role role) {
+/* The only column in this role, or NULL. A solve finds several run columns by itself. */
+static const kbrsi_guess *kbrsi_sole_column(const kbrsi_inventory *file, kbrsi_role role) {
     const kbrsi_guess *guess = file->guesses;
     if (kbrsi_count_role(file, role) != 1) return NULL;
     while (guess->role != role) guess++;
-    return guess->header;
+    return guess;
 }
 
 /* A column of numbers with more unreadable cells than a solve would pass over may be the input, so
@@ -22382,9 +22391,10 @@ static kbrs_real kbrsi_find_turn(const kbrsi_inventory *file, size_t j) {
 static void kbrsi_list_signals(kbrsi_inventory *file, kbrs_problem *problem) {
     static const kbrsi_role order[] = {KBRSI_AS_STATE, KBRSI_UNDECIDED, KBRSI_AS_INPUT};
     kbrs_problem_defaults(problem);
-    problem->time_column = kbrsi_header_in_role(file, KBRSI_AS_TIME);
-    problem->run_column = kbrsi_header_in_role(file, KBRSI_AS_RUN);
-    if (!problem->time_column) problem->time_column = file->stated.time;
+    const kbrsi_guess *time = kbrsi_sole_column(file, KBRSI_AS_TIME),
+                      *run = kbrsi_sole_column(file, KBRSI_AS_RUN);
+    problem->time_column = time ? time->header : file->stated.time;
+    problem->run_column = run ? run->header : NULL;
     file->count = 0;
     for (size_t k = 0; k < KBRSI_COUNT(order); k++)
         for (kbrsi_guess *guess = file->guesses; guess < file->end; guess++)
@@ -22464,6 +22474,7 @@ static kbrs_status kbrsi_read_signals(kbrs_context *ctx, kbrsi_inventory *file) 
     KBRSI_TRY(status);
     kbrsi_take_back(ctx, samples.data);
     file->log = samples.log;
+    file->remarks = samples.remarks;
     if (!samples.log.rows)
         KBRSI_TRY(kbrsi_log_of_tuples(ctx, &samples, problem->states, file->count, &file->log));
     KBRSI_NEW(file->age, kbrsi_id, file->log.rows);
@@ -23671,6 +23682,18 @@ static void kbrsi_draft_text(kbrsi_writer *out, const char *key, const char *val
     kbrsi_print(out, "%s\n", quote);
 }
 
+/* A header that a problem file could not hold is given as its column's number. */
+static void kbrsi_draft_header(kbrsi_writer *out, const kbrsi_inventory *file, const char *key,
+                               const kbrsi_guess *column) {
+    const char *header = column->header;
+    int writable =
+        !strchr(header, '"') && *header != '\'' && !kbrsi_matches(kbrsi_whole(header), "none");
+    for (kbrsi_span rest = kbrsi_whole(header); rest.at < rest.end;)
+        writable &= !kbrsi_is_hidden(kbrsi_next_utf8(&rest));
+    if (writable) kbrsi_draft_text(out, key, header);
+    else kbrsi_print(out, "%s = %zu\n", key, (size_t)(column - file->guesses) + 1);
+}
+
 static const char *kbrsi_lagged_name(const kbrsi_drafter *work, kbrsi_lagged axis, char name[64]) {
     const int rate = axis.signal < work->measured && axis.back > 0;
     const size_t delay = axis.back - (size_t)rate;
@@ -23702,13 +23725,15 @@ static void kbrsi_draft_limits(kbrsi_writer *out, const kbrsi_drafter *work, siz
 
 static void kbrsi_draft_source(kbrsi_writer *out, const kbrsi_drafter *work) {
     const kbrsi_inventory *file = work->file;
-    const char *name = file->csv.reader.name, *time = kbrsi_header_in_role(file, KBRSI_AS_TIME),
-               *run = kbrsi_header_in_role(file, KBRSI_AS_RUN);
+    const char *name = file->csv.reader.name;
+    const kbrsi_guess *time = kbrsi_sole_column(file, KBRSI_AS_TIME),
+                      *run = kbrsi_sole_column(file, KBRSI_AS_RUN);
     size_t angles = 0;
     kbrsi_print(out, "[problem]\n# The data's path counts from the folder of this file.\n");
     kbrsi_draft_text(out, "data", strcmp(name, "stdin") ? name : "-");
-    if (time || file->stated.time) kbrsi_draft_text(out, "time", time ? time : "none");
-    if (run) kbrsi_draft_text(out, "run", run);
+    if (time) kbrsi_draft_header(out, file, "time", time);
+    else if (file->stated.time) kbrsi_draft_text(out, "time", "none");
+    if (run) kbrsi_draft_header(out, file, "run", run);
     for (size_t j = 0; j < work->measured; j++)
         if (file->turn[j] > 0)
             kbrsi_print(out, "%s%s", angles++ ? ", " : "wrap = ", file->signal[j]->name);
@@ -23827,7 +23852,7 @@ static void kbrsi_draft_columns(kbrsi_writer *out, const kbrsi_inventory *file) 
     for (size_t j = 0; j < file->count; j++) {
         if (!strcmp(file->signal[j]->name, file->signal[j]->header)) continue;
         if (!renamed++) kbrsi_print(out, "\n[columns]\n");
-        kbrsi_draft_text(out, file->signal[j]->name, file->signal[j]->header);
+        kbrsi_draft_header(out, file, file->signal[j]->name, file->signal[j]);
     }
     for (const kbrsi_set_point *point = file->set_point; point < file->set_point + file->set_points;
          point++) {
@@ -23842,6 +23867,21 @@ static void kbrsi_draft_columns(kbrsi_writer *out, const kbrsi_inventory *file) 
     }
 }
 
+/* What the reader did on its own, a clause to a line. */
+static kbrs_status kbrsi_draft_remarks(kbrs_context *ctx, kbrsi_writer *out, const char *remarks) {
+    if (*remarks) kbrsi_print(out, "\n");
+    for (kbrsi_span rest = kbrsi_whole(remarks); rest.at < rest.end;) {
+        const char *end = kbrsi_find(rest, ';'), *clause = NULL;
+        end += end < rest.end;
+        KBRSI_TRY(kbrsi_store(ctx, kbrsi_trim(kbrsi_between(rest.at, end)), &clause));
+        kbrsi_print(out, rest.at == remarks ? "# " : "#   ");
+        kbrsi_put_text(out, clause, KBRSI_FOR_TERMINAL);
+        kbrsi_print(out, "\n");
+        rest.at = end;
+    }
+    return KBRS_OK;
+}
+
 static kbrs_status kbrsi_write_draft(kbrs_context *ctx, const kbrsi_settings *settings,
                                      kbrs_text *draft) {
     const kbrsi_drafter *work = settings->work;
@@ -23854,6 +23894,7 @@ static kbrs_status kbrsi_write_draft(kbrs_context *ctx, const kbrsi_settings *se
     kbrsi_draft_given(&out, work, settings->widened);
     kbrsi_draft_target(&out, work, settings);
     kbrsi_draft_columns(&out, work->file);
+    KBRSI_TRY(kbrsi_draft_remarks(ctx, &out, work->file->remarks));
     return kbrsi_deliver(&out, draft);
 }
 

@@ -391,7 +391,7 @@ TEST(a_loop_that_wanders_is_drafted_even_without_a_header) {
     }
     OK(draft(ctx, NULL, NULL, NULL));
     CHECK(roles_are("column3 | column2") && !strcmp(problem->time_column, "column1"));
-    CHECK(problem->stay && solves(ctx));
+    CHECK(problem->stay && strstr(drafted, "even clock") && solves(ctx));
     end(ctx);
 }
 
@@ -458,7 +458,15 @@ TEST(a_logged_set_point_is_told_from_a_disturbance) {
     end(ctx);
 }
 
+TEST(a_draft_numbers_the_columns_whose_headers_it_cannot_write) {
+    log_spring("arm\a,2\" valve #1,none (m/s)", HELD);
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(problem->states == 2 && !strcmp(problem->input[0].column, "2") && solves(ctx));
+    end(ctx);
+}
+
 SUITE(draft_suite) {
+    RUN(a_draft_numbers_the_columns_whose_headers_it_cannot_write);
     RUN(a_draft_takes_given_values);
     RUN(a_logged_set_point_is_told_from_a_disturbance);
     RUN(a_position_and_its_rate_are_states_whatever_they_are_called);

@@ -202,6 +202,7 @@ TEST(what_cannot_be_put_on_one_clock_is_refused) {
     kbrs_samples none = {0};
     REFUSED(read_log(ctx, "", "t_x,x,t_u,u\n0,1,0,0\n1,2,2,0\n2,3,4,0\n", &none),
             "hold different times");
+    REFUSED(read_log(ctx, "", "millis,x,u\n4 000,1,0\n4 020,2,0\n", &none), "holds \"4 000\"");
     REFUSED(read_log(ctx, "", "x,u\n1,\n2,\n3,\n4,\n", &none), "\"u\" has no numbers");
 }
 
