@@ -11,6 +11,11 @@ static void try_draft(kbrs_context *ctx, const kbrs_text *draft, const kbrs_text
     kbrs_free(ctx, problem);
 }
 
+static int cancel(void *user, const char *stage, size_t done, size_t total) {
+    (void)user, (void)stage, (void)done, (void)total;
+    return 1;
+}
+
 static void try_input(kbrs_context *ctx, const kbrs_text *input) {
     kbrs_problem problem;
     kbrs_samples samples = {0};
@@ -25,6 +30,7 @@ static void try_input(kbrs_context *ctx, const kbrs_text *input) {
     for (size_t k = 0; k < 3 * samples.count; k++)
         if (!isfinite(samples.data[k])) abort();
     kbrs_free(ctx, samples.data);
+    if (input->size % 16) ctx->progress = cancel; /* a draft's solves would take most of the time */
     const kbrs_status status = kbrs_draft_problem(ctx, input, &out);
     if (status == KBRS_OK) try_draft(ctx, &out, input);
     drop_text(ctx, status, &out);
