@@ -1907,6 +1907,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_UNSURE_LEVERAGE KBRSI_R(0.25) /* that is, has more leverage than this */
 #define KBRSI_UNSURE_SHARE    KBRSI_R(0.04) /* in more than this share of the limits */
 #define KBRSI_G_CELLS         3000          /* halvings in the map of the fit's deviation */
+#define KBRSI_SMALL_BOX       KBRSI_R(0.02) /* of the limits: it has its own, not the map's */
 #define KBRSI_FOLDS           8             /* of the log, each held out in turn */
 #define KBRSI_SHELL           8             /* one sample in this many tests extrapolation */
 #define KBRSI_PATCH_PICKS     256           /* samples that steer the split of a patch */
@@ -1916,7 +1917,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_SETTLING        9             /* readings until it has settled, and so its memory */
 #define KBRSI_OBSERVER_ROUNDS 12            /* of Gauss-Newton, */
 #define KBRSI_OBSERVER_ROWS   8000          /* on this many steps of the log */
-#define KBRSI_OBSERVER_GROWN  96            /* new terms on trial in a round, */
+#define KBRSI_OBSERVER_GROWN  120           /* new terms on trial in a round, */
 #define KBRSI_OBSERVER_GAIN   KBRSI_R(4e-3) /* of which one must explain this share of the rest */
 #define KBRSI_HUBER           3             /* deviations past which an innovation weighs less */
 #define KBRSI_RESTART         KBRSI_R(1.5)  /* times the innovation that the risk allows */
@@ -1951,10 +1952,9 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 /* Lanes: chains of single pieces under a regulator. */
 #define KBRSI_BAND            KBRSI_R(0.05) /* scaled: how far an input may be from the law's */
 #define KBRSI_LANE_ROWS       24            /* of a piece, at most, for each state */
-#define KBRSI_FIRST_LOSS      KBRSI_R(1e-3) /* of its width, for a row less; */
-#define KBRSI_SHRINK_PASSES   12            /* this grows by 1.6 times in each pass */
-#define KBRSI_RUNG_GROWTH     KBRSI_R(0.12) /* of a ladder's box, from one step to the next */
-#define KBRSI_LADDER_PATIENCE 3             /* rungs that add nothing, before it ends */
+#define KBRSI_FIRST_LOSS      KBRSI_R(2e-3) /* of its spare room, for a row less; */
+#define KBRSI_SHRINK_PASSES   14            /* this grows by half in each pass */
+#define KBRSI_LADDER_SHARE    KBRSI_R(0.8)  /* of its widest tube, which a ladder's pieces hold */
 #define KBRSI_LEAST_WIDENING  KBRSI_R(1.15) /* of the start, for a tube to be made a funnel */
 #define KBRSI_PLAN_TRIES      6             /* plans that arrive, before a start is halved */
 #define KBRSI_PLAN_ROOM       KBRSI_R(0.35) /* of each input's half-width, left to the regulator */
@@ -6729,15 +6729,15 @@ static void kbrsi_rank_children(const kbrsi_library *library, const kbrsi_leftov
         if (children[k].score > KBRSI_SCREENING) kbrsi_rank_term(best, room, children[k]);
 }
 
-/* Adds at most `room` variations on the `parents` that have this `effect`, the most promising
+/* Adds at most `room` variations on the `parents`, the most promising
  * first. So a library reaches the few high terms that a plant has, without holding all of them. */
 static kbrs_status kbrsi_grow_library(kbrs_context *ctx, kbrsi_library *library,
-                                      const kbrsi_library *parents, size_t effect,
+                                      const kbrsi_library *parents,
                                       const kbrsi_leftovers *left, size_t room) {
     KBRSI_LOCAL(best, kbrsi_scored_term, room);
     kbrsi_normalise_leftovers(left);
     for (size_t k = 0; k < parents->terms.count; k++)
-        for (size_t axis = 0; axis < library->dim && parents->terms.at[k].effect == effect; axis++)
+        for (size_t axis = 0; axis < library->dim; axis++)
             kbrsi_rank_children(library, left, parents->terms.at[k], axis, best, room);
     for (size_t k = 0; k < room && best[k].score > 0; k++)
         KBRSI_TRY(kbrsi_add_term(ctx, library, best[k].term));
@@ -7266,10 +7266,11 @@ typedef struct {
     kbrs_range range;
     kbrs_real mean;
     const kbrs_range *worst; /* the box of the leaf with the largest */
+    int trusted;             /* for kbrsi_g_within */
 } kbrsi_gap_summary;
 
 static kbrsi_gap_summary kbrsi_gaps_on(const kbrsi_partition *partition, const kbrs_range *box) {
-    kbrsi_gap_summary gaps = {{KBRSI_INF, 0}, 0, box};
+    kbrsi_gap_summary gaps = {{KBRSI_INF, 0}, 0, box, 1};
     kbrs_real total = 0;
     KBRSI_EACH_LEAF (i, partition, box) {
         const kbrs_real gap = partition->cells.at[i].gap;
@@ -8905,7 +8906,7 @@ static kbrs_status kbrsi_grow_terms(kbrs_context *ctx, kbrsi_learner *learner) {
             left.residuals[j * left.count + k] = kbrsi_abs(residual) > least ? (double)residual : 0;
         }
     }
-    return kbrsi_grow_library(ctx, &learner->library, &learner->fit.library, 0, &left, KBRSI_GROWN);
+    return kbrsi_grow_library(ctx, &learner->library, &learner->fit.library, &left, KBRSI_GROWN);
 }
 
 /* The basis for `count` scaled values of an axis that lie `apart`. Its levels are how many
@@ -9468,14 +9469,35 @@ static void kbrsi_improve_memories(kbrsi_training *training, kbrs_real *loss) {
     *loss = kbrsi_judge_observer(training);
 }
 
+/* Lists, as terms of one effect, those that its new terms vary: the quadratics, and all that its
+ * chain has. Allocates in the scope. */
+static kbrs_status kbrsi_list_parents(kbrs_context *ctx, const kbrsi_training *training, size_t chosen,
+                                      size_t state, kbrsi_library *parents) {
+    const kbrsi_observer *observer = training->observer;
+    const kbrsi_library *library = training->library;
+    KBRSI_TRY(kbrsi_open_library(ctx, library->dim, library->basis, parents));
+    for (size_t degree = 0; degree <= 2 && kbrsi_ends_chain(observer->axis + state); degree++)
+        KBRSI_TRY(kbrsi_add_products_of(ctx, parents, kbrsi_constant_term(state), KBRSI_FACTORS, 0, degree));
+    for (size_t k = 0; k < chosen; k++) {
+        kbrsi_term term = library->terms.at[k];
+        if (term.effect >= observer->states || observer->axis[term.effect].sensor != observer->axis[state].sensor)
+            continue;
+        term.effect = state;
+        KBRSI_TRY(kbrsi_add_term(ctx, parents, term));
+    }
+    return KBRS_OK;
+}
+
 /* Puts further terms for a state's change on trial. A missing term shows in the innovations that
  * follow it, for about the memory of its chain. */
 static kbrs_status kbrsi_grow_observer(kbrs_context *ctx, const kbrsi_training *training,
-                                       const kbrsi_library *parents, size_t state, size_t room) {
+                                       size_t chosen, size_t state, size_t room) {
     const kbrs_observer_axis *axis = training->observer->axis + state;
     const size_t n = training->frame->states, d = training->frame->axes;
     const double fading = 1 - (double)axis->order / (double)axis->memory;
     kbrsi_leftovers left;
+    KBRSI_LOCAL(parents, kbrsi_library, 1);
+    KBRSI_TRY(kbrsi_list_parents(ctx, training, chosen, state, parents));
     KBRSI_TRY(kbrsi_new_leftovers(ctx, parents,
                                   kbrsi_fewer(training->count, 2 * KBRSI_SCREEN_PICKS), 1, &left));
     for (size_t pick = 0; pick < left.count; pick++) {
@@ -9492,10 +9514,10 @@ static kbrs_status kbrsi_grow_observer(kbrs_context *ctx, const kbrsi_training *
             left.residuals[pick] +=
                 share * innovation *
                 kbrsi_robust_weight(innovation, training->deviation[axis->sensor]);
-            share *= later - k + 1 < axis->order ? 1 : fading;
+            share *= later - k < axis->depth ? 1 : axis->depth + 1 < axis->order ? 0 : fading;
         }
     }
-    return kbrsi_grow_library(ctx, training->library, parents, state, &left, room);
+    return kbrsi_grow_library(ctx, training->library, parents, &left, room);
 }
 
 /* Adds the affine terms of the last state of each chain or, if they are not `forced`, those by
@@ -9520,20 +9542,34 @@ static kbrs_status kbrsi_add_plain_terms(kbrs_context *ctx, const kbrsi_training
 
 static kbrs_status kbrsi_train_round(kbrs_context *ctx, kbrsi_training *training, kbrs_real *loss) {
     const kbrsi_observer *observer = training->observer;
-    kbrsi_library parents = *training->library;
-    size_t chains = 0;
+    const size_t chosen = training->library->terms.count;
+    size_t filtered = 0;
     KBRSI_TRY(kbrsi_progress(ctx, "learning", 0, 1));
-    KBRSI_NEW(parents.terms.at, kbrsi_term, parents.terms.count);
-    memcpy(parents.terms.at, training->library->terms.at, parents.terms.count * sizeof(kbrsi_term));
-    for (size_t j = 0; j < observer->states; j++) chains += (size_t)kbrsi_is_sensor(observer, j);
-    for (size_t j = 0; j < observer->states && observer->terms > 0; j++)
-        if (kbrsi_ends_chain(observer->axis + j))
-            KBRSI_TRY(KBRSI_SCOPED(kbrsi_grow_observer(ctx, training, &parents, j,
-                                                       KBRSI_OBSERVER_GROWN / (chains + 1))));
+    for (size_t j = 0; j < observer->states; j++) filtered += observer->axis[j].sensor != KBRS_UNFILTERED;
+    for (size_t j = 0; j < observer->states && observer->terms > 0; j++) {
+        const size_t room = KBRSI_OBSERVER_GROWN * (kbrsi_ends_chain(observer->axis + j) ? 3U : 1U) / (2 * filtered + 2);
+        if (observer->axis[j].sensor != KBRS_UNFILTERED)
+            KBRSI_TRY(KBRSI_SCOPED(kbrsi_grow_observer(ctx, training, chosen, j, room)));
+    }
     KBRSI_TRY(kbrsi_add_plain_terms(ctx, training, 0));
     KBRSI_TRY(kbrsi_improve_weights(ctx, training, loss));
     kbrsi_improve_memories(training, loss);
     return KBRS_OK;
+}
+
+/* Lengthens each memory past the best, unless that is much worse. Under a short memory the sensor's
+ * noise hides the terms that f lacks, and without those no longer memory pays. */
+static void kbrsi_stretch_memories(kbrsi_training *training, kbrs_real *loss) {
+    kbrsi_observer *observer = training->observer;
+    for (size_t j = 0; j < observer->states; j++) {
+        const float before = observer->axis[j].memory, most = (float)(observer->settling + observer->axis[j].order - 1);
+        if (!kbrsi_is_sensor(observer, j)) continue;
+        kbrsi_set_memory(observer, j, 2 * before < most ? 2 * before : most);
+        const kbrs_real trial = kbrsi_judge_observer(training);
+        if (trial < *loss + 1) *loss = trial;
+        else kbrsi_set_memory(observer, j, before);
+    }
+    *loss = kbrsi_judge_observer(training);
 }
 
 /* Finds each measured state's limit, and the `room` that its estimate must leave. Its reading is
@@ -9607,6 +9643,7 @@ static kbrs_status kbrsi_train(kbrs_context *ctx, kbrsi_training *training,
     for (size_t round = 0, idle = 0; round < KBRSI_OBSERVER_ROUNDS && idle < 2 && loss < KBRSI_INF;
          round++) {
         const kbrs_real before = loss;
+        if (round > 1 && idle == 0 && round + 1 < KBRSI_OBSERVER_ROUNDS) kbrsi_stretch_memories(training, &loss);
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_train_round(ctx, training, &loss)));
         idle = loss > before - KBRSI_R(0.01) ? idle + 1 : 0;
 #ifdef DBG
@@ -9999,6 +10036,27 @@ static kbrs_status kbrsi_partition_by_g(kbrs_context *ctx, kbrsi_surrogate *surr
     box[axis] = whole;
     surrogate->fit_deviation.cells.at[at].after = surrogate->fit_deviation.cells.count;
     return KBRS_OK;
+}
+
+/* What the map says of g on a box; or, where that is much and the box is small, g on the box
+ * itself. In many dimensions a cell of the map is far larger than such a box. */
+static kbrsi_gap_summary kbrsi_g_within(const kbrsi_surrogate *surrogate, const kbrs_range *box) {
+    const kbrsi_frame *frame = surrogate->support.frame;
+    kbrsi_gap_summary g = kbrsi_gaps_on(&surrogate->fit_deviation, box);
+    kbrs_real size = 1;
+    size_t axis = 0;
+    const int trusted = kbrsi_unsupported_share(&surrogate->fit_deviation, box) == 0;
+    for (size_t j = 0; j < frame->axes; j++) size *= kbrsi_radius(box[j]);
+    if (size > KBRSI_SMALL_BOX || frame->axes < 4 || (trusted && g.range.hi < KBRSI_R(0.4))) {
+        g.trusted = trusted;
+        return g;
+    }
+    const kbrs_range direct = kbrsi_g_on(&surrogate->learner, box, &axis);
+    g.trusted = trusted || direct.hi <= kbrsi_g_limits(surrogate).hi;
+    if (!g.trusted || (trusted && direct.hi >= g.range.hi)) return g;
+    g.range = direct;
+    g.mean = kbrsi_middle(direct);
+    return g;
 }
 
 /* How many exact samples it takes to stand in for f. */
@@ -11476,6 +11534,12 @@ static kbrs_status kbrsi_learn_from_estimates(kbrs_context *ctx, kbrsi_evidence 
     KBRSI_TRY(kbrsi_map_surrogate(ctx, surrogate));
     evidence->learner = &surrogate->learner;
     evidence->surrogate = surrogate;
+#ifdef DBG
+    {kbrs_range b[KBRSI_MAX_AXES];size_t ax;kbrsi_unit_box(b,KBRSI_MAX_AXES);kbrsi_gap_summary s=kbrsi_gaps_on(&surrogate->scale,b);
+    fprintf(stderr,"q %g s %g..%g terms %zu time %g infl %g glim %g S:",surrogate->quantile,s.range.lo,s.range.hi,surrogate->learner.fit.library.terms.count,surrogate->learner.time,surrogate->learner.inflation,kbrsi_g_limits(surrogate).hi);
+    for(size_t k=0;k<frame->states*frame->states;k++)fprintf(stderr," %.2g",surrogate->shape[k]);
+    for(double r=0.1;r<0.7;r+=.1){for(size_t j=0;j<frame->axes;j++)b[j]=kbrsi_range(-r,r); b[frame->axes-1]=kbrsi_range(-.6,.6);fprintf(stderr," g(%g)=%g",r,kbrsi_g_on(&surrogate->learner,b,&ax).hi);} fprintf(stderr,"\n");}
+#endif
     return KBRS_OK;
 }
 
@@ -11768,7 +11832,7 @@ static void kbrsi_add_learnt_errors(const kbrsi_error_model *error_model, const 
                  stride = kbrsi_model_stride(error_model->lift);
     const size_t d = error_model->lift->frame->axes;
     const kbrsi_gap_summary scale = kbrsi_gaps_on(&surrogate->scale, box),
-                            fit_deviation = kbrsi_gaps_on(&surrogate->fit_deviation, box);
+                            fit_deviation = kbrsi_g_within(surrogate, box);
     model[kbrsi_model_size(error_model->lift) - 1] =
         kbrsi_ellipsoid_radius(surrogate, scale.range.hi, fit_deviation.range.hi);
     for (size_t i = 0; i < error_model->lift->size; i++) {
@@ -11847,9 +11911,13 @@ static kbrs_real kbrsi_supported_share(const kbrsi_error_model *error_model,
     kbrs_range true_box[KBRSI_MAX_AXES];
     kbrs_real missing = 0;
     kbrsi_true_box(error_model->dataset->frame, box, true_box);
-    for (size_t k = 0; kbrsi_support_partition(error_model, k); k++)
-        missing = kbrsi_max(
-            missing, kbrsi_unsupported_share(kbrsi_support_partition(error_model, k), true_box));
+    for (size_t k = 0; kbrsi_support_partition(error_model, k); k++) {
+        const kbrsi_partition *cells = kbrsi_support_partition(error_model, k);
+        const kbrs_real share = kbrsi_unsupported_share(cells, true_box);
+        if (share > missing && !(error_model->surrogate && cells == &error_model->surrogate->fit_deviation &&
+                                 kbrsi_g_within(error_model->surrogate, true_box).trusted))
+            missing = share;
+    }
     return missing > 0 || !kbrsi_in_windows(error_model, box)
                ? kbrsi_clamp(1 - missing, kbrsi_range(0, KBRSI_R(0.999)))
                : 1;
@@ -11954,7 +12022,7 @@ static int kbrsi_is_local(const kbrsi_atlas *atlas) {
 
 /* About what share of a box the data supports. Exactly 1 if and only if all of it. */
 static kbrs_real kbrsi_support_on(const kbrsi_atlas *atlas, const kbrs_range *box) {
-    kbrs_range plant[KBRSI_MAX_AXES];
+    kbrs_range plant[KBRSI_MAX_AXES] = {{0, 0}};
     kbrsi_to_plant(atlas, box, plant);
     return atlas->stated ? 1 : kbrsi_supported_share(atlas->error_model, plant);
 }
@@ -13399,7 +13467,10 @@ typedef struct {
     const kbrs_real *law;    /* as in a kbrs_controller: see kbrsi_make_goal */
     kbrs_polytope band;      /* over (z, u): further rows of the piece */
     size_t most_rows;        /* it is shrunk to so many, */
-    const kbrs_real *centre; /* round this (z, u) */
+    const kbrs_real *centre; /* round this (z, u), */
+    /* and so that each row keeps at least this distance from that */
+    kbrs_real (*needed)(const void *lane, const kbrs_real *row);
+    const void *lane;
     kbrs_polytope fence;     /* over z: rows that the table has, and the goal has not */
 } kbrsi_shaping;
 
@@ -13474,32 +13545,39 @@ static kbrs_real kbrsi_give(const kbrsi_reach *reach, const kbrsi_goal *goal,
     return coarseness * kbrsi_min(gain, KBRSI_MOST_STEP);
 }
 
-/* Drops rows after the first `fixed` until `most` are left. Each goes once pulling in a few others
- * implies it. Every row is first divided by its distance from the centre, so that the loss is a
- * share of the set's own width in that direction, however thin it is. */
+/* Drops rows after the first `fixed` until few enough are left. Each goes once pulling in a few
+ * others implies it. Every row is first divided by the room that it has to spare, so that the loss
+ * is a share of that, however thin the set is. */
 static kbrs_status kbrsi_shrink_to_rows(kbrs_context *ctx, kbrsi_rows *set, size_t fixed,
-                                        size_t most, const kbrs_real *centre) {
-    const size_t dim = set->dim;
+                                        const kbrsi_shaping *shaping) {
+    const size_t dim = set->dim, most = fixed + shaping->most_rows;
     kbrs_real back[KBRSI_MAX_COLUMNS];
     kbrsi_simplex lp;
     for (size_t i = 0; i < set->rows; i++)
-        if (!(kbrsi_dot(kbrsi_row(set, i), centre, dim) < kbrsi_row(set, i)[dim])) return KBRS_OK;
-    KBRSI_LOCAL(origin, kbrs_real, dim);
+        if (!(kbrsi_dot(kbrsi_row(set, i), shaping->centre, dim) < kbrsi_row(set, i)[dim])) return KBRS_OK;
+    KBRSI_LOCAL(origin, kbrs_real, dim + set->rows);
+    kbrs_real *const needs = origin + dim;
     KBRSI_TRY(kbrsi_new_simplex(ctx, set, set->rows, &lp));
-    for (size_t j = 0; j < dim; j++) back[j] = -centre[j];
+    for (size_t j = 0; j < dim; j++) back[j] = -shaping->centre[j];
     kbrsi_translate(set, back, dim);
-    for (size_t i = 0; i < set->rows; i++) kbrsi_scale(kbrsi_row(set, i), 1 / kbrsi_row(set, i)[dim], dim + 1);
-    for (unsigned pass = 0; pass < KBRSI_SHRINK_PASSES && (pass == 0 || set->rows > fixed + most); pass++) {
-        const kbrs_real loss = KBRSI_FIRST_LOSS * kbrsi_raise(KBRSI_R(1.6), pass);
-        for (size_t i = set->rows; i-- > fixed && (pass == 0 || set->rows > fixed + most);) {
+    for (size_t i = 0; i < set->rows; i++) needs[i] = shaping->needed(shaping->lane, kbrsi_row(set, i));
+    for (unsigned pass = 0; pass < KBRSI_SHRINK_PASSES && (pass == 0 || set->rows > most); pass++) {
+        for (size_t i = 0; i < set->rows; i++) {
+            kbrs_real *row = kbrsi_row(set, i);
+            const kbrs_real spare = kbrsi_max(row[dim] - needs[i], row[dim] / 100);
+            kbrsi_scale(row, 1 / spare, dim + 1);
+            needs[i] /= spare;
+        }
+        for (size_t i = set->rows; i-- > fixed && (pass == 0 || set->rows > most);) {
             lp.ignored = i;
             kbrsi_simplex_start(&lp, origin);
-            if (!kbrsi_implied(&lp, kbrsi_row(set, i), fixed, loss)) continue;
-            set->rows--;
+            if (!kbrsi_implied(&lp, kbrsi_row(set, i), fixed, KBRSI_FIRST_LOSS * kbrsi_raise(KBRSI_R(1.5), pass)))
+                continue;
+            needs[i] = needs[--set->rows];
             kbrsi_copy(kbrsi_row(set, i), kbrsi_row(set, set->rows), dim + 1);
         }
     }
-    kbrsi_translate(set, centre, dim);
+    kbrsi_translate(set, shaping->centre, dim);
     kbrsi_normalise(set, 0);
     return KBRS_OK;
 }
@@ -13571,7 +13649,7 @@ static kbrs_status kbrsi_store_turns(kbrs_context *ctx, kbrsi_reach *reach, cons
 static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_goal *goal,
                                    const kbrsi_local_model *local, const kbrsi_shaping *shaping,
                                    int *added) {
-    static const kbrsi_shaping none = {NULL, {0, 0, NULL}, 0, NULL, {0, 0, NULL}};
+    static const kbrsi_shaping none = {NULL, {0, 0, NULL}, 0, NULL, NULL, NULL, {0, 0, NULL}};
     const kbrs_result *result = reach->result;
     kbrs_range box[KBRS_MAX_STATES];
     kbrsi_rows set;
@@ -13584,7 +13662,7 @@ static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const 
     const kbrsi_thinning how = {set.rows, set.rows, KBRSI_GIVE};
     kbrsi_add_admissible(&set, result, goal, local);
     if (shaping->most_rows)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_shrink_to_rows(ctx, &set, how.fixed, shaping->most_rows, shaping->centre)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_shrink_to_rows(ctx, &set, how.fixed, shaping)));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin_in_box(ctx, &set, how, result->frame.states, box)));
     *added = !kbrsi_is_marked_empty(&set) && set.rows <= KBRSI_MAX_ROWS;
     kbrsi_rows rows = kbrsi_rows_from(&set, how.fixed - shaping->band.rows);
@@ -15288,6 +15366,7 @@ typedef struct {
     kbrs_range box[KBRSI_MAX_AXES];   /* the part on which the model is made */
     kbrsi_rest rest;
     kbrsi_rows clear;       /* over z: a side of each obstacle */
+    kbrsi_rows fence;       /* over z, in the given values alone: the part of the box to hold */
     kbrs_real *model, *law; /* the law is [inputs][lifted + 1], as in a kbrs_controller */
     kbrsi_bound_terms *bound_terms;
     int another;       /* other parts of the held set have been found */
@@ -15573,23 +15652,20 @@ static kbrs_status kbrsi_add_seed_piece(kbrs_context *ctx, kbrsi_seed *seed, con
     const kbrsi_frame *frame = reach->lift->frame;
     kbrsi_local_model local = {seed->model, {0, 0, NULL}, seed->box, 0, NULL};
     kbrsi_shaping shaping;
-    kbrsi_rows domain, moving, fence;
+    kbrsi_rows domain, moving;
     kbrsi_goal goal;
     int added = 0;
     KBRSI_TRY(kbrsi_new_rows(ctx, set->dim, set->rows, &moving));
-    KBRSI_TRY(kbrsi_new_rows(ctx, set->dim, 2 * frame->states, &fence));
     for (size_t i = 0; i < set->rows; i++)
         if (kbrsi_row_involves(frame, kbrsi_row(set, i), set->dim, 0))
             kbrsi_copy(kbrsi_add_row(&moving, 0), kbrsi_row(set, i), set->dim + 1);
-    for (size_t j = 0; j < frame->states; j++)
-        if (frame->given >> j & 1) kbrsi_add_range(&fence, j, kbrsi_pad(seed->box[j], -KBRSI_CELL_OVERHANG));
     KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, kbrsi_as_polytope(&moving), set->dim,
                              kbrsi_ellipsoid_of(reach->result), &goal));
     KBRSI_TRY(kbrsi_seed_domain(ctx, seed, seed->box, &domain));
     local.domain = kbrsi_as_polytope(&domain);
     memset(&shaping, 0, sizeof shaping);
     shaping.law = law;
-    shaping.fence = kbrsi_as_polytope(&fence);
+    shaping.fence = kbrsi_as_polytope(&seed->fence);
     if (reach->weight == 0)
         kbrsi_note_model(reach, &goal, seed->model, seed->bound_terms, KBRSI_R(0.01));
     KBRSI_TRY(kbrsi_add_piece(ctx, reach, &goal, &local, &shaping, &added));
@@ -15618,8 +15694,7 @@ static kbrs_status kbrsi_shrink_once(kbrs_context *ctx, kbrsi_seed *seed, const 
                                      kbrsi_rows *set, kbrs_real deeper, size_t *cuts) {
     const kbrsi_frame *frame = seed->reach->lift->frame;
     const size_t before = set->rows;
-    const kbrsi_thinning how = {2 * (frame->states - kbrsi_true_states(frame->problem)),
-                                2 * (frame->states - kbrsi_true_states(frame->problem)), KBRSI_GIVE};
+    const kbrsi_thinning how = {seed->fence.rows, seed->fence.rows, KBRSI_GIVE};
     kbrsi_rows cut;
     KBRSI_TRY(kbrsi_progress(ctx, "holding", 0, 1));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_seed_piece(ctx, seed, set, law)));
@@ -15643,12 +15718,13 @@ static kbrs_status kbrsi_shrink_once(kbrs_context *ctx, kbrsi_seed *seed, const 
 
 /* Fences the goal of a seed in to its cell, by more than the table's margin. */
 static kbrs_status kbrsi_fence_goal(kbrs_context *ctx, const kbrsi_seed *seed, kbrsi_goal *goal) {
-    const kbrsi_frame *frame = seed->reach->lift->frame;
     kbrsi_goal fenced = *goal;
-    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&goal->set), 2 * frame->states, &fenced.set));
-    for (size_t j = 0; j < frame->states; j++)
-        if (frame->given >> j & 1)
-            kbrsi_add_range(&fenced.set, j, kbrsi_pad(seed->box[j], -KBRSI_CELL_OVERHANG - 3 * KBRSI_MAX_FLOAT_ERROR));
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&goal->set), seed->fence.rows, &fenced.set));
+    for (size_t i = 0; i < seed->fence.rows; i++) {
+        const kbrs_real *row = kbrsi_row(&seed->fence, i);
+        const size_t p = seed->fence.dim;
+        kbrsi_copy(kbrsi_add_row(&fenced.set, row[p] - 4 * kbrsi_margin(seed->reach->result, row, p)), row, p);
+    }
     const void *old = goal->set.data;
     KBRSI_TRY(kbrsi_copy_goal(ctx, seed->reach, &fenced, goal));
     kbrsi_discard(ctx, old);
@@ -15665,8 +15741,9 @@ static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, con
     kbrs_status status = KBRS_OK;
     kbrsi_rows set;
     KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, KBRSI_MAX_CLIPPED, &set));
-    for (size_t j = frame->states; j-- > 0;)
-        kbrsi_add_range(&set, j, kbrsi_pad(seed->box[j], frame->given >> j & 1 ? -KBRSI_CELL_OVERHANG : 0));
+    kbrsi_add_rows(&set, kbrsi_as_polytope(&seed->fence), 0);
+    for (size_t j = 0; j < frame->states; j++)
+        if (!(frame->given >> j & 1)) kbrsi_add_range(&set, j, seed->box[j]);
     kbrsi_add_lifted_ranges(&set, reach->lift);
     for (size_t round = 0, cuts = 0; round < rounds && status == KBRS_OK; round++) {
         const kbrs_real deeper = KBRSI_R(law ? 2e-3 : set.dim > 3 ? 4e-3 : 1e-4) * (1 + KBRSI_R(round) / 8);
@@ -15766,28 +15843,51 @@ static kbrs_real kbrsi_drift_of_row(const kbrsi_seed *seed, const kbrs_real *row
     return sum;
 }
 
-/* The largest share of any row's room that the least invariant set of the seed's law takes. That
- * set has the support sum_k h_W(h (A + B K)^k) along h. */
-static kbrs_status kbrsi_measure_need(kbrs_context *ctx, const kbrsi_seed *seed, kbrs_real *need) {
+/* The support along a row over (z, u) of the least invariant set of the seed's law, which is
+ * sum_k h_W(h (A + B K)^k). */
+static kbrs_real kbrsi_invariant_support(const kbrsi_seed *seed, const kbrs_real *closed, const kbrs_real *row) {
     const kbrsi_lifting *lift = seed->reach->lift;
-    const size_t p = lift->size;
+    kbrs_real h[KBRS_MAX_LIFTED], support = 0, step = 1;
+    kbrsi_close_row(lift, row, seed->law, h);
+    for (size_t j = 0; j < lift->frame->states; j++) h[j] *= KBRSI_R(!(lift->frame->given >> j & 1));
+    for (size_t k = 0; k < 1000 && (k <= lift->size || step > support / 1000) && support < KBRSI_R(1e6); k++) {
+        support += step = kbrsi_support_of_w(seed->reach->result, seed->model, h);
+        kbrsi_pull_back(closed, lift->size, h);
+    }
+    return support;
+}
+
+/* Fences off the given values at which the state of rest has less than `room` along a row. */
+static void kbrsi_fence_off(kbrsi_seed *seed, const kbrs_real *row, kbrs_real room) {
+    const kbrsi_frame *frame = seed->reach->lift->frame;
+    const size_t n = frame->states, d = frame->axes;
+    kbrs_real *fence = kbrsi_add_row(&seed->fence, row[d] - kbrsi_dot(row, seed->rest.point, d) - room);
+    for (size_t j = 0; j < n; j++) fence[j] = kbrsi_dot(row, seed->rest.drift[j], d);
+    fence[n] += kbrsi_dot(fence, seed->rest.point, n);
+    kbrsi_scale(fence, 1 / kbrsi_norm_2(fence, n), n + 1);
+}
+
+/* The largest share of any row's room that this set takes, and the seed's fence. The corners of a
+ * cell that lie near the edge of the data are fenced off, rather than the cell halved for them. */
+static kbrs_status kbrsi_measure_need(kbrs_context *ctx, kbrsi_seed *seed, kbrs_real *need) {
+    const kbrsi_lifting *lift = seed->reach->lift;
+    const size_t p = lift->size, first = kbrsi_box_rows(lift->frame);
     kbrsi_rows domain;
     KBRSI_TRY(kbrsi_seed_domain(ctx, seed, seed->box, &domain));
+    const size_t end = domain.rows - seed->clear.rows - seed->reach->confine.rows;
     KBRSI_LOCAL(closed, kbrs_real, p * p);
     kbrsi_close_moving_loop(lift, seed->model, seed->law, closed);
+    seed->fence.rows = 0;
+    for (size_t j = 0; j < lift->frame->states; j++)
+        if (lift->frame->given >> j & 1) kbrsi_add_range(&seed->fence, j, kbrsi_pad(seed->box[j], -KBRSI_CELL_OVERHANG));
     *need = 0;
     for (size_t i = 0; i < domain.rows; i++) {
-        const kbrs_real *row = kbrsi_row(&domain, i);
-        const kbrs_real room = row[domain.dim] - kbrsi_dot(row, seed->rest.point, domain.dim) - kbrsi_drift_of_row(seed, row);
-        kbrs_real h[KBRS_MAX_LIFTED], support = 0, step = 1;
-        if (!kbrsi_row_involves(lift->frame, row, domain.dim, 0)) continue;
-        kbrsi_close_row(lift, row, seed->law, h);
-        for (size_t k = 0; k < 1000 && (k <= p || step > support / 1000) && support < KBRSI_R(1e6); k++) {
-            for (size_t j = 0; j < lift->frame->states; j++) h[j] *= KBRSI_R(!(lift->frame->given >> j & 1));
-            support += step = kbrsi_support_of_w(seed->reach->result, seed->model, h);
-            kbrsi_pull_back(closed, p, h);
-        }
-        *need = kbrsi_max(*need, room > 0 ? support / room : KBRSI_R(1e12));
+        const kbrs_real *row = kbrsi_row(&domain, i), drift = kbrsi_drift_of_row(seed, row);
+        const kbrs_real room = row[domain.dim] - kbrsi_dot(row, seed->rest.point, domain.dim);
+        const kbrs_real support = kbrsi_invariant_support(seed, closed, row), ample = 2 * support + KBRSI_CELL_OVERHANG;
+        if (i >= first && i < end && room > ample && room - drift < ample) kbrsi_fence_off(seed, row, ample);
+        else if (kbrsi_row_involves(lift->frame, row, domain.dim, 0))
+            *need = kbrsi_max(*need, room > drift ? support / (room - drift) : KBRSI_R(1e12));
     }
     return KBRS_OK;
 }
@@ -15817,7 +15917,8 @@ static kbrs_status kbrsi_judge_seed_box(kbrs_context *ctx, kbrsi_seed *seed, kbr
         choice->effort = efforts[k];
     }
     if (choice->need == KBRSI_INF) return KBRS_OK;
-    return KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, choice->effort, seed->law));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, choice->effort, seed->law)));
+    return KBRSI_SCOPED(kbrsi_measure_need(ctx, seed, &choice->need));
 }
 
 /* Narrows the box along the axis where that lowers its need the most, and gives that axis. Where
@@ -15854,6 +15955,7 @@ static kbrs_status kbrsi_seed_by_shrinking(kbrs_context *ctx, kbrsi_seed *seed, 
     const kbrsi_frame *frame = lift->frame;
     const int any_input = kbrsi_simplifies(seed->reach);
     kbrsi_seed_box choice = {{0}, 1, 0};
+    kbrs_real least = KBRSI_INF; /* of the needs so far: once they rise again, noise rules */
     for (size_t j = 0; j < frame->axes; j++) {
         const kbrs_real at = seed->rest.point[kbrsi_column_of(lift, j)];
         const kbrs_range range = frame->given >> j & 1 ? seed->whole[j] : seed->slice[j];
@@ -15874,6 +15976,8 @@ static kbrs_status kbrsi_seed_by_shrinking(kbrs_context *ctx, kbrsi_seed *seed, 
         tries += (size_t)(hopeful || due);
         KBRSI_TRY(kbrsi_narrow_seed_box(ctx, seed, may_split, &choice, split));
         if (*split < frame->states && frame->given >> *split & 1) return KBRS_INFEASIBLE;
+        if (choice.need > 4 * least && choice.need < KBRSI_R(1e3) && !(frame->given && may_split)) break;
+        least = kbrsi_min(least, choice.need);
     }
     *split = KBRSI_NONE;
     return KBRS_INFEASIBLE;
@@ -15966,6 +16070,7 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach, const 
     KBRSI_NEW(seed->model, kbrs_real, kbrsi_model_size(reach->lift) + frame->inputs * (p + 1));
     KBRSI_NEW(seed->bound_terms, kbrsi_bound_terms, p);
     KBRSI_TRY(kbrsi_new_rows(ctx, p, result->obstacle_count, &seed->clear));
+    KBRSI_TRY(kbrsi_new_rows(ctx, p, 2 * p + reach->atlas.domain.rows, &seed->fence));
     seed->reach = reach;
     seed->passes = passes;
     seed->another = !anchors;
@@ -16017,42 +16122,79 @@ static kbrs_status kbrsi_find_another_seed(kbrs_context *ctx, kbrsi_reach *reach
 
 /* ---- [lanes] --------------------------------------------------------------------------------
  * A policy that adds one piece in each step for each lane, under a regulator. Its cost grows
- * polynomially with the states, and its input is as smooth as the regulator's. A ladder is a lane
- * that widens round a state of rest for as long as it can. A funnel follows a plan from the start.
- * Only the pieces carry the promise, so the laws and the boxes may come from any heuristic. */
+ * polynomially with the states, and its input is as smooth as the regulator's. Only the pieces carry
+ * the promise, so the laws and the boxes may come from any heuristic: see [funnel]. */
 
 /* What one piece of a lane is made from. An angle may lie any number of turns from the chart. */
 typedef struct {
-    kbrs_real *point; /* (z, u), well inside the piece */
-    kbrs_real *law;   /* as in a kbrs_controller */
-    kbrs_range *box;  /* [axes] */
+    kbrs_real *point;  /* (z, u), at the centre of the tube */
+    kbrs_real *law;    /* as in a kbrs_controller */
+    kbrs_range *box;   /* [axes] */
+    kbrs_real *model;  /* on that box */
+    kbrs_real *closed; /* its A + B K */
 } kbrsi_station;
 
+/* All that a box of states and W can come to, under the laws of some stations. */
 typedef struct {
-    kbrsi_goal goal; /* of its next piece */
-    const kbrsi_anchor *anchor;
-    kbrsi_station *stations; /* of a funnel, from the start on; a ladder has one, which it reuses */
-    size_t left;             /* pieces to come; for a ladder, as many as are expected */
-    size_t rows;             /* of each, at most */
-    int climbs;
-    kbrs_real size; /* of a ladder's goal: see kbrsi_size_of */
+    const kbrs_result *result;
+    kbrsi_station *stations;
+    kbrs_real radii[KBRS_MAX_STATES]; /* of the box */
+} kbrsi_tube;
+
+typedef struct {
+    kbrsi_tube tube; /* which its pieces are to hold */
+    size_t left;     /* its pieces to come, and so the station of the last */
+    kbrsi_goal goal; /* of the next */
 } kbrsi_lane;
+
+typedef enum {
+    KBRSI_NEVER_WIDEN,
+    KBRSI_WIDEN_ALONG, /* the limits are filled too, from each goal of a lane */
+    KBRSI_WIDEN_AFTER  /* only once the lanes have ended, so that those keep the fewest steps */
+} kbrsi_widening;
 
 typedef struct kbrsi_lanes {
     KBRSI_LIST(kbrsi_lane) all;
-    int widens; /* the limits are filled too, from the goals of a funnel or the top of a ladder */
+    kbrsi_widening widens;
+    kbrsi_goals passed; /* to widen from afterwards */
 } kbrsi_lanes;
 
-static int kbrsi_any_lane_open(const kbrsi_lanes *lanes) {
-    for (size_t k = 0; lanes && k < lanes->all.count; k++)
-        if (lanes->all.at[k].left > 0) return 1;
-    return 0;
+/* The support of a tube round its centre after `steps`, along h. */
+static kbrs_real kbrsi_tube_along(const kbrsi_tube *tube, size_t steps, const kbrs_real *h) {
+    const size_t n = tube->result->frame.states;
+    kbrs_real support = 0, earlier[KBRS_MAX_STATES];
+    kbrsi_copy(earlier, h, n);
+    while (steps-- > 0) {
+        support += kbrsi_support_of_w(tube->result, tube->stations[steps].model, earlier);
+        kbrsi_pull_back(tube->stations[steps].closed, n, earlier);
+    }
+    for (size_t j = 0; j < n; j++) support += kbrsi_abs(earlier[j]) * tube->radii[j];
+    return support;
+}
+
+/* The same for a row over (z, u), at the station of a lane's next piece. */
+static kbrs_real kbrsi_needed_by_lane(const void *pointer, const kbrs_real *row) {
+    const kbrsi_lane *lane = (const kbrsi_lane *)pointer;
+    kbrs_real h[KBRS_MAX_STATES];
+    kbrsi_close_row(&lane->tube.result->lift, row, lane->tube.stations[lane->left].law, h);
+    return kbrsi_tube_along(&lane->tube, lane->left, h);
+}
+
+static size_t kbrsi_pieces_to_come(const kbrsi_lanes *lanes) {
+    size_t count = 0;
+    for (size_t k = 0; lanes && k < lanes->all.count; k++) count += lanes->all.at[k].left;
+    return count;
+}
+
+static size_t kbrsi_station_size(const kbrsi_frame *frame) {
+    const size_t n = frame->states, d = frame->axes;
+    return 3 * d + frame->inputs * (n + 1) + n * (d + 2) + 1 + n * n;
 }
 
 /* Stations in one block of the scope at `depth`. */
 static kbrs_status kbrsi_new_stations(kbrs_context *ctx, const kbrsi_frame *frame, size_t depth,
                                       size_t count, kbrsi_station **stations) {
-    const size_t d = frame->axes, reals = 3 * d + frame->inputs * (frame->states + 1);
+    const size_t n = frame->states, d = frame->axes, reals = kbrsi_station_size(frame);
     *stations = (kbrsi_station *)kbrsi_allocate_in(ctx, depth, count, sizeof(kbrsi_station));
     kbrs_real *room = (kbrs_real *)kbrsi_allocate_in(ctx, depth, kbrsi_product(count, reals), sizeof(kbrs_real));
     if (!*stations || !room) return KBRS_NO_MEMORY;
@@ -16060,12 +16202,14 @@ static kbrs_status kbrsi_new_stations(kbrs_context *ctx, const kbrsi_frame *fram
         (*stations)[k].point = room;
         (*stations)[k].box = (kbrs_range *)(void *)(room + d);
         (*stations)[k].law = room + 3 * d;
+        (*stations)[k].closed = (*stations)[k].law + frame->inputs * (n + 1);
+        (*stations)[k].model = (*stations)[k].closed + n * n;
     }
     return KBRS_OK;
 }
 
 static void kbrsi_copy_station(const kbrsi_frame *frame, const kbrsi_station *to, const kbrsi_station *from) {
-    kbrsi_copy(to->point, from->point, 3 * frame->axes + frame->inputs * (frame->states + 1));
+    kbrsi_copy(to->point, from->point, kbrsi_station_size(frame));
 }
 
 /* Moves a station by whole turns into the chart. */
@@ -16154,11 +16298,12 @@ static kbrs_status kbrsi_band_round_law(kbrs_context *ctx, const kbrsi_frame *fr
     return KBRS_OK;
 }
 
-/* Adds a lane's piece at a station, and makes its goal the lane's. KBRS_INFEASIBLE if it is empty,
+/* Adds a lane's next piece, of about so many rows at most, and makes its goal the lane's. KBRS_INFEASIBLE if it is empty,
  * or does not fit max_bytes. */
 static kbrs_status kbrsi_add_lane_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
-                                        const kbrsi_station *station, kbrsi_lane *lane) {
+                                        size_t rows, kbrsi_lane *lane) {
     kbrs_result *result = reach->result;
+    const kbrsi_station *station = lane->tube.stations + --lane->left;
     const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
     kbrs_real next[KBRS_MAX_STATES];
     kbrsi_local_model local;
@@ -16171,7 +16316,7 @@ static kbrs_status kbrsi_add_lane_piece(kbrs_context *ctx, kbrsi_reach *reach, c
     kbrsi_apply_model(reach->lift, local.model, station->point, next);
     KBRSI_TRY(kbrsi_goal_near(ctx, reach, &lane->goal, next, &goal));
     KBRSI_TRY(kbrsi_band_round_law(ctx, &result->frame, station->law, &band));
-    const kbrsi_shaping shaping = {station->law, kbrsi_as_polytope(&band), lane->rows, station->point, {0, 0, NULL}};
+    const kbrsi_shaping shaping = {station->law, kbrsi_as_polytope(&band), rows, station->point, kbrsi_needed_by_lane, lane, {0, 0, NULL}};
     KBRSI_TRY(kbrsi_add_piece(ctx, reach, &goal, &local, &shaping, &added));
     kbrsi_note_model(reach, &goal, local.model, terms, 1);
     if (!added) return KBRS_INFEASIBLE;
@@ -16187,60 +16332,6 @@ static kbrs_status kbrsi_add_lane_piece(kbrs_context *ctx, kbrsi_reach *reach, c
     return KBRS_OK;
 }
 
-/* The mean logarithm of how far a set reaches from a point, along some fixed directions. */
-static kbrs_real kbrsi_size_of(const kbrsi_rows *set, const kbrs_real *point) {
-    const size_t count = 200;
-    kbrs_range box[KBRS_MAX_STATES];
-    kbrs_real direction[KBRS_MAX_STATES], sum = 0;
-    kbrsi_unit_box(box, set->dim);
-    for (size_t k = 0; k < count; k++) {
-        kbrs_real pace = KBRSI_R(0.01);
-        kbrsi_even_point(k, box, set->dim, direction);
-        for (size_t i = 0; i < set->rows; i++) {
-            const kbrs_real *row = kbrsi_row(set, i), room = row[set->dim] - kbrsi_dot(row, point, set->dim);
-            pace = kbrsi_max(pace, kbrsi_dot(row, direction, set->dim) / kbrsi_max(room, KBRSI_TOL_SETS));
-        }
-        sum -= KBRSI_MATH(log)(pace);
-    }
-    return sum / KBRSI_R(count);
-}
-
-/* The station for a ladder's next rung: a box a little wider than its goal, and a regulator that is
- * the gentler the wider that is. */
-static kbrs_status kbrsi_next_rung(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_lane *lane) {
-    const kbrsi_frame *frame = reach->lift->frame;
-    const kbrsi_station *station = lane->stations;
-    KBRSI_LOCAL(rest, kbrsi_rest, 1);
-    KBRSI_LOCAL(model, kbrs_real, kbrsi_model_size(reach->lift));
-    KBRSI_LOCAL(terms, kbrsi_bound_terms, frame->states);
-    *rest = lane->anchor->rest;
-    kbrsi_copy(station->point, rest->point, frame->axes);
-    kbrsi_unit_box(station->box, frame->axes);
-    for (size_t j = 0; j < frame->states; j++) {
-        const kbrs_real radius = kbrsi_radius(lane->goal.box[j]);
-        const kbrs_real growth = frame->given >> j & 1 ? 0 : KBRSI_RUNG_GROWTH * radius;
-        station->box[j] = kbrsi_overlap(station->box[j], kbrsi_pad(lane->goal.box[j], growth));
-        rest->widths[j] += kbrsi_max(radius - kbrsi_radius(lane->anchor->goal.box[j]), 0);
-    }
-    if (!kbrsi_narrow_to_support(&reach->atlas, station->box) || !kbrsi_model_on(&reach->atlas, station->box, model, terms))
-        return KBRS_INFEASIBLE;
-    for (size_t j = frame->states; j < frame->axes; j++) rest->widths[j] = kbrsi_radius(station->box[j]);
-    return kbrsi_find_law(ctx, reach->lift, model, rest, 0, lane->anchor->effort, station->law);
-}
-
-/* Adds a rung. The ladder ends where that fails, or makes it no larger. */
-static kbrs_status kbrsi_climb(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes, kbrsi_lane *lane) {
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_next_rung(ctx, reach, lane)));
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_lane_piece(ctx, reach, passes, lane->stations, lane)));
-    const kbrs_real size = kbrsi_size_of(&lane->goal.set, lane->stations->point);
-#ifdef DBG
-    fprintf(stderr,"rung %zu size %g rows %zu/%zu box",reach->step,size,lane->goal.set.rows,lane->rows); for(size_t j=0;j<reach->lift->size;j++) fprintf(stderr," %.3f..%.3f",lane->goal.box[j].lo,lane->goal.box[j].hi); fprintf(stderr,"\n");
-#endif
-    lane->left = size > lane->size + KBRSI_R(1e-3) ? KBRSI_LADDER_PATIENCE : lane->left - 1;
-    lane->size = kbrsi_max(lane->size, size);
-    return KBRS_OK;
-}
-
 /* The bytes of a lane's piece, if it has so many rows. */
 static size_t kbrsi_lane_bytes(const kbrs_result *result, size_t rows) {
     const kbrsi_frame *frame = &result->frame;
@@ -16252,66 +16343,44 @@ static size_t kbrsi_rows_for(const kbrs_result *result, size_t pieces, kbrs_real
     const size_t budget = kbrsi_table_budget(&result->problem), used = kbrsi_table_bytes(result);
     const kbrs_real bytes = share * KBRSI_R(budget - kbrsi_fewer(used, budget)) / KBRSI_R(kbrsi_more(pieces, 1));
     size_t rows = (size_t)(KBRSI_LANE_ROWS * kbrsi_sqrt(result->problem.effort) * KBRSI_R(result->frame.states));
-    while (result->problem.max_bytes && rows > 3 * result->frame.states && KBRSI_R(kbrsi_lane_bytes(result, rows)) > bytes)
+    while (result->problem.max_bytes && rows > 2 * result->frame.states && KBRSI_R(kbrsi_lane_bytes(result, rows)) > bytes)
         rows--;
     return rows;
 }
 
-/* A ladder from each seed. Its rows are shared out over the steps that its slowest mode takes to
- * come in from the limits. */
-static kbrs_status kbrsi_open_ladders(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_anchors *anchors,
+/* Keeps a copy of a lane's goal to widen from: at once, or if it is every fourth, afterwards. */
+static kbrs_status kbrsi_pass_goal_on(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_lane *lane,
                                       kbrsi_lanes *lanes) {
-    const kbrsi_frame *frame = reach->lift->frame;
-    const size_t n = frame->states;
-    KBRSI_LOCAL(model, kbrs_real, kbrsi_model_size(reach->lift) + n * n);
-    KBRSI_LOCAL(terms, kbrsi_bound_terms, n);
-    kbrs_real *const closed = model + kbrsi_model_size(reach->lift);
-    for (size_t k = 0; k < anchors->count; k++) {
-        kbrsi_lane lane;
-        kbrs_real narrowest = 1;
-        lane.anchor = anchors->at + k;
-        lane.climbs = 1;
-        lane.left = KBRSI_LADDER_PATIENCE;
-        lane.size = -KBRSI_INF;
-        KBRSI_TRY(kbrsi_copy_goal(ctx, reach, &lane.anchor->goal, &lane.goal));
-        KBRSI_TRY(kbrsi_new_stations(ctx, frame, reach->depth, 1, &lane.stations));
-        const kbrs_status status = KBRSI_SCOPED(kbrsi_next_rung(ctx, reach, &lane));
-        if (status == KBRS_NO_MEMORY) return status;
-        if (status == KBRS_OK) kbrsi_model_on(&reach->atlas, lane.stations->box, model, terms);
-        kbrsi_close_moving_loop(reach->lift, model, lane.stations->law, closed);
-        for (size_t j = 0; j < n; j++) narrowest = kbrsi_min(narrowest, lane.anchor->rest.widths[j]);
-        const kbrs_real steps = (1 - KBRSI_MATH(log)(narrowest)) / kbrsi_max(kbrsi_decay_of(closed, n), KBRSI_R(0.01));
-        lane.rows = kbrsi_rows_for(reach->result, (size_t)steps * anchors->count, 1);
-        KBRSI_PUSH(lanes->all, kbrsi_lane, lane);
-    }
+    kbrsi_goal goal;
+    if (lanes->widens == KBRSI_NEVER_WIDEN || (lanes->widens == KBRSI_WIDEN_AFTER && lane->left % 4)) return KBRS_OK;
+    KBRSI_TRY(kbrsi_copy_goal(ctx, reach, &lane->goal, &goal));
+    KBRSI_PUSH(lanes->passed, kbrsi_goal, goal);
     return KBRS_OK;
 }
 
 /* The policy. */
 static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_policy *policy) {
+    const kbrs_result *result = reach->result;
     kbrsi_lanes *lanes = policy->lanes;
-    const size_t first = reach->result->records.count;
-    reach->reserved = 0;
+    const size_t first = result->records.count, n = result->frame.states;
+    size_t rows = kbrsi_rows_for(result, kbrsi_pieces_to_come(lanes), KBRSI_R(0.95));
+    if (lanes->widens == KBRSI_WIDEN_ALONG) rows = kbrsi_fewer(rows, 4 * n);
+    while (lanes->passed.count > 0 && (lanes->widens == KBRSI_WIDEN_ALONG || !kbrsi_pieces_to_come(lanes)))
+        KBRSI_PUSH(reach->goals, kbrsi_goal, lanes->passed.at[--lanes->passed.count]);
     for (kbrsi_lane *lane = lanes->all.at; lane < lanes->all.at + lanes->all.count; lane++) {
         if (lane->left == 0) continue;
-        KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, reach->result->problem.horizon));
-        const kbrs_status status =
-            lane->climbs ? kbrsi_climb(ctx, reach, policy->passes, lane)
-                         : KBRSI_SCOPED(kbrsi_add_lane_piece(ctx, reach, policy->passes, lane->stations + --lane->left, lane));
-        if (status == KBRS_NO_MEMORY) return status;
+        KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, result->problem.horizon));
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_add_lane_piece(ctx, reach, policy->passes, rows, lane));
 #ifdef DBG
-        if(!lane->climbs){fprintf(stderr,"lane left %zu status %d rows %zu/%zu in %d size %g\n",lane->left,status,lane->goal.set.rows,lane->rows,kbrsi_violation(&lane->goal.set,lane->stations[lane->left].point)<=0,kbrsi_size_of(&lane->goal.set,lane->stations[lane->left].point));}
+        fprintf(stderr,"lane left %zu status %d rows %zu/%zu box",lane->left,status,lane->goal.set.rows,rows);for(size_t j=0;j<reach->lift->size;j++) fprintf(stderr," %.3f..%.3f",lane->goal.box[j].lo,lane->goal.box[j].hi); fprintf(stderr,"\n");
 #endif
-        if (status != KBRS_OK) lane->left = 0;
-        if (!lane->climbs) reach->reserved += lane->left * kbrsi_lane_bytes(reach->result, lane->rows);
-        if (!lanes->widens || (lane->climbs && lane->left > 0)) continue;
-        kbrsi_goal goal;
-        KBRSI_TRY(kbrsi_copy_goal(ctx, reach, &lane->goal, &goal));
-        if (status == KBRS_OK) KBRSI_PUSH(reach->next, kbrsi_goal, goal);
-        else KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
+        if (status == KBRS_INFEASIBLE) lane->left = 0;
+        else KBRSI_TRY(status);
+        KBRSI_TRY(kbrsi_pass_goal_on(ctx, reach, lane, lanes));
     }
+    reach->reserved = kbrsi_pieces_to_come(lanes) * kbrsi_lane_bytes(result, rows);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, first)));
-    return lanes->widens && reach->goals.count ? kbrsi_fill_limits(ctx, reach, policy) : KBRS_OK;
+    return reach->goals.count ? kbrsi_fill_limits(ctx, reach, policy) : KBRS_OK;
 }
 
 /* ---- [plan] ---------------------------------------------------------------------------------
@@ -16540,33 +16609,19 @@ typedef struct {
     kbrsi_planner *planner;
     const kbrsi_anchor *anchor;
     kbrs_range from[KBRS_MAX_STATES];
-    size_t longest, count;   /* stations: room for them, and in use */
-    kbrsi_station *stations;
-    kbrs_real *models;       /* [longest][model], on the stations' boxes */
-    kbrs_real *flows;        /* [longest + 1][states][states]: see kbrsi_tube_along */
-    kbrs_real *centre;       /* of the tube */
+    size_t longest, count; /* stations: room for them, and in use */
+    kbrsi_tube tube;
+    kbrs_real *centre;       /* of the tube, at its latest station */
     kbrs_real widening;      /* the tube starts this many times as wide as the box */
     kbrsi_start_notes notes; /* of the tube that came furthest */
     kbrs_range narrowest[KBRSI_MAX_AXES];
 } kbrsi_funnel;
 
-/* The support of the tube round its centre after `steps`, along h. Flow k leads from the state
- * after k steps to that after `steps`, so it is that of the start under flow 0, plus that of each
- * step's W under the next flow. */
-static kbrs_real kbrsi_tube_along(const kbrsi_funnel *funnel, size_t steps, const kbrs_real *h) {
-    const kbrs_result *result = funnel->planner->reach->result;
-    const size_t n = result->frame.states;
-    kbrs_real support = 0, earlier[KBRS_MAX_STATES];
-    for (size_t k = 0; k <= steps; k++) {
-        kbrsi_copy(earlier, h, n);
-        kbrsi_pull_back(funnel->flows + k * n * n, n, earlier);
-        if (k > 0) support += kbrsi_support_of_w(result, funnel->models + (k - 1) * kbrsi_model_size(&result->lift), earlier);
-        for (size_t j = 0; k == 0 && j < n; j++) {
-            const kbrs_real radius = kbrsi_radius(funnel->from[j]) + KBRSI_R(1e-3);
-            support += kbrsi_abs(earlier[j]) * radius * (result->problem.state[j].given ? 1 : funnel->widening);
-        }
-    }
-    return support;
+/* The radii of a tube from the funnel's box, widened but for the given values. */
+static void kbrsi_widen_start(const kbrsi_funnel *funnel, kbrs_real widening, kbrsi_tube *tube) {
+    for (size_t j = 0; j < tube->result->frame.states; j++)
+        tube->radii[j] = (kbrsi_radius(funnel->from[j]) + KBRSI_R(1e-3)) *
+                         (tube->result->problem.state[j].given ? 1 : widening);
 }
 
 /* Whether the tube keeps to some rows over z or, under a law, over (z, u). */
@@ -16578,7 +16633,7 @@ static int kbrsi_tube_within(const kbrsi_funnel *funnel, size_t steps, kbrs_poly
         const kbrs_real room = row[rows.dim] - kbrsi_dot(row, centre, rows.dim);
         kbrs_real h[KBRS_MAX_STATES];
         if (law) kbrsi_close_row(lift, row, law, h);
-        if (room < 0 || kbrsi_tube_along(funnel, steps, law ? h : row) > room) return 0;
+        if (room < 0 || kbrsi_tube_along(&funnel->tube, steps, law ? h : row) > room) return 0;
     }
     return 1;
 }
@@ -16587,7 +16642,7 @@ static int kbrsi_tube_within(const kbrsi_funnel *funnel, size_t steps, kbrs_poly
 static void kbrsi_place_station(const kbrsi_funnel *funnel, size_t step) {
     const kbrsi_lifting *lift = funnel->planner->reach->lift;
     const size_t n = lift->size, d = lift->frame->axes;
-    const kbrsi_station *station = funnel->stations + step;
+    const kbrsi_station *station = funnel->tube.stations + step;
     kbrsi_copy(station->point, funnel->centre, n);
     for (size_t j = 0; j < d; j++) {
         kbrs_real axis[KBRSI_MAX_AXES] = {0}, h[KBRS_MAX_STATES];
@@ -16595,7 +16650,7 @@ static void kbrsi_place_station(const kbrsi_funnel *funnel, size_t step) {
         if (j >= n) station->point[j] = law[0] + kbrsi_dot(law + 1, funnel->centre, n);
         axis[j] = 1;
         kbrsi_close_row(lift, axis, station->law, h);
-        const kbrs_real radius = KBRSI_R(1.05) * kbrsi_tube_along(funnel, step, h) + KBRSI_R(1e-3);
+        const kbrs_real radius = KBRSI_R(1.05) * kbrsi_tube_along(&funnel->tube, step, h) + KBRSI_R(1e-3);
         station->box[j] = kbrsi_pad(kbrsi_exactly(station->point[j]), radius);
         if (!(lift->frame->wrapped >> j & 1)) station->box[j] = kbrsi_overlap(station->box[j], kbrsi_range(-1, 1));
     }
@@ -16604,28 +16659,20 @@ static void kbrsi_place_station(const kbrsi_funnel *funnel, size_t step) {
 /* Takes the tube through one station. KBRS_INFEASIBLE if it does not fit there. */
 static kbrs_status kbrsi_advance_tube(kbrs_context *ctx, const kbrsi_funnel *funnel, size_t step) {
     const kbrsi_reach *reach = funnel->planner->reach;
-    const size_t n = reach->lift->size, size = kbrsi_model_size(reach->lift);
+    const size_t n = reach->lift->size;
+    kbrs_real next[KBRS_MAX_STATES];
     kbrsi_station *charted = NULL;
     kbrsi_local_model local;
     KBRSI_TRY(kbrsi_new_stations(ctx, reach->lift->frame, ctx->internal.depth, 1, &charted));
-    KBRSI_LOCAL(closed, kbrs_real, n * n + n);
-    kbrs_real *const next = closed + n * n;
     kbrsi_place_station(funnel, step);
-    kbrsi_copy_station(reach->lift->frame, charted, funnel->stations + step);
+    kbrsi_copy_station(reach->lift->frame, charted, funnel->tube.stations + step);
     kbrsi_chart_station(reach->lift->frame, charted);
     for (size_t j = 0; j < reach->lift->frame->axes; j++)
         if (!(charted->box[j].lo < charted->box[j].hi)) return KBRS_INFEASIBLE;
     KBRSI_TRY(kbrsi_localise_station(ctx, reach, funnel->planner->passes, charted, funnel->planner->terms, &local));
     if (!kbrsi_tube_within(funnel, step, local.domain, charted->point, charted->law)) return KBRS_INFEASIBLE;
-    kbrsi_copy(funnel->models + step * size, local.model, size);
-    kbrsi_close_loop(reach->lift, local.model, charted->law, closed);
-    for (size_t k = 0; k <= step; k++) {
-        kbrs_real *flow = funnel->flows + k * n * n, *later = funnel->flows + (step + 1) * n * n;
-        kbrsi_copy(later, closed, n * n);
-        for (size_t i = 0; i < n; i++) kbrsi_pull_back(flow, n, later + i * n);
-        kbrsi_copy(flow, later, n * n);
-    }
-    for (size_t k = 0; k < n * n; k++) funnel->flows[(step + 1) * n * n + k] = KBRSI_R(k % (n + 1) == 0);
+    kbrsi_copy(funnel->tube.stations[step].model, local.model, kbrsi_model_size(reach->lift));
+    kbrsi_close_loop(reach->lift, local.model, charted->law, funnel->tube.stations[step].closed);
     kbrsi_apply_model(reach->lift, local.model, charted->point, next);
     for (size_t k = 0; k < local.sides; k++)
         if (!kbrsi_tube_within(funnel, step + 1, kbrsi_as_polytope(&local.side[k]->set), next, NULL))
@@ -16637,14 +16684,14 @@ static kbrs_status kbrsi_advance_tube(kbrs_context *ctx, const kbrsi_funnel *fun
 /* Notes where a tube has failed, if none came further, and the state with the widest bound there. */
 static void kbrsi_note_narrowing(kbrsi_funnel *funnel, size_t step) {
     const kbrsi_lifting *lift = funnel->planner->reach->lift;
-    const kbrs_real *model = funnel->models + (step - (step > 0)) * kbrsi_model_size(lift);
+    const kbrs_real *model = funnel->tube.stations[step - (step > 0)].model;
     const size_t stride = kbrsi_model_stride(lift), planned = funnel->planner->steps;
     if (funnel->notes.planned && step * funnel->notes.planned <= funnel->notes.narrowed * planned) return;
     funnel->notes.planned = planned;
     funnel->notes.narrowed = step;
-    kbrsi_chart_station(lift->frame, funnel->stations + step);
+    kbrsi_chart_station(lift->frame, funnel->tube.stations + step);
     for (size_t j = 0; j < lift->frame->axes; j++) {
-        const kbrs_range box = funnel->stations[step].box[j], limits = {-1, 1};
+        const kbrs_range box = funnel->tube.stations[step].box[j], limits = {-1, 1};
         funnel->narrowest[j] = kbrsi_range(kbrsi_clamp(box.lo, limits), kbrsi_clamp(box.hi, limits));
     }
     for (size_t i = 0; i < lift->size; i++)
@@ -16674,7 +16721,7 @@ static kbrs_status kbrsi_regulate_plan(kbrs_context *ctx, const kbrsi_funnel *fu
         kbrsi_add_usual_cost(lift, rest, k < planner->steps ? effort : rests ? funnel->anchor->effort : 1, &riccati);
         if (kbrsi_riccati_step(&riccati, planner->models + at * size, d + 2) == KBRSI_INF) return KBRS_INFEASIBLE;
         if (k < funnel->longest)
-            kbrsi_law_through(&riccati, k < planner->steps ? planner->points + k * d : rest->point, funnel->stations[k].law);
+            kbrsi_law_through(&riccati, k < planner->steps ? planner->points + k * d : rest->point, funnel->tube.stations[k].law);
     }
     return KBRS_OK;
 }
@@ -16688,13 +16735,12 @@ static kbrs_status kbrsi_run_tube(kbrs_context *ctx, kbrsi_funnel *funnel, kbrs_
     KBRSI_TRY(kbrsi_progress(ctx, "planning", 0, 1));
     KBRSI_TRY(kbrsi_regulate_plan(ctx, funnel, effort));
     KBRSI_TRY(kbrsi_goal_near(ctx, planner->reach, &funnel->anchor->goal, planner->end.point, &goal));
-    funnel->widening = widening;
-    for (size_t k = 0; k < n * n; k++) funnel->flows[k] = KBRSI_R(k % (n + 1) == 0);
+    kbrsi_widen_start(funnel, funnel->widening = widening, &funnel->tube);
     for (size_t j = 0; j < n; j++) funnel->centre[j] = kbrsi_middle(funnel->from[j]);
     for (funnel->count = 0; funnel->count < most;) {
         const kbrs_status status = KBRSI_SCOPED(kbrsi_advance_tube(ctx, funnel, funnel->count));
 #ifdef DBG
-        if(status){const kbrsi_station*s=funnel->stations+funnel->count;fprintf(stderr," tube effort %g x%g fails at %zu:",effort,widening,funnel->count);for(size_t j=0;j<planner->reach->lift->frame->axes;j++)fprintf(stderr," %.3f~%.3f",s->point[j],kbrsi_radius(s->box[j]));kbrsi_chart_station(planner->reach->lift->frame,s);fprintf(stderr," support %g w",kbrsi_support_on(&planner->reach->atlas,s->box));if(funnel->count)for(size_t j=0;j<n;j++)fprintf(stderr," %.2g",funnel->models[(funnel->count-1)*kbrsi_model_size(planner->reach->lift)+(j+1)*kbrsi_model_stride(planner->reach->lift)-1]);fprintf(stderr,"\n");}
+        if(status){const kbrsi_station*s=funnel->tube.stations+funnel->count;fprintf(stderr," tube effort %g x%g fails at %zu:",effort,widening,funnel->count);for(size_t j=0;j<planner->reach->lift->frame->axes;j++)fprintf(stderr," %.3f~%.3f",s->point[j],kbrsi_radius(s->box[j]));kbrsi_chart_station(planner->reach->lift->frame,s);fprintf(stderr," support %g w",kbrsi_support_on(&planner->reach->atlas,s->box));if(funnel->count)for(size_t j=0;j<n;j++)fprintf(stderr," %.2g",s[-1].model[(j+1)*kbrsi_model_stride(planner->reach->lift)-1]);fprintf(stderr,"\n");}
 #endif
         if (status == KBRS_INFEASIBLE) kbrsi_note_narrowing(funnel, funnel->count);
         KBRSI_TRY(status);
@@ -16708,15 +16754,15 @@ static kbrs_status kbrsi_run_tube(kbrs_context *ctx, kbrsi_funnel *funnel, kbrs_
 /* Finds the regulator under which the widest tube arrives, and leaves that tube in the stations.
  * KBRS_INFEASIBLE if none is as wide as KBRSI_LEAST_WIDENING. */
 static kbrs_status kbrsi_widen_tube(kbrs_context *ctx, kbrsi_funnel *funnel) {
-    static const kbrs_real efforts[] = {1, KBRSI_R(0.4), KBRSI_R(2.5), KBRSI_R(0.15), 6};
+    static const kbrs_real efforts[] = {KBRSI_R(0.15), KBRSI_R(0.4), KBRSI_R(0.06), 1, 3};
     kbrs_real widest = 0, best = 0;
     size_t fewest = 0;
     for (size_t k = 0; k < KBRSI_COUNT(efforts); k++) {
-        for (size_t tries = 0; tries < 12; tries++) {
-            const kbrs_real widening = kbrsi_max(KBRSI_R(1.25) * widest, KBRSI_LEAST_WIDENING);
+        for (size_t tries = 0; tries < 20; tries++) {
+            const kbrs_real widening = kbrsi_max(KBRSI_R(1.12) * widest, KBRSI_LEAST_WIDENING);
             const kbrs_status status = KBRSI_SCOPED(kbrsi_run_tube(ctx, funnel, efforts[k], widening));
             if (status != KBRS_OK && status != KBRS_INFEASIBLE) return status;
-            if (status != KBRS_OK || (fewest && 4 * funnel->count > 5 * fewest + 8)) break;
+            if (status != KBRS_OK || (fewest && funnel->count > fewest + fewest / 4 + 2 && kbrsi_has_start(&funnel->tube.result->problem))) break;
             if (!fewest) fewest = funnel->count;
             widest = widening;
             best = efforts[k];
@@ -16726,6 +16772,84 @@ static kbrs_status kbrsi_widen_tube(kbrs_context *ctx, kbrsi_funnel *funnel) {
     fprintf(stderr,"widest %g effort %g\n",widest,best);
 #endif
     return widest > 0 ? KBRSI_SCOPED(kbrsi_run_tube(ctx, funnel, best, widest)) : KBRS_INFEASIBLE;
+}
+
+/* Makes a lane of the funnel's stations. Its pieces are to hold the tube of this widening. */
+static kbrs_status kbrsi_add_funnel(kbrs_context *ctx, const kbrsi_funnel *funnel, kbrs_real widening,
+                                    kbrsi_lanes *lanes) {
+    const kbrsi_reach *reach = funnel->planner->reach;
+    kbrsi_lane lane;
+    lane.tube = funnel->tube;
+    lane.left = funnel->count;
+    kbrsi_widen_start(funnel, widening, &lane.tube);
+    KBRSI_TRY(kbrsi_copy_goal(ctx, reach, &funnel->anchor->goal, &lane.goal));
+    KBRSI_TRY(kbrsi_new_stations(ctx, reach->lift->frame, reach->depth, lane.left, &lane.tube.stations));
+    for (size_t k = 0; k < lane.left; k++)
+        kbrsi_copy_station(reach->lift->frame, lane.tube.stations + k, funnel->tube.stations + k);
+    KBRSI_PUSH(lanes->all, kbrsi_lane, lane);
+    return KBRS_OK;
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_funnel(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_passes *passes,
+                                    kbrsi_funnel *funnel) {
+    const kbrs_result *result = reach->result;
+    funnel->longest = kbrsi_fewer(result->problem.horizon, KBRSI_LONGEST_PLAN + KBRSI_MAX_TAIL);
+    funnel->tube.result = result;
+    KBRSI_NEW(funnel->planner, kbrsi_planner, 1);
+    KBRSI_NEW(funnel->centre, kbrs_real, result->frame.states);
+    KBRSI_TRY(kbrsi_new_planner(ctx, reach, passes, funnel->longest, funnel->planner));
+    return kbrsi_new_stations(ctx, &result->frame, ctx->internal.depth, funnel->longest, &funnel->tube.stations);
+}
+
+/* Plans to stay at the anchor for so many steps, from a box round it. Each state's side of that is
+ * the longer the less a gentle regulator makes of it, so that all ask for about as much input. */
+static kbrs_status kbrsi_plan_to_stay(kbrs_context *ctx, kbrsi_funnel *funnel, size_t steps) {
+    kbrsi_planner *planner = funnel->planner;
+    const kbrsi_lifting *lift = planner->reach->lift;
+    const size_t n = lift->size, m = lift->frame->inputs, size = kbrsi_model_size(lift);
+    kbrs_real *const law = funnel->tube.stations->law;
+    planner->end = funnel->anchor->rest;
+    planner->steps = steps;
+    if (!kbrsi_model_at(planner, planner->end.point, planner->models)) return KBRS_INFEASIBLE;
+    for (size_t k = 0; k < steps; k++) {
+        kbrsi_copy(planner->points + k * (n + m), planner->end.point, n + m);
+        kbrsi_copy(planner->models + k * size, planner->models, size);
+    }
+    KBRSI_LOCAL(gentle, kbrsi_rest, 1);
+    *gentle = planner->end;
+    kbrsi_fill(gentle->widths, 1, n + m);
+    KBRSI_TRY(kbrsi_find_law(ctx, lift, planner->models, gentle, 0, 1, law));
+    for (size_t j = 0; j < n; j++) {
+        kbrs_real gain = 1;
+        for (size_t k = 0; k < m; k++) gain = kbrsi_max(gain, kbrsi_abs(law[k * (n + 1) + 1 + j]));
+        funnel->from[j] = lift->frame->given >> j & 1
+                              ? kbrsi_pad(funnel->anchor->goal.box[j], -4 * KBRSI_CELL_OVERHANG)
+                              : kbrsi_pad(kbrsi_exactly(planner->end.point[j]), KBRSI_R(0.1) / gain);
+    }
+    return KBRS_OK;
+}
+
+/* A ladder for each anchor: the funnel of the widest box round it, over plans of a few lengths. */
+static kbrs_status kbrsi_open_ladders(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_passes *passes,
+                                      const kbrsi_anchors *anchors, kbrsi_lanes *lanes) {
+    KBRSI_LOCAL(funnel, kbrsi_funnel, 1);
+    KBRSI_TRY(kbrsi_new_funnel(ctx, reach, passes, funnel));
+    for (funnel->anchor = anchors->at; funnel->anchor < anchors->at + anchors->count; funnel->anchor++) {
+        const size_t before = lanes->all.count;
+        kbrs_real widest = 0;
+        for (size_t steps = 10; steps <= 160; steps *= 2) {
+            kbrs_status status = KBRSI_SCOPED(kbrsi_plan_to_stay(ctx, funnel, steps));
+            if (status == KBRS_OK) status = kbrsi_widen_tube(ctx, funnel);
+            if (status != KBRS_OK && status != KBRS_INFEASIBLE) return status;
+            if (widest > 0 && (status != KBRS_OK || funnel->widening < KBRSI_R(1.1) * widest)) break;
+            if (status != KBRS_OK) continue;
+            widest = funnel->widening;
+            lanes->all.count = before;
+            KBRSI_TRY(kbrsi_add_funnel(ctx, funnel, KBRSI_LADDER_SHARE * widest, lanes));
+        }
+    }
+    return KBRS_OK;
 }
 
 /* ---- [start] --------------------------------------------------------------------------------
@@ -16798,19 +16922,6 @@ static kbrs_status kbrsi_find_funnel(kbrs_context *ctx, kbrsi_funnel *funnel, co
     return KBRS_INFEASIBLE;
 }
 
-static kbrs_status kbrsi_add_funnel(kbrs_context *ctx, const kbrsi_funnel *funnel, kbrsi_lanes *lanes) {
-    const kbrsi_reach *reach = funnel->planner->reach;
-    kbrsi_lane lane;
-    memset(&lane, 0, sizeof lane);
-    lane.anchor = funnel->anchor;
-    lane.left = funnel->count;
-    KBRSI_TRY(kbrsi_copy_goal(ctx, reach, &lane.anchor->goal, &lane.goal));
-    KBRSI_TRY(kbrsi_new_stations(ctx, reach->lift->frame, reach->depth, lane.left, &lane.stations));
-    for (size_t k = 0; k < lane.left; k++) kbrsi_copy_station(reach->lift->frame, lane.stations + k, funnel->stations + k);
-    KBRSI_PUSH(lanes->all, kbrsi_lane, lane);
-    return KBRS_OK;
-}
-
 /* A funnel for a box of the start or else, while `tries` last, for its halves. Halving is in vain
  * if no plan arrives at all. */
 static kbrs_status kbrsi_funnel_box(kbrs_context *ctx, kbrsi_funnel *funnel, const kbrsi_anchors *anchors,
@@ -16819,7 +16930,7 @@ static kbrs_status kbrsi_funnel_box(kbrs_context *ctx, kbrsi_funnel *funnel, con
     kbrs_real weights[KBRS_MAX_STATES];
     --*tries;
     const kbrs_status status = KBRSI_SCOPED(kbrsi_find_funnel(ctx, funnel, anchors, &shortest));
-    if (status == KBRS_OK) return kbrsi_add_funnel(ctx, funnel, lanes);
+    if (status == KBRS_OK) return kbrsi_add_funnel(ctx, funnel, KBRSI_R(1.02), lanes);
     if (status != KBRS_INFEASIBLE) return status;
     for (size_t j = 0; j < frame->states; j++) weights[j] = 1 / kbrsi_sqrt(funnel->anchor->rest.widths[j]);
     const size_t axis = kbrsi_widest(funnel->from, weights, frame->states);
@@ -16832,31 +16943,20 @@ static kbrs_status kbrsi_funnel_box(kbrs_context *ctx, kbrsi_funnel *funnel, con
     return KBRS_OK;
 }
 
-/* Finds the lanes from the start, and shares the bytes out among their pieces. */
-static kbrs_status kbrsi_plan_lanes(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+/* Finds the lanes from the start. */
+static kbrs_status kbrsi_plan_lanes(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_passes *passes,
                                     const kbrsi_anchors *anchors, kbrsi_lanes *lanes) {
     kbrs_result *result = reach->result;
-    const size_t n = result->frame.states;
-    size_t tries = (size_t)(KBRSI_MAX_LANES * result->problem.effort) + 1, pieces = 0;
+    size_t tries = (size_t)(KBRSI_MAX_LANES * result->problem.effort) + 1;
     if (anchors->count == 0 || result->notes.switched) return KBRS_OK;
     KBRSI_LOCAL(funnel, kbrsi_funnel, 1);
-    KBRSI_NEW(funnel->planner, kbrsi_planner, 1);
-    funnel->longest = kbrsi_fewer(result->problem.horizon, KBRSI_LONGEST_PLAN + KBRSI_MAX_TAIL);
-    KBRSI_TRY(kbrsi_new_planner(ctx, reach, passes, funnel->longest, funnel->planner));
-    KBRSI_TRY(kbrsi_new_stations(ctx, &result->frame, ctx->internal.depth, funnel->longest, &funnel->stations));
-    KBRSI_NEW(funnel->models, kbrs_real, kbrsi_product(funnel->longest, kbrsi_model_size(reach->lift)));
-    KBRSI_NEW(funnel->flows, kbrs_real, kbrsi_product(funnel->longest + 1, n * n));
-    KBRSI_NEW(funnel->centre, kbrs_real, n);
+    KBRSI_TRY(kbrsi_new_funnel(ctx, reach, passes, funnel));
     kbrsi_start_box(result, funnel->from);
     KBRSI_TRY(kbrsi_funnel_box(ctx, funnel, anchors, 4, &tries, lanes));
     result->notes.start = funnel->notes;
     if (funnel->notes.planned) memcpy(result->notes.next, funnel->narrowest, sizeof funnel->narrowest);
-    for (size_t k = 0; k < lanes->all.count; k++) pieces += lanes->all.at[k].left;
-    for (size_t k = 0; k < lanes->all.count; k++) {
-        lanes->all.at[k].rows = kbrsi_rows_for(result, pieces, lanes->widens ? KBRSI_R(0.4) : KBRSI_R(0.9));
-        if (lanes->widens) lanes->all.at[k].rows = kbrsi_fewer(lanes->all.at[k].rows, 4 * n);
+    for (size_t k = 0; k < lanes->all.count; k++)
         result->notes.start.planned = kbrsi_more(result->notes.start.planned, lanes->all.at[k].left);
-    }
     return KBRS_OK;
 }
 
@@ -17195,7 +17295,7 @@ static kbrs_status kbrsi_step_backwards(kbrs_context *ctx, kbrsi_reach *reach, c
     kbrsi_growing growing = {0, 0, 0};
     reach->revives = reach->merges && result->obstacle_count;
     for (reach->step = 1; reach->step <= result->problem.horizon; notes->steps = reach->step++) {
-        const int follows = kbrsi_any_lane_open(policy->lanes);
+        const int follows = kbrsi_pieces_to_come(policy->lanes) > 0;
         int added = 0;
         KBRSI_TRY(kbrsi_add_round(ctx, reach, policy, &added));
         if (!added && ((!reach->open_ended && !notes->dropped && !policy->lanes) || reach->step == 1))
@@ -17258,12 +17358,14 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_ai
     if (notes->stop == KBRS_AT_EMPTY_STEP || !kbrsi_has_target(&result->problem)) return KBRS_OK;
     if (aim == KBRSI_FILL && !(climbs && anchors.count)) return kbrsi_step_backwards(ctx, reach, &policy);
     KBRSI_OPEN(lanes.all, kbrsi_lane);
-    lanes.widens = aim != KBRSI_FOLLOW;
+    KBRSI_OPEN(lanes.passed, kbrsi_goal);
+    lanes.widens = climbs ? KBRSI_WIDEN_AFTER : aim == KBRSI_FOLLOW ? KBRSI_NEVER_WIDEN : KBRSI_WIDEN_ALONG;
     policy.add_pieces = kbrsi_follow_lanes;
     policy.lanes = &lanes;
-    if (aim != KBRSI_FOLLOW_AND_FILL) kbrsi_discard_goals(ctx, &reach->goals);
-    KBRSI_TRY(KBRSI_SCOPED(climbs ? kbrsi_open_ladders(ctx, reach, &anchors, &lanes)
+    KBRSI_TRY(KBRSI_SCOPED(climbs ? kbrsi_open_ladders(ctx, reach, &passes, &anchors, &lanes)
                                   : kbrsi_plan_lanes(ctx, reach, &passes, &anchors, &lanes)));
+    while (climbs && reach->goals.count > 0) KBRSI_PUSH(lanes.passed, kbrsi_goal, reach->goals.at[--reach->goals.count]);
+    if (aim == KBRSI_FOLLOW) kbrsi_discard_goals(ctx, &reach->goals);
     return kbrsi_step_backwards(ctx, reach, &policy);
 }
 
@@ -18314,8 +18416,12 @@ static kbrs_status kbrsi_solve_log(kbrs_context *ctx, const kbrs_problem *proble
     }
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_solve(ctx, problem, samples, NULL, best)));
     if (!*best) return KBRS_OK;
+#ifdef DBG
+    return KBRS_OK;
+#endif
     kbrsi_notes *notes = &(*best)->notes;
     share = kbrs_summarise(*best).share;
+    if (kbrs_summarise(*best).useful && (problem->states > 3 || kbrsi_has_start(problem))) return KBRS_OK;
     if (notes->basis != KBRS_STATISTICAL || notes->advice.hints || notes->advice.jumps ||
         share > kbrsi_min(3 * notes->shares[0], KBRSI_R(0.5)) + KBRSI_R(0.01))
         return KBRS_OK;
