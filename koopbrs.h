@@ -22492,6 +22492,25 @@ static kbrs_real kbrsi_find_turn(const kbrsi_inventory *file, size_t j) {
     return crossings > 2 * abrupt && moves > 2 * crossings ? turn : 0;
 }
 
+/* Whether a signal goes on and on in one direction, as the count of a wheel that never backs does.
+ * It has no place to rest, so only its rate can be aimed at. */
+static int kbrsi_runs_one_way(const kbrsi_inventory *file, size_t j) {
+    enum { MANY = 500 };
+    size_t rises = 0, falls = 0;
+    double travel = 0;
+    for (size_t row = 1; row < file->log.rows; row++) {
+        const kbrs_real change =
+            file->age[row] > 1 ? kbrsi_signal_change(file, j, row - 1, row) : 0;
+        rises += change > 0;
+        falls += change < 0;
+        travel += (double)kbrsi_abs(change);
+    }
+    const size_t moves = rises + falls;
+    const double width = 2 * (double)kbrsi_radius(kbrsi_range_of_signal(file, j));
+    return moves > MANY && kbrsi_fewer(rises, falls) <= moves / MANY &&
+           (file->turn[j] > 0 || width * (double)moves > MANY * travel);
+}
+
 /* Fills in the columns of a problem: the states, the undecided, the inputs. Its limits
  * are dummies. */
 static void kbrsi_list_signals(kbrsi_inventory *file, kbrs_problem *problem) {
@@ -22865,6 +22884,16 @@ static void kbrsi_find_rates(kbrsi_granger *test) {
     }
 }
 
+/* A count that only grows adds nothing to its rate. */
+static void kbrsi_drop_odometers(const kbrsi_granger *test) {
+    const kbrsi_inventory *file = test->file;
+    for (size_t j = 0; j < file->count; j++)
+        if (test->rates && test->positions >> j & 1 && !file->signal[j]->role &&
+            file->turn[j] == 0 && kbrsi_runs_one_way(file, j))
+            kbrsi_assign(file->signal[j], KBRSI_LEFT_OUT,
+                         "only counts on, and its rate is a state");
+}
+
 /* Whether a signal has no role yet, and its structure does not make it a state. */
 static int kbrsi_may_be_input(const kbrsi_granger *test, size_t j) {
     const kbrsi_guess *guess = test->file->signal[j];
@@ -23137,6 +23166,7 @@ static kbrs_status kbrsi_test_signals(kbrs_context *ctx, kbrsi_inventory *file) 
     kbrsi_find_given_set_points(test);
     /* A solve needs samples that fill the box. */
     kbrsi_drop_near_copies(test);
+    kbrsi_drop_odometers(test);
     kbrsi_drop_dependents(test, states, kbrsi_signals_in(file, KBRSI_UNDECIDED), KBRSI_THIN_STATE);
     kbrsi_drop_dependents(test, inputs & kbrsi_signals_kept(file),
                           kbrsi_signals_in(file, KBRSI_AS_INPUT), KBRSI_THIN_INPUT);
@@ -23300,6 +23330,8 @@ typedef struct {
 typedef struct {
     const kbrsi_inventory *file;
     size_t measured; /* states */
+    uint32_t spins;  /* a bit for each of them that is an angle, and never stops turning */
+    uint32_t counts; /* and for each that only counts on, so that its rate stands in for it */
     int observes;    /* whether the draft has an observer */
     kbrsi_proposal now;
     kbrsi_picks picks;
@@ -23463,6 +23495,19 @@ static kbrs_real kbrsi_try_history(const kbrsi_drafter *work, kbrsi_lagged last,
     return least;
 }
 
+static void kbrsi_add_state(kbrsi_drafter *work, kbrsi_lagged axis) {
+    kbrsi_proposal *now = &work->now;
+    const kbrs_range limits = axis.signal < work->measured
+                                  ? kbrsi_supported_range(work, axis)
+                                  : now->limits[now->states + axis.signal - work->measured];
+    for (size_t j = now->axes++; j > now->states; j--) {
+        now->axis[j] = now->axis[j - 1];
+        now->limits[j] = now->limits[j - 1];
+    }
+    now->axis[now->states] = axis;
+    now->limits[now->states++] = limits;
+}
+
 /* Adds the history that repays its states the best, if any does. `depth` is what the
  * picks allow. */
 static int kbrsi_add_derived(kbrsi_drafter *work, size_t depth, kbrsi_regression *fit) {
@@ -23486,17 +23531,8 @@ static int kbrsi_add_derived(kbrsi_drafter *work, size_t depth, kbrsi_regression
         }
     }
     for (kbrsi_lagged axis = {best.signal, kbrsi_steps_kept(now, best.signal) + 1};
-         axis.back <= best.back; axis.back++) {
-        const kbrs_range limits = axis.signal < work->measured
-                                      ? kbrsi_supported_range(work, axis)
-                                      : now->limits[now->states + axis.signal - work->measured];
-        for (size_t j = now->axes++; j > now->states; j--) {
-            now->axis[j] = now->axis[j - 1];
-            now->limits[j] = now->limits[j - 1];
-        }
-        now->axis[now->states] = axis;
-        now->limits[now->states++] = limits;
-    }
+         axis.back <= best.back; axis.back++)
+        kbrsi_add_state(work, axis);
     return best.back > 0;
 }
 
@@ -23526,6 +23562,7 @@ static kbrs_real kbrsi_step_to_rest(const kbrsi_drafter *work, kbrs_real *v, kbr
     kbrsi_predict(&work->fit, v, change);
     kbrsi_regression_reset(fit, d);
     for (size_t i = 0; i < n; i++) {
+        if (work->spins >> i & 1) continue;
         for (size_t j = 0; j < d; j++) fit->sample[j] = 10 * slopes[j * n + i] / work->motion[i];
         fit->sample[d] = -10 * change[i] / work->motion[i];
         kbrsi_regression_add(fit);
@@ -23545,7 +23582,9 @@ static kbrs_real kbrsi_step_to_rest(const kbrsi_drafter *work, kbrs_real *v, kbr
 
 static int kbrsi_is_at_rest(const kbrsi_drafter *work, const kbrs_real *change) {
     size_t j = 0;
-    while (j < work->now.states && kbrsi_abs(change[j]) < work->motion[j] / 5) j++;
+    while (j < work->now.states &&
+           (work->spins >> j & 1 || kbrsi_abs(change[j]) < work->motion[j] / 5))
+        j++;
     return j == work->now.states;
 }
 
@@ -23618,8 +23657,13 @@ static kbrs_range kbrsi_room_for_rest(kbrsi_drafter *work, size_t j) {
     return kbrsi_hull(kbrsi_range(-1, 1), kbrsi_pad(rests, bound));
 }
 
+static int kbrsi_is_delay(const kbrsi_drafter *work, kbrsi_lagged axis) {
+    return axis.back > (axis.signal < work->measured ? 1U : 0U);
+}
+
+/* Whether the target names a state. */
 static int kbrsi_is_aimed_at(const kbrsi_drafter *work, kbrsi_lagged axis) {
-    return axis.signal < work->measured && axis.back < 2;
+    return !kbrsi_is_delay(work, axis) && (axis.back || !(work->spins >> axis.signal & 1));
 }
 
 /* A stride costs the target that it needs and the steps that it takes. Each derived state adds to
@@ -23651,7 +23695,8 @@ static kbrs_status kbrsi_propose_at_stride(kbrs_context *ctx, kbrsi_drafter *wor
     if (all / stride < enough) return KBRS_INFEASIBLE;
     /* Short runs have no rows to spare for a long history. */
     do kbrsi_pick_rows(work->file, --depth * stride, stride, &work->picks);
-    while (depth > 0 && work->picks.among < all / 2);
+    while (depth > (size_t)(work->spins || work->counts) && work->picks.among < all / 2);
+    if (work->picks.count == 0) return KBRS_INFEASIBLE;
     KBRSI_TRY(kbrsi_new_regression(ctx, KBRSI_MAX_AXES + KBRSI_INPUT_HISTORY + 2, &fit));
     do KBRSI_TRY(kbrsi_fit_proposal(ctx, work));
     while (kbrsi_add_derived(work, depth, &fit));
@@ -23663,26 +23708,49 @@ static kbrs_status kbrsi_propose_at_stride(kbrs_context *ctx, kbrsi_drafter *wor
     return KBRS_OK;
 }
 
-/* Leaves the cheapest proposal in `work->now`. A longer stride must be clearly cheaper. */
-static kbrs_status kbrsi_choose_proposal(kbrs_context *ctx, const kbrsi_inventory *file,
+/* Whether rate(NAME) finds the column, without a state of that name under [columns]. */
+static int kbrsi_can_be_a_source(const kbrsi_guess *guess) {
+    return kbrsi_spells(kbrsi_without_unit(kbrsi_whole(guess->header)), guess->name);
+}
+
+/* Proposes the measured signals and their limits. Where every state spins, the first one's rate
+ * joins them, to be aimed at. */
+static kbrs_status kbrsi_propose_signals(kbrs_context *ctx, const kbrsi_inventory *file,
                                          kbrsi_drafter *work) {
-    KBRSI_LOCAL(plain, kbrsi_proposal, 2);
-    kbrsi_proposal *best = plain + 1, *now = &work->now;
+    kbrsi_proposal *now = &work->now;
     work->file = file;
     work->measured = now->states = kbrsi_count_role(file, KBRSI_AS_STATE);
     now->axes = file->count;
     now->stride = 1;
     now->cost = KBRSI_INF;
     kbrsi_unit_box(now->room, KBRS_MAX_STATES);
-    kbrsi_pick_rows(file, 0, 1, &work->picks);
+    for (size_t j = 0;
+         j < work->measured && now->states + kbrsi_count_given(file) < KBRS_MAX_STATES; j++) {
+        if (!kbrsi_runs_one_way(file, j)) continue;
+        if (file->turn[j] > 0) work->spins |= kbrsi_bit(j);
+        else if (kbrsi_can_be_a_source(file->signal[j])) work->counts |= kbrsi_bit(j);
+    }
+    kbrsi_pick_rows(file, work->spins || work->counts, 1, &work->picks);
     if (work->picks.count == 0)
         return KBRSI_REFUSE("%s: no two consecutive rows have every state and input; choose fewer "
                             "with --states and --inputs",
                             file->csv.reader.name);
     for (size_t j = 0; j < file->count; j++) {
         now->axis[j].signal = j;
+        now->axis[j].back = work->counts >> j & 1;
         now->limits[j] = kbrsi_supported_range(work, now->axis[j]);
     }
+    const kbrsi_lagged first_rate = {0, 1};
+    if (work->spins + 1 == kbrsi_bit(work->measured)) kbrsi_add_state(work, first_rate);
+    return KBRS_OK;
+}
+
+/* Leaves the cheapest proposal in `work->now`. A longer stride must be clearly cheaper. */
+static kbrs_status kbrsi_choose_proposal(kbrs_context *ctx, const kbrsi_inventory *file,
+                                         kbrsi_drafter *work) {
+    KBRSI_LOCAL(plain, kbrsi_proposal, 2);
+    kbrsi_proposal *best = plain + 1, *now = &work->now;
+    KBRSI_TRY(kbrsi_propose_signals(ctx, file, work));
     *best = *plain = *now;
     for (size_t k = 0; k < KBRSI_COUNT(kbrsi_strides) && best->cost > KBRSI_GOOD_COST; k++) {
         *now = *plain;
@@ -23705,7 +23773,7 @@ static void kbrsi_propose_observer(const kbrsi_drafter *plain, kbrsi_drafter *wo
     work->observes = 1;
     now->states = now->axes = 0;
     for (size_t j = 0; j < from->axes; j++) {
-        if (j < from->states && !kbrsi_is_aimed_at(plain, from->axis[j])) continue;
+        if (kbrsi_is_delay(plain, from->axis[j])) continue;
         if (j < from->states) now->need[now->states++] = from->need[j];
         now->axis[now->axes] = from->axis[j];
         now->centre[now->axes] = from->centre[j];
@@ -23740,10 +23808,20 @@ static kbrs_range kbrsi_proposed_target(const kbrsi_drafter *work, size_t j, kbr
                        target.hi >= data.hi ? limits.hi : target.hi);
 }
 
+/* The set point that state j is to follow, or NULL. That of an angle that spins goes to its rate.
+ */
+static const kbrsi_set_point *kbrsi_set_point_for(const kbrsi_drafter *work, size_t j) {
+    const kbrsi_lagged *axis = work->now.axis;
+    const int to_rate =
+        work->spins >> axis[j].signal & 1 && kbrsi_steps_kept(&work->now, axis[j].signal);
+    if (to_rate ? axis[j].back != 1 : j >= work->measured) return NULL;
+    return kbrsi_set_point_of(work->file, work->file->signal[axis[j].signal]);
+}
+
 /* The values for a set point of state j: those in the log, as far as the target then stays well
  * within the data; or else the middle half of the data. */
 static kbrs_range kbrsi_proposed_goals(const kbrsi_drafter *work, size_t j, kbrs_real half) {
-    const kbrsi_set_point *point = kbrsi_set_point_of(work->file, work->file->signal[j]);
+    const kbrsi_set_point *point = kbrsi_set_point_for(work, j);
     const kbrs_range data = work->now.limits[j], middle = kbrsi_pad(data, -kbrsi_radius(data) / 2),
                      logged = kbrsi_overlap(point->range, kbrsi_pad(data, -KBRSI_R(1.5) * half));
     return kbrsi_round_range(logged.lo < logged.hi ? logged : middle, 0);
@@ -23888,13 +23966,14 @@ static void kbrsi_draft_axes(kbrsi_writer *out, const kbrsi_drafter *work) {
         const kbrsi_guess *input = work->file->signal[now->axis[j].signal];
         if (!input->given) kbrsi_draft_limits(out, work, j, input->reason);
     }
-    if (now->states > work->measured)
+    if (now->states > work->measured || work->counts)
         kbrsi_print(out, "\n# The next row depends on earlier ones too. A rate is per unit of the "
                          "time column,\n# or per row if there is none.\n[derived]\n");
-    for (size_t j = work->measured; j < now->states; j++) {
+    for (size_t j = 0; j < now->states; j++) {
         const kbrsi_lagged axis = now->axis[j], before = {axis.signal, axis.back - 1};
+        if (axis.back == 0) continue;
         kbrsi_print(out, "%s = %s(%s)\n", kbrsi_lagged_name(work, axis, name),
-                    kbrsi_is_aimed_at(work, axis) ? "rate" : "delay",
+                    kbrsi_is_delay(work, axis) ? "delay" : "rate",
                     kbrsi_lagged_name(work, before, source));
     }
 }
@@ -23903,8 +23982,8 @@ static void kbrsi_draft_given(kbrsi_writer *out, const kbrsi_drafter *work, kbrs
     const kbrsi_inventory *file = work->file;
     if (!kbrsi_count_given(file)) return;
     kbrsi_print(out, "\n# Values that your program supplies at run time.\n[given]\n");
-    for (size_t j = 0; j < work->measured; j++) {
-        const kbrsi_set_point *point = kbrsi_set_point_of(file, file->signal[j]);
+    for (size_t j = 0; j < work->now.states; j++) {
+        const kbrsi_set_point *point = kbrsi_set_point_for(work, j);
         if (!point) continue;
         const kbrs_real half = kbrsi_radius(kbrsi_proposed_target(work, j, widened));
         kbrsi_draft_range(out, point->name, kbrsi_proposed_goals(work, j, half),
@@ -23920,7 +23999,7 @@ static void kbrsi_draft_aim(kbrsi_writer *out, const kbrsi_drafter *work, size_t
                             kbrs_real widened) {
     const kbrsi_inventory *file = work->file;
     const kbrsi_lagged axis = work->now.axis[j];
-    const kbrsi_set_point *point = axis.back ? NULL : kbrsi_set_point_of(file, file->signal[j]);
+    const kbrsi_set_point *point = kbrsi_set_point_for(work, j);
     const kbrs_range target = kbrsi_proposed_target(work, j, widened);
     const double half = (double)kbrsi_radius(target);
     char name[64];
@@ -23953,10 +24032,12 @@ static void kbrsi_draft_target(kbrsi_writer *out, const kbrsi_drafter *work,
         if (kbrsi_is_aimed_at(work, now->axis[j])) kbrsi_draft_aim(out, work, j, settings->widened);
 }
 
-static void kbrsi_draft_columns(kbrsi_writer *out, const kbrsi_inventory *file) {
+static void kbrsi_draft_columns(kbrsi_writer *out, const kbrsi_drafter *work) {
+    const kbrsi_inventory *file = work->file;
     size_t renamed = 0, unused = 0;
     for (size_t j = 0; j < file->count; j++) {
-        if (!strcmp(file->signal[j]->name, file->signal[j]->header)) continue;
+        if (work->counts >> j & 1 || !strcmp(file->signal[j]->name, file->signal[j]->header))
+            continue;
         if (!renamed++) kbrsi_print(out, "\n[columns]\n");
         kbrsi_draft_header(out, file, file->signal[j]->name, file->signal[j]);
     }
@@ -23999,7 +24080,7 @@ static kbrs_status kbrsi_write_draft(kbrs_context *ctx, const kbrsi_settings *se
     kbrsi_draft_axes(&out, work);
     kbrsi_draft_given(&out, work, settings->widened);
     kbrsi_draft_target(&out, work, settings);
-    kbrsi_draft_columns(&out, work->file);
+    kbrsi_draft_columns(&out, work);
     KBRSI_TRY(kbrsi_draft_remarks(ctx, &out, work->file->remarks));
     return kbrsi_deliver(&out, draft);
 }
@@ -24123,7 +24204,7 @@ static kbrs_status kbrsi_draft_problem(kbrs_context *ctx, const kbrs_text *text,
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_counted_angles(ctx, file)));
     KBRSI_TRY(kbrsi_choose_proposal(ctx, file, plain));
     kbrsi_propose_observer(plain, observed);
-    if (observed->now.states > observed->measured)
+    if (observed->now.states > observed->measured || observed->counts)
         KBRSI_TRY(kbrsi_choose_settings(ctx, observed, plain, &settings));
     else KBRSI_TRY(kbrsi_choose_settings(ctx, plain, file->tuples ? NULL : observed, &settings));
     return kbrsi_write_draft(ctx, &settings, draft);

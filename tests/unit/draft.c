@@ -465,7 +465,35 @@ TEST(a_draft_numbers_the_columns_whose_headers_it_cannot_write) {
     end(ctx);
 }
 
+/* A wheel that only goes forwards, with 600 counts to a turn. */
+static void log_wheel(int wraps, int cells) {
+    double counts = 0, speed = 1000, u = 0;
+    begin(cells == 3 ? "t,b,Ticks (n)" : "t,b,Ticks (n),c");
+    for (int k = 0; k < 3000; k++) {
+        if (k % 8 == 0) u = uniform(&seed, 0.1, 1);
+        row(cells, 0.05 * k, u, floor(wraps ? fmod(counts, 600) : counts), speed + noise(5));
+        speed += 0.4 * (2000 * u - speed);
+        counts += 0.05 * speed;
+    }
+}
+
+TEST(a_wheel_that_never_stops_is_held_at_a_speed) {
+    log_wheel(0, 3);
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("Ticks_rate | b") && problem->stay && solves(ctx));
+    log_wheel(0, 4);
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("c | b") && strstr(drafted, "Ticks only counts on"));
+    log_wheel(1, 3);
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("Ticks Ticks_rate | b") && problem->stay && isinf(problem->state[0].target.hi));
+    OK(draft_given(ctx, "goal"));
+    CHECK(strstr(drafted, "Ticks_rate = goal - "));
+    end(ctx);
+}
+
 SUITE(draft_suite) {
+    RUN(a_wheel_that_never_stops_is_held_at_a_speed);
     RUN(a_draft_numbers_the_columns_whose_headers_it_cannot_write);
     RUN(a_draft_takes_given_values);
     RUN(a_logged_set_point_is_told_from_a_disturbance);
