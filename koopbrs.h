@@ -23171,7 +23171,7 @@ static kbrs_status kbrsi_test_signals(kbrs_context *ctx, kbrsi_inventory *file) 
     kbrsi_drop_dependents(test, inputs & kbrsi_signals_kept(file),
                           kbrsi_signals_in(file, KBRSI_AS_INPUT), KBRSI_THIN_INPUT);
     kbrsi_list_set_points(test);
-    for (size_t j = 0; j < file->count; j++) file->signal[j]->is_rate = test->rates >> j & 1;
+    for (size_t j = 0; j < file->count; j++) file->signal[j]->is_rate = (test->rates >> j & 1) != 0;
     return KBRS_OK;
 }
 

@@ -200,6 +200,13 @@ takes_any_path() {
         refused "No such file" wine ../koopbrs.exe report нет.kbrs
 }
 
+# MSVC's /sdl refuses these.
+calls_nothing_deprecated() {
+    x86_64-w64-mingw32-gcc -std=c99 -c koopbrs_cli.c -o "$scratch/windows.o" &&
+        x86_64-w64-mingw32-nm -u "$scratch/windows.o" >"$scratch/imports" &&
+        ! grep -E '[ _](fopen|wfopen|freopen|strerror|strn?cpy|strn?cat|strtok|sprintf|sscanf|getenv|tmpnam)$' "$scratch/imports"
+}
+
 for_windows() { x86_64-w64-mingw32-gcc -std=c99 $WARNINGS -Werror koopbrs_cli.c -o "$scratch/koopbrs.exe"; }
 
 # These suites repeat the solver's arithmetic at length, and would take many minutes in an emulator.
@@ -232,6 +239,7 @@ compilers() {
     check "avr-gcc, the whole header" quiet avr-gcc -x c -std=c99 -mmcu=atmega2560 $small
     check "g++ on an export" g++ -x c++ $WARNINGS -Werror -I. -fsyntax-only "$BUILD/lifted.h"
     check "mingw-w64" for_windows
+    check "nothing that Windows deprecates" calls_nothing_deprecated
     check "after windows.h" quiet x86_64-w64-mingw32-gcc -x c -std=c99 -fsyntax-only -include windows.h
     check "after Arduino.h" quiet $UNO $AS_CPP -fsyntax-only -include Arduino.h $small
     for flag in -ffast-math -Ofast -ffinite-math-only; do
