@@ -22495,7 +22495,7 @@ static kbrs_real kbrsi_find_turn(const kbrsi_inventory *file, size_t j) {
 /* Whether a signal goes on and on in one direction, as the count of a wheel that never backs does.
  * It has no place to rest, so only its rate can be aimed at. */
 static int kbrsi_runs_one_way(const kbrsi_inventory *file, size_t j) {
-    enum { MANY = 500 };
+    const size_t many = 500;
     size_t rises = 0, falls = 0;
     double travel = 0;
     for (size_t row = 1; row < file->log.rows; row++) {
@@ -22507,8 +22507,8 @@ static int kbrsi_runs_one_way(const kbrsi_inventory *file, size_t j) {
     }
     const size_t moves = rises + falls;
     const double width = 2 * (double)kbrsi_radius(kbrsi_range_of_signal(file, j));
-    return moves > MANY && kbrsi_fewer(rises, falls) <= moves / MANY &&
-           (file->turn[j] > 0 || width * (double)moves > MANY * travel);
+    return moves > many && kbrsi_fewer(rises, falls) <= moves / many &&
+           (file->turn[j] > 0 || width * (double)moves > (double)many * travel);
 }
 
 /* Fills in the columns of a problem: the states, the undecided, the inputs. Its limits
@@ -23034,7 +23034,7 @@ static kbrs_status kbrsi_find_fed_back_inputs(kbrs_context *ctx, kbrsi_granger *
     if (!dependent && !(kbrsi_signals_in(file, KBRSI_UNDECIDED) & ~test->positions & ~test->rates))
         test->rates = 0; /* something has to be the input */
     for (size_t j = 0; j < file->count; j++) {
-        rates += test->rates >> j & 1;
+        rates += (size_t)(test->rates >> j & 1);
         if (!kbrsi_may_be_input(test, j)) continue;
         scores[j] = kbrsi_independence(test, j) *
                     (kbrsi_sounds_like_input(file->signal[j]) ? KBRSI_NAME_ODDS : 1);
@@ -24965,23 +24965,27 @@ static void kbrsi_put_verdict(kbrsi_writer *out, const kbrs_result *result,
                      "of the data.\n");
 }
 
-/* Says why hardly any sample was tested. Only values far beyond the limits suggest another unit. */
+/* Says why hardly any sample was tested. A plant may well stand outside its limits, so only values
+ * that spread far wider than those suggest another unit. */
 static void kbrsi_put_why_untested(kbrsi_writer *out, const kbrsi_frame *frame,
                                    const kbrs_samples *samples) {
     const size_t width = frame->axes + frame->states;
     for (size_t j = 0; j < frame->axes; j++) {
-        size_t outside = 0, far_outside = 0;
+        kbrs_range seen = kbrsi_no_range();
+        size_t outside = 0;
         if (j < frame->states && frame->wrapped >> j & 1) continue;
         for (size_t i = 0; i < samples->count; i++) {
-            const kbrs_real size = kbrsi_abs(kbrsi_scaled(frame, j, samples->data[i * width + j]));
-            outside += size > 1;
-            far_outside += size > 5;
+            const kbrs_real value = samples->data[i * width + j];
+            outside += kbrsi_abs(kbrsi_scaled(frame, j, value)) > 1;
+            seen = kbrsi_include(seen, value);
         }
         if (2 * outside <= samples->count) continue;
         kbrsi_print(out, "That is very few: ");
         kbrsi_put_text(out, frame->names[j], KBRSI_FOR_TERMINAL);
-        kbrsi_print(out, " is outside its limits in %zu of them.%s\n", outside,
-                    2 * far_outside > samples->count ? " Are the units those of the problem?" : "");
+        kbrsi_print(out, " is outside its limits in %zu of them, and runs from %.4g to %.4g.\n",
+                    outside, (double)seen.lo, (double)seen.hi);
+        if (kbrsi_radius(seen) > 5 * frame->radius[j])
+            kbrsi_print(out, "Are the units those of the problem?\n");
         return;
     }
     kbrsi_print(out, "That is very few: the set has no models where the others lie.\n");

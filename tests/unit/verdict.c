@@ -88,15 +88,15 @@ TEST(a_check_of_a_fast_log_counts_its_independent_stretches) {
 }
 
 /* Checks samples of the lag's model that all have this state, give or take a little. */
-static int says_of(kbrs_context *ctx, const kbrs_result *result, int rows, double x,
+static int says_of(kbrs_context *ctx, const kbrs_result *result, int rows, double x, double spacing,
                    const char *words) {
     static char text[32 * (MOST_ROWS + 1)];
     size_t size = (size_t)snprintf(text, sizeof text, "x1,u1,x1_next\n");
     kbrs_text said;
     int passed = 0;
     for (int row = 0; row < rows; row++)
-        size += (size_t)snprintf(text + size, sizeof text - size, "%.5f,0,%.5f\n", x + 1e-5 * row,
-                                 0.99 * (x + 1e-5 * row));
+        size += (size_t)snprintf(text + size, sizeof text - size, "%.5f,0,%.5f\n",
+                                 x + spacing * row, 0.99 * (x + spacing * row));
     const kbrs_text csv = text_of(text);
     if (kbrs_check(ctx, result, &csv, &said, &passed) != KBRS_OK) return -1;
     const int found = strstr(said.data, words) != NULL;
@@ -107,8 +107,8 @@ static int says_of(kbrs_context *ctx, const kbrs_result *result, int rows, doubl
 TEST(a_check_says_when_its_samples_are_too_few) {
     kbrs_result *result = NULL;
     OK(solve_lag(ctx, &result));
-    CHECK(says_of(ctx, result, 3, 0.05, "too few to say anything") == 1);
-    CHECK(says_of(ctx, result, 3, 0.05, "Passed") == 0);
+    CHECK(says_of(ctx, result, 3, 0.05, 1e-5, "too few to say anything") == 1);
+    CHECK(says_of(ctx, result, 3, 0.05, 1e-5, "Passed") == 0);
     const verdict few = check_lag(ctx, result, 1, 3, 1, 0, 1);
     CHECK(few.passed && few.step == 0);
     const verdict some = check_lag(ctx, result, 1, 12, 1, 0, 1);
@@ -116,12 +116,13 @@ TEST(a_check_says_when_its_samples_are_too_few) {
     kbrs_free(ctx, result);
 }
 
-TEST(a_check_doubts_the_units_only_of_values_far_beyond_the_limits) {
+TEST(a_check_doubts_the_units_only_of_values_that_spread_far_beyond_the_limits) {
     kbrs_result *result = NULL;
     OK(solve_lag(ctx, &result));
-    CHECK(says_of(ctx, result, 300, 57, "Are the units") == 1);
-    CHECK(says_of(ctx, result, 300, 1.5, "x1 is outside its limits in 300") == 1);
-    CHECK(says_of(ctx, result, 300, 1.5, "units") == 0);
+    CHECK(says_of(ctx, result, 300, 57, 0.2, "Are the units") == 1);
+    CHECK(says_of(ctx, result, 300, 57, 1e-5, "units") == 0);
+    CHECK(says_of(ctx, result, 300, 1.5, 1e-5, "x1 is outside its limits in 300") == 1);
+    CHECK(says_of(ctx, result, 300, 1.5, 1e-5, "units") == 0);
     kbrs_free(ctx, result);
 }
 
@@ -172,7 +173,7 @@ TEST(no_rest_is_long_enough_to_hide_a_changed_plant) {
 
 SUITE(verdict_suite) {
     RUN(a_check_says_when_its_samples_are_too_few);
-    RUN(a_check_doubts_the_units_only_of_values_far_beyond_the_limits);
+    RUN(a_check_doubts_the_units_only_of_values_that_spread_far_beyond_the_limits);
     RUN(no_rest_is_long_enough_to_hide_a_changed_plant);
     RUN(independent_samples_are_checked_by_the_rule_of_three);
     RUN(repeated_rows_add_nothing_to_a_check);
