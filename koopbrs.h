@@ -653,8 +653,8 @@ typedef struct {
 } kbrs_roles;
 
 /* A commented problem file for a CSV file: the roles of its columns, derived states, a stride,
- * limits and a target. It takes some quick solves, which report their progress. Its `data` is the
- * text's name. `roles` may be NULL. */
+ * limits and a target. It takes some quick solves, and does without any that `progress` cancels.
+ * Its `data` is the text's name. `roles` may be NULL. */
 KBRS_API kbrs_status kbrs_draft_problem(kbrs_context *ctx, const kbrs_text *csv, kbrs_text *out);
 KBRS_API kbrs_status kbrs_draft_with_roles(kbrs_context *ctx, const kbrs_text *csv,
                                            const kbrs_roles *roles, kbrs_text *out);
@@ -23850,7 +23850,7 @@ typedef struct {
     size_t stride;           /* or KBRS_AUTO */
     kbrs_real risk, widened; /* zero for the default; a factor on the size of the target */
     int stays;
-    int tried;
+    int tried, solved;     /* the second, unless the solver refused */
     kbrs_real share, gain; /* of the box: all that is claimed, and the part outside the target */
 } kbrsi_settings;
 
@@ -24126,68 +24126,70 @@ static kbrsi_settings kbrsi_first_settings(const kbrsi_drafter *work, kbrs_real 
     return settings;
 }
 
-/* Fills in what the settings give, unless that would take long. A problem that the solver refuses
- * gives no set. */
-static kbrs_status kbrsi_try_settings(kbrs_context *ctx, kbrsi_settings *settings) {
+/* Fills in what the settings give, unless that takes too long or too much memory. A problem that
+ * the solver refuses gives no set. */
+static void kbrsi_try_settings(kbrs_context *ctx, kbrsi_settings *settings) {
     const kbrsi_drafter *work = settings->work;
     const size_t stride = settings->stride;
     settings->share = settings->gain = 0;
+    settings->solved = 0;
     settings->tried = kbrsi_drafted_states(work) <= KBRSI_TRIED_STATES &&
                       work->now.cost < KBRSI_INF && work->file->log.rows / KBRSI_TRIED_ROWS == 0;
-    if (!settings->tried) return KBRS_OK;
+    if (!settings->tried) return;
     if (kbrsi_drafted_states(work) > KBRSI_FEW_STATES) settings->stride = work->now.stride;
     const kbrs_status status = KBRSI_SCOPED(kbrsi_solve_draft(ctx, settings));
     if (settings->gain == 0) settings->stride = stride;
-    return status == KBRS_NO_MEMORY || status == KBRS_CANCELLED ? status : KBRS_OK;
+    settings->solved = status == KBRS_OK;
+    settings->tried = status != KBRS_NO_MEMORY && status != KBRS_CANCELLED;
 }
 
 /* Tries other settings, and takes them if they claim more than this multiple of the best so far. */
-static kbrs_status kbrsi_consider_settings(kbrs_context *ctx, kbrsi_settings other,
-                                           kbrs_real needed, kbrsi_settings *best) {
-    KBRSI_TRY(kbrsi_try_settings(ctx, &other));
+static void kbrsi_consider_settings(kbrs_context *ctx, kbrsi_settings other, kbrs_real needed,
+                                    kbrsi_settings *best) {
+    kbrsi_try_settings(ctx, &other);
     if (other.gain > needed * best->gain) *best = other;
-    return KBRS_OK;
 }
 
 /* Raises the risk if that repays it: to 0.001 or, in a log too short to show that, to 0.01. */
-static kbrs_status kbrsi_choose_risk(kbrs_context *ctx, kbrsi_settings *best) {
+static void kbrsi_choose_risk(kbrs_context *ctx, kbrsi_settings *best) {
     const kbrsi_drafter *work = best->work;
     const int is_short = work->file->log.rows / work->now.stride < 3000;
     const kbrs_real low = KBRSI_R(1e-3), high = is_short ? KBRSI_R(1e-2) : low;
-    KBRSI_TRY(
-        kbrsi_consider_settings(ctx, kbrsi_first_settings(work, high), 1 / KBRSI_FAIR_PRICE, best));
-    if (best->risk <= low) return KBRS_OK;
-    return kbrsi_consider_settings(ctx, kbrsi_first_settings(work, low), KBRSI_FAIR_PRICE, best);
+    kbrsi_consider_settings(ctx, kbrsi_first_settings(work, high), 1 / KBRSI_FAIR_PRICE, best);
+    if (best->risk <= low) return;
+    kbrsi_consider_settings(ctx, kbrsi_first_settings(work, low), KBRSI_FAIR_PRICE, best);
 }
 
 /* Holds the target if that keeps most of the set: as it is, or else with the `other` proposal, or
  * else with a wider target. */
-static kbrs_status kbrsi_choose_stay(kbrs_context *ctx, const kbrsi_drafter *other,
-                                     kbrsi_settings *best) {
+static void kbrsi_choose_stay(kbrs_context *ctx, const kbrsi_drafter *other, kbrsi_settings *best) {
     kbrsi_settings ways[3] = {*best, *best, *best};
     size_t count = 1;
     if (other) ways[count++] = kbrsi_first_settings(other, best->risk);
     ways[count++].widened = 2;
     for (size_t k = 0; k < count && !best->stays; k++) {
         ways[k].stays = 1;
-        KBRSI_TRY(kbrsi_consider_settings(ctx, ways[k], KBRSI_FAIR_PRICE, best));
+        kbrsi_consider_settings(ctx, ways[k], KBRSI_FAIR_PRICE, best);
     }
-    return KBRS_OK;
 }
 
 /* Starts from the `first` proposal, and weakens the promise only where the set is poor. `second`
- * may be NULL. */
-static kbrs_status kbrsi_choose_settings(kbrs_context *ctx, const kbrsi_drafter *first,
-                                         const kbrsi_drafter *second, kbrsi_settings *best) {
+ * may be NULL unless `first` has an observer. */
+static void kbrsi_choose_settings(kbrs_context *ctx, const kbrsi_drafter *first,
+                                  const kbrsi_drafter *second, kbrsi_settings *best) {
     *best = kbrsi_first_settings(first, 0);
-    KBRSI_TRY(kbrsi_try_settings(ctx, best));
+    kbrsi_try_settings(ctx, best);
+    if (first->observes && !best->solved) { /* not every log can support an observer */
+        kbrsi_choose_settings(ctx, second, NULL, best);
+        return;
+    }
     if (kbrsi_drafted_states(first) > KBRSI_FEW_STATES) second = NULL;
     if (best->share < KBRSI_GOOD_SHARE && second)
-        KBRSI_TRY(kbrsi_consider_settings(ctx, kbrsi_first_settings(second, 0), 1, best));
+        kbrsi_consider_settings(ctx, kbrsi_first_settings(second, 0), 1, best);
     if (best->share < KBRSI_GOOD_SHARE && kbrsi_drafted_states(first) <= KBRSI_FEW_STATES)
-        KBRSI_TRY(kbrsi_choose_risk(ctx, best));
-    if (best->gain == 0) return KBRS_OK;
-    return kbrsi_choose_stay(ctx, best->work == first ? second : first, best);
+        kbrsi_choose_risk(ctx, best);
+    if (best->gain == 0) return;
+    kbrsi_choose_stay(ctx, best->work == first ? second : first, best);
 }
 
 /* A rate from differences is noisy, so where one is needed the observer comes first. */
@@ -24205,8 +24207,8 @@ static kbrs_status kbrsi_draft_problem(kbrs_context *ctx, const kbrs_text *text,
     KBRSI_TRY(kbrsi_choose_proposal(ctx, file, plain));
     kbrsi_propose_observer(plain, observed);
     if (observed->now.states > observed->measured || observed->counts)
-        KBRSI_TRY(kbrsi_choose_settings(ctx, observed, plain, &settings));
-    else KBRSI_TRY(kbrsi_choose_settings(ctx, plain, file->tuples ? NULL : observed, &settings));
+        kbrsi_choose_settings(ctx, observed, plain, &settings);
+    else kbrsi_choose_settings(ctx, plain, file->tuples ? NULL : observed, &settings);
     return kbrsi_write_draft(ctx, &settings, draft);
 }
 

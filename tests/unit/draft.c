@@ -37,6 +37,14 @@ static void swing(double x[2], double force, double dt) {
     }
 }
 
+static int cancel(void *user, const char *stage, size_t done, size_t total) {
+    (void)user, (void)stage, (void)done, (void)total;
+    return 1;
+}
+
+/* For a test of the roles alone: its drafts do without their solves. */
+static void hurry(kbrs_context *ctx) { ctx->progress = cancel; }
+
 /* Leaves the text in `drafted`, and what it parses to in `problem`, which the test frees. */
 static kbrs_status draft_with(kbrs_context *ctx, kbrs_roles roles) {
     const kbrs_text text = {csv, csv_size, "log.csv"};
@@ -91,6 +99,7 @@ static int solves(kbrs_context *ctx) {
                                    (state->range.hi - state->range.lo)));
     }
     problem->effort = REAL(0.2);
+    ctx->progress = NULL;
     const int large = kbrs_parse_samples(ctx, problem, &text, &samples) == KBRS_OK &&
                       kbrs_solve(ctx, problem, &samples, &result) == KBRS_OK &&
                       (double)kbrs_summarise(result).share >= 5 * target;
@@ -117,6 +126,7 @@ static void log_spring(const char *header, excitation kind) {
 }
 
 TEST(a_draft_finds_the_input_however_it_was_excited) {
+    hurry(ctx);
     for (int kind = WHITE; kind <= FED_BACK; kind++) {
         log_spring("a,b,c", (excitation)kind);
         OK(draft(ctx, NULL, NULL, NULL));
@@ -152,6 +162,7 @@ TEST(a_draft_says_why_it_leaves_each_column_out) {
 }
 
 TEST(a_draft_takes_a_set_point_as_the_input_only_for_want_of_another) {
+    hurry(ctx);
     for (int cells = 2; cells <= 4; cells += 2) {
         double y = 50, wanted = 0, integral = 50;
         begin(cells == 2 ? "a,b" : "a,b,c,d");
@@ -218,6 +229,7 @@ TEST(a_draft_strides_over_noise_and_aims_where_the_plant_can_rest) {
 }
 
 TEST(a_draft_obeys_the_roles_it_is_given) {
+    hurry(ctx);
     log_spring("Pos (m),b,c", HELD);
     OK(draft(ctx, "Pos (m)", "b", "none"));
     CHECK(!strcmp(problem->state[1].derived, "rate(Pos)") && strstr(drafted, "c was not asked"));
@@ -233,6 +245,7 @@ TEST(a_draft_obeys_the_roles_it_is_given) {
 }
 
 TEST(a_draft_never_loses_a_column_that_it_cannot_read) {
+    hurry(ctx);
     double x[2] = {0, 0};
     log_spring("a,b,c", HELD);
     csv_size += (size_t)snprintf(csv + csv_size, 32, "0,jammed,0\n0,0,0\n");
@@ -273,6 +286,7 @@ TEST(a_draft_refuses_rows_that_are_in_no_order) {
 
 /* Two masses on springs, each under a smooth feedback of its own, with their speeds logged. */
 TEST(a_position_and_its_rate_are_states_whatever_they_are_called) {
+    hurry(ctx);
     const char *const headers[] = {"t,a,b,c,d,e,f", "t,q1,q2,dq1,dq2,tau1,tau2"};
     for (size_t k = 0; k < COUNT(headers); k++) {
         double x[2] = {0, 0}, y[2] = {0, 0};
@@ -293,6 +307,7 @@ TEST(a_position_and_its_rate_are_states_whatever_they_are_called) {
 }
 
 TEST(an_input_that_a_state_sums_up_is_no_rate) {
+    hurry(ctx);
     double speed = 0, heat = 0, u = 0;
     begin("t,a,b,c");
     for (int k = 0; k < 2000; k++) {
@@ -335,6 +350,7 @@ static void log_spinning(double counts, int counts_on, double gravity) {
 }
 
 TEST(an_encoder_is_an_angle_whatever_its_counts) {
+    hurry(ctx);
     static const double counts[] = {1, 600, 1024, 1440};
     for (size_t k = 0; k < COUNT(counts); k++) {
         log_spinning(counts[k], 0, 4);
@@ -346,13 +362,15 @@ TEST(an_encoder_is_an_angle_whatever_its_counts) {
 }
 
 TEST(an_angle_that_counts_on_wraps_only_if_the_plant_repeats) {
+    hurry(ctx);
     log_spinning(TURN, 1, 8);
     OK(draft(ctx, NULL, NULL, NULL));
     CHECK(problem->state[0].wraps && solves(ctx));
     NEAR(problem->state[0].range.hi - problem->state[0].range.lo, TURN, 1e-6);
     log_spinning(TURN, 1, 0);
+    hurry(ctx);
     OK(draft(ctx, NULL, NULL, NULL));
-    CHECK(!problem->state[0].wraps);
+    CHECK(!problem->state[0].wraps && strstr(drafted, "this was not tried"));
     end(ctx);
 }
 
@@ -366,6 +384,7 @@ TEST(a_draft_holds_its_target_with_an_observer_where_the_speed_is_derived) {
 
 /* A motor that is switched on and off, and often reaches its top speed of 100. */
 TEST(a_draft_leaves_room_for_the_error_where_the_plant_rests) {
+    hurry(ctx);
     double speed = 0, u = 0;
     begin("a,b");
     for (int k = 0; k < 5000; k++) {
@@ -434,11 +453,12 @@ static int follows(kbrs_context *ctx) {
 
 TEST(a_draft_takes_given_values) {
     log_room("a,b,c", 0);
-    OK(draft(ctx, NULL, NULL, NULL));
-    CHECK(roles_are("a | b c") && strstr(drafted, "--given NAME"));
     OK(draft_given(ctx, "goal, b"));
     CHECK(roles_are("a goal b | c") && problem->state[1].given && problem->state[2].given &&
           follows(ctx));
+    hurry(ctx);
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("a | b c") && strstr(drafted, "--given NAME"));
     REFUSED(draft_given(ctx, "b, c"), "one for an input");
     REFUSED(draft_given(ctx, "b, b"), "named twice");
     REFUSED(draft_given(ctx, "goal, goal"), "named twice");
@@ -450,15 +470,17 @@ TEST(a_logged_set_point_is_told_from_a_disturbance) {
     log_room("a,b,c,d", 1);
     OK(draft_given(ctx, "b, d"));
     CHECK(roles_are("a d b | c") && strstr(drafted, "d = none") && follows(ctx));
+    hurry(ctx);
     OK(draft_with(ctx, (kbrs_roles){"a", "c", NULL, "b, d"}));
     CHECK(roles_are("a d b | c") && strstr(drafted, "d = none"));
     log_room("room,weather,power,Set point", 1);
     OK(draft_given(ctx, "weather"));
-    CHECK(roles_are("room Set_point weather | power") && follows(ctx));
+    CHECK(roles_are("room Set_point weather | power") && strstr(drafted, "room = Set_point - "));
     end(ctx);
 }
 
 TEST(a_draft_numbers_the_columns_whose_headers_it_cannot_write) {
+    hurry(ctx);
     log_spring("arm\a,2\" valve #1,none (m/s)", HELD);
     OK(draft(ctx, NULL, NULL, NULL));
     CHECK(problem->states == 2 && !strcmp(problem->input[0].column, "2") && solves(ctx));
@@ -481,18 +503,35 @@ TEST(a_wheel_that_never_stops_is_held_at_a_speed) {
     log_wheel(0, 3);
     OK(draft(ctx, NULL, NULL, NULL));
     CHECK(roles_are("Ticks_rate | b") && problem->stay && solves(ctx));
-    log_wheel(0, 4);
-    OK(draft(ctx, NULL, NULL, NULL));
-    CHECK(roles_are("c | b") && strstr(drafted, "Ticks only counts on"));
     log_wheel(1, 3);
     OK(draft(ctx, NULL, NULL, NULL));
     CHECK(roles_are("Ticks Ticks_rate | b") && problem->stay && isinf(problem->state[0].target.hi));
+    hurry(ctx);
     OK(draft_given(ctx, "goal"));
     CHECK(strstr(drafted, "Ticks_rate = goal - "));
+    log_wheel(0, 4);
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(roles_are("c | b") && strstr(drafted, "Ticks only counts on"));
+    end(ctx);
+}
+
+TEST(a_draft_has_no_observer_where_the_runs_are_too_short_for_one) {
+    begin("run,a,b");
+    for (int run = 0; run < 400; run++) {
+        double x[2] = {uniform(&seed, -1, 1), 0};
+        for (int k = 0; k < 5; k++) {
+            const double u = uniform(&seed, -1, 1);
+            row(3, 1.0 * run, x[0] + noise(0.002), u);
+            swing(x, u, 0.3);
+        }
+    }
+    OK(draft(ctx, NULL, NULL, NULL));
+    CHECK(!strcmp(problem->state[1].derived, "rate(a)") && !problem->observer);
     end(ctx);
 }
 
 SUITE(draft_suite) {
+    RUN(a_draft_has_no_observer_where_the_runs_are_too_short_for_one);
     RUN(a_wheel_that_never_stops_is_held_at_a_speed);
     RUN(a_draft_numbers_the_columns_whose_headers_it_cannot_write);
     RUN(a_draft_takes_given_values);
