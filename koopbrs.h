@@ -833,6 +833,9 @@ typedef const char *kbrs_address;
 #endif
 
 #define KBRS_BOX_UNIT 16384 /* a scaled state of one, in a bounding box */
+#define KBRS_PACKED 1
+#define KBRS_RUNGS 2
+#define KBRS_FLIGHT 0x4000
 
 /* The pieces, in order of step.
  *
@@ -842,7 +845,11 @@ typedef const char *kbrs_address;
  *
  * `values` has its state-only rows (b, a) for a . z <= b, then its rows (b, a, g) for
  * a . z + g . y <= b. The `width` unknowns y are the input and then the plan. They are floats with
- * |g| = 1, or if `packed` int16_t.
+ * |g| = 1, or int16_t if `packed` has KBRS_PACKED.
+ *
+ * If `packed` has KBRS_RUNGS, a piece whose width has KBRS_FLIGHT stands for several steps in a row.
+ * After its rows come the count of the later ones, and for each row how much more its b is in the
+ * last. In between, b grows evenly.
  *
  * `law`, if there are `seeds`, has floats (c, k) for each input, which c + k . z steers to the
  * middle of the held set. The seeds are the first pieces, and keep the state among themselves.
@@ -879,6 +886,8 @@ typedef struct {
     const kbrs_controller *table;
     kbrs_address values;
     size_t step, state_rows, rows, width;
+    int flight;   /* it has rungs, */
+    float height; /* and this share of the way up them counts */
 } kbrsi_entry;
 
 static KBRSI_INLINE uint16_t kbrsi_word(const kbrs_controller *table, kbrs_address at) {
@@ -907,12 +916,12 @@ static inline size_t kbrsi_long(const kbrs_controller *table, kbrs_address at) {
 
 /* The address of the value `count` further on. */
 static inline kbrs_address kbrsi_skip(const kbrs_controller *table, kbrs_address at, size_t count) {
-    return at + count * (table->packed ? sizeof(int16_t) : sizeof(float));
+    return at + count * (table->packed & KBRS_PACKED ? sizeof(int16_t) : sizeof(float));
 }
 
 static inline float kbrsi_value(const kbrs_controller *table, kbrs_address at, size_t index) {
     at = kbrsi_skip(table, at, index);
-    return table->packed ? (float)kbrsi_signed_word(table, at) : kbrsi_float(table, at);
+    return table->packed & KBRS_PACKED ? (float)kbrsi_signed_word(table, at) : kbrsi_float(table, at);
 }
 
 /* The piece at `index`, given where its values start. */
@@ -926,6 +935,9 @@ static inline kbrsi_entry kbrsi_entry_at(const kbrs_controller *table, size_t in
     entry.state_rows = kbrsi_word(table, shape + 2);
     entry.rows = kbrsi_word(table, shape + 4);
     entry.width = kbrsi_word(table, shape + 6);
+    entry.flight = table->packed & KBRS_RUNGS && entry.width & KBRS_FLIGHT;
+    if (entry.flight) entry.width -= KBRS_FLIGHT;
+    entry.height = 1;
     return entry;
 }
 
@@ -943,10 +955,12 @@ static inline float kbrsi_table_dot(const kbrs_controller *table, kbrs_address a
     return sum;
 }
 
-/* b - a . z: what a row leaves for the unknowns. */
-static inline float kbrsi_room(const kbrs_controller *table, kbrs_address row, const float *z) {
-    return kbrsi_value(table, row, 0) -
-           kbrsi_table_dot(table, kbrsi_skip(table, row, 1), z, table->lifted);
+/* b - a . z: what a row leaves for the unknowns. `index` counts the state-only rows too. */
+static KBRSI_INLINE float kbrsi_room(const kbrsi_entry *entry, kbrs_address row, size_t index, const float *z) {
+    const kbrs_controller *table = entry->table;
+    float bound = kbrsi_value(table, row, 0);
+    if (entry->flight) bound += entry->height * kbrsi_value(table, kbrsi_entry_row(entry, entry->rows), 1 + index);
+    return bound - kbrsi_table_dot(table, kbrsi_skip(table, row, 1), z, table->lifted);
 }
 
 /* With one unknown the admissible set is an interval. */
@@ -956,9 +970,9 @@ static inline int kbrsi_choose_in_interval(const kbrsi_entry *entry, const float
     kbrs_address row = kbrsi_entry_row(entry, 0);
     float lo = -1, hi = 1;
     for (size_t i = 0; i < entry->rows; i++, row = kbrsi_skip(table, row, table->lifted + 2)) {
-        const float room = kbrsi_room(table, row, z),
+        const float room = kbrsi_room(entry, row, entry->state_rows + i, z),
                     gain = kbrsi_value(table, row, table->lifted + 1);
-        const float end = table->packed ? room / gain : gain > 0 ? room : -room;
+        const float end = table->packed & KBRS_PACKED ? room / gain : gain > 0 ? room : -room;
         if (gain > 0 && end < hi) hi = end;
         if (gain < 0 && end > lo) lo = end;
         if (lo > hi) return 0;
@@ -987,7 +1001,7 @@ static inline kbrs_address kbrsi_walk_row(const kbrsi_walk *walk, size_t row) {
 
 /* A value from a row, as it would be if |g| were one. */
 static inline float kbrsi_walk_scaled(const kbrsi_walk *walk, size_t row, float value) {
-    return walk->entry->table->packed ? value * walk->rate[walk->entry->rows + row] : value;
+    return walk->entry->table->packed & KBRS_PACKED ? value * walk->rate[walk->entry->rows + row] : value;
 }
 
 /* g . y. */
@@ -1137,13 +1151,13 @@ static inline int kbrsi_walk_climb(kbrsi_walk *walk, const float *z, float enoug
     const kbrs_controller *table = entry->table;
     for (size_t i = 0; i < entry->rows; i++) {
         float square = 0;
-        for (size_t j = 0; table->packed && j < entry->width; j++) {
+        for (size_t j = 0; table->packed & KBRS_PACKED && j < entry->width; j++) {
             const float gain = kbrsi_value(table, kbrsi_walk_row(walk, i), j);
             square += gain * gain;
         }
-        if (table->packed) walk->rate[entry->rows + i] = 1 / (float)sqrtf(square);
+        if (table->packed & KBRS_PACKED) walk->rate[entry->rows + i] = 1 / (float)sqrtf(square);
         const float room =
-            kbrsi_walk_scaled(walk, i, kbrsi_room(table, kbrsi_entry_row(entry, i), z));
+            kbrsi_walk_scaled(walk, i, kbrsi_room(entry, kbrsi_entry_row(entry, i), entry->state_rows + i, z));
         if (room < 0 && room * room > (float)entry->width) return 0; /* out of any y's reach */
         walk->room[i] = room;
     }
@@ -1156,7 +1170,7 @@ static inline int kbrsi_walk_climb(kbrsi_walk *walk, const float *z, float enoug
 static inline int kbrsi_meets_state_rows(const kbrsi_entry *entry, const float *z) {
     const kbrs_controller *table = entry->table;
     for (size_t i = 0; i < entry->state_rows; i++)
-        if (!(kbrsi_room(table, kbrsi_skip(table, entry->values, i * (table->lifted + 1)), z) >= 0))
+        if (!(kbrsi_room(entry, kbrsi_skip(table, entry->values, i * (table->lifted + 1)), i, z) >= 0))
             return 0;
     return 1;
 }
@@ -1260,20 +1274,46 @@ static inline int kbrsi_next_in_leaf(const kbrs_controller *table, kbrsi_cursor 
     return 0;
 }
 
+static inline size_t kbrsi_values_in(const kbrsi_entry *entry) {
+    const size_t rows = entry->state_rows + entry->rows;
+    return rows * (entry->table->lifted + 1) + entry->rows * entry->width + (entry->flight ? 1 + rows : 0);
+}
+
 static inline int kbrsi_next_in_table(const kbrs_controller *table, kbrsi_cursor *cursor,
                                       const int16_t *place, kbrsi_entry *entry) {
     size_t i = table->pieces - cursor->left, passed = 0;
     for (; i < table->pieces && !kbrsi_in_box(table, i, place); i++) {
-        const kbrs_address shape = table->shapes + 8 * i;
-        const size_t rows = kbrsi_word(table, shape + 4);
-        passed += (kbrsi_word(table, shape + 2) + rows) * (table->lifted + 1) +
-                  rows * kbrsi_word(table, shape + 6);
+        *entry = kbrsi_entry_at(table, i, cursor->next);
+        passed += kbrsi_values_in(entry);
     }
     if (i == table->pieces) return 0;
     *entry = kbrsi_entry_at(table, i, kbrsi_skip(table, cursor->next, passed));
-    cursor->next = kbrsi_entry_row(entry, entry->rows);
+    cursor->next = kbrsi_skip(table, entry->values, kbrsi_values_in(entry));
     cursor->left = table->pieces - i - 1;
     cursor->index = i;
+    return 1;
+}
+
+/* Makes a flight the lowest of its rungs whose state-only rows z meets, or else its top. */
+static inline void kbrsi_find_rung(kbrsi_entry *entry, const float *z) {
+    const float last = kbrsi_value(entry->table, kbrsi_entry_row(entry, entry->rows), 0);
+    size_t lowest = 0, highest = (size_t)last;
+    while (lowest < highest) {
+        const size_t middle = (lowest + highest) / 2;
+        entry->height = (float)middle / last;
+        if (kbrsi_meets_state_rows(entry, z)) highest = middle;
+        else lowest = middle + 1;
+    }
+    entry->height = (float)lowest / last;
+    entry->step += lowest;
+}
+
+/* Goes up a rung, if there is one. The state-only rows leave a state a little early. */
+static inline int kbrsi_next_rung(kbrsi_entry *entry) {
+    if (!entry->flight || entry->height == 1) return 0;
+    const float last = kbrsi_value(entry->table, kbrsi_entry_row(entry, entry->rows), 0);
+    entry->height = (float)(size_t)(entry->height * last + 1.5f) / last;
+    entry->step++;
     return 1;
 }
 
@@ -1296,7 +1336,7 @@ static KBRSI_INLINE int kbrs_controller_step(const kbrs_controller *table, const
                                              const float *wanted, float *u, int16_t *place,
                                              float *aim, float *work) {
     /* Read before any call, these are constants to the compiler, which then drops unused code. */
-    const int narrow = table->narrow, searched = table->tree != 0;
+    const int narrow = table->narrow, searched = table->tree != 0, flights = table->packed & KBRS_RUNGS;
     kbrsi_entry entry;
     float nearest = FLT_MAX;
     int steps = -1;
@@ -1312,9 +1352,12 @@ static KBRSI_INLINE int kbrs_controller_step(const kbrs_controller *table, const
         float distance = 0;
         if (steps >= 0 && ((int)entry.step > steps || (!wanted && cursor.index >= table->seeds)))
             break;
-        if (!(narrow ? kbrsi_choose_narrow(&entry, z, goal, work)
-                     : kbrsi_choose(&entry, z, goal, 1, work)))
-            continue;
+        int claimed = !(flights && entry.flight) || kbrsi_meets_state_rows(&entry, z);
+        if (flights && entry.flight && claimed) kbrsi_find_rung(&entry, z);
+        while (claimed && !(narrow ? kbrsi_choose_narrow(&entry, z, goal, work)
+                                   : kbrsi_choose(&entry, z, goal, 1, work)))
+            claimed = flights && kbrsi_next_rung(&entry);
+        if (!claimed) continue;
         for (size_t j = 0; goal && j < table->inputs; j++)
             distance += (work[j] - goal[j]) * (work[j] - goal[j]);
         if (distance >= nearest) continue;
@@ -1364,7 +1407,8 @@ static inline int kbrs_table_step(const kbrs_table *table, const float *z, const
  * much the trim grows in a step. Last come the inputs' slew limits, or 0 for none. */
 typedef struct {
     kbrs_address rows;
-    int boxed; /* the limits of the inputs are ranges alone, so an input may be extrapolated */
+    int boxed;  /* the limits of the inputs are ranges alone, so an input may be extrapolated */
+    int lawful; /* the law is the aim everywhere, and the best effort too: there is a ladder */
 } kbrs_guide;
 
 #define KBRS_GUIDE_SIZE(lifted, inputs) (((lifted) + 2 * (inputs)) * ((lifted) + 1) + (inputs))
@@ -1440,10 +1484,10 @@ static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const
     const size_t p = table->lifted, m = table->inputs;
     float *const z = call->z, *const nearer = z + p;
     float *const chosen = call->u + m, *const aim = chosen + m, *const other = aim + m;
-    const int known = kbrsi_tame(z, p), steers = table->seeds && call->held && !call->wanted;
+    const int known = kbrsi_tame(z, p), steers = table->seeds && (call->held || guide->lawful) && !call->wanted;
     int steps = -1, retreat = 0;
     float share = 1;
-    for (; retreat < KBRSI_RETREATS && steps < 0; retreat++) {
+    for (; retreat < (guide->lawful ? 1 : KBRSI_RETREATS) && steps < 0; retreat++) {
         share = 1 - 0.06f * (float)(retreat * retreat);
         kbrsi_find_home(table, guide, z, nearer);
         for (size_t i = 0; i < p; i++)
@@ -1458,7 +1502,7 @@ static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const
                                               : call->wanted,
                                      chosen, place, other, work);
     }
-    if (steers && steps >= 0 && known) kbrsi_update_trim(table, guide, call, aim, chosen);
+    if (steers && call->held && steps >= 0 && known) kbrsi_update_trim(table, guide, call, aim, chosen);
     if (steps >= 0 && retreat == 1 && call->trusted && known) {
         for (size_t j = 0; j < m; j++) call->u[j] = chosen[j];
         return steps;
@@ -1466,7 +1510,7 @@ static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const
     kbrsi_apply_rows(table, kbrsi_guide_row(table, guide, p), m, z, other);
     for (size_t j = 0; j < m; j++) {
         if (!guide->boxed) chosen[j] = steps < 0 ? other[j] : chosen[j];
-        else if (table->seeds && steps <= 0 && retreat > 1) chosen[j] = aim[j];
+        else if (table->seeds && steps <= 0 && (retreat > 1 || steps < 0)) chosen[j] = aim[j];
         else if (steps < 0) chosen[j] = other[j];
         else chosen[j] = other[j] + (chosen[j] - other[j]) / share;
         chosen[j] = kbrsi_saturate(chosen[j], 1);
@@ -1908,6 +1952,8 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_UNSURE_SHARE    KBRSI_R(0.04) /* in more than this share of the limits */
 #define KBRSI_G_CELLS         3000          /* halvings in the map of the fit's deviation */
 #define KBRSI_SMALL_BOX       KBRSI_R(0.02) /* of the limits: it has its own, not the map's */
+#define KBRSI_CORE_G          KBRSI_R(0.5)  /* about, at the edge of the core, */
+#define KBRSI_CORE_ROWS       8             /* which has this many rows for each axis */
 #define KBRSI_FOLDS           8             /* of the log, each held out in turn */
 #define KBRSI_SHELL           8             /* one sample in this many tests extrapolation */
 #define KBRSI_PATCH_PICKS     256           /* samples that steer the split of a patch */
@@ -1944,9 +1990,11 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_SEED_SIZES      7             /* narrowings of each axis, in seeking a held set */
 #define KBRSI_SHRINKINGS      400           /* rounds in each, */
 #define KBRSI_LAW_SHRINKINGS  80            /* or under a regulator, */
+#define KBRSI_LAW_CUT         KBRSI_R(0.01) /* of the room that W leaves, lost with each cut */
 #define KBRSI_RETURNS         40            /* or in which a switched plant must come back */
 #define KBRSI_HOPEFUL_TUBE    KBRSI_R(1.3)  /* a box is tried if a regulator needs this much of it */
 #define KBRSI_GIVEN_HALVINGS  6             /* of the given values, into cells with a seed each */
+#define KBRSI_GENTLE_EFFORT   KBRSI_R(0.8)  /* of the inputs, at the edge of a seed, by its aim */
 #define KBRSI_TRIM_PACE       KBRSI_R(0.3)  /* of the integral action, against the regulator's */
 
 /* Lanes: chains of single pieces under a regulator. */
@@ -1954,7 +2002,12 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_LANE_ROWS       24            /* of a piece, at most, for each state */
 #define KBRSI_FIRST_LOSS      KBRSI_R(2e-3) /* of its spare room, for a row less; */
 #define KBRSI_SHRINK_PASSES   14            /* this grows by half in each pass */
-#define KBRSI_LADDER_SHARE    KBRSI_R(0.8)  /* of its widest tube, which a ladder's pieces hold */
+#define KBRSI_TALLEST_LADDER  6             /* its top, as a multiple of its foot, */
+#define KBRSI_LADDER_NEED     KBRSI_R(0.88) /* and the share of either that W may take */
+#define KBRSI_FOOT_CAUTION    KBRSI_R(1.08) /* times W, so that its rungs have room to grow, */
+#define KBRSI_FOOT_RISE       KBRSI_R(2e-3) /* and this share of the foot's width besides */
+#define KBRSI_FLIGHTS         5             /* of rungs, each with a model of its own, */
+#define KBRSI_LONGEST_FLIGHT  150           /* and at most this many rungs */
 #define KBRSI_LEAST_WIDENING  KBRSI_R(1.15) /* of the start, for a tube to be made a funnel */
 #define KBRSI_PLAN_TRIES      6             /* plans that arrive, before a start is halved */
 #define KBRSI_PLAN_ROOM       KBRSI_R(0.35) /* of each input's half-width, left to the regulator */
@@ -7251,12 +7304,16 @@ static kbrs_real kbrsi_share_of(const kbrs_range *box, const kbrs_range *part, s
     return share;
 }
 
-static kbrs_real kbrsi_unsupported_share(const kbrsi_partition *partition, const kbrs_range *box) {
+/* The share of a box in unsupported cells, but for those that lie beyond the optional `cuts`. */
+static kbrs_real kbrsi_unsupported_share(const kbrsi_partition *partition, const kbrs_range *box,
+                                         const kbrsi_rows *cuts) {
+    kbrs_range part[KBRSI_MAX_AXES];
     kbrs_real share = 0;
     if (partition->unsupported == 0) return 0;
     KBRSI_EACH_LEAF (i, partition, box) {
-        if (kbrsi_is_unsupported(partition, i))
-            share += kbrsi_share_of(box, kbrsi_cell_box(partition, i), partition->dim);
+        if (!kbrsi_is_unsupported(partition, i)) continue;
+        for (size_t j = 0; cuts && j < partition->dim; j++) part[j] = kbrsi_overlap(box[j], kbrsi_cell_box(partition, i)[j]);
+        if (!cuts || !kbrsi_cut_off(cuts, part)) share += kbrsi_share_of(box, kbrsi_cell_box(partition, i), partition->dim);
     }
     return share;
 }
@@ -8251,8 +8308,8 @@ static kbrs_status kbrsi_subsample(kbrs_context *ctx, const kbrsi_dataset *whole
 }
 
 /* The reach is what evenly random samples of the same spacing would need, corners included, and at
- * least `least`. */
-static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_dataset *dataset, kbrs_real least) {
+ * least `least`. In many states a learnt f needs no sample at each input: there its g tells. */
+static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_dataset *dataset, kbrs_real least, kbrs_real least_of_input) {
     const size_t d = dataset->frame->axes, count = dataset->tree.count;
     const kbrs_real stated = 2 * dataset->frame->problem->max_gap;
     size_t budget = kbrsi_more(count, 16384);
@@ -8269,6 +8326,7 @@ static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_dataset *dataset, k
     for (size_t j = 0; j < d; j++) {
         const kbrsi_windows *windows = dataset->windows + j;
         kbrs_real reach = kbrsi_max(usual, kbrsi_level_spacing(&sparse->tree, j));
+        if (j >= dataset->frame->states) reach = kbrsi_max(reach, least_of_input);
         for (size_t k = 1; k < windows->levels; k++) /* a sample supports only its own level */
             reach = kbrsi_min(reach, windows->at[k].lo - windows->at[k - 1].hi);
         dataset->reach[j] = stated > 0 ? stated : reach;
@@ -8298,7 +8356,7 @@ static kbrs_status kbrsi_new_dataset(kbrs_context *ctx, const kbrsi_frame *frame
         else KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_windows(ctx, dataset, j)));
     }
     KBRSI_TRY(kbrsi_new_partition(ctx, frame->axes, &dataset->holes));
-    return KBRSI_SCOPED(kbrsi_find_holes(ctx, dataset, KBRSI_LEAST_REACH));
+    return KBRSI_SCOPED(kbrsi_find_holes(ctx, dataset, KBRSI_LEAST_REACH, 0));
 }
 
 /* The dispersion within the limits, in the norm with these weights on the scaled axes. */
@@ -8997,6 +9055,10 @@ static kbrs_observer kbrsi_filter_of(const kbrsi_observer *observer) {
     filter.term = KBRSI_FROM_POINTER(observer->term);
     filter.in_flash = 0;
     return filter;
+}
+
+static size_t kbrsi_observer_bytes(const kbrsi_observer *observer) {
+    return (observer->states + observer->inputs) * sizeof *observer->axis + observer->terms * sizeof *observer->term;
 }
 
 /* A filter under way. */
@@ -10045,7 +10107,7 @@ static kbrsi_gap_summary kbrsi_g_within(const kbrsi_surrogate *surrogate, const 
     kbrsi_gap_summary g = kbrsi_gaps_on(&surrogate->fit_deviation, box);
     kbrs_real size = 1;
     size_t axis = 0;
-    const int trusted = kbrsi_unsupported_share(&surrogate->fit_deviation, box) == 0;
+    const int trusted = kbrsi_unsupported_share(&surrogate->fit_deviation, box, NULL) == 0;
     for (size_t j = 0; j < frame->axes; j++) size *= kbrsi_radius(box[j]);
     if (size > KBRSI_SMALL_BOX || frame->axes < 4 || (trusted && g.range.hi < KBRSI_R(0.4))) {
         g.trusted = trusted;
@@ -10108,7 +10170,7 @@ static kbrs_status kbrsi_map_surrogate(kbrs_context *ctx, kbrsi_surrogate *surro
     size_t budget = KBRSI_G_CELLS;
     *dataset = *surrogate->learner.dataset;
     KBRSI_TRY(kbrsi_new_partition(ctx, dataset->frame->axes, &dataset->holes));
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_holes(ctx, dataset, KBRSI_LEARNT_REACH)));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_holes(ctx, dataset, KBRSI_LEARNT_REACH, dataset->frame->states > 3 ? 2 : 0)));
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
     kbrsi_clip_to_windows(dataset, box);
     KBRSI_TRY(kbrsi_partition_by_g(ctx, surrogate, box, &budget));
@@ -10145,6 +10207,93 @@ static kbrs_real kbrsi_learnt_error(const kbrsi_surrogate *surrogate, size_t sta
     return surrogate->misfit[state] + KBRSI_FIT_DEVIATIONS * fit_deviation *
                                           kbrsi_max(fit_deviation, 1) *
                                           surrogate->learner.deviation[state];
+}
+
+/* ---- [core] ---------------------------------------------------------------------------------
+ * A log under feedback lies along a slab of (x, u), so most corners of a box are far from it, and g
+ * is large there though it is small wherever a controller goes. The core is a polytope on which g is
+ * small: a model on a box within it pays only for that. It is found by cutting planes, as g is
+ * nearly convex. */
+
+typedef struct {
+    kbrsi_rows rows; /* over scaled v */
+    kbrs_real g;     /* the most that was found on it */
+} kbrsi_core;
+
+static kbrs_real kbrsi_g_at(const kbrsi_learner *learner, const kbrs_real *v) {
+    return kbrsi_sqrt(kbrsi_fit_variance(learner, v));
+}
+
+/* The gradient of g, of length one. */
+static void kbrsi_g_uphill(const kbrsi_learner *learner, const kbrs_real *v, kbrs_real *direction) {
+    const size_t d = learner->library.dim;
+    kbrs_real moved[KBRSI_MAX_AXES];
+    kbrsi_copy(moved, v, d);
+    for (size_t j = 0; j < d; j++) {
+        moved[j] = v[j] + KBRSI_R(0.01);
+        direction[j] = kbrsi_g_at(learner, moved);
+        moved[j] = v[j] - KBRSI_R(0.01);
+        direction[j] -= kbrsi_g_at(learner, moved);
+        moved[j] = v[j];
+    }
+    kbrsi_scale(direction, 1 / (kbrsi_norm_2(direction, d) + KBRSI_TOL_DATA), d);
+}
+
+/* The corner of the core with the largest g that some climbs from random corners come to. */
+static kbrs_status kbrsi_worst_corner(kbrs_context *ctx, const kbrsi_learner *learner, const kbrs_real *inside,
+                                      size_t climbs, kbrsi_core *core, kbrs_real *worst) {
+    const size_t d = core->rows.dim;
+    kbrs_real direction[KBRSI_MAX_AXES];
+    uint32_t random = (uint32_t)core->rows.rows;
+    kbrsi_simplex lp;
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &core->rows, inside, &lp));
+    core->g = 0;
+    for (size_t climb = 0; climb < climbs; climb++) {
+        for (size_t j = 0; j < d; j++) direction[j] = kbrsi_random_in(&random, kbrsi_range(-1, 1));
+        for (size_t move = 0; move < 3; move++) {
+            KBRSI_TRY(kbrsi_simplex_climb(&lp, direction, KBRSI_INF));
+            const kbrs_real g = kbrsi_g_at(learner, lp.x);
+            if (g > core->g) kbrsi_copy(worst, lp.x, d);
+            core->g = kbrsi_max(core->g, g);
+            kbrsi_g_uphill(learner, lp.x, direction);
+        }
+    }
+    return KBRS_OK;
+}
+
+/* Cuts a corner off, by the tangent of g where that rises through KBRSI_CORE_G on the way there. */
+static void kbrsi_cut_corner(const kbrsi_learner *learner, const kbrs_real *inside, const kbrs_real *corner,
+                             kbrsi_rows *rows) {
+    const size_t d = rows->dim;
+    kbrs_real v[KBRSI_MAX_AXES], *row = kbrsi_add_row(rows, 0);
+    kbrs_range share = {0, 1};
+    for (size_t halving = 0; halving < 10; halving++) {
+        for (size_t j = 0; j < d; j++) v[j] = inside[j] + kbrsi_middle(share) * (corner[j] - inside[j]);
+        share = kbrsi_part(share, kbrsi_middle(share), kbrsi_g_at(learner, v) < KBRSI_CORE_G);
+    }
+    kbrsi_g_uphill(learner, v, row);
+    row[d] = kbrsi_dot(row, v, d);
+}
+
+/* KBRS_INFEASIBLE if no core of few rows is trusted. Allocates in the scope. */
+static kbrs_status kbrsi_find_core(kbrs_context *ctx, const kbrsi_surrogate *surrogate, kbrsi_core *core) {
+    const kbrsi_learner *learner = &surrogate->learner;
+    const kbrsi_tree *tree = &learner->dataset->tree;
+    const size_t d = tree->dim, most = 2 * d + KBRSI_CORE_ROWS * d;
+    kbrs_real inside[KBRSI_MAX_AXES] = {0}, corner[KBRSI_MAX_AXES];
+    for (size_t i = 0; i < tree->count; i++) kbrsi_add_scaled(inside, 1 / KBRSI_R(tree->count), kbrsi_point(tree, i), d);
+    if (kbrsi_g_at(learner, inside) > KBRSI_CORE_G / 2) return KBRS_INFEASIBLE;
+    KBRSI_TRY(kbrsi_new_rows(ctx, d, most, &core->rows));
+    for (size_t j = 0; j < d; j++) kbrsi_add_range(&core->rows, j, kbrsi_cell_box(&surrogate->fit_deviation, 0)[j]);
+    do {
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_worst_corner(ctx, learner, inside, 8 * d, core, corner)));
+        if (core->g > KBRSI_R(1.4) * KBRSI_CORE_G) kbrsi_cut_corner(learner, inside, corner, &core->rows);
+    } while (core->g > KBRSI_R(1.4) * KBRSI_CORE_G && core->rows.rows < most);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_worst_corner(ctx, learner, inside, 80 * d, core, corner)));
+#ifdef DBG
+    fprintf(stderr,"core rows %zu g %g\n",core->rows.rows,core->g);
+#endif
+    return core->g <= kbrsi_g_limits(surrogate).hi ? KBRS_OK : KBRS_INFEASIBLE;
 }
 
 /* ---- [patch] --------------------------------------------------------------------------------
@@ -10185,6 +10334,7 @@ typedef struct {
     const kbrsi_surrogate *surrogate; /* optional; it comes with one of the next two */
     const kbrsi_lineariser *terms;    /* gives the rows of f on a box */
     const kbrsi_dataset *resampled;   /* or else patches are fitted to these samples of f */
+    const kbrsi_core *core;           /* optional: the models hold only within it */
     const kbrsi_lifting *lift;
     kbrs_real *model;    /* w is left at zero */
     kbrsi_error *errors; /* [lift->size] */
@@ -11473,7 +11623,7 @@ static int kbrsi_worth_learning(const kbrsi_error_model *plain, int *noisy) {
     }
     worth |= *noisy || (dataset->distinct < KBRSI_SPARSE &&
                         kbrsi_typical_gaps(plain, NULL) > 12 * negligible);
-    return fitted && (worth || kbrsi_unsupported_share(&dataset->holes, box) > KBRSI_R(0.05));
+    return fitted && (worth || kbrsi_unsupported_share(&dataset->holes, box, NULL) > KBRSI_R(0.05));
 }
 
 /* Learns f, and keeps it if the samples are noisy or its bounds are the tighter. In the scope. */
@@ -11831,8 +11981,10 @@ static void kbrsi_add_learnt_errors(const kbrsi_error_model *error_model, const 
     const size_t n = error_model->lift->frame->states,
                  stride = kbrsi_model_stride(error_model->lift);
     const size_t d = error_model->lift->frame->axes;
-    const kbrsi_gap_summary scale = kbrsi_gaps_on(&surrogate->scale, box),
-                            fit_deviation = kbrsi_g_within(surrogate, box);
+    const kbrsi_gap_summary scale = kbrsi_gaps_on(&surrogate->scale, box);
+    kbrsi_gap_summary fit_deviation = kbrsi_g_within(surrogate, box);
+    if (error_model->core && !(fit_deviation.trusted && fit_deviation.range.hi < error_model->core->g))
+        fit_deviation.range = kbrsi_exactly(fit_deviation.mean = error_model->core->g);
     model[kbrsi_model_size(error_model->lift) - 1] =
         kbrsi_ellipsoid_radius(surrogate, scale.range.hi, fit_deviation.range.hi);
     for (size_t i = 0; i < error_model->lift->size; i++) {
@@ -11889,7 +12041,7 @@ static int kbrsi_fit_box(const kbrsi_error_model *error_model, const kbrs_range 
 static const kbrsi_partition *kbrsi_support_partition(const kbrsi_error_model *error_model,
                                                       size_t k) {
     if (error_model->estimated && k-- == 0) return &kbrsi_support_of(error_model)->holes;
-    if (error_model->surrogate && k-- == 0) return &error_model->surrogate->fit_deviation;
+    if (error_model->surrogate && !error_model->core && k-- == 0) return &error_model->surrogate->fit_deviation;
     return k < error_model->lift->size ? &error_model->errors[k].patches : NULL;
 }
 
@@ -11913,7 +12065,7 @@ static kbrs_real kbrsi_supported_share(const kbrsi_error_model *error_model,
     kbrsi_true_box(error_model->dataset->frame, box, true_box);
     for (size_t k = 0; kbrsi_support_partition(error_model, k); k++) {
         const kbrsi_partition *cells = kbrsi_support_partition(error_model, k);
-        const kbrs_real share = kbrsi_unsupported_share(cells, true_box);
+        const kbrs_real share = kbrsi_unsupported_share(cells, true_box, error_model->core ? &error_model->core->rows : NULL);
         if (share > missing && !(error_model->surrogate && cells == &error_model->surrogate->fit_deviation &&
                                  kbrsi_g_within(error_model->surrogate, true_box).trusted))
             missing = share;
@@ -12082,23 +12234,30 @@ static int kbrsi_largest_hole(const kbrsi_atlas *atlas, const kbrs_range *box, k
     return 1;
 }
 
-/* The atlas of an error model, in the scope. Its domain is the hull, unless the bounds are
- * certified or the user has said how far to trust them. */
+/* Appends rows over the first axes of the plant as rows over the whole problem's. */
+static void kbrsi_add_plant_rows(kbrsi_rows *set, const kbrsi_atlas *atlas, const kbrsi_rows *from) {
+    for (size_t i = 0; i < from->rows; i++) {
+        kbrs_real *row = kbrsi_add_row(set, kbrsi_row(from, i)[from->dim]);
+        for (size_t j = 0; j < atlas->lift->frame->axes; j++)
+            if (atlas->plant_axis[j] < from->dim)
+                row[kbrsi_column_of(atlas->lift, j)] = kbrsi_row(from, i)[atlas->plant_axis[j]];
+    }
+}
+
+/* The atlas of an error model, in the scope. Its domain is any core, and the hull, unless the
+ * bounds are certified or the user has said how far to trust them. */
 static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_lifting *lift,
                                    const kbrsi_error_model *error_model, const kbrsi_rows *hull,
                                    kbrsi_atlas *atlas) {
-    const int bounded = error_model->estimated && lift->frame->problem->max_gap == 0;
+    const kbrsi_core *core = error_model->core;
     kbrsi_rows domain;
     atlas->lift = lift;
     atlas->error_model = error_model;
     KBRSI_NEW(atlas->plant_model, kbrs_real, kbrsi_model_size(error_model->lift));
     KBRSI_NEW(atlas->plant_terms, kbrsi_bound_terms, error_model->lift->size);
-    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), hull->rows, &domain));
-    for (size_t i = 0; bounded && i < hull->rows; i++) {
-        kbrs_real *row = kbrsi_add_row(&domain, kbrsi_row(hull, i)[hull->dim]);
-        for (size_t j = 0; j < lift->frame->states; j++)
-            if (atlas->plant_axis[j] != KBRSI_NONE) row[j] = kbrsi_row(hull, i)[atlas->plant_axis[j]];
-    }
+    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), hull->rows + (core ? core->rows.rows : 0), &domain));
+    if (error_model->estimated && lift->frame->problem->max_gap == 0) kbrsi_add_plant_rows(&domain, atlas, hull);
+    if (core) kbrsi_add_plant_rows(&domain, atlas, &core->rows);
     atlas->domain = kbrsi_as_polytope(&domain);
     return KBRS_OK;
 }
@@ -12386,6 +12545,7 @@ typedef struct {
 typedef struct {
     size_t successor, domain_rows;
     size_t values, model; /* where its table rows start, and its model followed by its domain */
+    int follows;          /* it is the next rung of a flight: see [ladder] */
 } kbrsi_record;
 
 /* The values of a switched input, in the user's units; none for any other input. */
@@ -12456,10 +12616,19 @@ static kbrsi_entry kbrsi_entry_of(const kbrs_result *result, const kbrs_controll
     return kbrsi_entry_at(table, index, KBRSI_FROM_POINTER(kbrsi_values_of(result, index)));
 }
 
-/* The state that a state-only row bounds alone, or KBRSI_NONE. A packed table leaves that to the
- * bounding box. */
-static size_t kbrsi_boxed_state(const kbrs_result *result, const float *state_row) {
+/* How many pieces follow this one in its flight. */
+static size_t kbrsi_rungs_after(const kbrs_result *result, size_t index) {
+    size_t count = 0;
+    while (index + count + 1 < result->records.count && result->records.at[index + count + 1].follows) count++;
+    return count;
+}
+
+/* The state that a piece's k-th state-only row bounds alone, or KBRSI_NONE. A packed table leaves
+ * that to the bounding box, but not in a flight. */
+static size_t kbrsi_boxed_state(const kbrs_result *result, size_t index, size_t k) {
+    const float *state_row = kbrsi_values_of(result, index) + k * (result->lift.size + 1);
     size_t state = KBRSI_NONE, count = 0;
+    if (result->records.at[index].follows || kbrsi_rungs_after(result, index)) return KBRSI_NONE;
     for (size_t i = 0; i < result->lift.size; i++) {
         count += state_row[1 + i] != 0;
         if (state_row[1 + i] != 0) state = i;
@@ -12474,15 +12643,46 @@ static size_t kbrsi_exported_values(const kbrs_result *result, size_t index) {
     size_t count = shape[2] * (p + 1 + shape[3]);
     for (size_t k = 0; k < shape[1]; k++)
         count +=
-            kbrsi_boxed_state(result, kbrsi_values_of(result, index) + k * (p + 1)) == KBRSI_NONE
+            kbrsi_boxed_state(result, index, k) == KBRSI_NONE
                 ? p + 1
                 : 0;
     return count;
 }
 
+/* Whether a piece differs from the one before only in its bounds, and by one step. */
+static int kbrsi_is_like_last(const kbrs_result *result, size_t index) {
+    const uint16_t *shape = result->shapes.at + 4 * index;
+    if (index == 0 || shape[-4] == 0 || shape[0] != shape[-4] + 1 || memcmp(shape + 1, shape - 3, 3 * sizeof *shape) != 0)
+        return 0;
+    const float *row = kbrsi_values_of(result, index), *last = kbrsi_values_of(result, index - 1);
+    for (size_t k = 0; k < (size_t)shape[1] + shape[2]; k++) {
+        const size_t size = result->lift.size + 1 + (k < shape[1] ? 0U : shape[3]);
+        for (size_t j = 1; j < size; j++)
+            if (row[j] != last[j]) return 0;
+        row += size;
+        last += size;
+    }
+    return 1;
+}
+
+/* A flight counts as one. */
+static size_t kbrsi_exported_pieces(const kbrs_result *result) {
+    size_t count = 0;
+    for (size_t i = 0; i < result->records.count; i++) count += !result->records.at[i].follows;
+    return count;
+}
+
+static int kbrsi_has_rungs(const kbrs_result *result) {
+    return kbrsi_exported_pieces(result) < result->records.count;
+}
+
+/* The second rung of a flight pays for all the later ones. */
 static size_t kbrsi_piece_bytes(const kbrs_result *result, size_t index) {
-    return 8 + 4 * result->frame.states +
-           (result->packed ? 2 : 4) * kbrsi_exported_values(result, index);
+    const uint16_t *shape = result->shapes.at + 4 * index;
+    const size_t size = result->packed ? 2 : 4;
+    if (result->records.at[index].follows)
+        return result->records.at[index - 1].follows ? 0 : size * (1U + shape[1] + shape[2]);
+    return 8 + 4 * result->frame.states + size * kbrsi_exported_values(result, index);
 }
 
 static size_t kbrsi_table_bytes(const kbrs_result *result) {
@@ -12976,7 +13176,7 @@ static int kbrsi_control(const kbrs_result *result, kbrs_real *memory, kbrs_real
     const kbrs_summary summary = kbrs_summarise(result);
     const kbrs_controller table = kbrsi_table_of(result);
     const kbrs_guide guide = {KBRSI_FROM_POINTER(result->guide),
-                              result->problem.input_rows.rows == 0};
+                              result->problem.input_rows.rows == 0, kbrsi_has_rungs(result)};
     kbrs_real *const calls = memory + summary.history, *const answer = calls + 1;
     kbrs_real last[KBRS_MAX_INPUTS];
     float z[2 * KBRS_MAX_LIFTED], asked[KBRS_MAX_INPUTS], y[4 * KBRS_MAX_INPUTS] = {0};
@@ -13286,6 +13486,22 @@ static kbrs_real kbrsi_table_bound(const kbrsi_reach *reach, const kbrs_real *ro
            (kbrsi_input_gain(reach->result, row, dim) > 0 ? 0 : kbrsi_norm_1(row + p, dim - p));
 }
 
+/* Whether some unknowns meet a piece's rows at a state. */
+static kbrs_status kbrsi_claims_corner(kbrs_context *ctx, const kbrsi_rows *piece, const kbrs_real *x,
+                                       size_t states, int *claims) {
+    kbrs_real depth = 0;
+    kbrsi_rows unknowns;
+    KBRSI_TRY(kbrsi_new_rows(ctx, piece->dim - states, piece->rows, &unknowns));
+    KBRSI_LOCAL(y, kbrs_real, unknowns.dim);
+    for (size_t i = 0; i < piece->rows; i++) {
+        const kbrs_real *row = kbrsi_row(piece, i);
+        kbrsi_copy(kbrsi_add_row(&unknowns, row[piece->dim] - kbrsi_dot(row, x, states)), row + states, unknowns.dim);
+    }
+    const kbrs_status status = kbrsi_deepen(ctx, &unknowns, KBRSI_TOL_SETS, y, &depth);
+    *claims = status == KBRS_OK && depth > 0;
+    return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+}
+
 /* Appends rows over (z, u, plan) to a table, and describes them in `entry`. */
 static kbrs_status kbrsi_tabulate(kbrs_context *ctx, const kbrsi_reach *reach,
                                   const kbrsi_rows *set, kbrsi_floats *values, kbrsi_entry *entry) {
@@ -13295,6 +13511,7 @@ static kbrs_status kbrsi_tabulate(kbrs_context *ctx, const kbrsi_reach *reach,
     entry->step = reach->step;
     entry->state_rows = entry->rows = 0;
     entry->width = dim - p;
+    entry->flight = 0;
     for (int state_rows = 1; state_rows >= 0; state_rows--) {
         for (size_t i = 0; i < set->rows; i++) {
             const kbrs_real *row = kbrsi_row(set, i),
@@ -13375,13 +13592,22 @@ static kbrs_status kbrsi_project_goal(kbrs_context *ctx, const kbrsi_reach *reac
     return KBRS_OK;
 }
 
+/* Pulls a piece's row in until the table is sure to accept whatever meets it. */
+static void kbrsi_tighten_for_goal(const kbrsi_reach *reach, kbrs_real *row, size_t dim) {
+    const size_t p = reach->lift->size, width = dim - p;
+    const kbrs_real input_gain = kbrsi_input_gain(reach->result, row, dim);
+    row[dim] = kbrsi_table_bound(reach, row, dim) - kbrsi_margin(reach->result, row, dim) -
+               (width > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(width) * input_gain : 0);
+    if (input_gain == 0) kbrsi_fill(row + p, 0, width);
+}
+
 /* Makes a goal of a piece's rows, which lie in `box`. Given a `law`, it has the states at which that
  * law's input is admitted. Otherwise it is projected on z if that takes few facets, or else the
  * input joins the plan. `made` is 0 if nothing is left within the margins. */
 static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows,
                                    const kbrs_range *box, const kbrs_real *law, kbrs_real give, int *made) {
     const kbrs_result *result = reach->result;
-    const size_t p = reach->lift->size, dim = rows->dim, width = dim - p;
+    const size_t p = reach->lift->size, dim = rows->dim;
     kbrsi_rows set;
     kbrsi_goal goal;
     KBRSI_TRY(kbrsi_new_rows(ctx, dim, 2 * p + rows->rows + result->limits.rows, &set));
@@ -13392,13 +13618,7 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     kbrsi_thinning how = {set.rows, set.rows + rows->rows, KBRSI_GIVE};
     kbrsi_add_rows(&set, kbrsi_as_polytope(rows), 0);
     if (!ranges) kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
-    for (size_t i = ranges; i < set.rows; i++) {
-        kbrs_real *row = kbrsi_row(&set, i);
-        const kbrs_real input_gain = kbrsi_input_gain(reach->result, row, dim);
-        row[dim] = kbrsi_table_bound(reach, row, dim) - kbrsi_margin(reach->result, row, dim) -
-                   (width > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(width) * input_gain : 0);
-        if (input_gain == 0) kbrsi_fill(row + p, 0, width);
-    }
+    for (size_t i = ranges; i < set.rows; i++) kbrsi_tighten_for_goal(reach, kbrsi_row(&set, i), dim);
     if (law) {
         how.settled = how.fixed;
         kbrsi_substitute_law(&set, law, p);
@@ -13469,8 +13689,8 @@ typedef struct {
     size_t most_rows;        /* it is shrunk to so many, */
     const kbrs_real *centre; /* round this (z, u), */
     /* and so that each row keeps at least this distance from that */
-    kbrs_real (*needed)(const void *lane, const kbrs_real *row);
-    const void *lane;
+    kbrs_real (*needed)(const void *of, const kbrs_real *row);
+    const void *of;
     kbrs_polytope fence;     /* over z: rows that the table has, and the goal has not */
 } kbrsi_shaping;
 
@@ -13497,8 +13717,7 @@ static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, cons
         if (kbrsi_finite(level))
             kbrsi_add_range(&domain, result->lift.size + j, kbrsi_exactly(level));
     }
-    const kbrsi_record record = {successor, domain.rows, result->values.count,
-                                 result->models.count};
+    const kbrsi_record record = {successor, domain.rows, result->values.count, result->models.count, 0};
     KBRSI_PUSH(result->records, kbrsi_record, record);
     KBRSI_TRY(kbrsi_tabulate(ctx, reach, rows, &result->values, &entry));
     KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.step);
@@ -13560,7 +13779,7 @@ static kbrs_status kbrsi_shrink_to_rows(kbrs_context *ctx, kbrsi_rows *set, size
     KBRSI_TRY(kbrsi_new_simplex(ctx, set, set->rows, &lp));
     for (size_t j = 0; j < dim; j++) back[j] = -shaping->centre[j];
     kbrsi_translate(set, back, dim);
-    for (size_t i = 0; i < set->rows; i++) needs[i] = shaping->needed(shaping->lane, kbrsi_row(set, i));
+    for (size_t i = 0; i < set->rows; i++) needs[i] = shaping->needed(shaping->of, kbrsi_row(set, i));
     for (unsigned pass = 0; pass < KBRSI_SHRINK_PASSES && (pass == 0 || set->rows > most); pass++) {
         for (size_t i = 0; i < set->rows; i++) {
             kbrs_real *row = kbrsi_row(set, i);
@@ -13668,7 +13887,7 @@ static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const 
     kbrsi_rows rows = kbrsi_rows_from(&set, how.fixed - shaping->band.rows);
     if (*added && reach->step < result->problem.horizon)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_make_goal(ctx, reach, &rows, box, shaping->law,
-                                               kbrsi_give(reach, goal, local->model), added)));
+kbrsi_give(reach, goal, local->model), added)));
     if (!*added) return KBRS_OK;
     kbrsi_add_rows(&rows, shaping->fence, 0);
     return kbrsi_store_turns(ctx, reach, &rows, box, goal->piece, local);
@@ -13720,14 +13939,17 @@ static size_t kbrsi_box_rows(const kbrsi_frame *frame) {
     return 2 * frame->axes + frame->cuts.rows;
 }
 
-/* Appends the rows of a set, but for those over the states alone that hold on all of a box. */
-static void kbrsi_add_cutting_rows(kbrsi_rows *set, kbrs_polytope from, const kbrs_range *box,
-                                   size_t states) {
+/* Appends the rows of a set over (z, u), but for those that hold on all of a box of v. */
+static void kbrsi_add_cutting_rows(kbrsi_rows *set, kbrs_polytope from, const kbrsi_lifting *lift,
+                                   const kbrs_range *box) {
     for (size_t i = 0; i < from.rows; i++) {
         const kbrs_real *row = from.data + i * (from.dim + 1);
         kbrs_real most = 0;
-        for (size_t j = 0; j < states; j++) most += row[j] * (row[j] > 0 ? box[j].hi : box[j].lo);
-        if (most > row[from.dim] || kbrsi_norm_max(row + states, from.dim - states) > 0)
+        for (size_t j = 0; j < lift->frame->axes; j++) {
+            const kbrs_real a = row[kbrsi_column_of(lift, j)];
+            most += a * (a > 0 ? box[j].hi : box[j].lo);
+        }
+        if (most > row[from.dim] || kbrsi_norm_max(row + lift->frame->states, lift->extras) > 0)
             kbrsi_copy(kbrsi_add_row(set, row[from.dim]), row, from.dim);
     }
 }
@@ -13740,7 +13962,7 @@ static kbrs_status kbrsi_new_domain(kbrs_context *ctx, const kbrsi_reach *reach,
                                  reach->confine.rows + spare,
                              domain));
     kbrsi_add_box(domain, reach->lift, box);
-    kbrsi_add_cutting_rows(domain, reach->atlas.domain, box, reach->lift->frame->states);
+    kbrsi_add_cutting_rows(domain, reach->atlas.domain, reach->lift, box);
     kbrsi_add_rows(domain, kbrsi_as_polytope(&reach->confine), 0);
     return KBRS_OK;
 }
@@ -15143,16 +15365,17 @@ static kbrs_status kbrsi_revive_goals(kbrs_context *ctx, kbrsi_reach *reach) {
     return KBRS_OK;
 }
 
-/* Part of max_bytes is left for the code that reads the tables. */
-static size_t kbrsi_table_budget(const kbrs_problem *problem) {
-    return problem->max_bytes - kbrsi_fewer(problem->max_bytes / 4, 4096);
+/* Part of max_bytes is left for the code that reads the tables, and for any observer's. */
+static size_t kbrsi_table_budget(const kbrs_result *result) {
+    const size_t most = result->problem.max_bytes, code = kbrsi_fewer(most / 4, 4096);
+    return most - kbrsi_fewer(code + kbrsi_observer_bytes(&result->observer), most);
 }
 
 /* Drops the latest pieces, back to `first`, until the tables fit, and every goal of this round. A piece leads only
  * into earlier ones, so the rest stand; but the seed's lead into each other, and go together. */
 static kbrs_status kbrsi_keep_to_budget(kbrs_context *ctx, kbrsi_reach *reach, size_t first) {
     kbrs_result *result = reach->result;
-    const size_t budget = kbrsi_table_budget(&result->problem);
+    const size_t budget = kbrsi_table_budget(result);
     size_t count = result->records.count, bytes = kbrsi_table_bytes(result) + reach->reserved;
     if (bytes <= budget) return KBRS_OK;
     while (count > first && bytes > budget) bytes -= kbrsi_piece_bytes(result, --count);
@@ -15175,6 +15398,7 @@ typedef struct kbrsi_policy {
     const kbrsi_passes *passes;
     const kbrsi_paper *paper;
     struct kbrsi_lanes *lanes;
+    struct kbrsi_ladder *ladder;
 } kbrsi_policy;
 
 /* Claims as much as it can: see [cover]. */
@@ -15186,7 +15410,7 @@ static kbrs_status kbrsi_fill_limits(kbrs_context *ctx, kbrsi_reach *reach, cons
 }
 
 static kbrsi_policy kbrsi_filling(const kbrsi_passes *passes) {
-    const kbrsi_policy policy = {kbrsi_fill_limits, passes, NULL, NULL};
+    const kbrsi_policy policy = {kbrsi_fill_limits, passes, NULL, NULL, NULL};
     return policy;
 }
 
@@ -15225,6 +15449,24 @@ static kbrs_status kbrsi_copy_goal(kbrs_context *ctx, const kbrsi_reach *reach,
     copy->piece = goal->piece;
     memcpy(copy->box, goal->box, reach->lift->size * sizeof *copy->box);
     return KBRS_OK;
+}
+
+static kbrs_status kbrsi_aim_next_at(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_goal *goal) {
+    kbrsi_goal copy;
+    KBRSI_TRY(kbrsi_copy_goal(ctx, reach, goal, &copy));
+    KBRSI_PUSH(reach->next, kbrsi_goal, copy);
+    return KBRS_OK;
+}
+
+/* Takes back the pieces since a checkpoint, if they do not fit max_bytes: KBRS_INFEASIBLE. */
+static kbrs_status kbrsi_fit_or_roll_back(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_checkpoint before) {
+    kbrs_result *result = reach->result;
+    if (!result->problem.max_bytes || kbrsi_table_bytes(result) <= kbrsi_table_budget(result))
+        return KBRS_OK;
+    result->notes.dropped += result->records.count - before.pieces;
+    result->notes.cause = KBRSI_NO_ROOM;
+    kbrsi_roll_back(ctx, reach, before);
+    return KBRS_INFEASIBLE;
 }
 
 /* ---- [regulator] ----------------------------------------------------------------------------
@@ -15365,13 +15607,26 @@ typedef struct {
     kbrs_range slice[KBRSI_MAX_AXES]; /* the same where the given values are those of `rest` */
     kbrs_range box[KBRSI_MAX_AXES];   /* the part on which the model is made */
     kbrsi_rest rest;
-    kbrsi_rows clear;       /* over z: a side of each obstacle */
+    kbrsi_rows clear;       /* over (z, u): a side of each obstacle, and any other rows */
     kbrsi_rows fence;       /* over z, in the given values alone: the part of the box to hold */
     kbrs_real *model, *law; /* the law is [inputs][lifted + 1], as in a kbrs_controller */
     kbrsi_bound_terms *bound_terms;
     int another;       /* other parts of the held set have been found */
     uint32_t spinning; /* a bit for each angle that need not come to rest */
 } kbrsi_seed;
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_seed(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes, kbrsi_seed *seed) {
+    const size_t p = reach->lift->size;
+    seed->reach = reach;
+    seed->passes = passes;
+    KBRSI_NEW(seed->model, kbrs_real, kbrsi_model_size(reach->lift));
+    KBRSI_NEW(seed->law, kbrs_real, reach->lift->frame->inputs * (p + 1));
+    KBRSI_NEW(seed->bound_terms, kbrsi_bound_terms, p);
+    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(reach->lift),
+                             reach->result->obstacle_count + reach->atlas.domain.rows + reach->result->limits.rows, &seed->clear));
+    return kbrsi_new_rows(ctx, p, 2 * p + reach->atlas.domain.rows, &seed->fence);
+}
 
 /* The side of an obstacle that a state is furthest into. */
 static const kbrsi_goal *kbrsi_clearest_side(const kbrsi_passes *passes, size_t obstacle,
@@ -15625,6 +15880,14 @@ static kbrs_status kbrsi_guide_to_rest(kbrs_context *ctx, const kbrsi_seed *seed
     return KBRS_OK;
 }
 
+/* The same with a gentle law. A seed may need a stiff one to bear the worst that W allows, but the
+ * table enforces that only at its edge. */
+static kbrs_status kbrsi_guide_gently(kbrs_context *ctx, const kbrsi_seed *seed) {
+    const kbrsi_lifting *lift = seed->reach->lift;
+    KBRSI_TRY(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, KBRSI_GENTLE_EFFORT, seed->law));
+    return kbrsi_guide_to_rest(ctx, seed);
+}
+
 /* ---- [hold] ---------------------------------------------------------------------------------
  * The seed of the held set: a polytope P in the target that lies within Pre(P), so the state can be
  * kept in it for ever. P starts as a box round a state of rest, and loses whatever Pre(P) lacks
@@ -15733,7 +15996,7 @@ static kbrs_status kbrsi_fence_goal(kbrs_context *ctx, const kbrsi_seed *seed, k
 
 /* Shrinks the box to a seed, with any input or only with that of a `law`. Leaves its pieces in the
  * result and its goal in `next`. KBRS_INFEASIBLE if there is none. */
-static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_real *law) {
+static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_real *law, kbrs_real need) {
     kbrsi_reach *reach = seed->reach;
     const kbrsi_frame *frame = reach->lift->frame;
     const size_t rounds = law || reach->lift->size > 3 ? KBRSI_LAW_SHRINKINGS : KBRSI_SHRINKINGS;
@@ -15746,8 +16009,13 @@ static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, con
         if (!(frame->given >> j & 1)) kbrsi_add_range(&set, j, seed->box[j]);
     kbrsi_add_lifted_ranges(&set, reach->lift);
     for (size_t round = 0, cuts = 0; round < rounds && status == KBRS_OK; round++) {
-        const kbrs_real deeper = KBRSI_R(law ? 2e-3 : set.dim > 3 ? 4e-3 : 1e-4) * (1 + KBRSI_R(round) / 8);
+        /* Under a law, each cut is the parent of the next, so their depths add up. */
+        const kbrs_real deeper = law ? KBRSI_LAW_CUT * kbrsi_max(1 - need, KBRSI_R(0.05))
+                                     : KBRSI_R(set.dim > 3 ? 4e-3 : 1e-4) * (1 + KBRSI_R(round) / 8);
         status = KBRSI_SCOPED(kbrsi_shrink_once(ctx, seed, law, &set, deeper, &cuts));
+#ifdef DBG
+        if(getenv("V")&&(round%10==0||!cuts||status))fprintf(stderr,"shrink %d round %zu rows %zu cuts %zu status %d\n",!!law,round,set.rows,cuts,status);
+#endif
         if (status == KBRS_OK && cuts == 0)
             return frame->given ? kbrsi_fence_goal(ctx, seed, reach->next.at + before.goals) : KBRS_OK;
         kbrsi_roll_back(ctx, reach, before);
@@ -15953,7 +16221,7 @@ static kbrs_status kbrsi_seed_by_shrinking(kbrs_context *ctx, kbrsi_seed *seed, 
                                            kbrs_real *effort, size_t *split) {
     const kbrsi_lifting *lift = seed->reach->lift;
     const kbrsi_frame *frame = lift->frame;
-    const int any_input = kbrsi_simplifies(seed->reach);
+    const int any_input = kbrsi_simplifies(seed->reach) && (kbrsi_true_states(frame->problem) <= 3 || !kbrsi_has_target(frame->problem));
     kbrsi_seed_box choice = {{0}, 1, 0};
     kbrs_real least = KBRSI_INF; /* of the needs so far: once they rise again, noise rules */
     for (size_t j = 0; j < frame->axes; j++) {
@@ -15969,8 +16237,8 @@ static kbrs_status kbrsi_seed_by_shrinking(kbrs_context *ctx, kbrsi_seed *seed, 
 #endif
         const int hopeful = choice.need < (frame->given && may_split ? KBRSI_R(0.8) : KBRSI_HOPEFUL_TUBE);
         const int due = choice.need < KBRSI_INF && size % frame->axes == 0 && !(frame->given && may_split);
-        if (any_input && (hopeful || due)) status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, NULL));
-        if (status == KBRS_INFEASIBLE && hopeful) status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, seed->law));
+        if (any_input && (hopeful || due)) status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, NULL, choice.need));
+        if (status == KBRS_INFEASIBLE && hopeful) status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, seed->law, choice.need));
         *effort = choice.effort;
         if (status != KBRS_INFEASIBLE) return status;
         tries += (size_t)(hopeful || due);
@@ -15989,13 +16257,12 @@ static kbrs_status kbrsi_adopt_seed(kbrs_context *ctx, const kbrsi_seed *seed, k
     const kbrsi_reach *reach = seed->reach;
     kbrsi_anchor anchor;
     if (!anchors) return KBRS_OK;
-    if (anchors->count == 0) KBRSI_TRY(KBRSI_SCOPED(kbrsi_guide_to_rest(ctx, seed)));
-    if (effort == 0) return KBRS_OK;
+    if (effort == 0) return KBRSI_SCOPED(kbrsi_guide_to_rest(ctx, seed));
     anchor.rest = seed->rest;
     anchor.effort = effort;
     KBRSI_TRY(kbrsi_copy_goal(ctx, reach, reach->next.at + reach->next.count - 1, &anchor.goal));
     KBRSI_PUSH(*anchors, kbrsi_anchor, anchor);
-    return KBRS_OK;
+    return anchors->count == 1 ? KBRSI_SCOPED(kbrsi_guide_gently(ctx, seed)) : KBRS_OK;
 }
 
 /* Looks for a seed round the first two states of rest that some starts lead to. KBRS_INFEASIBLE if
@@ -16053,9 +16320,8 @@ static kbrs_status kbrsi_guide_across_cells(kbrs_context *ctx, kbrsi_seed *seed,
     const kbrs_status status = kbrsi_seek_rests(ctx, seed, 0);
     if (status != KBRS_OK) return status == KBRS_INFEASIBLE ? KBRS_OK : status;
     memcpy(seed->rest.widths, middle->rest.widths, sizeof seed->rest.widths);
-    KBRSI_TRY(kbrsi_find_law(ctx, &result->lift, seed->model, &seed->rest, 0, middle->effort, seed->law));
     memset(kbrsi_guide_at(result, p + m), 0, m * (p + 1) * sizeof(float));
-    return kbrsi_guide_to_rest(ctx, seed);
+    return kbrsi_guide_gently(ctx, seed);
 }
 
 /* Leaves the pieces of the seeds in the result, with their goals as the reach's, or else the cause
@@ -16064,17 +16330,11 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach, const 
                                    kbrsi_anchors *anchors) {
     kbrs_result *result = reach->result;
     const kbrsi_frame *frame = &result->frame;
-    const size_t p = reach->lift->size, before = result->records.count;
+    const size_t before = result->records.count;
     kbrs_range cell[KBRSI_MAX_AXES], trusted[KBRSI_MAX_AXES];
     KBRSI_LOCAL(seed, kbrsi_seed, 1);
-    KBRSI_NEW(seed->model, kbrs_real, kbrsi_model_size(reach->lift) + frame->inputs * (p + 1));
-    KBRSI_NEW(seed->bound_terms, kbrsi_bound_terms, p);
-    KBRSI_TRY(kbrsi_new_rows(ctx, p, result->obstacle_count, &seed->clear));
-    KBRSI_TRY(kbrsi_new_rows(ctx, p, 2 * p + reach->atlas.domain.rows, &seed->fence));
-    seed->reach = reach;
-    seed->passes = passes;
+    KBRSI_TRY(kbrsi_new_seed(ctx, reach, passes, seed));
     seed->another = !anchors;
-    seed->law = seed->model + kbrsi_model_size(reach->lift);
     kbrsi_unit_box(cell, KBRSI_MAX_AXES);
     for (size_t j = 0; j < frame->states; j++)
         if (frame->wrapped >> j & 1 && !kbrsi_follows_given(&result->problem, j))
@@ -16110,7 +16370,7 @@ static kbrs_status kbrsi_find_another_seed(kbrs_context *ctx, kbrsi_reach *reach
     const kbrsi_union found = reach->cells;
     reach->cells = earlier;
     if (status != KBRS_OK || (result->problem.max_bytes &&
-                              kbrsi_table_bytes(result) > kbrsi_table_budget(&result->problem))) {
+                              kbrsi_table_bytes(result) > kbrsi_table_budget(result))) {
         kbrsi_roll_back(ctx, reach, before);
         kbrsi_discard_goals(ctx, &reach->goals);
         return status;
@@ -16147,16 +16407,9 @@ typedef struct {
     kbrsi_goal goal; /* of the next */
 } kbrsi_lane;
 
-typedef enum {
-    KBRSI_NEVER_WIDEN,
-    KBRSI_WIDEN_ALONG, /* the limits are filled too, from each goal of a lane */
-    KBRSI_WIDEN_AFTER  /* only once the lanes have ended, so that those keep the fewest steps */
-} kbrsi_widening;
-
 typedef struct kbrsi_lanes {
     KBRSI_LIST(kbrsi_lane) all;
-    kbrsi_widening widens;
-    kbrsi_goals passed; /* to widen from afterwards */
+    int widens; /* the limits are filled too, from each goal of a lane */
 } kbrsi_lanes;
 
 /* The support of a tube round its centre after `steps`, along h. */
@@ -16320,12 +16573,7 @@ static kbrs_status kbrsi_add_lane_piece(kbrs_context *ctx, kbrsi_reach *reach, c
     KBRSI_TRY(kbrsi_add_piece(ctx, reach, &goal, &local, &shaping, &added));
     kbrsi_note_model(reach, &goal, local.model, terms, 1);
     if (!added) return KBRS_INFEASIBLE;
-    if (result->problem.max_bytes && kbrsi_table_bytes(result) > kbrsi_table_budget(&result->problem)) {
-        result->notes.dropped++;
-        result->notes.cause = KBRSI_NO_ROOM;
-        kbrsi_roll_back(ctx, reach, before);
-        return KBRS_INFEASIBLE;
-    }
+    KBRSI_TRY(kbrsi_fit_or_roll_back(ctx, reach, before));
     if (reach->next.count == before.goals) return KBRS_OK; /* at the horizon */
     kbrsi_discard(ctx, lane->goal.set.data);
     lane->goal = reach->next.at[--reach->next.count];
@@ -16340,22 +16588,12 @@ static size_t kbrsi_lane_bytes(const kbrs_result *result, size_t rows) {
 
 /* How many rows each of so many pieces may have, within this share of the bytes that are left. */
 static size_t kbrsi_rows_for(const kbrs_result *result, size_t pieces, kbrs_real share) {
-    const size_t budget = kbrsi_table_budget(&result->problem), used = kbrsi_table_bytes(result);
+    const size_t budget = kbrsi_table_budget(result), used = kbrsi_table_bytes(result);
     const kbrs_real bytes = share * KBRSI_R(budget - kbrsi_fewer(used, budget)) / KBRSI_R(kbrsi_more(pieces, 1));
     size_t rows = (size_t)(KBRSI_LANE_ROWS * kbrsi_sqrt(result->problem.effort) * KBRSI_R(result->frame.states));
     while (result->problem.max_bytes && rows > 2 * result->frame.states && KBRSI_R(kbrsi_lane_bytes(result, rows)) > bytes)
         rows--;
     return rows;
-}
-
-/* Keeps a copy of a lane's goal to widen from: at once, or if it is every fourth, afterwards. */
-static kbrs_status kbrsi_pass_goal_on(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_lane *lane,
-                                      kbrsi_lanes *lanes) {
-    kbrsi_goal goal;
-    if (lanes->widens == KBRSI_NEVER_WIDEN || (lanes->widens == KBRSI_WIDEN_AFTER && lane->left % 4)) return KBRS_OK;
-    KBRSI_TRY(kbrsi_copy_goal(ctx, reach, &lane->goal, &goal));
-    KBRSI_PUSH(lanes->passed, kbrsi_goal, goal);
-    return KBRS_OK;
 }
 
 /* The policy. */
@@ -16364,9 +16602,7 @@ static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach, con
     kbrsi_lanes *lanes = policy->lanes;
     const size_t first = result->records.count, n = result->frame.states;
     size_t rows = kbrsi_rows_for(result, kbrsi_pieces_to_come(lanes), KBRSI_R(0.95));
-    if (lanes->widens == KBRSI_WIDEN_ALONG) rows = kbrsi_fewer(rows, 4 * n);
-    while (lanes->passed.count > 0 && (lanes->widens == KBRSI_WIDEN_ALONG || !kbrsi_pieces_to_come(lanes)))
-        KBRSI_PUSH(reach->goals, kbrsi_goal, lanes->passed.at[--lanes->passed.count]);
+    if (lanes->widens) rows = kbrsi_fewer(rows, 4 * n);
     for (kbrsi_lane *lane = lanes->all.at; lane < lanes->all.at + lanes->all.count; lane++) {
         if (lane->left == 0) continue;
         KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, result->problem.horizon));
@@ -16376,11 +16612,390 @@ static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach, con
 #endif
         if (status == KBRS_INFEASIBLE) lane->left = 0;
         else KBRSI_TRY(status);
-        KBRSI_TRY(kbrsi_pass_goal_on(ctx, reach, lane, lanes));
+        if (status == KBRS_OK && lanes->widens) KBRSI_TRY(kbrsi_aim_next_at(ctx, reach, &lane->goal));
     }
     reach->reserved = kbrsi_pieces_to_come(lanes) * kbrsi_lane_bytes(result, rows);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, first)));
     return reach->goals.count ? kbrsi_fill_limits(ctx, reach, policy) : KBRS_OK;
+}
+
+/* ---- [ladder] -------------------------------------------------------------------------------
+ * A policy for holding in many states. One seed P, scaled about the state of rest, serves many
+ * steps: rung k has the (z, u) with z in s_k P whose successors lie in s_(k-1) P. Within a flight of
+ * rungs only the bounds of the rows change, and evenly, so an export keeps the rows once. A rung
+ * leaves the input much freedom, so a gentle law can steer. The limits are filled from the top. */
+
+typedef struct kbrsi_ladder {
+    kbrsi_rest rest;
+    kbrsi_goal foot; /* P */
+    kbrs_real *law;  /* that P was made for, or NULL if any input may serve */
+    kbrs_real *corners;
+    size_t corner_count;
+    kbrs_real height; /* the scale that it was made to reach */
+    kbrs_real slack;  /* of scale, in the rows for z: they must not turn a rung's own states away */
+    /* The flight under way. */
+    kbrs_real scale, rise; /* of the last rung, and from each to the next */
+    size_t left, flights;
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrs_real *model;
+    kbrsi_rows domain;
+    kbrsi_rows rows;   /* over (z, u), for a rung of the scale zero */
+    kbrs_real *slopes; /* of their bounds, by the scale */
+    size_t below;      /* the piece that the next rung leads into */
+    int follows;       /* that is of the same flight */
+    int open;
+} kbrsi_ladder;
+
+static kbrs_real kbrsi_volume_of(const kbrs_range *box, size_t dim) {
+    kbrs_real volume = 1;
+    for (size_t j = 0; j < dim; j++) volume *= kbrsi_radius(box[j]);
+    return volume;
+}
+
+/* A box round the state of rest, scaled, within the limits and with each angle once round. */
+static void kbrsi_scale_box(const kbrsi_frame *frame, const kbrs_real *rest, const kbrs_range *box,
+                            kbrs_real scale, kbrs_range *out) {
+    kbrsi_principal_box(frame, out);
+    for (size_t j = 0; j < frame->states; j++) {
+        const kbrs_range scaled = {rest[j] + scale * (box[j].lo - rest[j]), rest[j] + scale * (box[j].hi - rest[j])};
+        out[j] = kbrsi_overlap(kbrsi_pad(out[j], -4 * KBRSI_MAX_FLOAT_ERROR), scaled);
+    }
+}
+
+/* Makes a seed keep to the domain and the limits on a box, scaled down about rest. */
+static kbrs_status kbrsi_shrink_domain(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_range *top, kbrs_real height) {
+    const kbrsi_reach *reach = seed->reach;
+    kbrsi_rows limits;
+    KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->frame->axes, reach->result->limits.rows, &limits));
+    kbrsi_add_scaled_rows(&limits, reach->lift->frame, &reach->result->limits);
+    kbrsi_clear_obstacles(seed);
+    kbrsi_add_cutting_rows(&seed->clear, reach->atlas.domain, reach->lift, top);
+    kbrsi_add_cutting_rows(&seed->clear, kbrsi_as_polytope(&limits), reach->lift, top);
+    for (size_t i = 0; i < seed->clear.rows; i++) {
+        kbrs_real *row = kbrsi_row(&seed->clear, i);
+        const kbrs_real at_rest = kbrsi_dot(row, seed->rest.point, seed->clear.dim);
+        row[seed->clear.dim] = at_rest + (row[seed->clear.dim] - at_rest) / height;
+    }
+    return KBRS_OK;
+}
+
+/* Changes the widths of the seed's regulator, one at a time, for as long as that lowers its need. */
+static kbrs_status kbrsi_tune_law(kbrs_context *ctx, kbrsi_seed *seed, kbrs_real *need) {
+    const kbrsi_lifting *lift = seed->reach->lift;
+    const size_t d = lift->frame->axes;
+    for (size_t k = 0, misses = 0; misses <= 2 * d && k < 40 * d; k++) {
+        kbrs_real *width = seed->rest.widths + k / 2 % d, trial = 0;
+        const kbrs_real before = *width;
+        if (k > 0) *width *= k % 2 ? KBRSI_R(1.4) : 1 / KBRSI_R(1.4);
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, 1, seed->law)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_measure_need(ctx, seed, &trial)));
+        misses = trial < KBRSI_R(0.997) * *need ? 0 : misses + 1;
+        if (misses) *width = before;
+        else *need = trial;
+    }
+#ifdef DBG
+    fprintf(stderr,"foot need %g box %g widths",*need,seed->box[d-1].hi);for(size_t j=0;j<d;j++)fprintf(stderr," %g",seed->rest.widths[j]);fprintf(stderr,"\n");
+#endif
+    return kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, 1, seed->law);
+}
+
+/* Sets a seed up for a ladder of this height: its inputs and its share of the domain are those of
+ * the top, scaled down, and its W is enough for both the foot and the top. Gives its need. */
+static kbrs_status kbrsi_judge_foot(kbrs_context *ctx, kbrsi_seed *seed, const kbrsi_anchor *anchor,
+                                    kbrs_real height, kbrs_real *need) {
+    const kbrsi_atlas *atlas = &seed->reach->atlas;
+    const kbrsi_frame *frame = atlas->lift->frame;
+    const size_t size = kbrsi_model_size(atlas->lift), stride = kbrsi_model_stride(atlas->lift);
+    const kbrs_real *rest = anchor->rest.point;
+    kbrs_range top[KBRSI_MAX_AXES];
+    KBRSI_LOCAL(model, kbrs_real, size);
+    *need = KBRSI_INF;
+    kbrsi_scale_box(frame, rest, anchor->goal.box, height, top);
+    const kbrs_real wanted = kbrsi_volume_of(top, frame->states);
+    if (!kbrsi_narrow_to_support(atlas, top) || kbrsi_volume_of(top, frame->states) < KBRSI_R(0.7) * wanted ||
+        !kbrsi_model_on(atlas, top, model, seed->bound_terms))
+        return KBRS_OK;
+    for (size_t j = 0; j < frame->axes; j++) {
+        seed->box[j] = kbrsi_range(rest[j] + (top[j].lo - rest[j]) / height, rest[j] + (top[j].hi - rest[j]) / height);
+    }
+    if (kbrsi_support_on(atlas, seed->box) < 1 || !kbrsi_model_on(atlas, seed->box, seed->model, seed->bound_terms)) return KBRS_OK;
+    seed->model[size - 1] *= KBRSI_FOOT_CAUTION;
+    for (size_t i = 0; i < frame->states; i++) {
+        kbrs_real *w = seed->model + (i + 1) * stride - 1;
+        *w = kbrsi_max(*w * KBRSI_FOOT_CAUTION, model[(i + 1) * stride - 1] / height) + KBRSI_FOOT_RISE * kbrsi_radius(seed->box[i]);
+    }
+    KBRSI_TRY(kbrsi_shrink_domain(ctx, seed, top, height));
+    return kbrsi_tune_law(ctx, seed, need);
+}
+
+/* Lists the vertices of the foot, among the reach's own. */
+static kbrs_status kbrsi_list_corners(kbrs_context *ctx, const kbrsi_reach *reach, kbrsi_ladder *ladder) {
+    const size_t n = reach->lift->size;
+    kbrsi_vertices list;
+    kbrsi_solid solid;
+    KBRSI_OPEN(list, kbrsi_vertex);
+    KBRSI_TRY(kbrsi_goal_solid(ctx, &ladder->foot.set, &list, &solid));
+    ladder->corners = (kbrs_real *)kbrsi_allocate_in(ctx, reach->depth, (list.count - solid.first) * n + 1, sizeof(kbrs_real));
+    if (!ladder->corners) return KBRS_NO_MEMORY;
+    for (ladder->corner_count = 0; solid.first + ladder->corner_count < list.count; ladder->corner_count++)
+        kbrsi_copy(ladder->corners + ladder->corner_count * n, list.at[solid.first + ladder->corner_count].at, n);
+    return KBRS_OK;
+}
+
+/* Finds the foot of the tallest ladder, as one more seed. KBRS_INFEASIBLE if there is none. */
+static kbrs_status kbrsi_find_foot(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+                                   const kbrsi_anchor *anchor, kbrsi_ladder *ladder) {
+    const int any_input = kbrsi_simplifies(reach);
+    kbrs_status status = KBRS_INFEASIBLE;
+    KBRSI_LOCAL(seed, kbrsi_seed, 1);
+    KBRSI_TRY(kbrsi_new_seed(ctx, reach, passes, seed));
+    seed->rest = anchor->rest;
+    for (size_t j = reach->lift->size; j < reach->lift->frame->axes; j++) seed->rest.widths[j] *= anchor->effort;
+    ladder->height = KBRSI_TALLEST_LADDER;
+    for (size_t tries = 0; status == KBRS_INFEASIBLE && tries < 4 && ladder->height > KBRSI_R(1.2);) {
+        kbrs_real need = 0;
+        ladder->height /= KBRSI_R(1.1);
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_judge_foot(ctx, seed, anchor, ladder->height, &need)));
+        if (need > KBRSI_LADDER_NEED) continue;
+        status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, seed->law, need));
+        tries++;
+    }
+    KBRSI_TRY(status);
+    ladder->rest = seed->rest;
+    for (size_t j = 0; j < reach->lift->frame->axes; j++) ladder->rest.widths[j] = kbrsi_radius(seed->box[j]);
+    ladder->foot = reach->next.at[--reach->next.count];
+    kbrsi_copy(ladder->law, seed->law, reach->lift->frame->inputs * (reach->lift->size + 1));
+    if (any_input) ladder->law = NULL;
+    KBRSI_TRY(kbrsi_extents(ctx, &ladder->foot.set, reach->lift->size, ladder->foot.box));
+#ifdef DBG
+    fprintf(stderr,"foot rows %zu\n",ladder->foot.set.rows);
+#endif
+    return any_input ? kbrsi_list_corners(ctx, reach, ladder) : KBRS_OK;
+}
+
+/* Appends the rows that put z in the foot, scaled about rest, and those that put every successor in
+ * one `rise` less. Their bounds are for the scale zero. */
+static void kbrsi_add_rung_rows(const kbrsi_reach *reach, kbrsi_ladder *ladder) {
+    const kbrsi_rows *foot = &ladder->foot.set;
+    const size_t n = foot->dim, first = ladder->rows.rows;
+    kbrsi_add_rows(&ladder->rows, kbrsi_as_polytope(foot), 0);
+    kbrsi_add_preimage(&ladder->rows, &ladder->foot, ladder->model, n, reach->lift->frame->inputs);
+    for (size_t i = 0; i < 2 * foot->rows; i++) {
+        const kbrs_real *from = kbrsi_row(foot, i % foot->rows);
+        kbrs_real *row = kbrsi_row(&ladder->rows, first + i);
+        const kbrs_real room = ladder->slopes[first + i] = from[n] - kbrsi_dot(from, ladder->rest.point, n);
+        row[ladder->rows.dim] -= room * (i < foot->rows ? 1 - ladder->slack : 1 + ladder->rise);
+    }
+}
+
+/* The rows of the flight, for its rise. Each gives up a little, for the export's evening out of its
+ * bounds. */
+static void kbrsi_lay_flight(const kbrsi_reach *reach, kbrsi_ladder *ladder) {
+    const size_t d = ladder->rows.dim;
+    ladder->rows.rows = 0;
+    kbrsi_add_rows(&ladder->rows, kbrsi_as_polytope(&ladder->domain), 0);
+    kbrsi_fill(ladder->slopes, 0, ladder->rows.rows);
+    kbrsi_add_rung_rows(reach, ladder);
+    for (size_t i = ladder->domain.rows; i < ladder->rows.rows; i++)
+        kbrsi_row(&ladder->rows, i)[d] -= kbrsi_margin(reach->result, kbrsi_row(&ladder->rows, i), d) / 3;
+}
+
+/* The rows of the rung at a scale, in the scope. */
+static kbrs_status kbrsi_rung_at(kbrs_context *ctx, const kbrsi_ladder *ladder, kbrs_real scale, kbrsi_rows *rung) {
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&ladder->rows), 0, rung));
+    for (size_t i = 0; i < rung->rows; i++) kbrsi_row(rung, i)[rung->dim] += scale * ladder->slopes[i];
+    return KBRS_OK;
+}
+
+/* Whether the table would accept all of the foot at a scale, in the rung of that scale: at each of
+ * its corners or, under a law, along each row. */
+static kbrs_status kbrsi_rung_holds(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_ladder *ladder,
+                                    kbrs_real scale, int *holds) {
+    const size_t n = reach->lift->size;
+    const kbrs_real *rest = ladder->rest.point;
+    kbrsi_simplex lp;
+    kbrsi_rows rung;
+    KBRSI_TRY(kbrsi_rung_at(ctx, ladder, scale, &rung));
+    for (size_t i = 0; i < rung.rows; i++) kbrsi_tighten_for_goal(reach, kbrsi_row(&rung, i), rung.dim);
+    *holds = ladder->law || ladder->corner_count > 0;
+    for (size_t k = 0; !ladder->law && *holds && k < ladder->corner_count; k++) {
+        kbrs_real x[KBRS_MAX_STATES];
+        for (size_t j = 0; j < n; j++) x[j] = rest[j] + scale * (ladder->corners[k * n + j] - rest[j]);
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_claims_corner(ctx, &rung, x, n, holds)));
+    }
+    if (!ladder->law) return KBRS_OK;
+    kbrsi_substitute_law(&rung, ladder->law, n);
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &ladder->foot.set, rest, &lp));
+    for (size_t i = 0; *holds && i < rung.rows; i++) {
+        const kbrs_real *row = kbrsi_row(&rung, i), at_rest = kbrsi_dot(row, rest, n);
+        *holds = kbrsi_simplex_climb(&lp, row, KBRSI_INF) == KBRS_OK &&
+                 at_rest + scale * (kbrsi_simplex_bound(&lp) - at_rest) <= row[n];
+    }
+    return KBRS_OK;
+}
+
+/* Sets the greatest rise, to within 2%, for a flight up to the scale `top`. The condition is convex
+ * in the scale, so its two ends decide. KBRS_INFEASIBLE if there is none to speak of. */
+static kbrs_status kbrsi_find_rise(kbrs_context *ctx, const kbrsi_reach *reach, kbrs_real top, kbrsi_ladder *ladder) {
+    const kbrs_real span = top - ladder->scale;
+    size_t fewest = 1, most = KBRSI_LONGEST_FLIGHT + 1; /* rungs */
+    while (most > fewest + fewest / 50) {
+        const size_t rungs = most > KBRSI_LONGEST_FLIGHT ? KBRSI_LONGEST_FLIGHT : (size_t)kbrsi_sqrt(KBRSI_R(fewest * most));
+        int holds = 0;
+        ladder->rise = span / KBRSI_R(rungs);
+        kbrsi_lay_flight(reach, ladder);
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_rung_holds(ctx, reach, ladder, top, &holds)));
+        if (holds) KBRSI_TRY(KBRSI_SCOPED(kbrsi_rung_holds(ctx, reach, ladder, ladder->scale + ladder->rise, &holds)));
+#ifdef DBG
+        if (!holds && rungs == KBRSI_LONGEST_FLIGHT) {int a,b;kbrsi_rung_holds(ctx, reach, ladder, top, &a);kbrsi_rung_holds(ctx, reach, ladder, ladder->scale + ladder->rise, &b);fprintf(stderr,"no flight %g..%g top %d bottom %d corners %zu slack %g\n",ladder->scale,top,a,b,ladder->corner_count,ladder->slack);}
+#endif
+        if (!holds && rungs == KBRSI_LONGEST_FLIGHT) return KBRS_INFEASIBLE;
+        if (holds) most = rungs;
+        else fewest = rungs + 1;
+    }
+    ladder->left = most;
+    ladder->rise = span / KBRSI_R(most);
+    kbrsi_lay_flight(reach, ladder);
+    return KBRS_OK;
+}
+
+/* Drops the flight's rows that hold anyway for z in a rung and any input, at both of its ends. */
+static kbrs_status kbrsi_prune_flight(kbrs_context *ctx, const kbrsi_reach *reach, kbrs_real top, kbrsi_ladder *ladder) {
+    const size_t n = reach->lift->size, d = ladder->rows.dim, first = ladder->domain.rows;
+    const kbrs_real *rest = ladder->rest.point;
+    size_t kept = 0;
+    kbrsi_simplex lp;
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &ladder->foot.set, rest, &lp));
+    for (size_t i = 0; i < ladder->rows.rows; i++) {
+        const kbrs_real *row = kbrsi_row(&ladder->rows, i), slope = ladder->slopes[i];
+        const int chooses = i >= first && i < first + ladder->foot.set.rows;
+        int idle = !chooses && kbrsi_norm_1(row, n) > 0 && kbrsi_simplex_climb(&lp, row, KBRSI_INF) == KBRS_OK;
+        for (int end = 0; idle && end < 2; end++) {
+            const kbrs_real scale = end ? top : ladder->scale, at_rest = kbrsi_dot(row, rest, n);
+            const kbrs_real most = at_rest + (scale + ladder->slack) * (kbrsi_simplex_bound(&lp) - at_rest);
+            idle = most + kbrsi_norm_1(row + n, d - n) <= row[d] + scale * slope;
+        }
+        if (idle) continue;
+        ladder->slopes[kept] = slope;
+        kbrsi_copy(kbrsi_row(&ladder->rows, kept++), row, d + 1);
+    }
+    ladder->rows.rows = kept;
+    return KBRS_OK;
+}
+
+/* Plans a flight that goes on to the scale `top`. KBRS_INFEASIBLE if there is none. */
+static kbrs_status kbrsi_plan_flight(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+                                     kbrs_real top, kbrsi_ladder *ladder) {
+    const kbrsi_frame *frame = reach->lift->frame;
+    const kbrsi_station station = {ladder->rest.point, NULL, ladder->box, NULL, NULL};
+    kbrsi_local_model local;
+    KBRSI_LOCAL(terms, kbrsi_bound_terms, frame->states);
+    kbrsi_scale_box(frame, ladder->rest.point, ladder->foot.box, top + 2 * ladder->slack, ladder->box);
+    for (size_t j = frame->states; j < frame->axes; j++)
+        ladder->box[j] = kbrsi_overlap(ladder->box[j], kbrsi_pad(kbrsi_exactly(ladder->rest.point[j]), KBRSI_R(1.5) * top * ladder->rest.widths[j]));
+    if (!kbrsi_narrow_to_support(&reach->atlas, ladder->box)) return KBRS_INFEASIBLE;
+    KBRSI_TRY(kbrsi_localise_station(ctx, reach, passes, &station, terms, &local));
+    kbrsi_copy(ladder->model, local.model, kbrsi_model_size(reach->lift));
+    ladder->domain.rows = 0;
+    kbrsi_add_rows(&ladder->domain, local.domain, 0);
+    kbrsi_add_scaled_rows(&ladder->domain, frame, &reach->result->limits);
+    KBRSI_TRY(kbrsi_find_rise(ctx, reach, top, ladder));
+    kbrsi_note_model(reach, &ladder->foot, ladder->model, terms, 1);
+    ladder->follows = 0;
+#ifdef DBG
+    fprintf(stderr,"flight to %g: %zu rungs, rows %zu box",top,ladder->left,ladder->rows.rows);for(size_t j=0;j<frame->axes;j++)fprintf(stderr," %.2f",ladder->box[j].hi);fprintf(stderr,"\n");
+#endif
+    return kbrsi_prune_flight(ctx, reach, top, ladder);
+}
+
+/* Adds the next rung, after planning a flight if need be. KBRS_INFEASIBLE at the top. */
+static kbrs_status kbrsi_add_rung(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes, kbrsi_ladder *ladder) {
+    kbrs_result *result = reach->result;
+    const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
+    const kbrs_real usual = KBRSI_MATH(pow)(ladder->height, 1 / KBRSI_R(KBRSI_FLIGHTS)) - 1;
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrsi_rows rung;
+    for (unsigned tries = 0; ladder->left == 0; tries++) {
+        if (tries == 4 || ladder->flights == 3 * KBRSI_FLIGHTS) return KBRS_INFEASIBLE;
+        const kbrs_real top = ladder->scale * (1 + usual * kbrsi_raise(KBRSI_R(0.5), tries));
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_plan_flight(ctx, reach, passes, top, ladder));
+        if (status == KBRS_NO_MEMORY) return status;
+        ladder->flights += status == KBRS_OK;
+    }
+    const kbrsi_local_model local = {ladder->model, kbrsi_as_polytope(&ladder->domain), ladder->box, 0, NULL};
+    KBRSI_TRY(kbrsi_rung_at(ctx, ladder, ladder->scale + ladder->rise, &rung));
+    kbrsi_scale_box(&result->frame, ladder->rest.point, ladder->foot.box, ladder->scale + ladder->rise + ladder->slack, box);
+    KBRSI_TRY(kbrsi_store_piece(ctx, reach, &rung, box, ladder->below, &local));
+    result->records.at[before.pieces].follows = ladder->follows && kbrsi_is_like_last(result, before.pieces);
+    KBRSI_TRY(kbrsi_fit_or_roll_back(ctx, reach, before));
+    ladder->below = before.pieces;
+    ladder->scale += ladder->rise;
+    ladder->follows = 1;
+    ladder->left--;
+    return KBRS_OK;
+}
+
+/* The foot at the scale of the last rung, as one of the reach's goals. */
+static kbrs_status kbrsi_aim_at_top(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_ladder *ladder) {
+    const size_t n = reach->lift->size;
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrsi_goal top = ladder->foot, copy;
+    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&ladder->foot.set), 0, &top.set));
+    for (size_t i = 0; i < top.set.rows; i++) {
+        kbrs_real *row = kbrsi_row(&top.set, i);
+        row[n] += (ladder->scale - 1) * (row[n] - kbrsi_dot(row, ladder->rest.point, n));
+    }
+    kbrsi_scale_box(reach->lift->frame, ladder->rest.point, ladder->foot.box, ladder->scale, box);
+    top.box = box;
+    top.piece = ladder->below;
+    KBRSI_TRY(kbrsi_copy_goal(ctx, reach, &top, &copy));
+    KBRSI_PUSH(reach->goals, kbrsi_goal, copy);
+    return KBRS_OK;
+}
+
+/* The policy. */
+static kbrs_status kbrsi_climb_ladder(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_policy *policy) {
+    const kbrs_result *result = reach->result;
+    const size_t first = result->records.count;
+    kbrsi_ladder *ladder = policy->ladder;
+    if (ladder->open) {
+        KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, reach->result->problem.horizon));
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_add_rung(ctx, reach, policy->passes, ladder));
+        if (status != KBRS_INFEASIBLE) return status == KBRS_OK ? kbrsi_claim_stored(ctx, reach, first) : status;
+        ladder->open = 0;
+        /* Filling takes large pieces, so a few bytes would buy nothing. */
+        if (!result->problem.max_bytes || 2 * kbrsi_table_bytes(result) < kbrsi_table_budget(result))
+            KBRSI_TRY(kbrsi_aim_at_top(ctx, reach, ladder));
+    }
+    return kbrsi_fill_limits(ctx, reach, policy);
+}
+
+/* Adds the foot of a ladder to the seeds, if it finds one. Allocates in the scope. */
+static kbrs_status kbrsi_open_ladder(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+                                     const kbrsi_anchor *anchor, kbrsi_ladder *ladder) {
+    kbrs_result *result = reach->result;
+    const kbrsi_frame *frame = &result->frame;
+    const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
+    const size_t domain = kbrsi_box_rows(frame) + reach->atlas.domain.rows + result->obstacle_count + result->limits.rows;
+    KBRSI_NEW(ladder->model, kbrs_real, kbrsi_model_size(reach->lift));
+    KBRSI_NEW(ladder->law, kbrs_real, frame->inputs * (frame->states + 1));
+    kbrs_status status = KBRSI_SCOPED(kbrsi_find_foot(ctx, reach, passes, anchor, ladder));
+    if (status == KBRS_OK) status = kbrsi_fit_or_roll_back(ctx, reach, before);
+    if (status != KBRS_OK) return status == KBRS_INFEASIBLE ? KBRS_OK : status;
+    result->seeds = result->records.count;
+    for (size_t i = 0; i < ladder->foot.set.rows; i++) {
+        const kbrs_real *row = kbrsi_row(&ladder->foot.set, i);
+        const kbrs_real room = row[frame->states] - kbrsi_dot(row, ladder->rest.point, frame->states);
+        if (!(room > 0)) return KBRS_OK;
+        ladder->slack = kbrsi_max(ladder->slack, 6 * kbrsi_margin(result, row, frame->states) / room);
+    }
+    ladder->scale = 1;
+    ladder->below = KBRSI_NONE;
+    ladder->open = 1;
+    KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, domain, &ladder->domain));
+    KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, domain + 2 * ladder->foot.set.rows, &ladder->rows));
+    KBRSI_NEW(ladder->slopes, kbrs_real, domain + 2 * ladder->foot.set.rows);
+    return KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, before.pieces));
 }
 
 /* ---- [plan] ---------------------------------------------------------------------------------
@@ -16762,7 +17377,7 @@ static kbrs_status kbrsi_widen_tube(kbrs_context *ctx, kbrsi_funnel *funnel) {
             const kbrs_real widening = kbrsi_max(KBRSI_R(1.12) * widest, KBRSI_LEAST_WIDENING);
             const kbrs_status status = KBRSI_SCOPED(kbrsi_run_tube(ctx, funnel, efforts[k], widening));
             if (status != KBRS_OK && status != KBRS_INFEASIBLE) return status;
-            if (status != KBRS_OK || (fewest && funnel->count > fewest + fewest / 4 + 2 && kbrsi_has_start(&funnel->tube.result->problem))) break;
+            if (status != KBRS_OK || (fewest && funnel->count > fewest + fewest / 4 + 2)) break;
             if (!fewest) fewest = funnel->count;
             widest = widening;
             best = efforts[k];
@@ -16800,56 +17415,6 @@ static kbrs_status kbrsi_new_funnel(kbrs_context *ctx, const kbrsi_reach *reach,
     KBRSI_NEW(funnel->centre, kbrs_real, result->frame.states);
     KBRSI_TRY(kbrsi_new_planner(ctx, reach, passes, funnel->longest, funnel->planner));
     return kbrsi_new_stations(ctx, &result->frame, ctx->internal.depth, funnel->longest, &funnel->tube.stations);
-}
-
-/* Plans to stay at the anchor for so many steps, from a box round it. Each state's side of that is
- * the longer the less a gentle regulator makes of it, so that all ask for about as much input. */
-static kbrs_status kbrsi_plan_to_stay(kbrs_context *ctx, kbrsi_funnel *funnel, size_t steps) {
-    kbrsi_planner *planner = funnel->planner;
-    const kbrsi_lifting *lift = planner->reach->lift;
-    const size_t n = lift->size, m = lift->frame->inputs, size = kbrsi_model_size(lift);
-    kbrs_real *const law = funnel->tube.stations->law;
-    planner->end = funnel->anchor->rest;
-    planner->steps = steps;
-    if (!kbrsi_model_at(planner, planner->end.point, planner->models)) return KBRS_INFEASIBLE;
-    for (size_t k = 0; k < steps; k++) {
-        kbrsi_copy(planner->points + k * (n + m), planner->end.point, n + m);
-        kbrsi_copy(planner->models + k * size, planner->models, size);
-    }
-    KBRSI_LOCAL(gentle, kbrsi_rest, 1);
-    *gentle = planner->end;
-    kbrsi_fill(gentle->widths, 1, n + m);
-    KBRSI_TRY(kbrsi_find_law(ctx, lift, planner->models, gentle, 0, 1, law));
-    for (size_t j = 0; j < n; j++) {
-        kbrs_real gain = 1;
-        for (size_t k = 0; k < m; k++) gain = kbrsi_max(gain, kbrsi_abs(law[k * (n + 1) + 1 + j]));
-        funnel->from[j] = lift->frame->given >> j & 1
-                              ? kbrsi_pad(funnel->anchor->goal.box[j], -4 * KBRSI_CELL_OVERHANG)
-                              : kbrsi_pad(kbrsi_exactly(planner->end.point[j]), KBRSI_R(0.1) / gain);
-    }
-    return KBRS_OK;
-}
-
-/* A ladder for each anchor: the funnel of the widest box round it, over plans of a few lengths. */
-static kbrs_status kbrsi_open_ladders(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_passes *passes,
-                                      const kbrsi_anchors *anchors, kbrsi_lanes *lanes) {
-    KBRSI_LOCAL(funnel, kbrsi_funnel, 1);
-    KBRSI_TRY(kbrsi_new_funnel(ctx, reach, passes, funnel));
-    for (funnel->anchor = anchors->at; funnel->anchor < anchors->at + anchors->count; funnel->anchor++) {
-        const size_t before = lanes->all.count;
-        kbrs_real widest = 0;
-        for (size_t steps = 10; steps <= 160; steps *= 2) {
-            kbrs_status status = KBRSI_SCOPED(kbrsi_plan_to_stay(ctx, funnel, steps));
-            if (status == KBRS_OK) status = kbrsi_widen_tube(ctx, funnel);
-            if (status != KBRS_OK && status != KBRS_INFEASIBLE) return status;
-            if (widest > 0 && (status != KBRS_OK || funnel->widening < KBRSI_R(1.1) * widest)) break;
-            if (status != KBRS_OK) continue;
-            widest = funnel->widening;
-            lanes->all.count = before;
-            KBRSI_TRY(kbrsi_add_funnel(ctx, funnel, KBRSI_LADDER_SHARE * widest, lanes));
-        }
-    }
-    return KBRS_OK;
 }
 
 /* ---- [start] --------------------------------------------------------------------------------
@@ -16976,22 +17541,6 @@ static kbrs_status kbrsi_moved_piece(kbrs_context *ctx, const kbrs_result *resul
     for (size_t j = 0; j < n; j++)
         kbrsi_add_range(set, j, kbrsi_pad(kbrsi_exactly(0), KBRSI_R(1.012)));
     return KBRS_OK;
-}
-
-/* Whether some unknowns meet a piece's rows at a state. */
-static kbrs_status kbrsi_claims_corner(kbrs_context *ctx, const kbrsi_rows *piece, const kbrs_real *x,
-                                       size_t states, int *claims) {
-    kbrs_real depth = 0;
-    kbrsi_rows unknowns;
-    KBRSI_TRY(kbrsi_new_rows(ctx, piece->dim - states, piece->rows, &unknowns));
-    KBRSI_LOCAL(y, kbrs_real, unknowns.dim);
-    for (size_t i = 0; i < piece->rows; i++) {
-        const kbrs_real *row = kbrsi_row(piece, i);
-        kbrsi_copy(kbrsi_add_row(&unknowns, row[piece->dim] - kbrsi_dot(row, x, states)), row + states, unknowns.dim);
-    }
-    const kbrs_status status = kbrsi_deepen(ctx, &unknowns, KBRSI_TOL_SETS, y, &depth);
-    *claims = status == KBRS_OK && depth > 0;
-    return status == KBRS_NO_MEMORY ? status : KBRS_OK;
 }
 
 /* A piece is convex, so it claims a box if it claims every corner. */
@@ -17283,7 +17832,6 @@ static kbrs_status kbrsi_hold(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi
         if (result->records.count <= before) break;
         if (grows) KBRSI_TRY(kbrsi_grow_seed(ctx, reach, passes, &kept));
     }
-    reach->confine.rows = 0;
     KBRSI_TRY(kbrsi_aim_at_held_set(ctx, reach, &kept));
     return safe && result->seeds && grows ? KBRSI_SCOPED(kbrsi_widen_filter(ctx, reach, passes)) : KBRS_OK;
 }
@@ -17295,7 +17843,7 @@ static kbrs_status kbrsi_step_backwards(kbrs_context *ctx, kbrsi_reach *reach, c
     kbrsi_growing growing = {0, 0, 0};
     reach->revives = reach->merges && result->obstacle_count;
     for (reach->step = 1; reach->step <= result->problem.horizon; notes->steps = reach->step++) {
-        const int follows = kbrsi_pieces_to_come(policy->lanes) > 0;
+        const int follows = kbrsi_pieces_to_come(policy->lanes) > 0 || (policy->ladder && policy->ladder->open);
         int added = 0;
         KBRSI_TRY(kbrsi_add_round(ctx, reach, policy, &added));
         if (!added && ((!reach->open_ended && !notes->dropped && !policy->lanes) || reach->step == 1))
@@ -17320,7 +17868,7 @@ static kbrs_status kbrsi_step_backwards(kbrs_context *ctx, kbrsi_reach *reach, c
 static int kbrsi_climbs_ladder(const kbrsi_reach *reach) {
     const kbrs_problem *problem = &reach->result->problem;
     return problem->stay && kbrsi_has_target(problem) && reach->open_ended && !reach->lift->extras &&
-           kbrsi_true_states(problem) > 3 && !reach->result->notes.switched;
+           kbrsi_true_states(problem) > 3 && !reach->lift->frame->given && !reach->result->notes.switched;
 }
 
 /* Finds what is to be reached, chooses a policy, and goes backwards. */
@@ -17332,6 +17880,7 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_ai
     kbrsi_passes passes;
     kbrsi_anchors anchors;
     kbrsi_lanes lanes;
+    KBRSI_LOCAL(ladder, kbrsi_ladder, 1);
     kbrsi_policy policy = kbrsi_filling(&passes);
     policy.paper = paper;
     reach->depth = ctx->internal.depth;
@@ -17356,16 +17905,19 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_ai
                                    : kbrsi_advance_goals(ctx, reach, NULL));
     if (result->problem.stay && !result->seeds) notes->stop = KBRS_AT_EMPTY_STEP;
     if (notes->stop == KBRS_AT_EMPTY_STEP || !kbrsi_has_target(&result->problem)) return KBRS_OK;
-    if (aim == KBRSI_FILL && !(climbs && anchors.count)) return kbrsi_step_backwards(ctx, reach, &policy);
-    KBRSI_OPEN(lanes.all, kbrsi_lane);
-    KBRSI_OPEN(lanes.passed, kbrsi_goal);
-    lanes.widens = climbs ? KBRSI_WIDEN_AFTER : aim == KBRSI_FOLLOW ? KBRSI_NEVER_WIDEN : KBRSI_WIDEN_ALONG;
-    policy.add_pieces = kbrsi_follow_lanes;
-    policy.lanes = &lanes;
-    KBRSI_TRY(KBRSI_SCOPED(climbs ? kbrsi_open_ladders(ctx, reach, &passes, &anchors, &lanes)
-                                  : kbrsi_plan_lanes(ctx, reach, &passes, &anchors, &lanes)));
-    while (climbs && reach->goals.count > 0) KBRSI_PUSH(lanes.passed, kbrsi_goal, reach->goals.at[--reach->goals.count]);
-    if (aim == KBRSI_FOLLOW) kbrsi_discard_goals(ctx, &reach->goals);
+    if (climbs && anchors.count) KBRSI_TRY(kbrsi_open_ladder(ctx, reach, &passes, anchors.at, ladder));
+    reach->confine.rows = 0;
+    if (ladder->open) {
+        policy.add_pieces = kbrsi_climb_ladder;
+        policy.ladder = ladder;
+    } else if (aim != KBRSI_FILL) {
+        policy.add_pieces = kbrsi_follow_lanes;
+        policy.lanes = &lanes;
+        lanes.widens = aim == KBRSI_FOLLOW_AND_FILL;
+        KBRSI_OPEN(lanes.all, kbrsi_lane);
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_plan_lanes(ctx, reach, &passes, &anchors, &lanes)));
+    }
+    if (policy.ladder || aim == KBRSI_FOLLOW) kbrsi_discard_goals(ctx, &reach->goals);
     return kbrsi_step_backwards(ctx, reach, &policy);
 }
 
@@ -17452,8 +18004,14 @@ static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
     else
         KBRSI_TRY(kbrsi_new_error_model(ctx, &evidence->dataset, evidence->surrogate, lift,
                                         problem->bound, kbrsi_adapts(problem), error_model));
-    KBRSI_TRY(kbrsi_new_atlas(ctx, reach->lift, error_model, &evidence->hull, &reach->atlas));
     kbrsi_note_error_model(error_model, reach->result);
+    if (error_model->terms && job->aim == KBRSI_FILL && kbrsi_climbs_ladder(reach)) {
+        KBRSI_LOCAL(core, kbrsi_core, 1);
+        const kbrs_status status = kbrsi_find_core(ctx, evidence->surrogate, core);
+        if (status == KBRS_NO_MEMORY) return status;
+        if (status == KBRS_OK) error_model->core = core;
+    }
+    KBRSI_TRY(kbrsi_new_atlas(ctx, reach->lift, error_model, &evidence->hull, &reach->atlas));
     for (size_t j = 0; j < lift->frame->inputs; j++)
         if (reach->result->levels[j].count && problem->input[j].slew > 0)
             return KBRSI_REFUSE("%s is only switched in the samples, so it cannot have a slew limit",
@@ -17620,6 +18178,7 @@ static int kbrsi_beats(const kbrs_result *a, const kbrs_result *b, kbrs_real lea
 
 typedef struct {
     int won, overflowed; /* whether it is now the best, and whether pieces did not fit max_bytes */
+    int climbed;         /* whether it has a ladder */
     size_t bytes;
 } kbrsi_outcome;
 
@@ -17632,6 +18191,7 @@ static kbrs_status kbrsi_contend(kbrs_context *ctx, const kbrsi_job *job, kbrs_r
     const kbrs_status status = KBRSI_SCOPED(kbrsi_make_result(ctx, job, &result));
     outcome->won = status == KBRS_OK && (!*best || kbrsi_beats(result, *best, lead));
     outcome->overflowed = status != KBRS_OK || result->notes.dropped > 0;
+    outcome->climbed = status == KBRS_OK && kbrsi_has_rungs(result);
     outcome->bytes = status == KBRS_OK ? kbrsi_table_bytes(result) : 0;
     if (status != KBRS_OK) return *best && kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
     kbrs_free(ctx, outcome->won ? *best : result);
@@ -18196,7 +18756,6 @@ static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *te
  * are few, so those runs are quick, and tables shrink about as the root of the price. */
 static kbrs_status kbrsi_full_run(kbrs_context *ctx, kbrsi_job job, kbrs_real lead,
                                   kbrs_result **best) {
-    const kbrs_real budget = KBRSI_R(kbrsi_table_budget(job.problem));
     kbrs_range prices = {0, KBRSI_INF}; /* known to be too low, and to be enough */
     kbrsi_outcome outcome;
     if (!job.problem->max_bytes || job.problem->models == KBRS_MODELS_PAPER)
@@ -18204,8 +18763,9 @@ static kbrs_status kbrsi_full_run(kbrs_context *ctx, kbrsi_job job, kbrs_real le
     job.price = KBRSI_FIRST_PRICE;
     for (size_t run = 0; run < KBRSI_PRICES && !ctx->internal.late; run++) {
         KBRSI_TRY(kbrsi_contend(ctx, &job, lead, best, &outcome));
-        const kbrs_real used = KBRSI_R(outcome.bytes) / budget;
+        const kbrs_real used = KBRSI_R(outcome.bytes) / KBRSI_R(kbrsi_table_budget(*best) + 1);
         if (outcome.won) lead = 1;
+        if (outcome.climbed) break; /* what a ladder leaves is too little to search a price for */
         if (!outcome.overflowed && (used > KBRSI_R(0.85) || job.price == 0)) break;
         *(outcome.overflowed ? &prices.lo : &prices.hi) = job.price;
         job.price = outcome.overflowed ? 4 * job.price : job.price * used * used;
@@ -25030,6 +25590,10 @@ static kbrs_status kbrsi_move_loop(kbrsi_archive *file, kbrs_result *result) {
     kbrsi_move_floats(file, result->guide,
                       KBRS_GUIDE_SIZE(result->lift.size, result->frame.inputs));
     kbrsi_notes *notes = &result->notes;
+    for (size_t i = 0; i < result->records.count; i++) {
+        kbrsi_move_flag(file, &result->records.at[i].follows);
+        kbrsi_expect(file, !result->records.at[i].follows || kbrsi_is_like_last(result, i));
+    }
     kbrsi_move_size(file, &notes->set_points, KBRSI_ANY_COUNT);
     kbrsi_move_reals(file, &notes->extrapolated, 1);
     kbrsi_move_reals(file, &notes->start.share, 1);
@@ -26949,8 +27513,8 @@ static kbrs_status kbrsi_price_search(kbrs_context *ctx, kbrsi_search_tree *sear
 /* The bytes that a tree may take. Under max_bytes it has what the pieces have left,
  * within reason. */
 static size_t kbrsi_search_budget(const kbrs_result *result) {
-    const size_t bytes = kbrsi_table_bytes(result), most = kbrsi_table_budget(&result->problem);
-    if (result->records.count < KBRSI_LEAST_SEARCHED) return 0;
+    const size_t bytes = kbrsi_table_bytes(result), most = kbrsi_table_budget(result);
+    if (result->records.count < KBRSI_LEAST_SEARCHED || kbrsi_has_rungs(result)) return 0;
     if (!result->problem.max_bytes) return bytes / KBRSI_SEARCH_SHARE;
     if (most < bytes + KBRSI_SEARCH_CODE) return 0;
     return kbrsi_fewer(most - bytes - KBRSI_SEARCH_CODE, kbrsi_product(bytes, 2));
@@ -27116,7 +27680,7 @@ static void kbrsi_c_box(kbrsi_writer *out, const kbrs_result *result, size_t ind
     memcpy(box, result->boxes.at + 2 * n * index, 2 * n * sizeof *box);
     for (size_t k = 0; k < result->shapes.at[4 * index + 1]; k++) {
         const float *state_row = kbrsi_values_of(result, index) + k * (result->lift.size + 1);
-        const size_t j = kbrsi_boxed_state(result, state_row);
+        const size_t j = kbrsi_boxed_state(result, index, k);
         if (j == KBRSI_NONE) continue;
         const kbrs_real at = kbrsi_clamp((kbrs_real)state_row[0] / (kbrs_real)state_row[1 + j],
                                          kbrsi_range(-1.5, 1.5));
@@ -27128,17 +27692,45 @@ static void kbrsi_c_box(kbrsi_writer *out, const kbrs_result *result, size_t ind
     for (size_t k = 0; k < 2 * n; k++) kbrsi_print(out, " %d,", (int)box[k]);
 }
 
-static void kbrsi_c_row(kbrsi_writer *out, const kbrs_result *result, const float *row,
-                        size_t size) {
-    double largest = (double)FLT_MIN;
+/* What a row is divided by in a packed table. `rise` is that of its bound over a flight. */
+static double kbrsi_packing_unit(const float *row, size_t size, float rise) {
+    double largest = (double)FLT_MIN + fabs((double)rise);
     for (size_t j = 0; j < size; j++)
         largest = fabs((double)row[j]) > largest ? fabs((double)row[j]) : largest;
-    for (size_t j = 0; j < size; j++) {
-        if (result->packed)
-            kbrsi_print(out, "%s%d,", j ? " " : "\n    ",
-                        (int)floor((double)row[j] / largest * INT16_MAX + 0.5));
-        else kbrsi_c_float(out, j % 6 ? " " : "\n    ", row[j], ",");
+    return largest / INT16_MAX;
+}
+
+static void kbrsi_c_value(kbrsi_writer *out, const kbrs_result *result, size_t place, float value, double unit) {
+    if (result->packed) kbrsi_print(out, "%s%d,", place % 16 ? " " : "\n    ", (int)floor((double)value / unit + 0.5));
+    else kbrsi_c_float(out, place % 6 ? " " : "\n    ", value, ",");
+}
+
+static void kbrsi_c_row(kbrsi_writer *out, const kbrs_result *result, const float *row, size_t size, float rise) {
+    for (size_t j = 0; j < size; j++) kbrsi_c_value(out, result, j, row[j], kbrsi_packing_unit(row, size, rise));
+}
+
+/* The rows of a flight's first rung, then how their bounds rise to its last. */
+static void kbrsi_c_flight(kbrsi_writer *out, const kbrs_result *result, size_t index) {
+    const uint16_t *shape = result->shapes.at + 4 * index;
+    const size_t p = result->lift.size, later = kbrsi_rungs_after(result, index), rows = (size_t)shape[1] + shape[2];
+    const float *first = kbrsi_values_of(result, index), *last = kbrsi_values_of(result, index + later);
+    for (size_t k = 0, at = 0; k < rows; at += p + 1 + (k++ < shape[1] ? 0U : shape[3]))
+        kbrsi_c_row(out, result, first + at, p + 1 + (k < shape[1] ? 0U : shape[3]), last[at] - first[at]);
+    kbrsi_c_value(out, result, 0, (float)later, 1);
+    for (size_t k = 0, at = 0; k < rows; at += p + 1 + (k++ < shape[1] ? 0U : shape[3])) {
+        const float rise = last[at] - first[at];
+        kbrsi_c_value(out, result, k, rise, kbrsi_packing_unit(first + at, p + 1 + (k < shape[1] ? 0U : shape[3]), rise));
     }
+}
+
+/* The shape of a piece as it is exported. */
+static void kbrsi_c_shape(kbrsi_writer *out, const kbrs_result *result, size_t index) {
+    const uint16_t *shape = result->shapes.at + 4 * index;
+    size_t state_rows = shape[1];
+    for (size_t k = 0; k < shape[1]; k++)
+        state_rows -= kbrsi_boxed_state(result, index, k) != KBRSI_NONE;
+    kbrsi_print(out, "%s%d, %zu, %d, %d%s,", index % 4 ? " " : "\n    ", (int)shape[0], state_rows, (int)shape[2],
+                (int)shape[3], kbrsi_rungs_after(result, index) ? " + KBRS_FLIGHT" : "");
 }
 
 static void kbrsi_c_rows(kbrsi_writer *out, const kbrsi_search_tree *search, size_t index) {
@@ -27147,11 +27739,11 @@ static void kbrsi_c_rows(kbrsi_writer *out, const kbrsi_search_tree *search, siz
     const size_t p = result->lift.size, size = p + 1 + shape[3];
     const float *rows = kbrsi_values_of(result, index);
     for (size_t k = 0; k < shape[1]; k++, rows += p + 1)
-        if (kbrsi_boxed_state(result, rows) == KBRSI_NONE) kbrsi_c_row(out, result, rows, p + 1);
+        if (kbrsi_boxed_state(result, index, k) == KBRSI_NONE) kbrsi_c_row(out, result, rows, p + 1, 0);
     for (size_t rank = KBRSI_RANKS; rank-- > 0;)
         for (size_t k = 0; k < shape[2]; k++)
             if (kbrsi_rank_of(search, index, rows + k * size) == rank)
-                kbrsi_c_row(out, result, rows + k * size, size);
+                kbrsi_c_row(out, result, rows + k * size, size, 0);
 }
 
 /* On AVR no one array may pass 32 KB. */
@@ -27159,7 +27751,7 @@ static void kbrsi_c_tables(kbrsi_writer *out, const kbrsi_search_tree *search, c
     const kbrs_result *result = search->result;
     const size_t pieces = result->records.count, head = 8 + 4 * result->frame.states;
     const size_t law = result->seeds ? result->frame.inputs * (result->lift.size + 1) : 0;
-    const size_t values = kbrsi_table_bytes(result) - head * pieces - 4 * law;
+    const size_t values = kbrsi_table_bytes(result) - head * kbrsi_exported_pieces(result) - 4 * law;
     if (kbrsi_more(kbrsi_more(values, 2 * search->words.count), kbrsi_more(8, head - 8) * pieces) >
         INT16_MAX)
         kbrsi_print(out,
@@ -27167,18 +27759,16 @@ static void kbrsi_c_tables(kbrsi_writer *out, const kbrsi_search_tree *search, c
                     "max_bytes = 36KB or less\"\n#endif\n\n",
                     name);
     kbrsi_print(out, "static const uint16_t %s_shapes[] KBRS_FAR_FLASH = {", name);
-    for (size_t i = 0; i < result->shapes.count; i++) {
-        size_t number = result->shapes.at[i];
-        for (size_t k = 0; i % 4 == 1 && k < result->shapes.at[i]; k++)
-            number -= kbrsi_boxed_state(result, kbrsi_values_of(result, i / 4) +
-                                                    k * (result->lift.size + 1)) != KBRSI_NONE;
-        kbrsi_print(out, "%s%zu,", i % 16 ? " " : "\n    ", number);
-    }
+    for (size_t i = 0; i < pieces; i += 1 + kbrsi_rungs_after(result, i)) kbrsi_c_shape(out, result, i);
     kbrsi_print(out, "\n};\n\nstatic const int16_t %s_boxes[] KBRS_FAR_FLASH = {", name);
-    for (size_t i = 0; i < pieces; i++) kbrsi_c_box(out, result, i);
+    for (size_t i = 0; i < pieces; i++)
+        if (!kbrsi_rungs_after(result, i)) kbrsi_c_box(out, result, i);
     kbrsi_print(out, "\n};\n\nstatic const %s %s_values[] KBRS_FAR_FLASH = {",
                 result->packed ? "int16_t" : "float", name);
-    for (size_t i = 0; i < pieces; i++) kbrsi_c_rows(out, search, i);
+    for (size_t i = 0; i < pieces; i += 1 + kbrsi_rungs_after(result, i)) {
+        if (kbrsi_rungs_after(result, i)) kbrsi_c_flight(out, result, i);
+        else kbrsi_c_rows(out, search, i);
+    }
     kbrsi_print(out, "%s\n};\n\n", values ? "" : "0");
     if (!law) return;
     kbrsi_print(out, "static const float %s_law[] KBRS_FAR_FLASH = {", name);
@@ -27543,11 +28133,11 @@ static void kbrsi_c_controller(kbrsi_writer *out, const kbrsi_search_tree *searc
         out,
         "    const kbrs_controller table = {%zu, %zu, %zu, %zu, %zu, KBRS_ADDRESS(%s_shapes),\n"
         "        KBRS_ADDRESS(%s_boxes), KBRS_ADDRESS(%s_values), ",
-        search->states, result->lift.size, result->frame.inputs, search->pieces, result->seeds,
+        search->states, result->lift.size, result->frame.inputs, kbrsi_exported_pieces(result), result->seeds,
         name, name, name);
     if (result->seeds) kbrsi_print(out, "KBRS_ADDRESS(%s_law)", name);
     kbrsi_print(out, "%s, 1, %d, %d, ", result->seeds ? "" : "0", result->work == 1,
-                (int)result->packed);
+                (int)result->packed + (kbrsi_has_rungs(result) ? KBRS_RUNGS : 0));
     if (search->cuts) kbrsi_print(out, "KBRS_ADDRESS(%s_tree)", name);
     kbrsi_print(out, "%s};\n", search->cuts ? "" : "0");
 }
@@ -27648,8 +28238,8 @@ static void kbrsi_c_control(kbrsi_writer *out, const kbrsi_search_tree *search, 
         "    %s_unscale(kbrsi_tame(y, %zu) ? y : NULL, y, u, last);\n    %s_scale(last, y);\n"
         "    const kbrs_call call = {z, wanted ? asked : NULL, y, memory->trim,\n"
         "        memory->last_answer == 1, ready && where > 0};\n"
-        "    const kbrs_guide guide = {KBRS_ADDRESS(%s_guide), %d};\n",
-        name, name, name, name, m, name, name, result->problem.input_rows.rows == 0);
+        "    const kbrs_guide guide = {KBRS_ADDRESS(%s_guide), %d, %d};\n",
+        name, name, name, name, m, name, name, result->problem.input_rows.rows == 0, kbrsi_has_rungs(result));
     kbrsi_c_controller(out, search, name);
     kbrsi_print(out,
                 "    if (where != 0) steps = kbrs_controller_call(&table, &guide, &call, place, "
