@@ -5018,10 +5018,11 @@ static int kbrsi_has_start(const kbrs_problem *problem) {
 
 /* What is scaled to [-1, 1]. */
 static kbrs_range kbrsi_chart_of(const kbrs_problem *problem, size_t axis) {
+    if (axis >= problem->states) return kbrsi_limits_of(problem, axis);
     const kbrs_state *state = problem->state + axis;
-    if (axis < problem->states && kbrsi_is_given(state))
+    if (kbrsi_is_given(state))
         return kbrsi_pad(state->range, KBRSI_GIVEN_MARGIN * kbrsi_radius(state->range));
-    if (axis >= problem->states || !state->wraps) return kbrsi_limits_of(problem, axis);
+    if (!state->wraps) return state->range;
     const kbrs_range target = kbrsi_target_of(state);
     return kbrsi_pad(kbrsi_exactly(kbrsi_middle(kbrsi_bounded(target) ? target : state->range)),
                      kbrsi_radius(state->range) / KBRSI_HALF_TURN);
