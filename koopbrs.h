@@ -24415,9 +24415,11 @@ typedef struct {
     kbrs_real share, gain; /* of the box: all that is claimed, and the part outside the target */
 } kbrsi_settings;
 
-/* The size of the problem that a solve would meet. */
+/* The size of the problem that a solve would meet. Beside several states, given values cost as much
+ * as one more, as the target must be held at each of them. */
 static size_t kbrsi_drafted_states(const kbrsi_drafter *work) {
-    return work->now.states + kbrsi_count_given(work->file);
+    const size_t given = kbrsi_count_given(work->file);
+    return work->now.states + given + (given > 0 && work->now.states > 1);
 }
 
 static void kbrsi_draft_text(kbrsi_writer *out, const char *key, const char *value) {
@@ -24657,7 +24659,8 @@ static kbrs_status kbrsi_solve_draft(kbrs_context *ctx, kbrsi_settings *settings
     KBRSI_TRY(kbrs_parse_problem(ctx, &draft, &problem));
     kbrsi_take_back(ctx, problem);
     problem->effort = KBRSI_TRIED_EFFORT;
-    problem->horizon = problem->states > KBRSI_FEW_STATES ? KBRSI_TRIED_STEPS : KBRSI_MORE_STEPS;
+    problem->horizon = kbrsi_drafted_states(settings->work) > KBRSI_FEW_STATES ? KBRSI_TRIED_STEPS
+                                                                               : KBRSI_MORE_STEPS;
     problem->lift = "none";
     KBRSI_TRY(kbrs_parse_samples(ctx, problem, settings->work->file->text, &samples));
     kbrsi_take_back(ctx, samples.data);
