@@ -858,9 +858,9 @@ typedef const char *kbrs_address;
  * a . z + g . y <= b. The `width` unknowns y are the input and then the plan. They are floats with
  * |g| = 1, or int16_t if `packed` has KBRS_PACKED.
  *
- * If `packed` has KBRS_RUNGS, a piece whose width has KBRS_FLIGHT stands for several steps in a row.
- * After its rows come the count of the later ones, and for each row how much more its b is in the
- * last. In between, b grows evenly.
+ * If `packed` has KBRS_RUNGS, a piece whose width has KBRS_FLIGHT stands for several steps in a
+ * row. After its rows come the count of the later ones, and for each row how much more its b is in
+ * the last. In between, b grows evenly.
  *
  * `law`, if there are `seeds`, has floats (c, k) for each input, which c + k . z steers to the
  * middle of the held set. The seeds are the first pieces, and keep the state among themselves.
@@ -932,7 +932,8 @@ static inline kbrs_address kbrsi_skip(const kbrs_controller *table, kbrs_address
 
 static inline float kbrsi_value(const kbrs_controller *table, kbrs_address at, size_t index) {
     at = kbrsi_skip(table, at, index);
-    return table->packed & KBRS_PACKED ? (float)kbrsi_signed_word(table, at) : kbrsi_float(table, at);
+    return table->packed & KBRS_PACKED ? (float)kbrsi_signed_word(table, at)
+                                       : kbrsi_float(table, at);
 }
 
 /* The piece at `index`, given where its values start. */
@@ -967,10 +968,12 @@ static inline float kbrsi_table_dot(const kbrs_controller *table, kbrs_address a
 }
 
 /* b - a . z: what a row leaves for the unknowns. `index` counts the state-only rows too. */
-static KBRSI_INLINE float kbrsi_room(const kbrsi_entry *entry, kbrs_address row, size_t index, const float *z) {
+static KBRSI_INLINE float kbrsi_room(const kbrsi_entry *entry, kbrs_address row, size_t index,
+                                     const float *z) {
     const kbrs_controller *table = entry->table;
     float bound = kbrsi_value(table, row, 0);
-    if (entry->flight) bound += entry->height * kbrsi_value(table, kbrsi_entry_row(entry, entry->rows), 1 + index);
+    if (entry->flight)
+        bound += entry->height * kbrsi_value(table, kbrsi_entry_row(entry, entry->rows), 1 + index);
     return bound - kbrsi_table_dot(table, kbrsi_skip(table, row, 1), z, table->lifted);
 }
 
@@ -1012,7 +1015,8 @@ static inline kbrs_address kbrsi_walk_row(const kbrsi_walk *walk, size_t row) {
 
 /* A value from a row, as it would be if |g| were one. */
 static inline float kbrsi_walk_scaled(const kbrsi_walk *walk, size_t row, float value) {
-    return walk->entry->table->packed & KBRS_PACKED ? value * walk->rate[walk->entry->rows + row] : value;
+    return walk->entry->table->packed & KBRS_PACKED ? value * walk->rate[walk->entry->rows + row]
+                                                    : value;
 }
 
 /* g . y. */
@@ -1167,8 +1171,8 @@ static inline int kbrsi_walk_climb(kbrsi_walk *walk, const float *z, float enoug
             square += gain * gain;
         }
         if (table->packed & KBRS_PACKED) walk->rate[entry->rows + i] = 1 / (float)sqrtf(square);
-        const float room =
-            kbrsi_walk_scaled(walk, i, kbrsi_room(entry, kbrsi_entry_row(entry, i), entry->state_rows + i, z));
+        const float room = kbrsi_walk_scaled(
+            walk, i, kbrsi_room(entry, kbrsi_entry_row(entry, i), entry->state_rows + i, z));
         if (room < 0 && room * room > (float)entry->width) return 0; /* out of any y's reach */
         walk->room[i] = room;
     }
@@ -1181,7 +1185,8 @@ static inline int kbrsi_walk_climb(kbrsi_walk *walk, const float *z, float enoug
 static inline int kbrsi_meets_state_rows(const kbrsi_entry *entry, const float *z) {
     const kbrs_controller *table = entry->table;
     for (size_t i = 0; i < entry->state_rows; i++)
-        if (!(kbrsi_room(entry, kbrsi_skip(table, entry->values, i * (table->lifted + 1)), i, z) >= 0))
+        if (!(kbrsi_room(entry, kbrsi_skip(table, entry->values, i * (table->lifted + 1)), i, z) >=
+              0))
             return 0;
     return 1;
 }
@@ -1287,7 +1292,8 @@ static inline int kbrsi_next_in_leaf(const kbrs_controller *table, kbrsi_cursor 
 
 static inline size_t kbrsi_values_in(const kbrsi_entry *entry) {
     const size_t rows = entry->state_rows + entry->rows;
-    return rows * (entry->table->lifted + 1) + entry->rows * entry->width + (entry->flight ? 1 + rows : 0);
+    return rows * (entry->table->lifted + 1) + entry->rows * entry->width +
+           (entry->flight ? 1 + rows : 0);
 }
 
 static inline int kbrsi_next_in_table(const kbrs_controller *table, kbrsi_cursor *cursor,
@@ -1347,7 +1353,8 @@ static KBRSI_INLINE int kbrs_controller_step(const kbrs_controller *table, const
                                              const float *wanted, float *u, int16_t *place,
                                              float *aim, float *work) {
     /* Read before any call, these are constants to the compiler, which then drops unused code. */
-    const int narrow = table->narrow, searched = table->tree != 0, flights = table->packed & KBRS_RUNGS;
+    const int narrow = table->narrow, searched = table->tree != 0,
+              flights = table->packed & KBRS_RUNGS;
     kbrsi_entry entry;
     float nearest = FLT_MAX;
     int steps = -1;
@@ -1495,7 +1502,8 @@ static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const
     const size_t p = table->lifted, m = table->inputs;
     float *const z = call->z, *const nearer = z + p;
     float *const chosen = call->u + m, *const aim = chosen + m, *const other = aim + m;
-    const int known = kbrsi_tame(z, p), steers = table->seeds && (call->held || guide->lawful) && !call->wanted;
+    const int known = kbrsi_tame(z, p),
+              steers = table->seeds && (call->held || guide->lawful) && !call->wanted;
     int steps = -1, retreat = 0;
     float share = 1;
     for (; retreat < (guide->lawful ? 1 : KBRSI_RETREATS) && steps < 0; retreat++) {
@@ -1513,7 +1521,8 @@ static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const
                                               : call->wanted,
                                      chosen, place, other, work);
     }
-    if (steers && call->held && steps >= 0 && known) kbrsi_update_trim(table, guide, call, aim, chosen);
+    if (steers && call->held && steps >= 0 && known)
+        kbrsi_update_trim(table, guide, call, aim, chosen);
     if (steps >= 0 && retreat == 1 && call->trusted && known) {
         for (size_t j = 0; j < m; j++) call->u[j] = chosen[j];
         return steps;
@@ -4954,7 +4963,8 @@ typedef struct {
 
 KBRS_API void kbrs_problem_defaults(kbrs_problem *problem) {
     memset(problem, 0, sizeof *problem);
-    for (size_t j = 0; j < KBRS_MAX_STATES; j++) problem->state[j].target = problem->state[j].start = kbrsi_anything();
+    for (size_t j = 0; j < KBRS_MAX_STATES; j++)
+        problem->state[j].target = problem->state[j].start = kbrsi_anything();
     problem->horizon = 10;
     problem->effort = 1;
     problem->threshold = KBRSI_R(0.18);
@@ -5004,14 +5014,16 @@ static size_t kbrsi_true_states(const kbrs_problem *problem) {
 static kbrs_range kbrsi_start_of(const kbrs_state *state) {
     kbrs_state as_target = *state;
     as_target.target = state->start;
-    return state->start.lo == 0 && state->start.hi == 0 ? kbrsi_anything() : kbrsi_target_of(&as_target);
+    return state->start.lo == 0 && state->start.hi == 0 ? kbrsi_anything()
+                                                        : kbrsi_target_of(&as_target);
 }
 
 static int kbrsi_has_start(const kbrs_problem *problem) {
     int stated = problem->start_rows.rows > 0;
     for (size_t j = 0; j < problem->states; j++) {
         const kbrs_range start = problem->state[j].start;
-        stated |= (start.lo != 0 || start.hi != 0) && (start.lo > -KBRSI_INF || start.hi < KBRSI_INF);
+        stated |=
+            (start.lo != 0 || start.hi != 0) && (start.lo > -KBRSI_INF || start.hi < KBRSI_INF);
     }
     return stated;
 }
@@ -5049,7 +5061,8 @@ static void kbrsi_principal_box(const kbrsi_frame *frame, kbrs_range *box) {
 }
 
 /* Whether a row over the states involves a given value, or else anything else. */
-static int kbrsi_row_involves(const kbrsi_frame *frame, const kbrs_real *row, size_t dim, int given) {
+static int kbrsi_row_involves(const kbrsi_frame *frame, const kbrs_real *row, size_t dim,
+                              int given) {
     for (size_t j = 0; j < dim; j++)
         if (row[j] != 0 && (j < frame->states && frame->given >> j & 1) == given) return 1;
     return 0;
@@ -5199,10 +5212,12 @@ static kbrs_status kbrsi_check_given(kbrs_context *ctx, kbrsi_frame *frame, size
     const char *name = frame->names[axis];
     if (kbrsi_is_given(state)) frame->given |= UINT32_C(1) << axis;
     if (axis == 0 ? state->given : !state->given && state[-1].given)
-        return KBRSI_REFUSE("%s is out of order: the true states come first, then the given values", name);
+        return KBRSI_REFUSE("%s is out of order: the true states come first, then the given values",
+                            name);
     if (state->given && (state->wraps || state->disturbance > 0 || state->target.lo > -KBRSI_INF ||
                          state->target.hi < KBRSI_INF))
-        return KBRSI_REFUSE("%s is given, so it cannot wrap, or have a target or a disturbance", name);
+        return KBRSI_REFUSE("%s is given, so it cannot wrap, or have a target or a disturbance",
+                            name);
     return KBRS_OK;
 }
 
@@ -5336,7 +5351,8 @@ static kbrs_status kbrsi_add_slew_cuts(kbrs_context *ctx, kbrsi_frame *frame) {
             return KBRSI_REFUSE("%s is given, so it cannot be derived", frame->names[j]);
         frame->last[derived->source - n] = j;
         for (int sign = -1; sign <= 1; sign += 2) {
-            kbrs_real *row = kbrsi_add_row(&frame->cuts, frame->problem->input[derived->source - n].slew);
+            kbrs_real *row =
+                kbrsi_add_row(&frame->cuts, frame->problem->input[derived->source - n].slew);
             row[derived->source] = KBRSI_R(sign);
             row[j] = KBRSI_R(-sign);
         }
@@ -5355,8 +5371,9 @@ static kbrs_status kbrsi_new_frame(kbrs_context *ctx, const kbrs_problem *proble
     frame->axes = problem->states + problem->inputs;
     for (size_t j = 0; j < frame->axes; j++) KBRSI_TRY(kbrsi_frame_axis(ctx, frame, j));
     KBRSI_TRY(kbrsi_frame_derived(ctx, frame));
-    KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, problem->state_rows.rows + problem->input_rows.rows + 2 * frame->inputs,
-                             &frame->cuts));
+    KBRSI_TRY(kbrsi_new_rows(
+        ctx, frame->axes, problem->state_rows.rows + problem->input_rows.rows + 2 * frame->inputs,
+        &frame->cuts));
     kbrsi_add_rows(&frame->cuts, problem->state_rows, 0);
     kbrsi_add_rows(&frame->cuts, problem->input_rows, frame->states);
     KBRSI_TRY(kbrsi_add_slew_cuts(ctx, frame));
@@ -5579,7 +5596,8 @@ static kbrs_status kbrsi_new_lifting(kbrs_context *ctx, const kbrsi_frame *frame
 
 /* A bound on the error of each scaled z and u in a single-precision controller: the state is off by
  * its `rounding`, then lifted and scaled with rounded constants, and the input is scaled back. */
-static void kbrsi_float_errors(const kbrsi_lifting *lift, const kbrs_real *rounding, kbrs_real *errors) {
+static void kbrsi_float_errors(const kbrsi_lifting *lift, const kbrs_real *rounding,
+                               kbrs_real *errors) {
     const kbrsi_frame *frame = lift->frame;
     const size_t n = frame->states;
     const kbrs_real unit = KBRSI_R(FLT_EPSILON) / 2;
@@ -6797,8 +6815,8 @@ static void kbrsi_rank_children(const kbrsi_library *library, const kbrsi_leftov
 /* Adds at most `room` variations on the `parents`, the most promising
  * first. So a library reaches the few high terms that a plant has, without holding all of them. */
 static kbrs_status kbrsi_grow_library(kbrs_context *ctx, kbrsi_library *library,
-                                      const kbrsi_library *parents,
-                                      const kbrsi_leftovers *left, size_t room) {
+                                      const kbrsi_library *parents, const kbrsi_leftovers *left,
+                                      size_t room) {
     KBRSI_LOCAL(best, kbrsi_scored_term, room);
     kbrsi_normalise_leftovers(left);
     for (size_t k = 0; k < parents->terms.count; k++)
@@ -7324,8 +7342,10 @@ static kbrs_real kbrsi_unsupported_share(const kbrsi_partition *partition, const
     if (partition->unsupported == 0) return 0;
     KBRSI_EACH_LEAF (i, partition, box) {
         if (!kbrsi_is_unsupported(partition, i)) continue;
-        for (size_t j = 0; cuts && j < partition->dim; j++) part[j] = kbrsi_overlap(box[j], kbrsi_cell_box(partition, i)[j]);
-        if (!cuts || !kbrsi_cut_off(cuts, part)) share += kbrsi_share_of(box, kbrsi_cell_box(partition, i), partition->dim);
+        for (size_t j = 0; cuts && j < partition->dim; j++)
+            part[j] = kbrsi_overlap(box[j], kbrsi_cell_box(partition, i)[j]);
+        if (!cuts || !kbrsi_cut_off(cuts, part))
+            share += kbrsi_share_of(box, kbrsi_cell_box(partition, i), partition->dim);
     }
     return share;
 }
@@ -7612,7 +7632,8 @@ static kbrs_status kbrsi_pair_log(kbrs_context *ctx, const kbrsi_frame *frame,
 
 /* The row of the step that starts where this one ends, or KBRSI_NONE. */
 static size_t kbrsi_next_step(const kbrsi_frame *frame, const kbrs_samples *samples, size_t row) {
-    const size_t width = frame->axes + frame->states, true_states = kbrsi_true_states(frame->problem);
+    const size_t width = frame->axes + frame->states,
+                 true_states = kbrsi_true_states(frame->problem);
     for (size_t next = row + 1; next < samples->count && next <= row + kbrsi_stride_of(frame);
          next++)
         if (!memcmp(samples->data + next * width, samples->data + row * width + frame->axes,
@@ -7688,8 +7709,7 @@ static kbrs_status kbrsi_copy_columns(kbrs_context *ctx, const kbrs_real **data,
                                       size_t width, const size_t *columns, size_t count) {
     KBRSI_LOCAL(copy, kbrs_real, kbrsi_product(rows, count) + 1);
     for (size_t i = 0; i < rows; i++)
-        for (size_t k = 0; k < count; k++)
-            copy[i * count + k] = (*data)[i * width + columns[k]];
+        for (size_t k = 0; k < count; k++) copy[i * count + k] = (*data)[i * width + columns[k]];
     *data = copy;
     return KBRS_OK;
 }
@@ -7729,7 +7749,8 @@ static void kbrsi_carry_noise(const kbrsi_frame *frame, double period, kbrs_prob
             const kbrsi_derived *derived = frame->derived + j;
             if (derived->depth != depth || derived->source == j || derived->source >= frame->states)
                 continue;
-            const kbrs_real gain = derived->kind == KBRSI_RATE ? 2 / kbrsi_lag_time(frame, j, period) : 1;
+            const kbrs_real gain =
+                derived->kind == KBRSI_RATE ? 2 / kbrsi_lag_time(frame, j, period) : 1;
             whole->state[j].noise =
                 kbrsi_max(whole->state[j].noise, gain * whole->state[derived->source].noise);
         }
@@ -7775,7 +7796,8 @@ static kbrs_status kbrsi_plant_constants(kbrs_context *ctx, const kbrsi_frame *f
         for (size_t a = 0; a < d; a++) {
             const size_t pair = columns[i] * wide + columns[a];
             if (plant->slopes)
-                slopes[i * d + a] = plant->state[i].given ? kbrsi_exactly(KBRSI_R(i == a)) : plant->slopes[pair];
+                slopes[i * d + a] =
+                    plant->state[i].given ? kbrsi_exactly(KBRSI_R(i == a)) : plant->slopes[pair];
             for (size_t b = 0; plant->curvature && !plant->state[i].given && b < d; b++)
                 curvature[(i * d + a) * d + b] = plant->curvature[pair * wide + columns[b]];
         }
@@ -7793,10 +7815,12 @@ static kbrs_status kbrsi_plant_samples(kbrs_context *ctx, const kbrsi_frame *fra
     kbrs_samples *samples = &task->samples;
     if (samples->log.rows) {
         samples->count = 0;
-        KBRSI_TRY(kbrsi_copy_columns(ctx, &samples->log.data, samples->log.rows, frame->axes, columns, d));
+        KBRSI_TRY(kbrsi_copy_columns(ctx, &samples->log.data, samples->log.rows, frame->axes,
+                                     columns, d));
         KBRSI_LOCAL(data, kbrs_real, kbrsi_product(samples->log.rows, d));
         for (size_t k = 0; k < samples->log.rows * d; k++) {
-            const int lacks = k % d < n && task->plant.state[k % d].given && !kbrsi_finite(samples->log.data[k]);
+            const int lacks =
+                k % d < n && task->plant.state[k % d].given && !kbrsi_finite(samples->log.data[k]);
             data[k] = samples->log.data[k];
             if (lacks) kbrsi_fill(data + (k - k % d), KBRSI_R(NAN), k % d);
         }
@@ -7806,13 +7830,16 @@ static kbrs_status kbrsi_plant_samples(kbrs_context *ctx, const kbrsi_frame *fra
     }
     for (size_t j = 0; j < n; j++)
         columns[d + j] = columns[j] + (task->plant.state[j].given ? 0 : frame->axes);
-    return kbrsi_copy_columns(ctx, &samples->data, samples->count, frame->axes + frame->states, columns, d + n);
+    return kbrsi_copy_columns(ctx, &samples->data, samples->count, frame->axes + frame->states,
+                              columns, d + n);
 }
 
 /* Whether the target, the limits or an obstacle move with a given value. */
 static int kbrsi_sets_task(const kbrs_problem *problem, size_t state) {
-    int moves = kbrsi_involves(&problem->target_rows, state) || kbrsi_involves(&problem->state_rows, state);
-    for (size_t k = 0; k < problem->obstacle_count; k++) moves |= kbrsi_involves(problem->obstacles + k, state);
+    int moves =
+        kbrsi_involves(&problem->target_rows, state) || kbrsi_involves(&problem->state_rows, state);
+    for (size_t k = 0; k < problem->obstacle_count; k++)
+        moves |= kbrsi_involves(problem->obstacles + k, state);
     return moves;
 }
 
@@ -7827,9 +7854,10 @@ static kbrs_status kbrsi_drop_set_points(kbrs_context *ctx, const kbrsi_frame *f
         if (frame->problem->state[j].given && !(frame->given >> j & 1)) continue;
         if (frame->given >> j & 1 && !kbrsi_is_measured(frame, &task->samples, j)) {
             if (kbrsi_sets_task(frame->problem, j)) continue;
-            return KBRSI_REFUSE("%s is given, but the data has no column for it, and the target does "
-                                "not follow it; record it, name its column, or use it in [target]",
-                                frame->names[j]);
+            return KBRSI_REFUSE(
+                "%s is given, but the data has no column for it, and the target does "
+                "not follow it; record it, name its column, or use it in [target]",
+                frame->names[j]);
         }
         columns[plant->states] = task->state_of[plant->states] = j;
         plant->state[plant->states++] = task->whole.state[j];
@@ -7852,7 +7880,8 @@ static kbrs_status kbrsi_check_task(kbrs_context *ctx, const kbrs_problem *whole
     const int extended = whole->state[whole->states - 1].given;
     const char *what = extended ? "[given] and [slew]" : "[start]";
     if (!extended && !kbrsi_has_start(whole)) return KBRS_OK;
-    if (!kbrsi_lift_is_auto(whole) && (whole->lift_callback || !kbrsi_matches(kbrsi_trim(kbrsi_whole(whole->lift)), "none")))
+    if (!kbrsi_lift_is_auto(whole) &&
+        (whole->lift_callback || !kbrsi_matches(kbrsi_trim(kbrsi_whole(whole->lift)), "none")))
         return KBRSI_REFUSE("%s cannot go with a lifting; remove lift", what);
     if (whole->models == KBRS_MODELS_PAPER)
         return KBRSI_REFUSE("%s cannot go with the paper's recipe; remove models = paper", what);
@@ -7870,7 +7899,9 @@ static kbrs_status kbrsi_new_task(kbrs_context *ctx, const kbrs_problem *problem
     KBRSI_TRY(kbrsi_new_frame(ctx, problem, frame));
     task->whole = *problem;
     if (samples) task->samples = *samples;
-    kbrsi_carry_noise(frame, task->samples.log.rows ? task->samples.log.period : task->samples.period, &task->whole);
+    kbrsi_carry_noise(frame,
+                      task->samples.log.rows ? task->samples.log.period : task->samples.period,
+                      &task->whole);
     task->plant = task->whole;
     KBRSI_TRY(kbrsi_complete_problem(ctx, frame, &task->whole));
     KBRSI_TRY(kbrsi_check_task(ctx, &task->whole, samples != NULL));
@@ -7881,7 +7912,8 @@ static kbrs_status kbrsi_new_task(kbrs_context *ctx, const kbrs_problem *problem
         KBRSI_TRY(kbrsi_drop_set_points(ctx, frame, task));
     }
     for (size_t j = 0; j < task->whole.states + frame->inputs; j++)
-        task->plant_axis[j] = j < task->whole.states ? KBRSI_NONE : j - task->whole.states + task->plant.states;
+        task->plant_axis[j] =
+            j < task->whole.states ? KBRSI_NONE : j - task->whole.states + task->plant.states;
     for (size_t j = 0; j < task->plant.states; j++) task->plant_axis[task->state_of[j]] = j;
     return KBRS_OK;
 }
@@ -7892,7 +7924,8 @@ static kbrs_status kbrsi_hold_given_values(kbrs_context *ctx, const kbrsi_frame 
                                            kbrs_samples *samples) {
     size_t columns[KBRSI_MAX_AXES + KBRS_MAX_STATES];
     const size_t d = frame->axes, width = d + frame->states;
-    for (size_t k = 0; k < width; k++) columns[k] = k >= d && frame->given >> (k - d) & 1 ? k - d : k;
+    for (size_t k = 0; k < width; k++)
+        columns[k] = k >= d && frame->given >> (k - d) & 1 ? k - d : k;
     return kbrsi_copy_columns(ctx, &samples->data, samples->count, width, columns, width);
 }
 
@@ -8233,7 +8266,8 @@ static int kbrsi_clip_to_window(const kbrsi_windows *windows, kbrs_range *range)
     size_t first = 0;
     const size_t count = kbrsi_windows_in(windows, *range, &first);
     if (count > 0)
-        *range = kbrsi_overlap(*range, kbrsi_hull(windows->at[first], windows->at[first + count - 1]));
+        *range =
+            kbrsi_overlap(*range, kbrsi_hull(windows->at[first], windows->at[first + count - 1]));
     return count > 0;
 }
 
@@ -8321,7 +8355,8 @@ static kbrs_status kbrsi_subsample(kbrs_context *ctx, const kbrsi_dataset *whole
 
 /* The reach is what evenly random samples of the same spacing would need, corners included, and at
  * least `least`. In many states a learnt f needs no sample at each input: there its g tells. */
-static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_dataset *dataset, kbrs_real least, kbrs_real least_of_input) {
+static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_dataset *dataset, kbrs_real least,
+                                    kbrs_real least_of_input) {
     const size_t d = dataset->frame->axes, count = dataset->tree.count;
     const kbrs_real stated = 2 * dataset->frame->problem->max_gap;
     size_t budget = kbrsi_more(count, 16384);
@@ -8415,11 +8450,14 @@ static int kbrsi_lies_outside(const kbrsi_hull_search *hull, const kbrs_real *co
                               kbrs_real *direction) {
     const size_t n = hull->dim;
     kbrsi_copy(direction, corner, n);
-    kbrsi_add_scaled(direction, -1, kbrsi_point(hull->tree, kbrsi_furthest_point(hull->tree, &hull->picks, corner, n)), n);
+    kbrsi_add_scaled(
+        direction, -1,
+        kbrsi_point(hull->tree, kbrsi_furthest_point(hull->tree, &hull->picks, corner, n)), n);
     for (size_t move = 0; move < 16 * n; move++) {
         kbrs_real edge[KBRS_MAX_STATES];
         if (kbrsi_norm_max(direction, n) <= hull->tolerance) return 0;
-        const kbrs_real *far_point = kbrsi_point(hull->tree, kbrsi_furthest_point(hull->tree, &hull->picks, direction, n));
+        const kbrs_real *far_point =
+            kbrsi_point(hull->tree, kbrsi_furthest_point(hull->tree, &hull->picks, direction, n));
         for (size_t j = 0; j < n; j++) edge[j] = far_point[j] - corner[j] + direction[j];
         const kbrs_real along = kbrsi_dot(edge, direction, n);
         if (along <= kbrsi_dot(direction, direction, n) / 64) break;
@@ -8439,7 +8477,8 @@ static kbrs_status kbrsi_deepest_cut(kbrs_context *ctx, kbrsi_hull_search *hull,
     *depth = 0;
     for (size_t tries = 0; tries < KBRSI_HULL_TRIES && (tries < 8 || *depth == 0); tries++) {
         for (size_t j = 0; j < n; j++) direction[j] = kbrsi_random_in(random, kbrsi_range(-1, 1));
-        if (kbrsi_simplex_climb(&lp, direction, KBRSI_INF) != KBRS_OK || !kbrsi_lies_outside(hull, lp.x, direction))
+        if (kbrsi_simplex_climb(&lp, direction, KBRSI_INF) != KBRS_OK ||
+            !kbrsi_lies_outside(hull, lp.x, direction))
             continue;
         kbrsi_scale(direction, 1 / kbrsi_norm_1(direction, n), n);
         const size_t furthest = kbrsi_furthest_point(hull->tree, NULL, direction, n);
@@ -8482,7 +8521,8 @@ static int kbrsi_is_chained(const kbrsi_dataset *dataset) {
 
 /* The rows over the scaled states, in the scope. Scattered samples are granted their own
  * spacing. */
-static kbrs_status kbrsi_find_hull(kbrs_context *ctx, const kbrsi_dataset *dataset, kbrsi_rows *rows) {
+static kbrs_status kbrsi_find_hull(kbrs_context *ctx, const kbrsi_dataset *dataset,
+                                   kbrsi_rows *rows) {
     const size_t n = dataset->frame->states, most = 2 * n + KBRSI_HULL_ROWS * n;
     kbrs_real ones[KBRSI_MAX_AXES];
     kbrsi_hull_search hull;
@@ -9070,7 +9110,8 @@ static kbrs_observer kbrsi_filter_of(const kbrsi_observer *observer) {
 }
 
 static size_t kbrsi_observer_bytes(const kbrsi_observer *observer) {
-    return (observer->states + observer->inputs) * sizeof *observer->axis + observer->terms * sizeof *observer->term;
+    return (observer->states + observer->inputs) * sizeof *observer->axis +
+           observer->terms * sizeof *observer->term;
 }
 
 /* A filter under way. */
@@ -9545,16 +9586,18 @@ static void kbrsi_improve_memories(kbrsi_training *training, kbrs_real *loss) {
 
 /* Lists, as terms of one effect, those that its new terms vary: the quadratics, and all that its
  * chain has. Allocates in the scope. */
-static kbrs_status kbrsi_list_parents(kbrs_context *ctx, const kbrsi_training *training, size_t chosen,
-                                      size_t state, kbrsi_library *parents) {
+static kbrs_status kbrsi_list_parents(kbrs_context *ctx, const kbrsi_training *training,
+                                      size_t chosen, size_t state, kbrsi_library *parents) {
     const kbrsi_observer *observer = training->observer;
     const kbrsi_library *library = training->library;
     KBRSI_TRY(kbrsi_open_library(ctx, library->dim, library->basis, parents));
     for (size_t degree = 0; degree <= 2 && kbrsi_ends_chain(observer->axis + state); degree++)
-        KBRSI_TRY(kbrsi_add_products_of(ctx, parents, kbrsi_constant_term(state), KBRSI_FACTORS, 0, degree));
+        KBRSI_TRY(kbrsi_add_products_of(ctx, parents, kbrsi_constant_term(state), KBRSI_FACTORS, 0,
+                                        degree));
     for (size_t k = 0; k < chosen; k++) {
         kbrsi_term term = library->terms.at[k];
-        if (term.effect >= observer->states || observer->axis[term.effect].sensor != observer->axis[state].sensor)
+        if (term.effect >= observer->states ||
+            observer->axis[term.effect].sensor != observer->axis[state].sensor)
             continue;
         term.effect = state;
         KBRSI_TRY(kbrsi_add_term(ctx, parents, term));
@@ -9619,9 +9662,11 @@ static kbrs_status kbrsi_train_round(kbrs_context *ctx, kbrsi_training *training
     const size_t chosen = training->library->terms.count;
     size_t filtered = 0;
     KBRSI_TRY(kbrsi_progress(ctx, "learning", 0, 1));
-    for (size_t j = 0; j < observer->states; j++) filtered += observer->axis[j].sensor != KBRS_UNFILTERED;
+    for (size_t j = 0; j < observer->states; j++)
+        filtered += observer->axis[j].sensor != KBRS_UNFILTERED;
     for (size_t j = 0; j < observer->states && observer->terms > 0; j++) {
-        const size_t room = KBRSI_OBSERVER_GROWN * (kbrsi_ends_chain(observer->axis + j) ? 3U : 1U) / (2 * filtered + 2);
+        const size_t room = KBRSI_OBSERVER_GROWN *
+                            (kbrsi_ends_chain(observer->axis + j) ? 3U : 1U) / (2 * filtered + 2);
         if (observer->axis[j].sensor != KBRS_UNFILTERED)
             KBRSI_TRY(KBRSI_SCOPED(kbrsi_grow_observer(ctx, training, chosen, j, room)));
     }
@@ -9636,7 +9681,8 @@ static kbrs_status kbrsi_train_round(kbrs_context *ctx, kbrsi_training *training
 static void kbrsi_stretch_memories(kbrsi_training *training, kbrs_real *loss) {
     kbrsi_observer *observer = training->observer;
     for (size_t j = 0; j < observer->states; j++) {
-        const float before = observer->axis[j].memory, most = (float)(observer->settling + observer->axis[j].order - 1);
+        const float before = observer->axis[j].memory,
+                    most = (float)(observer->settling + observer->axis[j].order - 1);
         if (!kbrsi_is_sensor(observer, j)) continue;
         kbrsi_set_memory(observer, j, 2 * before < most ? 2 * before : most);
         const kbrs_real trial = kbrsi_judge_observer(training);
@@ -9717,18 +9763,10 @@ static kbrs_status kbrsi_train(kbrs_context *ctx, kbrsi_training *training,
     for (size_t round = 0, idle = 0; round < KBRSI_OBSERVER_ROUNDS && idle < 2 && loss < KBRSI_INF;
          round++) {
         const kbrs_real before = loss;
-        if (round > 1 && idle == 0 && round + 1 < KBRSI_OBSERVER_ROUNDS) kbrsi_stretch_memories(training, &loss);
+        if (round > 1 && idle == 0 && round + 1 < KBRSI_OBSERVER_ROUNDS)
+            kbrsi_stretch_memories(training, &loss);
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_train_round(ctx, training, &loss)));
         idle = loss > before - KBRSI_R(0.01) ? idle + 1 : 0;
-#ifdef DBG
-        fprintf(stderr, "round %zu loss %g terms %zu:", round, loss, training->observer->terms);
-        for (size_t j = 0; j < training->frame->states; j++)
-            if (kbrsi_is_sensor(training->observer, j))
-                fprintf(stderr, " dev %g mem %g",
-                        training->deviation[j] * training->frame->radius[j],
-                        (double)training->observer->axis[j].memory);
-        fprintf(stderr, "\n");
-#endif
     }
     if (loss < KBRSI_INF)
         return kbrsi_find_restart_limits(ctx, training, learnt->limits, learnt->room);
@@ -10182,7 +10220,8 @@ static kbrs_status kbrsi_map_surrogate(kbrs_context *ctx, kbrsi_surrogate *surro
     size_t budget = KBRSI_G_CELLS;
     *dataset = *surrogate->learner.dataset;
     KBRSI_TRY(kbrsi_new_partition(ctx, dataset->frame->axes, &dataset->holes));
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_holes(ctx, dataset, KBRSI_LEARNT_REACH, dataset->frame->states > 3 ? 2 : 0)));
+    KBRSI_TRY(KBRSI_SCOPED(
+        kbrsi_find_holes(ctx, dataset, KBRSI_LEARNT_REACH, dataset->frame->states > 3 ? 2 : 0)));
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
     kbrsi_clip_to_windows(dataset, box);
     KBRSI_TRY(kbrsi_partition_by_g(ctx, surrogate, box, &budget));
@@ -10223,8 +10262,8 @@ static kbrs_real kbrsi_learnt_error(const kbrsi_surrogate *surrogate, size_t sta
 
 /* ---- [core] ---------------------------------------------------------------------------------
  * A log under feedback lies along a slab of (x, u), so most corners of a box are far from it, and g
- * is large there though it is small wherever a controller goes. The core is a polytope on which g is
- * small: a model on a box within it pays only for that. It is found by cutting planes, as g is
+ * is large there though it is small wherever a controller goes. The core is a polytope on which g
+ * is small: a model on a box within it pays only for that. It is found by cutting planes, as g is
  * nearly convex. */
 
 typedef struct {
@@ -10252,8 +10291,9 @@ static void kbrsi_g_uphill(const kbrsi_learner *learner, const kbrs_real *v, kbr
 }
 
 /* The corner of the core with the largest g that some climbs from random corners come to. */
-static kbrs_status kbrsi_worst_corner(kbrs_context *ctx, const kbrsi_learner *learner, const kbrs_real *inside,
-                                      size_t climbs, kbrsi_core *core, kbrs_real *worst) {
+static kbrs_status kbrsi_worst_corner(kbrs_context *ctx, const kbrsi_learner *learner,
+                                      const kbrs_real *inside, size_t climbs, kbrsi_core *core,
+                                      kbrs_real *worst) {
     const size_t d = core->rows.dim;
     kbrs_real direction[KBRSI_MAX_AXES];
     uint32_t random = (uint32_t)core->rows.rows;
@@ -10274,13 +10314,14 @@ static kbrs_status kbrsi_worst_corner(kbrs_context *ctx, const kbrsi_learner *le
 }
 
 /* Cuts a corner off, by the tangent of g where that rises through KBRSI_CORE_G on the way there. */
-static void kbrsi_cut_corner(const kbrsi_learner *learner, const kbrs_real *inside, const kbrs_real *corner,
-                             kbrsi_rows *rows) {
+static void kbrsi_cut_corner(const kbrsi_learner *learner, const kbrs_real *inside,
+                             const kbrs_real *corner, kbrsi_rows *rows) {
     const size_t d = rows->dim;
     kbrs_real v[KBRSI_MAX_AXES], *row = kbrsi_add_row(rows, 0);
     kbrs_range share = {0, 1};
     for (size_t halving = 0; halving < 10; halving++) {
-        for (size_t j = 0; j < d; j++) v[j] = inside[j] + kbrsi_middle(share) * (corner[j] - inside[j]);
+        for (size_t j = 0; j < d; j++)
+            v[j] = inside[j] + kbrsi_middle(share) * (corner[j] - inside[j]);
         share = kbrsi_part(share, kbrsi_middle(share), kbrsi_g_at(learner, v) < KBRSI_CORE_G);
     }
     kbrsi_g_uphill(learner, v, row);
@@ -10288,23 +10329,24 @@ static void kbrsi_cut_corner(const kbrsi_learner *learner, const kbrs_real *insi
 }
 
 /* KBRS_INFEASIBLE if no core of few rows is trusted. Allocates in the scope. */
-static kbrs_status kbrsi_find_core(kbrs_context *ctx, const kbrsi_surrogate *surrogate, kbrsi_core *core) {
+static kbrs_status kbrsi_find_core(kbrs_context *ctx, const kbrsi_surrogate *surrogate,
+                                   kbrsi_core *core) {
     const kbrsi_learner *learner = &surrogate->learner;
     const kbrsi_tree *tree = &learner->dataset->tree;
     const size_t d = tree->dim, most = 2 * d + KBRSI_CORE_ROWS * d;
     kbrs_real inside[KBRSI_MAX_AXES] = {0}, corner[KBRSI_MAX_AXES];
-    for (size_t i = 0; i < tree->count; i++) kbrsi_add_scaled(inside, 1 / KBRSI_R(tree->count), kbrsi_point(tree, i), d);
+    for (size_t i = 0; i < tree->count; i++)
+        kbrsi_add_scaled(inside, 1 / KBRSI_R(tree->count), kbrsi_point(tree, i), d);
     if (kbrsi_g_at(learner, inside) > KBRSI_CORE_G / 2) return KBRS_INFEASIBLE;
     KBRSI_TRY(kbrsi_new_rows(ctx, d, most, &core->rows));
-    for (size_t j = 0; j < d; j++) kbrsi_add_range(&core->rows, j, kbrsi_cell_box(&surrogate->fit_deviation, 0)[j]);
+    for (size_t j = 0; j < d; j++)
+        kbrsi_add_range(&core->rows, j, kbrsi_cell_box(&surrogate->fit_deviation, 0)[j]);
     do {
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_worst_corner(ctx, learner, inside, 8 * d, core, corner)));
-        if (core->g > KBRSI_R(1.4) * KBRSI_CORE_G) kbrsi_cut_corner(learner, inside, corner, &core->rows);
+        if (core->g > KBRSI_R(1.4) * KBRSI_CORE_G)
+            kbrsi_cut_corner(learner, inside, corner, &core->rows);
     } while (core->g > KBRSI_R(1.4) * KBRSI_CORE_G && core->rows.rows < most);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_worst_corner(ctx, learner, inside, 80 * d, core, corner)));
-#ifdef DBG
-    fprintf(stderr,"core rows %zu g %g\n",core->rows.rows,core->g);
-#endif
     return core->g <= kbrsi_g_limits(surrogate).hi ? KBRS_OK : KBRS_INFEASIBLE;
 }
 
@@ -11696,12 +11738,6 @@ static kbrs_status kbrsi_learn_from_estimates(kbrs_context *ctx, kbrsi_evidence 
     KBRSI_TRY(kbrsi_map_surrogate(ctx, surrogate));
     evidence->learner = &surrogate->learner;
     evidence->surrogate = surrogate;
-#ifdef DBG
-    {kbrs_range b[KBRSI_MAX_AXES];size_t ax;kbrsi_unit_box(b,KBRSI_MAX_AXES);kbrsi_gap_summary s=kbrsi_gaps_on(&surrogate->scale,b);
-    fprintf(stderr,"q %g s %g..%g terms %zu time %g infl %g glim %g S:",surrogate->quantile,s.range.lo,s.range.hi,surrogate->learner.fit.library.terms.count,surrogate->learner.time,surrogate->learner.inflation,kbrsi_g_limits(surrogate).hi);
-    for(size_t k=0;k<frame->states*frame->states;k++)fprintf(stderr," %.2g",surrogate->shape[k]);
-    for(double r=0.1;r<0.7;r+=.1){for(size_t j=0;j<frame->axes;j++)b[j]=kbrsi_range(-r,r); b[frame->axes-1]=kbrsi_range(-.6,.6);fprintf(stderr," g(%g)=%g",r,kbrsi_g_on(&surrogate->learner,b,&ax).hi);} fprintf(stderr,"\n");}
-#endif
     return KBRS_OK;
 }
 
@@ -11995,7 +12031,8 @@ static void kbrsi_add_learnt_errors(const kbrsi_error_model *error_model, const 
     const size_t d = error_model->lift->frame->axes;
     const kbrsi_gap_summary scale = kbrsi_gaps_on(&surrogate->scale, box);
     kbrsi_gap_summary fit_deviation = kbrsi_g_within(surrogate, box);
-    if (error_model->core && !(fit_deviation.trusted && fit_deviation.range.hi < error_model->core->g))
+    if (error_model->core &&
+        !(fit_deviation.trusted && fit_deviation.range.hi < error_model->core->g))
         fit_deviation.range = kbrsi_exactly(fit_deviation.mean = error_model->core->g);
     model[kbrsi_model_size(error_model->lift) - 1] =
         kbrsi_ellipsoid_radius(surrogate, scale.range.hi, fit_deviation.range.hi);
@@ -12053,7 +12090,8 @@ static int kbrsi_fit_box(const kbrsi_error_model *error_model, const kbrs_range 
 static const kbrsi_partition *kbrsi_support_partition(const kbrsi_error_model *error_model,
                                                       size_t k) {
     if (error_model->estimated && k-- == 0) return &kbrsi_support_of(error_model)->holes;
-    if (error_model->surrogate && !error_model->core && k-- == 0) return &error_model->surrogate->fit_deviation;
+    if (error_model->surrogate && !error_model->core && k-- == 0)
+        return &error_model->surrogate->fit_deviation;
     return k < error_model->lift->size ? &error_model->errors[k].patches : NULL;
 }
 
@@ -12077,9 +12115,11 @@ static kbrs_real kbrsi_supported_share(const kbrsi_error_model *error_model,
     kbrsi_true_box(error_model->dataset->frame, box, true_box);
     for (size_t k = 0; kbrsi_support_partition(error_model, k); k++) {
         const kbrsi_partition *cells = kbrsi_support_partition(error_model, k);
-        const kbrs_real share = kbrsi_unsupported_share(cells, true_box, error_model->core ? &error_model->core->rows : NULL);
-        if (share > missing && !(error_model->surrogate && cells == &error_model->surrogate->fit_deviation &&
-                                 kbrsi_g_within(error_model->surrogate, true_box).trusted))
+        const kbrs_real share = kbrsi_unsupported_share(
+            cells, true_box, error_model->core ? &error_model->core->rows : NULL);
+        if (share > missing &&
+            !(error_model->surrogate && cells == &error_model->surrogate->fit_deviation &&
+              kbrsi_g_within(error_model->surrogate, true_box).trusted))
             missing = share;
     }
     return missing > 0 || !kbrsi_in_windows(error_model, box)
@@ -12141,7 +12181,8 @@ static int kbrsi_is_extended(const kbrsi_frame *frame) {
 }
 
 /* Lays the plant's model out for the whole problem. */
-static void kbrsi_extend_model(const kbrsi_atlas *atlas, kbrs_real *model, kbrsi_bound_terms *terms) {
+static void kbrsi_extend_model(const kbrsi_atlas *atlas, kbrs_real *model,
+                               kbrsi_bound_terms *terms) {
     const kbrsi_frame *frame = atlas->lift->frame;
     const size_t n = frame->states, d = frame->axes, moved = kbrsi_true_states(frame->problem);
     const size_t plant_axes = atlas->error_model->lift->frame->axes;
@@ -12172,7 +12213,8 @@ static int kbrsi_model_on(const kbrsi_atlas *atlas, const kbrs_range *box, kbrs_
         kbrsi_copy(model, atlas->stated, kbrsi_model_size(atlas->lift));
         return 1;
     }
-    if (!kbrsi_is_extended(atlas->lift->frame)) return kbrsi_fit_box(atlas->error_model, box, model, terms);
+    if (!kbrsi_is_extended(atlas->lift->frame))
+        return kbrsi_fit_box(atlas->error_model, box, model, terms);
     kbrsi_to_plant(atlas, box, plant);
     if (!kbrsi_fit_box(atlas->error_model, plant, atlas->plant_model, atlas->plant_terms)) return 0;
     kbrsi_extend_model(atlas, model, terms);
@@ -12247,7 +12289,8 @@ static int kbrsi_largest_hole(const kbrsi_atlas *atlas, const kbrs_range *box, k
 }
 
 /* Appends rows over the first axes of the plant as rows over the whole problem's. */
-static void kbrsi_add_plant_rows(kbrsi_rows *set, const kbrsi_atlas *atlas, const kbrsi_rows *from) {
+static void kbrsi_add_plant_rows(kbrsi_rows *set, const kbrsi_atlas *atlas,
+                                 const kbrsi_rows *from) {
     for (size_t i = 0; i < from->rows; i++) {
         kbrs_real *row = kbrsi_add_row(set, kbrsi_row(from, i)[from->dim]);
         for (size_t j = 0; j < atlas->lift->frame->axes; j++)
@@ -12267,8 +12310,10 @@ static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_lifting *lift,
     atlas->error_model = error_model;
     KBRSI_NEW(atlas->plant_model, kbrs_real, kbrsi_model_size(error_model->lift));
     KBRSI_NEW(atlas->plant_terms, kbrsi_bound_terms, error_model->lift->size);
-    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), hull->rows + (core ? core->rows.rows : 0), &domain));
-    if (error_model->estimated && lift->frame->problem->max_gap == 0) kbrsi_add_plant_rows(&domain, atlas, hull);
+    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), hull->rows + (core ? core->rows.rows : 0),
+                             &domain));
+    if (error_model->estimated && lift->frame->problem->max_gap == 0)
+        kbrsi_add_plant_rows(&domain, atlas, hull);
     if (core) kbrsi_add_plant_rows(&domain, atlas, &core->rows);
     atlas->domain = kbrsi_as_polytope(&domain);
     return KBRS_OK;
@@ -12631,7 +12676,9 @@ static kbrsi_entry kbrsi_entry_of(const kbrs_result *result, const kbrs_controll
 /* How many pieces follow this one in its flight. */
 static size_t kbrsi_rungs_after(const kbrs_result *result, size_t index) {
     size_t count = 0;
-    while (index + count + 1 < result->records.count && result->records.at[index + count + 1].follows) count++;
+    while (index + count + 1 < result->records.count &&
+           result->records.at[index + count + 1].follows)
+        count++;
     return count;
 }
 
@@ -12654,17 +12701,15 @@ static size_t kbrsi_exported_values(const kbrs_result *result, size_t index) {
     const size_t p = result->lift.size;
     size_t count = shape[2] * (p + 1 + shape[3]);
     for (size_t k = 0; k < shape[1]; k++)
-        count +=
-            kbrsi_boxed_state(result, index, k) == KBRSI_NONE
-                ? p + 1
-                : 0;
+        count += kbrsi_boxed_state(result, index, k) == KBRSI_NONE ? p + 1 : 0;
     return count;
 }
 
 /* Whether a piece differs from the one before only in its bounds, and by one step. */
 static int kbrsi_is_like_last(const kbrs_result *result, size_t index) {
     const uint16_t *shape = result->shapes.at + 4 * index;
-    if (index == 0 || shape[-4] == 0 || shape[0] != shape[-4] + 1 || memcmp(shape + 1, shape - 3, 3 * sizeof *shape) != 0)
+    if (index == 0 || shape[-4] == 0 || shape[0] != shape[-4] + 1 ||
+        memcmp(shape + 1, shape - 3, 3 * sizeof *shape) != 0)
         return 0;
     const float *row = kbrsi_values_of(result, index), *last = kbrsi_values_of(result, index - 1);
     for (size_t k = 0; k < (size_t)shape[1] + shape[2]; k++) {
@@ -12905,7 +12950,10 @@ static void kbrsi_start_box(const kbrs_result *result, kbrs_range *box) {
             start = kbrsi_exactly(result->idle[frame->derived[j].source - frame->states]);
         box[j] = kbrsi_range(kbrsi_scaled(frame, j, start.lo), kbrsi_scaled(frame, j, start.hi));
         if (!state->wraps || !kbrsi_bounded(start)) box[j] = kbrsi_overlap(box[j], limits[j]);
-        else box[j] = kbrsi_pad(kbrsi_exactly(kbrsi_wrap(kbrsi_middle(box[j]), 0, 2 * KBRSI_HALF_TURN)), kbrsi_radius(box[j]));
+        else
+            box[j] =
+                kbrsi_pad(kbrsi_exactly(kbrsi_wrap(kbrsi_middle(box[j]), 0, 2 * KBRSI_HALF_TURN)),
+                          kbrsi_radius(box[j]));
     }
 }
 
@@ -13046,7 +13094,8 @@ static int kbrsi_place(const kbrs_result *result, const kbrs_real *reading, floa
     for (size_t i = 0; i < result->lift.size; i++)
         z[i] = kbrsi_abs(lifted[i]) < KBRSI_R(1e30) ? (float)lifted[i] : (float)NAN;
     for (size_t j = 0; j < result->frame.states; j++)
-        if (result->frame.given >> j & 1 && !kbrsi_holds(result->problem.state[j].range, x[j])) return -1;
+        if (result->frame.given >> j & 1 && !kbrsi_holds(result->problem.state[j].range, x[j]))
+            return -1;
     if (!kbrs_contains(&limits, x) || kbrsi_meets_obstacle(result, x, x)) return -1;
     return result->problem.stay || !kbrs_contains(&target, x);
 }
@@ -13417,13 +13466,13 @@ typedef struct {
     int open_ended;           /* whether the horizon is ours to choose */
     size_t step;              /* 0 while the held set is found */
     kbrsi_goals goals, next;
-    kbrsi_rows confine;              /* over z: where the pieces of this step must lie */
-    size_t reserved;                 /* bytes of max_bytes that lanes will need later */
-    size_t simple;                   /* goals in at most this many dimensions are projected */
-    kbrs_real price; /* the share of the probes that a piece must gain, to save bytes */
-    int wishes;      /* a probe is a state with an input, and both must be admitted */
-    int merges;      /* whether goals grow within the set so far: see [merge] */
-    int revives;     /* whether the `shelved` goals come up again: see kbrsi_revive_goals */
+    kbrsi_rows confine; /* over z: where the pieces of this step must lie */
+    size_t reserved;    /* bytes of max_bytes that lanes will need later */
+    size_t simple;      /* goals in at most this many dimensions are projected */
+    kbrs_real price;    /* the share of the probes that a piece must gain, to save bytes */
+    int wishes;         /* a probe is a state with an input, and both must be admitted */
+    int merges;         /* whether goals grow within the set so far: see [merge] */
+    int revives;        /* whether the `shelved` goals come up again: see kbrsi_revive_goals */
     kbrsi_goals shelved;
     kbrs_real give;    /* how much of a goal may be lost to a merge */
     kbrsi_union cells; /* that set */
@@ -13440,13 +13489,19 @@ static void kbrsi_price_rounding(kbrs_result *result, int with_rates) {
     const kbrs_real unit = KBRSI_R(FLT_EPSILON) / 2;
     kbrs_real rounding[KBRS_MAX_STATES];
     for (size_t j = 0; j < frame->states; j++)
-        rounding[j] = unit * kbrsi_magnitude(kbrsi_chart_of(frame->problem, j)) * (frame->wrapped >> j & 1 ? 8 : 1);
-    for (size_t depth = 1; depth <= frame->depth && with_rates && !result->problem.observer; depth++) {
+        rounding[j] = unit * kbrsi_magnitude(kbrsi_chart_of(frame->problem, j)) *
+                      (frame->wrapped >> j & 1 ? 8 : 1);
+    for (size_t depth = 1; depth <= frame->depth && with_rates && !result->problem.observer;
+         depth++) {
         for (size_t j = 0; j < frame->states; j++) {
             const kbrsi_derived *derived = frame->derived + j;
-            if (derived->depth != depth || derived->source >= frame->states || derived->source == j) continue;
+            if (derived->depth != depth || derived->source >= frame->states || derived->source == j)
+                continue;
             if (derived->kind == KBRSI_DELAY) rounding[j] += rounding[derived->source];
-            else rounding[j] += 2 * rounding[j] + 2 * rounding[derived->source] / kbrsi_lag_time(frame, j, kbrsi_row_period(result));
+            else
+                rounding[j] +=
+                    2 * rounding[j] + 2 * rounding[derived->source] /
+                                          kbrsi_lag_time(frame, j, kbrsi_row_period(result));
         }
     }
     kbrsi_float_errors(&result->lift, rounding, result->errors);
@@ -13499,15 +13554,16 @@ static kbrs_real kbrsi_table_bound(const kbrsi_reach *reach, const kbrs_real *ro
 }
 
 /* Whether some unknowns meet a piece's rows at a state. */
-static kbrs_status kbrsi_claims_corner(kbrs_context *ctx, const kbrsi_rows *piece, const kbrs_real *x,
-                                       size_t states, int *claims) {
+static kbrs_status kbrsi_claims_corner(kbrs_context *ctx, const kbrsi_rows *piece,
+                                       const kbrs_real *x, size_t states, int *claims) {
     kbrs_real depth = 0;
     kbrsi_rows unknowns;
     KBRSI_TRY(kbrsi_new_rows(ctx, piece->dim - states, piece->rows, &unknowns));
     KBRSI_LOCAL(y, kbrs_real, unknowns.dim);
     for (size_t i = 0; i < piece->rows; i++) {
         const kbrs_real *row = kbrsi_row(piece, i);
-        kbrsi_copy(kbrsi_add_row(&unknowns, row[piece->dim] - kbrsi_dot(row, x, states)), row + states, unknowns.dim);
+        kbrsi_copy(kbrsi_add_row(&unknowns, row[piece->dim] - kbrsi_dot(row, x, states)),
+                   row + states, unknowns.dim);
     }
     const kbrs_status status = kbrsi_deepen(ctx, &unknowns, KBRSI_TOL_SETS, y, &depth);
     *claims = status == KBRS_OK && depth > 0;
@@ -13613,11 +13669,12 @@ static void kbrsi_tighten_for_goal(const kbrsi_reach *reach, kbrs_real *row, siz
     if (input_gain == 0) kbrsi_fill(row + p, 0, width);
 }
 
-/* Makes a goal of a piece's rows, which lie in `box`. Given a `law`, it has the states at which that
- * law's input is admitted. Otherwise it is projected on z if that takes few facets, or else the
- * input joins the plan. `made` is 0 if nothing is left within the margins. */
+/* Makes a goal of a piece's rows, which lie in `box`. Given a `law`, it has the states at which
+ * that law's input is admitted. Otherwise it is projected on z if that takes few facets, or else
+ * the input joins the plan. `made` is 0 if nothing is left within the margins. */
 static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows,
-                                   const kbrs_range *box, const kbrs_real *law, kbrs_real give, int *made) {
+                                   const kbrs_range *box, const kbrs_real *law, kbrs_real give,
+                                   int *made) {
     const kbrs_result *result = reach->result;
     const size_t p = reach->lift->size, dim = rows->dim;
     kbrsi_rows set;
@@ -13630,12 +13687,14 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     kbrsi_thinning how = {set.rows, set.rows + rows->rows, KBRSI_GIVE};
     kbrsi_add_rows(&set, kbrsi_as_polytope(rows), 0);
     if (!ranges) kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
-    for (size_t i = ranges; i < set.rows; i++) kbrsi_tighten_for_goal(reach, kbrsi_row(&set, i), dim);
+    for (size_t i = ranges; i < set.rows; i++)
+        kbrsi_tighten_for_goal(reach, kbrsi_row(&set, i), dim);
     if (law) {
         how.settled = how.fixed;
         kbrsi_substitute_law(&set, law, p);
     }
-    KBRSI_TRY(law ? KBRSI_SCOPED(kbrsi_thin(ctx, &set, how)) : kbrsi_project_goal(ctx, reach, &set, how, give));
+    KBRSI_TRY(law ? KBRSI_SCOPED(kbrsi_thin(ctx, &set, how))
+                  : kbrsi_project_goal(ctx, reach, &set, how, give));
     *made = !kbrsi_is_marked_empty(&set);
     if (!*made) return KBRS_OK;
 
@@ -13703,7 +13762,7 @@ typedef struct {
     /* and so that each row keeps at least this distance from that */
     kbrs_real (*needed)(const void *of, const kbrs_real *row);
     const void *of;
-    kbrs_polytope fence;     /* over z: rows that the table has, and the goal has not */
+    kbrs_polytope fence; /* over z: rows that the table has, and the goal has not */
 } kbrsi_shaping;
 
 /* Appends the rows over (z, u, plan) that lead into a goal: at most those of the domain, the sides
@@ -13729,7 +13788,8 @@ static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, cons
         if (kbrsi_finite(level))
             kbrsi_add_range(&domain, result->lift.size + j, kbrsi_exactly(level));
     }
-    const kbrsi_record record = {successor, domain.rows, result->values.count, result->models.count, 0};
+    const kbrsi_record record = {successor, domain.rows, result->values.count, result->models.count,
+                                 0};
     KBRSI_PUSH(result->records, kbrsi_record, record);
     KBRSI_TRY(kbrsi_tabulate(ctx, reach, rows, &result->values, &entry));
     KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.step);
@@ -13785,13 +13845,15 @@ static kbrs_status kbrsi_shrink_to_rows(kbrs_context *ctx, kbrsi_rows *set, size
     kbrs_real back[KBRSI_MAX_COLUMNS];
     kbrsi_simplex lp;
     for (size_t i = 0; i < set->rows; i++)
-        if (!(kbrsi_dot(kbrsi_row(set, i), shaping->centre, dim) < kbrsi_row(set, i)[dim])) return KBRS_OK;
+        if (!(kbrsi_dot(kbrsi_row(set, i), shaping->centre, dim) < kbrsi_row(set, i)[dim]))
+            return KBRS_OK;
     KBRSI_LOCAL(origin, kbrs_real, dim + set->rows);
     kbrs_real *const needs = origin + dim;
     KBRSI_TRY(kbrsi_new_simplex(ctx, set, set->rows, &lp));
     for (size_t j = 0; j < dim; j++) back[j] = -shaping->centre[j];
     kbrsi_translate(set, back, dim);
-    for (size_t i = 0; i < set->rows; i++) needs[i] = shaping->needed(shaping->of, kbrsi_row(set, i));
+    for (size_t i = 0; i < set->rows; i++)
+        needs[i] = shaping->needed(shaping->of, kbrsi_row(set, i));
     for (unsigned pass = 0; pass < KBRSI_SHRINK_PASSES && (pass == 0 || set->rows > most); pass++) {
         for (size_t i = 0; i < set->rows; i++) {
             kbrs_real *row = kbrsi_row(set, i);
@@ -13802,7 +13864,8 @@ static kbrs_status kbrsi_shrink_to_rows(kbrs_context *ctx, kbrsi_rows *set, size
         for (size_t i = set->rows; i-- > fixed && (pass == 0 || set->rows > most);) {
             lp.ignored = i;
             kbrsi_simplex_start(&lp, origin);
-            if (!kbrsi_implied(&lp, kbrsi_row(set, i), fixed, KBRSI_FIRST_LOSS * kbrsi_raise(KBRSI_R(1.5), pass)))
+            if (!kbrsi_implied(&lp, kbrsi_row(set, i), fixed,
+                               KBRSI_FIRST_LOSS * kbrsi_raise(KBRSI_R(1.5), pass)))
                 continue;
             needs[i] = needs[--set->rows];
             kbrsi_copy(kbrsi_row(set, i), kbrsi_row(set, set->rows), dim + 1);
@@ -13818,7 +13881,8 @@ static kbrs_status kbrsi_shrink_to_rows(kbrs_context *ctx, kbrsi_rows *set, size
 static kbrs_status kbrsi_open_piece(kbrs_context *ctx, const kbrsi_reach *reach, size_t dim,
                                     size_t rows, kbrsi_rows *set) {
     const kbrs_result *result = reach->result;
-    KBRSI_TRY(kbrsi_new_rows(ctx, dim, 2 * kbrsi_columns(reach->lift) + result->limits.rows + rows, set));
+    KBRSI_TRY(
+        kbrsi_new_rows(ctx, dim, 2 * kbrsi_columns(reach->lift) + result->limits.rows + rows, set));
     kbrsi_add_lifted_ranges(set, reach->lift);
     kbrsi_add_scaled_rows(set, &result->frame, &result->limits);
     for (size_t i = 0; i < set->rows; i++) kbrsi_row(set, i)[dim] += 16 * KBRSI_TOL_JITTER;
@@ -13869,7 +13933,9 @@ static kbrs_status kbrsi_store_turns(kbrs_context *ctx, kbrsi_reach *reach, cons
             seen &= shift[j] == 0 || (shift[j] > 0 ? -box[j].lo : box[j].hi) >
                                          KBRSI_HALF_TURN - KBRSI_MAX_FLOAT_ERROR;
         }
-        if (seen) KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_turned_piece(ctx, reach, rows, successor, local, shift)));
+        if (seen)
+            KBRSI_TRY(
+                KBRSI_SCOPED(kbrsi_add_turned_piece(ctx, reach, rows, successor, local, shift)));
     }
     return KBRS_OK;
 }
@@ -13899,7 +13965,7 @@ static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const 
     kbrsi_rows rows = kbrsi_rows_from(&set, how.fixed - shaping->band.rows);
     if (*added && reach->step < result->problem.horizon)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_make_goal(ctx, reach, &rows, box, shaping->law,
-kbrsi_give(reach, goal, local->model), added)));
+                                               kbrsi_give(reach, goal, local->model), added)));
     if (!*added) return KBRS_OK;
     kbrsi_add_rows(&rows, shaping->fence, 0);
     return kbrsi_store_turns(ctx, reach, &rows, box, goal->piece, local);
@@ -14487,7 +14553,8 @@ static size_t kbrsi_count_windows(const kbrsi_atlas *atlas, size_t axis, kbrs_ra
 static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *goal,
                                   const kbrs_range *core, kbrs_real support) {
     const kbrsi_atlas *atlas = &cover->reach->atlas;
-    const size_t p = atlas->lift->size, d = atlas->lift->frame->axes, stride = kbrsi_model_stride(atlas->lift);
+    const size_t p = atlas->lift->size, d = atlas->lift->frame->axes,
+                 stride = kbrsi_model_stride(atlas->lift);
     const kbrs_range *window = NULL;
     size_t axis = KBRSI_NONE;
     kbrs_real most = support < 1 ? KBRSI_R(0.25) : KBRSI_R(1e-5);
@@ -14557,8 +14624,8 @@ static kbrs_status kbrsi_note_cause(kbrs_context *ctx, const kbrsi_cover *cover,
     kbrsi_make_optimistic(cover, 0);
     status = kbrsi_tighten(ctx, cover, candidate, core, &saving);
     if (status == KBRS_OK)
-        notes->cause = kbrsi_narrow_to_windows(&reach->atlas, core) ? KBRSI_TOO_COARSE
-                                                                                : KBRSI_UNSAMPLED;
+        notes->cause =
+            kbrsi_narrow_to_windows(&reach->atlas, core) ? KBRSI_TOO_COARSE : KBRSI_UNSAMPLED;
     return status == KBRS_NO_MEMORY ? status : KBRS_OK;
 }
 
@@ -15383,8 +15450,9 @@ static size_t kbrsi_table_budget(const kbrs_result *result) {
     return most - kbrsi_fewer(code + kbrsi_observer_bytes(&result->observer), most);
 }
 
-/* Drops the latest pieces, back to `first`, until the tables fit, and every goal of this round. A piece leads only
- * into earlier ones, so the rest stand; but the seed's lead into each other, and go together. */
+/* Drops the latest pieces, back to `first`, until the tables fit, and every goal of this round. A
+ * piece leads only into earlier ones, so the rest stand; but the seed's lead into each other, and
+ * go together. */
 static kbrs_status kbrsi_keep_to_budget(kbrs_context *ctx, kbrsi_reach *reach, size_t first) {
     kbrs_result *result = reach->result;
     const size_t budget = kbrsi_table_budget(result);
@@ -15406,7 +15474,8 @@ static kbrs_status kbrsi_keep_to_budget(kbrs_context *ctx, kbrsi_reach *reach, s
 
 /* What chooses the pieces of a round, from the reach's goals or from its own. */
 typedef struct kbrsi_policy {
-    kbrs_status (*add_pieces)(kbrs_context *ctx, kbrsi_reach *reach, const struct kbrsi_policy *policy);
+    kbrs_status (*add_pieces)(kbrs_context *ctx, kbrsi_reach *reach,
+                              const struct kbrsi_policy *policy);
     const kbrsi_passes *passes;
     const kbrsi_paper *paper;
     struct kbrsi_lanes *lanes;
@@ -15414,7 +15483,8 @@ typedef struct kbrsi_policy {
 } kbrsi_policy;
 
 /* Claims as much as it can: see [cover]. */
-static kbrs_status kbrsi_fill_limits(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_policy *policy) {
+static kbrs_status kbrsi_fill_limits(kbrs_context *ctx, kbrsi_reach *reach,
+                                     const kbrsi_policy *policy) {
     const size_t first = reach->step ? reach->result->records.count : 0;
     KBRSI_TRY(KBRSI_SCOPED(policy->paper ? kbrsi_paper_step(ctx, reach, policy->paper)
                                          : kbrsi_cover_step(ctx, reach, policy->passes)));
@@ -15437,7 +15507,8 @@ static kbrsi_checkpoint kbrsi_checkpoint_of(const kbrsi_reach *reach) {
 }
 
 static void kbrsi_roll_back(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_checkpoint checkpoint) {
-    if (reach->result->records.count > checkpoint.pieces) kbrsi_truncate(reach->result, checkpoint.pieces);
+    if (reach->result->records.count > checkpoint.pieces)
+        kbrsi_truncate(reach->result, checkpoint.pieces);
     while (reach->next.count > checkpoint.goals)
         kbrsi_discard(ctx, reach->next.at[--reach->next.count].set.data);
 }
@@ -15463,7 +15534,8 @@ static kbrs_status kbrsi_copy_goal(kbrs_context *ctx, const kbrsi_reach *reach,
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_aim_next_at(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_goal *goal) {
+static kbrs_status kbrsi_aim_next_at(kbrs_context *ctx, kbrsi_reach *reach,
+                                     const kbrsi_goal *goal) {
     kbrsi_goal copy;
     KBRSI_TRY(kbrsi_copy_goal(ctx, reach, goal, &copy));
     KBRSI_PUSH(reach->next, kbrsi_goal, copy);
@@ -15471,7 +15543,8 @@ static kbrs_status kbrsi_aim_next_at(kbrs_context *ctx, kbrsi_reach *reach, cons
 }
 
 /* Takes back the pieces since a checkpoint, if they do not fit max_bytes: KBRS_INFEASIBLE. */
-static kbrs_status kbrsi_fit_or_roll_back(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_checkpoint before) {
+static kbrs_status kbrsi_fit_or_roll_back(kbrs_context *ctx, kbrsi_reach *reach,
+                                          kbrsi_checkpoint before) {
     kbrs_result *result = reach->result;
     if (!result->problem.max_bytes || kbrsi_table_bytes(result) <= kbrsi_table_budget(result))
         return KBRS_OK;
@@ -15496,7 +15569,8 @@ typedef struct {
 } kbrsi_riccati;
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_riccati(kbrs_context *ctx, size_t states, size_t inputs, kbrsi_riccati *work) {
+static kbrs_status kbrsi_new_riccati(kbrs_context *ctx, size_t states, size_t inputs,
+                                     kbrsi_riccati *work) {
     const size_t columns = states + inputs;
     work->states = states;
     work->inputs = inputs;
@@ -15511,7 +15585,8 @@ static kbrs_status kbrsi_new_riccati(kbrs_context *ctx, size_t states, size_t in
 static void kbrsi_add_square(const kbrsi_riccati *work, const kbrs_real *row, kbrs_real scale) {
     const size_t columns = work->states + work->inputs;
     for (size_t j = 0; j < columns; j++)
-        if (row[j] != 0) kbrsi_add_scaled(work->H + j * columns, row[j] / (scale * scale), row, columns);
+        if (row[j] != 0)
+            kbrsi_add_scaled(work->H + j * columns, row[j] / (scale * scale), row, columns);
 }
 
 /* One step back, for rows (A_i, B_i) that lie `stride` apart. Returns how much K has changed, or
@@ -15522,13 +15597,16 @@ static kbrs_real kbrsi_riccati_step(kbrsi_riccati *work, const kbrs_real *rows, 
     kbrsi_fill(work->PM, 0, p * columns);
     for (size_t i = 0; i < p; i++)
         for (size_t k = 0; k < p; k++)
-            kbrsi_add_scaled(work->PM + i * columns, work->P[i * p + k], rows + k * stride, columns);
+            kbrsi_add_scaled(work->PM + i * columns, work->P[i * p + k], rows + k * stride,
+                             columns);
     for (size_t i = 0; i < p; i++)
         for (size_t j = 0; j < columns; j++)
-            kbrsi_add_scaled(H + j * columns, rows[i * stride + j], work->PM + i * columns, columns);
+            kbrsi_add_scaled(H + j * columns, rows[i * stride + j], work->PM + i * columns,
+                             columns);
     if (!(kbrsi_norm_1(H, columns * columns) < KBRSI_R(1e15))) change = KBRSI_INF;
     kbrsi_regression_reset(&work->gains, m);
-    for (size_t j = 0; j < m; j++) kbrsi_copy(kbrsi_gram_row(&work->gains, j), H + (p + j) * columns + p, j + 1);
+    for (size_t j = 0; j < m; j++)
+        kbrsi_copy(kbrsi_gram_row(&work->gains, j), H + (p + j) * columns + p, j + 1);
     kbrsi_regression_factor(&work->gains);
     for (size_t i = 0; i < p; i++) {
         kbrsi_copy(halves + i * m, H + i * columns + p, m);
@@ -15565,8 +15643,8 @@ static void kbrsi_close_row(const kbrsi_lifting *lift, const kbrs_real *row, con
 }
 
 /* A + B K, as [lifted][lifted]. */
-static void kbrsi_close_loop(const kbrsi_lifting *lift, const kbrs_real *model, const kbrs_real *law,
-                             kbrs_real *closed) {
+static void kbrsi_close_loop(const kbrsi_lifting *lift, const kbrs_real *model,
+                             const kbrs_real *law, kbrs_real *closed) {
     for (size_t i = 0; i < lift->size; i++)
         kbrsi_close_row(lift, model + i * kbrsi_model_stride(lift), law, closed + i * lift->size);
 }
@@ -15574,16 +15652,19 @@ static void kbrsi_close_loop(const kbrsi_lifting *lift, const kbrs_real *model, 
 /* Turns a direction h into h (A + B K). */
 static void kbrsi_pull_back(const kbrs_real *closed, size_t lifted, kbrs_real *h) {
     kbrs_real earlier[KBRS_MAX_LIFTED] = {0};
-    for (size_t i = 0; i < lifted; i++) kbrsi_add_scaled(earlier, h[i], closed + i * lifted, lifted);
+    for (size_t i = 0; i < lifted; i++)
+        kbrsi_add_scaled(earlier, h[i], closed + i * lifted, lifted);
     kbrsi_copy(h, earlier, lifted);
 }
 
 /* The support of a model's W along h, and of the margins that each step pays besides. */
-static kbrs_real kbrsi_support_of_w(const kbrs_result *result, const kbrs_real *model, const kbrs_real *h) {
+static kbrs_real kbrsi_support_of_w(const kbrs_result *result, const kbrs_real *model,
+                                    const kbrs_real *h) {
     const size_t p = result->lift.size, stride = kbrsi_model_stride(&result->lift);
     kbrs_real support = -model[p * stride] * kbrsi_ellipsoid_saving(kbrsi_ellipsoid_of(result), h);
     for (size_t i = 0; i < p; i++) support += kbrsi_abs(h[i]) * model[(i + 1) * stride - 1];
-    return support + 2 * (KBRSI_TOL_SETS + KBRSI_R(result->packed ? 1e-4 : 2e-6)) * kbrsi_norm_2(h, p);
+    return support +
+           2 * (KBRSI_TOL_SETS + KBRSI_R(result->packed ? 1e-4 : 2e-6)) * kbrsi_norm_2(h, p);
 }
 
 /* About the share by which a closed loop's slowest mode decays in a step. */
@@ -15628,7 +15709,8 @@ typedef struct {
 } kbrsi_seed;
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_seed(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes, kbrsi_seed *seed) {
+static kbrs_status kbrsi_new_seed(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+                                  kbrsi_seed *seed) {
     const size_t p = reach->lift->size;
     seed->reach = reach;
     seed->passes = passes;
@@ -15636,19 +15718,23 @@ static kbrs_status kbrsi_new_seed(kbrs_context *ctx, kbrsi_reach *reach, const k
     KBRSI_NEW(seed->law, kbrs_real, reach->lift->frame->inputs * (p + 1));
     KBRSI_NEW(seed->bound_terms, kbrsi_bound_terms, p);
     KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(reach->lift),
-                             reach->result->obstacle_count + reach->atlas.domain.rows + reach->result->limits.rows, &seed->clear));
+                             reach->result->obstacle_count + reach->atlas.domain.rows +
+                                 reach->result->limits.rows,
+                             &seed->clear));
     return kbrsi_new_rows(ctx, p, 2 * p + reach->atlas.domain.rows, &seed->fence);
 }
 
 /* The side of an obstacle that a state is furthest into. */
 static const kbrsi_goal *kbrsi_clearest_side(const kbrsi_passes *passes, size_t obstacle,
-                                             const kbrs_real *from, const kbrs_real *to, size_t states) {
+                                             const kbrs_real *from, const kbrs_real *to,
+                                             size_t states) {
     const kbrsi_goal *best = NULL;
     kbrs_real least = KBRSI_INF;
     for (size_t k = passes->first[obstacle]; k < passes->first[obstacle + 1]; k++) {
         const kbrsi_rows *side = &passes->sides.at[k].set;
         const kbrs_real excess =
-            kbrsi_max(kbrsi_dot(side->data, from, states), kbrsi_dot(side->data, to, states)) - side->data[side->dim];
+            kbrsi_max(kbrsi_dot(side->data, from, states), kbrsi_dot(side->data, to, states)) -
+            side->data[side->dim];
         if (best && excess >= least) continue;
         least = excess;
         best = passes->sides.at + k;
@@ -15661,12 +15747,15 @@ static void kbrsi_clear_obstacles(kbrsi_seed *seed) {
     seed->clear.rows = 0;
     for (size_t k = 0; k < seed->reach->result->obstacle_count; k++)
         kbrsi_add_rows(&seed->clear,
-                       kbrsi_as_polytope(&kbrsi_clearest_side(seed->passes, k, at, at, seed->reach->lift->frame->states)->set), 0);
+                       kbrsi_as_polytope(&kbrsi_clearest_side(seed->passes, k, at, at,
+                                                              seed->reach->lift->frame->states)
+                                              ->set),
+                       0);
 }
 
 /* The rows over (z, u) that a seed on a box must keep to. In the scope. */
-static kbrs_status kbrsi_seed_domain(kbrs_context *ctx, const kbrsi_seed *seed, const kbrs_range *box,
-                                     kbrsi_rows *domain) {
+static kbrs_status kbrsi_seed_domain(kbrs_context *ctx, const kbrsi_seed *seed,
+                                     const kbrs_range *box, kbrsi_rows *domain) {
     KBRSI_TRY(kbrsi_new_domain(ctx, seed->reach, box, seed->clear.rows, domain));
     kbrsi_add_rows(domain, kbrsi_as_polytope(&seed->clear), 0);
     return KBRS_OK;
@@ -15703,7 +15792,8 @@ static kbrs_status kbrsi_find_rest(kbrs_context *ctx, kbrsi_seed *seed, kbrs_rea
         row[k / 2] -= sign;
     }
     for (size_t k = 0; k < 2 * d; k++) {
-        kbrs_real *row = kbrsi_add_row(&set, k % 2 ? seed->slice[k / 2].hi : -seed->slice[k / 2].lo);
+        kbrs_real *row =
+            kbrsi_add_row(&set, k % 2 ? seed->slice[k / 2].hi : -seed->slice[k / 2].lo);
         row[kbrsi_column_of(lift, k / 2)] = k % 2 ? 1 : -1;
         row[columns + 1 + k / 2] = kbrsi_radius(seed->slice[k / 2]);
         c[columns + 1 + k / 2] = k / 2 < moved ? 1 : KBRSI_R(0.25);
@@ -15722,8 +15812,11 @@ static void kbrsi_box_round_rest(kbrsi_seed *seed, kbrs_real share) {
         const int input = j >= lift->frame->states,
                   switched = input && seed->reach->result->levels[j - lift->frame->states].count;
         const kbrs_real reach = 2 * kbrsi_radius(seed->slice[j]) *
-                                (switched || seed->spinning >> j & 1 ? 1 : input ? 4 * share : share);
-        const kbrs_real at = kbrsi_clamp(seed->rest.point[kbrsi_column_of(lift, j)], seed->slice[j]);
+                                (switched || seed->spinning >> j & 1 ? 1
+                                 : input                             ? 4 * share
+                                                                     : share);
+        const kbrs_real at =
+            kbrsi_clamp(seed->rest.point[kbrsi_column_of(lift, j)], seed->slice[j]);
         seed->box[j] = kbrsi_overlap(kbrsi_pad(kbrsi_exactly(at), reach), seed->slice[j]);
     }
 }
@@ -15741,7 +15834,8 @@ static kbrs_status kbrsi_check_unheld(kbrs_context *ctx, const kbrsi_seed *seed)
 
 /* Narrows a box to the part of the target in it, and to the windows. KBRS_INFEASIBLE if there is
  * none. */
-static kbrs_status kbrsi_narrow_to_target(kbrs_context *ctx, const kbrsi_reach *reach, kbrs_range *box) {
+static kbrs_status kbrsi_narrow_to_target(kbrs_context *ctx, const kbrsi_reach *reach,
+                                          kbrs_range *box) {
     const kbrs_result *result = reach->result;
     const size_t n = result->frame.states;
     kbrs_range extents[KBRS_MAX_STATES];
@@ -15758,12 +15852,14 @@ static kbrs_status kbrsi_narrow_to_target(kbrs_context *ctx, const kbrsi_reach *
 
 /* Newton's way to a state of rest at the given values in `at`, from the `start`-th of some points,
  * with models on ever smaller boxes. KBRS_INFEASIBLE if there is none that is not held yet. */
-static kbrs_status kbrsi_seek_rest(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_real *at, size_t start) {
+static kbrs_status kbrsi_seek_rest(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_real *at,
+                                   size_t start) {
     const kbrsi_lifting *lift = seed->reach->lift;
     kbrs_real x[KBRS_MAX_STATES];
     memcpy(seed->slice, seed->whole, sizeof seed->slice);
     for (size_t j = 0; j < lift->frame->states; j++)
-        if (lift->frame->given >> j & 1) seed->slice[j] = kbrsi_pad(kbrsi_exactly(at[j]), KBRSI_R(1e-3));
+        if (lift->frame->given >> j & 1)
+            seed->slice[j] = kbrsi_pad(kbrsi_exactly(at[j]), KBRSI_R(1e-3));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_narrow_to_target(ctx, seed->reach, seed->slice)));
     kbrsi_even_point(start, seed->slice, lift->frame->states, x);
     for (size_t j = 0; j < lift->frame->axes; j++)
@@ -15795,7 +15891,8 @@ static kbrs_status kbrsi_seek_rests(kbrs_context *ctx, kbrsi_seed *seed, size_t 
         for (int sign = -1; frame->given >> j & 1 && sign <= 1; sign += 2) {
             at[j] = kbrsi_middle(seed->whole[j]) + KBRSI_R(sign) * apart;
             KBRSI_TRY(kbrsi_seek_rest(ctx, seed, at, start));
-            kbrsi_add_scaled(seed->rest.drift[j], KBRSI_R(sign) / (2 * apart), seed->rest.point, frame->axes);
+            kbrsi_add_scaled(seed->rest.drift[j], KBRSI_R(sign) / (2 * apart), seed->rest.point,
+                             frame->axes);
         }
         at[j] = kbrsi_middle(seed->whole[j]);
         for (size_t k = 0; k < frame->states; k++)
@@ -15806,8 +15903,8 @@ static kbrs_status kbrsi_seek_rests(kbrs_context *ctx, kbrsi_seed *seed, size_t 
 
 /* Adds the cost of a step: each axis's distance from rest against its width, an input's against
  * `effort` times that, and each change of input against its slew limit. */
-static void kbrsi_add_usual_cost(const kbrsi_lifting *lift, const kbrsi_rest *rest, kbrs_real effort,
-                                 const kbrsi_riccati *work) {
+static void kbrsi_add_usual_cost(const kbrsi_lifting *lift, const kbrsi_rest *rest,
+                                 kbrs_real effort, const kbrsi_riccati *work) {
     const kbrsi_frame *frame = lift->frame;
     for (size_t j = 0; j < frame->axes; j++) {
         kbrs_real row[KBRSI_MAX_COLUMNS + 1] = {0};
@@ -15819,32 +15916,39 @@ static void kbrsi_add_usual_cost(const kbrsi_lifting *lift, const kbrsi_rest *re
         if (last == KBRSI_NONE) continue;
         kbrsi_fill(row, 0, frame->states);
         row[last] = -frame->radius[last] / frame->radius[j];
-        kbrsi_add_square(work, row, effort * frame->problem->input[j - frame->states].slew / frame->radius[j]);
+        kbrsi_add_square(work, row,
+                         effort * frame->problem->input[j - frame->states].slew / frame->radius[j]);
     }
 }
 
 /* The linear-quadratic regulator of a model round the states of rest. It does not steer the states
  * in `free_states`. */
-static kbrs_status kbrsi_find_law(kbrs_context *ctx, const kbrsi_lifting *lift, const kbrs_real *model,
-                                  const kbrsi_rest *rest, uint32_t free_states, kbrs_real effort,
-                                  kbrs_real *law) {
-    const size_t n = lift->frame->states, p = lift->size, m = lift->frame->inputs, stride = kbrsi_model_stride(lift);
+static kbrs_status kbrsi_find_law(kbrs_context *ctx, const kbrsi_lifting *lift,
+                                  const kbrs_real *model, const kbrsi_rest *rest,
+                                  uint32_t free_states, kbrs_real effort, kbrs_real *law) {
+    const size_t n = lift->frame->states, p = lift->size, m = lift->frame->inputs,
+                 stride = kbrsi_model_stride(lift);
     kbrsi_riccati work;
     KBRSI_TRY(kbrsi_new_riccati(ctx, p, m, &work));
     KBRSI_LOCAL(rows, kbrs_real, p * stride);
     kbrsi_copy(rows, model, p * stride);
     for (size_t j = 0; j < n; j++)
-        for (size_t i = 0; (free_states | lift->frame->given) >> j & 1 && i < p; i++) rows[i * stride + j] = 0;
+        for (size_t i = 0; (free_states | lift->frame->given) >> j & 1 && i < p; i++)
+            rows[i * stride + j] = 0;
     for (size_t round = 0; round < 1000; round++) {
         kbrsi_add_usual_cost(lift, rest, effort, &work);
         const kbrs_real change = kbrsi_riccati_step(&work, rows, stride);
-        if (change == KBRSI_INF || (round > 2 * p && change < KBRSI_R(1e-5) * kbrsi_norm_1(work.K, p * m))) break;
+        if (change == KBRSI_INF ||
+            (round > 2 * p && change < KBRSI_R(1e-5) * kbrsi_norm_1(work.K, p * m)))
+            break;
     }
-    for (size_t j = 0; j < n; j++) { /* at rest the law gives the input of rest, all along the line */
+    for (size_t j = 0; j < n;
+         j++) { /* at rest the law gives the input of rest, all along the line */
         for (size_t k = 0; lift->frame->given >> j & 1 && k < m; k++) {
             work.K[j * m + k] = -rest->drift[j][n + k];
             for (size_t i = 0; i < n; i++)
-                if (!(lift->frame->given >> i & 1)) work.K[j * m + k] -= work.K[i * m + k] * rest->drift[j][i];
+                if (!(lift->frame->given >> i & 1))
+                    work.K[j * m + k] -= work.K[i * m + k] * rest->drift[j][i];
         }
     }
     kbrsi_law_through(&work, rest->point, law);
@@ -15856,7 +15960,8 @@ static void kbrsi_close_moving_loop(const kbrsi_lifting *lift, const kbrs_real *
                                     const kbrs_real *law, kbrs_real *closed) {
     kbrsi_close_loop(lift, model, law, closed);
     for (size_t j = 0; j < lift->frame->states; j++)
-        for (size_t i = 0; lift->frame->given >> j & 1 && i < lift->size; i++) closed[i * lift->size + j] = 0;
+        for (size_t i = 0; lift->frame->given >> j & 1 && i < lift->size; i++)
+            closed[i * lift->size + j] = 0;
 }
 
 /* Makes the states of rest the controller's home, and gives it the law and a trim. The trim adds up
@@ -15880,7 +15985,8 @@ static kbrs_status kbrsi_guide_to_rest(kbrs_context *ctx, const kbrsi_seed *seed
     }
     for (size_t i = 0; i < kbrsi_true_states(&result->problem) && !result->notes.switched; i++) {
         const float *home = kbrsi_guide_at(result, i);
-        if (!kbrsi_bounded(kbrsi_target_of(result->problem.state + i)) && !kbrsi_follows_given(&result->problem, i))
+        if (!kbrsi_bounded(kbrsi_target_of(result->problem.state + i)) &&
+            !kbrsi_follows_given(&result->problem, i))
             continue;
         for (size_t j = 0; j < m; j++) {
             float *trim = kbrsi_guide_at(result, p + m + j);
@@ -15896,7 +16002,8 @@ static kbrs_status kbrsi_guide_to_rest(kbrs_context *ctx, const kbrsi_seed *seed
  * table enforces that only at its edge. */
 static kbrs_status kbrsi_guide_gently(kbrs_context *ctx, const kbrsi_seed *seed) {
     const kbrsi_lifting *lift = seed->reach->lift;
-    KBRSI_TRY(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, KBRSI_GENTLE_EFFORT, seed->law));
+    KBRSI_TRY(
+        kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, KBRSI_GENTLE_EFFORT, seed->law));
     return kbrsi_guide_to_rest(ctx, seed);
 }
 
@@ -15948,8 +16055,8 @@ static kbrs_status kbrsi_add_seed_piece(kbrs_context *ctx, kbrsi_seed *seed, con
 }
 
 /* Appends the rows of a goal that `set` does not imply. */
-static kbrs_status kbrsi_cut_to_goal(kbrs_context *ctx, const kbrsi_seed *seed, const kbrsi_rows *goal,
-                                     kbrsi_rows *set) {
+static kbrs_status kbrsi_cut_to_goal(kbrs_context *ctx, const kbrsi_seed *seed,
+                                     const kbrsi_rows *goal, kbrsi_rows *set) {
     const kbrsi_rows before = *set;
     kbrsi_simplex lp;
     KBRSI_TRY(kbrsi_feasible_simplex(ctx, &before, seed->rest.point, &lp));
@@ -15998,7 +16105,9 @@ static kbrs_status kbrsi_fence_goal(kbrs_context *ctx, const kbrsi_seed *seed, k
     for (size_t i = 0; i < seed->fence.rows; i++) {
         const kbrs_real *row = kbrsi_row(&seed->fence, i);
         const size_t p = seed->fence.dim;
-        kbrsi_copy(kbrsi_add_row(&fenced.set, row[p] - 4 * kbrsi_margin(seed->reach->result, row, p)), row, p);
+        kbrsi_copy(
+            kbrsi_add_row(&fenced.set, row[p] - 4 * kbrsi_margin(seed->reach->result, row, p)), row,
+            p);
     }
     const void *old = goal->set.data;
     KBRSI_TRY(kbrsi_copy_goal(ctx, seed->reach, &fenced, goal));
@@ -16008,7 +16117,8 @@ static kbrs_status kbrsi_fence_goal(kbrs_context *ctx, const kbrsi_seed *seed, k
 
 /* Shrinks the box to a seed, with any input or only with that of a `law`. Leaves its pieces in the
  * result and its goal in `next`. KBRS_INFEASIBLE if there is none. */
-static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_real *law, kbrs_real need) {
+static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_real *law,
+                                        kbrs_real need) {
     kbrsi_reach *reach = seed->reach;
     const kbrsi_frame *frame = reach->lift->frame;
     const size_t rounds = law || reach->lift->size > 3 ? KBRSI_LAW_SHRINKINGS : KBRSI_SHRINKINGS;
@@ -16022,14 +16132,13 @@ static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, con
     kbrsi_add_lifted_ranges(&set, reach->lift);
     for (size_t round = 0, cuts = 0; round < rounds && status == KBRS_OK; round++) {
         /* Under a law, each cut is the parent of the next, so their depths add up. */
-        const kbrs_real deeper = law ? KBRSI_LAW_CUT * kbrsi_max(1 - need, KBRSI_R(0.05))
-                                     : KBRSI_R(set.dim > 3 ? 4e-3 : 1e-4) * (1 + KBRSI_R(round) / 8);
+        const kbrs_real deeper =
+            law ? KBRSI_LAW_CUT * kbrsi_max(1 - need, KBRSI_R(0.05))
+                : KBRSI_R(set.dim > 3 ? 4e-3 : 1e-4) * (1 + KBRSI_R(round) / 8);
         status = KBRSI_SCOPED(kbrsi_shrink_once(ctx, seed, law, &set, deeper, &cuts));
-#ifdef DBG
-        if(getenv("V")&&(round%10==0||!cuts||status))fprintf(stderr,"shrink %d round %zu rows %zu cuts %zu status %d\n",!!law,round,set.rows,cuts,status);
-#endif
         if (status == KBRS_OK && cuts == 0)
-            return frame->given ? kbrsi_fence_goal(ctx, seed, reach->next.at + before.goals) : KBRS_OK;
+            return frame->given ? kbrsi_fence_goal(ctx, seed, reach->next.at + before.goals)
+                                : KBRS_OK;
         kbrsi_roll_back(ctx, reach, before);
     }
     return status == KBRS_NO_MEMORY || status == KBRS_CANCELLED ? status : KBRS_INFEASIBLE;
@@ -16076,7 +16185,8 @@ static kbrs_status kbrsi_return_to_seed(kbrs_context *ctx, const kbrsi_seed *see
                              kbrsi_ellipsoid_of(reach->result), &goal));
     memcpy(goal.box, box, n * sizeof *box);
     KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
-    for (size_t round = 0; round < KBRSI_RETURNS && added && !covered && status == KBRS_OK; round++) {
+    for (size_t round = 0; round < KBRSI_RETURNS && added && !covered && status == KBRS_OK;
+         round++) {
         status = kbrsi_add_round(ctx, reach, &filling, &added);
         if (status == KBRS_OK) status = kbrsi_advance_goals(ctx, reach, NULL);
         if (status == KBRS_OK) status = KBRSI_SCOPED(kbrsi_covered(ctx, reach, box, &covered));
@@ -16097,9 +16207,12 @@ static kbrs_status kbrsi_seed_by_return(kbrs_context *ctx, kbrsi_seed *seed) {
     const kbrsi_lifting *lift = seed->reach->lift;
     for (unsigned size = 0; size < 4 && seed->reach->merges && !lift->frame->given; size++) {
         kbrsi_box_round_rest(seed, kbrsi_raise(KBRSI_R(0.5), size + (size > 0)));
-        if (!kbrsi_model_on(&seed->reach->atlas, seed->box, seed->model, seed->bound_terms)) continue;
-        for (size_t j = 0; j < lift->frame->axes; j++) seed->rest.widths[j] = kbrsi_radius(seed->box[j]);
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, seed->spinning, 1, seed->law)));
+        if (!kbrsi_model_on(&seed->reach->atlas, seed->box, seed->model, seed->bound_terms))
+            continue;
+        for (size_t j = 0; j < lift->frame->axes; j++)
+            seed->rest.widths[j] = kbrsi_radius(seed->box[j]);
+        KBRSI_TRY(KBRSI_SCOPED(
+            kbrsi_find_law(ctx, lift, seed->model, &seed->rest, seed->spinning, 1, seed->law)));
         const kbrs_status status = KBRSI_SCOPED(kbrsi_return_to_seed(ctx, seed));
         if (status != KBRS_INFEASIBLE) return status;
     }
@@ -16119,18 +16232,22 @@ static kbrs_real kbrsi_drift_of_row(const kbrsi_seed *seed, const kbrs_real *row
     kbrs_real sum = 0;
     for (size_t j = 0; j < frame->states; j++)
         if (frame->given >> j & 1)
-            sum += kbrsi_abs(kbrsi_dot(row, seed->rest.drift[j], frame->axes)) * kbrsi_radius(seed->box[j]);
+            sum += kbrsi_abs(kbrsi_dot(row, seed->rest.drift[j], frame->axes)) *
+                   kbrsi_radius(seed->box[j]);
     return sum;
 }
 
 /* The support along a row over (z, u) of the least invariant set of the seed's law, which is
  * sum_k h_W(h (A + B K)^k). */
-static kbrs_real kbrsi_invariant_support(const kbrsi_seed *seed, const kbrs_real *closed, const kbrs_real *row) {
+static kbrs_real kbrsi_invariant_support(const kbrsi_seed *seed, const kbrs_real *closed,
+                                         const kbrs_real *row) {
     const kbrsi_lifting *lift = seed->reach->lift;
     kbrs_real h[KBRS_MAX_LIFTED], support = 0, step = 1;
     kbrsi_close_row(lift, row, seed->law, h);
-    for (size_t j = 0; j < lift->frame->states; j++) h[j] *= KBRSI_R(!(lift->frame->given >> j & 1));
-    for (size_t k = 0; k < 1000 && (k <= lift->size || step > support / 1000) && support < KBRSI_R(1e6); k++) {
+    for (size_t j = 0; j < lift->frame->states; j++)
+        h[j] *= KBRSI_R(!(lift->frame->given >> j & 1));
+    for (size_t k = 0;
+         k < 1000 && (k <= lift->size || step > support / 1000) && support < KBRSI_R(1e6); k++) {
         support += step = kbrsi_support_of_w(seed->reach->result, seed->model, h);
         kbrsi_pull_back(closed, lift->size, h);
     }
@@ -16141,7 +16258,8 @@ static kbrs_real kbrsi_invariant_support(const kbrsi_seed *seed, const kbrs_real
 static void kbrsi_fence_off(kbrsi_seed *seed, const kbrs_real *row, kbrs_real room) {
     const kbrsi_frame *frame = seed->reach->lift->frame;
     const size_t n = frame->states, d = frame->axes;
-    kbrs_real *fence = kbrsi_add_row(&seed->fence, row[d] - kbrsi_dot(row, seed->rest.point, d) - room);
+    kbrs_real *fence =
+        kbrsi_add_row(&seed->fence, row[d] - kbrsi_dot(row, seed->rest.point, d) - room);
     for (size_t j = 0; j < n; j++) fence[j] = kbrsi_dot(row, seed->rest.drift[j], d);
     fence[n] += kbrsi_dot(fence, seed->rest.point, n);
     kbrsi_scale(fence, 1 / kbrsi_norm_2(fence, n), n + 1);
@@ -16159,13 +16277,16 @@ static kbrs_status kbrsi_measure_need(kbrs_context *ctx, kbrsi_seed *seed, kbrs_
     kbrsi_close_moving_loop(lift, seed->model, seed->law, closed);
     seed->fence.rows = 0;
     for (size_t j = 0; j < lift->frame->states; j++)
-        if (lift->frame->given >> j & 1) kbrsi_add_range(&seed->fence, j, kbrsi_pad(seed->box[j], -KBRSI_CELL_OVERHANG));
+        if (lift->frame->given >> j & 1)
+            kbrsi_add_range(&seed->fence, j, kbrsi_pad(seed->box[j], -KBRSI_CELL_OVERHANG));
     *need = 0;
     for (size_t i = 0; i < domain.rows; i++) {
         const kbrs_real *row = kbrsi_row(&domain, i), drift = kbrsi_drift_of_row(seed, row);
         const kbrs_real room = row[domain.dim] - kbrsi_dot(row, seed->rest.point, domain.dim);
-        const kbrs_real support = kbrsi_invariant_support(seed, closed, row), ample = 2 * support + KBRSI_CELL_OVERHANG;
-        if (i >= first && i < end && room > ample && room - drift < ample) kbrsi_fence_off(seed, row, ample);
+        const kbrs_real support = kbrsi_invariant_support(seed, closed, row),
+                        ample = 2 * support + KBRSI_CELL_OVERHANG;
+        if (i >= first && i < end && room > ample && room - drift < ample)
+            kbrsi_fence_off(seed, row, ample);
         else if (kbrsi_row_involves(lift->frame, row, domain.dim, 0))
             *need = kbrsi_max(*need, room > drift ? support / (room - drift) : KBRSI_R(1e12));
     }
@@ -16173,7 +16294,8 @@ static kbrs_status kbrsi_measure_need(kbrs_context *ctx, kbrsi_seed *seed, kbrs_
 }
 
 /* Sets the seed's box, model and law from a choice of box, and completes that. */
-static kbrs_status kbrsi_judge_seed_box(kbrs_context *ctx, kbrsi_seed *seed, kbrsi_seed_box *choice) {
+static kbrs_status kbrsi_judge_seed_box(kbrs_context *ctx, kbrsi_seed *seed,
+                                        kbrsi_seed_box *choice) {
     static const kbrs_real efforts[] = {1, KBRSI_R(0.3), 4};
     const kbrsi_lifting *lift = seed->reach->lift;
     const kbrsi_frame *frame = lift->frame;
@@ -16182,7 +16304,9 @@ static kbrs_status kbrsi_judge_seed_box(kbrs_context *ctx, kbrsi_seed *seed, kbr
         kbrs_real reach = choice->reach[j];
         for (size_t k = 0; k < frame->states && !(frame->given >> j & 1); k++)
             reach += kbrsi_abs(seed->rest.drift[k][j]) * choice->reach[k];
-        seed->box[j] = kbrsi_overlap(kbrsi_pad(kbrsi_exactly(seed->rest.point[kbrsi_column_of(lift, j)]), reach), seed->whole[j]);
+        seed->box[j] = kbrsi_overlap(
+            kbrsi_pad(kbrsi_exactly(seed->rest.point[kbrsi_column_of(lift, j)]), reach),
+            seed->whole[j]);
         seed->rest.widths[j] = kbrsi_min(choice->reach[j], kbrsi_radius(seed->slice[j]));
     }
     if (!kbrsi_narrow_to_support(&seed->reach->atlas, seed->box) ||
@@ -16190,14 +16314,16 @@ static kbrs_status kbrsi_judge_seed_box(kbrs_context *ctx, kbrsi_seed *seed, kbr
         return KBRS_OK;
     for (size_t k = 0; k < KBRSI_COUNT(efforts) && choice->need > KBRSI_R(0.7); k++) {
         kbrs_real need = 0;
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, efforts[k], seed->law)));
+        KBRSI_TRY(KBRSI_SCOPED(
+            kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, efforts[k], seed->law)));
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_measure_need(ctx, seed, &need)));
         if (!(need < choice->need)) continue;
         choice->need = need;
         choice->effort = efforts[k];
     }
     if (choice->need == KBRSI_INF) return KBRS_OK;
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, choice->effort, seed->law)));
+    KBRSI_TRY(KBRSI_SCOPED(
+        kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, choice->effort, seed->law)));
     return KBRSI_SCOPED(kbrsi_measure_need(ctx, seed, &choice->need));
 }
 
@@ -16218,7 +16344,9 @@ static kbrs_status kbrsi_narrow_seed_box(kbrs_context *ctx, kbrsi_seed *seed, in
         if (j < frame->axes) trial.reach[j] *= KBRSI_R(0.6);
         KBRSI_TRY(kbrsi_judge_seed_box(ctx, seed, &trial));
         /* An axis that hardly matters must not take every turn. */
-        if (!(trial.need < best.need) || (j < frame->axes && trial.need > KBRSI_R(0.97) * choice->need)) continue;
+        if (!(trial.need < best.need) ||
+            (j < frame->axes && trial.need > KBRSI_R(0.97) * choice->need))
+            continue;
         best = trial;
         *axis = j < frame->axes ? j : KBRSI_NONE;
     }
@@ -16233,7 +16361,9 @@ static kbrs_status kbrsi_seed_by_shrinking(kbrs_context *ctx, kbrsi_seed *seed, 
                                            kbrs_real *effort, size_t *split) {
     const kbrsi_lifting *lift = seed->reach->lift;
     const kbrsi_frame *frame = lift->frame;
-    const int any_input = kbrsi_simplifies(seed->reach) && (kbrsi_true_states(frame->problem) <= 3 || !kbrsi_has_target(frame->problem));
+    const int any_input =
+        kbrsi_simplifies(seed->reach) &&
+        (kbrsi_true_states(frame->problem) <= 3 || !kbrsi_has_target(frame->problem));
     kbrsi_seed_box choice = {{0}, 1, 0};
     kbrs_real least = KBRSI_INF; /* of the needs so far: once they rise again, noise rules */
     for (size_t j = 0; j < frame->axes; j++) {
@@ -16241,22 +16371,25 @@ static kbrs_status kbrsi_seed_by_shrinking(kbrs_context *ctx, kbrsi_seed *seed, 
         const kbrs_range range = frame->given >> j & 1 ? seed->whole[j] : seed->slice[j];
         choice.reach[j] = kbrsi_max(range.hi - at, at - range.lo);
     }
-    for (size_t size = 0, tries = 0; size < KBRSI_SEED_SIZES * frame->axes && tries < KBRSI_SEED_SIZES; size++) {
+    for (size_t size = 0, tries = 0;
+         size < KBRSI_SEED_SIZES * frame->axes && tries < KBRSI_SEED_SIZES; size++) {
         kbrs_status status = KBRS_INFEASIBLE;
         KBRSI_TRY(kbrsi_judge_seed_box(ctx, seed, &choice));
-#ifdef DBG
-        fprintf(stderr,"seed size %zu need %g effort %g box",size,choice.need,choice.effort); for(size_t j=0;j<frame->axes;j++) fprintf(stderr," %.3f..%.3f",seed->box[j].lo,seed->box[j].hi); fprintf(stderr,"\n");
-#endif
-        const int hopeful = choice.need < (frame->given && may_split ? KBRSI_R(0.8) : KBRSI_HOPEFUL_TUBE);
-        const int due = choice.need < KBRSI_INF && size % frame->axes == 0 && !(frame->given && may_split);
-        if (any_input && (hopeful || due)) status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, NULL, choice.need));
-        if (status == KBRS_INFEASIBLE && hopeful) status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, seed->law, choice.need));
+        const int hopeful =
+            choice.need < (frame->given && may_split ? KBRSI_R(0.8) : KBRSI_HOPEFUL_TUBE);
+        const int due =
+            choice.need < KBRSI_INF && size % frame->axes == 0 && !(frame->given && may_split);
+        if (any_input && (hopeful || due))
+            status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, NULL, choice.need));
+        if (status == KBRS_INFEASIBLE && hopeful)
+            status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, seed->law, choice.need));
         *effort = choice.effort;
         if (status != KBRS_INFEASIBLE) return status;
         tries += (size_t)(hopeful || due);
         KBRSI_TRY(kbrsi_narrow_seed_box(ctx, seed, may_split, &choice, split));
         if (*split < frame->states && frame->given >> *split & 1) return KBRS_INFEASIBLE;
-        if (choice.need > 4 * least && choice.need < KBRSI_R(1e3) && !(frame->given && may_split)) break;
+        if (choice.need > 4 * least && choice.need < KBRSI_R(1e3) && !(frame->given && may_split))
+            break;
         least = kbrsi_min(least, choice.need);
     }
     *split = KBRSI_NONE;
@@ -16284,16 +16417,19 @@ static kbrs_status kbrsi_try_rests(kbrs_context *ctx, kbrsi_seed *seed, int may_
     const kbrsi_reach *reach = seed->reach;
     kbrsi_notes *notes = &reach->result->notes;
     const size_t starts = seed->another ? 48 : reach->lift->frame->given ? 3 : 12;
-    for (size_t start = 0, tried = 0; start < starts && tried < 2 && *split == KBRSI_NONE; start++) {
+    for (size_t start = 0, tried = 0; start < starts && tried < 2 && *split == KBRSI_NONE;
+         start++) {
         kbrs_status status = kbrsi_seek_rests(ctx, seed, start);
         kbrs_real effort = 0;
         if (status == KBRS_INFEASIBLE) continue;
         KBRSI_TRY(status);
         const int unsampled = kbrsi_largest_hole(&reach->atlas, seed->box, notes->next);
-        status = notes->switched || seed->spinning ? kbrsi_seed_by_return(ctx, seed)
-                                                   : kbrsi_seed_by_shrinking(ctx, seed, may_split, &effort, split);
+        status = notes->switched || seed->spinning
+                     ? kbrsi_seed_by_return(ctx, seed)
+                     : kbrsi_seed_by_shrinking(ctx, seed, may_split, &effort, split);
         notes->cause = unsampled ? KBRSI_UNSAMPLED : KBRSI_NO_HOLD;
-        if (status != KBRS_INFEASIBLE) return status == KBRS_OK ? kbrsi_adopt_seed(ctx, seed, effort, anchors) : status;
+        if (status != KBRS_INFEASIBLE)
+            return status == KBRS_OK ? kbrsi_adopt_seed(ctx, seed, effort, anchors) : status;
         tried += reach->lift->frame->given ? 2 : 1;
     }
     return KBRS_INFEASIBLE;
@@ -16311,7 +16447,8 @@ static kbrs_status kbrsi_seed_cell(kbrs_context *ctx, kbrsi_seed *seed, kbrs_ran
     if (status != KBRS_INFEASIBLE) return status;
     if (!frame->given || halvings == 0) return KBRS_OK;
     for (size_t j = 0, chosen = split != KBRSI_NONE; !chosen && j < frame->states; j++)
-        if (frame->given >> j & 1 && (split == KBRSI_NONE || kbrsi_radius(cell[j]) > kbrsi_radius(cell[split])))
+        if (frame->given >> j & 1 &&
+            (split == KBRSI_NONE || kbrsi_radius(cell[j]) > kbrsi_radius(cell[split])))
             split = j;
     const kbrs_range whole = cell[split];
     for (int upper = 0; upper < 2; upper++) {
@@ -16324,8 +16461,8 @@ static kbrs_status kbrsi_seed_cell(kbrs_context *ctx, kbrsi_seed *seed, kbrs_ran
 }
 
 /* With several cells, home is taken as a line across all the given values, if there is one. */
-static kbrs_status kbrsi_guide_across_cells(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_range *all,
-                                            const kbrsi_anchor *middle) {
+static kbrs_status kbrsi_guide_across_cells(kbrs_context *ctx, kbrsi_seed *seed,
+                                            const kbrs_range *all, const kbrsi_anchor *middle) {
     kbrs_result *result = seed->reach->result;
     const size_t p = result->lift.size, m = result->frame.inputs;
     memcpy(seed->whole, all, sizeof seed->whole);
@@ -16338,8 +16475,8 @@ static kbrs_status kbrsi_guide_across_cells(kbrs_context *ctx, kbrsi_seed *seed,
 
 /* Leaves the pieces of the seeds in the result, with their goals as the reach's, or else the cause
  * in its notes. With `anchors` they are the first seeds, and are listed there. */
-static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
-                                   kbrsi_anchors *anchors) {
+static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
+                                   const kbrsi_passes *passes, kbrsi_anchors *anchors) {
     kbrs_result *result = reach->result;
     const kbrsi_frame *frame = &result->frame;
     const size_t before = result->records.count;
@@ -16360,14 +16497,18 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach, const 
     result->notes.cause = KBRSI_NO_REST;
     KBRSI_TRY(kbrsi_seed_cell(ctx, seed, cell, KBRSI_GIVEN_HALVINGS, anchors));
     for (size_t j = 0; j < frame->states; j++)
-        if (!kbrsi_bounded(kbrsi_target_of(result->problem.state + j)) && !kbrsi_follows_given(&result->problem, j))
+        if (!kbrsi_bounded(kbrsi_target_of(result->problem.state + j)) &&
+            !kbrsi_follows_given(&result->problem, j))
             seed->spinning |= frame->wrapped & UINT32_C(1) << j;
     if (seed->spinning && result->notes.cause == KBRSI_NO_REST)
         KBRSI_TRY(kbrsi_seed_cell(ctx, seed, cell, 0, anchors));
     if (anchors && anchors->count > 1)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_guide_across_cells(ctx, seed, cell, anchors->at + anchors->count / 2)));
+        KBRSI_TRY(KBRSI_SCOPED(
+            kbrsi_guide_across_cells(ctx, seed, cell, anchors->at + anchors->count / 2)));
     if (anchors) result->seeds = result->records.count;
-    return result->records.count > before && reach->goals.count == 0 ? kbrsi_advance_goals(ctx, reach, NULL) : KBRS_OK;
+    return result->records.count > before && reach->goals.count == 0
+               ? kbrsi_advance_goals(ctx, reach, NULL)
+               : KBRS_OK;
 }
 
 /* The same for another part of the held set. It starts with no cells, so that a failure spoils
@@ -16381,8 +16522,8 @@ static kbrs_status kbrsi_find_another_seed(kbrs_context *ctx, kbrsi_reach *reach
     const kbrs_status status = KBRSI_SCOPED(kbrsi_find_seed(ctx, reach, passes, NULL));
     const kbrsi_union found = reach->cells;
     reach->cells = earlier;
-    if (status != KBRS_OK || (result->problem.max_bytes &&
-                              kbrsi_table_bytes(result) > kbrsi_table_budget(result))) {
+    if (status != KBRS_OK ||
+        (result->problem.max_bytes && kbrsi_table_bytes(result) > kbrsi_table_budget(result))) {
         kbrsi_roll_back(ctx, reach, before);
         kbrsi_discard_goals(ctx, &reach->goals);
         return status;
@@ -16394,8 +16535,8 @@ static kbrs_status kbrsi_find_another_seed(kbrs_context *ctx, kbrsi_reach *reach
 
 /* ---- [lanes] --------------------------------------------------------------------------------
  * A policy that adds one piece in each step for each lane, under a regulator. Its cost grows
- * polynomially with the states, and its input is as smooth as the regulator's. Only the pieces carry
- * the promise, so the laws and the boxes may come from any heuristic: see [funnel]. */
+ * polynomially with the states, and its input is as smooth as the regulator's. Only the pieces
+ * carry the promise, so the laws and the boxes may come from any heuristic: see [funnel]. */
 
 /* What one piece of a lane is made from. An angle may lie any number of turns from the chart. */
 typedef struct {
@@ -16461,7 +16602,8 @@ static kbrs_status kbrsi_new_stations(kbrs_context *ctx, const kbrsi_frame *fram
                                       size_t count, kbrsi_station **stations) {
     const size_t n = frame->states, d = frame->axes, reals = kbrsi_station_size(frame);
     *stations = (kbrsi_station *)kbrsi_allocate_in(ctx, depth, count, sizeof(kbrsi_station));
-    kbrs_real *room = (kbrs_real *)kbrsi_allocate_in(ctx, depth, kbrsi_product(count, reals), sizeof(kbrs_real));
+    kbrs_real *room =
+        (kbrs_real *)kbrsi_allocate_in(ctx, depth, kbrsi_product(count, reals), sizeof(kbrs_real));
     if (!*stations || !room) return KBRS_NO_MEMORY;
     for (size_t k = 0; k < count; k++, room += reals) {
         (*stations)[k].point = room;
@@ -16473,7 +16615,8 @@ static kbrs_status kbrsi_new_stations(kbrs_context *ctx, const kbrsi_frame *fram
     return KBRS_OK;
 }
 
-static void kbrsi_copy_station(const kbrsi_frame *frame, const kbrsi_station *to, const kbrsi_station *from) {
+static void kbrsi_copy_station(const kbrsi_frame *frame, const kbrsi_station *to,
+                               const kbrsi_station *from) {
     kbrsi_copy(to->point, from->point, kbrsi_station_size(frame));
 }
 
@@ -16481,9 +16624,11 @@ static void kbrsi_copy_station(const kbrsi_frame *frame, const kbrsi_station *to
 static void kbrsi_chart_station(const kbrsi_frame *frame, const kbrsi_station *station) {
     for (size_t j = 0; j < frame->states; j++) {
         if (!(frame->wrapped >> j & 1)) continue;
-        const kbrs_real shift = kbrsi_wrap(station->point[j], 0, 2 * KBRSI_HALF_TURN) - station->point[j];
+        const kbrs_real shift =
+            kbrsi_wrap(station->point[j], 0, 2 * KBRSI_HALF_TURN) - station->point[j];
         station->point[j] += shift;
-        station->box[j] = kbrsi_overlap(kbrsi_plus(station->box[j], kbrsi_exactly(shift)), kbrsi_range(-1, 1));
+        station->box[j] =
+            kbrsi_overlap(kbrsi_plus(station->box[j], kbrsi_exactly(shift)), kbrsi_range(-1, 1));
         for (size_t k = 0; k < frame->inputs; k++) {
             kbrs_real *law = station->law + k * (frame->states + 1);
             law[0] -= law[1 + j] * shift;
@@ -16492,8 +16637,8 @@ static void kbrsi_chart_station(const kbrsi_frame *frame, const kbrsi_station *s
 }
 
 /* Where a model takes a (z, u). */
-static void kbrsi_apply_model(const kbrsi_lifting *lift, const kbrs_real *model, const kbrs_real *point,
-                              kbrs_real *next) {
+static void kbrsi_apply_model(const kbrsi_lifting *lift, const kbrs_real *model,
+                              const kbrs_real *point, kbrs_real *next) {
     const size_t columns = kbrsi_columns(lift);
     for (size_t i = 0; i < lift->size; i++, model += columns + 2)
         next[i] = kbrsi_dot(model, point, columns) + model[columns];
@@ -16501,23 +16646,28 @@ static void kbrsi_apply_model(const kbrsi_lifting *lift, const kbrs_real *model,
 
 /* A copy of a goal in the scope, moved by the whole turns that bring it nearest to a state. The
  * goal lies within the chart by its own rows, so every state of the copy is one of the goal. */
-static kbrs_status kbrsi_goal_near(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_goal *goal,
-                                   const kbrs_real *state, kbrsi_goal *moved) {
+static kbrs_status kbrsi_goal_near(kbrs_context *ctx, const kbrsi_reach *reach,
+                                   const kbrsi_goal *goal, const kbrs_real *state,
+                                   kbrsi_goal *moved) {
     const kbrsi_frame *frame = reach->lift->frame;
     kbrs_real shift[KBRS_MAX_STATES] = {0};
     kbrsi_rows set;
-    KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&goal->set), 2 * (size_t)KBRSI_MAX_ANGLES, &set));
+    KBRSI_TRY(
+        kbrsi_copy_rows(ctx, kbrsi_as_polytope(&goal->set), 2 * (size_t)KBRSI_MAX_ANGLES, &set));
     for (size_t j = 0; j < frame->states; j++) {
         const kbrs_real middle = kbrsi_middle(goal->box[j]);
-        if (frame->wrapped >> j & 1) shift[j] = kbrsi_wrap(middle, state[j], 2 * KBRSI_HALF_TURN) - middle;
+        if (frame->wrapped >> j & 1)
+            shift[j] = kbrsi_wrap(middle, state[j], 2 * KBRSI_HALF_TURN) - middle;
     }
     kbrsi_translate(&set, shift, frame->states);
     for (size_t j = 0; j < frame->states; j++) /* where the obstacles are listed */
-        if (shift[j] != 0 && reach->result->obstacle_count) kbrsi_add_range(&set, j, kbrsi_range(-1, 1));
+        if (shift[j] != 0 && reach->result->obstacle_count)
+            kbrsi_add_range(&set, j, kbrsi_range(-1, 1));
     KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, kbrsi_as_polytope(&set), set.dim,
                              kbrsi_ellipsoid_of(reach->result), moved));
     moved->piece = goal->piece;
-    for (size_t j = 0; j < frame->states; j++) moved->box[j] = kbrsi_plus(goal->box[j], kbrsi_exactly(shift[j]));
+    for (size_t j = 0; j < frame->states; j++)
+        moved->box[j] = kbrsi_plus(goal->box[j], kbrsi_exactly(shift[j]));
     return KBRS_OK;
 }
 
@@ -16531,7 +16681,8 @@ static kbrs_status kbrsi_localise_station(kbrs_context *ctx, const kbrsi_reach *
     kbrsi_rows domain;
     KBRSI_LOCAL(model, kbrs_real, kbrsi_model_size(reach->lift));
     KBRSI_LOCAL(sides, const kbrsi_goal *, obstacles + 1);
-    if (kbrsi_support_on(&reach->atlas, station->box) < 1 || !kbrsi_model_on(&reach->atlas, station->box, model, terms))
+    if (kbrsi_support_on(&reach->atlas, station->box) < 1 ||
+        !kbrsi_model_on(&reach->atlas, station->box, model, terms))
         return KBRS_INFEASIBLE;
     kbrsi_apply_model(reach->lift, model, station->point, next);
     KBRSI_TRY(kbrsi_new_domain(ctx, reach, station->box, obstacles, &domain));
@@ -16548,8 +16699,8 @@ static kbrs_status kbrsi_localise_station(kbrs_context *ctx, const kbrsi_reach *
 }
 
 /* |u - the law's| <= KBRSI_BAND, in the scope. The most interior input is then near the law's. */
-static kbrs_status kbrsi_band_round_law(kbrs_context *ctx, const kbrsi_frame *frame, const kbrs_real *law,
-                                        kbrsi_rows *band) {
+static kbrs_status kbrsi_band_round_law(kbrs_context *ctx, const kbrsi_frame *frame,
+                                        const kbrs_real *law, kbrsi_rows *band) {
     const size_t n = frame->states;
     KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, 2 * frame->inputs, band));
     for (size_t j = 0; j < frame->inputs; j++, law += n + 1) {
@@ -16563,10 +16714,10 @@ static kbrs_status kbrsi_band_round_law(kbrs_context *ctx, const kbrsi_frame *fr
     return KBRS_OK;
 }
 
-/* Adds a lane's next piece, of about so many rows at most, and makes its goal the lane's. KBRS_INFEASIBLE if it is empty,
- * or does not fit max_bytes. */
-static kbrs_status kbrsi_add_lane_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
-                                        size_t rows, kbrsi_lane *lane) {
+/* Adds a lane's next piece, of about so many rows at most, and makes its goal the lane's.
+ * KBRS_INFEASIBLE if it is empty, or does not fit max_bytes. */
+static kbrs_status kbrsi_add_lane_piece(kbrs_context *ctx, kbrsi_reach *reach,
+                                        const kbrsi_passes *passes, size_t rows, kbrsi_lane *lane) {
     kbrs_result *result = reach->result;
     const kbrsi_station *station = lane->tube.stations + --lane->left;
     const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
@@ -16581,7 +16732,9 @@ static kbrs_status kbrsi_add_lane_piece(kbrs_context *ctx, kbrsi_reach *reach, c
     kbrsi_apply_model(reach->lift, local.model, station->point, next);
     KBRSI_TRY(kbrsi_goal_near(ctx, reach, &lane->goal, next, &goal));
     KBRSI_TRY(kbrsi_band_round_law(ctx, &result->frame, station->law, &band));
-    const kbrsi_shaping shaping = {station->law, kbrsi_as_polytope(&band), rows, station->point, kbrsi_needed_by_lane, lane, {0, 0, NULL}};
+    const kbrsi_shaping shaping = {station->law,   kbrsi_as_polytope(&band), rows,
+                                   station->point, kbrsi_needed_by_lane,     lane,
+                                   {0, 0, NULL}};
     KBRSI_TRY(kbrsi_add_piece(ctx, reach, &goal, &local, &shaping, &added));
     kbrsi_note_model(reach, &goal, local.model, terms, 1);
     if (!added) return KBRS_INFEASIBLE;
@@ -16595,21 +16748,26 @@ static kbrs_status kbrsi_add_lane_piece(kbrs_context *ctx, kbrsi_reach *reach, c
 /* The bytes of a lane's piece, if it has so many rows. */
 static size_t kbrsi_lane_bytes(const kbrs_result *result, size_t rows) {
     const kbrsi_frame *frame = &result->frame;
-    return 8 + 4 * frame->states + (result->packed ? 2 : 4) * (frame->axes + 1) * (rows + 2 * frame->inputs);
+    return 8 + 4 * frame->states +
+           (result->packed ? 2 : 4) * (frame->axes + 1) * (rows + 2 * frame->inputs);
 }
 
 /* How many rows each of so many pieces may have, within this share of the bytes that are left. */
 static size_t kbrsi_rows_for(const kbrs_result *result, size_t pieces, kbrs_real share) {
     const size_t budget = kbrsi_table_budget(result), used = kbrsi_table_bytes(result);
-    const kbrs_real bytes = share * KBRSI_R(budget - kbrsi_fewer(used, budget)) / KBRSI_R(kbrsi_more(pieces, 1));
-    size_t rows = (size_t)(KBRSI_LANE_ROWS * kbrsi_sqrt(result->problem.effort) * KBRSI_R(result->frame.states));
-    while (result->problem.max_bytes && rows > 2 * result->frame.states && KBRSI_R(kbrsi_lane_bytes(result, rows)) > bytes)
+    const kbrs_real bytes =
+        share * KBRSI_R(budget - kbrsi_fewer(used, budget)) / KBRSI_R(kbrsi_more(pieces, 1));
+    size_t rows = (size_t)(KBRSI_LANE_ROWS * kbrsi_sqrt(result->problem.effort) *
+                           KBRSI_R(result->frame.states));
+    while (result->problem.max_bytes && rows > 2 * result->frame.states &&
+           KBRSI_R(kbrsi_lane_bytes(result, rows)) > bytes)
         rows--;
     return rows;
 }
 
 /* The policy. */
-static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_policy *policy) {
+static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach,
+                                      const kbrsi_policy *policy) {
     const kbrs_result *result = reach->result;
     kbrsi_lanes *lanes = policy->lanes;
     const size_t first = result->records.count, n = result->frame.states;
@@ -16618,13 +16776,12 @@ static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach, con
     for (kbrsi_lane *lane = lanes->all.at; lane < lanes->all.at + lanes->all.count; lane++) {
         if (lane->left == 0) continue;
         KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, result->problem.horizon));
-        const kbrs_status status = KBRSI_SCOPED(kbrsi_add_lane_piece(ctx, reach, policy->passes, rows, lane));
-#ifdef DBG
-        fprintf(stderr,"lane left %zu status %d rows %zu/%zu box",lane->left,status,lane->goal.set.rows,rows);for(size_t j=0;j<reach->lift->size;j++) fprintf(stderr," %.3f..%.3f",lane->goal.box[j].lo,lane->goal.box[j].hi); fprintf(stderr,"\n");
-#endif
+        const kbrs_status status =
+            KBRSI_SCOPED(kbrsi_add_lane_piece(ctx, reach, policy->passes, rows, lane));
         if (status == KBRS_INFEASIBLE) lane->left = 0;
         else KBRSI_TRY(status);
-        if (status == KBRS_OK && lanes->widens) KBRSI_TRY(kbrsi_aim_next_at(ctx, reach, &lane->goal));
+        if (status == KBRS_OK && lanes->widens)
+            KBRSI_TRY(kbrsi_aim_next_at(ctx, reach, &lane->goal));
     }
     reach->reserved = kbrsi_pieces_to_come(lanes) * kbrsi_lane_bytes(result, rows);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, first)));
@@ -16633,8 +16790,8 @@ static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach, con
 
 /* ---- [ladder] -------------------------------------------------------------------------------
  * A policy for holding in many states. One seed P, scaled about the state of rest, serves many
- * steps: rung k has the (z, u) with z in s_k P whose successors lie in s_(k-1) P. Within a flight of
- * rungs only the bounds of the rows change, and evenly, so an export keeps the rows once. A rung
+ * steps: rung k has the (z, u) with z in s_k P whose successors lie in s_(k-1) P. Within a flight
+ * of rungs only the bounds of the rows change, and evenly, so an export keeps the rows once. A rung
  * leaves the input much freedom, so a gentle law can steer. The limits are filled from the top. */
 
 typedef struct kbrsi_ladder {
@@ -16669,13 +16826,15 @@ static void kbrsi_scale_box(const kbrsi_frame *frame, const kbrs_real *rest, con
                             kbrs_real scale, kbrs_range *out) {
     kbrsi_principal_box(frame, out);
     for (size_t j = 0; j < frame->states; j++) {
-        const kbrs_range scaled = {rest[j] + scale * (box[j].lo - rest[j]), rest[j] + scale * (box[j].hi - rest[j])};
+        const kbrs_range scaled = {rest[j] + scale * (box[j].lo - rest[j]),
+                                   rest[j] + scale * (box[j].hi - rest[j])};
         out[j] = kbrsi_overlap(kbrsi_pad(out[j], -4 * KBRSI_MAX_FLOAT_ERROR), scaled);
     }
 }
 
 /* Makes a seed keep to the domain and the limits on a box, scaled down about rest. */
-static kbrs_status kbrsi_shrink_domain(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_range *top, kbrs_real height) {
+static kbrs_status kbrsi_shrink_domain(kbrs_context *ctx, kbrsi_seed *seed, const kbrs_range *top,
+                                       kbrs_real height) {
     const kbrsi_reach *reach = seed->reach;
     kbrsi_rows limits;
     KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->frame->axes, reach->result->limits.rows, &limits));
@@ -16691,7 +16850,8 @@ static kbrs_status kbrsi_shrink_domain(kbrs_context *ctx, kbrsi_seed *seed, cons
     return KBRS_OK;
 }
 
-/* Changes the widths of the seed's regulator, one at a time, for as long as that lowers its need. */
+/* Changes the widths of the seed's regulator, one at a time, for as long as that lowers its need.
+ */
 static kbrs_status kbrsi_tune_law(kbrs_context *ctx, kbrsi_seed *seed, kbrs_real *need) {
     const kbrsi_lifting *lift = seed->reach->lift;
     const size_t d = lift->frame->axes;
@@ -16699,15 +16859,13 @@ static kbrs_status kbrsi_tune_law(kbrs_context *ctx, kbrsi_seed *seed, kbrs_real
         kbrs_real *width = seed->rest.widths + k / 2 % d, trial = 0;
         const kbrs_real before = *width;
         if (k > 0) *width *= k % 2 ? KBRSI_R(1.4) : 1 / KBRSI_R(1.4);
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, 1, seed->law)));
+        KBRSI_TRY(
+            KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, 1, seed->law)));
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_measure_need(ctx, seed, &trial)));
         misses = trial < KBRSI_R(0.997) * *need ? 0 : misses + 1;
         if (misses) *width = before;
         else *need = trial;
     }
-#ifdef DBG
-    fprintf(stderr,"foot need %g box %g widths",*need,seed->box[d-1].hi);for(size_t j=0;j<d;j++)fprintf(stderr," %g",seed->rest.widths[j]);fprintf(stderr,"\n");
-#endif
     return kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, 1, seed->law);
 }
 
@@ -16724,47 +16882,59 @@ static kbrs_status kbrsi_judge_foot(kbrs_context *ctx, kbrsi_seed *seed, const k
     *need = KBRSI_INF;
     kbrsi_scale_box(frame, rest, anchor->goal.box, height, top);
     const kbrs_real wanted = kbrsi_volume_of(top, frame->states);
-    if (!kbrsi_narrow_to_support(atlas, top) || kbrsi_volume_of(top, frame->states) < KBRSI_R(0.7) * wanted ||
+    if (!kbrsi_narrow_to_support(atlas, top) ||
+        kbrsi_volume_of(top, frame->states) < KBRSI_R(0.7) * wanted ||
         !kbrsi_model_on(atlas, top, model, seed->bound_terms))
         return KBRS_OK;
     for (size_t j = 0; j < frame->axes; j++) {
-        seed->box[j] = kbrsi_range(rest[j] + (top[j].lo - rest[j]) / height, rest[j] + (top[j].hi - rest[j]) / height);
+        seed->box[j] = kbrsi_range(rest[j] + (top[j].lo - rest[j]) / height,
+                                   rest[j] + (top[j].hi - rest[j]) / height);
     }
-    if (kbrsi_support_on(atlas, seed->box) < 1 || !kbrsi_model_on(atlas, seed->box, seed->model, seed->bound_terms)) return KBRS_OK;
+    if (kbrsi_support_on(atlas, seed->box) < 1 ||
+        !kbrsi_model_on(atlas, seed->box, seed->model, seed->bound_terms))
+        return KBRS_OK;
     seed->model[size - 1] *= KBRSI_FOOT_CAUTION;
     for (size_t i = 0; i < frame->states; i++) {
         kbrs_real *w = seed->model + (i + 1) * stride - 1;
-        *w = kbrsi_max(*w * KBRSI_FOOT_CAUTION, model[(i + 1) * stride - 1] / height) + KBRSI_FOOT_RISE * kbrsi_radius(seed->box[i]);
+        *w = kbrsi_max(*w * KBRSI_FOOT_CAUTION, model[(i + 1) * stride - 1] / height) +
+             KBRSI_FOOT_RISE * kbrsi_radius(seed->box[i]);
     }
     KBRSI_TRY(kbrsi_shrink_domain(ctx, seed, top, height));
     return kbrsi_tune_law(ctx, seed, need);
 }
 
 /* Lists the vertices of the foot, among the reach's own. */
-static kbrs_status kbrsi_list_corners(kbrs_context *ctx, const kbrsi_reach *reach, kbrsi_ladder *ladder) {
+static kbrs_status kbrsi_list_corners(kbrs_context *ctx, const kbrsi_reach *reach,
+                                      kbrsi_ladder *ladder) {
     const size_t n = reach->lift->size;
     kbrsi_vertices list;
     kbrsi_solid solid;
     KBRSI_OPEN(list, kbrsi_vertex);
     KBRSI_TRY(kbrsi_goal_solid(ctx, &ladder->foot.set, &list, &solid));
-    ladder->corners = (kbrs_real *)kbrsi_allocate_in(ctx, reach->depth, (list.count - solid.first) * n + 1, sizeof(kbrs_real));
+    ladder->corners = (kbrs_real *)kbrsi_allocate_in(
+        ctx, reach->depth, (list.count - solid.first) * n + 1, sizeof(kbrs_real));
     if (!ladder->corners) return KBRS_NO_MEMORY;
-    for (ladder->corner_count = 0; solid.first + ladder->corner_count < list.count; ladder->corner_count++)
-        kbrsi_copy(ladder->corners + ladder->corner_count * n, list.at[solid.first + ladder->corner_count].at, n);
+    for (ladder->corner_count = 0; solid.first + ladder->corner_count < list.count;
+         ladder->corner_count++)
+        kbrsi_copy(ladder->corners + ladder->corner_count * n,
+                   list.at[solid.first + ladder->corner_count].at, n);
     return KBRS_OK;
 }
 
 /* Finds the foot of the tallest ladder, as one more seed. KBRS_INFEASIBLE if there is none. */
-static kbrs_status kbrsi_find_foot(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
-                                   const kbrsi_anchor *anchor, kbrsi_ladder *ladder) {
+static kbrs_status kbrsi_find_foot(kbrs_context *ctx, kbrsi_reach *reach,
+                                   const kbrsi_passes *passes, const kbrsi_anchor *anchor,
+                                   kbrsi_ladder *ladder) {
     const int any_input = kbrsi_simplifies(reach);
     kbrs_status status = KBRS_INFEASIBLE;
     KBRSI_LOCAL(seed, kbrsi_seed, 1);
     KBRSI_TRY(kbrsi_new_seed(ctx, reach, passes, seed));
     seed->rest = anchor->rest;
-    for (size_t j = reach->lift->size; j < reach->lift->frame->axes; j++) seed->rest.widths[j] *= anchor->effort;
+    for (size_t j = reach->lift->size; j < reach->lift->frame->axes; j++)
+        seed->rest.widths[j] *= anchor->effort;
     ladder->height = KBRSI_TALLEST_LADDER;
-    for (size_t tries = 0; status == KBRS_INFEASIBLE && tries < 4 && ladder->height > KBRSI_R(1.2);) {
+    for (size_t tries = 0;
+         status == KBRS_INFEASIBLE && tries < 4 && ladder->height > KBRSI_R(1.2);) {
         kbrs_real need = 0;
         ladder->height /= KBRSI_R(1.1);
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_judge_foot(ctx, seed, anchor, ladder->height, &need)));
@@ -16774,14 +16944,12 @@ static kbrs_status kbrsi_find_foot(kbrs_context *ctx, kbrsi_reach *reach, const 
     }
     KBRSI_TRY(status);
     ladder->rest = seed->rest;
-    for (size_t j = 0; j < reach->lift->frame->axes; j++) ladder->rest.widths[j] = kbrsi_radius(seed->box[j]);
+    for (size_t j = 0; j < reach->lift->frame->axes; j++)
+        ladder->rest.widths[j] = kbrsi_radius(seed->box[j]);
     ladder->foot = reach->next.at[--reach->next.count];
     kbrsi_copy(ladder->law, seed->law, reach->lift->frame->inputs * (reach->lift->size + 1));
     if (any_input) ladder->law = NULL;
     KBRSI_TRY(kbrsi_extents(ctx, &ladder->foot.set, reach->lift->size, ladder->foot.box));
-#ifdef DBG
-    fprintf(stderr,"foot rows %zu\n",ladder->foot.set.rows);
-#endif
     return any_input ? kbrsi_list_corners(ctx, reach, ladder) : KBRS_OK;
 }
 
@@ -16795,7 +16963,8 @@ static void kbrsi_add_rung_rows(const kbrsi_reach *reach, kbrsi_ladder *ladder) 
     for (size_t i = 0; i < 2 * foot->rows; i++) {
         const kbrs_real *from = kbrsi_row(foot, i % foot->rows);
         kbrs_real *row = kbrsi_row(&ladder->rows, first + i);
-        const kbrs_real room = ladder->slopes[first + i] = from[n] - kbrsi_dot(from, ladder->rest.point, n);
+        const kbrs_real room = ladder->slopes[first + i] =
+            from[n] - kbrsi_dot(from, ladder->rest.point, n);
         row[ladder->rows.dim] -= room * (i < foot->rows ? 1 - ladder->slack : 1 + ladder->rise);
     }
 }
@@ -16809,30 +16978,35 @@ static void kbrsi_lay_flight(const kbrsi_reach *reach, kbrsi_ladder *ladder) {
     kbrsi_fill(ladder->slopes, 0, ladder->rows.rows);
     kbrsi_add_rung_rows(reach, ladder);
     for (size_t i = ladder->domain.rows; i < ladder->rows.rows; i++)
-        kbrsi_row(&ladder->rows, i)[d] -= kbrsi_margin(reach->result, kbrsi_row(&ladder->rows, i), d) / 3;
+        kbrsi_row(&ladder->rows, i)[d] -=
+            kbrsi_margin(reach->result, kbrsi_row(&ladder->rows, i), d) / 3;
 }
 
 /* The rows of the rung at a scale, in the scope. */
-static kbrs_status kbrsi_rung_at(kbrs_context *ctx, const kbrsi_ladder *ladder, kbrs_real scale, kbrsi_rows *rung) {
+static kbrs_status kbrsi_rung_at(kbrs_context *ctx, const kbrsi_ladder *ladder, kbrs_real scale,
+                                 kbrsi_rows *rung) {
     KBRSI_TRY(kbrsi_copy_rows(ctx, kbrsi_as_polytope(&ladder->rows), 0, rung));
-    for (size_t i = 0; i < rung->rows; i++) kbrsi_row(rung, i)[rung->dim] += scale * ladder->slopes[i];
+    for (size_t i = 0; i < rung->rows; i++)
+        kbrsi_row(rung, i)[rung->dim] += scale * ladder->slopes[i];
     return KBRS_OK;
 }
 
 /* Whether the table would accept all of the foot at a scale, in the rung of that scale: at each of
  * its corners or, under a law, along each row. */
-static kbrs_status kbrsi_rung_holds(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_ladder *ladder,
-                                    kbrs_real scale, int *holds) {
+static kbrs_status kbrsi_rung_holds(kbrs_context *ctx, const kbrsi_reach *reach,
+                                    const kbrsi_ladder *ladder, kbrs_real scale, int *holds) {
     const size_t n = reach->lift->size;
     const kbrs_real *rest = ladder->rest.point;
     kbrsi_simplex lp;
     kbrsi_rows rung;
     KBRSI_TRY(kbrsi_rung_at(ctx, ladder, scale, &rung));
-    for (size_t i = 0; i < rung.rows; i++) kbrsi_tighten_for_goal(reach, kbrsi_row(&rung, i), rung.dim);
+    for (size_t i = 0; i < rung.rows; i++)
+        kbrsi_tighten_for_goal(reach, kbrsi_row(&rung, i), rung.dim);
     *holds = ladder->law || ladder->corner_count > 0;
     for (size_t k = 0; !ladder->law && *holds && k < ladder->corner_count; k++) {
         kbrs_real x[KBRS_MAX_STATES];
-        for (size_t j = 0; j < n; j++) x[j] = rest[j] + scale * (ladder->corners[k * n + j] - rest[j]);
+        for (size_t j = 0; j < n; j++)
+            x[j] = rest[j] + scale * (ladder->corners[k * n + j] - rest[j]);
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_claims_corner(ctx, &rung, x, n, holds)));
     }
     if (!ladder->law) return KBRS_OK;
@@ -16848,19 +17022,21 @@ static kbrs_status kbrsi_rung_holds(kbrs_context *ctx, const kbrsi_reach *reach,
 
 /* Sets the greatest rise, to within 2%, for a flight up to the scale `top`. The condition is convex
  * in the scale, so its two ends decide. KBRS_INFEASIBLE if there is none to speak of. */
-static kbrs_status kbrsi_find_rise(kbrs_context *ctx, const kbrsi_reach *reach, kbrs_real top, kbrsi_ladder *ladder) {
+static kbrs_status kbrsi_find_rise(kbrs_context *ctx, const kbrsi_reach *reach, kbrs_real top,
+                                   kbrsi_ladder *ladder) {
     const kbrs_real span = top - ladder->scale;
     size_t fewest = 1, most = KBRSI_LONGEST_FLIGHT + 1; /* rungs */
     while (most > fewest + fewest / 50) {
-        const size_t rungs = most > KBRSI_LONGEST_FLIGHT ? KBRSI_LONGEST_FLIGHT : (size_t)kbrsi_sqrt(KBRSI_R(fewest * most));
+        const size_t rungs = most > KBRSI_LONGEST_FLIGHT
+                                 ? KBRSI_LONGEST_FLIGHT
+                                 : (size_t)kbrsi_sqrt(KBRSI_R(fewest * most));
         int holds = 0;
         ladder->rise = span / KBRSI_R(rungs);
         kbrsi_lay_flight(reach, ladder);
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_rung_holds(ctx, reach, ladder, top, &holds)));
-        if (holds) KBRSI_TRY(KBRSI_SCOPED(kbrsi_rung_holds(ctx, reach, ladder, ladder->scale + ladder->rise, &holds)));
-#ifdef DBG
-        if (!holds && rungs == KBRSI_LONGEST_FLIGHT) {int a,b;kbrsi_rung_holds(ctx, reach, ladder, top, &a);kbrsi_rung_holds(ctx, reach, ladder, ladder->scale + ladder->rise, &b);fprintf(stderr,"no flight %g..%g top %d bottom %d corners %zu slack %g\n",ladder->scale,top,a,b,ladder->corner_count,ladder->slack);}
-#endif
+        if (holds)
+            KBRSI_TRY(KBRSI_SCOPED(
+                kbrsi_rung_holds(ctx, reach, ladder, ladder->scale + ladder->rise, &holds)));
         if (!holds && rungs == KBRSI_LONGEST_FLIGHT) return KBRS_INFEASIBLE;
         if (holds) most = rungs;
         else fewest = rungs + 1;
@@ -16872,7 +17048,8 @@ static kbrs_status kbrsi_find_rise(kbrs_context *ctx, const kbrsi_reach *reach, 
 }
 
 /* Drops the flight's rows that hold anyway for z in a rung and any input, at both of its ends. */
-static kbrs_status kbrsi_prune_flight(kbrs_context *ctx, const kbrsi_reach *reach, kbrs_real top, kbrsi_ladder *ladder) {
+static kbrs_status kbrsi_prune_flight(kbrs_context *ctx, const kbrsi_reach *reach, kbrs_real top,
+                                      kbrsi_ladder *ladder) {
     const size_t n = reach->lift->size, d = ladder->rows.dim, first = ladder->domain.rows;
     const kbrs_real *rest = ladder->rest.point;
     size_t kept = 0;
@@ -16881,10 +17058,12 @@ static kbrs_status kbrsi_prune_flight(kbrs_context *ctx, const kbrsi_reach *reac
     for (size_t i = 0; i < ladder->rows.rows; i++) {
         const kbrs_real *row = kbrsi_row(&ladder->rows, i), slope = ladder->slopes[i];
         const int chooses = i >= first && i < first + ladder->foot.set.rows;
-        int idle = !chooses && kbrsi_norm_1(row, n) > 0 && kbrsi_simplex_climb(&lp, row, KBRSI_INF) == KBRS_OK;
+        int idle = !chooses && kbrsi_norm_1(row, n) > 0 &&
+                   kbrsi_simplex_climb(&lp, row, KBRSI_INF) == KBRS_OK;
         for (int end = 0; idle && end < 2; end++) {
             const kbrs_real scale = end ? top : ladder->scale, at_rest = kbrsi_dot(row, rest, n);
-            const kbrs_real most = at_rest + (scale + ladder->slack) * (kbrsi_simplex_bound(&lp) - at_rest);
+            const kbrs_real most =
+                at_rest + (scale + ladder->slack) * (kbrsi_simplex_bound(&lp) - at_rest);
             idle = most + kbrsi_norm_1(row + n, d - n) <= row[d] + scale * slope;
         }
         if (idle) continue;
@@ -16896,15 +17075,19 @@ static kbrs_status kbrsi_prune_flight(kbrs_context *ctx, const kbrsi_reach *reac
 }
 
 /* Plans a flight that goes on to the scale `top`. KBRS_INFEASIBLE if there is none. */
-static kbrs_status kbrsi_plan_flight(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
-                                     kbrs_real top, kbrsi_ladder *ladder) {
+static kbrs_status kbrsi_plan_flight(kbrs_context *ctx, kbrsi_reach *reach,
+                                     const kbrsi_passes *passes, kbrs_real top,
+                                     kbrsi_ladder *ladder) {
     const kbrsi_frame *frame = reach->lift->frame;
     const kbrsi_station station = {ladder->rest.point, NULL, ladder->box, NULL, NULL};
     kbrsi_local_model local;
     KBRSI_LOCAL(terms, kbrsi_bound_terms, frame->states);
-    kbrsi_scale_box(frame, ladder->rest.point, ladder->foot.box, top + 2 * ladder->slack, ladder->box);
+    kbrsi_scale_box(frame, ladder->rest.point, ladder->foot.box, top + 2 * ladder->slack,
+                    ladder->box);
     for (size_t j = frame->states; j < frame->axes; j++)
-        ladder->box[j] = kbrsi_overlap(ladder->box[j], kbrsi_pad(kbrsi_exactly(ladder->rest.point[j]), KBRSI_R(1.5) * top * ladder->rest.widths[j]));
+        ladder->box[j] =
+            kbrsi_overlap(ladder->box[j], kbrsi_pad(kbrsi_exactly(ladder->rest.point[j]),
+                                                    KBRSI_R(1.5) * top * ladder->rest.widths[j]));
     if (!kbrsi_narrow_to_support(&reach->atlas, ladder->box)) return KBRS_INFEASIBLE;
     KBRSI_TRY(kbrsi_localise_station(ctx, reach, passes, &station, terms, &local));
     kbrsi_copy(ladder->model, local.model, kbrsi_model_size(reach->lift));
@@ -16914,14 +17097,12 @@ static kbrs_status kbrsi_plan_flight(kbrs_context *ctx, kbrsi_reach *reach, cons
     KBRSI_TRY(kbrsi_find_rise(ctx, reach, top, ladder));
     kbrsi_note_model(reach, &ladder->foot, ladder->model, terms, 1);
     ladder->follows = 0;
-#ifdef DBG
-    fprintf(stderr,"flight to %g: %zu rungs, rows %zu box",top,ladder->left,ladder->rows.rows);for(size_t j=0;j<frame->axes;j++)fprintf(stderr," %.2f",ladder->box[j].hi);fprintf(stderr,"\n");
-#endif
     return kbrsi_prune_flight(ctx, reach, top, ladder);
 }
 
 /* Adds the next rung, after planning a flight if need be. KBRS_INFEASIBLE at the top. */
-static kbrs_status kbrsi_add_rung(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes, kbrsi_ladder *ladder) {
+static kbrs_status kbrsi_add_rung(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+                                  kbrsi_ladder *ladder) {
     kbrs_result *result = reach->result;
     const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
     const kbrs_real usual = KBRSI_MATH(pow)(ladder->height, 1 / KBRSI_R(KBRSI_FLIGHTS)) - 1;
@@ -16934,11 +17115,14 @@ static kbrs_status kbrsi_add_rung(kbrs_context *ctx, kbrsi_reach *reach, const k
         if (status == KBRS_NO_MEMORY) return status;
         ladder->flights += status == KBRS_OK;
     }
-    const kbrsi_local_model local = {ladder->model, kbrsi_as_polytope(&ladder->domain), ladder->box, 0, NULL};
+    const kbrsi_local_model local = {ladder->model, kbrsi_as_polytope(&ladder->domain), ladder->box,
+                                     0, NULL};
     KBRSI_TRY(kbrsi_rung_at(ctx, ladder, ladder->scale + ladder->rise, &rung));
-    kbrsi_scale_box(&result->frame, ladder->rest.point, ladder->foot.box, ladder->scale + ladder->rise + ladder->slack, box);
+    kbrsi_scale_box(&result->frame, ladder->rest.point, ladder->foot.box,
+                    ladder->scale + ladder->rise + ladder->slack, box);
     KBRSI_TRY(kbrsi_store_piece(ctx, reach, &rung, box, ladder->below, &local));
-    result->records.at[before.pieces].follows = ladder->follows && kbrsi_is_like_last(result, before.pieces);
+    result->records.at[before.pieces].follows =
+        ladder->follows && kbrsi_is_like_last(result, before.pieces);
     KBRSI_TRY(kbrsi_fit_or_roll_back(ctx, reach, before));
     ladder->below = before.pieces;
     ladder->scale += ladder->rise;
@@ -16948,7 +17132,8 @@ static kbrs_status kbrsi_add_rung(kbrs_context *ctx, kbrsi_reach *reach, const k
 }
 
 /* The foot at the scale of the last rung, as one of the reach's goals. */
-static kbrs_status kbrsi_aim_at_top(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_ladder *ladder) {
+static kbrs_status kbrsi_aim_at_top(kbrs_context *ctx, kbrsi_reach *reach,
+                                    const kbrsi_ladder *ladder) {
     const size_t n = reach->lift->size;
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_goal top = ladder->foot, copy;
@@ -16966,29 +17151,34 @@ static kbrs_status kbrsi_aim_at_top(kbrs_context *ctx, kbrsi_reach *reach, const
 }
 
 /* The policy. */
-static kbrs_status kbrsi_climb_ladder(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_policy *policy) {
+static kbrs_status kbrsi_climb_ladder(kbrs_context *ctx, kbrsi_reach *reach,
+                                      const kbrsi_policy *policy) {
     const kbrs_result *result = reach->result;
     const size_t first = result->records.count;
     kbrsi_ladder *ladder = policy->ladder;
     if (ladder->open) {
         KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, reach->result->problem.horizon));
         const kbrs_status status = KBRSI_SCOPED(kbrsi_add_rung(ctx, reach, policy->passes, ladder));
-        if (status != KBRS_INFEASIBLE) return status == KBRS_OK ? kbrsi_claim_stored(ctx, reach, first) : status;
+        if (status != KBRS_INFEASIBLE)
+            return status == KBRS_OK ? kbrsi_claim_stored(ctx, reach, first) : status;
         ladder->open = 0;
         /* Filling takes large pieces, so a few bytes would buy nothing. */
-        if (!result->problem.max_bytes || 2 * kbrsi_table_bytes(result) < kbrsi_table_budget(result))
+        if (!result->problem.max_bytes ||
+            2 * kbrsi_table_bytes(result) < kbrsi_table_budget(result))
             KBRSI_TRY(kbrsi_aim_at_top(ctx, reach, ladder));
     }
     return kbrsi_fill_limits(ctx, reach, policy);
 }
 
 /* Adds the foot of a ladder to the seeds, if it finds one. Allocates in the scope. */
-static kbrs_status kbrsi_open_ladder(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
-                                     const kbrsi_anchor *anchor, kbrsi_ladder *ladder) {
+static kbrs_status kbrsi_open_ladder(kbrs_context *ctx, kbrsi_reach *reach,
+                                     const kbrsi_passes *passes, const kbrsi_anchor *anchor,
+                                     kbrsi_ladder *ladder) {
     kbrs_result *result = reach->result;
     const kbrsi_frame *frame = &result->frame;
     const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
-    const size_t domain = kbrsi_box_rows(frame) + reach->atlas.domain.rows + result->obstacle_count + result->limits.rows;
+    const size_t domain = kbrsi_box_rows(frame) + reach->atlas.domain.rows +
+                          result->obstacle_count + result->limits.rows;
     KBRSI_NEW(ladder->model, kbrs_real, kbrsi_model_size(reach->lift));
     KBRSI_NEW(ladder->law, kbrs_real, frame->inputs * (frame->states + 1));
     kbrs_status status = KBRSI_SCOPED(kbrsi_find_foot(ctx, reach, passes, anchor, ladder));
@@ -16997,9 +17187,11 @@ static kbrs_status kbrsi_open_ladder(kbrs_context *ctx, kbrsi_reach *reach, cons
     result->seeds = result->records.count;
     for (size_t i = 0; i < ladder->foot.set.rows; i++) {
         const kbrs_real *row = kbrsi_row(&ladder->foot.set, i);
-        const kbrs_real room = row[frame->states] - kbrsi_dot(row, ladder->rest.point, frame->states);
+        const kbrs_real room =
+            row[frame->states] - kbrsi_dot(row, ladder->rest.point, frame->states);
         if (!(room > 0)) return KBRS_OK;
-        ladder->slack = kbrsi_max(ladder->slack, 6 * kbrsi_margin(result, row, frame->states) / room);
+        ladder->slack =
+            kbrsi_max(ladder->slack, 6 * kbrsi_margin(result, row, frame->states) / room);
     }
     ladder->scale = 1;
     ladder->below = KBRSI_NONE;
@@ -17012,20 +17204,21 @@ static kbrs_status kbrsi_open_ladder(kbrs_context *ctx, kbrsi_reach *reach, cons
 
 /* ---- [plan] ---------------------------------------------------------------------------------
  * Inputs that take one state to an anchor on the models, with room to spare: the iterative
- * linear-quadratic regulator, with the limits as penalties. Angles are counted on, past the seam. */
+ * linear-quadratic regulator, with the limits as penalties. Angles are counted on, past the seam.
+ */
 
 typedef struct {
     const kbrsi_reach *reach;
     const kbrsi_passes *passes;
-    kbrsi_rest end;     /* where to arrive, and within about what widths */
-    kbrs_real room;     /* the share of each input's half-width to leave unused */
+    kbrsi_rest end;      /* where to arrive, and within about what widths */
+    kbrs_real room;      /* the share of each input's half-width to leave unused */
     kbrs_real clearance; /* from the other rows */
-    kbrsi_rows limits;  /* over (z, u), drawn in by those */
+    kbrsi_rows limits;   /* over (z, u), drawn in by those */
     size_t steps;
-    kbrs_real *points, *trial; /* [steps + 1][axes]: the plan, and a change to it */
+    kbrs_real *points, *trial;        /* [steps + 1][axes]: the plan, and a change to it */
     kbrs_real *models, *trial_models; /* [steps][model] */
-    kbrs_real *gains;   /* [steps][states + 1][inputs]: the K of each step, for (dz, 1) */
-    kbrs_real miss;     /* the largest excess of the plan: of a row, or over a width at its end */
+    kbrs_real *gains; /* [steps][states + 1][inputs]: the K of each step, for (dz, 1) */
+    kbrs_real miss;   /* the largest excess of the plan: of a row, or over a width at its end */
     kbrsi_bound_terms *terms;
     kbrsi_riccati riccati; /* over (dz, 1) and du */
 } kbrsi_planner;
@@ -17037,12 +17230,16 @@ static int kbrsi_model_at(const kbrsi_planner *planner, const kbrs_real *point, 
     kbrs_range box[KBRSI_MAX_AXES];
     kbrs_real turns[KBRS_MAX_STATES] = {0};
     for (size_t j = 0; j < d; j++) {
-        const kbrs_real at = kbrsi_wrap(point[j], 0, lift->frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0);
+        const kbrs_real at =
+            kbrsi_wrap(point[j], 0, lift->frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0);
         if (j < n) turns[j] = point[j] - at;
-        box[j] = kbrsi_pad(kbrsi_exactly(kbrsi_clamp(at, kbrsi_range(-KBRSI_R(0.99), KBRSI_R(0.99)))), KBRSI_R(0.01));
+        box[j] =
+            kbrsi_pad(kbrsi_exactly(kbrsi_clamp(at, kbrsi_range(-KBRSI_R(0.99), KBRSI_R(0.99)))),
+                      KBRSI_R(0.01));
     }
     if (!kbrsi_model_on(&planner->reach->atlas, box, model, planner->terms)) return 0;
-    for (size_t i = 0; i < n; i++) model[i * (d + 2) + d] += turns[i] - kbrsi_dot(model + i * (d + 2), turns, n);
+    for (size_t i = 0; i < n; i++)
+        model[i * (d + 2) + d] += turns[i] - kbrsi_dot(model + i * (d + 2), turns, n);
     return 1;
 }
 
@@ -17053,8 +17250,8 @@ typedef struct {
 } kbrsi_cost;
 
 /* Adds the square of a residual / scale, where the residual has this gradient over (z, u). */
-static void kbrsi_add_residual(const kbrsi_frame *frame, const kbrs_real *gradient, kbrs_real residual,
-                               kbrs_real scale, kbrsi_cost *cost) {
+static void kbrsi_add_residual(const kbrsi_frame *frame, const kbrs_real *gradient,
+                               kbrs_real residual, kbrs_real scale, kbrsi_cost *cost) {
     kbrs_real row[KBRSI_MAX_AXES + 1];
     cost->sum += residual * residual / (scale * scale);
     if (!cost->riccati) return;
@@ -17066,7 +17263,8 @@ static void kbrsi_add_residual(const kbrsi_frame *frame, const kbrs_real *gradie
 
 /* The cost of a point of a plan: its excess over each row, and a little for its input. The last
  * point pays for its distance from the end. */
-static void kbrsi_add_point_cost(const kbrsi_planner *planner, const kbrs_real *point, size_t step, kbrsi_cost *cost) {
+static void kbrsi_add_point_cost(const kbrsi_planner *planner, const kbrs_real *point, size_t step,
+                                 kbrsi_cost *cost) {
     const kbrsi_frame *frame = planner->reach->lift->frame;
     const size_t n = frame->states, d = frame->axes;
     const int last = step == planner->steps;
@@ -17076,15 +17274,21 @@ static void kbrsi_add_point_cost(const kbrsi_planner *planner, const kbrs_real *
         at[j] = kbrsi_wrap(point[j], 0, frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0);
         if (j < n && (!last || frame->problem->state[j].given)) continue;
         gradient[j] = 1;
-        kbrsi_add_residual(frame, gradient, off, j < n ? planner->end.widths[j] / 8 : kbrsi_sqrt(KBRSI_R(planner->steps)) / 2, cost);
+        kbrsi_add_residual(
+            frame, gradient, off,
+            j < n ? planner->end.widths[j] / 8 : kbrsi_sqrt(KBRSI_R(planner->steps)) / 2, cost);
         gradient[j] = 0;
         if (j < n) cost->miss = kbrsi_max(cost->miss, kbrsi_abs(off) / planner->end.widths[j]);
     }
-    for (size_t i = 0; !last && i < planner->limits.rows + planner->reach->result->obstacle_count; i++) {
+    for (size_t i = 0; !last && i < planner->limits.rows + planner->reach->result->obstacle_count;
+         i++) {
         const int avoids = i >= planner->limits.rows;
-        const kbrsi_rows *set = avoids ? &kbrsi_clearest_side(planner->passes, i - planner->limits.rows, at, at, n)->set : &planner->limits;
+        const kbrsi_rows *set =
+            avoids ? &kbrsi_clearest_side(planner->passes, i - planner->limits.rows, at, at, n)->set
+                   : &planner->limits;
         const kbrs_real *row = kbrsi_row(set, avoids ? 0 : i);
-        const kbrs_real excess = kbrsi_dot(row, at, set->dim) - row[set->dim] + (avoids ? planner->clearance : 0);
+        const kbrs_real excess =
+            kbrsi_dot(row, at, set->dim) - row[set->dim] + (avoids ? planner->clearance : 0);
         if (excess <= 0) continue;
         kbrsi_fill(gradient, 0, d);
         kbrsi_copy(gradient, row, set->dim);
@@ -17107,7 +17311,8 @@ static kbrsi_cost kbrsi_roll_out(const kbrsi_planner *planner, kbrs_real share) 
         kbrsi_copy(point + n, old + n, m);
         for (size_t i = 0; i <= n && share > 0; i++)
             kbrsi_add_scaled(point + n, i < n ? old[i] - point[i] : -share, gains + i * m, m);
-        if (!(kbrsi_norm_1(point, d) < 1000) || !kbrsi_model_at(planner, point, planner->trial_models + k * size))
+        if (!(kbrsi_norm_1(point, d) < 1000) ||
+            !kbrsi_model_at(planner, point, planner->trial_models + k * size))
             return lost;
         kbrsi_add_point_cost(planner, point, k, &cost);
         kbrsi_apply_model(lift, planner->trial_models + k * size, point, point + d);
@@ -17144,7 +17349,8 @@ static void kbrsi_find_gains(kbrsi_planner *planner, kbrs_real damping) {
         kbrsi_add_point_cost(planner, planner->points + k * d, k, &cost);
         for (size_t j = n + 1; j <= d; j++) riccati->H[j * (d + 2)] += damping;
         kbrsi_riccati_step(riccati, rows, d + 1);
-        if (k < planner->steps) kbrsi_copy(planner->gains + k * (n + 1) * m, riccati->K, (n + 1) * m);
+        if (k < planner->steps)
+            kbrsi_copy(planner->gains + k * (n + 1) * m, riccati->K, (n + 1) * m);
     }
 }
 
@@ -17153,7 +17359,8 @@ static kbrs_status kbrsi_improve_plan(kbrs_context *ctx, kbrsi_planner *planner)
     kbrsi_cost cost = kbrsi_roll_out(planner, 0);
     kbrs_real damping = 1;
     kbrsi_accept_trial(planner, &cost);
-    for (size_t round = 0, slow = 0; round < KBRSI_PLAN_ROUNDS && cost.sum < KBRSI_INF && slow < 4; round++) {
+    for (size_t round = 0, slow = 0; round < KBRSI_PLAN_ROUNDS && cost.sum < KBRSI_INF && slow < 4;
+         round++) {
         KBRSI_TRY(kbrsi_progress(ctx, "planning", 0, 1));
         kbrsi_find_gains(planner, damping);
         kbrsi_cost trial = kbrsi_roll_out(planner, 1);
@@ -17165,15 +17372,13 @@ static kbrs_status kbrsi_improve_plan(kbrs_context *ctx, kbrsi_planner *planner)
         cost = trial;
         kbrsi_accept_trial(planner, &cost);
     }
-#ifdef DBG
-    fprintf(stderr,"plan steps %zu room %g cost %g miss %g\n",planner->steps,planner->room,cost.sum,planner->miss);
-#endif
     return KBRS_OK;
 }
 
 /* The rows that a plan from a state keeps to. None is drawn in past half way to that state or the
  * end, which may lie near a limit. Allocates in the scope. */
-static kbrs_status kbrsi_draw_in_limits(kbrs_context *ctx, kbrsi_planner *planner, const kbrs_real *from) {
+static kbrs_status kbrsi_draw_in_limits(kbrs_context *ctx, kbrsi_planner *planner,
+                                        const kbrs_real *from) {
     const kbrsi_frame *frame = planner->reach->lift->frame;
     const size_t n = frame->states, d = frame->axes;
     kbrs_range box[KBRSI_MAX_AXES];
@@ -17185,18 +17390,22 @@ static kbrs_status kbrsi_draw_in_limits(kbrs_context *ctx, kbrsi_planner *planne
         kbrs_real *row = kbrsi_row(&planner->limits, i), end[KBRSI_MAX_AXES];
         const int steers = kbrsi_norm_max(row + n, d - n) > 0;
         for (size_t j = 0; j < d; j++)
-            end[j] = kbrsi_wrap(planner->end.point[j], 0, frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0);
+            end[j] = kbrsi_wrap(planner->end.point[j], 0,
+                                frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0);
         const kbrs_real at_end = row[d] - kbrsi_dot(row, end, d);
         const kbrs_real at_start = steers ? at_end : row[d] - kbrsi_dot(row, from, n);
-        row[d] -= steers ? planner->room * at_end : kbrsi_min(2 * planner->clearance, kbrsi_min(at_start, at_end) / 2);
+        row[d] -= steers ? planner->room * at_end
+                         : kbrsi_min(2 * planner->clearance, kbrsi_min(at_start, at_end) / 2);
     }
     return KBRS_OK;
 }
 
 /* Room for plans of up to `most` steps, in the scope. */
-static kbrs_status kbrsi_new_planner(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_passes *passes,
-                                     size_t most, kbrsi_planner *planner) {
-    const size_t n = reach->lift->size, m = reach->lift->frame->inputs, size = kbrsi_model_size(reach->lift);
+static kbrs_status kbrsi_new_planner(kbrs_context *ctx, const kbrsi_reach *reach,
+                                     const kbrsi_passes *passes, size_t most,
+                                     kbrsi_planner *planner) {
+    const size_t n = reach->lift->size, m = reach->lift->frame->inputs,
+                 size = kbrsi_model_size(reach->lift);
     planner->reach = reach;
     planner->passes = passes;
     planner->clearance = KBRSI_PLAN_CLEARANCE / 2;
@@ -17210,7 +17419,8 @@ static kbrs_status kbrsi_new_planner(kbrs_context *ctx, const kbrsi_reach *reach
 }
 
 /* Random inputs round that of the end, each held for a few steps. The first guess is that input. */
-static void kbrsi_guess_inputs(const kbrsi_planner *planner, const kbrs_real *from, uint32_t guess) {
+static void kbrsi_guess_inputs(const kbrsi_planner *planner, const kbrs_real *from,
+                               uint32_t guess) {
     const size_t n = planner->reach->lift->size, d = planner->reach->lift->frame->axes;
     const size_t hold = planner->steps / 6 + 1;
     uint32_t random = kbrsi_hash(guess + (uint32_t)planner->steps);
@@ -17218,8 +17428,10 @@ static void kbrsi_guess_inputs(const kbrsi_planner *planner, const kbrs_real *fr
     for (size_t k = 0; k < planner->steps; k++) {
         for (size_t j = n; j < d; j++) {
             const kbrs_real spread = guess ? KBRSI_R(0.3) : KBRSI_R(0.01);
-            planner->points[k * d + j] = k % hold ? planner->points[(k - 1) * d + j]
-                : planner->end.point[j] + kbrsi_random_in(&random, kbrsi_range(-spread, spread));
+            planner->points[k * d + j] =
+                k % hold ? planner->points[(k - 1) * d + j]
+                         : planner->end.point[j] +
+                               kbrsi_random_in(&random, kbrsi_range(-spread, spread));
         }
     }
 }
@@ -17277,9 +17489,11 @@ static void kbrsi_place_station(const kbrsi_funnel *funnel, size_t step) {
         if (j >= n) station->point[j] = law[0] + kbrsi_dot(law + 1, funnel->centre, n);
         axis[j] = 1;
         kbrsi_close_row(lift, axis, station->law, h);
-        const kbrs_real radius = KBRSI_R(1.05) * kbrsi_tube_along(&funnel->tube, step, h) + KBRSI_R(1e-3);
+        const kbrs_real radius =
+            KBRSI_R(1.05) * kbrsi_tube_along(&funnel->tube, step, h) + KBRSI_R(1e-3);
         station->box[j] = kbrsi_pad(kbrsi_exactly(station->point[j]), radius);
-        if (!(lift->frame->wrapped >> j & 1)) station->box[j] = kbrsi_overlap(station->box[j], kbrsi_range(-1, 1));
+        if (!(lift->frame->wrapped >> j & 1))
+            station->box[j] = kbrsi_overlap(station->box[j], kbrsi_range(-1, 1));
     }
 }
 
@@ -17296,38 +17510,46 @@ static kbrs_status kbrsi_advance_tube(kbrs_context *ctx, const kbrsi_funnel *fun
     kbrsi_chart_station(reach->lift->frame, charted);
     for (size_t j = 0; j < reach->lift->frame->axes; j++)
         if (!(charted->box[j].lo < charted->box[j].hi)) return KBRS_INFEASIBLE;
-    KBRSI_TRY(kbrsi_localise_station(ctx, reach, funnel->planner->passes, charted, funnel->planner->terms, &local));
-    if (!kbrsi_tube_within(funnel, step, local.domain, charted->point, charted->law)) return KBRS_INFEASIBLE;
+    KBRSI_TRY(kbrsi_localise_station(ctx, reach, funnel->planner->passes, charted,
+                                     funnel->planner->terms, &local));
+    if (!kbrsi_tube_within(funnel, step, local.domain, charted->point, charted->law))
+        return KBRS_INFEASIBLE;
     kbrsi_copy(funnel->tube.stations[step].model, local.model, kbrsi_model_size(reach->lift));
     kbrsi_close_loop(reach->lift, local.model, charted->law, funnel->tube.stations[step].closed);
     kbrsi_apply_model(reach->lift, local.model, charted->point, next);
     for (size_t k = 0; k < local.sides; k++)
-        if (!kbrsi_tube_within(funnel, step + 1, kbrsi_as_polytope(&local.side[k]->set), next, NULL))
+        if (!kbrsi_tube_within(funnel, step + 1, kbrsi_as_polytope(&local.side[k]->set), next,
+                               NULL))
             return KBRS_INFEASIBLE;
     for (size_t j = 0; j < n; j++) funnel->centre[j] += next[j] - charted->point[j];
     return KBRS_OK;
 }
 
-/* Notes where a tube has failed, if none came further, and the state with the widest bound there. */
+/* Notes where a tube has failed, if none came further, and the state with the widest bound there.
+ */
 static void kbrsi_note_narrowing(kbrsi_funnel *funnel, size_t step) {
     const kbrsi_lifting *lift = funnel->planner->reach->lift;
     const kbrs_real *model = funnel->tube.stations[step - (step > 0)].model;
     const size_t stride = kbrsi_model_stride(lift), planned = funnel->planner->steps;
-    if (funnel->notes.planned && step * funnel->notes.planned <= funnel->notes.narrowed * planned) return;
+    if (funnel->notes.planned && step * funnel->notes.planned <= funnel->notes.narrowed * planned)
+        return;
     funnel->notes.planned = planned;
     funnel->notes.narrowed = step;
     kbrsi_chart_station(lift->frame, funnel->tube.stations + step);
     for (size_t j = 0; j < lift->frame->axes; j++) {
         const kbrs_range box = funnel->tube.stations[step].box[j], limits = {-1, 1};
-        funnel->narrowest[j] = kbrsi_range(kbrsi_clamp(box.lo, limits), kbrsi_clamp(box.hi, limits));
+        funnel->narrowest[j] =
+            kbrsi_range(kbrsi_clamp(box.lo, limits), kbrsi_clamp(box.hi, limits));
     }
     for (size_t i = 0; i < lift->size; i++)
-        if (model[(i + 1) * stride - 1] > model[(funnel->notes.blamed + 1) * stride - 1]) funnel->notes.blamed = i;
+        if (model[(i + 1) * stride - 1] > model[(funnel->notes.blamed + 1) * stride - 1])
+            funnel->notes.blamed = i;
 }
 
 /* Gives each station the law of a regulator along the plan, and after that round its end. States
  * are weighed against the start and the anchor, whose widths give way to each other. */
-static kbrs_status kbrsi_regulate_plan(kbrs_context *ctx, const kbrsi_funnel *funnel, kbrs_real effort) {
+static kbrs_status kbrsi_regulate_plan(kbrs_context *ctx, const kbrsi_funnel *funnel,
+                                       kbrs_real effort) {
     const kbrsi_planner *planner = funnel->planner;
     const kbrsi_lifting *lift = planner->reach->lift;
     const size_t n = lift->size, d = lift->frame->axes, size = kbrsi_model_size(lift);
@@ -17337,41 +17559,51 @@ static kbrs_status kbrsi_regulate_plan(kbrs_context *ctx, const kbrsi_funnel *fu
     KBRSI_TRY(kbrsi_new_riccati(ctx, n, d - n, &riccati));
     *rest = planner->end;
     kbrsi_fill(rest->widths + n, 1, d - n);
-    if (!kbrsi_model_at(planner, rest->point, planner->models + planner->steps * size)) return KBRS_INFEASIBLE;
+    if (!kbrsi_model_at(planner, rest->point, planner->models + planner->steps * size))
+        return KBRS_INFEASIBLE;
     for (size_t k = rests ? funnel->longest : planner->steps + 1; k-- > 0;) {
         const size_t at = kbrsi_fewer(k, planner->steps);
         for (size_t j = 0; j < n; j++) {
             const kbrs_real end = planner->end.widths[j];
-            rest->widths[j] = k < planner->steps ? kbrsi_max(kbrsi_min(end, KBRSI_R(0.15)), 2 * kbrsi_radius(funnel->from[j]))
-                              : rests ? end : end / 3;
+            rest->widths[j] = k < planner->steps ? kbrsi_max(kbrsi_min(end, KBRSI_R(0.15)),
+                                                             2 * kbrsi_radius(funnel->from[j]))
+                              : rests            ? end
+                                                 : end / 3;
         }
-        kbrsi_add_usual_cost(lift, rest, k < planner->steps ? effort : rests ? funnel->anchor->effort : 1, &riccati);
-        if (kbrsi_riccati_step(&riccati, planner->models + at * size, d + 2) == KBRSI_INF) return KBRS_INFEASIBLE;
+        kbrsi_add_usual_cost(lift, rest,
+                             k < planner->steps ? effort
+                             : rests            ? funnel->anchor->effort
+                                                : 1,
+                             &riccati);
+        if (kbrsi_riccati_step(&riccati, planner->models + at * size, d + 2) == KBRSI_INF)
+            return KBRS_INFEASIBLE;
         if (k < funnel->longest)
-            kbrsi_law_through(&riccati, k < planner->steps ? planner->points + k * d : rest->point, funnel->tube.stations[k].law);
+            kbrsi_law_through(&riccati, k < planner->steps ? planner->points + k * d : rest->point,
+                              funnel->tube.stations[k].law);
     }
     return KBRS_OK;
 }
 
 /* Runs the tube until it lies in the anchor. KBRS_INFEASIBLE if it never does. */
-static kbrs_status kbrsi_run_tube(kbrs_context *ctx, kbrsi_funnel *funnel, kbrs_real effort, kbrs_real widening) {
+static kbrs_status kbrsi_run_tube(kbrs_context *ctx, kbrsi_funnel *funnel, kbrs_real effort,
+                                  kbrs_real widening) {
     const kbrsi_planner *planner = funnel->planner;
     const size_t n = planner->reach->lift->size;
-    const size_t most = kbrsi_fewer(planner->steps + (funnel->anchor->effort > 0 ? KBRSI_MAX_TAIL : 0), funnel->longest);
+    const size_t most = kbrsi_fewer(
+        planner->steps + (funnel->anchor->effort > 0 ? KBRSI_MAX_TAIL : 0), funnel->longest);
     kbrsi_goal goal;
     KBRSI_TRY(kbrsi_progress(ctx, "planning", 0, 1));
     KBRSI_TRY(kbrsi_regulate_plan(ctx, funnel, effort));
-    KBRSI_TRY(kbrsi_goal_near(ctx, planner->reach, &funnel->anchor->goal, planner->end.point, &goal));
+    KBRSI_TRY(
+        kbrsi_goal_near(ctx, planner->reach, &funnel->anchor->goal, planner->end.point, &goal));
     kbrsi_widen_start(funnel, funnel->widening = widening, &funnel->tube);
     for (size_t j = 0; j < n; j++) funnel->centre[j] = kbrsi_middle(funnel->from[j]);
     for (funnel->count = 0; funnel->count < most;) {
         const kbrs_status status = KBRSI_SCOPED(kbrsi_advance_tube(ctx, funnel, funnel->count));
-#ifdef DBG
-        if(status){const kbrsi_station*s=funnel->tube.stations+funnel->count;fprintf(stderr," tube effort %g x%g fails at %zu:",effort,widening,funnel->count);for(size_t j=0;j<planner->reach->lift->frame->axes;j++)fprintf(stderr," %.3f~%.3f",s->point[j],kbrsi_radius(s->box[j]));kbrsi_chart_station(planner->reach->lift->frame,s);fprintf(stderr," support %g w",kbrsi_support_on(&planner->reach->atlas,s->box));if(funnel->count)for(size_t j=0;j<n;j++)fprintf(stderr," %.2g",s[-1].model[(j+1)*kbrsi_model_stride(planner->reach->lift)-1]);fprintf(stderr,"\n");}
-#endif
         if (status == KBRS_INFEASIBLE) kbrsi_note_narrowing(funnel, funnel->count);
         KBRSI_TRY(status);
-        if (kbrsi_tube_within(funnel, ++funnel->count, kbrsi_as_polytope(&goal.set), funnel->centre, NULL))
+        if (kbrsi_tube_within(funnel, ++funnel->count, kbrsi_as_polytope(&goal.set), funnel->centre,
+                              NULL))
             return KBRS_OK;
     }
     kbrsi_note_narrowing(funnel, most - 1);
@@ -17387,7 +17619,8 @@ static kbrs_status kbrsi_widen_tube(kbrs_context *ctx, kbrsi_funnel *funnel) {
     for (size_t k = 0; k < KBRSI_COUNT(efforts); k++) {
         for (size_t tries = 0; tries < 20; tries++) {
             const kbrs_real widening = kbrsi_max(KBRSI_R(1.12) * widest, KBRSI_LEAST_WIDENING);
-            const kbrs_status status = KBRSI_SCOPED(kbrsi_run_tube(ctx, funnel, efforts[k], widening));
+            const kbrs_status status =
+                KBRSI_SCOPED(kbrsi_run_tube(ctx, funnel, efforts[k], widening));
             if (status != KBRS_OK && status != KBRS_INFEASIBLE) return status;
             if (status != KBRS_OK || (fewest && funnel->count > fewest + fewest / 4 + 2)) break;
             if (!fewest) fewest = funnel->count;
@@ -17395,22 +17628,20 @@ static kbrs_status kbrsi_widen_tube(kbrs_context *ctx, kbrsi_funnel *funnel) {
             best = efforts[k];
         }
     }
-#ifdef DBG
-    fprintf(stderr,"widest %g effort %g\n",widest,best);
-#endif
     return widest > 0 ? KBRSI_SCOPED(kbrsi_run_tube(ctx, funnel, best, widest)) : KBRS_INFEASIBLE;
 }
 
 /* Makes a lane of the funnel's stations. Its pieces are to hold the tube of this widening. */
-static kbrs_status kbrsi_add_funnel(kbrs_context *ctx, const kbrsi_funnel *funnel, kbrs_real widening,
-                                    kbrsi_lanes *lanes) {
+static kbrs_status kbrsi_add_funnel(kbrs_context *ctx, const kbrsi_funnel *funnel,
+                                    kbrs_real widening, kbrsi_lanes *lanes) {
     const kbrsi_reach *reach = funnel->planner->reach;
     kbrsi_lane lane;
     lane.tube = funnel->tube;
     lane.left = funnel->count;
     kbrsi_widen_start(funnel, widening, &lane.tube);
     KBRSI_TRY(kbrsi_copy_goal(ctx, reach, &funnel->anchor->goal, &lane.goal));
-    KBRSI_TRY(kbrsi_new_stations(ctx, reach->lift->frame, reach->depth, lane.left, &lane.tube.stations));
+    KBRSI_TRY(
+        kbrsi_new_stations(ctx, reach->lift->frame, reach->depth, lane.left, &lane.tube.stations));
     for (size_t k = 0; k < lane.left; k++)
         kbrsi_copy_station(reach->lift->frame, lane.tube.stations + k, funnel->tube.stations + k);
     KBRSI_PUSH(lanes->all, kbrsi_lane, lane);
@@ -17418,69 +17649,81 @@ static kbrs_status kbrsi_add_funnel(kbrs_context *ctx, const kbrsi_funnel *funne
 }
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_funnel(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_passes *passes,
-                                    kbrsi_funnel *funnel) {
+static kbrs_status kbrsi_new_funnel(kbrs_context *ctx, const kbrsi_reach *reach,
+                                    const kbrsi_passes *passes, kbrsi_funnel *funnel) {
     const kbrs_result *result = reach->result;
     funnel->longest = kbrsi_fewer(result->problem.horizon, KBRSI_LONGEST_PLAN + KBRSI_MAX_TAIL);
     funnel->tube.result = result;
     KBRSI_NEW(funnel->planner, kbrsi_planner, 1);
     KBRSI_NEW(funnel->centre, kbrs_real, result->frame.states);
     KBRSI_TRY(kbrsi_new_planner(ctx, reach, passes, funnel->longest, funnel->planner));
-    return kbrsi_new_stations(ctx, &result->frame, ctx->internal.depth, funnel->longest, &funnel->tube.stations);
+    return kbrsi_new_stations(ctx, &result->frame, ctx->internal.depth, funnel->longest,
+                              &funnel->tube.stations);
 }
 
 /* ---- [start] --------------------------------------------------------------------------------
  * Plans the lanes from the start, and proves from the finished table how much of it is claimed. */
 
 /* A target that need only be reached, as the one anchor. */
-static kbrs_status kbrsi_anchor_at_target(kbrs_context *ctx, const kbrsi_reach *reach, kbrsi_anchors *anchors) {
+static kbrs_status kbrsi_anchor_at_target(kbrs_context *ctx, const kbrsi_reach *reach,
+                                          kbrsi_anchors *anchors) {
     const kbrsi_frame *frame = reach->lift->frame;
     kbrs_real depth = 0;
     KBRSI_LOCAL(anchor, kbrsi_anchor, 1);
     KBRSI_TRY(kbrsi_copy_goal(ctx, reach, reach->next.at, &anchor->goal));
     for (size_t j = 0; j < frame->axes; j++) {
         const int state = j < frame->states;
-        anchor->rest.point[j] = state ? kbrsi_middle(anchor->goal.box[j])
-                                      : kbrsi_scaled(frame, j, reach->result->idle[j - frame->states]) / 2;
+        anchor->rest.point[j] =
+            state ? kbrsi_middle(anchor->goal.box[j])
+                  : kbrsi_scaled(frame, j, reach->result->idle[j - frame->states]) / 2;
         anchor->rest.widths[j] = state ? kbrsi_radius(anchor->goal.box[j]) : 1;
     }
-    if (kbrsi_deepen(ctx, &anchor->goal.set, 0, anchor->rest.point, &depth) == KBRS_NO_MEMORY) return KBRS_NO_MEMORY;
+    if (kbrsi_deepen(ctx, &anchor->goal.set, 0, anchor->rest.point, &depth) == KBRS_NO_MEMORY)
+        return KBRS_NO_MEMORY;
     KBRSI_PUSH(*anchors, kbrsi_anchor, *anchor);
     return KBRS_OK;
 }
 
 /* Aims the planner at the anchor for the middle of the funnel's given values. `turn` picks the way
  * round, for an angle that is about half a turn from it. */
-static void kbrsi_aim_plan(kbrsi_funnel *funnel, const kbrsi_anchors *anchors, const kbrs_real *from, int turn) {
+static void kbrsi_aim_plan(kbrsi_funnel *funnel, const kbrsi_anchors *anchors,
+                           const kbrs_real *from, int turn) {
     const kbrsi_frame *frame = funnel->planner->reach->lift->frame;
     kbrsi_rest *end = &funnel->planner->end;
     kbrs_real least = KBRSI_INF;
-    for (const kbrsi_anchor *anchor = anchors->at; anchor < anchors->at + anchors->count; anchor++) {
+    for (const kbrsi_anchor *anchor = anchors->at; anchor < anchors->at + anchors->count;
+         anchor++) {
         kbrs_real off = 0;
         for (size_t j = 0; j < frame->states; j++)
             if (frame->given >> j & 1)
-                off = kbrsi_max(off, kbrsi_abs(from[j] - anchor->rest.point[j]) / kbrsi_radius(anchor->goal.box[j]));
+                off = kbrsi_max(off, kbrsi_abs(from[j] - anchor->rest.point[j]) /
+                                         kbrsi_radius(anchor->goal.box[j]));
         if (off < least) funnel->anchor = anchor;
         least = kbrsi_min(least, off);
     }
     *end = funnel->anchor->rest;
     for (size_t j = 0; j < frame->states; j++)
-        kbrsi_add_scaled(end->point, from[j] - funnel->anchor->rest.point[j], end->drift[j], frame->axes);
+        kbrsi_add_scaled(end->point, from[j] - funnel->anchor->rest.point[j], end->drift[j],
+                         frame->axes);
     for (size_t j = 0; j < frame->states; j++)
         if (frame->wrapped >> j & 1)
-            end->point[j] = kbrsi_wrap(end->point[j], from[j] + (turn ? 1 : -1) * KBRSI_HALF_TURN / 4, 2 * KBRSI_HALF_TURN);
+            end->point[j] =
+                kbrsi_wrap(end->point[j], from[j] + (turn ? 1 : -1) * KBRSI_HALF_TURN / 4,
+                           2 * KBRSI_HALF_TURN);
 }
 
 /* Tries ever longer plans from the middle of the funnel's box, each from a few guesses, until one
  * bears a tube. KBRS_INFEASIBLE if none does, soon after the first that arrives. */
-static kbrs_status kbrsi_find_funnel(kbrs_context *ctx, kbrsi_funnel *funnel, const kbrsi_anchors *anchors,
-                                     size_t *shortest) {
+static kbrs_status kbrsi_find_funnel(kbrs_context *ctx, kbrsi_funnel *funnel,
+                                     const kbrsi_anchors *anchors, size_t *shortest) {
     kbrsi_planner *planner = funnel->planner;
-    const size_t n = planner->reach->lift->size, most = kbrsi_fewer(funnel->longest, KBRSI_LONGEST_PLAN);
+    const size_t n = planner->reach->lift->size,
+                 most = kbrsi_fewer(funnel->longest, KBRSI_LONGEST_PLAN);
     kbrs_real from[KBRS_MAX_STATES];
     size_t arrivals = 0;
     for (size_t j = 0; j < n; j++) from[j] = kbrsi_middle(funnel->from[j]);
-    for (size_t steps = kbrsi_fewer(*shortest, most); arrivals < KBRSI_PLAN_TRIES; steps = kbrsi_fewer(steps + steps / 4 + 1, most)) {
+    for (size_t steps = kbrsi_fewer(*shortest, most); arrivals < KBRSI_PLAN_TRIES;
+         steps = kbrsi_fewer(steps + steps / 4 + 1, most)) {
         for (uint32_t guess = 0; guess < 3 && arrivals < KBRSI_PLAN_TRIES; guess++) {
             planner->steps = steps;
             planner->room = KBRSI_PLAN_ROOM * (1 + KBRSI_R(arrivals) / KBRSI_PLAN_TRIES / 2);
@@ -17501,18 +17744,22 @@ static kbrs_status kbrsi_find_funnel(kbrs_context *ctx, kbrsi_funnel *funnel, co
 
 /* A funnel for a box of the start or else, while `tries` last, for its halves. Halving is in vain
  * if no plan arrives at all. */
-static kbrs_status kbrsi_funnel_box(kbrs_context *ctx, kbrsi_funnel *funnel, const kbrsi_anchors *anchors,
-                                    size_t shortest, size_t *tries, kbrsi_lanes *lanes) {
+static kbrs_status kbrsi_funnel_box(kbrs_context *ctx, kbrsi_funnel *funnel,
+                                    const kbrsi_anchors *anchors, size_t shortest, size_t *tries,
+                                    kbrsi_lanes *lanes) {
     const kbrsi_frame *frame = funnel->planner->reach->lift->frame;
     kbrs_real weights[KBRS_MAX_STATES];
     --*tries;
     const kbrs_status status = KBRSI_SCOPED(kbrsi_find_funnel(ctx, funnel, anchors, &shortest));
     if (status == KBRS_OK) return kbrsi_add_funnel(ctx, funnel, KBRSI_R(1.02), lanes);
     if (status != KBRS_INFEASIBLE) return status;
-    for (size_t j = 0; j < frame->states; j++) weights[j] = 1 / kbrsi_sqrt(funnel->anchor->rest.widths[j]);
+    for (size_t j = 0; j < frame->states; j++)
+        weights[j] = 1 / kbrsi_sqrt(funnel->anchor->rest.widths[j]);
     const size_t axis = kbrsi_widest(funnel->from, weights, frame->states);
     const kbrs_range whole = funnel->from[axis];
-    for (int upper = 0; upper < 2 && *tries > 0 && funnel->notes.planned && kbrsi_radius(whole) > KBRSI_R(0.004); upper++) {
+    for (int upper = 0;
+         upper < 2 && *tries > 0 && funnel->notes.planned && kbrsi_radius(whole) > KBRSI_R(0.004);
+         upper++) {
         funnel->from[axis] = kbrsi_part(whole, kbrsi_middle(whole), upper);
         KBRSI_TRY(kbrsi_funnel_box(ctx, funnel, anchors, shortest, tries, lanes));
     }
@@ -17521,8 +17768,9 @@ static kbrs_status kbrsi_funnel_box(kbrs_context *ctx, kbrsi_funnel *funnel, con
 }
 
 /* Finds the lanes from the start. */
-static kbrs_status kbrsi_plan_lanes(kbrs_context *ctx, const kbrsi_reach *reach, const kbrsi_passes *passes,
-                                    const kbrsi_anchors *anchors, kbrsi_lanes *lanes) {
+static kbrs_status kbrsi_plan_lanes(kbrs_context *ctx, const kbrsi_reach *reach,
+                                    const kbrsi_passes *passes, const kbrsi_anchors *anchors,
+                                    kbrsi_lanes *lanes) {
     kbrs_result *result = reach->result;
     size_t tries = (size_t)(KBRSI_MAX_LANES * result->problem.effort) + 1;
     if (anchors->count == 0 || result->notes.switched) return KBRS_OK;
@@ -17531,9 +17779,11 @@ static kbrs_status kbrsi_plan_lanes(kbrs_context *ctx, const kbrsi_reach *reach,
     kbrsi_start_box(result, funnel->from);
     KBRSI_TRY(kbrsi_funnel_box(ctx, funnel, anchors, 4, &tries, lanes));
     result->notes.start = funnel->notes;
-    if (funnel->notes.planned) memcpy(result->notes.next, funnel->narrowest, sizeof funnel->narrowest);
+    if (funnel->notes.planned)
+        memcpy(result->notes.next, funnel->narrowest, sizeof funnel->narrowest);
     for (size_t k = 0; k < lanes->all.count; k++)
-        result->notes.start.planned = kbrsi_more(result->notes.start.planned, lanes->all.at[k].left);
+        result->notes.start.planned =
+            kbrsi_more(result->notes.start.planned, lanes->all.at[k].left);
     return KBRS_OK;
 }
 
@@ -17563,7 +17813,8 @@ static kbrs_status kbrsi_claims_box(kbrs_context *ctx, const kbrs_result *result
     kbrsi_rows piece;
     *claims = 0;
     for (size_t j = 0; j < n; j++)
-        if (box[j].lo * KBRS_BOX_UNIT < KBRSI_R(ends[2 * j]) || box[j].hi * KBRS_BOX_UNIT > KBRSI_R(ends[2 * j + 1]))
+        if (box[j].lo * KBRS_BOX_UNIT < KBRSI_R(ends[2 * j]) ||
+            box[j].hi * KBRS_BOX_UNIT > KBRSI_R(ends[2 * j + 1]))
             return KBRS_OK;
     KBRSI_TRY(kbrsi_moved_piece(ctx, result, index, -1, &piece));
     *claims = 1;
@@ -17592,12 +17843,14 @@ static int kbrsi_rows_hold_box(const kbrsi_rows *set, const kbrs_range *box, kbr
     return 1;
 }
 
-/* The step of a piece that claims all of a box in the chart, 0 if it lies in a target that need only
- * be reached, and else KBRSI_NONE. */
-static kbrs_status kbrsi_step_of_box(kbrs_context *ctx, const kbrsi_proof *proof, const kbrs_range *box, size_t *step) {
+/* The step of a piece that claims all of a box in the chart, 0 if it lies in a target that need
+ * only be reached, and else KBRSI_NONE. */
+static kbrs_status kbrsi_step_of_box(kbrs_context *ctx, const kbrsi_proof *proof,
+                                     const kbrs_range *box, size_t *step) {
     const kbrs_result *result = proof->result;
     int claims = !result->problem.stay && kbrsi_rows_hold_box(&proof->target, box, 0);
-    for (size_t k = 0; k < result->obstacle_count; k++) claims &= kbrsi_cut_off(result->obstacles + k, box);
+    for (size_t k = 0; k < result->obstacle_count; k++)
+        claims &= kbrsi_cut_off(result->obstacles + k, box);
     *step = claims ? 0 : KBRSI_NONE;
     if (!kbrsi_rows_hold_box(&proof->limits, box, -KBRSI_TOL_CHECK)) return KBRS_OK;
     for (size_t i = 0; i < result->records.count && !claims; i++) {
@@ -17608,14 +17861,16 @@ static kbrs_status kbrsi_step_of_box(kbrs_context *ctx, const kbrsi_proof *proof
 }
 
 /* Proves a box of the start claimed, or else its halves. `share` is its part of the whole. */
-static kbrs_status kbrsi_prove_box(kbrs_context *ctx, kbrsi_proof *proof, kbrs_range *box, kbrs_real share, size_t budget) {
+static kbrs_status kbrsi_prove_box(kbrs_context *ctx, kbrsi_proof *proof, kbrs_range *box,
+                                   kbrs_real share, size_t budget) {
     const kbrsi_frame *frame = &proof->result->frame;
     kbrs_range charted[KBRS_MAX_STATES];
     kbrs_real weights[KBRS_MAX_STATES], cut = 0;
     size_t step = KBRSI_NONE, axis = KBRSI_NONE;
     if (kbrsi_cut_off(&proof->start, box)) return KBRS_OK;
     for (size_t j = 0; j < frame->states; j++) {
-        const kbrs_real middle = kbrsi_middle(box[j]), turn = frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0;
+        const kbrs_real middle = kbrsi_middle(box[j]),
+                        turn = frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0;
         charted[j] = kbrsi_plus(box[j], kbrsi_exactly(kbrsi_wrap(middle, 0, turn) - middle));
         weights[j] = 1;
         if (turn == 0 || kbrsi_magnitude(charted[j]) <= KBRSI_HALF_TURN + KBRSI_TOL_CHECK) continue;
@@ -17624,7 +17879,8 @@ static kbrs_status kbrsi_prove_box(kbrs_context *ctx, kbrsi_proof *proof, kbrs_r
     }
     if (axis == KBRSI_NONE) {
         KBRSI_TRY(kbrsi_step_of_box(ctx, proof, charted, &step));
-        if (step != KBRSI_NONE) proof->result->notes.start.steps = kbrsi_more(proof->result->notes.start.steps, step);
+        if (step != KBRSI_NONE)
+            proof->result->notes.start.steps = kbrsi_more(proof->result->notes.start.steps, step);
         if (step != KBRSI_NONE || budget == 0 || proof->budget == 0) {
             *(step == KBRSI_NONE ? &proof->unproved : &proof->proved) += share;
             return KBRS_OK;
@@ -17637,7 +17893,11 @@ static kbrs_status kbrsi_prove_box(kbrs_context *ctx, kbrsi_proof *proof, kbrs_r
     const kbrs_range whole = box[axis];
     for (int upper = 0; upper < 2; upper++) {
         box[axis] = kbrsi_part(whole, cut, upper);
-        KBRSI_TRY(kbrsi_prove_box(ctx, proof, box, share * (kbrsi_radius(whole) > 0 ? kbrsi_radius(box[axis]) / kbrsi_radius(whole) : KBRSI_R(0.5)), budget));
+        KBRSI_TRY(kbrsi_prove_box(ctx, proof, box,
+                                  share * (kbrsi_radius(whole) > 0
+                                               ? kbrsi_radius(box[axis]) / kbrsi_radius(whole)
+                                               : KBRSI_R(0.5)),
+                                  budget));
     }
     box[axis] = whole;
     return KBRS_OK;
@@ -17661,13 +17921,18 @@ static kbrs_status kbrsi_prove_start(kbrs_context *ctx, kbrs_result *result) {
     kbrsi_add_scaled_rows(&proof.target, frame, &result->target);
     kbrsi_start_box(result, box);
     result->notes.start.share = 0;
-    for (size_t depth = 4; depth <= 12 * frame->states && proof.budget > 0 && result->notes.start.share < 1; depth += 2) {
+    for (size_t depth = 4;
+         depth <= 12 * frame->states && proof.budget > 0 && result->notes.start.share < 1;
+         depth += 2) {
         proof.proved = proof.unproved = 0;
         KBRSI_TRY(kbrsi_prove_box(ctx, &proof, box, 1, depth));
-        if (proof.proved + proof.unproved == 0) return KBRSI_REFUSE("the inequalities of the start leave nothing of it");
+        if (proof.proved + proof.unproved == 0)
+            return KBRSI_REFUSE("the inequalities of the start leave nothing of it");
         const kbrs_real share = proof.proved / (proof.proved + proof.unproved);
         result->notes.start.share =
-            proof.unproved == 0 ? 1 : kbrsi_clamp(share, kbrsi_range(result->notes.start.share, KBRSI_R(0.999)));
+            proof.unproved == 0
+                ? 1
+                : kbrsi_clamp(share, kbrsi_range(result->notes.start.share, KBRSI_R(0.999)));
     }
     return KBRS_OK;
 }
@@ -17729,7 +17994,8 @@ static kbrs_status kbrsi_first_goal(kbrs_context *ctx, kbrsi_reach *reach) {
     const kbrs_result *result = reach->result;
     kbrsi_rows set;
     kbrsi_goal goal;
-    KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, result->target.rows + 2 * KBRSI_MAX_ANGLES, &set));
+    KBRSI_TRY(
+        kbrsi_new_rows(ctx, reach->lift->size, result->target.rows + 2 * KBRSI_MAX_ANGLES, &set));
     kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
     /* The test for the target sees each angle once round. */
     for (size_t j = 0; j < result->frame.states && !result->problem.stay; j++)
@@ -17839,26 +18105,31 @@ static kbrs_status kbrsi_hold(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi
         const size_t before = result->records.count;
         KBRSI_TRY(KBRSI_SCOPED(part ? kbrsi_find_another_seed(ctx, reach, passes)
                                     : kbrsi_find_seed(ctx, reach, passes, anchors)));
-        if (part == 0 && result->problem.max_bytes) KBRSI_TRY(KBRSI_SCOPED(kbrsi_keep_to_budget(ctx, reach, 0)));
+        if (part == 0 && result->problem.max_bytes)
+            KBRSI_TRY(KBRSI_SCOPED(kbrsi_keep_to_budget(ctx, reach, 0)));
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, 0)));
         if (result->records.count <= before) break;
         if (grows) KBRSI_TRY(kbrsi_grow_seed(ctx, reach, passes, &kept));
     }
     KBRSI_TRY(kbrsi_aim_at_held_set(ctx, reach, &kept));
-    return safe && result->seeds && grows ? KBRSI_SCOPED(kbrsi_widen_filter(ctx, reach, passes)) : KBRS_OK;
+    return safe && result->seeds && grows ? KBRSI_SCOPED(kbrsi_widen_filter(ctx, reach, passes))
+                                          : KBRS_OK;
 }
 
 /* The one backward loop. */
-static kbrs_status kbrsi_step_backwards(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_policy *policy) {
+static kbrs_status kbrsi_step_backwards(kbrs_context *ctx, kbrsi_reach *reach,
+                                        const kbrsi_policy *policy) {
     kbrs_result *result = reach->result;
     kbrsi_notes *notes = &result->notes;
     kbrsi_growing growing = {0, 0, 0};
     reach->revives = reach->merges && result->obstacle_count;
     for (reach->step = 1; reach->step <= result->problem.horizon; notes->steps = reach->step++) {
-        const int follows = kbrsi_pieces_to_come(policy->lanes) > 0 || (policy->ladder && policy->ladder->open);
+        const int follows =
+            kbrsi_pieces_to_come(policy->lanes) > 0 || (policy->ladder && policy->ladder->open);
         int added = 0;
         KBRSI_TRY(kbrsi_add_round(ctx, reach, policy, &added));
-        if (!added && ((!reach->open_ended && !notes->dropped && !policy->lanes) || reach->step == 1))
+        if (!added &&
+            ((!reach->open_ended && !notes->dropped && !policy->lanes) || reach->step == 1))
             notes->stop = KBRS_AT_EMPTY_STEP;
         if (!added) break;
         if (kbrsi_trails_rival(reach)) break;
@@ -17879,8 +18150,9 @@ static kbrs_status kbrsi_step_backwards(kbrs_context *ctx, kbrsi_reach *reach, c
  * Where the horizon leaves room, a ladder goes first. */
 static int kbrsi_climbs_ladder(const kbrsi_reach *reach) {
     const kbrs_problem *problem = &reach->result->problem;
-    return problem->stay && kbrsi_has_target(problem) && reach->open_ended && !reach->lift->extras &&
-           kbrsi_true_states(problem) > 3 && !reach->lift->frame->given && !reach->result->notes.switched;
+    return problem->stay && kbrsi_has_target(problem) && reach->open_ended &&
+           !reach->lift->extras && kbrsi_true_states(problem) > 3 && !reach->lift->frame->given &&
+           !reach->result->notes.switched;
 }
 
 /* Finds what is to be reached, chooses a policy, and goes backwards. */
@@ -17913,11 +18185,13 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_ai
                      result->obstacle_count || notes->switched || reach->price > 0);
     if (!result->problem.stay && aim != KBRSI_FILL)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_anchor_at_target(ctx, reach, &anchors)));
-    KBRSI_TRY(result->problem.stay ? kbrsi_hold(ctx, reach, &passes, !climbs && aim != KBRSI_FOLLOW, &anchors)
-                                   : kbrsi_advance_goals(ctx, reach, NULL));
+    KBRSI_TRY(result->problem.stay
+                  ? kbrsi_hold(ctx, reach, &passes, !climbs && aim != KBRSI_FOLLOW, &anchors)
+                  : kbrsi_advance_goals(ctx, reach, NULL));
     if (result->problem.stay && !result->seeds) notes->stop = KBRS_AT_EMPTY_STEP;
     if (notes->stop == KBRS_AT_EMPTY_STEP || !kbrsi_has_target(&result->problem)) return KBRS_OK;
-    if (climbs && anchors.count) KBRSI_TRY(kbrsi_open_ladder(ctx, reach, &passes, anchors.at, ladder));
+    if (climbs && anchors.count)
+        KBRSI_TRY(kbrsi_open_ladder(ctx, reach, &passes, anchors.at, ladder));
     reach->confine.rows = 0;
     if (ladder->open) {
         policy.add_pieces = kbrsi_climb_ladder;
@@ -17959,7 +18233,8 @@ static void kbrsi_note_error_model(const kbrsi_error_model *error_model, kbrs_re
         finding->lipschitz = error->lipschitz;
         if (error->basis == KBRS_STATISTICAL) notes->basis = KBRS_STATISTICAL;
         if (error->basis == KBRS_STATISTICAL && i < n) {
-            kbrsi_copy(result->ellipsoid + i * result->frame.states, error_model->surrogate->shape + i * n, i + 1);
+            kbrsi_copy(result->ellipsoid + i * result->frame.states,
+                       error_model->surrogate->shape + i * n, i + 1);
             finding->scatter = error_model->surrogate->sigma[i];
         }
         if (error->method == KBRSI_BY_REGRESSION) continue;
@@ -18002,7 +18277,8 @@ static kbrs_status kbrsi_note_failed_model(kbrs_context *ctx, const kbrsi_reach 
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_job *job) {
+static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
+                                          const kbrsi_job *job) {
     const kbrsi_evidence *evidence = job->evidence;
     const kbrs_problem *problem = evidence->dataset.frame->problem;
     kbrsi_paper paper;
@@ -18026,10 +18302,12 @@ static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
     KBRSI_TRY(kbrsi_new_atlas(ctx, reach->lift, error_model, &evidence->hull, &reach->atlas));
     for (size_t j = 0; j < lift->frame->inputs; j++)
         if (reach->result->levels[j].count && problem->input[j].slew > 0)
-            return KBRSI_REFUSE("%s is only switched in the samples, so it cannot have a slew limit",
-                                lift->frame->names[lift->frame->states + j]);
+            return KBRSI_REFUSE(
+                "%s is only switched in the samples, so it cannot have a slew limit",
+                lift->frame->names[lift->frame->states + j]);
     if (problem->models == KBRS_MODELS_PAPER) KBRSI_TRY(kbrsi_new_paper(ctx, error_model, &paper));
-    KBRSI_TRY(kbrsi_recurse(ctx, reach, job->aim, problem->models == KBRS_MODELS_PAPER ? &paper : NULL));
+    KBRSI_TRY(
+        kbrsi_recurse(ctx, reach, job->aim, problem->models == KBRS_MODELS_PAPER ? &paper : NULL));
     const kbrsi_cause cause = reach->result->notes.cause;
     return reach->result->records.count == 0 &&
                    (cause == KBRSI_TOO_COARSE || cause == KBRSI_NO_HOLD)
@@ -18053,7 +18331,8 @@ static kbrs_status kbrsi_check_turns(kbrs_context *ctx, const kbrsi_frame *frame
 }
 
 /* Scales the user's model, and widens it for noise and the disturbance. */
-static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_job *job) {
+static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
+                                        const kbrsi_job *job) {
     const kbrs_model *model = job->model;
     const kbrsi_lifting *lift = reach->lift;
     const size_t columns = kbrsi_columns(lift);
@@ -18115,14 +18394,14 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     reach->open_ended = job->problem->horizon == KBRS_AUTO;
     reach->price = job->price;
     reach->rival = job->rival;
-    if (job->problem->max_bytes && !job->unpacked) KBRSI_TRY(KBRSI_SCOPED(kbrsi_choose_packing(ctx, result)));
+    if (job->problem->max_bytes && !job->unpacked)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_choose_packing(ctx, result)));
     KBRSI_TRY(kbrsi_price_floats(ctx, result));
     KBRSI_OPEN(reach->scratch, float);
     KBRSI_OPEN(reach->work, float);
 
-    const kbrs_status status =
-        KBRSI_SCOPED(job->evidence ? kbrsi_reach_by_samples(ctx, reach, job)
-                                   : kbrsi_reach_by_model(ctx, reach, job));
+    const kbrs_status status = KBRSI_SCOPED(job->evidence ? kbrsi_reach_by_samples(ctx, reach, job)
+                                                          : kbrsi_reach_by_model(ctx, reach, job));
     if (status != KBRS_OK && !kbrsi_at_limit(ctx, status, &result->notes.stop)) return status;
     if (reach->open_ended && result->notes.stop == KBRS_AT_HORIZON) {
         size_t count = result->records.count;
@@ -18132,13 +18411,14 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     }
 
     kbrsi_note_shares(reach);
-    return kbrsi_has_start(&result->problem) ? KBRSI_SCOPED(kbrsi_prove_start(ctx, result)) : KBRS_OK;
+    return kbrsi_has_start(&result->problem) ? KBRSI_SCOPED(kbrsi_prove_start(ctx, result))
+                                             : KBRS_OK;
 }
 
 /* Copies an observer into the scope. From here on, the noise of a state says how far its readings
  * may be from its estimate, so that the target, the limits and the obstacles leave that room. */
-static kbrs_status kbrsi_own_observer(kbrs_context *ctx, const kbrsi_learnt_observer *learnt, const kbrsi_task *task,
-                                      kbrs_result *result) {
+static kbrs_status kbrsi_own_observer(kbrs_context *ctx, const kbrsi_learnt_observer *learnt,
+                                      const kbrsi_task *task, kbrs_result *result) {
     const size_t axes = learnt->observer.states + learnt->observer.inputs;
     kbrsi_observer *observer = &result->observer;
     *observer = learnt->observer;
@@ -18183,7 +18463,8 @@ static kbrs_status kbrsi_make_result(kbrs_context *ctx, const kbrsi_job *job, kb
  * or as much with smaller tables. */
 static int kbrsi_beats(const kbrs_result *a, const kbrs_result *b, kbrs_real lead) {
     const kbrs_summary first = kbrs_summarise(a), second = kbrs_summarise(b);
-    if (a->notes.start.share != b->notes.start.share) return a->notes.start.share > b->notes.start.share;
+    if (a->notes.start.share != b->notes.start.share)
+        return a->notes.start.share > b->notes.start.share;
     return first.share > lead * second.share || (first.share >= second.share && first.pieces > 0 &&
                                                  first.table_bytes < second.table_bytes);
 }
@@ -18615,7 +18896,8 @@ static kbrs_status kbrsi_note_extrapolation(kbrs_context *ctx, const kbrsi_task 
         kbrs_real x[KBRS_MAX_STATES], plant[KBRS_MAX_STATES], u[KBRS_MAX_INPUTS];
         kbrsi_even_point(k, box, result->frame.states, x);
         for (size_t j = 0; j < hull->dim; j++) plant[j] = x[task->state_of[j]];
-        for (size_t j = 0; j < result->frame.states; j++) x[j] = kbrsi_unscaled(&result->frame, j, x[j]);
+        for (size_t j = 0; j < result->frame.states; j++)
+            x[j] = kbrsi_unscaled(&result->frame, j, x[j]);
         if (kbrsi_answer(result, x, NULL, u, work) < !result->problem.stay) continue;
         claimed++;
         outside += !kbrs_contains(&rows, plant);
@@ -18638,14 +18920,17 @@ static kbrs_status kbrsi_note_task(kbrs_context *ctx, const kbrsi_task *task,
     kbrs_real ones[KBRSI_MAX_AXES];
     KBRSI_LOCAL(gaps, kbrsi_gaps, 1);
     for (size_t j = 0; j < result->frame.states; j++)
-        notes->set_points |= (size_t)(result->frame.given >> j & 1 && task->plant_axis[j] == KBRSI_NONE) << j;
+        notes->set_points |=
+            (size_t)(result->frame.given >> j & 1 && task->plant_axis[j] == KBRSI_NONE) << j;
     for (size_t k = 0; k < notes->advice.hints; k++)
         notes->advice.hint[k].axis = kbrsi_whole_axis(task, notes->advice.hint[k].axis);
     if (notes->unsloped--)
         notes->unsloped = notes->unsloped / d * wide + kbrsi_whole_axis(task, notes->unsloped % d);
     if (notes->uncurved--)
-        notes->uncurved = (notes->uncurved / d / d * wide + kbrsi_whole_axis(task, notes->uncurved / d % d)) * wide +
-                          kbrsi_whole_axis(task, notes->uncurved % d);
+        notes->uncurved =
+            (notes->uncurved / d / d * wide + kbrsi_whole_axis(task, notes->uncurved / d % d)) *
+                wide +
+            kbrsi_whole_axis(task, notes->uncurved % d);
     notes->unsloped++;
     notes->uncurved++;
     kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
@@ -18654,8 +18939,8 @@ static kbrs_status kbrsi_note_task(kbrs_context *ctx, const kbrsi_task *task,
     if (!(kbrsi_radius(notes->next[0]) > 0)) {
         kbrsi_unit_box(notes->next, wide);
         for (size_t j = 0; j < d; j++)
-            notes->next[kbrsi_whole_axis(task, j)] =
-                kbrsi_overlap(kbrsi_pad(kbrsi_exactly(gaps->where[j]), gaps->bound.lo), gaps->box[j]);
+            notes->next[kbrsi_whole_axis(task, j)] = kbrsi_overlap(
+                kbrsi_pad(kbrsi_exactly(gaps->where[j]), gaps->bound.lo), gaps->box[j]);
     }
     return task->plant.max_gap > 0 && notes->basis != KBRS_CERTIFIED
                ? kbrsi_note_extrapolation(ctx, task, &evidence->hull, result)
@@ -18683,12 +18968,14 @@ static kbrs_status kbrsi_check_target_of(kbrs_context *ctx, const char *name,
                         (double)limits.hi);
 }
 
-static kbrs_status kbrsi_check_start_of(kbrs_context *ctx, const char *name, const kbrs_state *state) {
+static kbrs_status kbrsi_check_start_of(kbrs_context *ctx, const char *name,
+                                        const kbrs_state *state) {
     const kbrs_range start = kbrsi_start_of(state), limits = state->range;
     if (start.lo <= start.hi && (state->wraps || (start.lo <= limits.hi && start.hi >= limits.lo)))
         return KBRS_OK;
-    return KBRSI_REFUSE("the start of %s, %.6g .. %.6g, lies outside its limits, %.6g .. %.6g", name,
-                        (double)start.lo, (double)start.hi, (double)limits.lo, (double)limits.hi);
+    return KBRSI_REFUSE("the start of %s, %.6g .. %.6g, lies outside its limits, %.6g .. %.6g",
+                        name, (double)start.lo, (double)start.hi, (double)limits.lo,
+                        (double)limits.hi);
 }
 
 static kbrs_status kbrsi_check_target(kbrs_context *ctx, const kbrsi_frame *frame) {
@@ -18809,7 +19096,8 @@ static kbrs_status kbrsi_run_from_start(kbrs_context *ctx, kbrsi_job job, kbrs_r
         KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, &outcome));
     job.aim = KBRSI_FILL;
     return (*best)->notes.start.share < 1 && (states == 3 || (*best)->notes.switched)
-               ? kbrsi_full_run(ctx, job, 1, best) : KBRS_OK;
+               ? kbrsi_full_run(ctx, job, 1, best)
+               : KBRS_OK;
 }
 
 /* Whether no lifting could beat a set that has none. A lifted term carries the scatter of its
@@ -18901,7 +19189,9 @@ static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem,
     job.model = model;
     job.breadth = (size_t)(KBRSI_BREADTH * problem->effort);
     job.probes = kbrsi_count_probes(job.problem, NULL);
-    if (!samples) return kbrsi_has_start(problem) ? kbrsi_run_from_start(ctx, job, best) : kbrsi_full_run(ctx, job, 1, best);
+    if (!samples)
+        return kbrsi_has_start(problem) ? kbrsi_run_from_start(ctx, job, best)
+                                        : kbrsi_full_run(ctx, job, 1, best);
 
     KBRSI_LOCAL(plant, kbrsi_frame, 1);
     KBRSI_LOCAL(evidence, kbrsi_evidence, 1);
@@ -18988,12 +19278,10 @@ static kbrs_status kbrsi_solve_log(kbrs_context *ctx, const kbrs_problem *proble
     }
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_solve(ctx, problem, samples, NULL, best)));
     if (!*best) return KBRS_OK;
-#ifdef DBG
-    return KBRS_OK;
-#endif
     kbrsi_notes *notes = &(*best)->notes;
     share = kbrs_summarise(*best).share;
-    if (kbrs_summarise(*best).useful && (problem->states > 3 || kbrsi_has_start(problem))) return KBRS_OK;
+    if (kbrs_summarise(*best).useful && (problem->states > 3 || kbrsi_has_start(problem)))
+        return KBRS_OK;
     if (notes->basis != KBRS_STATISTICAL || notes->advice.hints || notes->advice.jumps ||
         share > kbrsi_min(3 * notes->shares[0], KBRSI_R(0.5)) + KBRSI_R(0.01))
         return KBRS_OK;
@@ -21449,7 +21737,8 @@ static kbrs_status kbrsi_push_row(kbrs_context *ctx, kbrsi_log *log, size_t coun
 /* A given value that has no column is NaN. */
 static void kbrsi_blank_set_points(const kbrsi_log *log, kbrs_real *row) {
     for (size_t j = 0; j < log->frame->states; j++)
-        if (log->frame->given >> j & 1 && log->columns[j].index == KBRSI_NONE) row[j] = KBRSI_R(NAN);
+        if (log->frame->given >> j & 1 && log->columns[j].index == KBRSI_NONE)
+            row[j] = KBRSI_R(NAN);
 }
 
 /* A sample with an empty cell is left out. */
@@ -21633,10 +21922,12 @@ static kbrs_status kbrsi_read_pairs(kbrs_context *ctx, kbrsi_log *log, kbrsi_une
 }
 
 /* Finds the column of a given value, if the file has one and the problem does not say "none". */
-static kbrs_status kbrsi_locate_given(kbrs_context *ctx, const kbrsi_csv *csv, kbrsi_column *column) {
+static kbrs_status kbrsi_locate_given(kbrs_context *ctx, const kbrsi_csv *csv,
+                                      kbrsi_column *column) {
     const int stated = column->header != column->name;
     if (stated && kbrsi_matches(kbrsi_whole(column->header), "none")) return KBRS_OK;
-    return stated || kbrsi_locate(csv, &csv->header, column, 1) ? kbrsi_require(ctx, csv, column, 1) : KBRS_OK;
+    return stated || kbrsi_locate(csv, &csv->header, column, 1) ? kbrsi_require(ctx, csv, column, 1)
+                                                                : KBRS_OK;
 }
 
 /* Opens the file and finds its columns. A log has none for a derived state, though it may have one
@@ -21819,7 +22110,7 @@ static kbrs_real kbrsi_within_turn(const kbrs_state *state, kbrs_real value) {
  * The problem file. It is read three times, so that the sections may come in any order: for the
  * names of the states and inputs, for the given values and which states wrap, and for the rest. */
 
-#define KBRSI_MAX_INEQUALITIES 1000 /* in one section */
+#define KBRSI_MAX_INEQUALITIES 1000       /* in one section */
 #define KBRSI_LEAST_SLEW KBRSI_R(0.00199) /* scaled: the margins of a table would swallow less */
 
 typedef enum {
@@ -21843,8 +22134,8 @@ typedef enum {
 } kbrsi_section;
 
 static const char *const kbrsi_sections[] = {
-    "problem", "states",   "inputs",   "target",  "noise",     "disturbance", "slopes",
-    "columns", "dynamics", "sampling", "derived", "curvature", "avoid", "given", "slew", "start"};
+    "problem",  "states",   "inputs",  "target",    "noise", "disturbance", "slopes", "columns",
+    "dynamics", "sampling", "derived", "curvature", "avoid", "given",       "slew",   "start"};
 
 typedef enum {
     KBRSI_KEY_DATA,
@@ -21899,7 +22190,7 @@ typedef struct {
     kbrsi_indices obstacles; /* where the rows of each start */
     kbrsi_section section;
     size_t line;
-    kbrsi_words seen; /* pairs: what was set, and on which line */
+    kbrsi_words seen;                   /* pairs: what was set, and on which line */
     kbrsi_reals rows[KBRSI_IN_NOTHING]; /* the inequalities of each section; all the obstacles' */
     kbrs_range *slopes;
     kbrs_real *curvature; /* as in the problem, then each state's bound for those not listed */
@@ -22157,10 +22448,10 @@ static kbrs_status kbrsi_read_angles(kbrs_context *ctx, const kbrsi_ini *ini, kb
         while (name.end < list.end && *name.end != ',' && !kbrsi_is_blank(*name.end)) name.end++;
         list.at = name.end + (name.end < list.end);
         if (name.at == name.end) continue;
-        KBRSI_TRY(
-            kbrsi_within(ctx, "wrap",
-                         kbrsi_identify(ctx, name, "state",
-                                        kbrsi_names_from(ini->names, kbrsi_true_states(ini->problem)), &j)));
+        KBRSI_TRY(kbrsi_within(
+            ctx, "wrap",
+            kbrsi_identify(ctx, name, "state",
+                           kbrsi_names_from(ini->names, kbrsi_true_states(ini->problem)), &j)));
         ini->problem->state[j].wraps = 1;
     }
     return KBRS_OK;
@@ -22368,23 +22659,32 @@ static kbrs_status kbrsi_open_section(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_s
     return KBRS_OK;
 }
 
-static kbrs_status kbrsi_read_slew(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key, kbrsi_span value) {
+static kbrs_status kbrsi_read_slew(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_span key,
+                                   kbrsi_span value) {
     kbrs_problem *problem = ini->problem;
     size_t j = 0;
-    KBRSI_TRY(kbrsi_identify(ctx, key, "input", kbrsi_names_from(ini->names + problem->states, problem->inputs), &j));
+    KBRSI_TRY(kbrsi_identify(ctx, key, "input",
+                             kbrsi_names_from(ini->names + problem->states, problem->inputs), &j));
     KBRSI_TRY(kbrsi_set_once(ctx, ini, key, j));
     KBRSI_TRY(kbrsi_constant(ctx, value, &problem->input[j].slew));
-    if (problem->input[j].slew > KBRSI_LEAST_SLEW * kbrsi_radius(problem->input[j].range)) return KBRS_OK;
-    return KBRSI_REFUSE("a slew of %.*s would not let %s move; give the most that it may change in a "
-                        "step, at least a thousandth of its range",
-                        KBRSI_SHOW(value), problem->input[j].name);
+    if (problem->input[j].slew > KBRSI_LEAST_SLEW * kbrsi_radius(problem->input[j].range))
+        return KBRS_OK;
+    return KBRSI_REFUSE(
+        "a slew of %.*s would not let %s move; give the most that it may change in a "
+        "step, at least a thousandth of its range",
+        KBRSI_SHOW(value), problem->input[j].name);
 }
 
 /* A range, or a single value. */
-static kbrs_status kbrsi_read_start(kbrs_context *ctx, const kbrsi_ini *ini, size_t j, kbrsi_span value) {
+static kbrs_status kbrsi_read_start(kbrs_context *ctx, const kbrsi_ini *ini, size_t j,
+                                    kbrsi_span value) {
     kbrs_state *state = ini->problem->state + j;
     const int single = !kbrsi_has_text(value, "..");
-    KBRSI_TRY(kbrsi_parse_range(ctx, value, single ? KBRSI_OR_SINGLE : state->wraps ? KBRSI_OR_FALLING : KBRSI_RISING, &state->start));
+    KBRSI_TRY(kbrsi_parse_range(ctx, value,
+                                single         ? KBRSI_OR_SINGLE
+                                : state->wraps ? KBRSI_OR_FALLING
+                                               : KBRSI_RISING,
+                                &state->start));
     if (state->start.lo == state->start.hi)
         state->start = kbrsi_pad(state->start, KBRSI_TOL_SETS * kbrsi_radius(state->range));
     return kbrsi_check_start_of(ctx, ini->names[j], state);
@@ -22402,7 +22702,8 @@ static int kbrsi_names_given(const kbrsi_ini *ini, kbrsi_span text) {
 }
 
 /* "goal - 0.1 .. goal + 0.1": a row of the target for each finite end. */
-static kbrs_status kbrsi_read_moving_target(kbrs_context *ctx, kbrsi_ini *ini, size_t j, kbrsi_span text) {
+static kbrs_status kbrsi_read_moving_target(kbrs_context *ctx, kbrsi_ini *ini, size_t j,
+                                            kbrsi_span text) {
     const size_t n = ini->problem->states, first = kbrsi_true_states(ini->problem);
     const kbrsi_names given = kbrsi_names_from(ini->names + first, n - first);
     kbrsi_span ends[2];
@@ -22441,9 +22742,11 @@ static kbrs_status kbrsi_read_property(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
                              kbrsi_names_from(ini->names, any ? d : n), &j));
     KBRSI_TRY(kbrsi_set_once(ctx, ini, key,
                              j + (ini->section == KBRSI_IN_AVOID ? n * ini->obstacles.count : 0)));
-    if (j < n && problem->state[j].given && ini->section != KBRSI_IN_COLUMNS && ini->section != KBRSI_IN_NOISE &&
-        ini->section != KBRSI_IN_START && ini->section != KBRSI_IN_AVOID)
-        return KBRSI_REFUSE("%s is given, and [%s] is for states", ini->names[j], kbrsi_sections[ini->section]);
+    if (j < n && problem->state[j].given && ini->section != KBRSI_IN_COLUMNS &&
+        ini->section != KBRSI_IN_NOISE && ini->section != KBRSI_IN_START &&
+        ini->section != KBRSI_IN_AVOID)
+        return KBRSI_REFUSE("%s is given, and [%s] is for states", ini->names[j],
+                            kbrsi_sections[ini->section]);
     switch (ini->section) {
     case KBRSI_IN_AVOID: return kbrsi_read_obstacle_range(ctx, ini, j, value);
     case KBRSI_IN_START: return kbrsi_read_start(ctx, ini, j, value);
@@ -22492,7 +22795,8 @@ static kbrs_status kbrsi_read_ini_line(kbrs_context *ctx, kbrsi_ini *ini, kbrsi_
         return KBRSI_REFUSE("\"%.*s\" is in no section; a problem file starts with one such as "
                             "[problem], and comments with #",
                             KBRSI_SHOW(line));
-    if ((declares || ini->section == KBRSI_IN_TARGET || ini->section == KBRSI_IN_AVOID || ini->section == KBRSI_IN_START) &&
+    if ((declares || ini->section == KBRSI_IN_TARGET || ini->section == KBRSI_IN_AVOID ||
+         ini->section == KBRSI_IN_START) &&
         kbrsi_find_relation(line) < line.end)
         return ini->pass == 2 ? kbrsi_read_inequality(ctx, ini, line) : KBRS_OK;
     const char *equals = kbrsi_find(kbrsi_between(line.at, kbrsi_find(line, '=')), ':');
@@ -22553,7 +22857,8 @@ static kbrs_status kbrsi_parse_problem(kbrs_context *ctx, const kbrs_text *text,
     KBRSI_OPEN(ini.obstacles, kbrsi_id);
     for (; ini.pass < 3; ini.pass++) KBRSI_TRY(kbrsi_read_ini(ctx, &ini, reader));
     KBRSI_LOCAL(obstacles, kbrs_polytope, ini.obstacles.count);
-    for (size_t k = ini.obstacles.count; k-- > 0; ini.rows[KBRSI_IN_AVOID].count = ini.obstacles.at[k]) {
+    for (size_t k = ini.obstacles.count; k-- > 0;
+         ini.rows[KBRSI_IN_AVOID].count = ini.obstacles.at[k]) {
         const kbrsi_reals rows = {ini.rows[KBRSI_IN_AVOID].at + ini.obstacles.at[k],
                                   ini.rows[KBRSI_IN_AVOID].count - ini.obstacles.at[k], 0};
         obstacles[k] = kbrsi_listed_rows(&rows, problem->states);
@@ -22645,7 +22950,7 @@ typedef struct {
     kbrs_real turn[KBRSI_MAX_AXES]; /* of one that wraps, and else 0 */
     kbrs_log log;
     const char *remarks; /* the reader's */
-    kbrsi_id *age; /* [rows]: how many rows up to this one are complete and unbroken */
+    kbrsi_id *age;       /* [rows]: how many rows up to this one are complete and unbroken */
 } kbrsi_inventory;
 
 static void kbrsi_assign(kbrsi_guess *guess, kbrsi_role role, const char *reason) {
@@ -28097,7 +28402,8 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrsi_search_tree *search, 
             kbrsi_append(sentence, KBRSI_SENTENCE, ", measured to within %.6g",
                          (double)result->problem.state[j].noise);
         if (result->frame.wrapped >> j & 1)
-            kbrsi_append(sentence, KBRSI_SENTENCE, ", give or take two turns: a count of more loses too much as a float");
+            kbrsi_append(sentence, KBRSI_SENTENCE,
+                         ", give or take two turns: a count of more loses too much as a float");
         if (j < summary.states && result->frame.derived[j].kind)
             kbrsi_append(sentence, KBRSI_SENTENCE, ": %.200s, which %s_observe fills in",
                          result->problem.state[j].derived, name);
@@ -28153,26 +28459,35 @@ static double kbrsi_packing_unit(const float *row, size_t size, float rise) {
     return largest / INT16_MAX;
 }
 
-static void kbrsi_c_value(kbrsi_writer *out, const kbrs_result *result, size_t place, float value, double unit) {
-    if (result->packed) kbrsi_print(out, "%s%d,", place % 16 ? " " : "\n    ", (int)floor((double)value / unit + 0.5));
+static void kbrsi_c_value(kbrsi_writer *out, const kbrs_result *result, size_t place, float value,
+                          double unit) {
+    if (result->packed)
+        kbrsi_print(out, "%s%d,", place % 16 ? " " : "\n    ",
+                    (int)floor((double)value / unit + 0.5));
     else kbrsi_c_float(out, place % 6 ? " " : "\n    ", value, ",");
 }
 
-static void kbrsi_c_row(kbrsi_writer *out, const kbrs_result *result, const float *row, size_t size, float rise) {
-    for (size_t j = 0; j < size; j++) kbrsi_c_value(out, result, j, row[j], kbrsi_packing_unit(row, size, rise));
+static void kbrsi_c_row(kbrsi_writer *out, const kbrs_result *result, const float *row, size_t size,
+                        float rise) {
+    for (size_t j = 0; j < size; j++)
+        kbrsi_c_value(out, result, j, row[j], kbrsi_packing_unit(row, size, rise));
 }
 
 /* The rows of a flight's first rung, then how their bounds rise to its last. */
 static void kbrsi_c_flight(kbrsi_writer *out, const kbrs_result *result, size_t index) {
     const uint16_t *shape = result->shapes.at + 4 * index;
-    const size_t p = result->lift.size, later = kbrsi_rungs_after(result, index), rows = (size_t)shape[1] + shape[2];
-    const float *first = kbrsi_values_of(result, index), *last = kbrsi_values_of(result, index + later);
+    const size_t p = result->lift.size, later = kbrsi_rungs_after(result, index),
+                 rows = (size_t)shape[1] + shape[2];
+    const float *first = kbrsi_values_of(result, index),
+                *last = kbrsi_values_of(result, index + later);
     for (size_t k = 0, at = 0; k < rows; at += p + 1 + (k++ < shape[1] ? 0U : shape[3]))
-        kbrsi_c_row(out, result, first + at, p + 1 + (k < shape[1] ? 0U : shape[3]), last[at] - first[at]);
+        kbrsi_c_row(out, result, first + at, p + 1 + (k < shape[1] ? 0U : shape[3]),
+                    last[at] - first[at]);
     kbrsi_c_value(out, result, 0, (float)later, 1);
     for (size_t k = 0, at = 0; k < rows; at += p + 1 + (k++ < shape[1] ? 0U : shape[3])) {
         const float rise = last[at] - first[at];
-        kbrsi_c_value(out, result, k, rise, kbrsi_packing_unit(first + at, p + 1 + (k < shape[1] ? 0U : shape[3]), rise));
+        kbrsi_c_value(out, result, k, rise,
+                      kbrsi_packing_unit(first + at, p + 1 + (k < shape[1] ? 0U : shape[3]), rise));
     }
 }
 
@@ -28182,8 +28497,9 @@ static void kbrsi_c_shape(kbrsi_writer *out, const kbrs_result *result, size_t i
     size_t state_rows = shape[1];
     for (size_t k = 0; k < shape[1]; k++)
         state_rows -= kbrsi_boxed_state(result, index, k) != KBRSI_NONE;
-    kbrsi_print(out, "%s%d, %zu, %d, %d%s,", index % 4 ? " " : "\n    ", (int)shape[0], state_rows, (int)shape[2],
-                (int)shape[3], kbrsi_rungs_after(result, index) ? " + KBRS_FLIGHT" : "");
+    kbrsi_print(out, "%s%d, %zu, %d, %d%s,", index % 4 ? " " : "\n    ", (int)shape[0], state_rows,
+                (int)shape[2], (int)shape[3],
+                kbrsi_rungs_after(result, index) ? " + KBRS_FLIGHT" : "");
 }
 
 static void kbrsi_c_rows(kbrsi_writer *out, const kbrsi_search_tree *search, size_t index) {
@@ -28192,7 +28508,8 @@ static void kbrsi_c_rows(kbrsi_writer *out, const kbrsi_search_tree *search, siz
     const size_t p = result->lift.size, size = p + 1 + shape[3];
     const float *rows = kbrsi_values_of(result, index);
     for (size_t k = 0; k < shape[1]; k++, rows += p + 1)
-        if (kbrsi_boxed_state(result, index, k) == KBRSI_NONE) kbrsi_c_row(out, result, rows, p + 1, 0);
+        if (kbrsi_boxed_state(result, index, k) == KBRSI_NONE)
+            kbrsi_c_row(out, result, rows, p + 1, 0);
     for (size_t rank = KBRSI_RANKS; rank-- > 0;)
         for (size_t k = 0; k < shape[2]; k++)
             if (kbrsi_rank_of(search, index, rows + k * size) == rank)
@@ -28204,7 +28521,8 @@ static void kbrsi_c_tables(kbrsi_writer *out, const kbrsi_search_tree *search, c
     const kbrs_result *result = search->result;
     const size_t pieces = result->records.count, head = 8 + 4 * result->frame.states;
     const size_t law = result->seeds ? result->frame.inputs * (result->lift.size + 1) : 0;
-    const size_t values = kbrsi_table_bytes(result) - head * kbrsi_exported_pieces(result) - 4 * law;
+    const size_t values =
+        kbrsi_table_bytes(result) - head * kbrsi_exported_pieces(result) - 4 * law;
     if (kbrsi_more(kbrsi_more(values, 2 * search->words.count), kbrsi_more(8, head - 8) * pieces) >
         INT16_MAX)
         kbrsi_print(out,
@@ -28212,7 +28530,8 @@ static void kbrsi_c_tables(kbrsi_writer *out, const kbrsi_search_tree *search, c
                     "max_bytes = 36KB or less\"\n#endif\n\n",
                     name);
     kbrsi_print(out, "static const uint16_t %s_shapes[] KBRS_FAR_FLASH = {", name);
-    for (size_t i = 0; i < pieces; i += 1 + kbrsi_rungs_after(result, i)) kbrsi_c_shape(out, result, i);
+    for (size_t i = 0; i < pieces; i += 1 + kbrsi_rungs_after(result, i))
+        kbrsi_c_shape(out, result, i);
     kbrsi_print(out, "\n};\n\nstatic const int16_t %s_boxes[] KBRS_FAR_FLASH = {", name);
     for (size_t i = 0; i < pieces; i++)
         if (!kbrsi_rungs_after(result, i)) kbrsi_c_box(out, result, i);
@@ -28512,7 +28831,9 @@ static void kbrsi_c_observer_use(kbrsi_writer *out, const kbrs_result *result) {
                  "it returns 0 and leaves a NaN, for which the controller answers -1.");
     for (size_t j = 0; j < frame->states; j++)
         if (frame->derived[j].kind && frame->derived[j].source == j)
-            kbrsi_append(sentence, KBRSI_SENTENCE, " Put the reading of %.60s in x[%zu], and keep it small: its rounding to a float counts as sensor noise.",
+            kbrsi_append(sentence, KBRSI_SENTENCE,
+                         " Put the reading of %.60s in x[%zu], and keep it small: its rounding to "
+                         "a float counts as sensor noise.",
                          frame->derived[j].column, j);
     kbrsi_c_comment(out, "use", sentence);
     kbrsi_print(out, " */\n");
@@ -28586,8 +28907,8 @@ static void kbrsi_c_controller(kbrsi_writer *out, const kbrsi_search_tree *searc
         out,
         "    const kbrs_controller table = {%zu, %zu, %zu, %zu, %zu, KBRS_ADDRESS(%s_shapes),\n"
         "        KBRS_ADDRESS(%s_boxes), KBRS_ADDRESS(%s_values), ",
-        search->states, result->lift.size, result->frame.inputs, kbrsi_exported_pieces(result), result->seeds,
-        name, name, name);
+        search->states, result->lift.size, result->frame.inputs, kbrsi_exported_pieces(result),
+        result->seeds, name, name, name);
     if (result->seeds) kbrsi_print(out, "KBRS_ADDRESS(%s_law)", name);
     kbrsi_print(out, "%s, 1, %d, %d, ", result->seeds ? "" : "0", result->work == 1,
                 (int)result->packed + (kbrsi_has_rungs(result) ? KBRS_RUNGS : 0));
@@ -28692,7 +29013,8 @@ static void kbrsi_c_control(kbrsi_writer *out, const kbrsi_search_tree *search, 
         "    const kbrs_call call = {z, wanted ? asked : NULL, y, memory->trim,\n"
         "        memory->last_answer == 1, ready && where > 0};\n"
         "    const kbrs_guide guide = {KBRS_ADDRESS(%s_guide), %d, %d};\n",
-        name, name, name, name, m, name, name, result->problem.input_rows.rows == 0, kbrsi_has_rungs(result));
+        name, name, name, name, m, name, name, result->problem.input_rows.rows == 0,
+        kbrsi_has_rungs(result));
     kbrsi_c_controller(out, search, name);
     kbrsi_print(out,
                 "    if (where != 0) steps = kbrs_controller_call(&table, &guide, &call, place, "
