@@ -464,7 +464,7 @@ typedef struct {
      * many rows. */
     size_t length, hold, levels;
     const kbrs_real *sigma, *resolution; /* optional, [states] each */
-    kbrs_real delay;                     /* the share of dt before a new input acts */
+    kbrs_real delay;                     /* the time before a new input acts; under dt */
 
     int observer;             /* estimate the states, by a filter that is learnt from the log */
     kbrs_polytope start_rows; /* inequalities beyond the ranges of the start */
@@ -666,8 +666,14 @@ KBRS_API kbrs_status kbrs_sample(kbrs_context *ctx, const kbrs_problem *problem,
 KBRS_API kbrs_status kbrs_format_samples(kbrs_context *ctx, const kbrs_problem *problem,
                                          const kbrs_samples *samples, kbrs_text *out);
 
-/* Closes the loop on the problem's simulator, with its noise and disturbance, and writes the run as
- * CSV. Unless the run `arrived` as promised, the context's message says what happened. */
+/* Reads a start for kbrs_simulate: a list of the states, and optional text such as "goal = 1, load
+ * = 0". A given value that is not named is at the middle of its range. */
+KBRS_API kbrs_status kbrs_parse_start(kbrs_context *ctx, const kbrs_problem *problem,
+                                      const kbrs_text *states, const char *given, kbrs_real from[]);
+
+/* Closes the loop on the problem's simulator, with its noise and disturbance, by kbrs_control, and
+ * writes the run as CSV. The context's message says what happened, and how many steps had no
+ * promise. A run has `arrived` only if it had one from the start, or once the observer settled. */
 KBRS_API kbrs_status kbrs_simulate(kbrs_context *ctx, const kbrs_problem *problem,
                                    const kbrs_result *result, const kbrs_real from[],
                                    kbrs_text *out, int *arrived);
@@ -22405,7 +22411,7 @@ static kbrs_status kbrsi_set_key(kbrs_context *ctx, kbrs_problem *problem, kbrsi
     case KBRSI_KEY_WRAP: return KBRS_OK;
     case KBRSI_KEY_STAY: return kbrsi_parse_yes(ctx, value, &problem->stay);
     case KBRSI_KEY_OBSERVER: return kbrsi_parse_yes(ctx, value, &problem->observer);
-    case KBRSI_KEY_DELAY: return kbrsi_parse_within(ctx, value, 0, 1, &problem->delay);
+    case KBRSI_KEY_DELAY: return kbrsi_parse_within(ctx, value, 0, KBRSI_R(1e30), &problem->delay);
     case KBRSI_KEY_RISK:
         return kbrsi_parse_within(ctx, value, KBRSI_LEAST_RISK, KBRSI_MOST_RISK, &problem->risk);
     case KBRSI_KEY_MAX_GAP: return kbrsi_parse_within(ctx, value, 0, 1, &problem->max_gap);
@@ -25116,7 +25122,7 @@ static kbrs_status kbrsi_new_plant(kbrs_context *ctx, const kbrs_problem *proble
             return KBRSI_REFUSE(
                 "%s is derived from %.60s, which [dynamics] cannot simulate; make that a state",
                 frame->names[j], derived->column);
-        if (!problem->state[j].dynamics && derived->kind) continue;
+        if (!problem->state[j].dynamics && (derived->kind || problem->state[j].given)) continue;
         if (!problem->state[j].dynamics)
             return KBRSI_REFUSE(
                 "there is no plant to simulate: [dynamics] has no line \"%s' = ...\"",
@@ -25127,9 +25133,27 @@ static kbrs_status kbrsi_new_plant(kbrs_context *ctx, const kbrs_problem *proble
                                        kbrsi_first_names(frame, frame->axes), plant->rates + j)));
     }
     plant->random = kbrsi_hash(problem->seed);
+    if (problem->delay > 0 &&
+        (problem->integrator == KBRS_DISCRETE || problem->delay >= problem->dt))
+        return KBRSI_REFUSE("[sampling] takes a delay only of under dt, and in continuous time");
     if (problem->dt > 0 || problem->integrator == KBRS_DISCRETE) return KBRS_OK;
     return KBRSI_REFUSE("[sampling] needs the length of a step, such as \"dt = 0.1\", or "
                         "\"integrator = discrete\"");
+}
+
+/* A given value that the dynamics do not read, and so has no place in the data. */
+static int kbrsi_is_set_point(const kbrs_problem *problem, size_t state) {
+    if (state >= problem->states || !problem->state[state].given) return 0;
+    for (size_t j = 0; j < problem->states; j++)
+        if (problem->state[j].dynamics &&
+            strstr(problem->state[j].dynamics, problem->state[state].name))
+            return 0;
+    return kbrsi_sets_task(problem, state);
+}
+
+static void kbrsi_hide_set_points(const kbrs_problem *problem, kbrs_real *x) {
+    for (size_t j = 0; j < problem->states; j++)
+        if (kbrsi_is_set_point(problem, j)) x[j] = KBRSI_R(NAN);
 }
 
 /* Within the radius, and at its edge half of the time: that is what tries a bound. */
@@ -25200,6 +25224,7 @@ static kbrs_status kbrsi_advance(kbrs_context *ctx, kbrsi_plant *plant, const kb
     for (size_t j = 0; j < n; j++) {
         next[j] = problem->integrator == KBRS_DISCRETE ? sum[j]
                                                        : v[j] + dt * sum[j] / (stages > 1 ? 6 : 1);
+        if (problem->state[j].given) next[j] = v[j];
         next[j] =
             kbrsi_within_turn(problem->state + j,
                               next[j] + share * kbrsi_jitter(plant, problem->state[j].disturbance));
@@ -25234,9 +25259,28 @@ static kbrs_status kbrsi_count_grid(kbrs_context *ctx, const kbrsi_frame *frame,
 typedef struct {
     kbrsi_plant plant;
     kbrs_real v[KBRSI_MAX_AXES], seen[KBRS_MAX_STATES];
+    kbrs_real acting[KBRS_MAX_INPUTS]; /* the input of the row before, until the delay is over */
     kbrs_real *history;
     double period; /* of a row */
 } kbrsi_motion;
+
+/* Moves the true state on by one row, with this share of a step's disturbance. */
+static kbrs_status kbrsi_pass_row(kbrs_context *ctx, kbrsi_motion *motion, kbrs_real share) {
+    const kbrsi_frame *frame = &motion->plant.frame;
+    const kbrs_real delay = frame->problem->delay;
+    const size_t n = frame->states;
+    kbrs_real v[KBRSI_MAX_AXES], next[KBRS_MAX_STATES];
+    if (delay > 0) {
+        kbrsi_copy(v, motion->v, n);
+        kbrsi_copy(v + n, motion->acting, frame->inputs);
+        KBRSI_TRY(kbrsi_advance(ctx, &motion->plant, v, delay, 0, motion->v));
+    }
+    KBRSI_TRY(
+        kbrsi_advance(ctx, &motion->plant, motion->v, frame->problem->dt - delay, share, next));
+    kbrsi_copy(motion->v, next, n);
+    kbrsi_copy(motion->acting, motion->v + n, frame->inputs);
+    return KBRS_OK;
+}
 
 /* Reads the sensors. A derived state with no dynamics of its own is what it is seen to be. */
 static void kbrsi_look(kbrsi_motion *motion) {
@@ -25244,20 +25288,20 @@ static void kbrsi_look(kbrsi_motion *motion) {
     kbrsi_measure(&motion->plant, motion->v, motion->seen);
     kbrsi_observe(frame, motion->period, motion->history, motion->seen, motion->v + frame->states);
     for (size_t j = 0; j < frame->states; j++)
-        if (!motion->plant.rates[j].count) motion->v[j] = motion->seen[j];
+        if (!motion->plant.rates[j].count && frame->derived[j].kind) motion->v[j] = motion->seen[j];
 }
 
-/* Starts at the state in `v`, with a past in which its derived states were as they are now. */
-static void kbrsi_start_motion(kbrsi_motion *motion) {
+/* Fills a history with a past in which the derived states were as they are now. It ends `early`
+ * readings before the present one. */
+static void kbrsi_invent_past(const kbrsi_motion *motion, size_t early, kbrs_real *history) {
     const kbrsi_frame *frame = &motion->plant.frame;
-    kbrsi_measure(&motion->plant, motion->v, motion->seen);
-    motion->history[0] = KBRSI_INF;
+    history[0] = KBRSI_INF;
     for (size_t j = 0; j < frame->states; j++) {
         const size_t kept = kbrsi_kept_of(frame, j, kbrsi_tick_of(frame)),
                      source = frame->derived[j].source;
-        kbrs_real *past = motion->history + kbrsi_history_of(frame, j);
+        kbrs_real *past = history + kbrsi_history_of(frame, j);
         for (size_t k = 0; k < kept; k++) {
-            const kbrs_real ago = KBRSI_R(kept - 1 - k) / KBRSI_R(kept);
+            const kbrs_real ago = KBRSI_R(kept - 1 - k + early) / KBRSI_R(kept);
             past[k] = frame->derived[j].kind == KBRSI_RATE
                           ? motion->seen[source] -
                                 motion->v[j] * ago * kbrsi_lag_time(frame, j, motion->period)
@@ -25265,6 +25309,12 @@ static void kbrsi_start_motion(kbrsi_motion *motion) {
                                                            : motion->v[j];
         }
     }
+}
+
+/* Starts at the state in `v`. */
+static void kbrsi_start_motion(kbrsi_motion *motion) {
+    kbrsi_measure(&motion->plant, motion->v, motion->seen);
+    kbrsi_invent_past(motion, 0, motion->history);
 }
 
 /* Runs under random inputs, each held for up to `hold` rows. A run ends on leaving the limits. */
@@ -25290,15 +25340,15 @@ static kbrs_status kbrsi_record_log(kbrs_context *ctx, kbrsi_motion *motion, kbr
             KBRSI_TRY(kbrsi_draw_within(ctx, &motion->plant, 0, motion->v));
             held = 1 + kbrsi_random_below(&motion->plant.random, problem->hold);
         }
+        if (age == 0) kbrsi_copy(motion->acting, motion->v + n, d - n);
         kbrsi_copy(rows + row * d, motion->seen, n);
+        kbrsi_hide_set_points(problem, rows + row * d);
         kbrsi_copy(rows + row * d + n, motion->v + n, d - n);
         kbrs_real x[KBRS_MAX_STATES];
         kbrsi_wrap_state(frame, motion->v, x);
         if (!kbrs_contains(&limits, x)) age = length;
         if (age >= length) continue;
-        KBRSI_TRY(kbrsi_advance(ctx, &motion->plant, motion->v, problem->dt,
-                                1 / KBRSI_R(kbrsi_stride_of(frame)), motion->seen));
-        kbrsi_copy(motion->v, motion->seen, n);
+        KBRSI_TRY(kbrsi_pass_row(ctx, motion, 1 / KBRSI_R(kbrsi_stride_of(frame))));
         if ((age + 1) % kbrsi_tick_of(frame) == 0) kbrsi_look(motion);
         else kbrsi_measure(&motion->plant, motion->v, motion->seen);
     }
@@ -25337,6 +25387,8 @@ static kbrs_status kbrsi_scatter_samples(kbrs_context *ctx, kbrsi_plant *plant, 
         kbrsi_measure(plant, v, row);
         kbrsi_copy(row + n, v + n, d - n);
         kbrsi_measure(plant, row + d, row + d);
+        kbrsi_hide_set_points(problem, row);
+        kbrsi_hide_set_points(problem, row + d);
         count++;
     }
     memset(out, 0, sizeof *out);
@@ -25357,7 +25409,8 @@ static kbrs_status kbrsi_new_motion(kbrs_context *ctx, const kbrs_problem *probl
 }
 
 static int kbrsi_records_log(const kbrsi_frame *frame) {
-    return frame->problem->length > 0 || frame->depth > 0;
+    const kbrs_problem *problem = frame->problem;
+    return problem->length > 0 || frame->depth > 0 || problem->observer || problem->delay > 0;
 }
 
 static kbrs_status kbrsi_sample(kbrs_context *ctx, const kbrs_problem *problem, kbrs_samples *out) {
@@ -25389,7 +25442,7 @@ static void kbrsi_put_log(kbrsi_writer *out, const kbrsi_frame *frame, const kbr
         for (size_t j = 0; j < frame->axes; j++) {
             const kbrsi_derived *derived =
                 j < frame->states && frame->derived[j].kind ? frame->derived + j : NULL;
-            int shown = !derived || derived->source == j;
+            int shown = derived ? derived->source == j : !kbrsi_is_set_point(frame->problem, j);
             for (size_t k = 0; derived && k < j; k++)
                 shown &= !frame->derived[k].kind ||
                          strcmp(frame->derived[k].column, derived->column) != 0;
@@ -25414,12 +25467,16 @@ static kbrs_status kbrsi_format_samples(kbrs_context *ctx, const kbrs_problem *p
         kbrsi_put_log(&out, frame, &samples->log);
         return kbrsi_deliver(&out, text);
     }
+    const size_t moving = kbrsi_true_states(problem);
     kbrsi_print(&out, "%s", frame->names[0]);
-    kbrsi_put_names(&out, frame->names + 1, frame->axes - 1, "");
-    kbrsi_put_names(&out, frame->names, frame->states, "_next");
+    for (size_t j = 1; j < frame->axes; j++)
+        kbrsi_put_names(&out, frame->names + j, !kbrsi_is_set_point(problem, j), "");
+    kbrsi_put_names(&out, frame->names, moving, "_next");
     for (size_t i = 0; i < samples->count; i++) {
-        kbrsi_print(&out, "\n%g", (double)samples->data[i * width]);
-        kbrsi_put_cells(&out, samples->data + i * width + 1, width - 1);
+        const kbrs_real *sample = samples->data + i * width;
+        kbrsi_print(&out, "\n%g", (double)sample[0]);
+        for (size_t j = 1; j < frame->axes + moving; j++)
+            kbrsi_put_cells(&out, sample + j, !kbrsi_is_set_point(problem, j));
     }
     kbrsi_print(&out, "\n");
     return kbrsi_deliver(&out, text);
@@ -25430,91 +25487,212 @@ KBRS_API kbrs_status kbrs_format_samples(kbrs_context *ctx, const kbrs_problem *
     return KBRSI_SCOPED(kbrsi_format_samples(ctx, problem, samples, out));
 }
 
-static kbrs_status kbrsi_same_axes(kbrs_context *ctx, const kbrsi_frame *a, const kbrsi_frame *b) {
-    int same = a->states == b->states && a->axes == b->axes;
-    for (size_t j = 0; same && j < a->axes; j++) same = !strcmp(a->names[j], b->names[j]);
+/* The result may have the last inputs as further states. */
+static kbrs_status kbrsi_same_axes(kbrs_context *ctx, const kbrsi_frame *plant,
+                                   const kbrsi_frame *solved) {
+    int same = plant->states <= solved->states && plant->inputs == solved->inputs;
+    for (size_t j = 0; same && j < solved->states; j++)
+        same = j < plant->states ? !strcmp(plant->names[j], solved->names[j])
+                                 : solved->problem->state[j].given && solved->derived[j].kind;
+    for (size_t j = 0; same && j < plant->inputs; j++)
+        same = !strcmp(plant->names[plant->states + j], solved->names[solved->states + j]);
     return same ? KBRS_OK
                 : KBRSI_REFUSE("the result has other states or inputs than the problem; solve the "
                                "problem again");
 }
 
-/* One step under the input in hand. Where [sampling] records a log, its dt is that of a row. */
-static kbrs_status kbrsi_move(kbrs_context *ctx, kbrsi_motion *motion) {
+/* The plant under kbrs_control. */
+typedef struct {
+    kbrsi_motion motion;
+    const kbrs_result *result;
+    kbrs_real *memory;
+    float *work;
+    kbrs_real x[KBRS_MAX_STATES]; /* as the controller sees it */
+    int steps;                    /* its answer */
+} kbrsi_closed_loop;
+
+static void kbrsi_call_controller(kbrsi_closed_loop *loop) {
+    const size_t n = loop->motion.plant.frame.states;
+    kbrsi_copy(loop->x, loop->motion.seen, n);
+    loop->steps =
+        kbrsi_control(loop->result, loop->memory, loop->x, NULL, loop->motion.v + n, loop->work);
+}
+
+/* Without an observer, the first call already knows the derived states of `from`. */
+static void kbrsi_start_loop(kbrsi_closed_loop *loop, const kbrs_real *from) {
+    kbrsi_motion *motion = &loop->motion;
     const kbrsi_frame *frame = &motion->plant.frame;
+    const size_t n = frame->states;
+    kbrsi_copy(motion->v, from, n);
+    kbrsi_set_idle(loop->result, motion->v + n);
+    for (size_t j = n; j-- > 0;)
+        if (frame->derived[j].kind && frame->derived[j].source >= n)
+            motion->v[frame->derived[j].source] = from[j];
+    kbrsi_copy(motion->acting, motion->v + n, frame->inputs);
+    kbrsi_start_motion(motion);
+    if (!loop->result->observer.axis) kbrsi_invent_past(motion, 1, loop->memory);
+    kbrsi_call_controller(loop);
+}
+
+/* One step, and the call that begins the next. Where [sampling] records a log, its dt is that of a
+ * row. */
+static kbrs_status kbrsi_step_loop(kbrs_context *ctx, kbrsi_closed_loop *loop) {
+    const kbrsi_frame *frame = &loop->motion.plant.frame;
     const size_t rows = kbrsi_records_log(frame) ? kbrsi_stride_of(frame) : 1;
     for (size_t row = 1; row <= rows; row++) {
-        KBRSI_TRY(kbrsi_advance(ctx, &motion->plant, motion->v, frame->problem->dt,
-                                1 / KBRSI_R(rows), motion->seen));
-        kbrsi_copy(motion->v, motion->seen, frame->states);
-        if (row % kbrsi_tick_of(frame) == 0 || row == rows) kbrsi_look(motion);
+        KBRSI_TRY(kbrsi_pass_row(ctx, &loop->motion, 1 / KBRSI_R(rows)));
+        if (row % kbrsi_tick_of(frame) != 0 && row != rows) continue;
+        kbrsi_look(&loop->motion);
+        kbrsi_call_controller(loop);
     }
     return KBRS_OK;
 }
 
 #define KBRSI_HELD_STEPS 100 /* for which a run that must stay goes on */
+#define KBRSI_PATIENCE 100   /* steps without a promise, before a run is given up */
 
-static void kbrsi_tell_outcome(kbrs_context *ctx, int step, int held, int arrived) {
-    if (arrived && held > 1)
-        kbrsi_say(ctx, "reached the held set in %d steps, and stayed for %d", step + 1 - held,
-                  held - 1);
-    else if (arrived) kbrsi_say(ctx, "reached the target in %d steps", step);
-    else if (step == 0)
-        kbrsi_say(ctx, "the start lies outside the set, so there is no promise from there");
-    else
-        kbrsi_say(ctx,
-                  "the promise was broken at step %d: this plant does not keep to the result's "
-                  "error bounds",
-                  step);
+typedef struct {
+    int steps;      /* so far */
+    int promise;    /* the last answer */
+    int held;       /* answers of 0 in a row */
+    int unpromised; /* answers of -1 */
+    int fault;      /* the first step at which a promise was missing or broken, or -1 */
+    int broken;     /* whether one had been made by then */
+} kbrsi_run;
+
+/* `settling` steps at the start need no promise. */
+static void kbrsi_judge_answer(kbrsi_run *run, int answer, int settling) {
+    const int kept = answer >= 0 && (run->promise < 0 || answer < run->promise || answer == 0);
+    if (!kept && run->fault < 0 && (run->promise >= 0 || run->steps >= settling)) {
+        run->fault = run->steps;
+        run->broken = run->promise >= 0;
+    }
+    run->held = answer == 0 ? run->held + 1 : 0;
+    run->unpromised += answer < 0;
+    run->promise = answer;
+}
+
+static void kbrsi_tell_outcome(kbrs_context *ctx, const kbrsi_run *run, int finished) {
+    char text[sizeof ctx->message] = "";
+    if (run->broken)
+        kbrsi_append(text, sizeof text,
+                     "the promise was broken at step %d: this plant does not keep to the result's "
+                     "error bounds",
+                     run->fault);
+    else if (run->fault >= 0)
+        kbrsi_append(text, sizeof text,
+                     "the start lies outside the set, so there is no promise from there");
+    if (finished && *text) kbrsi_append(text, sizeof text, "; a best effort ");
+    if (finished && run->held > 1)
+        kbrsi_append(text, sizeof text, "reached the held set in %d steps, and stayed for %d",
+                     run->steps + 1 - run->held, run->held - 1);
+    else if (finished)
+        kbrsi_append(text, sizeof text, "reached the target in %d steps", run->steps);
+    if (run->unpromised)
+        kbrsi_append(text, sizeof text, "; %d %s no promise", run->unpromised,
+                     run->unpromised > 1 ? "steps had" : "step had");
+    kbrsi_say(ctx, "%s", text);
+}
+
+/* Writes a row for each step, until the run has `finished` or is given up. */
+static kbrs_status kbrsi_run_loop(kbrs_context *ctx, kbrsi_closed_loop *loop, kbrsi_writer *out,
+                                  kbrsi_run *run, int *finished) {
+    const kbrs_result *result = loop->result;
+    const kbrsi_motion *motion = &loop->motion;
+    const size_t n = result->frame.states, m = result->frame.inputs;
+    const int stays = result->problem.stay,
+              settling = result->observer.axis
+                             ? (int)(result->observer.settling + result->frame.depth)
+                             : 0;
+    /* The promise is of the true state, if the bounds know of one. */
+    const kbrs_real *const promised =
+        result->notes.basis == KBRS_STATISTICAL || result->frame.depth ? loop->x : motion->v;
+    kbrs_real x[KBRS_MAX_STATES] = {0}, before[KBRS_MAX_STATES];
+    kbrsi_rows region;
+    KBRSI_TRY(kbrsi_region(ctx, &result->problem, 1, 0, &region));
+    const kbrs_polytope target = kbrsi_as_polytope(&region);
+    for (;; run->steps++) {
+        kbrsi_wrap_state(&result->frame, promised, x);
+        const int hit = kbrsi_meets_obstacle(result, run->steps ? before : loop->x, loop->x);
+        const int there = !hit && !stays && run->steps >= settling && kbrs_contains(&target, x);
+        kbrsi_judge_answer(run, hit ? -1 : there ? 0 : loop->steps, settling);
+        const int ends = hit || (!stays && run->promise == 0);
+        kbrsi_print(out, "%d", run->steps);
+        kbrsi_put_cells(out, promised, n);
+        kbrsi_put_cells(out, motion->v + motion->plant.frame.states, ends ? 0 : m);
+        for (size_t j = 0; ends && j < m; j++) kbrsi_print(out, ",");
+        kbrsi_print(out, ",%d\n", run->promise);
+        *finished = stays ? run->held > KBRSI_HELD_STEPS : there;
+        if (*finished || ends || run->unpromised > KBRSI_PATIENCE + settling ||
+            run->steps > 2 * KBRS_MAX_HORIZON + KBRSI_HELD_STEPS)
+            return KBRS_OK;
+        kbrsi_copy(before, loop->x, n);
+        /* A best effort may leave the region where the dynamics are defined. */
+        const kbrs_status status = kbrsi_step_loop(ctx, loop);
+        if (status != KBRS_OK) return run->fault < 0 ? status : KBRS_OK;
+    }
 }
 
 static kbrs_status kbrsi_simulate(kbrs_context *ctx, const kbrs_problem *problem,
                                   const kbrs_result *result, const kbrs_real *from, kbrs_text *text,
                                   int *arrived) {
-    const size_t n = result->frame.states, d = result->frame.axes;
-    kbrsi_rows region;
+    kbrsi_run run = {0, -1, 0, 0, -1, 0};
+    int finished = 0;
     KBRSI_LOCAL(solved, kbrs_problem, 1);
-    KBRSI_LOCAL(motion, kbrsi_motion, 1);
-    KBRSI_LOCAL(work, float, result->work);
+    KBRSI_LOCAL(loop, kbrsi_closed_loop, 1);
+    KBRSI_NEW(loop->memory, kbrs_real, kbrs_summarise(result).memory);
+    KBRSI_NEW(loop->work, float, result->work);
+    loop->result = result;
     *solved = *problem;
     solved->stride = result->problem.stride;
-    KBRSI_TRY(kbrsi_new_motion(ctx, solved, motion));
-    KBRSI_TRY(kbrsi_same_axes(ctx, &motion->plant.frame, &result->frame));
-    KBRSI_TRY(kbrsi_region(ctx, &result->problem, 1, 0, &region));
-    const kbrs_polytope target = kbrsi_as_polytope(&region);
-    kbrs_real *const v = motion->v, x[KBRS_MAX_STATES] = {0}, before[KBRS_MAX_STATES];
-    /* The promise is of the true state, if the bounds know of one. */
-    const kbrs_real *const promised =
-        result->notes.basis == KBRS_STATISTICAL || result->frame.depth ? motion->seen : v;
+    KBRSI_TRY(kbrsi_new_motion(ctx, solved, &loop->motion));
+    KBRSI_TRY(kbrsi_same_axes(ctx, &loop->motion.plant.frame, &result->frame));
     kbrsi_writer out = kbrsi_new_writer(ctx);
     kbrsi_print(&out, "step");
-    kbrsi_put_names(&out, result->frame.names, d, "");
+    kbrsi_put_names(&out, result->frame.names, result->frame.axes, "");
     kbrsi_print(&out, ",steps\n");
-    kbrsi_copy(v, from, n);
-    kbrsi_start_motion(motion);
-    for (int step = 0, promise = KBRS_MAX_HORIZON + 1, held = 0;; step++) {
-        kbrsi_wrap_state(&result->frame, promised, x);
-        const int hit = kbrsi_meets_obstacle(result, step ? before : motion->seen, motion->seen);
-        const int stays = result->problem.stay, there = !stays && kbrs_contains(&target, x);
-        const int steps = hit     ? -1
-                          : there ? 0
-                                  : kbrsi_answer(result, motion->seen, NULL, v + n, work);
-        const int acts = steps > 0 || (steps == 0 && stays),
-                  kept = steps >= 0 && (steps < promise || steps == 0);
-        held += steps == 0;
-        *arrived = stays ? kept && held > KBRSI_HELD_STEPS : there && !hit;
-        kbrsi_print(&out, "%d", step);
-        kbrsi_put_cells(&out, promised, n);
-        kbrsi_put_cells(&out, v + n, acts ? d - n : 0);
-        for (size_t j = n; !acts && j < d; j++) kbrsi_print(&out, ",");
-        kbrsi_print(&out, ",%d\n", steps);
-        if (*arrived || !kept || !acts) {
-            kbrsi_tell_outcome(ctx, step, held, *arrived);
-            return kbrsi_deliver(&out, text);
-        }
-        promise = steps;
-        kbrsi_copy(before, motion->seen, n);
-        KBRSI_TRY(kbrsi_move(ctx, motion));
+    kbrsi_start_loop(loop, from);
+    KBRSI_TRY(kbrsi_run_loop(ctx, loop, &out, &run, &finished));
+    *arrived = finished && run.fault < 0;
+    if (!finished && run.fault < 0) {
+        run.fault = run.steps;
+        run.broken = 1;
     }
+    kbrsi_tell_outcome(ctx, &run, finished);
+    return kbrsi_deliver(&out, text);
+}
+
+/* The given value of that name, or the number of states. */
+static size_t kbrsi_find_given(const kbrs_problem *problem, kbrsi_span name) {
+    size_t j = kbrsi_true_states(problem);
+    while (j < problem->states && !kbrsi_matches(name, problem->state[j].name)) j++;
+    return j;
+}
+
+static kbrs_status kbrsi_parse_given(kbrs_context *ctx, const kbrs_problem *problem,
+                                     const char *text, kbrs_real *x) {
+    for (size_t j = kbrsi_true_states(problem); j < problem->states; j++)
+        x[j] = kbrsi_middle(problem->state[j].range);
+    for (kbrsi_span rest = kbrsi_whole(text ? text : ""); rest.at < rest.end;) {
+        const kbrsi_span pair = {rest.at, kbrsi_find(rest, ',')},
+                         name = {pair.at, kbrsi_find(pair, '=')};
+        const size_t j = kbrsi_find_given(problem, kbrsi_trim(name));
+        if (j == problem->states || name.end == pair.end)
+            return KBRSI_REFUSE(
+                "--given: expected NAME = VALUE for a name under [given], and found \"%.*s\"",
+                (int)kbrsi_fewer((size_t)(pair.end - pair.at), 60), pair.at);
+        const kbrs_text value = {name.end + 1, (size_t)(pair.end - name.end - 1), "--given"};
+        KBRSI_TRY(kbrs_parse_numbers(ctx, &value, 1, x + j));
+        rest.at = pair.end + (pair.end < rest.end);
+    }
+    return KBRS_OK;
+}
+
+KBRS_API kbrs_status kbrs_parse_start(kbrs_context *ctx, const kbrs_problem *problem,
+                                      const kbrs_text *states, const char *given,
+                                      kbrs_real from[]) {
+    KBRSI_TRY(kbrs_parse_numbers(ctx, states, kbrsi_true_states(problem), from));
+    return kbrsi_parse_given(ctx, problem, given, from);
 }
 
 KBRS_API kbrs_status kbrs_simulate(kbrs_context *ctx, const kbrs_problem *problem,
@@ -25590,12 +25768,34 @@ static kbrs_status kbrsi_ellipsoid_axes(kbrs_context *ctx, const kbrs_result *re
     return KBRS_OK;
 }
 
+/* A bit for each state that the plant knows nothing of: set points and last inputs. */
+static uint32_t kbrsi_passive_states(const kbrs_result *result) {
+    uint32_t passive = (uint32_t)result->notes.set_points;
+    for (size_t j = 0; j < result->frame.states; j++)
+        if (result->problem.state[j].given && result->frame.derived[j].kind)
+            passive |= (uint32_t)1 << j;
+    return passive;
+}
+
+/* Whether a model's error bound speaks of a point. It does so at any passive values. */
+static int kbrsi_model_covers(const kbrs_polytope *domain, uint32_t passive,
+                              const kbrs_real *point) {
+    for (size_t i = 0; i < domain->rows; i++) {
+        const kbrs_polytope row = {domain->dim, 1, domain->data + i * (domain->dim + 1)};
+        int counts = 1;
+        for (size_t j = 0; passive >> j; j++) counts &= !(passive >> j & 1) || row.data[j] == 0;
+        if (counts && !kbrs_contains(&row, point)) return 0;
+    }
+    return 1;
+}
+
 static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrsi_rows *axes,
                                     const kbrs_real *sample, size_t line) {
     const kbrsi_frame *frame = &result->frame;
     const size_t n = frame->states, p = result->lift.size, columns = kbrsi_columns(&result->lift);
     kbrs_real here[KBRSI_MAX_COLUMNS], next[KBRS_MAX_LIFTED], error[KBRS_MAX_LIFTED],
         w[KBRS_MAX_LIFTED];
+    const uint32_t passive = kbrsi_passive_states(result);
     kbrsi_strain worst = {-1, 0, 0, line};
     kbrsi_lift(&result->lift, sample, here);
     kbrsi_lift(&result->lift, sample + frame->axes, next);
@@ -25603,11 +25803,12 @@ static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrsi_rows 
     for (size_t piece = 0; piece < result->records.count; piece++) {
         const kbrs_polytope domain = kbrsi_domain_of(result, piece);
         const kbrs_real *row = result->models.at + result->records.at[piece].model;
-        if (!kbrs_contains(&domain, here)) continue;
+        if (!kbrsi_model_covers(&domain, passive, here)) continue;
         for (size_t i = 0; i < p; i++, row += columns + 2) {
             error[i] = next[i] - kbrsi_dot(row, here, columns) - row[columns];
             if (i < n && frame->wrapped >> i & 1)
                 error[i] = kbrsi_wrap(error[i], 0, 2 * KBRSI_HALF_TURN);
+            if (i < n && result->problem.state[i].given) error[i] = 0;
             w[i] = row[columns + 1];
         }
         for (size_t k = 0; k < p + axes->rows; k++) {
@@ -25714,6 +25915,8 @@ static kbrs_status kbrsi_tally_samples(kbrs_context *ctx, const kbrs_result *res
     for (size_t i = 0, event_end = 0; i < samples->count; i++) {
         kbrs_real sample[KBRSI_MAX_AXES + KBRS_MAX_STATES];
         kbrsi_chart_sample(frame, samples->data + i * (d + frame->states), sample);
+        for (size_t j = 0; j < frame->states; j++)
+            if (kbrsi_passive_states(result) >> j & 1) sample[j] = sample[d + j] = frame->centre[j];
         const kbrsi_strain strain =
             kbrsi_strain_of(result, &axes, sample, (size_t)samples->lines[i]);
         if (strain.ratio < 0) continue;

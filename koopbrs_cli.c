@@ -55,6 +55,7 @@ static const char usage[] =
     "  koopbrs sample problem.ini               data from [dynamics]\n"
     "  koopbrs simulate problem.ini result.kbrs --from pi,0\n"
     "                                           a closed loop on [dynamics]\n"
+    "      --given goal=1,load=0                  the given values\n"
     "  koopbrs --help | --version\n"
     "\n"
     "Every command takes -o FILE. A file named - is standard input or output.\n"
@@ -256,7 +257,7 @@ static kbrs_status simulate(session *run) {
     kbrs_real from[KBRS_MAX_STATES];
     TRY(read_problem(run));
     TRY(read_result(run, run->files[1]));
-    TRY(kbrs_parse_numbers(&run->ctx, &start, run->problem->states, from));
+    TRY(kbrs_parse_start(&run->ctx, run->problem, &start, run->options[GIVEN], from));
     run->about = run->files[0];
     TRY(kbrs_simulate(&run->ctx, run->problem, run->result, from, &run->out, &run->positive));
     (void)fprintf(stderr, "%s\n", run->ctx.message);
@@ -279,7 +280,8 @@ static const command commands[] = {
     {"plot", "result.kbrs", 1, 1U << AXES | 1U << SLICE | 1U << SAMPLES | 1U << TRAJECTORY, plot},
     {"export", "result.kbrs", 1, 1U << NAME | 1U << JSON, export_result},
     {"sample", "problem.ini", 1, 0, sample},
-    {"simulate", "problem.ini result.kbrs --from x1,x2,...", 2, 1U << FROM, simulate}};
+    {"simulate", "problem.ini result.kbrs --from x1,x2,...", 2, 1U << FROM | 1U << GIVEN,
+     simulate}};
 
 static outcome misuse(const char *subject, const char *complaint, const char *object) {
     (void)fprintf(stderr, "koopbrs: %s %s %s; see koopbrs --help\n", subject, complaint, object);
