@@ -7729,6 +7729,19 @@ static kbrs_status kbrsi_widen_rows(kbrs_context *ctx, kbrs_polytope *set, size_
     return KBRS_OK;
 }
 
+/* Gives all the rows of a problem room for the states that were added to it. In the scope. */
+static kbrs_status kbrsi_widen_problem(kbrs_context *ctx, kbrs_problem *problem) {
+    KBRSI_LOCAL(obstacles, kbrs_polytope, problem->obstacle_count + 1);
+    for (size_t k = 0; k < problem->obstacle_count; k++) {
+        obstacles[k] = problem->obstacles[k];
+        KBRSI_TRY(kbrsi_widen_rows(ctx, obstacles + k, problem->states));
+    }
+    problem->obstacles = obstacles;
+    KBRSI_TRY(kbrsi_widen_rows(ctx, &problem->state_rows, problem->states));
+    KBRSI_TRY(kbrsi_widen_rows(ctx, &problem->target_rows, problem->states));
+    return kbrsi_widen_rows(ctx, &problem->start_rows, problem->states);
+}
+
 static kbrs_status kbrsi_add_last_input(kbrs_context *ctx, const char *input, kbrs_range range,
                                         kbrs_problem *whole) {
     char text[80] = "";
@@ -7770,16 +7783,7 @@ static kbrs_status kbrsi_complete_problem(kbrs_context *ctx, const kbrsi_frame *
         if (whole->input[j].slew > 0 && frame->last[j] == KBRSI_NONE)
             KBRSI_TRY(kbrsi_add_last_input(ctx, frame->names[frame->states + j],
                                            whole->input[j].range, whole));
-    if (whole->states == frame->states) return KBRS_OK;
-    KBRSI_LOCAL(obstacles, kbrs_polytope, whole->obstacle_count + 1);
-    for (size_t k = 0; k < whole->obstacle_count; k++) {
-        obstacles[k] = whole->obstacles[k];
-        KBRSI_TRY(kbrsi_widen_rows(ctx, obstacles + k, whole->states));
-    }
-    whole->obstacles = obstacles;
-    KBRSI_TRY(kbrsi_widen_rows(ctx, &whole->state_rows, whole->states));
-    KBRSI_TRY(kbrsi_widen_rows(ctx, &whole->target_rows, whole->states));
-    return kbrsi_widen_rows(ctx, &whole->start_rows, whole->states);
+    return whole->states == frame->states ? KBRS_OK : kbrsi_widen_problem(ctx, whole);
 }
 
 /* Whether the samples have any value of a state. */
@@ -12566,6 +12570,18 @@ typedef struct {
         changes[KBRS_MAX_INPUTS]; /* one more than how often an input changes within runs; else 0 */
 } kbrsi_advice;
 
+/* Changes to a problem that gave a poor set, in the order in which they are tried. */
+typedef enum {
+    KBRSI_NO_REMEDY,
+    KBRSI_ADD_OBSERVER,
+    KBRSI_ADD_STATES, /* those of the hints */
+    KBRSI_RAISE_RISK,
+    KBRSI_WIDEN_LIMITS,
+    KBRSI_DOUBLE_TARGET,
+    KBRSI_QUADRUPLE_TARGET,
+    KBRSI_REMEDIES
+} kbrsi_remedy;
+
 /* What became of the start. */
 typedef struct {
     kbrs_real share; /* that is proved to be claimed */
@@ -12602,7 +12618,8 @@ typedef struct {
     size_t set_points;      /* a bit for each given value that the samples do not have */
     kbrs_real extrapolated; /* the share of the set outside the hull, under max_gap */
     kbrsi_start_notes start;
-    kbrs_range holdable[KBRS_MAX_STATES]; /* a target that was held where this one was not */
+    size_t remedy;      /* the first kbrsi_remedy that helped in a trial */
+    kbrs_real remedied; /* and the share of the box that it gave */
 } kbrsi_notes;
 
 typedef struct {
@@ -19216,87 +19233,277 @@ static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem,
     return KBRSI_SCOPED(kbrsi_note_task(ctx, task, evidence, *best));
 }
 
-/* Solves on the log at another stride. */
-static kbrs_status kbrsi_solve_at_stride(kbrs_context *ctx, const kbrs_problem *problem,
-                                         const kbrs_samples *given, size_t stride, int quick,
-                                         kbrs_result **best) {
+/* ---- [remedies] -----------------------------------------------------------------------------
+ * Takes a problem and its result, and solves changed problems in quick trials: to choose a stride,
+ * and so that the report gives only advice that works. Nothing of a trial enters a set. */
+
+#define KBRSI_QUICK_STEPS 40 /* of a trial, where the horizon is automatic */
+#define KBRSI_MOST_ADVISED_STATES 5
+
+/* Solves a changed problem. A log is paired afresh. */
+static kbrs_status kbrsi_solve_changed(kbrs_context *ctx, const kbrs_problem *changed,
+                                       const kbrs_samples *given, kbrs_result **best) {
     const size_t limit = ctx->internal.limit;
-    KBRSI_LOCAL(changed, kbrs_problem, 1);
-    KBRSI_LOCAL(log, kbrs_samples, 1);
-    *changed = *problem;
-    *log = *given;
-    log->count = 0;
-    changed->stride = stride;
-    if (quick) {
-        changed->effort = kbrsi_max(problem->effort / 5, KBRSI_R(0.01));
-        changed->horizon = problem->horizon ? problem->horizon : 40;
-        changed->max_bytes = 0;
-        if (kbrsi_lift_is_auto(problem)) changed->lift = "none";
-    }
-    const kbrs_status status = kbrsi_solve(ctx, changed, log, NULL, best);
+    KBRSI_LOCAL(samples, kbrs_samples, 1);
+    *samples = *given;
+    if (samples->log.rows) samples->count = 0;
+    const kbrs_status status = kbrsi_solve(ctx, changed, samples, NULL, best);
     ctx->internal.limit = limit;
     return status;
 }
 
-/* Tries ever longer strides above `*stride`, in quick runs, until two in a row fail to beat the
- * set's
- * `*share`. One that needs mean inputs must beat it by more, as its promise assumes more. */
+typedef struct {
+    int solved, useful, held, averaged;
+    kbrs_real share;
+} kbrsi_trial;
+
+/* A problem that is refused, or that meets a limit on time or memory, is just not `solved`. */
+static kbrs_status kbrsi_quick_trial(kbrs_context *ctx, const kbrs_problem *problem,
+                                     const kbrs_samples *samples, kbrsi_trial *trial) {
+    kbrs_result *result = NULL;
+    kbrs_stop stop = KBRS_AT_HORIZON;
+    KBRSI_LOCAL(quick, kbrs_problem, 1);
+    *quick = *problem;
+    quick->effort = kbrsi_max(problem->effort / 5, KBRSI_R(0.01));
+    quick->horizon = problem->horizon ? problem->horizon : KBRSI_QUICK_STEPS;
+    quick->max_bytes = 0;
+    if (kbrsi_lift_is_auto(problem)) quick->lift = "none";
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_solve_changed(ctx, quick, samples, &result));
+    memset(trial, 0, sizeof *trial);
+    if (status == KBRS_OK && result) {
+        trial->solved = 1;
+        trial->useful = kbrs_summarise(result).useful;
+        trial->held = result->seeds > 0;
+        trial->averaged = result->notes.averaged > 0;
+        trial->share = kbrs_summarise(result).share;
+    }
+    kbrs_free(ctx, result);
+    return status == KBRS_BAD_INPUT || kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
+}
+
+/* Tries ever longer strides above `*stride`, until two in a row fail to beat the set's `*share`.
+ * One that needs mean inputs must beat it by more, as its promise assumes more. */
 static kbrs_status kbrsi_search_strides(kbrs_context *ctx, const kbrs_problem *problem,
                                         const kbrs_samples *samples, size_t *stride,
                                         kbrs_real *share) {
-    const size_t *const strides = kbrsi_strides;
     const size_t from = *stride;
+    KBRSI_LOCAL(changed, kbrs_problem, 1);
+    *changed = *problem;
     for (size_t k = 0, misses = 0;
          k < KBRSI_COUNT(kbrsi_strides) && misses < 2 && !ctx->internal.late; k++) {
-        kbrs_result *trial = NULL;
-        kbrs_stop stop = KBRS_AT_HORIZON;
-        if (strides[k] <= from) continue;
-        if (k > 0 && strides[k] > samples->log.rows / 40) break;
-        const kbrs_status status =
-            KBRSI_SCOPED(kbrsi_solve_at_stride(ctx, problem, samples, strides[k], 1, &trial));
-        const int useful = status == KBRS_OK && trial && kbrs_summarise(trial).useful;
-        if (useful &&
-            kbrs_summarise(trial).share > *share * KBRSI_R(trial->notes.averaged ? 1.1 : 1.02)) {
-            *stride = strides[k];
-            *share = kbrs_summarise(trial).share;
+        kbrsi_trial trial;
+        changed->stride = kbrsi_strides[k];
+        if (changed->stride <= from) continue;
+        if (k > 0 && changed->stride > samples->log.rows / 40) break;
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_quick_trial(ctx, changed, samples, &trial)));
+        if (trial.useful && trial.share > *share * KBRSI_R(trial.averaged ? 1.1 : 1.02)) {
+            *stride = changed->stride;
+            *share = trial.share;
             misses = 0;
         } else {
-            misses += *stride != from || status != KBRS_OK;
+            misses += *stride != from || !trial.solved;
         }
-        kbrs_free(ctx, trial);
-        if (status != KBRS_OK && status != KBRS_BAD_INPUT)
-            return kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
     }
     return KBRS_OK;
 }
 
-/* Chooses the stride if that is left to us. Otherwise, when noise has kept the set small, sees
- * whether a longer one would help, so that the report gives only advice that works. */
-static kbrs_status kbrsi_solve_log(kbrs_context *ctx, const kbrs_problem *problem,
-                                   const kbrs_samples *samples, kbrs_result **best) {
-    size_t stride = problem->stride;
-    kbrs_real share = 0;
-    if (stride == KBRS_AUTO) {
-        KBRSI_TRY(kbrsi_search_strides(ctx, problem, samples, &stride, &share));
-        KBRSI_TRY(kbrsi_solve_at_stride(ctx, problem, samples, kbrsi_more(stride, 1), 0, best));
-        if (*best) (*best)->notes.chose_stride = 1;
-        return KBRS_OK;
+/* A round risk that the log is long enough to show. */
+static kbrs_real kbrsi_affordable_risk(const kbrs_result *result) {
+    return result->notes.independent < 3000 ? KBRSI_R(1e-2) : KBRSI_R(1e-3);
+}
+
+/* The limits of a state, with more room if its target comes near them. */
+static kbrs_range kbrsi_wider_limits(const kbrs_state *state) {
+    const kbrs_real room = kbrsi_radius(state->range) / 2;
+    kbrs_range limits = state->range;
+    if (state->wraps || state->given || !kbrsi_bounded(state->target)) return limits;
+    if (state->target.lo < limits.lo + room / 2) limits.lo -= room;
+    if (state->target.hi > limits.hi - room / 2) limits.hi += room;
+    return limits;
+}
+
+static kbrs_range kbrsi_wider_target(const kbrs_state *state, kbrsi_remedy remedy) {
+    if (!kbrsi_bounded(state->target)) return state->target;
+    const kbrs_real growth = remedy == KBRSI_DOUBLE_TARGET ? 1 : 3;
+    const kbrs_range wider = kbrsi_pad(state->target, growth * kbrsi_radius(state->target));
+    if (!state->wraps) return kbrsi_overlap(wider, state->range);
+    return kbrsi_radius(wider) < kbrsi_radius(state->range) / 2 ? wider : state->target;
+}
+
+/* A state that the hints ask for. */
+typedef struct {
+    char name[80], derived[96];
+    kbrs_range range;
+} kbrsi_added_state;
+
+/* Lists them, up to KBRS_MAX_STATES. A delay of several steps needs a state for each. */
+static size_t kbrsi_hinted_states(const kbrs_result *result, kbrsi_added_state *added) {
+    const kbrsi_advice *advice = &result->notes.advice;
+    const kbrsi_frame *frame = &result->frame;
+    size_t delays[KBRSI_MAX_AXES] = {0}, count = 0;
+    memset(added, 0, KBRS_MAX_STATES * sizeof *added);
+    for (size_t j = 0; j < frame->states; j++)
+        delays[frame->derived[j].source] += frame->derived[j].kind == KBRSI_DELAY;
+    for (const kbrsi_hint *hint = advice->hint; hint < advice->hint + advice->hints; hint++) {
+        const char *name = frame->names[hint->axis];
+        const kbrs_range limits = kbrsi_limits_of(&result->problem, hint->axis);
+        const size_t switched = result->notes.switched << frame->states >> hint->axis & 1;
+        if (hint->axis < frame->states && count < KBRS_MAX_STATES) {
+            kbrsi_append(added[count].name, sizeof added->name, "%s_rate", name);
+            kbrsi_append(added[count].derived, sizeof added->derived, "rate(%s)", name);
+            added[count++].range = kbrsi_range(-hint->size, hint->size);
+            continue;
+        }
+        while (delays[hint->axis] < hint->steps && count < KBRS_MAX_STATES) {
+            const size_t steps = ++delays[hint->axis];
+            char *derived = added[count].derived;
+            kbrsi_append(added[count].name, sizeof added->name, "%s_%zu", name, steps);
+            kbrsi_append(derived, sizeof added->derived, "delay(%s", name);
+            if (steps > 1)
+                kbrsi_append(derived, sizeof added->derived, ", %zu",
+                             steps * result->problem.stride);
+            kbrsi_append(derived, sizeof added->derived, ")");
+            added[count++].range = kbrsi_pad(limits, switched ? kbrsi_radius(limits) / 10 : 0);
+        }
     }
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_solve(ctx, problem, samples, NULL, best)));
-    if (!*best) return KBRS_OK;
-    kbrsi_notes *notes = &(*best)->notes;
-    share = kbrs_summarise(*best).share;
-    if (kbrs_summarise(*best).useful && (problem->states > 3 || kbrsi_has_start(problem)))
+    return count;
+}
+
+/* Gives the problem the hints' states, and its log a column for each. Allocates in the scope. */
+static kbrs_status kbrsi_add_hinted_states(kbrs_context *ctx, const kbrs_result *result,
+                                           kbrs_problem *problem, kbrs_samples *samples) {
+    const size_t n = problem->states;
+    size_t columns[KBRSI_MAX_AXES] = {0};
+    KBRSI_LOCAL(added, kbrsi_added_state, KBRS_MAX_STATES);
+    const size_t count = kbrsi_hinted_states(result, added);
+    if (n + count > KBRSI_MOST_ADVISED_STATES) return KBRS_INFEASIBLE;
+    for (size_t k = 0; k < count; k++) {
+        kbrs_state *state = problem->state + problem->states++;
+        memset(state, 0, sizeof *state);
+        state->name = added[k].name;
+        state->derived = added[k].derived;
+        state->range = added[k].range;
+        state->target = state->start = kbrsi_anything();
+    }
+    problem->slopes = NULL;
+    problem->curvature = problem->grid = problem->sigma = problem->resolution = NULL;
+    for (size_t j = 0; j < n + problem->inputs; j++) columns[j < n ? j : j + count] = j;
+    KBRSI_TRY(kbrsi_widen_problem(ctx, problem));
+    return kbrsi_copy_columns(ctx, &samples->log.data, samples->log.rows, n + problem->inputs,
+                              columns, problem->states + problem->inputs);
+}
+
+/* Changes the problem. KBRS_INFEASIBLE if the remedy does not apply. Allocates in the scope. */
+static kbrs_status kbrsi_apply_remedy(kbrs_context *ctx, const kbrs_result *result,
+                                      kbrsi_remedy remedy, kbrs_problem *problem,
+                                      kbrs_samples *samples) {
+    const int statistical = result->notes.basis == KBRS_STATISTICAL, logged = samples->log.rows > 0;
+    const int empty = result->records.count == 0;
+    int applies = 0;
+    switch (remedy) {
+    case KBRSI_ADD_OBSERVER:
+        applies = statistical && logged && !problem->observer && !kbrs_summarise(result).useful;
+        problem->observer = 1;
+        break;
+    case KBRSI_ADD_STATES:
+        if (!result->notes.advice.hints || !logged || problem->observer || result->frame.given)
+            break;
+        return kbrsi_add_hinted_states(ctx, result, problem, samples);
+    case KBRSI_RAISE_RISK:
+        applies = statistical && empty &&
+                  kbrsi_risk_of(problem) < kbrsi_affordable_risk(result) / 2 &&
+                  kbrsi_risk_of(problem) * result->notes.independent < 1;
+        problem->risk = kbrsi_affordable_risk(result);
+        break;
+    case KBRSI_WIDEN_LIMITS:
+        for (kbrs_state *state = problem->state; state < problem->state + problem->states;
+             state++) {
+            applies |= logged && empty &&
+                       kbrsi_radius(kbrsi_wider_limits(state)) > kbrsi_radius(state->range);
+            state->range = kbrsi_wider_limits(state);
+        }
+        break;
+    default:
+        for (kbrs_state *state = problem->state; state < problem->state + problem->states;
+             state++) {
+            applies |= problem->stay && empty && kbrsi_bounded(state->target);
+            state->target = kbrsi_wider_target(state, remedy);
+        }
+        problem->horizon = 1;
+    }
+    return applies ? KBRS_OK : KBRS_INFEASIBLE;
+}
+
+static kbrs_status kbrsi_try_remedy(kbrs_context *ctx, const kbrs_problem *problem,
+                                    const kbrs_samples *samples, kbrsi_remedy remedy,
+                                    kbrs_result *result) {
+    kbrsi_trial trial;
+    KBRSI_LOCAL(changed, kbrs_problem, 1);
+    KBRSI_LOCAL(copy, kbrs_samples, 1);
+    *changed = *problem;
+    *copy = *samples;
+    const kbrs_status status = kbrsi_apply_remedy(ctx, result, remedy, changed, copy);
+    if (status != KBRS_OK) return status == KBRS_INFEASIBLE ? KBRS_OK : status;
+    KBRSI_TRY(kbrsi_quick_trial(ctx, changed, copy, &trial));
+    const kbrs_summary before = kbrs_summarise(result);
+    if (remedy >= KBRSI_DOUBLE_TARGET
+            ? !trial.held
+            : !trial.useful || (before.useful && trial.share < before.share))
         return KBRS_OK;
-    if (notes->basis != KBRS_STATISTICAL || notes->advice.hints || notes->advice.jumps ||
-        share > kbrsi_min(3 * notes->shares[0], KBRSI_R(0.5)) + KBRSI_R(0.01))
-        return KBRS_OK;
-    share *= KBRSI_R(1.2);
+    result->notes.remedy = remedy;
+    result->notes.remedied = trial.share;
+    return KBRS_OK;
+}
+
+/* Whether noise has kept the set so small that a longer stride is worth its trials. */
+static int kbrsi_wants_longer_stride(const kbrs_result *result) {
+    const kbrs_summary summary = kbrs_summarise(result);
+    const kbrsi_notes *notes = &result->notes;
+    if (summary.useful &&
+        (summary.states > 3 || result->problem.observer || kbrsi_has_start(&result->problem)))
+        return 0;
+    return notes->basis == KBRS_STATISTICAL && notes->remedy != KBRSI_ADD_STATES &&
+           !notes->advice.jumps &&
+           summary.share <= kbrsi_min(3 * notes->shares[0], KBRSI_R(0.5)) + KBRSI_R(0.01);
+}
+
+/* Notes the first remedy that helps, and a longer stride if that does. */
+static kbrs_status kbrsi_find_advice(kbrs_context *ctx, const kbrs_problem *problem,
+                                     const kbrs_samples *samples, kbrs_result *result) {
+    kbrsi_notes *notes = &result->notes;
+    size_t stride = problem->stride;
+    kbrs_real share = KBRSI_R(1.2) * kbrs_summarise(result).share;
     ctx->internal.limit = problem->memory_limit;
+    for (int remedy = KBRSI_NO_REMEDY + 1;
+         remedy < KBRSI_REMEDIES && !notes->remedy && !notes->advice.jumps && !ctx->internal.late;
+         remedy++)
+        KBRSI_TRY(
+            KBRSI_SCOPED(kbrsi_try_remedy(ctx, problem, samples, (kbrsi_remedy)remedy, result)));
+    if (notes->remedy != KBRSI_ADD_STATES) notes->advice.hints = 0;
+    if (!samples->log.rows || notes->chose_stride || !kbrsi_wants_longer_stride(result))
+        return KBRS_OK;
     KBRSI_TRY(kbrsi_search_strides(ctx, problem, samples, &stride, &share));
     notes->advice.stride = stride > problem->stride ? stride : 0;
     notes->advice.stride_share = share;
     return KBRS_OK;
+}
+
+/* Solves, at a stride of our choice if that is left to us, and finds the advice. */
+static kbrs_status kbrsi_solve_and_advise(kbrs_context *ctx, const kbrs_problem *problem,
+                                          const kbrs_samples *samples, kbrs_result **best) {
+    const int chooses = samples->log.rows && problem->stride == KBRS_AUTO;
+    kbrs_real share = 0;
+    KBRSI_LOCAL(chosen, kbrs_problem, 1);
+    *chosen = *problem;
+    if (chooses) {
+        KBRSI_TRY(kbrsi_search_strides(ctx, problem, samples, &chosen->stride, &share));
+        chosen->stride = kbrsi_more(chosen->stride, 1);
+    }
+    KBRSI_TRY(KBRSI_SCOPED(chooses ? kbrsi_solve_changed(ctx, chosen, samples, best)
+                                   : kbrsi_solve(ctx, problem, samples, NULL, best)));
+    if (!*best) return KBRS_OK;
+    (*best)->notes.chose_stride = (size_t)chooses;
+    return kbrsi_find_advice(ctx, chosen, samples, *best);
 }
 
 /* Sets the limits, solves, and lifts them again. */
@@ -19309,9 +19516,9 @@ static kbrs_status kbrsi_solve_within_limits(kbrs_context *ctx, const kbrs_probl
         return KBRSI_REFUSE("a time limit needs a clock in the context");
     ctx->internal.deadline = problem->time_limit > 0 ? start + problem->time_limit : 0;
     ctx->internal.limit = problem->memory_limit;
-    const kbrs_status status = KBRSI_SCOPED(samples && samples->log.rows
-                                                ? kbrsi_solve_log(ctx, problem, samples, &best)
-                                                : kbrsi_solve(ctx, problem, samples, model, &best));
+    const kbrs_status status =
+        KBRSI_SCOPED(samples ? kbrsi_solve_and_advise(ctx, problem, samples, &best)
+                             : kbrsi_solve(ctx, problem, NULL, model, &best));
     ctx->internal.deadline = 0;
     ctx->internal.limit = 0;
     ctx->internal.late = 0;
@@ -26550,7 +26757,8 @@ static kbrs_status kbrsi_move_loop(kbrsi_archive *file, kbrs_result *result) {
     kbrsi_move_size(file, &notes->start.planned, KBRSI_ANY_COUNT);
     kbrsi_move_size(file, &notes->start.narrowed, KBRSI_ANY_COUNT);
     kbrsi_move_size(file, &notes->start.blamed, result->frame.states - 1);
-    for (size_t j = 0; j < result->frame.states; j++) kbrsi_move_range(file, notes->holdable + j);
+    kbrsi_move_size(file, &notes->remedy, KBRSI_REMEDIES - 1);
+    kbrsi_move_reals(file, &notes->remedied, 1);
     if (result->problem.observer) kbrsi_move_observer(file, &result->frame, &result->observer);
     return file->status;
 }
@@ -26668,21 +26876,36 @@ static kbrs_real kbrsi_risk_shown(const kbrs_result *result) {
                        kbrsi_range(kbrsi_risk_of(&result->problem), 1));
 }
 
+/* What a risk in each step means for a controller that runs on and on. */
+static void kbrsi_explain_breaches(const kbrs_result *result, char *sentence) {
+    const double steps = 1 / (double)kbrsi_risk_of(&result->problem);
+    kbrsi_append(sentence, KBRSI_SENTENCE,
+                 "That risk is run again in every step of holding: on average, breaches are at "
+                 "least %.0f steps apart",
+                 steps);
+    if (result->notes.period > 0)
+        kbrsi_append(sentence, KBRSI_SENTENCE, ", or %.3g in the log's unit of time",
+                     steps * (double)result->notes.period);
+    kbrsi_append(sentence, KBRSI_SENTENCE,
+                 ". After one the controller answers anew; where that is -1, it makes a best "
+                 "effort to come back, with no promise. ");
+}
+
 static void kbrsi_explain_risk(const kbrs_result *result, char *sentence) {
     const double risk = (double)kbrsi_risk_of(&result->problem),
                  shown = (double)kbrsi_risk_shown(result);
     const size_t steps = kbrs_summarise(result).steps;
-    kbrsi_append(
-        sentence, KBRSI_SENTENCE,
-        "statistical: the promise is of the readings, not of the true state. In one step they "
-        "leave the error bounds with a risk of at most %.3g",
-        risk);
+    kbrsi_append(sentence, KBRSI_SENTENCE,
+                 "statistical: the promise is of the %s, not of the true state. In one step they "
+                 "leave the error bounds with a risk of at most %.3g",
+                 result->problem.observer ? "observer's estimates, with room for the readings"
+                                          : "readings",
+                 risk);
     if (steps > 1)
         kbrsi_append(sentence, KBRSI_SENTENCE, ", so in %zu steps with at most %.2g", steps,
                      (double)kbrsi_min(KBRSI_R(risk) * KBRSI_R(steps), 1));
     kbrsi_append(sentence, KBRSI_SENTENCE, ". ");
-    if (result->problem.stay)
-        kbrsi_append(sentence, KBRSI_SENTENCE, "That risk is run again in every step of holding. ");
+    if (result->problem.stay) kbrsi_explain_breaches(result, sentence);
     kbrsi_append(sentence, KBRSI_SENTENCE, "Held-out data worth %.0f independent steps shows ",
                  (double)result->notes.independent);
     if (shown > risk)
@@ -26790,19 +27013,65 @@ static int kbrsi_obstacle_near_target(const kbrs_result *result) {
     return found;
 }
 
+static void kbrsi_explain_start(const kbrs_result *result, char *sentence) {
+    const kbrsi_start_notes *start = &result->notes.start;
+    if (!kbrsi_has_start(&result->problem)) return;
+    if (start->share == 1) {
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE,
+            "All of the start is claimed, within %zu steps. That is proved by containment.",
+            start->steps);
+        return;
+    }
+    kbrsi_append(sentence, KBRSI_SENTENCE, "Only %.3g%% of the start is proved to be claimed.",
+                 100 * (double)start->share);
+    if (start->narrowed)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     " A way was planned, but narrows to nothing %zu steps from the start, at the "
+                     "place under \"sample next\". "
+                     "The error bound of %.200s takes the most there.",
+                     start->narrowed, result->frame.names[start->blamed]);
+    else if (start->planned)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     " A way of %zu steps was planned, but its pieces do not cover the start%s.",
+                     start->planned, result->notes.dropped ? " within max_bytes" : "");
+    else if (result->seeds || !result->problem.stay)
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE,
+            " No way was found within the limits, the horizon and the region of the samples.");
+}
+
+static void kbrsi_explain_given(const kbrs_result *result, char *sentence) {
+    for (size_t j = 0; j < result->frame.states; j++)
+        if (result->frame.given >> j & 1)
+            kbrsi_append(sentence, KBRSI_SENTENCE, "%s%s (%s)", *sentence ? ", " : "",
+                         result->frame.names[j],
+                         result->notes.set_points >> j & 1 ? "a set point" : "measured");
+    if (*sentence)
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     ". The promise is for values that stay put; after a change, the next answer "
+                     "is a new one.");
+}
+
+static void kbrsi_explain_slew(const kbrs_result *result, char *sentence) {
+    for (size_t j = 0; j < result->frame.inputs; j++)
+        if (result->problem.input[j].slew > 0)
+            kbrsi_append(sentence, KBRSI_SENTENCE, "%s%s changes by at most %.6g in a step",
+                         *sentence ? ", " : "", result->frame.names[result->frame.states + j],
+                         (double)result->problem.input[j].slew);
+}
+
 static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
     static const char *const causes[] = {
         "no state within the limits can get there in one step. Widen the input limits or the "
         "target",
-        "the error bounds are wider than the set to be hit. Widen the target, or tighten the bound "
-        "named below",
+        "the error bounds are wider than the set to be hit",
         "the states that lead there have too few samples near them. Sample where the report says, "
         "or move the target to where the data is",
         "its pieces do not fit in max_bytes. Raise it",
         "no state there is at rest under any input within the limits. Move or widen the target, or "
         "widen the input limits",
-        "the error bounds are more than the inputs can make up for there. Widen the target or the "
-        "input limits, or remove the cause of the error that is named below"};
+        "the error bounds are more than the inputs can make up for there"};
     const kbrsi_notes *notes = &result->notes;
     const char *const cause =
         notes->cause != KBRSI_NO_HOLD || !notes->switched ? causes[notes->cause]
@@ -26835,9 +27104,7 @@ static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
 
 static void kbrsi_explain_bottleneck(const kbrs_result *result, char *sentence) {
     static const char *const origins[] = {
-        "the fit: the plant bends. More effort or a lifting may help",
-        "the gaps between the samples. More samples where the report says would help",
-        "noise and the disturbance"};
+        "the fit: the plant bends", "the gaps between the samples", "noise and the disturbance"};
     const size_t worst = kbrsi_bottleneck(result);
     const kbrsi_finding *finding = result->notes.findings + worst;
     if (finding->largest < KBRSI_R(1e-5))
@@ -26867,43 +27134,67 @@ static void kbrsi_explain_next(const kbrs_result *result, char *sentence) {
     }
 }
 
-/* The lines for one missing state. A delay of several steps needs a state for each. */
-static void kbrsi_explain_hint(const kbrs_result *result, const kbrsi_hint *hint, size_t from,
-                               char *sentence) {
-    const char *name = result->frame.names[hint->axis];
-    const kbrs_range limits = kbrsi_limits_of(&result->problem, hint->axis);
-    const kbrs_real pad = result->notes.switched << result->frame.states >> hint->axis & 1
-                              ? kbrsi_radius(limits) / 10
-                              : 0;
-    if (hint->axis < result->frame.states)
+static void kbrsi_explain_hints(const kbrs_result *result, char *sentence) {
+    kbrsi_added_state added[KBRS_MAX_STATES];
+    const size_t count = kbrsi_hinted_states(result, added);
+    kbrsi_append(sentence, KBRSI_SENTENCE, "Much of the scatter is not noise: %s.",
+                 result->notes.advice.hint[0].axis < result->frame.states
+                     ? "a state is missing"
+                     : "an input acts with a delay");
+    for (size_t k = 0; k < count; k++)
         kbrsi_append(sentence, KBRSI_SENTENCE,
-                     " Add \"%s_rate = %.2g .. %.2g\" under [states] and \"%s_rate = rate(%s)\" "
-                     "under [derived].",
-                     name, (double)-hint->size, (double)hint->size, name, name);
-    for (size_t k = from + 1; hint->axis >= result->frame.states && k <= hint->steps; k++) {
-        kbrsi_append(sentence, KBRSI_SENTENCE,
-                     " Add \"%s_%zu = %.6g .. %.6g\" under [states] and \"%s_%zu = delay(%s", name,
-                     k, (double)(limits.lo - pad), (double)(limits.hi + pad), name, k, name);
-        if (k > 1) kbrsi_append(sentence, KBRSI_SENTENCE, ", %zu", k * result->problem.stride);
-        kbrsi_append(sentence, KBRSI_SENTENCE, ")\" under [derived].");
+                     " Add \"%s = %.6g .. %.6g\" under [states] and \"%s = %s\" under [derived].",
+                     added[k].name, (double)added[k].range.lo, (double)added[k].range.hi,
+                     added[k].name, added[k].derived);
+}
+
+/* Lists the ranges that a remedy changes. */
+static void kbrsi_explain_ranges(const kbrs_result *result, kbrsi_remedy remedy, char *sentence) {
+    for (size_t j = 0, listed = 0; j < result->frame.states; j++) {
+        const kbrs_state *state = result->problem.state + j;
+        const int limits = remedy == KBRSI_WIDEN_LIMITS;
+        const kbrs_range range =
+            limits ? kbrsi_wider_limits(state) : kbrsi_wider_target(state, remedy);
+        if (limits ? kbrsi_radius(range) > kbrsi_radius(state->range) : kbrsi_bounded(range))
+            kbrsi_append(sentence, KBRSI_SENTENCE, "%s \"%s = %.6g .. %.6g\"", listed++ ? "," : "",
+                         result->frame.names[j], (double)range.lo, (double)range.hi);
     }
 }
 
-static void kbrsi_explain_hints(const kbrs_result *result, char *sentence) {
-    const kbrsi_advice *advice = &result->notes.advice;
-    const kbrsi_frame *frame = &result->frame;
-    size_t listed[KBRSI_MAX_AXES] = {0};
-    for (size_t j = 0; j < frame->states; j++)
-        listed[frame->derived[j].source] += frame->derived[j].kind == KBRSI_DELAY;
-    kbrsi_append(
-        sentence, KBRSI_SENTENCE,
-        "Much of the scatter is not noise: %s. A trial fit with the lines below left %.2g%% of it.",
-        advice->hint[0].axis < frame->states ? "a state is missing" : "an input acts with a delay",
-        100 * (double)advice->hinted);
-    for (const kbrsi_hint *hint = advice->hint; hint < advice->hint + advice->hints; hint++) {
-        kbrsi_explain_hint(result, hint, listed[hint->axis], sentence);
-        listed[hint->axis] = kbrsi_more(listed[hint->axis], hint->steps);
+static void kbrsi_explain_remedy(const kbrs_result *result, char *sentence) {
+    const kbrsi_remedy remedy = (kbrsi_remedy)result->notes.remedy;
+    if (result->notes.advice.hints) kbrsi_explain_hints(result, sentence);
+    switch (remedy) {
+    case KBRSI_NO_REMEDY: return;
+    case KBRSI_ADD_STATES: break;
+    case KBRSI_ADD_OBSERVER:
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "The readings are too rough to serve as the state. Add \"observer = yes\" "
+                     "under [problem].");
+        break;
+    case KBRSI_RAISE_RISK:
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "The log is too short for a risk of %.3g, so the bounds come from far out in "
+                     "a fitted tail. "
+                     "Record for longer, or add \"risk = %g\" under [problem].",
+                     (double)kbrsi_risk_of(&result->problem),
+                     kbrsi_affordable_risk(result) > KBRSI_R(5e-3) ? 1e-2 : 1e-3);
+        break;
+    case KBRSI_WIDEN_LIMITS:
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "A limit is in the way: it leaves no room for the error bounds. If the "
+                     "machine allows, write");
+        kbrsi_explain_ranges(result, remedy, sentence);
+        kbrsi_append(sentence, KBRSI_SENTENCE, " under [states].");
+        break;
+    default:
+        kbrsi_append(sentence, KBRSI_SENTENCE, "A target that was held in a trial is");
+        kbrsi_explain_ranges(result, remedy, sentence);
+        kbrsi_append(sentence, KBRSI_SENTENCE, ".");
+        return;
     }
+    kbrsi_append(sentence, KBRSI_SENTENCE, " A trial with that claimed %.2g%% of the box.",
+                 100 * (double)result->notes.remedied);
 }
 
 /* Passes on the sentence, if there is one, and clears it for the next. */
@@ -26952,10 +27243,17 @@ static void kbrsi_warn_of_data(kbrsi_writer *out, const kbrs_result *result,
                      "The data covers only %.2g%% of the box of states and inputs. %s",
                      100 * (double)notes->supported,
                      notes->basis == KBRS_CERTIFIED ? "The bounds grow over the rest."
-                     : notes->supported < KBRSI_R(0.02)
+                     : notes->supported < KBRSI_R(0.02) && result->records.count == 0
                          ? "Nothing is claimed of the rest. Check the units of the limits; a rate "
                            "is per unit of the time column."
                          : "Nothing is claimed of the rest.");
+    kbrsi_tell(out, listener, "warning", sentence);
+    if (notes->extrapolated > 0)
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE,
+            "With this max_gap, %.2g%% of the set lies outside the hull of the samples. It is "
+            "extrapolated, and no risk or test covers it.",
+            100 * (double)notes->extrapolated);
     kbrsi_tell(out, listener, "warning", sentence);
     for (size_t j = 0; j < result->frame.inputs; j++)
         kbrsi_warn_of_input(out, result, j, listener, sentence);
@@ -26988,7 +27286,7 @@ static void kbrsi_warn_of_scatter(kbrsi_writer *out, const kbrs_result *result,
             "own file, or number them in a column and add \"run = COLUMN\" under [problem].",
             advice->jumps, advice->jump_places,
             advice->jumps > KBRSI_NAMED_GLITCHES ? " and others" : "");
-    else if (advice->hints) kbrsi_explain_hints(result, sentence);
+    else kbrsi_explain_remedy(result, sentence);
     kbrsi_tell(out, listener, "advice", sentence);
     if (advice->stride)
         kbrsi_append(sentence, KBRSI_SENTENCE,
@@ -27085,13 +27383,24 @@ static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result,
     kbrsi_tell(out, listener, "warning", sentence);
 }
 
+/* Whether a place without samples is known to have stopped the work. */
+static int kbrsi_lacks_samples(const kbrs_result *result) {
+    const kbrsi_notes *notes = &result->notes;
+    if (kbrsi_has_start(&result->problem))
+        return notes->start.share < 1 && notes->start.planned > 0;
+    if (notes->stop == KBRS_AT_EMPTY_STEP && notes->cause == KBRSI_UNSAMPLED) return 1;
+    return notes->basis != KBRS_STATISTICAL && kbrsi_limiting_origin(result) == KBRSI_FROM_GAPS;
+}
+
 static void kbrsi_diagnose(kbrsi_writer *out, const kbrs_result *result, kbrsi_listener *listener) {
     const kbrsi_notes *notes = &result->notes;
     const kbrsi_finding *worst = notes->findings + kbrsi_bottleneck(result);
     char sentence[KBRSI_SENTENCE] = "";
-    if (notes->stop != KBRS_AT_HORIZON) kbrsi_explain_stop(result, sentence);
+    if (notes->stop != KBRS_AT_HORIZON &&
+        !(notes->stop == KBRS_AT_EMPTY_STEP && notes->start.planned))
+        kbrsi_explain_stop(result, sentence);
     kbrsi_tell(out, listener, "stopped", sentence);
-    if (notes->stalled && result->records.count > 0)
+    if (notes->stalled && result->records.count > 0 && !kbrsi_has_start(&result->problem))
         kbrsi_append(
             sentence, KBRSI_SENTENCE,
             "The set is hardly larger than its target, so this controller is of little use.");
@@ -27102,9 +27411,7 @@ static void kbrsi_diagnose(kbrsi_writer *out, const kbrs_result *result, kbrsi_l
         kbrsi_warn_of_scatter(out, result, listener, sentence);
         kbrsi_warn_of_data(out, result, listener, sentence);
         kbrsi_warn_of_patches(out, result, listener, sentence);
-        if (notes->supported < KBRSI_R(0.9) || kbrsi_limiting_origin(result) == KBRSI_FROM_GAPS ||
-            (notes->stop == KBRS_AT_EMPTY_STEP && notes->cause == KBRSI_UNSAMPLED))
-            kbrsi_explain_next(result, sentence);
+        if (kbrsi_lacks_samples(result)) kbrsi_explain_next(result, sentence);
         kbrsi_tell(out, listener, "sample next", sentence);
     }
     kbrsi_warn_of_bounds(out, result, listener, sentence);
@@ -27191,6 +27498,7 @@ static void kbrsi_report_errors(kbrsi_writer *out, const kbrs_result *result) {
                 "coordinate", "typical", "largest");
     for (size_t i = 0; i < lift->size; i++) {
         const kbrsi_finding *finding = result->notes.findings + i;
+        if (i < result->frame.states && result->problem.state[i].given) continue;
         kbrsi_print(out, "%*s", KBRSI_LABEL_WIDTH, "");
         kbrsi_put_text(out, lift->names[i], KBRSI_FOR_TERMINAL);
         kbrsi_print(
@@ -27239,11 +27547,24 @@ static void kbrsi_report(kbrsi_writer *out, const kbrs_result *result) {
     kbrsi_report_errors(out, result);
     kbrsi_report_shares(out, result, summary.steps);
     if (result->seeds)
-        kbrsi_append(sentence, KBRSI_SENTENCE,
-                     "Step 0 is the %s: the controller keeps the state there for ever.",
-                     kbrsi_has_target(&result->problem) ? "part of the target that can be held"
-                                                        : "safe set");
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE, "Step 0 is the %s: the controller keeps the state there %s.",
+            kbrsi_has_target(&result->problem) ? "part of the target that can be held" : "safe set",
+            summary.basis == KBRS_STATISTICAL ? "for as long as the error bounds hold"
+                                              : "for ever");
     kbrsi_tell(out, kbrsi_put_paragraph, "stay", sentence);
+    kbrsi_explain_start(result, sentence);
+    kbrsi_tell(out, kbrsi_put_paragraph, "start", sentence);
+    kbrsi_explain_given(result, sentence);
+    kbrsi_tell(out, kbrsi_put_paragraph, "given", sentence);
+    kbrsi_explain_slew(result, sentence);
+    kbrsi_tell(out, kbrsi_put_paragraph, "slew", sentence);
+    if (result->observer.axis)
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE,
+            "%zu terms; it settles in %zu readings, which have a best effort and no promise",
+            (size_t)result->observer.terms, (size_t)result->observer.settling);
+    kbrsi_tell(out, kbrsi_put_paragraph, "observer", sentence);
     kbrsi_append(sentence, KBRSI_SENTENCE, "%zu pieces in %zu steps; %zu bytes of tables",
                  summary.pieces, summary.steps, summary.table_bytes);
     if (result->notes.dropped)
@@ -27251,7 +27572,7 @@ static void kbrsi_report(kbrsi_writer *out, const kbrs_result *result) {
                      result->notes.dropped);
     kbrsi_tell(out, kbrsi_put_paragraph, "set", sentence);
     for (size_t j = 0; j < summary.states; j++)
-        if (result->notes.findings[j].basis == KBRS_STATISTICAL)
+        if (result->notes.findings[j].basis == KBRS_STATISTICAL && !result->problem.state[j].given)
             kbrsi_append(sentence, KBRSI_SENTENCE, "%s %s %.2g",
                          *sentence ? "," : "standard deviations in a step:", result->frame.names[j],
                          (double)(result->notes.findings[j].scatter * result->frame.radius[j]));
@@ -27308,6 +27629,27 @@ static void kbrsi_json_polytope(kbrsi_writer *out, const char *before, kbrs_poly
     kbrsi_print(out, "}");
 }
 
+/* The observer, the given values, the slew limits and the start. */
+static void kbrsi_json_task(kbrsi_writer *out, const kbrs_result *result) {
+    const kbrsi_frame *frame = &result->frame;
+    kbrsi_print(out, ",\n  \"observer\": %s,\n  \"given\": [",
+                result->problem.observer ? "true" : "false");
+    for (size_t j = 0, listed = 0; j < frame->states; j++)
+        if (frame->given >> j & 1) kbrsi_json_string(out, listed++ ? ", " : "", frame->names[j]);
+    kbrsi_print(out, "],\n  \"slew\": {");
+    for (size_t j = 0, listed = 0; j < frame->inputs; j++) {
+        if (!(result->problem.input[j].slew > 0)) continue;
+        kbrsi_json_string(out, listed++ ? ", " : "", frame->names[frame->states + j]);
+        kbrsi_json_number(out, ": ", result->problem.input[j].slew);
+    }
+    kbrsi_json_number(out, "},\n  \"extrapolated\": ", result->notes.extrapolated);
+    kbrsi_print(out, ",\n  \"start\": ");
+    if (kbrsi_has_start(&result->problem))
+        kbrsi_print(out, "{\"claimed\": %g, \"steps\": %zu}", (double)result->notes.start.share,
+                    result->notes.start.steps);
+    else kbrsi_print(out, "null");
+}
+
 /* Opens the object with what both documents say. */
 static void kbrsi_json_head(kbrsi_writer *out, const kbrs_result *result) {
     const kbrsi_frame *frame = &result->frame;
@@ -27336,6 +27678,7 @@ static void kbrsi_json_head(kbrsi_writer *out, const kbrs_result *result) {
     for (size_t j = 0, listed = 0; j < frame->states; j++)
         if (frame->wrapped >> j & 1) kbrsi_json_string(out, listed++ ? ", " : "", frame->names[j]);
     kbrsi_print(out, "]");
+    kbrsi_json_task(out, result);
 }
 
 static void kbrsi_json_finding(kbrsi_writer *out, const char *label, const char *sentence) {
@@ -27368,6 +27711,7 @@ static void kbrsi_json_errors(kbrsi_writer *out, const kbrs_result *result) {
 static void kbrsi_json_report(kbrsi_writer *out, const kbrs_result *result) {
     const kbrs_summary summary = kbrs_summarise(result);
     const kbrsi_notes *notes = &result->notes;
+    char sentence[KBRSI_SENTENCE] = "";
     kbrsi_json_head(out, result);
     kbrsi_json_string(out, ",\n  \"bound\": ", kbrsi_bounds[result->problem.bound]);
     kbrsi_json_string(out, ",\n  \"models\": ", kbrsi_recipes[result->problem.models]);
@@ -27389,6 +27733,8 @@ static void kbrsi_json_report(kbrsi_writer *out, const kbrs_result *result) {
     kbrsi_json_string(out, ",\n  \"stop\": ", kbrsi_stops[notes->stop]);
     kbrsi_json_vector(out, ",\n  \"shares\": ", notes->shares, summary.steps + 1, 1);
     kbrsi_print(out, ",\n  \"diagnosis\": [");
+    kbrsi_explain_start(result, sentence);
+    kbrsi_tell(out, kbrsi_json_finding, "start", sentence);
     kbrsi_diagnose(out, result, kbrsi_json_finding);
     kbrsi_print(out, "\n  ]");
     if (result->peak)
