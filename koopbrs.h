@@ -24730,7 +24730,7 @@ static void kbrsi_choose_stay(kbrs_context *ctx, const kbrsi_drafter *other, kbr
     kbrsi_settings ways[3] = {*best, *best, *best};
     size_t count = 1;
     if (other) ways[count++] = kbrsi_first_settings(other, best->risk);
-    ways[count++].widened = 2;
+    if (kbrsi_drafted_states(best->work) <= KBRSI_FEW_STATES) ways[count++].widened = 2;
     for (size_t k = 0; k < count && !best->stays; k++) {
         ways[k].stays = 1;
         kbrsi_consider_settings(ctx, ways[k], KBRSI_FAIR_PRICE, best);
