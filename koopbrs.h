@@ -1,4 +1,4 @@
-/* koopbrs.h 1.1.0 - backward reachable sets and their controllers, from a log of a plant
+/* koopbrs.h 1.2.0 - backward reachable sets and their controllers, from a log of a plant
  *
  * Given a log or samples (x, u, x+) of a plant with no known model, limits on x and u, and a
  * target, koopbrs finds states from which the target can be reached within the limits, and an input
@@ -211,7 +211,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define KBRS_VERSION "1.1.0"
+#define KBRS_VERSION "1.2.0"
 
 /* ---- [api] --------------------------------------------------------------------------------- */
 
@@ -715,14 +715,19 @@ typedef struct {
     const kbrs_text *trajectory; /* CSV whose states are drawn as a path */
 } kbrs_view;
 
-/* A self-contained SVG picture. `view` may be NULL. */
+/* A self-contained SVG picture. `view` may be NULL. With a start, more than two states and no plane
+ * or samples in the view, it shows the funnel: each state and input against the steps left. */
 KBRS_API kbrs_status kbrs_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view,
                                kbrs_text *out);
 #endif
 
-/* A C header that defines NAME_step and NAME_filter in single precision. */
+/* A C header that defines NAME_control, NAME_step and NAME_filter in single precision. The second
+ * form needs no koopbrs.h beside it: it copies the runtime from `header`, the text of this file. */
 KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, const char *name,
                                  kbrs_text *out);
+KBRS_API kbrs_status kbrs_export_standalone(kbrs_context *ctx, const kbrs_result *result,
+                                            const char *name, const kbrs_text *header,
+                                            kbrs_text *out);
 
 #ifndef KOOPBRS_NO_STDIO
 /* Reads at most `limit` bytes, or fails. The path "-" is standard input. On Windows too, paths are
@@ -1350,17 +1355,21 @@ static inline void kbrsi_apply_rows(const kbrs_controller *table, kbrs_address a
     }
 }
 
-/* The least step with a piece that claims z[lifted], or -1. Given `wanted`, u[inputs] is then the
- * nearest admissible input of all such pieces. Otherwise it is the most interior input of the first
- * or, in the held set, the nearest to the law's. `place` is room for the states, and `aim` for the
- * inputs. Exported controllers call this; they check the limits and the target, and do
- * the scaling. */
-static KBRSI_INLINE int kbrs_controller_step(const kbrs_controller *table, const float *z,
-                                             const float *wanted, float *u, int16_t *place,
-                                             float *aim, float *work) {
-    /* Read before any call, these are constants to the compiler, which then drops unused code. */
-    const int narrow = table->narrow, searched = table->tree != 0,
-              flights = table->packed & KBRS_RUNGS;
+/* What a table needs of the runtime. Read before any call, these are constants to the compiler,
+ * which then drops the code that is not used. */
+typedef struct {
+    int narrow, searched, flights;
+} kbrsi_table_kind;
+
+static KBRSI_INLINE kbrsi_table_kind kbrsi_kind_of_table(const kbrs_controller *table) {
+    const kbrsi_table_kind kind = {table->narrow, table->tree != 0, table->packed & KBRS_RUNGS};
+    return kind;
+}
+
+static KBRSI_INLINE int kbrsi_ask_table(kbrsi_table_kind kind, const kbrs_controller *table,
+                                        const float *z, const float *wanted, float *u,
+                                        int16_t *place, float *aim, float *work) {
+    const int narrow = kind.narrow, searched = kind.searched, flights = kind.flights;
     kbrsi_entry entry;
     float nearest = FLT_MAX;
     int steps = -1;
@@ -1390,6 +1399,17 @@ static KBRSI_INLINE int kbrs_controller_step(const kbrs_controller *table, const
         steps = (int)entry.step;
     }
     return steps;
+}
+
+/* The least step with a piece that claims z[lifted], or -1. Given `wanted`, u[inputs] is then the
+ * nearest admissible input of all such pieces. Otherwise it is the most interior input of the first
+ * or, in the held set, the nearest to the law's. `place` is room for the states, and `aim` for the
+ * inputs. Exported controllers call this; they check the limits and the target, and do
+ * the scaling. */
+static KBRSI_INLINE int kbrs_controller_step(const kbrs_controller *table, const float *z,
+                                             const float *wanted, float *u, int16_t *place,
+                                             float *aim, float *work) {
+    return kbrsi_ask_table(kbrsi_kind_of_table(table), table, z, wanted, u, place, aim, work);
 }
 
 /* What the controllers exported by version 1.0 have and call: floats, with no boxes or seeds. */
@@ -1505,6 +1525,7 @@ static inline void kbrsi_slew_towards(const kbrs_controller *table, const kbrs_g
  * gives none, the law serves. */
 static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const kbrs_guide *guide,
                                              const kbrs_call *call, int16_t *place, float *work) {
+    const kbrsi_table_kind kind = kbrsi_kind_of_table(table);
     const size_t p = table->lifted, m = table->inputs;
     float *const z = call->z, *const nearer = z + p;
     float *const chosen = call->u + m, *const aim = chosen + m, *const other = aim + m;
@@ -1521,11 +1542,11 @@ static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const
                             : kbrsi_saturate(nearer[i] + share * (z[i] - nearer[i]), 0.995f);
         if (table->seeds) kbrsi_apply_rows(table, table->law, m, z, aim);
         for (size_t j = 0; table->seeds && j < m; j++) aim[j] += call->trim[j];
-        steps = kbrs_controller_step(table, nearer,
-                                     retreat  ? NULL
-                                     : steers ? aim
-                                              : call->wanted,
-                                     chosen, place, other, work);
+        steps = kbrsi_ask_table(kind, table, nearer,
+                                retreat  ? NULL
+                                : steers ? aim
+                                         : call->wanted,
+                                chosen, place, other, work);
     }
     if (steers && call->held && steps >= 0 && known)
         kbrsi_update_trim(table, guide, call, aim, chosen);
@@ -1970,7 +1991,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_GROWN           40            /* each by at most this many terms, */
 #define KBRSI_GROWN_DEGREE    6             /* of at most this degree along an axis, */
 #define KBRSI_SCREEN_PICKS    1500          /* which on this many samples */
-#define KBRSI_SCREENING       6             /* explain so many times what chance would */
+#define KBRSI_SCREENING       10            /* explain so many times what chance would */
 #define KBRSI_SIGNIFICANCE    12            /* a term explains so many times what chance would */
 #define KBRSI_PARSIMONY       KBRSI_R(1.2)  /* the squared error that fewer terms may cost, */
 #define KBRSI_MOST_PARSIMONY  2             /* or this much where f is unsure, */
@@ -28308,25 +28329,31 @@ static void kbrsi_svg_notes(kbrsi_canvas *canvas, int baseline) {
     kbrsi_print(out, "</text>\n");
 }
 
-static kbrs_status kbrsi_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view,
-                              kbrs_text *text) {
-    const int steps = (int)kbrs_summarise(result).steps,
-              bands = steps < KBRSI_BANDS ? steps : KBRSI_BANDS;
-    const int width = KBRSI_LEGEND_LEFT + 100, height = KBRSI_PLOT_BOTTOM + 72;
-    const int safe = !kbrsi_has_target(&result->problem);
-    kbrsi_canvas canvas;
-    kbrsi_writer *out = &canvas.out;
-    KBRSI_TRY(kbrsi_new_slice(ctx, result, view, &canvas.slice));
-    KBRSI_TRY(kbrsi_sample_slice(ctx, &canvas, steps));
-    *out = kbrsi_new_writer(ctx);
+/* `deed` is what the states in the picture do. */
+static void kbrsi_svg_open(kbrsi_writer *out, int height, const char *deed) {
+    const int width = KBRSI_LEGEND_LEFT + 100;
     kbrsi_print(out,
                 "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"%d\" height=\"%d\" viewBox=\"0 "
                 "0 %d %d\" "
                 "font-family=\"Helvetica, Arial, sans-serif\" font-size=\"14\">\n<title>States "
                 "that %s</title>\n"
                 "<rect width=\"100%%\" height=\"100%%\" fill=\"#fff\"/>\n",
-                width, height, width, height,
-                safe ? "can be kept within the limits" : "reach the target, by steps");
+                width, height, width, height, deed);
+}
+
+static kbrs_status kbrsi_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view,
+                              kbrs_text *text) {
+    const int steps = (int)kbrs_summarise(result).steps,
+              bands = steps < KBRSI_BANDS ? steps : KBRSI_BANDS;
+    const int height = KBRSI_PLOT_BOTTOM + 72;
+    const int safe = !kbrsi_has_target(&result->problem);
+    kbrsi_canvas canvas;
+    kbrsi_writer *out = &canvas.out;
+    KBRSI_TRY(kbrsi_new_slice(ctx, result, view, &canvas.slice));
+    KBRSI_TRY(kbrsi_sample_slice(ctx, &canvas, steps));
+    *out = kbrsi_new_writer(ctx);
+    kbrsi_svg_open(out, height,
+                   safe ? "can be kept within the limits" : "reach the target, by steps");
     kbrsi_print(out,
                 "<defs><clipPath id=\"limits\"><rect x=\"%d\" y=\"%d\" width=\"%d\" "
                 "height=\"%d\"/></clipPath>\n"
@@ -28353,9 +28380,175 @@ static kbrs_status kbrsi_plot(kbrs_context *ctx, const kbrs_result *result, cons
     return kbrsi_deliver(out, text);
 }
 
+/* ---- [bands] --------------------------------------------------------------------------------
+ * The picture of a funnel, which no plane through many states would meet: a panel for each state
+ * and input, with the range that the pieces claim against the steps that are left. */
+
+#define KBRSI_PANEL_HEIGHT 80
+#define KBRSI_PANEL_PITCH 96
+#define KBRSI_BAND_STYLE "fill=\"#5ec962\" fill-opacity=\".6\""
+
+typedef struct {
+    kbrsi_writer out;
+    const kbrs_result *result;
+    size_t steps;       /* at the left edge */
+    kbrs_range *ranges; /* [pieces][axes], scaled; empty for a piece that is not drawn */
+    kbrsi_reals run;    /* [rows][states + inputs + 1]: with the input and the answer there */
+} kbrsi_panels;
+
+/* The extent of a piece along each state and input. */
+static kbrs_status kbrsi_measure_piece(kbrs_context *ctx, const kbrs_result *result, size_t index,
+                                       kbrs_range *ranges) {
+    const size_t n = result->frame.states;
+    const int16_t *box = result->boxes.at + 2 * n * index;
+    kbrsi_rows piece;
+    kbrsi_simplex lp;
+    for (size_t j = 0; j < n; j++)
+        ranges[j] = kbrsi_range(KBRSI_R(box[2 * j]) / KBRS_BOX_UNIT,
+                                KBRSI_R(box[2 * j + 1]) / KBRS_BOX_UNIT);
+    KBRSI_TRY(kbrsi_piece_rows(ctx, result, index, 2 * n, &piece));
+    for (size_t j = 0; j < n; j++) kbrsi_add_range(&piece, j, ranges[j]);
+    KBRSI_LOCAL(direction, kbrs_real, piece.dim);
+    KBRSI_TRY(kbrsi_feasible_simplex(ctx, &piece, NULL, &lp));
+    for (size_t k = 0; k < 2 * result->frame.axes; k++) {
+        const size_t column = kbrsi_column_of(&result->lift, k / 2);
+        direction[column] = k % 2 ? 1 : -1;
+        KBRSI_TRY(kbrsi_simplex_climb(&lp, direction, KBRSI_INF));
+        *(k % 2 ? &ranges[k / 2].hi : &ranges[k / 2].lo) = lp.x[column];
+        direction[column] = 0;
+    }
+    return KBRS_OK;
+}
+
+/* Reads a run, and asks the controller at each of its states. Allocates in the scope. */
+static kbrs_status kbrsi_answer_run(kbrs_context *ctx, kbrsi_panels *panels, const kbrs_text *csv) {
+    const kbrsi_frame *frame = &panels->result->frame;
+    kbrsi_reals states;
+    KBRSI_LOCAL(log, kbrsi_log, 1);
+    KBRSI_LOCAL(work, float, panels->result->work);
+    KBRSI_OPEN(states, kbrs_real);
+    log->frame = frame;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_read_path(ctx, log, csv, &states)));
+    for (size_t at = 0; at < states.count; at += frame->states) {
+        kbrs_real v[KBRSI_MAX_AXES];
+        kbrsi_wrap_state(frame, states.at + at, v);
+        const int steps =
+            kbrsi_answer(panels->result, states.at + at, NULL, v + frame->states, work);
+        if (steps < 0) continue;
+        for (size_t j = 0; j < frame->axes; j++)
+            KBRSI_PUSH(panels->run, kbrs_real, kbrsi_scaled(frame, j, v[j]));
+        KBRSI_PUSH(panels->run, kbrs_real, KBRSI_R(steps));
+        if (steps == 0) break;
+    }
+    return KBRS_OK;
+}
+
+static double kbrsi_panel_across(const kbrsi_panels *panels, double steps) {
+    return KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH * (1 - (steps + 0.5) / (double)(panels->steps + 1));
+}
+
+/* Of a scaled value. A panel spans the limits, or one turn of an angle. */
+static double kbrsi_panel_down(const kbrsi_panels *panels, size_t axis, kbrs_real value) {
+    const kbrs_real edge = panels->result->frame.wrapped >> axis & 1 ? KBRSI_HALF_TURN : 1;
+    return KBRSI_PLOT_TOP + KBRSI_PANEL_PITCH * (double)axis +
+           KBRSI_PANEL_HEIGHT * (double)(1 - kbrsi_clamp(value / edge, kbrsi_range(-1, 1))) / 2;
+}
+
+static void kbrsi_svg_panel_frame(kbrsi_panels *panels, size_t axis) {
+    const kbrsi_frame *frame = &panels->result->frame;
+    const kbrs_real edge = frame->wrapped >> axis & 1 ? KBRSI_HALF_TURN : 1;
+    const double top = kbrsi_panel_down(panels, axis, edge);
+    kbrsi_writer *out = &panels->out;
+    kbrsi_print(
+        out,
+        "<rect x=\"%d\" y=\"%.1f\" width=\"%d\" height=\"%d\" fill=\"#f0f0f0\" stroke=\"#000\"/>\n",
+        KBRSI_PLOT_LEFT, top, KBRSI_PLOT_WIDTH, KBRSI_PANEL_HEIGHT);
+    for (int upper = 0; upper < 2; upper++)
+        kbrsi_print(out,
+                    "<text x=\"%d\" y=\"%.1f\" font-size=\"11\" text-anchor=\"end\">%.3g</text>\n",
+                    KBRSI_PLOT_LEFT - 5, top + (upper ? 8 : KBRSI_PANEL_HEIGHT),
+                    (double)kbrsi_unscaled(frame, axis, upper ? edge : -edge));
+    kbrsi_print(out, "<text x=\"%d\" y=\"%.1f\">", KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH + 8,
+                top + KBRSI_PANEL_HEIGHT / 2.0 + 5);
+    kbrsi_put_text(out, frame->names[axis], KBRSI_FOR_XML);
+    kbrsi_print(out, "</text>\n");
+}
+
+static void kbrsi_svg_panel(kbrsi_panels *panels, size_t axis) {
+    const kbrs_result *result = panels->result;
+    const size_t d = result->frame.axes;
+    kbrsi_writer *out = &panels->out;
+    kbrsi_svg_panel_frame(panels, axis);
+    kbrsi_print(out, "<path " KBRSI_BAND_STYLE " d=\"");
+    for (size_t i = 0; i < result->records.count; i++) {
+        const kbrs_range range = panels->ranges[i * d + axis];
+        const double step = result->shapes.at[4 * i];
+        if (!(range.lo < range.hi)) continue;
+        kbrsi_print(
+            out, "M%.1f %.1fH%.1fV%.1fH%.1fZ", kbrsi_panel_across(panels, step + 0.5),
+            kbrsi_panel_down(panels, axis, range.hi), kbrsi_panel_across(panels, step - 0.5),
+            kbrsi_panel_down(panels, axis, range.lo), kbrsi_panel_across(panels, step + 0.5));
+    }
+    kbrsi_print(out, "\"/>\n<path " KBRSI_PATH_STYLE " d=\"");
+    for (size_t at = 0; at < panels->run.count; at += d + 1) {
+        const kbrs_real *row = panels->run.at + at, *before = at ? row - (d + 1) : row;
+        const int seam = result->frame.wrapped >> axis & 1 &&
+                         kbrsi_abs(row[axis] - before[axis]) > KBRSI_HALF_TURN;
+        if (row[d] > KBRSI_R(panels->steps)) continue;
+        kbrsi_print(
+            out, "%c%.1f %.1f", at == 0 || seam || before[d] > KBRSI_R(panels->steps) ? 'M' : 'L',
+            kbrsi_panel_across(panels, (double)row[d]), kbrsi_panel_down(panels, axis, row[axis]));
+    }
+    kbrsi_print(out, "\"/>\n");
+}
+
+static void kbrsi_svg_steps_axis(kbrsi_panels *panels, size_t baseline) {
+    kbrsi_writer *out = &panels->out;
+    for (size_t step = 0; step <= panels->steps; step += 5 * (panels->steps / 40 + 1))
+        kbrsi_print(
+            out, "<text x=\"%.1f\" y=\"%zu\" font-size=\"12\" text-anchor=\"middle\">%zu</text>\n",
+            kbrsi_panel_across(panels, (double)step), baseline, step);
+    kbrsi_print(out,
+                "<text x=\"%d\" y=\"%zu\" text-anchor=\"middle\">steps left</text>\n"
+                "<text x=\"%d\" y=\"%zu\" font-size=\"11\" fill=\"#555\">Frames: the limits. "
+                "Green: the extent of the claimed "
+                "pieces.%s Error bounds: %s.</text>\n",
+                KBRSI_PLOT_LEFT + KBRSI_PLOT_WIDTH / 2, baseline + 20, KBRSI_PLOT_LEFT,
+                baseline + 42, panels->run.count ? " Orange: the run." : "",
+                kbrsi_bases[panels->result->notes.basis]);
+}
+
+static kbrs_status kbrsi_plot_funnel(kbrs_context *ctx, const kbrs_result *result,
+                                     const kbrs_view *view, kbrs_text *text) {
+    const size_t d = result->frame.axes, bottom = KBRSI_PLOT_TOP + KBRSI_PANEL_PITCH * d;
+    kbrsi_panels panels;
+    panels.result = result;
+    panels.steps = kbrs_summarise(result).steps;
+    KBRSI_NEW(panels.ranges, kbrs_range, kbrsi_product(result->records.count, d));
+    KBRSI_OPEN(panels.run, kbrs_real);
+    for (size_t i = 0; i < result->records.count; i++) {
+        KBRSI_TRY(kbrsi_progress(ctx, "drawing", i, result->records.count));
+        const kbrs_status status =
+            KBRSI_SCOPED(kbrsi_measure_piece(ctx, result, i, panels.ranges + i * d));
+        if (status == KBRS_NO_MEMORY) return status;
+        if (status != KBRS_OK) memset(panels.ranges + i * d, 0, d * sizeof *panels.ranges);
+    }
+    if (view && view->trajectory) KBRSI_TRY(kbrsi_answer_run(ctx, &panels, view->trajectory));
+    panels.out = kbrsi_new_writer(ctx);
+    kbrsi_svg_open(&panels.out, (int)bottom + 52, "lead from the start to the target");
+    for (size_t axis = 0; axis < d; axis++) kbrsi_svg_panel(&panels, axis);
+    kbrsi_svg_steps_axis(&panels, bottom);
+    kbrsi_print(&panels.out, "</svg>\n");
+    return kbrsi_deliver(&panels.out, text);
+}
+
 KBRS_API kbrs_status kbrs_plot(kbrs_context *ctx, const kbrs_result *result, const kbrs_view *view,
                                kbrs_text *out) {
-    return KBRSI_SCOPED(kbrsi_plot(ctx, result, view, out));
+    const int plane = view && (view->axes || view->slice || view->samples);
+    const int funnel = !plane && result->records.count > 0 && kbrsi_has_start(&result->problem) &&
+                       kbrsi_true_states(&result->problem) > 2;
+    return KBRSI_SCOPED(funnel ? kbrsi_plot_funnel(ctx, result, view, out)
+                               : kbrsi_plot(ctx, result, view, out));
 }
 
 #endif /* KOOPBRS_NO_PLOT */
@@ -28920,26 +29113,42 @@ static void kbrsi_c_costs(kbrsi_writer *out, const kbrsi_search_tree *search, co
     kbrsi_tell(out, kbrsi_c_comment, "work", sentence);
 }
 
-static void kbrsi_c_preface(kbrsi_writer *out, const kbrsi_search_tree *search, const char *name) {
+static void kbrsi_c_usage(kbrsi_writer *out, const kbrs_result *result, const char *name,
+                          int standalone) {
+    kbrsi_print(
+        out,
+        "/* A controller written by koopbrs " KBRS_VERSION ". %s\n *\n"
+        " *     int %s_control(%s_memory *memory, float *x, const float *wanted, float *u);\n"
+        " *     int %s_step(const float *x, float *u);\n"
+        " *     int %s_filter(const float *x, const float *wanted, float *u);\n *\n",
+        standalone ? "It needs no other file." : "Keep koopbrs.h beside it; no macro is needed.",
+        name, name, name, name);
+    kbrsi_c_comment(out, "use",
+                    "The first is a whole control loop. Zero its memory at the start of a run. x "
+                    "brings the readings and any given "
+                    "values, and the rest of it is filled in. u brings the input that was applied, "
+                    "and takes the next. `wanted` "
+                    "may be NULL; with it, u is the admissible input nearest to that one. The "
+                    "other two keep no memory, and take a full state.");
+    kbrsi_c_comment(out, "promise",
+                    result->problem.stay
+                        ? "An answer k > 0: the held set is at most k steps away, and after u it "
+                          "is fewer. 0: the state is held; apply u "
+                          "then too, and the answer stays 0. Both rest on the guarantee below."
+                        : "An answer k > 0: the target is at most k steps away, and after u it is "
+                          "fewer. 0: in the target. Both rest on the guarantee below.");
+    kbrsi_c_comment(out, "no promise",
+                    "-1: outside the set, or for a NaN. The first function then gives a best "
+                    "effort to come back, which asks the table up to "
+                    "four times; the others give an idle input. u is always within its limits.");
+}
+
+static void kbrsi_c_preface(kbrsi_writer *out, const kbrsi_search_tree *search, const char *name,
+                            int standalone) {
     const kbrs_result *result = search->result;
     const kbrs_summary summary = kbrs_summarise(result);
     char sentence[KBRSI_SENTENCE] = "";
-    kbrsi_print(out,
-                "/* A controller written by koopbrs " KBRS_VERSION
-                ". Keep koopbrs.h beside it; no macro is needed.\n *\n"
-                " *     int %s_step(const float *x, float *u);\n"
-                " *     int %s_filter(const float *x, const float *wanted, float *u);\n *\n",
-                name, name);
-    kbrsi_c_comment(
-        out, "returns",
-        result->problem.stay
-            ? "0 where the state is held for ever: apply u then too, and the answer stays 0. "
-              "Otherwise -1 outside the set or for a NaN, and else the promise: the held set is at "
-              "most that many steps away, and after u it is fewer. u is always within its limits. "
-              "The filter gives the admissible input nearest to the one wanted."
-            : "0 in the target, -1 outside the set or for a NaN, and else the promise: the target "
-              "is at most that many steps away, and after u it is fewer. u is always within its "
-              "limits. The filter gives the admissible input nearest to the one wanted.");
+    kbrsi_c_usage(out, result, name, standalone);
     for (size_t j = 0; j < result->frame.axes; j++) {
         const kbrs_range limits = kbrsi_limits_of(&result->problem, j);
         char label[8] = "";
@@ -28947,6 +29156,12 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrsi_search_tree *search, 
                      j < summary.states ? j : j - summary.states);
         kbrsi_append(sentence, KBRSI_SENTENCE, "%s, within %.6g .. %.6g", result->frame.names[j],
                      (double)limits.lo, (double)limits.hi);
+        if (result->frame.given >> j & 1)
+            kbrsi_append(sentence, KBRSI_SENTENCE,
+                         ", given: the promise is for a value that stays put");
+        if (j >= summary.states && result->problem.input[j - summary.states].slew > 0)
+            kbrsi_append(sentence, KBRSI_SENTENCE, ", changing by at most %.6g in a step",
+                         (double)result->problem.input[j - summary.states].slew);
         if (j < summary.states && result->problem.state[j].noise > 0)
             kbrsi_append(sentence, KBRSI_SENTENCE, ", measured to within %.6g",
                          (double)result->problem.state[j].noise);
@@ -28954,8 +29169,9 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrsi_search_tree *search, 
             kbrsi_append(sentence, KBRSI_SENTENCE,
                          ", give or take two turns: a count of more loses too much as a float");
         if (j < summary.states && result->frame.derived[j].kind)
-            kbrsi_append(sentence, KBRSI_SENTENCE, ": %.200s, which %s_observe fills in",
-                         result->problem.state[j].derived, name);
+            kbrsi_append(sentence, KBRSI_SENTENCE,
+                         ": %.200s, which %s_control or %s_observe fills in",
+                         result->problem.state[j].derived, name, name);
         kbrsi_tell(out, kbrsi_c_comment, label, sentence);
     }
     kbrsi_append(sentence, KBRSI_SENTENCE,
@@ -28971,9 +29187,11 @@ static void kbrsi_c_preface(kbrsi_writer *out, const kbrsi_search_tree *search, 
     kbrsi_tell(out, kbrsi_c_comment, "guarantee", sentence);
     kbrsi_diagnose(out, result, kbrsi_c_warning);
     kbrsi_c_costs(out, search, name);
-    kbrsi_print(
-        out, " */\n\n#ifndef KBRS_EXPORT_%s\n#define KBRS_EXPORT_%s\n\n#include \"koopbrs.h\"\n\n",
-        name, name);
+    kbrsi_print(out, " */\n\n#ifndef KBRS_EXPORT_%s\n#define KBRS_EXPORT_%s\n\n", name, name);
+}
+
+static void kbrsi_c_sizes(kbrsi_writer *out, const kbrs_result *result, const char *name) {
+    const kbrs_summary summary = kbrs_summarise(result);
     kbrsi_print(
         out,
         "enum { %s_states = %zu, %s_inputs = %zu, %s_horizon = %zu };\n#define %s_work %zu\n\n",
@@ -29593,8 +29811,66 @@ static int kbrsi_suits_floats(const kbrs_result *result) {
     return suits;
 }
 
+/* Where a line of the text starts with this, or else its end. */
+static const char *kbrsi_find_line(kbrsi_span text, const char *start) {
+    while (text.at < text.end && !kbrsi_starts_with(text, start)) {
+        text.at = kbrsi_find(text, '\n');
+        text.at += text.at < text.end;
+    }
+    return text.at;
+}
+
+/* Finds the sections from [controller] to [filter] in the text of this very header. */
+static kbrs_status kbrsi_find_runtime(kbrs_context *ctx, const kbrs_text *header,
+                                      kbrsi_span *runtime) {
+    const kbrsi_span whole = {header->data, header->data + header->size};
+    runtime->at = kbrsi_find_line(whole, "/* ---- [controller]");
+    runtime->end = kbrsi_find_line(whole, "#endif /* KOOPBRS_H */");
+    if (runtime->at < runtime->end && runtime->end < whole.end &&
+        kbrsi_find_line(whole, "#define KBRS_VERSION \"" KBRS_VERSION "\"") < runtime->at)
+        return KBRS_OK;
+    return KBRSI_REFUSE("%.200s is not koopbrs.h " KBRS_VERSION
+                        ", whose runtime the controller needs",
+                        header->name ? header->name : "the header");
+}
+
+/* Copies C, with the controller's name before each name of the library's own. So no two standalone
+ * files share a name, and none shares one with any koopbrs.h. */
+static void kbrsi_c_renamed(kbrsi_writer *out, kbrsi_span code, const char *name) {
+    static const char *const prefixes[] = {"kbrs_", "kbrsi_", "KBRS_", "KBRSI_"};
+    while (code.at < code.end) {
+        const char *const end = kbrsi_name_end(code) > code.at ? kbrsi_name_end(code) : code.at + 1;
+        for (size_t k = 0; k < KBRSI_COUNT(prefixes); k++)
+            if (kbrsi_starts_with(code, prefixes[k]) &&
+                !(kbrsi_starts_with(code, name) && code.at[strlen(name)] == '_'))
+                kbrsi_print(out, "%s_", name);
+        kbrsi_put(out, code.at, (size_t)(end - code.at));
+        code.at = end;
+    }
+}
+
+static kbrs_status kbrsi_c_body(kbrs_context *ctx, const kbrsi_search_tree *search,
+                                const char *name, kbrs_text *text) {
+    const kbrs_result *result = search->result;
+    kbrsi_writer out = kbrsi_new_writer(ctx);
+    kbrsi_c_sizes(&out, result, name);
+    kbrsi_c_tables(&out, search, name);
+    kbrsi_c_tree(&out, search, name);
+    kbrsi_c_lifting(&out, &result->lift, name);
+    if (kbrsi_keeps_history(result)) kbrsi_c_observer(&out, result, name);
+    KBRSI_TRY(kbrsi_c_place(ctx, &out, result, name));
+    kbrsi_c_inputs(&out, result, name);
+    kbrsi_c_answers(&out, search, name);
+    kbrsi_c_memory(&out, result, name);
+    kbrsi_c_control(&out, search, name);
+    KBRSI_TRY(kbrsi_deliver(&out, text));
+    kbrsi_take_back(ctx, text->data);
+    return KBRS_OK;
+}
+
+/* With a `header`, the controller takes its runtime from that text and includes nothing of ours. */
 static kbrs_status kbrsi_export(kbrs_context *ctx, const kbrs_result *result, const char *name,
-                                kbrs_text *text) {
+                                const kbrs_text *header, kbrs_text *text) {
     const kbrsi_span span = kbrsi_whole(name);
     if (!*name || *name == '_' || kbrsi_name_end(span) < span.end || !kbrsi_is_ascii(span) ||
         kbrsi_length(span) > 40 || kbrsi_starts_with(span, "kbrs"))
@@ -29609,23 +29885,35 @@ static kbrs_status kbrsi_export(kbrs_context *ctx, const kbrs_result *result, co
                             "the origin of each state and input near its range, and solve again");
     kbrsi_search_tree search;
     KBRSI_TRY(kbrsi_new_search(ctx, result, &search));
+    kbrs_text body = {NULL, 0, NULL};
+    kbrsi_span runtime = {NULL, NULL};
+    if (header) KBRSI_TRY(kbrsi_find_runtime(ctx, header, &runtime));
+    KBRSI_TRY(kbrsi_c_body(ctx, &search, name, &body));
     kbrsi_writer out = kbrsi_new_writer(ctx);
-    kbrsi_c_preface(&out, &search, name);
-    kbrsi_c_tables(&out, &search, name);
-    kbrsi_c_tree(&out, &search, name);
-    kbrsi_c_lifting(&out, &result->lift, name);
-    if (kbrsi_keeps_history(result)) kbrsi_c_observer(&out, result, name);
-    KBRSI_TRY(kbrsi_c_place(ctx, &out, result, name));
-    kbrsi_c_inputs(&out, result, name);
-    kbrsi_c_answers(&out, &search, name);
-    kbrsi_c_memory(&out, result, name);
-    kbrsi_c_control(&out, &search, name);
+    kbrsi_c_preface(&out, &search, name, header != NULL);
+    if (header) {
+        const kbrsi_span code = {body.data, body.data + body.size};
+        kbrsi_print(
+            &out,
+            "#include <float.h>\n#include <math.h>\n#include <stddef.h>\n#include <stdint.h>\n\n");
+        kbrsi_c_renamed(&out, runtime, name);
+        kbrsi_c_renamed(&out, code, name);
+    } else {
+        kbrsi_print(&out, "#include \"koopbrs.h\"\n\n");
+        kbrsi_put(&out, body.data, body.size);
+    }
     return kbrsi_deliver(&out, text);
 }
 
 KBRS_API kbrs_status kbrs_export(kbrs_context *ctx, const kbrs_result *result, const char *name,
                                  kbrs_text *out) {
-    return KBRSI_SCOPED(kbrsi_export(ctx, result, name, out));
+    return KBRSI_SCOPED(kbrsi_export(ctx, result, name, NULL, out));
+}
+
+KBRS_API kbrs_status kbrs_export_standalone(kbrs_context *ctx, const kbrs_result *result,
+                                            const char *name, const kbrs_text *header,
+                                            kbrs_text *out) {
+    return KBRSI_SCOPED(kbrsi_export(ctx, result, name, header, out));
 }
 
 /* ---- [files] --------------------------------------------------------------------------------

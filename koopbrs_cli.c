@@ -25,10 +25,20 @@ static wchar_t wide_folder[4096];
 #define WORKING_FOLDER(to) NULL
 #endif
 
+#ifdef _WIN32
+#define PATH_SEPARATOR ";"
+#else
+#define PATH_SEPARATOR ":"
+#endif
+#ifndef SOURCE /* the Makefile gives the full path */
+#define SOURCE __FILE__
+#endif
+
 #define KOOPBRS_IMPLEMENTATION
 #include "koopbrs.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 static const char usage[] =
@@ -50,7 +60,8 @@ static const char usage[] =
     "      --samples data.csv                     add states as dots\n"
     "      --trajectory run.csv                   add states as a path\n"
     "  koopbrs export result.kbrs -o ctl.h      the controller as C, in single precision\n"
-    "      --name ctl                             defines ctl_step and ctl_filter\n"
+    "      --name ctl                             defines ctl_control, ctl_step and ctl_filter\n"
+    "      --standalone                           one file that needs no koopbrs.h\n"
     "      --json                                 instead: every model and polytope\n"
     "  koopbrs sample problem.ini               data from [dynamics]\n"
     "  koopbrs simulate problem.ini result.kbrs --from pi,0\n"
@@ -64,15 +75,15 @@ static const char usage[] =
 
 typedef enum { DONE, NEGATIVE, FAILED } outcome;
 
-/* The first two take no value. */
+/* Those before OUTPUT take no value. */
 /* clang-format off */
-typedef enum { JSON, FILTER, OUTPUT, FROM, NAME, AXES, SLICE, SAMPLES, TRAJECTORY, STATES, INPUTS,
-               TIME, GIVEN, OPTIONS } option;
+typedef enum { JSON, FILTER, STANDALONE, OUTPUT, FROM, NAME, AXES, SLICE, SAMPLES, TRAJECTORY,
+               STATES, INPUTS, TIME, GIVEN, OPTIONS } option;
 /* clang-format on */
 
 static const char *const option_names[OPTIONS] = {
-    "--json",    "--filter",     "--output", "--from",   "--name", "--axes", "--slice",
-    "--samples", "--trajectory", "--states", "--inputs", "--time", "--given"};
+    "--json",  "--filter",  "--standalone", "--output", "--from",   "--name", "--axes",
+    "--slice", "--samples", "--trajectory", "--states", "--inputs", "--time", "--given"};
 
 /* All that one run has; main frees it. */
 typedef struct {
@@ -236,13 +247,48 @@ static kbrs_status plot(session *run) {
     return kbrs_plot(&run->ctx, run->result, &view, &run->out);
 }
 
+static const char *program; /* as it was called */
+
+/* Reads koopbrs.h from a folder of programs, or from where `make install` puts it for them. */
+static int read_header_near(session *run, const char *folder, size_t length) {
+    static char path[4200];
+    for (int installed = 0; installed < 2 && length < 4096; installed++) {
+        (void)snprintf(path, sizeof path, "%.*s%s%skoopbrs.h", (int)length, folder,
+                       length ? "/" : "", installed ? "../include/" : "");
+        if (has_content(path) && read_text(run, path, 1) == KBRS_OK) return 1;
+    }
+    return 0;
+}
+
+/* Looks near this program, then near its source, then in the working folder. */
+static kbrs_status read_header(session *run) {
+    const size_t called = (size_t)(base_name(program) - program);
+    const char *folders = called ? NULL : getenv("PATH");
+    if (called && read_header_near(run, program, called)) return KBRS_OK;
+    for (size_t length = 0; folders && *folders; folders += length + (folders[length] != 0)) {
+        length = strcspn(folders, PATH_SEPARATOR);
+        if (read_header_near(run, folders, length)) return KBRS_OK;
+    }
+    if (read_header_near(run, SOURCE, (size_t)(base_name(SOURCE) - SOURCE)) ||
+        read_header_near(run, "", 0))
+        return KBRS_OK;
+    return refuse(
+        run, "--standalone",
+        "it copies the runtime from koopbrs.h; put that beside koopbrs or in this folder");
+}
+
 static kbrs_status export_result(session *run) {
+    const char *name = run->options[NAME] ? run->options[NAME] : "ctl";
+    if (run->options[JSON] && run->options[STANDALONE])
+        return refuse(run, "--standalone", "it cannot go with --json");
     TRY(read_result(run, run->files[0]));
+    if (run->options[STANDALONE]) TRY(read_header(run));
     run->about = run->texts[0].name;
     if (run->options[JSON])
         return kbrs_format_result(&run->ctx, run->result, KBRS_FORMAT_PIECES_JSON, &run->out);
-    return kbrs_export(&run->ctx, run->result, run->options[NAME] ? run->options[NAME] : "ctl",
-                       &run->out);
+    if (run->options[STANDALONE])
+        return kbrs_export_standalone(&run->ctx, run->result, name, run->texts + 1, &run->out);
+    return kbrs_export(&run->ctx, run->result, name, &run->out);
 }
 
 static kbrs_status sample(session *run) {
@@ -278,7 +324,7 @@ static const command commands[] = {
     {"query", "result.kbrs states.csv", 2, 1U << FILTER, query},
     {"check", "result.kbrs fresh.csv", 2, 0, check},
     {"plot", "result.kbrs", 1, 1U << AXES | 1U << SLICE | 1U << SAMPLES | 1U << TRAJECTORY, plot},
-    {"export", "result.kbrs", 1, 1U << NAME | 1U << JSON, export_result},
+    {"export", "result.kbrs", 1, 1U << NAME | 1U << JSON | 1U << STANDALONE, export_result},
     {"sample", "problem.ini", 1, 0, sample},
     {"simulate", "problem.ini result.kbrs --from x1,x2,...", 2, 1U << FROM | 1U << GIVEN,
      simulate}};
@@ -375,5 +421,6 @@ int main(int argc, char **argv) {
     }
     argv = words;
 #endif
+    program = argc > 0 ? argv[0] : "";
     return (int)dispatch(argv + (argc > 0));
 }
