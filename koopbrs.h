@@ -1713,6 +1713,16 @@ static inline int kbrsi_find_innovations(const kbrs_observer *observer, const fl
     return expected;
 }
 
+/* A difference quotient is the rate of half a step ago, so a first estimate adds half the change. */
+static inline void kbrsi_start_rates(const kbrs_observer *observer, const float *change, float *estimate, float *x) {
+    for (size_t j = 0; j < observer->states; j++) {
+        const kbrs_observer_axis axis = kbrsi_observed_axis(observer, j);
+        if (axis.depth != 1 || !(change[j] < 1 && change[j] > -1)) continue;
+        estimate[j] += change[j] / 2;
+        x[axis.slot] = axis.centre + axis.radius * estimate[j];
+    }
+}
+
 /* Takes the readings in x, where a rate is a difference quotient, and puts the estimates in their
  * place. `estimate` and `age` are kept from call to call, and start as zeros. The innovations are
  * left in `work`, after a value for each state. Returns whether the filter has settled. */
@@ -1728,10 +1738,15 @@ static inline int kbrs_observer_step(const kbrs_observer *observer, float *estim
         if (!(v[j] < KBRSI_OBSERVED_RANGE && v[j] > -KBRSI_OBSERVED_RANGE)) *age = 0;
     }
     if (!kbrsi_tame(estimate, n)) *age = 0;
-    if (*age > 0) kbrsi_observer_predict(observer, v, t, change);
-    if (*age == 0 ||
-        (!kbrsi_find_innovations(observer, estimate, v, change) && *age >= observer->settling)) {
+    for (size_t j = 0; *age == 0 && j < n; j++) v[j] = estimate[j];
+    kbrsi_observer_predict(observer, v, t, change);
+    if (*age == 0) {
         *age = (unsigned)kbrsi_tame(estimate, n);
+        kbrsi_start_rates(observer, change, estimate, x);
+        return 0;
+    }
+    if (!kbrsi_find_innovations(observer, estimate, v, change) && *age >= observer->settling) {
+        *age = 1;
         return 0;
     }
     for (size_t j = 0; j < n; j++) {
@@ -2026,6 +2041,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_MAX_FACETS      96            /* a goal that would have more keeps a plan instead */
 #define KBRSI_MAX_PLAN        24            /* unknowns in that plan */
 #define KBRSI_MERGE_REACH     KBRSI_R(0.3)  /* scaled: how far a goal may grow in one step */
+#define KBRSI_YOUNG_SET       5             /* under one part in this of the box, it pays less */
 #define KBRSI_REVIVED         3             /* old goals a step among obstacles, */
 #define KBRSI_LEAST_GOALS     16            /* or as many as make this number of goals */
 #define KBRSI_SIDES_FIRST     KBRSI_R(0.4)  /* the share of its bound at which a box picks sides */
@@ -14895,17 +14911,22 @@ static kbrs_status kbrsi_new_cover(kbrs_context *ctx, kbrsi_reach *reach,
     return kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &cover->probes);
 }
 
+/* The probes that a piece must gain. Each cell of the given values grows from a small seed of its
+ * own, and would be lost whole if its first pieces had to pay the full price. */
+static kbrs_real kbrsi_least_gain(const kbrsi_reach *reach) {
+    const kbrs_problem *problem = &reach->result->problem;
+    const kbrs_real claimed = KBRSI_R(reach->probes.claimed);
+    const kbrs_real price = kbrsi_max(reach->price, reach->revives ? KBRSI_PASSAGE_PRICE : 0);
+    const kbrs_real paying = kbrsi_min(KBRSI_R(reach->probes.count), reach->lift->frame->given ? KBRSI_YOUNG_SET * claimed : KBRSI_INF);
+    const int selective = problem->models == KBRS_MODELS_AUTO && !reach->revives;
+    return kbrsi_max(1 + price * paying, selective ? KBRSI_LEAST_GAIN * claimed / problem->effort * kbrsi_pace(reach) : 0);
+}
+
 static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
                                     const kbrsi_passes *passes) {
-    const kbrs_problem *problem = &reach->result->problem;
     const kbrs_real most_work = KBRSI_WORK_PER_PIECE * KBRSI_R(reach->breadth);
     const size_t most_candidates = KBRSI_CANDIDATES * reach->breadth / (reach->revives ? 3 : 1);
-    const kbrs_real price = kbrsi_max(reach->price, reach->revives ? KBRSI_PASSAGE_PRICE : 0);
-    const kbrs_real least = kbrsi_max(1 + price * KBRSI_R(reach->probes.count),
-                                      problem->models == KBRS_MODELS_AUTO && !reach->revives
-                                          ? KBRSI_LEAST_GAIN * KBRSI_R(reach->probes.claimed) /
-                                                problem->effort * kbrsi_pace(reach)
-                                          : 0);
+    const kbrs_real least = kbrsi_least_gain(reach);
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_cover cover;
     kbrsi_candidate root;
@@ -16371,8 +16392,8 @@ static kbrs_status kbrsi_judge_seed_box(kbrs_context *ctx, kbrsi_seed *seed,
     return KBRSI_SCOPED(kbrsi_measure_need(ctx, seed, &choice->need));
 }
 
-/* Narrows the box along the axis where that lowers its need the most, and gives that axis. Where
- * none has a model, all the axes that move are narrowed. */
+/* Narrows or widens the box along the axis where that lowers its need the most, and gives that
+ * axis. Where none does, all the axes that move are narrowed. */
 static kbrs_status kbrsi_narrow_seed_box(kbrs_context *ctx, kbrsi_seed *seed, int may_split,
                                          kbrsi_seed_box *choice, size_t *axis) {
     const kbrsi_frame *frame = seed->reach->lift->frame;
@@ -16382,10 +16403,12 @@ static kbrs_status kbrsi_narrow_seed_box(kbrs_context *ctx, kbrsi_seed *seed, in
     for (size_t j = 0; j < frame->axes; j++)
         if (!(frame->given >> j & 1)) best.reach[j] *= KBRSI_R(0.6);
     const kbrsi_seed_box all = best;
-    for (size_t j = 0; j <= frame->axes; j++) {
+    for (size_t move = 0; move <= 2 * frame->axes; move++) {
+        const size_t j = move / 2, widens = move % 2;
         kbrsi_seed_box trial = j < frame->axes ? *choice : all;
-        if (j < frame->axes && frame->given >> j & 1 && !may_split) continue;
-        if (j < frame->axes) trial.reach[j] *= KBRSI_R(0.6);
+        if (j < frame->axes && frame->given >> j & 1 && (widens || !may_split)) continue;
+        if (widens && choice->reach[j] >= kbrsi_radius(seed->slice[j])) continue;
+        if (j < frame->axes) trial.reach[j] *= widens ? 1 / KBRSI_R(0.6) : KBRSI_R(0.6);
         KBRSI_TRY(kbrsi_judge_seed_box(ctx, seed, &trial));
         /* An axis that hardly matters must not take every turn. */
         if (!(trial.need < best.need) ||
@@ -19211,7 +19234,9 @@ static size_t kbrsi_count_probes(const kbrs_problem *problem, const kbrsi_eviden
     const kbrs_real steps = KBRSI_R(problem->horizon ? kbrsi_fewer(problem->horizon, 400) : 400);
     const kbrs_real fine =
         problem->obstacle_count && problem->states == 3 ? KBRSI_PROBES_PER_STEP * steps : 0;
-    return (size_t)kbrsi_clamp(kbrsi_max(usual, fine) * problem->effort,
+    /* A set that follows given values is a thin part of the box. */
+    const kbrs_real thin = problem->states == 3 && problem->state[2].given ? kbrsi_min(wanted, 65536) : 0;
+    return (size_t)kbrsi_clamp(kbrsi_max(kbrsi_max(usual, fine), thin) * problem->effort,
                                kbrsi_range(512, KBRSI_R(KBRSI_NONE) / 16));
 }
 
