@@ -95,7 +95,7 @@ QEMU_ARM = qemu-system-arm -M mps2-an385 -display none -serial none -monitor non
 # As the Arduino IDE builds for an Uno, with Debian's arduino-core-avr.
 ARDUINO ?= /usr/share/arduino/hardware/arduino/avr
 CORE = $(patsubst %,$(BUILD)/uno/%.o,main.cpp hooks.c wiring.c wiring_analog.c wiring_digital.c \
-	HardwareSerial.cpp HardwareSerial0.cpp Print.cpp WMath.cpp abi.cpp)
+	WInterrupts.c HardwareSerial.cpp HardwareSerial0.cpp Print.cpp WMath.cpp abi.cpp)
 UNO = avr-gcc -Os -flto -mmcu=atmega328p -DF_CPU=16000000L -DARDUINO=10819 \
 	-I$(ARDUINO)/cores/arduino -I$(ARDUINO)/variants/standard
 AS_CPP = -x c++ -std=gnu++11 -fno-exceptions -fno-threadsafe-statics

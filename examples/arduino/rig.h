@@ -1,42 +1,63 @@
-/* The pendulum's wiring, shared by both sketches so that the controller meets what the log saw.
+/* The wiring and the timing, shared by the sketches so that a controller meets what the log saw.
  * This is the file to change for your own rig. */
 #ifndef RIG_H
 #define RIG_H
 
 #include <Arduino.h>
 
-const uint8_t ANGLE_PIN = A0; /* a Hall sensor with one turn over 0 to 5 V; 2.5 V is upright */
-const uint8_t SPEED_PIN = A1; /* a gyro or tachometer with -10 to 10 rad/s over 0 to 5 V */
+const uint8_t A_PIN = 2, B_PIN = 3;            /* a quadrature encoder */
 const uint8_t DUTY_PIN = 9, DIRECTION_PIN = 8; /* the motor's driver */
+const int COUNTS = 2048;                       /* edges of A and B in one turn */
 const uint32_t STEP_MICROS = 50000;
 
-/* -1 to 1. Returns what the motor gets, which has 255 levels each way. */
+/* The motor gets each input this long after the reading, however quick the sketch was. The log then
+ * shows the delay, and the observer learns it. It must be longer than the controller's worst call. */
+const uint32_t DELAY_MICROS = 30000;
+
+static volatile int rig_count = COUNTS / 2; /* it hangs at power-up, and 0 is upright */
+static uint32_t rig_step_start;
+
+inline void rig_move(bool forward) { rig_count = (rig_count + (forward ? 1 : COUNTS - 1)) % COUNTS; }
+inline void rig_on_edge_of_a() { rig_move(digitalRead(A_PIN) != digitalRead(B_PIN)); }
+inline void rig_on_edge_of_b() { rig_move(digitalRead(A_PIN) == digitalRead(B_PIN)); }
+
+inline void rig_wait(uint32_t micros_into_step) {
+    while (micros() - rig_step_start < micros_into_step) yield();
+}
+
+inline void rig_begin() {
+    pinMode(DIRECTION_PIN, OUTPUT);
+    analogWrite(DUTY_PIN, 0);
+    attachInterrupt(digitalPinToInterrupt(A_PIN), rig_on_edge_of_a, CHANGE);
+    attachInterrupt(digitalPinToInterrupt(B_PIN), rig_on_edge_of_b, CHANGE);
+    Serial.begin(115200);
+    rig_step_start = micros();
+}
+
+/* Waits for the next step, and returns the angle, from -pi to pi. */
+inline float rig_read() {
+    rig_wait(STEP_MICROS);
+    rig_step_start += STEP_MICROS;
+    noInterrupts();
+    const int count = rig_count;
+    interrupts();
+    return (float)(count < COUNTS / 2 ? count : count - COUNTS) * (float)(TWO_PI / COUNTS);
+}
+
+/* Waits out the delay, and applies u, from -1 to 1. Returns what the motor gets, which has 255
+ * levels each way. */
 inline float rig_drive(float u) {
     const int duty = (int)(255 * abs(u) + 0.5f);
+    rig_wait(DELAY_MICROS);
     digitalWrite(DIRECTION_PIN, u < 0);
     analogWrite(DUTY_PIN, duty);
     return (float)(u < 0 ? -duty : duty) / 255;
 }
 
-inline void rig_begin() {
-    pinMode(DIRECTION_PIN, OUTPUT);
-    rig_drive(0);
-    Serial.begin(115200);
-}
-
-/* Waits for the next step, and reads the angle and the speed. */
-inline void rig_read(float x[2]) {
-    static uint32_t last = micros();
-    while (micros() - last < STEP_MICROS) yield();
-    last += STEP_MICROS;
-    x[0] = ((float)analogRead(ANGLE_PIN) - 511.5f) * (float)(TWO_PI / 1024);
-    x[1] = ((float)analogRead(SPEED_PIN) - 511.5f) * (20.0f / 1024);
-}
-
-/* Starts a row of the log: time,theta,omega,u. It fits the port's buffer, so this does not wait. */
-inline void rig_print(const float x[2], float u) {
+/* Starts a row of the log: time,theta,u. It fits the port's buffer, so this does not wait. */
+inline void rig_print(float theta, float u) {
     static uint32_t row;
-    const float cells[] = {x[0], x[1], u};
+    const float cells[] = {theta, u};
     Serial.print((float)row++ * (STEP_MICROS / 1e6f), 2);
     for (const float cell : cells) {
         Serial.print(',');

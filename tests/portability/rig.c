@@ -1,24 +1,27 @@
-/* rig SKETCH.elf SECONDS: an Uno under simavr, wired as in examples/arduino/rig.h to the pendulum
- * of examples/swing-up.ini. That starts hanging, and moves on while the sketch computes. The serial
- * port goes to stdout. */
+/* rig SKETCH.elf SECONDS [servo]: an Uno under simavr, wired as in examples/arduino/rig.h to the
+ * pendulum of examples/swing-up.ini, or to the motor and knob of examples/knob.ini. The machine
+ * starts at rest at pi, and moves on while the sketch computes. The serial port goes to stdout. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include <avr_adc.h>
+#include <avr_ioport.h>
 #include <avr_uart.h>
 #include <sim_avr.h>
 #include <sim_elf.h>
 
 #define PI 3.14159265358979323846
 
-enum { HERTZ = 16000000, TICK = 1600, MILLIVOLTS = 5000 };
-enum { PORTB = 0x25, TCCR1A = 0x80, OCR1AL = 0x88 };
+enum { HERTZ = 16000000, TICK = 1600, MILLIVOLTS = 5000, COUNTS = 2048, KNOB_SECONDS = 3 };
+enum { PORTB = 0x25, TCCR1A = 0x80, OCR1AL = 0x88, A_PIN = 2, B_PIN = 3 };
 
+/* omega' = gravity sin(theta) - friction omega + gain u */
 typedef struct {
+    double gravity, friction, gain;
     double theta, omega;
-    uint32_t random;
-} pendulum;
+    long count;
+} machine;
 
 /* Pin 9 is on timer 1 unless it is fully on or off. The motor feels the mean of its pulses. */
 static double input_of(const avr_t *avr) {
@@ -27,23 +30,36 @@ static double input_of(const avr_t *avr) {
     return avr->data[PORTB] & 1 ? -duty : duty;
 }
 
-/* Sets a pin to a share of the supply, give or take 2 mV. */
-static void sense(avr_t *avr, pendulum *plant, int pin, double share) {
-    plant->random = plant->random * 1664525 + 1013904223;
-    const double level = MILLIVOLTS * share + 4 * (plant->random / 4294967296.0 - 0.5);
-    /* simavr converts by 1023 / 5000, and the chip by 1024 / 5000. */
-    avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, pin),
-                  (uint32_t)lround(fmin(fmax(level * 1024 / 1023, 0), MILLIVOLTS)));
+static void set_pin(avr_t *avr, int pin, int level) {
+    avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('D'), pin), (uint32_t)level);
+}
+
+/* One edge a tick keeps up with 30 rad/s. A leads B when the angle grows. */
+static void turn_encoder(avr_t *avr, machine *plant) {
+    const long count = lround((plant->theta - PI) * COUNTS / (2 * PI));
+    if (count == plant->count) return;
+    plant->count += count > plant->count ? 1 : -1;
+    const unsigned long phase = (unsigned long)plant->count % 4;
+    set_pin(avr, A_PIN, phase == 1 || phase == 2);
+    set_pin(avr, B_PIN, phase >= 2);
+}
+
+/* The knob jumps between two places. */
+static void turn_knob(avr_t *avr, avr_cycle_count_t now) {
+    const double share = now / HERTZ / KNOB_SECONDS % 2 ? 0.2 : 0.9;
+    avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0),
+                  (uint32_t)(MILLIVOLTS * share));
 }
 
 /* Leapfrog. */
 static avr_cycle_count_t move(avr_t *avr, avr_cycle_count_t now, void *user) {
-    pendulum *plant = user;
+    machine *plant = user;
     const double dt = (double)TICK / HERTZ;
-    plant->omega += dt * (14 * sin(plant->theta) - 0.1 * plant->omega + 10 * input_of(avr));
-    plant->theta = remainder(plant->theta + dt * plant->omega, 2 * PI);
-    sense(avr, plant, ADC_IRQ_ADC0, 0.5 + plant->theta / (2 * PI));
-    sense(avr, plant, ADC_IRQ_ADC1, 0.5 + plant->omega / 20);
+    plant->omega += dt * (plant->gravity * sin(plant->theta) - plant->friction * plant->omega +
+                          plant->gain * input_of(avr));
+    plant->theta += dt * plant->omega;
+    turn_encoder(avr, plant);
+    turn_knob(avr, now);
     return now + TICK;
 }
 
@@ -61,11 +77,12 @@ static void stop_on_error(avr_t *avr, const int level, const char *format, va_li
 
 int main(int argc, char **argv) {
     static elf_firmware_t firmware;
-    pendulum plant = {PI, 0, 1};
+    const machine pendulum = {14, 0.1, 10, PI, 0, 0}, servo = {0, 3, 24, PI, 0, 0};
+    machine plant = argc > 3 ? servo : pendulum;
     uint32_t flags = 0;
     avr_global_logger_set(stop_on_error);
     avr_t *avr = avr_make_mcu_by_name("atmega328p");
-    if (argc != 3 || !avr || elf_read_firmware(argv[1], &firmware) || avr_init(avr)) return 2;
+    if (argc < 3 || !avr || elf_read_firmware(argv[1], &firmware) || avr_init(avr)) return 2;
     avr_load_firmware(avr, &firmware);
     avr->frequency = HERTZ;
     avr->vcc = avr->avcc = avr->aref = MILLIVOLTS;
