@@ -100,17 +100,20 @@ UNO = avr-gcc -Os -flto -mmcu=atmega328p -DF_CPU=16000000L -DARDUINO=10819 \
 	-I$(ARDUINO)/cores/arduino -I$(ARDUINO)/variants/standard
 AS_CPP = -x c++ -std=gnu++11 -fno-exceptions -fno-threadsafe-statics
 
-$(BUILD)/cortex-m.elf: examples/cortex-m/main.c $(BUILD)/swing.h
+$(BUILD)/cortex-m.elf: examples/cortex-m/main.c $(BUILD)/cartpole.h
 	$(ARM) $< $(ARM_BOARD) -o $@
 
-$(BUILD)/swing-up.kbrs: examples/swing-up.ini $(CLI)
+# These examples read a log, which their [dynamics] stand in for.
+LOGGED = $(patsubst %,$(BUILD)/%.kbrs,swing-up knob cartpole)
+
+$(LOGGED): $(BUILD)/%.kbrs: examples/%.ini $(CLI)
 	@mkdir -p $(@D)
-	./$(CLI) sample $< -o $(BUILD)/log.csv
+	./$(CLI) sample $< -o $(BUILD)/$$(awk '$$1 == "data" { print $$3 }' $<)
 	cp $< $(BUILD)/
-	./$(CLI) solve $(BUILD)/swing-up.ini -o $@ >/dev/null
+	./$(CLI) solve $(BUILD)/$*.ini -o $@ >/dev/null
 
 # A folder for each sketch, to open in the IDE.
-sketches: $(BUILD)/record/record.ino $(BUILD)/balance/balance.ino
+sketches: $(BUILD)/record/record.ino $(BUILD)/balance/balance.ino $(BUILD)/follow/follow.ino
 
 $(BUILD)/record/record.ino: examples/arduino/record.ino examples/arduino/rig.h
 	mkdir -p $(@D) && cp $^ $(@D)
@@ -119,6 +122,11 @@ $(BUILD)/balance/balance.ino: examples/arduino/balance.ino examples/arduino/rig.
 		$(BUILD)/swing-up.kbrs
 	mkdir -p $(@D) && cp $(filter-out %.kbrs,$^) $(@D)
 	./$(CLI) export $(BUILD)/swing-up.kbrs --name pendulum -o $(@D)/pendulum.h
+
+$(BUILD)/follow/follow.ino: examples/arduino/follow.ino examples/arduino/rig.h koopbrs.h \
+		$(BUILD)/knob.kbrs
+	mkdir -p $(@D) && cp $(filter-out %.kbrs,$^) $(@D)
+	./$(CLI) export $(BUILD)/knob.kbrs --name servo -o $(@D)/servo.h
 
 $(BUILD)/uno/%.o: $(ARDUINO)/cores/arduino/%
 	@mkdir -p $(@D)
@@ -137,8 +145,8 @@ run-cortex-m: $(BUILD)/cortex-m.elf
 run-avr: $(BUILD)/rig $(BUILD)/balance/balance.elf
 	$^ 6
 
-boards: $(BUILD)/cortex-m.elf $(BUILD)/lifted.h $(BUILD)/duffing.h $(BUILD)/rig $(CORE) \
-	$(BUILD)/record/record.elf $(BUILD)/balance/balance.elf
+boards: $(CORE) $(addprefix $(BUILD)/,cortex-m.elf swing.h lifted.h duffing.h rig record/record.elf \
+	balance/balance.elf follow/follow.elf)
 
 portability: boards
 	@BUILD="$(BUILD)" WARNINGS="$(WARNINGS)" ARM="$(ARM)" ARM_BOARD="$(ARM_BOARD)" \

@@ -1,5 +1,6 @@
 /* Shakes the machine and prints a log for koopbrs. It turns right round, so keep clear of it.
- * Save ten minutes of the serial port, at 115200 baud, as log.csv.
+ * Save ten minutes of the serial port, at 115200 baud, as log.csv. For follow.ino, define RIG_SERVO
+ * above the #include, and save it as pointer.csv.
  *
  * The input must vary on its own, whatever the state: each value is drawn from the whole range, and
  * held for a random time so that both quick and slow motions come up. */

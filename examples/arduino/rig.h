@@ -8,16 +8,22 @@
 const uint8_t A_PIN = 2, B_PIN = 3;            /* a quadrature encoder */
 const uint8_t DUTY_PIN = 9, DIRECTION_PIN = 8; /* the motor's driver */
 const int COUNTS = 2048;                       /* edges of A and B in one turn */
-const uint32_t STEP_MICROS = 50000;
 
-/* The motor gets each input this long after the reading, however quick the sketch was. The log then
- * shows the delay, and the observer learns it. It must be longer than the controller's worst call. */
-const uint32_t DELAY_MICROS = 30000;
+/* The motor gets each input DELAY_MICROS after the reading, however quick the sketch was. The log
+ * then shows the delay, and the observer learns it. It must be longer than the controller's worst
+ * call, which the sketches print, and shorter than a step. */
+#ifdef RIG_SERVO
+const uint32_t STEP_MICROS = 150000, DELAY_MICROS = 110000;
+#else
+const uint32_t STEP_MICROS = 50000, DELAY_MICROS = 30000;
+#endif
 
 static volatile int rig_count = COUNTS / 2; /* it hangs at power-up, and 0 is upright */
 static uint32_t rig_step_start;
 
-inline void rig_move(bool forward) { rig_count = (rig_count + (forward ? 1 : COUNTS - 1)) % COUNTS; }
+inline void rig_move(bool forward) {
+    rig_count = (rig_count + (forward ? 1 : COUNTS - 1)) % COUNTS;
+}
 inline void rig_on_edge_of_a() { rig_move(digitalRead(A_PIN) != digitalRead(B_PIN)); }
 inline void rig_on_edge_of_b() { rig_move(digitalRead(A_PIN) == digitalRead(B_PIN)); }
 

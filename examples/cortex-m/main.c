@@ -1,25 +1,50 @@
-/* Swings a pendulum up on a bare Cortex-M3:  make run-cortex-m
- * swing.h comes from "koopbrs export". The controller needs no heap and no stdio; printf is here to
- * show the run, through semihosting. */
-#include "swing.h"
+/* Swings up a pole on a cart from two encoders, on a bare Cortex-M3:  make run-cortex-m
+ * cartpole.h comes from examples/cartpole.ini, by "koopbrs export". The controller needs no heap
+ * and no stdio; printf is here to show the run, through semihosting. */
+#include "cartpole.h"
 
 #include <stdio.h>
 
-/* Stands in for the rig. On hardware, read the sensors and drive the motor instead. */
-static void apply_torque(float x[2], float torque) {
-    const float omega = x[1] + 0.1f * (15 * sinf(x[0]) + 30 * torque);
-    x[0] += 0.1f * x[1];
-    x[1] = omega;
+#define PI 3.14159265f
+#define STEP_SECONDS 0.04f
+
+enum { CART, SPEED, ANGLE, SPIN }; /* the order of x, from the top of cartpole.h */
+enum { STEPS = 150, SUBSTEPS = 200 };
+
+/* These three stand in for the rig. On hardware, read the encoders and drive the motor instead. */
+static float rig[] = {0, 0, PI, 0};
+
+static float read_encoder(int state, float resolution) {
+    return resolution * roundf(rig[state] / resolution);
+}
+
+static void push_for_a_step(float force) {
+    const float dt = STEP_SECONDS / SUBSTEPS;
+    for (int k = 0; k < SUBSTEPS; k++) {
+        const float sine = sinf(rig[ANGLE]), cosine = cosf(rig[ANGLE]);
+        const float pull = 0.1f * sine * (0.6f * rig[SPIN] * rig[SPIN] - 9.81f * cosine);
+        const float acceleration = (force + pull) / (0.8f + 0.1f * sine * sine);
+        rig[SPEED] += dt * acceleration;
+        rig[SPIN] += dt * (9.81f * sine - cosine * acceleration) / 0.6f;
+        rig[CART] += dt * rig[SPEED];
+        rig[ANGLE] += dt * rig[SPIN];
+    }
 }
 
 int main(void) {
-    float x[swing_states] = {3.14159265f, 0}, u[swing_inputs];
-    int steps = swing_step(x, u);
-    for (; steps > 0; steps = swing_step(x, u)) {
-        printf("theta %6.3f  omega %6.3f  torque %6.3f  at most %2d steps\n", (double)x[0],
-               (double)x[1], (double)u[0], steps);
-        apply_torque(x, u[0]);
+    static cartpole_memory memory;
+    float u[cartpole_inputs] = {0};
+    int held = 0;
+    for (int k = 0; k < STEPS; k++) {
+        float x[cartpole_states] = {0};
+        x[CART] = read_encoder(CART, 5e-5f);
+        x[ANGLE] = read_encoder(ANGLE, 2 * PI / 8192);
+        const int steps = cartpole_control(&memory, x, NULL, u);
+        printf("cart %6.3f  angle %6.3f  force %6.3f  answer %2d\n", (double)x[CART],
+               (double)x[ANGLE], (double)u[0], steps);
+        held = steps == 0 ? held + 1 : 0;
+        push_for_a_step(u[0]);
     }
-    puts(steps == 0 ? "upright" : "outside the set");
-    return steps != 0;
+    printf("held upright for the last %d of %d steps\n", held, STEPS);
+    return held < STEPS / 3;
 }

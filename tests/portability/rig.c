@@ -13,7 +13,7 @@
 
 #define PI 3.14159265358979323846
 
-enum { HERTZ = 16000000, TICK = 1600, MILLIVOLTS = 5000, COUNTS = 2048, KNOB_SECONDS = 3 };
+enum { HERTZ = 16000000, TICK = 1600, MILLIVOLTS = 5000, COUNTS = 2048, KNOB_SECONDS = 6 };
 enum { PORTB = 0x25, TCCR1A = 0x80, OCR1AL = 0x88, A_PIN = 2, B_PIN = 3 };
 
 /* omega' = gravity sin(theta) - friction omega + gain u */
@@ -77,7 +77,7 @@ static void stop_on_error(avr_t *avr, const int level, const char *format, va_li
 
 int main(int argc, char **argv) {
     static elf_firmware_t firmware;
-    const machine pendulum = {14, 0.1, 10, PI, 0, 0}, servo = {0, 3, 24, PI, 0, 0};
+    const machine pendulum = {14, 0.1, 10, PI, 0, 0}, servo = {0, 2, 6, PI, 0, 0};
     machine plant = argc > 3 ? servo : pendulum;
     uint32_t flags = 0;
     avr_global_logger_set(stop_on_error);

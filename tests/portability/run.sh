@@ -126,38 +126,50 @@ END
         [ "$(nm -u "$scratch/esp.o" | grep -c pgm_read)" = 1 ]
 }
 
-# 30,720 bytes are what a Nano's bootloader leaves; an Uno has more.
+# 32,256 bytes are what an Uno's bootloader leaves.
 fits_an_uno() {
-    avr-size "$BUILD/balance/balance.elf" | awk 'NR == 2 {
-        print $1 + $2, "bytes of flash,", $2 + $3, "of static RAM"; exit $1 + $2 > 30720 || $2 + $3 > 1024 }'
+    avr-size "$BUILD/$1/$1.elf" | awk 'NR == 2 {
+        print $1 + $2, "bytes of flash,", $2 + $3, "of static RAM"; exit $1 + $2 > 32256 || $2 + $3 > 1024 }'
 }
 
 # The last row may be cut off.
-on_rig() { timeout 200 "$BUILD/rig" "$BUILD/$1/$1.elf" "$2" | sed '$d' >"$scratch/$1.csv"; }
+on_rig() { timeout 200 "$BUILD/rig" "$BUILD/$1/$1.elf" "$2" $3 | sed '$d' >"$scratch/$1.csv"; }
 
+# The first eight rows have no promise, while the observer settles.
 swings_up_and_holds() {
-    on_rig balance 7 && awk -F, 'NR > 1 {
-        broken += $5 < 0 || (NR > 2 && $5 > 0 && $5 >= steps) || ($5 == 0 && ($2 > 0.25 || $2 < -0.25))
-        held += $5 == 0; steps = $5; if ($6 > worst) worst = $6 + 0 }
+    on_rig balance 7 && ./koopbrs check "$BUILD/swing-up.kbrs" "$scratch/balance.csv" && awk -F, 'NR > 9 {
+        broken += $4 < 0 || (NR > 10 && $4 > 0 && $4 >= steps) || ($4 == 0 && ($2 > 0.25 || $2 < -0.25))
+        held += $4 == 0; steps = $4 } NR > 1 && $5 > worst { worst = $5 + 0 }
         END { print "up in", NR - 1 - held, "steps, held for", held ";", broken, "broken;", worst, "us at worst"
             exit broken || held < 60 }' "$scratch/balance.csv"
 }
 
+# The motor's 255 levels may add to the slew.
+follows_the_knob() {
+    on_rig follow 11 servo && ./koopbrs check "$BUILD/knob.kbrs" "$scratch/follow.csv" && awk -F, 'NR > 1 {
+        broken += ($3 - u)^2 > 0.403^2 || ($5 == 0 && ($2 - $4)^2 > 0.1^2); u = $3
+        if ($5 == 0) held[$4 > 0]++; if ($6 > worst) worst = $6 + 0 }
+        END { print "held two goals for", held[1], "and", held[0], "steps;", broken, "broken;", worst, "us at worst"
+            exit broken || held[0] < 10 || held[1] < 10 || worst > 110000 }' "$scratch/follow.csv"
+}
+
 records_a_log() {
-    on_rig record 5 && [ "$(cut -d, -f4 "$scratch/record.csv" | sort -u | wc -l)" -gt 10 ] &&
+    on_rig record 5 && [ "$(cut -d, -f3 "$scratch/record.csv" | sort -u | wc -l)" -gt 10 ] &&
         ./koopbrs check "$BUILD/swing-up.kbrs" "$scratch/record.csv" >"$scratch/verdict" && head -n 1 "$scratch/verdict"
 }
 
-leaves_half_the_step() {
+# DELAY_MICROS in examples/arduino/rig.h.
+answers_within_the_delay() {
     $UNO $WARNINGS -Werror -I"$BUILD/balance" $AS_CPP tests/portability/sweep.ino -x none $CORE -Wl,--gc-sections \
         -o "$scratch/sweep.elf" -lm &&
-        timeout 200 "$BUILD/rig" "$scratch/sweep.elf" 8 | awk '{ print $1 + 0, "us"; good = $1 + 0 < 25000 } END { exit !good }'
+        timeout 200 "$BUILD/rig" "$scratch/sweep.elf" 20 | awk '{ print $1 + 0, "us"; good = $1 + 0 < 30000 } END { exit !good }'
 }
 
 mega="avr-gcc -std=c99 -Os -mmcu=atmega2560 $WARNINGS -Werror -I. -I$scratch"
 
 past_64_kb() {
-    for copy in a b c d e; do ./koopbrs export "$BUILD/swing-up.kbrs" --name $copy || return 1; done >"$scratch/copies.h"
+    ./koopbrs solve tests/export/wrapped.ini -o "$scratch/wrapped.kbrs" >/dev/null || return 1
+    for copy in a b c d e; do ./koopbrs export "$scratch/wrapped.kbrs" --name $copy || return 1; done >"$scratch/copies.h"
     printf '%s\n' '#include <avr/pgmspace.h>' 'const char verdicts[2][8] PROGMEM = {"wrong\n", "right\n"};' >"$scratch/verdicts.c"
     $mega tests/portability/far.c "$scratch/verdicts.c" -o "$scratch/far.elf" -lm &&
         timeout 100 simavr -m atmega2560 -f 16000000 "$scratch/far.elf" 2>&1 | grep right
@@ -275,9 +287,11 @@ boards() {
 }
 
 arduino() {
-    show "Uno, size" fits_an_uno
+    show "Uno, size" fits_an_uno balance
     show "Uno, swing-up" swings_up_and_holds
-    show "Uno, worst call" leaves_half_the_step
+    show "Uno, worst call" answers_within_the_delay
+    show "Uno, size of the servo" fits_an_uno follow
+    show "Uno, servo" follows_the_knob
     show "Uno, log" records_a_log
     check "ATmega2560 past 64 KB" past_64_kb
     check "AVR with a table over 32 KB" refused "32 KB" $mega -fsyntax-only -x c "$BUILD/swing.h"
@@ -286,8 +300,8 @@ arduino() {
 
 search() {
     show "search, one input" searched "0 4.72 -6 4" cat examples/pendulum.ini
-    show "search, held and wrapped" searched "-4 4 -9 9" sed '/^data/d; /^max_bytes/d' examples/swing-up.ini
-    show "search, 16 bits" searched "-4 4 -9 9" sed '/^data/d; s/24KB/1MB/' examples/swing-up.ini
+    show "search, held and wrapped" searched "-4 4 -9 9" sed '/^max_bytes/d' tests/export/wrapped.ini
+    show "search, 16 bits" searched "-4 4 -9 9" sed 's/24KB/1MB/' tests/export/wrapped.ini
     show "search, two inputs" searched "-1 1 -1 1 -1 1" cat tests/export/searched.ini
 }
 
