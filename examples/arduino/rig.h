@@ -15,7 +15,7 @@ const int COUNTS = 2048;                       /* edges of A and B in one turn *
 #ifdef RIG_SERVO
 const uint32_t STEP_MICROS = 150000, DELAY_MICROS = 110000;
 #else
-const uint32_t STEP_MICROS = 50000, DELAY_MICROS = 30000;
+const uint32_t STEP_MICROS = 50000, DELAY_MICROS = 40000;
 #endif
 
 static volatile int rig_count = COUNTS / 2; /* it hangs at power-up, and 0 is upright */
