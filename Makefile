@@ -118,15 +118,13 @@ sketches: $(BUILD)/record/record.ino $(BUILD)/balance/balance.ino $(BUILD)/follo
 $(BUILD)/record/record.ino: examples/arduino/record.ino examples/arduino/rig.h
 	mkdir -p $(@D) && cp $^ $(@D)
 
-$(BUILD)/balance/balance.ino: examples/arduino/balance.ino examples/arduino/rig.h koopbrs.h \
-		$(BUILD)/swing-up.kbrs
+$(BUILD)/balance/balance.ino: examples/arduino/balance.ino examples/arduino/rig.h $(BUILD)/swing-up.kbrs
 	mkdir -p $(@D) && cp $(filter-out %.kbrs,$^) $(@D)
-	./$(CLI) export $(BUILD)/swing-up.kbrs --name pendulum -o $(@D)/pendulum.h
+	./$(CLI) export $(BUILD)/swing-up.kbrs --name pendulum --standalone -o $(@D)/pendulum.h
 
-$(BUILD)/follow/follow.ino: examples/arduino/follow.ino examples/arduino/rig.h koopbrs.h \
-		$(BUILD)/knob.kbrs
+$(BUILD)/follow/follow.ino: examples/arduino/follow.ino examples/arduino/rig.h $(BUILD)/knob.kbrs
 	mkdir -p $(@D) && cp $(filter-out %.kbrs,$^) $(@D)
-	./$(CLI) export $(BUILD)/knob.kbrs --name servo -o $(@D)/servo.h
+	./$(CLI) export $(BUILD)/knob.kbrs --name servo --standalone -o $(@D)/servo.h
 
 $(BUILD)/uno/%.o: $(ARDUINO)/cores/arduino/%
 	@mkdir -p $(@D)
@@ -141,6 +139,11 @@ $(BUILD)/rig: tests/portability/rig.c
 
 run-cortex-m: $(BUILD)/cortex-m.elf
 	$(QEMU_ARM) $<
+
+# The picture in examples/.
+$(BUILD)/cartpole.svg: $(BUILD)/cartpole.kbrs
+	./$(CLI) simulate examples/cartpole.ini $< --from 0,0,pi,0 -o $(BUILD)/cart-run.csv
+	./$(CLI) plot $< --trajectory $(BUILD)/cart-run.csv -o $@
 
 run-avr: $(BUILD)/rig $(BUILD)/balance/balance.elf
 	$^ 6

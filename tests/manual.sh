@@ -39,6 +39,11 @@ check closed_loop.c compiles_and_runs examples/closed_loop.c -O0
 sed '/^#define KOOPBRS_IMPLEMENTATION/d' examples/safety_filter.c >linked-filter.c
 check safety_filter.c compiles_and_runs linked-filter.c "$root/$BUILD/tests/support/library.o"
 
+# The README's first commands.
+draft_works_unedited() {
+    koopbrs solve draft.ini -o draft.kbrs && koopbrs export draft.kbrs --standalone | grep ctl_control
+}
+
 swings_up() {
     koopbrs simulate examples/pendulum.ini "$root/$BUILD/pendulum.kbrs" --from pi,0 | tail -n 1 | grep '^1[2-5],.*,0$'
 }
@@ -54,6 +59,7 @@ contents_match_the_sections() {
     sed -n '/^ \* CONTENTS/,/^ \*\//p' koopbrs.h | grep -o '\[[a-z]*\]' | diff sections -
 }
 
+check "the draft works unedited" draft_works_unedited
 check "the pendulum swings up" swings_up
 check "controllers of version 1.0" released_controllers_answer_as_before
 check "the table of contents" contents_match_the_sections

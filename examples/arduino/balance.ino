@@ -1,7 +1,7 @@
 /* Swings the pendulum up and balances it. pendulum.h comes from the log of record.ino:
  *
  *     koopbrs solve swing-up.ini -o swing-up.kbrs
- *     koopbrs export swing-up.kbrs --name pendulum -o pendulum.h
+ *     koopbrs export swing-up.kbrs --name pendulum --standalone -o pendulum.h
  *
  * It prints a log too, with the controller's answer and how long that took. Save it, and run
  * "koopbrs check swing-up.kbrs" on it. */

@@ -1,7 +1,7 @@
 /* A servo that follows a knob. servo.h comes from the log of record.ino:
  *
  *     koopbrs solve knob.ini -o knob.kbrs
- *     koopbrs export knob.kbrs --name servo -o servo.h
+ *     koopbrs export knob.kbrs --name servo --standalone -o servo.h
  *
  * It prints a log too. Save it, and run "koopbrs check knob.kbrs" on it. */
 #define RIG_SERVO
