@@ -1446,13 +1446,20 @@ static inline int kbrs_table_step(const kbrs_table *table, const float *z, const
 
 #define KBRSI_RETREATS 4 /* states at which the table is asked in one call, at most */
 
+/* How a table was made, which says where a best effort should head. */
+typedef enum {
+    KBRS_FILLED,   /* for home */
+    KBRS_LADDERED, /* along the law, which is the aim everywhere */
+    KBRS_FUNNELLED /* for the nearest piece, as there may be none between that and home */
+} kbrs_layout;
+
 /* `rows` has floats (c, k), for c + k . z. The first `lifted` rows give the z of home: the middle
  * of the target, or of the held set. Then, for each input, one gives the input at home, and one how
  * much the trim grows in a step. Last come the inputs' slew limits, or 0 for none. */
 typedef struct {
     kbrs_address rows;
-    int boxed;  /* the limits of the inputs are ranges alone, so an input may be extrapolated */
-    int lawful; /* the law is the aim everywhere, and the best effort too: there is a ladder */
+    int boxed; /* the limits of the inputs are ranges alone, so an input may be extrapolated */
+    kbrs_layout layout;
 } kbrs_guide;
 
 #define KBRS_GUIDE_SIZE(lifted, inputs) (((lifted) + 2 * (inputs)) * ((lifted) + 1) + (inputs))
@@ -1494,6 +1501,28 @@ static inline void kbrsi_find_home(const kbrs_controller *table, const kbrs_guid
         if (unknown >> i & 1) z[i] = home[i];
 }
 
+/* Gives the centre of the bounding box that z lies deepest in or nearest to, for its size. */
+static inline void kbrsi_find_nearest_box(const kbrs_controller *table, const float *z,
+                                          float *centre) {
+    float least = FLT_MAX;
+    for (size_t i = 0; i < table->pieces; i++) {
+        const kbrs_address box = table->boxes + 4 * i * table->states;
+        float distance = 0;
+        for (size_t j = 0; j < table->states; j++) {
+            const float lo = kbrsi_signed_word(table, box + 4 * j),
+                        hi = kbrsi_signed_word(table, box + 4 * j + 2);
+            const float off = (2 * z[j] * KBRS_BOX_UNIT - lo - hi) / (hi - lo + 1);
+            distance += off * off;
+        }
+        if (!(distance < least)) continue;
+        least = distance;
+        for (size_t j = 0; j < table->states; j++)
+            centre[j] = ((float)kbrsi_signed_word(table, box + 4 * j) +
+                         (float)kbrsi_signed_word(table, box + 4 * j + 2)) /
+                        2 / KBRS_BOX_UNIT;
+    }
+}
+
 /* The integral action. It pauses while the admissible inputs hold it back. */
 static inline void kbrsi_update_trim(const kbrs_controller *table, const kbrs_guide *guide,
                                      const kbrs_call *call, const float *aim, const float *chosen) {
@@ -1521,21 +1550,24 @@ static inline void kbrsi_slew_towards(const kbrs_controller *table, const kbrs_g
 }
 
 /* As kbrs_controller_step, and with a best effort at -1: the table is asked at states ever nearer
- * to home, and the first input that it gives is scaled back up, as a linear law's would be. If it
- * gives none, the law serves. */
+ * to home, and the first input that it gives is scaled back up, as a linear law's would be. In a
+ * funnel they are nearer to its nearest piece instead. If it gives none, the law serves. */
 static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const kbrs_guide *guide,
                                              const kbrs_call *call, int16_t *place, float *work) {
     const kbrsi_table_kind kind = kbrsi_kind_of_table(table);
+    const int laddered = guide->layout == KBRS_LADDERED,
+              funnelled = guide->layout == KBRS_FUNNELLED;
     const size_t p = table->lifted, m = table->inputs;
     float *const z = call->z, *const nearer = z + p;
     float *const chosen = call->u + m, *const aim = chosen + m, *const other = aim + m;
     const int known = kbrsi_tame(z, p),
-              steers = table->seeds && (call->held || guide->lawful) && !call->wanted;
+              steers = table->seeds && (call->held || laddered) && !call->wanted;
     int steps = -1, retreat = 0;
     float share = 1;
-    for (; retreat < (guide->lawful ? 1 : KBRSI_RETREATS) && steps < 0; retreat++) {
-        share = 1 - 0.06f * (float)(retreat * retreat);
+    for (; retreat < (laddered ? 1 : KBRSI_RETREATS) && steps < 0; retreat++) {
+        share = 1 - (funnelled ? 0.3f : 0.06f * (float)retreat) * (float)retreat;
         kbrsi_find_home(table, guide, z, nearer);
+        if (funnelled && retreat > 0) kbrsi_find_nearest_box(table, z, nearer);
         for (size_t i = 0; i < p; i++)
             nearer[i] = call->trusted && retreat == 0
                             ? z[i]
@@ -1559,7 +1591,7 @@ static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const
         if (!guide->boxed) chosen[j] = steps < 0 ? other[j] : chosen[j];
         else if (table->seeds && steps <= 0 && (retreat > 1 || steps < 0)) chosen[j] = aim[j];
         else if (steps < 0) chosen[j] = other[j];
-        else chosen[j] = other[j] + (chosen[j] - other[j]) / share;
+        else if (!funnelled) chosen[j] = other[j] + (chosen[j] - other[j]) / share;
         chosen[j] = kbrsi_saturate(chosen[j], 1);
     }
     kbrsi_slew_towards(table, guide, chosen, call->u);
@@ -1625,6 +1657,7 @@ static inline void kbrsi_fetch(const kbrs_observer *observer, kbrs_address array
     if (observer->in_flash) return;
 #endif
     (void)observer;
+    /* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): these are the bytes of a table */
     for (size_t k = 0; k < size; k++) to[k] = ((const unsigned char *)KBRSI_IN_RAM(array))[k];
 }
 
@@ -1713,8 +1746,10 @@ static inline int kbrsi_find_innovations(const kbrs_observer *observer, const fl
     return expected;
 }
 
-/* A difference quotient is the rate of half a step ago, so a first estimate adds half the change. */
-static inline void kbrsi_start_rates(const kbrs_observer *observer, const float *change, float *estimate, float *x) {
+/* A difference quotient is the rate of half a step ago, so a first estimate adds half the change.
+ */
+static inline void kbrsi_start_rates(const kbrs_observer *observer, const float *change,
+                                     float *estimate, float *x) {
     for (size_t j = 0; j < observer->states; j++) {
         const kbrs_observer_axis axis = kbrsi_observed_axis(observer, j);
         if (axis.depth != 1 || !(change[j] < 1 && change[j] > -1)) continue;
@@ -12793,6 +12828,12 @@ static int kbrsi_has_rungs(const kbrs_result *result) {
     return kbrsi_exported_pieces(result) < result->records.count;
 }
 
+static kbrs_layout kbrsi_layout_of(const kbrs_result *result) {
+    if (kbrsi_has_rungs(result)) return KBRS_LADDERED;
+    return result->notes.start.planned && kbrsi_true_states(&result->problem) > 2 ? KBRS_FUNNELLED
+                                                                                  : KBRS_FILLED;
+}
+
 /* The second rung of a flight pays for all the later ones. */
 static size_t kbrsi_piece_bytes(const kbrs_result *result, size_t index) {
     const uint16_t *shape = result->shapes.at + 4 * index;
@@ -13297,7 +13338,7 @@ static int kbrsi_control(const kbrs_result *result, kbrs_real *memory, kbrs_real
     const kbrs_summary summary = kbrs_summarise(result);
     const kbrs_controller table = kbrsi_table_of(result);
     const kbrs_guide guide = {KBRSI_FROM_POINTER(result->guide),
-                              result->problem.input_rows.rows == 0, kbrsi_has_rungs(result)};
+                              result->problem.input_rows.rows == 0, kbrsi_layout_of(result)};
     kbrs_real *const calls = memory + summary.history, *const answer = calls + 1;
     kbrs_real last[KBRS_MAX_INPUTS];
     float z[2 * KBRS_MAX_LIFTED], asked[KBRS_MAX_INPUTS], y[4 * KBRS_MAX_INPUTS] = {0};
@@ -14917,9 +14958,13 @@ static kbrs_real kbrsi_least_gain(const kbrsi_reach *reach) {
     const kbrs_problem *problem = &reach->result->problem;
     const kbrs_real claimed = KBRSI_R(reach->probes.claimed);
     const kbrs_real price = kbrsi_max(reach->price, reach->revives ? KBRSI_PASSAGE_PRICE : 0);
-    const kbrs_real paying = kbrsi_min(KBRSI_R(reach->probes.count), reach->lift->frame->given ? KBRSI_YOUNG_SET * claimed : KBRSI_INF);
+    const kbrs_real paying =
+        kbrsi_min(KBRSI_R(reach->probes.count),
+                  reach->lift->frame->given ? KBRSI_YOUNG_SET * claimed : KBRSI_INF);
     const int selective = problem->models == KBRS_MODELS_AUTO && !reach->revives;
-    return kbrsi_max(1 + price * paying, selective ? KBRSI_LEAST_GAIN * claimed / problem->effort * kbrsi_pace(reach) : 0);
+    return kbrsi_max(1 + price * paying,
+                     selective ? KBRSI_LEAST_GAIN * claimed / problem->effort * kbrsi_pace(reach)
+                               : 0);
 }
 
 static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
@@ -19235,7 +19280,8 @@ static size_t kbrsi_count_probes(const kbrs_problem *problem, const kbrsi_eviden
     const kbrs_real fine =
         problem->obstacle_count && problem->states == 3 ? KBRSI_PROBES_PER_STEP * steps : 0;
     /* A set that follows given values is a thin part of the box. */
-    const kbrs_real thin = problem->states == 3 && problem->state[2].given ? kbrsi_min(wanted, 65536) : 0;
+    const kbrs_real thin =
+        problem->states == 3 && problem->state[2].given ? kbrsi_min(wanted, 65536) : 0;
     return (size_t)kbrsi_clamp(kbrsi_max(kbrsi_max(usual, fine), thin) * problem->effort,
                                kbrsi_range(512, KBRSI_R(KBRSI_NONE) / 16));
 }
@@ -29784,10 +29830,11 @@ static void kbrsi_c_memory(kbrsi_writer *out, const kbrs_result *result, const c
 static void kbrsi_c_control(kbrsi_writer *out, const kbrsi_search_tree *search, const char *name) {
     const kbrs_result *result = search->result;
     const kbrs_summary summary = kbrs_summarise(result);
+    static const char *const layouts[] = {"KBRS_FILLED", "KBRS_LADDERED", "KBRS_FUNNELLED"};
     const size_t m = summary.inputs, calls = summary.stride / summary.observe_rows;
     kbrsi_print(out,
                 "static inline int %s_control(%s_memory *memory, float *x, const float *wanted, "
-                "float *u) {\n    float z[%zu], asked[%zu] = {0}, y[%zu] = {0}, last[%zu];\n"
+                "float *u) {\n    float z[%zu] = {0}, asked[%zu] = {0}, y[%zu] = {0}, last[%zu];\n"
                 "    int16_t place[%zu];\n    const int ready = ",
                 name, name, 2 * summary.lifted, m, 4 * m, m, summary.states);
     kbrsi_print(out, kbrsi_keeps_history(result) ? "%s_sense(&memory->history, x, u);\n" : "1;\n",
@@ -29804,9 +29851,9 @@ static void kbrsi_c_control(kbrsi_writer *out, const kbrsi_search_tree *search, 
         "    %s_unscale(kbrsi_tame(y, %zu) ? y : NULL, y, u, last);\n    %s_scale(last, y);\n"
         "    const kbrs_call call = {z, wanted ? asked : NULL, y, memory->trim,\n"
         "        memory->last_answer == 1, ready && where > 0};\n"
-        "    const kbrs_guide guide = {KBRS_ADDRESS(%s_guide), %d, %d};\n",
+        "    const kbrs_guide guide = {KBRS_ADDRESS(%s_guide), %d, %s};\n",
         name, name, name, name, m, name, name, result->problem.input_rows.rows == 0,
-        kbrsi_has_rungs(result));
+        layouts[kbrsi_layout_of(result)]);
     kbrsi_c_controller(out, search, name);
     kbrsi_print(out,
                 "    if (where != 0) steps = kbrs_controller_call(&table, &guide, &call, place, "
