@@ -2,10 +2,11 @@
  *
  * Given a log or samples (x, u, x+) of a plant with no known model, limits on x and u, and a
  * target, koopbrs finds states from which the target can be reached within the limits, and an input
- * that does it. It can also hold the target, keep within the limits for ever, and go round
- * obstacles. It follows Balim, Aspeel, Liu and Ozay, "Koopman-inspired Implicit Backward Reachable
- * Sets for Unknown Nonlinear Systems", whose theorems the comments name. It is C99, compiles as
- * C++, and needs libc and libm alone. MIT or public domain: see the foot of the file.
+ * that does it. It can estimate the state from encoders alone, hold the target, follow a set point,
+ * go round obstacles, and find a way from a given start. It follows Balim, Aspeel, Liu and Ozay,
+ * "Koopman-inspired Implicit Backward Reachable Sets for Unknown Nonlinear Systems", whose theorems
+ * the comments name. It is C99, compiles as C++, and needs libc and libm alone. MIT or public
+ * domain: see the foot of the file.
  *
  * QUICK START
  *
@@ -53,7 +54,9 @@
  * that input the state is within the limits, it has met no obstacle, and the answer is lower. So
  * the target is reached in at most k steps. With `stay`, 0 comes with an input too, after which the
  * answer is 0 again. With declared noise, a query takes the measured state and the promise is of
- * the true one.
+ * the true one. With an observer it is of the estimates, and leaves room for the readings. Given
+ * values must stay put. At -1 kbrs_control makes a best effort to come back, which promises
+ * nothing.
  *
  * All of this rests on one thing: that the plant keeps to the error bounds W of the models. A
  * result says where those come from (kbrs_basis), and kbrs_check tests them on fresh data.
@@ -66,6 +69,9 @@
  *   certified    From `curvature`, `slopes` or `lipschitz`. If those, the noise and the disturbance
  *                are true bounds, so are the error bounds.
  *   given        The model of kbrs_solve_model.
+ *
+ * Data speaks only for where it was taken. So unless the bounds are certified, or `max_gap` is set,
+ * nothing is claimed more than about 2% of a range outside the convex hull of the sampled states.
  *
  * Rounding is paid for in margins, not tracked exactly. That takes IEEE arithmetic (-ffast-math
  * stops the build) and a libm that is good to 4 ulp. With several unknowns the controller searches
@@ -81,23 +87,26 @@
  * The set is the union of the pieces. The controller finds the earliest piece that holds z, and a u
  * in it.
  *
- * A sample goes from the log to the table by this way, in coordinates that scale each range to
- * -1 .. 1. Beside each section stands the structure that it makes.
+ * The work has five stages, in coordinates that scale each range to -1 .. 1.
  *
- *   1 [pairs]    kbrs_samples       Rows are paired into (x, u, x+), with their derived states.
- *   2 [support]  kbrsi_dataset      The samples are indexed. Regions far from all of them are
- *                                   unsupported, and no estimate is used there.
- *   3 [learn]    kbrsi_learner      Only if the data is noisy or sparse: a smooth x+ = f(x, u) is
- *                                   fitted to all of it, and tested on stretches that are held out.
- *   4 [scatter]  kbrsi_surrogate    The held-out residuals bound x+ - f(x, u). Exact samples of f
- *                                   then stand in for the data, as its surrogate.
- *   5 [bounds]   kbrsi_error_model  One global linear model is fitted. Its error E is described on
- *                                   small patches: a quadratic, give or take a gap ([patch]).
- *   6 [model]    (A, B, c, w, rho)  For any box, a local model and its W follow from the patches.
- *   7 [cover]    kbrsi_candidate    Each step picks boxes, and halves them where that claims more
- *                                   trial states ([probe]). Any choice here would be sound.
- *   8 [piece]    kbrsi_goal         A box and a goal give a piece ([pre]), and that a new goal.
- *   9 [result]   kbrs_controller    The piece's rows, less margins for rounding, join the table.
+ *   1 log       From text to a kbrs_log: columns on one clock, in runs ([log]).
+ *   2 data set  From that to a kbrsi_dataset. Rows are paired into (x, u, x+) ([pairs]), or a
+ * filter is learnt and its estimates are ([observer]). Regions far from all samples are unsupported
+ * ([support], [hull]). 3 bounds    From that to a kbrsi_atlas, which gives a model (A, B, c) and
+ * its W for any box, and is all that the sets know of the plant. If the data is noisy or sparse, a
+ * sparse x+ = f(x, u) is fitted ([learn]), its residuals on stretches that were held out bound x+ -
+ * f ([scatter]), and its terms give the models ([linear]). Otherwise they come from patches of one
+ * global model's error ([patch], [bounds]). 4 sets      From the atlas and the target to pieces, by
+ * one backward loop ([reach]). In each round a policy picks goals and boxes: to fill the limits
+ * ([cover]), to follow a plan
+ *               ([lanes]), or to scale a held set up ([ladder]). Any choice is sound, as a claim is
+ *               only ever a preimage ([pre], [piece]). With `stay`, the first goal is a set that
+ *               leads into itself ([hold]).
+ *   5 table     From the pieces' rows, less margins for rounding, to answers: in the library
+ *               ([query]) and in exported C ([export]), both by the same runtime ([controller]).
+ *
+ * A new error bound touches stage 3 alone. It needs a kbrsi_method, chosen in kbrsi_plan_errors,
+ * a function for its gap, and a name in the report (kbrsi_method_of).
  *
  * WHERE W COMES FROM
  *
@@ -178,7 +187,9 @@
  *   KOOPBRS_NO_MALLOC       never mention malloc or free
  *   KOOPBRS_FLOAT           kbrs_real is float, in every file that includes this one; samples and
  *                           models then take half the memory
- *   KOOPBRS_RUNTIME_ONLY    only [controller], which is all that an exported controller uses
+ *   KOOPBRS_RUNTIME_ONLY    only [controller], [loop] and [filter]: all that an export uses
+ *   KBRS_ASSERT(condition)  define it, as assert for one, to test the invariants that the
+ *                           claims rest on
  *
  * The sizes are from `make bench`.
  *
@@ -188,19 +199,23 @@
  * KBRSI_, and the context's `internal`, are private. Public structs only ever grow at their ends,
  * so zero them or start from their defaults.
  *
- *   interface  [api] [controller]
- *   support    [base] [tuning] [numerals] [print] [memory] [strings]
- *   geometry   [lp] [polytope] [vertices] [union]
- *   lifting    [expression] [interval] [frame] [lifting]
- *   statistics [index] [dispersion] [evt] [regression] [smoother]
- *   models     [partition] [pairs] [samples] [support] [learn] [scatter] [patch] [bounds]
- *              [estimator] [model]
- *   sets       [pre] [result] [query] [piece] [probe] [obstacles] [cover] [merge] [paper] [rounds]
- *              [hold] [reach] [dictionary] [advice] [solve]
- *   reading    [writer] [text] [csv] [table] [columns] [header] [runs] [clock] [align] [log] [ini]
- *              [inventory] [roles] [proposal] [draft] [simulator] [answers] [check] [store]
- *   writing    [diagnosis] [report] [json] [slice] [formats] [svg] [search] [export] [files]
- *   terms      [licence]
+ *   interface   [api]
+ *   runtime     [controller] [loop] [filter]
+ *   support     [base] [tuning] [numerals] [print] [memory] [strings]
+ *   geometry    [lp] [polytope] [vertices] [union]
+ *   lifting     [expression] [interval] [frame] [lifting]
+ *   statistics  [index] [dispersion] [evt] [regression] [terms] [smoother] [linear] [partition]
+ *   2 data set  [pairs] [task] [samples] [support] [hull]
+ *   3 bounds    [learn] [observer] [scatter] [core] [patch] [bounds] [estimator] [model] [atlas]
+ *   4 sets      [pre] [result] [guide] [query] [piece] [probe] [obstacles] [cover] [merge] [paper]
+ *               [rounds] [regulator] [rest] [hold] [lanes] [ladder] [plan] [funnel] [start] [reach]
+ *   the solve   [dictionary] [advice] [solve] [remedies]
+ *   1 log       [writer] [text] [csv] [table] [columns] [header] [runs] [clock] [align] [log]
+ *   problems    [ini] [inventory] [roles] [proposal] [draft] [simulator]
+ *   results     [answers] [check] [store] [diagnosis] [report] [json] [slice] [formats] [svg]
+ *               [bands]
+ *   5 table     [search] [export]
+ *   the rest    [files] [licence]
  */
 
 #ifndef KOOPBRS_H
@@ -456,7 +471,7 @@ typedef struct {
      * lesser counts. */
     const kbrs_real *curvature;
 
-    int stay; /* hold the target for ever; with no target, the limits */
+    int stay; /* hold the target; with no target, the limits */
     size_t obstacle_count;
     const kbrs_polytope *obstacles; /* over the states; nothing enters their insides */
 
@@ -1803,6 +1818,10 @@ static inline int kbrs_observer_step(const kbrs_observer *observer, float *estim
 /* ---- [base] ---------------------------------------------------------------------------------
  * Arithmetic in the chosen precision, tolerances, and seeded random numbers. */
 
+#ifndef KBRS_ASSERT
+#define KBRS_ASSERT(condition) ((void)0)
+#endif
+
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
@@ -2077,7 +2096,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_MAX_PLAN        24            /* unknowns in that plan */
 #define KBRSI_MERGE_REACH     KBRSI_R(0.3)  /* scaled: how far a goal may grow in one step */
 #define KBRSI_YOUNG_SET       5             /* under one part in this of the box, it pays less */
-#define KBRSI_REVIVED         3             /* old goals a step among obstacles, */
+#define KBRSI_RETRIED         3             /* old goals a step among obstacles, */
 #define KBRSI_LEAST_GOALS     16            /* or as many as make this number of goals */
 #define KBRSI_SIDES_FIRST     KBRSI_R(0.4)  /* the share of its bound at which a box picks sides */
 #define KBRSI_PROBES_PER_STEP 640           /* of the horizon, among obstacles in three states */
@@ -2093,7 +2112,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_HOPEFUL_TUBE    KBRSI_R(1.3)  /* a box is tried if a regulator needs this much of it */
 #define KBRSI_GIVEN_HALVINGS  6             /* of the given values, into cells with a seed each */
 #define KBRSI_GENTLE_EFFORT   KBRSI_R(0.8)  /* of the inputs, at the edge of a seed, by its aim */
-#define KBRSI_TRIM_PACE       KBRSI_R(0.3)  /* of the integral action, against the regulator's */
+#define KBRSI_TRIM_RATE       KBRSI_R(0.3)  /* of the integral action, against the regulator's */
 
 /* Lanes: chains of single pieces under a regulator. */
 #define KBRSI_BAND            KBRSI_R(0.05) /* scaled: how far an input may be from the law's */
@@ -2121,11 +2140,11 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_STATED_LEAD     KBRSI_R(0.985) /* a stated lifting stays with this share of the set */
 #define KBRSI_LEAST_SAVING    KBRSI_R(0.08) /* of the misfit, for a tighter box to be refitted */
 #define KBRSI_LEAST_MISFIT    KBRSI_R(0.05) /* of the bound, along an axis that is to be halved */
-#define KBRSI_GIVE            KBRSI_R(2e-4) /* a facet may go for this share of the inradius, */
+#define KBRSI_LOSS            KBRSI_R(2e-4) /* a facet may go for this share of the inradius, */
 #define KBRSI_COARSENESS      KBRSI_R(0.03) /* or of how far the inputs move a state in a step, */
 #define KBRSI_MOST_STEP       KBRSI_R(0.05) /* taken as at most this */
 #define KBRSI_USUAL_HORIZON   50            /* over a longer one, less is given up in a step, */
-#define KBRSI_LEAST_PACE      KBRSI_R(0.33) /* down to this share */
+#define KBRSI_LEAST_DISCOUNT  KBRSI_R(0.33) /* down to this share */
 
 /* clang-format on */
 
@@ -3040,7 +3059,7 @@ static size_t kbrsi_simplex_price(kbrsi_simplex *lp, const kbrs_real *c, kbrs_re
  * nearly the same place, the one met most squarely wins. */
 static size_t kbrsi_simplex_ratio(kbrsi_simplex *lp, size_t k, kbrs_real *length) {
     const size_t n = lp->set->dim, rows = lp->set->rows;
-    const kbrs_real give = KBRSI_TOL_JITTER / 4, *slack = lp->slack;
+    const kbrs_real play = KBRSI_TOL_JITTER / 4, *slack = lp->slack;
     kbrs_real *rate = lp->rate, urgency = 0, squarest = KBRSI_TOL_PIVOT;
     size_t stop = KBRSI_NONE;
     kbrsi_multiply(lp->set, lp->heading, rate);
@@ -3049,7 +3068,7 @@ static size_t kbrsi_simplex_ratio(kbrsi_simplex *lp, size_t k, kbrs_real *length
     if (lp->ignored != KBRSI_NONE) rate[lp->ignored] = 0;
     for (size_t i = 0; i < rows; i++) { /* no branch here: it could not be predicted */
         const kbrs_real approach = KBRSI_R(rate[i] > KBRSI_TOL_PIVOT) * rate[i];
-        urgency = kbrsi_max(approach / kbrsi_max(slack[i] + give, give), urgency);
+        urgency = kbrsi_max(approach / kbrsi_max(slack[i] + play, play), urgency);
     }
     for (size_t i = 0; i < rows; i++) {
         if ((slack[i] * urgency > rate[i] * (1 + 4 * KBRSI_EPSILON)) | (rate[i] <= squarest))
@@ -3328,7 +3347,7 @@ static kbrs_status kbrsi_check_polytope(kbrs_context *ctx, const kbrs_polytope *
                         wild / (set->dim + 1) + 1);
 }
 
-/* Fills in the rows for the units in hand. Returns whether none is faint, or far from
+/* Fills in the rows for the current units. Returns whether none is faint, or far from
  * the origin. */
 static int kbrsi_apply_units(const kbrs_polytope *set, kbrsi_balanced *out) {
     const size_t n = set->dim;
@@ -3481,17 +3500,17 @@ static kbrs_real kbrsi_least_on(const kbrs_real *a, const kbrs_range *box, size_
 
 /* Whether the simplex's rows imply `row`. If they fall short by at most `give`, the rows of the
  * proof are pulled in until they do: the set can only shrink. The first `fixed` rows never move. */
-static int kbrsi_implied(kbrsi_simplex *lp, const kbrs_real *row, size_t fixed, kbrs_real give) {
+static int kbrsi_implied(kbrsi_simplex *lp, const kbrs_real *row, size_t fixed, kbrs_real loss) {
     const size_t n = lp->set->dim;
     const kbrs_real rounding = 8 * KBRSI_EPSILON * (1 + kbrsi_abs(row[n]));
     const kbrs_real jitter = 64 * KBRSI_TOL_JITTER * (1 + kbrsi_abs(row[n]));
     kbrs_real movable = 0;
-    if (kbrsi_simplex_climb(lp, row, row[n] + give + jitter) != KBRS_OK) return 0;
+    if (kbrsi_simplex_climb(lp, row, row[n] + loss + jitter) != KBRS_OK) return 0;
     const kbrs_real excess = kbrsi_simplex_bound(lp) - row[n];
     if (excess <= rounding) return 1;
     for (size_t k = 0; k < n; k++)
         if (lp->duals[k] > 0 && lp->basis[k] >= fixed) movable += lp->duals[k] * lp->duals[k];
-    if (excess > give * kbrsi_sqrt(movable)) return 0;
+    if (excess > loss * kbrsi_sqrt(movable)) return 0;
     for (size_t k = 0; k < n; k++)
         if (lp->duals[k] > 0 && lp->basis[k] >= fixed)
             kbrsi_row(lp->set, lp->basis[k])[n] -= excess * lp->duals[k] / movable;
@@ -3502,7 +3521,7 @@ static int kbrsi_implied(kbrsi_simplex *lp, const kbrs_real *row, size_t fixed, 
 typedef struct {
     size_t fixed;   /* leading rows that are known to hold anyway: they stay, and do not move */
     size_t settled; /* leading rows, the fixed among them, that stay without a test */
-    kbrs_real give; /* a row may go if pulling others in by this share of the inradius implies it */
+    kbrs_real loss; /* a row may go if pulling others in by this share of the inradius implies it */
 } kbrsi_thinning;
 
 /* Brings the rows that pass nearest to x to the front. They are the likeliest to be needed, and the
@@ -3558,7 +3577,7 @@ static kbrs_status kbrsi_thin(kbrs_context *ctx, kbrsi_rows *set, kbrsi_thinning
 
     /* Of rows that only touch. */
     const kbrs_real rounding = kbrsi_min(64 * KBRSI_TOL_JITTER, depth * 1000 * KBRSI_TOL_CHECK);
-    const kbrs_real give = kbrsi_max(kbrsi_max(how.give * depth, rounding), 0);
+    const kbrs_real loss = kbrsi_max(kbrsi_max(how.loss * depth, rounding), 0);
     KBRSI_LOCAL(order, kbrsi_id, set->rows);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_order_rows(ctx, set, how.settled, inside, order)));
     KBRSI_TRY(kbrsi_new_rows(ctx, n, set->rows, &kept));
@@ -3575,7 +3594,7 @@ static kbrs_status kbrsi_thin(kbrs_context *ctx, kbrsi_rows *set, kbrsi_thinning
     for (size_t i = kept.rows; i-- > how.settled;) {
         lp.ignored = i;
         kbrsi_simplex_start(&lp, inside);
-        if (!kbrsi_implied(&lp, kbrsi_row(&kept, i), how.fixed, give)) continue;
+        if (!kbrsi_implied(&lp, kbrsi_row(&kept, i), how.fixed, loss)) continue;
         kept.rows--;
         kbrsi_copy(kbrsi_row(&kept, i), kbrsi_row(&kept, kept.rows), n + 1);
     }
@@ -3892,7 +3911,7 @@ KBRS_API kbrs_status kbrs_erode(kbrs_context *ctx, const kbrs_polytope *set,
 #define KBRSI_MAX_VERTICES 30000 /* a polytope with more is given up as if unbounded */
 
 typedef struct {
-    kbrs_real at[KBRSI_VERTEX_DIM], excess; /* over the row in hand */
+    kbrs_real at[KBRSI_VERTEX_DIM], excess; /* over the current row */
     uint64_t mask;                          /* a bit for each of its rows, modulo 64 */
     uint16_t rows[KBRSI_VERTEX_DIM];        /* rising; the box's are the first 2 dim */
 } kbrsi_vertex;
@@ -3943,7 +3962,7 @@ static kbrs_range kbrsi_excesses(const kbrsi_solid *solid, const kbrs_real *a, k
     return range;
 }
 
-/* Where the edge between two vertices meets the row in hand. Returns 0 if they share no edge. */
+/* Where the edge between two vertices meets the current row. Returns 0 if they share no edge. */
 static int kbrsi_cross_edge(const kbrsi_vertex *in, const kbrsi_vertex *out, size_t dim, size_t row,
                             kbrsi_vertex *made) {
     size_t shared = 0;
@@ -4184,7 +4203,7 @@ static kbrs_status kbrsi_eliminate_by_ridges(kbrs_context *ctx, const kbrsi_soli
  * a chord. Makes such cuts, on pairs that are apart, and so only shrinks the set. It has room for
  * half as many rows again. */
 static kbrs_status kbrsi_join_facets(kbrs_context *ctx, kbrsi_solid *solid, kbrsi_rows *set,
-                                     size_t fixed, kbrs_real give) {
+                                     size_t fixed, kbrs_real loss) {
     const size_t n = set->dim, rows = set->rows;
     kbrsi_ridges ridges;
     KBRSI_OPEN(ridges, kbrsi_ridge);
@@ -4192,7 +4211,7 @@ static kbrs_status kbrsi_join_facets(kbrs_context *ctx, kbrsi_solid *solid, kbrs
     KBRSI_LOCAL(joined, unsigned char, rows);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_ridges(ctx, solid, set, &ridges, start)));
     for (size_t i = fixed; i < rows; i++) {
-        kbrs_real least = give, share = 0;
+        kbrs_real least = loss, share = 0;
         size_t partner = i;
         for (const kbrsi_ridge *ridge = ridges.at + start[i];
              ridge < ridges.at + start[i + 1] && !joined[i]; ridge++) {
@@ -4220,22 +4239,22 @@ static kbrs_status kbrsi_join_facets(kbrs_context *ctx, kbrsi_solid *solid, kbrs
     return kbrsi_keep_facets(ctx, solid, fixed, set);
 }
 
-/* Trades facets for volume: by `give` or the share `how.give` of the inradius, and ever more boldly
+/* Trades facets for volume: by `give` or the share `how.loss` of the inradius, and ever more boldly
  * while there are more than `most`. */
 static kbrs_status kbrsi_simplify(kbrs_context *ctx, kbrsi_solid *solid, kbrsi_rows *set,
-                                  kbrsi_thinning how, kbrs_real give, size_t most) {
+                                  kbrsi_thinning how, kbrs_real loss, size_t most) {
     kbrs_real centre[KBRSI_VERTEX_DIM], radius = KBRSI_INF;
     kbrsi_measure_solid(solid, NULL, centre);
     for (size_t i = 0; i < set->rows; i++)
         radius = kbrsi_min(radius, kbrsi_row(set, i)[set->dim] -
                                        kbrsi_dot(kbrsi_row(set, i), centre, set->dim));
-    give = kbrsi_max(kbrsi_min(give, radius / 16), how.give * radius);
+    loss = kbrsi_max(kbrsi_min(loss, radius / 16), how.loss * radius);
     for (size_t pass = 0, before = KBRSI_NONE; pass < 40 && !kbrsi_is_empty(solid); pass++) {
         const int crowded = set->rows > most + how.fixed;
         if (!crowded && (pass >= 3 || set->rows + set->rows / 8 >= before)) break;
-        if (crowded && set->rows + set->rows / 8 >= before) give = kbrsi_min(2 * give, radius / 4);
+        if (crowded && set->rows + set->rows / 8 >= before) loss = kbrsi_min(2 * loss, radius / 4);
         before = set->rows;
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_join_facets(ctx, solid, set, how.fixed, give)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_join_facets(ctx, solid, set, how.fixed, loss)));
     }
     return KBRS_OK;
 }
@@ -4244,7 +4263,7 @@ static kbrs_status kbrsi_simplify(kbrs_context *ctx, kbrsi_solid *solid, kbrsi_r
  * first `dim` coordinates. The first `how.fixed` rows involve only those. KBRS_UNBOUNDED, with the
  * set as it was or projected part of the way, if this way is not open. Allocates in the scope. */
 static kbrs_status kbrsi_inner_shadow(kbrs_context *ctx, kbrsi_rows *set, size_t dim,
-                                      kbrsi_thinning how, kbrs_real give, size_t most) {
+                                      kbrsi_thinning how, kbrs_real loss, size_t most) {
     kbrsi_vertices list;
     kbrsi_solid solid;
     KBRSI_OPEN(list, kbrsi_vertex);
@@ -4257,7 +4276,7 @@ static kbrs_status kbrsi_inner_shadow(kbrs_context *ctx, kbrsi_rows *set, size_t
         KBRSI_TRY(kbrsi_keep_facets(ctx, &solid, how.fixed, set));
         if (projected)
             KBRSI_TRY(
-                kbrsi_simplify(ctx, &solid, set, how, give, set->dim == dim ? most : 2 * most));
+                kbrsi_simplify(ctx, &solid, set, how, loss, set->dim == dim ? most : 2 * most));
         if (kbrsi_is_empty(&solid)) break;
         if (set->dim == dim) return KBRS_OK;
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_eliminate_by_ridges(ctx, &solid, set, &smaller)));
@@ -4297,7 +4316,7 @@ typedef struct {
     const kbrsi_rows
         *seed; /* what the cuts must leave whole, but for `give`; without one, none is made */
     kbrsi_solid seed_solid;
-    kbrs_real give, centre[KBRSI_VERTEX_DIM];
+    kbrs_real loss, centre[KBRSI_VERTEX_DIM];
     kbrsi_rows cuts;
     kbrsi_vertices vertices;
     KBRSI_LIST(kbrsi_remainder) parts;
@@ -4367,7 +4386,7 @@ static int kbrsi_cut_off_point(kbrsi_growth *growth, const kbrs_real *point) {
     }
     if (!last || time >= 1 || growth->cuts.rows >= KBRSI_MAX_CUTS) return 0;
     kbrs_real bound = last[n];
-    if (kbrsi_excesses(&growth->seed_solid, last, bound).hi > growth->give) {
+    if (kbrsi_excesses(&growth->seed_solid, last, bound).hi > growth->loss) {
         last = kbrsi_exit_row(growth->seed, growth->centre, heading, &next);
         if (!last) return 0;
         const kbrs_real beyond = KBRSI_R(0.9) * (time - next) * kbrsi_dot(last, heading, n);
@@ -5938,7 +5957,7 @@ typedef struct {
     const kbrsi_tree *tree;
     const kbrs_real *weights;
     const kbrsi_rows *cuts;          /* optional: only what satisfies these counts */
-    kbrs_range box[KBRSI_MAX_AXES];  /* the cell in hand */
+    kbrs_range box[KBRSI_MAX_AXES];  /* the current cell */
     kbrs_range bound;                /* on the dispersion */
     kbrs_real where[KBRSI_MAX_AXES]; /* a point that attains bound.lo */
     kbrs_real along[KBRSI_MAX_AXES]; /* every point has a sample this near on each axis at once */
@@ -6018,7 +6037,7 @@ static void kbrsi_try_gap(kbrsi_gaps *gaps, const kbrs_range *box) {
     for (size_t j = 0; j < gaps->tree->dim; j++) gaps->where[j] = kbrsi_middle(box[j]);
 }
 
-/* Bounds the cell in hand, halving it at most `budget` times. Returns how many are left. */
+/* Bounds the current cell, halving it at most `budget` times. Returns how many are left. */
 static size_t kbrsi_bound_gaps(kbrsi_gaps *gaps, size_t budget, size_t depth) {
     const kbrs_range of_interest = {kbrsi_max(KBRSI_R(1.02) * gaps->bound.lo, gaps->bound.hi),
                                     KBRSI_INF};
@@ -6976,7 +6995,7 @@ typedef struct {
     size_t outputs;
     double *factor;  /* [terms][terms]: L, where L L' is the matrix of their moments */
     double *weights; /* [outputs][terms] */
-    double *values;  /* [terms], at the point in hand */
+    double *values;  /* [terms], at the current point */
 } kbrsi_smoother;
 
 /* Forward selection under way. Column c is a term or an output. */
@@ -8174,7 +8193,7 @@ static kbrs_real kbrsi_misplacement(const kbrsi_frame *frame, size_t axis) {
 }
 
 /* What the plant and the data's rounding may add to the true successor in a sample. */
-static kbrs_real kbrsi_blur(const kbrsi_frame *frame, size_t state) {
+static kbrs_real kbrsi_reading_error(const kbrsi_frame *frame, size_t state) {
     return kbrsi_misplacement(frame, state) + frame->disturbance[state] + KBRSI_TOL_DATA;
 }
 
@@ -8228,7 +8247,7 @@ static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_dataset *da
         const size_t a = k / 2, b = k % 2 ? a - 1 : (size_t)(kbrsi_hash((uint32_t)a) % a);
         const kbrs_real change =
             kbrsi_successor(dataset, a, state) - kbrsi_successor(dataset, b, state);
-        kbrs_range allowed = kbrsi_pad(kbrsi_exactly(0), 2 * kbrsi_blur(frame, state));
+        kbrs_range allowed = kbrsi_pad(kbrsi_exactly(0), 2 * kbrsi_reading_error(frame, state));
         for (size_t j = 0; j < frame->axes; j++) {
             const kbrs_range apart =
                 kbrsi_exactly(kbrsi_point(tree, a)[j] - kbrsi_point(tree, b)[j]);
@@ -8771,7 +8790,7 @@ static kbrs_status kbrsi_outlier_limit(kbrs_context *ctx, const kbrsi_learner *l
     return KBRS_OK;
 }
 
-/* Marks the outliers under the fit in hand, and says whether the marks have changed. */
+/* Marks the outliers under the current fit, and says whether the marks have changed. */
 static kbrs_status kbrsi_mark_outliers(kbrs_context *ctx, kbrsi_learner *learner, kbrs_real *limits,
                                        int *changed) {
     const size_t n = learner->fit.outputs, count = learner->dataset->tree.count;
@@ -8967,7 +8986,7 @@ static kbrs_status kbrsi_try_strictness(kbrs_context *ctx, const kbrsi_learner *
     return KBRS_OK;
 }
 
-/* The share of the limits in which the fit in hand is far from sure. */
+/* The share of the limits in which the current fit is far from sure. */
 static kbrs_real kbrsi_unsure_share(const kbrsi_learner *learner) {
     const size_t points = 400;
     kbrs_range box[KBRSI_MAX_AXES];
@@ -9970,7 +9989,7 @@ static kbrs_real kbrsi_best_slab(const kbrsi_scan *scan, const kbrsi_id *points,
     return KBRSI_R(best);
 }
 
-/* Adds the box in hand to the partition, parted into slabs for as long as one stands out. */
+/* Adds the current box to the partition, parted into slabs for as long as one stands out. */
 static kbrs_status kbrsi_scan_box(kbrs_context *ctx, kbrsi_scan *scan, kbrsi_id *points,
                                   size_t count, size_t depth) {
     const size_t at = scan->partition->cells.count;
@@ -10325,6 +10344,7 @@ static kbrs_status kbrsi_new_surrogate(kbrs_context *ctx, kbrsi_dataset *dataset
  * error. */
 static kbrs_real kbrsi_ellipsoid_radius(const kbrsi_surrogate *surrogate, kbrs_real scale,
                                         kbrs_real fit_deviation) {
+    KBRS_ASSERT(surrogate->quantile >= 0 && scale >= 0);
     return surrogate->quantile * scale * kbrsi_sqrt(1 + fit_deviation * fit_deviation);
 }
 
@@ -10525,10 +10545,10 @@ typedef struct {
     kbrsi_error *error;
     const kbrs_real *values; /* E at each sample */
     kbrsi_regression fit;
-    kbrs_real *terms;               /* the quadratic of the patch in hand */
+    kbrs_real *terms;               /* the quadratic of the current patch */
     kbrs_real tolerance;            /* a patch this good is not split */
     size_t least;                   /* samples in a patch */
-    size_t worst;                   /* the point with the largest residual in the patch in hand */
+    size_t worst;                   /* the point with the largest residual in the current patch */
     kbrs_real noisy, scatter, seen; /* samples in noisy patches, their sum of deviations; all */
 } kbrsi_coordinate_fit;
 
@@ -10623,7 +10643,7 @@ static kbrs_real kbrsi_deviation(const kbrsi_regression *fit, size_t features) {
                       KBRSI_R(kbrsi_more(fit->count, features + 1) - features));
 }
 
-/* What noise adds to a residual against the affine part of the quadratic in hand. */
+/* What noise adds to a residual against the affine part of the current quadratic. */
 static kbrs_real kbrsi_patch_noise(const kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch) {
     const kbrsi_lifting *lift = fitting->error_model->lift;
     kbrs_real row[KBRS_MAX_LIFTED];
@@ -10635,7 +10655,7 @@ static kbrs_real kbrsi_patch_noise(const kbrsi_coordinate_fit *fitting, const kb
     return kbrsi_noise_of(fitting->error_model, fitting->coordinate, row);
 }
 
-/* How far declared noise could have moved the quadratic in hand, at the worst corner:
+/* How far declared noise could have moved the current quadratic, at the worst corner:
  *     e = KBRSI_FIT_DEVIATIONS min(deviation of the residuals, noise) sqrt(leverage).
  * A heuristic: it takes the noise in different samples to be independent. */
 static kbrs_real kbrsi_fit_error_from_noise(const kbrsi_coordinate_fit *fitting, kbrs_real noise) {
@@ -10735,7 +10755,7 @@ static kbrs_range kbrsi_successors_of(const kbrsi_coordinate_fit *fitting, const
         const size_t anchor = kbrsi_patch_pick(patch, k, picks);
         kbrs_range next =
             kbrsi_pad(kbrsi_exactly(kbrsi_successor(fitting->error_model->dataset, anchor, state)),
-                      kbrsi_blur(frame, state));
+                      kbrsi_reading_error(frame, state));
         for (size_t j = 0; j < frame->axes; j++) {
             const kbrs_range from =
                 kbrsi_pad(kbrsi_exactly(-kbrsi_point(fitting->tree, anchor)[j]), frame->noise[j]);
@@ -10876,7 +10896,7 @@ static kbrs_real kbrsi_interpolation_error(kbrsi_interpolation *work, kbrs_real 
     return KBRSI_INF;
 }
 
-/* Raises the gap to hold on the cell in hand, halving that while its own size matters. A bound
+/* Raises the gap to hold on the current cell, halving that while its own size matters. A bound
  * is `known` already from a larger cell. */
 static void kbrsi_interpolate_cell(kbrsi_interpolation *work, kbrs_real known, size_t depth) {
     const size_t d = work->fitting->tree->dim;
@@ -10900,7 +10920,7 @@ static void kbrsi_interpolate_cell(kbrsi_interpolation *work, kbrs_real known, s
     work->cell.box[axis] = whole;
 }
 
-/* The size of the second derivative by axes a >= b of the quadratic in hand. */
+/* The size of the second derivative by axes a >= b of the current quadratic. */
 static kbrs_real kbrsi_seen_curvature(const kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch,
                                       size_t a, size_t b) {
     return KBRSI_R(a == b ? 2 : 1) *
@@ -10909,24 +10929,25 @@ static kbrs_real kbrsi_seen_curvature(const kbrsi_coordinate_fit *fitting, const
 }
 
 /* What noise and rounding add to a residual against the affine part of that quadratic. */
-static kbrs_real kbrsi_patch_blur(const kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch) {
+static kbrs_real kbrsi_patch_reading_error(const kbrsi_coordinate_fit *fitting,
+                                           const kbrsi_patch *patch) {
     const kbrsi_frame *frame = fitting->error_model->dataset->frame;
     const size_t i = fitting->coordinate;
-    return kbrsi_patch_noise(fitting, patch) + kbrsi_blur(frame, i) - frame->noise[i] -
+    return kbrsi_patch_noise(fitting, patch) + kbrsi_reading_error(frame, i) - frame->noise[i] -
            frame->disturbance[i];
 }
 
 /* A bound on the 2-norm of what the stated curvature and noise can add to an affine function, at
- * the samples of the quadratic in hand. */
+ * the samples of the current quadratic. */
 static kbrs_real kbrsi_stated_remainder(const kbrsi_coordinate_fit *fitting,
                                         const kbrsi_patch *patch) {
     const kbrsi_frame *frame = fitting->error_model->dataset->frame;
     const size_t d = frame->axes, picks = fitting->fit.count;
-    const kbrs_real blur = 2 * kbrsi_patch_blur(fitting, patch);
+    const kbrs_real reading_error = 2 * kbrsi_patch_reading_error(fitting, patch);
     kbrs_real offset[KBRSI_MAX_AXES], squares = 0;
     for (size_t k = 0; k < picks; k++) {
         const kbrs_real *v = kbrsi_point(fitting->tree, kbrsi_patch_pick(patch, k, picks));
-        kbrs_real size = blur;
+        kbrs_real size = reading_error;
         for (size_t a = 0; a < d; a++) {
             offset[a] = kbrsi_abs(v[a] - kbrsi_middle(patch->box[a])) + frame->noise[a];
             for (size_t b = 0; b <= a; b++)
@@ -10945,7 +10966,8 @@ static kbrs_status kbrsi_check_curvature(kbrs_context *ctx, kbrsi_coordinate_fit
                                          const kbrsi_patch *patch) {
     const kbrsi_frame *frame = fitting->error_model->dataset->frame;
     const size_t i = fitting->coordinate;
-    const kbrs_real worst = kbrsi_worst_residual(fitting, patch) + kbrsi_patch_blur(fitting, patch);
+    const kbrs_real worst =
+        kbrsi_worst_residual(fitting, patch) + kbrsi_patch_reading_error(fitting, patch);
     const kbrs_real missed = 2 * kbrsi_estimated_gap(fitting, worst, 0);
     const kbrs_real remainder = kbrsi_stated_remainder(fitting, patch);
     const kbrsi_regression *fit = &fitting->fit;
@@ -10975,12 +10997,12 @@ static kbrs_status kbrsi_check_curvature(kbrs_context *ctx, kbrsi_coordinate_fit
     return KBRS_OK;
 }
 
-/* The certified gap round the quadratic in hand. */
+/* The certified gap round the current quadratic. */
 static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
                                        const kbrsi_patch *patch, kbrs_real worst, kbrs_real *gap) {
     const kbrsi_frame *frame = fitting->error_model->dataset->frame;
     const size_t d = frame->axes, i = fitting->coordinate;
-    kbrs_real noise = kbrsi_patch_blur(fitting, patch);
+    kbrs_real noise = kbrsi_patch_reading_error(fitting, patch);
     KBRSI_LOCAL(work, kbrsi_interpolation, 1);
     KBRSI_NEW(work->hessian, kbrs_real, d * d + 2 * patch->count);
     KBRSI_TRY(kbrsi_new_regression(ctx, d + 1, &work->fit));
@@ -11109,7 +11131,7 @@ static void kbrsi_look_for_noise(kbrsi_coordinate_fit *fitting, const kbrsi_patc
     fitting->scatter += KBRSI_R(patch->count) * deviation;
 }
 
-/* Makes the patch the newest leaf, from the quadratic in hand, its `bend` and its `worst` residual.
+/* Makes the patch the newest leaf, from the current quadratic, its `bend` and its `worst` residual.
  * The bounds that start from the affine part drop the second-order one. */
 static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
                                      const kbrsi_patch *patch, kbrs_range bend, kbrs_real worst) {
@@ -11276,7 +11298,7 @@ static kbrs_real kbrsi_cubic_share(const kbrs_real *rest, const kbrs_real *a, co
     return size > 0 ? along * along / size : 0;
 }
 
-/* Credits each axis with the cubic terms in it that stand out of what the quadratic in hand leaves
+/* Credits each axis with the cubic terms in it that stand out of what the current quadratic leaves
  * over. They weigh much more than a bend, as they are charged several times and on every box. */
 static kbrs_status kbrsi_weigh_cubics(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
                                       const kbrsi_patch *patch, size_t picks, kbrs_real *gains) {
@@ -11336,7 +11358,7 @@ static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fi
 
 typedef enum { KBRSI_LEAVE_WHOLE, KBRSI_CUT_IF_CLEAR, KBRSI_CUT } kbrsi_verdict;
 
-/* Whether the quadratic in hand calls for a cut. Under noise an estimate is cut only while its
+/* Whether the current quadratic calls for a cut. Under noise an estimate is cut only while its
  * halves would still average that out. `worst` is found unless a cut is certain anyway. */
 static kbrsi_verdict kbrsi_judge_patch(kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch,
                                        kbrs_real bend, kbrs_real *worst) {
@@ -11748,18 +11770,18 @@ static int kbrsi_worth_learning(const kbrsi_error_model *plain, int *noisy) {
     const kbrsi_dataset *dataset = plain->dataset;
     const kbrs_real negligible = kbrsi_negligible(dataset->frame);
     kbrs_range box[KBRSI_MAX_AXES];
-    int fitted = 0, worth = 0;
+    int fitted = 0, helps = 0;
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
     for (const kbrsi_error *error = plain->errors; error < plain->errors + plain->lift->size;
          error++) {
         if (error->method != KBRSI_BY_FIT) continue;
         fitted = 1;
         *noisy |= error->scatter > negligible / 4;
-        worth |= error->noise + error->disturbance > negligible || error->spike > 10 * negligible;
+        helps |= error->noise + error->disturbance > negligible || error->spike > 10 * negligible;
     }
-    worth |= *noisy || (dataset->distinct < KBRSI_SPARSE &&
+    helps |= *noisy || (dataset->distinct < KBRSI_SPARSE &&
                         kbrsi_typical_gaps(plain, NULL) > 12 * negligible);
-    return fitted && (worth || kbrsi_unsupported_share(&dataset->holes, box, NULL) > KBRSI_R(0.05));
+    return fitted && (helps || kbrsi_unsupported_share(&dataset->holes, box, NULL) > KBRSI_R(0.05));
 }
 
 /* Learns f, and keeps it if the samples are noisy or its bounds are the tighter. In the scope. */
@@ -11804,11 +11826,45 @@ static kbrs_status kbrsi_freedom(kbrs_context *ctx, const kbrsi_dataset *dataset
     return KBRS_OK;
 }
 
+/* The same for any law that the dictionary holds, such as one that cancels gravity. A sparse f
+ * would take such a law's effect for the plant's own. */
+static kbrs_status kbrsi_freedom_from_terms(kbrs_context *ctx, const kbrsi_dataset *dataset,
+                                            size_t axis, kbrs_real *freedom) {
+    const kbrsi_tree *tree = &dataset->tree;
+    const size_t n = dataset->frame->states, picks = kbrsi_fewer(tree->count, KBRSI_SCREEN_PICKS);
+    kbrs_real mean = 0, variance = KBRSI_TOL_DATA, left = 0;
+    kbrsi_library library;
+    kbrsi_moments moments;
+    kbrsi_smoother law;
+    KBRSI_LOCAL(basis, kbrsi_basis, n);
+    for (size_t j = 0; j < n; j++)
+        basis[j] = kbrsi_basis_for(dataset->frame, j, tree->points + j, tree->count, tree->dim);
+    KBRSI_TRY(kbrsi_open_library(ctx, n, basis, &library));
+    KBRSI_TRY(kbrsi_stock_library(ctx, &library));
+    KBRSI_TRY(kbrsi_new_moments(ctx, &library, 1, &moments));
+    for (size_t k = 0; k < picks; k++) {
+        const kbrs_real *v = kbrsi_point(tree, kbrsi_spread(k, picks, tree->count));
+        kbrsi_add_moments(&moments, v, v + axis);
+        mean += v[axis] / KBRSI_R(picks);
+    }
+    kbrsi_flush_moments(&moments);
+    KBRSI_TRY(kbrsi_select(ctx, &moments, 4, 0, &law));
+    for (size_t k = 0; k < picks; k++) {
+        const kbrs_real *v = kbrsi_point(tree, kbrsi_spread(k, picks, tree->count));
+        kbrs_real followed = 0;
+        kbrsi_predict(&law, v, &followed);
+        variance += kbrsi_raise(v[axis] - mean, 2);
+        left += kbrsi_raise(v[axis] - followed, 2);
+    }
+    *freedom = left / variance;
+    return KBRS_OK;
+}
+
 static kbrs_status kbrsi_learn_from_estimates(kbrs_context *ctx, kbrsi_evidence *evidence) {
     const kbrsi_frame *frame = evidence->dataset.frame;
     for (size_t j = frame->states; j < frame->axes; j++) {
         kbrs_real freedom = 0;
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_freedom(ctx, &evidence->dataset, j, &freedom)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_freedom_from_terms(ctx, &evidence->dataset, j, &freedom)));
         if (freedom < KBRSI_LEAST_FREEDOM)
             return KBRSI_REFUSE("the log cannot support an observer: %s only follows the state, so "
                                 "its own effect cannot be told. Record again, with random steps of "
@@ -12412,9 +12468,9 @@ typedef struct {
     /* [rows][lifted + 1]: how far an error of one in a coordinate moves each row, and then how much
      * less the ellipsoid of radius one moves it than the box round that would. */
     kbrs_real *response;
-    size_t piece;    /* the piece whose set it is; KBRSI_NONE for the target or the held set */
-    kbrs_range *box; /* [lifted]: holds it */
-    kbrs_real worth; /* about how many probes a further piece into it might gain */
+    size_t piece;       /* the piece whose set it is; KBRSI_NONE for the target or the held set */
+    kbrs_range *box;    /* [lifted]: holds it */
+    kbrs_real prospect; /* about how many probes a further piece into it might gain */
 } kbrsi_goal;
 
 /* Theorem 1: the (z, u, plan) whose successors A z + B u + c + W all lie in the goal. A row h gives
@@ -12501,7 +12557,7 @@ static kbrs_status kbrsi_new_goal(kbrs_context *ctx, size_t depth, kbrs_polytope
     if (!goal->set.data) return KBRS_NO_MEMORY;
     goal->response = kbrsi_row(&goal->set, set.rows);
     goal->piece = KBRSI_NONE;
-    goal->worth = KBRSI_INF;
+    goal->prospect = KBRSI_INF;
     goal->box = (kbrs_range *)(void *)(goal->response + set.rows * (lifted + 1));
     for (size_t i = 0; i < lifted; i++) goal->box[i] = kbrsi_anything();
     kbrsi_copy(goal->set.data, set.data, set.rows * (set.dim + 1));
@@ -13091,6 +13147,7 @@ static void kbrsi_truncate(kbrs_result *result, size_t count) {
     result->records.count = count;
     result->shapes.count = 4 * count;
     result->boxes.count = 2 * result->frame.states * count;
+    KBRS_ASSERT(count == 0 || count >= result->seeds); /* a seed's pieces lead into each other */
     if (count < result->seeds) result->seeds = 0;
 }
 
@@ -13563,19 +13620,19 @@ typedef struct {
     kbrsi_atlas atlas;
     size_t breadth; /* pieces a step */
     size_t wanted_probes;
-    const kbrs_result *rival; /* optional: a set to keep up with */
-    int open_ended;           /* whether the horizon is ours to choose */
-    size_t step;              /* 0 while the held set is found */
+    const kbrs_result *incumbent; /* optional: a set to keep up with */
+    int open_ended;               /* whether the horizon is ours to choose */
+    size_t step;                  /* 0 while the held set is found */
     kbrsi_goals goals, next;
     kbrsi_rows confine; /* over z: where the pieces of this step must lie */
     size_t reserved;    /* bytes of max_bytes that lanes will need later */
     size_t simple;      /* goals in at most this many dimensions are projected */
     kbrs_real price;    /* the share of the probes that a piece must gain, to save bytes */
-    int wishes;         /* a probe is a state with an input, and both must be admitted */
+    int probes_inputs;  /* a probe is a state with an input, and both must be admitted */
     int merges;         /* whether goals grow within the set so far: see [merge] */
-    int revives;        /* whether the `shelved` goals come up again: see kbrsi_revive_goals */
-    kbrsi_goals shelved;
-    kbrs_real give;    /* how much of a goal may be lost to a merge */
+    int retries;        /* whether the `earlier` goals come up again: see kbrsi_retry_goals */
+    kbrsi_goals earlier;
+    kbrs_real loss;    /* how much of a goal may be lost to a merge */
     kbrsi_union cells; /* that set */
     size_t depth;      /* the scope that holds the goals */
     kbrsi_probes probes;
@@ -13711,8 +13768,8 @@ static kbrs_status kbrsi_simplified_shadow(kbrs_context *ctx, kbrsi_rows *set, s
                                            kbrsi_thinning how, size_t budget) {
     while (set->dim > dim) {
         KBRSI_TRY(kbrsi_shadow(ctx, set, set->dim - 1, how, KBRSI_NONE));
-        for (kbrsi_thinning bolder = how; set->rows > budget + how.fixed && bolder.give < 1;) {
-            bolder.give *= KBRSI_R(1.5);
+        for (kbrsi_thinning bolder = how; set->rows > budget + how.fixed && bolder.loss < 1;) {
+            bolder.loss *= KBRSI_R(1.5);
             KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, set, bolder)));
         }
     }
@@ -13744,11 +13801,11 @@ static void kbrsi_substitute_law(kbrsi_rows *set, const kbrs_real *law, size_t l
 /* Projects a goal's rows on z, giving up at most about `give` for fewer facets; or else keeps the
  * input as a plan. Allocates in the scope. */
 static kbrs_status kbrsi_project_goal(kbrs_context *ctx, const kbrsi_reach *reach, kbrsi_rows *set,
-                                      kbrsi_thinning how, kbrs_real give) {
+                                      kbrsi_thinning how, kbrs_real loss) {
     const size_t p = reach->lift->size, most = p <= 3 ? KBRSI_MAX_FACETS / 2 : 2 * KBRSI_MAX_FACETS;
     kbrsi_rows shadow;
     kbrs_status status = KBRS_UNBOUNDED;
-    if (kbrsi_simplifies(reach)) status = kbrsi_inner_shadow(ctx, set, p, how, give, most);
+    if (kbrsi_simplifies(reach)) status = kbrsi_inner_shadow(ctx, set, p, how, loss, most);
     if (status != KBRS_UNBOUNDED) return status;
     how.settled = kbrsi_fewer(how.settled, set->rows);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, set, how)));
@@ -13774,7 +13831,7 @@ static void kbrsi_tighten_for_goal(const kbrsi_reach *reach, kbrs_real *row, siz
  * that law's input is admitted. Otherwise it is projected on z if that takes few facets, or else
  * the input joins the plan. `made` is 0 if nothing is left within the margins. */
 static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows,
-                                   const kbrs_range *box, const kbrs_real *law, kbrs_real give,
+                                   const kbrs_range *box, const kbrs_real *law, kbrs_real loss,
                                    int *made) {
     const kbrs_result *result = reach->result;
     const size_t p = reach->lift->size, dim = rows->dim;
@@ -13785,7 +13842,7 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     /* The lifted ranges hold only within the limits, so with them the limits must stay. */
     const size_t ranges = set.rows;
     if (ranges) kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
-    kbrsi_thinning how = {set.rows, set.rows + rows->rows, KBRSI_GIVE};
+    kbrsi_thinning how = {set.rows, set.rows + rows->rows, KBRSI_LOSS};
     kbrsi_add_rows(&set, kbrsi_as_polytope(rows), 0);
     if (!ranges) kbrsi_add_scaled_rows(&set, &result->frame, &result->limits);
     for (size_t i = ranges; i < set.rows; i++)
@@ -13795,7 +13852,7 @@ static kbrs_status kbrsi_make_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
         kbrsi_substitute_law(&set, law, p);
     }
     KBRSI_TRY(law ? KBRSI_SCOPED(kbrsi_thin(ctx, &set, how))
-                  : kbrsi_project_goal(ctx, reach, &set, how, give));
+                  : kbrsi_project_goal(ctx, reach, &set, how, loss));
     *made = !kbrsi_is_marked_empty(&set);
     if (!*made) return KBRS_OK;
 
@@ -13891,6 +13948,10 @@ static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, cons
     }
     const kbrsi_record record = {successor, domain.rows, result->values.count, result->models.count,
                                  0};
+    /* A piece leads only into earlier ones, and the table is in the order of the steps. */
+    KBRS_ASSERT(successor == KBRSI_NONE || successor < result->records.count);
+    KBRS_ASSERT(result->records.count == 0 ||
+                result->shapes.at[result->shapes.count - 4] <= reach->step);
     KBRSI_PUSH(result->records, kbrsi_record, record);
     KBRSI_TRY(kbrsi_tabulate(ctx, reach, rows, &result->values, &entry));
     KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.step);
@@ -13917,14 +13978,14 @@ static kbrs_real kbrsi_sensitivity(const kbrsi_goal *goal, size_t lifted, size_t
 }
 
 /* Over a long horizon every step adds less, and what is given up in each adds up to more. */
-static kbrs_real kbrsi_pace(const kbrsi_reach *reach) {
+static kbrs_real kbrsi_horizon_discount(const kbrsi_reach *reach) {
     return kbrsi_clamp(KBRSI_USUAL_HORIZON / KBRSI_R(reach->result->problem.horizon),
-                       kbrsi_range(KBRSI_LEAST_PACE, 1));
+                       kbrsi_range(KBRSI_LEAST_DISCOUNT, 1));
 }
 
 /* What a goal may give up for fewer facets: little beside what its input gains it in a step. */
-static kbrs_real kbrsi_give(const kbrsi_reach *reach, const kbrsi_goal *goal,
-                            const kbrs_real *model) {
+static kbrs_real kbrsi_tolerable_loss(const kbrsi_reach *reach, const kbrsi_goal *goal,
+                                      const kbrs_real *model) {
     const size_t p = reach->lift->size, stride = kbrsi_model_stride(reach->lift);
     kbrs_real gain = 0;
     for (size_t i = 0; i < p; i++)
@@ -13933,7 +13994,7 @@ static kbrs_real kbrsi_give(const kbrsi_reach *reach, const kbrsi_goal *goal,
     const kbrs_real coarseness =
         reach->result->problem.max_bytes
             ? kbrsi_min(KBRSI_COARSENESS + 100 * reach->price, 10 * KBRSI_COARSENESS)
-            : KBRSI_COARSENESS * kbrsi_pace(reach);
+            : KBRSI_COARSENESS * kbrsi_horizon_discount(reach);
     return coarseness * kbrsi_min(gain, KBRSI_MOST_STEP);
 }
 
@@ -14052,12 +14113,16 @@ static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const 
     kbrs_range box[KBRS_MAX_STATES];
     kbrsi_rows set;
     if (!shaping) shaping = &none;
+    for (size_t i = 1; i <= reach->lift->size; i++) /* W never helps */
+        KBRS_ASSERT(local->model[i * kbrsi_model_stride(reach->lift) - 1] >= 0);
+    KBRS_ASSERT(local->domain.dim == kbrsi_columns(reach->lift) &&
+                goal->set.dim >= reach->lift->size);
     KBRSI_TRY(kbrsi_open_piece(ctx, reach, goal->set.dim + result->frame.inputs,
                                local->domain.rows + local->sides + goal->set.rows +
                                    shaping->band.rows + shaping->fence.rows,
                                &set));
     kbrsi_add_rows(&set, shaping->band, 0);
-    const kbrsi_thinning how = {set.rows, set.rows, KBRSI_GIVE};
+    const kbrsi_thinning how = {set.rows, set.rows, KBRSI_LOSS};
     kbrsi_add_admissible(&set, result, goal, local);
     if (shaping->most_rows)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_shrink_to_rows(ctx, &set, how.fixed, shaping)));
@@ -14065,8 +14130,9 @@ static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const 
     *added = !kbrsi_is_marked_empty(&set) && set.rows <= KBRSI_MAX_ROWS;
     kbrsi_rows rows = kbrsi_rows_from(&set, how.fixed - shaping->band.rows);
     if (*added && reach->step < result->problem.horizon)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_make_goal(ctx, reach, &rows, box, shaping->law,
-                                               kbrsi_give(reach, goal, local->model), added)));
+        KBRSI_TRY(
+            KBRSI_SCOPED(kbrsi_make_goal(ctx, reach, &rows, box, shaping->law,
+                                         kbrsi_tolerable_loss(reach, goal, local->model), added)));
     if (!*added) return KBRS_OK;
     kbrsi_add_rows(&rows, shaping->fence, 0);
     return kbrsi_store_turns(ctx, reach, &rows, box, goal->piece, local);
@@ -14214,21 +14280,21 @@ static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result
     return KBRS_OK;
 }
 
-/* Whether a piece claims a probe and, if probes have wishes, about the input that it wishes for. */
+/* Whether a piece claims a probe and, if probes have inputs, about the probe's input. */
 static int kbrsi_admits(const kbrsi_reach *reach, const kbrsi_entry *entry, kbrsi_id probe) {
-    const size_t m = reach->wishes ? reach->lift->frame->inputs : 0;
-    float wish[KBRS_MAX_INPUTS];
+    const size_t m = reach->probes_inputs ? reach->lift->frame->inputs : 0;
+    float wanted[KBRS_MAX_INPUTS];
     uint32_t random = kbrsi_hash((uint32_t)probe);
     for (size_t j = 0; j < m; j++) {
         const kbrsi_frame *frame = reach->lift->frame;
         const kbrs_real drawn = kbrsi_random_in(&random, frame->problem->input[j].range);
-        wish[j] = (float)kbrsi_scaled(frame, frame->states + j,
-                                      kbrsi_nearest_level(reach->result->levels + j, drawn));
+        wanted[j] = (float)kbrsi_scaled(frame, frame->states + j,
+                                        kbrsi_nearest_level(reach->result->levels + j, drawn));
     }
-    int admitted = kbrsi_choose(entry, reach->probes.z + probe * reach->lift->size, m ? wish : NULL,
-                                0, reach->work.at);
+    int admitted = kbrsi_choose(entry, reach->probes.z + probe * reach->lift->size,
+                                m ? wanted : NULL, 0, reach->work.at);
     for (size_t j = 0; admitted && j < m; j++)
-        admitted = kbrsi_abs((kbrs_real)(reach->work.at[j] - wish[j])) < KBRSI_R(0.01);
+        admitted = kbrsi_abs((kbrs_real)(reach->work.at[j] - wanted[j])) < KBRSI_R(0.01);
     return admitted;
 }
 
@@ -14272,7 +14338,7 @@ static int kbrsi_claims_probe(const kbrsi_entry *entry, const float *z, kbrsi_ce
 static kbrs_status kbrsi_sift(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_entry *entry,
                               kbrsi_id *list, size_t *count) {
     const size_t p = reach->lift->size, work = KBRS_TABLE_WORK(entry->rows, entry->width);
-    const int walks = entry->width > 1 && !reach->wishes;
+    const int walks = entry->width > 1 && !reach->probes_inputs;
     size_t kept = 0;
     KBRSI_RESERVE(reach->work, float, work + (walks ? KBRSI_CERTIFICATES * (p + 1) : 0));
     kbrsi_certificates known = {reach->work.at + work, 0};
@@ -14470,7 +14536,7 @@ typedef struct {
     size_t probes, inner, outer; /* in the cover's list: those it claims, then those it might */
     kbrs_real support;
     kbrs_real gain,
-        gain_bound; /* upper bounds on the worth of the two moves; negative: ruled out */
+        gain_bound; /* upper bounds on the probes that the two moves gain; negative: ruled out */
 } kbrsi_candidate;
 
 typedef struct {
@@ -14487,9 +14553,9 @@ typedef struct {
     KBRSI_LIST(kbrs_range) boxes; /* for each: the model's domain, then the part that can matter */
     const kbrsi_passes *passes;
     KBRSI_LIST(kbrsi_choice) choices;
-    const kbrsi_goal **sides; /* [obstacles]: those of the candidate in hand */
+    const kbrsi_goal **sides; /* [obstacles]: those of the current candidate */
     kbrsi_indices probes;
-    kbrs_real *model, *optimistic; /* of the candidate in hand; see kbrsi_make_optimistic */
+    kbrs_real *model, *optimistic; /* of the current candidate; see kbrsi_make_optimistic */
     kbrsi_bound_terms *bound_terms;
     kbrs_real work_done; /* about how many multiplications the probes have cost */
     size_t taken;
@@ -14499,7 +14565,7 @@ static kbrs_range *kbrsi_boxes_of(const kbrsi_cover *cover, size_t candidate) {
     return cover->boxes.at + 2 * candidate * cover->reach->lift->frame->axes;
 }
 
-/* The best that a smaller box could make of the model in hand: the share `firm` of its noise is
+/* The best that a smaller box could make of the current model: the share `firm` of its noise is
  * still paid for, and the rest of its error works in our favour. */
 static void kbrsi_make_optimistic(const kbrsi_cover *cover, kbrs_real firm) {
     const kbrsi_lifting *lift = cover->reach->lift;
@@ -14537,7 +14603,7 @@ static int kbrsi_model_for(const kbrsi_cover *cover, const kbrs_range *box) {
     return 1;
 }
 
-/* How much of the goal the misfit along an axis costs, in the model in hand. */
+/* How much of the goal the misfit along an axis costs, in the current model. */
 static kbrs_real kbrsi_error_share(const kbrsi_cover *cover, const kbrsi_goal *goal, size_t axis) {
     const size_t p = cover->reach->lift->size;
     kbrs_real error_share = 0;
@@ -14581,7 +14647,7 @@ static kbrs_status kbrsi_candidate_rows(kbrs_context *ctx, const kbrsi_cover *co
     return KBRS_OK;
 }
 
-/* Shrinks a box to the part that might reach the goal under the model in hand. Gives the share of
+/* Shrinks a box to the part that might reach the goal under the current model. Gives the share of
  * the misfit that this saves, roughly. KBRS_INFEASIBLE if no part might. Any box would be sound. */
 static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
                                  const kbrsi_candidate *candidate, kbrs_range *box,
@@ -14616,7 +14682,7 @@ static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
     return KBRS_OK;
 }
 
-/* Fits and tightens in turn. Leaves in hand the model for `domain`; `core` is the part that
+/* Fits and tightens in turn. Leaves the model for `domain` in the cover; `core` is the part that
  * matters. */
 static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
                                     const kbrsi_candidate *candidate, kbrs_range *domain,
@@ -14634,7 +14700,7 @@ static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
         if (fixed && (round > 0 || !obstacles)) break;
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_tighten(ctx, cover, candidate, core, &saving)));
     }
-    /* A tight box meets fewer obstacles. The model in hand holds on it too. */
+    /* A tight box meets fewer obstacles. The current model holds on it too. */
     if (obstacles) memcpy(domain, core, d * sizeof *core);
     return KBRS_OK;
 }
@@ -14675,7 +14741,7 @@ static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *go
     return axis;
 }
 
-/* Sifts the candidate's probes by its rows under the model in hand. */
+/* Sifts the candidate's probes by its rows under the current model. */
 static kbrs_status kbrsi_sift_candidate(kbrs_context *ctx, kbrsi_cover *cover,
                                         const kbrsi_candidate *candidate, const kbrs_range *box,
                                         const kbrs_real *model, size_t *count) {
@@ -14736,7 +14802,7 @@ static int kbrsi_side_is_open(const kbrsi_goal *side, const kbrs_range *from, co
     return kbrsi_excess_on(side, from, states).lo < 0 && kbrsi_excess_on(side, to, states).lo < 0;
 }
 
-/* Of the obstacles that a candidate might meet under the model in hand and has no side for, the one
+/* Of the obstacles that a candidate might meet under the current model and has no side for, the one
  * with the fewest `open` sides; or KBRSI_NONE. */
 static size_t kbrsi_obstacle_in_way(const kbrsi_cover *cover, const kbrsi_candidate *candidate,
                                     const kbrs_range *box, size_t *open) {
@@ -14865,6 +14931,7 @@ static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t inde
     candidate->gain = -1;
     KBRSI_TRY(
         kbrsi_localise(ctx, cover, candidate, kbrsi_boxes_of(cover, index), cover->model, &local));
+    KBRS_ASSERT(kbrsi_support_on(&reach->atlas, local.box) == 1);
     if (kbrsi_model_for(cover, local.box) &&
         kbrsi_obstacle_in_way(cover, candidate, local.box, &open) == KBRSI_NONE)
         KBRSI_TRY(kbrsi_add_piece(ctx, reach, goal, &local, NULL, &added));
@@ -14879,7 +14946,7 @@ static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t inde
     return KBRS_OK;
 }
 
-/* Counts again what the two moves are worth, now that more is claimed. */
+/* Counts again what the two moves gain, now that more is claimed. */
 static void kbrsi_recount(const kbrsi_cover *cover, kbrsi_candidate *candidate) {
     size_t inner = 0, outer = 0;
     for (size_t k = 0; k < candidate->outer; k++) {
@@ -14893,10 +14960,10 @@ static void kbrsi_recount(const kbrsi_cover *cover, kbrsi_candidate *candidate) 
     /* Where goals come up again nothing is lost for good, so the search need not be as hopeful. */
     candidate->gain_bound =
         KBRSI_HALVING_YIELD *
-        (cover->reach->revives ? kbrsi_sqrt(KBRSI_R(inner + 1) * KBRSI_R(outer)) : KBRSI_R(outer));
+        (cover->reach->retries ? kbrsi_sqrt(KBRSI_R(inner + 1) * KBRSI_R(outer)) : KBRSI_R(outer));
 }
 
-/* The candidate with the best move worth at least `least`, or KBRSI_NONE. Worth only ever falls, so
+/* The candidate with the best move that gains at least `least`, or KBRSI_NONE. Gains only fall, so
  * the leader is the best once counting again leaves it in the lead. */
 static size_t kbrsi_best_move(const kbrsi_cover *cover, kbrs_real least, int may_halve) {
     for (size_t counted = KBRSI_NONE;;) {
@@ -14904,10 +14971,10 @@ static size_t kbrsi_best_move(const kbrsi_cover *cover, kbrs_real least, int may
         kbrs_real most = least;
         for (size_t i = cover->candidates.count; i-- > 0;) {
             const kbrsi_candidate *candidate = cover->candidates.at + i;
-            const kbrs_real worth =
+            const kbrs_real prospect =
                 kbrsi_max(candidate->gain, may_halve ? candidate->gain_bound : -1);
-            if (worth < most) continue;
-            most = worth;
+            if (prospect < most) continue;
+            most = prospect;
             best = i;
         }
         if (best == KBRSI_NONE || best == counted) return best;
@@ -14917,7 +14984,7 @@ static size_t kbrsi_best_move(const kbrsi_cover *cover, kbrs_real least, int may
 }
 
 /* Notes what the search has left of each goal, and at most half of what it had left before. */
-static kbrs_status kbrsi_note_worths(kbrs_context *ctx, const kbrsi_cover *cover) {
+static kbrs_status kbrsi_note_prospects(kbrs_context *ctx, const kbrsi_cover *cover) {
     const kbrsi_goals *goals = &cover->reach->goals;
     KBRSI_LOCAL(left, kbrs_real, goals->count);
     for (size_t i = 0; i < cover->candidates.count; i++) {
@@ -14927,7 +14994,7 @@ static kbrs_status kbrsi_note_worths(kbrs_context *ctx, const kbrsi_cover *cover
             kbrsi_max(left[candidate->goal], kbrsi_max(candidate->gain, candidate->gain_bound));
     }
     for (size_t g = 0; g < goals->count; g++)
-        goals->at[g].worth = kbrsi_min(goals->at[g].worth * KBRSI_R(0.5), left[g]);
+        goals->at[g].prospect = kbrsi_min(goals->at[g].prospect * KBRSI_R(0.5), left[g]);
     return KBRS_OK;
 }
 
@@ -14957,20 +15024,20 @@ static kbrs_status kbrsi_new_cover(kbrs_context *ctx, kbrsi_reach *reach,
 static kbrs_real kbrsi_least_gain(const kbrsi_reach *reach) {
     const kbrs_problem *problem = &reach->result->problem;
     const kbrs_real claimed = KBRSI_R(reach->probes.claimed);
-    const kbrs_real price = kbrsi_max(reach->price, reach->revives ? KBRSI_PASSAGE_PRICE : 0);
+    const kbrs_real price = kbrsi_max(reach->price, reach->retries ? KBRSI_PASSAGE_PRICE : 0);
     const kbrs_real paying =
         kbrsi_min(KBRSI_R(reach->probes.count),
                   reach->lift->frame->given ? KBRSI_YOUNG_SET * claimed : KBRSI_INF);
-    const int selective = problem->models == KBRS_MODELS_AUTO && !reach->revives;
-    return kbrsi_max(1 + price * paying,
-                     selective ? KBRSI_LEAST_GAIN * claimed / problem->effort * kbrsi_pace(reach)
-                               : 0);
+    const int selective = problem->models == KBRS_MODELS_AUTO && !reach->retries;
+    return kbrsi_max(1 + price * paying, selective ? KBRSI_LEAST_GAIN * claimed / problem->effort *
+                                                         kbrsi_horizon_discount(reach)
+                                                   : 0);
 }
 
 static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
                                     const kbrsi_passes *passes) {
     const kbrs_real most_work = KBRSI_WORK_PER_PIECE * KBRSI_R(reach->breadth);
-    const size_t most_candidates = KBRSI_CANDIDATES * reach->breadth / (reach->revives ? 3 : 1);
+    const size_t most_candidates = KBRSI_CANDIDATES * reach->breadth / (reach->retries ? 3 : 1);
     const kbrs_real least = kbrsi_least_gain(reach);
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_cover cover;
@@ -14999,7 +15066,7 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
             cover.candidates.count < most)
             KBRSI_TRY(kbrsi_halve(ctx, &cover, i));
     }
-    return reach->revives ? kbrsi_note_worths(ctx, &cover) : KBRS_OK;
+    return reach->retries ? kbrsi_note_prospects(ctx, &cover) : KBRS_OK;
 }
 
 /* ---- [merge] --------------------------------------------------------------------------------
@@ -15052,9 +15119,9 @@ static int kbrsi_boxes_meet(const kbrs_range *a, const kbrs_range *b, size_t dim
 }
 
 static int kbrsi_box_within(const kbrs_range *inner, const kbrs_range *outer, size_t dim,
-                            kbrs_real give) {
+                            kbrs_real loss) {
     for (size_t j = 0; j < dim; j++)
-        if (inner[j].lo < outer[j].lo - give || inner[j].hi > outer[j].hi + give) return 0;
+        if (inner[j].lo < outer[j].lo - loss || inner[j].hi > outer[j].hi + loss) return 0;
     return 1;
 }
 
@@ -15062,14 +15129,14 @@ static int kbrsi_box_within(const kbrs_range *inner, const kbrs_range *outer, si
 static kbrs_status kbrsi_drop_swallowed(kbrs_context *ctx, kbrsi_reach *reach,
                                         kbrsi_vertices *list) {
     const kbrsi_cell_of_union newest = reach->cells.at[reach->cells.count - 1];
-    const kbrs_real give = 8 * KBRSI_SEAM;
+    const kbrs_real loss = 8 * KBRSI_SEAM;
     size_t kept = 0;
     for (size_t k = 0; k + 1 < reach->cells.count; k++) {
         const kbrsi_cell_of_union *cell = reach->cells.at + k;
         kbrsi_solid solid;
-        int swallowed = kbrsi_box_within(cell->box, newest.box, newest.set.dim, give);
+        int swallowed = kbrsi_box_within(cell->box, newest.box, newest.set.dim, loss);
         if (swallowed) KBRSI_TRY(kbrsi_goal_solid(ctx, &cell->set, list, &solid));
-        if (swallowed && kbrsi_protrusion(&solid, &newest.set, give) <= give)
+        if (swallowed && kbrsi_protrusion(&solid, &newest.set, loss) <= loss)
             kbrsi_discard(ctx, cell->set.data);
         else reach->cells.at[kept++] = *cell;
     }
@@ -15098,7 +15165,7 @@ static kbrs_status kbrsi_grow_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
             nearby[growth.count++] = reach->cells.at + k;
     growth.seed = &goal->set;
     growth.seed_solid = *seed;
-    growth.give = reach->give;
+    growth.loss = reach->loss;
     KBRSI_TRY(kbrsi_new_rows(ctx, p, KBRSI_MAX_CUTS + 2 * p, &growth.cuts));
     const kbrs_status status = kbrsi_grow_in_union(ctx, &growth, box);
     if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
@@ -15110,7 +15177,7 @@ static kbrs_status kbrsi_grow_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&growth.cuts), p,
                              kbrsi_ellipsoid_of(reach->result), &grown));
     grown.piece = goal->piece;
-    grown.worth = goal->worth;
+    grown.prospect = goal->prospect;
     kbrsi_measure_solid(&solid, grown.box, NULL);
     kbrsi_discard(ctx, goal->set.data);
     *goal = grown;
@@ -15132,7 +15199,7 @@ static kbrs_status kbrsi_merge_goals(kbrs_context *ctx, kbrsi_reach *reach) {
         KBRSI_TRY(kbrsi_goal_solid(ctx, &goal.set, &list, &solid));
         int swallowed = kbrsi_is_empty(&solid);
         for (size_t k = 0; k < goals->count && !swallowed; k++)
-            swallowed = kbrsi_protrusion(&solid, &goals->at[k].set, reach->give) <= reach->give;
+            swallowed = kbrsi_protrusion(&solid, &goals->at[k].set, reach->loss) <= reach->loss;
         if (swallowed) {
             kbrsi_discard(ctx, goal.set.data);
             continue;
@@ -15513,13 +15580,13 @@ KBRS_API kbrs_status kbrs_fit_local(kbrs_context *ctx, const kbrs_problem *probl
 }
 
 /* ---- [rounds] -------------------------------------------------------------------------------
- * A round of the recursion: pieces for the goals in hand, and then their own goals in hand. */
+ * A round of the recursion: pieces for the current goals, whose own goals are then current. */
 
 static void kbrsi_discard_goals(kbrs_context *ctx, kbrsi_goals *goals) {
     while (goals->count > 0) kbrsi_discard(ctx, goals->at[--goals->count].set.data);
 }
 
-/* Makes the goals in `next` those in hand. The spent ones are added to `kept`, or
+/* Makes the goals in `next` the current ones. The spent ones are added to `kept`, or
  * else discarded. */
 static kbrs_status kbrsi_advance_goals(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_goals *kept) {
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_turn_goals(ctx, reach, &reach->next)));
@@ -15534,22 +15601,22 @@ static kbrs_status kbrsi_advance_goals(kbrs_context *ctx, kbrsi_reach *reach, kb
     return KBRS_OK;
 }
 
-/* A front that is lost in a narrow passage would lose all that lies behind it. So the goals in hand
- * are shelved, and those that had the most left to gain are tried again with the next. */
-static kbrs_status kbrsi_revive_goals(kbrs_context *ctx, kbrsi_reach *reach) {
-    kbrsi_goals *shelved = &reach->shelved;
-    const size_t most = kbrsi_more(reach->next.count + KBRSI_REVIVED, KBRSI_LEAST_GOALS);
+/* A front that is lost in a narrow passage would lose all that lies behind it. So the current goals
+ * are put aside, and those that had the most left to gain are tried again with the next. */
+static kbrs_status kbrsi_retry_goals(kbrs_context *ctx, kbrsi_reach *reach) {
+    kbrsi_goals *earlier = &reach->earlier;
+    const size_t most = kbrsi_more(reach->next.count + KBRSI_RETRIED, KBRSI_LEAST_GOALS);
     while (reach->goals.count > 0) {
         const kbrsi_goal goal = reach->goals.at[--reach->goals.count];
-        if (goal.worth < 1) kbrsi_discard(ctx, goal.set.data);
-        else KBRSI_PUSH(*shelved, kbrsi_goal, goal);
+        if (goal.prospect < 1) kbrsi_discard(ctx, goal.set.data);
+        else KBRSI_PUSH(*earlier, kbrsi_goal, goal);
     }
-    while (shelved->count > 0 && reach->next.count < most) {
+    while (earlier->count > 0 && reach->next.count < most) {
         size_t best = 0;
-        for (size_t g = 1; g < shelved->count; g++)
-            best = shelved->at[g].worth >= shelved->at[best].worth ? g : best;
-        KBRSI_PUSH(reach->next, kbrsi_goal, shelved->at[best]);
-        shelved->at[best] = shelved->at[--shelved->count];
+        for (size_t g = 1; g < earlier->count; g++)
+            best = earlier->at[g].prospect >= earlier->at[best].prospect ? g : best;
+        KBRSI_PUSH(reach->next, kbrsi_goal, earlier->at[best]);
+        earlier->at[best] = earlier->at[--earlier->count];
     }
     return KBRS_OK;
 }
@@ -16082,7 +16149,7 @@ static kbrs_status kbrsi_guide_to_rest(kbrs_context *ctx, const kbrsi_seed *seed
     const size_t p = result->lift.size, m = frame->inputs;
     KBRSI_LOCAL(closed, kbrs_real, p * p);
     kbrsi_close_moving_loop(&result->lift, seed->model, seed->law, closed);
-    const kbrs_real pace = KBRSI_TRIM_PACE * kbrsi_min(kbrsi_decay_of(closed, p), KBRSI_R(0.25));
+    const kbrs_real rate = KBRSI_TRIM_RATE * kbrsi_min(kbrsi_decay_of(closed, p), KBRSI_R(0.25));
     for (size_t k = 0; k < m * (p + 1); k++)
         result->law[k] = (float)kbrsi_clamp(seed->law[k], kbrsi_range(-KBRSI_R(1e4), KBRSI_R(1e4)));
     for (size_t i = 0; i < p + m; i++) {
@@ -16100,7 +16167,7 @@ static kbrs_status kbrsi_guide_to_rest(kbrs_context *ctx, const kbrsi_seed *seed
             continue;
         for (size_t j = 0; j < m; j++) {
             float *trim = kbrsi_guide_at(result, p + m + j);
-            const float gain = (float)pace * result->law[j * (p + 1) + 1 + i];
+            const float gain = (float)rate * result->law[j * (p + 1) + 1 + i];
             trim[1 + i] += gain;
             for (size_t k = 0; k <= p; k++) trim[k] -= gain * home[k];
         }
@@ -16186,7 +16253,7 @@ static kbrs_status kbrsi_shrink_once(kbrs_context *ctx, kbrsi_seed *seed, const 
                                      kbrsi_rows *set, kbrs_real deeper, size_t *cuts) {
     const kbrsi_frame *frame = seed->reach->lift->frame;
     const size_t before = set->rows;
-    const kbrsi_thinning how = {seed->fence.rows, seed->fence.rows, KBRSI_GIVE};
+    const kbrsi_thinning how = {seed->fence.rows, seed->fence.rows, KBRSI_LOSS};
     kbrsi_rows cut;
     KBRSI_TRY(kbrsi_progress(ctx, "holding", 0, 1));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_add_seed_piece(ctx, seed, set, law)));
@@ -18069,7 +18136,7 @@ typedef struct {
     const char *lift; /* NULL: the problem's */
     size_t breadth, probes;
     kbrs_real price; /* see kbrsi_reach */
-    const kbrs_result *rival;
+    const kbrs_result *incumbent;
     kbrsi_aim aim;
     int unpacked; /* the tables keep their floats, even under max_bytes */
 } kbrsi_job;
@@ -18140,15 +18207,15 @@ static int kbrsi_has_converged(const kbrsi_reach *reach, kbrsi_growing *growing)
 }
 
 /* A lifted run is slow, so it is given up once it is behind the set that it has to beat. */
-static int kbrsi_trails_rival(const kbrsi_reach *reach) {
-    const kbrs_result *rival = reach->rival;
-    if (!rival || reach->step < KBRSI_TRIAL_STEPS) return 0;
+static int kbrsi_trails_incumbent(const kbrsi_reach *reach) {
+    const kbrs_result *incumbent = reach->incumbent;
+    if (!incumbent || reach->step < KBRSI_TRIAL_STEPS) return 0;
     kbrsi_note_shares(reach);
     return reach->result->notes.shares[reach->step] <
-           rival->notes.shares[kbrsi_fewer(reach->step, rival->problem.horizon)];
+           incumbent->notes.shares[kbrsi_fewer(reach->step, incumbent->problem.horizon)];
 }
 
-/* Makes the whole held set the goals in hand: its cells if there are any, and else the goals `kept`
+/* Makes the whole held set the current goals: its cells if there are any, and else the goals `kept`
  * too, the latest first. */
 static kbrs_status kbrsi_aim_at_held_set(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_goals *kept) {
     while (!reach->merges && kept->count > 0)
@@ -18179,16 +18246,16 @@ static kbrs_status kbrsi_widen_filter(kbrs_context *ctx, kbrsi_reach *reach,
         probes->steps[i] =
             (uint16_t)(marks[i] == 0 && i < probes->count / 4 ? KBRSI_UNCLAIMED : KBRSI_OFF_LIMITS);
     }
-    reach->wishes = 1;
+    reach->probes_inputs = 1;
     kbrs_status status = kbrsi_claim_stored(ctx, reach, 0);
     if (status == KBRS_OK) status = kbrsi_add_round(ctx, reach, &filling, &added);
-    reach->wishes = 0;
+    reach->probes_inputs = 0;
     memcpy(probes->steps, marks, probes->count * sizeof *marks);
     probes->claimed = claimed;
     return status;
 }
 
-/* Grows the seed in hand within the target. All that leads into a held set without leaving the
+/* Grows the current seed within the target. All that leads into a held set without leaving the
  * target is held too, so this is sound wherever it stops. */
 static kbrs_status kbrsi_grow_seed(kbrs_context *ctx, kbrsi_reach *reach,
                                    const kbrsi_passes *passes, kbrsi_goals *kept) {
@@ -18234,7 +18301,7 @@ static kbrs_status kbrsi_step_backwards(kbrs_context *ctx, kbrsi_reach *reach,
     kbrs_result *result = reach->result;
     kbrsi_notes *notes = &result->notes;
     kbrsi_growing growing = {0, 0, 0};
-    reach->revives = reach->merges && result->obstacle_count;
+    reach->retries = reach->merges && result->obstacle_count;
     for (reach->step = 1; reach->step <= result->problem.horizon; notes->steps = reach->step++) {
         const int follows =
             kbrsi_pieces_to_come(policy->lanes) > 0 || (policy->ladder && policy->ladder->open);
@@ -18244,15 +18311,15 @@ static kbrs_status kbrsi_step_backwards(kbrs_context *ctx, kbrsi_reach *reach,
             ((!reach->open_ended && !notes->dropped && !policy->lanes) || reach->step == 1))
             notes->stop = KBRS_AT_EMPTY_STEP;
         if (!added) break;
-        if (kbrsi_trails_rival(reach)) break;
+        if (kbrsi_trails_incumbent(reach)) break;
         if (follows) growing.last = reach->step;
         const int converged = kbrsi_has_converged(reach, &growing);
         if (converged && reach->open_ended) {
             notes->steps = kbrsi_more(growing.last, 1);
             break;
         }
-        if (converged) reach->revives = 0;
-        if (reach->revives) KBRSI_TRY(kbrsi_revive_goals(ctx, reach));
+        if (converged) reach->retries = 0;
+        if (reach->retries) KBRSI_TRY(kbrsi_retry_goals(ctx, reach));
         KBRSI_TRY(kbrsi_advance_goals(ctx, reach, NULL));
     }
     return KBRS_OK;
@@ -18285,12 +18352,12 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_ai
     kbrsi_pass_up(ctx, reach->probes.steps);
     KBRSI_OPEN(reach->goals, kbrsi_goal);
     KBRSI_OPEN(reach->next, kbrsi_goal);
-    KBRSI_OPEN(reach->shelved, kbrsi_goal);
+    KBRSI_OPEN(reach->earlier, kbrsi_goal);
     KBRSI_OPEN(reach->cells, kbrsi_cell_of_union);
     KBRSI_OPEN(anchors, kbrsi_anchor);
     KBRSI_TRY(kbrsi_new_passes(ctx, reach, &passes));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_first_goal(ctx, reach)));
-    reach->give = KBRSI_GIVE;
+    reach->loss = KBRSI_LOSS;
     reach->simple = kbrsi_columns(reach->lift) <= KBRSI_VERTEX_DIM ? 4 : 3;
     reach->merges = !paper && reach->lift->size <= (notes->switched ? reach->simple : 3) &&
                     (notes->basis == KBRS_STATISTICAL || result->problem.stay ||
@@ -18505,7 +18572,7 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     reach->wanted_probes = job->probes;
     reach->open_ended = job->problem->horizon == KBRS_AUTO;
     reach->price = job->price;
-    reach->rival = job->rival;
+    reach->incumbent = job->incumbent;
     if (job->problem->max_bytes && !job->unpacked)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_choose_packing(ctx, result)));
     KBRSI_TRY(kbrsi_price_floats(ctx, result));
@@ -19235,7 +19302,7 @@ static kbrs_status kbrsi_run_and_lift(kbrs_context *ctx, kbrsi_job job, kbrs_res
     kbrs_free(ctx, trial);
     if (status != KBRS_OK || !worthy) return kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
     job.lift = automatic ? text : NULL;
-    job.rival = automatic && !job.problem->max_bytes ? *best : NULL;
+    job.incumbent = automatic && !job.problem->max_bytes ? *best : NULL;
     status = kbrsi_full_run(ctx, job, automatic ? 1 : KBRSI_STATED_LEAD, best);
     return status == KBRS_BAD_INPUT && automatic ? KBRS_OK : status;
 }
@@ -22491,7 +22558,7 @@ typedef struct {
     kbrs_problem *problem;
     const char *names[KBRSI_MAX_AXES]; /* of the states, then the inputs, after the first pass */
     int pass;
-    size_t opened;           /* the line of the obstacle in hand */
+    size_t opened;           /* the line of the current obstacle */
     kbrsi_indices obstacles; /* where the rows of each start */
     kbrsi_section section;
     size_t line;
@@ -22933,7 +23000,7 @@ static kbrs_status kbrsi_read_obstacle_range(kbrs_context *ctx, kbrsi_ini *ini, 
     return kbrsi_push_reals(ctx, ini->rows + KBRSI_IN_AVOID, data, rows.rows * (n + 1));
 }
 
-/* Ends the obstacle in hand, if there is one. */
+/* Ends the current obstacle, if there is one. */
 static kbrs_status kbrsi_close_obstacle(kbrs_context *ctx, kbrsi_ini *ini) {
     if (ini->section != KBRSI_IN_AVOID || ini->pass < 2 ||
         ini->rows[KBRSI_IN_AVOID].count > ini->obstacles.at[ini->obstacles.count - 1])
@@ -28119,7 +28186,7 @@ typedef struct {
     unsigned char *traced; /* likewise: whether the outline left of a node has been drawn */
     int legend;            /* the height of its last entry */
     int empty;             /* no node has a promise */
-    int level;             /* the outline in hand is round promises up to this */
+    int level;             /* the current outline is round promises up to this */
 } kbrsi_canvas;
 
 static int kbrsi_is_shaded(const kbrsi_canvas *canvas, int i, int j) {
@@ -28685,7 +28752,7 @@ typedef struct {
 static kbrs_status kbrsi_cast_shadow(kbrs_context *ctx, const kbrs_result *result, size_t index,
                                      kbrsi_piece_shadow *shadow) {
     const size_t n = result->frame.states;
-    const kbrsi_thinning how = {0, 0, KBRSI_GIVE};
+    const kbrsi_thinning how = {0, 0, KBRSI_LOSS};
     kbrsi_rows inner, outer;
     kbrsi_vertices list;
     kbrsi_solid solid;

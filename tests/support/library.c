@@ -1,2 +1,5 @@
+#include <assert.h>
+
+#define KBRS_ASSERT assert
 #define KOOPBRS_IMPLEMENTATION
 #include "../../koopbrs.h"
