@@ -55,7 +55,7 @@ $(BUILD)/unit: $(UNIT) $(SUPPORT)
 unit: $(BUILD)/unit
 	$(RUN) $(BUILD)/unit $(SKIP)
 
-testers: $(CLI) $(addprefix $(BUILD)/,unit export-loop export-hold export-observe)
+testers: $(CLI) $(addprefix $(BUILD)/,unit export-loop export-hold export-observe export-control)
 
 test: testers
 	@CLI="$(CLI)" BUILD="$(BUILD)" SKIP="$(SKIP)" COMPILE="$(COMPILE) $(LDFLAGS)" sh tests/run.sh
@@ -80,6 +80,10 @@ $(BUILD)/export-loop: tests/export/loop.c $(BUILD)/swing.h $(BUILD)/lifted.h $(S
 	$(COMPILE) -I$(BUILD) $(LDFLAGS) $< $(SUPPORT) -o $@ -lm
 
 $(BUILD)/export-hold: tests/export/hold.c $(BUILD)/arm.h $(BUILD)/relay.h $(BUILD)/crossing.h $(SUPPORT)
+	$(COMPILE) -I$(BUILD) $(LDFLAGS) $< $(SUPPORT) -o $@ -lm
+
+$(BUILD)/export-control: tests/export/control.c $(BUILD)/tracker.h $(BUILD)/ladder.h \
+		$(BUILD)/magnet.h $(SUPPORT)
 	$(COMPILE) -I$(BUILD) $(LDFLAGS) $< $(SUPPORT) -o $@ -lm
 
 $(BUILD)/export-observe: tests/export/observe.c $(BUILD)/servo.h $(SUPPORT)
@@ -169,7 +173,7 @@ $(BUILD)/bench-peers: tests/bench/peers.c tests/crosscheck/peer.c $(SUPPORT)
 $(BUILD)/bench-%: tests/bench/%.c tests/bench/truth.c $(SUPPORT)
 	$(COMPILE) $^ -o $@ -lm
 
-bench: $(CLI) $(addprefix $(BUILD)/bench-,coverage settings speed risk property)
+bench: $(CLI) $(addprefix $(BUILD)/bench-,coverage settings speed risk property masses)
 	$(BUILD)/bench-speed ./$(CLI) $(BUILD)
 	@sh tests/bench/release.sh ./$(CLI) $(BUILD)
 	@sh tests/bench/switches.sh $(BUILD)
@@ -177,6 +181,7 @@ bench: $(CLI) $(addprefix $(BUILD)/bench-,coverage settings speed risk property)
 	$(BUILD)/bench-settings
 	$(BUILD)/bench-risk
 	$(BUILD)/bench-property
+	$(BUILD)/bench-masses
 	@if $(MAKE) -s $(BUILD)/bench-peers 2>/dev/null; then $(BUILD)/bench-peers; \
 	else echo "Not compared with GLPK and cddlib: install libglpk-dev and libcdd-dev."; fi
 

@@ -25,6 +25,7 @@ group "$BUILD/unit" $SKIP
 group "$BUILD/export-loop" "$BUILD/lifted.kbrs"
 group "$BUILD/export-hold" "$BUILD"
 group "$BUILD/export-observe" "$BUILD/servo.kbrs"
+group "$BUILD/export-control" "$BUILD"
 group sh tests/cli.sh
 group sh tests/manual.sh
 echo "$passed passed, $failed failed"

@@ -1,0 +1,126 @@
+/* A [start] is claimed only if the true plant gets from there to the target. */
+#include "check.h"
+
+#define SWING \
+    "[states]\ntheta = -pi .. pi\nomega = -10 .. 10\n[inputs]\nu = -1 .. 1\n" \
+    "[target]\ntheta = -0.2 .. 0.2\nomega = -1 .. 1\n[start]\ntheta = 2.9 .. 3\n" \
+    "omega = -0.2 .. 0.2\n[problem]\nhorizon = 60\nwrap = theta\neffort = 0.5\n"
+#define RUNAWAY \
+    "[problem]\nhorizon = 20\n[states]\nx = -1 .. 1\n[inputs]\nu = -1 .. 1\n" \
+    "[target]\nx = -0.1 .. 0.1\n"
+
+/* The torque is less than half of what would lift the arm, so it has to swing. */
+static void swing_rate(size_t states, const double *x, const double *u, double *rate) {
+    (void)states;
+    rate[0] = x[1];
+    rate[1] = 15 * sin(x[0]) - 0.3 * x[1] + 7 * u[0];
+}
+
+/* x+ = 1.25 x + 0.2 u, which cannot come back from |x| >= 0.8. */
+static void runaway_rate(size_t states, const double *x, const double *u, double *rate) {
+    (void)states;
+    rate[0] = 0.25 * x[0] + 0.2 * u[0];
+}
+
+static const plant swing = {"swing", SWING, 2, 0, 0.05, BY_RUNGE_KUTTA, swing_rate, NULL};
+static const plant runaway = {"runaway", RUNAWAY, 1, 0, 1, BY_EULER, runaway_rate, NULL};
+
+/* Bit j of `corner` picks an end of state j. Past the last corner, the state is a random one. */
+static void pick_start(trial *run, size_t corner, double *x) {
+    const size_t states = run->problem->states;
+    for (size_t j = 0; j < states; j++) {
+        const double lo = (double)run->problem->state[j].start.lo;
+        const double hi = (double)run->problem->state[j].start.hi;
+        if (corner >> states) x[j] = uniform(&run->random, lo, hi);
+        else x[j] = corner >> j & 1 ? hi : lo;
+    }
+}
+
+/* Whether the true plant gets from x to the target as promised, and within the limits. */
+static int arrives(trial *run, double *x) {
+    double u[KBRS_MAX_INPUTS] = {0};
+    for (int before = KBRS_MAX_HORIZON + 1;;) {
+        if (run->problem->state[0].wraps) x[0] = remainder(x[0], 6.283185307179586);
+        const int steps = trial_query(run, x, u);
+        if (steps < 0 || steps >= before || !trial_within(run, x, 0)) return 0;
+        if (steps == 0) return trial_within(run, x, 1);
+        plant_step(run->system, x, u, x);
+        before = steps;
+    }
+}
+
+static void claims_all_of_its_start(kbrs_context *ctx, trial *run) {
+    double x[KBRS_MAX_STATES] = {0};
+    OK(trial_solve(run));
+    CHECK(kbrs_summarise(run->result).useful);
+    for (size_t k = 0; k < 200; k++) {
+        pick_start(run, k, x);
+        CHECK(arrives(run, x));
+    }
+}
+
+TEST(a_start_near_the_bottom_swings_up) {
+    trial run;
+    trial_begin(&run, &swing, 20000);
+    claims_all_of_its_start(ctx, &run);
+    CHECK(trial_close(&run) == 0);
+}
+
+TEST(a_start_in_four_states_arrives) {
+    char ini[1024];
+    const plant masses = chain(4, ini);
+    trial run;
+    trial_begin(&run, &masses, 20000);
+    run.problem->horizon = 30;
+    run.problem->effort = REAL(0.25);
+    for (size_t j = 0; j < 4; j++) {
+        const double middle = j % 2 ? 0 : 0.6;
+        run.problem->state[j].start = (kbrs_range){REAL(middle - 0.03), REAL(middle + 0.03)};
+        run.problem->state[j].target = (kbrs_range){REAL(-0.15), REAL(0.15)};
+    }
+    claims_all_of_its_start(ctx, &run);
+    CHECK(trial_close(&run) == 0);
+}
+
+TEST(a_start_is_useful_only_if_all_of_it_can_arrive) {
+    const kbrs_range lost[] = {{REAL(0.85), REAL(0.9)}, {REAL(0.5), REAL(0.801)}, {-1, 1}};
+    trial run;
+    trial_begin(&run, &runaway, 2000);
+    run.problem->state[0].start = (kbrs_range){REAL(0.5), REAL(0.75)};
+    claims_all_of_its_start(ctx, &run);
+    for (size_t k = 0; k < COUNT(lost); k++) {
+        double u = 0;
+        run.problem->state[0].start = lost[k];
+        OK(trial_solve(&run));
+        CHECK(!kbrs_summarise(run.result).useful);
+        CHECK(trial_query(&run, (const double[]){(double)lost[k].hi}, &u) == -1);
+    }
+    CHECK(trial_close(&run) == 0);
+}
+
+/* From 0.75 the plant needs 12 steps, as 0.05 * 1.25^11 < 0.7. */
+TEST(a_start_beyond_the_horizon_is_not_useful) {
+    trial run;
+    trial_begin(&run, &runaway, 2000);
+    run.problem->state[0].start = (kbrs_range){REAL(0.7), REAL(0.75)};
+    run.problem->horizon = 11;
+    OK(trial_solve(&run));
+    CHECK(!kbrs_summarise(run.result).useful);
+    CHECK(trial_close(&run) == 0);
+}
+
+TEST(a_start_outside_the_limits_is_refused) {
+    trial run;
+    trial_begin(&run, &runaway, 200);
+    run.problem->state[0].start = (kbrs_range){2, 3};
+    CHECK(trial_solve(&run) == KBRS_BAD_INPUT && strstr(run.ctx.message, "outside its limits"));
+    CHECK(trial_close(&run) == 0);
+}
+
+SUITE(start_suite) {
+    RUN(a_start_near_the_bottom_swings_up);
+    RUN(a_start_in_four_states_arrives);
+    RUN(a_start_is_useful_only_if_all_of_it_can_arrive);
+    RUN(a_start_beyond_the_horizon_is_not_useful);
+    RUN(a_start_outside_the_limits_is_refused);
+}
