@@ -83,7 +83,7 @@ $(BUILD)/export-hold: tests/export/hold.c $(BUILD)/arm.h $(BUILD)/relay.h $(BUIL
 	$(COMPILE) -I$(BUILD) $(LDFLAGS) $< $(SUPPORT) -o $@ -lm
 
 $(BUILD)/export-control: tests/export/control.c $(BUILD)/tracker.h $(BUILD)/ladder.h \
-		$(BUILD)/magnet.h $(SUPPORT)
+		$(BUILD)/magnet.h $(BUILD)/governor.h $(SUPPORT)
 	$(COMPILE) -I$(BUILD) $(LDFLAGS) $< $(SUPPORT) -o $@ -lm
 
 $(BUILD)/export-observe: tests/export/observe.c $(BUILD)/servo.h $(SUPPORT)

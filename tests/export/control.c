@@ -1,6 +1,7 @@
 /* NAME_control holds the true plant, and answers as kbrs_control does on the same readings. The
  * argument is the folder with the result files. */
 #include "../support/trial.h"
+#include "governor.h"
 #include "ladder.h"
 #include "magnet.h"
 #include "tracker.h"
@@ -33,8 +34,8 @@ typedef struct {
 
 static int passed, failed;
 
-static void expect(int condition, const machine *rig, const char *what) {
-    if (!condition) printf("FAIL %s: %s\n", rig->system.name, what);
+static void expect(int condition, const char *name, const char *what) {
+    if (!condition) printf("FAIL %s: %s\n", name, what);
     ++*(condition ? &passed : &failed);
 }
 
@@ -90,7 +91,7 @@ static const machine machines[] = {
         .spread = {0.6, 0.4, 0.12, 0.3},
         .lo = -1,
         .hi = 1,
-        .slew = INFINITY,
+        .slew = HUGE_VAL,
         .agreement = 0.01, /* the export packs its rows, and evens out the bounds of the rungs */
     },
     {
@@ -101,7 +102,7 @@ static const machine machines[] = {
         .spread = {0.004, 0.1},
         .lo = 0,
         .hi = 2.5,
-        .slew = INFINITY,
+        .slew = HUGE_VAL,
         .agreement = 0.001,
     },
 };
@@ -168,28 +169,50 @@ static kbrs_status load(trial *run, const char *folder, const char *name) {
 }
 
 static void try_machine(const machine *rig, const char *folder) {
+    const char *name = rig->system.name;
     tally sum = {0, 0, 0, 0, 0};
     trial run = {.random = 1};
     kbrs_init(&run.ctx);
-    const int fits = load(&run, folder, rig->system.name) == KBRS_OK &&
-                     kbrs_summarise(run.result).memory <= MOST_MEMORY;
-    expect(fits, rig, "its result opens");
+    const int fits =
+        load(&run, folder, name) == KBRS_OK && kbrs_summarise(run.result).memory <= MOST_MEMORY;
+    expect(fits, name, "its result opens");
     for (int k = 0; fits && k < RUNS; k++) drive(rig, &run, k % 2, &sum);
-    expect(sum.held >= RUNS * 95 / 100, rig, "the runs end in the held set");
-    expect(sum.promised >= RUNS * CALLS * 9 / 10, rig, "most moves have a promise");
+    expect(sum.held >= RUNS * 95 / 100, name, "the runs end in the held set");
+    expect(sum.promised >= RUNS * CALLS * 9 / 10, name, "most moves have a promise");
     /* With an encoder the basis is statistical, and the risk allows for three. */
-    expect(sum.broken <= (rig->count > 0 ? 3U : 0U), rig, "the promises are kept");
-    expect(sum.illegal == 0, rig, "the input keeps to its limits");
+    expect(sum.broken <= (rig->count > 0 ? 3U : 0U), name, "the promises are kept");
+    expect(sum.illegal == 0, name, "the input keeps to its limits");
     /* The two may round a state on an edge to different sides. */
-    expect(sum.disagreed <= RUNS * CALLS / 1000, rig, "the export answers as the library does");
+    expect(sum.disagreed <= RUNS * CALLS / 1000, name, "the export answers as the library does");
     trial_close(&run);
+}
+
+/* Full power is asked for, so the speed stays at the edge of the safe set. There the rounding of
+ * the angle, divided by the time step, must have been paid for. */
+static void ride_the_speed_limit(void) {
+    governor_memory memory;
+    const float wanted = 1;
+    float x[governor_states] = {0}, u = 0;
+    double angle = 0, speed = 0, top = 0;
+    long unheld = 0;
+    memset(&memory, 0, sizeof memory);
+    for (long k = 0; k < 100000; k++) {
+        x[0] = (float)remainder(angle, 6.283185307179586);
+        unheld += governor_control(&memory, x, &wanted, &u) != 0;
+        speed = 0.99 * speed + 0.2 * (double)u;
+        angle += 0.01 * speed;
+        top = fmax(top, speed);
+    }
+    expect(unheld == 1, "governor", "only the first reading, which has no rate, is not held");
+    expect(top > 9.9 && top <= 10, "governor", "the speed comes up to its limit, and no further");
 }
 
 int main(int argc, char **argv) {
     const size_t ladder_pieces = sizeof ladder_shapes / sizeof ladder_shapes[0] / 4;
-    expect(4 * ladder_pieces < (size_t)ladder_horizon, machines + 1, "a piece serves many steps");
+    expect(4 * ladder_pieces < (size_t)ladder_horizon, "ladder", "a piece serves many steps");
     for (size_t k = 0; k < sizeof machines / sizeof machines[0]; k++)
         try_machine(machines + k, argc > 1 ? argv[1] : "build");
+    ride_the_speed_limit();
     printf("%d passed, %d failed\n", passed, failed);
     return failed > 0;
 }

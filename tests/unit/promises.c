@@ -181,10 +181,46 @@ TEST(promises_survive_glitches_that_the_state_comes_back_from) {
     CHECK(rig_close(&bench) == 0);
 }
 
+static void weak_pole_rate(size_t states, const double *x, const double *u, double *rate) {
+    pole_rate(states, x, (const double[]){0.7 * u[0]}, rate);
+}
+
+/* Whether kbrs_check passes 500 fresh rows of this plant, and then a long rest; -1 if it fails. */
+static int passes_before_a_rest(rig *bench, const plant *system) {
+    enum { MOVING = 500, ROWS = 40000 };
+    kbrs_text verdict;
+    int passed = 0;
+    bench->run.system = system;
+    rig_record(bench, ROWS);
+    for (size_t i = MOVING; i < ROWS; i++) {
+        bench->breaks[i] = i == MOVING;
+        memset(bench->rows + 3 * i, 0, 3 * sizeof *bench->rows);
+    }
+    const kbrs_text fresh = rig_csv(bench, 1);
+    if (kbrs_check(&bench->run.ctx, bench->run.result, &fresh, &verdict, &passed) != KBRS_OK)
+        return -1;
+    kbrs_free(&bench->run.ctx, verdict.data);
+    return passed;
+}
+
+TEST(promises_fail_the_check_on_a_changed_plant_however_long_it_rests) {
+    plant weak = pole;
+    rig bench;
+    weak.rate = weak_pole_rate;
+    rig_open(&bench, &pole, NOISE_GAUSSIAN, 0.002, 4);
+    bench.run.problem->risk = REAL(0.01);
+    rig_record(&bench, 4000);
+    OK(trial_solve(&bench.run));
+    CHECK(passes_before_a_rest(&bench, &pole) == 1);
+    CHECK(passes_before_a_rest(&bench, &weak) == 0);
+    CHECK(rig_close(&bench) == 0);
+}
+
 SUITE(promises_suite) {
     RUN(promises_end_at_the_hull_of_a_noisy_log);
     RUN(promises_end_at_the_hull_of_an_exact_log);
     RUN(promises_pay_for_declared_noise_in_a_derived_state);
     RUN(promises_count_knocks_that_the_state_does_not_come_back_from);
     RUN(promises_survive_glitches_that_the_state_comes_back_from);
+    RUN(promises_fail_the_check_on_a_changed_plant_however_long_it_rests);
 }
