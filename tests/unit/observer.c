@@ -9,7 +9,7 @@
     "[inputs]\nu = -1 .. 1\n[derived]\nomega = rate(theta)\n" \
     "[target]\ntheta = -0.15 .. 0.15\nomega = -1 .. 1\n[problem]\nstay = yes\nobserver = yes\n"
 #define SWING_UP \
-    ESTIMATED "horizon = auto\nwrap = theta\nmax_bytes = 24KB\neffort = 0.5\n" \
+    ESTIMATED "horizon = auto\nwrap = theta\nmax_bytes = 100KB\neffort = 0.5\n" \
               "[states]\ntheta = -pi .. pi\nomega = -10 .. 10\n"
 #define BALANCE \
     ESTIMATED "horizon = 12\neffort = 0.25\nrisk = 0.001\n" \
