@@ -153,4 +153,53 @@ version_2_still_keeps_its_promises() {
 }
 
 check "a result file of version 2" version_2_still_keeps_its_promises
+
+# x+ = x + u + w with |w| <= 0.1, so a target narrower than that cannot be held.
+integrator() {
+    printf '[problem]\nstay = yes\n[states]\nx = -1 .. 1\n[inputs]\nu = -0.3 .. 0.3\n'
+    printf '[disturbance]\nx = 0.1\n[sampling]\nintegrator = discrete\nsamples = 2000\n'
+    printf "[dynamics]\nx' = x + u\n%b" "$1"
+}
+
+a_target_that_was_held_is_offered() {
+    integrator '[target]\nx = -0.08 .. 0.08\n' >tight.ini
+    gives 1 'held in a trial is \"x = -0.16 .. 0.16\"' solve tight.ini --json &&
+        sed 's/0\.08/0.16/g' tight.ini | koopbrs solve -
+}
+
+simulate_follows_a_given_value() {
+    integrator '[given]\ngoal = -0.6 .. 0.6\n[target]\nx = goal - 0.2 .. goal + 0.2\n' >goal.ini
+    koopbrs sample goal.ini | head -n 1 | grep -x 'x,u,x_next' && koopbrs solve goal.ini -o goal.kbrs &&
+        koopbrs simulate goal.ini goal.kbrs --from -0.8 --given goal=0.5 | tail -n 1 |
+        awk -F, '{ exit !($2 > 0.3 && $2 < 0.7 && $3 == 0.5 && $5 == 0) }' &&
+        gives 2 'a name under [given]' simulate goal.ini goal.kbrs --from 0 --given gaol=1
+}
+
+# Two standalone files and koopbrs.h, in both orders, with the answers of an ordinary export.
+standalone_files_build_together() {
+    mkdir alone && koopbrs export r.kbrs --name plain -o plain.h || return 1
+    for name in one two; do koopbrs export r.kbrs --standalone --name $name -o alone/$name.h || return 1; done
+    printf 'int main(void) {\n    const float x[] = {0.05f, -1};\n    float u[1];\n' >body
+    printf '    return one_step(x, u) < 1 || one_step(x, u) != OTHER(x, u);\n}\n' >>body
+    printf '#include "one.h"\n#include "two.h"\n#define OTHER two_step\n' | cat - body >alone/main.c
+    printf '#include "alone/one.h"\n#include "plain.h"\n#include "alone/two.h"\n#define OTHER plain_step\n' |
+        cat - body >mixed.c
+    ${CC:-cc} -std=c99 alone/main.c -o alone/main -lm && alone/main &&
+        ${CC:-cc} -std=c99 -I"$root" mixed.c -o mixed -lm && ./mixed && [ "$(wc -c <alone/one.h)" -lt 80000 ]
+}
+
+a_funnel_has_a_panel_for_each_axis() {
+    printf '[problem]\nhorizon = 30\n[states]\nx = -1 .. 1\nv = -1 .. 1\na = -1 .. 1\n[inputs]\nu = -2 .. 2\n' >way.ini
+    printf '[start]\nx = 0.49 .. 0.51\nv = -0.01 .. 0.01\na = -0.01 .. 0.01\n[target]\nx = -0.1 .. 0.1\n' >>way.ini
+    printf "[sampling]\ndt = 0.2\n[dynamics]\nx' = v\nv' = a\na' = u\n" >>way.ini
+    gives 0 "All of the start is claimed" solve way.ini -o way.kbrs &&
+        koopbrs simulate way.ini way.kbrs --from 0.5,0,0 -o way.csv &&
+        koopbrs plot way.kbrs --trajectory way.csv -o way.svg &&
+        [ "$(grep -c 'fill-opacity=".6" d="M' way.svg)" = 4 ] && [ "$(grep -c 'linejoin="round" d="M' way.svg)" = 4 ]
+}
+
+for test in a_target_that_was_held_is_offered simulate_follows_a_given_value \
+    standalone_files_build_together a_funnel_has_a_panel_for_each_axis; do
+    check $test $test
+done
 finish

@@ -8,6 +8,7 @@
 #include <time.h>
 
 enum { LOGS = 20, AIM = 19, ROWS = 5000, FRESH_ROWS = 400000 };
+enum { FIRST_MOVE_LOGS = 5, FIRST_MOVES = 100000 };
 
 #define NOISE_SHARE 0.001
 
@@ -60,6 +61,67 @@ static int measure_risk(noise_kind noise) {
     return within >= AIM;
 }
 
+/* A cart that meets a strong push just past the speeds that its log has. */
+static void pushed_rate(size_t states, const double *x, const double *u, double *rate) {
+    (void)states;
+    rate[0] = x[1];
+    rate[1] = u[0] + copysign(10 * fmax(fabs(x[1]) - 1.2, 0), x[1]);
+}
+
+#define WIDER \
+    "[problem]\nhorizon = 15\neffort = 0.2\n[states]\nx = -1 .. 1\ny = -2 .. 2\n[inputs]\n" \
+    "u = -1 .. 1\n[target]\nx = -0.15 .. 0.15\ny = -0.15 .. 0.15\n"
+
+static int answer_at(rig *bench, const double *x, double *input) {
+    double reading[2];
+    kbrs_real u = 0;
+    int steps = -1;
+    rig_measure(bench, x, reading);
+    const kbrs_real seen[] = {(kbrs_real)reading[0], (kbrs_real)reading[1]};
+    require(bench, kbrs_query(&bench->run.ctx, bench->run.result, seen, &u, &steps));
+    *input = (double)u;
+    return steps;
+}
+
+/* First moves from states spread evenly over the claimed set, where a log would seldom be. Prints a
+ * row of the table, and says whether they kept to the risk. */
+static int measure_first_moves(const plant *system) {
+    size_t moves = 0, broken = 0;
+    for (uint32_t seed = 1; seed <= FIRST_MOVE_LOGS; seed++) {
+        rig bench;
+        rig_open(&bench, system, NOISE_GAUSSIAN, NOISE_SHARE, seed);
+        rig_record(&bench, ROWS);
+        require(&bench, rig_solve_csv(&bench, WIDER, 1));
+        for (size_t k = 0; k < FIRST_MOVES; k++) {
+            double x[2], next[2], u = 0;
+            x[0] = uniform(&bench.run.random, -1, 1);
+            x[1] = uniform(&bench.run.random, -2, 2);
+            const int promise = answer_at(&bench, x, &u);
+            if (promise <= 0) continue;
+            plant_step(system, x, &u, next);
+            const int then = answer_at(&bench, next, &u);
+            moves++;
+            broken += then < 0 || then >= promise;
+        }
+        rig_close(&bench);
+    }
+    printf("| %s | %zu | %zu |\n", system->name, moves, broken);
+    return moves > 0 && (double)broken <= 2 + 1e-4 * (double)moves;
+}
+
+static int measure_nonlinear_plants(void) {
+    plant pushed = cart;
+    pushed.name = "pushed outside the log";
+    pushed.rate = pushed_rate;
+    enum { PLANTS = 4 };
+    const plant *const plants[PLANTS] = {&bilinear, &kinked, &steep, &pushed};
+    int kept = 1;
+    printf("| plant | first moves | broken |\n| --- | --- | --- |\n");
+    for (size_t k = 0; k < PLANTS; k++) kept &= measure_first_moves(plants[k]);
+    if (!kept) printf("FAIL first moves break their promise more often than the risk\n");
+    return kept;
+}
+
 typedef struct {
     double seconds, bytes, share;
 } cost;
@@ -80,8 +142,9 @@ static cost cost_of(size_t rows) {
 }
 
 int main(void) {
+    const int first_moves_kept = measure_nonlinear_plants();
     int kept = 1;
-    printf("A double integrator from logs of %d rows, each tested on a fresh one of %d\n\n"
+    printf("\nA double integrator from logs of %d rows, each tested on a fresh one of %d\n\n"
            "| noise | logs within the risk | mean breach rate | worst | fewest steps tested | "
            "share of the box |\n"
            "| --- | --- | --- | --- | --- | --- |\n",
@@ -92,5 +155,5 @@ int main(void) {
     printf("ten times the rows: %.1f times the time, %.1f times the memory\n",
            many.seconds / few.seconds, many.bytes / few.bytes);
     if (!kept) printf("FAIL fewer than %d logs of %d kept to the risk\n", AIM, LOGS);
-    return !kept;
+    return !kept || !first_moves_kept;
 }

@@ -49,6 +49,11 @@ static double follow(const double *x, double drawn) {
     return -1.5 * x[0];
 }
 
+static double weaken_gravity(const double *x, double drawn) {
+    (void)drawn;
+    return -0.9 * sin(x[0]);
+}
+
 static double follow_with_dither(const double *x, double drawn) {
     return fmax(-1, fmin(1, -4 * x[0] - 0.8 * x[1] + 1.1 * drawn));
 }
@@ -166,6 +171,17 @@ TEST(an_observer_refuses_an_input_that_only_follows_the_state) {
     CHECK(rig_close(&bench) == 0);
 }
 
+/* No polynomial of low degree shows this law, and its effect is just like gravity's. */
+TEST(an_observer_refuses_an_input_that_follows_a_nonlinear_law) {
+    rig bench;
+    open_rig(&bench, &swinging, NOISE_QUANTISED, 5);
+    bench.steer = weaken_gravity;
+    rig_record(&bench, 3000);
+    CHECK(rig_solve_csv(&bench, SWING_UP, 1) == KBRS_BAD_INPUT);
+    CHECK(strstr(bench.run.ctx.message, "u only follows the state"));
+    CHECK(rig_close(&bench) == 0);
+}
+
 TEST(an_observer_refuses_separate_samples) {
     trial run;
     trial_begin(&run, &duffing, 500);
@@ -181,5 +197,6 @@ SUITE(observer_suite) {
     RUN(an_observer_keeps_to_the_risk_with_coloured_noise);
     RUN(an_observer_refuses_runs_that_end_before_it_settles);
     RUN(an_observer_refuses_an_input_that_only_follows_the_state);
+    RUN(an_observer_refuses_an_input_that_follows_a_nonlinear_law);
     RUN(an_observer_refuses_separate_samples);
 }
