@@ -12701,8 +12701,8 @@ typedef struct {
 /* Changes to a problem that gave a poor set, in the order in which they are tried. */
 typedef enum {
     KBRSI_NO_REMEDY,
-    KBRSI_ADD_OBSERVER,
     KBRSI_ADD_STATES, /* those of the hints */
+    KBRSI_ADD_OBSERVER,
     KBRSI_RAISE_RISK,
     KBRSI_WIDEN_LIMITS,
     KBRSI_DOUBLE_TARGET,
@@ -18456,6 +18456,23 @@ static kbrs_status kbrsi_note_failed_model(kbrs_context *ctx, const kbrsi_reach 
     return KBRS_OK;
 }
 
+/* A target beyond the hull of the samples is the cause, whatever the search made of it. */
+static kbrs_status kbrsi_note_empty_set(kbrs_context *ctx, const kbrsi_reach *reach) {
+    kbrsi_notes *notes = &reach->result->notes;
+    kbrs_range box[KBRSI_MAX_AXES];
+    kbrsi_rows domain;
+    kbrsi_unit_box(box, KBRSI_MAX_AXES);
+    KBRSI_TRY(kbrsi_target_box(ctx, reach->result, box));
+    KBRSI_TRY(kbrsi_copy_rows(ctx, reach->atlas.domain, 0, &domain));
+    if (notes->stop == KBRS_AT_EMPTY_STEP && !reach->lift->extras && kbrsi_cut_off(&domain, box)) {
+        notes->cause = KBRSI_UNSAMPLED;
+        memcpy(notes->next, box, sizeof box);
+    }
+    return notes->cause == KBRSI_TOO_COARSE || notes->cause == KBRSI_NO_HOLD
+               ? kbrsi_note_failed_model(ctx, reach)
+               : KBRS_OK;
+}
+
 static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
                                           const kbrsi_job *job) {
     const kbrsi_evidence *evidence = job->evidence;
@@ -18487,11 +18504,7 @@ static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
     if (problem->models == KBRS_MODELS_PAPER) KBRSI_TRY(kbrsi_new_paper(ctx, error_model, &paper));
     KBRSI_TRY(
         kbrsi_recurse(ctx, reach, job->aim, problem->models == KBRS_MODELS_PAPER ? &paper : NULL));
-    const kbrsi_cause cause = reach->result->notes.cause;
-    return reach->result->records.count == 0 &&
-                   (cause == KBRSI_TOO_COARSE || cause == KBRSI_NO_HOLD)
-               ? kbrsi_note_failed_model(ctx, reach)
-               : KBRS_OK;
+    return reach->result->records.count == 0 ? kbrsi_note_empty_set(ctx, reach) : KBRS_OK;
 }
 
 /* A model with no bounds on an angle holds in every turn, so a turn more in that angle must give a
@@ -19626,12 +19639,12 @@ static int kbrsi_wants_longer_stride(const kbrs_result *result) {
            summary.share <= kbrsi_min(3 * notes->shares[0], KBRSI_R(0.5)) + KBRSI_R(0.01);
 }
 
-/* Notes the first remedy that helps, and a longer stride if that does. */
+/* Notes the first remedy that helps, or a longer stride if that helps more. Never both, as they
+ * were not tried together. */
 static kbrs_status kbrsi_find_advice(kbrs_context *ctx, const kbrs_problem *problem,
                                      const kbrs_samples *samples, kbrs_result *result) {
     kbrsi_notes *notes = &result->notes;
     size_t stride = problem->stride;
-    kbrs_real share = KBRSI_R(1.2) * kbrs_summarise(result).share;
     ctx->internal.limit = problem->memory_limit;
     for (int remedy = KBRSI_NO_REMEDY + 1;
          remedy < KBRSI_REMEDIES && !notes->remedy && !notes->advice.jumps && !ctx->internal.late;
@@ -19641,8 +19654,11 @@ static kbrs_status kbrsi_find_advice(kbrs_context *ctx, const kbrs_problem *prob
     if (notes->remedy != KBRSI_ADD_STATES) notes->advice.hints = 0;
     if (!samples->log.rows || notes->chose_stride || !kbrsi_wants_longer_stride(result))
         return KBRS_OK;
+    kbrs_real share = kbrsi_max(KBRSI_R(1.2) * kbrs_summarise(result).share, notes->remedied);
     KBRSI_TRY(kbrsi_search_strides(ctx, problem, samples, &stride, &share));
-    notes->advice.stride = stride > problem->stride ? stride : 0;
+    if (stride == problem->stride) return KBRS_OK;
+    notes->remedy = KBRSI_NO_REMEDY;
+    notes->advice.stride = stride;
     notes->advice.stride_share = share;
     return KBRS_OK;
 }

@@ -136,15 +136,16 @@ TEST(feedback_is_told_from_random_steps_that_are_held) {
     CHECK(rig_close(&bench) == 0);
 }
 
-/* The limits are twice as wide as the log, so that there is somewhere to sample. */
+/* The limits are twice as wide as the log, and only the second target lies beyond it. */
 TEST(a_switched_input_is_to_be_sampled_at_its_own_values) {
     rig bench;
     rig_open(&bench, &cart, NOISE_GAUSSIAN, 0.001, 1);
     bench.levels = 2;
     rig_record(&bench, 800);
     OK(rig_solve_csv(&bench, POSITION "[states]\ny = -1 .. 3\n", 1));
+    CHECK(reports(&bench, "switches among those alone") && !reports(&bench, "sample next"));
+    OK(rig_solve_csv(&bench, POSITION "y = 2 .. 2.5\n[states]\ny = -1 .. 3\n", 1));
     CHECK(reports(&bench, "sample next") && reports(&bench, "u = -1 or 1"));
-    CHECK(reports(&bench, "switches among those alone"));
     CHECK(rig_close(&bench) == 0);
 }
 
