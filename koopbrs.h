@@ -9619,29 +9619,40 @@ static kbrs_status kbrsi_linearise_observer(kbrs_context *ctx, const kbrsi_train
     return KBRS_OK;
 }
 
-/* One step of Gauss-Newton, halved until it does no harm. Then the terms with no weight go. */
+/* One step of Gauss-Newton, halved until it does no harm. Says whether it was `taken`. */
+static kbrs_status kbrsi_step_weights(kbrs_context *ctx, kbrsi_training *training,
+                                      kbrsi_moments *moments, kbrs_real strictness, kbrs_real loss,
+                                      int *taken) {
+    const size_t terms = training->library->terms.count;
+    kbrsi_smoother fit;
+    KBRSI_LOCAL(trial, double, terms);
+    KBRSI_TRY(kbrsi_select(ctx, moments, strictness, 0, &fit));
+    for (size_t k = 0; k < fit.library.terms.count; k++)
+        trial[kbrsi_find_term(training->library, fit.library.terms.at + k)] = fit.weights[k];
+    for (size_t halvings = 0; halvings < 4; halvings++) {
+        kbrsi_set_weights(training, trial);
+        *taken = kbrsi_judge_observer(training) < loss + KBRSI_R(0.01);
+        if (*taken) break;
+        for (size_t k = 0; k < terms; k++) trial[k] = (trial[k] + training->weights[k]) / 2;
+    }
+    if (*taken) memcpy(training->weights, trial, terms * sizeof *trial);
+    return KBRS_OK;
+}
+
+/* Tries steps with ever fewer terms, until one is taken. Then the terms with no weight go. */
 static kbrs_status kbrsi_improve_weights(kbrs_context *ctx, kbrsi_training *training,
                                          kbrs_real *loss) {
     kbrsi_library *library = training->library;
     const size_t terms = library->terms.count;
-    kbrsi_moments moments;
-    kbrsi_smoother fit;
-    KBRSI_LOCAL(trial, double, terms);
-    KBRSI_TRY(kbrsi_new_moments(ctx, library, 1, &moments));
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_linearise_observer(ctx, training, &moments)));
     const kbrs_real strictness =
         kbrsi_max(KBRSI_OBSERVER_GAIN * KBRSI_R(training->count) / KBRSI_SIGNIFICANCE, 1);
-    KBRSI_TRY(kbrsi_select(ctx, &moments, strictness, 0, &fit));
-    for (size_t k = 0; k < fit.library.terms.count; k++)
-        trial[kbrsi_find_term(library, fit.library.terms.at + k)] = fit.weights[k];
-    for (size_t halvings = 0; halvings < 4; halvings++) {
-        kbrsi_set_weights(training, trial);
-        if (kbrsi_judge_observer(training) < *loss + KBRSI_R(0.01)) {
-            memcpy(training->weights, trial, terms * sizeof *trial);
-            break;
-        }
-        for (size_t k = 0; k < terms; k++) trial[k] = (trial[k] + training->weights[k]) / 2;
-    }
+    kbrsi_moments moments;
+    int taken = 0;
+    KBRSI_TRY(kbrsi_new_moments(ctx, library, 1, &moments));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_linearise_observer(ctx, training, &moments)));
+    for (unsigned tries = 0; tries < 4 && !taken; tries++)
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_step_weights(
+            ctx, training, &moments, strictness * kbrsi_raise(4, tries), *loss, &taken)));
     library->terms.count = library->forced;
     for (size_t k = library->forced; k < terms; k++) {
         const double weight = training->weights[k];
@@ -9716,8 +9727,8 @@ static kbrs_status kbrsi_grow_observer(kbrs_context *ctx, const kbrsi_training *
     kbrsi_leftovers left;
     KBRSI_LOCAL(parents, kbrsi_library, 1);
     KBRSI_TRY(kbrsi_list_parents(ctx, training, chosen, state, parents));
-    KBRSI_TRY(kbrsi_new_leftovers(ctx, parents,
-                                  kbrsi_fewer(training->count, 2 * KBRSI_SCREEN_PICKS), 1, &left));
+    KBRSI_TRY(kbrsi_new_leftovers(
+        ctx, parents, kbrsi_fewer(training->count, 2 * (size_t)KBRSI_SCREEN_PICKS), 1, &left));
     for (size_t pick = 0; pick < left.count; pick++) {
         const size_t k = kbrsi_spread(pick, left.count, training->count);
         kbrs_real v[KBRSI_MAX_AXES];
@@ -9766,7 +9777,7 @@ static kbrs_status kbrsi_train_round(kbrs_context *ctx, kbrsi_training *training
     for (size_t j = 0; j < observer->states; j++)
         filtered += observer->axis[j].sensor != KBRS_UNFILTERED;
     for (size_t j = 0; j < observer->states && observer->terms > 0; j++) {
-        const size_t room = KBRSI_OBSERVER_GROWN *
+        const size_t room = (size_t)KBRSI_OBSERVER_GROWN *
                             (kbrsi_ends_chain(observer->axis + j) ? 3U : 1U) / (2 * filtered + 2);
         if (observer->axis[j].sensor != KBRS_UNFILTERED)
             KBRSI_TRY(KBRSI_SCOPED(kbrsi_grow_observer(ctx, training, chosen, j, room)));
@@ -13397,9 +13408,9 @@ static int kbrsi_control(const kbrs_result *result, kbrs_real *memory, kbrs_real
     const kbrs_guide guide = {KBRSI_FROM_POINTER(result->guide),
                               result->problem.input_rows.rows == 0, kbrsi_layout_of(result)};
     kbrs_real *const calls = memory + summary.history, *const answer = calls + 1;
-    kbrs_real last[KBRS_MAX_INPUTS];
+    kbrs_real last[KBRS_MAX_INPUTS] = {0};
     float z[2 * KBRS_MAX_LIFTED], asked[KBRS_MAX_INPUTS], y[4 * KBRS_MAX_INPUTS] = {0};
-    float trim[KBRS_MAX_INPUTS];
+    float trim[KBRS_MAX_INPUTS] = {0};
     int16_t place[KBRS_MAX_STATES];
     const int ready = kbrsi_read_sensors(result, memory, x, u);
     if (*calls > 0) {
@@ -13645,7 +13656,7 @@ typedef struct {
 static void kbrsi_price_rounding(kbrs_result *result, int with_rates) {
     const kbrsi_frame *frame = &result->frame;
     const kbrs_real unit = KBRSI_R(FLT_EPSILON) / 2;
-    kbrs_real rounding[KBRS_MAX_STATES];
+    kbrs_real rounding[KBRS_MAX_STATES] = {0};
     for (size_t j = 0; j < frame->states; j++)
         rounding[j] = unit * kbrsi_magnitude(kbrsi_chart_of(frame->problem, j)) *
                       (frame->wrapped >> j & 1 ? 8 : 1);
@@ -17288,7 +17299,7 @@ static kbrs_status kbrsi_add_rung(kbrs_context *ctx, kbrsi_reach *reach, const k
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_rows rung;
     for (unsigned tries = 0; ladder->left == 0; tries++) {
-        if (tries == 4 || ladder->flights == 3 * KBRSI_FLIGHTS) return KBRS_INFEASIBLE;
+        if (tries == 4 || ladder->flights == 3 * (size_t)KBRSI_FLIGHTS) return KBRS_INFEASIBLE;
         const kbrs_real top = ladder->scale * (1 + usual * kbrsi_raise(KBRSI_R(0.5), tries));
         const kbrs_status status = KBRSI_SCOPED(kbrsi_plan_flight(ctx, reach, passes, top, ladder));
         if (status == KBRS_NO_MEMORY) return status;
@@ -18173,8 +18184,8 @@ static kbrs_status kbrsi_first_goal(kbrs_context *ctx, kbrsi_reach *reach) {
     const kbrs_result *result = reach->result;
     kbrsi_rows set;
     kbrsi_goal goal;
-    KBRSI_TRY(
-        kbrsi_new_rows(ctx, reach->lift->size, result->target.rows + 2 * KBRSI_MAX_ANGLES, &set));
+    KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size,
+                             result->target.rows + 2 * (size_t)KBRSI_MAX_ANGLES, &set));
     kbrsi_add_scaled_rows(&set, &result->frame, &result->target);
     /* The test for the target sees each angle once round. */
     for (size_t j = 0; j < result->frame.states && !result->problem.stay; j++)
@@ -19463,7 +19474,7 @@ static kbrs_status kbrsi_search_strides(kbrs_context *ctx, const kbrs_problem *p
     *changed = *problem;
     for (size_t k = 0, misses = 0;
          k < KBRSI_COUNT(kbrsi_strides) && misses < 2 && !ctx->internal.late; k++) {
-        kbrsi_trial trial;
+        kbrsi_trial trial = {0, 0, 0, 0, 0};
         changed->stride = kbrsi_strides[k];
         if (changed->stride <= from) continue;
         if (k > 0 && changed->stride > samples->log.rows / 40) break;
@@ -19609,7 +19620,7 @@ static kbrs_status kbrsi_apply_remedy(kbrs_context *ctx, const kbrs_result *resu
 static kbrs_status kbrsi_try_remedy(kbrs_context *ctx, const kbrs_problem *problem,
                                     const kbrs_samples *samples, kbrsi_remedy remedy,
                                     kbrs_result *result) {
-    kbrsi_trial trial;
+    kbrsi_trial trial = {0, 0, 0, 0, 0};
     KBRSI_LOCAL(changed, kbrs_problem, 1);
     KBRSI_LOCAL(copy, kbrs_samples, 1);
     *changed = *problem;
@@ -22793,7 +22804,7 @@ static kbrs_status kbrsi_set_key(kbrs_context *ctx, kbrs_problem *problem, kbrsi
     case KBRSI_KEY_WRAP: return KBRS_OK;
     case KBRSI_KEY_STAY: return kbrsi_parse_yes(ctx, value, &problem->stay);
     case KBRSI_KEY_OBSERVER: return kbrsi_parse_yes(ctx, value, &problem->observer);
-    case KBRSI_KEY_DELAY: return kbrsi_parse_within(ctx, value, 0, KBRSI_R(1e30), &problem->delay);
+    case KBRSI_KEY_DELAY: return kbrsi_parse_within(ctx, value, 0, 1e30, &problem->delay);
     case KBRSI_KEY_RISK:
         return kbrsi_parse_within(ctx, value, KBRSI_LEAST_RISK, KBRSI_MOST_RISK, &problem->risk);
     case KBRSI_KEY_MAX_GAP: return kbrsi_parse_within(ctx, value, 0, 1, &problem->max_gap);
@@ -25436,7 +25447,7 @@ static void kbrsi_choose_settings(kbrs_context *ctx, const kbrsi_drafter *first,
                                   const kbrsi_drafter *second, kbrsi_settings *best) {
     *best = kbrsi_first_settings(first, 0);
     kbrsi_try_settings(ctx, best);
-    if (first->observes && !best->solved) { /* not every log can support an observer */
+    if (first->observes && !best->solved && second) { /* not every log can support an observer */
         kbrsi_choose_settings(ctx, second, NULL, best);
         return;
     }
@@ -25726,7 +25737,7 @@ static kbrs_status kbrsi_record_log(kbrs_context *ctx, kbrsi_motion *motion, kbr
         kbrsi_copy(rows + row * d, motion->seen, n);
         kbrsi_hide_set_points(problem, rows + row * d);
         kbrsi_copy(rows + row * d + n, motion->v + n, d - n);
-        kbrs_real x[KBRS_MAX_STATES];
+        kbrs_real x[KBRS_MAX_STATES] = {0};
         kbrsi_wrap_state(frame, motion->v, x);
         if (!kbrs_contains(&limits, x)) age = length;
         if (age >= length) continue;
@@ -26091,7 +26102,7 @@ KBRS_API kbrs_status kbrs_simulate(kbrs_context *ctx, const kbrs_problem *proble
 static kbrs_status kbrsi_query_csv(kbrs_context *ctx, const kbrs_result *result,
                                    const kbrs_text *csv, int filters, kbrs_text *text) {
     const size_t n = result->frame.states, m = result->frame.inputs, width = filters ? n + m : n;
-    kbrs_real u[KBRS_MAX_INPUTS];
+    kbrs_real u[KBRS_MAX_INPUTS] = {0};
     kbrsi_reals rows;
     KBRSI_LOCAL(work, float, result->work);
     KBRSI_TRY(kbrsi_read_points(ctx, &result->frame, csv, width, &rows));

@@ -6,6 +6,7 @@
 #include <unistd.h>
 #define IS_TERMINAL(descriptor) isatty(descriptor)
 #define WORKING_FOLDER(to) getcwd(to, sizeof(to))
+#define PROGRAM_FOLDERS getenv("PATH")
 #elif defined(_WIN32)
 #define WIN32_LEAN_AND_MEAN
 #include <io.h>
@@ -25,10 +26,8 @@ static wchar_t wide_folder[4096];
 #define WORKING_FOLDER(to) NULL
 #endif
 
-#ifdef _WIN32
-#define PATH_SEPARATOR ";"
-#else
-#define PATH_SEPARATOR ":"
+#ifndef PROGRAM_FOLDERS
+#define PROGRAM_FOLDERS NULL
 #endif
 #ifndef SOURCE /* the Makefile gives the full path */
 #define SOURCE __FILE__
@@ -263,10 +262,11 @@ static int read_header_near(session *run, const char *folder, size_t length) {
 /* Looks near this program, then near its source, then in the working folder. */
 static kbrs_status read_header(session *run) {
     const size_t called = (size_t)(base_name(program) - program);
-    const char *folders = called ? NULL : getenv("PATH");
+    const char *folders = PROGRAM_FOLDERS;
     if (called && read_header_near(run, program, called)) return KBRS_OK;
-    for (size_t length = 0; folders && *folders; folders += length + (folders[length] != 0)) {
-        length = strcspn(folders, PATH_SEPARATOR);
+    for (size_t length = 0; !called && folders && *folders;
+         folders += length + (folders[length] != 0)) {
+        length = strcspn(folders, ":");
         if (read_header_near(run, folders, length)) return KBRS_OK;
     }
     if (read_header_near(run, SOURCE, (size_t)(base_name(SOURCE) - SOURCE)) ||
