@@ -994,8 +994,8 @@ static inline float kbrsi_table_dot(const kbrs_controller *table, kbrs_address a
 }
 
 /* b - a . z: what a row leaves for the unknowns. `index` counts the state-only rows too. */
-static KBRSI_INLINE float kbrsi_room(const kbrsi_entry *entry, kbrs_address row, size_t index,
-                                     const float *z) {
+static inline float kbrsi_room(const kbrsi_entry *entry, kbrs_address row, size_t index,
+                               const float *z) {
     const kbrs_controller *table = entry->table;
     float bound = kbrsi_value(table, row, 0);
     if (entry->flight)
@@ -1324,17 +1324,13 @@ static inline size_t kbrsi_values_in(const kbrsi_entry *entry) {
 
 static inline int kbrsi_next_in_table(const kbrs_controller *table, kbrsi_cursor *cursor,
                                       const int16_t *place, kbrsi_entry *entry) {
-    size_t i = table->pieces - cursor->left, passed = 0;
-    for (; i < table->pieces && !kbrsi_in_box(table, i, place); i++) {
-        *entry = kbrsi_entry_at(table, i, cursor->next);
-        passed += kbrsi_values_in(entry);
+    while (cursor->left > 0) {
+        cursor->index = table->pieces - cursor->left--;
+        *entry = kbrsi_entry_at(table, cursor->index, cursor->next);
+        cursor->next = kbrsi_skip(table, entry->values, kbrsi_values_in(entry));
+        if (kbrsi_in_box(table, cursor->index, place)) return 1;
     }
-    if (i == table->pieces) return 0;
-    *entry = kbrsi_entry_at(table, i, kbrsi_skip(table, cursor->next, passed));
-    cursor->next = kbrsi_skip(table, entry->values, kbrsi_values_in(entry));
-    cursor->left = table->pieces - i - 1;
-    cursor->index = i;
-    return 1;
+    return 0;
 }
 
 /* Makes a flight the lowest of its rungs whose state-only rows z meets, or else its top. */
