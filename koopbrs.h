@@ -2052,11 +2052,11 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_FIT_PICKS       8000          /* samples on which the terms of f are chosen */
 #define KBRSI_PRODUCTS        224           /* its degree is as high as so many terms allow */
 #define KBRSI_CHOSEN          100           /* its terms beyond the quadratics, at most */
-#define KBRSI_GROWTHS         3             /* rounds in which its library grows, */
+#define KBRSI_GROWTHS         5             /* rounds in which its library grows, */
 #define KBRSI_GROWN           40            /* each by at most this many terms, */
 #define KBRSI_GROWN_DEGREE    6             /* of at most this degree along an axis, */
 #define KBRSI_SCREEN_PICKS    1500          /* which on this many samples */
-#define KBRSI_SCREENING       10            /* explain so many times what chance would */
+#define KBRSI_SCREENING       7             /* explain so many times what chance would */
 #define KBRSI_SIGNIFICANCE    12            /* a term explains so many times what chance would */
 #define KBRSI_PARSIMONY       KBRSI_R(1.2)  /* the squared error that fewer terms may cost, */
 #define KBRSI_MOST_PARSIMONY  2             /* or this much where f is unsure, */
@@ -16540,6 +16540,32 @@ static kbrs_status kbrsi_narrow_seed_box(kbrs_context *ctx, kbrsi_seed *seed, in
     return KBRS_OK;
 }
 
+/* Changes one axis at a time in small steps, for as long as that lowers the need. */
+static kbrs_status kbrsi_refine_seed_box(kbrs_context *ctx, kbrsi_seed *seed,
+                                         kbrsi_seed_box *choice) {
+    const size_t moves = 2 * seed->reach->lift->frame->axes;
+    for (size_t move = 0, misses = 0; misses < moves && move < 8 * moves; move++) {
+        kbrsi_seed_box trial = *choice;
+        trial.reach[move % moves / 2] *= move % 2 ? KBRSI_R(1.15) : KBRSI_R(0.87);
+        KBRSI_TRY(kbrsi_judge_seed_box(ctx, seed, &trial));
+        misses = trial.need < KBRSI_R(0.999) * choice->need ? 0 : misses + 1;
+        if (misses == 0) *choice = trial;
+    }
+    return kbrsi_judge_seed_box(ctx, seed, choice);
+}
+
+/* The last attempt, from the box that came nearest. */
+static kbrs_status kbrsi_seed_by_refining(kbrs_context *ctx, kbrsi_seed *seed, int any_input,
+                                          kbrsi_seed_box *choice) {
+    kbrs_status status = KBRS_INFEASIBLE;
+    if (seed->reach->lift->frame->given || !(choice->need < 2 * KBRSI_HOPEFUL_TUBE)) return status;
+    KBRSI_TRY(kbrsi_refine_seed_box(ctx, seed, choice));
+    if (any_input) status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, NULL, choice->need));
+    return status == KBRS_INFEASIBLE && choice->need < KBRSI_HOPEFUL_TUBE
+               ? KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, seed->law, choice->need))
+               : status;
+}
+
 /* Tries ever narrower boxes round the states of rest. In few dimensions any input may serve, which
  * gives the largest seed. In more that takes too many facets, and the regulator's input must do.
  * KBRS_INFEASIBLE if there is no seed; `split` may then name a given value to halve. */
@@ -16550,7 +16576,7 @@ static kbrs_status kbrsi_seed_by_shrinking(kbrs_context *ctx, kbrsi_seed *seed, 
     const int any_input =
         kbrsi_simplifies(seed->reach) &&
         (kbrsi_true_states(frame->problem) <= 3 || !kbrsi_has_target(frame->problem));
-    kbrsi_seed_box choice = {{0}, 1, 0};
+    kbrsi_seed_box choice = {{0}, 1, 0}, nearest = {{0}, 1, KBRSI_INF};
     kbrs_real least = KBRSI_INF; /* of the needs so far: once they rise again, noise rules */
     for (size_t j = 0; j < frame->axes; j++) {
         const kbrs_real at = seed->rest.point[kbrsi_column_of(lift, j)];
@@ -16561,6 +16587,7 @@ static kbrs_status kbrsi_seed_by_shrinking(kbrs_context *ctx, kbrsi_seed *seed, 
          size < KBRSI_SEED_SIZES * frame->axes && tries < KBRSI_SEED_SIZES; size++) {
         kbrs_status status = KBRS_INFEASIBLE;
         KBRSI_TRY(kbrsi_judge_seed_box(ctx, seed, &choice));
+        if (choice.need < nearest.need) nearest = choice;
         const int hopeful =
             choice.need < (frame->given && may_split ? KBRSI_R(0.8) : KBRSI_HOPEFUL_TUBE);
         const int due =
@@ -16578,8 +16605,10 @@ static kbrs_status kbrsi_seed_by_shrinking(kbrs_context *ctx, kbrsi_seed *seed, 
             break;
         least = kbrsi_min(least, choice.need);
     }
+    const kbrs_status status = kbrsi_seed_by_refining(ctx, seed, any_input, &nearest);
     *split = KBRSI_NONE;
-    return KBRS_INFEASIBLE;
+    *effort = nearest.effort;
+    return status;
 }
 
 /* Keeps a seed that has just been found for the lanes. The controller's law is the first seed's. */
