@@ -8012,6 +8012,7 @@ static kbrs_status kbrsi_new_task(kbrs_context *ctx, const kbrs_problem *problem
         task->plant_axis[j] =
             j < task->whole.states ? KBRSI_NONE : j - task->whole.states + task->plant.states;
     for (size_t j = 0; j < task->plant.states; j++) task->plant_axis[task->state_of[j]] = j;
+    kbrsi_discard(ctx, frame);
     return KBRS_OK;
 }
 
@@ -18379,7 +18380,7 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_ai
     kbrsi_passes passes;
     kbrsi_anchors anchors;
     kbrsi_lanes lanes;
-    KBRSI_LOCAL(ladder, kbrsi_ladder, 1);
+    kbrsi_ladder *ladder = NULL;
     kbrsi_policy policy = kbrsi_filling(&passes);
     policy.paper = paper;
     reach->depth = ctx->internal.depth;
@@ -18405,10 +18406,12 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_ai
                   : kbrsi_advance_goals(ctx, reach, NULL));
     if (result->problem.stay && !result->seeds) notes->stop = KBRS_AT_EMPTY_STEP;
     if (notes->stop == KBRS_AT_EMPTY_STEP || !kbrsi_has_target(&result->problem)) return KBRS_OK;
-    if (climbs && anchors.count)
+    if (climbs && anchors.count) {
+        KBRSI_NEW(ladder, kbrsi_ladder, 1);
         KBRSI_TRY(kbrsi_open_ladder(ctx, reach, &passes, anchors.at, ladder));
+    }
     reach->confine.rows = 0;
-    if (ladder->open) {
+    if (ladder && ladder->open) {
         policy.add_pieces = kbrsi_climb_ladder;
         policy.ladder = ladder;
     } else if (aim != KBRSI_FILL) {
@@ -19702,18 +19705,18 @@ static kbrs_status kbrsi_find_advice(kbrs_context *ctx, const kbrs_problem *prob
 /* Solves, at a stride of our choice if that is left to us, and finds the advice. */
 static kbrs_status kbrsi_solve_and_advise(kbrs_context *ctx, const kbrs_problem *problem,
                                           const kbrs_samples *samples, kbrs_result **best) {
-    const int chooses = samples->log.rows && problem->stride == KBRS_AUTO;
     kbrs_real share = 0;
+    if (!samples->log.rows || problem->stride != KBRS_AUTO) {
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_solve(ctx, problem, samples, NULL, best)));
+        return *best ? kbrsi_find_advice(ctx, problem, samples, *best) : KBRS_OK;
+    }
     KBRSI_LOCAL(chosen, kbrs_problem, 1);
     *chosen = *problem;
-    if (chooses) {
-        KBRSI_TRY(kbrsi_search_strides(ctx, problem, samples, &chosen->stride, &share));
-        chosen->stride = kbrsi_more(chosen->stride, 1);
-    }
-    KBRSI_TRY(KBRSI_SCOPED(chooses ? kbrsi_solve_changed(ctx, chosen, samples, best)
-                                   : kbrsi_solve(ctx, problem, samples, NULL, best)));
+    KBRSI_TRY(kbrsi_search_strides(ctx, problem, samples, &chosen->stride, &share));
+    chosen->stride = kbrsi_more(chosen->stride, 1);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_solve_changed(ctx, chosen, samples, best)));
     if (!*best) return KBRS_OK;
-    (*best)->notes.chose_stride = (size_t)chooses;
+    (*best)->notes.chose_stride = 1;
     return kbrsi_find_advice(ctx, chosen, samples, *best);
 }
 
