@@ -1,11 +1,11 @@
 /* The whole Duffing solve on a board, with no memory but one static buffer. In single precision all
- * settings are the defaults; doubles fit with fewer probes, which a lower effort gives. */
+ * settings are the defaults; doubles need a quarter more, even at a lower effort. */
 #include "../support/trial.h"
 
 #include <stdio.h>
 
 int main(void) {
-    static char buffer[128 * 1024];
+    static char buffer[sizeof(kbrs_real) > sizeof(float) ? 163840 : 131072];
     trial run;
     trial_open(&run, &duffing, 1);
     trial_sample(&run, duffing.samples);
