@@ -136,7 +136,7 @@
  *   Definition 2   the Koopman over-approximation    kbrs_model
  *   Proposition 1  the target, lifted                kbrsi_first_goal
  *   Theorem 1      the admissible inputs             kbrsi_add_preimage, kbrs_admissible
- *   Theorem 2      a step backwards                  kbrsi_add_one_piece, kbrs_pre
+ *   Theorem 2      a step backwards                  kbrsi_add_piece, kbrs_pre
  *   equation 9     the minimax fit                   kbrsi_fit_coordinate, kbrs_fit
  *   Definition 5   the dispersion                    kbrsi_measure_gaps, kbrs_dispersion
  *   Theorem 3      W from Lipschitz constants        kbrsi_lipschitz_gap
