@@ -2514,6 +2514,20 @@ KBRS_API void kbrs_init_buffer(kbrs_context *ctx, void *buffer, size_t size) {
     ctx->internal.vacant->size = (size - skip) / KBRSI_ALIGN * KBRSI_ALIGN;
 }
 
+/* Takes `size` bytes from the front of a vacancy, or all of it if the rest would be of no use. */
+static kbrsi_block *kbrsi_buffer_split(kbrs_context *ctx, kbrsi_block **link, size_t size) {
+    kbrsi_block *block = *link;
+    *link = block->next;
+    if (block->size >= size + KBRSI_HEADER) {
+        *link = kbrsi_block_at(block, size);
+        (*link)->next = block->next;
+        (*link)->size = block->size - size;
+        block->size = size;
+    }
+    ctx->peak = kbrsi_more(ctx->peak, (size_t)((char *)block - ctx->internal.buffer) + size);
+    return block;
+}
+
 /* The snuggest vacancy; they are kept in order of address. The last one, whose size depends on the
  * buffer's, is used only if no other fits: so any buffer that holds the peak is used the same
  * way. */
@@ -2522,17 +2536,19 @@ static kbrsi_block *kbrsi_buffer_take(kbrs_context *ctx, size_t size) {
     for (kbrsi_block **link = &ctx->internal.vacant; *link; link = &(*link)->next)
         if ((*link)->size >= size && (!best || ((*link)->next && (*link)->size < (*best)->size)))
             best = link;
-    if (!best) return NULL;
-    kbrsi_block *block = *best;
-    *best = block->next;
-    if (block->size >= size + KBRSI_HEADER) {
-        *best = kbrsi_block_at(block, size);
-        (*best)->next = block->next;
-        (*best)->size = block->size - size;
-        block->size = size;
-    }
-    ctx->peak = kbrsi_more(ctx->peak, (size_t)((char *)block - ctx->internal.buffer) + size);
-    return block;
+    return best ? kbrsi_buffer_split(ctx, best, size) : NULL;
+}
+
+/* Lengthens a block where it is, if a vacancy follows it. Returns whether it has. */
+static int kbrsi_buffer_extend(kbrs_context *ctx, kbrsi_block *block, size_t size) {
+    const size_t extra = kbrsi_more(size, block->size + KBRSI_HEADER) - block->size;
+    kbrsi_block **link = &ctx->internal.vacant;
+    while (*link && *link < block) link = &(*link)->next;
+    if (*link != kbrsi_block_at(block, block->size) || (*link)->size < extra) return 0;
+    const size_t gained = kbrsi_buffer_split(ctx, link, extra)->size;
+    block->size += gained;
+    ctx->used += gained;
+    return 1;
 }
 
 static void kbrsi_buffer_join(kbrsi_block *block) {
@@ -2577,19 +2593,23 @@ static kbrsi_block *kbrsi_unlink(kbrs_context *ctx, const void *memory) {
     return block;
 }
 
+/* The size of a block for so many items, or 0 if that would pass the limit on memory. */
+static size_t kbrsi_block_size(const kbrs_context *ctx, size_t count, size_t size) {
+    const size_t limit = ctx->internal.limit ? ctx->internal.limit : KBRSI_NONE / 2;
+    if (count >= limit / size) return 0;
+    const size_t bytes = KBRSI_HEADER + KBRSI_ROUND_UP(count * size);
+    return ctx->used + bytes <= limit ? bytes : 0;
+}
+
 /* Uninitialised memory in the scope at `depth`, or NULL with a message. */
 static void *kbrsi_allocate_in(kbrs_context *ctx, size_t depth, size_t count, size_t size) {
-    const size_t limit = ctx->internal.limit ? ctx->internal.limit : KBRSI_NONE / 2;
+    const size_t bytes = kbrsi_block_size(ctx, count, size);
     kbrsi_block *block = NULL;
-    if (count < limit / size) {
-        const size_t bytes = KBRSI_HEADER + KBRSI_ROUND_UP(count * size);
-        const int allowed = ctx->used + bytes <= limit;
-        if (allowed && ctx->internal.buffer) {
-            block = kbrsi_buffer_take(ctx, bytes);
-        } else if (allowed && ctx->allocate) {
-            block = (kbrsi_block *)ctx->allocate(ctx->user, bytes);
-            if (block) block->size = bytes;
-        }
+    if (bytes && ctx->internal.buffer) {
+        block = kbrsi_buffer_take(ctx, bytes);
+    } else if (bytes && ctx->allocate) {
+        block = (kbrsi_block *)ctx->allocate(ctx->user, bytes);
+        if (block) block->size = bytes;
     }
     if (!block) {
         kbrsi_say(ctx, "out of memory: %zu bytes are in use and %.0f more were needed", ctx->used,
@@ -2622,6 +2642,11 @@ static void *kbrsi_grow(kbrs_context *ctx, void *array, size_t *capacity, size_t
                         size_t size) {
     if (needed <= *capacity) return array;
     const size_t wanted = kbrsi_more(needed, *capacity + *capacity / 2);
+    const size_t bytes = kbrsi_block_size(ctx, wanted, size);
+    if (bytes && ctx->internal.buffer && kbrsi_buffer_extend(ctx, kbrsi_block_of(array), bytes)) {
+        *capacity = wanted;
+        return array;
+    }
     void *larger = kbrsi_allocate_in(ctx, kbrsi_block_of(array)->depth, wanted, size);
     if (!larger) return NULL;
     memcpy(larger, array, *capacity * size);
@@ -2699,11 +2724,12 @@ static kbrs_status kbrsi_leave_keeping(kbrs_context *ctx, kbrs_status status) {
         size_t count, capacity; \
     }
 
+/* It starts with room for four items, unless they are large. */
 #define KBRSI_OPEN(list, type) \
     do { \
         (list).count = 0; \
-        (list).capacity = 4; \
-        KBRSI_NEW((list).at, type, 4); \
+        (list).capacity = sizeof(type) > 256 ? 0 : 4; \
+        KBRSI_NEW((list).at, type, (list).capacity); \
     } while (0)
 
 #define KBRSI_RESERVE(list, type, extra) \
@@ -7791,7 +7817,8 @@ static kbrs_status kbrsi_chart_samples(kbrs_context *ctx, const kbrsi_frame *fra
  * neither those nor the set points: its samples say nothing of them, and need not. */
 
 typedef struct {
-    kbrs_problem whole, plant;
+    kbrs_problem whole;
+    kbrs_problem *plant;               /* the whole, unless that has given values or slew limits */
     kbrs_samples samples;              /* of the plant */
     size_t state_of[KBRS_MAX_STATES];  /* each state of the plant, among those of the whole */
     size_t plant_axis[KBRSI_MAX_AXES]; /* the reverse, for every axis; KBRSI_NONE if it has none */
@@ -7908,7 +7935,7 @@ static kbrs_status kbrsi_plant_constants(kbrs_context *ctx, const kbrsi_frame *f
  * log. In the scope. */
 static kbrs_status kbrsi_plant_samples(kbrs_context *ctx, const kbrsi_frame *frame, size_t *columns,
                                        kbrsi_task *task) {
-    const size_t n = task->plant.states, d = n + frame->inputs;
+    const size_t n = task->plant->states, d = n + frame->inputs;
     kbrs_samples *samples = &task->samples;
     if (samples->log.rows) {
         samples->count = 0;
@@ -7917,7 +7944,7 @@ static kbrs_status kbrsi_plant_samples(kbrs_context *ctx, const kbrsi_frame *fra
         KBRSI_LOCAL(data, kbrs_real, kbrsi_product(samples->log.rows, d));
         for (size_t k = 0; k < samples->log.rows * d; k++) {
             const int lacks =
-                k % d < n && task->plant.state[k % d].given && !kbrsi_finite(samples->log.data[k]);
+                k % d < n && task->plant->state[k % d].given && !kbrsi_finite(samples->log.data[k]);
             data[k] = samples->log.data[k];
             if (lacks) kbrsi_fill(data + (k - k % d), KBRSI_R(NAN), k % d);
         }
@@ -7926,7 +7953,7 @@ static kbrs_status kbrsi_plant_samples(kbrs_context *ctx, const kbrsi_frame *fra
         return KBRS_OK;
     }
     for (size_t j = 0; j < n; j++)
-        columns[d + j] = columns[j] + (task->plant.state[j].given ? 0 : frame->axes);
+        columns[d + j] = columns[j] + (task->plant->state[j].given ? 0 : frame->axes);
     return kbrsi_copy_columns(ctx, &samples->data, samples->count, frame->axes + frame->states,
                               columns, d + n);
 }
@@ -7943,7 +7970,7 @@ static int kbrsi_sets_task(const kbrs_problem *problem, size_t state) {
 /* Takes the set points out of the plant, and out of its samples. In the scope. */
 static kbrs_status kbrsi_drop_set_points(kbrs_context *ctx, const kbrsi_frame *frame,
                                          kbrsi_task *task) {
-    kbrs_problem *plant = &task->plant;
+    kbrs_problem *plant = task->plant;
     size_t columns[KBRSI_MAX_AXES + KBRS_MAX_STATES];
     kbrsi_rows limits;
     plant->states = 0;
@@ -7970,6 +7997,12 @@ static kbrs_status kbrsi_drop_set_points(kbrs_context *ctx, const kbrsi_frame *f
     plant->state_rows = kbrsi_as_polytope(&limits);
     KBRSI_TRY(kbrsi_plant_constants(ctx, frame, columns, plant));
     return kbrsi_plant_samples(ctx, frame, columns, task);
+}
+
+static int kbrsi_has_slew(const kbrs_problem *problem) {
+    for (size_t j = 0; j < problem->inputs; j++)
+        if (problem->input[j].slew > 0) return 1;
+    return 0;
 }
 
 /* What cannot go with given values, slew limits or a start. */
@@ -7999,19 +8032,23 @@ static kbrs_status kbrsi_new_task(kbrs_context *ctx, const kbrs_problem *problem
     kbrsi_carry_noise(frame,
                       task->samples.log.rows ? task->samples.log.period : task->samples.period,
                       &task->whole);
-    task->plant = task->whole;
+    task->plant = &task->whole;
+    if (problem->state[frame->states - 1].given || kbrsi_has_slew(problem)) {
+        KBRSI_NEW(task->plant, kbrs_problem, 1);
+        *task->plant = task->whole;
+    }
     KBRSI_TRY(kbrsi_complete_problem(ctx, frame, &task->whole));
     KBRSI_TRY(kbrsi_check_task(ctx, &task->whole, samples != NULL));
     if (task->whole.state[task->whole.states - 1].given || kbrsi_has_start(problem))
-        task->whole.lift = task->plant.lift = "none";
+        task->whole.lift = task->plant->lift = "none";
     for (size_t j = 0; j < frame->states; j++) task->state_of[j] = j;
     if (problem->state[frame->states - 1].given) {
         KBRSI_TRY(kbrsi_drop_set_points(ctx, frame, task));
     }
     for (size_t j = 0; j < task->whole.states + frame->inputs; j++)
         task->plant_axis[j] =
-            j < task->whole.states ? KBRSI_NONE : j - task->whole.states + task->plant.states;
-    for (size_t j = 0; j < task->plant.states; j++) task->plant_axis[task->state_of[j]] = j;
+            j < task->whole.states ? KBRSI_NONE : j - task->whole.states + task->plant->states;
+    for (size_t j = 0; j < task->plant->states; j++) task->plant_axis[task->state_of[j]] = j;
     kbrsi_discard(ctx, frame);
     return KBRS_OK;
 }
@@ -12454,8 +12491,10 @@ static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_lifting *lift,
     kbrsi_rows domain;
     atlas->lift = lift;
     atlas->error_model = error_model;
-    KBRSI_NEW(atlas->plant_model, kbrs_real, kbrsi_model_size(error_model->lift));
-    KBRSI_NEW(atlas->plant_terms, kbrsi_bound_terms, error_model->lift->size);
+    if (kbrsi_is_extended(lift->frame)) {
+        KBRSI_NEW(atlas->plant_model, kbrs_real, kbrsi_model_size(error_model->lift));
+        KBRSI_NEW(atlas->plant_terms, kbrsi_bound_terms, error_model->lift->size);
+    }
     KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), hull->rows + (core ? core->rows.rows : 0),
                              &domain));
     if (error_model->estimated && lift->frame->problem->max_gap == 0)
@@ -19139,8 +19178,8 @@ static kbrs_status kbrsi_note_extrapolation(kbrs_context *ctx, const kbrsi_task 
 
 /* The axis of the whole problem that is this one of the plant. */
 static size_t kbrsi_whole_axis(const kbrsi_task *task, size_t axis) {
-    return axis < task->plant.states ? task->state_of[axis]
-                                     : axis - task->plant.states + task->whole.states;
+    return axis < task->plant->states ? task->state_of[axis]
+                                      : axis - task->plant->states + task->whole.states;
 }
 
 /* Puts the notes on the samples in terms of the whole problem, and completes them. */
@@ -19166,14 +19205,14 @@ static kbrs_status kbrsi_note_task(kbrs_context *ctx, const kbrsi_task *task,
     notes->uncurved++;
     kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
     KBRSI_TRY(kbrsi_dataset_gaps(ctx, &evidence->dataset, ones, 4096, gaps));
-    if (task->plant.bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
+    if (task->plant->bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
     if (!(kbrsi_radius(notes->next[0]) > 0)) {
         kbrsi_unit_box(notes->next, wide);
         for (size_t j = 0; j < d; j++)
             notes->next[kbrsi_whole_axis(task, j)] = kbrsi_overlap(
                 kbrsi_pad(kbrsi_exactly(gaps->where[j]), gaps->bound.lo), gaps->box[j]);
     }
-    return task->plant.max_gap > 0 && notes->basis != KBRS_CERTIFIED
+    return task->plant->max_gap > 0 && notes->basis != KBRS_CERTIFIED
                ? kbrsi_note_extrapolation(ctx, task, &evidence->hull, result)
                : KBRS_OK;
 }
@@ -19427,10 +19466,12 @@ static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem,
         return kbrsi_has_start(problem) ? kbrsi_run_from_start(ctx, job, best)
                                         : kbrsi_full_run(ctx, job, 1, best);
 
-    KBRSI_LOCAL(plant, kbrsi_frame, 1);
     KBRSI_LOCAL(evidence, kbrsi_evidence, 1);
-    KBRSI_TRY(kbrsi_new_frame(ctx, &task->plant, plant));
-    KBRSI_TRY(kbrsi_gather_evidence(ctx, plant, &task->samples, evidence));
+    if (task->plant != &task->whole) {
+        KBRSI_NEW(frame, kbrsi_frame, 1);
+        KBRSI_TRY(kbrsi_new_frame(ctx, task->plant, frame));
+    }
+    KBRSI_TRY(kbrsi_gather_evidence(ctx, frame, &task->samples, evidence));
     const kbrs_status status = kbrsi_choose_estimator(ctx, evidence, kbrsi_adapts(problem));
     /* Past the time limit, the run that follows ends at once and says so. */
     if (status != KBRS_OK && !(kbrsi_at_limit(ctx, status, &stop) && stop == KBRS_AT_TIME_LIMIT))

@@ -1,11 +1,12 @@
 /* The whole Duffing solve on a board, with no memory but one static buffer. In single precision all
- * settings are the defaults; doubles need a quarter more, even at a lower effort. */
+ * settings are the defaults, and doubles get a lower effort. The sizes are the peaks of
+ * version 1.1, so that a program which measured its buffer then keeps working. */
 #include "../support/trial.h"
 
 #include <stdio.h>
 
 int main(void) {
-    static char buffer[sizeof(kbrs_real) > sizeof(float) ? 163840 : 131072];
+    static char buffer[sizeof(kbrs_real) > sizeof(float) ? 130424 : 113304];
     trial run;
     trial_open(&run, &duffing, 1);
     trial_sample(&run, duffing.samples);
