@@ -114,7 +114,7 @@
  * kbrsi_add_learnt_errors add them up, and the comment on each function below gives its formula.
  *
  *   misfit   How far the patches' quadratics depart from the local linear model. It is computed in
- *            closed form, and shrinks with the square of the box.           kbrsi_tilted_range
+ *            closed form, and shrinks with the square of the box.           kbrsi_residual_range
  *   gap      What may hide between the samples. An estimate, with the misfit, is widened by 4%.
  *              estimated, a heuristic                                       kbrsi_estimated_gap
  *              certified by curvature                                       kbrsi_curvature_gap
@@ -203,7 +203,7 @@
  *   runtime     [controller] [loop] [filter]
  *   support     [base] [tuning] [numerals] [print] [memory] [strings]
  *   geometry    [lp] [polytope] [vertices] [union]
- *   lifting     [expression] [interval] [frame] [lifting]
+ *   lifting     [expression] [interval] [frame] [lifting] [koopman]
  *   statistics  [index] [dispersion] [evt] [regression] [terms] [smoother] [linear] [partition]
  *   2 data set  [pairs] [task] [samples] [support] [hull]
  *   3 bounds    [learn] [observer] [scatter] [core] [patch] [bounds] [estimator] [model] [atlas]
@@ -1057,13 +1057,14 @@ static inline float kbrsi_walk_dot(const kbrsi_walk *walk, size_t row, const flo
 static inline float kbrsi_walk_project(const kbrsi_walk *walk, float *vector, float *weights) {
     float length = 0;
     for (size_t k = 0; weights && k < walk->held; k++) weights[k] = 0;
-    for (size_t turn = 0; turn < 2 * walk->held; turn++) { /* the second pass mends rounding */
-        const size_t k = turn < walk->held ? turn : turn - walk->held;
-        const float *q = walk->q + k * walk->size;
-        float along = 0;
-        for (size_t j = 0; j < walk->size; j++) along += q[j] * vector[j];
-        for (size_t j = 0; j < walk->size; j++) vector[j] -= along * q[j];
-        if (weights) weights[k] += along;
+    for (int pass = 0; pass < 2; pass++) { /* the second mends rounding */
+        for (size_t k = 0; k < walk->held; k++) {
+            const float *q = walk->q + k * walk->size;
+            float along = 0;
+            for (size_t j = 0; j < walk->size; j++) along += q[j] * vector[j];
+            for (size_t j = 0; j < walk->size; j++) vector[j] -= along * q[j];
+            if (weights) weights[k] += along;
+        }
     }
     for (size_t j = 0; j < walk->size; j++) length += vector[j] * vector[j];
     length = (float)sqrtf(length);
@@ -2070,6 +2071,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_SHELL           8             /* one sample in this many tests extrapolation */
 #define KBRSI_PATCH_PICKS     256           /* samples that steer the split of a patch */
 #define KBRSI_MAX_PATCHES     4096          /* about, for each coordinate */
+#define KBRSI_MOST_SLIP       KBRSI_R(0.9)  /* of a cell, by noise, in a bound from [curvature] */
 
 /* The observer. Any filter is sound; a better one gives a smaller W. */
 #define KBRSI_SETTLING        9             /* readings until it has settled, and so its memory */
@@ -3123,7 +3125,7 @@ static kbrs_status kbrsi_simplex_climb(kbrsi_simplex *lp, const kbrs_real *c, kb
     const size_t n = lp->set->dim, rows = lp->set->rows;
     const kbrs_real size = kbrsi_norm_max(c, n);
     kbrs_real level = KBRSI_TOL_OPTIMAL * size, length = 0;
-    for (size_t turn = 0, retries = 0; turn < 20 * (n + rows) + 100; turn++) {
+    for (size_t pivots = 0, retries = 0; pivots < 20 * (n + rows) + 100; pivots++) {
         if (kbrsi_dot(c, lp->x, n) > enough) return KBRS_UNBOUNDED;
         if (lp->age > 30 + n) kbrsi_simplex_refresh(lp);
         const size_t k = kbrsi_simplex_price(lp, c, level);
@@ -3520,7 +3522,7 @@ static kbrs_real kbrsi_least_on(const kbrs_real *a, const kbrs_range *box, size_
     return sum;
 }
 
-/* Whether the simplex's rows imply `row`. If they fall short by at most `give`, the rows of the
+/* Whether the simplex's rows imply `row`. If they fall short by at most `loss`, the rows of the
  * proof are pulled in until they do: the set can only shrink. The first `fixed` rows never move. */
 static int kbrsi_implied(kbrsi_simplex *lp, const kbrs_real *row, size_t fixed, kbrs_real loss) {
     const size_t n = lp->set->dim;
@@ -4221,7 +4223,7 @@ static kbrs_status kbrsi_eliminate_by_ridges(kbrs_context *ctx, const kbrsi_soli
     return KBRS_OK;
 }
 
-/* Where two facets are nearly one, a cut that is at most `give` deep takes both away: in the plane,
+/* Where two facets are nearly one, a cut that is at most `loss` deep takes both away: in the plane,
  * a chord. Makes such cuts, on pairs that are apart, and so only shrinks the set. It has room for
  * half as many rows again. */
 static kbrs_status kbrsi_join_facets(kbrs_context *ctx, kbrsi_solid *solid, kbrsi_rows *set,
@@ -4261,7 +4263,7 @@ static kbrs_status kbrsi_join_facets(kbrs_context *ctx, kbrsi_solid *solid, kbrs
     return kbrsi_keep_facets(ctx, solid, fixed, set);
 }
 
-/* Trades facets for volume: by `give` or the share `how.loss` of the inradius, and ever more boldly
+/* Trades facets for volume: by `loss` or the share `how.loss` of the inradius, and ever more boldly
  * while there are more than `most`. */
 static kbrs_status kbrsi_simplify(kbrs_context *ctx, kbrsi_solid *solid, kbrsi_rows *set,
                                   kbrsi_thinning how, kbrs_real loss, size_t most) {
@@ -4336,7 +4338,7 @@ typedef struct {
     const kbrsi_cell_of_union *const *cells;
     size_t count;
     const kbrsi_rows
-        *seed; /* what the cuts must leave whole, but for `give`; without one, none is made */
+        *seed; /* what the cuts must leave whole, but for `loss`; without one, none is made */
     kbrsi_solid seed_solid;
     kbrs_real loss, centre[KBRSI_VERTEX_DIM];
     kbrsi_rows cuts;
@@ -4484,7 +4486,7 @@ static kbrs_status kbrsi_grow_in_union(kbrs_context *ctx, kbrsi_growth *growth,
     KBRSI_TRY(kbrsi_new_solid(ctx, box, dim, &growth->vertices, &solid));
     if (growth->seed) KBRSI_TRY(kbrsi_subtract_cell(ctx, growth, solid, growth->seed));
     else KBRSI_TRY(kbrsi_push_part(ctx, growth, &solid, 0));
-    for (size_t turn = 0; growth->parts.count > 0; turn++) {
+    for (size_t examined = 0; growth->parts.count > 0; examined++) {
         size_t nearest = 0;
         for (size_t k = 1; k < growth->parts.count; k++)
             if (growth->parts.at[k].distance < growth->parts.at[nearest].distance) nearest = k;
@@ -4497,7 +4499,7 @@ static kbrs_status kbrsi_grow_in_union(kbrs_context *ctx, kbrsi_growth *growth,
         if (kbrsi_is_empty(&solid)) continue;
         kbrsi_measure_solid(&solid, NULL, middle);
         const kbrsi_cell_of_union *cell = kbrsi_deepest_cell(growth, middle);
-        if (turn > KBRSI_MAX_PARTS ||
+        if (examined > KBRSI_MAX_PARTS ||
             (!cell && !(growth->seed && kbrsi_cut_off_point(growth, middle))))
             return KBRS_NUMERICAL;
         KBRSI_TRY(cell ? kbrsi_subtract_cell(ctx, growth, solid, &cell->set)
@@ -5738,6 +5740,73 @@ static void kbrsi_float_errors(const kbrsi_lifting *lift, const kbrs_real *round
         errors[lift->extras + j] = 4 * unit * (kbrsi_abs(frame->centre[j]) / frame->radius[j] + 2);
 }
 
+/* ---- [koopman] ------------------------------------------------------------------------------
+ * A Koopman over-approximation (Definition 2): psi(x+) lies in A z + B u + c + W, all scaled. W is
+ * within the box [-w, w]. It is the ellipsoid {S t : |t| <= rho} of [scatter], plus the box of what
+ * that leaves of w. */
+
+typedef struct {
+    size_t lifted, columns;
+    kbrs_real *AB;    /* [lifted][columns]: the rows (A_i, B_i) */
+    kbrs_real *c, *w; /* [lifted] */
+    kbrs_real rho;
+} kbrsi_model;
+
+/* The count of (z, u). */
+static size_t kbrsi_columns(const kbrsi_lifting *lift) { return lift->size + lift->frame->inputs; }
+
+/* Where an axis of v sits among those columns. */
+static size_t kbrsi_column_of(const kbrsi_lifting *lift, size_t axis) {
+    return axis < lift->frame->states ? axis : axis + lift->extras;
+}
+
+/* The reals in a model's arrays. */
+static size_t kbrsi_model_size(const kbrsi_lifting *lift) {
+    return lift->size * (kbrsi_columns(lift) + 2);
+}
+
+/* A model whose arrays lie one after another in `reals`. */
+static kbrsi_model kbrsi_model_in(kbrs_real *reals, size_t lifted, size_t columns) {
+    kbrs_real *const c = reals + lifted * columns;
+    const kbrsi_model model = {lifted, columns, reals, c, c + lifted, 0};
+    return model;
+}
+
+/* A model of zeros, in the scope. */
+static kbrs_status kbrsi_new_model(kbrs_context *ctx, const kbrsi_lifting *lift,
+                                   kbrsi_model *model) {
+    KBRSI_LOCAL(reals, kbrs_real, kbrsi_model_size(lift));
+    *model = kbrsi_model_in(reals, lift->size, kbrsi_columns(lift));
+    return KBRS_OK;
+}
+
+/* An array of them. */
+static kbrs_status kbrsi_new_models(kbrs_context *ctx, const kbrsi_lifting *lift, size_t count,
+                                    kbrsi_model **models) {
+    const size_t size = kbrsi_model_size(lift);
+    KBRSI_LOCAL(reals, kbrs_real, kbrsi_product(count, size));
+    KBRSI_NEW(*models, kbrsi_model, count);
+    for (size_t k = 0; k < count; k++)
+        (*models)[k] = kbrsi_model_in(reals + k * size, lift->size, kbrsi_columns(lift));
+    return KBRS_OK;
+}
+
+static void kbrsi_copy_model(kbrsi_model *to, const kbrsi_model *from) {
+    kbrsi_copy(to->AB, from->AB, from->lifted * (from->columns + 2));
+    to->rho = from->rho;
+}
+
+/* (A_i, B_i). */
+static kbrs_real *kbrsi_slopes_of(const kbrsi_model *model, size_t i) {
+    return model->AB + i * model->columns;
+}
+
+/* A z + B u + c. */
+static void kbrsi_apply_model(const kbrsi_model *model, const kbrs_real *point, kbrs_real *next) {
+    for (size_t i = 0; i < model->lifted; i++)
+        next[i] = kbrsi_dot(kbrsi_slopes_of(model, i), point, model->columns) + model->c[i];
+}
+
 /* ---- [index] --------------------------------------------------------------------------------
  * A k-d tree over points, which it reorders. Distances are in a weighted infinity norm. */
 
@@ -6578,13 +6647,14 @@ static kbrs_status kbrsi_minimax_round(kbrs_context *ctx, const kbrsi_design *de
     kbrs_real *start = c + dim;
     c[size] = -1;
     start[size] = 2;
-    for (size_t k = 0; k < 2 * held->count; k++) {
-        const kbrs_real sign = k % 2 ? 1 : -1;
-        kbrs_real *row = kbrsi_add_row(
-            &rows, sign * kbrsi_residual(design, coefficients, held->at[k / 2]) / unit);
-        kbrsi_design_row(design, held->at[k / 2], row);
-        kbrsi_scale(row, sign, size);
-        row[size] = -1;
+    for (size_t k = 0; k < held->count; k++) {
+        const kbrs_real residual = kbrsi_residual(design, coefficients, held->at[k]) / unit;
+        for (int sign = -1; sign <= 1; sign += 2) {
+            kbrs_real *row = kbrsi_add_row(&rows, KBRSI_R(sign) * residual);
+            kbrsi_design_row(design, held->at[k], row);
+            kbrsi_scale(row, KBRSI_R(sign), size);
+            row[size] = -1;
+        }
     }
     for (size_t j = 0; j < size; j++) {
         const int frozen = design->penalty && design->penalty[j] == KBRSI_INF;
@@ -7513,10 +7583,10 @@ static int kbrsi_cut_to_supported(const kbrsi_partition *partition, kbrs_range *
         kbrs_real most = 0;
         size_t axis = 0;
         if (!kbrsi_is_unsupported(partition, i)) continue;
-        for (size_t k = 0; k < 2 * partition->dim; k++) {
-            const size_t j = k / 2;
-            const kbrs_range rest =
-                kbrsi_part(box[j], k % 2 ? hole[j].hi : hole[j].lo, (int)(k % 2));
+        for (size_t j = 0; j < partition->dim; j++) {
+            const kbrs_range below = kbrsi_part(box[j], hole[j].lo, 0),
+                             above = kbrsi_part(box[j], hole[j].hi, 1);
+            const kbrs_range rest = kbrsi_radius(above) > kbrsi_radius(below) ? above : below;
             if (kbrsi_radius(rest) <= most * kbrsi_radius(box[j])) continue;
             most = kbrsi_radius(rest) / kbrsi_radius(box[j]);
             best = rest;
@@ -7604,23 +7674,27 @@ static kbrs_real kbrsi_derive(const kbrsi_frame *frame, size_t state, kbrs_real 
     return mean;
 }
 
-/* Fills in the derived states of a copy of the log's values. Where a run is too young for one, it
- * is infinite. */
-static void kbrsi_derive_log(const kbrsi_frame *frame, const kbrs_log *log, kbrs_real *values) {
-    const size_t d = frame->axes;
-    for (size_t turn = 0; turn < frame->depth * frame->states; turn++) {
-        const size_t j = turn % frame->states, source = frame->derived[j].source;
-        const kbrs_real *from = source == j ? log->data : values;
-        if (frame->derived[j].depth != 1 + turn / frame->states) continue;
-        for (size_t row = 0, age = 0, lag = kbrsi_lag_of(frame, j); row < log->rows; row++, age++) {
-            if (log->breaks && log->breaks[row]) age = 0;
-            const int young = age < lag || from[(row - lag) * d + source] == KBRSI_INF;
-            values[row * d + j] =
-                young ? KBRSI_INF
-                      : kbrsi_derive(frame, j, from[row * d + source],
-                                     from + (row - lag) * d + source, d, 1, log->period);
-        }
+/* Fills in derived state j of a copy of the log's values. Where a run is too young for it, it is
+ * infinite. */
+static void kbrsi_derive_column(const kbrsi_frame *frame, const kbrs_log *log, size_t j,
+                                kbrs_real *values) {
+    const size_t d = frame->axes, source = frame->derived[j].source, lag = kbrsi_lag_of(frame, j);
+    const kbrs_real *from = source == j ? log->data : values;
+    for (size_t row = 0, age = 0; row < log->rows; row++, age++) {
+        if (log->breaks && log->breaks[row]) age = 0;
+        const int young = age < lag || from[(row - lag) * d + source] == KBRSI_INF;
+        values[row * d + j] =
+            young ? KBRSI_INF
+                  : kbrsi_derive(frame, j, from[row * d + source], from + (row - lag) * d + source,
+                                 d, 1, log->period);
     }
+}
+
+/* The same for all of them, each after its source. */
+static void kbrsi_derive_log(const kbrsi_frame *frame, const kbrs_log *log, kbrs_real *values) {
+    for (size_t depth = 1; depth <= frame->depth; depth++)
+        for (size_t j = 0; j < frame->states; j++)
+            if (frame->derived[j].depth == depth) kbrsi_derive_column(frame, log, j, values);
 }
 
 /* Whether the input was held in each earlier step that a row's derived states look back on, as a
@@ -8967,7 +9041,7 @@ static kbrs_status kbrsi_screen_glitches(kbrs_context *ctx, kbrsi_learner *learn
 
 /* The residuals of one fold, under terms that were chosen and fitted without it. The log is cut
  * into stretches with equally many picks, each far longer than the correlation time, and these are
- * dealt to the folds in turn. */
+ * dealt to the folds in rotation. */
 static kbrs_status kbrsi_hold_out(kbrs_context *ctx, const kbrsi_learner *learner,
                                   const kbrsi_moments *whole, size_t fold) {
     const kbrsi_dataset *dataset = learner->dataset;
@@ -8977,16 +9051,17 @@ static kbrs_status kbrsi_hold_out(kbrs_context *ctx, const kbrsi_learner *learne
     kbrsi_moments moments;
     kbrsi_smoother fit;
     KBRSI_TRY(kbrsi_new_moments(ctx, whole->library, whole->outputs, &moments));
-    for (int fitted = 0; fitted < 2; fitted++) {
-        for (size_t row = 0, picks = 0; row < dataset->samples->count; row++) {
-            const size_t i = learner->points[row], dealt = picks / length % KBRSI_FOLDS;
-            if (i == dataset->tree.count) continue;
-            picks += learner->uses[i] == KBRSI_PICKED;
-            if (dealt == fold && fitted) kbrsi_find_residual(learner, &fit, i);
-            else if (dealt == fold && learner->uses[i] == KBRSI_PICKED)
-                kbrsi_add_point(dataset, i, &moments);
-        }
-        if (!fitted) KBRSI_TRY(kbrsi_fit_moments(ctx, learner, &moments, whole, &fit));
+    for (size_t row = 0, picks = 0; row < dataset->samples->count; row++) {
+        const size_t i = learner->points[row];
+        if (i == dataset->tree.count || learner->uses[i] != KBRSI_PICKED) continue;
+        if (picks++ / length % KBRSI_FOLDS == fold) kbrsi_add_point(dataset, i, &moments);
+    }
+    KBRSI_TRY(kbrsi_fit_moments(ctx, learner, &moments, whole, &fit));
+    for (size_t row = 0, picks = 0; row < dataset->samples->count; row++) {
+        const size_t i = learner->points[row];
+        if (i == dataset->tree.count) continue;
+        if (picks / length % KBRSI_FOLDS == fold) kbrsi_find_residual(learner, &fit, i);
+        picks += learner->uses[i] == KBRSI_PICKED;
     }
     return KBRS_OK;
 }
@@ -10527,9 +10602,14 @@ typedef struct {
     kbrsi_partition patches;
 } kbrsi_error;
 
-/* The global model, with its error bounded everywhere that the samples allow. A model is a row
- * (A_i, B_i, c_i, w_i) for each coordinate, then a radius rho. W lies within the box [-w, w]: it is
- * the ellipsoid {S t : |t| <= rho} of [scatter], plus the box of what that leaves of w. */
+/* The part of a patch that lies in a box. There the error is within `remainder` of
+ * value + slopes . (v - centre). */
+typedef struct {
+    kbrs_real *slopes, *centre, *half; /* [axes]; the centre is relative to the box's */
+    kbrs_real value, remainder, volume;
+} kbrsi_clipped_patch;
+
+/* The global model, with its error bounded everywhere that the samples allow. */
 typedef struct {
     const kbrsi_dataset *dataset;
     const kbrsi_surrogate *surrogate; /* optional; it comes with one of the next two */
@@ -10537,21 +10617,15 @@ typedef struct {
     const kbrsi_dataset *resampled;   /* or else patches are fitted to these samples of f */
     const kbrsi_core *core;           /* optional: the models hold only within it */
     const kbrsi_lifting *lift;
-    kbrs_real *model;    /* w is left at zero */
-    kbrsi_error *errors; /* [lift->size] */
-    kbrs_real *extra;    /* [samples][extras], while the error model is made */
-    kbrsi_gaps *gaps;    /* for Lipschitz bounds: the dispersion, in the user's units */
-    kbrs_real slack;     /* for those too: see kbrsi_find_slack */
-    kbrs_real *work;     /* for kbrsi_fit_box */
-    int adapts;          /* whether a box gets slopes of its own, or keeps the global model's */
-    int estimated;       /* whether any coordinate is, so that holes count */
+    kbrsi_model global;         /* w is left at zero */
+    kbrsi_error *errors;        /* [lift->size] */
+    kbrs_real *extra;           /* [samples][extras], while the error model is made */
+    kbrsi_gaps *gaps;           /* for Lipschitz bounds: the dispersion, in the user's units */
+    kbrs_real slack;            /* for those too: see kbrsi_find_slack */
+    kbrsi_clipped_patch *clips; /* workspace of kbrsi_fit_box: one for each leaf */
+    int adapts;    /* whether a box gets slopes of its own, or keeps the global model's */
+    int estimated; /* whether any coordinate is, so that holes count */
 } kbrsi_error_model;
-
-static size_t kbrsi_columns(const kbrsi_lifting *lift) { return lift->size + lift->frame->inputs; }
-static size_t kbrsi_model_stride(const kbrsi_lifting *lift) { return kbrsi_columns(lift) + 2; }
-static size_t kbrsi_model_size(const kbrsi_lifting *lift) {
-    return lift->size * kbrsi_model_stride(lift) + 1;
-}
 
 static int kbrsi_is_fitted(kbrsi_method method) {
     return method == KBRSI_BY_FIT || method == KBRSI_BY_REGRESSION;
@@ -10565,11 +10639,6 @@ static int kbrsi_has_patches(const kbrsi_error_model *error_model, kbrsi_method 
 /* The data set whose windows and holes say where an estimate is trusted. */
 static const kbrsi_dataset *kbrsi_support_of(const kbrsi_error_model *error_model) {
     return error_model->surrogate ? &error_model->surrogate->support : error_model->dataset;
-}
-
-/* Where an axis of v sits among the columns (z, u). */
-static size_t kbrsi_column_of(const kbrsi_lifting *lift, size_t axis) {
-    return axis < lift->frame->states ? axis : axis + lift->extras;
 }
 
 /* n_i + d_i + sum_l |A_il| n_l, for sensor noise n and a disturbance d: how far they can move the
@@ -10693,7 +10762,7 @@ static kbrs_real kbrsi_patch_noise(const kbrsi_coordinate_fit *fitting, const kb
     const kbrsi_lifting *lift = fitting->error_model->lift;
     kbrs_real row[KBRS_MAX_LIFTED];
     if (fitting->error->method == KBRSI_BY_REGRESSION) return 0;
-    kbrsi_copy(row, fitting->error_model->model + fitting->coordinate * kbrsi_model_stride(lift),
+    kbrsi_copy(row, kbrsi_slopes_of(&fitting->error_model->global, fitting->coordinate),
                lift->size);
     for (size_t j = 0; j < lift->frame->states; j++)
         row[j] += fitting->terms[1 + j] / kbrsi_radius(patch->box[j]);
@@ -10818,8 +10887,7 @@ static void kbrsi_certified_slopes(const kbrsi_coordinate_fit *fitting, const kb
                                    const kbrs_real *affine, kbrs_real *slopes) {
     const kbrsi_lifting *lift = fitting->error_model->lift;
     const kbrsi_frame *frame = lift->frame;
-    const kbrs_real *row =
-        fitting->error_model->model + fitting->coordinate * kbrsi_model_stride(lift);
+    const kbrs_real *row = kbrsi_slopes_of(&fitting->error_model->global, fitting->coordinate);
     const size_t n = frame->states, d = frame->axes;
     kbrs_range here[KBRSI_MAX_AXES], next[KBRS_MAX_STATES], outer[KBRS_MAX_STATES];
     for (size_t j = 0; j < d; j++) {
@@ -10893,15 +10961,51 @@ static kbrs_real kbrsi_taylor_remainder(const kbrs_real *hessian, const kbrs_rea
     return sum / 2;
 }
 
-/* The sum above, with the weights of a least squares fit that favours the samples of small bounds.
- * A sample is misplaced by noise, which adds the slope of R times that, and the same weights bound
- * the slope. */
+/* Fits an affine function on the cell, in which sample k weighs (least / (least + its bound))^6.
+ * Those whose root of that is under 1 / `range` are left out. Gives the sum above, or infinity if
+ * the samples do not fix the function. A sample is misplaced by noise, which adds the slope of R
+ * times that, and the same weights bound the slope. */
+static kbrs_real kbrsi_weighted_bounds(kbrsi_interpolation *work, kbrs_real least,
+                                       kbrs_real range) {
+    const kbrsi_tree *tree = work->fitting->tree;
+    const kbrs_real *noise = work->fitting->error_model->dataset->frame->noise;
+    const size_t d = tree->dim;
+    kbrs_real *const l = work->fit.sample, bounds = 0, weights = 0, slipped = 0, slips = 0;
+    kbrsi_regression_reset(&work->fit, d + 1);
+    for (size_t k = 0; k < work->patch->count; k++) {
+        const kbrs_real root = kbrsi_raise(least / (least + work->bounds[k]), 3);
+        if (root * range < 1) continue;
+        kbrsi_affine_features(&work->cell, kbrsi_point(tree, work->patch->samples[k]), d, l);
+        kbrsi_scale(l, root, d + 1);
+        kbrsi_regression_add(&work->fit);
+    }
+    kbrsi_regression_factor(&work->fit);
+    if (work->fit.dropped != KBRSI_NONE || work->fit.count < 2 * (d + 1)) return KBRSI_INF;
+    for (size_t k = 0; k < work->patch->count; k++) {
+        const kbrs_real root = kbrsi_raise(least / (least + work->bounds[k]), 3);
+        kbrs_real slip = 0;
+        if (root * range < 1) continue;
+        kbrsi_affine_features(&work->cell, kbrsi_point(tree, work->patch->samples[k]), d, l);
+        kbrsi_scale(l, root * root, d + 1);
+        kbrsi_forward(&work->fit, l, d + 1);
+        kbrsi_backward(&work->fit, l);
+        for (size_t j = 0; j < d; j++)
+            slip += kbrsi_abs(l[1 + j]) * noise[j] / kbrsi_radius(work->cell.box[j]);
+        bounds += kbrsi_norm_1(l, d + 1) * work->bounds[k];
+        weights += kbrsi_norm_1(l, d + 1);
+        slipped += slip * work->bounds[k];
+        slips += slip;
+    }
+    return weights > 0 && slips < KBRSI_MOST_SLIP ? bounds + weights * slipped / (1 - slips)
+                                                  : KBRSI_INF;
+}
+
+/* The same from as few samples as will do, those with the smallest bounds. */
 static kbrs_real kbrsi_interpolation_error(kbrsi_interpolation *work, kbrs_real own) {
     const kbrsi_tree *tree = work->fitting->tree;
     const kbrs_real *noise = work->fitting->error_model->dataset->frame->noise;
     const size_t d = tree->dim, count = work->patch->count;
-    kbrs_real offset[KBRSI_MAX_AXES], least = KBRSI_INF, sums[2] = {0, 0}, slips[2] = {0, 0};
-    kbrs_real *const l = work->fit.sample;
+    kbrs_real offset[KBRSI_MAX_AXES], least = KBRSI_INF, error = KBRSI_INF;
     for (size_t k = 0; k < count; k++) {
         const kbrs_real *v = kbrsi_point(tree, work->patch->samples[k]);
         for (size_t j = 0; j < d; j++)
@@ -10909,36 +11013,9 @@ static kbrs_real kbrsi_interpolation_error(kbrsi_interpolation *work, kbrs_real 
         work->bounds[k] = work->sizes[k] + kbrsi_taylor_remainder(work->hessian, offset, d);
         least = kbrsi_min(least, work->bounds[k]);
     }
-    least += own;
-    for (unsigned widening = 1; widening <= 3; widening++) {
-        const kbrs_real reach = kbrsi_raise(100, widening);
-        kbrsi_regression_reset(&work->fit, d + 1);
-        for (size_t turn = 0; turn < 2 * count; turn++) {
-            const size_t k = turn % count;
-            const kbrs_real root = kbrsi_raise(least / (least + work->bounds[k]), 3);
-            if (turn == count) kbrsi_regression_factor(&work->fit);
-            if (turn == count && (work->fit.dropped != KBRSI_NONE || work->fit.count < 2 * (d + 1)))
-                break;
-            if (root * reach < 1) continue;
-            kbrsi_affine_features(&work->cell, kbrsi_point(tree, work->patch->samples[k]), d, l);
-            kbrsi_scale(l, turn < count ? root : root * root, d + 1);
-            if (turn < count) kbrsi_regression_add(&work->fit);
-            if (turn < count) continue;
-            kbrsi_forward(&work->fit, l, d + 1);
-            kbrsi_backward(&work->fit, l);
-            kbrs_real slip = 0;
-            for (size_t j = 0; j < d; j++)
-                slip += kbrsi_abs(l[1 + j]) * noise[j] / kbrsi_radius(work->cell.box[j]);
-            sums[0] += kbrsi_norm_1(l, d + 1) * work->bounds[k];
-            sums[1] += kbrsi_norm_1(l, d + 1);
-            slips[0] += slip * work->bounds[k];
-            slips[1] += slip;
-        }
-        if (sums[1] > 0 && slips[1] < KBRSI_R(0.9))
-            return sums[0] + sums[1] * slips[0] / (1 - slips[1]);
-        sums[0] = sums[1] = slips[0] = slips[1] = 0;
-    }
-    return KBRSI_INF;
+    for (unsigned widening = 1; widening <= 3 && error == KBRSI_INF; widening++)
+        error = kbrsi_weighted_bounds(work, least + own, kbrsi_raise(100, widening));
+    return error;
 }
 
 /* Raises the gap to hold on the current cell, halving that while its own size matters. A bound
@@ -11098,7 +11175,7 @@ static kbrs_real kbrsi_largest_noise(const kbrsi_frame *frame) {
 
 /* Theorem 5, and with no affine part Theorem 3: (L_E + L_Delta) b. It holds as every point is
  * within the dispersion b of a sample, and the error changes by at most that much on the way. A
- * stated L_E is that of a model fitted without noise, and noise can tilt ours from that one: see
+ * stated L_E is that of a model fitted without noise, and noise can change our slopes from its: see
  * kbrsi_find_slack. */
 static kbrs_real kbrsi_lipschitz_gap(const kbrsi_error_model *error_model, size_t i,
                                      const kbrs_real *affine) {
@@ -11108,8 +11185,7 @@ static kbrs_real kbrsi_lipschitz_gap(const kbrsi_error_model *error_model, size_
         known += kbrsi_abs(affine[j]) * (error_model->gaps->along[j] + frame->noise[j]);
     if (error_model->errors[i].basis == KBRS_CERTIFIED)
         known += 2 * error_model->slack *
-                 (kbrsi_noise_of(error_model, i,
-                                 error_model->model + i * kbrsi_model_stride(error_model->lift)) +
+                 (kbrsi_noise_of(error_model, i, kbrsi_slopes_of(&error_model->global, i)) +
                   KBRSI_TOL_DATA);
     return known + error_model->errors[i].lipschitz *
                        (error_model->gaps->bound.hi + kbrsi_largest_noise(frame)) /
@@ -11487,11 +11563,12 @@ static kbrsi_design kbrsi_design_for(const kbrsi_error_model *error_model,
     return design;
 }
 
-/* Adds the coefficients of a design, (1, v, extras), to a model's row. */
+/* Adds the coefficients of a design, (1, v, extras), to row i of a model. */
 static void kbrsi_add_to_row(const kbrsi_lifting *lift, const kbrs_real *coefficients,
-                             kbrs_real *row) {
+                             const kbrsi_model *model, size_t i) {
     const size_t d = lift->frame->axes;
-    row[kbrsi_columns(lift)] += coefficients[0];
+    kbrs_real *row = kbrsi_slopes_of(model, i);
+    model->c[i] += coefficients[0];
     for (size_t j = 0; j < d; j++) row[kbrsi_column_of(lift, j)] += coefficients[1 + j];
     kbrsi_add_scaled(row + lift->frame->states, 1, coefficients + 1 + d, lift->extras);
 }
@@ -11527,8 +11604,7 @@ static kbrs_status kbrsi_fit_coordinate(kbrs_context *ctx, kbrsi_error_model *er
     for (size_t j = 0; j < kbrsi_features(&design); j++) /* rounding would only breed facets */
         if (kbrsi_abs(coefficients[j]) < KBRSI_TOL_DATA / 8) coefficients[j] = 0;
     for (size_t k = 0; k < design.count; k++) values[k] = kbrsi_residual(&design, coefficients, k);
-    kbrsi_add_to_row(error_model->lift, coefficients,
-                     error_model->model + i * kbrsi_model_stride(error_model->lift));
+    kbrsi_add_to_row(error_model->lift, coefficients, &error_model->global, i);
     return KBRS_OK;
 }
 
@@ -11537,8 +11613,8 @@ static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_error_mod
                                         size_t i, const kbrs_real *values) {
     const kbrsi_frame *frame = error_model->dataset->frame;
     const kbrs_real unit = error_model->lift->radius[i];
-    const kbrs_real noise = kbrsi_noise_of(
-        error_model, i, error_model->model + i * kbrsi_model_stride(error_model->lift));
+    const kbrs_real noise =
+        kbrsi_noise_of(error_model, i, kbrsi_slopes_of(&error_model->global, i));
     kbrsi_error *error = error_model->errors + i;
     kbrs_real steepest = 0;
     kbrs_tail tail;
@@ -11702,11 +11778,13 @@ static kbrs_status kbrsi_find_slack(kbrs_context *ctx, kbrsi_error_model *error_
     for (size_t k = 0; k < design.extras; k++)
         reach[1 + d + k] =
             kbrsi_min(kbrsi_lift_spread(error_model->lift, n + k, reach + 1, NULL), 2);
-    for (size_t turn = 0; turn < 2 * picks; turn++) {
-        if (turn == picks) kbrsi_regression_factor(&fit);
-        kbrsi_design_row(&design, kbrsi_spread(turn % picks, picks, design.count), fit.sample);
-        if (turn < picks) kbrsi_regression_add(&fit);
-        if (turn < picks) continue;
+    for (size_t k = 0; k < picks; k++) {
+        kbrsi_design_row(&design, kbrsi_spread(k, picks, design.count), fit.sample);
+        kbrsi_regression_add(&fit);
+    }
+    kbrsi_regression_factor(&fit);
+    for (size_t k = 0; k < picks; k++) {
+        kbrsi_design_row(&design, kbrsi_spread(k, picks, design.count), fit.sample);
         kbrsi_forward(&fit, fit.sample, size);
         kbrsi_backward(&fit, fit.sample);
         for (size_t j = 0; j < size; j++) error_model->slack += kbrsi_abs(fit.sample[j]) * reach[j];
@@ -11730,6 +11808,19 @@ static kbrs_status kbrsi_describe_f(kbrs_context *ctx, kbrsi_error_model *error_
 /* Whether a coordinate's rows come from the terms of f, and it has no patches. */
 static int kbrsi_has_terms(const kbrsi_error_model *error_model, size_t i) {
     return error_model->terms && error_model->errors[i].method == KBRSI_BY_REGRESSION;
+}
+
+/* Allocates in the scope. */
+static kbrs_status kbrsi_new_clips(kbrs_context *ctx, size_t count, size_t axes,
+                                   kbrsi_clipped_patch **clips) {
+    KBRSI_NEW(*clips, kbrsi_clipped_patch, count);
+    KBRSI_LOCAL(reals, kbrs_real, kbrsi_product(count, 3 * axes));
+    for (size_t k = 0; k < count; k++, reals += 3 * axes) {
+        (*clips)[k].slopes = reals;
+        (*clips)[k].centre = reals + axes;
+        (*clips)[k].half = reals + 2 * axes;
+    }
+    return KBRS_OK;
 }
 
 /* Allocates in the scope. */
@@ -11757,7 +11848,7 @@ static kbrs_status kbrsi_new_error_model(kbrs_context *ctx, const kbrsi_dataset 
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_slack(ctx, error_model)));
     KBRSI_TRY(kbrsi_plan_errors(ctx, error_model, bound));
     if (surrogate) KBRSI_TRY(kbrsi_describe_f(ctx, error_model));
-    KBRSI_NEW(error_model->model, kbrs_real, kbrsi_model_size(lift));
+    KBRSI_TRY(kbrsi_new_model(ctx, lift, &error_model->global));
     for (size_t i = 0; i < lift->size; i++)
         KBRSI_TRY(kbrsi_new_partition(ctx, frame->axes, &error_model->errors[i].patches));
     for (size_t i = 0; i < lift->size; i++) {
@@ -11765,8 +11856,7 @@ static kbrs_status kbrsi_new_error_model(kbrs_context *ctx, const kbrsi_dataset 
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_bound_coordinate(ctx, error_model, i)));
         leaves = kbrsi_more(leaves, error_model->errors[i].patches.leaves);
     }
-    KBRSI_NEW(error_model->work, kbrs_real, kbrsi_product(leaves, 3 * frame->axes + 3));
-    return KBRS_OK;
+    return kbrsi_new_clips(ctx, leaves, frame->axes, &error_model->clips);
 }
 
 /* ---- [estimator] ----------------------------------------------------------------------------
@@ -11811,7 +11901,7 @@ static kbrs_real kbrsi_typical_gaps(const kbrsi_error_model *error_model,
 }
 
 /* Whether learning f could do better than these patches, and whether they show `noisy` samples. */
-static int kbrsi_worth_learning(const kbrsi_error_model *plain, int *noisy) {
+static int kbrsi_learning_may_help(const kbrsi_error_model *plain, int *noisy) {
     const kbrsi_dataset *dataset = plain->dataset;
     const kbrs_real negligible = kbrsi_negligible(dataset->frame);
     kbrs_range box[KBRSI_MAX_AXES];
@@ -11936,7 +12026,7 @@ static kbrs_status kbrsi_choose_estimator(kbrs_context *ctx, kbrsi_evidence *evi
     KBRSI_TRY(kbrsi_new_error_model(ctx, &evidence->dataset, NULL, none, KBRS_BOUND_ENVELOPE,
                                     adapts, plain));
     evidence->plain = plain;
-    if (!kbrsi_worth_learning(plain, &noisy)) return KBRS_OK;
+    if (!kbrsi_learning_may_help(plain, &noisy)) return KBRS_OK;
     const kbrs_status status = KBRSI_ATTEMPT(kbrsi_try_learning(ctx, evidence, noisy));
     if (status == KBRS_OK) return status;
     evidence->learner = NULL;
@@ -11972,12 +12062,10 @@ static kbrs_status kbrsi_gather_evidence(kbrs_context *ctx, const kbrsi_frame *f
  * that differs from the global one by a known function has the global error plus that function.
  * Here the function is affine in v, so on each patch the sum has a closed-form range. */
 
-/* The patches that meet a box, cut to it: for each, its slopes, centre and half-widths, then the
- * error at that centre, the remainder, and its share of the box. Centres are relative to the
- * box's. */
+/* The patches that meet a box, cut to it. */
 typedef struct {
     size_t dim, count;
-    const kbrs_real *at;
+    const kbrsi_clipped_patch *at;
     kbrs_real gap; /* the largest of theirs */
     /* How far the slope on each axis changes within each of the first four, summed. */
     kbrs_real bend[KBRSI_MAX_AXES];
@@ -11986,36 +12074,36 @@ typedef struct {
 /* Fills in a clipped patch. Where the box takes only a part of the patch, the quadratic is centred
  * anew, and bends less. */
 static void kbrsi_clip_patch(const kbrsi_partition *patches, size_t i, const kbrs_range *box,
-                             kbrs_real *clip) {
+                             kbrsi_clipped_patch *clip) {
     const size_t d = patches->dim;
     const kbrsi_partition_cell *cell = patches->cells.at + i;
     const kbrs_range *whole = kbrsi_cell_box(patches, i);
     const kbrs_real *slopes = patches->terms.at + cell->terms, *product = slopes + d;
-    kbrs_real shift[KBRSI_MAX_AXES], value = cell->offset, share = 1;
+    kbrs_real shift[KBRSI_MAX_AXES], value = cell->offset, volume = 1;
     int partial = 0;
     for (size_t j = 0; j < d; j++) {
         const kbrs_range part = kbrsi_overlap(box[j], whole[j]);
         partial |= (part.lo > whole[j].lo) | (part.hi < whole[j].hi);
         shift[j] = kbrsi_middle(part) - kbrsi_middle(whole[j]);
-        clip[j] = slopes[j];
-        clip[d + j] = kbrsi_middle(part) - kbrsi_middle(box[j]);
-        clip[2 * d + j] = kbrsi_radius(part);
-        share *= kbrsi_radius(part);
+        clip->slopes[j] = slopes[j];
+        clip->centre[j] = kbrsi_middle(part) - kbrsi_middle(box[j]);
+        clip->half[j] = kbrsi_radius(part);
+        volume *= kbrsi_radius(part);
     }
     for (size_t j = 0; partial && j < d; product += ++j) {
         const kbrs_real along = kbrsi_dot(product, shift, j + 1);
-        kbrsi_add_scaled(clip, shift[j], product, j + 1);
-        clip[j] += along;
+        kbrsi_add_scaled(clip->slopes, shift[j], product, j + 1);
+        clip->slopes[j] += along;
         value += (slopes[j] + along) * shift[j];
     }
-    const kbrs_range bend = partial ? kbrsi_bend_of(slopes + d, clip + 2 * d, d) : cell->bend;
-    clip[3 * d] = value + kbrsi_middle(bend);
-    clip[3 * d + 1] = kbrsi_radius(bend) + cell->spread + cell->gap;
-    clip[3 * d + 2] = share;
+    const kbrs_range bend = partial ? kbrsi_bend_of(slopes + d, clip->half, d) : cell->bend;
+    clip->value = value + kbrsi_middle(bend);
+    clip->remainder = kbrsi_radius(bend) + cell->spread + cell->gap;
+    clip->volume = volume;
 }
 
 static kbrsi_clipped_patches kbrsi_clip_patches(const kbrsi_partition *patches,
-                                                const kbrs_range *box, kbrs_real *work) {
+                                                const kbrs_range *box, kbrsi_clipped_patch *work) {
     const size_t d = patches->dim;
     kbrsi_clipped_patches clipped;
     memset(&clipped, 0, sizeof clipped);
@@ -12023,13 +12111,13 @@ static kbrsi_clipped_patches kbrsi_clip_patches(const kbrsi_partition *patches,
     clipped.at = work;
     KBRSI_EACH_LEAF (i, patches, box) {
         if (kbrsi_is_unsupported(patches, i)) continue;
-        kbrs_real *clip = work + clipped.count++ * (3 * d + 3);
+        kbrsi_clipped_patch *clip = work + clipped.count++;
         const kbrs_real *product = patches->terms.at + patches->cells.at[i].terms + d;
         kbrsi_clip_patch(patches, i, box, clip);
         for (size_t j = 0; clipped.count <= 4 && j < d; j++) { /* with more, their slopes tell */
             for (size_t k = 0; k <= j; k++, product++) {
-                clipped.bend[j] += kbrsi_abs(*product) * clip[2 * d + k];
-                clipped.bend[k] += kbrsi_abs(*product) * clip[2 * d + j];
+                clipped.bend[j] += kbrsi_abs(*product) * clip->half[k];
+                clipped.bend[k] += kbrsi_abs(*product) * clip->half[j];
             }
         }
         clipped.gap = kbrsi_max(clipped.gap, patches->cells.at[i].gap);
@@ -12037,57 +12125,63 @@ static kbrsi_clipped_patches kbrsi_clip_patches(const kbrsi_partition *patches,
     return clipped;
 }
 
-/* The range of the error less tilt . (v - the box's centre). `across` leads from where it is lowest
- * to where it is highest. */
-static kbrs_range kbrsi_tilted_range(const kbrsi_clipped_patches *clipped, const kbrs_real *tilt,
-                                     kbrs_real *across) {
-    const size_t d = clipped->dim;
-    const kbrs_real *patch = clipped->at, *lowest = patch, *highest = patch;
+/* The end of a clipped patch, along an axis, at which the error less these slopes is highest. */
+static kbrs_real kbrsi_high_end(const kbrsi_clipped_patch *patch, const kbrs_real *slopes,
+                                size_t j) {
+    return patch->slopes[j] > slopes[j] ? patch->half[j] : -patch->half[j];
+}
+
+/* The range of the error less slopes . (v - the box's centre). `across` leads from where it is
+ * lowest to where it is highest. */
+static kbrs_range kbrsi_residual_range(const kbrsi_clipped_patches *clipped,
+                                       const kbrs_real *slopes, kbrs_real *across) {
+    const kbrsi_clipped_patch *lowest = clipped->at, *highest = clipped->at;
     kbrs_range range = kbrsi_no_range();
-    for (size_t k = 0; k < clipped->count; k++, patch += 3 * d + 3) {
-        kbrs_real value = patch[3 * d], radius = patch[3 * d + 1];
-        for (size_t j = 0; j < d; j++) {
-            value -= tilt[j] * patch[d + j];
-            radius += kbrsi_abs(patch[j] - tilt[j]) * patch[2 * d + j];
+    for (const kbrsi_clipped_patch *patch = clipped->at; patch < clipped->at + clipped->count;
+         patch++) {
+        kbrs_real value = patch->value, radius = patch->remainder;
+        for (size_t j = 0; j < clipped->dim; j++) {
+            value -= slopes[j] * patch->centre[j];
+            radius += kbrsi_abs(patch->slopes[j] - slopes[j]) * patch->half[j];
         }
         if (value - radius < range.lo) lowest = patch;
         if (value + radius > range.hi) highest = patch;
         range = kbrsi_hull(range, kbrsi_range(value - radius, value + radius));
     }
-    for (size_t j = 0; j < d; j++)
-        across[j] = highest[d + j] +
-                    (highest[j] > tilt[j] ? highest[2 * d + j] : -highest[2 * d + j]) -
-                    lowest[d + j] + (lowest[j] > tilt[j] ? lowest[2 * d + j] : -lowest[2 * d + j]);
+    for (size_t j = 0; j < clipped->dim; j++)
+        across[j] = highest->centre[j] + kbrsi_high_end(highest, slopes, j) - lowest->centre[j] +
+                    kbrsi_high_end(lowest, slopes, j);
     return range;
 }
 
 /* The mean of the patches' slopes on each axis, and their variance. */
 static void kbrsi_slope_moments(const kbrsi_clipped_patches *clipped, kbrs_real *mean,
                                 kbrs_real *variance) {
-    const size_t d = clipped->dim, stride = 3 * d + 3;
+    const size_t d = clipped->dim;
     kbrs_real total = 0;
     kbrsi_fill(mean, 0, d);
     kbrsi_fill(variance, 0, d);
-    for (const kbrs_real *patch = clipped->at; patch < clipped->at + clipped->count * stride;
-         patch += stride) {
-        const kbrs_real share = patch[3 * d + 2], weight = share > 0 ? share / (total + share) : 0;
+    for (const kbrsi_clipped_patch *patch = clipped->at; patch < clipped->at + clipped->count;
+         patch++) {
+        const kbrs_real share = patch->volume, weight = share > 0 ? share / (total + share) : 0;
         total += share;
         for (size_t j = 0; j < d; j++) {
-            const kbrs_real off = patch[j] - mean[j];
+            const kbrs_real off = patch->slopes[j] - mean[j];
             mean[j] += weight * off;
             variance[j] = (1 - weight) * (variance[j] + weight * off * off);
         }
     }
 }
 
-/* Improves a tilt towards the minimax one by a few subgradient steps, along the axes on which the
- * slopes vary. The mean slope, where it starts, is already minimax for a quadratic error. */
-static kbrs_range kbrsi_refine_tilt(const kbrsi_clipped_patches *clipped, const kbrs_real *variance,
-                                    kbrs_real *tilt) {
+/* Improves slopes towards the minimax ones by a few subgradient steps, along the axes on which
+ * those of the patches vary. The mean slope, where it starts, is already minimax for a quadratic
+ * error. */
+static kbrs_range kbrsi_refine_slopes(const kbrsi_clipped_patches *clipped,
+                                      const kbrs_real *variance, kbrs_real *slopes) {
     const size_t d = clipped->dim;
     kbrs_real trial[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES], expected = KBRSI_R(0.8);
-    kbrs_range best = kbrsi_tilted_range(clipped, tilt, across), range = best;
-    kbrsi_copy(trial, tilt, d);
+    kbrs_range best = kbrsi_residual_range(clipped, slopes, across), range = best;
+    kbrsi_copy(trial, slopes, d);
     for (int step = 0; step < 6; step++) {
         expected /= 2;
         kbrs_real steepness = 0;
@@ -12095,10 +12189,10 @@ static kbrs_range kbrsi_refine_tilt(const kbrsi_clipped_patches *clipped, const 
         if (!(steepness > 0)) break;
         const kbrs_real fall = 2 * (kbrsi_radius(range) - (1 - expected / 2) * kbrsi_radius(best));
         for (size_t j = 0; j < d; j++) trial[j] += fall * variance[j] * across[j] / steepness;
-        range = kbrsi_tilted_range(clipped, trial, across);
+        range = kbrsi_residual_range(clipped, trial, across);
         if (!(kbrsi_radius(range) < kbrsi_radius(best))) continue;
         best = range;
-        kbrsi_copy(tilt, trial, d);
+        kbrsi_copy(slopes, trial, d);
     }
     return best;
 }
@@ -12121,30 +12215,31 @@ static int kbrsi_is_idle_slope(kbrs_real slope, kbrs_range along, kbrs_real misf
  * the gaps do, whatever t is (Theorem 4). Unsupported cells are passed over: see
  * kbrsi_supported_share. */
 static kbrs_real kbrsi_row_from_patches(const kbrsi_error_model *error_model, size_t i,
-                                        const kbrs_range *box, kbrs_real *row,
+                                        const kbrs_range *box, const kbrsi_model *model,
                                         kbrsi_bound_terms *row_terms) {
     const kbrsi_lifting *lift = error_model->lift;
-    const size_t d = lift->frame->axes, columns = kbrsi_columns(lift);
+    const size_t d = lift->frame->axes;
     const kbrsi_clipped_patches clipped =
-        kbrsi_clip_patches(&error_model->errors[i].patches, box, error_model->work);
-    kbrs_real tilt[KBRSI_MAX_AXES], variance[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES];
+        kbrsi_clip_patches(&error_model->errors[i].patches, box, error_model->clips);
+    kbrs_real slopes[KBRSI_MAX_AXES], variance[KBRSI_MAX_AXES], across[KBRSI_MAX_AXES];
     if (clipped.count == 0) return -1;
-    kbrsi_copy(row, error_model->model + i * (columns + 2), columns + 2);
-    kbrsi_slope_moments(&clipped, tilt, variance);
+    kbrs_real *const row = kbrsi_slopes_of(model, i);
+    kbrsi_copy(row, kbrsi_slopes_of(&error_model->global, i), model->columns);
+    kbrsi_slope_moments(&clipped, slopes, variance);
     if (error_model->adapts) {
-        const kbrs_real radius = kbrsi_radius(kbrsi_refine_tilt(&clipped, variance, tilt));
+        const kbrs_real radius = kbrsi_radius(kbrsi_refine_slopes(&clipped, variance, slopes));
         for (size_t j = 0; j < d; j++) {
             const kbrs_real global = row[kbrsi_column_of(lift, j)];
-            if (kbrsi_is_idle_slope(global + tilt[j], box[j], radius)) tilt[j] = -global;
+            if (kbrsi_is_idle_slope(global + slopes[j], box[j], radius)) slopes[j] = -global;
         }
     } else {
-        kbrsi_fill(tilt, 0, d);
+        kbrsi_fill(slopes, 0, d);
     }
-    const kbrs_range range = kbrsi_tilted_range(&clipped, tilt, across);
-    row[columns] += kbrsi_middle(range);
+    const kbrs_range range = kbrsi_residual_range(&clipped, slopes, across);
+    model->c[i] = error_model->global.c[i] + kbrsi_middle(range);
     for (size_t j = 0; j < d; j++) {
-        row[kbrsi_column_of(lift, j)] += tilt[j];
-        row[columns] -= tilt[j] * kbrsi_middle(box[j]);
+        row[kbrsi_column_of(lift, j)] += slopes[j];
+        model->c[i] -= slopes[j] * kbrsi_middle(box[j]);
         row_terms->bend[j] =
             (kbrsi_sqrt(variance[j]) + clipped.bend[j] / KBRSI_R(2 * clipped.count)) *
             kbrsi_radius(box[j]);
@@ -12156,19 +12251,19 @@ static kbrs_real kbrsi_row_from_patches(const kbrsi_error_model *error_model, si
 
 /* The same from the terms of f, once they are linearised on the box. */
 static kbrs_real kbrsi_row_from_terms(const kbrsi_error_model *error_model, size_t i,
-                                      const kbrs_range *box, kbrs_real *row,
+                                      const kbrs_range *box, const kbrsi_model *model,
                                       kbrsi_bound_terms *row_terms) {
     const kbrsi_affine *change = error_model->terms->parts + i;
     const size_t d = error_model->lift->frame->axes;
-    kbrs_real misfit = change->remainder;
-    row[d] = change->offset + kbrsi_middle(box[i]);
+    kbrs_real *const row = kbrsi_slopes_of(model, i), misfit = change->remainder;
+    model->c[i] = change->offset + kbrsi_middle(box[i]);
     for (size_t j = 0; j < d; j++) {
         row[j] = change->slopes[j] + KBRSI_R(i == j);
         if (kbrsi_is_idle_slope(row[j], box[j], change->remainder)) {
             misfit += kbrsi_abs(row[j]) * kbrsi_radius(box[j]);
             row[j] = 0;
         }
-        row[d] -= row[j] * kbrsi_middle(box[j]);
+        model->c[i] -= row[j] * kbrsi_middle(box[j]);
         row_terms->bend[j] = change->bend[j];
     }
     row_terms->gap = 0;
@@ -12180,11 +12275,13 @@ static kbrs_real kbrsi_row_from_terms(const kbrsi_error_model *error_model, size
  * An estimate is widened by the unknown slope of a state that was seen at few levels. Returns 0 if
  * nothing is known on the box. */
 static int kbrsi_fit_row(const kbrsi_error_model *error_model, size_t i, const kbrs_range *true_box,
-                         kbrs_real *row, kbrsi_bound_terms *row_terms) {
+                         const kbrsi_model *model, kbrsi_bound_terms *row_terms) {
     const kbrsi_lifting *lift = error_model->lift;
-    const kbrs_real misfit = kbrsi_has_terms(error_model, i)
-                                 ? kbrsi_row_from_terms(error_model, i, true_box, row, row_terms)
-                                 : kbrsi_row_from_patches(error_model, i, true_box, row, row_terms);
+    const kbrs_real *row = kbrsi_slopes_of(model, i);
+    const kbrs_real misfit =
+        kbrsi_has_terms(error_model, i)
+            ? kbrsi_row_from_terms(error_model, i, true_box, model, row_terms)
+            : kbrsi_row_from_patches(error_model, i, true_box, model, row_terms);
     kbrs_real across_level = 0;
     if (!(misfit >= 0)) return 0;
     for (size_t j = 0; error_model->estimated && j < lift->frame->states; j++)
@@ -12193,7 +12290,7 @@ static int kbrsi_fit_row(const kbrsi_error_model *error_model, size_t i, const k
     row_terms->noise = kbrsi_noise_of(error_model, i, row);
     row_terms->scatter = row_terms->least = 0;
     row_terms->gap += across_level;
-    row[kbrsi_columns(lift) + 1] = misfit + row_terms->noise + across_level + KBRSI_TOL_DATA;
+    model->w[i] = misfit + row_terms->noise + across_level + KBRSI_TOL_DATA;
     return 1;
 }
 
@@ -12207,18 +12304,16 @@ static void kbrsi_add_error_shares(const kbrsi_gap_summary *gaps, const kbrs_ran
 /* Adds what f leaves over to the rows that were fitted to f. A state that scatters has its declared
  * sensor noise in the ellipsoid already, so only what the declaration has beyond that is added. */
 static void kbrsi_add_learnt_errors(const kbrsi_error_model *error_model, const kbrs_range *box,
-                                    kbrs_real *model, kbrsi_bound_terms *bound_terms) {
+                                    kbrsi_model *model, kbrsi_bound_terms *bound_terms) {
     const kbrsi_surrogate *surrogate = error_model->surrogate;
-    const size_t n = error_model->lift->frame->states,
-                 stride = kbrsi_model_stride(error_model->lift);
+    const size_t n = error_model->lift->frame->states;
     const size_t d = error_model->lift->frame->axes;
     const kbrsi_gap_summary scale = kbrsi_gaps_on(&surrogate->scale, box);
     kbrsi_gap_summary fit_deviation = kbrsi_g_within(surrogate, box);
     if (error_model->core &&
         !(fit_deviation.trusted && fit_deviation.range.hi < error_model->core->g))
         fit_deviation.range = kbrsi_exactly(fit_deviation.mean = error_model->core->g);
-    model[kbrsi_model_size(error_model->lift) - 1] =
-        kbrsi_ellipsoid_radius(surrogate, scale.range.hi, fit_deviation.range.hi);
+    model->rho = kbrsi_ellipsoid_radius(surrogate, scale.range.hi, fit_deviation.range.hi);
     for (size_t i = 0; i < error_model->lift->size; i++) {
         const kbrsi_error *error = error_model->errors + i;
         kbrsi_bound_terms *row_terms = bound_terms + i;
@@ -12245,7 +12340,7 @@ static void kbrsi_add_learnt_errors(const kbrsi_error_model *error_model, const 
             row_terms->noise += exact - counted;
             most -= counted;
         }
-        model[(i + 1) * stride - 1] += most;
+        model->w[i] += most;
     }
 }
 
@@ -12256,15 +12351,13 @@ static void kbrsi_true_box(const kbrsi_frame *frame, const kbrs_range *box, kbrs
 }
 
 static int kbrsi_fit_box(const kbrsi_error_model *error_model, const kbrs_range *box,
-                         kbrs_real *model, kbrsi_bound_terms *bound_terms) {
+                         kbrsi_model *model, kbrsi_bound_terms *bound_terms) {
     kbrs_range true_box[KBRSI_MAX_AXES];
     kbrsi_true_box(error_model->dataset->frame, box, true_box);
     if (error_model->terms) kbrsi_linearise(error_model->terms, true_box);
     for (size_t i = 0; i < error_model->lift->size; i++)
-        if (!kbrsi_fit_row(error_model, i, true_box,
-                           model + i * kbrsi_model_stride(error_model->lift), bound_terms + i))
-            return 0;
-    model[kbrsi_model_size(error_model->lift) - 1] = 0;
+        if (!kbrsi_fit_row(error_model, i, true_box, model, bound_terms + i)) return 0;
+    model->rho = 0;
     if (error_model->surrogate) kbrsi_add_learnt_errors(error_model, true_box, model, bound_terms);
     return 1;
 }
@@ -12341,10 +12434,10 @@ static int kbrsi_cut_to_support(const kbrsi_error_model *error_model, kbrs_range
 typedef struct {
     const kbrsi_lifting *lift;            /* of the whole problem */
     const kbrsi_error_model *error_model; /* NULL with a stated model */
-    const kbrs_real *stated;              /* that model, scaled */
+    const kbrsi_model *stated;            /* that model, scaled */
     kbrs_polytope domain;                 /* over (z, u): no model holds outside it */
     const size_t *plant_axis;             /* see kbrsi_task */
-    kbrs_real *plant_model;               /* workspace */
+    kbrsi_model *plant_model;             /* workspace */
     kbrsi_bound_terms *plant_terms;
 } kbrsi_atlas;
 
@@ -12364,36 +12457,36 @@ static int kbrsi_is_extended(const kbrsi_frame *frame) {
 }
 
 /* Lays the plant's model out for the whole problem. */
-static void kbrsi_extend_model(const kbrsi_atlas *atlas, kbrs_real *model,
+static void kbrsi_extend_model(const kbrsi_atlas *atlas, kbrsi_model *model,
                                kbrsi_bound_terms *terms) {
     const kbrsi_frame *frame = atlas->lift->frame;
-    const size_t n = frame->states, d = frame->axes, moved = kbrsi_true_states(frame->problem);
-    const size_t plant_axes = atlas->error_model->lift->frame->axes;
-    kbrsi_fill(model, 0, kbrsi_model_size(atlas->lift));
+    const kbrsi_model *plant = atlas->plant_model;
+    const size_t n = frame->states, moved = kbrsi_true_states(frame->problem);
+    kbrsi_fill(model->AB, 0, kbrsi_model_size(atlas->lift));
     memset(terms, 0, n * sizeof *terms);
     for (size_t i = 0; i < moved; i++) {
-        const kbrs_real *from = atlas->plant_model + i * (plant_axes + 2);
         terms[i] = atlas->plant_terms[i];
-        for (size_t j = 0; j < d; j++) {
+        for (size_t j = 0; j < frame->axes; j++) {
             const size_t axis = atlas->plant_axis[j];
-            model[i * (d + 2) + j] = axis == KBRSI_NONE ? 0 : from[axis];
+            kbrsi_slopes_of(model, i)[j] = axis == KBRSI_NONE ? 0 : kbrsi_slopes_of(plant, i)[axis];
             terms[i].bend[j] = axis == KBRSI_NONE ? 0 : atlas->plant_terms[i].bend[axis];
         }
-        kbrsi_copy(model + i * (d + 2) + d, from + plant_axes, 2);
+        model->c[i] = plant->c[i];
+        model->w[i] = plant->w[i];
     }
     for (size_t i = moved; i < n; i++) {
         const size_t source = frame->derived[i].kind ? frame->derived[i].source : i;
-        model[i * (d + 2) + source] = frame->radius[source] / frame->radius[i];
+        kbrsi_slopes_of(model, i)[source] = frame->radius[source] / frame->radius[i];
     }
-    model[n * (d + 2)] = atlas->plant_model[kbrsi_model_size(atlas->error_model->lift) - 1];
+    model->rho = plant->rho;
 }
 
 /* The model for a box. Returns 0 if there is none. */
-static int kbrsi_model_on(const kbrsi_atlas *atlas, const kbrs_range *box, kbrs_real *model,
+static int kbrsi_model_on(const kbrsi_atlas *atlas, const kbrs_range *box, kbrsi_model *model,
                           kbrsi_bound_terms *terms) {
     kbrs_range plant[KBRSI_MAX_AXES];
     if (atlas->stated) {
-        kbrsi_copy(model, atlas->stated, kbrsi_model_size(atlas->lift));
+        kbrsi_copy_model(model, atlas->stated);
         return 1;
     }
     if (!kbrsi_is_extended(atlas->lift->frame))
@@ -12492,7 +12585,7 @@ static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_lifting *lift,
     atlas->lift = lift;
     atlas->error_model = error_model;
     if (kbrsi_is_extended(lift->frame)) {
-        KBRSI_NEW(atlas->plant_model, kbrs_real, kbrsi_model_size(error_model->lift));
+        KBRSI_TRY(kbrsi_new_models(ctx, error_model->lift, 1, &atlas->plant_model));
         KBRSI_NEW(atlas->plant_terms, kbrsi_bound_terms, error_model->lift->size);
     }
     KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), hull->rows + (core ? core->rows.rows : 0),
@@ -12511,32 +12604,27 @@ static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_lifting *lift,
 
 /* A set to be reached. */
 typedef struct {
-    kbrsi_rows set; /* over (z, plan) */
-    /* [rows][lifted + 1]: how far an error of one in a coordinate moves each row, and then how much
-     * less the ellipsoid of radius one moves it than the box round that would. */
-    kbrs_real *response;
-    size_t piece;       /* the piece whose set it is; KBRSI_NONE for the target or the held set */
-    kbrs_range *box;    /* [lifted]: holds it */
-    kbrs_real prospect; /* about how many probes a further piece into it might gain */
+    kbrsi_rows set;      /* over (z, plan) */
+    kbrs_real *response; /* [rows][lifted]: how far an error of one in a coordinate moves a row */
+    kbrs_real *saving;   /* [rows]: how much less the ellipsoid of radius one does than its box */
+    size_t piece;        /* the piece whose set it is; KBRSI_NONE for the target or the held set */
+    kbrs_range *box;     /* [lifted]: holds it */
+    kbrs_real expected_gain; /* about how many probes a further piece into it might gain */
 } kbrsi_goal;
 
-/* Theorem 1: the (z, u, plan) whose successors A z + B u + c + W all lie in the goal. A row h gives
- * way by the support of W, which is sum |h_i| (w_i - rho |S_i|) + rho |S' h|. Appends a row for
- * each of the goal's. */
-static void kbrsi_add_preimage(kbrsi_rows *out, const kbrsi_goal *goal, const kbrs_real *model,
-                               size_t lifted, size_t inputs) {
-    const size_t columns = lifted + inputs;
+/* Theorem 1: the (z, u, plan) whose successors A z + B u + c + W all lie in the goal. A row h is
+ * pulled in by the support of W, which is sum |h_i| (w_i - rho |S_i|) + rho |S' h|. Appends a row
+ * for each of the goal's. */
+static void kbrsi_add_preimage(kbrsi_rows *out, const kbrsi_goal *goal, const kbrsi_model *model) {
+    const size_t lifted = model->lifted;
     for (size_t r = 0; r < goal->set.rows; r++) {
-        const kbrs_real *from = kbrsi_row(&goal->set, r);
-        const kbrs_real *response = goal->response + r * (lifted + 1);
-        kbrs_real *row = kbrsi_add_row(out, from[goal->set.dim] +
-                                                response[lifted] * model[lifted * (columns + 2)]);
+        const kbrs_real *h = kbrsi_row(&goal->set, r), *response = goal->response + r * lifted;
+        kbrs_real *row = kbrsi_add_row(out, h[goal->set.dim] + goal->saving[r] * model->rho);
         for (size_t i = 0; i < lifted; i++) {
-            const kbrs_real *line = model + i * (columns + 2);
-            kbrsi_add_scaled(row, from[i], line, columns);
-            row[out->dim] -= from[i] * line[columns] + response[i] * line[columns + 1];
+            kbrsi_add_scaled(row, h[i], kbrsi_slopes_of(model, i), model->columns);
+            row[out->dim] -= h[i] * model->c[i] + response[i] * model->w[i];
         }
-        kbrsi_copy(row + columns, from + lifted, goal->set.dim - lifted);
+        kbrsi_copy(row + model->columns, h + lifted, goal->set.dim - lifted);
     }
 }
 
@@ -12553,25 +12641,26 @@ static kbrs_status kbrsi_plan_responses(kbrs_context *ctx, const kbrsi_goal *goa
     kbrs_real *answer = inside + set->dim;
     const kbrs_status status = KBRSI_SCOPED(kbrsi_deepen(ctx, set, 1, inside, &depth));
     if (status != KBRS_OK || !(depth > 0)) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
-    for (size_t turn = 0; turn < 4 * lifted; turn++) {
-        const size_t i = turn % lifted;
-        kbrsi_regression_reset(&fit, plan);
-        for (size_t r = 0; r < set->rows; r++) {
-            const kbrs_real *row = kbrsi_row(set, r);
-            const kbrs_real distance =
-                kbrsi_max(row[set->dim] - kbrsi_dot(row, inside, set->dim), depth) / depth;
-            const kbrs_real moved =
-                turn < lifted ? 1 : kbrsi_abs(goal->response[r * (lifted + 1) + i]) + KBRSI_R(0.02);
-            kbrsi_copy(fit.sample, row + lifted, plan);
-            fit.sample[plan] = -row[i];
-            kbrsi_scale(fit.sample, 1 / (distance * kbrsi_sqrt(moved)), plan + 1);
-            kbrsi_regression_add(&fit);
-        }
-        kbrsi_regression_factor(&fit);
-        kbrsi_regression_solve(&fit, answer);
-        for (size_t r = 0; r < set->rows; r++) {
-            const kbrs_real *row = kbrsi_row(set, r);
-            goal->response[r * (lifted + 1) + i] = row[i] + kbrsi_dot(row + lifted, answer, plan);
+    for (size_t i = 0; i < lifted; i++) {
+        for (size_t round = 0; round < 4; round++) {
+            kbrsi_regression_reset(&fit, plan);
+            for (size_t r = 0; r < set->rows; r++) {
+                const kbrs_real *row = kbrsi_row(set, r);
+                const kbrs_real distance =
+                    kbrsi_max(row[set->dim] - kbrsi_dot(row, inside, set->dim), depth) / depth;
+                const kbrs_real moved =
+                    round == 0 ? 1 : kbrsi_abs(goal->response[r * lifted + i]) + KBRSI_R(0.02);
+                kbrsi_copy(fit.sample, row + lifted, plan);
+                fit.sample[plan] = -row[i];
+                kbrsi_scale(fit.sample, 1 / (distance * kbrsi_sqrt(moved)), plan + 1);
+                kbrsi_regression_add(&fit);
+            }
+            kbrsi_regression_factor(&fit);
+            kbrsi_regression_solve(&fit, answer);
+            for (size_t r = 0; r < set->rows; r++) {
+                const kbrs_real *row = kbrsi_row(set, r);
+                goal->response[r * lifted + i] = row[i] + kbrsi_dot(row + lifted, answer, plan);
+            }
         }
     }
     return KBRS_OK;
@@ -12604,16 +12693,17 @@ static kbrs_status kbrsi_new_goal(kbrs_context *ctx, size_t depth, kbrs_polytope
     if (!goal->set.data) return KBRS_NO_MEMORY;
     goal->response = kbrsi_row(&goal->set, set.rows);
     goal->piece = KBRSI_NONE;
-    goal->prospect = KBRSI_INF;
-    goal->box = (kbrs_range *)(void *)(goal->response + set.rows * (lifted + 1));
+    goal->expected_gain = KBRSI_INF;
+    goal->saving = goal->response + set.rows * lifted;
+    goal->box = (kbrs_range *)(void *)(goal->saving + set.rows);
     for (size_t i = 0; i < lifted; i++) goal->box[i] = kbrsi_anything();
     kbrsi_copy(goal->set.data, set.data, set.rows * (set.dim + 1));
     for (size_t r = 0; r < set.rows; r++)
-        kbrsi_copy(goal->response + r * (lifted + 1), kbrsi_row(&goal->set, r), lifted);
+        kbrsi_copy(goal->response + r * lifted, kbrsi_row(&goal->set, r), lifted);
     if (set.dim > lifted) KBRSI_TRY(KBRSI_SCOPED(kbrsi_plan_responses(ctx, goal, lifted)));
     for (size_t r = 0; r < set.rows; r++) {
-        kbrs_real *response = goal->response + r * (lifted + 1);
-        response[lifted] = kbrsi_ellipsoid_saving(shape, response);
+        kbrs_real *response = goal->response + r * lifted;
+        goal->saving[r] = kbrsi_ellipsoid_saving(shape, response);
         for (size_t i = 0; i < lifted; i++) response[i] = kbrsi_abs(response[i]);
     }
     return KBRS_OK;
@@ -12649,19 +12739,21 @@ static void kbrsi_shorten_plan(kbrsi_rows *set, size_t lifted) {
     set->dim--;
 }
 
-/* Checks a user's model and lays it out in rows, in the scope. */
-static kbrs_status kbrsi_pack_model(kbrs_context *ctx, const kbrs_model *model,
-                                    kbrs_real **packed) {
-    const size_t p = model->lifted, m = model->inputs;
-    KBRSI_TRY(kbrsi_check_rows(ctx, "the model's domain", &model->domain, p + m));
-    KBRSI_NEW(*packed, kbrs_real, kbrsi_product(p, p + m + 2) + 1);
+/* Checks a user's model, and copies it into the scope. */
+static kbrs_status kbrsi_take_model(kbrs_context *ctx, const kbrs_model *stated,
+                                    kbrsi_model *model) {
+    const size_t p = stated->lifted, m = stated->inputs;
+    KBRSI_TRY(kbrsi_check_rows(ctx, "the model's domain", &stated->domain, p + m));
+    KBRSI_LOCAL(reals, kbrs_real, kbrsi_product(p, p + m + 2));
+    *model = kbrsi_model_in(reals, p, p + m);
     for (size_t i = 0; i < p; i++) {
-        kbrs_real *row = *packed + i * (p + m + 2);
-        kbrsi_copy(row, model->A + i * p, p);
-        if (m) kbrsi_copy(row + p, model->B + i * m, m);
-        row[p + m] = model->c ? model->c[i] : 0;
-        row[p + m + 1] = model->w ? model->w[i] : 0;
-        if (kbrsi_first_wild(row, p + m + 2) != KBRSI_NONE || row[p + m + 1] < 0)
+        kbrs_real *row = kbrsi_slopes_of(model, i);
+        kbrsi_copy(row, stated->A + i * p, p);
+        if (m) kbrsi_copy(row + p, stated->B + i * m, m);
+        model->c[i] = stated->c ? stated->c[i] : 0;
+        model->w[i] = stated->w ? stated->w[i] : 0;
+        if (kbrsi_first_wild(row, p + m) != KBRSI_NONE || !kbrsi_finite(model->c[i]) ||
+            !kbrsi_finite(model->w[i]) || model->w[i] < 0)
             return KBRSI_REFUSE("row %zu of the model holds a NaN, an infinity or a negative w",
                                 i + 1);
     }
@@ -12673,16 +12765,16 @@ static kbrs_status kbrsi_pre(kbrs_context *ctx, const kbrs_model *model,
                              const kbrs_polytope *target, const kbrs_polytope *inputs,
                              kbrs_polytope *out) {
     const size_t p = model->lifted, m = model->inputs;
-    kbrs_real *packed = NULL;
+    kbrsi_model copy;
     kbrsi_goal goal;
     kbrsi_rows pairs;
     KBRSI_TRY(kbrsi_within(ctx, "target", kbrsi_same_dim(ctx, p, target->dim)));
     KBRSI_TRY(kbrsi_check_rows(ctx, "inputs", inputs, m));
-    KBRSI_TRY(kbrsi_pack_model(ctx, model, &packed));
+    KBRSI_TRY(kbrsi_take_model(ctx, model, &copy));
     const kbrsi_ellipsoid none = {0, NULL};
     KBRSI_TRY(kbrsi_new_goal(ctx, ctx->internal.depth, *target, p, none, &goal));
     KBRSI_TRY(kbrsi_new_rows(ctx, p + m, target->rows + inputs->rows + model->domain.rows, &pairs));
-    kbrsi_add_preimage(&pairs, &goal, packed, p, m);
+    kbrsi_add_preimage(&pairs, &goal, &copy);
     kbrsi_add_rows(&pairs, *inputs, p);
     kbrsi_add_rows(&pairs, model->domain, 0);
     const kbrs_polytope admissible = kbrsi_as_polytope(&pairs);
@@ -12797,9 +12889,23 @@ typedef struct {
     kbrs_real remedied; /* and the share of the box that it gave */
 } kbrsi_notes;
 
+/* A piece's size and its bounding box, laid out as a kbrs_controller reads them. */
+typedef struct {
+    uint16_t step;
+    uint16_t state_rows, rows; /* those over z alone, and those with unknowns too */
+    uint16_t width;            /* the unknowns: the inputs, then any plan */
+} kbrsi_shape;
+
+typedef struct {
+    int16_t lo, hi; /* of one state, in KBRS_BOX_UNITs of its scaled value */
+} kbrsi_ends;
+
+typedef char kbrsi_tables_have_no_padding[sizeof(kbrsi_shape) + sizeof(kbrsi_ends) == 12 ? 1 : -1];
+
 typedef struct {
     size_t successor, domain_rows;
-    size_t values, model; /* where its table rows start, and its model followed by its domain */
+    size_t values, model; /* where its table rows start, and its model's arrays, then its domain */
+    kbrs_real rho;        /* of its model */
     int follows;          /* it is the next rung of a flight: see [ladder] */
 } kbrsi_record;
 
@@ -12831,8 +12937,8 @@ struct kbrs_result {
     size_t seeds, packed; /* as in a kbrs_controller; packing is left to the export */
     float *law, *guide;
     kbrsi_observer observer;
-    KBRSI_LIST(uint16_t) shapes;
-    KBRSI_LIST(int16_t) boxes;
+    KBRSI_LIST(kbrsi_shape) shapes;
+    KBRSI_LIST(kbrsi_ends) boxes; /* [pieces][states] */
     kbrsi_floats values;
     kbrsi_reals models;
     kbrsi_notes notes;
@@ -12866,6 +12972,17 @@ static const float *kbrsi_values_of(const kbrs_result *result, size_t index) {
     return result->values.at + result->records.at[index].values;
 }
 
+/* The values of a piece's k-th row: its bound, then its coefficients. */
+static size_t kbrsi_row_size(const kbrs_result *result, const kbrsi_shape *shape, size_t k) {
+    return 1 + result->lift.size + (k < shape->state_rows ? 0U : shape->width);
+}
+
+/* A piece's bounding box along a state, scaled. */
+static kbrs_range kbrsi_piece_range(const kbrs_result *result, size_t index, size_t state) {
+    const kbrsi_ends ends = result->boxes.at[index * result->frame.states + state];
+    return kbrsi_range(KBRSI_R(ends.lo) / KBRS_BOX_UNIT, KBRSI_R(ends.hi) / KBRS_BOX_UNIT);
+}
+
 static kbrsi_entry kbrsi_entry_of(const kbrs_result *result, const kbrs_controller *table,
                                   size_t index) {
     return kbrsi_entry_at(table, index, KBRSI_FROM_POINTER(kbrsi_values_of(result, index)));
@@ -12895,23 +13012,25 @@ static size_t kbrsi_boxed_state(const kbrs_result *result, size_t index, size_t 
 
 /* How many values a piece has in the exported table. */
 static size_t kbrsi_exported_values(const kbrs_result *result, size_t index) {
-    const uint16_t *shape = result->shapes.at + 4 * index;
+    const kbrsi_shape *shape = result->shapes.at + index;
     const size_t p = result->lift.size;
-    size_t count = shape[2] * (p + 1 + shape[3]);
-    for (size_t k = 0; k < shape[1]; k++)
+    size_t count = shape->rows * (p + 1 + shape->width);
+    for (size_t k = 0; k < shape->state_rows; k++)
         count += kbrsi_boxed_state(result, index, k) == KBRSI_NONE ? p + 1 : 0;
     return count;
 }
 
 /* Whether a piece differs from the one before only in its bounds, and by one step. */
 static int kbrsi_is_like_last(const kbrs_result *result, size_t index) {
-    const uint16_t *shape = result->shapes.at + 4 * index;
-    if (index == 0 || shape[-4] == 0 || shape[0] != shape[-4] + 1 ||
-        memcmp(shape + 1, shape - 3, 3 * sizeof *shape) != 0)
+    if (index == 0) return 0;
+    const kbrsi_shape *shape = result->shapes.at + index, *below = shape - 1;
+    if (below->step == 0 || shape->step != below->step + 1 ||
+        shape->state_rows != below->state_rows || shape->rows != below->rows ||
+        shape->width != below->width)
         return 0;
     const float *row = kbrsi_values_of(result, index), *last = kbrsi_values_of(result, index - 1);
-    for (size_t k = 0; k < (size_t)shape[1] + shape[2]; k++) {
-        const size_t size = result->lift.size + 1 + (k < shape[1] ? 0U : shape[3]);
+    for (size_t k = 0; k < (size_t)shape->state_rows + shape->rows; k++) {
+        const size_t size = kbrsi_row_size(result, shape, k);
         for (size_t j = 1; j < size; j++)
             if (row[j] != last[j]) return 0;
         row += size;
@@ -12939,10 +13058,12 @@ static kbrs_layout kbrsi_layout_of(const kbrs_result *result) {
 
 /* The second rung of a flight pays for all the later ones. */
 static size_t kbrsi_piece_bytes(const kbrs_result *result, size_t index) {
-    const uint16_t *shape = result->shapes.at + 4 * index;
+    const kbrsi_shape *shape = result->shapes.at + index;
     const size_t size = result->packed ? 2 : 4;
     if (result->records.at[index].follows)
-        return result->records.at[index - 1].follows ? 0 : size * (1U + shape[1] + shape[2]);
+        return result->records.at[index - 1].follows
+                   ? 0
+                   : size * (1U + shape->state_rows + shape->rows);
     return 8 + 4 * result->frame.states + size * kbrsi_exported_values(result, index);
 }
 
@@ -12950,6 +13071,13 @@ static size_t kbrsi_table_bytes(const kbrs_result *result) {
     size_t bytes = result->seeds ? 4 * result->frame.inputs * (result->lift.size + 1) : 0;
     for (size_t i = 0; i < result->records.count; i++) bytes += kbrsi_piece_bytes(result, i);
     return bytes;
+}
+
+static kbrsi_model kbrsi_model_of(const kbrs_result *result, size_t index) {
+    kbrsi_model model = kbrsi_model_in(result->models.at + result->records.at[index].model,
+                                       result->lift.size, kbrsi_columns(&result->lift));
+    model.rho = result->records.at[index].rho;
+    return model;
 }
 
 static kbrs_polytope kbrsi_domain_of(const kbrs_result *result, size_t index) {
@@ -13169,8 +13297,8 @@ static kbrs_status kbrsi_open_result(kbrs_context *ctx, kbrs_result *result, con
     KBRSI_TRY(kbrsi_region(ctx, &result->problem, 1, 1, &result->target));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_idle(ctx, &result->frame, result->idle)));
     KBRSI_OPEN(result->records, kbrsi_record);
-    KBRSI_OPEN(result->shapes, uint16_t);
-    KBRSI_OPEN(result->boxes, int16_t);
+    KBRSI_OPEN(result->shapes, kbrsi_shape);
+    KBRSI_OPEN(result->boxes, kbrsi_ends);
     KBRSI_TRY(kbrsi_place_obstacles(ctx, result));
     KBRSI_NEW(result->law, float, (result->lift.size + 1) * result->frame.inputs);
     KBRSI_NEW(result->guide, float, KBRS_GUIDE_SIZE(result->lift.size, result->frame.inputs));
@@ -13192,8 +13320,8 @@ static void kbrsi_truncate(kbrs_result *result, size_t count) {
         result->models.count = result->records.at[count].model;
     }
     result->records.count = count;
-    result->shapes.count = 4 * count;
-    result->boxes.count = 2 * result->frame.states * count;
+    result->shapes.count = count;
+    result->boxes.count = result->frame.states * count;
     KBRS_ASSERT(count == 0 || count >= result->seeds); /* a seed's pieces lead into each other */
     if (count < result->seeds) result->seeds = 0;
 }
@@ -13213,7 +13341,7 @@ KBRS_API kbrs_summary kbrs_summarise(const kbrs_result *result) {
     summary.inputs = result->frame.inputs;
     summary.lifted = result->lift.size;
     summary.pieces = pieces;
-    summary.steps = pieces ? result->shapes.at[4 * (pieces - 1)] : 0;
+    summary.steps = pieces ? result->shapes.at[pieces - 1].step : 0;
     summary.stop = result->notes.stop;
     summary.basis = result->notes.basis;
     summary.lift = result->lift.text ? result->lift.text : "(callback)";
@@ -13377,19 +13505,20 @@ static int kbrsi_observe(const kbrsi_frame *frame, double period, kbrs_real *his
                          const kbrs_real *applied) {
     const size_t n = frame->states, tick = kbrsi_tick_of(frame);
     int ready = 1;
-    for (size_t turn = 0; turn < frame->depth * n; turn++) {
-        const size_t j = turn % n, source = frame->derived[j].source,
-                     kept = kbrsi_kept_of(frame, j, tick);
-        kbrs_real *past = history + kbrsi_history_of(frame, j);
-        if (frame->derived[j].depth != 1 + turn / n) continue;
-        const kbrs_real now = source < n ? x[source] : applied[source - n];
-        if (source < n) x[j] = kbrsi_derive(frame, j, now, past, 1, tick, period);
-        kbrsi_copy(past, past + 1, kept - 1);
-        past[kept - 1] = now;
-        if (source >= n) x[j] = kbrsi_derive(frame, j, now, past, 1, tick, period);
-        if (*history >= KBRSI_R(kbrsi_warm_up(frame, j))) continue;
-        x[j] = KBRSI_R(NAN);
-        ready = 0;
+    for (size_t depth = 1; depth <= frame->depth; depth++) {
+        for (size_t j = 0; j < n; j++) {
+            if (frame->derived[j].depth != depth) continue;
+            const size_t source = frame->derived[j].source, kept = kbrsi_kept_of(frame, j, tick);
+            kbrs_real *past = history + kbrsi_history_of(frame, j);
+            const kbrs_real now = source < n ? x[source] : applied[source - n];
+            if (source < n) x[j] = kbrsi_derive(frame, j, now, past, 1, tick, period);
+            kbrsi_copy(past, past + 1, kept - 1);
+            past[kept - 1] = now;
+            if (source >= n) x[j] = kbrsi_derive(frame, j, now, past, 1, tick, period);
+            if (*history >= KBRSI_R(kbrsi_warm_up(frame, j))) continue;
+            x[j] = KBRSI_R(NAN);
+            ready = 0;
+        }
     }
     *history += KBRSI_R(!ready);
     return ready;
@@ -13572,7 +13701,7 @@ static void kbrsi_unscale_rows(const kbrsi_lifting *lift, const kbrsi_rows *set)
 
 /* A model and its domain in the user's units, in one block that is handed over. */
 static kbrs_status kbrsi_deliver_model(kbrs_context *ctx, const kbrsi_lifting *lift,
-                                       const kbrs_real *packed, kbrs_polytope domain,
+                                       const kbrsi_model *scaled, kbrs_polytope domain,
                                        kbrs_model *out) {
     const size_t p = lift->size, m = lift->frame->inputs;
     const kbrsi_units units = kbrsi_units_of(lift);
@@ -13580,13 +13709,14 @@ static kbrs_status kbrsi_deliver_model(kbrs_context *ctx, const kbrsi_lifting *l
     kbrs_real *B = A + p * p, *c = B + p * m, *w = c + p;
     kbrsi_rows rows = {p + m, 0, w + p};
     for (size_t i = 0; i < p; i++) {
-        kbrs_real row[KBRSI_MAX_COLUMNS + 2] = {0}, shift = 0;
-        kbrsi_add_scaled(row, units.radius[i], packed + i * (p + m + 2), p + m + 2);
+        kbrs_real row[KBRSI_MAX_COLUMNS] = {0}, shift = 0;
+        kbrsi_add_scaled(row, units.radius[i], kbrsi_slopes_of(scaled, i), p + m);
         kbrsi_unscale_row(row, &shift, units.centre, units.radius, p + m);
         kbrsi_copy(A + i * p, row, p);
         kbrsi_copy(B + i * m, row + p, m);
-        c[i] = row[p + m] + units.centre[i] - shift;
-        w[i] = row[p + m + 1] + 4 * KBRSI_EPSILON * (kbrsi_abs(units.centre[i]) + kbrsi_abs(shift));
+        c[i] = units.radius[i] * scaled->c[i] + units.centre[i] - shift;
+        w[i] = units.radius[i] * scaled->w[i] +
+               4 * KBRSI_EPSILON * (kbrsi_abs(units.centre[i]) + kbrsi_abs(shift));
     }
     kbrsi_add_rows(&rows, domain, 0);
     kbrsi_unscale_rows(lift, &rows);
@@ -13611,12 +13741,13 @@ static kbrs_status kbrsi_get_piece(kbrs_context *ctx, const kbrs_result *result,
     if (index >= table.pieces)
         return KBRSI_REFUSE("there is no piece %zu: the result has %zu", index, table.pieces);
     const kbrsi_record *record = result->records.at + index;
+    const kbrsi_model model = kbrsi_model_of(result, index);
     const kbrsi_entry entry = kbrsi_entry_of(result, &table, index);
     KBRSI_TRY(kbrsi_piece_rows(ctx, result, index, result->limits.rows, &set));
     kbrsi_unscale_rows(&result->lift, &set);
     kbrsi_add_rows(&set, kbrsi_as_polytope(&result->limits), 0);
-    KBRSI_TRY(kbrsi_deliver_model(ctx, &result->lift, result->models.at + record->model,
-                                  kbrsi_domain_of(result, index), &out->model));
+    KBRSI_TRY(kbrsi_deliver_model(ctx, &result->lift, &model, kbrsi_domain_of(result, index),
+                                  &out->model));
     kbrsi_hand_over_with(ctx, out->model.data, set.data);
     out->step = entry.step;
     out->successor = record->successor == KBRSI_NONE ? table.pieces : record->successor;
@@ -13655,6 +13786,8 @@ typedef struct {
     float *z;            /* [count][lifted] */
     uint16_t *steps;     /* [count]: the promise so far, or one of the two marks */
     size_t claimed;
+    size_t
+        inputs; /* each probe has so many drawn for it, which must be admitted too; as a rule 0 */
 } kbrsi_probes;
 
 #define KBRSI_UNCLAIMED 0xffffU
@@ -13671,14 +13804,10 @@ typedef struct {
     int open_ended;               /* whether the horizon is ours to choose */
     size_t step;                  /* 0 while the held set is found */
     kbrsi_goals goals, next;
-    kbrsi_rows confine; /* over z: where the pieces of this step must lie */
-    size_t reserved;    /* bytes of max_bytes that lanes will need later */
-    size_t simple;      /* goals in at most this many dimensions are projected */
-    kbrs_real price;    /* the share of the probes that a piece must gain, to save bytes */
-    int probes_inputs;  /* a probe is a state with an input, and both must be admitted */
-    int merges;         /* whether goals grow within the set so far: see [merge] */
-    int retries;        /* whether the `earlier` goals come up again: see kbrsi_retry_goals */
-    kbrsi_goals earlier;
+    size_t reserved;   /* bytes of max_bytes that lanes will need later */
+    size_t simple;     /* goals in at most this many dimensions are projected */
+    kbrs_real price;   /* the share of the probes that a piece must gain, to save bytes */
+    int merges;        /* whether goals grow within the set so far: see [merge] */
     kbrs_real loss;    /* how much of a goal may be lost to a merge */
     kbrsi_union cells; /* that set */
     size_t depth;      /* the scope that holds the goals */
@@ -13845,7 +13974,7 @@ static void kbrsi_substitute_law(kbrsi_rows *set, const kbrs_real *law, size_t l
     }
 }
 
-/* Projects a goal's rows on z, giving up at most about `give` for fewer facets; or else keeps the
+/* Projects a goal's rows on z, giving up at most about `loss` for fewer facets; or else keeps the
  * input as a plan. Allocates in the scope. */
 static kbrs_status kbrsi_project_goal(kbrs_context *ctx, const kbrsi_reach *reach, kbrsi_rows *set,
                                       kbrsi_thinning how, kbrs_real loss) {
@@ -13951,7 +14080,7 @@ static void kbrsi_substitute_levels(const kbrs_result *result, const kbrs_range 
 
 /* A model, with where it holds: in the polytope over (z, u), which lies in the box of v. */
 typedef struct {
-    const kbrs_real *model;
+    const kbrsi_model *model;
     kbrs_polytope domain;
     const kbrs_range *box;
     size_t sides; /* half-spaces that the successor must lie in too, to pass obstacles */
@@ -13976,8 +14105,7 @@ static void kbrsi_add_admissible(kbrsi_rows *set, const kbrs_result *result, con
                                  const kbrsi_local_model *local) {
     kbrsi_add_rows(set, local->domain, 0);
     for (size_t k = 0; k <= local->sides; k++)
-        kbrsi_add_preimage(set, k < local->sides ? local->side[k] : goal, local->model,
-                           result->lift.size, result->frame.inputs);
+        kbrsi_add_preimage(set, k < local->sides ? local->side[k] : goal, local->model);
     kbrsi_substitute_levels(result, local->box, set);
 }
 
@@ -13993,34 +14121,34 @@ static kbrs_status kbrsi_store_piece(kbrs_context *ctx, kbrsi_reach *reach, cons
         if (kbrsi_finite(level))
             kbrsi_add_range(&domain, result->lift.size + j, kbrsi_exactly(level));
     }
-    const kbrsi_record record = {successor, domain.rows, result->values.count, result->models.count,
-                                 0};
+    const kbrsi_record record = {
+        successor, domain.rows, result->values.count, result->models.count, local->model->rho, 0};
     /* A piece leads only into earlier ones, and the table is in the order of the steps. */
     KBRS_ASSERT(successor == KBRSI_NONE || successor < result->records.count);
     KBRS_ASSERT(result->records.count == 0 ||
-                result->shapes.at[result->shapes.count - 4] <= reach->step);
+                result->shapes.at[result->shapes.count - 1].step <= reach->step);
     KBRSI_PUSH(result->records, kbrsi_record, record);
     KBRSI_TRY(kbrsi_tabulate(ctx, reach, rows, &result->values, &entry));
-    KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.step);
-    KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.state_rows);
-    KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.rows);
-    KBRSI_PUSH(result->shapes, uint16_t, (uint16_t)entry.width);
-    for (size_t k = 0; k < 2 * result->frame.states;
-         k++) { /* outwards, and past what z may err by */
+    const kbrsi_shape shape = {(uint16_t)entry.step, (uint16_t)entry.state_rows,
+                               (uint16_t)entry.rows, (uint16_t)entry.width};
+    KBRSI_PUSH(result->shapes, kbrsi_shape, shape);
+    for (size_t j = 0; j < result->frame.states; j++) { /* outwards, past what z may err by */
         const kbrs_range wider = kbrsi_overlap(
-            kbrsi_pad(box[k / 2], result->errors[k / 2] + KBRSI_TOL_SETS), kbrsi_range(-1, 1));
-        KBRSI_PUSH(result->boxes, int16_t,
-                   (int16_t)((k % 2 ? wider.hi : wider.lo) * KBRS_BOX_UNIT + (k % 2 ? 2 : -2)));
+            kbrsi_pad(box[j], result->errors[j] + KBRSI_TOL_SETS), kbrsi_range(-1, 1));
+        const kbrsi_ends ends = {(int16_t)(wider.lo * KBRS_BOX_UNIT - 2),
+                                 (int16_t)(wider.hi * KBRS_BOX_UNIT + 2)};
+        KBRSI_PUSH(result->boxes, kbrsi_ends, ends);
     }
     result->work = kbrsi_more(result->work, KBRS_TABLE_WORK(entry.rows, entry.width));
-    KBRSI_TRY(kbrsi_push_reals(ctx, &result->models, local->model, kbrsi_model_size(reach->lift)));
+    KBRSI_TRY(
+        kbrsi_push_reals(ctx, &result->models, local->model->AB, kbrsi_model_size(reach->lift)));
     return kbrsi_push_reals(ctx, &result->models, domain.data, domain.rows * (domain.dim + 1));
 }
 
 /* How strongly an error in coordinate i moves the goal's rows, on average. */
 static kbrs_real kbrsi_sensitivity(const kbrsi_goal *goal, size_t lifted, size_t i) {
     kbrs_real sum = 0;
-    for (size_t r = 0; r < goal->set.rows; r++) sum += goal->response[r * (lifted + 1) + i];
+    for (size_t r = 0; r < goal->set.rows; r++) sum += goal->response[r * lifted + i];
     return sum / KBRSI_R(kbrsi_more(goal->set.rows, 1));
 }
 
@@ -14032,12 +14160,12 @@ static kbrs_real kbrsi_horizon_discount(const kbrsi_reach *reach) {
 
 /* What a goal may give up for fewer facets: little beside what its input gains it in a step. */
 static kbrs_real kbrsi_tolerable_loss(const kbrsi_reach *reach, const kbrsi_goal *goal,
-                                      const kbrs_real *model) {
-    const size_t p = reach->lift->size, stride = kbrsi_model_stride(reach->lift);
+                                      const kbrsi_model *model) {
+    const size_t p = reach->lift->size;
     kbrs_real gain = 0;
     for (size_t i = 0; i < p; i++)
         gain += kbrsi_sensitivity(goal, p, i) *
-                kbrsi_norm_1(model + i * stride + p, reach->lift->frame->inputs);
+                kbrsi_norm_1(kbrsi_slopes_of(model, i) + p, reach->lift->frame->inputs);
     const kbrs_real coarseness =
         reach->result->problem.max_bytes
             ? kbrsi_min(KBRSI_COARSENESS + 100 * reach->price, 10 * KBRSI_COARSENESS)
@@ -14103,17 +14231,18 @@ static kbrs_status kbrsi_open_piece(kbrs_context *ctx, const kbrsi_reach *reach,
 static kbrs_status kbrsi_add_turned_piece(kbrs_context *ctx, kbrsi_reach *reach,
                                           const kbrsi_rows *rows, size_t successor,
                                           const kbrsi_local_model *local, const kbrs_real *shift) {
-    const size_t n = reach->lift->frame->states, stride = kbrsi_model_stride(reach->lift);
+    const size_t n = reach->lift->frame->states;
     kbrs_range box[KBRS_MAX_STATES];
     kbrsi_local_model turned = *local;
     kbrsi_rows domain, set;
-    KBRSI_LOCAL(model, kbrs_real, kbrsi_model_size(reach->lift));
-    kbrsi_copy(model, local->model, kbrsi_model_size(reach->lift));
+    kbrsi_model model;
+    KBRSI_TRY(kbrsi_new_model(ctx, reach->lift, &model));
+    kbrsi_copy_model(&model, local->model);
     for (size_t i = 0; i < reach->lift->size; i++)
-        model[(i + 1) * stride - 2] -= kbrsi_dot(model + i * stride, shift, n);
+        model.c[i] -= kbrsi_dot(kbrsi_slopes_of(&model, i), shift, n);
     KBRSI_TRY(kbrsi_copy_rows(ctx, local->domain, 0, &domain));
     kbrsi_translate(&domain, shift, n);
-    turned.model = model;
+    turned.model = &model;
     turned.domain = kbrsi_as_polytope(&domain);
     KBRSI_TRY(kbrsi_open_piece(ctx, reach, rows->dim, rows->rows, &set));
     const kbrsi_thinning exactly = {set.rows, set.rows, 0};
@@ -14160,8 +14289,8 @@ static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const 
     kbrs_range box[KBRS_MAX_STATES];
     kbrsi_rows set;
     if (!shaping) shaping = &none;
-    for (size_t i = 1; i <= reach->lift->size; i++) /* W never helps */
-        KBRS_ASSERT(local->model[i * kbrsi_model_stride(reach->lift) - 1] >= 0);
+    for (size_t i = 0; i < reach->lift->size; i++) /* W never helps */
+        KBRS_ASSERT(local->model->w[i] >= 0);
     KBRS_ASSERT(local->domain.dim == kbrsi_columns(reach->lift) &&
                 goal->set.dim >= reach->lift->size);
     KBRSI_TRY(kbrsi_open_piece(ctx, reach, goal->set.dim + result->frame.inputs,
@@ -14246,28 +14375,29 @@ static void kbrsi_add_cutting_rows(kbrsi_rows *set, kbrs_polytope from, const kb
     }
 }
 
-/* The rows over (z, u) of a piece's domain on a box, with room for `spare` more. In the scope. */
+/* The rows over (z, u) of a piece's domain, on a box and `within` some rows over z, with room for
+ * `spare` more. In the scope. */
 static kbrs_status kbrsi_new_domain(kbrs_context *ctx, const kbrsi_reach *reach,
-                                    const kbrs_range *box, size_t spare, kbrsi_rows *domain) {
+                                    kbrs_polytope within, const kbrs_range *box, size_t spare,
+                                    kbrsi_rows *domain) {
     KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(reach->lift),
                              kbrsi_box_rows(reach->lift->frame) + reach->atlas.domain.rows +
-                                 reach->confine.rows + spare,
+                                 within.rows + spare,
                              domain));
     kbrsi_add_box(domain, reach->lift, box);
     kbrsi_add_cutting_rows(domain, reach->atlas.domain, reach->lift, box);
-    kbrsi_add_rows(domain, kbrsi_as_polytope(&reach->confine), 0);
+    kbrsi_add_rows(domain, within, 0);
     return KBRS_OK;
 }
 
 /* Adds a model to the findings, with the weight of what it gained. */
-static void kbrsi_note_model(kbrsi_reach *reach, const kbrsi_goal *goal, const kbrs_real *model,
+static void kbrsi_note_model(kbrsi_reach *reach, const kbrsi_goal *goal, const kbrsi_model *model,
                              const kbrsi_bound_terms *bound_terms, kbrs_real weight) {
-    const size_t p = reach->lift->size, stride = kbrsi_model_stride(reach->lift);
+    const size_t p = reach->lift->size;
     reach->weight += weight;
     for (size_t i = 0; i < p; i++) {
         kbrsi_finding *finding = reach->result->notes.findings + i;
-        const kbrs_real w = model[i * stride + stride - 1],
-                        cost = weight * kbrsi_sensitivity(goal, p, i);
+        const kbrs_real w = model->w[i], cost = weight * kbrsi_sensitivity(goal, p, i);
         finding->largest = kbrsi_max(finding->largest, w);
         finding->typical += (w - finding->typical) * weight / reach->weight;
         finding->gap += cost * bound_terms[i].gap;
@@ -14329,7 +14459,7 @@ static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result
 
 /* Whether a piece claims a probe and, if probes have inputs, about the probe's input. */
 static int kbrsi_admits(const kbrsi_reach *reach, const kbrsi_entry *entry, kbrsi_id probe) {
-    const size_t m = reach->probes_inputs ? reach->lift->frame->inputs : 0;
+    const size_t m = reach->probes.inputs;
     float wanted[KBRS_MAX_INPUTS];
     uint32_t random = kbrsi_hash((uint32_t)probe);
     for (size_t j = 0; j < m; j++) {
@@ -14385,7 +14515,7 @@ static int kbrsi_claims_probe(const kbrsi_entry *entry, const float *z, kbrsi_ce
 static kbrs_status kbrsi_sift(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_entry *entry,
                               kbrsi_id *list, size_t *count) {
     const size_t p = reach->lift->size, work = KBRS_TABLE_WORK(entry->rows, entry->width);
-    const int walks = entry->width > 1 && !reach->probes_inputs;
+    const int walks = entry->width > 1 && reach->probes.inputs == 0;
     size_t kept = 0;
     KBRSI_RESERVE(reach->work, float, work + (walks ? KBRSI_CERTIFICATES * (p + 1) : 0));
     kbrsi_certificates known = {reach->work.at + work, 0};
@@ -14481,11 +14611,12 @@ static void kbrsi_note_shares(const kbrsi_reach *reach) {
 
 #define KBRSI_CORNERED_FACETS 8 /* an obstacle with more offers its facets alone */
 
-/* The sides of every obstacle, each as a goal with one row. */
+/* Where pieces may lie. */
 typedef struct {
-    kbrsi_goals sides;
-    size_t *first; /* [obstacles + 1] */
-} kbrsi_passes;
+    kbrs_polytope within; /* over z: the target while a held set is sought, and else no rows */
+    kbrsi_goals sides;    /* of every obstacle, each as a goal with one row */
+    size_t *first;        /* [obstacles + 1]: where those of each start */
+} kbrsi_arena;
 
 /* Adds the side that lies beyond the sum of two rows, which may be the same. */
 static kbrs_status kbrsi_add_side(kbrs_context *ctx, const kbrsi_reach *reach, const kbrs_real *a,
@@ -14508,19 +14639,20 @@ static kbrs_status kbrsi_add_side(kbrs_context *ctx, const kbrsi_reach *reach, c
 }
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_passes(kbrs_context *ctx, const kbrsi_reach *reach,
-                                    kbrsi_passes *passes) {
+static kbrs_status kbrsi_new_arena(kbrs_context *ctx, const kbrsi_reach *reach,
+                                   kbrsi_arena *arena) {
     const kbrs_result *result = reach->result;
-    KBRSI_OPEN(passes->sides, kbrsi_goal);
-    KBRSI_NEW(passes->first, size_t, result->obstacle_count + 1);
+    memset(arena, 0, sizeof *arena);
+    KBRSI_OPEN(arena->sides, kbrsi_goal);
+    KBRSI_NEW(arena->first, size_t, result->obstacle_count + 1);
     for (size_t k = 0; k < result->obstacle_count; k++) {
         const kbrsi_rows *set = result->obstacles + k;
         for (size_t apart = 0; apart < (set->rows <= KBRSI_CORNERED_FACETS ? set->rows : 1);
              apart++)
             for (size_t i = 0; i + apart < set->rows; i++)
                 KBRSI_TRY(kbrsi_add_side(ctx, reach, kbrsi_row(set, i), kbrsi_row(set, i + apart),
-                                         &passes->sides));
-        passes->first[k + 1] = passes->sides.count;
+                                         &arena->sides));
+        arena->first[k + 1] = arena->sides.count;
     }
     return KBRS_OK;
 }
@@ -14538,7 +14670,7 @@ static kbrs_range kbrsi_excess_on(const kbrsi_goal *side, const kbrs_range *box,
 }
 
 /* Holds the successors that a model allows from a box of v, and that lie in a goal. */
-static void kbrsi_landing_box(const kbrsi_lifting *lift, const kbrs_real *model,
+static void kbrsi_landing_box(const kbrsi_lifting *lift, const kbrsi_model *model,
                               const kbrs_range *box, const kbrsi_goal *goal, kbrs_range *landing) {
     const size_t columns = kbrsi_columns(lift);
     kbrs_range ranges[KBRSI_MAX_COLUMNS];
@@ -14546,21 +14678,21 @@ static void kbrsi_landing_box(const kbrsi_lifting *lift, const kbrs_real *model,
         ranges[i] =
             lift->callback ? kbrsi_anything() : kbrsi_pad(kbrsi_range(-1, 1), KBRSI_TOL_SETS);
     for (size_t j = 0; j < lift->frame->axes; j++) ranges[kbrsi_column_of(lift, j)] = box[j];
-    for (size_t i = 0; i < lift->frame->states; i++, model += columns + 2) {
-        kbrs_range next =
-            kbrsi_pad(kbrsi_exactly(model[columns]), model[columns + 1] + KBRSI_TOL_SETS);
+    for (size_t i = 0; i < lift->frame->states; i++) {
+        kbrs_range next = kbrsi_pad(kbrsi_exactly(model->c[i]), model->w[i] + KBRSI_TOL_SETS);
         for (size_t j = 0; j < columns; j++)
-            next = kbrsi_plus(next, kbrsi_times(kbrsi_exactly(model[j]), ranges[j]));
+            next = kbrsi_plus(next,
+                              kbrsi_times(kbrsi_exactly(kbrsi_slopes_of(model, i)[j]), ranges[j]));
         landing[i] = kbrsi_overlap(next, goal->box[i]);
     }
 }
 
 /* Whether every step from one box into another passes an obstacle on the same side. */
-static int kbrsi_passes_anyway(const kbrsi_passes *passes, size_t obstacle, const kbrs_range *from,
+static int kbrsi_passes_anyway(const kbrsi_arena *arena, size_t obstacle, const kbrs_range *from,
                                const kbrs_range *to, size_t states) {
-    for (size_t k = passes->first[obstacle]; k < passes->first[obstacle + 1]; k++)
-        if (kbrsi_excess_on(passes->sides.at + k, from, states).hi <= 0 &&
-            kbrsi_excess_on(passes->sides.at + k, to, states).hi <= 0)
+    for (size_t k = arena->first[obstacle]; k < arena->first[obstacle + 1]; k++)
+        if (kbrsi_excess_on(arena->sides.at + k, from, states).hi <= 0 &&
+            kbrsi_excess_on(arena->sides.at + k, to, states).hi <= 0)
             return 1;
     return 0;
 }
@@ -14589,7 +14721,7 @@ typedef struct {
 typedef struct {
     int known;
     kbrs_range box[KBRSI_MAX_AXES];
-    kbrs_real *model;
+    kbrsi_model *model;
     kbrsi_bound_terms *bound_terms;
 } kbrsi_first_model;
 
@@ -14598,11 +14730,12 @@ typedef struct {
     kbrsi_first_model *first;
     KBRSI_LIST(kbrsi_candidate) candidates;
     KBRSI_LIST(kbrs_range) boxes; /* for each: the model's domain, then the part that can matter */
-    const kbrsi_passes *passes;
+    const kbrsi_arena *arena;
+    int retries; /* whether its goals can come up again in later steps: see kbrsi_retry_goals */
     KBRSI_LIST(kbrsi_choice) choices;
     const kbrsi_goal **sides; /* [obstacles]: those of the current candidate */
     kbrsi_indices probes;
-    kbrs_real *model, *optimistic; /* of the current candidate; see kbrsi_make_optimistic */
+    kbrsi_model *model, *optimistic; /* of the current candidate; see kbrsi_make_optimistic */
     kbrsi_bound_terms *bound_terms;
     kbrs_real work_done; /* about how many multiplications the probes have cost */
     size_t taken;
@@ -14615,35 +14748,32 @@ static kbrs_range *kbrsi_boxes_of(const kbrsi_cover *cover, size_t candidate) {
 /* The best that a smaller box could make of the current model: the share `firm` of its noise is
  * still paid for, and the rest of its error works in our favour. */
 static void kbrsi_make_optimistic(const kbrsi_cover *cover, kbrs_real firm) {
-    const kbrsi_lifting *lift = cover->reach->lift;
-    const size_t stride = kbrsi_model_stride(lift), size = kbrsi_model_size(lift);
-    kbrsi_copy(cover->optimistic, cover->model, size);
-    for (size_t i = 0; i < lift->size; i++) {
-        const kbrsi_bound_terms *row_terms = cover->bound_terms + i;
-        kbrs_real *w = cover->optimistic + (i + 1) * stride - 1;
-        const kbrs_real declared = kbrsi_max(row_terms->noise - row_terms->scatter, 0);
-        *w =
-            firm * (declared + row_terms->least) - kbrsi_max(*w - declared - row_terms->scatter, 0);
-        if (row_terms->scatter > 0)
-            cover->optimistic[size - 1] =
-                firm * cover->model[size - 1] * row_terms->least / row_terms->scatter;
+    const kbrsi_model *model = cover->model;
+    kbrsi_copy_model(cover->optimistic, model);
+    for (size_t i = 0; i < model->lifted; i++) {
+        const kbrsi_bound_terms *terms = cover->bound_terms + i;
+        const kbrs_real declared = kbrsi_max(terms->noise - terms->scatter, 0);
+        cover->optimistic->w[i] = firm * (declared + terms->least) -
+                                  kbrsi_max(model->w[i] - declared - terms->scatter, 0);
+        if (terms->scatter > 0)
+            cover->optimistic->rho = firm * model->rho * terms->least / terms->scatter;
     }
 }
 
 /* Every goal starts from the same box, which meets the most patches, so its model is kept. */
 static int kbrsi_model_for(const kbrsi_cover *cover, const kbrs_range *box) {
     const kbrsi_lifting *lift = cover->reach->lift;
-    const size_t size = kbrsi_model_size(lift), bytes = lift->frame->axes * sizeof *box;
+    const size_t bytes = lift->frame->axes * sizeof *box;
     kbrsi_first_model *first = cover->first;
     if (first->known && !memcmp(first->box, box, bytes)) {
-        kbrsi_copy(cover->model, first->model, size);
+        kbrsi_copy_model(cover->model, first->model);
         memcpy(cover->bound_terms, first->bound_terms, lift->size * sizeof *first->bound_terms);
     } else if (!kbrsi_model_on(&cover->reach->atlas, box, cover->model, cover->bound_terms)) {
         return 0;
     } else if (!first->known) {
         first->known = 1;
         memcpy(first->box, box, bytes);
-        kbrsi_copy(first->model, cover->model, size);
+        kbrsi_copy_model(first->model, cover->model);
         memcpy(first->bound_terms, cover->bound_terms, lift->size * sizeof *first->bound_terms);
     }
     kbrsi_make_optimistic(cover, 1);
@@ -14662,7 +14792,7 @@ static kbrs_real kbrsi_error_share(const kbrsi_cover *cover, const kbrsi_goal *g
 /* A model on a candidate's box and sides. Allocates in the scope. */
 static kbrs_status kbrsi_localise(kbrs_context *ctx, const kbrsi_cover *cover,
                                   const kbrsi_candidate *candidate, const kbrs_range *box,
-                                  const kbrs_real *model, kbrsi_local_model *local) {
+                                  const kbrsi_model *model, kbrsi_local_model *local) {
     const kbrsi_reach *reach = cover->reach;
     kbrsi_rows domain;
     local->model = model;
@@ -14670,8 +14800,8 @@ static kbrs_status kbrsi_localise(kbrs_context *ctx, const kbrsi_cover *cover,
     local->side = cover->sides;
     local->sides = 0;
     for (size_t k = candidate->choice; k != KBRSI_NONE; k = cover->choices.at[k].before)
-        cover->sides[local->sides++] = cover->passes->sides.at + cover->choices.at[k].side;
-    KBRSI_TRY(kbrsi_new_domain(ctx, reach, box, local->sides, &domain));
+        cover->sides[local->sides++] = cover->arena->sides.at + cover->choices.at[k].side;
+    KBRSI_TRY(kbrsi_new_domain(ctx, reach, cover->arena->within, box, local->sides, &domain));
     for (size_t k = 0; k < local->sides; k++)
         kbrsi_add_rows(&domain, kbrsi_as_polytope(&local->side[k]->set), 0);
     local->domain = kbrsi_as_polytope(&domain);
@@ -14681,7 +14811,7 @@ static kbrs_status kbrsi_localise(kbrs_context *ctx, const kbrsi_cover *cover,
 /* A candidate's rows under a model, with room for two more for each coordinate. In the scope. */
 static kbrs_status kbrsi_candidate_rows(kbrs_context *ctx, const kbrsi_cover *cover,
                                         const kbrsi_candidate *candidate, const kbrs_range *box,
-                                        const kbrs_real *model, kbrsi_rows *set) {
+                                        const kbrsi_model *model, kbrsi_rows *set) {
     const kbrsi_reach *reach = cover->reach;
     const kbrsi_goal *goal = reach->goals.at + candidate->goal;
     const size_t m = reach->lift->frame->inputs;
@@ -14767,8 +14897,7 @@ static size_t kbrsi_count_windows(const kbrsi_atlas *atlas, size_t axis, kbrs_ra
 static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *goal,
                                   const kbrs_range *core, kbrs_real support) {
     const kbrsi_atlas *atlas = &cover->reach->atlas;
-    const size_t p = atlas->lift->size, d = atlas->lift->frame->axes,
-                 stride = kbrsi_model_stride(atlas->lift);
+    const size_t p = atlas->lift->size, d = atlas->lift->frame->axes;
     const kbrs_range *window = NULL;
     size_t axis = KBRSI_NONE;
     kbrs_real most = support < 1 ? KBRSI_R(0.25) : KBRSI_R(1e-5);
@@ -14776,8 +14905,7 @@ static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *go
         if (kbrsi_count_windows(atlas, j, core[j], &window) > 1) return j;
     /* Halving cannot shrink a bound that is all gaps and noise. */
     for (size_t i = 0; support == 1 && i < p; i++)
-        most +=
-            KBRSI_LEAST_MISFIT * kbrsi_sensitivity(goal, p, i) * cover->model[(i + 1) * stride - 1];
+        most += KBRSI_LEAST_MISFIT * kbrsi_sensitivity(goal, p, i) * cover->model->w[i];
     for (size_t j = 0; (kbrsi_is_local(atlas) || support < 1) && j < d; j++) {
         const kbrs_real gain = support < 1 ? kbrsi_radius(core[j]) / kbrsi_grain_of(atlas, j)
                                            : kbrsi_error_share(cover, goal, j);
@@ -14791,7 +14919,7 @@ static size_t kbrsi_axis_to_halve(const kbrsi_cover *cover, const kbrsi_goal *go
 /* Sifts the candidate's probes by its rows under the current model. */
 static kbrs_status kbrsi_sift_candidate(kbrs_context *ctx, kbrsi_cover *cover,
                                         const kbrsi_candidate *candidate, const kbrs_range *box,
-                                        const kbrs_real *model, size_t *count) {
+                                        const kbrsi_model *model, size_t *count) {
     kbrsi_rows set;
     KBRSI_TRY(kbrsi_candidate_rows(ctx, cover, candidate, box, model, &set));
     const kbrs_real width = KBRSI_R(set.dim - cover->reach->lift->size);
@@ -14854,7 +14982,7 @@ static int kbrsi_side_is_open(const kbrsi_goal *side, const kbrs_range *from, co
 static size_t kbrsi_obstacle_in_way(const kbrsi_cover *cover, const kbrsi_candidate *candidate,
                                     const kbrs_range *box, size_t *open) {
     const kbrsi_reach *reach = cover->reach;
-    const kbrsi_passes *passes = cover->passes;
+    const kbrsi_arena *arena = cover->arena;
     const size_t n = reach->lift->frame->states;
     kbrs_range landing[KBRS_MAX_STATES];
     size_t best = *open = KBRSI_NONE;
@@ -14865,9 +14993,9 @@ static size_t kbrsi_obstacle_in_way(const kbrsi_cover *cover, const kbrsi_candid
         size_t k = candidate->choice, count = 0;
         while (k != KBRSI_NONE && cover->choices.at[k].obstacle != obstacle)
             k = cover->choices.at[k].before;
-        if (k != KBRSI_NONE || kbrsi_passes_anyway(passes, obstacle, box, landing, n)) continue;
-        for (k = passes->first[obstacle]; k < passes->first[obstacle + 1]; k++)
-            count += (size_t)kbrsi_side_is_open(passes->sides.at + k, box, landing, n);
+        if (k != KBRSI_NONE || kbrsi_passes_anyway(arena, obstacle, box, landing, n)) continue;
+        for (k = arena->first[obstacle]; k < arena->first[obstacle + 1]; k++)
+            count += (size_t)kbrsi_side_is_open(arena->sides.at + k, box, landing, n);
         if (count >= *open) continue;
         *open = count;
         best = obstacle;
@@ -14934,9 +15062,9 @@ static kbrs_status kbrsi_choose_sides(kbrs_context *ctx, kbrsi_cover *cover, kbr
                                       const kbrs_range *box) {
     const size_t n = cover->reach->lift->frame->states;
     const kbrs_range *landing = cover->reach->goals.at[parent.goal].box;
-    kbrsi_choice choice = {parent.obstacle, cover->passes->first[parent.obstacle], parent.choice};
-    for (; choice.side < cover->passes->first[choice.obstacle + 1]; choice.side++) {
-        const kbrsi_goal *side = cover->passes->sides.at + choice.side;
+    kbrsi_choice choice = {parent.obstacle, cover->arena->first[parent.obstacle], parent.choice};
+    for (; choice.side < cover->arena->first[choice.obstacle + 1]; choice.side++) {
+        const kbrsi_goal *side = cover->arena->sides.at + choice.side;
         if (!kbrsi_side_is_open(side, box, landing, n)) continue;
         parent.choice = cover->choices.count;
         KBRSI_PUSH(cover->choices, kbrsi_choice, choice);
@@ -15007,7 +15135,7 @@ static void kbrsi_recount(const kbrsi_cover *cover, kbrsi_candidate *candidate) 
     /* Where goals come up again nothing is lost for good, so the search need not be as hopeful. */
     candidate->gain_bound =
         KBRSI_HALVING_YIELD *
-        (cover->reach->retries ? kbrsi_sqrt(KBRSI_R(inner + 1) * KBRSI_R(outer)) : KBRSI_R(outer));
+        (cover->retries ? kbrsi_sqrt(KBRSI_R(inner + 1) * KBRSI_R(outer)) : KBRSI_R(outer));
 }
 
 /* The candidate with the best move that gains at least `least`, or KBRSI_NONE. Gains only fall, so
@@ -15030,8 +15158,9 @@ static size_t kbrsi_best_move(const kbrsi_cover *cover, kbrs_real least, int may
     }
 }
 
-/* Notes what the search has left of each goal, and at most half of what it had left before. */
-static kbrs_status kbrsi_note_prospects(kbrs_context *ctx, const kbrsi_cover *cover) {
+/* Sets each goal's expected gain to the best move that its candidates still offer. It is capped at
+ * half its last value, so a goal cannot be retried for ever. */
+static kbrs_status kbrsi_update_expected_gains(kbrs_context *ctx, const kbrsi_cover *cover) {
     const kbrsi_goals *goals = &cover->reach->goals;
     KBRSI_LOCAL(left, kbrs_real, goals->count);
     for (size_t i = 0; i < cover->candidates.count; i++) {
@@ -15041,55 +15170,56 @@ static kbrs_status kbrsi_note_prospects(kbrs_context *ctx, const kbrsi_cover *co
             kbrsi_max(left[candidate->goal], kbrsi_max(candidate->gain, candidate->gain_bound));
     }
     for (size_t g = 0; g < goals->count; g++)
-        goals->at[g].prospect = kbrsi_min(goals->at[g].prospect * KBRSI_R(0.5), left[g]);
+        goals->at[g].expected_gain = kbrsi_min(goals->at[g].expected_gain * KBRSI_R(0.5), left[g]);
     return KBRS_OK;
 }
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_cover(kbrs_context *ctx, kbrsi_reach *reach,
-                                   const kbrsi_passes *passes, kbrsi_cover *cover) {
-    const size_t size = kbrsi_model_size(reach->lift);
+static kbrs_status kbrsi_new_cover(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_arena *arena,
+                                   kbrsi_cover *cover) {
+
     memset(cover, 0, sizeof *cover);
     cover->reach = reach;
-    cover->passes = passes;
+    cover->arena = arena;
     KBRSI_OPEN(cover->candidates, kbrsi_candidate);
     KBRSI_OPEN(cover->boxes, kbrs_range);
     KBRSI_OPEN(cover->probes, kbrsi_id);
     KBRSI_OPEN(cover->choices, kbrsi_choice);
     KBRSI_NEW(cover->sides, const kbrsi_goal *, reach->result->obstacle_count);
-    KBRSI_NEW(cover->model, kbrs_real, 3 * size);
+    KBRSI_TRY(kbrsi_new_models(ctx, reach->lift, 3, &cover->model));
     KBRSI_NEW(cover->bound_terms, kbrsi_bound_terms, 2 * reach->lift->size);
     KBRSI_NEW(cover->first, kbrsi_first_model, 1);
-    cover->optimistic = cover->model + size;
-    cover->first->model = cover->optimistic + size;
+    cover->optimistic = cover->model + 1;
+    cover->first->model = cover->model + 2;
     cover->first->bound_terms = cover->bound_terms + reach->lift->size;
     return kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &cover->probes);
 }
 
 /* The probes that a piece must gain. Each cell of the given values grows from a small seed of its
  * own, and would be lost whole if its first pieces had to pay the full price. */
-static kbrs_real kbrsi_least_gain(const kbrsi_reach *reach) {
+static kbrs_real kbrsi_least_gain(const kbrsi_reach *reach, int retries) {
     const kbrs_problem *problem = &reach->result->problem;
     const kbrs_real claimed = KBRSI_R(reach->probes.claimed);
-    const kbrs_real price = kbrsi_max(reach->price, reach->retries ? KBRSI_PASSAGE_PRICE : 0);
+    const kbrs_real price = kbrsi_max(reach->price, retries ? KBRSI_PASSAGE_PRICE : 0);
     const kbrs_real paying =
         kbrsi_min(KBRSI_R(reach->probes.count),
                   reach->lift->frame->given ? KBRSI_YOUNG_SET * claimed : KBRSI_INF);
-    const int selective = problem->models == KBRS_MODELS_AUTO && !reach->retries;
+    const int selective = problem->models == KBRS_MODELS_AUTO && !retries;
     return kbrsi_max(1 + price * paying, selective ? KBRSI_LEAST_GAIN * claimed / problem->effort *
                                                          kbrsi_horizon_discount(reach)
                                                    : 0);
 }
 
-static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
-                                    const kbrsi_passes *passes) {
+static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_arena *arena,
+                                    int retries) {
     const kbrs_real most_work = KBRSI_WORK_PER_PIECE * KBRSI_R(reach->breadth);
-    const size_t most_candidates = KBRSI_CANDIDATES * reach->breadth / (reach->retries ? 3 : 1);
-    const kbrs_real least = kbrsi_least_gain(reach);
+    const size_t most_candidates = KBRSI_CANDIDATES * reach->breadth / (retries ? 3 : 1);
+    const kbrs_real least = kbrsi_least_gain(reach, retries);
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_cover cover;
     kbrsi_candidate root;
-    KBRSI_TRY(kbrsi_new_cover(ctx, reach, passes, &cover));
+    KBRSI_TRY(kbrsi_new_cover(ctx, reach, arena, &cover));
+    cover.retries = retries;
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
     memset(&root, 0, sizeof root);
     root.choice = KBRSI_NONE;
@@ -15113,7 +15243,7 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
             cover.candidates.count < most)
             KBRSI_TRY(kbrsi_halve(ctx, &cover, i));
     }
-    return reach->retries ? kbrsi_note_prospects(ctx, &cover) : KBRS_OK;
+    return retries ? kbrsi_update_expected_gains(ctx, &cover) : KBRS_OK;
 }
 
 /* ---- [merge] --------------------------------------------------------------------------------
@@ -15224,7 +15354,7 @@ static kbrs_status kbrsi_grow_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
     KBRSI_TRY(kbrsi_new_goal(ctx, reach->depth, kbrsi_as_polytope(&growth.cuts), p,
                              kbrsi_ellipsoid_of(reach->result), &grown));
     grown.piece = goal->piece;
-    grown.prospect = goal->prospect;
+    grown.expected_gain = goal->expected_gain;
     kbrsi_measure_solid(&solid, grown.box, NULL);
     kbrsi_discard(ctx, goal->set.data);
     *goal = grown;
@@ -15288,10 +15418,11 @@ static kbrs_status kbrsi_new_paper(kbrs_context *ctx, const kbrsi_error_model *e
                         *extra = paper->error_model.extra + k * lift->extras;
         kbrsi_lift(lift, kbrsi_source(error_model->dataset, k) + n + m, paper->successors + k * p);
         for (size_t i = 0; i < p; i++) {
-            const kbrs_real *row = error_model->model + i * kbrsi_model_stride(lift);
+            const kbrs_real *row = kbrsi_slopes_of(&error_model->global, i);
             paper->errors[i * tree->count + k] =
                 paper->successors[k * p + i] - kbrsi_dot(row, v, n) -
-                kbrsi_dot(row + n, extra, p - n) - kbrsi_dot(row + p, v + n, m) - row[p + m];
+                kbrsi_dot(row + n, extra, p - n) - kbrsi_dot(row + p, v + n, m) -
+                error_model->global.c[i];
         }
     }
     return KBRS_OK;
@@ -15329,11 +15460,11 @@ static kbrs_status kbrsi_samples_near(kbrs_context *ctx, const kbrsi_error_model
  * subdomain. */
 static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper,
                                      const kbrsi_rows *states, const kbrs_range *box,
-                                     kbrs_adapt adapt, kbrs_real *model,
+                                     kbrs_adapt adapt, kbrsi_model *model,
                                      kbrsi_bound_terms *bound_terms) {
     const kbrsi_error_model *error_model = &paper->error_model;
     const kbrsi_lifting *lift = error_model->lift;
-    const size_t n = lift->frame->states, d = lift->frame->axes, stride = kbrsi_model_stride(lift);
+    const size_t n = lift->frame->states, d = lift->frame->axes;
     kbrs_real penalty[1 + KBRSI_MAX_COLUMNS] = {0}, change[1 + KBRSI_MAX_COLUMNS];
     kbrsi_indices nearby;
     KBRSI_OPEN(nearby, kbrsi_id);
@@ -15346,11 +15477,11 @@ static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper
         penalty[1 + d + k] = lift->callback
                                  ? KBRSI_INF
                                  : kbrsi_lift_spread(lift, n + k, penalty + 1, lift->frame->noise);
-    kbrsi_copy(model, error_model->model, kbrsi_model_size(lift));
+    kbrsi_copy_model(model, &error_model->global);
     for (size_t i = 0; i < lift->size; i++) {
         kbrsi_design design =
             kbrsi_design_for(error_model, paper->errors + i * error_model->dataset->tree.count);
-        kbrs_real *row = model + i * stride, largest = 0;
+        kbrs_real largest = 0;
         design.picks = nearby.at;
         design.count = nearby.count;
         design.penalty = penalty;
@@ -15359,34 +15490,40 @@ static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper
             if (kbrsi_abs(change[j]) < KBRSI_TOL_DATA || penalty[j] == KBRSI_INF) change[j] = 0;
         for (size_t k = 0; k < nearby.count; k++)
             largest = kbrsi_max(largest, kbrsi_abs(kbrsi_residual(&design, change, nearby.at[k])));
-        kbrsi_add_to_row(lift, change, row);
+        kbrsi_add_to_row(lift, change, model, i);
         bound_terms[i].gap = kbrsi_lipschitz_gap(error_model, i, change + 1);
         for (size_t j = 1 + d; j < kbrsi_features(&design); j++)
             if (change[j] != 0) bound_terms[i].gap += penalty[j] * kbrsi_abs(change[j]);
         /* In the samples, and again at run time. */
-        bound_terms[i].noise = 2 * kbrsi_noise_of(error_model, i, row);
-        row[stride - 1] = largest + bound_terms[i].gap + bound_terms[i].noise + KBRSI_TOL_DATA;
+        bound_terms[i].noise = 2 * kbrsi_noise_of(error_model, i, kbrsi_slopes_of(model, i));
+        model->w[i] = largest + bound_terms[i].gap + bound_terms[i].noise + KBRSI_TOL_DATA;
     }
     return KBRS_OK;
 }
 
-/* Turns the rows of `axes` into the eigenvectors of a symmetric matrix, by Jacobi's rotations. */
+/* Rotates two vectors whose entries lie `apart`. */
+static void kbrsi_rotate_pair(kbrs_real *a, kbrs_real *b, size_t n, size_t apart, kbrs_real angle) {
+    const kbrs_real cosine = KBRSI_MATH(cos)(angle), sine = KBRSI_MATH(sin)(angle);
+    for (size_t k = 0; k < n * apart; k += apart) {
+        const kbrs_real old = a[k];
+        a[k] = cosine * old + sine * b[k];
+        b[k] = cosine * b[k] - sine * old;
+    }
+}
+
+/* Makes the rows of `axes` the eigenvectors of a symmetric matrix, by Jacobi's rotations. */
 static void kbrsi_principal_axes(kbrs_real *matrix, kbrs_real *axes, size_t n) {
     for (size_t j = 0; j < n; j++) axes[j * n + j] = 1;
-    for (size_t turn = 0; turn < 8 * n * n; turn++) {
-        const size_t a = turn / n % n, b = turn % n;
-        if (a >= b) continue;
-        const kbrs_real angle =
-            KBRSI_MATH(atan2)(2 * matrix[a * n + b], matrix[a * n + a] - matrix[b * n + b]) / 2;
-        const kbrs_real cosine = KBRSI_MATH(cos)(angle), sine = KBRSI_MATH(sin)(angle);
-        for (size_t k = 0; k < 3 * n; k++) { /* the matrix's rows, its columns, then the axes */
-            kbrs_real *first = k < n       ? matrix + a * n + k
-                               : k < 2 * n ? matrix + (k - n) * n + a
-                                           : axes + a * n + k % n;
-            kbrs_real *second = first + (b - a) * (k / n == 1 ? 1 : n);
-            const kbrs_real old = *first;
-            *first = cosine * old + sine * *second;
-            *second = cosine * *second - sine * old;
+    for (size_t sweep = 0; sweep < 8; sweep++) {
+        for (size_t a = 0; a < n; a++) {
+            for (size_t b = a + 1; b < n; b++) {
+                const kbrs_real angle = KBRSI_MATH(atan2)(2 * matrix[a * n + b],
+                                                          matrix[a * n + a] - matrix[b * n + b]) /
+                                        2;
+                kbrsi_rotate_pair(matrix + a * n, matrix + b * n, n, 1, angle);
+                kbrsi_rotate_pair(matrix + a, matrix + b, n, n, angle);
+                kbrsi_rotate_pair(axes + a * n, axes + b * n, n, 1, angle);
+            }
         }
     }
 }
@@ -15427,7 +15564,7 @@ static kbrs_status kbrsi_add_oriented_box(kbrs_context *ctx, kbrsi_rows *set,
 typedef struct {
     kbrsi_goal goal;
     kbrsi_rows domain;
-    kbrs_real *model;
+    kbrsi_model *model;
     kbrsi_bound_terms *bound_terms;
     kbrs_range box[KBRSI_MAX_AXES];
     kbrs_real apart; /* from the parts taken so far */
@@ -15464,7 +15601,7 @@ static kbrs_status kbrsi_new_option(kbrs_context *ctx, const kbrsi_lifting *lift
     for (size_t j = 0; j < n; j++) kbrsi_add_range(states, j, kbrsi_range(-1, 1));
     KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), rows + 2 * n + kbrsi_box_rows(lift->frame),
                              &option->domain));
-    KBRSI_NEW(option->model, kbrs_real, kbrsi_model_size(lift));
+    KBRSI_TRY(kbrsi_new_models(ctx, lift, 1, &option->model));
     KBRSI_NEW(option->bound_terms, kbrsi_bound_terms, lift->size);
     option->apart = KBRSI_INF;
     return KBRS_OK;
@@ -15508,8 +15645,7 @@ static kbrs_status kbrsi_paper_offer(kbrs_context *ctx, const kbrsi_paper *paper
         kbrsi_add_oriented_box(ctx, &states, paper->error_model.dataset, landing, landed)));
     kbrs_status status =
         KBRSI_SCOPED(kbrsi_fit_subdomain(ctx, paper, &states, KBRS_HOLD_B, &option));
-    for (size_t i = 0; i < lift->size; i++)
-        size += lift->radius[i] * option.model[(i + 1) * kbrsi_model_stride(lift) - 1];
+    for (size_t i = 0; i < lift->size; i++) size += lift->radius[i] * option.model->w[i];
     if (status == KBRS_OK &&
         (size <= lift->frame->problem->threshold || round == KBRSI_PAPER_ROUNDS)) {
         option.goal = *goal;
@@ -15650,18 +15786,17 @@ static kbrs_status kbrsi_advance_goals(kbrs_context *ctx, kbrsi_reach *reach, kb
 
 /* A front that is lost in a narrow passage would lose all that lies behind it. So the current goals
  * are put aside, and those that had the most left to gain are tried again with the next. */
-static kbrs_status kbrsi_retry_goals(kbrs_context *ctx, kbrsi_reach *reach) {
-    kbrsi_goals *earlier = &reach->earlier;
+static kbrs_status kbrsi_retry_goals(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_goals *earlier) {
     const size_t most = kbrsi_more(reach->next.count + KBRSI_RETRIED, KBRSI_LEAST_GOALS);
     while (reach->goals.count > 0) {
         const kbrsi_goal goal = reach->goals.at[--reach->goals.count];
-        if (goal.prospect < 1) kbrsi_discard(ctx, goal.set.data);
+        if (goal.expected_gain < 1) kbrsi_discard(ctx, goal.set.data);
         else KBRSI_PUSH(*earlier, kbrsi_goal, goal);
     }
     while (earlier->count > 0 && reach->next.count < most) {
         size_t best = 0;
         for (size_t g = 1; g < earlier->count; g++)
-            best = earlier->at[g].prospect >= earlier->at[best].prospect ? g : best;
+            best = earlier->at[g].expected_gain >= earlier->at[best].expected_gain ? g : best;
         KBRSI_PUSH(reach->next, kbrsi_goal, earlier->at[best]);
         earlier->at[best] = earlier->at[--earlier->count];
     }
@@ -15696,27 +15831,58 @@ static kbrs_status kbrsi_keep_to_budget(kbrs_context *ctx, kbrsi_reach *reach, s
     return kbrsi_claim_stored(ctx, reach, 0);
 }
 
-/* What chooses the pieces of a round, from the reach's goals or from its own. */
+/* How the set has grown, over the rounds of one policy. */
+typedef struct {
+    size_t rounds;        /* so far */
+    size_t last, claimed; /* the last round that added much, and the probes claimed by then */
+    int converged;
+} kbrsi_growing;
+
+/* A set can pause and then grow again, as when a swing has to turn. It has converged when the last
+ * rounds, a fifth of all and at least five, have added next to nothing. */
+static void kbrsi_note_growth(const kbrsi_probes *probes, kbrsi_growing *growing) {
+    growing->rounds++;
+    if (probes->claimed > growing->claimed + growing->claimed / 1000) {
+        growing->last = growing->rounds;
+        growing->claimed = probes->claimed;
+    }
+    growing->converged = growing->rounds >= growing->last + 5 + growing->last / 4;
+}
+
+/* All that differs between one use of kbrsi_step_backwards and another. */
 typedef struct kbrsi_policy {
+    /* Chooses the pieces of a round, from the reach's goals or from its own. */
     kbrs_status (*add_pieces)(kbrs_context *ctx, kbrsi_reach *reach,
                               const struct kbrsi_policy *policy);
-    const kbrsi_passes *passes;
+    /* After a round that added some, sets `done` if there is to be no other. */
+    kbrs_status (*review)(kbrs_context *ctx, kbrsi_reach *reach, struct kbrsi_policy *policy);
+    int done;
+    kbrsi_growing growing;
+    const kbrsi_arena *arena;
+    kbrsi_goals *spent;    /* optional: takes the goals of past rounds */
+    kbrsi_goals *deferred; /* optional: takes those of them that are to be retried */
+    /* What the two functions work from; each has its own. */
     const kbrsi_paper *paper;
     struct kbrsi_lanes *lanes;
     struct kbrsi_ladder *ladder;
+    const kbrs_range *home; /* a box of states to come back to */
 } kbrsi_policy;
 
 /* Claims as much as it can: see [cover]. */
 static kbrs_status kbrsi_fill_limits(kbrs_context *ctx, kbrsi_reach *reach,
                                      const kbrsi_policy *policy) {
     const size_t first = reach->step ? reach->result->records.count : 0;
-    KBRSI_TRY(KBRSI_SCOPED(policy->paper ? kbrsi_paper_step(ctx, reach, policy->paper)
-                                         : kbrsi_cover_step(ctx, reach, policy->passes)));
+    KBRSI_TRY(KBRSI_SCOPED(
+        policy->paper ? kbrsi_paper_step(ctx, reach, policy->paper)
+                      : kbrsi_cover_step(ctx, reach, policy->arena, policy->deferred != NULL)));
     return reach->result->problem.max_bytes ? kbrsi_keep_to_budget(ctx, reach, first) : KBRS_OK;
 }
 
-static kbrsi_policy kbrsi_filling(const kbrsi_passes *passes) {
-    const kbrsi_policy policy = {kbrsi_fill_limits, passes, NULL, NULL, NULL};
+static kbrsi_policy kbrsi_filling(const kbrsi_arena *arena) {
+    kbrsi_policy policy;
+    memset(&policy, 0, sizeof policy);
+    policy.add_pieces = kbrsi_fill_limits;
+    policy.arena = arena;
     return policy;
 }
 
@@ -15746,6 +15912,22 @@ static kbrs_status kbrsi_add_round(kbrs_context *ctx, kbrsi_reach *reach,
     if (status != KBRS_OK) kbrsi_roll_back(ctx, reach, before);
     *added = reach->result->records.count > before.pieces;
     return status;
+}
+
+/* The one backward loop. It ends when the policy is `done`, or a round adds nothing. */
+static kbrs_status kbrsi_step_backwards(kbrs_context *ctx, kbrsi_reach *reach,
+                                        kbrsi_policy *policy) {
+    while (!policy->done) {
+        int added = 0;
+        KBRSI_TRY(kbrsi_add_round(ctx, reach, policy, &added));
+        if (!added) break;
+        kbrsi_note_growth(&reach->probes, &policy->growing);
+        if (policy->growing.converged) policy->deferred = NULL;
+        if (policy->deferred) KBRSI_TRY(kbrsi_retry_goals(ctx, reach, policy->deferred));
+        KBRSI_TRY(kbrsi_advance_goals(ctx, reach, policy->spent));
+        KBRSI_TRY(KBRSI_SCOPED(policy->review(ctx, reach, policy)));
+    }
+    return KBRS_OK;
 }
 
 /* A copy of a goal, among the reach's own. */
@@ -15813,19 +15995,19 @@ static void kbrsi_add_square(const kbrsi_riccati *work, const kbrs_real *row, kb
             kbrsi_add_scaled(work->H + j * columns, row[j] / (scale * scale), row, columns);
 }
 
-/* One step back, for rows (A_i, B_i) that lie `stride` apart. Returns how much K has changed, or
+/* One step back, for the rows (A_i, B_i). Returns how much K has changed, or
  * infinity if the cost has overflowed. */
-static kbrs_real kbrsi_riccati_step(kbrsi_riccati *work, const kbrs_real *rows, size_t stride) {
+static kbrs_real kbrsi_riccati_step(kbrsi_riccati *work, const kbrs_real *rows) {
     const size_t p = work->states, m = work->inputs, columns = p + m;
     kbrs_real *const H = work->H, *const halves = work->PM, change = 0;
     kbrsi_fill(work->PM, 0, p * columns);
     for (size_t i = 0; i < p; i++)
         for (size_t k = 0; k < p; k++)
-            kbrsi_add_scaled(work->PM + i * columns, work->P[i * p + k], rows + k * stride,
+            kbrsi_add_scaled(work->PM + i * columns, work->P[i * p + k], rows + k * columns,
                              columns);
     for (size_t i = 0; i < p; i++)
         for (size_t j = 0; j < columns; j++)
-            kbrsi_add_scaled(H + j * columns, rows[i * stride + j], work->PM + i * columns,
+            kbrsi_add_scaled(H + j * columns, rows[i * columns + j], work->PM + i * columns,
                              columns);
     if (!(kbrsi_norm_1(H, columns * columns) < KBRSI_R(1e15))) change = KBRSI_INF;
     kbrsi_regression_reset(&work->gains, m);
@@ -15867,10 +16049,10 @@ static void kbrsi_close_row(const kbrsi_lifting *lift, const kbrs_real *row, con
 }
 
 /* A + B K, as [lifted][lifted]. */
-static void kbrsi_close_loop(const kbrsi_lifting *lift, const kbrs_real *model,
+static void kbrsi_close_loop(const kbrsi_lifting *lift, const kbrsi_model *model,
                              const kbrs_real *law, kbrs_real *closed) {
     for (size_t i = 0; i < lift->size; i++)
-        kbrsi_close_row(lift, model + i * kbrsi_model_stride(lift), law, closed + i * lift->size);
+        kbrsi_close_row(lift, kbrsi_slopes_of(model, i), law, closed + i * lift->size);
 }
 
 /* Turns a direction h into h (A + B K). */
@@ -15882,11 +16064,11 @@ static void kbrsi_pull_back(const kbrs_real *closed, size_t lifted, kbrs_real *h
 }
 
 /* The support of a model's W along h, and of the margins that each step pays besides. */
-static kbrs_real kbrsi_support_of_w(const kbrs_result *result, const kbrs_real *model,
+static kbrs_real kbrsi_support_of_w(const kbrs_result *result, const kbrsi_model *model,
                                     const kbrs_real *h) {
-    const size_t p = result->lift.size, stride = kbrsi_model_stride(&result->lift);
-    kbrs_real support = -model[p * stride] * kbrsi_ellipsoid_saving(kbrsi_ellipsoid_of(result), h);
-    for (size_t i = 0; i < p; i++) support += kbrsi_abs(h[i]) * model[(i + 1) * stride - 1];
+    const size_t p = result->lift.size;
+    kbrs_real support = -model->rho * kbrsi_ellipsoid_saving(kbrsi_ellipsoid_of(result), h);
+    for (size_t i = 0; i < p; i++) support += kbrsi_abs(h[i]) * model->w[i];
     return support +
            2 * (KBRSI_TOL_SETS + KBRSI_R(result->packed ? 1e-4 : 2e-6)) * kbrsi_norm_2(h, p);
 }
@@ -15919,26 +16101,28 @@ typedef struct {
 /* A search for a seed. */
 typedef struct {
     kbrsi_reach *reach;
-    const kbrsi_passes *passes;
+    const kbrsi_arena *arena;
     kbrs_range whole[KBRSI_MAX_AXES]; /* the cell, the target's box, and the trusted inputs */
     kbrs_range slice[KBRSI_MAX_AXES]; /* the same where the given values are those of `rest` */
     kbrs_range box[KBRSI_MAX_AXES];   /* the part on which the model is made */
     kbrsi_rest rest;
-    kbrsi_rows clear;       /* over (z, u): a side of each obstacle, and any other rows */
-    kbrsi_rows fence;       /* over z, in the given values alone: the part of the box to hold */
-    kbrs_real *model, *law; /* the law is [inputs][lifted + 1], as in a kbrs_controller */
+    kbrsi_rows clear; /* over (z, u): a side of each obstacle, and any other rows */
+    kbrsi_rows fence; /* over z, in the given values alone: the part of the box to hold */
+    kbrsi_model *model;
+    kbrs_real *law; /* [inputs][lifted + 1], as in a kbrs_controller */
     kbrsi_bound_terms *bound_terms;
     int another;       /* other parts of the held set have been found */
+    int rests;         /* a state of rest has been found */
     uint32_t spinning; /* a bit for each angle that need not come to rest */
 } kbrsi_seed;
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_seed(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+static kbrs_status kbrsi_new_seed(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_arena *arena,
                                   kbrsi_seed *seed) {
     const size_t p = reach->lift->size;
     seed->reach = reach;
-    seed->passes = passes;
-    KBRSI_NEW(seed->model, kbrs_real, kbrsi_model_size(reach->lift));
+    seed->arena = arena;
+    KBRSI_TRY(kbrsi_new_models(ctx, reach->lift, 1, &seed->model));
     KBRSI_NEW(seed->law, kbrs_real, reach->lift->frame->inputs * (p + 1));
     KBRSI_NEW(seed->bound_terms, kbrsi_bound_terms, p);
     KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(reach->lift),
@@ -15949,19 +16133,19 @@ static kbrs_status kbrsi_new_seed(kbrs_context *ctx, kbrsi_reach *reach, const k
 }
 
 /* The side of an obstacle that a state is furthest into. */
-static const kbrsi_goal *kbrsi_clearest_side(const kbrsi_passes *passes, size_t obstacle,
+static const kbrsi_goal *kbrsi_clearest_side(const kbrsi_arena *arena, size_t obstacle,
                                              const kbrs_real *from, const kbrs_real *to,
                                              size_t states) {
     const kbrsi_goal *best = NULL;
     kbrs_real least = KBRSI_INF;
-    for (size_t k = passes->first[obstacle]; k < passes->first[obstacle + 1]; k++) {
-        const kbrsi_rows *side = &passes->sides.at[k].set;
+    for (size_t k = arena->first[obstacle]; k < arena->first[obstacle + 1]; k++) {
+        const kbrsi_rows *side = &arena->sides.at[k].set;
         const kbrs_real excess =
             kbrsi_max(kbrsi_dot(side->data, from, states), kbrsi_dot(side->data, to, states)) -
             side->data[side->dim];
         if (best && excess >= least) continue;
         least = excess;
-        best = passes->sides.at + k;
+        best = arena->sides.at + k;
     }
     return best;
 }
@@ -15971,7 +16155,7 @@ static void kbrsi_clear_obstacles(kbrsi_seed *seed) {
     seed->clear.rows = 0;
     for (size_t k = 0; k < seed->reach->result->obstacle_count; k++)
         kbrsi_add_rows(&seed->clear,
-                       kbrsi_as_polytope(&kbrsi_clearest_side(seed->passes, k, at, at,
+                       kbrsi_as_polytope(&kbrsi_clearest_side(seed->arena, k, at, at,
                                                               seed->reach->lift->frame->states)
                                               ->set),
                        0);
@@ -15980,7 +16164,8 @@ static void kbrsi_clear_obstacles(kbrsi_seed *seed) {
 /* The rows over (z, u) that a seed on a box must keep to. In the scope. */
 static kbrs_status kbrsi_seed_domain(kbrs_context *ctx, const kbrsi_seed *seed,
                                      const kbrs_range *box, kbrsi_rows *domain) {
-    KBRSI_TRY(kbrsi_new_domain(ctx, seed->reach, box, seed->clear.rows, domain));
+    KBRSI_TRY(
+        kbrsi_new_domain(ctx, seed->reach, seed->arena->within, box, seed->clear.rows, domain));
     kbrsi_add_rows(domain, kbrsi_as_polytope(&seed->clear), 0);
     return KBRS_OK;
 }
@@ -16007,20 +16192,22 @@ static kbrs_status kbrsi_find_rest(kbrs_context *ctx, kbrsi_seed *seed, kbrs_rea
     }
     kbrsi_add_lifted_ranges(&set, lift);
     kbrsi_add_range(&set, columns, kbrsi_range(0, KBRSI_R(0.5)));
-    for (size_t k = 0; k < 2 * p; k++) {
-        if (seed->spinning >> k / 2 & 1) continue;
-        const kbrs_real *line = seed->model + k / 2 * (columns + 2), sign = k % 2 ? 1 : -1;
-        kbrs_real *row =
-            kbrsi_add_row(&set, loose * line[columns + 1] + KBRSI_TOL_CHECK - sign * line[columns]);
-        kbrsi_add_scaled(row, sign, line, columns);
-        row[k / 2] -= sign;
+    for (size_t i = 0; i < p; i++) {
+        const kbrsi_model *model = seed->model;
+        for (int sign = -1; sign <= 1 && !(seed->spinning >> i & 1); sign += 2) {
+            kbrs_real *row = kbrsi_add_row(&set, loose * model->w[i] + KBRSI_TOL_CHECK -
+                                                     KBRSI_R(sign) * model->c[i]);
+            kbrsi_add_scaled(row, KBRSI_R(sign), kbrsi_slopes_of(model, i), columns);
+            row[i] -= KBRSI_R(sign);
+        }
     }
-    for (size_t k = 0; k < 2 * d; k++) {
-        kbrs_real *row =
-            kbrsi_add_row(&set, k % 2 ? seed->slice[k / 2].hi : -seed->slice[k / 2].lo);
-        row[kbrsi_column_of(lift, k / 2)] = k % 2 ? 1 : -1;
-        row[columns + 1 + k / 2] = kbrsi_radius(seed->slice[k / 2]);
-        c[columns + 1 + k / 2] = k / 2 < moved ? 1 : KBRSI_R(0.25);
+    for (size_t j = 0; j < d; j++) {
+        for (int sign = -1; sign <= 1; sign += 2) {
+            kbrs_real *row = kbrsi_add_row(&set, sign > 0 ? seed->slice[j].hi : -seed->slice[j].lo);
+            row[kbrsi_column_of(lift, j)] = KBRSI_R(sign);
+            row[columns + 1 + j] = kbrsi_radius(seed->slice[j]);
+        }
+        c[columns + 1 + j] = j < moved ? 1 : KBRSI_R(0.25);
     }
     c[columns] = 4 * KBRSI_R(d);
     const kbrs_polytope rows = kbrsi_as_polytope(&set);
@@ -16148,20 +16335,19 @@ static void kbrsi_add_usual_cost(const kbrsi_lifting *lift, const kbrsi_rest *re
 /* The linear-quadratic regulator of a model round the states of rest. It does not steer the states
  * in `free_states`. */
 static kbrs_status kbrsi_find_law(kbrs_context *ctx, const kbrsi_lifting *lift,
-                                  const kbrs_real *model, const kbrsi_rest *rest,
+                                  const kbrsi_model *model, const kbrsi_rest *rest,
                                   uint32_t free_states, kbrs_real effort, kbrs_real *law) {
-    const size_t n = lift->frame->states, p = lift->size, m = lift->frame->inputs,
-                 stride = kbrsi_model_stride(lift);
+    const size_t n = lift->frame->states, p = lift->size, m = lift->frame->inputs;
     kbrsi_riccati work;
     KBRSI_TRY(kbrsi_new_riccati(ctx, p, m, &work));
-    KBRSI_LOCAL(rows, kbrs_real, p * stride);
-    kbrsi_copy(rows, model, p * stride);
+    KBRSI_LOCAL(rows, kbrs_real, p * model->columns);
+    kbrsi_copy(rows, model->AB, p * model->columns);
     for (size_t j = 0; j < n; j++)
         for (size_t i = 0; (free_states | lift->frame->given) >> j & 1 && i < p; i++)
-            rows[i * stride + j] = 0;
+            rows[i * model->columns + j] = 0;
     for (size_t round = 0; round < 1000; round++) {
         kbrsi_add_usual_cost(lift, rest, effort, &work);
-        const kbrs_real change = kbrsi_riccati_step(&work, rows, stride);
+        const kbrs_real change = kbrsi_riccati_step(&work, rows);
         if (change == KBRSI_INF ||
             (round > 2 * p && change < KBRSI_R(1e-5) * kbrsi_norm_1(work.K, p * m)))
             break;
@@ -16180,7 +16366,7 @@ static kbrs_status kbrsi_find_law(kbrs_context *ctx, const kbrsi_lifting *lift,
 }
 
 /* The closed loop of the states that move; the given values' rows and columns are zero. */
-static void kbrsi_close_moving_loop(const kbrsi_lifting *lift, const kbrs_real *model,
+static void kbrsi_close_moving_loop(const kbrsi_lifting *lift, const kbrsi_model *model,
                                     const kbrs_real *law, kbrs_real *closed) {
     kbrsi_close_loop(lift, model, law, closed);
     for (size_t j = 0; j < lift->frame->states; j++)
@@ -16368,9 +16554,10 @@ static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, con
     return status == KBRS_NO_MEMORY || status == KBRS_CANCELLED ? status : KBRS_INFEASIBLE;
 }
 
-/* Whether the cells cover a box of states. */
-static kbrs_status kbrsi_covered(kbrs_context *ctx, const kbrsi_reach *reach,
-                                 const kbrs_range *states, int *covered) {
+/* The review of a policy that is done once the cells cover its home. KBRS_INFEASIBLE if that takes
+ * too long. */
+static kbrs_status kbrsi_review_return(kbrs_context *ctx, kbrsi_reach *reach,
+                                       kbrsi_policy *policy) {
     const size_t n = reach->lift->frame->states;
     kbrs_range box[KBRSI_VERTEX_DIM];
     kbrsi_growth growth;
@@ -16378,13 +16565,14 @@ static kbrs_status kbrsi_covered(kbrs_context *ctx, const kbrsi_reach *reach,
     KBRSI_LOCAL(cells, const kbrsi_cell_of_union *, reach->cells.count);
     KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, 0, &growth.cuts));
     kbrsi_unit_box(box, KBRSI_VERTEX_DIM);
-    memcpy(box, states, n * sizeof *box);
+    memcpy(box, policy->home, n * sizeof *box);
     for (; growth.count < reach->cells.count; growth.count++)
         cells[growth.count] = reach->cells.at + growth.count;
     growth.cells = cells;
     const kbrs_status status = kbrsi_grow_in_union(ctx, &growth, box);
-    *covered = status == KBRS_OK;
-    return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+    policy->done = status == KBRS_OK;
+    if (status == KBRS_NO_MEMORY) return status;
+    return policy->done || policy->growing.rounds < KBRSI_RETURNS ? KBRS_OK : KBRS_INFEASIBLE;
 }
 
 /* Goes backwards from the middle of the seed's box until the pieces cover that. Leaves them in the
@@ -16392,11 +16580,10 @@ static kbrs_status kbrsi_covered(kbrs_context *ctx, const kbrsi_reach *reach,
 static kbrs_status kbrsi_return_to_seed(kbrs_context *ctx, const kbrsi_seed *seed) {
     kbrsi_reach *reach = seed->reach;
     const size_t n = reach->lift->frame->states;
-    const kbrsi_policy filling = kbrsi_filling(seed->passes);
+    kbrsi_policy policy = kbrsi_filling(seed->arena);
     const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
     kbrs_range box[KBRS_MAX_STATES];
-    kbrs_status status = KBRS_OK;
-    int covered = 0, added = 1;
+
     kbrsi_rows set;
     kbrsi_goal goal;
     KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, 2 * n, &set));
@@ -16409,13 +16596,10 @@ static kbrs_status kbrsi_return_to_seed(kbrs_context *ctx, const kbrsi_seed *see
                              kbrsi_ellipsoid_of(reach->result), &goal));
     memcpy(goal.box, box, n * sizeof *box);
     KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
-    for (size_t round = 0; round < KBRSI_RETURNS && added && !covered && status == KBRS_OK;
-         round++) {
-        status = kbrsi_add_round(ctx, reach, &filling, &added);
-        if (status == KBRS_OK) status = kbrsi_advance_goals(ctx, reach, NULL);
-        if (status == KBRS_OK) status = KBRSI_SCOPED(kbrsi_covered(ctx, reach, box, &covered));
-    }
-    if (status == KBRS_OK && covered) return KBRS_OK;
+    policy.review = kbrsi_review_return;
+    policy.home = box;
+    const kbrs_status status = kbrsi_step_backwards(ctx, reach, &policy);
+    if (policy.done) return status;
     kbrsi_roll_back(ctx, reach, before);
     kbrsi_discard_goals(ctx, &reach->goals);
     while (reach->cells.count > 0)
@@ -16496,7 +16680,7 @@ static kbrs_status kbrsi_measure_need(kbrs_context *ctx, kbrsi_seed *seed, kbrs_
     const size_t p = lift->size, first = kbrsi_box_rows(lift->frame);
     kbrsi_rows domain;
     KBRSI_TRY(kbrsi_seed_domain(ctx, seed, seed->box, &domain));
-    const size_t end = domain.rows - seed->clear.rows - seed->reach->confine.rows;
+    const size_t end = domain.rows - seed->clear.rows - seed->arena->within.rows;
     KBRSI_LOCAL(closed, kbrs_real, p * p);
     kbrsi_close_moving_loop(lift, seed->model, seed->law, closed);
     seed->fence.rows = 0;
@@ -16569,7 +16753,7 @@ static kbrs_status kbrsi_narrow_seed_box(kbrs_context *ctx, kbrsi_seed *seed, in
         if (widens && choice->reach[j] >= kbrsi_radius(seed->slice[j])) continue;
         if (j < frame->axes) trial.reach[j] *= widens ? 1 / KBRSI_R(0.6) : KBRSI_R(0.6);
         KBRSI_TRY(kbrsi_judge_seed_box(ctx, seed, &trial));
-        /* An axis that hardly matters must not take every turn. */
+        /* An axis that hardly matters must not be chosen every time. */
         if (!(trial.need < best.need) ||
             (j < frame->axes && trial.need > KBRSI_R(0.97) * choice->need))
             continue;
@@ -16678,6 +16862,7 @@ static kbrs_status kbrsi_try_rests(kbrs_context *ctx, kbrsi_seed *seed, int may_
         kbrs_real effort = 0;
         if (status == KBRS_INFEASIBLE) continue;
         KBRSI_TRY(status);
+        seed->rests = 1;
         const int unsampled = kbrsi_largest_hole(&reach->atlas, seed->box, notes->next);
         status = notes->switched || seed->spinning
                      ? kbrsi_seed_by_return(ctx, seed)
@@ -16730,14 +16915,14 @@ static kbrs_status kbrsi_guide_across_cells(kbrs_context *ctx, kbrsi_seed *seed,
 
 /* Leaves the pieces of the seeds in the result, with their goals as the reach's, or else the cause
  * in its notes. With `anchors` they are the first seeds, and are listed there. */
-static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
-                                   const kbrsi_passes *passes, kbrsi_anchors *anchors) {
+static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_arena *arena,
+                                   kbrsi_anchors *anchors) {
     kbrs_result *result = reach->result;
     const kbrsi_frame *frame = &result->frame;
     const size_t before = result->records.count;
     kbrs_range cell[KBRSI_MAX_AXES], trusted[KBRSI_MAX_AXES];
     KBRSI_LOCAL(seed, kbrsi_seed, 1);
-    KBRSI_TRY(kbrsi_new_seed(ctx, reach, passes, seed));
+    KBRSI_TRY(kbrsi_new_seed(ctx, reach, arena, seed));
     seed->another = !anchors;
     kbrsi_unit_box(cell, KBRSI_MAX_AXES);
     for (size_t j = 0; j < frame->states; j++)
@@ -16755,8 +16940,7 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
         if (!kbrsi_bounded(kbrsi_target_of(result->problem.state + j)) &&
             !kbrsi_follows_given(&result->problem, j))
             seed->spinning |= frame->wrapped & UINT32_C(1) << j;
-    if (seed->spinning && result->notes.cause == KBRSI_NO_REST)
-        KBRSI_TRY(kbrsi_seed_cell(ctx, seed, cell, 0, anchors));
+    if (seed->spinning && !seed->rests) KBRSI_TRY(kbrsi_seed_cell(ctx, seed, cell, 0, anchors));
     if (anchors && anchors->count > 1)
         KBRSI_TRY(KBRSI_SCOPED(
             kbrsi_guide_across_cells(ctx, seed, cell, anchors->at + anchors->count / 2)));
@@ -16769,12 +16953,12 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach,
 /* The same for another part of the held set. It starts with no cells, so that a failure spoils
  * none, and its pieces fit max_bytes all or not at all. */
 static kbrs_status kbrsi_find_another_seed(kbrs_context *ctx, kbrsi_reach *reach,
-                                           const kbrsi_passes *passes) {
+                                           const kbrsi_arena *arena) {
     kbrs_result *result = reach->result;
     const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
     const kbrsi_union earlier = reach->cells;
     KBRSI_OPEN(reach->cells, kbrsi_cell_of_union);
-    const kbrs_status status = KBRSI_SCOPED(kbrsi_find_seed(ctx, reach, passes, NULL));
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_find_seed(ctx, reach, arena, NULL));
     const kbrsi_union found = reach->cells;
     reach->cells = earlier;
     if (status != KBRS_OK ||
@@ -16798,7 +16982,7 @@ typedef struct {
     kbrs_real *point;  /* (z, u), at the centre of the tube */
     kbrs_real *law;    /* as in a kbrs_controller */
     kbrs_range *box;   /* [axes] */
-    kbrs_real *model;  /* on that box */
+    kbrsi_model model; /* on that box */
     kbrs_real *closed; /* its A + B K */
 } kbrsi_station;
 
@@ -16826,7 +17010,7 @@ static kbrs_real kbrsi_tube_along(const kbrsi_tube *tube, size_t steps, const kb
     kbrs_real support = 0, earlier[KBRS_MAX_STATES];
     kbrsi_copy(earlier, h, n);
     while (steps-- > 0) {
-        support += kbrsi_support_of_w(tube->result, tube->stations[steps].model, earlier);
+        support += kbrsi_support_of_w(tube->result, &tube->stations[steps].model, earlier);
         kbrsi_pull_back(tube->stations[steps].closed, n, earlier);
     }
     for (size_t j = 0; j < n; j++) support += kbrsi_abs(earlier[j]) * tube->radii[j];
@@ -16849,7 +17033,7 @@ static size_t kbrsi_pieces_to_come(const kbrsi_lanes *lanes) {
 
 static size_t kbrsi_station_size(const kbrsi_frame *frame) {
     const size_t n = frame->states, d = frame->axes;
-    return 3 * d + frame->inputs * (n + 1) + n * (d + 2) + 1 + n * n;
+    return 3 * d + frame->inputs * (n + 1) + n * (d + 2) + n * n;
 }
 
 /* Stations in one block of the scope at `depth`. */
@@ -16865,14 +17049,15 @@ static kbrs_status kbrsi_new_stations(kbrs_context *ctx, const kbrsi_frame *fram
         (*stations)[k].box = (kbrs_range *)(void *)(room + d);
         (*stations)[k].law = room + 3 * d;
         (*stations)[k].closed = (*stations)[k].law + frame->inputs * (n + 1);
-        (*stations)[k].model = (*stations)[k].closed + n * n;
+        (*stations)[k].model = kbrsi_model_in((*stations)[k].closed + n * n, n, d);
     }
     return KBRS_OK;
 }
 
-static void kbrsi_copy_station(const kbrsi_frame *frame, const kbrsi_station *to,
+static void kbrsi_copy_station(const kbrsi_frame *frame, kbrsi_station *to,
                                const kbrsi_station *from) {
     kbrsi_copy(to->point, from->point, kbrsi_station_size(frame));
+    to->model.rho = from->model.rho;
 }
 
 /* Moves a station by whole turns into the chart. */
@@ -16889,14 +17074,6 @@ static void kbrsi_chart_station(const kbrsi_frame *frame, const kbrsi_station *s
             law[0] -= law[1 + j] * shift;
         }
     }
-}
-
-/* Where a model takes a (z, u). */
-static void kbrsi_apply_model(const kbrsi_lifting *lift, const kbrs_real *model,
-                              const kbrs_real *point, kbrs_real *next) {
-    const size_t columns = kbrsi_columns(lift);
-    for (size_t i = 0; i < lift->size; i++, model += columns + 2)
-        next[i] = kbrsi_dot(model, point, columns) + model[columns];
 }
 
 /* A copy of a goal in the scope, moved by the whole turns that bring it nearest to a state. The
@@ -16929,20 +17106,21 @@ static kbrs_status kbrsi_goal_near(kbrs_context *ctx, const kbrsi_reach *reach,
 /* The model at a station in the chart, with the side of each obstacle that its step passes best.
  * KBRS_INFEASIBLE if the data does not support it. Allocates in the scope. */
 static kbrs_status kbrsi_localise_station(kbrs_context *ctx, const kbrsi_reach *reach,
-                                          const kbrsi_passes *passes, const kbrsi_station *station,
+                                          const kbrsi_arena *arena, const kbrsi_station *station,
                                           kbrsi_bound_terms *terms, kbrsi_local_model *local) {
     const size_t obstacles = reach->result->obstacle_count;
     kbrs_real next[KBRS_MAX_STATES];
     kbrsi_rows domain;
-    KBRSI_LOCAL(model, kbrs_real, kbrsi_model_size(reach->lift));
+    kbrsi_model *model = NULL;
+    KBRSI_TRY(kbrsi_new_models(ctx, reach->lift, 1, &model));
     KBRSI_LOCAL(sides, const kbrsi_goal *, obstacles + 1);
     if (kbrsi_support_on(&reach->atlas, station->box) < 1 ||
         !kbrsi_model_on(&reach->atlas, station->box, model, terms))
         return KBRS_INFEASIBLE;
-    kbrsi_apply_model(reach->lift, model, station->point, next);
-    KBRSI_TRY(kbrsi_new_domain(ctx, reach, station->box, obstacles, &domain));
+    kbrsi_apply_model(model, station->point, next);
+    KBRSI_TRY(kbrsi_new_domain(ctx, reach, arena->within, station->box, obstacles, &domain));
     for (size_t k = 0; k < obstacles; k++) {
-        sides[k] = kbrsi_clearest_side(passes, k, station->point, next, reach->lift->size);
+        sides[k] = kbrsi_clearest_side(arena, k, station->point, next, reach->lift->size);
         kbrsi_add_rows(&domain, kbrsi_as_polytope(&sides[k]->set), 0);
     }
     local->model = model;
@@ -16972,7 +17150,7 @@ static kbrs_status kbrsi_band_round_law(kbrs_context *ctx, const kbrsi_frame *fr
 /* Adds a lane's next piece, of about so many rows at most, and makes its goal the lane's.
  * KBRS_INFEASIBLE if it is empty, or does not fit max_bytes. */
 static kbrs_status kbrsi_add_lane_piece(kbrs_context *ctx, kbrsi_reach *reach,
-                                        const kbrsi_passes *passes, size_t rows, kbrsi_lane *lane) {
+                                        const kbrsi_arena *arena, size_t rows, kbrsi_lane *lane) {
     kbrs_result *result = reach->result;
     const kbrsi_station *station = lane->tube.stations + --lane->left;
     const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
@@ -16983,8 +17161,8 @@ static kbrs_status kbrsi_add_lane_piece(kbrs_context *ctx, kbrsi_reach *reach,
     int added = 0;
     KBRSI_LOCAL(terms, kbrsi_bound_terms, reach->lift->size);
     kbrsi_chart_station(&result->frame, station);
-    KBRSI_TRY(kbrsi_localise_station(ctx, reach, passes, station, terms, &local));
-    kbrsi_apply_model(reach->lift, local.model, station->point, next);
+    KBRSI_TRY(kbrsi_localise_station(ctx, reach, arena, station, terms, &local));
+    kbrsi_apply_model(local.model, station->point, next);
     KBRSI_TRY(kbrsi_goal_near(ctx, reach, &lane->goal, next, &goal));
     KBRSI_TRY(kbrsi_band_round_law(ctx, &result->frame, station->law, &band));
     const kbrsi_shaping shaping = {station->law,   kbrsi_as_polytope(&band), rows,
@@ -17032,7 +17210,7 @@ static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach,
         if (lane->left == 0) continue;
         KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, result->problem.horizon));
         const kbrs_status status =
-            KBRSI_SCOPED(kbrsi_add_lane_piece(ctx, reach, policy->passes, rows, lane));
+            KBRSI_SCOPED(kbrsi_add_lane_piece(ctx, reach, policy->arena, rows, lane));
         if (status == KBRS_INFEASIBLE) lane->left = 0;
         else KBRSI_TRY(status);
         if (status == KBRS_OK && lanes->widens)
@@ -17061,7 +17239,7 @@ typedef struct kbrsi_ladder {
     kbrs_real scale, rise; /* of the last rung, and from each to the next */
     size_t left, flights;
     kbrs_range box[KBRSI_MAX_AXES];
-    kbrs_real *model;
+    kbrsi_model *model;
     kbrsi_rows domain;
     kbrsi_rows rows;   /* over (z, u), for a rung of the scale zero */
     kbrs_real *slopes; /* of their bounds, by the scale */
@@ -17130,16 +17308,17 @@ static kbrs_status kbrsi_judge_foot(kbrs_context *ctx, kbrsi_seed *seed, const k
                                     kbrs_real height, kbrs_real *need) {
     const kbrsi_atlas *atlas = &seed->reach->atlas;
     const kbrsi_frame *frame = atlas->lift->frame;
-    const size_t size = kbrsi_model_size(atlas->lift), stride = kbrsi_model_stride(atlas->lift);
+
     const kbrs_real *rest = anchor->rest.point;
     kbrs_range top[KBRSI_MAX_AXES];
-    KBRSI_LOCAL(model, kbrs_real, size);
+    kbrsi_model at_top;
+    KBRSI_TRY(kbrsi_new_model(ctx, atlas->lift, &at_top));
     *need = KBRSI_INF;
     kbrsi_scale_box(frame, rest, anchor->goal.box, height, top);
     const kbrs_real wanted = kbrsi_volume_of(top, frame->states);
     if (!kbrsi_narrow_to_support(atlas, top) ||
         kbrsi_volume_of(top, frame->states) < KBRSI_R(0.7) * wanted ||
-        !kbrsi_model_on(atlas, top, model, seed->bound_terms))
+        !kbrsi_model_on(atlas, top, &at_top, seed->bound_terms))
         return KBRS_OK;
     for (size_t j = 0; j < frame->axes; j++) {
         seed->box[j] = kbrsi_range(rest[j] + (top[j].lo - rest[j]) / height,
@@ -17148,10 +17327,10 @@ static kbrs_status kbrsi_judge_foot(kbrs_context *ctx, kbrsi_seed *seed, const k
     if (kbrsi_support_on(atlas, seed->box) < 1 ||
         !kbrsi_model_on(atlas, seed->box, seed->model, seed->bound_terms))
         return KBRS_OK;
-    seed->model[size - 1] *= KBRSI_FOOT_CAUTION;
+    seed->model->rho *= KBRSI_FOOT_CAUTION;
     for (size_t i = 0; i < frame->states; i++) {
-        kbrs_real *w = seed->model + (i + 1) * stride - 1;
-        *w = kbrsi_max(*w * KBRSI_FOOT_CAUTION, model[(i + 1) * stride - 1] / height) +
+        kbrs_real *w = seed->model->w + i;
+        *w = kbrsi_max(*w * KBRSI_FOOT_CAUTION, at_top.w[i] / height) +
              KBRSI_FOOT_RISE * kbrsi_radius(seed->box[i]);
     }
     KBRSI_TRY(kbrsi_shrink_domain(ctx, seed, top, height));
@@ -17177,13 +17356,12 @@ static kbrs_status kbrsi_list_corners(kbrs_context *ctx, const kbrsi_reach *reac
 }
 
 /* Finds the foot of the tallest ladder, as one more seed. KBRS_INFEASIBLE if there is none. */
-static kbrs_status kbrsi_find_foot(kbrs_context *ctx, kbrsi_reach *reach,
-                                   const kbrsi_passes *passes, const kbrsi_anchor *anchor,
-                                   kbrsi_ladder *ladder) {
+static kbrs_status kbrsi_find_foot(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_arena *arena,
+                                   const kbrsi_anchor *anchor, kbrsi_ladder *ladder) {
     const int any_input = kbrsi_simplifies(reach);
     kbrs_status status = KBRS_INFEASIBLE;
     KBRSI_LOCAL(seed, kbrsi_seed, 1);
-    KBRSI_TRY(kbrsi_new_seed(ctx, reach, passes, seed));
+    KBRSI_TRY(kbrsi_new_seed(ctx, reach, arena, seed));
     seed->rest = anchor->rest;
     for (size_t j = reach->lift->size; j < reach->lift->frame->axes; j++)
         seed->rest.widths[j] *= anchor->effort;
@@ -17210,17 +17388,18 @@ static kbrs_status kbrsi_find_foot(kbrs_context *ctx, kbrsi_reach *reach,
 
 /* Appends the rows that put z in the foot, scaled about rest, and those that put every successor in
  * one `rise` less. Their bounds are for the scale zero. */
-static void kbrsi_add_rung_rows(const kbrsi_reach *reach, kbrsi_ladder *ladder) {
+static void kbrsi_add_rung_rows(kbrsi_ladder *ladder) {
     const kbrsi_rows *foot = &ladder->foot.set;
     const size_t n = foot->dim, first = ladder->rows.rows;
     kbrsi_add_rows(&ladder->rows, kbrsi_as_polytope(foot), 0);
-    kbrsi_add_preimage(&ladder->rows, &ladder->foot, ladder->model, n, reach->lift->frame->inputs);
-    for (size_t i = 0; i < 2 * foot->rows; i++) {
-        const kbrs_real *from = kbrsi_row(foot, i % foot->rows);
-        kbrs_real *row = kbrsi_row(&ladder->rows, first + i);
-        const kbrs_real room = ladder->slopes[first + i] =
-            from[n] - kbrsi_dot(from, ladder->rest.point, n);
-        row[ladder->rows.dim] -= room * (i < foot->rows ? 1 - ladder->slack : 1 + ladder->rise);
+    kbrsi_add_preimage(&ladder->rows, &ladder->foot, ladder->model);
+    for (size_t i = 0; i < foot->rows; i++) {
+        const size_t now = first + i, next = now + foot->rows;
+        const kbrs_real room =
+            kbrsi_row(foot, i)[n] - kbrsi_dot(kbrsi_row(foot, i), ladder->rest.point, n);
+        ladder->slopes[now] = ladder->slopes[next] = room;
+        kbrsi_row(&ladder->rows, now)[ladder->rows.dim] -= room * (1 - ladder->slack);
+        kbrsi_row(&ladder->rows, next)[ladder->rows.dim] -= room * (1 + ladder->rise);
     }
 }
 
@@ -17231,7 +17410,7 @@ static void kbrsi_lay_flight(const kbrsi_reach *reach, kbrsi_ladder *ladder) {
     ladder->rows.rows = 0;
     kbrsi_add_rows(&ladder->rows, kbrsi_as_polytope(&ladder->domain), 0);
     kbrsi_fill(ladder->slopes, 0, ladder->rows.rows);
-    kbrsi_add_rung_rows(reach, ladder);
+    kbrsi_add_rung_rows(ladder);
     for (size_t i = ladder->domain.rows; i < ladder->rows.rows; i++)
         kbrsi_row(&ladder->rows, i)[d] -=
             kbrsi_margin(reach->result, kbrsi_row(&ladder->rows, i), d) / 3;
@@ -17331,10 +17510,10 @@ static kbrs_status kbrsi_prune_flight(kbrs_context *ctx, const kbrsi_reach *reac
 
 /* Plans a flight that goes on to the scale `top`. KBRS_INFEASIBLE if there is none. */
 static kbrs_status kbrsi_plan_flight(kbrs_context *ctx, kbrsi_reach *reach,
-                                     const kbrsi_passes *passes, kbrs_real top,
+                                     const kbrsi_arena *arena, kbrs_real top,
                                      kbrsi_ladder *ladder) {
     const kbrsi_frame *frame = reach->lift->frame;
-    const kbrsi_station station = {ladder->rest.point, NULL, ladder->box, NULL, NULL};
+    const kbrsi_station station = {ladder->rest.point, NULL, ladder->box, *ladder->model, NULL};
     kbrsi_local_model local;
     KBRSI_LOCAL(terms, kbrsi_bound_terms, frame->states);
     kbrsi_scale_box(frame, ladder->rest.point, ladder->foot.box, top + 2 * ladder->slack,
@@ -17344,8 +17523,8 @@ static kbrs_status kbrsi_plan_flight(kbrs_context *ctx, kbrsi_reach *reach,
             kbrsi_overlap(ladder->box[j], kbrsi_pad(kbrsi_exactly(ladder->rest.point[j]),
                                                     KBRSI_R(1.5) * top * ladder->rest.widths[j]));
     if (!kbrsi_narrow_to_support(&reach->atlas, ladder->box)) return KBRS_INFEASIBLE;
-    KBRSI_TRY(kbrsi_localise_station(ctx, reach, passes, &station, terms, &local));
-    kbrsi_copy(ladder->model, local.model, kbrsi_model_size(reach->lift));
+    KBRSI_TRY(kbrsi_localise_station(ctx, reach, arena, &station, terms, &local));
+    kbrsi_copy_model(ladder->model, local.model);
     ladder->domain.rows = 0;
     kbrsi_add_rows(&ladder->domain, local.domain, 0);
     kbrsi_add_scaled_rows(&ladder->domain, frame, &reach->result->limits);
@@ -17356,7 +17535,7 @@ static kbrs_status kbrsi_plan_flight(kbrs_context *ctx, kbrsi_reach *reach,
 }
 
 /* Adds the next rung, after planning a flight if need be. KBRS_INFEASIBLE at the top. */
-static kbrs_status kbrsi_add_rung(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+static kbrs_status kbrsi_add_rung(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_arena *arena,
                                   kbrsi_ladder *ladder) {
     kbrs_result *result = reach->result;
     const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
@@ -17366,7 +17545,7 @@ static kbrs_status kbrsi_add_rung(kbrs_context *ctx, kbrsi_reach *reach, const k
     for (unsigned tries = 0; ladder->left == 0; tries++) {
         if (tries == 4 || ladder->flights == 3 * (size_t)KBRSI_FLIGHTS) return KBRS_INFEASIBLE;
         const kbrs_real top = ladder->scale * (1 + usual * kbrsi_raise(KBRSI_R(0.5), tries));
-        const kbrs_status status = KBRSI_SCOPED(kbrsi_plan_flight(ctx, reach, passes, top, ladder));
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_plan_flight(ctx, reach, arena, top, ladder));
         if (status == KBRS_NO_MEMORY) return status;
         ladder->flights += status == KBRS_OK;
     }
@@ -17413,7 +17592,7 @@ static kbrs_status kbrsi_climb_ladder(kbrs_context *ctx, kbrsi_reach *reach,
     kbrsi_ladder *ladder = policy->ladder;
     if (ladder->open) {
         KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, reach->result->problem.horizon));
-        const kbrs_status status = KBRSI_SCOPED(kbrsi_add_rung(ctx, reach, policy->passes, ladder));
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_add_rung(ctx, reach, policy->arena, ladder));
         if (status != KBRS_INFEASIBLE)
             return status == KBRS_OK ? kbrsi_claim_stored(ctx, reach, first) : status;
         ladder->open = 0;
@@ -17427,16 +17606,16 @@ static kbrs_status kbrsi_climb_ladder(kbrs_context *ctx, kbrsi_reach *reach,
 
 /* Adds the foot of a ladder to the seeds, if it finds one. Allocates in the scope. */
 static kbrs_status kbrsi_open_ladder(kbrs_context *ctx, kbrsi_reach *reach,
-                                     const kbrsi_passes *passes, const kbrsi_anchor *anchor,
+                                     const kbrsi_arena *arena, const kbrsi_anchor *anchor,
                                      kbrsi_ladder *ladder) {
     kbrs_result *result = reach->result;
     const kbrsi_frame *frame = &result->frame;
     const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
     const size_t domain = kbrsi_box_rows(frame) + reach->atlas.domain.rows +
                           result->obstacle_count + result->limits.rows;
-    KBRSI_NEW(ladder->model, kbrs_real, kbrsi_model_size(reach->lift));
+    KBRSI_TRY(kbrsi_new_models(ctx, reach->lift, 1, &ladder->model));
     KBRSI_NEW(ladder->law, kbrs_real, frame->inputs * (frame->states + 1));
-    kbrs_status status = KBRSI_SCOPED(kbrsi_find_foot(ctx, reach, passes, anchor, ladder));
+    kbrs_status status = KBRSI_SCOPED(kbrsi_find_foot(ctx, reach, arena, anchor, ladder));
     if (status == KBRS_OK) status = kbrsi_fit_or_roll_back(ctx, reach, before);
     if (status != KBRS_OK) return status == KBRS_INFEASIBLE ? KBRS_OK : status;
     result->seeds = result->records.count;
@@ -17464,14 +17643,14 @@ static kbrs_status kbrsi_open_ladder(kbrs_context *ctx, kbrsi_reach *reach,
 
 typedef struct {
     const kbrsi_reach *reach;
-    const kbrsi_passes *passes;
+    const kbrsi_arena *arena;
     kbrsi_rest end;      /* where to arrive, and within about what widths */
     kbrs_real room;      /* the share of each input's half-width to leave unused */
     kbrs_real clearance; /* from the other rows */
     kbrsi_rows limits;   /* over (z, u), drawn in by those */
     size_t steps;
-    kbrs_real *points, *trial;        /* [steps + 1][axes]: the plan, and a change to it */
-    kbrs_real *models, *trial_models; /* [steps][model] */
+    kbrs_real *points, *trial;          /* [steps + 1][axes]: the plan, and a change to it */
+    kbrsi_model *models, *trial_models; /* [steps + 1] */
     kbrs_real *gains; /* [steps][states + 1][inputs]: the K of each step, for (dz, 1) */
     kbrs_real miss;   /* the largest excess of the plan: of a row, or over a width at its end */
     kbrsi_bound_terms *terms;
@@ -17479,7 +17658,8 @@ typedef struct {
 } kbrsi_planner;
 
 /* The model at a point. Outside the limits, it is that at the nearest point within. */
-static int kbrsi_model_at(const kbrsi_planner *planner, const kbrs_real *point, kbrs_real *model) {
+static int kbrsi_model_at(const kbrsi_planner *planner, const kbrs_real *point,
+                          kbrsi_model *model) {
     const kbrsi_lifting *lift = planner->reach->lift;
     const size_t n = lift->size, d = lift->frame->axes;
     kbrs_range box[KBRSI_MAX_AXES];
@@ -17494,7 +17674,7 @@ static int kbrsi_model_at(const kbrsi_planner *planner, const kbrs_real *point, 
     }
     if (!kbrsi_model_on(&planner->reach->atlas, box, model, planner->terms)) return 0;
     for (size_t i = 0; i < n; i++)
-        model[i * (d + 2) + d] += turns[i] - kbrsi_dot(model + i * (d + 2), turns, n);
+        model->c[i] += turns[i] - kbrsi_dot(kbrsi_slopes_of(model, i), turns, n);
     return 1;
 }
 
@@ -17539,7 +17719,7 @@ static void kbrsi_add_point_cost(const kbrsi_planner *planner, const kbrs_real *
          i++) {
         const int avoids = i >= planner->limits.rows;
         const kbrsi_rows *set =
-            avoids ? &kbrsi_clearest_side(planner->passes, i - planner->limits.rows, at, at, n)->set
+            avoids ? &kbrsi_clearest_side(planner->arena, i - planner->limits.rows, at, at, n)->set
                    : &planner->limits;
         const kbrs_real *row = kbrsi_row(set, avoids ? 0 : i);
         const kbrs_real excess =
@@ -17556,7 +17736,7 @@ static void kbrsi_add_point_cost(const kbrsi_planner *planner, const kbrs_real *
  * it runs the plan's own inputs. */
 static kbrsi_cost kbrsi_roll_out(const kbrsi_planner *planner, kbrs_real share) {
     const kbrsi_lifting *lift = planner->reach->lift;
-    const size_t n = lift->size, m = lift->frame->inputs, d = n + m, size = kbrsi_model_size(lift);
+    const size_t n = lift->size, m = lift->frame->inputs, d = n + m;
     const kbrsi_cost lost = {KBRSI_INF, KBRSI_INF, NULL};
     kbrsi_cost cost = {0, 0, NULL};
     kbrsi_copy(planner->trial, planner->points, n);
@@ -17567,10 +17747,10 @@ static kbrsi_cost kbrsi_roll_out(const kbrsi_planner *planner, kbrs_real share) 
         for (size_t i = 0; i <= n && share > 0; i++)
             kbrsi_add_scaled(point + n, i < n ? old[i] - point[i] : -share, gains + i * m, m);
         if (!(kbrsi_norm_1(point, d) < 1000) ||
-            !kbrsi_model_at(planner, point, planner->trial_models + k * size))
+            !kbrsi_model_at(planner, point, planner->trial_models + k))
             return lost;
         kbrsi_add_point_cost(planner, point, k, &cost);
-        kbrsi_apply_model(lift, planner->trial_models + k * size, point, point + d);
+        kbrsi_apply_model(planner->trial_models + k, point, point + d);
     }
     kbrsi_copy(planner->trial + planner->steps * d + n, planner->end.point + n, m);
     kbrsi_add_point_cost(planner, planner->trial + planner->steps * d, planner->steps, &cost);
@@ -17578,7 +17758,8 @@ static kbrsi_cost kbrsi_roll_out(const kbrsi_planner *planner, kbrs_real share) 
 }
 
 static void kbrsi_accept_trial(kbrsi_planner *planner, const kbrsi_cost *cost) {
-    kbrs_real *const points = planner->points, *const models = planner->models;
+    kbrs_real *const points = planner->points;
+    kbrsi_model *const models = planner->models;
     planner->points = planner->trial;
     planner->models = planner->trial_models;
     planner->trial = points;
@@ -17589,7 +17770,7 @@ static void kbrsi_accept_trial(kbrsi_planner *planner, const kbrsi_cost *cost) {
 /* The gains that minimise the quadratic model of the cost, with `damping` on changes of input. */
 static void kbrsi_find_gains(kbrsi_planner *planner, kbrs_real damping) {
     const kbrsi_lifting *lift = planner->reach->lift;
-    const size_t n = lift->size, m = lift->frame->inputs, d = n + m, size = kbrsi_model_size(lift);
+    const size_t n = lift->size, m = lift->frame->inputs, d = n + m;
     kbrsi_riccati *riccati = &planner->riccati;
     kbrs_real *const rows = planner->gains + planner->steps * (n + 1) * m; /* [n + 1][d + 1] */
     kbrsi_fill(riccati->P, 0, (n + 1) * (n + 1));
@@ -17598,12 +17779,12 @@ static void kbrsi_find_gains(kbrsi_planner *planner, kbrs_real damping) {
     for (size_t k = planner->steps + 1; k-- > 0;) {
         kbrsi_cost cost = {0, 0, riccati};
         for (size_t i = 0; i < n && k < planner->steps; i++) {
-            kbrsi_copy(rows + i * (d + 1), planner->models + k * size + i * (d + 2), n);
-            kbrsi_copy(rows + i * (d + 1) + n + 1, planner->models + k * size + i * (d + 2) + n, m);
+            kbrsi_copy(rows + i * (d + 1), kbrsi_slopes_of(planner->models + k, i), n);
+            kbrsi_copy(rows + i * (d + 1) + n + 1, kbrsi_slopes_of(planner->models + k, i) + n, m);
         }
         kbrsi_add_point_cost(planner, planner->points + k * d, k, &cost);
         for (size_t j = n + 1; j <= d; j++) riccati->H[j * (d + 2)] += damping;
-        kbrsi_riccati_step(riccati, rows, d + 1);
+        kbrsi_riccati_step(riccati, rows);
         if (k < planner->steps)
             kbrsi_copy(planner->gains + k * (n + 1) * m, riccati->K, (n + 1) * m);
     }
@@ -17639,7 +17820,8 @@ static kbrs_status kbrsi_draw_in_limits(kbrs_context *ctx, kbrsi_planner *planne
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_unit_box(box, d);
     kbrsi_narrow_to_windows(&planner->reach->atlas, box);
-    KBRSI_TRY(kbrsi_new_domain(ctx, planner->reach, box, 0, &planner->limits));
+    KBRSI_TRY(
+        kbrsi_new_domain(ctx, planner->reach, planner->arena->within, box, 0, &planner->limits));
     kbrsi_normalise(&planner->limits, 0);
     for (size_t i = 0; i < planner->limits.rows; i++) {
         kbrs_real *row = kbrsi_row(&planner->limits, i), end[KBRSI_MAX_AXES];
@@ -17657,17 +17839,16 @@ static kbrs_status kbrsi_draw_in_limits(kbrs_context *ctx, kbrsi_planner *planne
 
 /* Room for plans of up to `most` steps, in the scope. */
 static kbrs_status kbrsi_new_planner(kbrs_context *ctx, const kbrsi_reach *reach,
-                                     const kbrsi_passes *passes, size_t most,
+                                     const kbrsi_arena *arena, size_t most,
                                      kbrsi_planner *planner) {
-    const size_t n = reach->lift->size, m = reach->lift->frame->inputs,
-                 size = kbrsi_model_size(reach->lift);
+    const size_t n = reach->lift->size, m = reach->lift->frame->inputs;
     planner->reach = reach;
-    planner->passes = passes;
+    planner->arena = arena;
     planner->clearance = KBRSI_PLAN_CLEARANCE / 2;
     KBRSI_NEW(planner->points, kbrs_real, kbrsi_product(most + 1, n + m));
     KBRSI_NEW(planner->trial, kbrs_real, kbrsi_product(most + 1, n + m));
-    KBRSI_NEW(planner->models, kbrs_real, kbrsi_product(most + 1, size));
-    KBRSI_NEW(planner->trial_models, kbrs_real, kbrsi_product(most + 1, size));
+    KBRSI_TRY(kbrsi_new_models(ctx, reach->lift, most + 1, &planner->models));
+    KBRSI_TRY(kbrsi_new_models(ctx, reach->lift, most + 1, &planner->trial_models));
     KBRSI_NEW(planner->gains, kbrs_real, kbrsi_product(most * m + n + m + 1, n + 1));
     KBRSI_NEW(planner->terms, kbrsi_bound_terms, n);
     return kbrsi_new_riccati(ctx, n + 1, m, &planner->riccati);
@@ -17765,13 +17946,13 @@ static kbrs_status kbrsi_advance_tube(kbrs_context *ctx, const kbrsi_funnel *fun
     kbrsi_chart_station(reach->lift->frame, charted);
     for (size_t j = 0; j < reach->lift->frame->axes; j++)
         if (!(charted->box[j].lo < charted->box[j].hi)) return KBRS_INFEASIBLE;
-    KBRSI_TRY(kbrsi_localise_station(ctx, reach, funnel->planner->passes, charted,
+    KBRSI_TRY(kbrsi_localise_station(ctx, reach, funnel->planner->arena, charted,
                                      funnel->planner->terms, &local));
     if (!kbrsi_tube_within(funnel, step, local.domain, charted->point, charted->law))
         return KBRS_INFEASIBLE;
-    kbrsi_copy(funnel->tube.stations[step].model, local.model, kbrsi_model_size(reach->lift));
+    kbrsi_copy_model(&funnel->tube.stations[step].model, local.model);
     kbrsi_close_loop(reach->lift, local.model, charted->law, funnel->tube.stations[step].closed);
-    kbrsi_apply_model(reach->lift, local.model, charted->point, next);
+    kbrsi_apply_model(local.model, charted->point, next);
     for (size_t k = 0; k < local.sides; k++)
         if (!kbrsi_tube_within(funnel, step + 1, kbrsi_as_polytope(&local.side[k]->set), next,
                                NULL))
@@ -17784,8 +17965,8 @@ static kbrs_status kbrsi_advance_tube(kbrs_context *ctx, const kbrsi_funnel *fun
  */
 static void kbrsi_note_narrowing(kbrsi_funnel *funnel, size_t step) {
     const kbrsi_lifting *lift = funnel->planner->reach->lift;
-    const kbrs_real *model = funnel->tube.stations[step - (step > 0)].model;
-    const size_t stride = kbrsi_model_stride(lift), planned = funnel->planner->steps;
+    const kbrs_real *w = funnel->tube.stations[step - (step > 0)].model.w;
+    const size_t planned = funnel->planner->steps;
     if (funnel->notes.planned && step * funnel->notes.planned <= funnel->notes.narrowed * planned)
         return;
     funnel->notes.planned = planned;
@@ -17797,8 +17978,7 @@ static void kbrsi_note_narrowing(kbrsi_funnel *funnel, size_t step) {
             kbrsi_range(kbrsi_clamp(box.lo, limits), kbrsi_clamp(box.hi, limits));
     }
     for (size_t i = 0; i < lift->size; i++)
-        if (model[(i + 1) * stride - 1] > model[(funnel->notes.blamed + 1) * stride - 1])
-            funnel->notes.blamed = i;
+        if (w[i] > w[funnel->notes.blamed]) funnel->notes.blamed = i;
 }
 
 /* Gives each station the law of a regulator along the plan, and after that round its end. States
@@ -17807,14 +17987,14 @@ static kbrs_status kbrsi_regulate_plan(kbrs_context *ctx, const kbrsi_funnel *fu
                                        kbrs_real effort) {
     const kbrsi_planner *planner = funnel->planner;
     const kbrsi_lifting *lift = planner->reach->lift;
-    const size_t n = lift->size, d = lift->frame->axes, size = kbrsi_model_size(lift);
+    const size_t n = lift->size, d = lift->frame->axes;
     const int rests = funnel->anchor->effort > 0;
     kbrsi_riccati riccati;
     KBRSI_LOCAL(rest, kbrsi_rest, 1);
     KBRSI_TRY(kbrsi_new_riccati(ctx, n, d - n, &riccati));
     *rest = planner->end;
     kbrsi_fill(rest->widths + n, 1, d - n);
-    if (!kbrsi_model_at(planner, rest->point, planner->models + planner->steps * size))
+    if (!kbrsi_model_at(planner, rest->point, planner->models + planner->steps))
         return KBRS_INFEASIBLE;
     for (size_t k = rests ? funnel->longest : planner->steps + 1; k-- > 0;) {
         const size_t at = kbrsi_fewer(k, planner->steps);
@@ -17830,7 +18010,7 @@ static kbrs_status kbrsi_regulate_plan(kbrs_context *ctx, const kbrsi_funnel *fu
                              : rests            ? funnel->anchor->effort
                                                 : 1,
                              &riccati);
-        if (kbrsi_riccati_step(&riccati, planner->models + at * size, d + 2) == KBRSI_INF)
+        if (kbrsi_riccati_step(&riccati, planner->models[at].AB) == KBRSI_INF)
             return KBRS_INFEASIBLE;
         if (k < funnel->longest)
             kbrsi_law_through(&riccati, k < planner->steps ? planner->points + k * d : rest->point,
@@ -17905,13 +18085,13 @@ static kbrs_status kbrsi_add_funnel(kbrs_context *ctx, const kbrsi_funnel *funne
 
 /* Allocates in the scope. */
 static kbrs_status kbrsi_new_funnel(kbrs_context *ctx, const kbrsi_reach *reach,
-                                    const kbrsi_passes *passes, kbrsi_funnel *funnel) {
+                                    const kbrsi_arena *arena, kbrsi_funnel *funnel) {
     const kbrs_result *result = reach->result;
     funnel->longest = kbrsi_fewer(result->problem.horizon, KBRSI_LONGEST_PLAN + KBRSI_MAX_TAIL);
     funnel->tube.result = result;
     KBRSI_NEW(funnel->planner, kbrsi_planner, 1);
     KBRSI_NEW(funnel->centre, kbrs_real, result->frame.states);
-    KBRSI_TRY(kbrsi_new_planner(ctx, reach, passes, funnel->longest, funnel->planner));
+    KBRSI_TRY(kbrsi_new_planner(ctx, reach, arena, funnel->longest, funnel->planner));
     return kbrsi_new_stations(ctx, &result->frame, ctx->internal.depth, funnel->longest,
                               &funnel->tube.stations);
 }
@@ -17939,10 +18119,10 @@ static kbrs_status kbrsi_anchor_at_target(kbrs_context *ctx, const kbrsi_reach *
     return KBRS_OK;
 }
 
-/* Aims the planner at the anchor for the middle of the funnel's given values. `turn` picks the way
- * round, for an angle that is about half a turn from it. */
+/* Aims the planner at the anchor for the middle of the funnel's given values. `upwards` picks the
+ * way round, for an angle that is about half a turn from it. */
 static void kbrsi_aim_plan(kbrsi_funnel *funnel, const kbrsi_anchors *anchors,
-                           const kbrs_real *from, int turn) {
+                           const kbrs_real *from, int upwards) {
     const kbrsi_frame *frame = funnel->planner->reach->lift->frame;
     kbrsi_rest *end = &funnel->planner->end;
     kbrs_real least = KBRSI_INF;
@@ -17963,7 +18143,7 @@ static void kbrsi_aim_plan(kbrsi_funnel *funnel, const kbrsi_anchors *anchors,
     for (size_t j = 0; j < frame->states; j++)
         if (frame->wrapped >> j & 1)
             end->point[j] =
-                kbrsi_wrap(end->point[j], from[j] + (turn ? 1 : -1) * KBRSI_HALF_TURN / 4,
+                kbrsi_wrap(end->point[j], from[j] + (upwards ? 1 : -1) * KBRSI_HALF_TURN / 4,
                            2 * KBRSI_HALF_TURN);
 }
 
@@ -18024,13 +18204,13 @@ static kbrs_status kbrsi_funnel_box(kbrs_context *ctx, kbrsi_funnel *funnel,
 
 /* Finds the lanes from the start. */
 static kbrs_status kbrsi_plan_lanes(kbrs_context *ctx, const kbrsi_reach *reach,
-                                    const kbrsi_passes *passes, const kbrsi_anchors *anchors,
+                                    const kbrsi_arena *arena, const kbrsi_anchors *anchors,
                                     kbrsi_lanes *lanes) {
     kbrs_result *result = reach->result;
     size_t tries = (size_t)(KBRSI_MAX_LANES * result->problem.effort) + 1;
     if (anchors->count == 0 || result->notes.switched) return KBRS_OK;
     KBRSI_LOCAL(funnel, kbrsi_funnel, 1);
-    KBRSI_TRY(kbrsi_new_funnel(ctx, reach, passes, funnel));
+    KBRSI_TRY(kbrsi_new_funnel(ctx, reach, arena, funnel));
     kbrsi_start_box(result, funnel->from);
     KBRSI_TRY(kbrsi_funnel_box(ctx, funnel, anchors, 4, &tries, lanes));
     result->notes.start = funnel->notes;
@@ -18045,16 +18225,16 @@ static kbrs_status kbrsi_plan_lanes(kbrs_context *ctx, const kbrsi_reach *reach,
 /* A piece's rows, moved out (1) or in (-1) by twice what the controller can err. In the scope. */
 static kbrs_status kbrsi_moved_piece(kbrs_context *ctx, const kbrs_result *result, size_t index,
                                      kbrs_real side, kbrsi_rows *set) {
-    const uint16_t *shape = result->shapes.at + 4 * index;
+    const kbrsi_shape *shape = result->shapes.at + index;
     const size_t n = result->frame.states;
-    const kbrs_real walk = shape[3] > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(shape[3]) : 0;
+    const kbrs_real walk = shape->width > 1 ? KBRSI_WALK_MARGIN * KBRSI_R(shape->width) : 0;
     KBRSI_TRY(kbrsi_piece_rows(ctx, result, index, 2 * n, set));
-    set->rows = (size_t)shape[1] + shape[2];
+    set->rows = (size_t)shape->state_rows + shape->rows;
     for (size_t i = 0; i < set->rows; i++) {
         kbrs_real *row = kbrsi_row(set, i);
         row[set->dim] += 2 * side * (kbrsi_margin(result, row, set->dim) + walk);
     }
-    if (shape[3] == 1) kbrsi_add_range(set, n, kbrsi_range(-1, 1));
+    if (shape->width == 1) kbrsi_add_range(set, n, kbrsi_range(-1, 1));
     for (size_t j = 0; j < n; j++)
         kbrsi_add_range(set, j, kbrsi_pad(kbrsi_exactly(0), KBRSI_R(1.012)));
     return KBRS_OK;
@@ -18064,12 +18244,12 @@ static kbrs_status kbrsi_moved_piece(kbrs_context *ctx, const kbrs_result *resul
 static kbrs_status kbrsi_claims_box(kbrs_context *ctx, const kbrs_result *result, size_t index,
                                     const kbrs_range *box, int *claims) {
     const size_t n = result->frame.states;
-    const int16_t *ends = result->boxes.at + 2 * n * index;
+    const kbrsi_ends *ends = result->boxes.at + n * index;
     kbrsi_rows piece;
     *claims = 0;
     for (size_t j = 0; j < n; j++)
-        if (box[j].lo * KBRS_BOX_UNIT < KBRSI_R(ends[2 * j]) ||
-            box[j].hi * KBRS_BOX_UNIT > KBRSI_R(ends[2 * j + 1]))
+        if (box[j].lo * KBRS_BOX_UNIT < KBRSI_R(ends[j].lo) ||
+            box[j].hi * KBRS_BOX_UNIT > KBRSI_R(ends[j].hi))
             return KBRS_OK;
     KBRSI_TRY(kbrsi_moved_piece(ctx, result, index, -1, &piece));
     *claims = 1;
@@ -18110,7 +18290,7 @@ static kbrs_status kbrsi_step_of_box(kbrs_context *ctx, const kbrsi_proof *proof
     if (!kbrsi_rows_hold_box(&proof->limits, box, -KBRSI_TOL_CHECK)) return KBRS_OK;
     for (size_t i = 0; i < result->records.count && !claims; i++) {
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_claims_box(ctx, result, i, box, &claims)));
-        if (claims) *step = result->shapes.at[4 * i];
+        if (claims) *step = result->shapes.at[i].step;
     }
     return KBRS_OK;
 }
@@ -18265,23 +18445,6 @@ static kbrs_status kbrsi_first_goal(kbrs_context *ctx, kbrsi_reach *reach) {
     return KBRS_OK;
 }
 
-/* How the set has grown. */
-typedef struct {
-    size_t rounds;        /* so far */
-    size_t last, claimed; /* the last round that added much, and the probes claimed by then */
-} kbrsi_growing;
-
-/* A set can pause and then grow again, as when a swing has to turn. It has stopped growing when the
- * last rounds, a fifth of all and at least five, have added next to nothing. */
-static int kbrsi_has_converged(const kbrsi_reach *reach, kbrsi_growing *growing) {
-    growing->rounds++;
-    if (reach->probes.claimed > growing->claimed + growing->claimed / 1000) {
-        growing->last = growing->rounds;
-        growing->claimed = reach->probes.claimed;
-    }
-    return growing->rounds >= growing->last + 5 + growing->last / 4;
-}
-
 /* A lifted run is slow, so it is given up once it is behind the set that it has to beat. */
 static int kbrsi_trails_incumbent(const kbrsi_reach *reach) {
     const kbrs_result *incumbent = reach->incumbent;
@@ -18311,93 +18474,91 @@ static kbrs_status kbrsi_aim_at_held_set(kbrs_context *ctx, kbrsi_reach *reach, 
 /* The pieces so far admit only inputs that lead further in. A safety filter should pass any that
  * stays in the set, so one more round adds pieces for the states and inputs that they turn down. */
 static kbrs_status kbrsi_widen_filter(kbrs_context *ctx, kbrsi_reach *reach,
-                                      const kbrsi_passes *passes) {
-    kbrsi_probes *probes = &reach->probes;
-    const size_t claimed = probes->claimed;
-    const kbrsi_policy filling = kbrsi_filling(passes);
+                                      const kbrsi_arena *arena) {
+    const kbrsi_probes states = reach->probes;
+    const kbrsi_policy filling = kbrsi_filling(arena);
+    kbrsi_probes pairs = states;
     int added = 0;
-    KBRSI_LOCAL(marks, uint16_t, probes->count);
-    for (size_t i = 0; i < probes->count; i++) {
-        marks[i] = probes->steps[i];
-        probes->steps[i] =
-            (uint16_t)(marks[i] == 0 && i < probes->count / 4 ? KBRSI_UNCLAIMED : KBRSI_OFF_LIMITS);
-    }
-    reach->probes_inputs = 1;
+    pairs.inputs = reach->lift->frame->inputs;
+    KBRSI_NEW(pairs.steps, uint16_t, pairs.count);
+    for (size_t i = 0; i < pairs.count; i++)
+        pairs.steps[i] = (uint16_t)(states.steps[i] == 0 && i < pairs.count / 4 ? KBRSI_UNCLAIMED
+                                                                                : KBRSI_OFF_LIMITS);
+    reach->probes = pairs;
     kbrs_status status = kbrsi_claim_stored(ctx, reach, 0);
     if (status == KBRS_OK) status = kbrsi_add_round(ctx, reach, &filling, &added);
-    reach->probes_inputs = 0;
-    memcpy(probes->steps, marks, probes->count * sizeof *marks);
-    probes->claimed = claimed;
+    reach->probes = states;
     return status;
+}
+
+static kbrs_status kbrsi_review_growth(kbrs_context *ctx, kbrsi_reach *reach,
+                                       kbrsi_policy *policy) {
+    (void)ctx;
+    (void)reach;
+    policy->done = policy->growing.converged || policy->growing.rounds > KBRS_MAX_HORIZON;
+    return KBRS_OK;
 }
 
 /* Grows the current seed within the target. All that leads into a held set without leaving the
  * target is held too, so this is sound wherever it stops. */
-static kbrs_status kbrsi_grow_seed(kbrs_context *ctx, kbrsi_reach *reach,
-                                   const kbrsi_passes *passes, kbrsi_goals *kept) {
-    const kbrsi_policy filling = kbrsi_filling(passes);
-    kbrsi_growing growing = {0, 0, 0};
-    for (int added = 1; added;) {
-        added = !kbrsi_has_converged(reach, &growing) && growing.rounds <= KBRS_MAX_HORIZON;
-        if (added) KBRSI_TRY(kbrsi_add_round(ctx, reach, &filling, &added));
-        KBRSI_TRY(kbrsi_advance_goals(ctx, reach, reach->merges ? NULL : kept));
-    }
-    return KBRS_OK;
+static kbrs_status kbrsi_grow_seed(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_arena *arena,
+                                   kbrsi_goals *kept) {
+    kbrsi_policy policy = kbrsi_filling(arena);
+    policy.review = kbrsi_review_growth;
+    policy.spent = reach->merges ? NULL : kept;
+    kbrsi_note_growth(&reach->probes, &policy.growing); /* the seed itself */
+    KBRSI_TRY(kbrsi_step_backwards(ctx, reach, &policy));
+    return kbrsi_advance_goals(ctx, reach, policy.spent);
 }
 
 /* An obstacle or a weak input can part the held set, and each part needs a seed of its own. Lanes
  * lead into the first seeds as they are, so with those nothing `grows`. */
-static kbrs_status kbrsi_hold(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_passes *passes,
+static kbrs_status kbrsi_hold(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_arena *arena,
                               int grows, kbrsi_anchors *anchors) {
     kbrs_result *result = reach->result;
     const int safe = !kbrsi_has_target(&result->problem);
     const size_t parts = !grows || result->frame.given ? 1 : KBRSI_MAX_SEEDS;
     kbrsi_goals kept;
     KBRSI_OPEN(kept, kbrsi_goal);
-    if (!safe) reach->confine = reach->next.at[0].set;
+
     reach->next.count = 0;
     for (size_t part = 0; part < parts && (part == 0 || result->seeds); part++) {
         const size_t before = result->records.count;
-        KBRSI_TRY(KBRSI_SCOPED(part ? kbrsi_find_another_seed(ctx, reach, passes)
-                                    : kbrsi_find_seed(ctx, reach, passes, anchors)));
+        KBRSI_TRY(KBRSI_SCOPED(part ? kbrsi_find_another_seed(ctx, reach, arena)
+                                    : kbrsi_find_seed(ctx, reach, arena, anchors)));
         if (part == 0 && result->problem.max_bytes)
             KBRSI_TRY(KBRSI_SCOPED(kbrsi_keep_to_budget(ctx, reach, 0)));
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, 0)));
         if (result->records.count <= before) break;
-        if (grows) KBRSI_TRY(kbrsi_grow_seed(ctx, reach, passes, &kept));
+        if (grows) KBRSI_TRY(kbrsi_grow_seed(ctx, reach, arena, &kept));
     }
     KBRSI_TRY(kbrsi_aim_at_held_set(ctx, reach, &kept));
-    return safe && result->seeds && grows ? KBRSI_SCOPED(kbrsi_widen_filter(ctx, reach, passes))
+    return safe && result->seeds && grows ? KBRSI_SCOPED(kbrsi_widen_filter(ctx, reach, arena))
                                           : KBRS_OK;
 }
 
-/* The one backward loop. */
-static kbrs_status kbrsi_step_backwards(kbrs_context *ctx, kbrsi_reach *reach,
-                                        const kbrsi_policy *policy) {
-    kbrs_result *result = reach->result;
-    kbrsi_notes *notes = &result->notes;
-    kbrsi_growing growing = {0, 0, 0};
-    reach->retries = reach->merges && result->obstacle_count;
-    for (reach->step = 1; reach->step <= result->problem.horizon; notes->steps = reach->step++) {
-        const int follows =
-            kbrsi_pieces_to_come(policy->lanes) > 0 || (policy->ladder && policy->ladder->open);
-        int added = 0;
-        KBRSI_TRY(kbrsi_add_round(ctx, reach, policy, &added));
-        if (!added &&
-            ((!reach->open_ended && !notes->dropped && !policy->lanes) || reach->step == 1))
-            notes->stop = KBRS_AT_EMPTY_STEP;
-        if (!added) break;
-        if (kbrsi_trails_incumbent(reach)) break;
-        if (follows) growing.last = reach->step;
-        const int converged = kbrsi_has_converged(reach, &growing);
-        if (converged && reach->open_ended) {
-            notes->steps = kbrsi_more(growing.last, 1);
-            break;
-        }
-        if (converged) reach->retries = 0;
-        if (reach->retries) KBRSI_TRY(kbrsi_retry_goals(ctx, reach));
-        KBRSI_TRY(kbrsi_advance_goals(ctx, reach, NULL));
-    }
+/* The review of a policy whose rounds are the steps of the promise. */
+static kbrs_status kbrsi_review_step(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_policy *policy) {
+    const int converged = reach->open_ended && policy->growing.converged;
+    (void)ctx;
+    reach->result->notes.steps = converged ? kbrsi_more(policy->growing.last, 1) : reach->step;
+    policy->done =
+        converged || reach->step == reach->result->problem.horizon || kbrsi_trails_incumbent(reach);
+    reach->step++;
+    /* A lane or a ladder may claim no probe for a long way. */
+    if (kbrsi_pieces_to_come(policy->lanes) > 0 || (policy->ladder && policy->ladder->open))
+        policy->growing.last = reach->step;
+    return KBRS_OK;
+}
+
+/* Adds the pieces of step 1, 2 and so on, and notes if a step has none. */
+static kbrs_status kbrsi_add_steps(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_policy *policy) {
+    kbrsi_notes *notes = &reach->result->notes;
+    policy->review = kbrsi_review_step;
+    reach->step = 1;
+    KBRSI_TRY(kbrsi_step_backwards(ctx, reach, policy));
+    const int may_end = reach->open_ended || notes->dropped || policy->lanes;
+    if (!policy->done && (!may_end || reach->step == 1)) notes->stop = KBRS_AT_EMPTY_STEP;
     return KBRS_OK;
 }
 
@@ -18416,11 +18577,12 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_ai
     kbrs_result *result = reach->result;
     kbrsi_notes *notes = &result->notes;
     const int climbs = aim == KBRSI_FILL && kbrsi_climbs_ladder(reach);
-    kbrsi_passes passes;
+    kbrsi_arena arena;
     kbrsi_anchors anchors;
+    kbrsi_goals deferred;
     kbrsi_lanes lanes;
     kbrsi_ladder *ladder = NULL;
-    kbrsi_policy policy = kbrsi_filling(&passes);
+    kbrsi_policy policy = kbrsi_filling(&arena);
     policy.paper = paper;
     reach->depth = ctx->internal.depth;
     KBRSI_TRY(kbrsi_new_probes(ctx, result, reach->wanted_probes, &reach->probes));
@@ -18428,28 +18590,32 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_ai
     kbrsi_pass_up(ctx, reach->probes.steps);
     KBRSI_OPEN(reach->goals, kbrsi_goal);
     KBRSI_OPEN(reach->next, kbrsi_goal);
-    KBRSI_OPEN(reach->earlier, kbrsi_goal);
+    KBRSI_OPEN(deferred, kbrsi_goal);
     KBRSI_OPEN(reach->cells, kbrsi_cell_of_union);
     KBRSI_OPEN(anchors, kbrsi_anchor);
-    KBRSI_TRY(kbrsi_new_passes(ctx, reach, &passes));
+    KBRSI_TRY(kbrsi_new_arena(ctx, reach, &arena));
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_first_goal(ctx, reach)));
     reach->loss = KBRSI_LOSS;
     reach->simple = kbrsi_columns(reach->lift) <= KBRSI_VERTEX_DIM ? 4 : 3;
     reach->merges = !paper && reach->lift->size <= (notes->switched ? reach->simple : 3) &&
                     (notes->basis == KBRS_STATISTICAL || result->problem.stay ||
                      result->obstacle_count || notes->switched || reach->price > 0);
+    kbrsi_arena holding = arena;
+    if (kbrsi_has_target(&result->problem))
+        holding.within = kbrsi_as_polytope(&reach->next.at[0].set);
+    if (reach->merges && result->obstacle_count) policy.deferred = &deferred;
     if (!result->problem.stay && aim != KBRSI_FILL)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_anchor_at_target(ctx, reach, &anchors)));
     KBRSI_TRY(result->problem.stay
-                  ? kbrsi_hold(ctx, reach, &passes, !climbs && aim != KBRSI_FOLLOW, &anchors)
+                  ? kbrsi_hold(ctx, reach, &holding, !climbs && aim != KBRSI_FOLLOW, &anchors)
                   : kbrsi_advance_goals(ctx, reach, NULL));
     if (result->problem.stay && !result->seeds) notes->stop = KBRS_AT_EMPTY_STEP;
     if (notes->stop == KBRS_AT_EMPTY_STEP || !kbrsi_has_target(&result->problem)) return KBRS_OK;
     if (climbs && anchors.count) {
         KBRSI_NEW(ladder, kbrsi_ladder, 1);
-        KBRSI_TRY(kbrsi_open_ladder(ctx, reach, &passes, anchors.at, ladder));
+        KBRSI_TRY(kbrsi_open_ladder(ctx, reach, &holding, anchors.at, ladder));
     }
-    reach->confine.rows = 0;
+
     if (ladder && ladder->open) {
         policy.add_pieces = kbrsi_climb_ladder;
         policy.ladder = ladder;
@@ -18458,10 +18624,10 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_ai
         policy.lanes = &lanes;
         lanes.widens = aim == KBRSI_FOLLOW_AND_FILL;
         KBRSI_OPEN(lanes.all, kbrsi_lane);
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_plan_lanes(ctx, reach, &passes, &anchors, &lanes)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_plan_lanes(ctx, reach, &arena, &anchors, &lanes)));
     }
     if (policy.ladder || aim == KBRSI_FOLLOW) kbrsi_discard_goals(ctx, &reach->goals);
-    return kbrsi_step_backwards(ctx, reach, &policy);
+    return kbrsi_add_steps(ctx, reach, &policy);
 }
 
 /* Whether each box gets slopes of its own. */
@@ -18509,9 +18675,10 @@ static void kbrsi_note_error_model(const kbrsi_error_model *error_model, kbrs_re
 /* Where the bounds were too wide for any piece, the target is the place to sample. Unless some were
  * noted on the way, notes those on it, so that the report can name the one to tighten. */
 static kbrs_status kbrsi_note_failed_model(kbrs_context *ctx, const kbrsi_reach *reach) {
-    const size_t p = reach->lift->size, stride = kbrsi_model_stride(reach->lift);
+    const size_t p = reach->lift->size;
     kbrs_range box[KBRSI_MAX_AXES], target[KBRS_MAX_STATES];
-    KBRSI_LOCAL(model, kbrs_real, kbrsi_model_size(reach->lift));
+    kbrsi_model model;
+    KBRSI_TRY(kbrsi_new_model(ctx, reach->lift, &model));
     KBRSI_LOCAL(terms, kbrsi_bound_terms, p);
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
     KBRSI_TRY(kbrsi_target_box(ctx, reach->result, target));
@@ -18519,11 +18686,11 @@ static kbrs_status kbrsi_note_failed_model(kbrs_context *ctx, const kbrsi_reach 
         box[j] = kbrsi_overlap(box[j], target[j]);
     memcpy(reach->result->notes.next, box, sizeof box);
     if (reach->weight > 0 || !kbrsi_narrow_to_support(&reach->atlas, box) ||
-        !kbrsi_model_on(&reach->atlas, box, model, terms))
+        !kbrsi_model_on(&reach->atlas, box, &model, terms))
         return KBRS_OK;
     for (size_t i = 0; i < p; i++) {
         kbrsi_finding *finding = reach->result->notes.findings + i;
-        const kbrs_real w = model[(i + 1) * stride - 1];
+        const kbrs_real w = model.w[i];
         const kbrs_real room =
             i < reach->lift->frame->states ? kbrsi_min(kbrsi_radius(target[i]), 1) : 1;
         finding->largest = finding->typical = w;
@@ -18607,26 +18774,28 @@ static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
     const kbrsi_lifting *lift = reach->lift;
     const size_t columns = kbrsi_columns(lift);
     const kbrsi_units units = kbrsi_units_of(lift);
-    kbrs_real *packed = NULL;
+    kbrsi_model scaled;
     kbrsi_rows domain;
     kbrsi_error_model error_model;
     if (model->lifted != lift->size || model->inputs != lift->frame->inputs)
         return KBRSI_REFUSE("the model has %zu coordinates and %zu inputs, and the problem with "
                             "its lifting %zu and %zu",
                             model->lifted, model->inputs, lift->size, lift->frame->inputs);
-    KBRSI_TRY(kbrsi_pack_model(ctx, model, &packed));
+    KBRSI_TRY(kbrsi_take_model(ctx, model, &scaled));
     KBRSI_TRY(kbrsi_check_turns(ctx, lift->frame, model));
     KBRSI_TRY(kbrsi_new_rows(ctx, columns, model->domain.rows, &domain));
     memset(&error_model, 0, sizeof error_model);
     error_model.lift = lift;
     KBRSI_TRY(kbrsi_plan_errors(ctx, &error_model, KBRS_BOUND_ENVELOPE));
     for (size_t i = 0; i < lift->size; i++) {
-        kbrs_real *row = packed + i * (columns + 2), shift = 0;
+        kbrs_real *row = kbrsi_slopes_of(&scaled, i), shift = 0;
         kbrsi_rescale_row(row, &shift, units.centre, units.radius, columns);
-        row[columns] -= shift + units.centre[i];
-        row[columns + 1] += 4 * KBRSI_EPSILON * (kbrsi_abs(shift) + kbrsi_abs(units.centre[i]));
-        kbrsi_scale(row, 1 / units.radius[i], columns + 2);
-        row[columns + 1] += kbrsi_noise_of(&error_model, i, row) + KBRSI_TOL_DATA;
+        const kbrs_real rounding =
+            4 * KBRSI_EPSILON * (kbrsi_abs(shift) + kbrsi_abs(units.centre[i]));
+        kbrsi_scale(row, 1 / units.radius[i], columns);
+        scaled.c[i] = (scaled.c[i] - (shift + units.centre[i])) / units.radius[i];
+        scaled.w[i] = (scaled.w[i] + rounding) / units.radius[i] +
+                      kbrsi_noise_of(&error_model, i, row) + KBRSI_TOL_DATA;
         reach->result->notes.findings[i].basis = KBRS_GIVEN;
     }
     kbrsi_add_rows(&domain, model->domain, 0);
@@ -18638,7 +18807,7 @@ static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
         kbrsi_balance_row(row, columns);
     }
     reach->atlas.lift = lift;
-    reach->atlas.stated = packed;
+    reach->atlas.stated = &scaled;
     reach->atlas.domain = kbrsi_as_polytope(&domain);
     reach->result->notes.basis = KBRS_GIVEN;
     return kbrsi_recurse(ctx, reach, job->aim, NULL);
@@ -18675,7 +18844,7 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     if (status != KBRS_OK && !kbrsi_at_limit(ctx, status, &result->notes.stop)) return status;
     if (reach->open_ended && result->notes.stop == KBRS_AT_HORIZON) {
         size_t count = result->records.count;
-        while (count > 0 && result->shapes.at[4 * (count - 1)] > result->notes.steps) count--;
+        while (count > 0 && result->shapes.at[count - 1].step > result->notes.steps) count--;
         kbrsi_truncate(result, count);
         result->problem.horizon = kbrsi_more(result->notes.steps, 1);
     }
@@ -19296,7 +19465,7 @@ static kbrs_status kbrsi_grow_lifting(kbrs_context *ctx, kbrsi_job job, kbrs_res
 /* Says whether a lifting is worth a full run: the one it writes to `text`, or else the
  * problem's. */
 static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *text,
-                                      kbrs_result **best, int *worthy) {
+                                      kbrs_result **best, int *promising) {
     kbrsi_outcome outcome;
     KBRSI_LOCAL(thinner, kbrsi_evidence, 1);
     *thinner = *job.evidence;
@@ -19317,7 +19486,7 @@ static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *te
     const int automatic = kbrsi_lift_is_auto(job.problem);
     KBRSI_TRY(automatic ? kbrsi_grow_lifting(ctx, job, best, text)
                         : kbrsi_contend(ctx, &job, KBRSI_R(0.995), best, &outcome));
-    *worthy = automatic ? text[0] != 0 : outcome.won;
+    *promising = automatic ? text[0] != 0 : outcome.won;
     return KBRS_OK;
 }
 
@@ -19384,14 +19553,15 @@ static kbrs_status kbrsi_run_and_lift(kbrs_context *ctx, kbrsi_job job, kbrs_res
     const int automatic = kbrsi_lift_is_auto(job.problem);
     kbrs_result *trial = NULL;
     kbrs_stop stop = KBRS_AT_HORIZON;
-    int worthy = 0;
+    int promising = 0;
     KBRSI_LOCAL(text, char, KBRSI_LIFT_SIZE);
     job.lift = "none";
     KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
     if (kbrsi_needs_no_lifting(job.problem, *best)) return KBRS_OK;
-    kbrs_status status = KBRSI_SCOPED(kbrsi_try_liftings(ctx, job, text, &trial, &worthy));
+    kbrs_status status = KBRSI_SCOPED(kbrsi_try_liftings(ctx, job, text, &trial, &promising));
     kbrs_free(ctx, trial);
-    if (status != KBRS_OK || !worthy) return kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
+    if (status != KBRS_OK || !promising)
+        return kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
     job.lift = automatic ? text : NULL;
     job.incumbent = automatic && !job.problem->max_bytes ? *best : NULL;
     status = kbrsi_full_run(ctx, job, automatic ? 1 : KBRSI_STATED_LEAD, best);
@@ -26254,9 +26424,8 @@ static int kbrsi_model_covers(const kbrs_polytope *domain, uint32_t passive,
 static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrsi_rows *axes,
                                     const kbrs_real *sample, size_t line) {
     const kbrsi_frame *frame = &result->frame;
-    const size_t n = frame->states, p = result->lift.size, columns = kbrsi_columns(&result->lift);
-    kbrs_real here[KBRSI_MAX_COLUMNS], next[KBRS_MAX_LIFTED], error[KBRS_MAX_LIFTED],
-        w[KBRS_MAX_LIFTED];
+    const size_t n = frame->states, p = result->lift.size;
+    kbrs_real here[KBRSI_MAX_COLUMNS], next[KBRS_MAX_LIFTED], error[KBRS_MAX_LIFTED];
     const uint32_t passive = kbrsi_passive_states(result);
     kbrsi_strain worst = {-1, 0, 0, line};
     kbrsi_lift(&result->lift, sample, here);
@@ -26264,19 +26433,20 @@ static kbrsi_strain kbrsi_strain_of(const kbrs_result *result, const kbrsi_rows 
     for (size_t j = n; j < frame->axes; j++) here[p + j - n] = kbrsi_scaled(frame, j, sample[j]);
     for (size_t piece = 0; piece < result->records.count; piece++) {
         const kbrs_polytope domain = kbrsi_domain_of(result, piece);
-        const kbrs_real *row = result->models.at + result->records.at[piece].model;
+
         if (!kbrsi_model_covers(&domain, passive, here)) continue;
-        for (size_t i = 0; i < p; i++, row += columns + 2) {
-            error[i] = next[i] - kbrsi_dot(row, here, columns) - row[columns];
+        const kbrsi_model model = kbrsi_model_of(result, piece);
+        kbrsi_apply_model(&model, here, error);
+        for (size_t i = 0; i < p; i++) {
+            error[i] = next[i] - error[i];
             if (i < n && frame->wrapped >> i & 1)
                 error[i] = kbrsi_wrap(error[i], 0, 2 * KBRSI_HALF_TURN);
             if (i < n && result->problem.state[i].given) error[i] = 0;
-            w[i] = row[columns + 1];
         }
         for (size_t k = 0; k < p + axes->rows; k++) {
             const kbrs_real *h = kbrsi_row(axes, k < p ? 0 : k - p);
-            kbrs_real bound = k < p ? w[k] : -*row * h[n];
-            for (size_t j = 0; k >= p && j < n; j++) bound += kbrsi_abs(h[j]) * w[j];
+            kbrs_real bound = k < p ? model.w[k] : -model.rho * h[n];
+            for (size_t j = 0; k >= p && j < n; j++) bound += kbrsi_abs(h[j]) * model.w[j];
             const kbrs_real size = kbrsi_abs(k < p ? error[k] : kbrsi_dot(h, error, n));
             const kbrs_real ratio = size == 0 ? 0 : size / bound;
             if (ratio <= worst.ratio) continue;
@@ -26367,6 +26537,7 @@ static kbrs_status kbrsi_tally_samples(kbrs_context *ctx, const kbrs_result *res
     const kbrsi_frame *frame = &result->frame;
     const size_t d = frame->axes,
                  span = samples->log.rows ? kbrsi_stride_of(frame) * (2 + frame->depth) : 1;
+    const uint32_t passive = kbrsi_passive_states(result);
     kbrsi_activity activity = {{0}, 1};
     kbrsi_rows axes;
     int moves = 1;
@@ -26378,7 +26549,7 @@ static kbrs_status kbrsi_tally_samples(kbrs_context *ctx, const kbrs_result *res
         kbrs_real sample[KBRSI_MAX_AXES + KBRS_MAX_STATES];
         kbrsi_chart_sample(frame, samples->data + i * (d + frame->states), sample);
         for (size_t j = 0; j < frame->states; j++)
-            if (kbrsi_passive_states(result) >> j & 1) sample[j] = sample[d + j] = frame->centre[j];
+            if (passive >> j & 1) sample[j] = sample[d + j] = frame->centre[j];
         const kbrsi_strain strain =
             kbrsi_strain_of(result, &axes, sample, (size_t)samples->lines[i]);
         if (strain.ratio < 0) continue;
@@ -26666,6 +26837,16 @@ static void kbrsi_move_size(kbrsi_archive *file, size_t *count, uint64_t most) {
     KBRSI_MOVE(file, *count, kbrsi_move_count(file, *count, most));
 }
 
+static void kbrsi_move_short(kbrsi_archive *file, uint16_t *word, size_t most) {
+    KBRSI_MOVE(file, *word, (uint16_t)kbrsi_move_count(file, *word, most));
+}
+
+/* An end of a bounding box, plus 32768. */
+static void kbrsi_move_end(kbrsi_archive *file, int16_t *end) {
+    const size_t stored = kbrsi_move_count(file, (size_t)(*end - (int32_t)INT16_MIN), UINT16_MAX);
+    KBRSI_MOVE(file, *end, (int16_t)((int32_t)stored + INT16_MIN));
+}
+
 static void kbrsi_move_reals(kbrsi_archive *file, kbrs_real *values, size_t count) {
     for (size_t j = 0; j < count && file->status == KBRS_OK; j++)
         KBRSI_MOVE(file, values[j], kbrsi_move_real(file, values[j]));
@@ -26860,27 +27041,29 @@ static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
 static void kbrsi_move_record(kbrsi_archive *file, kbrs_result *result, size_t index,
                               uint64_t *floats, uint64_t *reals) {
     const size_t p = result->lift.size, m = result->frame.inputs;
-    const size_t most[4] = {result->problem.horizon, UINT16_MAX, KBRSI_MAX_ROWS + KBRSI_MAX_AXES,
-                            m + KBRSI_MAX_PLAN};
-    uint16_t *shape = result->shapes.at + 4 * index;
+    kbrsi_shape *shape = result->shapes.at + index;
     kbrsi_record record = result->records.at[index];
-    for (size_t k = 0; k < 4; k++)
-        KBRSI_MOVE(file, shape[k], (uint16_t)kbrsi_move_count(file, shape[k], most[k]));
+    kbrsi_move_short(file, &shape->step, result->problem.horizon);
+    kbrsi_move_short(file, &shape->state_rows, UINT16_MAX);
+    kbrsi_move_short(file, &shape->rows, KBRSI_MAX_ROWS + KBRSI_MAX_AXES);
+    kbrsi_move_short(file, &shape->width, m + KBRSI_MAX_PLAN);
     record.successor = kbrsi_move_count(file, record.successor + 1, index) - 1;
     record.domain_rows = kbrsi_move_count(file, record.domain_rows, KBRSI_ANY_COUNT);
     record.values = (size_t)*floats;
     record.model = (size_t)*reals;
     KBRSI_MOVE(file, result->records.at[index], record);
-    KBRSI_MOVE(file, result->work,
-               kbrsi_more(result->work, KBRS_TABLE_WORK((size_t)shape[2], (size_t)shape[3])));
-    *floats += (uint64_t)shape[1] * (p + 1) + (uint64_t)shape[2] * (p + 1 + shape[3]);
+    KBRSI_MOVE(
+        file, result->work,
+        kbrsi_more(result->work, KBRS_TABLE_WORK((size_t)shape->rows, (size_t)shape->width)));
+    *floats +=
+        (uint64_t)shape->state_rows * (p + 1) + (uint64_t)shape->rows * (p + 1 + shape->width);
     *reals += kbrsi_model_size(&result->lift) + (uint64_t)record.domain_rows * (p + m + 1);
     const size_t before =
-        record.successor == KBRSI_NONE ? 0 : result->shapes.at[4 * record.successor];
-    kbrsi_expect(file,
-                 (shape[0] > before || (result->problem.stay && record.successor == KBRSI_NONE)) &&
-                     shape[3] >= m && (index == 0 || shape[0] >= shape[-4]) &&
-                     *floats + *reals <= KBRSI_NONE / 8);
+        record.successor == KBRSI_NONE ? 0 : result->shapes.at[record.successor].step;
+    kbrsi_expect(
+        file, (shape->step > before || (result->problem.stay && record.successor == KBRSI_NONE)) &&
+                  shape->width >= m && (index == 0 || shape->step >= shape[-1].step) &&
+                  *floats + *reals <= KBRSI_NONE / 8);
 }
 
 static void kbrsi_move_floats(kbrsi_archive *file, float *values, size_t count) {
@@ -26893,20 +27076,17 @@ static void kbrsi_move_floats(kbrsi_archive *file, float *values, size_t count) 
     }
 }
 
-/* The ends of the bounding boxes, each plus 32768; in version 1 they hold everything. Then the
- * seeds. */
+/* The bounding boxes, which in version 1 hold everything. Then the seeds. */
 static void kbrsi_move_boxes(kbrsi_archive *file, kbrs_result *result, size_t pieces) {
-    const size_t count = 2 * result->frame.states * pieces;
+    const size_t count = result->frame.states * pieces;
+    const kbrsi_ends everything = {INT16_MIN, INT16_MAX};
     KBRSI_MOVE(file, result->boxes.at,
-               (int16_t *)kbrsi_move_array(file, NULL, count, sizeof(int16_t), 1));
+               (kbrsi_ends *)kbrsi_move_array(file, NULL, count, sizeof(kbrsi_ends), 2));
     for (size_t k = 0; k < count && file->status == KBRS_OK; k++) {
-        const int32_t end =
-            file->version < 2
-                ? (k % 2 ? INT16_MAX : INT16_MIN)
-                : (int32_t)kbrsi_move_count(
-                      file, (size_t)(result->boxes.at[k] - (int32_t)INT16_MIN), UINT16_MAX) +
-                      INT16_MIN;
-        KBRSI_MOVE(file, result->boxes.at[k], (int16_t)end);
+        KBRSI_MOVE(file, result->boxes.at[k], everything);
+        if (file->version < 2) continue;
+        kbrsi_move_end(file, &result->boxes.at[k].lo);
+        kbrsi_move_end(file, &result->boxes.at[k].hi);
     }
     KBRSI_MOVE(file, result->boxes.count, count);
     if (file->version < 2) return;
@@ -26915,13 +27095,26 @@ static void kbrsi_move_boxes(kbrsi_archive *file, kbrs_result *result, size_t pi
     kbrsi_move_floats(file, result->law, result->frame.inputs * (result->lift.size + 1));
 }
 
+/* A row (A_i, B_i, c_i, w_i) for each coordinate; rho, which version 1 lacks; and the domain. */
+static void kbrsi_move_model(kbrsi_archive *file, kbrs_result *result, size_t index) {
+    const kbrsi_model model = kbrsi_model_of(result, index);
+    kbrsi_record *record = result->records.at + index;
+    for (size_t i = 0; i < model.lifted; i++) {
+        kbrsi_move_reals(file, kbrsi_slopes_of(&model, i), model.columns);
+        kbrsi_move_reals(file, model.c + i, 1);
+        kbrsi_move_reals(file, model.w + i, 1);
+    }
+    if (file->version >= 2) kbrsi_move_reals(file, &record->rho, 1);
+    kbrsi_move_reals(file, model.w + model.lifted, record->domain_rows * (model.columns + 1));
+}
+
 static void kbrsi_move_pieces(kbrsi_archive *file, kbrs_result *result) {
     const size_t pieces = kbrsi_move_count(file, result->records.count, KBRSI_ANY_COUNT);
     uint64_t floats = 0, reals = 0;
     KBRSI_MOVE(file, result->records.at,
                (kbrsi_record *)kbrsi_move_array(file, NULL, pieces, sizeof(kbrsi_record), 24));
     KBRSI_MOVE(file, result->shapes.at,
-               (uint16_t *)kbrsi_move_array(file, NULL, pieces, 4 * sizeof(uint16_t), 24));
+               (kbrsi_shape *)kbrsi_move_array(file, NULL, pieces, sizeof(kbrsi_shape), 24));
     for (size_t i = 0; i < pieces && file->status == KBRS_OK; i++)
         kbrsi_move_record(file, result, i, &floats, &reals);
     KBRSI_MOVE(file, result->values.at,
@@ -26931,16 +27124,11 @@ static void kbrsi_move_pieces(kbrsi_archive *file, kbrs_result *result) {
                                              file->version < 2 ? 4 : 8));
     kbrsi_move_floats(file, result->values.at, (size_t)floats);
     kbrsi_move_boxes(file, result, pieces);
-    for (size_t i = 0, size = kbrsi_model_size(&result->lift);
-         i < pieces && file->status == KBRS_OK; i++) {
-        kbrs_real *model = result->models.at + result->records.at[i].model;
-        kbrsi_move_reals(file, model, size - (file->version < 2)); /* which has no radius */
-        kbrsi_move_reals(file, model + size,
-                         result->records.at[i].domain_rows * (kbrsi_columns(&result->lift) + 1));
-    }
+    for (size_t i = 0; i < pieces && file->status == KBRS_OK; i++)
+        kbrsi_move_model(file, result, i);
     if (file->out || file->status != KBRS_OK) return;
     result->records.count = pieces;
-    result->shapes.count = 4 * pieces;
+    result->shapes.count = pieces;
     result->values.count = (size_t)floats;
     result->models.count = (size_t)reals;
 }
@@ -28027,9 +28215,7 @@ static kbrs_status kbrsi_json_pieces(kbrsi_writer *out, const kbrs_result *resul
         kbrsi_json_matrix(out, ", \"B\": ", piece.model.B, p, m, m);
         kbrsi_json_vector(out, ", \"c\": ", piece.model.c, p, 1);
         kbrsi_json_vector(out, ", \"w\": ", piece.model.w, p, 1);
-        kbrsi_json_number(
-            out, ", \"rho\": ",
-            result->models.at[result->records.at[i].model + kbrsi_model_size(&result->lift) - 1]);
+        kbrsi_json_number(out, ", \"rho\": ", result->records.at[i].rho);
         kbrsi_json_polytope(out, ", \"domain\": ", piece.model.domain);
         kbrsi_print(out, "}");
         kbrs_free(out->ctx, piece.data);
@@ -28083,7 +28269,7 @@ static int kbrsi_steps_at(kbrsi_slice *slice, kbrs_real across, kbrs_real up, in
     const int tabled = kbrsi_place(result, slice->x, z);
     if (tabled <= 0) return tabled;
     kbrsi_locate_in_boxes(z, table.states, place);
-    for (size_t i = 0; i < table.pieces && (int)result->shapes.at[4 * i] <= most; i++) {
+    for (size_t i = 0; i < table.pieces && (int)result->shapes.at[i].step <= most; i++) {
         if (!kbrsi_in_box(&table, i, place)) continue;
         const kbrsi_entry entry = kbrsi_entry_of(result, &table, i);
         if (kbrsi_claims_point(slice, &entry, i, z)) return (int)entry.step;
@@ -28131,7 +28317,7 @@ static kbrs_status kbrsi_remember_walks(kbrs_context *ctx, kbrsi_slice *slice) {
                  each = KBRSI_CERTIFICATES * (result->lift.size + 1);
     slice->width = 0;
     for (size_t i = 0; i < pieces; i++)
-        slice->width = kbrsi_more(slice->width, result->shapes.at[4 * i + 3]);
+        slice->width = kbrsi_more(slice->width, result->shapes.at[i].width);
     KBRSI_NEW(slice->known, kbrsi_certificates, pieces);
     KBRSI_NEW(slice->unknowns, float, kbrsi_product(pieces, slice->width + each));
     for (size_t i = 0; i < pieces; i++)
@@ -28634,23 +28820,17 @@ typedef struct {
 static kbrs_status kbrsi_measure_piece(kbrs_context *ctx, const kbrs_result *result, size_t index,
                                        kbrs_range *ranges) {
     const size_t n = result->frame.states;
-    const int16_t *box = result->boxes.at + 2 * n * index;
+
     kbrsi_rows piece;
     kbrsi_simplex lp;
-    for (size_t j = 0; j < n; j++)
-        ranges[j] = kbrsi_range(KBRSI_R(box[2 * j]) / KBRS_BOX_UNIT,
-                                KBRSI_R(box[2 * j + 1]) / KBRS_BOX_UNIT);
+    for (size_t j = 0; j < n; j++) ranges[j] = kbrsi_piece_range(result, index, j);
     KBRSI_TRY(kbrsi_piece_rows(ctx, result, index, 2 * n, &piece));
     for (size_t j = 0; j < n; j++) kbrsi_add_range(&piece, j, ranges[j]);
-    KBRSI_LOCAL(direction, kbrs_real, piece.dim);
+    KBRSI_LOCAL(zeros, kbrs_real, piece.dim);
     KBRSI_TRY(kbrsi_feasible_simplex(ctx, &piece, NULL, &lp));
-    for (size_t k = 0; k < 2 * result->frame.axes; k++) {
-        const size_t column = kbrsi_column_of(&result->lift, k / 2);
-        direction[column] = k % 2 ? 1 : -1;
-        KBRSI_TRY(kbrsi_simplex_climb(&lp, direction, KBRSI_INF));
-        *(k % 2 ? &ranges[k / 2].hi : &ranges[k / 2].lo) = lp.x[column];
-        direction[column] = 0;
-    }
+    for (size_t j = 0; j < result->frame.axes; j++)
+        ranges[j] = kbrsi_overlap(kbrsi_extent(&lp, kbrsi_column_of(&result->lift, j), zeros),
+                                  kbrsi_range(-1, 1));
     return KBRS_OK;
 }
 
@@ -28716,7 +28896,7 @@ static void kbrsi_svg_panel(kbrsi_panels *panels, size_t axis) {
     kbrsi_print(out, "<path " KBRSI_BAND_STYLE " d=\"");
     for (size_t i = 0; i < result->records.count; i++) {
         const kbrs_range range = panels->ranges[i * d + axis];
-        const double step = result->shapes.at[4 * i];
+        const double step = result->shapes.at[i].step;
         if (!(range.lo < range.hi)) continue;
         kbrsi_print(
             out, "M%.1f %.1fH%.1fV%.1fH%.1fZ", kbrsi_panel_across(panels, step + 0.5),
@@ -28877,8 +29057,7 @@ static kbrs_status kbrsi_cast_shadows(kbrs_context *ctx, kbrsi_search_tree *sear
     KBRSI_LOCAL(boxes, kbrs_range, n * search->pieces);
     KBRSI_NEW(search->shadows, kbrsi_piece_shadow, search->pieces);
     for (size_t k = 0; k < n * search->pieces; k++)
-        boxes[k] = kbrsi_range(KBRSI_R(result->boxes.at[2 * k]) * KBRSI_BOX_STEP,
-                               KBRSI_R(result->boxes.at[2 * k + 1]) * KBRSI_BOX_STEP);
+        boxes[k] = kbrsi_piece_range(result, k / n, k % n);
     for (size_t i = 0; i < search->pieces; i++) {
         kbrsi_piece_shadow *shadow = search->shadows + i;
         shadow->box = boxes + n * i;
@@ -28949,11 +29128,11 @@ static int kbrsi_cuts_off(const kbrsi_search_tree *search, const kbrsi_shadow_fa
 }
 
 static size_t kbrsi_step_of(const kbrsi_search_tree *search, size_t piece) {
-    return search->result->shapes.at[4 * piece];
+    return search->result->shapes.at[piece].step;
 }
 
 static int kbrsi_walks(const kbrsi_search_tree *search, size_t piece) {
-    return search->result->shapes.at[4 * piece + 3] > 1;
+    return search->result->shapes.at[piece].width > 1;
 }
 
 /* A search for the dearest state of a leaf, by branch and bound. */
@@ -29178,9 +29357,9 @@ static kbrs_status kbrsi_tally_rows(kbrs_context *ctx, kbrsi_search_tree *search
     const size_t p = result->lift.size;
     KBRSI_NEW(search->tallies, unsigned char, result->values.count + 1);
     for (size_t i = 0; i < search->pieces; i++) {
-        const uint16_t *shape = result->shapes.at + 4 * i;
-        const float *row = kbrsi_values_of(result, i) + shape[1] * (p + 1);
-        for (size_t k = 0; shape[3] == 1 && k < shape[2]; k++, row += p + 2) {
+        const kbrsi_shape *shape = result->shapes.at + i;
+        const float *row = kbrsi_values_of(result, i) + shape->state_rows * (p + 1);
+        for (size_t k = 0; shape->width == 1 && k < shape->rows; k++, row += p + 2) {
             unsigned char *tally = kbrsi_tally_of(search, row);
             if (*tally < UINT8_MAX) ++*tally;
         }
@@ -29199,12 +29378,12 @@ static size_t kbrsi_rank_of(const kbrsi_search_tree *search, size_t piece, const
 
 /* Multiply-adds of trying a piece, with every walk taken to its limit. */
 static double kbrsi_piece_work(const kbrs_result *result, size_t index, int filters) {
-    const uint16_t *shape = result->shapes.at + 4 * index;
-    const double rows = (double)shape[2], size = (double)shape[3] + 1;
-    const double walks = 1 + (filters || shape[0] == 0 ? KBRSI_FILTER_ROUNDS : 0),
+    const kbrsi_shape *shape = result->shapes.at + index;
+    const double rows = (double)shape->rows, size = (double)shape->width + 1;
+    const double walks = 1 + (filters || shape->step == 0 ? KBRSI_FILTER_ROUNDS : 0),
                  move = rows * (size + 2) + (4 * size + 8) * size * size;
     return (double)kbrsi_exported_values(result, index) +
-           (shape[3] > 1 ? walks * (KBRSI_MOVES(size) + 2) * move : 0);
+           (shape->width > 1 ? walks * (KBRSI_MOVES(size) + 2) * move : 0);
 }
 
 /* The most that a call pays at these prices, and `each` for a fork or a listing on its way. */
@@ -29436,20 +29615,20 @@ static void kbrsi_c_sizes(kbrsi_writer *out, const kbrs_result *result, const ch
 /* A bounding box, drawn in to the state-only rows that a packed table leaves to it. */
 static void kbrsi_c_box(kbrsi_writer *out, const kbrs_result *result, size_t index) {
     const size_t n = result->frame.states;
-    int16_t box[2 * KBRS_MAX_STATES];
-    memcpy(box, result->boxes.at + 2 * n * index, 2 * n * sizeof *box);
-    for (size_t k = 0; k < result->shapes.at[4 * index + 1]; k++) {
+    kbrsi_ends box[KBRS_MAX_STATES];
+    memcpy(box, result->boxes.at + n * index, n * sizeof *box);
+    for (size_t k = 0; k < result->shapes.at[index].state_rows; k++) {
         const float *state_row = kbrsi_values_of(result, index) + k * (result->lift.size + 1);
         const size_t j = kbrsi_boxed_state(result, index, k);
         if (j == KBRSI_NONE) continue;
         const kbrs_real at = kbrsi_clamp((kbrs_real)state_row[0] / (kbrs_real)state_row[1 + j],
                                          kbrsi_range(-1.5, 1.5));
         const int16_t end = (int16_t)KBRSI_MATH(floor)(at * KBRS_BOX_UNIT + KBRSI_R(0.5));
-        if (state_row[1 + j] > 0 && end < box[2 * j + 1]) box[2 * j + 1] = end;
-        if (state_row[1 + j] < 0 && end > box[2 * j]) box[2 * j] = end;
+        if (state_row[1 + j] > 0 && end < box[j].hi) box[j].hi = end;
+        if (state_row[1 + j] < 0 && end > box[j].lo) box[j].lo = end;
     }
     kbrsi_print(out, "\n   ");
-    for (size_t k = 0; k < 2 * n; k++) kbrsi_print(out, " %d,", (int)box[k]);
+    for (size_t j = 0; j < n; j++) kbrsi_print(out, " %d, %d,", (int)box[j].lo, (int)box[j].hi);
 }
 
 /* What a row is divided by in a packed table. `rise` is that of its bound over a flight. */
@@ -29476,43 +29655,43 @@ static void kbrsi_c_row(kbrsi_writer *out, const kbrs_result *result, const floa
 
 /* The rows of a flight's first rung, then how their bounds rise to its last. */
 static void kbrsi_c_flight(kbrsi_writer *out, const kbrs_result *result, size_t index) {
-    const uint16_t *shape = result->shapes.at + 4 * index;
-    const size_t p = result->lift.size, later = kbrsi_rungs_after(result, index),
-                 rows = (size_t)shape[1] + shape[2];
+    const kbrsi_shape *shape = result->shapes.at + index;
+    const size_t later = kbrsi_rungs_after(result, index),
+                 rows = (size_t)shape->state_rows + shape->rows;
     const float *first = kbrsi_values_of(result, index),
                 *last = kbrsi_values_of(result, index + later);
-    for (size_t k = 0, at = 0; k < rows; at += p + 1 + (k++ < shape[1] ? 0U : shape[3]))
-        kbrsi_c_row(out, result, first + at, p + 1 + (k < shape[1] ? 0U : shape[3]),
+    for (size_t k = 0, at = 0; k < rows; at += kbrsi_row_size(result, shape, k++))
+        kbrsi_c_row(out, result, first + at, kbrsi_row_size(result, shape, k),
                     last[at] - first[at]);
     kbrsi_c_value(out, result, 0, (float)later, 1);
-    for (size_t k = 0, at = 0; k < rows; at += p + 1 + (k++ < shape[1] ? 0U : shape[3])) {
+    for (size_t k = 0, at = 0; k < rows; at += kbrsi_row_size(result, shape, k++)) {
         const float rise = last[at] - first[at];
         kbrsi_c_value(out, result, k, rise,
-                      kbrsi_packing_unit(first + at, p + 1 + (k < shape[1] ? 0U : shape[3]), rise));
+                      kbrsi_packing_unit(first + at, kbrsi_row_size(result, shape, k), rise));
     }
 }
 
 /* The shape of a piece as it is exported. */
 static void kbrsi_c_shape(kbrsi_writer *out, const kbrs_result *result, size_t index) {
-    const uint16_t *shape = result->shapes.at + 4 * index;
-    size_t state_rows = shape[1];
-    for (size_t k = 0; k < shape[1]; k++)
+    const kbrsi_shape *shape = result->shapes.at + index;
+    size_t state_rows = shape->state_rows;
+    for (size_t k = 0; k < shape->state_rows; k++)
         state_rows -= kbrsi_boxed_state(result, index, k) != KBRSI_NONE;
-    kbrsi_print(out, "%s%d, %zu, %d, %d%s,", index % 4 ? " " : "\n    ", (int)shape[0], state_rows,
-                (int)shape[2], (int)shape[3],
+    kbrsi_print(out, "%s%d, %zu, %d, %d%s,", index % 4 ? " " : "\n    ", (int)shape->step,
+                state_rows, (int)shape->rows, (int)shape->width,
                 kbrsi_rungs_after(result, index) ? " + KBRS_FLIGHT" : "");
 }
 
 static void kbrsi_c_rows(kbrsi_writer *out, const kbrsi_search_tree *search, size_t index) {
     const kbrs_result *result = search->result;
-    const uint16_t *shape = result->shapes.at + 4 * index;
-    const size_t p = result->lift.size, size = p + 1 + shape[3];
+    const kbrsi_shape *shape = result->shapes.at + index;
+    const size_t p = result->lift.size, size = p + 1 + shape->width;
     const float *rows = kbrsi_values_of(result, index);
-    for (size_t k = 0; k < shape[1]; k++, rows += p + 1)
+    for (size_t k = 0; k < shape->state_rows; k++, rows += p + 1)
         if (kbrsi_boxed_state(result, index, k) == KBRSI_NONE)
             kbrsi_c_row(out, result, rows, p + 1, 0);
     for (size_t rank = KBRSI_RANKS; rank-- > 0;)
-        for (size_t k = 0; k < shape[2]; k++)
+        for (size_t k = 0; k < shape->rows; k++)
             if (kbrsi_rank_of(search, index, rows + k * size) == rank)
                 kbrsi_c_row(out, result, rows + k * size, size, 0);
 }
