@@ -91,26 +91,28 @@
  *
  *   1 log       From text to a kbrs_log: columns on one clock, in runs ([log]).
  *   2 data set  From that to a kbrsi_dataset. Rows are paired into (x, u, x+) ([pairs]), or a
- * filter is learnt and its estimates are ([observer]). Regions far from all samples are unsupported
- * ([support], [hull]). 3 bounds    From that to a kbrsi_atlas, which gives a model (A, B, c) and
- * its W for any box, and is all that the sets know of the plant. If the data is noisy or sparse, a
- * sparse x+ = f(x, u) is fitted ([learn]), its residuals on stretches that were held out bound x+ -
- * f ([scatter]), and its terms give the models ([linear]). Otherwise they come from patches of one
- * global model's error ([patch], [bounds]). 4 sets      From the atlas and the target to pieces, by
- * one backward loop ([reach]). In each round a policy picks goals and boxes: to fill the limits
- * ([cover]), to follow a plan
- *               ([lanes]), or to scale a held set up ([ladder]). Any choice is sound, as a claim is
- *               only ever a preimage ([pre], [piece]). With `stay`, the first goal is a set that
- *               leads into itself ([hold]).
+ *               filter is learnt and its estimates are ([observer]). Regions far from all samples
+ *               are unsupported ([support], [hull]).
+ *   3 bounds    From that to a kbrsi_atlas, which gives a model (A, B, c) and its W for any box,
+ *               and is all that the sets know of the plant. If the data is noisy or sparse, a
+ *               sparse x+ = f(x, u) is fitted ([learn]), its residuals on stretches that were held
+ *               out bound x+ - f ([scatter]), and its terms give the models ([linear]). Otherwise
+ *               they come from patches of one global model's error ([patch], [methods], [bounds]).
+ *   4 sets      From the atlas and the target to pieces, by one backward loop ([rounds]). In each
+ *               round a policy picks goals and boxes: to fill the limits ([cover]), to follow a
+ *               plan ([lanes]), or to scale a held set up ([ladder]). Any choice is sound, as a
+ *               claim is only ever a preimage ([pre], [piece]). With `stay`, the first goal is a
+ *               set that leads into itself ([hold]).
  *   5 table     From the pieces' rows, less margins for rounding, to answers: in the library
  *               ([query]) and in exported C ([export]), both by the same runtime ([controller]).
  *
- * A new error bound touches stage 3 alone. It needs a kbrsi_method, chosen in kbrsi_plan_errors,
- * a function for its gap, and a name in the report (kbrsi_method_of).
+ * A new error bound touches stage 3 alone. It needs a kbrsi_method and a function that bounds a
+ * leaf; a line in kbrsi_plan_errors to choose it, and a case in kbrsi_set_rules; and for the report
+ * and the file, a name in kbrsi_method_of.
  *
  * WHERE W COMES FROM
  *
- * On a box, the half-width w_i of W along coordinate i has these terms. kbrsi_fit_row and
+ * On a box, the half-width w_i of W along coordinate i has these terms. kbrsi_bound_row and
  * kbrsi_add_learnt_errors add them up, and the comment on each function below gives its formula.
  *
  *   misfit   How far the patches' quadratics depart from the local linear model. It is computed in
@@ -120,7 +122,7 @@
  *              certified by curvature                                       kbrsi_curvature_gap
  *              certified by slopes                                          kbrsi_certified_gap
  *              by Lipschitz constants                                       kbrsi_lipschitz_gap
- *              by extreme values, a heuristic                               kbrsi_tail_gap
+ *              by extreme values, a heuristic                               kbrsi_bound_by_tail
  *   noise    The declared noise and disturbance, carried through the model. kbrsi_noise_of
  *   scatter  What a learnt f leaves over. Sensor noise is not paid twice.   kbrsi_learnt_error
  *
@@ -204,9 +206,10 @@
  *   support     [base] [tuning] [numerals] [print] [memory] [strings]
  *   geometry    [lp] [polytope] [vertices] [union]
  *   lifting     [expression] [interval] [frame] [lifting] [koopman]
- *   statistics  [index] [dispersion] [evt] [regression] [terms] [smoother] [linear] [partition]
+ *   statistics  [index] [partition] [dispersion] [evt] [regression] [terms] [smoother] [linear]
  *   2 data set  [pairs] [task] [samples] [support] [hull]
- *   3 bounds    [learn] [observer] [scatter] [core] [patch] [bounds] [estimator] [model] [atlas]
+ *   3 bounds    [learn] [observer] [scatter] [core] [patch] [slopes] [curvature] [methods]
+ *               [bounds] [estimator] [model] [atlas]
  *   4 sets      [pre] [result] [guide] [query] [piece] [probe] [obstacles] [cover] [merge] [paper]
  *               [rounds] [regulator] [rest] [hold] [lanes] [ladder] [plan] [funnel] [start] [reach]
  *   the solve   [dictionary] [advice] [solve] [remedies]
@@ -2021,6 +2024,10 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_STATE_OVERHANG  KBRSI_R(0.2)  /* past a cluster of values, as a share of its width */
 #define KBRSI_INPUT_OVERHANG  KBRSI_R(0.03) /* less for an input, as actuators saturate */
 #define KBRSI_LEVEL_WIDTH     KBRSI_R(0.2)  /* scaled: a narrower cluster is one level */
+#define KBRSI_BRIDGE          KBRSI_R(0.75) /* of the usual way to the next, past a cluster */
+#define KBRSI_EVEN_LEVELS     KBRSI_R(1.5)  /* levels are even if none lies so much further */
+#define KBRSI_FULL_TURN       KBRSI_R(0.9)  /* of a turn: samples this wide show f periodic */
+#define KBRSI_OVER_LIMITS     KBRSI_R(1e-4) /* scaled: a sample this far outside still counts */
 #define KBRSI_SURE_G          KBRSI_R(1.5)  /* a fit's deviation g is trusted up to this, */
 #define KBRSI_MAX_G           8             /* up to this if a test went as far, */
 #define KBRSI_HARMLESS_G      30            /* and up to this if its error is negligible */
@@ -2030,10 +2037,15 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_SMOOTHNESS      3             /* a learnt f, being smooth, pays this much less */
 #define KBRSI_NEIGHBOUR_SHARE KBRSI_R(0.25) /* of the gap of the patch beside it */
 #define KBRSI_PATCH_LEVELS    5             /* values along a cut: fewer could hide a kink */
+#define KBRSI_PATCH_OVERHANG  KBRSI_R(0.125) /* of its half-width: samples that it shares */
 #define KBRSI_FIT_DEVIATIONS  5             /* of a fit, in a bound that is not statistical */
 #define KBRSI_MISFIT_FACTOR   3             /* times the most by which a residual passes noise */
 #define KBRSI_BIAS_FACTOR     2             /* times the largest local mean of the residuals */
 #define KBRSI_CAUTION         KBRSI_R(1.04) /* on the whole: a nearly exact bound misses often */
+#define KBRSI_GLITCH_SLAB     KBRSI_R(0.04) /* scaled: outliers this near on an axis are a kink */
+#define KBRSI_BOUNDED_SHAPE   KBRSI_R(-0.05) /* an extreme-value shape below this has an end, */
+#define KBRSI_ENDLESS_CHANCE  KBRSI_R(1e-6) /* and any other is cut off at this chance */
+#define KBRSI_TAIL_TEST       KBRSI_R(0.05) /* the p-value at which a tail fit is doubted */
 
 /* Caution in a statistical bound. These were set by simulation, for a limit that holds in about 19
  * of 20 logs whatever the tail. */
@@ -2042,14 +2054,24 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_HEAVY_XI        0.15          /* is heavy, and is added to xi beyond the data */
 #define KBRSI_TAIL_PRIOR      5.0           /* per unit of xi: without evidence, no tail is wild */
 #define KBRSI_TAIL_CONFLICT   4             /* of the log-likelihood, between two thresholds */
+#define KBRSI_TAIL_NARROWING  0.7           /* of the limit, for a higher threshold to win */
+#define KBRSI_RANK_DEVIATIONS 1.7           /* of a count, in choosing an order statistic */
+#define KBRSI_CORRELATED      0.02          /* beyond chance: an autocorrelation that counts */
 #define KBRSI_SCAN_SCORE      25            /* the squared t that gives a region its own s */
 #define KBRSI_LEAST_SCALE     KBRSI_R(0.2)  /* no region's s is smaller */
+#define KBRSI_SCALE_REGION    KBRSI_R(0.05) /* scaled: no narrower half-width is cut for s, */
+#define KBRSI_BIAS_REGION     KBRSI_R(0.75) /* or for the local mean of the residuals */
 
 /* The detail of the error model. More gives tighter bounds, and takes longer. An estimate depends
  * on these too; no claim rests on the groups below. */
 #define KBRSI_NEGLIGIBLE_SUM  KBRSI_R(2e-3) /* scaled: an error that may add up over the horizon */
 #define KBRSI_NEGLIGIBLE_PART KBRSI_R(5e-3) /* and at most this share of the target's half-width */
 #define KBRSI_SPARSE          20000         /* more exact samples than this need no learnt f */
+#define KBRSI_MANY_HOLES      KBRSI_R(0.05) /* unless holes take this share of the limits */
+#define KBRSI_NOISE_SHARE     KBRSI_R(0.7)  /* of a plane's residuals, left by a quadratic, */
+#define KBRSI_LEAST_NOISE     KBRSI_R(1e-5) /* and at least this, scaled, is noise; */
+#define KBRSI_NOISY_SAMPLES   KBRSI_R(0.6)  /* so is the log, if this share of it is */
+#define KBRSI_NOISE_ALLOWANCE KBRSI_R(1.25) /* times the noise: a residual that needs no cut */
 #define KBRSI_FIT_PICKS       8000          /* samples on which the terms of f are chosen */
 #define KBRSI_PRODUCTS        224           /* its degree is as high as so many terms allow */
 #define KBRSI_CHOSEN          100           /* its terms beyond the quadratics, at most */
@@ -2059,18 +2081,28 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_SCREEN_PICKS    1500          /* which on this many samples */
 #define KBRSI_SCREENING       7             /* explain so many times what chance would */
 #define KBRSI_SIGNIFICANCE    12            /* a term explains so many times what chance would */
+#define KBRSI_BASE_HANDICAP   0.7           /* times this, */
+#define KBRSI_DEGREE_HANDICAP 0.1           /* plus this for each degree that it has */
 #define KBRSI_PARSIMONY       KBRSI_R(1.2)  /* the squared error that fewer terms may cost, */
 #define KBRSI_MOST_PARSIMONY  2             /* or this much where f is unsure, */
 #define KBRSI_UNSURE_LEVERAGE KBRSI_R(0.25) /* that is, has more leverage than this */
 #define KBRSI_UNSURE_SHARE    KBRSI_R(0.04) /* in more than this share of the limits */
 #define KBRSI_G_CELLS         3000          /* halvings in the map of the fit's deviation */
+#define KBRSI_EVEN_G          KBRSI_R(1.4)  /* which stop where g varies by no more than this, */
+#define KBRSI_LEAST_G_CELL    KBRSI_R(0.02) /* at this half-width, */
+#define KBRSI_SMALL_G         KBRSI_R(0.2)  /* or at a g that costs nothing beside scatter, */
+#define KBRSI_SMALL_EXACT_G   KBRSI_R(0.04) /* or without any */
 #define KBRSI_SMALL_BOX       KBRSI_R(0.02) /* of the limits: it has its own, not the map's */
+#define KBRSI_MAPPED_G        KBRSI_R(0.4)  /* unless the map's is less than this */
 #define KBRSI_CORE_G          KBRSI_R(0.5)  /* about, at the edge of the core, */
 #define KBRSI_CORE_ROWS       8             /* which has this many rows for each axis */
 #define KBRSI_FOLDS           8             /* of the log, each held out in turn */
 #define KBRSI_SHELL           8             /* one sample in this many tests extrapolation */
 #define KBRSI_PATCH_PICKS     256           /* samples that steer the split of a patch */
 #define KBRSI_MAX_PATCHES     4096          /* about, for each coordinate */
+#define KBRSI_HOLE_CELLS      16384         /* halvings in the map of holes, at least */
+#define KBRSI_ENVELOPE_WORK   400           /* visits to each sample, in a bound from [slopes] */
+#define KBRSI_LOOSE_DISPERSION KBRSI_R(1.02) /* its bound may be this many times too large */
 #define KBRSI_MOST_SLIP       KBRSI_R(0.9)  /* of a cell, by noise, in a bound from [curvature] */
 
 /* The observer. Any filter is sound; a better one gives a smaller W. */
@@ -2107,7 +2139,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_LAW_SHRINKINGS  80            /* or under a regulator, */
 #define KBRSI_LAW_CUT         KBRSI_R(0.01) /* of the room that W leaves, lost with each cut */
 #define KBRSI_RETURNS         40            /* or in which a switched plant must come back */
-#define KBRSI_HOPEFUL_TUBE    KBRSI_R(1.3)  /* a box is tried if a regulator needs this much of it */
+#define KBRSI_HOPEFUL_TUBE    KBRSI_R(1.3)  /* of a box: the most that its regulator may need */
 #define KBRSI_GIVEN_HALVINGS  6             /* of the given values, into cells with a seed each */
 #define KBRSI_GENTLE_EFFORT   KBRSI_R(0.8)  /* of the inputs, at the edge of a seed, by its aim */
 #define KBRSI_TRIM_RATE       KBRSI_R(0.3)  /* of the integral action, against the regulator's */
@@ -6038,6 +6070,236 @@ static kbrs_range kbrsi_part(kbrs_range range, kbrs_real cut, int upper) {
     return upper ? kbrsi_range(cut, range.hi) : kbrsi_range(range.lo, cut);
 }
 
+/* ---- [partition] ----------------------------------------------------------------------------
+ * A tree of boxes that partition the limits. On each leaf an error lies within spread + gap of a
+ * quadratic. A leaf whose gap is infinite is unsupported: nothing is known there. */
+
+typedef struct {
+    size_t after;     /* the first cell past this one's subtree; for a leaf, the next cell */
+    size_t terms;     /* where a leaf's other coefficients start */
+    kbrs_real offset; /* the quadratic at the centre of the box */
+    kbrs_real spread; /* what the samples show beyond it */
+    kbrs_range bend;  /* of its second-order part on the box */
+    kbrs_real gap;    /* what may hide between the samples */
+} kbrsi_partition_cell;
+
+typedef struct {
+    size_t dim, leaves, unsupported;
+    KBRSI_LIST(kbrsi_partition_cell) cells;
+    KBRSI_LIST(kbrs_range) boxes; /* [cells][dim] */
+    /* Of each leaf: the slopes at its centre, then the products of axes j >= k. */
+    kbrsi_reals terms;
+} kbrsi_partition;
+
+static kbrs_status kbrsi_new_partition(kbrs_context *ctx, size_t dim, kbrsi_partition *partition) {
+    partition->dim = dim;
+    partition->leaves = partition->unsupported = 0;
+    KBRSI_OPEN(partition->cells, kbrsi_partition_cell);
+    KBRSI_OPEN(partition->boxes, kbrs_range);
+    KBRSI_OPEN(partition->terms, kbrs_real);
+    return KBRS_OK;
+}
+
+static const kbrs_range *kbrsi_cell_box(const kbrsi_partition *partition, size_t i) {
+    return partition->boxes.at + i * partition->dim;
+}
+static size_t kbrsi_quadratic_terms(size_t dim) { return (dim + 1) * (dim + 2) / 2; }
+
+/* Holds the values of sum products[j][k] t_j t_k, over k <= j and |t_j| <= half[j]. */
+static kbrs_range kbrsi_bend_of(const kbrs_real *products, const kbrs_real *half, size_t dim) {
+    kbrs_range bend = {0, 0};
+    for (size_t j = 0; j < dim; j++) {
+        kbrs_real mixed = 0;
+        for (size_t k = 0; k < j; k++) mixed += kbrsi_abs(*products++) * half[k];
+        const kbrs_real square = *products++ * half[j];
+        bend.lo += (kbrsi_min(square, 0) - mixed) * half[j];
+        bend.hi += (kbrsi_max(square, 0) + mixed) * half[j];
+    }
+    return bend;
+}
+
+/* Appends a leaf with no terms yet. Adding cells after it and moving its `after` makes it their
+ * parent. */
+static kbrs_status kbrsi_add_partition_cell(kbrs_context *ctx, kbrsi_partition *partition,
+                                            const kbrs_range *box, kbrs_real gap) {
+    kbrsi_partition_cell cell;
+    memset(&cell, 0, sizeof cell);
+    cell.after = partition->cells.count + 1;
+    cell.terms = partition->terms.count;
+    cell.gap = gap;
+    partition->boxes.count = partition->cells.count * partition->dim;
+    for (size_t j = 0; j < partition->dim; j++) KBRSI_PUSH(partition->boxes, kbrs_range, box[j]);
+    KBRSI_PUSH(partition->cells, kbrsi_partition_cell, cell);
+    return KBRS_OK;
+}
+
+/* The first leaf from `i` on whose inside meets the box, or the count of cells. */
+static size_t kbrsi_next_leaf(const kbrsi_partition *partition, const kbrs_range *box, size_t i) {
+    while (i < partition->cells.count) {
+        const kbrs_range *cell = kbrsi_cell_box(partition, i);
+        size_t j = 0;
+        while (j < partition->dim && cell[j].lo < box[j].hi && cell[j].hi > box[j].lo) j++;
+        if (j < partition->dim) i = partition->cells.at[i].after;
+        else if (partition->cells.at[i].after == i + 1) return i;
+        else i++;
+    }
+    return i;
+}
+
+#define KBRSI_EACH_LEAF(i, partition, box) \
+    for (size_t i = kbrsi_next_leaf(partition, box, 0); (i) < (partition)->cells.count; \
+         (i) = kbrsi_next_leaf(partition, box, (i) + 1))
+
+static int kbrsi_is_unsupported(const kbrsi_partition *partition, size_t i) {
+    return !(partition->cells.at[i].gap < KBRSI_INF);
+}
+
+static void kbrsi_count_leaves(kbrsi_partition *partition) {
+    for (size_t i = 0; i < partition->cells.count; i++) {
+        if (partition->cells.at[i].after != i + 1) continue;
+        partition->leaves++;
+        partition->unsupported += (size_t)kbrsi_is_unsupported(partition, i);
+    }
+}
+
+/* The share of `box` that `part` fills. They overlap. */
+static kbrs_real kbrsi_share_of(const kbrs_range *box, const kbrs_range *part, size_t dim) {
+    kbrs_real share = 1;
+    for (size_t j = 0; j < dim; j++)
+        share *= kbrsi_radius(kbrsi_overlap(box[j], part[j])) / kbrsi_radius(box[j]);
+    return share;
+}
+
+/* The share of a box in unsupported cells, but for those that lie beyond the optional `cuts`. */
+static kbrs_real kbrsi_unsupported_share(const kbrsi_partition *partition, const kbrs_range *box,
+                                         const kbrsi_rows *cuts) {
+    kbrs_range part[KBRSI_MAX_AXES];
+    kbrs_real share = 0;
+    if (partition->unsupported == 0) return 0;
+    KBRSI_EACH_LEAF (i, partition, box) {
+        if (!kbrsi_is_unsupported(partition, i)) continue;
+        for (size_t j = 0; cuts && j < partition->dim; j++)
+            part[j] = kbrsi_overlap(box[j], kbrsi_cell_box(partition, i)[j]);
+        if (!cuts || !kbrsi_cut_off(cuts, part))
+            share += kbrsi_share_of(box, kbrsi_cell_box(partition, i), partition->dim);
+    }
+    return share;
+}
+
+/* The gaps of the leaves that meet a box, but for the unsupported. */
+typedef struct {
+    kbrs_range range;
+    kbrs_real mean;
+    const kbrs_range *worst; /* the box of the leaf with the largest */
+    int trusted;             /* for kbrsi_g_within */
+} kbrsi_gap_summary;
+
+static kbrsi_gap_summary kbrsi_gaps_on(const kbrsi_partition *partition, const kbrs_range *box) {
+    kbrsi_gap_summary gaps = {{KBRSI_INF, 0}, 0, box, 1};
+    kbrs_real total = 0;
+    KBRSI_EACH_LEAF (i, partition, box) {
+        const kbrs_real gap = partition->cells.at[i].gap;
+        if (kbrsi_is_unsupported(partition, i)) continue;
+        const kbrs_real share = kbrsi_share_of(box, kbrsi_cell_box(partition, i), partition->dim);
+        if (gap > gaps.range.hi) gaps.worst = kbrsi_cell_box(partition, i);
+        gaps.range = kbrsi_include(gaps.range, gap);
+        gaps.mean += share * gap;
+        total += share;
+    }
+    gaps.range.lo = kbrsi_min(gaps.range.lo, gaps.range.hi);
+    gaps.mean = total > 0 ? gaps.mean / total : gaps.range.hi;
+    return gaps;
+}
+
+/* The gap of the leaf that holds a point. */
+static kbrs_real kbrsi_gap_at(const kbrsi_partition *partition, const kbrs_real *v) {
+    kbrs_range box[KBRSI_MAX_AXES];
+    for (size_t j = 0; j < partition->dim; j++)
+        box[j] = kbrsi_pad(kbrsi_exactly(kbrsi_clamp(v[j], kbrsi_range(-1, 1))), KBRSI_TOL_SETS);
+    const size_t leaf = kbrsi_next_leaf(partition, box, 0);
+    return leaf < partition->cells.count ? partition->cells.at[leaf].gap : KBRSI_INF;
+}
+
+/* Cuts the box back until it meets no unsupported cell, each time keeping as much as one cut can.
+ * Returns whether anything is left. */
+static int kbrsi_cut_to_supported(const kbrsi_partition *partition, kbrs_range *box) {
+    if (partition->unsupported == 0) return 1;
+    KBRSI_EACH_LEAF (i, partition, box) {
+        const kbrs_range *hole = kbrsi_cell_box(partition, i);
+        kbrs_range best = {0, 0};
+        kbrs_real most = 0;
+        size_t axis = 0;
+        if (!kbrsi_is_unsupported(partition, i)) continue;
+        for (size_t j = 0; j < partition->dim; j++) {
+            const kbrs_range below = kbrsi_part(box[j], hole[j].lo, 0),
+                             above = kbrsi_part(box[j], hole[j].hi, 1);
+            const kbrs_range rest = kbrsi_radius(above) > kbrsi_radius(below) ? above : below;
+            if (kbrsi_radius(rest) <= most * kbrsi_radius(box[j])) continue;
+            most = kbrsi_radius(rest) / kbrsi_radius(box[j]);
+            best = rest;
+            axis = j;
+        }
+        if (most == 0) return 0;
+        box[axis] = best;
+    }
+    return 1;
+}
+
+/* Halves a box depth first, for as long as `visit` asks for it. The upper half is sure of half the
+ * budget, and also gets what the lower one leaves. */
+typedef struct kbrsi_bisection {
+    /* Examines the cell, and gives the axis to halve it along or KBRSI_NONE. To halve it, it takes
+     * its cost off the budget. */
+    size_t (*visit)(struct kbrsi_bisection *bisection);
+    void *work;
+    size_t budget, depth;
+    kbrs_range cell[KBRSI_MAX_AXES];
+    kbrsi_partition *partition; /* optional: records the cells, */
+    kbrs_real gap;              /* each with what `visit` has left here */
+} kbrsi_bisection;
+
+static kbrsi_bisection kbrsi_bisection_of(size_t (*visit)(kbrsi_bisection *), void *work,
+                                          const kbrs_range *box, size_t budget) {
+    kbrsi_bisection bisection;
+    memset(&bisection, 0, sizeof bisection);
+    bisection.visit = visit;
+    bisection.work = work;
+    bisection.budget = budget;
+    memcpy(bisection.cell, box, sizeof bisection.cell);
+    return bisection;
+}
+
+/* Makes a cell the parent of all that follow it, unless those are two halves alike. */
+static void kbrsi_close_cell(kbrsi_partition *partition, size_t at) {
+    kbrsi_partition_cell *cell = partition->cells.at + at;
+    if (partition->cells.count == at + 3 && cell[1].gap == cell[2].gap) {
+        cell->gap = cell[1].gap;
+        partition->cells.count = at + 1;
+    }
+    cell->after = partition->cells.count;
+}
+
+static kbrs_status kbrsi_bisect(kbrs_context *ctx, kbrsi_bisection *bisection) {
+    kbrsi_partition *partition = bisection->partition;
+    const size_t at = partition ? partition->cells.count : 0, axis = bisection->visit(bisection);
+    if (partition)
+        KBRSI_TRY(kbrsi_add_partition_cell(ctx, partition, bisection->cell, bisection->gap));
+    if (axis == KBRSI_NONE) return KBRS_OK;
+    const kbrs_range whole = bisection->cell[axis];
+    const size_t reserve = bisection->budget / 2;
+    bisection->depth++;
+    bisection->budget -= reserve;
+    bisection->cell[axis] = kbrsi_part(whole, kbrsi_middle(whole), 0);
+    KBRSI_TRY(kbrsi_bisect(ctx, bisection));
+    bisection->budget += reserve;
+    bisection->cell[axis] = kbrsi_part(whole, kbrsi_middle(whole), 1);
+    KBRSI_TRY(kbrsi_bisect(ctx, bisection));
+    bisection->depth--;
+    bisection->cell[axis] = whole;
+    if (partition) kbrsi_close_cell(partition, at);
+    return KBRS_OK;
+}
+
 /* ---- [dispersion] ---------------------------------------------------------------------------
  * Definition 5 is a supremum, so a maximum over trial points would be too small. Branch and bound
  * gives an upper bound instead, wherever it is stopped. */
@@ -6048,7 +6310,7 @@ typedef struct {
     const kbrsi_tree *tree;
     const kbrs_real *weights;
     const kbrsi_rows *cuts;          /* optional: only what satisfies these counts */
-    kbrs_range box[KBRSI_MAX_AXES];  /* the current cell */
+    kbrs_range box[KBRSI_MAX_AXES];  /* over which it is taken */
     kbrs_range bound;                /* on the dispersion */
     kbrs_real where[KBRSI_MAX_AXES]; /* a point that attains bound.lo */
     kbrs_real along[KBRSI_MAX_AXES]; /* every point has a sample this near on each axis at once */
@@ -6128,27 +6390,21 @@ static void kbrsi_try_gap(kbrsi_gaps *gaps, const kbrs_range *box) {
     for (size_t j = 0; j < gaps->tree->dim; j++) gaps->where[j] = kbrsi_middle(box[j]);
 }
 
-/* Bounds the current cell, halving it at most `budget` times. Returns how many are left. */
-static size_t kbrsi_bound_gaps(kbrsi_gaps *gaps, size_t budget, size_t depth) {
-    const kbrs_range of_interest = {kbrsi_max(KBRSI_R(1.02) * gaps->bound.lo, gaps->bound.hi),
-                                    KBRSI_INF};
-    if (gaps->cuts && kbrsi_cut_off(gaps->cuts, gaps->box)) return budget;
-    const kbrs_real upper =
-        kbrsi_box_distance(gaps->tree, gaps->weights, gaps->box, 1, of_interest);
-    if (upper > of_interest.lo) kbrsi_try_gap(gaps, gaps->box);
-    if (upper <= of_interest.lo || budget == 0 || depth == 96) {
+/* Bounds the dispersion on a cell, or else has it halved. */
+static size_t kbrsi_bound_gaps(kbrsi_bisection *bisection) {
+    kbrsi_gaps *gaps = (kbrsi_gaps *)bisection->work;
+    const kbrs_range *cell = bisection->cell;
+    const kbrs_range of_interest = {
+        kbrsi_max(KBRSI_LOOSE_DISPERSION * gaps->bound.lo, gaps->bound.hi), KBRSI_INF};
+    if (gaps->cuts && kbrsi_cut_off(gaps->cuts, cell)) return KBRSI_NONE;
+    const kbrs_real upper = kbrsi_box_distance(gaps->tree, gaps->weights, cell, 1, of_interest);
+    if (upper > of_interest.lo) kbrsi_try_gap(gaps, cell);
+    if (upper <= of_interest.lo || bisection->budget == 0 || bisection->depth == 96) {
         gaps->bound.hi = kbrsi_max(gaps->bound.hi, upper);
-        return budget;
+        return KBRSI_NONE;
     }
-    const size_t axis = kbrsi_widest(gaps->box, gaps->weights, gaps->tree->dim),
-                 reserve = --budget / 2;
-    const kbrs_range whole = gaps->box[axis];
-    gaps->box[axis] = kbrsi_part(whole, kbrsi_middle(whole), 0);
-    budget = kbrsi_bound_gaps(gaps, budget - reserve, depth + 1);
-    gaps->box[axis] = kbrsi_part(whole, kbrsi_middle(whole), 1);
-    budget = kbrsi_bound_gaps(gaps, budget + reserve, depth + 1);
-    gaps->box[axis] = whole;
-    return budget;
+    bisection->budget--;
+    return kbrsi_widest(cell, gaps->weights, gaps->tree->dim);
 }
 
 /* Fills in `bound`, `where` and `along`. */
@@ -6165,7 +6421,8 @@ static kbrs_status kbrsi_measure_gaps(kbrs_context *ctx, kbrsi_gaps *gaps, size_
                     kbrsi_exactly(kbrsi_random(&random) & 1 ? gaps->box[j].hi : gaps->box[j].lo);
             kbrsi_try_gap(gaps, corner);
         }
-        kbrsi_bound_gaps(gaps, budget, 0);
+        kbrsi_bisection bisection = kbrsi_bisection_of(kbrsi_bound_gaps, gaps, gaps->box, budget);
+        KBRSI_TRY(kbrsi_bisect(ctx, &bisection));
         for (size_t j = 0; j < dim; j++)
             gaps->along[j] = gaps->bound.hi * (1 + 8 * KBRSI_EPSILON) / gaps->weights[j];
     }
@@ -6271,11 +6528,11 @@ static kbrs_real kbrsi_kolmogorov_smirnov(const kbrs_gev *gev, const kbrs_real *
 }
 
 /* A shape just below zero puts the endpoint so far out that it says nothing. */
-static int kbrsi_has_endpoint(const kbrs_gev *gev) { return gev->shape < KBRSI_R(-0.05); }
+static int kbrsi_has_endpoint(const kbrs_gev *gev) { return gev->shape < KBRSI_BOUNDED_SHAPE; }
 
 static kbrs_real kbrsi_gev_top(const kbrs_gev *gev) {
     const kbrs_real beyond =
-        kbrsi_has_endpoint(gev) ? 0 : KBRSI_MATH(pow)(KBRSI_R(1e-6), -gev->shape);
+        kbrsi_has_endpoint(gev) ? 0 : KBRSI_MATH(pow)(KBRSI_ENDLESS_CHANCE, -gev->shape);
     return gev->location + gev->scale * (beyond - 1) / gev->shape;
 }
 
@@ -6417,7 +6674,7 @@ static kbrs_real kbrsi_correlation_time(const kbrs_real *series, size_t count) {
         for (size_t k = lag; k < count; k++)
             sum += ((double)series[k] - mean) * ((double)series[k - lag] - mean);
         if (lag == 0) variance = sum;
-        else if (sum > variance * (0.02 + 2 / sqrt((double)count)))
+        else if (sum > variance * (KBRSI_CORRELATED + 2 / sqrt((double)count)))
             time += 2 * (double)width * sum / variance;
         else break;
     }
@@ -6486,7 +6743,7 @@ static kbrsi_pareto kbrsi_fit_pareto(const kbrs_real *top, size_t count, double 
 static kbrs_real kbrsi_upper_quantile(const kbrs_real *sorted, size_t count, kbrs_real time,
                                       kbrs_real risk) {
     const double expected = (double)risk * (double)count;
-    const double spare = expected - 1 - 1.7 * sqrt(expected * (double)time);
+    const double spare = expected - 1 - KBRSI_RANK_DEVIATIONS * sqrt(expected * (double)time);
     const kbrs_real seen = sorted[count - 1 - (spare > 0 ? (size_t)spare : 0)];
     if (expected >= KBRSI_LEAST_EXCESSES * (double)time) return seen;
     size_t used = kbrsi_fewer(count / 3, KBRSI_MAX_EXCESSES);
@@ -6503,7 +6760,8 @@ static kbrs_real kbrsi_upper_quantile(const kbrs_real *sorted, size_t count, kbr
         const double theta = fit.theta / (1 + fit.theta * (double)(higher[0] - top[0]));
         const double likelihood = kbrsi_pareto_likelihood(fewer, (double)time, theta, fit.xi,
                                                           kbrsi_log_sum(higher, fewer, theta));
-        if (other.likelihood - likelihood <= KBRSI_TAIL_CONFLICT && other.limit >= 0.7 * fit.limit)
+        if (other.likelihood - likelihood <= KBRSI_TAIL_CONFLICT &&
+            other.limit >= KBRSI_TAIL_NARROWING * fit.limit)
             continue;
         fit = other;
         top = higher;
@@ -7129,8 +7387,10 @@ static size_t kbrsi_best_term(const kbrsi_selection *so_far, double threshold, d
         for (size_t c = 0; c < first && variance > floor * floor; c++) {
             const double cross = so_far->cross[i * size + c];
             if (so_far->left[c] < 100 * KBRSI_RIDGE * (double)moments->count) continue;
-            const double score = cross * cross / so_far->left[c] / variance /
-                                 (0.7 + 0.1 * (double)moments->library->terms.at[c].degree);
+            const double score =
+                cross * cross / so_far->left[c] / variance /
+                (KBRSI_BASE_HANDICAP +
+                 KBRSI_DEGREE_HANDICAP * (double)moments->library->terms.at[c].degree);
             if (score <= threshold) continue;
             threshold = score;
             best = c;
@@ -7421,181 +7681,6 @@ static void kbrsi_linearise(const kbrsi_lineariser *work, const kbrs_range *box)
         work->parts[i].offset = KBRSI_R(offsets[i]);
         kbrsi_sum_curves(work, box, work->curves + i * size, work->parts + i);
     }
-}
-
-/* ---- [partition] ----------------------------------------------------------------------------
- * A tree of boxes that partition the limits. On each leaf an error lies within spread + gap of a
- * quadratic. A leaf whose gap is infinite is unsupported: nothing is known there. */
-
-typedef struct {
-    size_t after;     /* the first cell past this one's subtree; for a leaf, the next cell */
-    size_t terms;     /* where a leaf's other coefficients start */
-    kbrs_real offset; /* the quadratic at the centre of the box */
-    kbrs_real spread; /* what the samples show beyond it */
-    kbrs_range bend;  /* of its second-order part on the box */
-    kbrs_real gap;    /* what may hide between the samples */
-} kbrsi_partition_cell;
-
-typedef struct {
-    size_t dim, leaves, unsupported;
-    KBRSI_LIST(kbrsi_partition_cell) cells;
-    KBRSI_LIST(kbrs_range) boxes; /* [cells][dim] */
-    /* Of each leaf: the slopes at its centre, then the products of axes j >= k. */
-    kbrsi_reals terms;
-} kbrsi_partition;
-
-static kbrs_status kbrsi_new_partition(kbrs_context *ctx, size_t dim, kbrsi_partition *partition) {
-    partition->dim = dim;
-    partition->leaves = partition->unsupported = 0;
-    KBRSI_OPEN(partition->cells, kbrsi_partition_cell);
-    KBRSI_OPEN(partition->boxes, kbrs_range);
-    KBRSI_OPEN(partition->terms, kbrs_real);
-    return KBRS_OK;
-}
-
-static const kbrs_range *kbrsi_cell_box(const kbrsi_partition *partition, size_t i) {
-    return partition->boxes.at + i * partition->dim;
-}
-static size_t kbrsi_quadratic_terms(size_t dim) { return (dim + 1) * (dim + 2) / 2; }
-
-/* Holds the values of sum products[j][k] t_j t_k, over k <= j and |t_j| <= half[j]. */
-static kbrs_range kbrsi_bend_of(const kbrs_real *products, const kbrs_real *half, size_t dim) {
-    kbrs_range bend = {0, 0};
-    for (size_t j = 0; j < dim; j++) {
-        kbrs_real mixed = 0;
-        for (size_t k = 0; k < j; k++) mixed += kbrsi_abs(*products++) * half[k];
-        const kbrs_real square = *products++ * half[j];
-        bend.lo += (kbrsi_min(square, 0) - mixed) * half[j];
-        bend.hi += (kbrsi_max(square, 0) + mixed) * half[j];
-    }
-    return bend;
-}
-
-/* Appends a leaf with no terms yet. Adding cells after it and moving its `after` makes it their
- * parent. */
-static kbrs_status kbrsi_add_partition_cell(kbrs_context *ctx, kbrsi_partition *partition,
-                                            const kbrs_range *box, kbrs_real gap) {
-    kbrsi_partition_cell cell;
-    memset(&cell, 0, sizeof cell);
-    cell.after = partition->cells.count + 1;
-    cell.terms = partition->terms.count;
-    cell.gap = gap;
-    partition->boxes.count = partition->cells.count * partition->dim;
-    for (size_t j = 0; j < partition->dim; j++) KBRSI_PUSH(partition->boxes, kbrs_range, box[j]);
-    KBRSI_PUSH(partition->cells, kbrsi_partition_cell, cell);
-    return KBRS_OK;
-}
-
-/* The first leaf from `i` on whose inside meets the box, or the count of cells. */
-static size_t kbrsi_next_leaf(const kbrsi_partition *partition, const kbrs_range *box, size_t i) {
-    while (i < partition->cells.count) {
-        const kbrs_range *cell = kbrsi_cell_box(partition, i);
-        size_t j = 0;
-        while (j < partition->dim && cell[j].lo < box[j].hi && cell[j].hi > box[j].lo) j++;
-        if (j < partition->dim) i = partition->cells.at[i].after;
-        else if (partition->cells.at[i].after == i + 1) return i;
-        else i++;
-    }
-    return i;
-}
-
-#define KBRSI_EACH_LEAF(i, partition, box) \
-    for (size_t i = kbrsi_next_leaf(partition, box, 0); (i) < (partition)->cells.count; \
-         (i) = kbrsi_next_leaf(partition, box, (i) + 1))
-
-static int kbrsi_is_unsupported(const kbrsi_partition *partition, size_t i) {
-    return !(partition->cells.at[i].gap < KBRSI_INF);
-}
-
-static void kbrsi_count_leaves(kbrsi_partition *partition) {
-    for (size_t i = 0; i < partition->cells.count; i++) {
-        if (partition->cells.at[i].after != i + 1) continue;
-        partition->leaves++;
-        partition->unsupported += (size_t)kbrsi_is_unsupported(partition, i);
-    }
-}
-
-/* The share of `box` that `part` fills. They overlap. */
-static kbrs_real kbrsi_share_of(const kbrs_range *box, const kbrs_range *part, size_t dim) {
-    kbrs_real share = 1;
-    for (size_t j = 0; j < dim; j++)
-        share *= kbrsi_radius(kbrsi_overlap(box[j], part[j])) / kbrsi_radius(box[j]);
-    return share;
-}
-
-/* The share of a box in unsupported cells, but for those that lie beyond the optional `cuts`. */
-static kbrs_real kbrsi_unsupported_share(const kbrsi_partition *partition, const kbrs_range *box,
-                                         const kbrsi_rows *cuts) {
-    kbrs_range part[KBRSI_MAX_AXES];
-    kbrs_real share = 0;
-    if (partition->unsupported == 0) return 0;
-    KBRSI_EACH_LEAF (i, partition, box) {
-        if (!kbrsi_is_unsupported(partition, i)) continue;
-        for (size_t j = 0; cuts && j < partition->dim; j++)
-            part[j] = kbrsi_overlap(box[j], kbrsi_cell_box(partition, i)[j]);
-        if (!cuts || !kbrsi_cut_off(cuts, part))
-            share += kbrsi_share_of(box, kbrsi_cell_box(partition, i), partition->dim);
-    }
-    return share;
-}
-
-/* The gaps of the leaves that meet a box, but for the unsupported. */
-typedef struct {
-    kbrs_range range;
-    kbrs_real mean;
-    const kbrs_range *worst; /* the box of the leaf with the largest */
-    int trusted;             /* for kbrsi_g_within */
-} kbrsi_gap_summary;
-
-static kbrsi_gap_summary kbrsi_gaps_on(const kbrsi_partition *partition, const kbrs_range *box) {
-    kbrsi_gap_summary gaps = {{KBRSI_INF, 0}, 0, box, 1};
-    kbrs_real total = 0;
-    KBRSI_EACH_LEAF (i, partition, box) {
-        const kbrs_real gap = partition->cells.at[i].gap;
-        if (kbrsi_is_unsupported(partition, i)) continue;
-        const kbrs_real share = kbrsi_share_of(box, kbrsi_cell_box(partition, i), partition->dim);
-        if (gap > gaps.range.hi) gaps.worst = kbrsi_cell_box(partition, i);
-        gaps.range = kbrsi_include(gaps.range, gap);
-        gaps.mean += share * gap;
-        total += share;
-    }
-    gaps.range.lo = kbrsi_min(gaps.range.lo, gaps.range.hi);
-    gaps.mean = total > 0 ? gaps.mean / total : gaps.range.hi;
-    return gaps;
-}
-
-/* The gap of the leaf that holds a point. */
-static kbrs_real kbrsi_gap_at(const kbrsi_partition *partition, const kbrs_real *v) {
-    kbrs_range box[KBRSI_MAX_AXES];
-    for (size_t j = 0; j < partition->dim; j++)
-        box[j] = kbrsi_pad(kbrsi_exactly(kbrsi_clamp(v[j], kbrsi_range(-1, 1))), KBRSI_TOL_SETS);
-    const size_t leaf = kbrsi_next_leaf(partition, box, 0);
-    return leaf < partition->cells.count ? partition->cells.at[leaf].gap : KBRSI_INF;
-}
-
-/* Cuts the box back until it meets no unsupported cell, each time keeping as much as one cut can.
- * Returns whether anything is left. */
-static int kbrsi_cut_to_supported(const kbrsi_partition *partition, kbrs_range *box) {
-    if (partition->unsupported == 0) return 1;
-    KBRSI_EACH_LEAF (i, partition, box) {
-        const kbrs_range *hole = kbrsi_cell_box(partition, i);
-        kbrs_range best = {0, 0};
-        kbrs_real most = 0;
-        size_t axis = 0;
-        if (!kbrsi_is_unsupported(partition, i)) continue;
-        for (size_t j = 0; j < partition->dim; j++) {
-            const kbrs_range below = kbrsi_part(box[j], hole[j].lo, 0),
-                             above = kbrsi_part(box[j], hole[j].hi, 1);
-            const kbrs_range rest = kbrsi_radius(above) > kbrsi_radius(below) ? above : below;
-            if (kbrsi_radius(rest) <= most * kbrsi_radius(box[j])) continue;
-            most = kbrsi_radius(rest) / kbrsi_radius(box[j]);
-            best = rest;
-            axis = j;
-        }
-        if (most == 0) return 0;
-        box[axis] = best;
-    }
-    return 1;
 }
 
 /* ---- [pairs] --------------------------------------------------------------------------------
@@ -8210,13 +8295,13 @@ static kbrs_status kbrsi_take_samples(kbrs_context *ctx, kbrsi_dataset *dataset)
         int inside = 1;
         for (size_t j = 0; j < d; j++) {
             v[j] = kbrsi_scaled(frame, j, samples->data[row * width + j]);
-            inside &= kbrsi_abs(v[j]) <= KBRSI_R(1.0001) + frame->noise[j];
+            inside &= kbrsi_abs(v[j]) <= 1 + KBRSI_OVER_LIMITS + frame->noise[j];
         }
         for (size_t i = 0; i < frame->cuts.rows; i++) {
             const kbrs_real *cut = kbrsi_row(&frame->cuts, i);
             kbrs_real excess = kbrsi_dot(cut, v, d) - cut[d];
             for (size_t j = 0; j < d; j++) excess -= kbrsi_abs(cut[j]) * frame->noise[j];
-            inside &= excess <= KBRSI_R(0.0001);
+            inside &= excess <= KBRSI_OVER_LIMITS;
         }
         if (inside) tree->tags[tree->count++] = (kbrsi_id)row;
     }
@@ -8390,6 +8475,24 @@ typedef struct {
 /* Groups the values of an axis wherever no gap is wider than random samples would leave. Strays,
  * too few to show anything, make no cluster. `clusters` is zeroed room for KBRSI_BINS. */
 #define KBRSI_BINS 128
+/* Which of the KBRSI_BINS equal parts of a span a value lies in, or nearest to. */
+static size_t kbrsi_bin_of(kbrs_real value, kbrs_range span) {
+    const kbrs_real width = (span.hi - span.lo) / KBRSI_BINS;
+    return (size_t)kbrsi_clamp((value - span.lo) / width, kbrsi_range(0, KBRSI_BINS - 1));
+}
+
+/* Which parts of a span hold any of `count` values that lie `apart`. */
+typedef struct {
+    unsigned char filled[KBRSI_BINS];
+} kbrsi_bins;
+
+static kbrsi_bins kbrsi_bins_of(const kbrs_real *values, size_t count, size_t apart,
+                                kbrs_range span) {
+    kbrsi_bins bins = {{0}};
+    for (size_t i = 0; i < count; i++) bins.filled[kbrsi_bin_of(values[i * apart], span)] = 1;
+    return bins;
+}
+
 static size_t kbrsi_find_clusters(const kbrsi_dataset *dataset, size_t axis,
                                   kbrsi_cluster *clusters) {
     const kbrs_real count = KBRSI_R(dataset->distinct);
@@ -8397,8 +8500,7 @@ static size_t kbrsi_find_clusters(const kbrsi_dataset *dataset, size_t axis,
     size_t joined = 0, kept = 0, largest = 0;
     for (size_t i = 0; i < dataset->tree.count; i++) {
         const kbrs_real value = kbrsi_point(&dataset->tree, i)[axis];
-        kbrsi_cluster *bin = clusters + (size_t)kbrsi_clamp((value + 1) * KBRSI_BINS / 2,
-                                                            kbrsi_range(0, KBRSI_BINS - 1));
+        kbrsi_cluster *bin = clusters + kbrsi_bin_of(value, kbrsi_range(-1, 1));
         bin->span = bin->count++ ? kbrsi_include(bin->span, value) : kbrsi_exactly(value);
     }
     for (size_t bin = 0; bin < KBRSI_BINS; bin++) {
@@ -8449,7 +8551,7 @@ static kbrs_status kbrsi_find_windows(kbrs_context *ctx, const kbrsi_dataset *da
                       8 / KBRSI_R(clusters[k].count));
         kbrs_range window = kbrsi_pad(
             clusters[k].span, kbrsi_max(2 * share * kbrsi_radius(clusters[k].span),
-                                        kbrsi_max(KBRSI_R(0.75) * usual, KBRSI_SWITCH_REACH)));
+                                        kbrsi_max(KBRSI_BRIDGE * usual, KBRSI_SWITCH_REACH)));
         if (windows->levels) windows->level[k] = kbrsi_level_of(dataset, axis, clusters[k]);
         if (windows->levels && axis >= frame->states)
             window = kbrsi_pad(kbrsi_exactly(kbrsi_scaled(frame, axis, windows->level[k])),
@@ -8488,59 +8590,43 @@ static int kbrsi_clip_to_windows(const kbrsi_dataset *dataset, kbrs_range *box) 
 
 /* The spacing of an axis that was sampled at three or more evenly spaced levels; otherwise 0. */
 static kbrs_real kbrsi_level_spacing(const kbrsi_tree *tree, size_t axis) {
-    enum { BINS = 128 };
-    unsigned char filled[BINS] = {0};
-    kbrs_real runs[BINS / 2];
+    const kbrsi_bins bins =
+        kbrsi_bins_of(tree->points + axis, tree->count, tree->dim, kbrsi_range(-1, 1));
+    kbrs_real runs[KBRSI_BINS / 2];
     size_t count = 0, occupied = 0, last = KBRSI_NONE;
-    for (size_t i = 0; i < tree->count; i++)
-        filled[(size_t)kbrsi_clamp((kbrsi_point(tree, i)[axis] + 1) * KBRSI_R(BINS) / 2,
-                                   kbrsi_range(0, BINS - 1))] = 1;
-    for (size_t bin = 0; bin < BINS; bin++) {
-        if (!filled[bin]) continue;
+    for (size_t bin = 0; bin < KBRSI_BINS; bin++) {
+        if (!bins.filled[bin]) continue;
         if (occupied++ && bin > last + 1) runs[count++] = KBRSI_R(bin - last);
         last = bin;
     }
     kbrsi_sort(runs, count);
     if (count < 2 || occupied > 3 * (count + 1) ||
-        runs[count - 1] > KBRSI_R(1.5) * runs[(count - 1) / 2])
+        runs[count - 1] > KBRSI_EVEN_LEVELS * runs[(count - 1) / 2])
         return 0;
-    return (runs[count - 1] + 1) * 2 / KBRSI_R(BINS);
+    return (runs[count - 1] + 1) * 2 / KBRSI_R(KBRSI_BINS);
 }
 
-/* Partitions the box, halving it at most `budget` times; what is undecided then counts as
- * a hole. */
-static kbrs_status kbrsi_partition_by_support(kbrs_context *ctx, kbrsi_dataset *dataset,
-                                              const kbrs_real *weights, kbrs_range *box,
-                                              size_t *budget) {
-    const kbrs_range sought = {1, 1 + 8 * KBRSI_EPSILON};
-    kbrsi_partition *holes = &dataset->holes;
-    const size_t at = holes->cells.count, axis = kbrsi_widest(box, weights, holes->dim);
-    const kbrs_range whole = box[axis];
+/* Finds whether a cell has a sample within reach of every point, or else has it halved. What stays
+ * undecided counts as a hole. */
+static size_t kbrsi_judge_support(kbrsi_bisection *bisection) {
+    const kbrsi_dataset *dataset = (const kbrsi_dataset *)bisection->work;
+    const kbrs_range sought = {1, 1 + 8 * KBRSI_EPSILON}, *cell = bisection->cell;
+    const size_t d = dataset->frame->axes;
+    kbrs_real weights[KBRSI_MAX_AXES];
     kbrs_range part[KBRSI_MAX_AXES];
-    memcpy(part, box, holes->dim * sizeof *box);
-    if (kbrsi_cut_off(&dataset->frame->cuts, box) || !kbrsi_clip_to_windows(dataset, part) ||
+    for (size_t j = 0; j < d; j++) weights[j] = 1 / dataset->reach[j];
+    memcpy(part, cell, d * sizeof *cell);
+    bisection->gap = 0;
+    if (kbrsi_cut_off(&dataset->frame->cuts, cell) || !kbrsi_clip_to_windows(dataset, part) ||
         kbrsi_box_distance(&dataset->tree, weights, part, 1, sought) <= 1)
-        return kbrsi_add_partition_cell(ctx, holes, box, 0);
-    KBRSI_TRY(kbrsi_add_partition_cell(ctx, holes, box, KBRSI_INF));
-    if (*budget == 0 || 4 * weights[axis] * kbrsi_radius(whole) <= 1 ||
-        kbrsi_box_distance(&dataset->tree, weights, box, -1, sought) > 1)
-        return KBRS_OK;
-
-    const size_t reserve = --*budget / 2;
-    *budget -= reserve;
-    for (int upper = 0; upper < 2; upper++) {
-        *budget += upper ? reserve : 0;
-        box[axis] = kbrsi_part(whole, kbrsi_middle(whole), upper);
-        KBRSI_TRY(kbrsi_partition_by_support(ctx, dataset, weights, box, budget));
-    }
-    box[axis] = whole;
-    kbrsi_partition_cell *cell = holes->cells.at + at;
-    if (holes->cells.count == at + 3 && cell[1].gap == cell[2].gap) { /* two halves alike are one */
-        cell->gap = cell[1].gap;
-        holes->cells.count = at + 1;
-    }
-    cell->after = holes->cells.count;
-    return KBRS_OK;
+        return KBRSI_NONE;
+    const size_t axis = kbrsi_widest(cell, weights, d);
+    bisection->gap = KBRSI_INF;
+    if (bisection->budget == 0 || 4 * weights[axis] * kbrsi_radius(cell[axis]) <= 1 ||
+        kbrsi_box_distance(&dataset->tree, weights, cell, -1, sought) > 1)
+        return KBRSI_NONE;
+    bisection->budget--;
+    return axis;
 }
 
 /* A data set of at most `most` of the distinct samples, spread evenly, with the holes of
@@ -8568,28 +8654,27 @@ static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_dataset *dataset, k
                                     kbrs_real least_of_input) {
     const size_t d = dataset->frame->axes, count = dataset->tree.count;
     const kbrs_real stated = 2 * dataset->frame->problem->max_gap;
-    size_t budget = kbrsi_more(count, 16384);
-    kbrs_real weights[KBRSI_MAX_AXES];
+    kbrs_real ones[KBRSI_MAX_AXES];
     kbrs_range box[KBRSI_MAX_AXES];
     KBRSI_LOCAL(sparse, kbrsi_dataset, 1);
     *sparse = *dataset;
     if (dataset->distinct < count - count / 8)
         KBRSI_TRY(kbrsi_subsample(ctx, dataset, count, sparse));
-    kbrsi_fill(weights, 1, KBRSI_MAX_AXES);
+    kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
-    const kbrs_real usual =
-        kbrsi_max(least, KBRSI_SPACINGS * kbrsi_spacing(&sparse->tree, weights));
+    const kbrs_real usual = kbrsi_max(least, KBRSI_SPACINGS * kbrsi_spacing(&sparse->tree, ones));
     for (size_t j = 0; j < d; j++) {
         const kbrsi_windows *windows = dataset->windows + j;
         kbrs_real reach = kbrsi_max(usual, kbrsi_level_spacing(&sparse->tree, j));
         if (j >= dataset->frame->states) reach = kbrsi_max(reach, least_of_input);
         for (size_t k = 1; k < windows->levels; k++) /* a sample supports only its own level */
             reach = kbrsi_min(reach, windows->at[k].lo - windows->at[k - 1].hi);
-        dataset->reach[j] = stated > 0 ? stated : reach;
-        weights[j] = 1 / dataset->reach[j];
+        sparse->reach[j] = dataset->reach[j] = stated > 0 ? stated : reach;
     }
-    KBRSI_TRY(kbrsi_partition_by_support(ctx, sparse, weights, box, &budget));
-    dataset->holes = sparse->holes;
+    kbrsi_bisection bisection =
+        kbrsi_bisection_of(kbrsi_judge_support, sparse, box, kbrsi_more(count, KBRSI_HOLE_CELLS));
+    bisection.partition = &dataset->holes;
+    KBRSI_TRY(kbrsi_bisect(ctx, &bisection));
     kbrsi_count_leaves(&dataset->holes);
     return KBRS_OK;
 }
@@ -8963,7 +9048,7 @@ static int kbrsi_stands_alone(const kbrsi_learner *learner, const kbrs_real *lim
         size_t neighbours = 0, outliers = 0;
         for (size_t i = 0; i < tree->count; i++) {
             const int beside =
-                i != point && kbrsi_abs(kbrsi_point(tree, i)[j] - v[j]) < KBRSI_R(0.04);
+                i != point && kbrsi_abs(kbrsi_point(tree, i)[j] - v[j]) < KBRSI_GLITCH_SLAB;
             neighbours += (size_t)beside;
             outliers += beside && learner->uses[i] == KBRSI_OUTLIER;
         }
@@ -9234,15 +9319,14 @@ static kbrs_status kbrsi_grow_terms(kbrs_context *ctx, kbrsi_learner *learner) {
 static kbrsi_basis kbrsi_basis_for(const kbrsi_frame *frame, size_t axis, const kbrs_real *values,
                                    size_t count, size_t apart) {
     kbrsi_basis basis = {kbrsi_no_range(), kbrsi_scaled(frame, axis, 0), 0, 0};
-    unsigned char filled[KBRSI_BINS] = {0};
+
     for (size_t i = 0; i < count; i++) basis.span = kbrsi_include(basis.span, values[i * apart]);
     basis.span = kbrsi_pad(basis.span, KBRSI_TOL_DATA);
-    const kbrs_real width = (basis.span.hi - basis.span.lo) / KBRSI_BINS;
-    for (size_t i = 0; i < count; i++)
-        filled[(size_t)kbrsi_min((values[i * apart] - basis.span.lo) / width, KBRSI_BINS - 1)] = 1;
-    for (size_t bin = 0; bin < KBRSI_BINS; bin += filled[bin] ? 4 : 1) basis.levels += filled[bin];
+    const kbrsi_bins bins = kbrsi_bins_of(values, count, apart, basis.span);
+    for (size_t bin = 0; bin < KBRSI_BINS; bin += bins.filled[bin] ? 4 : 1)
+        basis.levels += bins.filled[bin];
     basis.periodic = frame->wrapped >> axis & 1 && basis.levels >= KBRSI_MANY_LEVELS &&
-                     kbrsi_radius(basis.span) > KBRSI_R(0.9) * KBRSI_HALF_TURN;
+                     kbrsi_radius(basis.span) > KBRSI_FULL_TURN * KBRSI_HALF_TURN;
     if (basis.periodic) basis.span = kbrsi_range(-KBRSI_HALF_TURN, KBRSI_HALF_TURN);
     return basis;
 }
@@ -10126,7 +10210,8 @@ static kbrs_status kbrsi_scan_box(kbrs_context *ctx, kbrsi_scan *scan, kbrsi_id 
         ctx, scan->partition, scan->box,
         scan->squares ? kbrsi_max(kbrsi_sqrt(square), KBRSI_LEAST_SCALE) : kbrsi_abs(mean)));
     for (size_t j = 0; j < scan->tree->dim && depth < 8; j++) {
-        if (kbrsi_radius(scan->box[j]) < (scan->squares ? KBRSI_R(0.05) : KBRSI_R(0.75))) continue;
+        if (kbrsi_radius(scan->box[j]) < (scan->squares ? KBRSI_SCALE_REGION : KBRSI_BIAS_REGION))
+            continue;
         const kbrs_real score = kbrsi_best_slab(scan, points, count, j, 3 * size, &trial);
         if (score <= best) continue;
         best = score;
@@ -10316,7 +10401,7 @@ static kbrs_range kbrsi_g_limits(const kbrsi_surrogate *surrogate) {
         kbrsi_clamp(kbrsi_sqrt((learner->time + learner->inflation) * learner->tested),
                     kbrsi_range(KBRSI_SURE_G, KBRSI_MAX_G));
     return kbrsi_range(kbrsi_max(kbrsi_min(harmless, kbrsi_sqrt(harmless)),
-                                 KBRSI_R(surrogate->scattered ? 0.2 : 0.04)),
+                                 surrogate->scattered ? KBRSI_SMALL_G : KBRSI_SMALL_EXACT_G),
                        kbrsi_clamp(100 * harmless, kbrsi_range(tested, KBRSI_HARMLESS_G)));
 }
 
@@ -10345,30 +10430,19 @@ static kbrs_range kbrsi_g_on(const kbrsi_learner *learner, const kbrs_range *box
     return range;
 }
 
-/* Partitions a box by g, halving it at most `budget` times. */
-static kbrs_status kbrsi_partition_by_g(kbrs_context *ctx, kbrsi_surrogate *surrogate,
-                                        kbrs_range *box, size_t *budget) {
-    const kbrs_range limits = kbrsi_g_limits(surrogate);
-    const size_t at = surrogate->fit_deviation.cells.count;
+/* Gives a cell its g, and has it halved if that varies much there. */
+static size_t kbrsi_judge_g(kbrsi_bisection *bisection) {
+    const kbrsi_surrogate *surrogate = (const kbrsi_surrogate *)bisection->work;
     size_t axis = 0;
-    const kbrs_range fit_deviation = kbrsi_g_on(&surrogate->learner, box, &axis), whole = box[axis];
-    KBRSI_TRY(
-        kbrsi_add_partition_cell(ctx, &surrogate->fit_deviation, box,
-                                 fit_deviation.hi <= limits.hi ? fit_deviation.hi : KBRSI_INF));
-    if (*budget == 0 || fit_deviation.lo > 2 * limits.hi || kbrsi_radius(whole) < KBRSI_R(0.02) ||
-        (fit_deviation.hi <= kbrsi_max(limits.lo, KBRSI_R(1.4) * fit_deviation.lo) &&
-         fit_deviation.hi <= limits.hi))
-        return KBRS_OK;
-    const size_t reserve = --*budget / 2;
-    *budget -= reserve;
-    for (int upper = 0; upper < 2; upper++) {
-        *budget += upper ? reserve : 0;
-        box[axis] = kbrsi_part(whole, kbrsi_middle(whole), upper);
-        KBRSI_TRY(kbrsi_partition_by_g(ctx, surrogate, box, budget));
-    }
-    box[axis] = whole;
-    surrogate->fit_deviation.cells.at[at].after = surrogate->fit_deviation.cells.count;
-    return KBRS_OK;
+    const kbrs_range limits = kbrsi_g_limits(surrogate),
+                     g = kbrsi_g_on(&surrogate->learner, bisection->cell, &axis);
+    const int trusted = g.hi <= limits.hi, even = g.hi <= kbrsi_max(limits.lo, KBRSI_EVEN_G * g.lo);
+    bisection->gap = trusted ? g.hi : KBRSI_INF;
+    if (bisection->budget == 0 || (trusted && even) || g.lo > 2 * limits.hi ||
+        kbrsi_radius(bisection->cell[axis]) < KBRSI_LEAST_G_CELL)
+        return KBRSI_NONE;
+    bisection->budget--;
+    return axis;
 }
 
 /* What the map says of g on a box; or, where that is much and the box is small, g on the box
@@ -10380,7 +10454,7 @@ static kbrsi_gap_summary kbrsi_g_within(const kbrsi_surrogate *surrogate, const 
     size_t axis = 0;
     const int trusted = kbrsi_unsupported_share(&surrogate->fit_deviation, box, NULL) == 0;
     for (size_t j = 0; j < frame->axes; j++) size *= kbrsi_radius(box[j]);
-    if (size > KBRSI_SMALL_BOX || frame->axes < 4 || (trusted && g.range.hi < KBRSI_R(0.4))) {
+    if (size > KBRSI_SMALL_BOX || frame->axes < 4 || (trusted && g.range.hi < KBRSI_MAPPED_G)) {
         g.trusted = trusted;
         return g;
     }
@@ -10438,14 +10512,16 @@ static kbrs_status kbrsi_resample(kbrs_context *ctx, const kbrsi_surrogate *surr
 static kbrs_status kbrsi_map_surrogate(kbrs_context *ctx, kbrsi_surrogate *surrogate) {
     kbrsi_dataset *dataset = &surrogate->support;
     kbrs_range box[KBRSI_MAX_AXES];
-    size_t budget = KBRSI_G_CELLS;
+
     *dataset = *surrogate->learner.dataset;
     KBRSI_TRY(kbrsi_new_partition(ctx, dataset->frame->axes, &dataset->holes));
     KBRSI_TRY(KBRSI_SCOPED(
         kbrsi_find_holes(ctx, dataset, KBRSI_LEARNT_REACH, dataset->frame->states > 3 ? 2 : 0)));
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
     kbrsi_clip_to_windows(dataset, box);
-    KBRSI_TRY(kbrsi_partition_by_g(ctx, surrogate, box, &budget));
+    kbrsi_bisection bisection = kbrsi_bisection_of(kbrsi_judge_g, surrogate, box, KBRSI_G_CELLS);
+    bisection.partition = &surrogate->fit_deviation;
+    KBRSI_TRY(kbrsi_bisect(ctx, &bisection));
     kbrsi_count_leaves(&surrogate->fit_deviation);
     return KBRS_OK;
 }
@@ -10565,9 +10641,9 @@ static kbrs_status kbrsi_find_core(kbrs_context *ctx, const kbrsi_surrogate *sur
         kbrsi_add_range(&core->rows, j, kbrsi_cell_box(&surrogate->fit_deviation, 0)[j]);
     do {
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_worst_corner(ctx, learner, inside, 8 * d, core, corner)));
-        if (core->g > KBRSI_R(1.4) * KBRSI_CORE_G)
+        if (core->g > KBRSI_EVEN_G * KBRSI_CORE_G)
             kbrsi_cut_corner(learner, inside, corner, &core->rows);
-    } while (core->g > KBRSI_R(1.4) * KBRSI_CORE_G && core->rows.rows < most);
+    } while (core->g > KBRSI_EVEN_G * KBRSI_CORE_G && core->rows.rows < most);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_worst_corner(ctx, learner, inside, 80 * d, core, corner)));
     return core->g <= kbrsi_g_limits(surrogate).hi ? KBRS_OK : KBRS_INFEASIBLE;
 }
@@ -10586,10 +10662,14 @@ typedef enum {
     KBRSI_BY_CURVATURE   /* interpolation between samples, under stated second derivatives */
 } kbrsi_method;
 
+#define KBRSI_LAST_METHOD KBRSI_BY_CURVATURE /* files store these numbers, so add at the end */
+
 /* What is known of one coordinate's error. All is scaled but `lipschitz`, which is the user's. */
 typedef struct {
     kbrsi_method method;
     kbrs_basis basis;
+    int of_f;           /* the patches or terms describe a learnt f, which has no noise */
+    kbrs_real widening; /* of the misfit and the gap together */
     kbrs_real noise,
         disturbance; /* how far sensor noise and the disturbance move this coordinate */
     kbrs_real lipschitz;
@@ -10627,15 +10707,6 @@ typedef struct {
     int estimated; /* whether any coordinate is, so that holes count */
 } kbrsi_error_model;
 
-static int kbrsi_is_fitted(kbrsi_method method) {
-    return method == KBRSI_BY_FIT || method == KBRSI_BY_REGRESSION;
-}
-
-/* Whether a coordinate has patches: the paper bounds it over the whole of the limits at once. */
-static int kbrsi_has_patches(const kbrsi_error_model *error_model, kbrsi_method method) {
-    return error_model->adapts || (method != KBRSI_BY_LIPSCHITZ && method != KBRSI_BY_TAIL);
-}
-
 /* The data set whose windows and holes say where an estimate is trusted. */
 static const kbrsi_dataset *kbrsi_support_of(const kbrsi_error_model *error_model) {
     return error_model->surrogate ? &error_model->surrogate->support : error_model->dataset;
@@ -10651,38 +10722,65 @@ static kbrs_real kbrsi_noise_of(const kbrsi_error_model *error_model, size_t i,
     return sum;
 }
 
-/* The work on one coordinate. */
-typedef struct {
-    const kbrsi_error_model *error_model;
-    const kbrsi_tree *tree;
-    size_t coordinate;
-    kbrsi_error *error;
-    const kbrs_real *values; /* E at each sample */
-    kbrsi_regression fit;
-    kbrs_real *terms;               /* the quadratic of the current patch */
-    kbrs_real tolerance;            /* a patch this good is not split */
-    size_t least;                   /* samples in a patch */
-    size_t worst;                   /* the point with the largest residual in the current patch */
-    kbrs_real noisy, scatter, seen; /* samples in noisy patches, their sum of deviations; all */
-} kbrsi_coordinate_fit;
-
 typedef struct {
     kbrs_range box[KBRSI_MAX_AXES];
     const kbrsi_id *samples;
     size_t count, distinct; /* the distinct samples come first, and only they are fitted */
-
 } kbrsi_patch;
+
+/* A patch that is not to be split, as a leaf of the partition. */
+typedef struct {
+    const kbrsi_patch *patch;
+    kbrs_range bend;            /* of its quadratic */
+    kbrs_real worst;            /* that quadratic's largest residual */
+    kbrsi_partition_cell *cell; /* for the bound */
+    kbrs_real *terms;           /* in the partition: the quadratic's slopes, then its products */
+} kbrsi_leaf;
+
+struct kbrsi_coordinate_fit;
+
+/* All that the making of patches needs to know of a kind of bound: see [methods]. */
+typedef struct {
+    /* Fills in a leaf's cell, and may change its terms. */
+    kbrs_status (*bound)(kbrs_context *ctx, const struct kbrsi_coordinate_fit *fitting,
+                         const kbrsi_leaf *leaf);
+    /* Optional: tests a patch's quadratic against what the user has stated. */
+    kbrs_status (*inspect)(kbrs_context *ctx, struct kbrsi_coordinate_fit *fitting,
+                           const kbrsi_patch *patch);
+    /* Optional: goes over the finished patches. */
+    kbrs_status (*finish)(kbrs_context *ctx, kbrsi_partition *patches);
+    kbrs_real tolerance;  /* a patch this good is not split */
+    size_t least, most;   /* samples in a patch; one with more is always split */
+    int whole;            /* the limits are one patch, whose error has no slopes */
+    int averages;         /* a patch is split only while its halves would average noise out */
+    kbrs_real smoothness; /* an estimate pays so many times less to extrapolate */
+    const kbrs_real *dispersion; /* optional, [axes]: a patch takes in all samples this near */
+} kbrsi_rules;
+
+/* The work on one coordinate. */
+typedef struct kbrsi_coordinate_fit {
+    const kbrsi_error_model *error_model;
+    const kbrsi_tree *tree;
+    size_t coordinate;
+    kbrsi_error *error;
+    kbrsi_rules rules;
+    const kbrs_real *values; /* E at each sample */
+    kbrsi_regression fit;
+    kbrs_real *terms;               /* the quadratic of the current patch */
+    size_t worst;                   /* the point with the largest residual in the current patch */
+    kbrs_real noisy, scatter, seen; /* samples in noisy patches, their sum of deviations; all */
+} kbrsi_coordinate_fit;
 
 static size_t kbrsi_patch_pick(const kbrsi_patch *patch, size_t k, size_t picks) {
     return patch->samples[kbrsi_spread(k, picks, patch->distinct)];
 }
 
-/* (1, t), where t is the point in the patch's own coordinates. */
-static void kbrsi_affine_features(const kbrsi_patch *patch, const kbrs_real *v, size_t dim,
+/* (1, t), where t is the point in the box's own coordinates. */
+static void kbrsi_affine_features(const kbrs_range *box, const kbrs_real *v, size_t dim,
                                   kbrs_real *features) {
     features[0] = 1;
     for (size_t j = 0; j < dim; j++)
-        features[1 + j] = (v[j] - kbrsi_middle(patch->box[j])) / kbrsi_radius(patch->box[j]);
+        features[1 + j] = (v[j] - kbrsi_middle(box[j])) / kbrsi_radius(box[j]);
 }
 
 /* Follows (1, t) with every product t_j t_k, k <= j. */
@@ -10702,7 +10800,7 @@ static kbrs_range kbrsi_fit_quadratic(kbrsi_coordinate_fit *fitting, const kbrsi
     kbrsi_regression_reset(fit, size);
     for (size_t k = 0; k < picks; k++) {
         const size_t i = kbrsi_patch_pick(patch, k, picks);
-        kbrsi_affine_features(patch, kbrsi_point(fitting->tree, i), d, fit->sample);
+        kbrsi_affine_features(patch->box, kbrsi_point(fitting->tree, i), d, fit->sample);
         kbrsi_add_products(fit->sample, d);
         fit->sample[size] = fitting->values[i];
         kbrsi_regression_add(fit);
@@ -10761,7 +10859,7 @@ static kbrs_real kbrsi_deviation(const kbrsi_regression *fit, size_t features) {
 static kbrs_real kbrsi_patch_noise(const kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch) {
     const kbrsi_lifting *lift = fitting->error_model->lift;
     kbrs_real row[KBRS_MAX_LIFTED];
-    if (fitting->error->method == KBRSI_BY_REGRESSION) return 0;
+    if (fitting->error->of_f) return 0;
     kbrsi_copy(row, kbrsi_slopes_of(&fitting->error_model->global, fitting->coordinate),
                lift->size);
     for (size_t j = 0; j < lift->frame->states; j++)
@@ -10793,30 +10891,35 @@ static kbrs_real kbrsi_estimated_gap(const kbrsi_coordinate_fit *fitting, kbrs_r
     const kbrs_real times =
         KBRSI_EXTRAPOLATION *
         kbrsi_sqrt(kbrsi_leverage(fitting) * KBRSI_R(fit->count) / KBRSI_R(fit->size));
-    const kbrs_real caution =
-        fitting->error->method == KBRSI_BY_REGRESSION ? times / KBRSI_SMOOTHNESS : times;
+    const kbrs_real caution = times / fitting->rules.smoothness;
     return kbrsi_max(worst, noise_error) + caution * kbrsi_max(worst - noise - noise_error, 0);
 }
 
-/* The supremum over a cell of min_i (heights[i] + sum_j slopes[j] |v_j - v_ij|). */
+/* ---- [slopes] ------------------------------------------------------------------------------
+ * The gap of a patch, certified by the stated slopes of the plant. */
+
+#define KBRSI_ENVELOPE_DEPTH 48
+
+/* The supremum over a patch of min_i (heights[i] + sum_j slopes[j] |v_j - v_ij|). */
 typedef struct {
     const kbrsi_tree *tree;
     const kbrsi_patch *patch;
     const kbrs_real *heights;
     kbrs_real slopes[KBRSI_MAX_AXES];
-    kbrs_range cell[KBRSI_MAX_AXES];
+    kbrsi_id *nearby; /* the samples, of which so many at the front still matter at each depth: */
+    size_t counts[KBRSI_ENVELOPE_DEPTH + 1];
     kbrs_range bound; /* on the supremum */
     kbrs_real floor;  /* the highest sample: the tolerance is a share of the excess over it */
 } kbrsi_envelope;
 
 /* The cone of one sample over the cell: its lowest and highest value, and that at the centre. */
-static kbrs_range kbrsi_cone(const kbrsi_envelope *envelope, size_t k, kbrs_real *centre) {
+static kbrs_range kbrsi_cone(const kbrsi_envelope *envelope, size_t k, const kbrs_range *cell,
+                             kbrs_real *centre) {
     const kbrs_real *v = kbrsi_point(envelope->tree, envelope->patch->samples[k]);
     kbrs_range cone = kbrsi_exactly(envelope->heights[k]);
     *centre = cone.lo;
     for (size_t j = 0; j < envelope->tree->dim; j++) {
-        const kbrs_real off = kbrsi_abs(v[j] - kbrsi_middle(envelope->cell[j])),
-                        half = kbrsi_radius(envelope->cell[j]);
+        const kbrs_real off = kbrsi_abs(v[j] - kbrsi_middle(cell[j])), half = kbrsi_radius(cell[j]);
         cone.lo += envelope->slopes[j] * kbrsi_max(off - half, 0);
         cone.hi += envelope->slopes[j] * (off + half);
         *centre += envelope->slopes[j] * off;
@@ -10824,40 +10927,36 @@ static kbrs_range kbrsi_cone(const kbrsi_envelope *envelope, size_t k, kbrs_real
     return cone;
 }
 
-/* Branch and bound. Any of the samples give a true bound, so those that cannot lower it by much are
- * moved to the back of `near` and forgotten. Returns what is left of `budget`. */
-static size_t kbrsi_bound_envelope(kbrsi_envelope *envelope, kbrsi_id *nearby, size_t count,
-                                   size_t budget, size_t depth) {
+/* Bounds the envelope on a cell, or else has it halved. Any of the samples give a true bound, so
+ * the halves do without those that cannot lower it by much. */
+static size_t kbrsi_bound_envelope(kbrsi_bisection *bisection) {
+    kbrsi_envelope *envelope = (kbrsi_envelope *)bisection->work;
+    const size_t count = envelope->counts[bisection->depth];
+    kbrsi_id *nearby = envelope->nearby;
     kbrs_real upper = KBRSI_INF, lower = KBRSI_INF, centre = 0;
     size_t kept = 0;
     for (size_t k = 0; k < count; k++) {
-        upper = kbrsi_min(upper, kbrsi_cone(envelope, nearby[k], &centre).hi);
+        upper = kbrsi_min(upper, kbrsi_cone(envelope, nearby[k], bisection->cell, &centre).hi);
         lower = kbrsi_min(lower, centre);
     }
     envelope->bound.lo = kbrsi_max(envelope->bound.lo, lower);
     const kbrs_real tolerance =
         kbrsi_max(envelope->bound.lo - envelope->floor, 0) / 8 + KBRSI_TOL_DATA;
     if (upper <= kbrsi_max(envelope->bound.lo + tolerance, envelope->bound.hi) ||
-        budget < 2 * count || depth == 48) {
+        bisection->budget < 2 * count || bisection->depth == KBRSI_ENVELOPE_DEPTH) {
         envelope->bound.hi = kbrsi_max(envelope->bound.hi, upper);
-        return budget;
+        return KBRSI_NONE;
     }
     for (size_t k = 0; k < count; k++) {
         const kbrsi_id sample = nearby[k];
-        const kbrs_range cone = kbrsi_cone(envelope, sample, &centre);
+        const kbrs_range cone = kbrsi_cone(envelope, sample, bisection->cell, &centre);
         if (cone.lo > upper - tolerance / 2 && cone.hi > upper) continue;
         nearby[k] = nearby[kept];
         nearby[kept++] = sample;
     }
-    const size_t axis = kbrsi_widest(envelope->cell, envelope->slopes, envelope->tree->dim);
-    const size_t reserve = (budget - 2 * count) / 2;
-    const kbrs_range whole = envelope->cell[axis];
-    envelope->cell[axis] = kbrsi_part(whole, kbrsi_middle(whole), 0);
-    budget = kbrsi_bound_envelope(envelope, nearby, kept, reserve, depth + 1);
-    envelope->cell[axis] = kbrsi_part(whole, kbrsi_middle(whole), 1);
-    budget = kbrsi_bound_envelope(envelope, nearby, kept, budget + reserve, depth + 1);
-    envelope->cell[axis] = whole;
-    return budget;
+    envelope->counts[bisection->depth + 1] = kept;
+    bisection->budget -= 2 * count;
+    return kbrsi_widest(bisection->cell, envelope->slopes, envelope->tree->dim);
 }
 
 /* Holds a state's successor over the box. Each sample gives such a range; a few are intersected. */
@@ -10926,18 +11025,27 @@ static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_coordinate
     envelope.heights = rest;
     envelope.floor = kbrsi_norm_max(rest, patch->count);
     envelope.bound = kbrsi_exactly(envelope.floor);
-    memcpy(envelope.cell, patch->box, sizeof envelope.cell);
+    envelope.nearby = nearby;
+    envelope.counts[0] = patch->count;
     kbrsi_certified_slopes(fitting, patch, affine, envelope.slopes);
     *gap = KBRSI_INF;
     if (kbrsi_first_wild(envelope.slopes, d) != KBRSI_NONE) return KBRS_OK;
     for (int side = 0; side < 2; side++) {
-        kbrsi_bound_envelope(&envelope, nearby, patch->count, kbrsi_product(patch->count, 400), 0);
+        kbrsi_bisection bisection =
+            kbrsi_bisection_of(kbrsi_bound_envelope, &envelope, patch->box,
+                               kbrsi_product(patch->count, KBRSI_ENVELOPE_WORK));
+        KBRSI_TRY(kbrsi_bisect(ctx, &bisection));
         kbrsi_scale(rest, -1, patch->count);
     }
     *gap = envelope.bound.hi - envelope.floor +
            kbrsi_dot(envelope.slopes, fitting->error_model->dataset->frame->noise, d);
     return KBRS_OK;
 }
+
+/* ---- [curvature] ---------------------------------------------------------------------------
+ * The gap of a patch, certified by the stated second derivatives of the plant. */
+
+#define KBRSI_INTERPOLATION_DEPTH 9
 
 /* The remainder R = E - the patch's quadratic, whose second derivatives are at most H in size. On a
  * cell with the centre c, R is affine but for |d|' H |d| / 2 at the offset d from c. So for weights
@@ -10947,8 +11055,9 @@ static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_coordinate
 typedef struct {
     const kbrsi_coordinate_fit *fitting;
     const kbrsi_patch *patch;
-    kbrsi_patch cell;
-    kbrs_real *hessian;        /* H: [dim][dim] */
+    kbrs_real
+        known[KBRSI_INTERPOLATION_DEPTH + 1]; /* a bound from the larger cells, at each depth */
+    kbrs_real *hessian;                       /* H: [dim][dim] */
     kbrs_real *sizes, *bounds; /* [samples]: |R_i| + noise, and with the last term too */
     kbrsi_regression fit;
     kbrs_real gap;
@@ -10965,8 +11074,8 @@ static kbrs_real kbrsi_taylor_remainder(const kbrs_real *hessian, const kbrs_rea
  * Those whose root of that is under 1 / `range` are left out. Gives the sum above, or infinity if
  * the samples do not fix the function. A sample is misplaced by noise, which adds the slope of R
  * times that, and the same weights bound the slope. */
-static kbrs_real kbrsi_weighted_bounds(kbrsi_interpolation *work, kbrs_real least,
-                                       kbrs_real range) {
+static kbrs_real kbrsi_weighted_bounds(kbrsi_interpolation *work, const kbrs_range *cell,
+                                       kbrs_real least, kbrs_real range) {
     const kbrsi_tree *tree = work->fitting->tree;
     const kbrs_real *noise = work->fitting->error_model->dataset->frame->noise;
     const size_t d = tree->dim;
@@ -10975,7 +11084,7 @@ static kbrs_real kbrsi_weighted_bounds(kbrsi_interpolation *work, kbrs_real leas
     for (size_t k = 0; k < work->patch->count; k++) {
         const kbrs_real root = kbrsi_raise(least / (least + work->bounds[k]), 3);
         if (root * range < 1) continue;
-        kbrsi_affine_features(&work->cell, kbrsi_point(tree, work->patch->samples[k]), d, l);
+        kbrsi_affine_features(cell, kbrsi_point(tree, work->patch->samples[k]), d, l);
         kbrsi_scale(l, root, d + 1);
         kbrsi_regression_add(&work->fit);
     }
@@ -10985,12 +11094,12 @@ static kbrs_real kbrsi_weighted_bounds(kbrsi_interpolation *work, kbrs_real leas
         const kbrs_real root = kbrsi_raise(least / (least + work->bounds[k]), 3);
         kbrs_real slip = 0;
         if (root * range < 1) continue;
-        kbrsi_affine_features(&work->cell, kbrsi_point(tree, work->patch->samples[k]), d, l);
+        kbrsi_affine_features(cell, kbrsi_point(tree, work->patch->samples[k]), d, l);
         kbrsi_scale(l, root * root, d + 1);
         kbrsi_forward(&work->fit, l, d + 1);
         kbrsi_backward(&work->fit, l);
         for (size_t j = 0; j < d; j++)
-            slip += kbrsi_abs(l[1 + j]) * noise[j] / kbrsi_radius(work->cell.box[j]);
+            slip += kbrsi_abs(l[1 + j]) * noise[j] / kbrsi_radius(cell[j]);
         bounds += kbrsi_norm_1(l, d + 1) * work->bounds[k];
         weights += kbrsi_norm_1(l, d + 1);
         slipped += slip * work->bounds[k];
@@ -11001,7 +11110,8 @@ static kbrs_real kbrsi_weighted_bounds(kbrsi_interpolation *work, kbrs_real leas
 }
 
 /* The same from as few samples as will do, those with the smallest bounds. */
-static kbrs_real kbrsi_interpolation_error(kbrsi_interpolation *work, kbrs_real own) {
+static kbrs_real kbrsi_interpolation_error(kbrsi_interpolation *work, const kbrs_range *cell,
+                                           kbrs_real own) {
     const kbrsi_tree *tree = work->fitting->tree;
     const kbrs_real *noise = work->fitting->error_model->dataset->frame->noise;
     const size_t d = tree->dim, count = work->patch->count;
@@ -11009,37 +11119,33 @@ static kbrs_real kbrsi_interpolation_error(kbrsi_interpolation *work, kbrs_real 
     for (size_t k = 0; k < count; k++) {
         const kbrs_real *v = kbrsi_point(tree, work->patch->samples[k]);
         for (size_t j = 0; j < d; j++)
-            offset[j] = kbrsi_abs(v[j] - kbrsi_middle(work->cell.box[j])) + noise[j];
+            offset[j] = kbrsi_abs(v[j] - kbrsi_middle(cell[j])) + noise[j];
         work->bounds[k] = work->sizes[k] + kbrsi_taylor_remainder(work->hessian, offset, d);
         least = kbrsi_min(least, work->bounds[k]);
     }
     for (unsigned widening = 1; widening <= 3 && error == KBRSI_INF; widening++)
-        error = kbrsi_weighted_bounds(work, least + own, kbrsi_raise(100, widening));
+        error = kbrsi_weighted_bounds(work, cell, least + own, kbrsi_raise(100, widening));
     return error;
 }
 
-/* Raises the gap to hold on the current cell, halving that while its own size matters. A bound
- * is `known` already from a larger cell. */
-static void kbrsi_interpolate_cell(kbrsi_interpolation *work, kbrs_real known, size_t depth) {
-    const size_t d = work->fitting->tree->dim;
-    kbrs_real half[KBRSI_MAX_AXES], weights[KBRSI_MAX_AXES];
-    for (size_t j = 0; j < d; j++) half[j] = kbrsi_radius(work->cell.box[j]);
+/* Raises the gap to hold on a cell, or has the cell halved while its own size matters. */
+static size_t kbrsi_interpolate_cell(kbrsi_bisection *bisection) {
+    kbrsi_interpolation *work = (kbrsi_interpolation *)bisection->work;
+    const size_t d = work->fitting->tree->dim, depth = bisection->depth;
+    kbrs_real half[KBRSI_MAX_AXES], weights[KBRSI_MAX_AXES], bound = work->known[depth];
+    if (work->gap == KBRSI_INF) return KBRSI_NONE;
+    for (size_t j = 0; j < d; j++) half[j] = kbrsi_radius(bisection->cell[j]);
     for (size_t j = 0; j < d; j++) weights[j] = kbrsi_dot(work->hessian + j * d, half, d);
     const kbrs_real own = kbrsi_taylor_remainder(work->hessian, half, d);
-    const kbrs_real bound = depth < 4 && own > work->gap
-                                ? known
-                                : kbrsi_min(known, own + kbrsi_interpolation_error(work, own));
-    if (bound <= work->gap || depth == 9 || (bound < KBRSI_INF && 8 * own < bound)) {
+    if (depth >= 4 || own <= work->gap)
+        bound = kbrsi_min(bound, own + kbrsi_interpolation_error(work, bisection->cell, own));
+    if (bound <= work->gap || depth == KBRSI_INTERPOLATION_DEPTH ||
+        (bound < KBRSI_INF && 8 * own < bound)) {
         work->gap = kbrsi_max(work->gap, bound);
-        return;
+        return KBRSI_NONE;
     }
-    const size_t axis = kbrsi_widest(work->cell.box, weights, d);
-    const kbrs_range whole = work->cell.box[axis];
-    for (int upper = 0; upper < 2 && work->gap < KBRSI_INF; upper++) {
-        work->cell.box[axis] = kbrsi_part(whole, kbrsi_middle(whole), upper);
-        kbrsi_interpolate_cell(work, bound, depth + 1);
-    }
-    work->cell.box[axis] = whole;
+    work->known[depth + 1] = bound;
+    return kbrsi_widest(bisection->cell, weights, d);
 }
 
 /* The size of the second derivative by axes a >= b of the current quadratic. */
@@ -11141,18 +11247,19 @@ static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_coordinate
     }
     work->fitting = fitting;
     work->patch = patch;
-    work->cell = *patch;
+    work->known[0] = KBRSI_INF;
     work->sizes = work->hessian + d * d;
     work->bounds = work->sizes + patch->count;
     for (size_t k = 0; k < patch->count; k++) {
-        kbrsi_affine_features(patch, kbrsi_point(fitting->tree, patch->samples[k]), d,
+        kbrsi_affine_features(patch->box, kbrsi_point(fitting->tree, patch->samples[k]), d,
                               fitting->fit.sample);
         kbrsi_add_products(fitting->fit.sample, d);
         work->sizes[k] =
             noise + kbrsi_abs(fitting->values[patch->samples[k]] -
                               kbrsi_dot(fitting->terms, fitting->fit.sample, fitting->fit.size));
     }
-    kbrsi_interpolate_cell(work, KBRSI_INF, 0);
+    kbrsi_bisection bisection = kbrsi_bisection_of(kbrsi_interpolate_cell, work, patch->box, 0);
+    KBRSI_TRY(kbrsi_bisect(ctx, &bisection));
     *gap = work->gap *
            (1 + KBRSI_R(1e-3) + 1000 * KBRSI_TOL_CHECK); /* for the rounding of the weights */
     if (worst <= *gap + noise) return KBRS_OK;
@@ -11164,6 +11271,11 @@ static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_coordinate
                           fitting->tree->tags[fitting->worst], name),
         frame->names[i]);
 }
+
+/* ---- [methods] -----------------------------------------------------------------------------
+ * The kinds of error bound. Each is a function that bounds a leaf, and a few rules for making the
+ * patches. kbrsi_plan_errors chooses one for each coordinate, and kbrsi_set_rules alone knows how
+ * they differ. */
 
 /* In the user's units, as Lipschitz constants are. */
 static kbrs_real kbrsi_largest_noise(const kbrsi_frame *frame) {
@@ -11194,101 +11306,251 @@ static kbrs_real kbrsi_lipschitz_gap(const kbrsi_error_model *error_model, size_
 
 static void kbrsi_note_tail(kbrsi_error *error, const kbrs_tail *tail) {
     error->tails++;
-    error->unfit += tail->p_value < KBRSI_R(0.05);
+    error->unfit += tail->p_value < KBRSI_TAIL_TEST;
     error->endless += !tail->has_endpoint;
+}
+
+/* Makes a leaf a plane: drops its second-order terms, and centres it on what its slopes leave of
+ * each sample. Gives that, less the centre, in `rest` in the scope. */
+static kbrs_status kbrsi_flatten_leaf(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
+                                      const kbrsi_leaf *leaf, kbrs_real **rest) {
+    const kbrsi_patch *patch = leaf->patch;
+    const size_t d = fitting->tree->dim;
+    kbrs_range seen = kbrsi_no_range();
+    KBRSI_NEW(*rest, kbrs_real, patch->count);
+    for (size_t k = 0; k < patch->count; k++) {
+        const size_t i = patch->samples[k];
+        (*rest)[k] = fitting->values[i] - kbrsi_dot(leaf->terms, kbrsi_point(fitting->tree, i), d);
+        seen = kbrsi_include(seen, (*rest)[k]);
+    }
+    leaf->cell->offset = kbrsi_middle(seen);
+    leaf->cell->spread = kbrsi_radius(seen);
+    for (size_t k = 0; k < patch->count; k++) (*rest)[k] -= leaf->cell->offset;
+    for (size_t j = 0; j < d; j++)
+        leaf->cell->offset += leaf->terms[j] * kbrsi_middle(patch->box[j]);
+    kbrsi_fill(leaf->terms + d, 0, kbrsi_quadratic_terms(d) - 1 - d);
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_bound_by_fit(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
+                                      const kbrsi_leaf *leaf) {
+    (void)ctx;
+    leaf->cell->offset = fitting->terms[0];
+    leaf->cell->bend = leaf->bend;
+    leaf->cell->gap =
+        kbrsi_estimated_gap(fitting, leaf->worst, kbrsi_patch_noise(fitting, leaf->patch));
+    return KBRS_OK;
+}
+
+/* The gap also has the noise, which at worst hid that much in every sample. */
+static kbrs_status kbrsi_bound_by_slopes(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
+                                         const kbrsi_leaf *leaf) {
+    kbrs_real *rest = NULL;
+    KBRSI_TRY(kbrsi_flatten_leaf(ctx, fitting, leaf, &rest));
+    KBRSI_TRY(kbrsi_certified_gap(ctx, fitting, leaf->patch, leaf->terms, rest, &leaf->cell->gap));
+    leaf->cell->gap += kbrsi_patch_noise(fitting, leaf->patch);
+    return KBRS_OK;
+}
+
+/* So has this one. */
+static kbrs_status kbrsi_bound_by_lipschitz(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
+                                            const kbrsi_leaf *leaf) {
+    kbrs_real *rest = NULL;
+    KBRSI_TRY(kbrsi_flatten_leaf(ctx, fitting, leaf, &rest));
+    leaf->cell->gap = kbrsi_lipschitz_gap(fitting->error_model, fitting->coordinate, leaf->terms) +
+                      kbrsi_patch_noise(fitting, leaf->patch);
+    return KBRS_OK;
 }
 
 /* The paper's direct bound (Remark 1): the estimated upper endpoint of |R_i|. A heuristic, which
  * takes the samples to be drawn independently from the whole patch. */
-static kbrs_status kbrsi_tail_gap(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
-                                  kbrs_real *rest, size_t count, kbrs_real *gap) {
-    const kbrs_real largest = kbrsi_norm_max(rest, count);
+static kbrs_status kbrsi_bound_by_tail(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
+                                       const kbrsi_leaf *leaf) {
+    const size_t count = leaf->patch->count;
+    kbrs_real *rest = NULL;
     kbrs_tail tail;
-    *gap = 0;
+    KBRSI_TRY(kbrsi_flatten_leaf(ctx, fitting, leaf, &rest));
+    const kbrs_real largest = kbrsi_norm_max(rest, count);
     if (largest < KBRSI_TOL_DATA) return KBRS_OK; /* rounding has no tail to speak of */
     for (size_t k = 0; k < count; k++) rest[k] = kbrsi_abs(rest[k]);
     KBRSI_TRY(kbrsi_estimate_maximum(ctx, rest, count,
                                      fitting->error_model->dataset->frame->problem->seed, &tail));
     kbrsi_note_tail(fitting->error, &tail);
-    *gap = tail.bound - largest;
+    leaf->cell->gap = tail.bound - largest;
     return KBRS_OK;
 }
 
-/* The bounds that start from the residuals of the affine part. Recentres the cell on them. */
-static kbrs_status kbrsi_bound_remainder(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
-                                         const kbrsi_patch *patch, const kbrs_real *affine,
-                                         kbrsi_partition_cell *cell) {
-    kbrs_range seen = kbrsi_no_range();
-    KBRSI_LOCAL(rest, kbrs_real, patch->count);
-    for (size_t k = 0; k < patch->count; k++) {
-        const size_t i = patch->samples[k];
-        rest[k] = fitting->values[i] -
-                  kbrsi_dot(affine, kbrsi_point(fitting->tree, i), fitting->tree->dim);
-        seen = kbrsi_include(seen, rest[k]);
-    }
-    cell->offset = kbrsi_middle(seen);
-    cell->spread = kbrsi_radius(seen);
-    for (size_t k = 0; k < patch->count; k++) rest[k] -= cell->offset;
-    for (size_t j = 0; j < fitting->tree->dim; j++)
-        cell->offset += affine[j] * kbrsi_middle(patch->box[j]);
-    if (fitting->error->method == KBRSI_BY_TAIL)
-        return kbrsi_tail_gap(ctx, fitting, rest, patch->count, &cell->gap);
-    if (fitting->error->method != KBRSI_BY_LIPSCHITZ)
-        KBRSI_TRY(kbrsi_certified_gap(ctx, fitting, patch, affine, rest, &cell->gap));
-    else cell->gap = kbrsi_lipschitz_gap(fitting->error_model, fitting->coordinate, affine);
-    /* At worst, noise hid this much in every sample. */
-    cell->gap += kbrsi_patch_noise(fitting, patch);
+/* Where slopes are stated too, the leaf gets the tighter of the two bounds. */
+static kbrs_status kbrsi_bound_by_curvature(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
+                                            const kbrsi_leaf *leaf) {
+    const size_t count = kbrsi_quadratic_terms(fitting->tree->dim) - 1;
+    kbrsi_partition_cell cell = *leaf->cell;
+    kbrsi_leaf plane = *leaf;
+    leaf->cell->offset = fitting->terms[0];
+    leaf->cell->bend = leaf->bend;
+    KBRSI_TRY(KBRSI_SCOPED(
+        kbrsi_curvature_gap(ctx, fitting, leaf->patch, leaf->worst, &leaf->cell->gap)));
+    if (!kbrsi_slopes_complete(fitting->error_model->dataset->frame, fitting->coordinate))
+        return KBRS_OK;
+    plane.cell = &cell;
+    KBRSI_NEW(plane.terms, kbrs_real, count);
+    kbrsi_copy(plane.terms, leaf->terms, count);
+    KBRSI_TRY(kbrsi_bound_by_slopes(ctx, fitting, &plane));
+    if (leaf->cell->gap <= cell.spread + cell.gap) return KBRS_OK;
+    *leaf->cell = cell;
+    kbrsi_copy(leaf->terms, plane.terms, count);
     return KBRS_OK;
 }
 
-/* Residuals that a quadratic explains no better than a plane does are noise. */
-static void kbrsi_look_for_noise(kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch) {
-    const kbrs_real deviation = kbrsi_deviation(&fitting->fit, fitting->fit.size);
-    fitting->seen += KBRSI_R(patch->count);
-    if (deviation < KBRSI_R(0.7) * kbrsi_deviation(&fitting->fit, 1 + fitting->tree->dim)) return;
-    if (deviation < kbrsi_max(KBRSI_R(1e-5), KBRSI_R(0.7) * kbrsi_patch_noise(fitting, patch)))
-        return;
-    fitting->noisy += KBRSI_R(patch->count);
-    fitting->scatter += KBRSI_R(patch->count) * deviation;
+/* The stated constant, tested against the samples, or else an estimate. */
+static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_error_model *error_model,
+                                        size_t i, const kbrs_real *values) {
+    const kbrsi_frame *frame = error_model->dataset->frame;
+    const kbrs_real unit = error_model->lift->radius[i];
+    const kbrs_real noise =
+        kbrsi_noise_of(error_model, i, kbrsi_slopes_of(&error_model->global, i));
+    kbrsi_error *error = error_model->errors + i;
+    kbrs_real steepest = 0;
+    kbrs_tail tail;
+    KBRSI_TRY(kbrsi_slope_tail(ctx, &error_model->dataset->tree, frame->radius, values,
+                               2 * (noise + KBRSI_TOL_DATA),
+                               frame->problem->lipschitz ? 2 * kbrsi_largest_noise(frame) : 0,
+                               frame->problem->seed, &tail, &steepest));
+    error->lipschitz = frame->problem->lipschitz ? frame->problem->lipschitz[i] : tail.bound * unit;
+    if (!frame->problem->lipschitz && steepest > 0) kbrsi_note_tail(error, &tail);
+    if (error->lipschitz >= steepest * unit && error->lipschitz < KBRSI_INF) return KBRS_OK;
+    return KBRSI_REFUSE("the data contradicts lipschitz: the error in %.60s has a slope of %.6g "
+                        "between two samples, and the constant given is %.6g",
+                        error_model->lift->names[i], (double)(steepest * unit),
+                        (double)error->lipschitz);
 }
 
-/* Makes the patch the newest leaf, from the current quadratic, its `bend` and its `worst` residual.
- * The bounds that start from the affine part drop the second-order one. */
-static kbrs_status kbrsi_bound_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
-                                     const kbrsi_patch *patch, kbrs_range bend, kbrs_real worst) {
-    kbrsi_partition *patches = &fitting->error->patches;
-    kbrsi_partition_cell *cell = patches->cells.at + (patches->cells.count - 1);
-    const size_t d = patches->dim, count = kbrsi_quadratic_terms(d) - 1;
-    kbrsi_look_for_noise(fitting, patch);
-    if (worst > fitting->error->spike &&
-        2 * worst * worst > kbrsi_unexplained(&fitting->fit, count + 1)) {
-        fitting->error->spike = worst;
-        fitting->error->spiked = fitting->worst;
+/* What the scatter of the readings makes of a coordinate's bound where the data is densest. */
+static kbrs_real kbrsi_scatter_floor(const kbrsi_error_model *error_model, size_t i) {
+    const kbrsi_error *error = error_model->errors + i;
+    kbrs_real sum = error->noise + error->disturbance;
+    for (size_t j = 0; j < error_model->lift->frame->states; j++)
+        sum += error->gain[j] * kbrsi_learnt_error(error_model->surrogate, j, 1, 0);
+    return sum;
+}
+
+/* A patch that fits exactly may only have missed the kink that the patch beside it shows, so
+ *     gap = max(gap, KBRSI_NEIGHBOUR_SHARE gap of any neighbour),
+ * which is about that neighbour's worst residual. A heuristic. */
+static kbrs_status kbrsi_share_gaps(kbrs_context *ctx, kbrsi_partition *patches) {
+    kbrs_range around[KBRSI_MAX_AXES];
+    KBRSI_LOCAL(gaps, kbrs_real, patches->cells.count);
+    for (size_t i = 0; i < patches->cells.count; i++) {
+        if (patches->cells.at[i].after != i + 1) continue;
+        for (size_t j = 0; j < patches->dim; j++)
+            around[j] = kbrsi_pad(kbrsi_cell_box(patches, i)[j], KBRSI_TOL_SETS);
+        gaps[i] = kbrsi_gaps_on(patches, around).range.hi * KBRSI_NEIGHBOUR_SHARE;
     }
-    if (!kbrsi_has_patches(fitting->error_model, fitting->error->method))
-        kbrsi_fill(fitting->terms, 0, 1 + d);
-    KBRSI_TRY(kbrsi_push_reals(ctx, &patches->terms, fitting->terms + 1, count));
-    kbrs_real *slopes = patches->terms.at + cell->terms, *product = slopes + d;
-    for (size_t j = 0; j < d; j++) {
-        slopes[j] /= kbrsi_radius(patch->box[j]);
-        for (size_t k = 0; k <= j; k++)
-            *product++ /= kbrsi_radius(patch->box[j]) * kbrsi_radius(patch->box[k]);
+    for (size_t i = 0; i < patches->cells.count; i++)
+        patches->cells.at[i].gap = kbrsi_max(patches->cells.at[i].gap, gaps[i]);
+    return KBRS_OK;
+}
+
+/* Changes the usual rules to those of the coordinate's kind of bound. */
+static kbrs_status kbrsi_set_rules(kbrs_context *ctx, kbrsi_coordinate_fit *fitting) {
+    const kbrsi_error_model *error_model = fitting->error_model;
+    kbrsi_rules *rules = &fitting->rules;
+    switch (fitting->error->method) {
+    case KBRSI_BY_FIT:
+        rules->bound = kbrsi_bound_by_fit;
+        rules->finish = kbrsi_share_gaps;
+        rules->averages = 1;
+        fitting->error->widening = KBRSI_CAUTION;
+        break;
+    case KBRSI_BY_REGRESSION:
+        rules->bound = kbrsi_bound_by_fit;
+        rules->smoothness = KBRSI_SMOOTHNESS;
+        /* f may be wild at the edge of its support, so its largest error is no guide. */
+        rules->tolerance = kbrsi_max(
+            kbrsi_min(rules->tolerance, 2 * kbrsi_negligible(error_model->dataset->frame)),
+            kbrsi_scatter_floor(error_model, fitting->coordinate) / 64);
+        fitting->error->widening = KBRSI_CAUTION;
+        break;
+    case KBRSI_BY_SLOPES:
+        rules->bound = kbrsi_bound_by_slopes;
+        rules->most = 8 * rules->least;
+        break;
+    case KBRSI_BY_CURVATURE:
+        rules->bound = kbrsi_bound_by_curvature;
+        rules->inspect = kbrsi_check_curvature;
+        rules->most = 4 * rules->least;
+        break;
+    case KBRSI_BY_TAIL:
+        rules->bound = kbrsi_bound_by_tail;
+        rules->least = kbrsi_more(rules->least, 4 * (size_t)KBRSI_EVT_LEAST);
+        rules->whole = !error_model->adapts;
+        break;
+    case KBRSI_BY_LIPSCHITZ:
+        rules->bound = kbrsi_bound_by_lipschitz;
+        rules->dispersion = error_model->gaps->along;
+        rules->whole = !error_model->adapts;
+        return kbrsi_find_lipschitz(ctx, error_model, fitting->coordinate, fitting->values);
     }
-    const kbrsi_method method = fitting->error->method;
-    kbrsi_partition_cell plane = *cell;
-    if (kbrsi_is_fitted(method) || method == KBRSI_BY_CURVATURE) {
-        cell->offset = fitting->terms[0];
-        cell->bend = bend;
-        cell->gap = kbrsi_estimated_gap(fitting, worst, kbrsi_patch_noise(fitting, patch));
-        if (method != KBRSI_BY_CURVATURE) return KBRS_OK;
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_curvature_gap(ctx, fitting, patch, worst, &cell->gap)));
-        if (!kbrsi_slopes_complete(fitting->error_model->dataset->frame, fitting->coordinate))
-            return KBRS_OK;
+    return KBRS_OK;
+}
+
+/* Whether the stated slopes cover all that coordinate i depends on. */
+static int kbrsi_certifiable(const kbrsi_lifting *lift, size_t i) {
+    const size_t n = lift->frame->states;
+    if (lift->callback) return 0; /* its derivatives are unknown */
+    for (size_t k = 0; k < n; k++)
+        if ((i < n ? k == i : kbrsi_mentions(lift->formulas + (i - n), k)) &&
+            !kbrsi_slopes_complete(lift->frame, k))
+            return 0;
+    return 1;
+}
+
+/* Chooses each coordinate's method, and carries noise and the disturbance through psi. */
+static kbrs_status kbrsi_plan_errors(kbrs_context *ctx, kbrsi_error_model *error_model,
+                                     kbrs_bound bound) {
+    const kbrsi_lifting *lift = error_model->lift;
+    const kbrsi_frame *frame = lift->frame;
+    kbrs_real beyond[KBRS_MAX_STATES];
+    for (size_t j = 0; j < frame->states; j++) beyond[j] = frame->noise[j] + frame->disturbance[j];
+    KBRSI_NEW(error_model->errors, kbrsi_error, lift->size);
+    for (size_t i = 0; i < lift->size; i++) {
+        kbrsi_error *error = error_model->errors + i;
+        const int curved = bound == KBRS_BOUND_ENVELOPE && lift->size == frame->states &&
+                           !kbrsi_lacking_curvature(frame, i);
+        const int stated =
+            bound == KBRS_BOUND_LIPSCHITZ
+                ? frame->problem->lipschitz != NULL
+                : curved || (bound == KBRS_BOUND_ENVELOPE && kbrsi_certifiable(lift, i));
+        error->method = bound == KBRS_BOUND_LIPSCHITZ ? KBRSI_BY_LIPSCHITZ
+                        : bound == KBRS_BOUND_EVT     ? KBRSI_BY_TAIL
+                        : curved                      ? KBRSI_BY_CURVATURE
+                        : stated                      ? KBRSI_BY_SLOPES
+                        : error_model->surrogate      ? KBRSI_BY_REGRESSION
+                                                      : KBRSI_BY_FIT;
+        error->of_f = error->method == KBRSI_BY_REGRESSION;
+        error->widening = 1;
+        error->noise = kbrsi_lift_spread(lift, i, frame->noise, beyond);
+        error->disturbance = kbrsi_lift_spread(lift, i, frame->disturbance, beyond);
+        /* A mean input is no sample of the plant that the user's constants describe. */
+        const int averaged = error_model->dataset && error_model->dataset->samples->averaged;
+        error->basis =
+            stated && !averaged && !(lift->callback && error->noise + error->disturbance > 0)
+                ? KBRS_CERTIFIED
+                : KBRS_ESTIMATED;
+        for (size_t j = 0; error->of_f && j < frame->states; j++) {
+            kbrs_real unit[KBRS_MAX_STATES] = {0};
+            unit[j] = 1;
+            error->gain[j] = kbrsi_lift_spread(lift, i, unit, beyond);
+            if (error->gain[j] > 0 && error_model->surrogate->scattered >> j & 1)
+                error->basis = KBRS_STATISTICAL;
+        }
+        error_model->estimated |= error->basis != KBRS_CERTIFIED;
+        if (!kbrsi_finite(error->noise + error->disturbance +
+                          kbrsi_norm_1(error->gain, frame->states)))
+            return KBRSI_REFUSE(
+                "lift: %.60s is too steep near the limits to be used with noise or a disturbance",
+                lift->names[i]);
     }
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_bound_remainder(ctx, fitting, patch, slopes, &plane)));
-    if (method == KBRSI_BY_CURVATURE && cell->gap <= plane.spread + plane.gap) return KBRS_OK;
-    kbrsi_fill(slopes + d, 0, count - d);
-    *cell = plane;
     return KBRS_OK;
 }
 
@@ -11310,7 +11572,7 @@ static kbrs_real kbrsi_left_by_cut(kbrsi_coordinate_fit *fitting, const kbrsi_pa
         for (size_t k = 0; k < picks; k++) {
             const size_t i = kbrsi_patch_pick(patch, k, picks);
             if ((kbrsi_point(fitting->tree, i)[axis] >= cut) != upper) continue;
-            kbrsi_affine_features(patch, kbrsi_point(fitting->tree, i), d, fit->sample);
+            kbrsi_affine_features(patch->box, kbrsi_point(fitting->tree, i), d, fit->sample);
             fit->sample[d + 1] = fitting->values[i] - kbrsi_dot(fitting->terms, fit->sample, d + 1);
             kbrsi_regression_add(fit);
         }
@@ -11326,7 +11588,7 @@ static kbrs_real kbrsi_left_by_cut(kbrsi_coordinate_fit *fitting, const kbrsi_pa
 static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
                                 const kbrsi_patch *patch, size_t axis, kbrs_range range,
                                 kbrsi_patch *part, int *fits) {
-    const kbrs_real *along = fitting->tree->points + axis;
+    const kbrs_real *along = fitting->tree->points + axis, *dispersion = fitting->rules.dispersion;
     const size_t d = fitting->tree->dim;
     kbrs_range window = kbrsi_anything();
     uint32_t filled = 0;
@@ -11336,11 +11598,10 @@ static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_coordinate_fit *f
         window.lo = kbrsi_max(window.lo, at <= range.lo ? at : -KBRSI_INF);
         window.hi = kbrsi_min(window.hi, at >= range.hi ? at : KBRSI_INF);
     }
-    window =
-        kbrsi_pad(window, kbrsi_radius(range) *
-                              kbrsi_max(KBRSI_R(0.125), 4 / kbrsi_sqrt(KBRSI_R(patch->distinct))));
-    if (fitting->error->method == KBRSI_BY_LIPSCHITZ)
-        window = kbrsi_hull(window, kbrsi_pad(range, fitting->error_model->gaps->along[axis]));
+    window = kbrsi_pad(window,
+                       kbrsi_radius(range) * kbrsi_max(KBRSI_PATCH_OVERHANG,
+                                                       4 / kbrsi_sqrt(KBRSI_R(patch->distinct))));
+    if (dispersion) window = kbrsi_hull(window, kbrsi_pad(range, dispersion[axis]));
     for (size_t k = 0; k < patch->count; k++)
         count += (size_t)kbrsi_holds(window, along[patch->samples[k] * d]);
     KBRSI_LOCAL(samples, kbrsi_id, count + 1);
@@ -11360,10 +11621,9 @@ static kbrs_status kbrsi_narrow(kbrs_context *ctx, const kbrsi_coordinate_fit *f
         levels += !(filled & bit);
         filled |= bit;
     }
-    *fits =
-        part->distinct >= fitting->least && count < patch->count && levels >= KBRSI_PATCH_LEVELS;
-    if (fitting->error->method == KBRSI_BY_LIPSCHITZ)
-        *fits &= 2 * kbrsi_radius(range) >= fitting->error_model->gaps->along[axis];
+    *fits = part->distinct >= fitting->rules.least && count < patch->count &&
+            levels >= KBRSI_PATCH_LEVELS;
+    if (dispersion) *fits &= 2 * kbrsi_radius(range) >= dispersion[axis];
     return KBRS_OK;
 }
 
@@ -11429,7 +11689,7 @@ static kbrs_status kbrsi_weigh_cubics(kbrs_context *ctx, const kbrsi_coordinate_
     kbrs_real *t = rest + picks;
     for (size_t k = 0; k < picks; k++) {
         const size_t i = kbrsi_patch_pick(patch, k, picks);
-        kbrsi_affine_features(patch, kbrsi_point(fitting->tree, i), d, features);
+        kbrsi_affine_features(patch->box, kbrsi_point(fitting->tree, i), d, features);
         kbrsi_add_products(features, d);
         rest[k] =
             fitting->values[i] - kbrsi_dot(fitting->terms, features, kbrsi_quadratic_terms(d));
@@ -11477,22 +11737,59 @@ static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fi
     return KBRS_OK;
 }
 
+/* Residuals that a quadratic explains no better than a plane does are noise. */
+static void kbrsi_look_for_noise(kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch) {
+    const kbrs_real deviation = kbrsi_deviation(&fitting->fit, fitting->fit.size);
+    fitting->seen += KBRSI_R(patch->count);
+    if (deviation < KBRSI_NOISE_SHARE * kbrsi_deviation(&fitting->fit, 1 + fitting->tree->dim))
+        return;
+    if (deviation <
+        kbrsi_max(KBRSI_LEAST_NOISE, KBRSI_NOISE_SHARE * kbrsi_patch_noise(fitting, patch)))
+        return;
+    fitting->noisy += KBRSI_R(patch->count);
+    fitting->scatter += KBRSI_R(patch->count) * deviation;
+}
+
+/* Makes the patch the newest leaf, from the current quadratic, its `bend` and its `worst` residual.
+ */
+static kbrs_status kbrsi_add_leaf(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
+                                  const kbrsi_patch *patch, kbrs_range bend, kbrs_real worst) {
+    kbrsi_partition *patches = &fitting->error->patches;
+    kbrsi_partition_cell *cell = patches->cells.at + (patches->cells.count - 1);
+    const size_t d = patches->dim, count = kbrsi_quadratic_terms(d) - 1;
+    kbrsi_look_for_noise(fitting, patch);
+    if (worst > fitting->error->spike &&
+        2 * worst * worst > kbrsi_unexplained(&fitting->fit, count + 1)) {
+        fitting->error->spike = worst;
+        fitting->error->spiked = fitting->worst;
+    }
+    if (fitting->rules.whole) kbrsi_fill(fitting->terms, 0, 1 + d);
+    KBRSI_TRY(kbrsi_push_reals(ctx, &patches->terms, fitting->terms + 1, count));
+    const kbrsi_leaf leaf = {patch, bend, worst, cell, patches->terms.at + cell->terms};
+    kbrs_real *product = leaf.terms + d;
+    for (size_t j = 0; j < d; j++) {
+        leaf.terms[j] /= kbrsi_radius(patch->box[j]);
+        for (size_t k = 0; k <= j; k++)
+            *product++ /= kbrsi_radius(patch->box[j]) * kbrsi_radius(patch->box[k]);
+    }
+    return KBRSI_SCOPED(fitting->rules.bound(ctx, fitting, &leaf));
+}
+
 typedef enum { KBRSI_LEAVE_WHOLE, KBRSI_CUT_IF_CLEAR, KBRSI_CUT } kbrsi_verdict;
 
-/* Whether the current quadratic calls for a cut. Under noise an estimate is cut only while its
- * halves would still average that out. `worst` is found unless a cut is certain anyway. */
+/* Whether the current quadratic calls for a cut. `worst` is found unless a cut is certain anyway.
+ */
 static kbrsi_verdict kbrsi_judge_patch(kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch,
                                        kbrs_real bend, kbrs_real *worst) {
-    const kbrsi_method method = fitting->error->method;
+
     const kbrs_real noise = kbrsi_patch_noise(fitting, patch),
-                    tolerance = kbrsi_max(fitting->tolerance, noise / 4);
+                    tolerance = kbrsi_max(fitting->rules.tolerance, noise / 4);
     const kbrs_real noise_error =
-        method == KBRSI_BY_FIT ? kbrsi_fit_error_from_noise(fitting, noise) : 0;
-    if (method == KBRSI_BY_SLOPES && patch->distinct > 8 * fitting->least) return KBRSI_CUT;
-    if (method == KBRSI_BY_CURVATURE && patch->distinct > 4 * fitting->least) return KBRSI_CUT;
+        fitting->rules.averages ? kbrsi_fit_error_from_noise(fitting, noise) : 0;
+    if (patch->distinct > fitting->rules.most) return KBRSI_CUT;
     if (noise_error == 0 && bend > tolerance + noise) return KBRSI_CUT;
     *worst = kbrsi_worst_residual(fitting, patch);
-    if (4 * (*worst - KBRSI_R(1.25) * noise - noise_error) > tolerance) return KBRSI_CUT;
+    if (4 * (*worst - KBRSI_NOISE_ALLOWANCE * noise - noise_error) > tolerance) return KBRSI_CUT;
     return bend > tolerance && 2 * noise_error <= noise ? KBRSI_CUT_IF_CLEAR : KBRSI_LEAVE_WHOLE;
 }
 
@@ -11500,15 +11797,14 @@ static kbrsi_verdict kbrsi_judge_patch(kbrsi_coordinate_fit *fitting, const kbrs
 static kbrs_status kbrsi_fit_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
                                    const kbrsi_patch *patch, size_t depth) {
     kbrsi_partition *patches = &fitting->error->patches;
-    const kbrsi_method method = fitting->error->method;
+    const kbrsi_rules *rules = &fitting->rules;
     const size_t at = patches->cells.count;
+    const int noisy =
+        fitting->error->noise + fitting->error->disturbance > 0 && !fitting->error->of_f;
     const size_t picks =
-        kbrsi_more(KBRSI_PATCH_PICKS, 4 * kbrsi_quadratic_terms(patches->dim)) *
-        (fitting->error->noise + fitting->error->disturbance > 0 && method != KBRSI_BY_REGRESSION
-             ? 32
-             : 1);
-    const int may_cut =
-        depth < KBRSI_MAX_PATCH_DEPTH && kbrsi_has_patches(fitting->error_model, method);
+        kbrsi_more(KBRSI_PATCH_PICKS, 4 * kbrsi_quadratic_terms(patches->dim)) * (noisy ? 32 : 1);
+    const int may_cut = depth < KBRSI_MAX_PATCH_DEPTH && !rules->whole &&
+                        patch->distinct >= rules->least + rules->least / 2;
     kbrs_real worst = -1;
     int done = 0;
     if (at % 16 == 0)
@@ -11516,17 +11812,15 @@ static kbrs_status kbrsi_fit_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fitt
             kbrsi_progress(ctx, "fitting", fitting->coordinate, fitting->error_model->lift->size));
     KBRSI_TRY(kbrsi_add_partition_cell(ctx, patches, patch->box, 0));
     const kbrs_range bend = kbrsi_fit_quadratic(fitting, patch, picks);
-    if (method == KBRSI_BY_CURVATURE) KBRSI_TRY(kbrsi_check_curvature(ctx, fitting, patch));
+    if (rules->inspect) KBRSI_TRY(rules->inspect(ctx, fitting, patch));
     const kbrsi_verdict verdict =
-        may_cut && patch->distinct >= fitting->least + fitting->least / 2
-            ? kbrsi_judge_patch(fitting, patch, kbrsi_radius(bend), &worst)
-            : KBRSI_LEAVE_WHOLE;
+        may_cut ? kbrsi_judge_patch(fitting, patch, kbrsi_radius(bend), &worst) : KBRSI_LEAVE_WHOLE;
     if (verdict != KBRSI_LEAVE_WHOLE) {
         KBRSI_TRY(kbrsi_split_patch(ctx, fitting, patch, verdict == KBRSI_CUT, depth, &done));
         if (!done) kbrsi_fit_quadratic(fitting, patch, picks); /* the attempt reused the fit */
     }
     if (!done && worst < 0) worst = kbrsi_worst_residual(fitting, patch);
-    if (!done) KBRSI_TRY(kbrsi_bound_patch(ctx, fitting, patch, bend, worst));
+    if (!done) KBRSI_TRY(kbrsi_add_leaf(ctx, fitting, patch, bend, worst));
     patches->cells.at[at].after = patches->cells.count;
     return KBRS_OK;
 }
@@ -11608,59 +11902,10 @@ static kbrs_status kbrsi_fit_coordinate(kbrs_context *ctx, kbrsi_error_model *er
     return KBRS_OK;
 }
 
-/* The stated constant, tested against the samples, or else an estimate. */
-static kbrs_status kbrsi_find_lipschitz(kbrs_context *ctx, const kbrsi_error_model *error_model,
-                                        size_t i, const kbrs_real *values) {
-    const kbrsi_frame *frame = error_model->dataset->frame;
-    const kbrs_real unit = error_model->lift->radius[i];
-    const kbrs_real noise =
-        kbrsi_noise_of(error_model, i, kbrsi_slopes_of(&error_model->global, i));
-    kbrsi_error *error = error_model->errors + i;
-    kbrs_real steepest = 0;
-    kbrs_tail tail;
-    KBRSI_TRY(kbrsi_slope_tail(ctx, &error_model->dataset->tree, frame->radius, values,
-                               2 * (noise + KBRSI_TOL_DATA),
-                               frame->problem->lipschitz ? 2 * kbrsi_largest_noise(frame) : 0,
-                               frame->problem->seed, &tail, &steepest));
-    error->lipschitz = frame->problem->lipschitz ? frame->problem->lipschitz[i] : tail.bound * unit;
-    if (!frame->problem->lipschitz && steepest > 0) kbrsi_note_tail(error, &tail);
-    if (error->lipschitz >= steepest * unit && error->lipschitz < KBRSI_INF) return KBRS_OK;
-    return KBRSI_REFUSE("the data contradicts lipschitz: the error in %.60s has a slope of %.6g "
-                        "between two samples, and the constant given is %.6g",
-                        error_model->lift->names[i], (double)(steepest * unit),
-                        (double)error->lipschitz);
-}
-
-/* What the scatter of the readings makes of a coordinate's bound where the data is densest. */
-static kbrs_real kbrsi_scatter_floor(const kbrsi_error_model *error_model, size_t i) {
-    const kbrsi_error *error = error_model->errors + i;
-    kbrs_real sum = error->noise + error->disturbance;
-    for (size_t j = 0; j < error_model->lift->frame->states; j++)
-        sum += error->gain[j] * kbrsi_learnt_error(error_model->surrogate, j, 1, 0);
-    return sum;
-}
-
-/* A patch that fits exactly may only have missed the kink that the patch beside it shows, so
- *     gap = max(gap, KBRSI_NEIGHBOUR_SHARE gap of any neighbour),
- * which is about that neighbour's worst residual. A heuristic. */
-static kbrs_status kbrsi_share_gaps(kbrs_context *ctx, kbrsi_partition *patches) {
-    kbrs_range around[KBRSI_MAX_AXES];
-    KBRSI_LOCAL(gaps, kbrs_real, patches->cells.count);
-    for (size_t i = 0; i < patches->cells.count; i++) {
-        if (patches->cells.at[i].after != i + 1) continue;
-        for (size_t j = 0; j < patches->dim; j++)
-            around[j] = kbrsi_pad(kbrsi_cell_box(patches, i)[j], KBRSI_TOL_SETS);
-        gaps[i] = kbrsi_gaps_on(patches, around).range.hi * KBRSI_NEIGHBOUR_SHARE;
-    }
-    for (size_t i = 0; i < patches->cells.count; i++)
-        patches->cells.at[i].gap = kbrsi_max(patches->cells.at[i].gap, gaps[i]);
-    return KBRS_OK;
-}
-
 static kbrs_status kbrsi_bound_coordinate(kbrs_context *ctx, const kbrsi_error_model *whole,
                                           size_t i) {
     kbrsi_error_model copy = *whole, *const error_model = &copy;
-    if (whole->errors[i].method == KBRSI_BY_REGRESSION) copy.dataset = whole->resampled;
+    if (whole->errors[i].of_f) copy.dataset = whole->resampled;
     const kbrsi_tree *tree = &error_model->dataset->tree;
     const size_t terms = kbrsi_quadratic_terms(tree->dim);
     kbrsi_error *error = error_model->errors + i;
@@ -11668,25 +11913,21 @@ static kbrs_status kbrsi_bound_coordinate(kbrs_context *ctx, const kbrsi_error_m
     kbrsi_patch all;
     KBRSI_LOCAL(values, kbrs_real, tree->count);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_fit_coordinate(ctx, error_model, i, values)));
-    if (error->method == KBRSI_BY_LIPSCHITZ)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_lipschitz(ctx, error_model, i, values)));
+
     memset(&fitting, 0, sizeof fitting);
     fitting.error_model = error_model;
     fitting.tree = tree;
     fitting.coordinate = i;
     fitting.error = error;
     fitting.values = values;
-    fitting.tolerance = kbrsi_max(
+    fitting.rules.tolerance = kbrsi_max(
         kbrsi_min(kbrsi_norm_max(values, tree->count), 1) / 1000,
         KBRSI_TOL_SETS + (error_model->adapts ? kbrsi_negligible(error_model->dataset->frame) : 0));
-    if (error->method == KBRSI_BY_REGRESSION) /* f may be wild at the edge of its support */
-        fitting.tolerance = kbrsi_max(
-            kbrsi_min(fitting.tolerance, 2 * kbrsi_negligible(error_model->dataset->frame)),
-            kbrsi_scatter_floor(error_model, i) / 64);
-    fitting.least =
+    fitting.rules.least =
         kbrsi_more(kbrsi_more(4 * terms, 40), error_model->dataset->distinct / KBRSI_MAX_PATCHES);
-    if (error->method == KBRSI_BY_TAIL)
-        fitting.least = kbrsi_more(fitting.least, 4 * (size_t)KBRSI_EVT_LEAST);
+    fitting.rules.most = KBRSI_NONE;
+    fitting.rules.smoothness = 1;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_set_rules(ctx, &fitting)));
     KBRSI_TRY(kbrsi_new_regression(ctx, terms, &fitting.fit));
     KBRSI_NEW(fitting.terms, kbrs_real, terms);
     KBRSI_LOCAL(samples, kbrsi_id, tree->count);
@@ -11699,67 +11940,9 @@ static kbrs_status kbrsi_bound_coordinate(kbrs_context *ctx, const kbrsi_error_m
     all.distinct = error_model->dataset->distinct;
     KBRSI_TRY(kbrsi_fit_patch(ctx, &fitting, &all, 0));
     kbrsi_count_leaves(&error->patches);
-    if (error->method == KBRSI_BY_FIT) KBRSI_TRY(kbrsi_share_gaps(ctx, &error->patches));
-    if (fitting.noisy > KBRSI_R(0.6) * fitting.seen)
+    if (fitting.rules.finish) KBRSI_TRY(fitting.rules.finish(ctx, &error->patches));
+    if (fitting.noisy > KBRSI_NOISY_SAMPLES * fitting.seen)
         error->scatter = fitting.scatter / fitting.noisy;
-    return KBRS_OK;
-}
-
-/* Whether the stated slopes cover all that coordinate i depends on. */
-static int kbrsi_certifiable(const kbrsi_lifting *lift, size_t i) {
-    const size_t n = lift->frame->states;
-    if (lift->callback) return 0; /* its derivatives are unknown */
-    for (size_t k = 0; k < n; k++)
-        if ((i < n ? k == i : kbrsi_mentions(lift->formulas + (i - n), k)) &&
-            !kbrsi_slopes_complete(lift->frame, k))
-            return 0;
-    return 1;
-}
-
-/* Chooses each coordinate's method, and carries noise and the disturbance through psi. */
-static kbrs_status kbrsi_plan_errors(kbrs_context *ctx, kbrsi_error_model *error_model,
-                                     kbrs_bound bound) {
-    const kbrsi_lifting *lift = error_model->lift;
-    const kbrsi_frame *frame = lift->frame;
-    kbrs_real beyond[KBRS_MAX_STATES];
-    for (size_t j = 0; j < frame->states; j++) beyond[j] = frame->noise[j] + frame->disturbance[j];
-    KBRSI_NEW(error_model->errors, kbrsi_error, lift->size);
-    for (size_t i = 0; i < lift->size; i++) {
-        kbrsi_error *error = error_model->errors + i;
-        const int curved = bound == KBRS_BOUND_ENVELOPE && lift->size == frame->states &&
-                           !kbrsi_lacking_curvature(frame, i);
-        const int stated =
-            bound == KBRS_BOUND_LIPSCHITZ
-                ? frame->problem->lipschitz != NULL
-                : curved || (bound == KBRS_BOUND_ENVELOPE && kbrsi_certifiable(lift, i));
-        error->method = bound == KBRS_BOUND_LIPSCHITZ ? KBRSI_BY_LIPSCHITZ
-                        : bound == KBRS_BOUND_EVT     ? KBRSI_BY_TAIL
-                        : curved                      ? KBRSI_BY_CURVATURE
-                        : stated                      ? KBRSI_BY_SLOPES
-                        : error_model->surrogate      ? KBRSI_BY_REGRESSION
-                                                      : KBRSI_BY_FIT;
-        error->noise = kbrsi_lift_spread(lift, i, frame->noise, beyond);
-        error->disturbance = kbrsi_lift_spread(lift, i, frame->disturbance, beyond);
-        /* A mean input is no sample of the plant that the user's constants describe. */
-        const int averaged = error_model->dataset && error_model->dataset->samples->averaged;
-        error->basis =
-            stated && !averaged && !(lift->callback && error->noise + error->disturbance > 0)
-                ? KBRS_CERTIFIED
-                : KBRS_ESTIMATED;
-        for (size_t j = 0; error->method == KBRSI_BY_REGRESSION && j < frame->states; j++) {
-            kbrs_real unit[KBRS_MAX_STATES] = {0};
-            unit[j] = 1;
-            error->gain[j] = kbrsi_lift_spread(lift, i, unit, beyond);
-            if (error->gain[j] > 0 && error_model->surrogate->scattered >> j & 1)
-                error->basis = KBRS_STATISTICAL;
-        }
-        error_model->estimated |= error->basis != KBRS_CERTIFIED;
-        if (!kbrsi_finite(error->noise + error->disturbance +
-                          kbrsi_norm_1(error->gain, frame->states)))
-            return KBRSI_REFUSE(
-                "lift: %.60s is too steep near the limits to be used with noise or a disturbance",
-                lift->names[i]);
-    }
     return KBRS_OK;
 }
 
@@ -11807,7 +11990,7 @@ static kbrs_status kbrsi_describe_f(kbrs_context *ctx, kbrsi_error_model *error_
 
 /* Whether a coordinate's rows come from the terms of f, and it has no patches. */
 static int kbrsi_has_terms(const kbrsi_error_model *error_model, size_t i) {
-    return error_model->terms && error_model->errors[i].method == KBRSI_BY_REGRESSION;
+    return error_model->terms && error_model->errors[i].of_f;
 }
 
 /* Allocates in the scope. */
@@ -11916,7 +12099,8 @@ static int kbrsi_learning_may_help(const kbrsi_error_model *plain, int *noisy) {
     }
     helps |= *noisy || (dataset->distinct < KBRSI_SPARSE &&
                         kbrsi_typical_gaps(plain, NULL) > 12 * negligible);
-    return fitted && (helps || kbrsi_unsupported_share(&dataset->holes, box, NULL) > KBRSI_R(0.05));
+    return fitted &&
+           (helps || kbrsi_unsupported_share(&dataset->holes, box, NULL) > KBRSI_MANY_HOLES);
 }
 
 /* Learns f, and keeps it if the samples are noisy or its bounds are the tighter. In the scope. */
@@ -12245,8 +12429,7 @@ static kbrs_real kbrsi_row_from_patches(const kbrsi_error_model *error_model, si
             kbrsi_radius(box[j]);
     }
     row_terms->gap = kbrsi_min(clipped.gap, kbrsi_radius(range));
-    return kbrsi_radius(range) *
-           (kbrsi_is_fitted(error_model->errors[i].method) ? KBRSI_CAUTION : 1);
+    return kbrsi_radius(range) * error_model->errors[i].widening;
 }
 
 /* The same from the terms of f, once they are linearised on the box. */
@@ -12270,28 +12453,32 @@ static kbrs_real kbrsi_row_from_terms(const kbrsi_error_model *error_model, size
     return misfit;
 }
 
-/* Fills row i of a model for a box that has every true state near the measured ones, with
+/* The one sum of w. For a row that has its slopes,
  *     w_i = the misfit and gap on the box + what noise adds (kbrsi_noise_of).
- * An estimate is widened by the unknown slope of a state that was seen at few levels. Returns 0 if
- * nothing is known on the box. */
-static int kbrsi_fit_row(const kbrsi_error_model *error_model, size_t i, const kbrs_range *true_box,
-                         const kbrsi_model *model, kbrsi_bound_terms *row_terms) {
-    const kbrsi_lifting *lift = error_model->lift;
+ * An estimate is widened by the unknown slope of a state that was seen at few levels. */
+static void kbrsi_bound_row(const kbrsi_error_model *error_model, size_t i, kbrs_real misfit,
+                            const kbrsi_model *model, kbrsi_bound_terms *row_terms) {
     const kbrs_real *row = kbrsi_slopes_of(model, i);
-    const kbrs_real misfit =
-        kbrsi_has_terms(error_model, i)
-            ? kbrsi_row_from_terms(error_model, i, true_box, model, row_terms)
-            : kbrsi_row_from_patches(error_model, i, true_box, model, row_terms);
     kbrs_real across_level = 0;
-    if (!(misfit >= 0)) return 0;
-    for (size_t j = 0; error_model->estimated && j < lift->frame->states; j++)
+    for (size_t j = 0; error_model->estimated && j < error_model->lift->frame->states; j++)
         if (error_model->dataset->windows[j].levels)
             across_level += KBRSI_SWITCH_REACH * (1 + 3 * kbrsi_abs(row[j]));
     row_terms->noise = kbrsi_noise_of(error_model, i, row);
     row_terms->scatter = row_terms->least = 0;
     row_terms->gap += across_level;
     model->w[i] = misfit + row_terms->noise + across_level + KBRSI_TOL_DATA;
-    return 1;
+}
+
+/* Fills row i of a model for a box that has every true state near the measured ones. Returns 0 if
+ * nothing is known on the box. */
+static int kbrsi_fit_row(const kbrsi_error_model *error_model, size_t i, const kbrs_range *true_box,
+                         const kbrsi_model *model, kbrsi_bound_terms *row_terms) {
+    const kbrs_real misfit =
+        kbrsi_has_terms(error_model, i)
+            ? kbrsi_row_from_terms(error_model, i, true_box, model, row_terms)
+            : kbrsi_row_from_patches(error_model, i, true_box, model, row_terms);
+    if (misfit >= 0) kbrsi_bound_row(error_model, i, misfit, model, row_terms);
+    return misfit >= 0;
 }
 
 /* Lays what halving might save of a gap to the axes on which its worst leaf is narrow. */
@@ -12368,7 +12555,8 @@ static const kbrsi_partition *kbrsi_support_partition(const kbrsi_error_model *e
     if (error_model->estimated && k-- == 0) return &kbrsi_support_of(error_model)->holes;
     if (error_model->surrogate && !error_model->core && k-- == 0)
         return &error_model->surrogate->fit_deviation;
-    return k < error_model->lift->size ? &error_model->errors[k].patches : NULL;
+    return error_model->errors && k < error_model->lift->size ? &error_model->errors[k].patches
+                                                              : NULL;
 }
 
 /* Whether the box lies in one window of every axis, where those count. */
@@ -15494,9 +15682,9 @@ static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper
         bound_terms[i].gap = kbrsi_lipschitz_gap(error_model, i, change + 1);
         for (size_t j = 1 + d; j < kbrsi_features(&design); j++)
             if (change[j] != 0) bound_terms[i].gap += penalty[j] * kbrsi_abs(change[j]);
-        /* In the samples, and again at run time. */
-        bound_terms[i].noise = 2 * kbrsi_noise_of(error_model, i, kbrsi_slopes_of(model, i));
-        model->w[i] = largest + bound_terms[i].gap + bound_terms[i].noise + KBRSI_TOL_DATA;
+        /* At worst, noise hid this much in every sample. */
+        bound_terms[i].gap += kbrsi_noise_of(error_model, i, kbrsi_slopes_of(model, i));
+        kbrsi_bound_row(error_model, i, largest + bound_terms[i].gap, model, bound_terms + i);
     }
     return KBRS_OK;
 }
@@ -18660,7 +18848,7 @@ static void kbrsi_note_error_model(const kbrsi_error_model *error_model, kbrs_re
                        error_model->surrogate->shape + i * n, i + 1);
             finding->scatter = error_model->surrogate->sigma[i];
         }
-        if (error->method == KBRSI_BY_REGRESSION) continue;
+        if (error->of_f) continue;
         finding->scatter = error->scatter;
         finding->spike = error->spike;
         kbrsi_sample_name(dataset->samples, dataset->tree.tags[error->spiked], finding->spiked);
@@ -19263,24 +19451,26 @@ static kbrs_status kbrsi_read_residuals(kbrs_context *ctx, const kbrsi_learner *
 
 /* The share of the limits where an estimate is trusted. A switched input needs only its levels. */
 static kbrs_real kbrsi_share_with_support(const kbrsi_evidence *evidence) {
-    const kbrsi_dataset *dataset =
-        evidence->surrogate ? &evidence->surrogate->support : &evidence->dataset;
-    const size_t count = 1000, d = dataset->frame->axes;
+    const kbrsi_dataset *dataset = &evidence->dataset;
+    const size_t count = 1000;
     size_t supported = 0;
     uint32_t random = 0;
+    kbrsi_error_model estimate;
+    memset(&estimate, 0, sizeof estimate);
+    estimate.dataset = dataset;
+    estimate.surrogate = evidence->surrogate;
+    estimate.estimated = 1;
     for (size_t k = 0; k < count; k++) {
-        kbrs_real v[KBRSI_MAX_AXES];
-        size_t inside = 0;
-        for (size_t j = 0, first = 0; j < d; j++) {
+        kbrs_range box[KBRSI_MAX_AXES];
+        for (size_t j = 0; j < dataset->frame->axes; j++) {
             const kbrsi_windows *windows = dataset->windows + j;
-            v[j] = windows->levels && j >= dataset->frame->states
-                       ? kbrsi_middle(windows->at[kbrsi_random_below(&random, windows->levels)])
-                       : kbrsi_random_in(&random, kbrsi_range(-1, 1));
-            inside += kbrsi_windows_in(windows, kbrsi_exactly(v[j]), &first);
+            const kbrs_real at =
+                windows->levels && j >= dataset->frame->states
+                    ? kbrsi_middle(windows->at[kbrsi_random_below(&random, windows->levels)])
+                    : kbrsi_random_in(&random, kbrsi_range(-1, 1));
+            box[j] = kbrsi_pad(kbrsi_exactly(at), KBRSI_SWITCH_REACH / 2);
         }
-        supported += inside == d && kbrsi_gap_at(&dataset->holes, v) < KBRSI_INF &&
-                     (!evidence->surrogate ||
-                      kbrsi_gap_at(&evidence->surrogate->fit_deviation, v) < KBRSI_INF);
+        supported += kbrsi_supported_share(&estimate, box) == 1;
     }
     return KBRSI_R(supported) / KBRSI_R(count);
 }
@@ -27021,7 +27211,7 @@ static void kbrsi_move_notes(kbrsi_archive *file, kbrs_result *result) {
                                     &finding->gap,       &finding->noise,   &finding->scatter,
                                     &finding->lipschitz, &finding->spike};
         KBRSI_MOVE(file, finding->method,
-                   (kbrsi_method)kbrsi_move_count(file, finding->method, KBRSI_BY_CURVATURE));
+                   (kbrsi_method)kbrsi_move_count(file, finding->method, KBRSI_LAST_METHOD));
         KBRSI_MOVE(file, finding->basis,
                    (kbrs_basis)kbrsi_move_count(file, finding->basis, KBRS_STATISTICAL));
         if (file->version >= 2) kbrsi_move_chars(file, finding->spiked, KBRSI_PLACE);
