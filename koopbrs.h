@@ -207,7 +207,7 @@
  *   geometry    [lp] [polytope] [vertices] [union]
  *   lifting     [expression] [interval] [frame] [lifting] [koopman]
  *   statistics  [index] [partition] [dispersion] [evt] [regression] [terms] [smoother] [linear]
- *   2 data set  [pairs] [task] [samples] [support] [hull]
+ *   2 data set  [pairs] [task] [samples] [support] [hull] [stops]
  *   3 bounds    [learn] [observer] [scatter] [core] [patch] [slopes] [curvature] [methods]
  *               [bounds] [estimator] [model] [atlas]
  *   4 sets      [pre] [result] [guide] [query] [piece] [probe] [obstacles] [cover] [merge] [paper]
@@ -2031,6 +2031,10 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_SURE_G          KBRSI_R(1.5)  /* a fit's deviation g is trusted up to this, */
 #define KBRSI_MAX_G           8             /* up to this if a test went as far, */
 #define KBRSI_HARMLESS_G      30            /* and up to this if its error is negligible */
+#define KBRSI_STOP_WIDTH      KBRSI_R(0.04) /* scaled: successors this near an end lie on a stop, */
+#define KBRSI_STOP_PRESSED    50            /* if one sample in this many would have gone past it */
+#define KBRSI_STOP_DEVIATIONS 4             /* by this many of the fit's; the room left, too */
+#define KBRSI_STOP_TRAPPED    20            /* but one state in this many can be steered clear */
 
 /* Caution in an estimated bound. Less gives larger sets, and a bound that is missed more often. */
 #define KBRSI_EXTRAPOLATION   KBRSI_R(2.2)  /* times a patch's worst residual, for the leverage */
@@ -6830,6 +6834,11 @@ static kbrs_real kbrsi_unexplained(const kbrsi_regression *fit, size_t features)
     return kbrsi_max(target[fit->size] - kbrsi_dot(target, target, features), 0);
 }
 
+static kbrs_real kbrsi_deviation(const kbrsi_regression *fit, size_t features) {
+    return kbrsi_sqrt(kbrsi_unexplained(fit, features) /
+                      KBRSI_R(kbrsi_more(fit->count, features + 1) - features));
+}
+
 /* Solves L' y = vector in place. */
 static void kbrsi_backward(const kbrsi_regression *fit, kbrs_real *vector) {
     for (size_t j = fit->size; j-- > 0;) {
@@ -8243,8 +8252,11 @@ typedef struct {
     unsigned char *repeats; /* for each point: whether another lies in nearly the same place */
     size_t distinct;        /* points that are no repeat */
     kbrsi_windows *windows; /* [axes] */
-    kbrs_real reach[KBRSI_MAX_AXES];  /* how far from a sample an estimate is trusted */
-    kbrsi_partition holes;            /* unsupported where no sample is that near */
+    kbrs_real reach[KBRSI_MAX_AXES]; /* how far from a sample an estimate is trusted */
+    kbrsi_partition holes;           /* unsupported where no sample is that near */
+    kbrsi_rows stops; /* over scaled v: the samples beyond these rows are gone; see [stops] */
+    size_t stopped;   /* how many */
+    uint32_t stopped_states;          /* a bit for each state that has such a stop */
     const kbrsi_library *known_terms; /* of the observer, if the samples are its estimates */
 } kbrsi_dataset;
 
@@ -8341,6 +8353,23 @@ static kbrs_status kbrsi_mark_repeats(kbrs_context *ctx, kbrsi_dataset *dataset)
 static kbrs_status kbrsi_index_dataset(kbrs_context *ctx, kbrsi_dataset *dataset) {
     KBRSI_TRY(kbrsi_index(ctx, &dataset->tree));
     KBRSI_NEW(dataset->repeats, unsigned char, dataset->tree.count);
+    return KBRSI_SCOPED(kbrsi_mark_repeats(ctx, dataset));
+}
+
+/* Takes the points whose `marks` are `gone` out of the data set. The rest are numbered anew. */
+static kbrs_status kbrsi_drop_points(kbrs_context *ctx, kbrsi_dataset *dataset,
+                                     const unsigned char *marks, unsigned char gone) {
+    kbrsi_tree *tree = &dataset->tree;
+    size_t kept = 0;
+    for (size_t i = 0; i < tree->count; i++) {
+        if (marks[i] == gone) continue;
+        kbrsi_copy(kbrsi_point(tree, kept), kbrsi_point(tree, i), tree->dim);
+        tree->tags[kept++] = tree->tags[i];
+    }
+    if (kept == tree->count) return KBRS_OK;
+    tree->count = kept;
+    tree->nodes.count = 0;
+    KBRSI_TRY(kbrsi_index(ctx, tree));
     return KBRSI_SCOPED(kbrsi_mark_repeats(ctx, dataset));
 }
 
@@ -8832,6 +8861,115 @@ static kbrs_status kbrsi_find_hull(kbrs_context *ctx, const kbrsi_dataset *datas
     return KBRS_OK;
 }
 
+/* ---- [stops] --------------------------------------------------------------------------------
+ * A diode, an empty tank or an end stop keeps a state from going past some value. That puts a kink
+ * across several axes, which a smooth f cannot follow, and every bound would pay for it. Where the
+ * input can keep the plant off the stop, one row cuts off the (x, u) that run into it. Every sample
+ * within that row counts, on the stop or not, and no model is used beyond it. */
+
+typedef struct {
+    size_t state;
+    kbrs_real side;                    /* 1 at the upper end, and -1 at the lower */
+    kbrs_real level;                   /* of side * the state, scaled */
+    kbrs_real row[KBRSI_MAX_AXES + 1]; /* the free side * x+ is about row . (v, 1), */
+    kbrs_real deviation;               /* give or take this */
+} kbrsi_stop;
+
+static kbrs_real kbrsi_free_motion(const kbrsi_stop *stop, const kbrs_real *v, size_t axes) {
+    return kbrsi_dot(stop->row, v, axes) + stop->row[axes];
+}
+
+/* Puts the stop amid the outermost successors, and fits the motion in the third of their span that
+ * leads up to it. KBRS_INFEASIBLE if they do not pile up there. */
+static kbrs_status kbrsi_fit_stop(kbrs_context *ctx, const kbrsi_dataset *dataset,
+                                  kbrsi_stop *stop) {
+    const size_t count = dataset->tree.count, d = dataset->tree.dim;
+    const size_t pile = count / KBRSI_STOP_PRESSED + 8 * d;
+    kbrsi_regression fit;
+    if (count < 4 * pile) return KBRS_INFEASIBLE;
+    KBRSI_LOCAL(ends, kbrs_real, count);
+    for (size_t i = 0; i < count; i++)
+        ends[i] = stop->side * kbrsi_successor(dataset, i, stop->state);
+    kbrsi_sort(ends, count);
+    stop->level = ends[count - pile];
+    if (ends[count - pile / 8] > stop->level + KBRSI_STOP_WIDTH) return KBRS_INFEASIBLE;
+    KBRSI_TRY(kbrsi_new_regression(ctx, d + 1, &fit));
+    for (size_t i = 0; i < count; i++) {
+        const kbrs_real end = stop->side * kbrsi_successor(dataset, i, stop->state);
+        if (end > stop->level - KBRSI_STOP_WIDTH || 3 * end < 2 * stop->level + ends[0]) continue;
+        for (size_t j = 0; j < d; j++) /* the row must be the same in each turn of an angle */
+            fit.sample[j] = dataset->frame->wrapped >> j & 1 ? 0 : kbrsi_point(&dataset->tree, i)[j];
+        fit.sample[d] = 1;
+        fit.sample[d + 1] = end;
+        kbrsi_regression_add(&fit);
+    }
+    kbrsi_regression_factor(&fit);
+    kbrsi_regression_solve(&fit, stop->row);
+    stop->deviation = kbrsi_deviation(&fit, d + 1);
+    return fit.count >= pile ? KBRS_OK : KBRS_INFEASIBLE;
+}
+
+/* How far the free motion may go. */
+static kbrs_real kbrsi_clear_of_stop(const kbrsi_stop *stop) {
+    return stop->level - KBRSI_STOP_DEVIATIONS * stop->deviation;
+}
+
+/* Whether the plant does run into the stop, the input can keep it off, and the target lets it. */
+static int kbrsi_is_worth_avoiding(const kbrsi_dataset *dataset, const kbrsi_stop *stop) {
+    const kbrsi_frame *frame = dataset->frame;
+    const size_t n = frame->states, d = frame->axes, count = dataset->tree.count;
+    const kbrs_range target = kbrsi_target_of(frame->problem->state + stop->state);
+    const kbrs_real clear = kbrsi_clear_of_stop(stop), room = stop->level - clear;
+    const kbrs_real inner_end = stop->side > 0 ? target.lo : target.hi;
+    size_t pressed = 0, trapped = 0;
+    for (size_t i = 0; i < count; i++) {
+        const kbrs_real *v = kbrsi_point(&dataset->tree, i);
+        const kbrs_real motion = kbrsi_free_motion(stop, v, d);
+        const kbrs_real least =
+            motion - kbrsi_dot(stop->row + n, v + n, d - n) - kbrsi_norm_1(stop->row + n, d - n);
+        pressed += motion > stop->level + kbrsi_max(room, KBRSI_STOP_WIDTH);
+        trapped += least > clear - room;
+    }
+    return pressed * KBRSI_STOP_PRESSED > count && trapped * KBRSI_STOP_TRAPPED < count &&
+           stop->side * kbrsi_scaled(frame, stop->state, inner_end) <
+               clear - 4 * kbrsi_max(room, KBRSI_STOP_WIDTH);
+}
+
+/* Adds the stop's row to the data set, and drops the samples beyond it. */
+static kbrs_status kbrsi_keep_off_stop(kbrs_context *ctx, const kbrsi_stop *stop,
+                                       kbrsi_dataset *dataset) {
+    const size_t d = dataset->tree.dim, count = dataset->tree.count;
+    const kbrs_real clear = kbrsi_clear_of_stop(stop);
+    KBRSI_LOCAL(beyond, unsigned char, count);
+    for (size_t i = 0; i < count; i++)
+        beyond[i] = kbrsi_free_motion(stop, kbrsi_point(&dataset->tree, i), d) > clear;
+    kbrs_real *row = kbrsi_add_row(&dataset->stops, clear - stop->row[d]);
+    kbrsi_copy(row, stop->row, d);
+    kbrsi_balance_row(row, d);
+    KBRSI_TRY(kbrsi_drop_points(ctx, dataset, beyond, 1));
+    dataset->stopped += count - dataset->tree.count;
+    dataset->stopped_states |= UINT32_C(1) << stop->state;
+    return KBRS_OK;
+}
+
+/* Cuts the data set back from each stop that is worth avoiding. Allocates in the scope. */
+static kbrs_status kbrsi_avoid_stops(kbrs_context *ctx, kbrsi_dataset *dataset) {
+    const kbrsi_frame *frame = dataset->frame;
+    const size_t ends = 2 * kbrsi_true_states(frame->problem);
+    KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, ends, &dataset->stops));
+    for (size_t end = 0; end < ends ; end++) {
+        kbrsi_stop stop;
+        stop.state = end / 2;
+        stop.side = end % 2 ? 1 : -1;
+        if (frame->wrapped >> stop.state & 1) continue;
+ const kbrs_status status = KBRSI_SCOPED(kbrsi_fit_stop(ctx, dataset, &stop));
+        if (status != KBRS_INFEASIBLE) KBRSI_TRY(status);
+        if (status == KBRS_OK && kbrsi_is_worth_avoiding(dataset, &stop))
+            KBRSI_TRY(kbrsi_keep_off_stop(ctx, &stop, dataset));
+    }
+    return KBRS_OK;
+}
+
 /* ---- [learn] --------------------------------------------------------------------------------
  * Fits x+ = f(x, u) to all the samples at once, sets glitches aside, and finds each sample's
  * residual under a fit that never saw its stretch of the log. */
@@ -9106,22 +9244,12 @@ static kbrs_status kbrsi_screen_round(kbrs_context *ctx, kbrsi_learner *learner,
 
 /* Fits without the outliers until they settle, and takes the glitches out of the data set. */
 static kbrs_status kbrsi_screen_glitches(kbrs_context *ctx, kbrsi_learner *learner) {
-    kbrsi_tree *tree = &learner->dataset->tree;
-    size_t kept = 0;
     for (int round = 0, changed = 1; changed && round < 4; round++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_screen_round(ctx, learner, round == 3, &changed)));
-    for (size_t i = 0; i < tree->count; i++) {
-        if (learner->uses[i] == KBRSI_GLITCH) continue;
-        kbrsi_copy(kbrsi_point(tree, kept), kbrsi_point(tree, i), tree->dim);
-        tree->tags[kept++] = tree->tags[i];
-    }
-    memset(learner->uses, KBRSI_SPARE, tree->count);
-    if (kept == tree->count) return KBRS_OK;
-    tree->count = kept;
-    tree->nodes.count = 0;
-    KBRSI_TRY(kbrsi_index(ctx, tree));
+    KBRSI_TRY(kbrsi_drop_points(ctx, learner->dataset, learner->uses, KBRSI_GLITCH));
+    memset(learner->uses, KBRSI_SPARE, learner->dataset->tree.count);
     kbrsi_number_points(learner);
-    return KBRSI_SCOPED(kbrsi_mark_repeats(ctx, learner->dataset));
+    return KBRS_OK;
 }
 
 /* The residuals of one fold, under terms that were chosen and fitted without it. The log is cut
@@ -10850,11 +10978,6 @@ static kbrs_real kbrsi_leverage(const kbrsi_coordinate_fit *fitting) {
     return worst;
 }
 
-static kbrs_real kbrsi_deviation(const kbrsi_regression *fit, size_t features) {
-    return kbrsi_sqrt(kbrsi_unexplained(fit, features) /
-                      KBRSI_R(kbrsi_more(fit->count, features + 1) - features));
-}
-
 /* What noise adds to a residual against the affine part of the current quadratic. */
 static kbrs_real kbrsi_patch_noise(const kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch) {
     const kbrsi_lifting *lift = fitting->error_model->lift;
@@ -12114,7 +12237,7 @@ static kbrs_status kbrsi_try_learning(kbrs_context *ctx, kbrsi_evidence *evidenc
         kbrsi_typical_gaps(plain, surrogate) >
             kbrsi_max(kbrsi_typical_gaps(plain, NULL),
                       surrogate->scattered ? 0 : kbrsi_negligible(plain->dataset->frame))) {
-        evidence->plain = surrogate->learner.glitches ? NULL : plain;
+        evidence->plain = surrogate->learner.glitches || evidence->dataset.stopped ? NULL : plain;
         return KBRS_OK;
     }
     KBRSI_TRY(kbrsi_map_surrogate(ctx, surrogate));
@@ -12203,6 +12326,8 @@ static kbrs_status kbrsi_choose_estimator(kbrs_context *ctx, kbrsi_evidence *evi
     const kbrsi_frame *frame = evidence->dataset.frame;
     int noisy = 0;
     if (frame->problem->bound != KBRS_BOUND_ENVELOPE) return KBRS_OK;
+    const int may_cut = adapts && frame->problem->models == KBRS_MODELS_AUTO;
+    if (may_cut && evidence->observer) KBRSI_TRY(kbrsi_avoid_stops(ctx, &evidence->dataset));
     if (evidence->observer) return kbrsi_learn_from_estimates(ctx, evidence);
     KBRSI_LOCAL(none, kbrsi_lifting, 1);
     KBRSI_LOCAL(plain, kbrsi_error_model, 1);
@@ -12211,6 +12336,7 @@ static kbrs_status kbrsi_choose_estimator(kbrs_context *ctx, kbrsi_evidence *evi
                                     adapts, plain));
     evidence->plain = plain;
     if (!kbrsi_learning_may_help(plain, &noisy)) return KBRS_OK;
+    if (may_cut && noisy) KBRSI_TRY(kbrsi_avoid_stops(ctx, &evidence->dataset));
     const kbrs_status status = KBRSI_ATTEMPT(kbrsi_try_learning(ctx, evidence, noisy));
     if (status == KBRS_OK) return status;
     evidence->learner = NULL;
@@ -12763,12 +12889,14 @@ static void kbrsi_add_plant_rows(kbrsi_rows *set, const kbrsi_atlas *atlas,
     }
 }
 
-/* The atlas of an error model, in the scope. Its domain is any core, and the hull, unless the
- * bounds are certified or the user has said how far to trust them. */
+/* The atlas of an error model, in the scope. Its domain keeps off any stops, and within any core.
+ * It keeps within the hull too, unless the bounds are certified or the user has said how far to
+ * trust them. */
 static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_lifting *lift,
                                    const kbrsi_error_model *error_model, const kbrsi_rows *hull,
                                    kbrsi_atlas *atlas) {
     const kbrsi_core *core = error_model->core;
+    const kbrsi_rows *stops = &error_model->dataset->stops;
     kbrsi_rows domain;
     atlas->lift = lift;
     atlas->error_model = error_model;
@@ -12776,10 +12904,11 @@ static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_lifting *lift,
         KBRSI_TRY(kbrsi_new_models(ctx, error_model->lift, 1, &atlas->plant_model));
         KBRSI_NEW(atlas->plant_terms, kbrsi_bound_terms, error_model->lift->size);
     }
-    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift), hull->rows + (core ? core->rows.rows : 0),
-                             &domain));
+    KBRSI_TRY(kbrsi_new_rows(ctx, kbrsi_columns(lift),
+                             hull->rows + stops->rows + (core ? core->rows.rows : 0), &domain));
     if (error_model->estimated && lift->frame->problem->max_gap == 0)
         kbrsi_add_plant_rows(&domain, atlas, hull);
+    kbrsi_add_plant_rows(&domain, atlas, stops);
     if (core) kbrsi_add_plant_rows(&domain, atlas, &core->rows);
     atlas->domain = kbrsi_as_polytope(&domain);
     return KBRS_OK;
@@ -19475,6 +19604,16 @@ static kbrs_real kbrsi_share_with_support(const kbrsi_evidence *evidence) {
     return KBRSI_R(supported) / KBRSI_R(count);
 }
 
+/* The samples that ran into a stop count as used, as they showed where it is. */
+static void kbrsi_note_stops(const kbrsi_dataset *dataset, kbrsi_notes *notes) {
+    notes->used += dataset->stopped;
+    for (size_t j = 0; j < dataset->frame->states; j++)
+        if (dataset->stopped_states >> j & 1)
+            kbrsi_append(notes->remarks, KBRSI_REMARKS,
+                         "%s%s runs into a stop, and every promised move keeps it off that.",
+                         *notes->remarks ? " " : "", dataset->frame->names[j]);
+}
+
 /* Adds what the samples alone show to a result's notes. */
 static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *evidence,
                                       kbrsi_notes *notes) {
@@ -19502,6 +19641,7 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *e
         evidence->surrogate
             ? evidence->surrogate->independent * KBRSI_R(notes->used) / KBRSI_R(dataset->tree.count)
             : 0;
+    kbrsi_note_stops(dataset, notes);
     for (size_t j = 0; j < frame->inputs; j++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_freedom(ctx, dataset, frame->states + j, notes->freedom + j)));
     kbrsi_count_changes(frame, &dataset->samples->log, notes->advice.changes);
