@@ -2159,6 +2159,8 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_FOOT_RISE       KBRSI_R(2e-3) /* and this share of the foot's width besides */
 #define KBRSI_FLIGHTS         5             /* of rungs, each with a model of its own, */
 #define KBRSI_LONGEST_FLIGHT  150           /* and at most this many rungs */
+#define KBRSI_FLIGHT_CUT      KBRSI_R(0.85) /* of its span is kept, if a flight is too much, */
+#define KBRSI_FLIGHT_TRIES    14            /* at most this often */
 #define KBRSI_LEAST_WIDENING  KBRSI_R(1.15) /* of the start, for a tube to be made a funnel */
 #define KBRSI_PLAN_TRIES      6             /* plans that arrive, before a start is halved */
 #define KBRSI_PLAN_ROOM       KBRSI_R(0.35) /* of each input's half-width, left to the regulator */
@@ -17860,8 +17862,8 @@ static kbrs_status kbrsi_add_rung(kbrs_context *ctx, kbrsi_reach *reach, const k
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_rows rung;
     for (unsigned tries = 0; ladder->left == 0; tries++) {
-        if (tries == 4 || ladder->flights == 3 * (size_t)KBRSI_FLIGHTS) return KBRS_INFEASIBLE;
-        const kbrs_real top = ladder->scale * (1 + usual * kbrsi_raise(KBRSI_R(0.5), tries));
+        if (tries == KBRSI_FLIGHT_TRIES || ladder->flights == 3 * (size_t)KBRSI_FLIGHTS) return KBRS_INFEASIBLE;
+        const kbrs_real top = ladder->scale * (1 + usual * kbrsi_raise(KBRSI_FLIGHT_CUT, tries));
         const kbrs_status status = KBRSI_SCOPED(kbrsi_plan_flight(ctx, reach, arena, top, ladder));
         if (status == KBRS_NO_MEMORY) return status;
         ladder->flights += status == KBRS_OK;
