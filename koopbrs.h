@@ -1565,8 +1565,9 @@ static inline void kbrsi_slew_towards(const kbrs_controller *table, const kbrs_g
 }
 
 /* As kbrs_controller_step, and with a best effort at -1: the table is asked at states ever nearer
- * to home, and the first input that it gives is scaled back up, as a linear law's would be. In a
- * funnel they are nearer to its nearest piece instead. If it gives none, the law serves. */
+ * to home, and the first input that it gives is scaled back up, as a linear law's would be, if z is
+ * trusted. In a funnel they are nearer to its nearest piece instead. If it gives none, the law
+ * serves. */
 static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const kbrs_guide *guide,
                                              const kbrs_call *call, int16_t *place, float *work) {
     const kbrsi_table_kind kind = kbrsi_kind_of_table(table);
@@ -1606,7 +1607,7 @@ static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const
         if (!guide->boxed) chosen[j] = steps < 0 ? other[j] : chosen[j];
         else if (table->seeds && steps <= 0 && (retreat > 1 || steps < 0)) chosen[j] = aim[j];
         else if (steps < 0) chosen[j] = other[j];
-        else if (!funnelled) chosen[j] = other[j] + (chosen[j] - other[j]) / share;
+        else if (!funnelled && call->trusted) chosen[j] = other[j] + (chosen[j] - other[j]) / share;
         chosen[j] = kbrsi_saturate(chosen[j], 1);
     }
     kbrsi_slew_towards(table, guide, chosen, call->u);
@@ -8900,7 +8901,8 @@ static kbrs_status kbrsi_fit_stop(kbrs_context *ctx, const kbrsi_dataset *datase
         const kbrs_real end = stop->side * kbrsi_successor(dataset, i, stop->state);
         if (end > stop->level - KBRSI_STOP_WIDTH || 3 * end < 2 * stop->level + ends[0]) continue;
         for (size_t j = 0; j < d; j++) /* the row must be the same in each turn of an angle */
-            fit.sample[j] = dataset->frame->wrapped >> j & 1 ? 0 : kbrsi_point(&dataset->tree, i)[j];
+            fit.sample[j] =
+                dataset->frame->wrapped >> j & 1 ? 0 : kbrsi_point(&dataset->tree, i)[j];
         fit.sample[d] = 1;
         fit.sample[d + 1] = end;
         kbrsi_regression_add(&fit);
@@ -8959,12 +8961,12 @@ static kbrs_status kbrsi_avoid_stops(kbrs_context *ctx, kbrsi_dataset *dataset) 
     const kbrsi_frame *frame = dataset->frame;
     const size_t ends = 2 * kbrsi_true_states(frame->problem);
     KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, ends, &dataset->stops));
-    for (size_t end = 0; end < ends ; end++) {
+    for (size_t end = 0; end < ends; end++) {
         kbrsi_stop stop;
         stop.state = end / 2;
         stop.side = end % 2 ? 1 : -1;
         if (frame->wrapped >> stop.state & 1) continue;
- const kbrs_status status = KBRSI_SCOPED(kbrsi_fit_stop(ctx, dataset, &stop));
+        const kbrs_status status = KBRSI_SCOPED(kbrsi_fit_stop(ctx, dataset, &stop));
         if (status != KBRS_INFEASIBLE) KBRSI_TRY(status);
         if (status == KBRS_OK && kbrsi_is_worth_avoiding(dataset, &stop))
             KBRSI_TRY(kbrsi_keep_off_stop(ctx, &stop, dataset));
@@ -17862,7 +17864,8 @@ static kbrs_status kbrsi_add_rung(kbrs_context *ctx, kbrsi_reach *reach, const k
     kbrs_range box[KBRSI_MAX_AXES];
     kbrsi_rows rung;
     for (unsigned tries = 0; ladder->left == 0; tries++) {
-        if (tries == KBRSI_FLIGHT_TRIES || ladder->flights == 3 * (size_t)KBRSI_FLIGHTS) return KBRS_INFEASIBLE;
+        if (tries == KBRSI_FLIGHT_TRIES || ladder->flights == 3 * (size_t)KBRSI_FLIGHTS)
+            return KBRS_INFEASIBLE;
         const kbrs_real top = ladder->scale * (1 + usual * kbrsi_raise(KBRSI_FLIGHT_CUT, tries));
         const kbrs_status status = KBRSI_SCOPED(kbrsi_plan_flight(ctx, reach, arena, top, ladder));
         if (status == KBRS_NO_MEMORY) return status;
@@ -29382,7 +29385,8 @@ static kbrs_status kbrsi_cast_shadow(kbrs_context *ctx, const kbrs_result *resul
     return KBRS_OK;
 }
 
-/* Where only the box is known, one facet says nothing either way. Allocates in the scope. */
+/* Where only the box is known, one facet says nothing either way. That will do for the later rungs
+ * of a flight, as no tree lists those. Allocates in the scope. */
 static kbrs_status kbrsi_cast_shadows(kbrs_context *ctx, kbrsi_search_tree *search) {
     const kbrs_result *result = search->result;
     const size_t n = search->states;
@@ -29393,7 +29397,7 @@ static kbrs_status kbrsi_cast_shadows(kbrs_context *ctx, kbrsi_search_tree *sear
     for (size_t i = 0; i < search->pieces; i++) {
         kbrsi_piece_shadow *shadow = search->shadows + i;
         shadow->box = boxes + n * i;
-        if (!result->lift.extras &&
+        if (!result->lift.extras && !result->records.at[i].follows &&
             KBRSI_SCOPED(kbrsi_cast_shadow(ctx, result, i, shadow)) == KBRS_NO_MEMORY)
             return KBRS_NO_MEMORY;
         if (shadow->count) continue;
