@@ -211,7 +211,8 @@
  *   3 bounds    [learn] [observer] [scatter] [core] [patch] [slopes] [curvature] [methods]
  *               [bounds] [estimator] [model] [atlas]
  *   4 sets      [pre] [result] [guide] [query] [piece] [probe] [obstacles] [cover] [merge] [paper]
- *               [rounds] [regulator] [rest] [hold] [lanes] [ladder] [plan] [funnel] [start] [reach]
+ *               [rounds] [regulator] [rest] [hold] [lanes] [ladder] [plan] [route] [funnel] [start]
+ *               [reach]
  *   the solve   [dictionary] [advice] [solve] [remedies]
  *   1 log       [writer] [text] [csv] [table] [columns] [header] [runs] [clock] [align] [log]
  *   problems    [ini] [inventory] [roles] [proposal] [draft] [simulator]
@@ -2134,6 +2135,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_RETRIED         3             /* old goals a step among obstacles, */
 #define KBRSI_LEAST_GOALS     16            /* or as many as make this number of goals */
 #define KBRSI_SIDES_FIRST     KBRSI_R(0.4)  /* the share of its bound at which a box picks sides */
+#define KBRSI_USUAL_PROBES    16384         /* beyond the plane, and */
 #define KBRSI_PROBES_PER_STEP 640           /* of the horizon, among obstacles in three states */
 #define KBRSI_TRIAL_SAMPLES   16000         /* on which a lifting is tried, */
 #define KBRSI_TRIAL_STEPS     8             /* for this many steps */
@@ -2163,11 +2165,16 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_FLIGHT_CUT      KBRSI_R(0.85) /* of its span is kept, if a flight is too much, */
 #define KBRSI_FLIGHT_TRIES    14            /* at most this often */
 #define KBRSI_LEAST_WIDENING  KBRSI_R(1.15) /* of the start, for a tube to be made a funnel */
+#define KBRSI_FORGOTTEN       KBRSI_R(1e-4) /* a tube drops the past that has decayed to this share */
 #define KBRSI_PLAN_TRIES      6             /* plans that arrive, before a start is halved */
 #define KBRSI_PLAN_ROOM       KBRSI_R(0.35) /* of each input's half-width, left to the regulator */
 #define KBRSI_PLAN_CLEARANCE  KBRSI_R(0.08) /* scaled: of a plan, from the limits */
 #define KBRSI_PLAN_ROUNDS     60            /* of the planner, from each guess */
 #define KBRSI_LONGEST_PLAN    400           /* steps */
+#define KBRSI_ROUTE_CELLS     12            /* along each axis, in the first search for a route; */
+#define KBRSI_ROUTE_NODES     200000        /* finer ones follow, of at most so many nodes */
+#define KBRSI_ROUTE_MOVES     27            /* from each node, at most, */
+#define KBRSI_ROUTE_HOLD      16            /* each of up to this many steps */
 #define KBRSI_MAX_LANES       32            /* from parts of the start, at an effort of one */
 
 /* What the search gives up. More makes tables smaller and solves quicker, and covers less. */
@@ -17330,7 +17337,8 @@ static kbrs_real kbrsi_tube_along(const kbrsi_tube *tube, size_t steps, const kb
     const size_t n = tube->result->frame.states;
     kbrs_real support = 0, earlier[KBRS_MAX_STATES];
     kbrsi_copy(earlier, h, n);
-    while (steps-- > 0) {
+    const kbrs_real forgotten = KBRSI_FORGOTTEN * kbrsi_norm_1(h, n);
+    while (steps-- > 0 && kbrsi_norm_1(earlier, n) > forgotten) {
         support += kbrsi_support_of_w(tube->result, &tube->stations[steps].model, earlier);
         kbrsi_pull_back(tube->stations[steps].closed, n, earlier);
     }
@@ -17979,6 +17987,11 @@ typedef struct {
     kbrsi_riccati riccati; /* over (dz, 1) and du */
 } kbrsi_planner;
 
+/* An axis of a plan's point, by whole turns in the chart. */
+static kbrs_real kbrsi_charted(const kbrsi_frame *frame, const kbrs_real *point, size_t axis) {
+    return kbrsi_wrap(point[axis], 0, frame->wrapped >> axis & 1 ? 2 * KBRSI_HALF_TURN : 0);
+}
+
 /* The model at a point. Outside the limits, it is that at the nearest point within. */
 static int kbrsi_model_at(const kbrsi_planner *planner, const kbrs_real *point,
                           kbrsi_model *model) {
@@ -17987,8 +18000,7 @@ static int kbrsi_model_at(const kbrsi_planner *planner, const kbrs_real *point,
     kbrs_range box[KBRSI_MAX_AXES];
     kbrs_real turns[KBRS_MAX_STATES] = {0};
     for (size_t j = 0; j < d; j++) {
-        const kbrs_real at =
-            kbrsi_wrap(point[j], 0, lift->frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0);
+        const kbrs_real at = kbrsi_charted(lift->frame, point, j);
         if (j < n) turns[j] = point[j] - at;
         box[j] =
             kbrsi_pad(kbrsi_exactly(kbrsi_clamp(at, kbrsi_range(-KBRSI_R(0.99), KBRSI_R(0.99)))),
@@ -18028,7 +18040,7 @@ static void kbrsi_add_point_cost(const kbrsi_planner *planner, const kbrs_real *
     kbrs_real at[KBRSI_MAX_AXES], gradient[KBRSI_MAX_AXES] = {0};
     for (size_t j = 0; j < d; j++) {
         const kbrs_real off = point[j] - planner->end.point[j];
-        at[j] = kbrsi_wrap(point[j], 0, frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0);
+        at[j] = kbrsi_charted(frame, point, j);
         if (j < n && (!last || frame->problem->state[j].given)) continue;
         gradient[j] = 1;
         kbrsi_add_residual(
@@ -18133,6 +18145,8 @@ static kbrs_status kbrsi_improve_plan(kbrs_context *ctx, kbrsi_planner *planner)
     return KBRS_OK;
 }
 
+static int kbrsi_plan_arrives(const kbrsi_planner *planner) { return planner->miss < KBRSI_R(0.5); }
+
 /* The rows that a plan from a state keeps to. None is drawn in past half way to that state or the
  * end, which may lie near a limit. Allocates in the scope. */
 static kbrs_status kbrsi_draw_in_limits(kbrs_context *ctx, kbrsi_planner *planner,
@@ -18148,9 +18162,7 @@ static kbrs_status kbrsi_draw_in_limits(kbrs_context *ctx, kbrsi_planner *planne
     for (size_t i = 0; i < planner->limits.rows; i++) {
         kbrs_real *row = kbrsi_row(&planner->limits, i), end[KBRSI_MAX_AXES];
         const int steers = kbrsi_norm_max(row + n, d - n) > 0;
-        for (size_t j = 0; j < d; j++)
-            end[j] = kbrsi_wrap(planner->end.point[j], 0,
-                                frame->wrapped >> j & 1 ? 2 * KBRSI_HALF_TURN : 0);
+        for (size_t j = 0; j < d; j++) end[j] = kbrsi_charted(frame, planner->end.point, j);
         const kbrs_real at_end = row[d] - kbrsi_dot(row, end, d);
         const kbrs_real at_start = steers ? at_end : row[d] - kbrsi_dot(row, from, n);
         row[d] -= steers ? planner->room * at_end
@@ -18192,6 +18204,195 @@ static void kbrsi_guess_inputs(const kbrsi_planner *planner, const kbrs_real *fr
                                kbrsi_random_in(&random, kbrsi_range(-spread, spread));
         }
     }
+}
+
+/* ---- [route] --------------------------------------------------------------------------------
+ * Among obstacles, [plan] can only improve a way that already passes each on the right side. This
+ * finds one, by Dijkstra's search on the models. A move holds an input until the state leaves its
+ * cell of a grid, and only the first state to reach a cell goes on. Only cells that are reached
+ * take memory. */
+
+typedef struct {
+    kbrsi_id parent;
+    uint32_t cell;  /* a hash of it, never zero */
+    uint16_t steps; /* from the start */
+} kbrsi_route_node;
+
+typedef struct {
+    kbrsi_planner *planner;
+    size_t cells; /* along each axis */
+    size_t most;  /* nodes */
+    KBRSI_LIST(kbrsi_route_node) nodes;
+    KBRSI_LIST(kbrs_real) points; /* [nodes][axes]: the state, and the input that led there */
+    uint32_t *settled;            /* [2 * most]: a hash table of the cells that have been left */
+    size_t arrival;               /* the node at the end, or KBRSI_NONE */
+} kbrsi_route;
+
+static uint32_t kbrsi_cell_on_route(const kbrsi_route *route, const kbrs_real *state) {
+    const kbrsi_frame *frame = route->planner->reach->lift->frame;
+    uint32_t cell = 0;
+    for (size_t j = 0; j < frame->states; j++) {
+        const kbrs_real at = kbrsi_clamp(kbrsi_charted(frame, state, j), kbrsi_range(-1, 1));
+        cell = kbrsi_hash(cell + 1 + (uint32_t)((at + 1) / 2 * KBRSI_R(route->cells)));
+    }
+    return cell | 1;
+}
+
+/* Where a cell is in the table, or else the zero that it would replace. */
+static uint32_t *kbrsi_slot_of_cell(const kbrsi_route *route, uint32_t cell) {
+    size_t slot = (size_t)((uint64_t)cell * (2 * route->most) >> 32);
+    while (route->settled[slot] && route->settled[slot] != cell)
+        slot = (slot + 1) % (2 * route->most);
+    return route->settled + slot;
+}
+
+/* Takes a point one step on. Returns whether it moves by more than `least`, keeps to the limits,
+ * and passes every obstacle with half of the clearance or, where it had less, with no less than
+ * that. */
+static int kbrsi_step_on_route(const kbrsi_planner *planner, kbrs_real least, kbrs_real *point) {
+    const kbrsi_frame *frame = planner->reach->lift->frame;
+    const size_t n = frame->states, d = frame->axes;
+    kbrs_real from[KBRSI_MAX_AXES], to[KBRSI_MAX_AXES], moved = 0;
+    if (!kbrsi_model_at(planner, point, planner->models)) return 0;
+    kbrsi_copy(to, point, d);
+    kbrsi_apply_model(planner->models, point, to);
+    for (size_t j = 0; j < d; j++) {
+        const kbrs_real move = to[j] - point[j];
+        from[j] = kbrsi_charted(frame, point, j);
+        point[j] = to[j];
+        to[j] = from[j] + move;
+        moved += kbrsi_abs(move);
+    }
+    for (size_t i = 0; i < planner->limits.rows; i++) {
+        const kbrs_real *row = kbrsi_row(&planner->limits, i);
+        if (kbrsi_dot(row, to, d) > row[d] + planner->clearance / 2) return 0;
+    }
+    for (size_t k = 0; k < planner->reach->result->obstacle_count; k++) {
+        const kbrs_real *row = kbrsi_clearest_side(planner->arena, k, from, to, n)->set.data;
+        const kbrs_real before = row[n] - kbrsi_dot(row, from, n);
+        if (before < 0 ||
+            row[n] - kbrsi_dot(row, to, n) < kbrsi_min(before, planner->clearance / 2))
+            return 0;
+    }
+    return moved > least;
+}
+
+static int kbrsi_ends_route(const kbrsi_planner *planner, const kbrs_real *state) {
+    const kbrsi_frame *frame = planner->reach->lift->frame;
+    kbrs_real off[KBRS_MAX_STATES];
+    for (size_t j = 0; j < frame->states; j++) {
+        off[j] = state[j] - planner->end.point[j];
+        if (!frame->problem->state[j].given &&
+            kbrsi_abs(kbrsi_charted(frame, off, j)) > planner->end.widths[j])
+            return 0;
+    }
+    return 1;
+}
+
+static kbrs_status kbrsi_add_route_node(kbrs_context *ctx, kbrsi_route *route,
+                                        kbrsi_route_node node, const kbrs_real *point) {
+    const size_t d = route->planner->reach->lift->frame->axes;
+    KBRSI_PUSH(route->nodes, kbrsi_route_node, node);
+    for (size_t j = 0; j < d; j++) KBRSI_PUSH(route->points, kbrs_real, point[j]);
+    return KBRS_OK;
+}
+
+/* Adds the node that a move leads to, if that is in a new cell or at the end. The digits of `move`
+ * in base three put each input as low as a plan may, where it is at the end, or as high. */
+static kbrs_status kbrsi_try_move(kbrs_context *ctx, kbrsi_route *route, size_t index,
+                                  uint32_t move) {
+    const kbrsi_planner *planner = route->planner;
+    const size_t n = planner->reach->lift->size, d = planner->reach->lift->frame->axes;
+    const kbrsi_route_node parent = route->nodes.at[index];
+    kbrsi_route_node node = {(kbrsi_id)index, parent.cell, parent.steps};
+    const kbrs_real least = 1 / KBRSI_R(route->cells * KBRSI_ROUTE_HOLD * KBRSI_ROUTE_HOLD);
+    kbrs_real point[KBRSI_MAX_AXES];
+    int ends = 0;
+    kbrsi_copy(point, route->points.at + index * d, n);
+    for (size_t j = n; j < d; j++, move /= 3) {
+        const kbrs_real usual = planner->end.point[j], far_end = KBRSI_R(move % 3) - 1;
+        point[j] = far_end == 0 ? usual : far_end + planner->room * (usual - far_end);
+    }
+    while (!ends && node.cell == parent.cell && node.steps++ < parent.steps + KBRSI_ROUTE_HOLD) {
+        if (!kbrsi_step_on_route(planner, least, point)) return KBRS_OK;
+        node.cell = kbrsi_cell_on_route(route, point);
+        ends = kbrsi_ends_route(planner, point);
+    }
+    if (!ends && *kbrsi_slot_of_cell(route, node.cell)) return KBRS_OK;
+    if (ends) route->arrival = route->nodes.count;
+    return kbrsi_add_route_node(ctx, route, node, point);
+}
+
+/* Settles a node's cell and tries the moves from it, unless another node was there first. */
+static kbrs_status kbrsi_expand_node(kbrs_context *ctx, kbrsi_route *route, size_t index) {
+    const size_t inputs = route->planner->reach->lift->frame->inputs;
+    const uint32_t cell = route->nodes.at[index].cell;
+    const kbrs_real moves = kbrsi_raise(3, (unsigned)inputs);
+    uint32_t *slot = kbrsi_slot_of_cell(route, cell);
+    if (*slot) return KBRS_OK;
+    *slot = cell;
+    for (uint32_t move = 0;
+         KBRSI_R(move) < kbrsi_min(moves, KBRSI_ROUTE_MOVES) && route->arrival == KBRSI_NONE;
+         move++)
+        KBRSI_TRY(kbrsi_try_move(ctx, route, index,
+                                 moves > KBRSI_ROUTE_MOVES ? kbrsi_hash(cell + move) : move));
+    return KBRS_OK;
+}
+
+/* Makes the route the planner's guess, with its end in the turn that the route arrives in. */
+static void kbrsi_guess_route(const kbrsi_route *route) {
+    kbrsi_planner *planner = route->planner;
+    const kbrsi_frame *frame = planner->reach->lift->frame;
+    const size_t n = frame->states, d = frame->axes;
+    const kbrsi_route_node *node = route->nodes.at + route->arrival;
+    for (size_t j = 0; j < n; j++)
+        if (frame->wrapped >> j & 1)
+            planner->end.point[j] =
+                kbrsi_wrap(planner->end.point[j], route->points.at[route->arrival * d + j],
+                           2 * KBRSI_HALF_TURN);
+    for (size_t k = planner->steps; k-- > 0;) {
+        if (k < route->nodes.at[node->parent].steps) node = route->nodes.at + node->parent;
+        const kbrs_real *point = k < node->steps
+                                     ? route->points.at + (size_t)(node - route->nodes.at) * d
+                                     : planner->end.point;
+        kbrsi_copy(planner->points + k * d + n, point + n, d - n);
+    }
+    kbrsi_copy(planner->points, route->points.at, n);
+}
+
+/* Searches a grid of so many `cells` along each axis, and sets the planner's steps and, if they are
+ * at most `longest`, its guess. KBRS_INFEASIBLE if the grid has no route, and KBRS_UNBOUNDED if it
+ * takes too many nodes to tell. */
+static kbrs_status kbrsi_search_route(kbrs_context *ctx, kbrsi_planner *planner,
+                                      const kbrs_real *from, size_t cells, size_t longest) {
+    const kbrsi_frame *frame = planner->reach->lift->frame;
+    kbrs_real start[KBRSI_MAX_AXES] = {0};
+    kbrsi_route route;
+    route.planner = planner;
+    route.cells = cells;
+    route.most = (size_t)kbrsi_min(KBRSI_ROUTE_NODES * frame->problem->effort,
+                                   KBRSI_ROUTE_MOVES *
+                                       kbrsi_raise(KBRSI_R(cells + 1), (unsigned)frame->states));
+    route.arrival = KBRSI_NONE;
+    KBRSI_OPEN(route.nodes, kbrsi_route_node);
+    KBRSI_OPEN(route.points, kbrs_real);
+    KBRSI_NEW(route.settled, uint32_t, kbrsi_product(route.most, 2));
+    kbrsi_copy(start, from, frame->states);
+    const kbrsi_route_node root = {0, kbrsi_cell_on_route(&route, from), 0};
+    KBRSI_TRY(kbrsi_add_route_node(ctx, &route, root, start));
+    for (size_t steps = 0, open = 0; route.arrival == KBRSI_NONE; steps++) {
+        while (open < route.nodes.count && route.nodes.at[open].steps < steps) open++;
+        if (open == route.nodes.count || steps > 2 * longest) return KBRS_INFEASIBLE;
+        KBRSI_TRY(kbrsi_progress(ctx, "planning", 0, 1));
+        for (size_t i = open; i < route.nodes.count && route.arrival == KBRSI_NONE; i++) {
+            if (route.nodes.count >= route.most) return KBRS_UNBOUNDED;
+            if (route.nodes.at[i].steps == steps) KBRSI_TRY(kbrsi_expand_node(ctx, &route, i));
+        }
+    }
+    const size_t steps = route.nodes.at[route.arrival].steps;
+    planner->steps = kbrsi_more(steps, kbrsi_fewer(steps + steps / 32 + 2, longest));
+    if (planner->steps <= longest) kbrsi_guess_route(&route);
+    return KBRS_OK;
 }
 
 /* ---- [funnel] -------------------------------------------------------------------------------
@@ -18469,6 +18670,12 @@ static void kbrsi_aim_plan(kbrsi_funnel *funnel, const kbrsi_anchors *anchors,
                            2 * KBRSI_HALF_TURN);
 }
 
+/* Improves the planner's guess, and puts a tube round it if it arrives. Else KBRS_INFEASIBLE. */
+static kbrs_status kbrsi_try_plan(kbrs_context *ctx, kbrsi_funnel *funnel) {
+    KBRSI_TRY(kbrsi_improve_plan(ctx, funnel->planner));
+    return kbrsi_plan_arrives(funnel->planner) ? kbrsi_widen_tube(ctx, funnel) : KBRS_INFEASIBLE;
+}
+
 /* Tries ever longer plans from the middle of the funnel's box, each from a few guesses, until one
  * bears a tube. KBRS_INFEASIBLE if none does, soon after the first that arrives. */
 static kbrs_status kbrsi_find_funnel(kbrs_context *ctx, kbrsi_funnel *funnel,
@@ -18487,14 +18694,37 @@ static kbrs_status kbrsi_find_funnel(kbrs_context *ctx, kbrsi_funnel *funnel,
             kbrsi_aim_plan(funnel, anchors, from, guess % 2 == 1);
             KBRSI_TRY(kbrsi_draw_in_limits(ctx, planner, from));
             kbrsi_guess_inputs(planner, from, guess);
-            KBRSI_TRY(kbrsi_improve_plan(ctx, planner));
-            if (guess == 0 && planner->miss > 8) break; /* far too short */
-            if (!(planner->miss < KBRSI_R(0.5))) continue;
-            if (arrivals++ == 0) *shortest = steps;
-            const kbrs_status status = kbrsi_widen_tube(ctx, funnel);
+            const kbrs_status status = kbrsi_try_plan(ctx, funnel);
             if (status != KBRS_INFEASIBLE) return status;
+            if (guess == 0 && planner->miss > 8) break; /* far too short */
+            if (kbrsi_plan_arrives(planner) && arrivals++ == 0) *shortest = steps;
         }
         if (steps == most) break;
+    }
+    return KBRS_INFEASIBLE;
+}
+
+/* Tries plans along routes from the middle of the funnel's box, until one bears a tube. The grid
+ * gets finer while it has no route, and the inputs leave less room while the route is too long. */
+static kbrs_status kbrsi_find_funnel_by_route(kbrs_context *ctx, kbrsi_funnel *funnel,
+                                              const kbrsi_anchors *anchors) {
+    kbrsi_planner *planner = funnel->planner;
+    const size_t most = kbrsi_fewer(funnel->longest, KBRSI_LONGEST_PLAN);
+    kbrs_real from[KBRS_MAX_STATES];
+    for (size_t j = 0; j < planner->reach->lift->size; j++) from[j] = kbrsi_middle(funnel->from[j]);
+    planner->room = KBRSI_PLAN_ROOM;
+    for (size_t tries = 0, cells = KBRSI_ROUTE_CELLS; tries < KBRSI_PLAN_TRIES; tries++) {
+        kbrsi_aim_plan(funnel, anchors, from, 0);
+        KBRSI_TRY(kbrsi_draw_in_limits(ctx, planner, from));
+        kbrs_status status = KBRSI_SCOPED(kbrsi_search_route(ctx, planner, from, cells, most));
+        if (status == KBRS_UNBOUNDED) break;
+        if (status == KBRS_OK && planner->steps > most) {
+            planner->room /= 2;
+            continue;
+        }
+        if (status == KBRS_OK) status = kbrsi_try_plan(ctx, funnel);
+        if (status != KBRS_INFEASIBLE) return status;
+        cells += cells / 2;
     }
     return KBRS_INFEASIBLE;
 }
@@ -18507,7 +18737,11 @@ static kbrs_status kbrsi_funnel_box(kbrs_context *ctx, kbrsi_funnel *funnel,
     const kbrsi_frame *frame = funnel->planner->reach->lift->frame;
     kbrs_real weights[KBRS_MAX_STATES];
     --*tries;
-    const kbrs_status status = KBRSI_SCOPED(kbrsi_find_funnel(ctx, funnel, anchors, &shortest));
+    kbrs_status status = KBRS_INFEASIBLE;
+    if (funnel->planner->reach->result->obstacle_count)
+        status = KBRSI_SCOPED(kbrsi_find_funnel_by_route(ctx, funnel, anchors));
+    if (status == KBRS_INFEASIBLE)
+        status = KBRSI_SCOPED(kbrsi_find_funnel(ctx, funnel, anchors, &shortest));
     if (status == KBRS_OK) return kbrsi_add_funnel(ctx, funnel, KBRSI_R(1.02), lanes);
     if (status != KBRS_INFEASIBLE) return status;
     for (size_t j = 0; j < frame->states; j++)
@@ -19862,13 +20096,14 @@ static kbrs_status kbrsi_run_from_start(kbrs_context *ctx, kbrsi_job job, kbrs_r
         job.aim = KBRSI_FOLLOW_AND_FILL;
         return kbrsi_full_run(ctx, job, 1, best);
     }
-    job.aim = KBRSI_FOLLOW;
-    job.unpacked = 1;
-    KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, &outcome));
-    job.unpacked = 0;
+    kbrsi_job follow = job;
+    follow.aim = KBRSI_FOLLOW;
+    follow.probes = kbrsi_fewer(job.probes, KBRSI_USUAL_PROBES); /* they only give the shares */
+    follow.unpacked = 1;
+    KBRSI_TRY(kbrsi_contend(ctx, &follow, 1, best, &outcome));
+    follow.unpacked = 0;
     if ((*best)->notes.start.share < 1 && job.problem->max_bytes && (*best)->notes.start.planned)
-        KBRSI_TRY(kbrsi_contend(ctx, &job, 1, best, &outcome));
-    job.aim = KBRSI_FILL;
+        KBRSI_TRY(kbrsi_contend(ctx, &follow, 1, best, &outcome));
     return (*best)->notes.start.share < 1 && (states == 3 || (*best)->notes.switched)
                ? kbrsi_full_run(ctx, job, 1, best)
                : KBRS_OK;
@@ -19936,8 +20171,9 @@ static size_t kbrsi_count_probes(const kbrs_problem *problem, const kbrsi_eviden
                                                  : evidence->dataset.samples->count;
     const kbrs_real wanted =
         problem->models != KBRS_MODELS_GLOBAL ? kbrsi_raise(KBRSI_R(samples) / 32, 2) : 0;
-    const kbrs_real usual = kbrsi_clamp(wanted, problem->states <= 2 ? kbrsi_range(2048, 65536)
-                                                                     : kbrsi_range(8192, 16384));
+    const kbrs_real usual =
+        kbrsi_clamp(wanted, problem->states <= 2 ? kbrsi_range(2048, 65536)
+                                                 : kbrsi_range(8192, KBRSI_USUAL_PROBES));
     /* The longer the way round obstacles, the thinner the front that they must resolve. */
     const kbrs_real steps = KBRSI_R(problem->horizon ? kbrsi_fewer(problem->horizon, 400) : 400);
     const kbrs_real fine =
