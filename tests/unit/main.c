@@ -5,7 +5,7 @@
     X(numerals) X(memory) X(lp) X(polytope) X(expression) X(dispersion) X(evt) X(model) X(reach) \
     X(solve) X(controller) X(csv) X(log) X(ini) X(draft) X(simulator) X(store) X(report) \
     X(hold) X(obstacles) X(wrap) X(derived) X(statistical) X(advice) X(traps) X(certified) \
-    X(verdict) X(property) X(observer) X(control) X(given) X(start) \
+    X(verdict) X(property) X(observer) X(control) X(given) X(start) X(stops) \
     X(promises) X(formats)
 /* clang-format on */
 

@@ -1,10 +1,16 @@
 /* A [start] is claimed only if the true plant gets from there to the target. */
+#include "../support/tasks.h"
 #include "check.h"
 
 #define SWING \
     "[states]\ntheta = -pi .. pi\nomega = -10 .. 10\n[inputs]\nu = -1 .. 1\n" \
     "[target]\ntheta = -0.2 .. 0.2\nomega = -1 .. 1\n[start]\ntheta = 2.9 .. 3\n" \
     "omega = -0.2 .. 0.2\n[problem]\nhorizon = 60\nwrap = theta\neffort = 0.5\n"
+#define SLALOM \
+    "[problem]\nhorizon = 120\n[states]\nx = 0 .. 4\ny = 0 .. 4\nh = -3.5 .. 3.5\n" \
+    "[inputs]\nv = -1 .. 1\nw = -1.5 .. 1.5\n[target]\nx = 3.1 .. 3.7\ny = 3.1 .. 3.7\n" \
+    "[start]\nx = 0.55 .. 0.65\ny = 0.55 .. 0.65\nh = -0.05 .. 0.05\n" \
+    "[avoid]\nx = 1.3 .. 1.31\ny = -1 .. 3\n[avoid]\nx = 2.6 .. 2.61\ny = 1 .. 5\n"
 #define RUNAWAY \
     "[problem]\nhorizon = 20\n[states]\nx = -1 .. 1\n[inputs]\nu = -1 .. 1\n" \
     "[target]\nx = -0.1 .. 0.1\n"
@@ -36,15 +42,18 @@ static void pick_start(trial *run, size_t corner, double *x) {
     }
 }
 
-/* Whether the true plant gets from x to the target as promised, and within the limits. */
+/* Whether the true plant gets from x to the target as promised, within the limits and past any
+ * obstacles. */
 static int arrives(trial *run, double *x) {
-    double u[KBRS_MAX_INPUTS] = {0};
+    double u[KBRS_MAX_INPUTS] = {0}, from[KBRS_MAX_STATES] = {0};
     for (int before = KBRS_MAX_HORIZON + 1;;) {
         if (run->problem->state[0].wraps) x[0] = remainder(x[0], 6.283185307179586);
         const int steps = trial_query(run, x, u);
         if (steps < 0 || steps >= before || !trial_within(run, x, 0)) return 0;
         if (steps == 0) return trial_within(run, x, 1);
-        plant_step(run->system, x, u, x);
+        memcpy(from, x, run->problem->states * sizeof *x);
+        plant_step(run->system, from, u, x);
+        if (task_blocked(run, from, x)) return 0;
         before = steps;
     }
 }
@@ -79,6 +88,18 @@ TEST(a_start_in_four_states_arrives) {
         run.problem->state[j].target = (kbrs_range){REAL(-0.15), REAL(0.15)};
     }
     claims_all_of_its_start(ctx, &run);
+    CHECK(trial_close(&run) == 0);
+}
+
+/* The straight way leads through both walls. One piece for each step shows that a plan was
+ * followed, and the box was not filled. */
+TEST(a_start_behind_two_walls_finds_its_way_round) {
+    plant car = unicycle;
+    trial run;
+    car.ini = SLALOM;
+    trial_begin(&run, &car, 30000);
+    claims_all_of_its_start(ctx, &run);
+    CHECK(kbrs_summarise(run.result).pieces <= run.problem->horizon);
     CHECK(trial_close(&run) == 0);
 }
 
@@ -120,6 +141,7 @@ TEST(a_start_outside_the_limits_is_refused) {
 SUITE(start_suite) {
     RUN(a_start_near_the_bottom_swings_up);
     RUN(a_start_in_four_states_arrives);
+    RUN(a_start_behind_two_walls_finds_its_way_round);
     RUN(a_start_is_useful_only_if_all_of_it_can_arrive);
     RUN(a_start_beyond_the_horizon_is_not_useful);
     RUN(a_start_outside_the_limits_is_refused);

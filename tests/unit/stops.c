@@ -1,0 +1,72 @@
+/* A state that runs into a stop: the kink costs no bound, as the promise keeps off it. */
+#include "../support/rig.h"
+#include "check.h"
+
+#define CONVERTER \
+    "[problem]\nhorizon = 15\neffort = 0.25\n[states]\ni = -0.1 .. 3\nv = -0.1 .. 8\n" \
+    "[inputs]\nduty = 0 .. 0.95\n[target]\nv = 4.7 .. 5.3\n"
+
+/* The change in the current, if no diode were there. */
+static double free_change(const double *x, const double *u) {
+    return 0.18 * (12 * u[0] - x[1] - 0.3 - 0.1 * x[0]);
+}
+
+static void converter_rate(size_t states, const double *x, const double *u, double *rate) {
+    (void)states;
+    rate[0] = fmax(free_change(x, u), -x[0]);
+    rate[1] = 0.27 * (x[0] - x[1] / 5);
+}
+
+static const plant converter = {"converter", CONVERTER, 2, 0, 1, BY_EULER, converter_rate, NULL};
+
+static void record(rig *bench) {
+    rig_open(bench, &converter, NOISE_GAUSSIAN, 0.002, 1);
+    bench->length = 10;
+    rig_record(bench, 4000);
+}
+
+TEST(a_diode_costs_little_of_the_set) {
+    rig bench;
+    record(&bench);
+    bench.run.problem->stay = 1;
+    OK(trial_solve(&bench.run));
+    CHECK(says(&bench.run, KBRS_FORMAT_REPORT, "i runs into a stop"));
+    CHECK(kbrs_summarise(bench.run.result).share > REAL(0.8));
+    CHECK(rig_violations(&bench, 200) == 0);
+    CHECK(rig_close(&bench) == 0);
+}
+
+/* No model knows of the diode, so not even the least duty that is admissible may lead into it. */
+TEST(no_admissible_input_runs_into_the_stop) {
+    const kbrs_real none = 0;
+    rig bench;
+    record(&bench);
+    OK(trial_solve(&bench.run));
+    CHECK(says(&bench.run, KBRS_FORMAT_REPORT, "i runs into a stop"));
+    for (int k = 0; k < 300; k++) {
+        double x[2];
+        kbrs_real duty = 0;
+        int steps = -1;
+        CHECK(trial_claimed_state(&bench.run, k % 2, x));
+        const kbrs_real state[] = {REAL(x[0]), REAL(x[1])};
+        OK(kbrs_filter(&bench.run.ctx, bench.run.result, state, &none, &duty, &steps));
+        CHECK(steps <= 0 || x[0] + free_change(x, (const double[]){(double)duty}) > 0);
+    }
+    CHECK(rig_close(&bench) == 0);
+}
+
+TEST(a_stop_that_the_target_lies_on_is_not_avoided) {
+    rig bench;
+    record(&bench);
+    bench.run.problem->horizon = 1;
+    bench.run.problem->state[0].target = (kbrs_range){REAL(-0.1), REAL(0.25)};
+    OK(trial_solve(&bench.run));
+    CHECK(!says(&bench.run, KBRS_FORMAT_REPORT, "runs into a stop"));
+    CHECK(rig_close(&bench) == 0);
+}
+
+SUITE(stops_suite) {
+    RUN(a_diode_costs_little_of_the_set);
+    RUN(no_admissible_input_runs_into_the_stop);
+    RUN(a_stop_that_the_target_lies_on_is_not_avoided);
+}
