@@ -90,37 +90,36 @@
  * The work has five stages, in coordinates that scale each range to -1 .. 1.
  *
  *   1 log       From text to a kbrs_log: columns on one clock, in runs ([log]).
- *   2 data set  From that to a kbrsi_dataset. Rows are paired into (x, u, x+) ([pairs]), or a
- *               filter is learnt and its estimates are ([observer]). Regions far from all samples
- *               are unsupported ([support], [hull]).
- *   3 bounds    From that to a kbrsi_atlas, which gives a model (A, B, c) and its W for any box,
- *               and is all that the sets know of the plant. If the data is noisy or sparse, a
- *               sparse x+ = f(x, u) is fitted ([learn]), its residuals on stretches that were held
- *               out bound x+ - f ([scatter]), and its terms give the models ([linear]). Otherwise
- *               they come from patches of one global model's error ([patch], [methods], [bounds]).
- *   4 sets      From the atlas and the target to pieces, by one backward loop ([rounds]). In each
- *               round a policy picks goals and boxes: to fill the limits ([cover]), to follow a
- *               plan ([lanes]), or to scale a held set up ([ladder]). Any choice is sound, as a
- *               claim is only ever a preimage ([pre], [piece]). With `stay`, the first goal is a
- *               set that leads into itself ([hold]).
- *   5 table     From the pieces' rows, less margins for rounding, to answers: in the library
- *               ([query]) and in exported C ([export]), both by the same runtime ([controller]).
+ *   2 data set  From that to a kbrsi_dataset, by kbrsi_gather_evidence. Rows are paired into
+ *               (x, u, x+) ([pairs]); with an observer, its estimates are. Regions far from all
+ *               samples are unsupported ([support], [hull]), as is what lies past a stop ([stops]).
+ *   3 bounds    From that to a kbrsi_atlas, by kbrsi_choose_estimator and kbrsi_new_error_model.
+ *               It gives a model (A, B, c) and its W for any box, and but for [paper] it is all
+ *               that the sets know of the plant. If the data is noisy or sparse, a sparse
+ *               x+ = f(x, u) is fitted ([learn], [observer]), its residuals on stretches that were
+ *               held out bound x+ - f ([scatter]), and its terms give the models. Otherwise they
+ *               come from patches of one global model's error ([patch], [methods], [bounds]).
+ *   4 sets      From the atlas and the target to a kbrs_result, by kbrsi_recurse and its one
+ *               backward loop ([rounds]). In each round a policy picks goals and boxes: to fill the
+ *               limits ([cover]), to follow a plan ([lanes]), or to scale a held set up ([ladder]).
+ *               Any choice is sound, as a claim is only ever a preimage (kbrsi_add_preimage). With
+ *               `stay`, the first goal is a set that leads into itself ([hold]).
+ *   5 table     From the pieces' rows, less margins for rounding, to exported C ([export]). The
+ *               library answers from the same table, by the same runtime ([controller]).
  *
- * A new error bound touches stage 3 alone. It needs a kbrsi_method and a function that bounds a
- * leaf; a line in kbrsi_plan_errors to choose it, and a case in kbrsi_set_rules; and for the report
- * and the file, a name in kbrsi_method_of.
+ * A new error bound leaves the making of pieces as it is. [methods] lists what it touches.
  *
  * WHERE W COMES FROM
  *
  * On a box, the half-width w_i of W along coordinate i has these terms. kbrsi_bound_row and
- * kbrsi_add_learnt_errors add them up, and the comment on each function below gives its formula.
+ * kbrsi_add_learnt_errors add them up, and each function below is explained where it stands.
  *
- *   misfit   How far the patches' quadratics depart from the local linear model. It is computed in
- *            closed form, and shrinks with the square of the box.           kbrsi_residual_range
- *   gap      What may hide between the samples. An estimate, with the misfit, is widened by 4%.
+ *   misfit   How far the patches' quadratics, or f, depart from the local linear model. It
+ *            shrinks with the square of the box.          kbrsi_residual_range, kbrsi_linearise
+ *   gap      What may hide between the samples. Fitted patches, with their misfit, get 4% more.
  *              estimated, a heuristic                                       kbrsi_estimated_gap
  *              certified by curvature                                       kbrsi_curvature_gap
- *              certified by slopes                                          kbrsi_certified_gap
+ *              certified by slopes                                          kbrsi_slopes_gap
  *              by Lipschitz constants                                       kbrsi_lipschitz_gap
  *              by extreme values, a heuristic                               kbrsi_bound_by_tail
  *   noise    The declared noise and disturbance, carried through the model. kbrsi_noise_of
@@ -133,14 +132,14 @@
  * on the size that is passed with the chance `risk` (kbrsi_calibrate). Where the log is too short
  * to show that, it is extrapolated from the tail, by a heuristic (kbrsi_upper_quantile).
  *
- * The numbers in the heuristics stand together in [tuning]. The paper's results are found here:
+ * The main numbers of the heuristics are in [tuning]. The paper's results are found here:
  *
  *   Definition 2   the Koopman over-approximation    kbrs_model
  *   Proposition 1  the target, lifted                kbrsi_first_goal
  *   Theorem 1      the admissible inputs             kbrsi_add_preimage, kbrs_admissible
  *   Theorem 2      a step backwards                  kbrsi_add_piece, kbrs_pre
  *   equation 9     the minimax fit                   kbrsi_fit_coordinate, kbrs_fit
- *   Definition 5   the dispersion                    kbrsi_measure_gaps, kbrs_dispersion
+ *   Definition 5   the dispersion                    kbrsi_measure_dispersion, kbrs_dispersion
  *   Theorem 3      W from Lipschitz constants        kbrsi_lipschitz_gap
  *   Remark 1       estimates from extreme values     kbrs_estimate_maximum, kbrsi_find_lipschitz
  *   Theorem 4      a local model from a global one   kbrsi_fit_row
@@ -2165,7 +2164,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_FLIGHT_CUT      KBRSI_R(0.85) /* of its span is kept, if a flight is too much, */
 #define KBRSI_FLIGHT_TRIES    14            /* at most this often */
 #define KBRSI_LEAST_WIDENING  KBRSI_R(1.15) /* of the start, for a tube to be made a funnel */
-#define KBRSI_FORGOTTEN       KBRSI_R(1e-4) /* a tube drops the past that has decayed to this share */
+#define KBRSI_FORGOTTEN       KBRSI_R(1e-4) /* a tube drops a past that has decayed so far */
 #define KBRSI_PLAN_TRIES      6             /* plans that arrive, before a start is halved */
 #define KBRSI_PLAN_ROOM       KBRSI_R(0.35) /* of each input's half-width, left to the regulator */
 #define KBRSI_PLAN_CLEARANCE  KBRSI_R(0.08) /* scaled: of a plan, from the limits */
@@ -6328,7 +6327,7 @@ typedef struct {
     kbrs_range bound;                /* on the dispersion */
     kbrs_real where[KBRSI_MAX_AXES]; /* a point that attains bound.lo */
     kbrs_real along[KBRSI_MAX_AXES]; /* every point has a sample this near on each axis at once */
-} kbrsi_gaps;
+} kbrsi_dispersion;
 
 /* The number of values below `value`. */
 static size_t kbrsi_rank(const kbrs_real *sorted, size_t count, kbrs_real value) {
@@ -6358,8 +6357,8 @@ static kbrs_status kbrsi_find_levels(kbrs_context *ctx, const kbrsi_tree *tree, 
 }
 
 /* On a full grid the dispersion is that of the worst axis. Otherwise this changes nothing. */
-static kbrs_status kbrsi_grid_gaps(kbrs_context *ctx, kbrsi_gaps *gaps) {
-    const kbrsi_tree *tree = gaps->tree;
+static kbrs_status kbrsi_grid_dispersion(kbrs_context *ctx, kbrsi_dispersion *dispersion) {
+    const kbrsi_tree *tree = dispersion->tree;
     size_t counts[KBRSI_MAX_AXES] = {0}, nodes = 1, seen = 0;
     kbrsi_reals levels;
     KBRSI_OPEN(levels, kbrs_real);
@@ -6385,62 +6384,70 @@ static kbrs_status kbrsi_grid_gaps(kbrs_context *ctx, kbrsi_gaps *gaps) {
         for (size_t k = 0; k <= counts[j]; k++) {
             const kbrs_real below = k ? levels.at[start + k - 1] : -KBRSI_INF;
             const kbrs_real above = k < counts[j] ? levels.at[start + k] : KBRSI_INF;
-            const kbrs_real at = kbrsi_clamp(below / 2 + above / 2, gaps->box[j]);
+            const kbrs_real at = kbrsi_clamp(below / 2 + above / 2, dispersion->box[j]);
             const kbrs_real gap = kbrsi_min(at - below, above - at);
-            if (gap > largest) gaps->where[j] = at;
+            if (gap > largest) dispersion->where[j] = at;
             largest = kbrsi_max(largest, gap);
         }
-        gaps->along[j] = largest * (1 + 8 * KBRSI_EPSILON);
-        gaps->bound.lo = gaps->bound.hi = kbrsi_max(gaps->bound.lo, gaps->weights[j] * largest);
+        dispersion->along[j] = largest * (1 + 8 * KBRSI_EPSILON);
+        dispersion->bound.lo = dispersion->bound.hi =
+            kbrsi_max(dispersion->bound.lo, dispersion->weights[j] * largest);
     }
     return KBRS_OK;
 }
 
-static void kbrsi_try_gap(kbrsi_gaps *gaps, const kbrs_range *box) {
-    const kbrs_range of_interest = {gaps->bound.lo, KBRSI_INF};
-    const kbrs_real distance = kbrsi_box_distance(gaps->tree, gaps->weights, box, 0, of_interest);
-    if (distance <= gaps->bound.lo || (gaps->cuts && kbrsi_cut_off(gaps->cuts, box))) return;
-    gaps->bound.lo = distance;
-    for (size_t j = 0; j < gaps->tree->dim; j++) gaps->where[j] = kbrsi_middle(box[j]);
+static void kbrsi_try_gap(kbrsi_dispersion *dispersion, const kbrs_range *box) {
+    const kbrs_range of_interest = {dispersion->bound.lo, KBRSI_INF};
+    const kbrs_real distance =
+        kbrsi_box_distance(dispersion->tree, dispersion->weights, box, 0, of_interest);
+    if (distance <= dispersion->bound.lo ||
+        (dispersion->cuts && kbrsi_cut_off(dispersion->cuts, box)))
+        return;
+    dispersion->bound.lo = distance;
+    for (size_t j = 0; j < dispersion->tree->dim; j++) dispersion->where[j] = kbrsi_middle(box[j]);
 }
 
 /* Bounds the dispersion on a cell, or else has it halved. */
-static size_t kbrsi_bound_gaps(kbrsi_bisection *bisection) {
-    kbrsi_gaps *gaps = (kbrsi_gaps *)bisection->work;
+static size_t kbrsi_bound_dispersion(kbrsi_bisection *bisection) {
+    kbrsi_dispersion *dispersion = (kbrsi_dispersion *)bisection->work;
     const kbrs_range *cell = bisection->cell;
     const kbrs_range of_interest = {
-        kbrsi_max(KBRSI_LOOSE_DISPERSION * gaps->bound.lo, gaps->bound.hi), KBRSI_INF};
-    if (gaps->cuts && kbrsi_cut_off(gaps->cuts, cell)) return KBRSI_NONE;
-    const kbrs_real upper = kbrsi_box_distance(gaps->tree, gaps->weights, cell, 1, of_interest);
-    if (upper > of_interest.lo) kbrsi_try_gap(gaps, cell);
+        kbrsi_max(KBRSI_LOOSE_DISPERSION * dispersion->bound.lo, dispersion->bound.hi), KBRSI_INF};
+    if (dispersion->cuts && kbrsi_cut_off(dispersion->cuts, cell)) return KBRSI_NONE;
+    const kbrs_real upper =
+        kbrsi_box_distance(dispersion->tree, dispersion->weights, cell, 1, of_interest);
+    if (upper > of_interest.lo) kbrsi_try_gap(dispersion, cell);
     if (upper <= of_interest.lo || bisection->budget == 0 || bisection->depth == 96) {
-        gaps->bound.hi = kbrsi_max(gaps->bound.hi, upper);
+        dispersion->bound.hi = kbrsi_max(dispersion->bound.hi, upper);
         return KBRSI_NONE;
     }
     bisection->budget--;
-    return kbrsi_widest(cell, gaps->weights, gaps->tree->dim);
+    return kbrsi_widest(cell, dispersion->weights, dispersion->tree->dim);
 }
 
 /* Fills in `bound`, `where` and `along`. */
-static kbrs_status kbrsi_measure_gaps(kbrs_context *ctx, kbrsi_gaps *gaps, size_t budget) {
-    const size_t dim = gaps->tree->dim;
+static kbrs_status kbrsi_measure_dispersion(kbrs_context *ctx, kbrsi_dispersion *dispersion,
+                                            size_t budget) {
+    const size_t dim = dispersion->tree->dim;
     uint32_t random = 0;
-    gaps->bound = kbrsi_range(0, -1);
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_grid_gaps(ctx, gaps)));
-    if (gaps->bound.hi < 0) {
+    dispersion->bound = kbrsi_range(0, -1);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_grid_dispersion(ctx, dispersion)));
+    if (dispersion->bound.hi < 0) {
         for (size_t k = 0; k < 64; k++) { /* the widest gaps are often in corners */
             kbrs_range corner[KBRSI_MAX_AXES];
             for (size_t j = 0; j < dim; j++)
-                corner[j] =
-                    kbrsi_exactly(kbrsi_random(&random) & 1 ? gaps->box[j].hi : gaps->box[j].lo);
-            kbrsi_try_gap(gaps, corner);
+                corner[j] = kbrsi_exactly(kbrsi_random(&random) & 1 ? dispersion->box[j].hi
+                                                                    : dispersion->box[j].lo);
+            kbrsi_try_gap(dispersion, corner);
         }
-        kbrsi_bisection bisection = kbrsi_bisection_of(kbrsi_bound_gaps, gaps, gaps->box, budget);
+        kbrsi_bisection bisection =
+            kbrsi_bisection_of(kbrsi_bound_dispersion, dispersion, dispersion->box, budget);
         KBRSI_TRY(kbrsi_bisect(ctx, &bisection));
         for (size_t j = 0; j < dim; j++)
-            gaps->along[j] = gaps->bound.hi * (1 + 8 * KBRSI_EPSILON) / gaps->weights[j];
+            dispersion->along[j] =
+                dispersion->bound.hi * (1 + 8 * KBRSI_EPSILON) / dispersion->weights[j];
     }
-    gaps->bound.hi = kbrsi_max(gaps->bound.hi, 0) * (1 + 8 * KBRSI_EPSILON);
+    dispersion->bound.hi = kbrsi_max(dispersion->bound.hi, 0) * (1 + 8 * KBRSI_EPSILON);
     return KBRS_OK;
 }
 
@@ -6450,32 +6457,32 @@ static size_t kbrsi_ample_budget(const kbrsi_tree *tree) {
     return tree->dim > 4 ? (size_t)kbrsi_min(KBRSI_R(budget), 100000) : budget;
 }
 
-static kbrs_status kbrsi_dispersion(kbrs_context *ctx, const kbrs_real *points, size_t count,
-                                    size_t dim, const kbrs_range *box, const kbrs_real *weights,
-                                    kbrs_real *bound) {
+static kbrs_status kbrsi_dispersion_of_points(kbrs_context *ctx, const kbrs_real *points,
+                                              size_t count, size_t dim, const kbrs_range *box,
+                                              const kbrs_real *weights, kbrs_real *bound) {
     kbrs_real ones[KBRSI_MAX_AXES];
     kbrsi_tree tree;
-    kbrsi_gaps gaps;
+    kbrsi_dispersion dispersion;
     KBRSI_TRY(kbrsi_index_copy(ctx, points, count, dim, &tree));
     kbrsi_fill(ones, 1, dim);
-    gaps.tree = &tree;
-    gaps.weights = weights ? weights : ones;
-    gaps.cuts = NULL;
+    dispersion.tree = &tree;
+    dispersion.weights = weights ? weights : ones;
+    dispersion.cuts = NULL;
     for (size_t j = 0; j < dim; j++) {
-        if (!kbrsi_nonnegative(box[j].hi - box[j].lo) || !kbrsi_nonnegative(gaps.weights[j]))
+        if (!kbrsi_nonnegative(box[j].hi - box[j].lo) || !kbrsi_nonnegative(dispersion.weights[j]))
             return KBRSI_REFUSE("axis %zu needs a finite range and a weight of zero or more",
                                 j + 1);
-        gaps.box[j] = box[j];
+        dispersion.box[j] = box[j];
     }
-    KBRSI_TRY(kbrsi_measure_gaps(ctx, &gaps, kbrsi_ample_budget(&tree)));
-    *bound = gaps.bound.hi;
+    KBRSI_TRY(kbrsi_measure_dispersion(ctx, &dispersion, kbrsi_ample_budget(&tree)));
+    *bound = dispersion.bound.hi;
     return KBRS_OK;
 }
 
 KBRS_API kbrs_status kbrs_dispersion(kbrs_context *ctx, const kbrs_real points[], size_t count,
                                      size_t dim, const kbrs_range box[], const kbrs_real weights[],
                                      kbrs_real *bound) {
-    return KBRSI_SCOPED(kbrsi_dispersion(ctx, points, count, dim, box, weights, bound));
+    return KBRSI_SCOPED(kbrsi_dispersion_of_points(ctx, points, count, dim, box, weights, bound));
 }
 
 /* ---- [evt] ----------------------------------------------------------------------------------
@@ -8243,7 +8250,7 @@ static kbrs_status kbrsi_hold_given_values(kbrs_context *ctx, const kbrsi_frame 
 }
 
 /* ---- [samples] ------------------------------------------------------------------------------
- * The user's samples, checked, scaled and indexed. */
+ * Takes pairs (x, u, x+), and makes a kbrsi_dataset of them: checked, scaled and indexed. */
 
 #define KBRSI_MAX_WINDOWS 8
 #define KBRSI_MAX_LEVELS_OF_SWITCH 3
@@ -8740,14 +8747,15 @@ static kbrs_status kbrsi_new_dataset(kbrs_context *ctx, const kbrsi_frame *frame
 }
 
 /* The dispersion within the limits, in the norm with these weights on the scaled axes. */
-static kbrs_status kbrsi_dataset_gaps(kbrs_context *ctx, const kbrsi_dataset *dataset,
-                                      const kbrs_real *weights, size_t budget, kbrsi_gaps *gaps) {
+static kbrs_status kbrsi_dataset_dispersion(kbrs_context *ctx, const kbrsi_dataset *dataset,
+                                            const kbrs_real *weights, size_t budget,
+                                            kbrsi_dispersion *gaps) {
     memset(gaps, 0, sizeof *gaps);
     gaps->tree = &dataset->tree;
     gaps->weights = weights;
     gaps->cuts = &dataset->frame->cuts;
     kbrsi_unit_box(gaps->box, KBRSI_MAX_AXES);
-    return kbrsi_measure_gaps(ctx, gaps, budget);
+    return kbrsi_measure_dispersion(ctx, gaps, budget);
 }
 
 /* ---- [hull] ---------------------------------------------------------------------------------
@@ -10836,12 +10844,12 @@ typedef struct {
     const kbrsi_dataset *resampled;   /* or else patches are fitted to these samples of f */
     const kbrsi_core *core;           /* optional: the models hold only within it */
     const kbrsi_lifting *lift;
-    kbrsi_model global;         /* w is left at zero */
-    kbrsi_error *errors;        /* [lift->size] */
-    kbrs_real *extra;           /* [samples][extras], while the error model is made */
-    kbrsi_gaps *gaps;           /* for Lipschitz bounds: the dispersion, in the user's units */
-    kbrs_real slack;            /* for those too: see kbrsi_find_slack */
-    kbrsi_clipped_patch *clips; /* workspace of kbrsi_fit_box: one for each leaf */
+    kbrsi_model global;           /* w is left at zero */
+    kbrsi_error *errors;          /* [lift->size] */
+    kbrs_real *extra;             /* [samples][extras], while the error model is made */
+    kbrsi_dispersion *dispersion; /* for Lipschitz bounds, in the user's units */
+    kbrs_real slack;              /* for those too: see kbrsi_find_slack */
+    kbrsi_clipped_patch *clips;   /* workspace of kbrsi_fit_box: one for each leaf */
     int adapts;    /* whether a box gets slopes of its own, or keeps the global model's */
     int estimated; /* whether any coordinate is, so that holes count */
 } kbrsi_error_model;
@@ -11147,9 +11155,9 @@ static void kbrsi_certified_slopes(const kbrsi_coordinate_fit *fitting, const kb
  *     R(v) <= min_i (R_i + sum_j L_j |v_j - v_ij|),
  * by the mean value theorem from each sample i, and likewise from below. The gap is how far the
  * supremum of that passes the largest |R_i| in `rest`, plus L . noise for misplaced samples. */
-static kbrs_status kbrsi_certified_gap(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
-                                       const kbrsi_patch *patch, const kbrs_real *affine,
-                                       kbrs_real *rest, kbrs_real *gap) {
+static kbrs_status kbrsi_slopes_gap(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
+                                    const kbrsi_patch *patch, const kbrs_real *affine,
+                                    kbrs_real *rest, kbrs_real *gap) {
     const size_t d = fitting->tree->dim;
     kbrsi_envelope envelope;
     KBRSI_LOCAL(nearby, kbrsi_id, patch->count);
@@ -11359,7 +11367,7 @@ static kbrs_status kbrsi_check_curvature(kbrs_context *ctx, kbrsi_coordinate_fit
     return KBRS_OK;
 }
 
-/* The certified gap round the current quadratic. */
+/* The certified gap round the current quadratic: see kbrsi_interpolation. */
 static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
                                        const kbrsi_patch *patch, kbrs_real worst, kbrs_real *gap) {
     const kbrsi_frame *frame = fitting->error_model->dataset->frame;
@@ -11408,8 +11416,13 @@ static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_coordinate
 
 /* ---- [methods] -----------------------------------------------------------------------------
  * The kinds of error bound. Each is a function that bounds a leaf, and a few rules for making the
- * patches. kbrsi_plan_errors chooses one for each coordinate, and kbrsi_set_rules alone knows how
- * they differ. */
+ * patches. A new one needs:
+ *   - a kbrsi_method, at the end, and that function;
+ *   - its rules in kbrsi_set_rules, and its name in kbrsi_method_of;
+ *   - a line in kbrsi_plan_errors that chooses it, and says whether it is certified;
+ *   - if it is, what it rests on in kbrsi_explain_guarantee;
+ *   - if users ask for it by name, a kbrs_bound and its word in kbrsi_bounds;
+ *   - if it takes constants, their place in kbrs_problem, [ini] and [store]. */
 
 /* In the user's units, as Lipschitz constants are. */
 static kbrs_real kbrsi_largest_noise(const kbrsi_frame *frame) {
@@ -11428,13 +11441,13 @@ static kbrs_real kbrsi_lipschitz_gap(const kbrsi_error_model *error_model, size_
     const kbrsi_frame *frame = error_model->dataset->frame;
     kbrs_real known = 0;
     for (size_t j = 0; j < frame->axes; j++)
-        known += kbrsi_abs(affine[j]) * (error_model->gaps->along[j] + frame->noise[j]);
+        known += kbrsi_abs(affine[j]) * (error_model->dispersion->along[j] + frame->noise[j]);
     if (error_model->errors[i].basis == KBRS_CERTIFIED)
         known += 2 * error_model->slack *
                  (kbrsi_noise_of(error_model, i, kbrsi_slopes_of(&error_model->global, i)) +
                   KBRSI_TOL_DATA);
     return known + error_model->errors[i].lipschitz *
-                       (error_model->gaps->bound.hi + kbrsi_largest_noise(frame)) /
+                       (error_model->dispersion->bound.hi + kbrsi_largest_noise(frame)) /
                        error_model->lift->radius[i];
 }
 
@@ -11481,12 +11494,12 @@ static kbrs_status kbrsi_bound_by_slopes(kbrs_context *ctx, const kbrsi_coordina
                                          const kbrsi_leaf *leaf) {
     kbrs_real *rest = NULL;
     KBRSI_TRY(kbrsi_flatten_leaf(ctx, fitting, leaf, &rest));
-    KBRSI_TRY(kbrsi_certified_gap(ctx, fitting, leaf->patch, leaf->terms, rest, &leaf->cell->gap));
+    KBRSI_TRY(kbrsi_slopes_gap(ctx, fitting, leaf->patch, leaf->terms, rest, &leaf->cell->gap));
     leaf->cell->gap += kbrsi_patch_noise(fitting, leaf->patch);
     return KBRS_OK;
 }
 
-/* So has this one. */
+/* The gap is that of Theorem 3, plus the noise that may hide in each sample. */
 static kbrs_status kbrsi_bound_by_lipschitz(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
                                             const kbrsi_leaf *leaf) {
     kbrs_real *rest = NULL;
@@ -11621,7 +11634,7 @@ static kbrs_status kbrsi_set_rules(kbrs_context *ctx, kbrsi_coordinate_fit *fitt
         break;
     case KBRSI_BY_LIPSCHITZ:
         rules->bound = kbrsi_bound_by_lipschitz;
-        rules->dispersion = error_model->gaps->along;
+        rules->dispersion = error_model->dispersion->along;
         rules->whole = !error_model->adapts;
         return kbrsi_find_lipschitz(ctx, error_model, fitting->coordinate, fitting->values);
     }
@@ -11689,9 +11702,10 @@ static kbrs_status kbrsi_plan_errors(kbrs_context *ctx, kbrsi_error_model *error
 }
 
 /* ---- [bounds] -------------------------------------------------------------------------------
- * Fits the global model and partitions the limits into patches, for each coordinate apart. A patch
- * is only ever split along an axis that its error depends on, so samples that are thin in eight
- * dimensions are still dense in the two or three that matter. */
+ * Takes a data set, and makes a kbrsi_error_model: the global model, and a partition of the limits
+ * into patches for each coordinate apart. A patch is only ever split along an axis that its error
+ * depends on, so samples that are thin in eight dimensions are still dense in the two or three that
+ * matter. */
 
 #define KBRSI_MAX_PATCH_DEPTH 40
 
@@ -12091,7 +12105,7 @@ static kbrs_status kbrsi_find_slack(kbrs_context *ctx, kbrsi_error_model *error_
     const kbrsi_design design = kbrsi_design_for(error_model, NULL);
     const size_t size = kbrsi_features(&design), picks = kbrsi_fewer(design.count, 2048);
     KBRSI_TRY(kbrsi_new_regression(ctx, size, &fit));
-    kbrsi_copy(reach + 1, error_model->gaps->along, d);
+    kbrsi_copy(reach + 1, error_model->dispersion->along, d);
     for (size_t k = 0; k < design.extras; k++)
         reach[1 + d + k] =
             kbrsi_min(kbrsi_lift_spread(error_model->lift, n + k, reach + 1, NULL), 2);
@@ -12157,9 +12171,10 @@ static kbrs_status kbrsi_new_error_model(kbrs_context *ctx, const kbrsi_dataset 
             return KBRSI_REFUSE("lipschitz has %zu constants, and needs one for each of the %zu "
                                 "states and lifted terms",
                                 frame->problem->lipschitz_count, lift->size);
-        KBRSI_NEW(error_model->gaps, kbrsi_gaps, 1);
-        KBRSI_TRY(kbrsi_dataset_gaps(ctx, dataset, frame->radius,
-                                     kbrsi_ample_budget(&dataset->tree), error_model->gaps));
+        KBRSI_NEW(error_model->dispersion, kbrsi_dispersion, 1);
+        KBRSI_TRY(kbrsi_dataset_dispersion(ctx, dataset, frame->radius,
+                                           kbrsi_ample_budget(&dataset->tree),
+                                           error_model->dispersion));
     }
     if (bound == KBRS_BOUND_LIPSCHITZ && frame->problem->lipschitz)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_slack(ctx, error_model)));
@@ -12590,11 +12605,12 @@ static kbrs_real kbrsi_row_from_terms(const kbrsi_error_model *error_model, size
     return misfit;
 }
 
-/* The one sum of w. For a row that has its slopes,
+/* Sets w for a row that has its slopes; kbrsi_add_learnt_errors may add to it.
  *     w_i = the misfit and gap on the box + what noise adds (kbrsi_noise_of).
  * An estimate is widened by the unknown slope of a state that was seen at few levels. */
-static void kbrsi_bound_row(const kbrsi_error_model *error_model, size_t i, kbrs_real misfit,
-                            const kbrsi_model *model, kbrsi_bound_terms *row_terms) {
+static void kbrsi_bound_row(const kbrsi_error_model *error_model, size_t i,
+                            kbrs_real misfit_and_gap, const kbrsi_model *model,
+                            kbrsi_bound_terms *row_terms) {
     const kbrs_real *row = kbrsi_slopes_of(model, i);
     kbrs_real across_level = 0;
     for (size_t j = 0; error_model->estimated && j < error_model->lift->frame->states; j++)
@@ -12603,19 +12619,19 @@ static void kbrsi_bound_row(const kbrsi_error_model *error_model, size_t i, kbrs
     row_terms->noise = kbrsi_noise_of(error_model, i, row);
     row_terms->scatter = row_terms->least = 0;
     row_terms->gap += across_level;
-    model->w[i] = misfit + row_terms->noise + across_level + KBRSI_TOL_DATA;
+    model->w[i] = misfit_and_gap + row_terms->noise + across_level + KBRSI_TOL_DATA;
 }
 
 /* Fills row i of a model for a box that has every true state near the measured ones. Returns 0 if
  * nothing is known on the box. */
 static int kbrsi_fit_row(const kbrsi_error_model *error_model, size_t i, const kbrs_range *true_box,
                          const kbrsi_model *model, kbrsi_bound_terms *row_terms) {
-    const kbrs_real misfit =
+    const kbrs_real misfit_and_gap =
         kbrsi_has_terms(error_model, i)
             ? kbrsi_row_from_terms(error_model, i, true_box, model, row_terms)
             : kbrsi_row_from_patches(error_model, i, true_box, model, row_terms);
-    if (misfit >= 0) kbrsi_bound_row(error_model, i, misfit, model, row_terms);
-    return misfit >= 0;
+    if (misfit_and_gap >= 0) kbrsi_bound_row(error_model, i, misfit_and_gap, model, row_terms);
+    return misfit_and_gap >= 0;
 }
 
 /* Lays what halving might save of a gap to the axes on which its worst leaf is narrow. */
@@ -12941,8 +12957,8 @@ typedef struct {
 } kbrsi_goal;
 
 /* Theorem 1: the (z, u, plan) whose successors A z + B u + c + W all lie in the goal. A row h is
- * pulled in by the support of W, which is sum |h_i| (w_i - rho |S_i|) + rho |S' h|. Appends a row
- * for each of the goal's. */
+ * pulled in by the support of W, which is sum |h_i| (w_i - rho |S_i|) + rho |S' h|. The goal keeps
+ * that as response . w - rho saving. Appends a row for each of the goal's. */
 static void kbrsi_add_preimage(kbrsi_rows *out, const kbrsi_goal *goal, const kbrsi_model *model) {
     const size_t lifted = model->lifted;
     for (size_t r = 0; r < goal->set.rows; r++) {
@@ -14587,9 +14603,9 @@ static kbrs_status kbrsi_add_turned_piece(kbrs_context *ctx, kbrsi_reach *reach,
 
 /* The controller sees each angle once round, so the part of a piece beyond that is added again, a
  * turn back. */
-static kbrs_status kbrsi_store_turns(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_rows *rows,
-                                     const kbrs_range *box, size_t successor,
-                                     const kbrsi_local_model *local) {
+static kbrs_status kbrsi_store_in_each_turn(kbrs_context *ctx, kbrsi_reach *reach,
+                                            const kbrsi_rows *rows, const kbrs_range *box,
+                                            size_t successor, const kbrsi_local_model *local) {
     const kbrsi_frame *frame = &reach->result->frame;
     kbrs_real shift[KBRS_MAX_STATES];
     KBRSI_TRY(kbrsi_store_piece(ctx, reach, rows, box, successor, local));
@@ -14606,9 +14622,9 @@ static kbrs_status kbrsi_store_turns(kbrs_context *ctx, kbrsi_reach *reach, cons
     return KBRS_OK;
 }
 
-/* Theorem 2 on a subdomain, which includes the limits of the inputs. Adds the piece to the result
- * and, short of the horizon, its goal to `reach->next`. `added` is 0 if it is empty. `shaping` is
- * optional. */
+/* Theorem 2. Builds the rows over (z, u, plan) that lead from the model's domain into `goal`. Short
+ * of the horizon, adds their projection to `reach->next`. Then stores them as a piece. `added` is 0
+ * if either set is empty, or has too many rows. `shaping` is optional. */
 static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_goal *goal,
                                    const kbrsi_local_model *local, const kbrsi_shaping *shaping,
                                    int *added) {
@@ -14639,7 +14655,7 @@ static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const 
                                          kbrsi_tolerable_loss(reach, goal, local->model), added)));
     if (!*added) return KBRS_OK;
     kbrsi_add_rows(&rows, shaping->fence, 0);
-    return kbrsi_store_turns(ctx, reach, &rows, box, goal->piece, local);
+    return kbrsi_store_in_each_turn(ctx, reach, &rows, box, goal->piece, local);
 }
 
 /* Adds each goal again, a turn on, where the chart shows it twice. */
@@ -15187,26 +15203,26 @@ static kbrs_status kbrsi_tighten(kbrs_context *ctx, const kbrsi_cover *cover,
     return KBRS_OK;
 }
 
-/* Fits and tightens in turn. Leaves the model for `domain` in the cover; `core` is the part that
+/* Fits and tightens in turn. Leaves the model for `domain` in the cover; `useful` is the part that
  * matters. */
 static kbrs_status kbrsi_settle_box(kbrs_context *ctx, const kbrsi_cover *cover,
                                     const kbrsi_candidate *candidate, kbrs_range *domain,
-                                    kbrs_range *core) {
+                                    kbrs_range *useful) {
     const kbrsi_atlas *atlas = &cover->reach->atlas;
     const size_t d = cover->reach->lift->frame->axes;
     const int obstacles = cover->reach->result->obstacle_count > 0;
     kbrs_real saving = 1;
     for (size_t round = 0; saving > KBRSI_LEAST_SAVING * (obstacles ? 3 : 1) && round < 6;
          round++) {
-        if (!kbrsi_narrow_to_windows(atlas, core)) return KBRS_INFEASIBLE;
-        memcpy(domain, core, d * sizeof *core);
+        if (!kbrsi_narrow_to_windows(atlas, useful)) return KBRS_INFEASIBLE;
+        memcpy(domain, useful, d * sizeof *useful);
         if (!kbrsi_model_for(cover, domain)) return KBRS_INFEASIBLE;
         const int fixed = !kbrsi_is_local(atlas) && kbrsi_support_on(atlas, domain) == 1;
         if (fixed && (round > 0 || !obstacles)) break;
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_tighten(ctx, cover, candidate, core, &saving)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_tighten(ctx, cover, candidate, useful, &saving)));
     }
     /* A tight box meets fewer obstacles. The current model holds on it too. */
-    if (obstacles) memcpy(domain, core, d * sizeof *core);
+    if (obstacles) memcpy(domain, useful, d * sizeof *useful);
     return KBRS_OK;
 }
 
@@ -15422,6 +15438,8 @@ static kbrs_status kbrsi_halve(kbrs_context *ctx, kbrsi_cover *cover, size_t ind
     return KBRS_OK;
 }
 
+/* Makes a candidate a piece. `local` points at the cover's model, which is fitted to its box here.
+ */
 static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t index) {
     kbrsi_reach *reach = cover->reach;
     kbrsi_candidate *candidate = cover->candidates.at + index;
@@ -15767,7 +15785,7 @@ static kbrs_status kbrsi_samples_near(kbrs_context *ctx, const kbrsi_error_model
     kbrsi_rows padded;
     size_t kept = 0;
     for (size_t j = 0; j < frame->axes; j++) {
-        pad[j] = error_model->gaps->along[j] + frame->noise[j] + KBRSI_TOL_SETS;
+        pad[j] = error_model->dispersion->along[j] + frame->noise[j] + KBRSI_TOL_SETS;
         wider[j] = kbrsi_pad(box[j], pad[j]);
     }
     KBRSI_TRY(kbrsi_gather(ctx, &error_model->dataset->tree, 0, wider, nearby));
@@ -15800,7 +15818,7 @@ static kbrs_status kbrsi_adapt_model(kbrs_context *ctx, const kbrsi_paper *paper
     for (size_t j = 0; j < d; j++)
         penalty[1 + j] = j >= n && adapt == KBRS_HOLD_B
                              ? KBRSI_INF
-                             : error_model->gaps->along[j] + lift->frame->noise[j];
+                             : error_model->dispersion->along[j] + lift->frame->noise[j];
     for (size_t k = 0; k < lift->extras; k++)
         penalty[1 + d + k] = lift->callback
                                  ? KBRSI_INF
@@ -15913,7 +15931,7 @@ static kbrs_status kbrsi_fit_subdomain(kbrs_context *ctx, const kbrsi_paper *pap
     if (!kbrsi_cut_to_support(error_model, option->box)) return KBRS_INFEASIBLE;
     kbrsi_add_box(&option->domain, error_model->lift, option->box);
     kbrsi_add_rows(&option->domain, kbrsi_as_polytope(states), 0);
-    if (error_model->gaps)
+    if (error_model->dispersion)
         return kbrsi_adapt_model(ctx, paper, states, option->box, adapt, option->model,
                                  option->bound_terms);
     return kbrsi_fit_box(error_model, option->box, option->model, option->bound_terms)
@@ -19198,7 +19216,7 @@ static void kbrsi_note_error_model(const kbrsi_error_model *error_model, kbrs_re
     const size_t n = dataset->frame->states, moved = kbrsi_true_states(&result->problem);
     kbrsi_notes *notes = &result->notes;
     notes->basis = error_model->estimated ? KBRS_ESTIMATED : KBRS_CERTIFIED;
-    notes->dispersion = error_model->gaps ? error_model->gaps->bound.hi : 0;
+    notes->dispersion = error_model->dispersion ? error_model->dispersion->bound.hi : 0;
     for (size_t i = 0; i < result->lift.size; i++) {
         kbrsi_finding *finding = notes->findings + i;
         finding->basis = KBRS_GIVEN;
@@ -19926,7 +19944,7 @@ static kbrs_status kbrsi_note_task(kbrs_context *ctx, const kbrsi_task *task,
     const size_t d = evidence->dataset.frame->axes, wide = result->frame.axes;
     kbrsi_notes *notes = &result->notes;
     kbrs_real ones[KBRSI_MAX_AXES];
-    KBRSI_LOCAL(gaps, kbrsi_gaps, 1);
+    KBRSI_LOCAL(gaps, kbrsi_dispersion, 1);
     for (size_t j = 0; j < result->frame.states; j++)
         notes->set_points |=
             (size_t)(result->frame.given >> j & 1 && task->plant_axis[j] == KBRSI_NONE) << j;
@@ -19942,7 +19960,7 @@ static kbrs_status kbrsi_note_task(kbrs_context *ctx, const kbrsi_task *task,
     notes->unsloped++;
     notes->uncurved++;
     kbrsi_fill(ones, 1, KBRSI_MAX_AXES);
-    KBRSI_TRY(kbrsi_dataset_gaps(ctx, &evidence->dataset, ones, 4096, gaps));
+    KBRSI_TRY(kbrsi_dataset_dispersion(ctx, &evidence->dataset, ones, 4096, gaps));
     if (task->plant->bound != KBRS_BOUND_LIPSCHITZ) notes->dispersion = gaps->bound.hi;
     if (!(kbrsi_radius(notes->next[0]) > 0)) {
         kbrsi_unit_box(notes->next, wide);
@@ -20484,21 +20502,29 @@ static kbrs_status kbrsi_find_advice(kbrs_context *ctx, const kbrs_problem *prob
     return KBRS_OK;
 }
 
-/* Solves, at a stride of our choice if that is left to us, and finds the advice. */
-static kbrs_status kbrsi_solve_and_advise(kbrs_context *ctx, const kbrs_problem *problem,
-                                          const kbrs_samples *samples, kbrs_result **best) {
+/* Solves, at a stride of our choice if that is left to us. `*best` may be set on a failure too. */
+static kbrs_status kbrsi_solve_samples(kbrs_context *ctx, const kbrs_problem *problem,
+                                       const kbrs_samples *samples, kbrs_result **best) {
     kbrs_real share = 0;
-    if (!samples->log.rows || problem->stride != KBRS_AUTO) {
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_solve(ctx, problem, samples, NULL, best)));
-        return *best ? kbrsi_find_advice(ctx, problem, samples, *best) : KBRS_OK;
-    }
+    if (!samples->log.rows || problem->stride != KBRS_AUTO)
+        return KBRSI_SCOPED(kbrsi_solve(ctx, problem, samples, NULL, best));
     KBRSI_LOCAL(chosen, kbrs_problem, 1);
     *chosen = *problem;
     KBRSI_TRY(kbrsi_search_strides(ctx, problem, samples, &chosen->stride, &share));
     chosen->stride = kbrsi_more(chosen->stride, 1);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_solve_changed(ctx, chosen, samples, best)));
+    if (*best) (*best)->notes.chose_stride = 1;
+    return KBRS_OK;
+}
+
+static kbrs_status kbrsi_solve_and_advise(kbrs_context *ctx, const kbrs_problem *problem,
+                                          const kbrs_samples *samples, kbrs_result **best) {
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_solve_samples(ctx, problem, samples, best)));
     if (!*best) return KBRS_OK;
-    (*best)->notes.chose_stride = 1;
+    if (!(*best)->notes.chose_stride) return kbrsi_find_advice(ctx, problem, samples, *best);
+    KBRSI_LOCAL(chosen, kbrs_problem, 1);
+    *chosen = *problem;
+    chosen->stride = (*best)->problem.stride;
     return kbrsi_find_advice(ctx, chosen, samples, *best);
 }
 
@@ -26178,7 +26204,11 @@ static kbrs_status kbrsi_solve_draft(kbrs_context *ctx, kbrsi_settings *settings
     problem->lift = "none";
     KBRSI_TRY(kbrs_parse_samples(ctx, problem, settings->work->file->text, &samples));
     kbrsi_take_back(ctx, samples.data);
-    KBRSI_TRY(kbrs_solve(ctx, problem, &samples, &result));
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_solve_samples(ctx, problem, &samples, &result));
+    if (status != KBRS_OK) {
+        kbrs_free(ctx, result);
+        return status;
+    }
     const kbrs_summary summary = kbrs_summarise(result);
     const kbrs_real gain = summary.share - result->notes.shares[0];
     kbrs_free(ctx, result);
@@ -27507,7 +27537,7 @@ static void kbrsi_move_problem(kbrsi_archive *file, kbrs_problem *problem) {
     kbrsi_move_size(file, &problem->stride, KBRSI_MAX_STRIDE);
     kbrsi_move_size(file, &problem->max_bytes, KBRSI_ANY_COUNT);
     KBRSI_MOVE(file, problem->bound,
-               (kbrs_bound)kbrsi_move_count(file, problem->bound, KBRS_BOUND_EVT));
+               (kbrs_bound)kbrsi_move_count(file, problem->bound, KBRSI_COUNT(kbrsi_bounds) - 1));
     KBRSI_MOVE(file, problem->models,
                (kbrs_models)kbrsi_move_count(file, problem->models, KBRS_MODELS_PAPER));
     kbrsi_expect(file, problem->horizon > 0 && problem->stride > 0);
@@ -27967,10 +27997,10 @@ static const char *kbrsi_method_of(const kbrsi_finding *finding) {
     case KBRSI_BY_REGRESSION:
         return finding->basis == KBRS_STATISTICAL ? "statistical" : "estimated by regression";
     case KBRSI_BY_TAIL: return "estimated by extreme values";
-    default:
-        return finding->basis == KBRS_CERTIFIED ? "certified by Lipschitz constant"
-                                                : "estimated Lipschitz constant";
+    case KBRSI_BY_LIPSCHITZ: break;
     }
+    return finding->basis == KBRS_CERTIFIED ? "certified by Lipschitz constant"
+                                            : "estimated Lipschitz constant";
 }
 
 static kbrs_real kbrsi_cost_of(const kbrsi_finding *finding) {
@@ -28329,10 +28359,15 @@ static void kbrsi_warn_of_patches(kbrsi_writer *out, const kbrs_result *result,
                 sentence, KBRSI_SENTENCE, "%s %s = %.2g",
                 *sentence ? ","
                           : "The data looks noisier than [noise] declares, and this bound covers "
-                            "only declared noise. The default bound finds noise by itself; or try",
+                            "only declared noise. Try",
                 frame->names[j],
                 (double)(result->problem.state[j].noise + kbrsi_suggested_noise(result, j)));
-    if (*sentence) kbrsi_append(sentence, KBRSI_SENTENCE, " under [noise].");
+    if (*sentence)
+        kbrsi_append(
+            sentence, KBRSI_SENTENCE, " under [noise]. %s",
+            result->problem.bound == KBRS_BOUND_ENVELOPE && result->notes.basis == KBRS_ESTIMATED
+                ? "Or record more: this log is too short or too narrow to learn the noise from."
+                : "The default bound finds noise by itself.");
     kbrsi_tell(out, listener, "warning", sentence);
     for (size_t j = 0; j < frame->states; j++) {
         if (findings[j].spike > kbrsi_max(findings[j].typical / 10, KBRSI_R(1e-3)))
