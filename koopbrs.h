@@ -2113,11 +2113,13 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 /* The observer. Any filter is sound; a better one gives a smaller W. */
 #define KBRSI_SETTLING        9             /* readings until it has settled, and so its memory */
 #define KBRSI_OBSERVER_ROUNDS 12            /* of Gauss-Newton, */
-#define KBRSI_OBSERVER_ROWS   8000          /* on this many steps of the log */
+#define KBRSI_OBSERVER_ROWS   16000         /* on this many steps of the log */
 #define KBRSI_OBSERVER_GROWN  120           /* new terms on trial in a round, */
 #define KBRSI_OBSERVER_GAIN   KBRSI_R(4e-3) /* of which one must explain this share of the rest */
 #define KBRSI_HUBER           3             /* deviations past which an innovation weighs less */
-#define KBRSI_RESTART         KBRSI_R(1.5)  /* times the innovation that the risk allows */
+#define KBRSI_RATE_WEIGHT     0.12          /* in every eighth step, of a move that no rate tells */
+#define KBRSI_RESTART         KBRSI_R(2.5)  /* times the innovation that the risk allows; a shaken
+                                               log hardly shows how a joint sticks when it is held */
 #define KBRSI_LEAST_FREEDOM   KBRSI_R(4e-3) /* of an input's variance: what the state leaves */
 
 /* The search for pieces. More covers more of the true set, with more time and larger tables. */
@@ -2146,6 +2148,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_LAW_CUT         KBRSI_R(0.01) /* of the room that W leaves, lost with each cut */
 #define KBRSI_RETURNS         40            /* or in which a switched plant must come back */
 #define KBRSI_HOPEFUL_TUBE    KBRSI_R(1.3)  /* of a box: the most that its regulator may need */
+#define KBRSI_TUNABLE_TUBE    8             /* or this, before the box and the law are tuned */
 #define KBRSI_GIVEN_HALVINGS  6             /* of the given values, into cells with a seed each */
 #define KBRSI_GENTLE_EFFORT   KBRSI_R(0.8)  /* of the inputs, at the edge of a seed, by its aim */
 #define KBRSI_TRIM_RATE       KBRSI_R(0.3)  /* of the integral action, against the regulator's */
@@ -9920,6 +9923,25 @@ static kbrs_status kbrsi_new_derivatives(kbrs_context *ctx, const kbrsi_training
     return KBRS_OK;
 }
 
+/* Terms that move a state beside its rate can be traded against that rate, with no change in the
+ * innovations. The rate would then be no rate: an arm at rest would seem to turn. So each chain's
+ * such terms count a little as an error, which leaves those that the readings do need. */
+static void kbrsi_keep_rates_true(const kbrsi_training *training, const double *values,
+                                  kbrs_real largest, kbrsi_moments *moments) {
+    const kbrsi_library *library = training->library;
+    for (size_t j = 0; j < training->observer->states; j++) {
+        const kbrs_observer_axis *axis = training->observer->axis + j;
+        if (axis->sensor == KBRS_UNFILTERED || kbrsi_ends_chain(axis)) continue;
+        const double weight = KBRSI_RATE_WEIGHT *
+                              (double)(largest / training->deviation[axis->sensor]) /
+                              (double)axis->unit;
+        double *row = kbrsi_next_moments(moments);
+        for (size_t i = 0; i < library->terms.count; i++)
+            row[i] = library->terms.at[i].effect == j ? weight * values[i] : 0;
+        row[library->terms.count] = 0;
+    }
+}
+
 /* The regression of one round. With J the derivatives of a foreseen reading, its innovation e is
  * about e - J (new weights - weights). So fitting e + J weights chooses the terms afresh. */
 static kbrs_status kbrsi_linearise_observer(kbrs_context *ctx, const kbrsi_training *training,
@@ -9935,6 +9957,8 @@ static kbrs_status kbrsi_linearise_observer(kbrs_context *ctx, const kbrsi_train
         if (training->ages[k] == 0) memset(by.estimates, 0, n * terms * sizeof(double));
         if (training->ages[k] == 0) continue;
         kbrsi_foresee_derivatives(training, training->points + k * training->frame->axes, &by);
+        if (k % 8 == 0 && kbrsi_step_counts(training, k))
+            kbrsi_keep_rates_true(training, by.values, largest, moments);
         for (size_t j = 0; j < n; j++) {
             const double innovation = (double)training->innovations[k * n + j];
             double *reading = by.foreseen + (n + j) * terms;
@@ -17047,6 +17071,25 @@ static kbrs_status kbrsi_measure_need(kbrs_context *ctx, kbrsi_seed *seed, kbrs_
     return KBRS_OK;
 }
 
+/* Changes the widths of the seed's regulator, one at a time, for as long as that lowers its need.
+ */
+static kbrs_status kbrsi_tune_law(kbrs_context *ctx, kbrsi_seed *seed, kbrs_real *need) {
+    const kbrsi_lifting *lift = seed->reach->lift;
+    const size_t d = lift->frame->axes;
+    for (size_t k = 0, misses = 0; misses <= 2 * d && k < 40 * d; k++) {
+        kbrs_real *width = seed->rest.widths + k / 2 % d, trial = 0;
+        const kbrs_real before = *width;
+        if (k > 0) *width *= k % 2 ? KBRSI_R(1.4) : 1 / KBRSI_R(1.4);
+        KBRSI_TRY(
+            KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, 1, seed->law)));
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_measure_need(ctx, seed, &trial)));
+        misses = trial < KBRSI_R(0.997) * *need ? 0 : misses + 1;
+        if (misses) *width = before;
+        else *need = trial;
+    }
+    return kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, 1, seed->law);
+}
+
 /* Sets the seed's box, model and law from a choice of box, and completes that. */
 static kbrs_status kbrsi_judge_seed_box(kbrs_context *ctx, kbrsi_seed *seed,
                                         kbrsi_seed_box *choice) {
@@ -17124,14 +17167,20 @@ static kbrs_status kbrsi_refine_seed_box(kbrs_context *ctx, kbrsi_seed *seed,
     return kbrsi_judge_seed_box(ctx, seed, choice);
 }
 
-/* The last attempt, from the box that came nearest. */
+/* The last attempts, from the box that came nearest: that box refined, and then its law too. */
 static kbrs_status kbrsi_seed_by_refining(kbrs_context *ctx, kbrsi_seed *seed, int any_input,
                                           kbrsi_seed_box *choice) {
     kbrs_status status = KBRS_INFEASIBLE;
-    if (seed->reach->lift->frame->given || !(choice->need < 2 * KBRSI_HOPEFUL_TUBE)) return status;
+    if (seed->reach->lift->frame->given || !(choice->need < KBRSI_TUNABLE_TUBE)) return status;
     KBRSI_TRY(kbrsi_refine_seed_box(ctx, seed, choice));
-    if (any_input) status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, NULL, choice->need));
-    return status == KBRS_INFEASIBLE && choice->need < KBRSI_HOPEFUL_TUBE
+    if (any_input && choice->need < 2 * KBRSI_HOPEFUL_TUBE)
+        status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, NULL, choice->need));
+    if (status != KBRS_INFEASIBLE) return status;
+    for (size_t j = seed->reach->lift->frame->states; j < seed->reach->lift->frame->axes; j++)
+        seed->rest.widths[j] *= choice->effort;
+    choice->effort = 1;
+    KBRSI_TRY(kbrsi_tune_law(ctx, seed, &choice->need));
+    return choice->need < KBRSI_HOPEFUL_TUBE
                ? KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, seed->law, choice->need))
                : status;
 }
@@ -17628,25 +17677,6 @@ static kbrs_status kbrsi_shrink_domain(kbrs_context *ctx, kbrsi_seed *seed, cons
         row[seed->clear.dim] = at_rest + (row[seed->clear.dim] - at_rest) / height;
     }
     return KBRS_OK;
-}
-
-/* Changes the widths of the seed's regulator, one at a time, for as long as that lowers its need.
- */
-static kbrs_status kbrsi_tune_law(kbrs_context *ctx, kbrsi_seed *seed, kbrs_real *need) {
-    const kbrsi_lifting *lift = seed->reach->lift;
-    const size_t d = lift->frame->axes;
-    for (size_t k = 0, misses = 0; misses <= 2 * d && k < 40 * d; k++) {
-        kbrs_real *width = seed->rest.widths + k / 2 % d, trial = 0;
-        const kbrs_real before = *width;
-        if (k > 0) *width *= k % 2 ? KBRSI_R(1.4) : 1 / KBRSI_R(1.4);
-        KBRSI_TRY(
-            KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, 1, seed->law)));
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_measure_need(ctx, seed, &trial)));
-        misses = trial < KBRSI_R(0.997) * *need ? 0 : misses + 1;
-        if (misses) *width = before;
-        else *need = trial;
-    }
-    return kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, 1, seed->law);
 }
 
 /* Sets a seed up for a ladder of this height: its inputs and its share of the domain are those of
