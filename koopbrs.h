@@ -2019,7 +2019,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_SPACINGS        KBRSI_R(2.4)  /* or this many times the spacing of the samples */
 #define KBRSI_LEARNT_REACH    KBRSI_R(0.6)  /* the first of these, for a learnt f */
 #define KBRSI_HULL_TOLERANCE  KBRSI_R(0.04) /* scaled: past the convex hull of a log's states */
-#define KBRSI_HULL_SLACK      KBRSI_R(0.6)  /* of that, where a row of the hull lies */
+#define KBRSI_HULL_SLACK      KBRSI_R(0.8)  /* of that, where a row of the hull lies */
 #define KBRSI_HULL_ROWS       12            /* at most, for each state, */
 #define KBRSI_HULL_TRIES      64            /* each from the worst of up to this many corners */
 #define KBRSI_STATE_OVERHANG  KBRSI_R(0.2)  /* past a cluster of values, as a share of its width */
@@ -2189,6 +2189,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_LOSS            KBRSI_R(2e-4) /* a facet may go for this share of the inradius, */
 #define KBRSI_COARSENESS      KBRSI_R(0.03) /* or of how far the inputs move a state in a step, */
 #define KBRSI_MOST_STEP       KBRSI_R(0.05) /* taken as at most this */
+#define KBRSI_PRICED_LOSS     300           /* times the price of a piece is added to that share */
 #define KBRSI_USUAL_HORIZON   50            /* over a longer one, less is given up in a step, */
 #define KBRSI_LEAST_DISCOUNT  KBRSI_R(0.33) /* down to this share */
 
@@ -14536,7 +14537,7 @@ static kbrs_real kbrsi_tolerable_loss(const kbrsi_reach *reach, const kbrsi_goal
                 kbrsi_norm_1(kbrsi_slopes_of(model, i) + p, reach->lift->frame->inputs);
     const kbrs_real coarseness =
         reach->result->problem.max_bytes
-            ? kbrsi_min(KBRSI_COARSENESS + 100 * reach->price, 10 * KBRSI_COARSENESS)
+            ? kbrsi_min(KBRSI_COARSENESS + KBRSI_PRICED_LOSS * reach->price, 10 * KBRSI_COARSENESS)
             : KBRSI_COARSENESS * kbrsi_horizon_discount(reach);
     return coarseness * kbrsi_min(gain, KBRSI_MOST_STEP);
 }
