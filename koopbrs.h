@@ -8729,6 +8729,19 @@ static kbrs_status kbrsi_find_holes(kbrs_context *ctx, kbrsi_dataset *dataset, k
     return KBRS_OK;
 }
 
+/* Finds the windows and the holes. Allocates in the scope. */
+static kbrs_status kbrsi_find_support(kbrs_context *ctx, kbrsi_dataset *dataset) {
+    const kbrsi_frame *frame = dataset->frame;
+    KBRSI_NEW(dataset->windows, kbrsi_windows, frame->axes);
+    for (size_t j = 0; j < frame->axes; j++) {
+        if (frame->problem->max_gap > 0)
+            dataset->windows[j].at[dataset->windows[j].count++] = kbrsi_anything();
+        else KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_windows(ctx, dataset, j)));
+    }
+    KBRSI_TRY(kbrsi_new_partition(ctx, frame->axes, &dataset->holes));
+    return KBRSI_SCOPED(kbrsi_find_holes(ctx, dataset, KBRSI_LEAST_REACH, 0));
+}
+
 /* Allocates in the scope. */
 static kbrs_status kbrsi_new_dataset(kbrs_context *ctx, const kbrsi_frame *frame,
                                      const kbrs_samples *samples, kbrsi_dataset *dataset) {
@@ -8740,14 +8753,7 @@ static kbrs_status kbrsi_new_dataset(kbrs_context *ctx, const kbrsi_frame *frame
     KBRSI_TRY(kbrsi_check_variety(ctx, dataset));
     for (size_t i = 0; frame->problem->slopes && i < frame->states; i++)
         KBRSI_TRY(kbrsi_check_slopes(ctx, dataset, i));
-    KBRSI_NEW(dataset->windows, kbrsi_windows, frame->axes);
-    for (size_t j = 0; j < frame->axes; j++) {
-        if (frame->problem->max_gap > 0)
-            dataset->windows[j].at[dataset->windows[j].count++] = kbrsi_anything();
-        else KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_windows(ctx, dataset, j)));
-    }
-    KBRSI_TRY(kbrsi_new_partition(ctx, frame->axes, &dataset->holes));
-    return KBRSI_SCOPED(kbrsi_find_holes(ctx, dataset, KBRSI_LEAST_REACH, 0));
+    return kbrsi_find_support(ctx, dataset);
 }
 
 /* The dispersion within the limits, in the norm with these weights on the scaled axes. */
@@ -8923,11 +8929,12 @@ static kbrs_status kbrsi_fit_stop(kbrs_context *ctx, const kbrsi_dataset *datase
             fit.sample[j] =
                 dataset->frame->wrapped >> j & 1 ? 0 : kbrsi_point(&dataset->tree, i)[j];
         fit.sample[d] = 1;
-        fit.sample[d + 1] = end;
+        fit.sample[d + 1] = end - stop->level; /* or the deviation would drown in rounding */
         kbrsi_regression_add(&fit);
     }
     kbrsi_regression_factor(&fit);
     kbrsi_regression_solve(&fit, stop->row);
+    stop->row[d] += stop->level;
     stop->deviation = kbrsi_deviation(&fit, d + 1);
     return fit.count >= pile ? KBRS_OK : KBRS_INFEASIBLE;
 }
@@ -8953,7 +8960,7 @@ static int kbrsi_is_worth_avoiding(const kbrsi_dataset *dataset, const kbrsi_sto
         pressed += motion > stop->level + kbrsi_max(room, KBRSI_STOP_WIDTH);
         trapped += least > clear - room;
     }
-    return pressed * KBRSI_STOP_PRESSED > count && trapped * KBRSI_STOP_TRAPPED < count &&
+    return pressed > count / KBRSI_STOP_PRESSED && trapped < count / KBRSI_STOP_TRAPPED &&
            stop->side * kbrsi_scaled(frame, stop->state, inner_end) <
                clear - 4 * kbrsi_max(room, KBRSI_STOP_WIDTH);
 }
@@ -8962,17 +8969,18 @@ static int kbrsi_is_worth_avoiding(const kbrsi_dataset *dataset, const kbrsi_sto
 static kbrs_status kbrsi_keep_off_stop(kbrs_context *ctx, const kbrsi_stop *stop,
                                        kbrsi_dataset *dataset) {
     const size_t d = dataset->tree.dim, count = dataset->tree.count;
+    const size_t offered = dataset->samples->count - dataset->samples->repeated;
     const kbrs_real clear = kbrsi_clear_of_stop(stop);
     KBRSI_LOCAL(beyond, unsigned char, count);
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         beyond[i] = kbrsi_free_motion(stop, kbrsi_point(&dataset->tree, i), d) > clear;
+        dataset->stopped += beyond[i] && dataset->tree.tags[i] < offered;
+    }
     kbrs_real *row = kbrsi_add_row(&dataset->stops, clear - stop->row[d]);
     kbrsi_copy(row, stop->row, d);
     kbrsi_balance_row(row, d);
-    KBRSI_TRY(kbrsi_drop_points(ctx, dataset, beyond, 1));
-    dataset->stopped += count - dataset->tree.count;
     dataset->stopped_states |= UINT32_C(1) << stop->state;
-    return KBRS_OK;
+    return kbrsi_drop_points(ctx, dataset, beyond, 1);
 }
 
 /* Cuts the data set back from each stop that is worth avoiding. Allocates in the scope. */
@@ -8990,7 +8998,7 @@ static kbrs_status kbrsi_avoid_stops(kbrs_context *ctx, kbrsi_dataset *dataset) 
         if (status == KBRS_OK && kbrsi_is_worth_avoiding(dataset, &stop))
             KBRSI_TRY(kbrsi_keep_off_stop(ctx, &stop, dataset));
     }
-    return KBRS_OK;
+    return dataset->stops.rows ? kbrsi_find_support(ctx, dataset) : KBRS_OK;
 }
 
 /* ---- [learn] --------------------------------------------------------------------------------
@@ -12288,7 +12296,8 @@ static kbrs_status kbrsi_try_learning(kbrs_context *ctx, kbrsi_evidence *evidenc
         kbrsi_typical_gaps(plain, surrogate) >
             kbrsi_max(kbrsi_typical_gaps(plain, NULL),
                       surrogate->scattered ? 0 : kbrsi_negligible(plain->dataset->frame))) {
-        evidence->plain = surrogate->learner.glitches || evidence->dataset.stopped ? NULL : plain;
+        evidence->plain =
+            surrogate->learner.glitches || evidence->dataset.stops.rows ? NULL : plain;
         return KBRS_OK;
     }
     KBRSI_TRY(kbrsi_map_surrogate(ctx, surrogate));
@@ -18227,7 +18236,6 @@ static kbrs_status kbrsi_new_planner(kbrs_context *ctx, const kbrsi_reach *reach
     const size_t n = reach->lift->size, m = reach->lift->frame->inputs;
     planner->reach = reach;
     planner->arena = arena;
-    planner->clearance = KBRSI_PLAN_CLEARANCE / 2;
     KBRSI_NEW(planner->points, kbrs_real, kbrsi_product(most + 1, n + m));
     KBRSI_NEW(planner->trial, kbrs_real, kbrsi_product(most + 1, n + m));
     KBRSI_TRY(kbrsi_new_models(ctx, reach->lift, most + 1, &planner->models));
@@ -18258,8 +18266,7 @@ static void kbrsi_guess_inputs(const kbrsi_planner *planner, const kbrs_real *fr
 /* ---- [route] --------------------------------------------------------------------------------
  * Among obstacles, [plan] can only improve a way that already passes each on the right side. This
  * finds one, by Dijkstra's search on the models. A move holds an input until the state leaves its
- * cell of a grid, and only the first state to reach a cell goes on. Only cells that are reached
- * take memory. */
+ * cell of a grid, and only the first state to reach a cell goes on. */
 
 typedef struct {
     kbrsi_id parent;
@@ -18273,8 +18280,9 @@ typedef struct {
     size_t most;  /* nodes */
     KBRSI_LIST(kbrsi_route_node) nodes;
     KBRSI_LIST(kbrs_real) points; /* [nodes][axes]: the state, and the input that led there */
-    uint32_t *settled;            /* [2 * most]: a hash table of the cells that have been left */
-    size_t arrival;               /* the node at the end, or KBRSI_NONE */
+    size_t slots;
+    uint32_t *settled; /* [slots]: a hash table of the cells that have been left */
+    size_t arrival;    /* the node at the end, or KBRSI_NONE */
 } kbrsi_route;
 
 static uint32_t kbrsi_cell_on_route(const kbrsi_route *route, const kbrs_real *state) {
@@ -18289,9 +18297,8 @@ static uint32_t kbrsi_cell_on_route(const kbrsi_route *route, const kbrs_real *s
 
 /* Where a cell is in the table, or else the zero that it would replace. */
 static uint32_t *kbrsi_slot_of_cell(const kbrsi_route *route, uint32_t cell) {
-    size_t slot = (size_t)((uint64_t)cell * (2 * route->most) >> 32);
-    while (route->settled[slot] && route->settled[slot] != cell)
-        slot = (slot + 1) % (2 * route->most);
+    size_t slot = (size_t)((uint64_t)cell * route->slots >> 32);
+    while (route->settled[slot] && route->settled[slot] != cell) slot = (slot + 1) % route->slots;
     return route->settled + slot;
 }
 
@@ -18314,7 +18321,8 @@ static int kbrsi_step_on_route(const kbrsi_planner *planner, kbrs_real least, kb
     }
     for (size_t i = 0; i < planner->limits.rows; i++) {
         const kbrs_real *row = kbrsi_row(&planner->limits, i);
-        if (kbrsi_dot(row, to, d) > row[d] + planner->clearance / 2) return 0;
+        const int steers = kbrsi_norm_max(row + n, d - n) > 0;
+        if (kbrsi_dot(row, steers ? from : to, d) > row[d] + planner->clearance / 2) return 0;
     }
     for (size_t k = 0; k < planner->reach->result->obstacle_count; k++) {
         const kbrs_real *row = kbrsi_clearest_side(planner->arena, k, from, to, n)->set.data;
@@ -18346,6 +18354,18 @@ static kbrs_status kbrsi_add_route_node(kbrs_context *ctx, kbrsi_route *route,
     return KBRS_OK;
 }
 
+/* Brings one input of a point in to where each row of the limits lets it be. */
+static void kbrsi_limit_input(const kbrsi_planner *planner, size_t axis, kbrs_real *point) {
+    const kbrsi_frame *frame = planner->reach->lift->frame;
+    for (size_t i = 0; i < planner->limits.rows; i++) {
+        const kbrs_real *row = kbrsi_row(&planner->limits, i);
+        kbrs_real excess = -row[frame->axes];
+        if (row[axis] == 0) continue;
+        for (size_t j = 0; j < frame->axes; j++) excess += row[j] * kbrsi_charted(frame, point, j);
+        point[axis] -= kbrsi_max(excess, 0) / row[axis];
+    }
+}
+
 /* Adds the node that a move leads to, if that is in a new cell or at the end. The digits of `move`
  * in base three put each input as low as a plan may, where it is at the end, or as high. */
 static kbrs_status kbrsi_try_move(kbrs_context *ctx, kbrsi_route *route, size_t index,
@@ -18358,9 +18378,10 @@ static kbrs_status kbrsi_try_move(kbrs_context *ctx, kbrsi_route *route, size_t 
     kbrs_real point[KBRSI_MAX_AXES];
     int ends = 0;
     kbrsi_copy(point, route->points.at + index * d, n);
+    kbrsi_copy(point + n, planner->end.point + n, d - n);
     for (size_t j = n; j < d; j++, move /= 3) {
-        const kbrs_real usual = planner->end.point[j], far_end = KBRSI_R(move % 3) - 1;
-        point[j] = far_end == 0 ? usual : far_end + planner->room * (usual - far_end);
+        if (move % 3 != 1) point[j] = KBRSI_R(move % 3) - 1;
+        kbrsi_limit_input(planner, j, point);
     }
     while (!ends && node.cell == parent.cell && node.steps++ < parent.steps + KBRSI_ROUTE_HOLD) {
         if (!kbrsi_step_on_route(planner, least, point)) return KBRS_OK;
@@ -18419,13 +18440,14 @@ static kbrs_status kbrsi_search_route(kbrs_context *ctx, kbrsi_planner *planner,
     kbrsi_route route;
     route.planner = planner;
     route.cells = cells;
-    route.most = (size_t)kbrsi_min(KBRSI_ROUTE_NODES * frame->problem->effort,
-                                   KBRSI_ROUTE_MOVES *
-                                       kbrsi_raise(KBRSI_R(cells + 1), (unsigned)frame->states));
+    route.most =
+        (size_t)kbrsi_min(KBRSI_ROUTE_NODES * frame->problem->effort, KBRSI_R(KBRSI_NONE) / 16);
+    route.slots = 2 * (size_t)kbrsi_min(KBRSI_R(route.most),
+                                        kbrsi_raise(KBRSI_R(cells + 1), (unsigned)frame->states));
     route.arrival = KBRSI_NONE;
     KBRSI_OPEN(route.nodes, kbrsi_route_node);
     KBRSI_OPEN(route.points, kbrs_real);
-    KBRSI_NEW(route.settled, uint32_t, kbrsi_product(route.most, 2));
+    KBRSI_NEW(route.settled, uint32_t, route.slots);
     kbrsi_copy(start, from, frame->states);
     const kbrsi_route_node root = {0, kbrsi_cell_on_route(&route, from), 0};
     KBRSI_TRY(kbrsi_add_route_node(ctx, &route, root, start));
@@ -18735,6 +18757,7 @@ static kbrs_status kbrsi_find_funnel(kbrs_context *ctx, kbrsi_funnel *funnel,
     kbrs_real from[KBRS_MAX_STATES];
     size_t arrivals = 0;
     for (size_t j = 0; j < n; j++) from[j] = kbrsi_middle(funnel->from[j]);
+    planner->clearance = KBRSI_PLAN_CLEARANCE / 2;
     for (size_t steps = kbrsi_fewer(*shortest, most); arrivals < KBRSI_PLAN_TRIES;
          steps = kbrsi_fewer(steps + steps / 4 + 1, most)) {
         for (uint32_t guess = 0; guess < 3 && arrivals < KBRSI_PLAN_TRIES; guess++) {
@@ -18754,7 +18777,8 @@ static kbrs_status kbrsi_find_funnel(kbrs_context *ctx, kbrsi_funnel *funnel,
 }
 
 /* Tries plans along routes from the middle of the funnel's box, until one bears a tube. The grid
- * gets finer while it has no route, and the inputs leave less room while the route is too long. */
+ * gets finer while no plan arrives, the inputs leave less room while the route is too long, and the
+ * clearance grows while the tube does not fit. */
 static kbrs_status kbrsi_find_funnel_by_route(kbrs_context *ctx, kbrsi_funnel *funnel,
                                               const kbrsi_anchors *anchors) {
     kbrsi_planner *planner = funnel->planner;
@@ -18762,18 +18786,21 @@ static kbrs_status kbrsi_find_funnel_by_route(kbrs_context *ctx, kbrsi_funnel *f
     kbrs_real from[KBRS_MAX_STATES];
     for (size_t j = 0; j < planner->reach->lift->size; j++) from[j] = kbrsi_middle(funnel->from[j]);
     planner->room = KBRSI_PLAN_ROOM;
+    planner->clearance = KBRSI_PLAN_CLEARANCE / 2;
     for (size_t tries = 0, cells = KBRSI_ROUTE_CELLS; tries < KBRSI_PLAN_TRIES; tries++) {
         kbrsi_aim_plan(funnel, anchors, from, 0);
         KBRSI_TRY(kbrsi_draw_in_limits(ctx, planner, from));
         kbrs_status status = KBRSI_SCOPED(kbrsi_search_route(ctx, planner, from, cells, most));
-        if (status == KBRS_UNBOUNDED) break;
+        if (status == KBRS_UNBOUNDED || status == KBRS_NO_MEMORY) break;
         if (status == KBRS_OK && planner->steps > most) {
             planner->room /= 2;
             continue;
         }
-        if (status == KBRS_OK) status = kbrsi_try_plan(ctx, funnel);
+        const int routed = status == KBRS_OK;
+        if (routed) status = kbrsi_try_plan(ctx, funnel);
         if (status != KBRS_INFEASIBLE) return status;
-        cells += cells / 2;
+        if (routed && kbrsi_plan_arrives(planner)) planner->clearance *= KBRSI_R(1.4);
+        else cells += cells / 2;
     }
     return KBRS_INFEASIBLE;
 }
@@ -20524,7 +20551,9 @@ static kbrs_status kbrsi_find_advice(kbrs_context *ctx, const kbrs_problem *prob
     if (notes->remedy != KBRSI_ADD_STATES) notes->advice.hints = 0;
     if (!samples->log.rows || notes->chose_stride || !kbrsi_wants_longer_stride(result))
         return KBRS_OK;
-    kbrs_real share = kbrsi_max(KBRSI_R(1.2) * kbrs_summarise(result).share, notes->remedied);
+    /* Twice the stride looks twice as far ahead, and so would double the growth without noise. */
+    const kbrs_real before = kbrs_summarise(result).share, doubled = 2 * before - notes->shares[0];
+    kbrs_real share = kbrsi_max(kbrsi_max(KBRSI_R(1.2) * before, doubled), notes->remedied);
     KBRSI_TRY(kbrsi_search_strides(ctx, problem, samples, &stride, &share));
     if (stride == problem->stride) return KBRS_OK;
     notes->remedy = KBRSI_NO_REMEDY;
@@ -28383,22 +28412,24 @@ static void kbrsi_warn_of_patches(kbrsi_writer *out, const kbrs_result *result,
                                   kbrsi_listener *listener, char *sentence) {
     const kbrsi_frame *frame = &result->frame;
     const kbrsi_finding *findings = result->notes.findings;
-    for (size_t j = 0; j < frame->states; j++)
-        if (findings[j].scatter > kbrsi_negligible(frame) &&
-            findings[j].method != KBRSI_BY_REGRESSION)
-            kbrsi_append(
-                sentence, KBRSI_SENTENCE, "%s %s = %.2g",
-                *sentence ? ","
-                          : "The data looks noisier than [noise] declares, and this bound covers "
-                            "only declared noise. Try",
-                frame->names[j],
-                (double)(result->problem.state[j].noise + kbrsi_suggested_noise(result, j)));
-    if (*sentence)
-        kbrsi_append(
-            sentence, KBRSI_SENTENCE, " under [noise]. %s",
-            result->problem.bound == KBRS_BOUND_ENVELOPE && result->notes.basis == KBRS_ESTIMATED
-                ? "Or record more: this log is too short or too narrow to learn the noise from."
-                : "The default bound finds noise by itself.");
+    const char *const remedy =
+        result->problem.bound == KBRS_BOUND_ENVELOPE && result->notes.basis == KBRS_ESTIMATED
+            ? "Record more, as this log is too short or too narrow to learn the noise from"
+            : "The default bound finds noise by itself";
+    for (size_t j = 0; j < frame->states; j++) {
+        if (findings[j].scatter <= kbrsi_negligible(frame) ||
+            findings[j].method == KBRSI_BY_REGRESSION)
+            continue;
+        if (*sentence) kbrsi_append(sentence, KBRSI_SENTENCE, ",");
+        else
+            kbrsi_append(sentence, KBRSI_SENTENCE,
+                         "The data looks noisier than [noise] declares, and this bound covers "
+                         "only declared noise. %s; or try",
+                         remedy);
+        kbrsi_append(sentence, KBRSI_SENTENCE, " %s = %.2g", frame->names[j],
+                     (double)(result->problem.state[j].noise + kbrsi_suggested_noise(result, j)));
+    }
+    if (*sentence) kbrsi_append(sentence, KBRSI_SENTENCE, " under [noise].");
     kbrsi_tell(out, listener, "warning", sentence);
     for (size_t j = 0; j < frame->states; j++) {
         if (findings[j].spike > kbrsi_max(findings[j].typical / 10, KBRSI_R(1e-3)))

@@ -45,4 +45,7 @@ void trial_steer(trial *run, double (*input)(const double *x, double drawn));
 /* Whether the result, in this format, holds these words, wherever its lines break. */
 int says(trial *run, kbrs_format format, const char *words);
 
+/* The number after these words in a JSON report, or NaN. */
+double json_number(trial *run, const char *words);
+
 #endif

@@ -59,6 +59,16 @@ int says(trial *run, kbrs_format format, const char *words) {
     return strstr(flat, words) != NULL;
 }
 
+double json_number(trial *run, const char *words) {
+    kbrs_text text;
+    if (kbrs_format_result(&run->ctx, run->result, KBRS_FORMAT_REPORT_JSON, &text) != KBRS_OK)
+        return (double)NAN;
+    const char *at = strstr(text.data, words);
+    const double value = at ? strtod(at + strlen(words), NULL) : (double)NAN;
+    kbrs_free(&run->ctx, text.data);
+    return value;
+}
+
 static int is_skipped(char **arguments, const char *suite) {
     for (; *arguments; arguments++)
         if (**arguments == '-' && !strcmp(*arguments + 1, suite)) return 1;

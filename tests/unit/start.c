@@ -100,6 +100,9 @@ TEST(a_start_behind_two_walls_finds_its_way_round) {
     trial_begin(&run, &car, 30000);
     claims_all_of_its_start(ctx, &run);
     CHECK(kbrs_summarise(run.result).pieces <= run.problem->horizon);
+    run.problem->input[0].range = (kbrs_range){REAL(-1.3), REAL(1.3)}; /* past the samples */
+    claims_all_of_its_start(ctx, &run);
+    CHECK(kbrs_summarise(run.result).pieces <= run.problem->horizon);
     CHECK(trial_close(&run) == 0);
 }
 

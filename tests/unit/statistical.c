@@ -25,17 +25,6 @@ static kbrs_range bounds_of(trial *run, size_t state) {
     return range;
 }
 
-/* The number after these words in a JSON report, or NaN. */
-static double json_number(trial *run, const char *words) {
-    kbrs_text text;
-    if (kbrs_format_result(&run->ctx, run->result, KBRS_FORMAT_REPORT_JSON, &text) != KBRS_OK)
-        return (double)NAN;
-    const char *at = strstr(text.data, words);
-    const double value = at ? strtod(at + strlen(words), NULL) : (double)NAN;
-    kbrs_free(&run->ctx, text.data);
-    return value;
-}
-
 TEST(every_format_states_the_risk_and_what_the_promise_is_of) {
     rig bench;
     kbrs_text header;

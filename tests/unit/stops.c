@@ -12,22 +12,22 @@ static double free_change(const double *x, const double *u) {
 }
 
 static void converter_rate(size_t states, const double *x, const double *u, double *rate) {
-    (void)states;
     rate[0] = fmax(free_change(x, u), -x[0]);
     rate[1] = 0.27 * (x[0] - x[1] / 5);
+    if (states > 2) rate[2] = 0;
 }
 
 static const plant converter = {"converter", CONVERTER, 2, 0, 1, BY_EULER, converter_rate, NULL};
 
-static void record(rig *bench) {
-    rig_open(bench, &converter, NOISE_GAUSSIAN, 0.002, 1);
+static void record(rig *bench, const plant *system) {
+    rig_open(bench, system, NOISE_GAUSSIAN, 0.002, 1);
     bench->length = 10;
     rig_record(bench, 4000);
 }
 
 TEST(a_diode_costs_little_of_the_set) {
     rig bench;
-    record(&bench);
+    record(&bench, &converter);
     bench.run.problem->stay = 1;
     OK(trial_solve(&bench.run));
     CHECK(says(&bench.run, KBRS_FORMAT_REPORT, "i runs into a stop"));
@@ -40,7 +40,7 @@ TEST(a_diode_costs_little_of_the_set) {
 TEST(no_admissible_input_runs_into_the_stop) {
     const kbrs_real none = 0;
     rig bench;
-    record(&bench);
+    record(&bench, &converter);
     OK(trial_solve(&bench.run));
     CHECK(says(&bench.run, KBRS_FORMAT_REPORT, "i runs into a stop"));
     for (int k = 0; k < 300; k++) {
@@ -55,9 +55,24 @@ TEST(no_admissible_input_runs_into_the_stop) {
     CHECK(rig_close(&bench) == 0);
 }
 
+/* The samples near the seam of an angle are used twice, and must be counted once. */
+TEST(samples_on_a_stop_count_as_used_also_beside_an_angle) {
+    rig bench;
+    plant turning = converter;
+    turning.ini = CONVERTER "[problem]\nwrap = phase\n[states]\nphase = -pi .. pi\n";
+    turning.states = 3;
+    record(&bench, &turning);
+    bench.run.problem->horizon = 1;
+    OK(trial_solve(&bench.run));
+    CHECK(says(&bench.run, KBRS_FORMAT_REPORT, "i runs into a stop"));
+    CHECK(json_number(&bench.run, "\"used\": ") > 3000);
+    CHECK(json_number(&bench.run, "\"outside_limits\": ") < 100);
+    CHECK(rig_close(&bench) == 0);
+}
+
 TEST(a_stop_that_the_target_lies_on_is_not_avoided) {
     rig bench;
-    record(&bench);
+    record(&bench, &converter);
     bench.run.problem->horizon = 1;
     bench.run.problem->state[0].target = (kbrs_range){REAL(-0.1), REAL(0.25)};
     OK(trial_solve(&bench.run));
@@ -68,5 +83,6 @@ TEST(a_stop_that_the_target_lies_on_is_not_avoided) {
 SUITE(stops_suite) {
     RUN(a_diode_costs_little_of_the_set);
     RUN(no_admissible_input_runs_into_the_stop);
+    RUN(samples_on_a_stop_count_as_used_also_beside_an_angle);
     RUN(a_stop_that_the_target_lies_on_is_not_avoided);
 }
