@@ -2138,6 +2138,8 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_SIDES_FIRST     KBRSI_R(0.4)  /* the share of its bound at which a box picks sides */
 #define KBRSI_USUAL_PROBES    16384         /* beyond the plane, and */
 #define KBRSI_PROBES_PER_STEP 640           /* of the horizon, among obstacles in three states */
+#define KBRSI_OUTSET_MARGIN   KBRSI_R(0.02) /* scaled: of probes round where the log's runs began, */
+#define KBRSI_SMALL_OUTSET    KBRSI_R(0.06) /* if that is at most this share of the box */
 #define KBRSI_TRIAL_SAMPLES   16000         /* on which a lifting is tried, */
 #define KBRSI_TRIAL_STEPS     8             /* for this many steps */
 #define KBRSI_PRICES          4             /* runs in the search for tables that fit max_bytes */
@@ -14178,6 +14180,7 @@ typedef struct {
     kbrsi_atlas atlas;
     size_t breadth; /* pieces a step */
     size_t wanted_probes;
+    const kbrs_range *outset;     /* optional: a box of states where runs are likely to begin */
     const kbrs_result *incumbent; /* optional: a set to keep up with */
     int open_ended;               /* whether the horizon is ours to choose */
     size_t step;                  /* 0 while the held set is found */
@@ -14801,9 +14804,11 @@ static void kbrsi_set_probe(const kbrs_result *result, kbrsi_probes *probes, siz
     probes->steps[i] = (uint16_t)(place < 0 ? KBRSI_OFF_LIMITS : place ? KBRSI_UNCLAIMED : 0);
 }
 
-static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result, size_t count,
-                                    kbrsi_probes *probes) {
-    const size_t n = result->frame.states, p = result->lift.size;
+/* Most are spread evenly. The rest crowd round the target, or lie where runs begin. */
+static kbrs_status kbrsi_new_probes(kbrs_context *ctx, kbrsi_reach *reach) {
+    const kbrs_result *result = reach->result;
+    const size_t n = result->frame.states, p = result->lift.size, count = reach->wanted_probes;
+    kbrsi_probes *probes = &reach->probes;
     kbrs_range target[KBRS_MAX_STATES], box[KBRS_MAX_STATES];
     kbrs_range limits[KBRSI_MAX_AXES];
     kbrsi_principal_box(&result->frame, limits);
@@ -14825,8 +14830,8 @@ static kbrs_status kbrsi_new_probes(kbrs_context *ctx, const kbrs_result *result
                                   -kbrsi_random_in(&random, kbrsi_range(KBRSI_R(0.1), 1)));
         for (size_t j = 0; j < n; j++)
             box[j] = kbrsi_overlap(kbrsi_pad(target[j], (zoom - 1) * smallest), limits[j]);
-        if (i % 16 == 15 && i < probes->mixed && kbrsi_has_start(&result->problem))
-            kbrsi_start_box(result, box);
+        if (i % 16 == 15 && i < probes->mixed && reach->outset)
+            memcpy(box, reach->outset, n * sizeof *box);
         kbrsi_even_point(kbrsi_is_even_probe(probes, i) ? i - kbrsi_fewer(i, probes->mixed) / 4
                                                         : count + i / 4,
                          box, n, x);
@@ -19217,7 +19222,7 @@ static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_ai
     kbrsi_policy policy = kbrsi_filling(&arena);
     policy.paper = paper;
     reach->depth = ctx->internal.depth;
-    KBRSI_TRY(kbrsi_new_probes(ctx, result, reach->wanted_probes, &reach->probes));
+    KBRSI_TRY(kbrsi_new_probes(ctx, reach));
     kbrsi_pass_up(ctx, reach->probes.z); /* made only now that fitting is over, to lower the peak */
     kbrsi_pass_up(ctx, reach->probes.steps);
     KBRSI_OPEN(reach->goals, kbrsi_goal);
@@ -19455,6 +19460,38 @@ static kbrs_status kbrsi_choose_packing(kbrs_context *ctx, kbrs_result *result) 
     return KBRS_OK;
 }
 
+/* The box round the first states of the log's runs. A given value may be any. */
+static void kbrsi_box_first_states(const kbrsi_job *job, kbrs_range *box) {
+    const kbrsi_frame *frame = job->evidence->dataset.frame;
+    const kbrs_samples *samples = job->evidence->dataset.samples;
+    for (size_t j = 0; j < frame->states; j++) {
+        kbrs_range first = kbrsi_no_range();
+        for (size_t row = 0, reached = 0; row < samples->count - samples->repeated; row++) {
+            const size_t next = kbrsi_next_step(frame, samples, row);
+            const kbrs_real x = samples->data[row * (frame->axes + frame->states) + j];
+            if (row >= reached) first = kbrsi_include(first, kbrsi_scaled(frame, j, x));
+            if (next != KBRSI_NONE) reached = next + 1;
+        }
+        const size_t state = job->task->state_of[j];
+        if (!frame->problem->state[j].given)
+            box[state] = kbrsi_overlap(kbrsi_pad(first, KBRSI_OUTSET_MARGIN), box[state]);
+    }
+}
+
+/* Runs begin at the start. Where none is stated and bytes are short, they are taken to begin where
+ * those of the log did, if that is a corner too small to pay for its pieces. In the scope. */
+static kbrs_status kbrsi_find_outset(kbrs_context *ctx, const kbrsi_job *job, kbrsi_reach *reach) {
+    const int stated = kbrsi_has_start(job->problem);
+    if (!stated && !(job->problem->max_bytes && job->task->samples.log.rows)) return KBRS_OK;
+    KBRSI_LOCAL(box, kbrs_range, job->problem->states);
+    kbrsi_start_box(reach->result, box);
+    if (!stated) kbrsi_box_first_states(job, box);
+    kbrs_real share = 1;
+    for (size_t j = 0; j < kbrsi_true_states(job->problem); j++) share *= kbrsi_radius(box[j]);
+    if (stated || share < KBRSI_SMALL_OUTSET) reach->outset = box;
+    return KBRS_OK;
+}
+
 static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kbrs_result *result) {
     KBRSI_LOCAL(reach, kbrsi_reach, 1);
     reach->result = result;
@@ -19468,6 +19505,7 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     if (job->problem->max_bytes && !job->unpacked)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_choose_packing(ctx, result)));
     KBRSI_TRY(kbrsi_price_floats(ctx, result));
+    KBRSI_TRY(kbrsi_find_outset(ctx, job, reach));
     KBRSI_OPEN(reach->scratch, float);
     KBRSI_OPEN(reach->work, float);
 

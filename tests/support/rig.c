@@ -100,6 +100,7 @@ void rig_record(rig *bench, size_t rows) {
         kbrs_real *row = bench->rows + i * (n + m);
         if (age >= bench->length) {
             draw_state(bench, x);
+            if (bench->origin) memcpy(x, bench->origin, n * sizeof *x);
             memset(u, 0, sizeof u);
             bench->breaks[i] = 1;
             age = held = 0;

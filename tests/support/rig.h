@@ -24,6 +24,7 @@ typedef struct {
     size_t levels; /* if above 1, an input takes only so many values */
     size_t delay;  /* rows before an input acts */
     double drift;  /* an offset to the first input, which grows from -drift to drift over the log */
+    const double *origin; /* optional: the state that every run begins at */
     double (*steer)(const double *x, double drawn); /* optional: replaces the first input */
 
     /* Those of the plant's own problem, whatever is solved later. */

@@ -1,4 +1,5 @@
 /* A [start] is claimed only if the true plant gets from there to the target. */
+#include "../support/rig.h"
 #include "../support/tasks.h"
 #include "check.h"
 
@@ -11,6 +12,9 @@
     "[inputs]\nv = -1 .. 1\nw = -1.5 .. 1.5\n[target]\nx = 3.1 .. 3.7\ny = 3.1 .. 3.7\n" \
     "[start]\nx = 0.55 .. 0.65\ny = 0.55 .. 0.65\nh = -0.05 .. 0.05\n" \
     "[avoid]\nx = 1.3 .. 1.31\ny = -1 .. 3\n[avoid]\nx = 2.6 .. 2.61\ny = 1 .. 5\n"
+#define SPRING \
+    "[problem]\nhorizon = 40\n[states]\nx = -2 .. 2\ny = -2 .. 2\n[inputs]\nu = -1 .. 1\n" \
+    "[target]\nx = -0.2 .. 0.2\ny = -0.2 .. 0.2\n"
 #define RUNAWAY \
     "[problem]\nhorizon = 20\n[states]\nx = -1 .. 1\n[inputs]\nu = -1 .. 1\n" \
     "[target]\nx = -0.1 .. 0.1\n"
@@ -141,10 +145,41 @@ TEST(a_start_outside_the_limits_is_refused) {
     CHECK(trial_close(&run) == 0);
 }
 
+static void spring_rate(size_t states, const double *x, const double *u, double *rate) {
+    (void)states;
+    rate[0] = x[1];
+    rate[1] = u[0] - 0.5 * sin(2 * x[0]) - 0.2 * x[1];
+}
+
+/* With no [start], and too few bytes for all that could be claimed. */
+TEST(scarce_bytes_go_to_where_the_runs_of_the_log_began) {
+    const double origin[] = {0.8, 0.8};
+    const kbrs_real x[] = {REAL(0.8), REAL(0.8)};
+    const plant spring = {"spring", SPRING, 2, 0, 0.1, BY_EULER, spring_rate, NULL};
+    size_t claimed = 0;
+    for (uint32_t seed = 1; seed <= 8; seed++) {
+        rig bench;
+        kbrs_real u = 0;
+        int steps = -1;
+        rig_open(&bench, &spring, NOISE_GAUSSIAN, 0.00025, seed);
+        bench.origin = origin;
+        bench.length = 80;
+        bench.hold = 8;
+        rig_record(&bench, 3000);
+        bench.run.problem->max_bytes = 6000;
+        OK(trial_solve(&bench.run));
+        OK(kbrs_query(&bench.run.ctx, bench.run.result, x, &u, &steps));
+        claimed += steps > 0;
+        CHECK(rig_close(&bench) == 0);
+    }
+    CHECK(claimed >= 7);
+}
+
 SUITE(start_suite) {
     RUN(a_start_near_the_bottom_swings_up);
     RUN(a_start_in_four_states_arrives);
     RUN(a_start_behind_two_walls_finds_its_way_round);
+    RUN(scarce_bytes_go_to_where_the_runs_of_the_log_began);
     RUN(a_start_is_useful_only_if_all_of_it_can_arrive);
     RUN(a_start_beyond_the_horizon_is_not_useful);
     RUN(a_start_outside_the_limits_is_refused);
