@@ -2034,8 +2034,8 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_HARMLESS_G      30            /* and up to this if its error is negligible */
 #define KBRSI_STOP_WIDTH      KBRSI_R(0.04) /* scaled: successors this near an end lie on a stop, */
 #define KBRSI_STOP_PRESSED    50            /* if one sample in this many would have gone past it */
-#define KBRSI_STOP_DEVIATIONS 4             /* by this many of the fit's; the room left, too */
-#define KBRSI_STOP_TRAPPED    20            /* but one state in this many can be steered clear */
+#define KBRSI_STOP_TRAPPED    4             /* and all but one in this many can be steered clear */
+#define KBRSI_STOP_BEND       KBRSI_R(0.4)  /* scaled: one that came from further is a glitch */
 
 /* Caution in an estimated bound. Less gives larger sets, and a bound that is missed more often. */
 #define KBRSI_EXTRAPOLATION   KBRSI_R(2.2)  /* times a patch's worst residual, for the leverage */
@@ -8901,12 +8901,26 @@ typedef struct {
     size_t state;
     kbrs_real side;                    /* 1 at the upper end, and -1 at the lower */
     kbrs_real level;                   /* of side * the state, scaled */
-    kbrs_real row[KBRSI_MAX_AXES + 1]; /* the free side * x+ is about row . (v, 1), */
-    kbrs_real deviation;               /* give or take this */
+    kbrs_real row[KBRSI_MAX_AXES + 1]; /* the free side * x+ is about row . (v, 1) */
+    kbrs_real clear;                   /* up to this much of that, the plant keeps off the stop */
 } kbrsi_stop;
 
 static kbrs_real kbrsi_free_motion(const kbrsi_stop *stop, const kbrs_real *v, size_t axes) {
     return kbrsi_dot(stop->row, v, axes) + stop->row[axes];
+}
+
+/* How far the free motion may go: not as far as in any sample that ended on the stop, glitches
+ * aside. Where the plant bends, that is well short of the stop's level. */
+static kbrs_real kbrsi_clear_of_stop(const kbrsi_dataset *dataset, const kbrsi_stop *stop) {
+    const kbrsi_tree *tree = &dataset->tree;
+    kbrs_real clear = stop->level;
+    for (size_t i = 0; i < tree->count; i++) {
+        const kbrs_real end = stop->side * kbrsi_successor(dataset, i, stop->state);
+        const kbrs_real motion = kbrsi_free_motion(stop, kbrsi_point(tree, i), tree->dim);
+        if (end > stop->level - KBRSI_STOP_WIDTH / 2 && motion > stop->level - KBRSI_STOP_BEND)
+            clear = kbrsi_min(clear, motion);
+    }
+    return clear - KBRSI_STOP_WIDTH / 2;
 }
 
 /* Puts the stop amid the outermost successors, and fits the motion in the third of their span that
@@ -8931,19 +8945,13 @@ static kbrs_status kbrsi_fit_stop(kbrs_context *ctx, const kbrsi_dataset *datase
             fit.sample[j] =
                 dataset->frame->wrapped >> j & 1 ? 0 : kbrsi_point(&dataset->tree, i)[j];
         fit.sample[d] = 1;
-        fit.sample[d + 1] = end - stop->level; /* or the deviation would drown in rounding */
+        fit.sample[d + 1] = end;
         kbrsi_regression_add(&fit);
     }
     kbrsi_regression_factor(&fit);
     kbrsi_regression_solve(&fit, stop->row);
-    stop->row[d] += stop->level;
-    stop->deviation = kbrsi_deviation(&fit, d + 1);
+    stop->clear = kbrsi_clear_of_stop(dataset, stop);
     return fit.count >= pile ? KBRS_OK : KBRS_INFEASIBLE;
-}
-
-/* How far the free motion may go. */
-static kbrs_real kbrsi_clear_of_stop(const kbrsi_stop *stop) {
-    return stop->level - KBRSI_STOP_DEVIATIONS * stop->deviation;
 }
 
 /* Whether the plant does run into the stop, the input can keep it off, and the target lets it. */
@@ -8951,7 +8959,7 @@ static int kbrsi_is_worth_avoiding(const kbrsi_dataset *dataset, const kbrsi_sto
     const kbrsi_frame *frame = dataset->frame;
     const size_t n = frame->states, d = frame->axes, count = dataset->tree.count;
     const kbrs_range target = kbrsi_target_of(frame->problem->state + stop->state);
-    const kbrs_real clear = kbrsi_clear_of_stop(stop), room = stop->level - clear;
+    const kbrs_real room = kbrsi_max(stop->level - stop->clear, KBRSI_STOP_WIDTH);
     const kbrs_real inner_end = stop->side > 0 ? target.lo : target.hi;
     size_t pressed = 0, trapped = 0;
     for (size_t i = 0; i < count; i++) {
@@ -8959,12 +8967,11 @@ static int kbrsi_is_worth_avoiding(const kbrsi_dataset *dataset, const kbrsi_sto
         const kbrs_real motion = kbrsi_free_motion(stop, v, d);
         const kbrs_real least =
             motion - kbrsi_dot(stop->row + n, v + n, d - n) - kbrsi_norm_1(stop->row + n, d - n);
-        pressed += motion > stop->level + kbrsi_max(room, KBRSI_STOP_WIDTH);
-        trapped += least > clear - room;
+        pressed += motion > stop->level + KBRSI_STOP_WIDTH;
+        trapped += least > stop->clear;
     }
     return pressed > count / KBRSI_STOP_PRESSED && trapped < count / KBRSI_STOP_TRAPPED &&
-           stop->side * kbrsi_scaled(frame, stop->state, inner_end) <
-               clear - 4 * kbrsi_max(room, KBRSI_STOP_WIDTH);
+           stop->side * kbrsi_scaled(frame, stop->state, inner_end) < stop->clear - 4 * room;
 }
 
 /* Adds the stop's row to the data set, and drops the samples beyond it. */
@@ -8972,13 +8979,12 @@ static kbrs_status kbrsi_keep_off_stop(kbrs_context *ctx, const kbrsi_stop *stop
                                        kbrsi_dataset *dataset) {
     const size_t d = dataset->tree.dim, count = dataset->tree.count;
     const size_t offered = dataset->samples->count - dataset->samples->repeated;
-    const kbrs_real clear = kbrsi_clear_of_stop(stop);
     KBRSI_LOCAL(beyond, unsigned char, count);
     for (size_t i = 0; i < count; i++) {
-        beyond[i] = kbrsi_free_motion(stop, kbrsi_point(&dataset->tree, i), d) > clear;
+        beyond[i] = kbrsi_free_motion(stop, kbrsi_point(&dataset->tree, i), d) > stop->clear;
         dataset->stopped += beyond[i] && dataset->tree.tags[i] < offered;
     }
-    kbrs_real *row = kbrsi_add_row(&dataset->stops, clear - stop->row[d]);
+    kbrs_real *row = kbrsi_add_row(&dataset->stops, stop->clear - stop->row[d]);
     kbrsi_copy(row, stop->row, d);
     kbrsi_balance_row(row, d);
     dataset->stopped_states |= UINT32_C(1) << stop->state;
