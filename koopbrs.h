@@ -2032,10 +2032,11 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_SURE_G          KBRSI_R(1.5)  /* a fit's deviation g is trusted up to this, */
 #define KBRSI_MAX_G           8             /* up to this if a test went as far, */
 #define KBRSI_HARMLESS_G      30            /* and up to this if its error is negligible */
-#define KBRSI_STOP_WIDTH      KBRSI_R(0.04) /* scaled: successors this near an end lie on a stop, */
-#define KBRSI_STOP_PRESSED    50            /* if one sample in this many would have gone past it */
-#define KBRSI_STOP_TRAPPED    4             /* and all but one in this many can be steered clear */
-#define KBRSI_STOP_BEND       KBRSI_R(0.4)  /* scaled: one that came from further is a glitch */
+#define KBRSI_STOP_WIDTH      KBRSI_R(0.04) /* scaled: a stop is a band this wide, at an end, */
+#define KBRSI_STOP_PILE       50            /* that holds one successor in this many, */
+#define KBRSI_STOP_PRESSED    10            /* of which this many fell short of their free motion */
+#define KBRSI_STOP_TRAPPED    4             /* it is avoided if all but one state in this many can */
+#define KBRSI_STOP_BEND       KBRSI_R(0.4)  /* scaled: to land on it from further is a glitch */
 
 /* Caution in an estimated bound. Less gives larger sets, and a bound that is missed more often. */
 #define KBRSI_EXTRAPOLATION   KBRSI_R(2.2)  /* times a patch's worst residual, for the leverage */
@@ -8893,9 +8894,9 @@ static kbrs_status kbrsi_find_hull(kbrs_context *ctx, const kbrsi_dataset *datas
 
 /* ---- [stops] --------------------------------------------------------------------------------
  * A diode, an empty tank or an end stop keeps a state from going past some value. That puts a kink
- * across several axes, which a smooth f cannot follow, and every bound would pay for it. Where the
- * input can keep the plant off the stop, one row cuts off the (x, u) that run into it. Every sample
- * within that row counts, on the stop or not, and no model is used beyond it. */
+ * across several axes, which a smooth f cannot follow, and every bound would pay for it. So one row
+ * cuts off the (x, u) that run into the stop. Every sample within that row counts, on the stop or
+ * not, and no model is used beyond it. */
 
 typedef struct {
     size_t state;
@@ -8928,7 +8929,7 @@ static kbrs_real kbrsi_clear_of_stop(const kbrsi_dataset *dataset, const kbrsi_s
 static kbrs_status kbrsi_fit_stop(kbrs_context *ctx, const kbrsi_dataset *dataset,
                                   kbrsi_stop *stop) {
     const size_t count = dataset->tree.count, d = dataset->tree.dim;
-    const size_t pile = count / KBRSI_STOP_PRESSED + 8 * d;
+    const size_t pile = count / KBRSI_STOP_PILE + 8 * d;
     kbrsi_regression fit;
     if (count < 4 * pile) return KBRS_INFEASIBLE;
     KBRSI_LOCAL(ends, kbrs_real, count);
@@ -8954,48 +8955,34 @@ static kbrs_status kbrsi_fit_stop(kbrs_context *ctx, const kbrsi_dataset *datase
     return fit.count >= pile ? KBRS_OK : KBRS_INFEASIBLE;
 }
 
-/* Whether the plant does run into the stop, the input can keep it off, and the target lets it. */
+/* Whether the plant does run into the stop, most states can be kept off it, and the target lets
+ * them. Noise and a poor fit leave as many samples past their free motion as short of it. */
 static int kbrsi_is_worth_avoiding(const kbrsi_dataset *dataset, const kbrsi_stop *stop) {
     const kbrsi_frame *frame = dataset->frame;
     const size_t n = frame->states, d = frame->axes, count = dataset->tree.count;
     const kbrs_range target = kbrsi_target_of(frame->problem->state + stop->state);
-    const kbrs_real room = kbrsi_max(stop->level - stop->clear, KBRSI_STOP_WIDTH);
     const kbrs_real inner_end = stop->side > 0 ? target.lo : target.hi;
-    size_t pressed = 0, trapped = 0;
+    size_t pressed = 0, past = 0, trapped = 0;
     for (size_t i = 0; i < count; i++) {
         const kbrs_real *v = kbrsi_point(&dataset->tree, i);
         const kbrs_real motion = kbrsi_free_motion(stop, v, d);
+        const kbrs_real end = stop->side * kbrsi_successor(dataset, i, stop->state);
         const kbrs_real least =
             motion - kbrsi_dot(stop->row + n, v + n, d - n) - kbrsi_norm_1(stop->row + n, d - n);
-        pressed += motion > stop->level + KBRSI_STOP_WIDTH;
+        pressed += motion > kbrsi_max(end, stop->level) + KBRSI_STOP_WIDTH / 2;
+        past += end > kbrsi_max(motion, stop->level) + KBRSI_STOP_WIDTH / 2;
         trapped += least > stop->clear;
     }
-    return pressed > count / KBRSI_STOP_PRESSED && trapped < count / KBRSI_STOP_TRAPPED &&
-           stop->side * kbrsi_scaled(frame, stop->state, inner_end) < stop->clear - 4 * room;
+    return pressed > KBRSI_STOP_PRESSED * (1 + past) && trapped < count / KBRSI_STOP_TRAPPED &&
+           stop->side * kbrsi_scaled(frame, stop->state, inner_end) <
+               stop->clear - 4 * KBRSI_STOP_WIDTH;
 }
 
-/* Adds the stop's row to the data set, and drops the samples beyond it. */
-static kbrs_status kbrsi_keep_off_stop(kbrs_context *ctx, const kbrsi_stop *stop,
-                                       kbrsi_dataset *dataset) {
-    const size_t d = dataset->tree.dim, count = dataset->tree.count;
-    const size_t offered = dataset->samples->count - dataset->samples->repeated;
-    KBRSI_LOCAL(beyond, unsigned char, count);
-    for (size_t i = 0; i < count; i++) {
-        beyond[i] = kbrsi_free_motion(stop, kbrsi_point(&dataset->tree, i), d) > stop->clear;
-        dataset->stopped += beyond[i] && dataset->tree.tags[i] < offered;
-    }
-    kbrs_real *row = kbrsi_add_row(&dataset->stops, stop->clear - stop->row[d]);
-    kbrsi_copy(row, stop->row, d);
-    kbrsi_balance_row(row, d);
-    dataset->stopped_states |= UINT32_C(1) << stop->state;
-    return kbrsi_drop_points(ctx, dataset, beyond, 1);
-}
-
-/* Cuts the data set back from each stop that is worth avoiding. Allocates in the scope. */
-static kbrs_status kbrsi_avoid_stops(kbrs_context *ctx, kbrsi_dataset *dataset) {
+/* Gives the data set a row for each stop that is worth avoiding. Allocates in the scope. */
+static kbrs_status kbrsi_find_stops(kbrs_context *ctx, kbrsi_dataset *dataset) {
     const kbrsi_frame *frame = dataset->frame;
-    const size_t ends = 2 * kbrsi_true_states(frame->problem);
-    KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, ends, &dataset->stops));
+    const size_t ends = 2 * kbrsi_true_states(frame->problem), d = frame->axes;
+    KBRSI_TRY(kbrsi_new_rows(ctx, d, ends, &dataset->stops));
     for (size_t end = 0; end < ends; end++) {
         kbrsi_stop stop;
         stop.state = end / 2;
@@ -9003,10 +8990,28 @@ static kbrs_status kbrsi_avoid_stops(kbrs_context *ctx, kbrsi_dataset *dataset) 
         if (frame->wrapped >> stop.state & 1) continue;
         const kbrs_status status = KBRSI_SCOPED(kbrsi_fit_stop(ctx, dataset, &stop));
         if (status != KBRS_INFEASIBLE) KBRSI_TRY(status);
-        if (status == KBRS_OK && kbrsi_is_worth_avoiding(dataset, &stop))
-            KBRSI_TRY(kbrsi_keep_off_stop(ctx, &stop, dataset));
+        if (status != KBRS_OK || !kbrsi_is_worth_avoiding(dataset, &stop)) continue;
+        kbrs_real *row = kbrsi_add_row(&dataset->stops, stop.clear - stop.row[d]);
+        kbrsi_copy(row, stop.row, d);
+        kbrsi_balance_row(row, d);
+        dataset->stopped_states |= UINT32_C(1) << stop.state;
     }
-    return dataset->stops.rows ? kbrsi_find_support(ctx, dataset) : KBRS_OK;
+    return KBRS_OK;
+}
+
+/* Cuts the data set back from its stops. Allocates in the scope. */
+static kbrs_status kbrsi_avoid_stops(kbrs_context *ctx, kbrsi_dataset *dataset) {
+    const size_t offered = dataset->samples->count - dataset->samples->repeated;
+    KBRSI_TRY(kbrsi_find_stops(ctx, dataset));
+    if (dataset->stops.rows == 0) return KBRS_OK;
+    const kbrs_polytope clear = kbrsi_as_polytope(&dataset->stops);
+    KBRSI_LOCAL(beyond, unsigned char, dataset->tree.count);
+    for (size_t i = 0; i < dataset->tree.count; i++) {
+        beyond[i] = !kbrs_contains(&clear, kbrsi_point(&dataset->tree, i));
+        dataset->stopped += beyond[i] && dataset->tree.tags[i] < offered;
+    }
+    KBRSI_TRY(kbrsi_drop_points(ctx, dataset, beyond, 1));
+    return kbrsi_find_support(ctx, dataset);
 }
 
 /* ---- [learn] --------------------------------------------------------------------------------
@@ -10188,7 +10193,7 @@ static void kbrsi_stretch_memories(kbrsi_training *training, kbrs_real *loss) {
 /* Finds each measured state's limit, and the `room` that its estimate must leave. Its reading is
  * the estimate, plus the offset of the input, plus 1 - K times an innovation within the limit. */
 static kbrs_status kbrsi_find_restart_limits(kbrs_context *ctx, const kbrsi_training *training,
-                                             float *limits, kbrs_real *room) {
+                                             kbrs_real *room) {
     const kbrsi_observer *observer = training->observer;
     const size_t n = observer->states, moments = training->track.moments.count;
     KBRSI_LOCAL(squares, kbrs_real, moments);
@@ -10203,9 +10208,9 @@ static kbrs_status kbrsi_find_restart_limits(kbrs_context *ctx, const kbrsi_trai
         kbrsi_sort(squares, count);
         const kbrs_real rare = kbrsi_sqrt(
             kbrsi_upper_quantile(squares, count, time, kbrsi_risk_of(training->frame->problem)));
-        limits[j] = (float)(KBRSI_RESTART * rare + 64 * KBRSI_R(FLT_EPSILON));
-        room[j] = (kbrs_real)(limits[j] *
-                              (1 - kbrsi_observer_gain(observer->axis + j, KBRSI_SETTLING * 2)));
+        kbrs_observer_axis *axis = observer->axis + j;
+        axis->limit = (float)(KBRSI_RESTART * rare + 64 * KBRSI_R(FLT_EPSILON));
+        room[j] = (kbrs_real)(axis->limit * (1 - kbrsi_observer_gain(axis, KBRSI_SETTLING * 2)));
     }
     for (const kbrs_observer_term *term = observer->term; term < observer->term + observer->terms;
          term++) {
@@ -10236,9 +10241,8 @@ static kbrs_status kbrsi_check_runs(kbrs_context *ctx, const kbrsi_training *tra
 
 /* An observer, with what the bounds and the sets need to know of it. */
 typedef struct {
-    kbrsi_observer observer; /* it never restarts, so that its samples show every innovation */
+    kbrsi_observer observer;
     kbrsi_library library;
-    float limits[KBRS_MAX_STATES];
     kbrs_real room[KBRS_MAX_STATES]; /* scaled: how far a reading may be from its estimate */
 } kbrsi_learnt_observer;
 
@@ -10262,7 +10266,7 @@ static kbrs_status kbrsi_train(kbrs_context *ctx, kbrsi_training *training,
         idle = loss > before - KBRSI_R(0.01) ? idle + 1 : 0;
     }
     if (loss < KBRSI_INF)
-        return kbrsi_find_restart_limits(ctx, training, learnt->limits, learnt->room);
+        return kbrsi_find_restart_limits(ctx, training, learnt->room);
     return KBRSI_REFUSE(
         "the log cannot support an observer: it never stays within the limits for "
         "long. Widen the limits, above all those of the rates, or record within them");
@@ -10290,17 +10294,40 @@ static kbrs_status kbrsi_mix_track(kbrs_context *ctx, size_t axes, kbrsi_track *
     return KBRS_OK;
 }
 
+/* Ends the track's run at each step that runs into a stop, as the plain pairs of the log show it.
+ * An impact would otherwise shape f, and pass for an innovation that the filter must allow. */
+static kbrs_status kbrsi_break_at_stops(kbrs_context *ctx, const kbrsi_frame *frame,
+                                        const kbrs_samples *given, kbrsi_track *track) {
+    const size_t n = frame->states, d = frame->axes;
+    KBRSI_LOCAL(pairs, kbrs_samples, 1);
+    KBRSI_LOCAL(dataset, kbrsi_dataset, 1);
+    KBRSI_TRY(kbrsi_pair_log(ctx, frame, given, pairs));
+    dataset->frame = frame;
+    dataset->samples = pairs;
+    KBRSI_TRY(kbrsi_take_samples(ctx, dataset));
+    KBRSI_TRY(kbrsi_find_stops(ctx, dataset));
+    const kbrs_polytope clear = kbrsi_as_polytope(&dataset->stops);
+    for (size_t k = 1; k < track->moments.count; k++) {
+        const kbrs_real *x = track->values.at + (k - 1) * d, *next = x + d;
+        kbrs_real v[KBRSI_MAX_AXES];
+        for (size_t j = 0; j < d; j++) v[j] = kbrsi_scaled(frame, j, j < n ? x[j] : next[j]);
+        track->moments.at[k].starts |= !kbrs_contains(&clear, v);
+    }
+    return KBRS_OK;
+}
+
 /* Allocates in the scope. */
 static kbrs_status kbrsi_learn_observer(kbrs_context *ctx, const kbrsi_frame *frame,
-                                        const kbrs_log *log, kbrsi_learnt_observer *learnt) {
+                                        const kbrs_samples *given, kbrsi_learnt_observer *learnt) {
     KBRSI_LOCAL(training, kbrsi_training, 1);
     KBRSI_LOCAL(basis, kbrsi_basis, frame->axes);
     training->frame = frame;
     training->observer = &learnt->observer;
     training->library = &learnt->library;
-    KBRSI_TRY(kbrsi_new_track(ctx, frame, log, &training->track));
-    KBRSI_TRY(kbrsi_open_observer(ctx, training, log->period, basis));
+    KBRSI_TRY(kbrsi_new_track(ctx, frame, &given->log, &training->track));
+    KBRSI_TRY(kbrsi_open_observer(ctx, training, given->log.period, basis));
     KBRSI_TRY(kbrsi_check_runs(ctx, training));
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_break_at_stops(ctx, frame, given, &training->track)));
     KBRSI_TRY(kbrsi_mix_track(ctx, frame->axes, &training->track));
     KBRSI_TRY(kbrsi_open_library(ctx, frame->axes, basis, &learnt->library));
     KBRSI_NEW(learnt->observer.term, kbrs_observer_term, KBRSI_MAX_OBSERVER_TERMS);
@@ -12423,7 +12450,7 @@ static kbrs_status kbrsi_gather_evidence(kbrs_context *ctx, const kbrsi_frame *f
     *samples = *given;
     if (frame->problem->observer) {
         KBRSI_LOCAL(learnt, kbrsi_learnt_observer, 1);
-        KBRSI_TRY(kbrsi_learn_observer(ctx, frame, &given->log, learnt));
+        KBRSI_TRY(kbrsi_learn_observer(ctx, frame, given, learnt));
         KBRSI_TRY(kbrsi_pair_estimates(ctx, frame, &learnt->observer, given, samples));
         evidence->observer = learnt;
         evidence->dataset.known_terms = &learnt->library;
@@ -19545,7 +19572,6 @@ static kbrs_status kbrsi_own_observer(kbrs_context *ctx, const kbrsi_learnt_obse
         kbrs_observer_axis *axis = observer->axis + j;
         kbrs_state *state = result->problem.state + task->state_of[j];
         axis->slot = (uint16_t)task->state_of[j];
-        axis->limit = learnt->limits[j];
         state->noise += learnt->room[j] * (kbrs_real)axis->radius;
         if (state->noise >= kbrsi_radius(state->range))
             return KBRSI_REFUSE(
