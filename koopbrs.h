@@ -208,7 +208,7 @@
  *   statistics  [index] [partition] [dispersion] [evt] [regression] [terms] [smoother] [linear]
  *   2 data set  [pairs] [task] [samples] [support] [hull] [stops]
  *   3 bounds    [learn] [observer] [scatter] [core] [patch] [slopes] [curvature] [methods]
- *               [bounds] [estimator] [model] [atlas]
+ *               [bounds] [estimator] [trust] [model] [atlas]
  *   4 sets      [pre] [result] [guide] [query] [piece] [probe] [obstacles] [cover] [merge] [paper]
  *               [rounds] [regulator] [rest] [hold] [lanes] [ladder] [plan] [route] [funnel] [start]
  *               [reach]
@@ -1841,6 +1841,7 @@ static inline int kbrs_observer_step(const kbrs_observer *observer, float *estim
 #define KBRSI_INF KBRSI_R(INFINITY)
 #define KBRSI_PI KBRSI_R(3.14159265358979323846)
 #define KBRSI_NONE ((size_t)-1)
+#define KBRSI_NEARLY_ALL KBRSI_R(0.999) /* the most for a share where 1 would mean a proof */
 #define KBRSI_COUNT(array) (sizeof(array) / sizeof((array)[0]))
 #define KBRSI_MAX_AXES (KBRS_MAX_STATES + KBRS_MAX_INPUTS)
 #define KBRSI_MAX_COLUMNS (KBRS_MAX_LIFTED + KBRS_MAX_INPUTS)
@@ -2126,6 +2127,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 /* The search for pieces. More covers more of the true set, with more time and larger tables. */
 #define KBRSI_BREADTH         128           /* pieces a step, at an effort of one */
 #define KBRSI_CANDIDATES      32            /* for each of those, or a third among obstacles, */
+#define KBRSI_LAST_CANDIDATES 64            /* and further ones, if a step has no piece yet */
 #define KBRSI_WORK_PER_PIECE  KBRSI_R(1e7)  /* and multiplications on probes */
 #define KBRSI_OVERLAP         KBRSI_R(0.6)  /* of a box in each half, or pieces drift apart */
 #define KBRSI_HALVING_YIELD   KBRSI_R(0.7)  /* the share of its upper bound that a half may gain */
@@ -10265,8 +10267,7 @@ static kbrs_status kbrsi_train(kbrs_context *ctx, kbrsi_training *training,
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_train_round(ctx, training, &loss)));
         idle = loss > before - KBRSI_R(0.01) ? idle + 1 : 0;
     }
-    if (loss < KBRSI_INF)
-        return kbrsi_find_restart_limits(ctx, training, learnt->room);
+    if (loss < KBRSI_INF) return kbrsi_find_restart_limits(ctx, training, learnt->room);
     return KBRSI_REFUSE(
         "the log cannot support an observer: it never stays within the limits for "
         "long. Widen the limits, above all those of the rates, or record within them");
@@ -10921,11 +10922,6 @@ typedef struct {
     int adapts;    /* whether a box gets slopes of its own, or keeps the global model's */
     int estimated; /* whether any coordinate is, so that holes count */
 } kbrsi_error_model;
-
-/* The data set whose windows and holes say where an estimate is trusted. */
-static const kbrsi_dataset *kbrsi_support_of(const kbrsi_error_model *error_model) {
-    return error_model->surrogate ? &error_model->surrogate->support : error_model->dataset;
-}
 
 /* n_i + d_i + sum_l |A_il| n_l, for sensor noise n and a disturbance d: how far they can move the
  * measured residual psi_i(x+) - A_i z - B_i u - c_i. It holds by the triangle inequality. */
@@ -12462,6 +12458,126 @@ static kbrs_status kbrsi_gather_evidence(kbrs_context *ctx, const kbrsi_frame *f
     return kbrsi_new_dataset(ctx, frame, samples, &evidence->dataset);
 }
 
+/* ---- [trust] --------------------------------------------------------------------------------
+ * The one answer to whether the data supports a box. A box is trusted if it lies in one window of
+ * every axis, and meets no unsupported cell of any map. There is a map of the holes between the
+ * samples ([support]), one of where a learnt f is unsure ([scatter]), and one for each coordinate's
+ * patches. Certified bounds need only the last, and a stated model needs none. What is not a matter
+ * of boxes, which is the hull, the stops and the core, limits each piece by rows: see [atlas]. */
+
+typedef struct {
+    const kbrsi_frame *frame;     /* of the plant */
+    const kbrsi_windows *windows; /* optional, [axes] */
+    size_t count;
+    const kbrsi_partition *maps[2 + KBRS_MAX_LIFTED];
+    const kbrsi_surrogate *surrogate; /* optional: may vouch for a box that its map does not */
+    const kbrsi_rows *core;           /* optional: cells beyond these rows do not count */
+    const kbrs_real *reach;           /* [axes]: see kbrsi_dataset */
+} kbrsi_trust;
+
+static kbrsi_trust kbrsi_full_trust(const kbrsi_frame *frame) {
+    kbrsi_trust trust;
+    memset(&trust, 0, sizeof trust);
+    trust.frame = frame;
+    return trust;
+}
+
+/* Where any estimate from a data set is trusted. The learnt f and its core are optional. */
+static kbrsi_trust kbrsi_trust_in_samples(const kbrsi_dataset *dataset,
+                                          const kbrsi_surrogate *surrogate,
+                                          const kbrsi_core *core) {
+    kbrsi_trust trust = kbrsi_full_trust(dataset->frame);
+    trust.windows = dataset->windows;
+    trust.surrogate = surrogate;
+    trust.core = core ? &core->rows : NULL;
+    trust.maps[trust.count++] = surrogate ? &surrogate->support.holes : &dataset->holes;
+    if (surrogate && !core) trust.maps[trust.count++] = &surrogate->fit_deviation;
+    return trust;
+}
+
+static kbrsi_trust kbrsi_trust_in_bounds(const kbrsi_error_model *error_model) {
+    const kbrsi_dataset *dataset = error_model->dataset;
+    kbrsi_trust trust =
+        error_model->estimated
+            ? kbrsi_trust_in_samples(dataset, error_model->surrogate, error_model->core)
+            : kbrsi_full_trust(dataset->frame);
+    trust.reach = dataset->reach;
+    for (size_t i = 0; i < error_model->lift->size; i++)
+        trust.maps[trust.count++] = &error_model->errors[i].patches;
+    return trust;
+}
+
+/* Where the true state may be when the measured one is in `box`. */
+static void kbrsi_true_box(const kbrsi_frame *frame, const kbrs_range *box, kbrs_range *out) {
+    for (size_t j = 0; j < frame->axes; j++)
+        out[j] = kbrsi_overlap(kbrsi_pad(box[j], frame->noise[j]), kbrsi_range(-1, 1));
+}
+
+static int kbrsi_in_windows(const kbrsi_trust *trust, const kbrs_range *box) {
+    for (size_t j = 0, first = 0; trust->windows && j < trust->frame->axes; j++) {
+        const kbrsi_windows *windows = trust->windows + j;
+        if (kbrsi_windows_in(windows, box[j], &first) != 1 || box[j].lo < windows->at[first].lo ||
+            box[j].hi > windows->at[first].hi)
+            return 0;
+    }
+    return 1;
+}
+
+/* About what share of a box is trusted. Exactly 1 if and only if all of it is. */
+static kbrs_real kbrsi_trusted_share(const kbrsi_trust *trust, const kbrs_range *box) {
+    const kbrsi_surrogate *surrogate = trust->surrogate;
+    kbrs_range true_box[KBRSI_MAX_AXES];
+    kbrs_real missing = 0;
+    kbrsi_true_box(trust->frame, box, true_box);
+    for (size_t k = 0; k < trust->count; k++) {
+        const kbrs_real share = kbrsi_unsupported_share(trust->maps[k], true_box, trust->core);
+        const int map_of_g = surrogate && trust->maps[k] == &surrogate->fit_deviation;
+        if (share > missing && !(map_of_g && kbrsi_g_within(surrogate, true_box).trusted))
+            missing = share;
+    }
+    if (missing == 0 && kbrsi_in_windows(trust, box)) return 1;
+    return kbrsi_clamp(1 - missing, kbrsi_range(0, KBRSI_NEARLY_ALL));
+}
+
+/* Cuts a box back to a part that is trusted throughout. Returns whether there is one. */
+static int kbrsi_cut_to_trusted(const kbrsi_trust *trust, kbrs_range *box) {
+    const kbrsi_frame *frame = trust->frame;
+    kbrs_range before[KBRSI_MAX_AXES], after[KBRSI_MAX_AXES];
+    for (size_t j = 0, first = 0; trust->windows && j < frame->axes; j++) {
+        const size_t count = kbrsi_windows_in(trust->windows + j, box[j], &first);
+        if (count == 0) return 0;
+        box[j] = kbrsi_overlap(box[j], trust->windows[j].at[first + (count - 1) / 2]);
+    }
+    kbrsi_true_box(frame, box, before);
+    kbrsi_true_box(frame, box, after);
+    for (size_t k = 0; k < trust->count; k++)
+        if (!kbrsi_cut_to_supported(trust->maps[k], after)) return 0;
+    for (size_t j = 0; j < frame->axes; j++) {
+        if (after[j].lo > before[j].lo) box[j].lo = after[j].lo + frame->noise[j] + KBRSI_TOL_SETS;
+        if (after[j].hi < before[j].hi) box[j].hi = after[j].hi - frame->noise[j] - KBRSI_TOL_SETS;
+        if (!(box[j].lo < box[j].hi)) return 0;
+    }
+    return 1;
+}
+
+/* Cuts a box back to the largest part that one unsupported cell takes. Returns whether any does. */
+static int kbrsi_cut_to_hole(const kbrsi_trust *trust, kbrs_range *box) {
+    const size_t d = trust->frame->axes;
+    const kbrs_range *largest = NULL;
+    kbrs_real most = 0;
+    for (size_t k = 0; k < trust->count; k++) {
+        KBRSI_EACH_LEAF (i, trust->maps[k], box) {
+            const kbrs_range *cell = kbrsi_cell_box(trust->maps[k], i);
+            if (!kbrsi_is_unsupported(trust->maps[k], i) || kbrsi_share_of(box, cell, d) <= most)
+                continue;
+            most = kbrsi_share_of(box, cell, d);
+            largest = cell;
+        }
+    }
+    for (size_t j = 0; largest && j < d; j++) box[j] = kbrsi_overlap(box[j], largest[j]);
+    return largest != NULL;
+}
+
 /* ---- [model] --------------------------------------------------------------------------------
  * A Koopman over-approximation on any box, from the error model alone. As in Theorem 4, a model
  * that differs from the global one by a known function has the global error plus that function.
@@ -12618,7 +12734,7 @@ static int kbrsi_is_idle_slope(kbrs_real slope, kbrs_range along, kbrs_real misf
  * row plus slopes t. Returns half the range of E_i - t . v over the box, or -1 if no patch meets
  * it. That range is the hull of those on the patches, each widened by its gap, so it holds wherever
  * the gaps do, whatever t is (Theorem 4). Unsupported cells are passed over: see
- * kbrsi_supported_share. */
+ * [trust]. */
 static kbrs_real kbrsi_row_from_patches(const kbrsi_error_model *error_model, size_t i,
                                         const kbrs_range *box, const kbrsi_model *model,
                                         kbrsi_bound_terms *row_terms) {
@@ -12753,12 +12869,6 @@ static void kbrsi_add_learnt_errors(const kbrsi_error_model *error_model, const 
     }
 }
 
-/* Where the true state may be when the measured one is in `box`. */
-static void kbrsi_true_box(const kbrsi_frame *frame, const kbrs_range *box, kbrs_range *out) {
-    for (size_t j = 0; j < frame->axes; j++)
-        out[j] = kbrsi_overlap(kbrsi_pad(box[j], frame->noise[j]), kbrsi_range(-1, 1));
-}
-
 static int kbrsi_fit_box(const kbrsi_error_model *error_model, const kbrs_range *box,
                          kbrsi_model *model, kbrsi_bound_terms *bound_terms) {
     kbrs_range true_box[KBRSI_MAX_AXES];
@@ -12768,70 +12878,6 @@ static int kbrsi_fit_box(const kbrsi_error_model *error_model, const kbrs_range 
         if (!kbrsi_fit_row(error_model, i, true_box, model, bound_terms + i)) return 0;
     model->rho = 0;
     if (error_model->surrogate) kbrsi_add_learnt_errors(error_model, true_box, model, bound_terms);
-    return 1;
-}
-
-/* The k-th of the partitions whose unsupported cells a model must avoid, or NULL past the last. */
-static const kbrsi_partition *kbrsi_support_partition(const kbrsi_error_model *error_model,
-                                                      size_t k) {
-    if (error_model->estimated && k-- == 0) return &kbrsi_support_of(error_model)->holes;
-    if (error_model->surrogate && !error_model->core && k-- == 0)
-        return &error_model->surrogate->fit_deviation;
-    return error_model->errors && k < error_model->lift->size ? &error_model->errors[k].patches
-                                                              : NULL;
-}
-
-/* Whether the box lies in one window of every axis, where those count. */
-static int kbrsi_in_windows(const kbrsi_error_model *error_model, const kbrs_range *box) {
-    for (size_t j = 0, first = 0; error_model->estimated && j < error_model->dataset->frame->axes;
-         j++) {
-        const kbrsi_windows *windows = error_model->dataset->windows + j;
-        if (kbrsi_windows_in(windows, box[j], &first) != 1 || box[j].lo < windows->at[first].lo ||
-            box[j].hi > windows->at[first].hi)
-            return 0;
-    }
-    return 1;
-}
-
-/* About what share of the box has bounds. Exactly 1 if and only if all of it does. */
-static kbrs_real kbrsi_supported_share(const kbrsi_error_model *error_model,
-                                       const kbrs_range *box) {
-    kbrs_range true_box[KBRSI_MAX_AXES];
-    kbrs_real missing = 0;
-    kbrsi_true_box(error_model->dataset->frame, box, true_box);
-    for (size_t k = 0; kbrsi_support_partition(error_model, k); k++) {
-        const kbrsi_partition *cells = kbrsi_support_partition(error_model, k);
-        const kbrs_real share = kbrsi_unsupported_share(
-            cells, true_box, error_model->core ? &error_model->core->rows : NULL);
-        if (share > missing &&
-            !(error_model->surrogate && cells == &error_model->surrogate->fit_deviation &&
-              kbrsi_g_within(error_model->surrogate, true_box).trusted))
-            missing = share;
-    }
-    return missing > 0 || !kbrsi_in_windows(error_model, box)
-               ? kbrsi_clamp(1 - missing, kbrsi_range(0, KBRSI_R(0.999)))
-               : 1;
-}
-
-/* Cuts a box back to a part that has bounds throughout. Returns whether there is one. */
-static int kbrsi_cut_to_support(const kbrsi_error_model *error_model, kbrs_range *box) {
-    const kbrsi_frame *frame = error_model->dataset->frame;
-    kbrs_range before[KBRSI_MAX_AXES], after[KBRSI_MAX_AXES];
-    for (size_t j = 0, first = 0; error_model->estimated && j < frame->axes; j++) {
-        const kbrsi_windows *windows = error_model->dataset->windows + j;
-        const size_t count = kbrsi_windows_in(windows, box[j], &first);
-        if (count == 0) return 0;
-        box[j] = kbrsi_overlap(box[j], windows->at[first + (count - 1) / 2]);
-    }
-    kbrsi_true_box(frame, box, before);
-    kbrsi_true_box(frame, box, after);
-    for (size_t k = 0; kbrsi_support_partition(error_model, k); k++)
-        if (!kbrsi_cut_to_supported(kbrsi_support_partition(error_model, k), after)) return 0;
-    for (size_t j = 0; j < frame->axes; j++) {
-        if (after[j].lo > before[j].lo) box[j].lo = after[j].lo + frame->noise[j] + KBRSI_TOL_SETS;
-        if (after[j].hi < before[j].hi) box[j].hi = after[j].hi - frame->noise[j] - KBRSI_TOL_SETS;
-        if (!(box[j].lo < box[j].hi)) return 0;
-    }
     return 1;
 }
 
@@ -12845,6 +12891,7 @@ typedef struct {
     const kbrsi_lifting *lift;            /* of the whole problem */
     const kbrsi_error_model *error_model; /* NULL with a stated model */
     const kbrsi_model *stated;            /* that model, scaled */
+    kbrsi_trust trust;                    /* over the plant's axes */
     kbrs_polytope domain;                 /* over (z, u): no model holds outside it */
     const size_t *plant_axis;             /* see kbrsi_task */
     kbrsi_model *plant_model;             /* workspace */
@@ -12916,7 +12963,7 @@ static int kbrsi_is_local(const kbrsi_atlas *atlas) {
 static kbrs_real kbrsi_support_on(const kbrsi_atlas *atlas, const kbrs_range *box) {
     kbrs_range plant[KBRSI_MAX_AXES] = {{0, 0}};
     kbrsi_to_plant(atlas, box, plant);
-    return atlas->stated ? 1 : kbrsi_supported_share(atlas->error_model, plant);
+    return kbrsi_trusted_share(&atlas->trust, plant);
 }
 
 /* Cuts a box back to a part that is supported throughout. Returns whether there is one. */
@@ -12924,16 +12971,15 @@ static int kbrsi_narrow_to_support(const kbrsi_atlas *atlas, kbrs_range *box) {
     kbrs_range plant[KBRSI_MAX_AXES];
     if (kbrsi_support_on(atlas, box) == 1) return 1;
     kbrsi_to_plant(atlas, box, plant);
-    if (!kbrsi_cut_to_support(atlas->error_model, plant)) return 0;
+    if (!kbrsi_cut_to_trusted(&atlas->trust, plant)) return 0;
     kbrsi_from_plant(atlas, plant, box);
     return 1;
 }
 
 /* The stretches of an axis on which the data may be trusted, or NULL for all of it. */
 static const kbrsi_windows *kbrsi_windows_of(const kbrsi_atlas *atlas, size_t axis) {
-    if (atlas->stated || !atlas->error_model->estimated || atlas->plant_axis[axis] == KBRSI_NONE)
-        return NULL;
-    return atlas->error_model->dataset->windows + atlas->plant_axis[axis];
+    if (!atlas->trust.windows || atlas->plant_axis[axis] == KBRSI_NONE) return NULL;
+    return atlas->trust.windows + atlas->plant_axis[axis];
 }
 
 /* Draws the ends of a box in to those. Returns whether anything is left. */
@@ -12947,30 +12993,18 @@ static int kbrsi_narrow_to_windows(const kbrsi_atlas *atlas, kbrs_range *box) {
 
 /* The length along an axis on which support can change. */
 static kbrs_real kbrsi_grain_of(const kbrsi_atlas *atlas, size_t axis) {
-    const kbrsi_error_model *error_model = atlas->error_model;
     if (atlas->plant_axis[axis] == KBRSI_NONE) return KBRSI_INF;
-    return kbrsi_min(error_model->dataset->reach[atlas->plant_axis[axis]],
-                     error_model->surrogate ? KBRSI_LEAST_REACH : KBRSI_INF);
+    return kbrsi_min(atlas->trust.reach[atlas->plant_axis[axis]],
+                     atlas->trust.surrogate ? KBRSI_LEAST_REACH : KBRSI_INF);
 }
 
 /* Gives the largest part of a box that one unsupported cell takes. Returns whether any does. */
 static int kbrsi_largest_hole(const kbrsi_atlas *atlas, const kbrs_range *box, kbrs_range *part) {
-    kbrs_range plant[KBRSI_MAX_AXES], best[KBRSI_MAX_AXES];
-    kbrs_real most = 0;
+    kbrs_range plant[KBRSI_MAX_AXES] = {{0, 0}};
     kbrsi_to_plant(atlas, box, plant);
-    for (size_t k = 0; !atlas->stated && kbrsi_support_partition(atlas->error_model, k); k++) {
-        const kbrsi_partition *cells = kbrsi_support_partition(atlas->error_model, k);
-        KBRSI_EACH_LEAF (i, cells, plant) {
-            const kbrs_range *hole = kbrsi_cell_box(cells, i);
-            if (!kbrsi_is_unsupported(cells, i) || kbrsi_share_of(plant, hole, cells->dim) <= most)
-                continue;
-            most = kbrsi_share_of(plant, hole, cells->dim);
-            for (size_t j = 0; j < cells->dim; j++) best[j] = kbrsi_overlap(plant[j], hole[j]);
-        }
-    }
-    if (most == 0) return 0;
+    if (!kbrsi_cut_to_hole(&atlas->trust, plant)) return 0;
     memmove(part, box, atlas->lift->frame->axes * sizeof *box);
-    kbrsi_from_plant(atlas, best, part);
+    kbrsi_from_plant(atlas, plant, part);
     return 1;
 }
 
@@ -12996,6 +13030,7 @@ static kbrs_status kbrsi_new_atlas(kbrs_context *ctx, const kbrsi_lifting *lift,
     kbrsi_rows domain;
     atlas->lift = lift;
     atlas->error_model = error_model;
+    atlas->trust = kbrsi_trust_in_bounds(error_model);
     if (kbrsi_is_extended(lift->frame)) {
         KBRSI_TRY(kbrsi_new_models(ctx, error_model->lift, 1, &atlas->plant_model));
         KBRSI_NEW(atlas->plant_terms, kbrsi_bound_terms, error_model->lift->size);
@@ -13204,7 +13239,7 @@ KBRS_API kbrs_status kbrs_pre(kbrs_context *ctx, const kbrs_model *model,
  * What a solve leaves: the pieces as the controller's tables, each one's model, and notes for the
  * report. A result owns all that it points to. */
 
-/* Why a step was empty. */
+/* Why a step was empty. Of the first three, a later one leaves more hope. Files store these. */
 typedef enum {
     KBRSI_UNREACHABLE,
     KBRSI_TOO_COARSE,
@@ -14213,16 +14248,14 @@ typedef struct {
     kbrsi_atlas atlas;
     size_t breadth; /* pieces a step */
     size_t wanted_probes;
-    const kbrs_range *outset;     /* optional: a box of states where runs are likely to begin */
-    const kbrs_result *incumbent; /* optional: a set to keep up with */
-    int open_ended;               /* whether the horizon is ours to choose */
-    size_t step;                  /* 0 while the held set is found */
+    const kbrs_range *outset; /* optional: a box of states where runs are likely to begin */
+    int open_ended;           /* whether the horizon is ours to choose */
+    size_t step;              /* the promise of the pieces being made; the held set's is 0 */
     kbrsi_goals goals, next;
     size_t reserved;   /* bytes of max_bytes that lanes will need later */
     size_t simple;     /* goals in at most this many dimensions are projected */
     kbrs_real price;   /* the share of the probes that a piece must gain, to save bytes */
     int merges;        /* whether goals grow within the set so far: see [merge] */
-    kbrs_real loss;    /* how much of a goal may be lost to a merge */
     kbrsi_union cells; /* that set */
     size_t depth;      /* the scope that holds the goals */
     kbrsi_probes probes;
@@ -15119,6 +15152,14 @@ static int kbrsi_passes_anyway(const kbrsi_arena *arena, size_t obstacle, const 
  * the goal for some error within its bound. The most promising move comes first, to take a
  * candidate or to halve one, so boxes get small only where that gains something. */
 
+/* What a policy asks of the cover. */
+typedef struct {
+    const char *stage; /* for the progress callback */
+    const kbrsi_arena *arena;
+    int insists; /* on some piece, even one that claims no probe: a small set may still grow */
+    int retries; /* whether its goals can come up again in later steps: see kbrsi_retry_goals */
+} kbrsi_cover_rules;
+
 /* A side of an obstacle that a candidate keeps to, and the choice before it or KBRSI_NONE. */
 typedef struct {
     size_t obstacle, side, before;
@@ -15146,8 +15187,7 @@ typedef struct {
     kbrsi_first_model *first;
     KBRSI_LIST(kbrsi_candidate) candidates;
     KBRSI_LIST(kbrs_range) boxes; /* for each: the model's domain, then the part that can matter */
-    const kbrsi_arena *arena;
-    int retries; /* whether its goals can come up again in later steps: see kbrsi_retry_goals */
+    kbrsi_cover_rules rules;
     KBRSI_LIST(kbrsi_choice) choices;
     const kbrsi_goal **sides; /* [obstacles]: those of the current candidate */
     kbrsi_indices probes;
@@ -15216,8 +15256,8 @@ static kbrs_status kbrsi_localise(kbrs_context *ctx, const kbrsi_cover *cover,
     local->side = cover->sides;
     local->sides = 0;
     for (size_t k = candidate->choice; k != KBRSI_NONE; k = cover->choices.at[k].before)
-        cover->sides[local->sides++] = cover->arena->sides.at + cover->choices.at[k].side;
-    KBRSI_TRY(kbrsi_new_domain(ctx, reach, cover->arena->within, box, local->sides, &domain));
+        cover->sides[local->sides++] = cover->rules.arena->sides.at + cover->choices.at[k].side;
+    KBRSI_TRY(kbrsi_new_domain(ctx, reach, cover->rules.arena->within, box, local->sides, &domain));
     for (size_t k = 0; k < local->sides; k++)
         kbrsi_add_rows(&domain, kbrsi_as_polytope(&local->side[k]->set), 0);
     local->domain = kbrsi_as_polytope(&domain);
@@ -15364,29 +15404,6 @@ static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover, s
     return KBRS_OK;
 }
 
-/* Notes why a candidate on `box` might come to nothing, in case the whole step does. */
-static kbrs_status kbrsi_note_cause(kbrs_context *ctx, const kbrsi_cover *cover,
-                                    const kbrsi_candidate *candidate, const kbrs_range *box,
-                                    kbrs_range *core, kbrs_status status) {
-    const kbrsi_reach *reach = cover->reach;
-    kbrsi_notes *notes = &reach->result->notes;
-    kbrs_real saving = 0;
-    if (candidate->support < 1 && candidate->halvings == 0 && notes->cause != KBRSI_UNSAMPLED &&
-        kbrsi_largest_hole(&reach->atlas, core, notes->next))
-        notes->cause = KBRSI_UNSAMPLED;
-    if (notes->cause != KBRSI_UNREACHABLE) return KBRS_OK;
-    if (status == KBRS_OK) notes->cause = KBRSI_TOO_COARSE;
-    if (status == KBRS_OK || reach->atlas.stated || !kbrsi_model_for(cover, box)) return KBRS_OK;
-    memcpy(core, box,
-           reach->lift->frame->axes * sizeof *box); /* would it lead there but for the noise? */
-    kbrsi_make_optimistic(cover, 0);
-    status = kbrsi_tighten(ctx, cover, candidate, core, &saving);
-    if (status == KBRS_OK)
-        notes->cause =
-            kbrsi_narrow_to_windows(&reach->atlas, core) ? KBRSI_TOO_COARSE : KBRSI_UNSAMPLED;
-    return status == KBRS_NO_MEMORY ? status : KBRS_OK;
-}
-
 /* Whether a step from one box into another might keep to a side. */
 static int kbrsi_side_is_open(const kbrsi_goal *side, const kbrs_range *from, const kbrs_range *to,
                               size_t states) {
@@ -15398,7 +15415,7 @@ static int kbrsi_side_is_open(const kbrsi_goal *side, const kbrs_range *from, co
 static size_t kbrsi_obstacle_in_way(const kbrsi_cover *cover, const kbrsi_candidate *candidate,
                                     const kbrs_range *box, size_t *open) {
     const kbrsi_reach *reach = cover->reach;
-    const kbrsi_arena *arena = cover->arena;
+    const kbrsi_arena *arena = cover->rules.arena;
     const size_t n = reach->lift->frame->states;
     kbrs_range landing[KBRS_MAX_STATES];
     size_t best = *open = KBRSI_NONE;
@@ -15424,17 +15441,15 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
                                  const kbrs_range *box) {
     const kbrsi_reach *reach = cover->reach;
     const size_t d = reach->lift->frame->axes, inherited = candidate.probes;
-    KBRSI_TRY(kbrsi_progress(ctx, reach->step ? "reaching" : "holding",
-                             reach->step - (reach->step > 0), reach->result->problem.horizon));
+    KBRSI_TRY(kbrsi_progress(ctx, cover->rules.stage, reach->result->notes.steps,
+                             reach->result->problem.horizon));
     KBRSI_RESERVE(cover->boxes, kbrs_range, 2 * d);
     kbrs_range *domain = kbrsi_boxes_of(cover, cover->candidates.count), *core = domain + d;
     memcpy(core, box, d * sizeof *box);
     const kbrs_status status = kbrsi_settle_box(ctx, cover, &candidate, domain, core);
-    if (status == KBRS_NO_MEMORY) return status;
-    candidate.support = kbrsi_support_on(&reach->atlas, core);
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_note_cause(ctx, cover, &candidate, box, core, status)));
-    if (status != KBRS_OK) return KBRS_OK;
+    if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
 
+    candidate.support = kbrsi_support_on(&reach->atlas, core);
     candidate.axis =
         kbrsi_axis_to_halve(cover, reach->goals.at + candidate.goal, core, candidate.support);
     candidate.probes = cover->probes.count;
@@ -15478,9 +15493,10 @@ static kbrs_status kbrsi_choose_sides(kbrs_context *ctx, kbrsi_cover *cover, kbr
                                       const kbrs_range *box) {
     const size_t n = cover->reach->lift->frame->states;
     const kbrs_range *landing = cover->reach->goals.at[parent.goal].box;
-    kbrsi_choice choice = {parent.obstacle, cover->arena->first[parent.obstacle], parent.choice};
-    for (; choice.side < cover->arena->first[choice.obstacle + 1]; choice.side++) {
-        const kbrsi_goal *side = cover->arena->sides.at + choice.side;
+    kbrsi_choice choice = {parent.obstacle, cover->rules.arena->first[parent.obstacle],
+                           parent.choice};
+    for (; choice.side < cover->rules.arena->first[choice.obstacle + 1]; choice.side++) {
+        const kbrsi_goal *side = cover->rules.arena->sides.at + choice.side;
         if (!kbrsi_side_is_open(side, box, landing, n)) continue;
         parent.choice = cover->choices.count;
         KBRSI_PUSH(cover->choices, kbrsi_choice, choice);
@@ -15553,7 +15569,7 @@ static void kbrsi_recount(const kbrsi_cover *cover, kbrsi_candidate *candidate) 
     /* Where goals come up again nothing is lost for good, so the search need not be as hopeful. */
     candidate->gain_bound =
         KBRSI_HALVING_YIELD *
-        (cover->retries ? kbrsi_sqrt(KBRSI_R(inner + 1) * KBRSI_R(outer)) : KBRSI_R(outer));
+        (cover->rules.retries ? kbrsi_sqrt(KBRSI_R(inner + 1) * KBRSI_R(outer)) : KBRSI_R(outer));
 }
 
 /* The candidate with the best move that gains at least `least`, or KBRSI_NONE. Gains only fall, so
@@ -15593,12 +15609,11 @@ static kbrs_status kbrsi_update_expected_gains(kbrs_context *ctx, const kbrsi_co
 }
 
 /* Allocates in the scope. */
-static kbrs_status kbrsi_new_cover(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_arena *arena,
+static kbrs_status kbrsi_new_cover(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_cover_rules rules,
                                    kbrsi_cover *cover) {
-
     memset(cover, 0, sizeof *cover);
     cover->reach = reach;
-    cover->arena = arena;
+    cover->rules = rules;
     KBRSI_OPEN(cover->candidates, kbrsi_candidate);
     KBRSI_OPEN(cover->boxes, kbrs_range);
     KBRSI_OPEN(cover->probes, kbrsi_id);
@@ -15628,40 +15643,95 @@ static kbrs_real kbrsi_least_gain(const kbrsi_reach *reach, int retries) {
                                                    : 0);
 }
 
-static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_arena *arena,
-                                    int retries) {
-    const kbrs_real most_work = KBRSI_WORK_PER_PIECE * KBRSI_R(reach->breadth);
-    const size_t most_candidates = KBRSI_CANDIDATES * reach->breadth / (retries ? 3 : 1);
-    const kbrs_real least = kbrsi_least_gain(reach, retries);
-    kbrs_range box[KBRSI_MAX_AXES];
-    kbrsi_cover cover;
+/* A candidate for all of the limits and all the listed probes. */
+static kbrsi_candidate kbrsi_root_for(size_t goal, size_t probes) {
     kbrsi_candidate root;
-    KBRSI_TRY(kbrsi_new_cover(ctx, reach, arena, &cover));
-    cover.retries = retries;
-    kbrsi_unit_box(box, KBRSI_MAX_AXES);
     memset(&root, 0, sizeof root);
+    root.goal = goal;
     root.choice = KBRSI_NONE;
-    root.outer = cover.probes.count;
-    for (; root.goal < reach->goals.count && cover.work_done <= most_work / 2; root.goal++)
-        KBRSI_TRY(kbrsi_propose(ctx, &cover, root, box));
-    while (cover.taken < reach->breadth) {
+    root.outer = probes;
+    return root;
+}
+
+/* Makes the best move for as long as one pays its price, within the breadth of a step. */
+static kbrs_status kbrsi_make_best_moves(kbrs_context *ctx, kbrsi_cover *cover) {
+    const kbrsi_reach *reach = cover->reach;
+    const kbrs_real most_work = KBRSI_WORK_PER_PIECE * KBRSI_R(reach->breadth);
+    const size_t most_candidates =
+        KBRSI_CANDIDATES * reach->breadth / (cover->rules.retries ? 3 : 1);
+    const kbrs_real least = kbrsi_least_gain(reach, cover->rules.retries);
+    const size_t unclaimed = cover->probes.count;
+    kbrs_range limits[KBRSI_MAX_AXES];
+    kbrsi_unit_box(limits, KBRSI_MAX_AXES);
+    for (size_t g = 0; g < reach->goals.count && cover->work_done <= most_work / 2; g++)
+        KBRSI_TRY(kbrsi_propose(ctx, cover, kbrsi_root_for(g, unclaimed), limits));
+    while (cover->taken < reach->breadth) {
         const int may_halve =
-            cover.work_done <= most_work && cover.candidates.count < most_candidates;
-        const size_t best = kbrsi_best_move(&cover, least, may_halve);
+            cover->work_done <= most_work && cover->candidates.count < most_candidates;
+        const size_t best = kbrsi_best_move(cover, least, may_halve);
         if (best == KBRSI_NONE) break;
-        if (may_halve && cover.candidates.at[best].gain_bound > cover.candidates.at[best].gain)
-            KBRSI_TRY(kbrsi_halve(ctx, &cover, best));
-        else KBRSI_TRY(KBRSI_SCOPED(kbrsi_take(ctx, &cover, best)));
+        if (may_halve && cover->candidates.at[best].gain_bound > cover->candidates.at[best].gain)
+            KBRSI_TRY(kbrsi_halve(ctx, cover, best));
+        else KBRSI_TRY(KBRSI_SCOPED(kbrsi_take(ctx, cover, best)));
     }
-    /* A set too small for the probes to see may still grow, so any piece is better than none. */
-    for (size_t i = 0, most = cover.candidates.count + 64;
-         i < cover.candidates.count && cover.taken == 0 && reach->step > 0; i++) {
-        if (cover.candidates.at[i].gain >= 0) KBRSI_TRY(KBRSI_SCOPED(kbrsi_take(ctx, &cover, i)));
-        if (cover.taken == 0 && cover.candidates.at[i].gain_bound >= 0 &&
-            cover.candidates.count < most)
-            KBRSI_TRY(kbrsi_halve(ctx, &cover, i));
+    return KBRS_OK;
+}
+
+/* Takes the first candidate that makes a piece, whatever it gains. */
+static kbrs_status kbrsi_take_any(kbrs_context *ctx, kbrsi_cover *cover) {
+    const size_t most = cover->candidates.count + KBRSI_LAST_CANDIDATES;
+    for (size_t i = 0; i < cover->candidates.count && cover->taken == 0; i++) {
+        if (cover->candidates.at[i].gain >= 0) KBRSI_TRY(KBRSI_SCOPED(kbrsi_take(ctx, cover, i)));
+        if (cover->taken == 0 && cover->candidates.at[i].gain_bound >= 0 &&
+            cover->candidates.count < most)
+            KBRSI_TRY(kbrsi_halve(ctx, cover, i));
     }
-    return retries ? kbrsi_update_expected_gains(ctx, &cover) : KBRS_OK;
+    return KBRS_OK;
+}
+
+/* Why no piece leads into a goal. For a lack of samples, notes where they are lacking. */
+static kbrs_status kbrsi_find_cause(kbrs_context *ctx, const kbrsi_cover *cover, size_t goal,
+                                    kbrsi_cause *cause) {
+    const kbrsi_atlas *atlas = &cover->reach->atlas;
+    const kbrsi_candidate root = kbrsi_root_for(goal, 0);
+    kbrs_range domain[KBRSI_MAX_AXES], useful[KBRSI_MAX_AXES];
+    kbrs_real saving = 0;
+    kbrsi_unit_box(useful, KBRSI_MAX_AXES);
+    kbrs_status status = kbrsi_settle_box(ctx, cover, &root, domain, useful);
+    *cause = status == KBRS_OK ? KBRSI_TOO_COARSE : KBRSI_UNREACHABLE;
+    if (kbrsi_support_on(atlas, useful) < 1 &&
+        kbrsi_largest_hole(atlas, useful, cover->reach->result->notes.next))
+        *cause = KBRSI_UNSAMPLED;
+    kbrsi_unit_box(useful, KBRSI_MAX_AXES);
+    if (*cause == KBRSI_UNREACHABLE && !atlas->stated && kbrsi_model_for(cover, useful)) {
+        kbrsi_make_optimistic(cover, 0); /* would it lead there but for the noise? */
+        status = kbrsi_tighten(ctx, cover, &root, useful, &saving);
+        if (status == KBRS_OK)
+            *cause = kbrsi_narrow_to_windows(atlas, useful) ? KBRSI_TOO_COARSE : KBRSI_UNSAMPLED;
+    }
+    return status == KBRS_NO_MEMORY ? status : KBRS_OK;
+}
+
+/* Leaves the report the cause of an empty step: the most hopeful that any goal has. */
+static kbrs_status kbrsi_note_empty_step(kbrs_context *ctx, const kbrsi_cover *cover) {
+    kbrsi_cause best = KBRSI_UNREACHABLE, cause = best;
+    for (size_t g = 0; g < cover->reach->goals.count && best != KBRSI_UNSAMPLED; g++) {
+        KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_cause(ctx, cover, g, &cause)));
+        if (cause > best) best = cause;
+    }
+    cover->reach->result->notes.cause = best;
+    return KBRS_OK;
+}
+
+/* Adds the pieces of one step, for the reach's goals. */
+static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
+                                    kbrsi_cover_rules rules) {
+    kbrsi_cover cover;
+    KBRSI_TRY(kbrsi_new_cover(ctx, reach, rules, &cover));
+    KBRSI_TRY(kbrsi_make_best_moves(ctx, &cover));
+    if (rules.insists) KBRSI_TRY(kbrsi_take_any(ctx, &cover));
+    if (cover.taken == 0) KBRSI_TRY(kbrsi_note_empty_step(ctx, &cover));
+    return rules.retries ? kbrsi_update_expected_gains(ctx, &cover) : KBRS_OK;
 }
 
 /* ---- [merge] --------------------------------------------------------------------------------
@@ -15760,7 +15830,7 @@ static kbrs_status kbrsi_grow_goal(kbrs_context *ctx, kbrsi_reach *reach, const 
             nearby[growth.count++] = reach->cells.at + k;
     growth.seed = &goal->set;
     growth.seed_solid = *seed;
-    growth.loss = reach->loss;
+    growth.loss = KBRSI_LOSS;
     KBRSI_TRY(kbrsi_new_rows(ctx, p, KBRSI_MAX_CUTS + 2 * p, &growth.cuts));
     const kbrs_status status = kbrsi_grow_in_union(ctx, &growth, box);
     if (status != KBRS_OK) return status == KBRS_NO_MEMORY ? status : KBRS_OK;
@@ -15794,7 +15864,7 @@ static kbrs_status kbrsi_merge_goals(kbrs_context *ctx, kbrsi_reach *reach) {
         KBRSI_TRY(kbrsi_goal_solid(ctx, &goal.set, &list, &solid));
         int swallowed = kbrsi_is_empty(&solid);
         for (size_t k = 0; k < goals->count && !swallowed; k++)
-            swallowed = kbrsi_protrusion(&solid, &goals->at[k].set, reach->loss) <= reach->loss;
+            swallowed = kbrsi_protrusion(&solid, &goals->at[k].set, KBRSI_LOSS) <= KBRSI_LOSS;
         if (swallowed) {
             kbrsi_discard(ctx, goal.set.data);
             continue;
@@ -15996,11 +16066,12 @@ static kbrs_status kbrsi_fit_subdomain(kbrs_context *ctx, const kbrsi_paper *pap
                                        const kbrsi_rows *states, kbrs_adapt adapt,
                                        kbrsi_option *option) {
     const kbrsi_error_model *error_model = &paper->error_model;
+    const kbrsi_trust trust = kbrsi_trust_in_bounds(error_model);
     kbrsi_unit_box(option->box, KBRSI_MAX_AXES);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_extents(ctx, states, states->dim, option->box)));
     for (size_t j = 0; j < states->dim; j++)
         option->box[j] = kbrsi_overlap(option->box[j], kbrsi_range(-1, 1));
-    if (!kbrsi_cut_to_support(error_model, option->box)) return KBRS_INFEASIBLE;
+    if (!kbrsi_cut_to_trusted(&trust, option->box)) return KBRS_INFEASIBLE;
     kbrsi_add_box(&option->domain, error_model->lift, option->box);
     kbrsi_add_rows(&option->domain, kbrsi_as_polytope(states), 0);
     if (error_model->dispersion)
@@ -16154,9 +16225,10 @@ static kbrs_status kbrsi_fit(kbrs_context *ctx, const kbrs_problem *problem,
         KBRSI_TRY(kbrsi_new_paper(ctx, &error_model, &paper));
         status = kbrsi_fit_subdomain(ctx, &paper, &states, adapt, &option);
     } else {
+        const kbrsi_trust trust = kbrsi_trust_in_bounds(&error_model);
         kbrsi_unit_box(option.box, KBRSI_MAX_AXES);
         kbrsi_add_box(&option.domain, lift, option.box);
-        if (kbrsi_supported_share(&error_model, option.box) == 1 &&
+        if (kbrsi_trusted_share(&trust, option.box) == 1 &&
             kbrsi_fit_box(&error_model, option.box, option.model, option.bound_terms))
             status = KBRS_OK;
     }
@@ -16234,7 +16306,7 @@ static kbrs_status kbrsi_keep_to_budget(kbrs_context *ctx, kbrsi_reach *reach, s
     kbrs_result *result = reach->result;
     const size_t budget = kbrsi_table_budget(result);
     size_t count = result->records.count, bytes = kbrsi_table_bytes(result) + reach->reserved;
-    if (bytes <= budget) return KBRS_OK;
+    if (!result->problem.max_bytes || bytes <= budget) return KBRS_OK;
     while (count > first && bytes > budget) bytes -= kbrsi_piece_bytes(result, --count);
     if (count < result->seeds) count = 0;
     result->notes.dropped += result->records.count - count;
@@ -16269,38 +16341,43 @@ static void kbrsi_note_growth(const kbrsi_probes *probes, kbrsi_growing *growing
 
 /* All that differs between one use of kbrsi_step_backwards and another. */
 typedef struct kbrsi_policy {
-    /* Chooses the pieces of a round, from the reach's goals or from its own. */
-    kbrs_status (*add_pieces)(kbrs_context *ctx, kbrsi_reach *reach,
-                              const struct kbrsi_policy *policy);
+    /* Chooses the pieces of a round, from the reach's goals or from its own `work`. */
+    kbrs_status (*add_pieces)(kbrs_context *ctx, kbrsi_reach *reach, struct kbrsi_policy *policy);
     /* After a round that added some, sets `done` if there is to be no other. */
     kbrs_status (*review)(kbrs_context *ctx, kbrsi_reach *reach, struct kbrsi_policy *policy);
-    int done;
-    kbrsi_growing growing;
-    const kbrsi_arena *arena;
+    void *work;
+    kbrsi_cover_rules rules;
     kbrsi_goals *spent;    /* optional: takes the goals of past rounds */
     kbrsi_goals *deferred; /* optional: takes those of them that are to be retried */
-    /* What the two functions work from; each has its own. */
-    const kbrsi_paper *paper;
-    struct kbrsi_lanes *lanes;
-    struct kbrsi_ladder *ladder;
-    const kbrs_range *home; /* a box of states to come back to */
+    int finite;            /* it runs out of pieces by itself, so an empty round is no failure */
+    /* How it has fared. */
+    kbrsi_growing growing;
+    int under_way; /* it has more pieces planned, though they may claim no probe for long */
+    int done;
 } kbrsi_policy;
 
 /* Claims as much as it can: see [cover]. */
-static kbrs_status kbrsi_fill_limits(kbrs_context *ctx, kbrsi_reach *reach,
-                                     const kbrsi_policy *policy) {
-    const size_t first = reach->step ? reach->result->records.count : 0;
-    KBRSI_TRY(KBRSI_SCOPED(
-        policy->paper ? kbrsi_paper_step(ctx, reach, policy->paper)
-                      : kbrsi_cover_step(ctx, reach, policy->arena, policy->deferred != NULL)));
-    return reach->result->problem.max_bytes ? kbrsi_keep_to_budget(ctx, reach, first) : KBRS_OK;
+static kbrs_status kbrsi_fill_limits(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_policy *policy) {
+    const size_t first = reach->result->records.count;
+    policy->rules.retries = policy->deferred != NULL;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_cover_step(ctx, reach, policy->rules)));
+    return kbrsi_keep_to_budget(ctx, reach, first);
 }
 
-static kbrsi_policy kbrsi_filling(const kbrsi_arena *arena) {
+/* The same by the paper's recipe, whose kbrsi_paper is the work. */
+static kbrs_status kbrsi_follow_paper(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_policy *policy) {
+    const size_t first = reach->result->records.count;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_paper_step(ctx, reach, (const kbrsi_paper *)policy->work)));
+    return kbrsi_keep_to_budget(ctx, reach, first);
+}
+
+/* Fills the arena with pieces of the held set. Its user gives it a review. */
+static kbrsi_policy kbrsi_holding(const kbrsi_arena *arena) {
     kbrsi_policy policy;
     memset(&policy, 0, sizeof policy);
     policy.add_pieces = kbrsi_fill_limits;
-    policy.arena = arena;
+    policy.rules.stage = "holding";
+    policy.rules.arena = arena;
     return policy;
 }
 
@@ -16322,8 +16399,8 @@ static void kbrsi_roll_back(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_checkpo
 }
 
 /* A round that fails leaves no pieces. */
-static kbrs_status kbrsi_add_round(kbrs_context *ctx, kbrsi_reach *reach,
-                                   const kbrsi_policy *policy, int *added) {
+static kbrs_status kbrsi_add_round(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_policy *policy,
+                                   int *added) {
     const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
     reach->result->notes.cause = KBRSI_UNREACHABLE;
     const kbrs_status status = KBRSI_SCOPED(policy->add_pieces(ctx, reach, policy));
@@ -16972,8 +17049,8 @@ static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, con
     return status == KBRS_NO_MEMORY || status == KBRS_CANCELLED ? status : KBRS_INFEASIBLE;
 }
 
-/* The review of a policy that is done once the cells cover its home. KBRS_INFEASIBLE if that takes
- * too long. */
+/* The review of a policy that is done once the cells cover the box that is its work.
+ * KBRS_INFEASIBLE if that takes too long. */
 static kbrs_status kbrsi_review_return(kbrs_context *ctx, kbrsi_reach *reach,
                                        kbrsi_policy *policy) {
     const size_t n = reach->lift->frame->states;
@@ -16983,7 +17060,7 @@ static kbrs_status kbrsi_review_return(kbrs_context *ctx, kbrsi_reach *reach,
     KBRSI_LOCAL(cells, const kbrsi_cell_of_union *, reach->cells.count);
     KBRSI_TRY(kbrsi_new_rows(ctx, reach->lift->size, 0, &growth.cuts));
     kbrsi_unit_box(box, KBRSI_VERTEX_DIM);
-    memcpy(box, policy->home, n * sizeof *box);
+    memcpy(box, policy->work, n * sizeof *box);
     for (; growth.count < reach->cells.count; growth.count++)
         cells[growth.count] = reach->cells.at + growth.count;
     growth.cells = cells;
@@ -16998,7 +17075,7 @@ static kbrs_status kbrsi_review_return(kbrs_context *ctx, kbrsi_reach *reach,
 static kbrs_status kbrsi_return_to_seed(kbrs_context *ctx, const kbrsi_seed *seed) {
     kbrsi_reach *reach = seed->reach;
     const size_t n = reach->lift->frame->states;
-    kbrsi_policy policy = kbrsi_filling(seed->arena);
+    kbrsi_policy policy = kbrsi_holding(seed->arena);
     const kbrsi_checkpoint before = kbrsi_checkpoint_of(reach);
     kbrs_range box[KBRS_MAX_STATES];
 
@@ -17015,7 +17092,7 @@ static kbrs_status kbrsi_return_to_seed(kbrs_context *ctx, const kbrsi_seed *see
     memcpy(goal.box, box, n * sizeof *box);
     KBRSI_PUSH(reach->goals, kbrsi_goal, goal);
     policy.review = kbrsi_review_return;
-    policy.home = box;
+    policy.work = box;
     const kbrs_status status = kbrsi_step_backwards(ctx, reach, &policy);
     if (policy.done) return status;
     kbrsi_roll_back(ctx, reach, before);
@@ -17442,7 +17519,7 @@ typedef struct {
     kbrsi_goal goal; /* of the next */
 } kbrsi_lane;
 
-typedef struct kbrsi_lanes {
+typedef struct {
     KBRSI_LIST(kbrsi_lane) all;
     int widens; /* the limits are filled too, from each goal of a lane */
 } kbrsi_lanes;
@@ -17471,7 +17548,7 @@ static kbrs_real kbrsi_needed_by_lane(const void *pointer, const kbrs_real *row)
 
 static size_t kbrsi_pieces_to_come(const kbrsi_lanes *lanes) {
     size_t count = 0;
-    for (size_t k = 0; lanes && k < lanes->all.count; k++) count += lanes->all.at[k].left;
+    for (size_t k = 0; k < lanes->all.count; k++) count += lanes->all.at[k].left;
     return count;
 }
 
@@ -17642,11 +17719,10 @@ static size_t kbrsi_rows_for(const kbrs_result *result, size_t pieces, kbrs_real
     return rows;
 }
 
-/* The policy. */
-static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach,
-                                      const kbrsi_policy *policy) {
+/* The `add_pieces` of a policy whose work is a kbrsi_lanes. */
+static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_policy *policy) {
     const kbrs_result *result = reach->result;
-    kbrsi_lanes *lanes = policy->lanes;
+    kbrsi_lanes *lanes = (kbrsi_lanes *)policy->work;
     const size_t first = result->records.count, n = result->frame.states;
     size_t rows = kbrsi_rows_for(result, kbrsi_pieces_to_come(lanes), KBRSI_R(0.95));
     if (lanes->widens) rows = kbrsi_fewer(rows, 4 * n);
@@ -17654,12 +17730,13 @@ static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach,
         if (lane->left == 0) continue;
         KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, result->problem.horizon));
         const kbrs_status status =
-            KBRSI_SCOPED(kbrsi_add_lane_piece(ctx, reach, policy->arena, rows, lane));
+            KBRSI_SCOPED(kbrsi_add_lane_piece(ctx, reach, policy->rules.arena, rows, lane));
         if (status == KBRS_INFEASIBLE) lane->left = 0;
         else KBRSI_TRY(status);
         if (status == KBRS_OK && lanes->widens)
             KBRSI_TRY(kbrsi_aim_next_at(ctx, reach, &lane->goal));
     }
+    policy->under_way = kbrsi_pieces_to_come(lanes) > 0;
     reach->reserved = kbrsi_pieces_to_come(lanes) * kbrsi_lane_bytes(result, rows);
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, first)));
     return reach->goals.count ? kbrsi_fill_limits(ctx, reach, policy) : KBRS_OK;
@@ -17671,7 +17748,7 @@ static kbrs_status kbrsi_follow_lanes(kbrs_context *ctx, kbrsi_reach *reach,
  * of rungs only the bounds of the rows change, and evenly, so an export keeps the rows once. A rung
  * leaves the input much freedom, so a gentle law can steer. The limits are filled from the top. */
 
-typedef struct kbrsi_ladder {
+typedef struct {
     kbrsi_rest rest;
     kbrsi_goal foot; /* P */
     kbrs_real *law;  /* that P was made for, or NULL if any input may serve */
@@ -17689,7 +17766,6 @@ typedef struct kbrsi_ladder {
     kbrs_real *slopes; /* of their bounds, by the scale */
     size_t below;      /* the piece that the next rung leads into */
     int follows;       /* that is of the same flight */
-    int open;
 } kbrsi_ladder;
 
 static kbrs_real kbrsi_volume_of(const kbrs_range *box, size_t dim) {
@@ -18010,27 +18086,27 @@ static kbrs_status kbrsi_aim_at_top(kbrs_context *ctx, kbrsi_reach *reach,
     return KBRS_OK;
 }
 
-/* The policy. */
-static kbrs_status kbrsi_climb_ladder(kbrs_context *ctx, kbrsi_reach *reach,
-                                      const kbrsi_policy *policy) {
+/* The `add_pieces` of a policy whose work is a kbrsi_ladder. At the top, filling takes its place.
+ */
+static kbrs_status kbrsi_climb_ladder(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_policy *policy) {
     const kbrs_result *result = reach->result;
     const size_t first = result->records.count;
-    kbrsi_ladder *ladder = policy->ladder;
-    if (ladder->open) {
-        KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, reach->result->problem.horizon));
-        const kbrs_status status = KBRSI_SCOPED(kbrsi_add_rung(ctx, reach, policy->arena, ladder));
-        if (status != KBRS_INFEASIBLE)
-            return status == KBRS_OK ? kbrsi_claim_stored(ctx, reach, first) : status;
-        ladder->open = 0;
-        /* Filling takes large pieces, so a few bytes would buy nothing. */
-        if (!result->problem.max_bytes ||
-            2 * kbrsi_table_bytes(result) < kbrsi_table_budget(result))
-            KBRSI_TRY(kbrsi_aim_at_top(ctx, reach, ladder));
-    }
+    kbrsi_ladder *ladder = (kbrsi_ladder *)policy->work;
+    KBRSI_TRY(kbrsi_progress(ctx, "reaching", reach->step - 1, result->problem.horizon));
+    const kbrs_status status =
+        KBRSI_SCOPED(kbrsi_add_rung(ctx, reach, policy->rules.arena, ladder));
+    policy->under_way = status == KBRS_OK;
+    if (status != KBRS_INFEASIBLE)
+        return status == KBRS_OK ? kbrsi_claim_stored(ctx, reach, first) : status;
+    policy->add_pieces = kbrsi_fill_limits;
+    /* Filling takes large pieces, so a few bytes would buy nothing. */
+    if (!result->problem.max_bytes || 2 * kbrsi_table_bytes(result) < kbrsi_table_budget(result))
+        KBRSI_TRY(kbrsi_aim_at_top(ctx, reach, ladder));
     return kbrsi_fill_limits(ctx, reach, policy);
 }
 
-/* Adds the foot of a ladder to the seeds, if it finds one. Allocates in the scope. */
+/* Adds the foot of a ladder to the seeds. KBRS_INFEASIBLE if it finds none. Allocates in the scope.
+ */
 static kbrs_status kbrsi_open_ladder(kbrs_context *ctx, kbrsi_reach *reach,
                                      const kbrsi_arena *arena, const kbrsi_anchor *anchor,
                                      kbrsi_ladder *ladder) {
@@ -18041,21 +18117,19 @@ static kbrs_status kbrsi_open_ladder(kbrs_context *ctx, kbrsi_reach *reach,
                           result->obstacle_count + result->limits.rows;
     KBRSI_TRY(kbrsi_new_models(ctx, reach->lift, 1, &ladder->model));
     KBRSI_NEW(ladder->law, kbrs_real, frame->inputs * (frame->states + 1));
-    kbrs_status status = KBRSI_SCOPED(kbrsi_find_foot(ctx, reach, arena, anchor, ladder));
-    if (status == KBRS_OK) status = kbrsi_fit_or_roll_back(ctx, reach, before);
-    if (status != KBRS_OK) return status == KBRS_INFEASIBLE ? KBRS_OK : status;
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_find_foot(ctx, reach, arena, anchor, ladder)));
+    KBRSI_TRY(kbrsi_fit_or_roll_back(ctx, reach, before));
     result->seeds = result->records.count;
     for (size_t i = 0; i < ladder->foot.set.rows; i++) {
         const kbrs_real *row = kbrsi_row(&ladder->foot.set, i);
         const kbrs_real room =
             row[frame->states] - kbrsi_dot(row, ladder->rest.point, frame->states);
-        if (!(room > 0)) return KBRS_OK;
+        if (!(room > 0)) return KBRS_INFEASIBLE;
         ladder->slack =
             kbrsi_max(ladder->slack, 6 * kbrsi_margin(result, row, frame->states) / room);
     }
     ladder->scale = 1;
     ladder->below = KBRSI_NONE;
-    ladder->open = 1;
     KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, domain, &ladder->domain));
     KBRSI_TRY(kbrsi_new_rows(ctx, frame->axes, domain + 2 * ladder->foot.set.rows, &ladder->rows));
     KBRSI_NEW(ladder->slopes, kbrs_real, domain + 2 * ladder->foot.set.rows);
@@ -19037,7 +19111,7 @@ static kbrs_status kbrsi_prove_start(kbrs_context *ctx, kbrs_result *result) {
         result->notes.start.share =
             proof.unproved == 0
                 ? 1
-                : kbrsi_clamp(share, kbrsi_range(result->notes.start.share, KBRSI_R(0.999)));
+                : kbrsi_clamp(share, kbrsi_range(result->notes.start.share, KBRSI_NEARLY_ALL));
     }
     return KBRS_OK;
 }
@@ -19048,9 +19122,10 @@ static kbrs_status kbrsi_prove_start(kbrs_context *ctx, kbrs_result *result) {
 #define KBRSI_LEAST_PACKED_TARGET KBRSI_R(0.01) /* its half-width, scaled */
 
 typedef enum {
-    KBRSI_FILL,           /* claim as much as can be */
-    KBRSI_FOLLOW,         /* claim the start, by lanes alone */
-    KBRSI_FOLLOW_AND_FILL /* both */
+    KBRSI_FILL,            /* claim as much as can be */
+    KBRSI_FOLLOW,          /* claim the start, by lanes alone */
+    KBRSI_FOLLOW_AND_FILL, /* both */
+    KBRSI_CLIMB_AND_FILL   /* go up a ladder first */
 } kbrsi_aim;
 
 /* What to solve for once. */
@@ -19062,7 +19137,6 @@ typedef struct {
     const char *lift; /* NULL: the problem's */
     size_t breadth, probes;
     kbrs_real price; /* see kbrsi_reach */
-    const kbrs_result *incumbent;
     kbrsi_aim aim;
     int unpacked; /* the tables keep their floats, even under max_bytes */
 } kbrsi_job;
@@ -19115,15 +19189,6 @@ static kbrs_status kbrsi_first_goal(kbrs_context *ctx, kbrsi_reach *reach) {
     return KBRS_OK;
 }
 
-/* A lifted run is slow, so it is given up once it is behind the set that it has to beat. */
-static int kbrsi_trails_incumbent(const kbrsi_reach *reach) {
-    const kbrs_result *incumbent = reach->incumbent;
-    if (!incumbent || reach->step < KBRSI_TRIAL_STEPS) return 0;
-    kbrsi_note_shares(reach);
-    return reach->result->notes.shares[reach->step] <
-           incumbent->notes.shares[kbrsi_fewer(reach->step, incumbent->problem.horizon)];
-}
-
 /* Makes the whole held set the current goals: its cells if there are any, and else the goals `kept`
  * too, the latest first. */
 static kbrs_status kbrsi_aim_at_held_set(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_goals *kept) {
@@ -19146,7 +19211,7 @@ static kbrs_status kbrsi_aim_at_held_set(kbrs_context *ctx, kbrsi_reach *reach, 
 static kbrs_status kbrsi_widen_filter(kbrs_context *ctx, kbrsi_reach *reach,
                                       const kbrsi_arena *arena) {
     const kbrsi_probes states = reach->probes;
-    const kbrsi_policy filling = kbrsi_filling(arena);
+    kbrsi_policy policy = kbrsi_holding(arena);
     kbrsi_probes pairs = states;
     int added = 0;
     pairs.inputs = reach->lift->frame->inputs;
@@ -19156,7 +19221,7 @@ static kbrs_status kbrsi_widen_filter(kbrs_context *ctx, kbrsi_reach *reach,
                                                                                 : KBRSI_OFF_LIMITS);
     reach->probes = pairs;
     kbrs_status status = kbrsi_claim_stored(ctx, reach, 0);
-    if (status == KBRS_OK) status = kbrsi_add_round(ctx, reach, &filling, &added);
+    if (status == KBRS_OK) status = kbrsi_add_round(ctx, reach, &policy, &added);
     reach->probes = states;
     return status;
 }
@@ -19173,7 +19238,7 @@ static kbrs_status kbrsi_review_growth(kbrs_context *ctx, kbrsi_reach *reach,
  * target is held too, so this is sound wherever it stops. */
 static kbrs_status kbrsi_grow_seed(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi_arena *arena,
                                    kbrsi_goals *kept) {
-    kbrsi_policy policy = kbrsi_filling(arena);
+    kbrsi_policy policy = kbrsi_holding(arena);
     policy.review = kbrsi_review_growth;
     policy.spent = reach->merges ? NULL : kept;
     kbrsi_note_growth(&reach->probes, &policy.growing); /* the seed itself */
@@ -19196,8 +19261,7 @@ static kbrs_status kbrsi_hold(kbrs_context *ctx, kbrsi_reach *reach, const kbrsi
         const size_t before = result->records.count;
         KBRSI_TRY(KBRSI_SCOPED(part ? kbrsi_find_another_seed(ctx, reach, arena)
                                     : kbrsi_find_seed(ctx, reach, arena, anchors)));
-        if (part == 0 && result->problem.max_bytes)
-            KBRSI_TRY(KBRSI_SCOPED(kbrsi_keep_to_budget(ctx, reach, 0)));
+        if (part == 0) KBRSI_TRY(KBRSI_SCOPED(kbrsi_keep_to_budget(ctx, reach, 0)));
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_claim_stored(ctx, reach, 0)));
         if (result->records.count <= before) break;
         if (grows) KBRSI_TRY(kbrsi_grow_seed(ctx, reach, arena, &kept));
@@ -19212,91 +19276,126 @@ static kbrs_status kbrsi_review_step(kbrs_context *ctx, kbrsi_reach *reach, kbrs
     const int converged = reach->open_ended && policy->growing.converged;
     (void)ctx;
     reach->result->notes.steps = converged ? kbrsi_more(policy->growing.last, 1) : reach->step;
-    policy->done =
-        converged || reach->step == reach->result->problem.horizon || kbrsi_trails_incumbent(reach);
+    policy->done = converged || reach->step == reach->result->problem.horizon;
     reach->step++;
-    /* A lane or a ladder may claim no probe for a long way. */
-    if (kbrsi_pieces_to_come(policy->lanes) > 0 || (policy->ladder && policy->ladder->open))
-        policy->growing.last = reach->step;
+    if (policy->under_way) policy->growing.last = reach->step;
     return KBRS_OK;
 }
 
-/* Adds the pieces of step 1, 2 and so on, and notes if a step has none. */
+/* Fills the arena with the pieces of step 1, 2 and so on. */
+static kbrsi_policy kbrsi_reaching(const kbrsi_arena *arena) {
+    kbrsi_policy policy = kbrsi_holding(arena);
+    policy.review = kbrsi_review_step;
+    policy.rules.stage = "reaching";
+    policy.rules.insists = 1;
+    return policy;
+}
+
+/* Goes backwards from step 1, and notes if a step has no pieces. */
 static kbrs_status kbrsi_add_steps(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_policy *policy) {
     kbrsi_notes *notes = &reach->result->notes;
-    policy->review = kbrsi_review_step;
+    kbrsi_goals deferred;
+    KBRSI_OPEN(deferred, kbrsi_goal);
+    if (reach->merges && reach->result->obstacle_count) policy->deferred = &deferred;
     reach->step = 1;
-    KBRSI_TRY(kbrsi_step_backwards(ctx, reach, policy));
-    const int may_end = reach->open_ended || notes->dropped || policy->lanes;
-    if (!policy->done && (!may_end || reach->step == 1)) notes->stop = KBRS_AT_EMPTY_STEP;
-    return KBRS_OK;
+    const kbrs_status status = kbrsi_step_backwards(ctx, reach, policy);
+    const int may_end = reach->open_ended || notes->dropped || policy->finite;
+    policy->deferred = NULL;
+    if (status == KBRS_OK && !policy->done && (!may_end || reach->step == 1))
+        notes->stop = KBRS_AT_EMPTY_STEP;
+    return status;
 }
 
 /* In many states, filling the limits from a held set takes great tables and gives a rough input.
  * Where the horizon leaves room, a ladder goes first. */
-static int kbrsi_climbs_ladder(const kbrsi_reach *reach) {
+static kbrsi_aim kbrsi_refine_aim(const kbrsi_reach *reach, kbrsi_aim aim) {
     const kbrs_problem *problem = &reach->result->problem;
-    return problem->stay && kbrsi_has_target(problem) && reach->open_ended &&
-           !reach->lift->extras && kbrsi_true_states(problem) > 3 && !reach->lift->frame->given &&
-           !reach->result->notes.switched;
+    const int climbs = aim == KBRSI_FILL && problem->stay && kbrsi_has_target(problem) &&
+                       reach->open_ended && kbrsi_true_states(problem) > 3;
+    const int can_climb =
+        !reach->lift->extras && !reach->lift->frame->given && !reach->result->notes.switched;
+    return climbs && can_climb ? KBRSI_CLIMB_AND_FILL : aim;
 }
 
-/* Finds what is to be reached, chooses a policy, and goes backwards. */
-static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_aim aim,
-                                 const kbrsi_paper *paper) {
-    kbrs_result *result = reach->result;
-    kbrsi_notes *notes = &result->notes;
-    const int climbs = aim == KBRSI_FILL && kbrsi_climbs_ladder(reach);
-    kbrsi_arena arena;
-    kbrsi_anchors anchors;
-    kbrsi_goals deferred;
-    kbrsi_lanes lanes;
-    kbrsi_ladder *ladder = NULL;
-    kbrsi_policy policy = kbrsi_filling(&arena);
-    policy.paper = paper;
+/* Makes the probes and the lists of goals, with the target as the next. Allocates in the scope. */
+static kbrs_status kbrsi_open_reach(kbrs_context *ctx, kbrsi_reach *reach) {
+    const kbrs_result *result = reach->result;
     reach->depth = ctx->internal.depth;
     KBRSI_TRY(kbrsi_new_probes(ctx, reach));
     kbrsi_pass_up(ctx, reach->probes.z); /* made only now that fitting is over, to lower the peak */
     kbrsi_pass_up(ctx, reach->probes.steps);
     KBRSI_OPEN(reach->goals, kbrsi_goal);
     KBRSI_OPEN(reach->next, kbrsi_goal);
-    KBRSI_OPEN(deferred, kbrsi_goal);
     KBRSI_OPEN(reach->cells, kbrsi_cell_of_union);
-    KBRSI_OPEN(anchors, kbrsi_anchor);
-    KBRSI_TRY(kbrsi_new_arena(ctx, reach, &arena));
-    KBRSI_TRY(KBRSI_SCOPED(kbrsi_first_goal(ctx, reach)));
-    reach->loss = KBRSI_LOSS;
     reach->simple = kbrsi_columns(reach->lift) <= KBRSI_VERTEX_DIM ? 4 : 3;
-    reach->merges = !paper && reach->lift->size <= (notes->switched ? reach->simple : 3) &&
-                    (notes->basis == KBRS_STATISTICAL || result->problem.stay ||
-                     result->obstacle_count || notes->switched || reach->price > 0);
-    kbrsi_arena holding = arena;
-    if (kbrsi_has_target(&result->problem))
-        holding.within = kbrsi_as_polytope(&reach->next.at[0].set);
-    if (reach->merges && result->obstacle_count) policy.deferred = &deferred;
-    if (!result->problem.stay && aim != KBRSI_FILL)
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_anchor_at_target(ctx, reach, &anchors)));
-    KBRSI_TRY(result->problem.stay
-                  ? kbrsi_hold(ctx, reach, &holding, !climbs && aim != KBRSI_FOLLOW, &anchors)
-                  : kbrsi_advance_goals(ctx, reach, NULL));
-    if (result->problem.stay && !result->seeds) notes->stop = KBRS_AT_EMPTY_STEP;
-    if (notes->stop == KBRS_AT_EMPTY_STEP || !kbrsi_has_target(&result->problem)) return KBRS_OK;
-    if (climbs && anchors.count) {
-        KBRSI_NEW(ladder, kbrsi_ladder, 1);
-        KBRSI_TRY(kbrsi_open_ladder(ctx, reach, &holding, anchors.at, ladder));
+    reach->merges = result->problem.models != KBRS_MODELS_PAPER &&
+                    reach->lift->size <= (result->notes.switched ? reach->simple : 3) &&
+                    (result->notes.basis == KBRS_STATISTICAL || result->problem.stay ||
+                     result->obstacle_count || result->notes.switched || reach->price > 0);
+    return KBRSI_SCOPED(kbrsi_first_goal(ctx, reach));
+}
+
+/* Turns a policy into one that climbs a ladder, if there is one. Allocates in the scope. */
+static kbrs_status kbrsi_choose_ladder(kbrs_context *ctx, kbrsi_reach *reach,
+                                       const kbrsi_arena *target, const kbrsi_anchors *anchors,
+                                       kbrsi_policy *policy) {
+    if (anchors->count == 0) return KBRS_OK;
+    KBRSI_LOCAL(ladder, kbrsi_ladder, 1);
+    const kbrs_status status = kbrsi_open_ladder(ctx, reach, target, anchors->at, ladder);
+    if (status != KBRS_OK) return status == KBRS_INFEASIBLE ? KBRS_OK : status;
+    policy->add_pieces = kbrsi_climb_ladder;
+    policy->work = ladder;
+    kbrsi_discard_goals(ctx, &reach->goals);
+    return KBRS_OK;
+}
+
+/* The same for lanes from the start, beside which it may go on filling. */
+static kbrs_status kbrsi_choose_lanes(kbrs_context *ctx, kbrsi_reach *reach,
+                                      const kbrsi_anchors *anchors, int fills,
+                                      kbrsi_policy *policy) {
+    KBRSI_LOCAL(lanes, kbrsi_lanes, 1);
+    KBRSI_OPEN(lanes->all, kbrsi_lane);
+    lanes->widens = fills;
+    policy->add_pieces = kbrsi_follow_lanes;
+    policy->work = lanes;
+    policy->finite = 1;
+    if (!fills) kbrsi_discard_goals(ctx, &reach->goals);
+    return KBRSI_SCOPED(kbrsi_plan_lanes(ctx, reach, policy->rules.arena, anchors, lanes));
+}
+
+/* The sets stage: finds what is to be reached, chooses a policy, and goes backwards. `paper` is
+ * optional. */
+static kbrs_status kbrsi_recurse(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_aim aim,
+                                 kbrsi_paper *paper) {
+    kbrs_result *result = reach->result;
+    const int follows = aim == KBRSI_FOLLOW || aim == KBRSI_FOLLOW_AND_FILL;
+    kbrsi_arena limits, target;
+    kbrsi_anchors anchors;
+    KBRSI_TRY(kbrsi_open_reach(ctx, reach));
+    KBRSI_TRY(kbrsi_new_arena(ctx, reach, &limits));
+    KBRSI_OPEN(anchors, kbrsi_anchor);
+    target = limits;
+    if (kbrsi_has_target(&result->problem)) target.within = kbrsi_as_polytope(&reach->next.at->set);
+
+    if (result->problem.stay) {
+        const int grows = aim == KBRSI_FILL || aim == KBRSI_FOLLOW_AND_FILL;
+        KBRSI_TRY(kbrsi_hold(ctx, reach, &target, grows, &anchors));
+        if (!result->seeds) result->notes.stop = KBRS_AT_EMPTY_STEP;
+        if (!result->seeds || !kbrsi_has_target(&result->problem)) return KBRS_OK;
+    } else {
+        if (follows) KBRSI_TRY(KBRSI_SCOPED(kbrsi_anchor_at_target(ctx, reach, &anchors)));
+        KBRSI_TRY(kbrsi_advance_goals(ctx, reach, NULL));
     }
 
-    if (ladder && ladder->open) {
-        policy.add_pieces = kbrsi_climb_ladder;
-        policy.ladder = ladder;
-    } else if (aim != KBRSI_FILL) {
-        policy.add_pieces = kbrsi_follow_lanes;
-        policy.lanes = &lanes;
-        lanes.widens = aim == KBRSI_FOLLOW_AND_FILL;
-        KBRSI_OPEN(lanes.all, kbrsi_lane);
-        KBRSI_TRY(KBRSI_SCOPED(kbrsi_plan_lanes(ctx, reach, &arena, &anchors, &lanes)));
+    kbrsi_policy policy = kbrsi_reaching(&limits);
+    if (paper) {
+        policy.add_pieces = kbrsi_follow_paper;
+        policy.work = paper;
+    } else if (follows) {
+        KBRSI_TRY(kbrsi_choose_lanes(ctx, reach, &anchors, aim == KBRSI_FOLLOW_AND_FILL, &policy));
+    } else if (aim == KBRSI_CLIMB_AND_FILL) {
+        KBRSI_TRY(kbrsi_choose_ladder(ctx, reach, &target, &anchors, &policy));
     }
-    if (policy.ladder || aim == KBRSI_FOLLOW) kbrsi_discard_goals(ctx, &reach->goals);
     return kbrsi_add_steps(ctx, reach, &policy);
 }
 
@@ -19404,7 +19503,8 @@ static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
         KBRSI_TRY(kbrsi_new_error_model(ctx, &evidence->dataset, evidence->surrogate, lift,
                                         problem->bound, kbrsi_adapts(problem), error_model));
     kbrsi_note_error_model(error_model, reach->result);
-    if (error_model->terms && job->aim == KBRSI_FILL && kbrsi_climbs_ladder(reach)) {
+    const kbrsi_aim aim = kbrsi_refine_aim(reach, job->aim);
+    if (error_model->terms && aim == KBRSI_CLIMB_AND_FILL) {
         KBRSI_LOCAL(core, kbrsi_core, 1);
         const kbrs_status status = kbrsi_find_core(ctx, evidence->surrogate, core);
         if (status == KBRS_NO_MEMORY) return status;
@@ -19417,8 +19517,7 @@ static kbrs_status kbrsi_reach_by_samples(kbrs_context *ctx, kbrsi_reach *reach,
                 "%s is only switched in the samples, so it cannot have a slew limit",
                 lift->frame->names[lift->frame->states + j]);
     if (problem->models == KBRS_MODELS_PAPER) KBRSI_TRY(kbrsi_new_paper(ctx, error_model, &paper));
-    KBRSI_TRY(
-        kbrsi_recurse(ctx, reach, job->aim, problem->models == KBRS_MODELS_PAPER ? &paper : NULL));
+    KBRSI_TRY(kbrsi_recurse(ctx, reach, aim, problem->models == KBRS_MODELS_PAPER ? &paper : NULL));
     return reach->result->records.count == 0 ? kbrsi_note_empty_set(ctx, reach) : KBRS_OK;
 }
 
@@ -19478,9 +19577,10 @@ static kbrs_status kbrsi_reach_by_model(kbrs_context *ctx, kbrsi_reach *reach,
     }
     reach->atlas.lift = lift;
     reach->atlas.stated = &scaled;
+    reach->atlas.trust = kbrsi_full_trust(lift->frame);
     reach->atlas.domain = kbrsi_as_polytope(&domain);
     reach->result->notes.basis = KBRS_GIVEN;
-    return kbrsi_recurse(ctx, reach, job->aim, NULL);
+    return kbrsi_recurse(ctx, reach, kbrsi_refine_aim(reach, job->aim), NULL);
 }
 
 /* Rounding to 16 bits halves the tables, and costs little unless the target is tiny. */
@@ -19534,7 +19634,6 @@ static kbrs_status kbrsi_fill_result(kbrs_context *ctx, const kbrsi_job *job, kb
     reach->wanted_probes = job->probes;
     reach->open_ended = job->problem->horizon == KBRS_AUTO;
     reach->price = job->price;
-    reach->incumbent = job->incumbent;
     if (job->problem->max_bytes && !job->unpacked)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_choose_packing(ctx, result)));
     KBRSI_TRY(kbrsi_price_floats(ctx, result));
@@ -19969,11 +20068,7 @@ static kbrs_real kbrsi_share_with_support(const kbrsi_evidence *evidence) {
     const size_t count = 1000;
     size_t supported = 0;
     uint32_t random = 0;
-    kbrsi_error_model estimate;
-    memset(&estimate, 0, sizeof estimate);
-    estimate.dataset = dataset;
-    estimate.surrogate = evidence->surrogate;
-    estimate.estimated = 1;
+    const kbrsi_trust trust = kbrsi_trust_in_samples(dataset, evidence->surrogate, NULL);
     for (size_t k = 0; k < count; k++) {
         kbrs_range box[KBRSI_MAX_AXES];
         for (size_t j = 0; j < dataset->frame->axes; j++) {
@@ -19984,7 +20079,7 @@ static kbrs_real kbrsi_share_with_support(const kbrsi_evidence *evidence) {
                     : kbrsi_random_in(&random, kbrsi_range(-1, 1));
             box[j] = kbrsi_pad(kbrsi_exactly(at), KBRSI_SWITCH_REACH / 2);
         }
-        supported += kbrsi_supported_share(&estimate, box) == 1;
+        supported += kbrsi_trusted_share(&trust, box) == 1;
     }
     return KBRSI_R(supported) / KBRSI_R(count);
 }
@@ -20279,7 +20374,6 @@ static kbrs_status kbrsi_run_and_lift(kbrs_context *ctx, kbrsi_job job, kbrs_res
     if (status != KBRS_OK || !promising)
         return kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
     job.lift = automatic ? text : NULL;
-    job.incumbent = automatic && !job.problem->max_bytes ? *best : NULL;
     status = kbrsi_full_run(ctx, job, automatic ? 1 : KBRSI_STATED_LEAD, best);
     return status == KBRS_BAD_INPUT && automatic ? KBRS_OK : status;
 }
