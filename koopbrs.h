@@ -2009,7 +2009,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 }
 
 /* ---- [tuning] -------------------------------------------------------------------------------
- * The numbers that were chosen by trial. A certified bound uses none of the first three groups.
+ * The numbers that were chosen by trial. A certified bound uses none of the first four groups.
  * "Scaled" lengths are in the coordinates where every range is -1 .. 1. */
 
 /* clang-format off */
@@ -2029,10 +2029,16 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_BRIDGE          KBRSI_R(0.75) /* of the usual way to the next, past a cluster */
 #define KBRSI_EVEN_LEVELS     KBRSI_R(1.5)  /* levels are even if none lies so much further */
 #define KBRSI_FULL_TURN       KBRSI_R(0.9)  /* of a turn: samples this wide show f periodic */
+#define KBRSI_FEW_OVERHANG    8             /* over its count: the least share past a cluster */
+#define KBRSI_CHANCE_GAP      6             /* random values leave a wider gap once in e^this */
+#define KBRSI_LEAST_CLUSTER   40            /* values: fewer are strays, */
+#define KBRSI_STRAY_SHARE     20            /* if another cluster has this many times as many */
+#define KBRSI_REPEAT_CELLS    KBRSI_R(127.3) /* in half of a span: samples in one are repeats */
 #define KBRSI_OVER_LIMITS     KBRSI_R(1e-4) /* scaled: a sample this far outside still counts */
 #define KBRSI_SURE_G          KBRSI_R(1.5)  /* a fit's deviation g is trusted up to this, */
 #define KBRSI_MAX_G           8             /* up to this if a test went as far, */
-#define KBRSI_HARMLESS_G      30            /* and up to this if its error is negligible */
+#define KBRSI_HARMLESS_G      30            /* and up to this while its error is under */
+#define KBRSI_HARMLESS_ERROR  100           /* this many times a negligible one */
 #define KBRSI_STOP_WIDTH      KBRSI_R(0.04) /* scaled: a stop is a band this wide, at an end, */
 #define KBRSI_STOP_PILE       50            /* that holds one successor in this many, */
 #define KBRSI_STOP_PRESSED    10            /* of which this many fell short of their free motion */
@@ -2049,16 +2055,37 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_MISFIT_FACTOR   3             /* times the most by which a residual passes noise */
 #define KBRSI_BIAS_FACTOR     2             /* times the largest local mean of the residuals */
 #define KBRSI_CAUTION         KBRSI_R(1.04) /* on the whole: a nearly exact bound misses often */
-#define KBRSI_GLITCH_SLAB     KBRSI_R(0.04) /* scaled: outliers this near on an axis are a kink */
+#define KBRSI_LEVEL_SLOPE     3             /* times the fitted one, across a state's level */
+#define KBRSI_STRAY           6             /* f may stray by a second difference over this */
 #define KBRSI_BOUNDED_SHAPE   KBRSI_R(-0.05) /* an extreme-value shape below this has an end, */
 #define KBRSI_ENDLESS_CHANCE  KBRSI_R(1e-6) /* and any other is cut off at this chance */
 #define KBRSI_TAIL_TEST       KBRSI_R(0.05) /* the p-value at which a tail fit is doubted */
+
+/* Which basis a bound gets, and which samples it may leave out. Errors are in multiples of a
+ * negligible one (kbrsi_negligible). Lower ones call more data noisy, and more samples glitches. */
+#define KBRSI_NOISY_PATCHES   KBRSI_R(0.25) /* a deviation in the patches that is noise, */
+#define KBRSI_NOISY_FIT       KBRSI_R(0.125) /* unless f leaves less than this */
+#define KBRSI_LARGE_SPIKE     10            /* a lone residual for which f is learnt, */
+#define KBRSI_LARGE_GAPS      12            /* and the same for typical gaps */
+#define KBRSI_LEAST_EXCESS    3             /* a state scatters if a residual passes noise by this, */
+#define KBRSI_EXCESS_SHARE    KBRSI_R(0.125) /* and by this share of that noise */
+#define KBRSI_OUTLIER_LOGS    20            /* noise gives an outlier in one log of this many; */
+#define KBRSI_LEAST_OUTLIER   3             /* it is at least this many times a large residual */
+#define KBRSI_GLITCH_SLAB     KBRSI_R(0.04) /* scaled: outliers this near on an axis are a kink, */
+#define KBRSI_CROWDED_SLAB    200           /* but for two among this many samples; */
+#define KBRSI_LEAST_SLAB      3             /* with fewer than these there, none can tell */
+#define KBRSI_FEW_GLITCHES    3             /* lone outliers may be glitches, */
+#define KBRSI_RARE_GLITCH     1000          /* and one more in this many samples, */
+#define KBRSI_MOST_GLITCHES   100           /* up to this many */
 
 /* Caution in a statistical bound. These were set by simulation, for a limit that holds in about 19
  * of 20 logs whatever the tail. */
 #define KBRSI_TAIL_DROP       1.2           /* of the log-likelihood, for a Gaussian tail */
 #define KBRSI_HEAVY_DROP      2.5           /* and this much more for a heavy one */
-#define KBRSI_HEAVY_XI        0.15          /* is heavy, and is added to xi beyond the data */
+#define KBRSI_LIGHT_XI        0.05          /* a tail with this xi is Gaussian, and this one */
+#define KBRSI_HEAVY_XI        0.15          /* is heavy; it is added to xi beyond the data */
+#define KBRSI_LARGE_RESIDUAL  50            /* one in this many is; theirs is the correlation time */
+#define KBRSI_VARIANCE_TRACE  KBRSI_R(1e-3) /* of each variance is added to it */
 #define KBRSI_TAIL_PRIOR      5.0           /* per unit of xi: without evidence, no tail is wild */
 #define KBRSI_TAIL_CONFLICT   4             /* of the log-likelihood, between two thresholds */
 #define KBRSI_TAIL_NARROWING  0.7           /* of the limit, for a higher threshold to win */
@@ -2087,6 +2114,9 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_GROWN_DEGREE    6             /* of at most this degree along an axis, */
 #define KBRSI_SCREEN_PICKS    1500          /* which on this many samples */
 #define KBRSI_SCREENING       7             /* explain so many times what chance would */
+#define KBRSI_WIDE_STEP       0.125         /* the width of a smooth step among its terms, */
+#define KBRSI_SHARP_STEP      0.05          /* and those of the two at the plant's zero */
+#define KBRSI_SHARPEST_STEP   0.02
 #define KBRSI_SIGNIFICANCE    12            /* a term explains so many times what chance would */
 #define KBRSI_BASE_HANDICAP   0.7           /* times this, */
 #define KBRSI_DEGREE_HANDICAP 0.1           /* plus this for each degree that it has */
@@ -2106,6 +2136,11 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_FOLDS           8             /* of the log, each held out in turn */
 #define KBRSI_SHELL           8             /* one sample in this many tests extrapolation */
 #define KBRSI_PATCH_PICKS     256           /* samples that steer the split of a patch */
+#define KBRSI_LEAST_PATCH     40            /* samples in a patch, */
+#define KBRSI_PER_TERM        4             /* and at least this many for each term */
+#define KBRSI_PATCH_DETAIL    1000          /* one is split until its error is so much less, */
+#define KBRSI_RESAMPLED_DETAIL 64           /* or so much less than the scatter */
+#define KBRSI_IDLE_SLOPE      KBRSI_R(0.015625) /* of a misfit: a slope that adds less is dropped */
 #define KBRSI_MAX_PATCHES     4096          /* about, for each coordinate */
 #define KBRSI_HOLE_CELLS      16384         /* halvings in the map of holes, at least */
 #define KBRSI_ENVELOPE_WORK   400           /* visits to each sample, in a bound from [slopes] */
@@ -2118,6 +2153,9 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_OBSERVER_ROWS   16000         /* on this many steps of the log */
 #define KBRSI_OBSERVER_GROWN  120           /* new terms on trial in a round, */
 #define KBRSI_OBSERVER_GAIN   KBRSI_R(4e-3) /* of which one must explain this share of the rest */
+#define KBRSI_OBSERVED_OVER   KBRSI_R(0.01) /* scaled: a step from this far outside is fitted too */
+#define KBRSI_LEAST_PROGRESS  KBRSI_R(0.01) /* of the loss: less is no change */
+#define KBRSI_MEMORY_STEP     KBRSI_R(1.25) /* the factor by which a memory is varied */
 #define KBRSI_HUBER           3             /* deviations past which an innovation weighs less */
 #define KBRSI_RATE_WEIGHT     0.12          /* in every eighth step, of a move that no rate tells */
 #define KBRSI_RESTART         KBRSI_R(2.5)  /* times the innovation that the risk allows; a shaken
@@ -6780,7 +6818,8 @@ static kbrs_real kbrsi_upper_quantile(const kbrs_real *sorted, size_t count, kbr
     const kbrs_real *top = sorted + (count - 1 - used);
     kbrsi_pareto fit = kbrsi_fit_pareto(top, used, (double)time, expected / (double)used, 0);
     const double caution =
-        (double)(kbrsi_clamp(KBRSI_R(1.5 * fit.xi / KBRSI_HEAVY_XI - 0.5), kbrsi_range(0, 1)) /
+        (double)(kbrsi_clamp(KBRSI_R((fit.xi - KBRSI_LIGHT_XI) / (KBRSI_HEAVY_XI - KBRSI_LIGHT_XI)),
+                             kbrsi_range(0, 1)) /
                  (time < 2 ? 1 : time / 2));
     fit = kbrsi_fit_pareto(top, used, (double)time, expected / (double)used, caution);
     for (size_t fewer = used / 4; fewer >= KBRSI_LEAST_EXCESSES; fewer /= 4) {
@@ -7140,7 +7179,7 @@ static int kbrsi_set_step(kbrsi_term *term, const kbrsi_library *library, size_t
     if (term->width == 0) term->degree += KBRSI_STEP_DEGREE;
     term->step_axis = axis;
     term->centre = k < even ? ((double)k - 7) / 8 : zero;
-    term->width = k < even ? 0.125 : k == even ? 0.05 : 0.02;
+    term->width = k < even ? KBRSI_WIDE_STEP : k == even ? KBRSI_SHARP_STEP : KBRSI_SHARPEST_STEP;
     return basis->levels >= KBRSI_MANY_LEVELS && !basis->periodic && fabs(term->centre) < 1;
 }
 
@@ -7662,14 +7701,15 @@ static void kbrsi_add_term_on_box(const kbrsi_lineariser *work, size_t index, do
 }
 
 /* The range of a curve less slope t. Between the points of the grid it strays by about an eighth
- * of the second difference; this allows a sixth. */
+ * of the second difference; KBRSI_STRAY allows more. */
 static kbrs_range kbrsi_range_of_curve(const double *nodes, const double *curve, double slope) {
     double values[KBRSI_NODES];
     kbrs_range range = kbrsi_no_range();
     for (size_t g = 0; g < KBRSI_NODES; g++) values[g] = curve[g] - slope * nodes[g];
     for (size_t g = 0; g < KBRSI_NODES; g++) {
         const int inner = g > 0 && g + 1 < KBRSI_NODES;
-        const double stray = inner ? (2 * values[g] - values[g - 1] - values[g + 1]) / 6 : 0;
+        const double stray =
+            inner ? (2 * values[g] - values[g - 1] - values[g + 1]) / KBRSI_STRAY : 0;
         range = kbrsi_include(kbrsi_include(range, KBRSI_R(values[g])), KBRSI_R(values[g] + stray));
     }
     return range;
@@ -8359,7 +8399,7 @@ static kbrs_status kbrsi_mark_repeats(kbrs_context *ctx, kbrsi_dataset *dataset)
         for (size_t j = 0; j < tree->dim; j++)
             spans[j] = kbrsi_include(spans[j], kbrsi_point(tree, i)[j]);
     for (size_t j = 0; j < tree->dim; j++)
-        cells[j] = KBRSI_R(127.3) / kbrsi_max(kbrsi_radius(spans[j]), KBRSI_TOL_DATA);
+        cells[j] = KBRSI_REPEAT_CELLS / kbrsi_max(kbrsi_radius(spans[j]), KBRSI_TOL_DATA);
     dataset->distinct = 0;
     for (size_t i = 0; i < tree->count; i++) {
         uint32_t key = 0;
@@ -8477,13 +8517,36 @@ static size_t kbrsi_lacking_curvature(const kbrsi_frame *frame, size_t state) {
     return 0;
 }
 
-/* Compares each sample with a neighbour and with a far one, against the slopes of one state. */
+/* Compares two points, against the scaled slopes of one state. */
+static kbrs_status kbrsi_check_slopes_between(kbrs_context *ctx, const kbrsi_dataset *dataset,
+                                              size_t state, const kbrs_range *slopes, size_t a,
+                                              size_t b) {
+    const kbrsi_frame *frame = dataset->frame;
+    const kbrsi_tree *tree = &dataset->tree;
+    const kbrs_real unit = frame->radius[state];
+    const kbrs_real change =
+        kbrsi_successor(dataset, a, state) - kbrsi_successor(dataset, b, state);
+    kbrs_range allowed = kbrsi_pad(kbrsi_exactly(0), 2 * kbrsi_reading_error(frame, state));
+    char names[2][KBRSI_PLACE];
+    for (size_t j = 0; j < frame->axes; j++) {
+        const kbrs_range apart = kbrsi_exactly(kbrsi_point(tree, a)[j] - kbrsi_point(tree, b)[j]);
+        allowed = kbrsi_plus(
+            allowed, kbrsi_times(slopes[j], kbrsi_pad(apart, 2 * kbrsi_misplacement(frame, j))));
+    }
+    if (kbrsi_holds(allowed, change)) return KBRS_OK;
+    return KBRSI_REFUSE(
+        "the data contradicts [slopes]: from %s to %s, %s_next changes by %.6g, and the slopes "
+        "allow %.6g .. %.6g; widen them, or declare [noise]",
+        kbrsi_sample_name(dataset->samples, tree->tags[b], names[0]),
+        kbrsi_sample_name(dataset->samples, tree->tags[a], names[1]), frame->names[state],
+        (double)(change * unit), (double)(allowed.lo * unit), (double)(allowed.hi * unit));
+}
+
+/* Compares each sample with a far one and with a neighbour. */
 static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_dataset *dataset,
                                       size_t state) {
     const kbrsi_frame *frame = dataset->frame;
-    const kbrsi_tree *tree = &dataset->tree;
     kbrs_range slopes[KBRSI_MAX_AXES];
-    char names[2][KBRSI_PLACE];
     for (size_t j = 0; j < frame->axes; j++) {
         const kbrs_range stated = frame->problem->slopes[state * frame->axes + j];
         if (!(stated.lo <= stated.hi))
@@ -8491,26 +8554,10 @@ static kbrs_status kbrsi_check_slopes(kbrs_context *ctx, const kbrsi_dataset *da
                                 frame->names[j]);
         slopes[j] = kbrsi_stated_slope(frame, state, j);
     }
-    for (size_t k = 2; k < 2 * tree->count; k++) {
-        const size_t a = k / 2, b = k % 2 ? a - 1 : (size_t)(kbrsi_hash((uint32_t)a) % a);
-        const kbrs_real change =
-            kbrsi_successor(dataset, a, state) - kbrsi_successor(dataset, b, state);
-        kbrs_range allowed = kbrsi_pad(kbrsi_exactly(0), 2 * kbrsi_reading_error(frame, state));
-        for (size_t j = 0; j < frame->axes; j++) {
-            const kbrs_range apart =
-                kbrsi_exactly(kbrsi_point(tree, a)[j] - kbrsi_point(tree, b)[j]);
-            allowed = kbrsi_plus(
-                allowed,
-                kbrsi_times(slopes[j], kbrsi_pad(apart, 2 * kbrsi_misplacement(frame, j))));
-        }
-        if (kbrsi_holds(allowed, change)) continue;
-        const kbrs_real unit = frame->radius[state];
-        return KBRSI_REFUSE(
-            "the data contradicts [slopes]: from %s to %s, %s_next changes by %.6g, and the slopes "
-            "allow %.6g .. %.6g; widen them, or declare [noise]",
-            kbrsi_sample_name(dataset->samples, tree->tags[b], names[0]),
-            kbrsi_sample_name(dataset->samples, tree->tags[a], names[1]), frame->names[state],
-            (double)(change * unit), (double)(allowed.lo * unit), (double)(allowed.hi * unit));
+    for (size_t i = 1; i < dataset->tree.count; i++) {
+        const size_t other = (size_t)(kbrsi_hash((uint32_t)i) % i);
+        KBRSI_TRY(kbrsi_check_slopes_between(ctx, dataset, state, slopes, i, other));
+        KBRSI_TRY(kbrsi_check_slopes_between(ctx, dataset, state, slopes, i, i - 1));
     }
     return KBRS_OK;
 }
@@ -8551,7 +8598,8 @@ static kbrsi_bins kbrsi_bins_of(const kbrs_real *values, size_t count, size_t ap
 static size_t kbrsi_find_clusters(const kbrsi_dataset *dataset, size_t axis,
                                   kbrsi_cluster *clusters) {
     const kbrs_real count = KBRSI_R(dataset->distinct);
-    const kbrs_real widest = kbrsi_max(KBRSI_LEAST_REACH, 2 * (KBRSI_MATH(log)(count) + 6) / count);
+    const kbrs_real widest =
+        kbrsi_max(KBRSI_LEAST_REACH, 2 * (KBRSI_MATH(log)(count) + KBRSI_CHANCE_GAP) / count);
     size_t joined = 0, kept = 0, largest = 0;
     for (size_t i = 0; i < dataset->tree.count; i++) {
         const kbrs_real value = kbrsi_point(&dataset->tree, i)[axis];
@@ -8569,7 +8617,8 @@ static size_t kbrsi_find_clusters(const kbrsi_dataset *dataset, size_t axis,
         largest = kbrsi_more(largest, clusters[joined - 1].count);
     }
     for (size_t k = 0; k < joined; k++)
-        if (clusters[k].count >= kbrsi_fewer(largest / 20, 40)) clusters[kept++] = clusters[k];
+        if (clusters[k].count >= kbrsi_fewer(largest / KBRSI_STRAY_SHARE, KBRSI_LEAST_CLUSTER))
+            clusters[kept++] = clusters[k];
     return kept;
 }
 
@@ -8603,7 +8652,7 @@ static kbrs_status kbrsi_find_windows(kbrs_context *ctx, const kbrsi_dataset *da
     for (size_t k = 0; k < count; k++) {
         const kbrs_real share =
             kbrsi_max(axis < frame->states ? KBRSI_STATE_OVERHANG : KBRSI_INPUT_OVERHANG,
-                      8 / KBRSI_R(clusters[k].count));
+                      KBRSI_FEW_OVERHANG / KBRSI_R(clusters[k].count));
         kbrs_range window = kbrsi_pad(
             clusters[k].span, kbrsi_max(2 * share * kbrsi_radius(clusters[k].span),
                                         kbrsi_max(KBRSI_BRIDGE * usual, KBRSI_SWITCH_REACH)));
@@ -9145,8 +9194,9 @@ static kbrs_status kbrsi_measure_residuals(kbrs_context *ctx, kbrsi_learner *lea
     return KBRS_OK;
 }
 
-/* The size of residual that the tail of the bulk, carried on as a power law, would pass in one log
- * in twenty. So heavy-tailed noise has no outliers: it is noise, and the bound pays for it. */
+/* The size of residual that the tail of the bulk, carried on as a power law, would pass in one of
+ * KBRSI_OUTLIER_LOGS logs. So heavy-tailed noise has no outliers: it is noise, and the bound pays
+ * for it. */
 static kbrs_status kbrsi_outlier_limit(kbrs_context *ctx, const kbrsi_learner *learner,
                                        size_t state, kbrs_real *limit) {
     const size_t count = learner->dataset->tree.count, picks = kbrsi_fewer(count, 20000);
@@ -9162,8 +9212,8 @@ static kbrs_status kbrsi_outlier_limit(kbrs_context *ctx, const kbrsi_learner *l
     const kbrs_real high = sizes[picks - outer],
                     low = sizes[picks - kbrsi_fewer(10 * outer, picks / 2)];
     const kbrs_real decades =
-        KBRSI_MATH(log10)(20 * KBRSI_R(outer) * KBRSI_R(count) / KBRSI_R(picks));
-    *limit = high * kbrsi_max(KBRSI_MATH(pow)(high / low, decades), 3);
+        KBRSI_MATH(log10)(KBRSI_OUTLIER_LOGS * KBRSI_R(outer) * KBRSI_R(count) / KBRSI_R(picks));
+    *limit = high * kbrsi_max(KBRSI_MATH(pow)(high / low, decades), KBRSI_LEAST_OUTLIER);
     return KBRS_OK;
 }
 
@@ -9236,7 +9286,9 @@ static int kbrsi_stands_alone(const kbrsi_learner *learner, const kbrs_real *lim
             neighbours += (size_t)beside;
             outliers += beside && learner->uses[i] == KBRSI_OUTLIER;
         }
-        if (outliers > 1 || (outliers > 0 && neighbours < 200) || neighbours < 3) return 0;
+        if (outliers > 1 || (outliers > 0 && neighbours < KBRSI_CROWDED_SLAB) ||
+            neighbours < KBRSI_LEAST_SLAB)
+            return 0;
     }
     return 1;
 }
@@ -9255,23 +9307,30 @@ static void kbrsi_set_aside(kbrsi_learner *learner, const size_t *rows, size_t c
     }
 }
 
+static int kbrsi_is_outlier(const kbrsi_learner *learner, size_t row) {
+    const size_t point = learner->points[row];
+    return point < learner->dataset->tree.count && learner->uses[point] == KBRSI_OUTLIER;
+}
+
 /* Spikes are glitches. In a log nothing else is: an outlier from which the state does not come back
  * is the plant's. Scattered samples cannot show that, so among noisy ones a few lone outliers are
  * glitches too. Among exact ones, one may be all that shows of a narrow feature, and it stays. */
 static void kbrsi_mark_glitches(kbrsi_learner *learner, const kbrs_real *limits) {
-    const size_t count = learner->dataset->tree.count;
+    const size_t count = learner->dataset->tree.count, samples = learner->dataset->samples->count;
     for (size_t i = 0; i < count; i++) learner->outliers += learner->uses[i] == KBRSI_OUTLIER;
-    for (int lone = 0; lone <= (learner->noisy && !kbrsi_is_chained(learner->dataset)); lone++) {
-        if (lone && learner->outliers > 3 + kbrsi_fewer(count / 1000, 100)) return;
-        for (size_t row = 0; row < learner->dataset->samples->count; row++) {
-            size_t rows[KBRSI_SPIKE_PAIRS + 1] = {row};
-            const size_t point = learner->points[row];
-            if (point == count || learner->uses[point] != KBRSI_OUTLIER) continue;
-            const size_t spoilt = lone ? (size_t)kbrsi_stands_alone(learner, limits, point)
-                                       : kbrsi_trace_spike(learner, limits, rows);
-            if (spoilt) kbrsi_set_aside(learner, rows, spoilt);
-        }
+    for (size_t row = 0; row < samples; row++) {
+        size_t rows[KBRSI_SPIKE_PAIRS + 1] = {row};
+        const size_t spoilt =
+            kbrsi_is_outlier(learner, row) ? kbrsi_trace_spike(learner, limits, rows) : 0;
+        if (spoilt) kbrsi_set_aside(learner, rows, spoilt);
     }
+    const size_t few =
+        KBRSI_FEW_GLITCHES + kbrsi_fewer(count / KBRSI_RARE_GLITCH, KBRSI_MOST_GLITCHES);
+    if (!learner->noisy || learner->outliers > few || kbrsi_is_chained(learner->dataset)) return;
+    for (size_t row = 0; row < samples; row++)
+        if (kbrsi_is_outlier(learner, row) &&
+            kbrsi_stands_alone(learner, limits, learner->points[row]))
+            kbrsi_set_aside(learner, &row, 1);
 }
 
 static kbrs_status kbrsi_screen_round(kbrs_context *ctx, kbrsi_learner *learner, int last,
@@ -9283,7 +9342,7 @@ static kbrs_status kbrsi_screen_round(kbrs_context *ctx, kbrsi_learner *learner,
     if (*changed && !last) return KBRS_OK;
     KBRSI_TRY(kbrsi_measure_residuals(ctx, learner));
     learner->noisy &= kbrsi_norm_max(learner->deviation, learner->fit.outputs) >
-                      kbrsi_negligible(learner->dataset->frame) / 8;
+                      KBRSI_NOISY_FIT * kbrsi_negligible(learner->dataset->frame);
     kbrsi_mark_glitches(learner, limits);
     return KBRS_OK;
 }
@@ -9829,7 +9888,8 @@ static void kbrsi_set_weights(const kbrsi_training *training, const double *weig
 static int kbrsi_step_counts(const kbrsi_training *training, size_t k) {
     const size_t d = training->frame->axes;
     for (size_t j = 0; j < d; j++)
-        if (!(fabs((double)training->points[k * d + j]) <= 1.01)) return 0;
+        if (!(fabs((double)training->points[k * d + j]) <= 1 + (double)KBRSI_OBSERVED_OVER))
+            return 0;
     return training->ages[k] > KBRSI_MAX_CHAIN;
 }
 
@@ -10019,7 +10079,7 @@ static kbrs_status kbrsi_step_weights(kbrs_context *ctx, kbrsi_training *trainin
         trial[kbrsi_find_term(training->library, fit.library.terms.at + k)] = fit.weights[k];
     for (size_t halvings = 0; halvings < 4; halvings++) {
         kbrsi_set_weights(training, trial);
-        *taken = kbrsi_judge_observer(training) < loss + KBRSI_R(0.01);
+        *taken = kbrsi_judge_observer(training) < loss + KBRSI_LEAST_PROGRESS;
         if (*taken) break;
         for (size_t k = 0; k < terms; k++) trial[k] = (trial[k] + training->weights[k]) / 2;
     }
@@ -10066,7 +10126,7 @@ static void kbrsi_improve_memories(kbrsi_training *training, kbrs_real *loss) {
         const kbrs_observer_axis *axis = observer->axis + j;
         const kbrs_range allowed = {KBRSI_R(axis->order),
                                     KBRSI_R(observer->settling + axis->order - 1)};
-        kbrs_real factor = KBRSI_R(1.25);
+        kbrs_real factor = KBRSI_MEMORY_STEP;
         for (size_t misses = 0; kbrsi_is_sensor(observer, j) && misses < 2;) {
             const float before = axis->memory;
             kbrsi_set_memory(observer, j, (float)kbrsi_clamp((kbrs_real)before * factor, allowed));
@@ -10137,23 +10197,33 @@ static kbrs_status kbrsi_grow_observer(kbrs_context *ctx, const kbrsi_training *
     return kbrsi_grow_library(ctx, training->library, parents, &left, room);
 }
 
-/* Adds the affine terms of the last state of each chain or, if they are not `forced`, those by
- * which an input acts on a measured state within the step. */
-static kbrs_status kbrsi_add_plain_terms(kbrs_context *ctx, const kbrsi_training *training,
-                                         int forced) {
-    const size_t n = training->frame->states, d = training->frame->axes;
-    for (size_t effect = 0; effect < 2 * n; effect++) {
-        const kbrs_observer_axis *axis = training->observer->axis + effect % n;
-        const int affine = effect < n && kbrsi_ends_chain(axis);
-        if (affine != forced || (!affine && !kbrsi_is_sensor(training->observer, effect % n)))
-            continue;
-        if (affine) KBRSI_TRY(kbrsi_add_term(ctx, training->library, kbrsi_constant_term(effect)));
-        for (size_t j = affine ? 0 : n; j < d; j++) {
-            kbrsi_term term = kbrsi_constant_term(effect);
-            kbrsi_set_factor(&term, j, 1);
-            KBRSI_TRY(kbrsi_add_term(ctx, training->library, term));
-        }
+/* Adds a term of this effect for each axis from `first` on. */
+static kbrs_status kbrsi_add_linear_terms(kbrs_context *ctx, kbrsi_library *library, size_t effect,
+                                          size_t first) {
+    for (size_t j = first; j < library->dim; j++) {
+        kbrsi_term term = kbrsi_constant_term(effect);
+        kbrsi_set_factor(&term, j, 1);
+        KBRSI_TRY(kbrsi_add_term(ctx, library, term));
     }
+    return KBRS_OK;
+}
+
+/* Adds the affine terms of the last state of each chain, which every f has. */
+static kbrs_status kbrsi_add_affine_terms(kbrs_context *ctx, const kbrsi_training *training) {
+    for (size_t j = 0; j < training->frame->states; j++) {
+        if (!kbrsi_ends_chain(training->observer->axis + j)) continue;
+        KBRSI_TRY(kbrsi_add_term(ctx, training->library, kbrsi_constant_term(j)));
+        KBRSI_TRY(kbrsi_add_linear_terms(ctx, training->library, j, 0));
+    }
+    return KBRS_OK;
+}
+
+/* Adds those by which an input acts within the step on a measured state, or on its reading. */
+static kbrs_status kbrsi_add_input_terms(kbrs_context *ctx, const kbrsi_training *training) {
+    const size_t n = training->frame->states;
+    for (size_t effect = 0; effect < 2 * n; effect++)
+        if (kbrsi_is_sensor(training->observer, effect % n))
+            KBRSI_TRY(kbrsi_add_linear_terms(ctx, training->library, effect, n));
     return KBRS_OK;
 }
 
@@ -10170,7 +10240,7 @@ static kbrs_status kbrsi_train_round(kbrs_context *ctx, kbrsi_training *training
         if (observer->axis[j].sensor != KBRS_UNFILTERED)
             KBRSI_TRY(KBRSI_SCOPED(kbrsi_grow_observer(ctx, training, chosen, j, room)));
     }
-    KBRSI_TRY(kbrsi_add_plain_terms(ctx, training, 0));
+    KBRSI_TRY(kbrsi_add_input_terms(ctx, training));
     KBRSI_TRY(kbrsi_improve_weights(ctx, training, loss));
     kbrsi_improve_memories(training, loss);
     return KBRS_OK;
@@ -10256,7 +10326,7 @@ static kbrs_status kbrsi_train(kbrs_context *ctx, kbrsi_training *training,
     KBRSI_NEW(training->points, float, kbrsi_product(moments, training->frame->axes));
     KBRSI_NEW(training->innovations, float, kbrsi_product(moments, training->frame->states));
     KBRSI_NEW(training->ages, unsigned, moments);
-    KBRSI_TRY(kbrsi_add_plain_terms(ctx, training, 1));
+    KBRSI_TRY(kbrsi_add_affine_terms(ctx, training));
     training->library->forced = training->library->terms.count;
     kbrs_real loss = kbrsi_judge_observer(training);
     for (size_t round = 0, idle = 0; round < KBRSI_OBSERVER_ROUNDS && idle < 2 && loss < KBRSI_INF;
@@ -10265,7 +10335,7 @@ static kbrs_status kbrsi_train(kbrs_context *ctx, kbrsi_training *training,
         if (round > 1 && idle == 0 && round + 1 < KBRSI_OBSERVER_ROUNDS)
             kbrsi_stretch_memories(training, &loss);
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_train_round(ctx, training, &loss)));
-        idle = loss > before - KBRSI_R(0.01) ? idle + 1 : 0;
+        idle = loss > before - KBRSI_LEAST_PROGRESS ? idle + 1 : 0;
     }
     if (loss < KBRSI_INF) return kbrsi_find_restart_limits(ctx, training, learnt->room);
     return KBRSI_REFUSE(
@@ -10521,7 +10591,7 @@ static kbrs_status kbrsi_judge_state(kbrs_context *ctx, kbrsi_surrogate *surroga
             excess =
                 kbrsi_max(excess, size - kbrsi_declared_at(learner, kbrsi_point(tree, i), state));
     }
-    if (excess > typical / 8 + 3 * negligible) return KBRS_OK;
+    if (excess > KBRSI_EXCESS_SHARE * typical + KBRSI_LEAST_EXCESS * negligible) return KBRS_OK;
     KBRSI_TRY(kbrsi_new_partition(ctx, frame->axes, &means));
     KBRSI_TRY(kbrsi_scan_values(ctx, learner, values, 0, &means));
     kbrsi_unit_box(box, KBRSI_MAX_AXES);
@@ -10554,7 +10624,7 @@ static kbrs_status kbrsi_find_shape(kbrs_context *ctx, kbrsi_surrogate *surrogat
         kbrsi_scatter_of(surrogate, i, fit_deviations[i], r);
         kbrsi_regression_add(&covariance);
     }
-    for (size_t j = 0; j < n; j++) kbrsi_gram_row(&covariance, j)[j] *= KBRSI_R(1.001);
+    for (size_t j = 0; j < n; j++) kbrsi_gram_row(&covariance, j)[j] *= 1 + KBRSI_VARIANCE_TRACE;
     kbrsi_regression_factor(&covariance);
     for (size_t j = 0; j < n; j++) {
         kbrsi_add_scaled(surrogate->shape + j * n, 1 / root, kbrsi_gram_row(&covariance, j), j + 1);
@@ -10585,7 +10655,7 @@ static kbrs_status kbrsi_calibrate(kbrs_context *ctx, kbrsi_surrogate *surrogate
     kbrsi_in_log_order(learner, sizes, 1, series);
     kbrsi_sort(sizes, count);
     for (size_t i = 0; i < count; i++)
-        series[i] = KBRSI_R(series[i] > sizes[count - 1 - count / 50]);
+        series[i] = KBRSI_R(series[i] > sizes[count - 1 - count / KBRSI_LARGE_RESIDUAL]);
     for (size_t i = 0; i < count; i++) sizes[i] *= sizes[i];
     const kbrs_real time = kbrsi_correlation_time(series, count); /* of the large ones */
     surrogate->independent = KBRSI_R(count) / time;
@@ -10616,9 +10686,10 @@ static kbrs_range kbrsi_g_limits(const kbrsi_surrogate *surrogate) {
     const kbrs_real tested =
         kbrsi_clamp(kbrsi_sqrt((learner->time + learner->inflation) * learner->tested),
                     kbrsi_range(KBRSI_SURE_G, KBRSI_MAX_G));
-    return kbrsi_range(kbrsi_max(kbrsi_min(harmless, kbrsi_sqrt(harmless)),
-                                 surrogate->scattered ? KBRSI_SMALL_G : KBRSI_SMALL_EXACT_G),
-                       kbrsi_clamp(100 * harmless, kbrsi_range(tested, KBRSI_HARMLESS_G)));
+    return kbrsi_range(
+        kbrsi_max(kbrsi_min(harmless, kbrsi_sqrt(harmless)),
+                  surrogate->scattered ? KBRSI_SMALL_G : KBRSI_SMALL_EXACT_G),
+        kbrsi_clamp(KBRSI_HARMLESS_ERROR * harmless, kbrsi_range(tested, KBRSI_HARMLESS_G)));
 }
 
 /* The range of g over the centre, faces and some corners of a box, and the axis along which it
@@ -11679,7 +11750,7 @@ static kbrs_status kbrsi_set_rules(kbrs_context *ctx, kbrsi_coordinate_fit *fitt
         /* f may be wild at the edge of its support, so its largest error is no guide. */
         rules->tolerance = kbrsi_max(
             kbrsi_min(rules->tolerance, 2 * kbrsi_negligible(error_model->dataset->frame)),
-            kbrsi_scatter_floor(error_model, fitting->coordinate) / 64);
+            kbrsi_scatter_floor(error_model, fitting->coordinate) / KBRSI_RESAMPLED_DETAIL);
         fitting->error->widening = KBRSI_CAUTION;
         break;
     case KBRSI_BY_SLOPES:
@@ -12133,10 +12204,10 @@ static kbrs_status kbrsi_bound_coordinate(kbrs_context *ctx, const kbrsi_error_m
     fitting.error = error;
     fitting.values = values;
     fitting.rules.tolerance = kbrsi_max(
-        kbrsi_min(kbrsi_norm_max(values, tree->count), 1) / 1000,
+        kbrsi_min(kbrsi_norm_max(values, tree->count), 1) / KBRSI_PATCH_DETAIL,
         KBRSI_TOL_SETS + (error_model->adapts ? kbrsi_negligible(error_model->dataset->frame) : 0));
-    fitting.rules.least =
-        kbrsi_more(kbrsi_more(4 * terms, 40), error_model->dataset->distinct / KBRSI_MAX_PATCHES);
+    fitting.rules.least = kbrsi_more(kbrsi_more(KBRSI_PER_TERM * terms, KBRSI_LEAST_PATCH),
+                                     error_model->dataset->distinct / KBRSI_MAX_PATCHES);
     fitting.rules.most = KBRSI_NONE;
     fitting.rules.smoothness = 1;
     KBRSI_TRY(KBRSI_SCOPED(kbrsi_set_rules(ctx, &fitting)));
@@ -12307,11 +12378,12 @@ static int kbrsi_learning_may_help(const kbrsi_error_model *plain, int *noisy) {
          error++) {
         if (error->method != KBRSI_BY_FIT) continue;
         fitted = 1;
-        *noisy |= error->scatter > negligible / 4;
-        helps |= error->noise + error->disturbance > negligible || error->spike > 10 * negligible;
+        *noisy |= error->scatter > KBRSI_NOISY_PATCHES * negligible;
+        helps |= error->noise + error->disturbance > negligible ||
+                 error->spike > KBRSI_LARGE_SPIKE * negligible;
     }
     helps |= *noisy || (dataset->distinct < KBRSI_SPARSE &&
-                        kbrsi_typical_gaps(plain, NULL) > 12 * negligible);
+                        kbrsi_typical_gaps(plain, NULL) > KBRSI_LARGE_GAPS * negligible);
     return fitted &&
            (helps || kbrsi_unsupported_share(&dataset->holes, box, NULL) > KBRSI_MANY_HOLES);
 }
@@ -12727,7 +12799,7 @@ typedef struct {
 
 /* Whether a coefficient is too small to matter beside a misfit. It would only breed facets. */
 static int kbrsi_is_idle_slope(kbrs_real slope, kbrs_range along, kbrs_real misfit) {
-    return kbrsi_abs(slope) * kbrsi_radius(along) < misfit / 64 + KBRSI_TOL_DATA;
+    return kbrsi_abs(slope) * kbrsi_radius(along) < KBRSI_IDLE_SLOPE * misfit + KBRSI_TOL_DATA;
 }
 
 /* Fills in the slopes and c of row i, for a box, from the coordinate's patches: the global model's
@@ -12800,7 +12872,7 @@ static void kbrsi_bound_row(const kbrsi_error_model *error_model, size_t i,
     kbrs_real across_level = 0;
     for (size_t j = 0; error_model->estimated && j < error_model->lift->frame->states; j++)
         if (error_model->dataset->windows[j].levels)
-            across_level += KBRSI_SWITCH_REACH * (1 + 3 * kbrsi_abs(row[j]));
+            across_level += KBRSI_SWITCH_REACH * (1 + KBRSI_LEVEL_SLOPE * kbrsi_abs(row[j]));
     row_terms->noise = kbrsi_noise_of(error_model, i, row);
     row_terms->scatter = row_terms->least = 0;
     row_terms->gap += across_level;
@@ -14351,6 +14423,13 @@ static kbrs_status kbrsi_claims_corner(kbrs_context *ctx, const kbrsi_rows *piec
     return status == KBRS_NO_MEMORY ? status : KBRS_OK;
 }
 
+/* Appends a row's bound and its first `count` coefficients, all times a factor. There is room. */
+static void kbrsi_tabulate_row(const kbrsi_reach *reach, const kbrs_real *row, size_t dim,
+                               size_t count, kbrs_real factor, kbrsi_floats *values) {
+    values->at[values->count++] = (float)(factor * kbrsi_table_bound(reach, row, dim));
+    for (size_t j = 0; j < count; j++) values->at[values->count++] = (float)(factor * row[j]);
+}
+
 /* Appends rows over (z, u, plan) to a table, and describes them in `entry`. */
 static kbrs_status kbrsi_tabulate(kbrs_context *ctx, const kbrsi_reach *reach,
                                   const kbrsi_rows *set, kbrsi_floats *values, kbrsi_entry *entry) {
@@ -14361,21 +14440,18 @@ static kbrs_status kbrsi_tabulate(kbrs_context *ctx, const kbrsi_reach *reach,
     entry->state_rows = entry->rows = 0;
     entry->width = dim - p;
     entry->flight = 0;
-    for (int state_rows = 1; state_rows >= 0; state_rows--) {
-        for (size_t i = 0; i < set->rows; i++) {
-            const kbrs_real *row = kbrsi_row(set, i),
-                            input_gain = kbrsi_input_gain(reach->result, row, dim),
-                            factor = state_rows ? 1 : 1 / input_gain;
-            if ((input_gain == 0) != state_rows) continue;
-            /* The controller has the limits of one input built in. */
-            if (!state_rows && entry->width == 1 && kbrsi_norm_max(row, p) == 0 &&
-                row[dim] >= input_gain)
-                continue;
-            values->at[values->count++] = (float)(factor * kbrsi_table_bound(reach, row, dim));
-            for (size_t j = 0; j < (state_rows ? p : dim); j++)
-                values->at[values->count++] = (float)(factor * row[j]);
-            ++*(state_rows ? &entry->state_rows : &entry->rows);
-        }
+    for (size_t i = 0; i < set->rows; i++) {
+        if (kbrsi_input_gain(reach->result, kbrsi_row(set, i), dim) > 0) continue;
+        kbrsi_tabulate_row(reach, kbrsi_row(set, i), dim, p, 1, values);
+        entry->state_rows++;
+    }
+    for (size_t i = 0; i < set->rows; i++) {
+        const kbrs_real *row = kbrsi_row(set, i), gain = kbrsi_input_gain(reach->result, row, dim);
+        /* The controller has the limits of one input built in. */
+        const int built_in = entry->width == 1 && kbrsi_norm_max(row, p) == 0 && row[dim] >= gain;
+        if (gain == 0 || built_in) continue;
+        kbrsi_tabulate_row(reach, row, dim, dim, 1 / gain, values);
+        entry->rows++;
     }
     return KBRS_OK;
 }
@@ -14844,12 +14920,14 @@ static void kbrsi_note_model(kbrsi_reach *reach, const kbrsi_goal *goal, const k
     reach->weight += weight;
     for (size_t i = 0; i < p; i++) {
         kbrsi_finding *finding = reach->result->notes.findings + i;
-        const kbrs_real w = model->w[i], cost = weight * kbrsi_sensitivity(goal, p, i);
+        const kbrs_real w = kbrsi_min(model->w[i], 2),
+                        cost = weight * kbrsi_sensitivity(goal, p, i);
         finding->largest = kbrsi_max(finding->largest, w);
         finding->typical += (w - finding->typical) * weight / reach->weight;
         finding->gap += cost * bound_terms[i].gap;
         finding->noise += cost * bound_terms[i].noise;
-        finding->misfit += cost * kbrsi_max(w - bound_terms[i].gap - bound_terms[i].noise, 0);
+        finding->misfit +=
+            cost * kbrsi_max(model->w[i] - bound_terms[i].gap - bound_terms[i].noise, 0);
     }
 }
 
@@ -17395,6 +17473,12 @@ static kbrs_status kbrsi_try_rests(kbrs_context *ctx, kbrsi_seed *seed, int may_
     return KBRS_INFEASIBLE;
 }
 
+static size_t kbrsi_widest_given(const kbrsi_frame *frame, const kbrs_range *cell) {
+    kbrs_real given[KBRS_MAX_STATES];
+    for (size_t j = 0; j < frame->states; j++) given[j] = KBRSI_R(frame->given >> j & 1);
+    return kbrsi_widest(cell, given, frame->states);
+}
+
 /* Finds a seed for a cell of the given values or, after at most `halvings`, for its parts. Those
  * overlap by more than their fences take. */
 static kbrs_status kbrsi_seed_cell(kbrs_context *ctx, kbrsi_seed *seed, kbrs_range *cell,
@@ -17406,10 +17490,7 @@ static kbrs_status kbrsi_seed_cell(kbrs_context *ctx, kbrsi_seed *seed, kbrs_ran
     if (status == KBRS_OK) status = kbrsi_try_rests(ctx, seed, halvings > 0, anchors, &split);
     if (status != KBRS_INFEASIBLE) return status;
     if (!frame->given || halvings == 0) return KBRS_OK;
-    for (size_t j = 0, chosen = split != KBRSI_NONE; !chosen && j < frame->states; j++)
-        if (frame->given >> j & 1 &&
-            (split == KBRSI_NONE || kbrsi_radius(cell[j]) > kbrsi_radius(cell[split])))
-            split = j;
+    if (split == KBRSI_NONE) split = kbrsi_widest_given(frame, cell);
     const kbrs_range whole = cell[split];
     for (int upper = 0; upper < 2; upper++) {
         const kbrs_real overlap = (upper ? -2 : 2) * KBRSI_CELL_OVERHANG;
@@ -17454,7 +17535,9 @@ static kbrs_status kbrsi_find_seed(kbrs_context *ctx, kbrsi_reach *reach, const 
     if (!kbrsi_narrow_to_windows(&reach->atlas, trusted)) return KBRS_OK;
     for (size_t j = 0; j < frame->states; j++)
         if (frame->given >> j & 1) cell[j] = kbrsi_overlap(cell[j], trusted[j]);
-    result->notes.cause = KBRSI_NO_REST;
+    memcpy(trusted, cell, sizeof cell);
+    const int has_room = KBRSI_SCOPED(kbrsi_narrow_to_target(ctx, reach, trusted)) == KBRS_OK;
+    result->notes.cause = has_room ? KBRSI_NO_REST : KBRSI_TOO_COARSE;
     KBRSI_TRY(kbrsi_seed_cell(ctx, seed, cell, KBRSI_GIVEN_HALVINGS, anchors));
     for (size_t j = 0; j < frame->states; j++)
         if (!kbrsi_bounded(kbrsi_target_of(result->problem.state + j)) &&
@@ -19328,6 +19411,8 @@ static kbrs_status kbrsi_open_reach(kbrs_context *ctx, kbrsi_reach *reach) {
     KBRSI_OPEN(reach->next, kbrsi_goal);
     KBRSI_OPEN(reach->cells, kbrsi_cell_of_union);
     reach->simple = kbrsi_columns(reach->lift) <= KBRSI_VERTEX_DIM ? 4 : 3;
+    /* Merging always would make tables a quarter smaller, and solves two to four times as slow. A
+     * piece would then no longer lead into its own successor alone, as plain problems promise. */
     reach->merges = result->problem.models != KBRS_MODELS_PAPER &&
                     reach->lift->size <= (result->notes.switched ? reach->simple : 3) &&
                     (result->notes.basis == KBRS_STATISTICAL || result->problem.stay ||
@@ -19442,7 +19527,8 @@ static void kbrsi_note_error_model(const kbrsi_error_model *error_model, kbrs_re
 }
 
 /* Where the bounds were too wide for any piece, the target is the place to sample. Unless some were
- * noted on the way, notes those on it, so that the report can name the one to tighten. */
+ * noted on the way, notes those on it, so that the report can name the one to tighten. A bound as
+ * wide as the limits says all that a wider one would. */
 static kbrs_status kbrsi_note_failed_model(kbrs_context *ctx, const kbrsi_reach *reach) {
     const size_t p = reach->lift->size;
     kbrs_range box[KBRSI_MAX_AXES], target[KBRS_MAX_STATES];
@@ -19462,7 +19548,7 @@ static kbrs_status kbrsi_note_failed_model(kbrs_context *ctx, const kbrsi_reach 
         const kbrs_real w = model.w[i];
         const kbrs_real room =
             i < reach->lift->frame->states ? kbrsi_min(kbrsi_radius(target[i]), 1) : 1;
-        finding->largest = finding->typical = w;
+        finding->largest = finding->typical = kbrsi_min(w, 2);
         finding->gap = terms[i].gap / room;
         finding->noise = terms[i].noise / room;
         finding->misfit = kbrsi_max(w - terms[i].gap - terms[i].noise, 0) / room;
@@ -20350,16 +20436,8 @@ static kbrs_status kbrsi_run_from_start(kbrs_context *ctx, kbrsi_job job, kbrs_r
                : KBRS_OK;
 }
 
-/* Whether no lifting could beat a set that has none. A lifted term carries the scatter of its
- * states as a box, which local models do not repay. Lifted goals seldom merge, as they must among
- * obstacles. And a lifting would lose what [curvature] has certified. */
-static int kbrsi_needs_no_lifting(const kbrs_problem *problem, const kbrs_result *unlifted) {
-    if (unlifted->notes.basis == KBRS_CERTIFIED) return problem->curvature != NULL;
-    return (unlifted->notes.basis == KBRS_STATISTICAL || problem->obstacle_count) &&
-           kbrsi_lift_is_auto(problem) && problem->models == KBRS_MODELS_AUTO;
-}
-
-/* Solves without a lifting, and then with one if a trial speaks for it. */
+/* Solves without a lifting, and then with one if a trial speaks for it. A lifting would lose what
+ * [curvature] has certified. */
 static kbrs_status kbrsi_run_and_lift(kbrs_context *ctx, kbrsi_job job, kbrs_result **best) {
     const int automatic = kbrsi_lift_is_auto(job.problem);
     kbrs_result *trial = NULL;
@@ -20368,7 +20446,7 @@ static kbrs_status kbrsi_run_and_lift(kbrs_context *ctx, kbrsi_job job, kbrs_res
     KBRSI_LOCAL(text, char, KBRSI_LIFT_SIZE);
     job.lift = "none";
     KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
-    if (kbrsi_needs_no_lifting(job.problem, *best)) return KBRS_OK;
+    if ((*best)->notes.basis == KBRS_CERTIFIED && job.problem->curvature) return KBRS_OK;
     kbrs_status status = KBRSI_SCOPED(kbrsi_try_liftings(ctx, job, text, &trial, &promising));
     kbrs_free(ctx, trial);
     if (status != KBRS_OK || !promising)
@@ -20378,29 +20456,37 @@ static kbrs_status kbrsi_run_and_lift(kbrs_context *ctx, kbrsi_job job, kbrs_res
     return status == KBRS_BAD_INPUT && automatic ? KBRS_OK : status;
 }
 
-/* A lifting that the problem names is used as it stands, unless `models` is left to us. On few
- * samples a trial would cost as much as a run. The lifted run, which needs more memory, then comes
- * first. */
-static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const kbrsi_lifting *lift,
-                                        kbrs_result **best) {
-    const kbrs_problem *problem = job.problem;
-    const int automatic = kbrsi_lift_is_auto(problem);
-    if (kbrsi_has_start(problem)) return kbrsi_run_from_start(ctx, job, best);
-    if (problem->lipschitz || !(automatic || (problem->models == KBRS_MODELS_AUTO && lift->extras)))
-        return kbrsi_full_run(ctx, job, 1, best);
-    if (automatic || problem->curvature ||
-        job.evidence->dataset.tree.count > KBRSI_TRIAL_SAMPLES / 4) {
+/* Keeps the problem's lifting unless the set is larger without it. On few samples a trial would
+ * cost as much as a run. The lifted run, which needs more memory, then comes first. */
+static kbrs_status kbrsi_weigh_lifting(kbrs_context *ctx, kbrsi_job job, const kbrsi_lifting *lift,
+                                       kbrs_result **best) {
+    if (job.problem->curvature || job.evidence->dataset.tree.count > KBRSI_TRIAL_SAMPLES / 4) {
         KBRSI_TRY(kbrsi_run_and_lift(ctx, job, best));
     } else {
         KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
         job.lift = "none";
         KBRSI_TRY(kbrsi_full_run(ctx, job, 1 / KBRSI_STATED_LEAD, best));
     }
-    if (automatic || (*best)->lift.extras) return KBRS_OK;
+    if ((*best)->lift.extras) return KBRS_OK;
     KBRSI_TRY(kbrsi_store(ctx, kbrsi_whole(lift->text ? lift->text : "the callback"),
                           &(*best)->notes.declined));
     kbrsi_hand_over_with(ctx, *best, (*best)->notes.declined);
     return KBRS_OK;
+}
+
+/* Local models follow a bend better than an extra coordinate does, so terms are sought only for a
+ * global model or the paper's recipe. A lifting that the problem names is used as it stands, unless
+ * `models` is left to us. */
+static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const kbrsi_lifting *lift,
+                                        kbrs_result **best) {
+    const kbrs_problem *problem = job.problem;
+    const int local = problem->models == KBRS_MODELS_AUTO || problem->models == KBRS_MODELS_LOCAL;
+    if (kbrsi_has_start(problem)) return kbrsi_run_from_start(ctx, job, best);
+    if (!problem->lipschitz && kbrsi_lift_is_auto(problem) && !local)
+        return kbrsi_run_and_lift(ctx, job, best);
+    if (!problem->lipschitz && lift->extras && problem->models == KBRS_MODELS_AUTO)
+        return kbrsi_weigh_lifting(ctx, job, lift, best);
+    return kbrsi_full_run(ctx, job, 1, best);
 }
 
 /* Probes are cheap in the plane, where they also resolve the most. Few samples get few, so that a
@@ -20467,11 +20553,17 @@ static kbrs_status kbrsi_solve(kbrs_context *ctx, const kbrs_problem *problem,
 }
 
 /* ---- [remedies] -----------------------------------------------------------------------------
- * Takes a problem and its result, and solves changed problems in quick trials: to choose a stride,
- * and so that the report gives only advice that works. Nothing of a trial enters a set. */
+ * Takes a problem and its result, and solves changed problems: to choose a stride, and so that the
+ * report gives only advice that works. Quick trials may screen a change, but what is advised has
+ * been solved just as the user would solve it. Nothing of a trial enters a set. */
 
-#define KBRSI_QUICK_STEPS 40 /* of a trial, where the horizon is automatic */
+#define KBRSI_QUICK_STEPS 40            /* of a quick trial, where the horizon is automatic */
+#define KBRSI_QUICK_EFFORT KBRSI_R(0.2) /* of the problem's */
 #define KBRSI_MOST_ADVISED_STATES 5
+#define KBRSI_STRIDE_LEAD \
+    KBRSI_R(1.02) /* times the share so far: what a longer stride must give, */
+#define KBRSI_AVERAGED_LEAD KBRSI_R(1.1) /* or this if it takes mean inputs, */
+#define KBRSI_ADVISED_LEAD KBRSI_R(1.2)  /* or this to be advised */
 
 /* Solves a changed problem. A log is paired afresh. */
 static kbrs_status kbrsi_solve_changed(kbrs_context *ctx, const kbrs_problem *changed,
@@ -20491,17 +20583,11 @@ typedef struct {
 } kbrsi_trial;
 
 /* A problem that is refused, or that meets a limit on time or memory, is just not `solved`. */
-static kbrs_status kbrsi_quick_trial(kbrs_context *ctx, const kbrs_problem *problem,
-                                     const kbrs_samples *samples, kbrsi_trial *trial) {
+static kbrs_status kbrsi_full_trial(kbrs_context *ctx, const kbrs_problem *problem,
+                                    const kbrs_samples *samples, kbrsi_trial *trial) {
     kbrs_result *result = NULL;
     kbrs_stop stop = KBRS_AT_HORIZON;
-    KBRSI_LOCAL(quick, kbrs_problem, 1);
-    *quick = *problem;
-    quick->effort = kbrsi_max(problem->effort / 5, KBRSI_R(0.01));
-    quick->horizon = problem->horizon ? problem->horizon : KBRSI_QUICK_STEPS;
-    quick->max_bytes = 0;
-    if (kbrsi_lift_is_auto(problem)) quick->lift = "none";
-    const kbrs_status status = KBRSI_SCOPED(kbrsi_solve_changed(ctx, quick, samples, &result));
+    const kbrs_status status = KBRSI_SCOPED(kbrsi_solve_changed(ctx, problem, samples, &result));
     memset(trial, 0, sizeof *trial);
     if (status == KBRS_OK && result) {
         trial->solved = 1;
@@ -20512,6 +20598,17 @@ static kbrs_status kbrsi_quick_trial(kbrs_context *ctx, const kbrs_problem *prob
     }
     kbrs_free(ctx, result);
     return status == KBRS_BAD_INPUT || kbrsi_at_limit(ctx, status, &stop) ? KBRS_OK : status;
+}
+
+static kbrs_status kbrsi_quick_trial(kbrs_context *ctx, const kbrs_problem *problem,
+                                     const kbrs_samples *samples, kbrsi_trial *trial) {
+    KBRSI_LOCAL(quick, kbrs_problem, 1);
+    *quick = *problem;
+    quick->effort = kbrsi_max(problem->effort * KBRSI_QUICK_EFFORT, KBRSI_R(0.01));
+    quick->horizon = problem->horizon ? problem->horizon : KBRSI_QUICK_STEPS;
+    quick->max_bytes = 0;
+    if (kbrsi_lift_is_auto(problem)) quick->lift = "none";
+    return kbrsi_full_trial(ctx, quick, samples, trial);
 }
 
 /* Tries ever longer strides above `*stride`, until two in a row fail to beat the set's `*share`.
@@ -20529,7 +20626,8 @@ static kbrs_status kbrsi_search_strides(kbrs_context *ctx, const kbrs_problem *p
         if (changed->stride <= from) continue;
         if (k > 0 && changed->stride > samples->log.rows / 40) break;
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_quick_trial(ctx, changed, samples, &trial)));
-        if (trial.useful && trial.share > *share * KBRSI_R(trial.averaged ? 1.1 : 1.02)) {
+        if (trial.useful &&
+            trial.share > *share * (trial.averaged ? KBRSI_AVERAGED_LEAD : KBRSI_STRIDE_LEAD)) {
             *stride = changed->stride;
             *share = trial.share;
             misses = 0;
@@ -20555,12 +20653,52 @@ static kbrs_range kbrsi_wider_limits(const kbrs_state *state) {
     return limits;
 }
 
+/* How many times as wide a remedy makes the target. */
+static kbrs_real kbrsi_target_factor(kbrsi_remedy remedy) {
+    return remedy == KBRSI_DOUBLE_TARGET ? 2 : 4;
+}
+
 static kbrs_range kbrsi_wider_target(const kbrs_state *state, kbrsi_remedy remedy) {
     if (!kbrsi_bounded(state->target)) return state->target;
-    const kbrs_real growth = remedy == KBRSI_DOUBLE_TARGET ? 1 : 3;
-    const kbrs_range wider = kbrsi_pad(state->target, growth * kbrsi_radius(state->target));
+    const kbrs_real growth = (kbrsi_target_factor(remedy) - 1) * kbrsi_radius(state->target);
+    const kbrs_range wider = kbrsi_pad(state->target, growth);
     if (!state->wraps) return kbrsi_overlap(wider, state->range);
     return kbrsi_radius(wider) < kbrsi_radius(state->range) / 2 ? wider : state->target;
+}
+
+/* How far row i of a target is from an opposite one, as in a band round a set point; or else 0. */
+static kbrs_real kbrsi_width_of_band(const kbrs_polytope *rows, size_t i) {
+    const kbrs_real *row = rows->data + i * (rows->dim + 1);
+    for (size_t k = 0; k < rows->rows; k++) {
+        const kbrs_real *other = rows->data + k * (rows->dim + 1);
+        size_t j = 0;
+        while (j < rows->dim && other[j] == -row[j]) j++;
+        if (j == rows->dim) return row[j] + other[j];
+    }
+    return 0;
+}
+
+static int kbrsi_has_bands(const kbrs_polytope *rows) {
+    for (size_t i = 0; i < rows->rows; i++)
+        if (kbrsi_width_of_band(rows, i) > 0) return 1;
+    return 0;
+}
+
+/* Widens the ranges and the bands of a target. KBRS_INFEASIBLE if it has none. In the scope. */
+static kbrs_status kbrsi_widen_target(kbrs_context *ctx, kbrsi_remedy remedy,
+                                      kbrs_problem *problem) {
+    int widened = kbrsi_has_bands(&problem->target_rows);
+    kbrsi_rows rows;
+    KBRSI_TRY(kbrsi_copy_rows(ctx, problem->target_rows, 1, &rows));
+    for (size_t i = 0; i < rows.rows; i++)
+        kbrsi_row(&rows, i)[rows.dim] +=
+            (kbrsi_target_factor(remedy) - 1) * kbrsi_width_of_band(&problem->target_rows, i) / 2;
+    problem->target_rows = kbrsi_as_polytope(&rows);
+    for (kbrs_state *state = problem->state; state < problem->state + problem->states; state++) {
+        widened |= kbrsi_bounded(state->target);
+        state->target = kbrsi_wider_target(state, remedy);
+    }
+    return widened ? KBRS_OK : KBRS_INFEASIBLE;
 }
 
 /* A state that the hints ask for. */
@@ -20657,19 +20795,17 @@ static kbrs_status kbrsi_apply_remedy(kbrs_context *ctx, const kbrs_result *resu
         }
         break;
     default:
-        for (kbrs_state *state = problem->state; state < problem->state + problem->states;
-             state++) {
-            applies |= problem->stay && empty && kbrsi_bounded(state->target);
-            state->target = kbrsi_wider_target(state, remedy);
-        }
-        problem->horizon = 1;
+        if (problem->stay && empty) return kbrsi_widen_target(ctx, remedy, problem);
     }
     return applies ? KBRS_OK : KBRS_INFEASIBLE;
 }
 
+/* Notes the remedy if it helps. Where the set is of use already, a quick trial must promise that
+ * first. */
 static kbrs_status kbrsi_try_remedy(kbrs_context *ctx, const kbrs_problem *problem,
                                     const kbrs_samples *samples, kbrsi_remedy remedy,
                                     kbrs_result *result) {
+    const kbrs_summary before = kbrs_summarise(result);
     kbrsi_trial trial = {0, 0, 0, 0, 0};
     KBRSI_LOCAL(changed, kbrs_problem, 1);
     KBRSI_LOCAL(copy, kbrs_samples, 1);
@@ -20677,12 +20813,11 @@ static kbrs_status kbrsi_try_remedy(kbrs_context *ctx, const kbrs_problem *probl
     *copy = *samples;
     const kbrs_status status = kbrsi_apply_remedy(ctx, result, remedy, changed, copy);
     if (status != KBRS_OK) return status == KBRS_INFEASIBLE ? KBRS_OK : status;
-    KBRSI_TRY(kbrsi_quick_trial(ctx, changed, copy, &trial));
-    const kbrs_summary before = kbrs_summarise(result);
-    if (remedy >= KBRSI_DOUBLE_TARGET
-            ? !trial.held
-            : !trial.useful || (before.useful && trial.share < before.share))
-        return KBRS_OK;
+    if (before.useful) KBRSI_TRY(kbrsi_quick_trial(ctx, changed, copy, &trial));
+    if (before.useful && trial.share < before.share) return KBRS_OK;
+    KBRSI_TRY(kbrsi_full_trial(ctx, changed, copy, &trial));
+    const int helps = remedy >= KBRSI_DOUBLE_TARGET ? trial.held : trial.useful;
+    if (!helps || (before.useful && trial.share <= before.share)) return KBRS_OK;
     result->notes.remedy = remedy;
     result->notes.remedied = trial.share;
     return KBRS_OK;
@@ -20700,12 +20835,33 @@ static int kbrsi_wants_longer_stride(const kbrs_result *result) {
            summary.share <= kbrsi_min(3 * notes->shares[0], KBRSI_R(0.5)) + KBRSI_R(0.01);
 }
 
-/* Notes the first remedy that helps, or a longer stride if that helps more. Never both, as they
- * were not tried together. */
+/* Notes a longer stride, in place of any remedy, if that helps more. */
+static kbrs_status kbrsi_try_longer_stride(kbrs_context *ctx, const kbrs_problem *problem,
+                                           const kbrs_samples *samples, kbrs_result *result) {
+    kbrsi_notes *notes = &result->notes;
+    kbrsi_trial trial = {0, 0, 0, 0, 0};
+    /* Twice the stride looks twice as far ahead, and so would double the growth without noise. */
+    const kbrs_real before = kbrs_summarise(result).share, doubled = 2 * before - notes->shares[0];
+    const kbrs_real needed =
+        kbrsi_max(kbrsi_max(KBRSI_ADVISED_LEAD * before, doubled), notes->remedied);
+    kbrs_real share = needed;
+    KBRSI_LOCAL(changed, kbrs_problem, 1);
+    *changed = *problem;
+    KBRSI_TRY(kbrsi_search_strides(ctx, problem, samples, &changed->stride, &share));
+    if (changed->stride == problem->stride) return KBRS_OK;
+    KBRSI_TRY(kbrsi_full_trial(ctx, changed, samples, &trial));
+    if (!trial.useful || trial.share <= needed) return KBRS_OK;
+    notes->remedy = KBRSI_NO_REMEDY;
+    notes->advice.stride = changed->stride;
+    notes->advice.stride_share = trial.share;
+    return KBRS_OK;
+}
+
+/* Notes the first remedy that helps, or a longer stride. Never both, as they were not tried
+ * together. */
 static kbrs_status kbrsi_find_advice(kbrs_context *ctx, const kbrs_problem *problem,
                                      const kbrs_samples *samples, kbrs_result *result) {
     kbrsi_notes *notes = &result->notes;
-    size_t stride = problem->stride;
     ctx->internal.limit = problem->memory_limit;
     for (int remedy = KBRSI_NO_REMEDY + 1;
          remedy < KBRSI_REMEDIES && !notes->remedy && !notes->advice.jumps && !ctx->internal.late;
@@ -20715,15 +20871,7 @@ static kbrs_status kbrsi_find_advice(kbrs_context *ctx, const kbrs_problem *prob
     if (notes->remedy != KBRSI_ADD_STATES) notes->advice.hints = 0;
     if (!samples->log.rows || notes->chose_stride || !kbrsi_wants_longer_stride(result))
         return KBRS_OK;
-    /* Twice the stride looks twice as far ahead, and so would double the growth without noise. */
-    const kbrs_real before = kbrs_summarise(result).share, doubled = 2 * before - notes->shares[0];
-    kbrs_real share = kbrsi_max(kbrsi_max(KBRSI_R(1.2) * before, doubled), notes->remedied);
-    KBRSI_TRY(kbrsi_search_strides(ctx, problem, samples, &stride, &share));
-    if (stride == problem->stride) return KBRS_OK;
-    notes->remedy = KBRSI_NO_REMEDY;
-    notes->advice.stride = stride;
-    notes->advice.stride_share = share;
-    return KBRS_OK;
+    return kbrsi_try_longer_stride(ctx, problem, samples, result);
 }
 
 /* Solves, at a stride of our choice if that is left to us. `*best` may be set on a failure too. */
@@ -28429,6 +28577,19 @@ static void kbrsi_explain_ranges(const kbrs_result *result, kbrsi_remedy remedy,
     }
 }
 
+static void kbrsi_explain_wider_target(const kbrs_result *result, kbrsi_remedy remedy,
+                                       char *sentence) {
+    kbrsi_append(sentence, KBRSI_SENTENCE, "A target that was held in a trial is");
+    const size_t length = strlen(sentence);
+    kbrsi_explain_ranges(result, remedy, sentence);
+    if (kbrsi_has_bands(&result->problem.target_rows))
+        kbrsi_append(sentence, KBRSI_SENTENCE,
+                     "%s this one with each band, as round a set point, %.0f times as wide",
+                     sentence[length] ? ", and otherwise" : "",
+                     (double)kbrsi_target_factor(remedy));
+    kbrsi_append(sentence, KBRSI_SENTENCE, ".");
+}
+
 static void kbrsi_explain_remedy(const kbrs_result *result, char *sentence) {
     const kbrsi_remedy remedy = (kbrsi_remedy)result->notes.remedy;
     if (result->notes.advice.hints) kbrsi_explain_hints(result, sentence);
@@ -28455,11 +28616,7 @@ static void kbrsi_explain_remedy(const kbrs_result *result, char *sentence) {
         kbrsi_explain_ranges(result, remedy, sentence);
         kbrsi_append(sentence, KBRSI_SENTENCE, " under [states].");
         break;
-    default:
-        kbrsi_append(sentence, KBRSI_SENTENCE, "A target that was held in a trial is");
-        kbrsi_explain_ranges(result, remedy, sentence);
-        kbrsi_append(sentence, KBRSI_SENTENCE, ".");
-        return;
+    default: kbrsi_explain_wider_target(result, remedy, sentence);
     }
     kbrsi_append(sentence, KBRSI_SENTENCE, " A trial with that claimed %.2g%% of the box.",
                  100 * (double)result->notes.remedied);
@@ -28658,13 +28815,13 @@ static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result,
     kbrsi_tell(out, listener, "warning", sentence);
 }
 
-/* Whether a place without samples is known to have stopped the work. */
+/* Whether a place without samples is known to have stopped the work. That more samples would help
+ * anywhere else cannot be tried, so it is not advised. */
 static int kbrsi_lacks_samples(const kbrs_result *result) {
     const kbrsi_notes *notes = &result->notes;
     if (kbrsi_has_start(&result->problem))
         return notes->start.share < 1 && notes->start.planned > 0;
-    if (notes->stop == KBRS_AT_EMPTY_STEP && notes->cause == KBRSI_UNSAMPLED) return 1;
-    return notes->basis != KBRS_STATISTICAL && kbrsi_limiting_origin(result) == KBRSI_FROM_GAPS;
+    return notes->stop == KBRS_AT_EMPTY_STEP && notes->cause == KBRSI_UNSAMPLED;
 }
 
 static void kbrsi_diagnose(kbrsi_writer *out, const kbrs_result *result, kbrsi_listener *listener) {

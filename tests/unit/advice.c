@@ -233,7 +233,66 @@ TEST(a_log_that_never_comes_back_does_not_drift) {
     }
 }
 
+/* The share of the box that the report says a trial claimed, to its two digits. */
+static double advised_share(rig *bench) { return json_number(&bench->run, " claimed ") / 100; }
+
+/* Under max_bytes, a trial without that limit would claim far more. */
+TEST(advice_gives_the_share_that_following_it_gives) {
+    const char *const ini = WHOLE "[problem]\nmax_bytes = 1KB\nhorizon = 20\n";
+    plant hurried = cart;
+    rig bench;
+    hurried.dt = 0.01;
+    rig_open(&bench, &hurried, NOISE_GAUSSIAN, 0.002, 1);
+    bench.length = 300;
+    bench.hold = 60;
+    rig_record(&bench, 3000);
+    OK(rig_solve_csv(&bench, ini, 1));
+    const double advised = advised_share(&bench);
+    OK(follow_advice(&bench, ini));
+    NEAR(share_of(&bench), advised, 0.006);
+    CHECK(rig_close(&bench) == 0);
+}
+
+#define FOLLOWER \
+    SETTINGS "[problem]\nstay = yes\n[states]\nx = -1 .. 1\ny = -1 .. 1\n" \
+             "[given]\ngoal = -0.3 .. 0.3\n[disturbance]\nx = 0.01\n[target]\n"
+
+TEST(a_band_round_a_set_point_that_cannot_be_held_gets_a_wider_one_that_can) {
+    rig bench;
+    rig_open(&bench, &cart, NOISE_GAUSSIAN, 0, 1);
+    rig_record(&bench, 2000);
+    OK(rig_solve_csv(&bench, FOLLOWER "x = goal - 0.015 .. goal + 0.015\n", 1));
+    CHECK(kbrs_summarise(bench.run.result).pieces == 0 && reports(&bench, "2 times as wide"));
+    OK(rig_solve_csv(&bench, FOLLOWER "x = goal - 0.03 .. goal + 0.03\n", 1));
+    CHECK(kbrs_summarise(bench.run.result).pieces > 0);
+    CHECK(rig_close(&bench) == 0);
+}
+
+TEST(a_target_that_the_noise_leaves_nothing_of_is_not_blamed_on_the_inputs) {
+    rig bench;
+    rig_open(&bench, &cart, NOISE_GAUSSIAN, 0.001, 1);
+    rig_record(&bench, 1000);
+    OK(rig_solve_csv(&bench, WHOLE "[problem]\nstay = yes\n[noise]\nx = 0.2\n", 1));
+    CHECK(reports(&bench, "the error bounds are wider than the set to be hit"));
+    CHECK(rig_close(&bench) == 0);
+}
+
+/* A short log with a heavy tail is extrapolated far beyond any reading. */
+TEST(no_reported_bound_is_wider_than_the_limits) {
+    rig bench;
+    rig_open(&bench, &cart, NOISE_HEAVY, 0.001, 1);
+    bench.sigma[1] = 0.15;
+    rig_record(&bench, 400);
+    OK(rig_solve_csv(&bench, WHOLE, 1));
+    CHECK(reports(&bench, "y 2 2 statistical"));
+    CHECK(rig_close(&bench) == 0);
+}
+
 SUITE(advice_suite) {
+    RUN(advice_gives_the_share_that_following_it_gives);
+    RUN(a_band_round_a_set_point_that_cannot_be_held_gets_a_wider_one_that_can);
+    RUN(a_target_that_the_noise_leaves_nothing_of_is_not_blamed_on_the_inputs);
+    RUN(no_reported_bound_is_wider_than_the_limits);
     RUN(plain_noise_gets_no_advice);
     RUN(a_missing_state_is_named_and_adding_it_helps);
     RUN(a_delayed_input_is_named_and_adding_it_helps);

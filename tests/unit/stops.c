@@ -1,6 +1,6 @@
 /* A state that runs into a stop: the kink costs no bound, as the promise keeps off it. */
-#include "../support/rig.h"
 #include "check.h"
+#include "loop.h"
 
 #define CONVERTER \
     "[problem]\nhorizon = 15\neffort = 0.25\n[states]\ni = -0.1 .. 3\nv = -0.1 .. 8\n" \
@@ -80,7 +80,78 @@ TEST(a_stop_that_the_target_lies_on_is_not_avoided) {
     CHECK(rig_close(&bench) == 0);
 }
 
+/* The duty multiplies the voltage, so no one row parts the steps that meet the diode from the rest.
+ */
+static void boost_rate(size_t states, const double *x, const double *u, double *rate) {
+    (void)states;
+    rate[0] = fmax(0.23 * (5 - 0.1 * x[0] - (1 - u[0]) * x[1]), -x[0]);
+    rate[1] = 0.23 * ((1 - u[0]) * x[0] - x[1] / 20);
+}
+
+TEST(a_stop_is_avoided_where_the_way_to_it_bends) {
+    const plant boost = {.name = "boost",
+                         .ini = "[problem]\nhorizon = 15\neffort = 0.25\n"
+                                "[states]\ni = -0.1 .. 5\nv = 4 .. 16\n"
+                                "[inputs]\nduty = 0 .. 0.85\n[target]\nv = 11 .. 13\n",
+                         .states = 2,
+                         .dt = 1,
+                         .method = BY_EULER,
+                         .rate = boost_rate};
+    rig bench;
+    record(&bench, &boost);
+    OK(trial_solve(&bench.run));
+    CHECK(says(&bench.run, KBRS_FORMAT_REPORT, "i runs into a stop"));
+    CHECK(kbrs_summarise(bench.run.result).share > REAL(0.5));
+    CHECK(rig_violations(&bench, 200) == 0);
+    CHECK(rig_close(&bench) == 0);
+}
+
+#define SLIDER_STEP 0.02
+#define WALL 0.2
+
+/* A slider that stops dead at either wall. */
+static void slider_rate(size_t states, const double *x, const double *u, double *rate) {
+    const double reached = x[0] + SLIDER_STEP * x[1];
+    const int hits = fabs(reached) > WALL;
+    (void)states;
+    rate[0] = hits ? (copysign(WALL, reached) - x[0]) / SLIDER_STEP : x[1];
+    rate[1] = hits ? -x[1] / SLIDER_STEP : 10 * u[0] - 5 * x[1];
+}
+
+TEST(impacts_on_an_end_stop_spoil_neither_the_observer_nor_the_set) {
+    const plant slider = {.name = "slider",
+                          .ini = "[states]\np = -0.205 .. 0.205\nspeed = -2 .. 2\n"
+                                 "[inputs]\nu = -1 .. 1\n",
+                          .states = 2,
+                          .dt = SLIDER_STEP,
+                          .method = BY_EULER,
+                          .rate = slider_rate};
+    const double middle[] = {0, 0};
+    rig bench;
+    loop closed;
+    rig_open(&bench, &slider, NOISE_QUANTISED, 0.0001, 1);
+    bench.length = 200;
+    bench.hold = 8;
+    bench.origin = middle;
+    rig_record(&bench, 6000);
+    OK(rig_solve_csv(&bench,
+                     "[problem]\nhorizon = 25\neffort = 0.25\nstay = yes\nobserver = yes\n"
+                     "[states]\np = -0.205 .. 0.205\nv = -1.5 .. 1.5\n[derived]\nv = rate(p)\n"
+                     "[inputs]\nu = -1 .. 1\n[target]\np = -0.01 .. 0.01\n",
+                     1));
+    CHECK(says(&bench.run, KBRS_FORMAT_REPORT, "p runs into a stop"));
+    loop_open(&closed, &bench);
+    for (int k = -10; k <= 10; k++) { /* from one wall to the other */
+        loop_start(&closed, (const double[]){WALL * k / 10, 0});
+        CHECK(loop_run(&closed, 60) == 0 && fabs(closed.truth[0]) < 0.01);
+    }
+    CHECK(closed.promised > 900 && closed.broken == 0);
+    CHECK(rig_close(&bench) == 0);
+}
+
 SUITE(stops_suite) {
+    RUN(a_stop_is_avoided_where_the_way_to_it_bends);
+    RUN(impacts_on_an_end_stop_spoil_neither_the_observer_nor_the_set);
     RUN(a_diode_costs_little_of_the_set);
     RUN(no_admissible_input_runs_into_the_stop);
     RUN(samples_on_a_stop_count_as_used_also_beside_an_angle);
