@@ -992,7 +992,17 @@ static inline kbrs_address kbrsi_entry_row(const kbrsi_entry *entry, size_t row)
 static inline float kbrsi_table_dot(const kbrs_controller *table, kbrs_address at,
                                     const float *vector, size_t count) {
     float sum = 0;
-    for (size_t j = 0; j < count; j++) sum += kbrsi_value(table, at, j) * vector[j];
+    size_t j = 0;
+#if !defined(KBRS_READ_FLOAT) && !defined(__OPTIMIZE_SIZE__)
+    if (count >= 4 && !(table->packed & KBRS_PACKED)) { /* four at a time, as a vector unit can */
+        const float *row = (const float *)KBRSI_IN_RAM(at);
+        float sums[4] = {0, 0, 0, 0};
+        for (; j + 4 <= count; j += 4)
+            for (size_t k = 0; k < 4; k++) sums[k] += row[j + k] * vector[j + k];
+        sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    }
+#endif
+    for (; j < count; j++) sum += kbrsi_value(table, at, j) * vector[j];
     return sum;
 }
 
@@ -1207,6 +1217,7 @@ static inline int kbrsi_walk_climb(kbrsi_walk *walk, const float *z, float enoug
         walk->room[i] = room;
     }
     walk->y[entry->width] = kbrsi_walk_check(walk, 0);
+    if (walk->y[entry->width] > enough) return 1;
     for (size_t i = 0; i < entry->rows; i++) walk->slack[i] -= walk->y[entry->width];
     kbrsi_walk_run(walk, enough);
     return kbrsi_walk_check(walk, 0) >= 0;
@@ -1873,14 +1884,26 @@ static kbrs_real kbrsi_raise(kbrs_real base, unsigned power) {
     return product;
 }
 
-static kbrs_real kbrsi_dot(const kbrs_real *a, const kbrs_real *b, size_t count) {
-    kbrs_real sum = 0;
-    for (size_t j = 0; j < count; j++) sum += a[j] * b[j];
-    return sum;
+/* This and the next take two at a time, which compilers turn into vector instructions. */
+static inline kbrs_real kbrsi_dot(const kbrs_real *a, const kbrs_real *b, size_t count) {
+    kbrs_real even = 0, odd = 0;
+    size_t j = 0;
+    for (; j + 1 < count; j += 2) {
+        even += a[j] * b[j];
+        odd += a[j + 1] * b[j + 1];
+    }
+    return j < count ? even + odd + a[j] * b[j] : even + odd;
 }
 
-static void kbrsi_add_scaled(kbrs_real *to, kbrs_real factor, const kbrs_real *from, size_t count) {
-    for (size_t j = 0; j < count; j++) to[j] += factor * from[j];
+static inline void kbrsi_add_scaled(kbrs_real *to, kbrs_real factor, const kbrs_real *from,
+                                    size_t count) {
+    size_t j = 0;
+    for (; j + 1 < count; j += 2) {
+        const kbrs_real even = to[j] + factor * from[j], odd = to[j + 1] + factor * from[j + 1];
+        to[j] = even;
+        to[j + 1] = odd;
+    }
+    if (j < count) to[j] += factor * from[j];
 }
 
 static void kbrsi_scale(kbrs_real *values, kbrs_real factor, size_t count) {
@@ -2141,6 +2164,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_PATCH_DETAIL    1000          /* one is split until its error is so much less, */
 #define KBRSI_RESAMPLED_DETAIL 64           /* or so much less than the scatter */
 #define KBRSI_IDLE_SLOPE      KBRSI_R(0.015625) /* of a misfit: a slope that adds less is dropped */
+#define KBRSI_RECENTRED       64            /* in a box: beside more, the bend of each is small */
 #define KBRSI_MAX_PATCHES     4096          /* about, for each coordinate */
 #define KBRSI_HOLE_CELLS      16384         /* halvings in the map of holes, at least */
 #define KBRSI_ENVELOPE_WORK   400           /* visits to each sample, in a bound from [slopes] */
@@ -3182,9 +3206,9 @@ static size_t kbrsi_simplex_ratio(kbrsi_simplex *lp, size_t k, kbrs_real *length
     for (size_t j = 0; j < n; j++)
         if (j != k && lp->basis[j] != KBRSI_NONE) rate[lp->basis[j]] = 0;
     if (lp->ignored != KBRSI_NONE) rate[lp->ignored] = 0;
-    for (size_t i = 0; i < rows; i++) { /* no branch here: it could not be predicted */
-        const kbrs_real approach = KBRSI_R(rate[i] > KBRSI_TOL_PIVOT) * rate[i];
-        urgency = kbrsi_max(approach / kbrsi_max(slack[i] + play, play), urgency);
+    for (size_t i = 0; i < rows; i++) { /* few rows get as far as the division */
+        const kbrs_real room = kbrsi_max(slack[i] + play, play);
+        if (rate[i] > urgency * room && rate[i] > KBRSI_TOL_PIVOT) urgency = rate[i] / room;
     }
     for (size_t i = 0; i < rows; i++) {
         if ((slack[i] * urgency > rate[i] * (1 + 4 * KBRSI_EPSILON)) | (rate[i] <= squarest))
@@ -11843,26 +11867,24 @@ static kbrs_status kbrsi_plan_errors(kbrs_context *ctx, kbrsi_error_model *error
  * matter. */
 
 #define KBRSI_MAX_PATCH_DEPTH 40
+#define KBRSI_OUTERMOST_CUT KBRSI_R(0.75) /* of a patch's half-width, from its middle */
 
-/* What affine fits to the two sides of a cut leave over; with an infinite cut, one fit to all. */
-static kbrs_real kbrsi_left_by_cut(kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch,
-                                   size_t picks, size_t axis, kbrs_real cut) {
-    const size_t d = fitting->tree->dim;
-    kbrsi_regression *fit = &fitting->fit;
-    kbrs_real left = 0;
-    for (int upper = 0; upper < 2; upper++) {
-        kbrsi_regression_reset(fit, d + 1);
-        for (size_t k = 0; k < picks; k++) {
-            const size_t i = kbrsi_patch_pick(patch, k, picks);
-            if ((kbrsi_point(fitting->tree, i)[axis] >= cut) != upper) continue;
-            kbrsi_affine_features(patch->box, kbrsi_point(fitting->tree, i), d, fit->sample);
-            fit->sample[d + 1] = fitting->values[i] - kbrsi_dot(fitting->terms, fit->sample, d + 1);
-            kbrsi_regression_add(fit);
-        }
-        kbrsi_regression_factor(fit);
-        left += kbrsi_unexplained(fit, d + 1);
+/* What affine fits to the two sides of a cut leave over. `rows` has the features and the value of
+ * each pick, and `whole` is their regression, not yet factored: one side is that less the other. */
+static kbrs_real kbrsi_left_by_cut(const kbrsi_regression *whole, const kbrs_real *rows,
+                                   size_t axis, kbrs_real cut, kbrsi_regression *sides) {
+    const size_t width = whole->size + 1;
+    kbrsi_regression_reset(sides, whole->size);
+    for (const kbrs_real *row = rows; row < rows + whole->count * width; row += width) {
+        if (row[1 + axis] >= cut) continue;
+        kbrsi_copy(sides[0].sample, row, width);
+        kbrsi_regression_add(sides);
     }
-    return left;
+    kbrsi_regression_reset(sides + 1, whole->size);
+    for (size_t k = 0; k < width * width; k++) sides[1].gram[k] = whole->gram[k] - sides[0].gram[k];
+    kbrsi_regression_factor(sides);
+    kbrsi_regression_factor(sides + 1);
+    return kbrsi_unexplained(sides, whole->size) + kbrsi_unexplained(sides + 1, whole->size);
 }
 
 /* Narrows a patch to `range` on one axis. It keeps the samples out to the first beyond each end and
@@ -11930,21 +11952,35 @@ static kbrs_status kbrsi_try_cut(kbrs_context *ctx, kbrsi_coordinate_fit *fittin
 
 /* Proposes a cut on each axis, and adds what affine fits gain by it on `picks` samples, if the best
  * gains over four times what chance would. */
-static void kbrsi_weigh_bends(kbrsi_coordinate_fit *fitting, const kbrsi_patch *patch, size_t picks,
-                              kbrs_real *cuts, kbrs_real *gains) {
-    const size_t d = fitting->tree->dim;
-    const kbrs_real before = kbrsi_left_by_cut(fitting, patch, picks, 0, KBRSI_INF);
+static kbrs_status kbrsi_weigh_bends(kbrs_context *ctx, const kbrsi_coordinate_fit *fitting,
+                                     const kbrsi_patch *patch, size_t picks, kbrs_real *cuts,
+                                     kbrs_real *gains) {
+    const size_t d = fitting->tree->dim, width = d + 2;
     kbrs_real found[KBRSI_MAX_AXES];
-    for (size_t j = 0; j < d; j++) {
-        kbrs_real sum = 0;
-        for (size_t k = 0; k < picks; k++)
-            sum += kbrsi_point(fitting->tree, kbrsi_patch_pick(patch, k, picks))[j];
-        cuts[j] = kbrsi_clamp(sum / KBRSI_R(picks),
-                              kbrsi_pad(patch->box[j], -kbrsi_radius(patch->box[j]) / 4));
-        found[j] = kbrsi_max(before - kbrsi_left_by_cut(fitting, patch, picks, j, cuts[j]), 0);
+    kbrsi_regression whole, sides[2];
+    KBRSI_TRY(kbrsi_new_regression(ctx, d + 1, &whole));
+    KBRSI_TRY(kbrsi_new_regression(ctx, d + 1, sides));
+    KBRSI_TRY(kbrsi_new_regression(ctx, d + 1, sides + 1));
+    KBRSI_LOCAL(rows, kbrs_real, picks * width);
+    for (size_t k = 0; k < picks; k++) {
+        const size_t i = kbrsi_patch_pick(patch, k, picks);
+        kbrsi_affine_features(patch->box, kbrsi_point(fitting->tree, i), d, whole.sample);
+        whole.sample[d + 1] = fitting->values[i] - kbrsi_dot(fitting->terms, whole.sample, d + 1);
+        kbrsi_regression_add(&whole);
+        kbrsi_copy(rows + k * width, whole.sample, width);
     }
+    for (size_t j = 0; j < d; j++) {
+        const kbrs_real mean = kbrsi_gram_row(&whole, 1 + j)[0] / KBRSI_R(picks);
+        const kbrs_real cut = kbrsi_clamp(mean, kbrsi_pad(kbrsi_exactly(0), KBRSI_OUTERMOST_CUT));
+        cuts[j] = kbrsi_middle(patch->box[j]) + cut * kbrsi_radius(patch->box[j]);
+        found[j] = kbrsi_left_by_cut(&whole, rows, j, cut, sides);
+    }
+    kbrsi_regression_factor(&whole);
+    const kbrs_real before = kbrsi_unexplained(&whole, d + 1);
+    for (size_t j = 0; j < d; j++) found[j] = kbrsi_max(before - found[j], 0);
     if (kbrsi_norm_max(found, d) * KBRSI_R(picks) > 4 * before * KBRSI_R(d + 1))
         kbrsi_add_scaled(gains, 1, found, d);
+    return KBRS_OK;
 }
 
 /* The sum of squares of `rest` that the cubic a b c explains. Repeated factors are Legendre's. */
@@ -12005,7 +12041,7 @@ static kbrs_status kbrsi_split_patch(kbrs_context *ctx, kbrsi_coordinate_fit *fi
     kbrs_real *gains = cuts + d;
     KBRSI_TRY(
         KBRSI_SCOPED(kbrsi_weigh_cubics(ctx, fitting, patch, kbrsi_fewer(picks, 64 * d), gains)));
-    kbrsi_weigh_bends(fitting, patch, picks, cuts, gains);
+    KBRSI_TRY(KBRSI_SCOPED(kbrsi_weigh_bends(ctx, fitting, patch, picks, cuts, gains)));
     const kbrs_real worthwhile = kbrsi_norm_max(gains, d) / 4;
     const int clear = worthwhile > 0;
     if (!clear && !insist) return KBRS_OK;
@@ -12664,40 +12700,49 @@ typedef struct {
     kbrs_real bend[KBRSI_MAX_AXES];
 } kbrsi_clipped_patches;
 
-/* Fills in a clipped patch. Where the box takes only a part of the patch, the quadratic is centred
- * anew, and bends less. */
+/* Fills in a clipped patch. Its quadratic is taken as the whole patch's slopes, give or take the
+ * whole patch's bend. Gives the `shift` from the centre of the whole to that of the part. */
 static void kbrsi_clip_patch(const kbrsi_partition *patches, size_t i, const kbrs_range *box,
-                             kbrsi_clipped_patch *clip) {
-    const size_t d = patches->dim;
+                             kbrsi_clipped_patch *clip, kbrs_real *shift) {
     const kbrsi_partition_cell *cell = patches->cells.at + i;
     const kbrs_range *whole = kbrsi_cell_box(patches, i);
-    const kbrs_real *slopes = patches->terms.at + cell->terms, *product = slopes + d;
-    kbrs_real shift[KBRSI_MAX_AXES], value = cell->offset, volume = 1;
-    int partial = 0;
-    for (size_t j = 0; j < d; j++) {
+    const kbrs_real *slopes = patches->terms.at + cell->terms;
+    kbrs_real value = cell->offset + kbrsi_middle(cell->bend), volume = 1;
+    for (size_t j = 0; j < patches->dim; j++) {
         const kbrs_range part = kbrsi_overlap(box[j], whole[j]);
-        partial |= (part.lo > whole[j].lo) | (part.hi < whole[j].hi);
         shift[j] = kbrsi_middle(part) - kbrsi_middle(whole[j]);
         clip->slopes[j] = slopes[j];
         clip->centre[j] = kbrsi_middle(part) - kbrsi_middle(box[j]);
         clip->half[j] = kbrsi_radius(part);
+        value += slopes[j] * shift[j];
         volume *= kbrsi_radius(part);
     }
-    for (size_t j = 0; partial && j < d; product += ++j) {
+    clip->value = value;
+    clip->remainder = kbrsi_radius(cell->bend) + cell->spread + cell->gap;
+    clip->volume = volume;
+}
+
+/* Centres the quadratic of a clipped patch anew, so that it bends less. */
+static void kbrsi_recentre_patch(const kbrsi_partition *patches, size_t i, const kbrs_real *shift,
+                                 kbrsi_clipped_patch *clip) {
+    const size_t d = patches->dim;
+    const kbrsi_partition_cell *cell = patches->cells.at + i;
+    const kbrs_real *product = patches->terms.at + cell->terms + d;
+    const kbrs_range bend = kbrsi_bend_of(product, clip->half, d);
+    clip->value += kbrsi_middle(bend) - kbrsi_middle(cell->bend);
+    clip->remainder = kbrsi_radius(bend) + cell->spread + cell->gap;
+    for (size_t j = 0; j < d; product += ++j) {
         const kbrs_real along = kbrsi_dot(product, shift, j + 1);
         kbrsi_add_scaled(clip->slopes, shift[j], product, j + 1);
         clip->slopes[j] += along;
-        value += (slopes[j] + along) * shift[j];
+        clip->value += along * shift[j];
     }
-    const kbrs_range bend = partial ? kbrsi_bend_of(slopes + d, clip->half, d) : cell->bend;
-    clip->value = value + kbrsi_middle(bend);
-    clip->remainder = kbrsi_radius(bend) + cell->spread + cell->gap;
-    clip->volume = volume;
 }
 
 static kbrsi_clipped_patches kbrsi_clip_patches(const kbrsi_partition *patches,
                                                 const kbrs_range *box, kbrsi_clipped_patch *work) {
     const size_t d = patches->dim;
+    kbrs_real shift[KBRSI_MAX_AXES];
     kbrsi_clipped_patches clipped;
     memset(&clipped, 0, sizeof clipped);
     clipped.dim = d;
@@ -12706,7 +12751,8 @@ static kbrsi_clipped_patches kbrsi_clip_patches(const kbrsi_partition *patches,
         if (kbrsi_is_unsupported(patches, i)) continue;
         kbrsi_clipped_patch *clip = work + clipped.count++;
         const kbrs_real *product = patches->terms.at + patches->cells.at[i].terms + d;
-        kbrsi_clip_patch(patches, i, box, clip);
+        kbrsi_clip_patch(patches, i, box, clip, shift);
+        if (clipped.count <= KBRSI_RECENTRED) kbrsi_recentre_patch(patches, i, shift, clip);
         for (size_t j = 0; clipped.count <= 4 && j < d; j++) { /* with more, their slopes tell */
             for (size_t k = 0; k <= j; k++, product++) {
                 clipped.bend[j] += kbrsi_abs(*product) * clip->half[k];
@@ -15070,16 +15116,6 @@ static kbrs_status kbrsi_sift_rows(kbrs_context *ctx, kbrsi_reach *reach, const 
     return kbrsi_sift(ctx, reach, &entry, list, count);
 }
 
-/* Appends the probes whose mark is `from` or higher, leaving out those off the limits. */
-static kbrs_status kbrsi_list_probes(kbrs_context *ctx, const kbrsi_probes *probes, size_t from,
-                                     kbrsi_indices *list) {
-    KBRSI_RESERVE(*list, kbrsi_id, probes->count);
-    for (size_t i = 0; i < probes->count; i++)
-        if (probes->steps[i] >= from && probes->steps[i] != KBRSI_OFF_LIMITS)
-            list->at[list->count++] = (kbrsi_id)i;
-    return KBRS_OK;
-}
-
 static void kbrsi_claim(kbrsi_probes *probes, const kbrsi_id *list, size_t count, size_t step) {
     for (size_t k = 0; k < count; k++) {
         if (probes->steps[list[k]] != KBRSI_UNCLAIMED) continue;
@@ -15093,7 +15129,9 @@ static kbrs_status kbrsi_claim_stored(kbrs_context *ctx, kbrsi_reach *reach, siz
     const kbrs_controller table = kbrsi_table_of(reach->result);
     kbrsi_indices open;
     KBRSI_OPEN(open, kbrsi_id);
-    KBRSI_TRY(kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &open));
+    KBRSI_RESERVE(open, kbrsi_id, reach->probes.count);
+    for (size_t i = 0; i < reach->probes.count; i++)
+        if (reach->probes.steps[i] == KBRSI_UNCLAIMED) open.at[open.count++] = (kbrsi_id)i;
     for (size_t i = first, done = 0; i < table.pieces; i++) {
         const kbrsi_entry entry = kbrsi_entry_of(reach->result, &table, i);
         size_t count = 0;
@@ -15230,6 +15268,8 @@ static int kbrsi_passes_anyway(const kbrsi_arena *arena, size_t obstacle, const 
  * the goal for some error within its bound. The most promising move comes first, to take a
  * candidate or to halve one, so boxes get small only where that gains something. */
 
+#define KBRSI_SLABS 32
+
 /* What a policy asks of the cover. */
 typedef struct {
     const char *stage; /* for the progress callback */
@@ -15267,8 +15307,9 @@ typedef struct {
     KBRSI_LIST(kbrs_range) boxes; /* for each: the model's domain, then the part that can matter */
     kbrsi_cover_rules rules;
     KBRSI_LIST(kbrsi_choice) choices;
-    const kbrsi_goal **sides; /* [obstacles]: those of the current candidate */
-    kbrsi_indices probes;
+    const kbrsi_goal **sides;      /* [obstacles]: those of the current candidate */
+    kbrsi_indices probes;          /* the unclaimed ones, slab by slab, then each candidate's own */
+    size_t slabs[KBRSI_SLABS + 1]; /* where each slab across the first state starts in that list */
     kbrsi_model *model, *optimistic; /* of the current candidate; see kbrsi_make_optimistic */
     kbrsi_bound_terms *bound_terms;
     kbrs_real work_done; /* about how many multiplications the probes have cost */
@@ -15462,12 +15503,38 @@ static kbrs_status kbrsi_sift_candidate(kbrs_context *ctx, kbrsi_cover *cover,
     return kbrsi_sift_rows(ctx, cover->reach, &set, cover->probes.at + candidate->probes, count);
 }
 
-/* Lists those of `count` probes from `from` on that are unclaimed and lie in the box. */
-static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover, size_t from,
-                                        size_t count, const kbrs_range *box) {
+static size_t kbrsi_slab_of(kbrs_real x) {
+    return (size_t)kbrsi_clamp((x + 1) / 2 * KBRSI_SLABS, kbrsi_range(0, KBRSI_SLABS - 1));
+}
+
+/* Lists the unclaimed probes by slab, so that a goal need not look at them all. */
+static kbrs_status kbrsi_list_by_slab(kbrs_context *ctx, kbrsi_cover *cover) {
+    const kbrsi_probes *probes = &cover->reach->probes;
+    const size_t p = cover->reach->lift->size;
+    size_t next[KBRSI_SLABS];
+    KBRSI_RESERVE(cover->probes, kbrsi_id, probes->count);
+    for (size_t i = 0; i < probes->count; i++)
+        if (probes->steps[i] == KBRSI_UNCLAIMED)
+            cover->slabs[1 + kbrsi_slab_of((kbrs_real)probes->z[i * p])]++;
+    for (size_t k = 0; k < KBRSI_SLABS; k++) cover->slabs[k + 1] += next[k] = cover->slabs[k];
+    for (size_t i = 0; i < probes->count; i++)
+        if (probes->steps[i] == KBRSI_UNCLAIMED)
+            cover->probes.at[next[kbrsi_slab_of((kbrs_real)probes->z[i * p])]++] = (kbrsi_id)i;
+    cover->probes.count = cover->slabs[KBRSI_SLABS];
+    return KBRS_OK;
+}
+
+/* Gives a candidate a list of its own: those of its parent's probes that are unclaimed and lie in
+ * the box. One with no parent takes them from the slabs that the box meets. */
+static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover,
+                                        const kbrs_range *box, kbrsi_candidate *candidate) {
     const kbrsi_reach *reach = cover->reach;
     const size_t n = reach->lift->frame->states, p = reach->lift->size;
-    for (size_t k = from; k < from + count; k++) {
+    const int root = candidate->probes == KBRSI_NONE;
+    const size_t from = root ? cover->slabs[kbrsi_slab_of(box->lo)] : candidate->probes;
+    const size_t to = root ? cover->slabs[kbrsi_slab_of(box->hi) + 1] : from + candidate->outer;
+    candidate->probes = cover->probes.count;
+    for (size_t k = from; k < to; k++) {
         if (cover->probes.count == cover->probes.capacity)
             KBRSI_RESERVE(cover->probes, kbrsi_id, 1);
         const kbrsi_id probe = cover->probes.at[k];
@@ -15479,6 +15546,7 @@ static kbrs_status kbrsi_inherit_probes(kbrs_context *ctx, kbrsi_cover *cover, s
         cover->probes.at[cover->probes.count] = probe;
         cover->probes.count += (size_t)inside;
     }
+    candidate->outer = cover->probes.count - candidate->probes;
     return KBRS_OK;
 }
 
@@ -15518,7 +15586,7 @@ static size_t kbrsi_obstacle_in_way(const kbrsi_cover *cover, const kbrsi_candid
 static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_candidate candidate,
                                  const kbrs_range *box) {
     const kbrsi_reach *reach = cover->reach;
-    const size_t d = reach->lift->frame->axes, inherited = candidate.probes;
+    const size_t d = reach->lift->frame->axes;
     KBRSI_TRY(kbrsi_progress(ctx, cover->rules.stage, reach->result->notes.steps,
                              reach->result->problem.horizon));
     KBRSI_RESERVE(cover->boxes, kbrs_range, 2 * d);
@@ -15530,9 +15598,7 @@ static kbrs_status kbrsi_propose(kbrs_context *ctx, kbrsi_cover *cover, kbrsi_ca
     candidate.support = kbrsi_support_on(&reach->atlas, core);
     candidate.axis =
         kbrsi_axis_to_halve(cover, reach->goals.at + candidate.goal, core, candidate.support);
-    candidate.probes = cover->probes.count;
-    KBRSI_TRY(kbrsi_inherit_probes(ctx, cover, inherited, candidate.outer, core));
-    candidate.outer = cover->probes.count - candidate.probes;
+    KBRSI_TRY(kbrsi_inherit_probes(ctx, cover, core, &candidate));
     if (candidate.axis != KBRSI_NONE || reach->result->obstacle_count)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_sift_candidate(ctx, cover, &candidate, core, cover->optimistic,
                                                     &candidate.outer)));
@@ -15703,7 +15769,7 @@ static kbrs_status kbrsi_new_cover(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_
     cover->optimistic = cover->model + 1;
     cover->first->model = cover->model + 2;
     cover->first->bound_terms = cover->bound_terms + reach->lift->size;
-    return kbrsi_list_probes(ctx, &reach->probes, KBRSI_UNCLAIMED, &cover->probes);
+    return kbrsi_list_by_slab(ctx, cover);
 }
 
 /* The probes that a piece must gain. Each cell of the given values grows from a small seed of its
@@ -15721,13 +15787,12 @@ static kbrs_real kbrsi_least_gain(const kbrsi_reach *reach, int retries) {
                                                    : 0);
 }
 
-/* A candidate for all of the limits and all the listed probes. */
-static kbrsi_candidate kbrsi_root_for(size_t goal, size_t probes) {
+/* A candidate with no parent. */
+static kbrsi_candidate kbrsi_root_for(size_t goal) {
     kbrsi_candidate root;
     memset(&root, 0, sizeof root);
     root.goal = goal;
-    root.choice = KBRSI_NONE;
-    root.outer = probes;
+    root.choice = root.probes = KBRSI_NONE;
     return root;
 }
 
@@ -15738,11 +15803,10 @@ static kbrs_status kbrsi_make_best_moves(kbrs_context *ctx, kbrsi_cover *cover) 
     const size_t most_candidates =
         KBRSI_CANDIDATES * reach->breadth / (cover->rules.retries ? 3 : 1);
     const kbrs_real least = kbrsi_least_gain(reach, cover->rules.retries);
-    const size_t unclaimed = cover->probes.count;
     kbrs_range limits[KBRSI_MAX_AXES];
     kbrsi_unit_box(limits, KBRSI_MAX_AXES);
     for (size_t g = 0; g < reach->goals.count && cover->work_done <= most_work / 2; g++)
-        KBRSI_TRY(kbrsi_propose(ctx, cover, kbrsi_root_for(g, unclaimed), limits));
+        KBRSI_TRY(kbrsi_propose(ctx, cover, kbrsi_root_for(g), limits));
     while (cover->taken < reach->breadth) {
         const int may_halve =
             cover->work_done <= most_work && cover->candidates.count < most_candidates;
@@ -15771,7 +15835,7 @@ static kbrs_status kbrsi_take_any(kbrs_context *ctx, kbrsi_cover *cover) {
 static kbrs_status kbrsi_find_cause(kbrs_context *ctx, const kbrsi_cover *cover, size_t goal,
                                     kbrsi_cause *cause) {
     const kbrsi_atlas *atlas = &cover->reach->atlas;
-    const kbrsi_candidate root = kbrsi_root_for(goal, 0);
+    const kbrsi_candidate root = kbrsi_root_for(goal);
     kbrs_range domain[KBRSI_MAX_AXES], useful[KBRSI_MAX_AXES];
     kbrs_real saving = 0;
     kbrsi_unit_box(useful, KBRSI_MAX_AXES);
@@ -20373,7 +20437,7 @@ static kbrs_status kbrsi_try_liftings(kbrs_context *ctx, kbrsi_job job, char *te
     if (shorter->horizon == KBRS_AUTO || shorter->horizon > KBRSI_TRIAL_STEPS)
         shorter->horizon = KBRSI_TRIAL_STEPS;
     job.problem = shorter;
-    job.breadth = job.breadth / 8 + 1;
+    job.breadth = job.breadth / 16 + 1;
     job.probes = job.probes / 4;
     job.lift = "none";
     job.price = job.problem->max_bytes ? KBRSI_FIRST_PRICE : 0;
