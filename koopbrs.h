@@ -2234,6 +2234,10 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_FLIGHT_CUT      KBRSI_R(0.85) /* of its span is kept, if a flight is too much, */
 #define KBRSI_FLIGHT_TRIES    14            /* at most this often */
 #define KBRSI_LEAST_WIDENING  KBRSI_R(1.15) /* of the start, for a tube to be made a funnel */
+#define KBRSI_WIDENING_STEP   KBRSI_R(1.12) /* and then it is widened by this factor, */
+#define KBRSI_WIDENINGS       20            /* at most this often, at each of these efforts */
+#define KBRSI_LANE_EFFORTS    KBRSI_R(0.15), KBRSI_R(0.4), KBRSI_R(0.06), 1, 3
+#define KBRSI_LANE_WIDTH      KBRSI_R(0.15) /* scaled: the most that a state is weighed against */
 #define KBRSI_FORGOTTEN       KBRSI_R(1e-4) /* a tube drops a past that has decayed so far */
 #define KBRSI_PLAN_TRIES      6             /* plans that arrive, before a start is halved */
 #define KBRSI_PLAN_ROOM       KBRSI_R(0.35) /* of each input's half-width, left to the regulator */
@@ -18834,46 +18838,53 @@ static void kbrsi_note_narrowing(kbrsi_funnel *funnel, size_t step) {
         if (w[i] > w[funnel->notes.blamed]) funnel->notes.blamed = i;
 }
 
-/* Gives each station the law of a regulator along the plan, and after that round its end. States
- * are weighed against the start and the anchor, whose widths give way to each other. */
+/* How hard a regulator works along a plan. */
+typedef struct {
+    kbrs_real effort; /* at the start: see kbrsi_add_usual_cost */
+    kbrs_real ramp;   /* the share of the way to the last regulator's weights, by the plan's end */
+} kbrsi_schedule;
+
+/* The geometric mean of a and b that gives b this share. */
+static kbrs_real kbrsi_blend(kbrs_real a, kbrs_real b, kbrs_real share) {
+    return share < 1 ? a * KBRSI_MATH(pow)(b / a, share) : b;
+}
+
+/* Gives each station the law of a regulator along the plan, and after that round its end. A wide
+ * start needs a gentle law, and the anchor a stiff one. */
 static kbrs_status kbrsi_regulate_plan(kbrs_context *ctx, const kbrsi_funnel *funnel,
-                                       kbrs_real effort) {
+                                       kbrsi_schedule schedule) {
     const kbrsi_planner *planner = funnel->planner;
     const kbrsi_lifting *lift = planner->reach->lift;
-    const size_t n = lift->size, d = lift->frame->axes;
+    const size_t n = lift->size, d = lift->frame->axes, steps = planner->steps;
     const int rests = funnel->anchor->effort > 0;
+    const kbrs_real last_effort = rests ? funnel->anchor->effort : 1;
     kbrsi_riccati riccati;
     KBRSI_LOCAL(rest, kbrsi_rest, 1);
     KBRSI_TRY(kbrsi_new_riccati(ctx, n, d - n, &riccati));
     *rest = planner->end;
     kbrsi_fill(rest->widths + n, 1, d - n);
-    if (!kbrsi_model_at(planner, rest->point, planner->models + planner->steps))
-        return KBRS_INFEASIBLE;
-    for (size_t k = rests ? funnel->longest : planner->steps + 1; k-- > 0;) {
-        const size_t at = kbrsi_fewer(k, planner->steps);
+    if (!kbrsi_model_at(planner, rest->point, planner->models + steps)) return KBRS_INFEASIBLE;
+    for (size_t k = rests ? funnel->longest : steps + 1; k-- > 0;) {
+        const kbrs_real share = k < steps ? schedule.ramp * KBRSI_R(k) / KBRSI_R(steps) : 1;
         for (size_t j = 0; j < n; j++) {
             const kbrs_real end = planner->end.widths[j];
-            rest->widths[j] = k < planner->steps ? kbrsi_max(kbrsi_min(end, KBRSI_R(0.15)),
-                                                             2 * kbrsi_radius(funnel->from[j]))
-                              : rests            ? end
-                                                 : end / 3;
+            const kbrs_real first =
+                kbrsi_max(kbrsi_min(end, KBRSI_LANE_WIDTH), 2 * kbrsi_radius(funnel->from[j]));
+            rest->widths[j] = kbrsi_blend(first, rests ? end : end / 3, share);
         }
-        kbrsi_add_usual_cost(lift, rest,
-                             k < planner->steps ? effort
-                             : rests            ? funnel->anchor->effort
-                                                : 1,
+        kbrsi_add_usual_cost(lift, rest, kbrsi_blend(schedule.effort, last_effort, share),
                              &riccati);
-        if (kbrsi_riccati_step(&riccati, planner->models[at].AB) == KBRSI_INF)
+        if (kbrsi_riccati_step(&riccati, planner->models[kbrsi_fewer(k, steps)].AB) == KBRSI_INF)
             return KBRS_INFEASIBLE;
         if (k < funnel->longest)
-            kbrsi_law_through(&riccati, k < planner->steps ? planner->points + k * d : rest->point,
+            kbrsi_law_through(&riccati, k < steps ? planner->points + k * d : rest->point,
                               funnel->tube.stations[k].law);
     }
     return KBRS_OK;
 }
 
 /* Runs the tube until it lies in the anchor. KBRS_INFEASIBLE if it never does. */
-static kbrs_status kbrsi_run_tube(kbrs_context *ctx, kbrsi_funnel *funnel, kbrs_real effort,
+static kbrs_status kbrsi_run_tube(kbrs_context *ctx, kbrsi_funnel *funnel, kbrsi_schedule schedule,
                                   kbrs_real widening) {
     const kbrsi_planner *planner = funnel->planner;
     const size_t n = planner->reach->lift->size;
@@ -18881,7 +18892,7 @@ static kbrs_status kbrsi_run_tube(kbrs_context *ctx, kbrsi_funnel *funnel, kbrs_
         planner->steps + (funnel->anchor->effort > 0 ? KBRSI_MAX_TAIL : 0), funnel->longest);
     kbrsi_goal goal;
     KBRSI_TRY(kbrsi_progress(ctx, "planning", 0, 1));
-    KBRSI_TRY(kbrsi_regulate_plan(ctx, funnel, effort));
+    KBRSI_TRY(kbrsi_regulate_plan(ctx, funnel, schedule));
     KBRSI_TRY(
         kbrsi_goal_near(ctx, planner->reach, &funnel->anchor->goal, planner->end.point, &goal));
     kbrsi_widen_start(funnel, funnel->widening = widening, &funnel->tube);
@@ -18898,22 +18909,26 @@ static kbrs_status kbrsi_run_tube(kbrs_context *ctx, kbrsi_funnel *funnel, kbrs_
     return KBRS_INFEASIBLE;
 }
 
-/* Finds the regulator under which the widest tube arrives, and leaves that tube in the stations.
- * KBRS_INFEASIBLE if none is as wide as KBRSI_LEAST_WIDENING. */
-static kbrs_status kbrsi_widen_tube(kbrs_context *ctx, kbrsi_funnel *funnel) {
-    static const kbrs_real efforts[] = {KBRSI_R(0.15), KBRSI_R(0.4), KBRSI_R(0.06), 1, 3};
-    kbrs_real widest = 0, best = 0;
+/* Finds the effort at which the widest tube arrives, without taking much longer than the first that
+ * does. Leaves that tube in the stations. KBRS_INFEASIBLE if none is as wide as
+ * KBRSI_LEAST_WIDENING. */
+static kbrs_status kbrsi_widen_tube(kbrs_context *ctx, kbrsi_funnel *funnel, kbrs_real ramp) {
+    static const kbrs_real efforts[] = {KBRSI_LANE_EFFORTS};
+    kbrsi_schedule best = {0, ramp};
+    kbrs_real widest = 0;
     size_t fewest = 0;
     for (size_t k = 0; k < KBRSI_COUNT(efforts); k++) {
-        for (size_t tries = 0; tries < 20; tries++) {
-            const kbrs_real widening = kbrsi_max(KBRSI_R(1.12) * widest, KBRSI_LEAST_WIDENING);
+        const kbrsi_schedule schedule = {efforts[k], ramp};
+        for (size_t tries = 0; tries < KBRSI_WIDENINGS; tries++) {
+            const kbrs_real widening =
+                kbrsi_max(KBRSI_WIDENING_STEP * widest, KBRSI_LEAST_WIDENING);
             const kbrs_status status =
-                KBRSI_SCOPED(kbrsi_run_tube(ctx, funnel, efforts[k], widening));
+                KBRSI_SCOPED(kbrsi_run_tube(ctx, funnel, schedule, widening));
             if (status != KBRS_OK && status != KBRS_INFEASIBLE) return status;
             if (status != KBRS_OK || (fewest && funnel->count > fewest + fewest / 4 + 2)) break;
             if (!fewest) fewest = funnel->count;
             widest = widening;
-            best = efforts[k];
+            best = schedule;
         }
     }
     return widest > 0 ? KBRSI_SCOPED(kbrsi_run_tube(ctx, funnel, best, widest)) : KBRS_INFEASIBLE;
@@ -19000,10 +19015,14 @@ static void kbrsi_aim_plan(kbrsi_funnel *funnel, const kbrsi_anchors *anchors,
                            2 * KBRSI_HALF_TURN);
 }
 
-/* Improves the planner's guess, and puts a tube round it if it arrives. Else KBRS_INFEASIBLE. */
+/* Improves the planner's guess, and puts a tube round it if it arrives. Else KBRS_INFEASIBLE. An
+ * even regulator is the smoother. One that stiffens on the way also brings in a tube that friction
+ * keeps wide. */
 static kbrs_status kbrsi_try_plan(kbrs_context *ctx, kbrsi_funnel *funnel) {
     KBRSI_TRY(kbrsi_improve_plan(ctx, funnel->planner));
-    return kbrsi_plan_arrives(funnel->planner) ? kbrsi_widen_tube(ctx, funnel) : KBRS_INFEASIBLE;
+    if (!kbrsi_plan_arrives(funnel->planner)) return KBRS_INFEASIBLE;
+    const kbrs_status status = kbrsi_widen_tube(ctx, funnel, 0);
+    return status == KBRS_INFEASIBLE ? kbrsi_widen_tube(ctx, funnel, 1) : status;
 }
 
 /* Tries ever longer plans from the middle of the funnel's box, each from a few guesses, until one

@@ -15,6 +15,12 @@
 #define SPRING \
     "[problem]\nhorizon = 40\n[states]\nx = -2 .. 2\ny = -2 .. 2\n[inputs]\nu = -1 .. 1\n" \
     "[target]\nx = -0.2 .. 0.2\ny = -0.2 .. 0.2\n"
+#define GANTRY \
+    "[problem]\nhorizon = auto\nstay = yes\neffort = 0.25\n" \
+    "[states]\np = -3 .. 3\nv = -6 .. 6\nq = -3 .. 3\nw = -6 .. 6\n" \
+    "[inputs]\na = -1 .. 1\nb = -1 .. 1\n[disturbance]\nv = 0.12\nw = 0.12\n" \
+    "[start]\np = 1.4 .. 1.8\nq = -1.8 .. -1.4\nv = -0.1 .. 0.1\nw = -0.1 .. 0.1\n" \
+    "[target]\np = -0.1 .. 0.1\nq = -0.1 .. 0.1\nv = -0.8 .. 0.8\nw = -0.8 .. 0.8\n"
 #define RUNAWAY \
     "[problem]\nhorizon = 20\n[states]\nx = -1 .. 1\n[inputs]\nu = -1 .. 1\n" \
     "[target]\nx = -0.1 .. 0.1\n"
@@ -92,6 +98,25 @@ TEST(a_start_in_four_states_arrives) {
         run.problem->state[j].target = (kbrs_range){REAL(-0.15), REAL(0.15)};
     }
     claims_all_of_its_start(ctx, &run);
+    CHECK(trial_close(&run) == 0);
+}
+
+static void gantry_rate(size_t states, const double *x, const double *u, double *rate) {
+    (void)states;
+    rate[0] = x[1];
+    rate[1] = 30 * u[0] - x[1] - 3 * sin(x[0]);
+    rate[2] = x[3];
+    rate[3] = 30 * u[1] - x[3] + 3 * sin(x[0] - x[2]);
+}
+
+/* The push is a fifth of the input's. A regulator that is gentle enough for the whole start leaves
+ * the state too far out for the held set, unless it stiffens on the way. */
+TEST(a_wide_start_arrives_against_a_strong_push) {
+    const plant gantry = {"gantry", GANTRY, 4, 0, 0.02, BY_RUNGE_KUTTA, gantry_rate, NULL};
+    trial run;
+    trial_begin(&run, &gantry, 20000);
+    claims_all_of_its_start(ctx, &run);
+    CHECK(kbrs_summarise(run.result).pieces < 60);
     CHECK(trial_close(&run) == 0);
 }
 
@@ -178,6 +203,7 @@ TEST(scarce_bytes_go_to_where_the_runs_of_the_log_began) {
 SUITE(start_suite) {
     RUN(a_start_near_the_bottom_swings_up);
     RUN(a_start_in_four_states_arrives);
+    RUN(a_wide_start_arrives_against_a_strong_push);
     RUN(a_start_behind_two_walls_finds_its_way_round);
     RUN(scarce_bytes_go_to_where_the_runs_of_the_log_began);
     RUN(a_start_is_useful_only_if_all_of_it_can_arrive);
