@@ -99,6 +99,7 @@
  *               x+ = f(x, u) is fitted ([learn], [observer]), its residuals on stretches that were
  *               held out bound x+ - f ([scatter]), and its terms give the models. Otherwise they
  *               come from patches of one global model's error ([patch], [methods], [bounds]).
+ *               A box that the data does not support gets no model ([trust]).
  *   4 sets      From the atlas and the target to a kbrs_result, by kbrsi_recurse and its one
  *               backward loop ([rounds]). In each round a policy picks goals and boxes: to fill the
  *               limits ([cover]), to follow a plan ([lanes]), or to scale a held set up ([ladder]).
@@ -441,8 +442,9 @@ typedef struct {
     kbrs_input input[KBRS_MAX_INPUTS];
     kbrs_polytope state_rows, input_rows, target_rows; /* inequalities beyond the ranges */
 
-    /* psi(x) is x followed by extra coordinates: comma-separated expressions, "none" or "auto"
-     * (NULL too); or a callback that writes `lift_count` of them. */
+    /* psi(x) is x followed by extra coordinates: comma-separated expressions, "none", or "auto"
+     * (NULL too), which seeks some unless the models are local; or a callback that writes
+     * `lift_count` of them. */
     const char *lift;
     void (*lift_callback)(void *user, const kbrs_real x[], kbrs_real extra[]);
     void *lift_user;
@@ -20366,7 +20368,8 @@ static kbrs_status kbrsi_note_task(kbrs_context *ctx, const kbrsi_task *task,
 }
 
 /* ---- [solve] --------------------------------------------------------------------------------
- * The whole job. Liftings are compared in quick trials: a few steps on a part of the samples. Only
+ * Takes a problem and its samples or model through stages 2 to 4, and makes the result. Where a
+ * lifting is sought, terms are compared in quick trials: a few steps on a part of the samples. Only
  * the choice comes out of a trial: the final bounds are made afresh from all the samples, and the
  * lifting must then beat the full run without one. */
 
