@@ -2158,6 +2158,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_MAPPED_G        KBRSI_R(0.4)  /* unless the map's is less than this */
 #define KBRSI_CORE_G          KBRSI_R(0.5)  /* about, at the edge of the core, */
 #define KBRSI_CORE_ROWS       8             /* which has this many rows for each axis */
+#define KBRSI_CORE_NUDGE      KBRSI_R(0.01) /* scaled: the step in finding the slope of g */
 #define KBRSI_FOLDS           8             /* of the log, each held out in turn */
 #define KBRSI_SHELL           8             /* one sample in this many tests extrapolation */
 #define KBRSI_PATCH_PICKS     256           /* samples that steer the split of a patch */
@@ -2172,6 +2173,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_ENVELOPE_WORK   400           /* visits to each sample, in a bound from [slopes] */
 #define KBRSI_LOOSE_DISPERSION KBRSI_R(1.02) /* its bound may be this many times too large */
 #define KBRSI_MOST_SLIP       KBRSI_R(0.9)  /* of a cell, by noise, in a bound from [curvature] */
+#define KBRSI_WEIGHT_ROUNDING KBRSI_R(1e-3) /* of that bound is added, for its rounded weights */
 
 /* The observer. Any filter is sound; a better one gives a smaller W. */
 #define KBRSI_SETTLING        9             /* readings until it has settled, and so its memory */
@@ -2210,15 +2212,28 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_TRIAL_SAMPLES   16000         /* on which a lifting is tried, */
 #define KBRSI_TRIAL_STEPS     8             /* for this many steps */
 #define KBRSI_PRICES          4             /* runs in the search for tables that fit max_bytes */
+
+/* The search for a held set. Its need is the share of a box that W takes under a regulator. */
 #define KBRSI_MAX_SEEDS       6             /* separate parts of a held set */
 #define KBRSI_SEED_SIZES      7             /* narrowings of each axis, in seeking a held set */
+#define KBRSI_SEED_NARROWING  KBRSI_R(0.6)  /* each to this share of its width, */
+#define KBRSI_SEED_PROGRESS   KBRSI_R(0.97) /* and of the need, for an axis to be singled out */
 #define KBRSI_SHRINKINGS      400           /* rounds in each, */
 #define KBRSI_LAW_SHRINKINGS  80            /* or under a regulator, */
-#define KBRSI_LAW_CUT         KBRSI_R(0.01) /* of the room that W leaves, lost with each cut */
-#define KBRSI_RETURNS         40            /* or in which a switched plant must come back */
+#define KBRSI_LAW_CUT         KBRSI_R(0.01) /* of the room that W leaves is lost with each cut, */
+#define KBRSI_LEAST_ROOM      KBRSI_R(0.05) /* that room being at least this share of the box */
+#define KBRSI_RETURNS         40            /* rounds in which a switched plant must come back */
+#define KBRSI_SEED_EFFORTS    1, KBRSI_R(0.3), 4 /* of the regulators that are tried on a box, */
+#define KBRSI_EASY_TUBE       KBRSI_R(0.7)  /* until one needs no more than this */
 #define KBRSI_HOPEFUL_TUBE    KBRSI_R(1.3)  /* of a box: the most that its regulator may need */
 #define KBRSI_TUNABLE_TUBE    8             /* or this, before the box and the law are tuned */
+#define KBRSI_BOX_WIDENING    KBRSI_R(1.15) /* by these factors on an axis of the box, */
+#define KBRSI_BOX_NARROWING   KBRSI_R(0.87)
+#define KBRSI_BOX_PROGRESS    KBRSI_R(0.999) /* while the need falls to this share of itself, */
+#define KBRSI_WEIGHT_STEP     KBRSI_R(1.4)  /* and by this on a width that the law weighs by, */
+#define KBRSI_WEIGHT_PROGRESS KBRSI_R(0.997) /* while it falls to this */
 #define KBRSI_GIVEN_HALVINGS  6             /* of the given values, into cells with a seed each */
+#define KBRSI_SPLIT_TUBE      KBRSI_R(0.8)  /* a cell that needs more is halved, if it may be */
 #define KBRSI_GENTLE_EFFORT   KBRSI_R(0.8)  /* of the inputs, at the edge of a seed, by its aim */
 #define KBRSI_TRIM_RATE       KBRSI_R(0.3)  /* of the integral action, against the regulator's */
 
@@ -2226,9 +2241,13 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_BAND            KBRSI_R(0.05) /* scaled: how far an input may be from the law's */
 #define KBRSI_LANE_ROWS       24            /* of a piece, at most, for each state */
 #define KBRSI_FIRST_LOSS      KBRSI_R(2e-3) /* of its spare room, for a row less; */
-#define KBRSI_SHRINK_PASSES   14            /* this grows by half in each pass */
+#define KBRSI_SHRINK_PASSES   14            /* passes, in each of which that grows */
+#define KBRSI_LOSS_GROWTH     KBRSI_R(1.5)  /* by this factor */
 #define KBRSI_TALLEST_LADDER  6             /* its top, as a multiple of its foot, */
+#define KBRSI_LOWEST_LADDER   KBRSI_R(1.2)  /* down to this, */
+#define KBRSI_LADDER_LOWERING KBRSI_R(1.1)  /* in steps of this factor, */
 #define KBRSI_LADDER_NEED     KBRSI_R(0.88) /* and the share of either that W may take */
+#define KBRSI_SUPPORTED_TOP   KBRSI_R(0.7)  /* of the volume of its top must have data */
 #define KBRSI_FOOT_CAUTION    KBRSI_R(1.08) /* times W, so that its rungs have room to grow, */
 #define KBRSI_FOOT_RISE       KBRSI_R(2e-3) /* and this share of the foot's width besides */
 #define KBRSI_FLIGHTS         5             /* of rungs, each with a model of its own, */
@@ -2241,10 +2260,15 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_LANE_EFFORTS    KBRSI_R(0.15), KBRSI_R(0.4), KBRSI_R(0.06), 1, 3
 #define KBRSI_LANE_WIDTH      KBRSI_R(0.15) /* scaled: the most that a state is weighed against */
 #define KBRSI_FORGOTTEN       KBRSI_R(1e-4) /* a tube drops a past that has decayed so far */
-#define KBRSI_PLAN_TRIES      6             /* plans that arrive, before a start is halved */
+#define KBRSI_STATION_ROOM    KBRSI_R(1.05) /* times a tube is the box of its model, */
+#define KBRSI_THINNEST_TUBE   KBRSI_R(1e-3) /* and this much more, scaled */
+#define KBRSI_PLAN_TRIES      6             /* plans that arrive, before a start is halved, */
+#define KBRSI_LEAST_START     KBRSI_R(0.004) /* down to this half-width, scaled */
 #define KBRSI_PLAN_ROOM       KBRSI_R(0.35) /* of each input's half-width, left to the regulator */
-#define KBRSI_PLAN_CLEARANCE  KBRSI_R(0.08) /* scaled: of a plan, from the limits */
-#define KBRSI_PLAN_ROUNDS     60            /* of the planner, from each guess */
+#define KBRSI_PLAN_CLEARANCE  KBRSI_R(0.08) /* scaled: of a plan, from the limits, */
+#define KBRSI_CLEARANCE_STEP  KBRSI_R(1.4)  /* times this, each time that no tube fits a route */
+#define KBRSI_PLAN_ROUNDS     60            /* of the planner, from each guess, */
+#define KBRSI_PLAN_PROGRESS   KBRSI_R(0.99) /* while its cost falls to this share of itself */
 #define KBRSI_LONGEST_PLAN    400           /* steps */
 #define KBRSI_ROUTE_CELLS     12            /* along each axis, in the first search for a route; */
 #define KBRSI_ROUTE_NODES     200000        /* finer ones follow, of at most so many nodes */
@@ -10896,9 +10920,9 @@ static void kbrsi_g_uphill(const kbrsi_learner *learner, const kbrs_real *v, kbr
     kbrs_real moved[KBRSI_MAX_AXES];
     kbrsi_copy(moved, v, d);
     for (size_t j = 0; j < d; j++) {
-        moved[j] = v[j] + KBRSI_R(0.01);
+        moved[j] = v[j] + KBRSI_CORE_NUDGE;
         direction[j] = kbrsi_g_at(learner, moved);
-        moved[j] = v[j] - KBRSI_R(0.01);
+        moved[j] = v[j] - KBRSI_CORE_NUDGE;
         direction[j] -= kbrsi_g_at(learner, moved);
         moved[j] = v[j];
     }
@@ -11567,8 +11591,7 @@ static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_coordinate
     }
     kbrsi_bisection bisection = kbrsi_bisection_of(kbrsi_interpolate_cell, work, patch->box, 0);
     KBRSI_TRY(kbrsi_bisect(ctx, &bisection));
-    *gap = work->gap *
-           (1 + KBRSI_R(1e-3) + 1000 * KBRSI_TOL_CHECK); /* for the rounding of the weights */
+    *gap = work->gap * (1 + KBRSI_WEIGHT_ROUNDING + 1000 * KBRSI_TOL_CHECK);
     if (worst <= *gap + noise) return KBRS_OK;
     char name[KBRSI_PLACE];
     return KBRSI_REFUSE(
@@ -14520,7 +14543,7 @@ static kbrs_status kbrsi_simplified_shadow(kbrs_context *ctx, kbrsi_rows *set, s
     while (set->dim > dim) {
         KBRSI_TRY(kbrsi_shadow(ctx, set, set->dim - 1, how, KBRSI_NONE));
         for (kbrsi_thinning bolder = how; set->rows > budget + how.fixed && bolder.loss < 1;) {
-            bolder.loss *= KBRSI_R(1.5);
+            bolder.loss *= KBRSI_LOSS_GROWTH;
             KBRSI_TRY(KBRSI_SCOPED(kbrsi_thin(ctx, set, bolder)));
         }
     }
@@ -14777,7 +14800,7 @@ static kbrs_status kbrsi_shrink_to_rows(kbrs_context *ctx, kbrsi_rows *set, size
             lp.ignored = i;
             kbrsi_simplex_start(&lp, origin);
             if (!kbrsi_implied(&lp, kbrsi_row(set, i), fixed,
-                               KBRSI_FIRST_LOSS * kbrsi_raise(KBRSI_R(1.5), pass)))
+                               KBRSI_FIRST_LOSS * kbrsi_raise(KBRSI_LOSS_GROWTH, pass)))
                 continue;
             needs[i] = needs[--set->rows];
             kbrsi_copy(kbrsi_row(set, i), kbrsi_row(set, set->rows), dim + 1);
@@ -17186,7 +17209,7 @@ static kbrs_status kbrsi_shrink_to_seed(kbrs_context *ctx, kbrsi_seed *seed, con
     for (size_t round = 0, cuts = 0; round < rounds && status == KBRS_OK; round++) {
         /* Under a law, each cut is the parent of the next, so their depths add up. */
         const kbrs_real deeper =
-            law ? KBRSI_LAW_CUT * kbrsi_max(1 - need, KBRSI_R(0.05))
+            law ? KBRSI_LAW_CUT * kbrsi_max(1 - need, KBRSI_LEAST_ROOM)
                 : KBRSI_R(set.dim > 3 ? 4e-3 : 1e-4) * (1 + KBRSI_R(round) / 8);
         status = KBRSI_SCOPED(kbrsi_shrink_once(ctx, seed, law, &set, deeper, &cuts));
         if (status == KBRS_OK && cuts == 0)
@@ -17352,11 +17375,11 @@ static kbrs_status kbrsi_tune_law(kbrs_context *ctx, kbrsi_seed *seed, kbrs_real
     for (size_t k = 0, misses = 0; misses <= 2 * d && k < 40 * d; k++) {
         kbrs_real *width = seed->rest.widths + k / 2 % d, trial = 0;
         const kbrs_real before = *width;
-        if (k > 0) *width *= k % 2 ? KBRSI_R(1.4) : 1 / KBRSI_R(1.4);
+        if (k > 0) *width *= k % 2 ? KBRSI_WEIGHT_STEP : 1 / KBRSI_WEIGHT_STEP;
         KBRSI_TRY(
             KBRSI_SCOPED(kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, 1, seed->law)));
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_measure_need(ctx, seed, &trial)));
-        misses = trial < KBRSI_R(0.997) * *need ? 0 : misses + 1;
+        misses = trial < KBRSI_WEIGHT_PROGRESS * *need ? 0 : misses + 1;
         if (misses) *width = before;
         else *need = trial;
     }
@@ -17366,7 +17389,7 @@ static kbrs_status kbrsi_tune_law(kbrs_context *ctx, kbrsi_seed *seed, kbrs_real
 /* Sets the seed's box, model and law from a choice of box, and completes that. */
 static kbrs_status kbrsi_judge_seed_box(kbrs_context *ctx, kbrsi_seed *seed,
                                         kbrsi_seed_box *choice) {
-    static const kbrs_real efforts[] = {1, KBRSI_R(0.3), 4};
+    static const kbrs_real efforts[] = {KBRSI_SEED_EFFORTS};
     const kbrsi_lifting *lift = seed->reach->lift;
     const kbrsi_frame *frame = lift->frame;
     choice->need = KBRSI_INF;
@@ -17382,7 +17405,7 @@ static kbrs_status kbrsi_judge_seed_box(kbrs_context *ctx, kbrsi_seed *seed,
     if (!kbrsi_narrow_to_support(&seed->reach->atlas, seed->box) ||
         !kbrsi_model_on(&seed->reach->atlas, seed->box, seed->model, seed->bound_terms))
         return KBRS_OK;
-    for (size_t k = 0; k < KBRSI_COUNT(efforts) && choice->need > KBRSI_R(0.7); k++) {
+    for (size_t k = 0; k < KBRSI_COUNT(efforts) && choice->need > KBRSI_EASY_TUBE; k++) {
         kbrs_real need = 0;
         KBRSI_TRY(KBRSI_SCOPED(
             kbrsi_find_law(ctx, lift, seed->model, &seed->rest, 0, efforts[k], seed->law)));
@@ -17406,18 +17429,19 @@ static kbrs_status kbrsi_narrow_seed_box(kbrs_context *ctx, kbrsi_seed *seed, in
     best.need = KBRSI_INF;
     *axis = KBRSI_NONE;
     for (size_t j = 0; j < frame->axes; j++)
-        if (!(frame->given >> j & 1)) best.reach[j] *= KBRSI_R(0.6);
+        if (!(frame->given >> j & 1)) best.reach[j] *= KBRSI_SEED_NARROWING;
     const kbrsi_seed_box all = best;
     for (size_t move = 0; move <= 2 * frame->axes; move++) {
         const size_t j = move / 2, widens = move % 2;
         kbrsi_seed_box trial = j < frame->axes ? *choice : all;
         if (j < frame->axes && frame->given >> j & 1 && (widens || !may_split)) continue;
         if (widens && choice->reach[j] >= kbrsi_radius(seed->slice[j])) continue;
-        if (j < frame->axes) trial.reach[j] *= widens ? 1 / KBRSI_R(0.6) : KBRSI_R(0.6);
+        if (j < frame->axes)
+            trial.reach[j] *= widens ? 1 / KBRSI_SEED_NARROWING : KBRSI_SEED_NARROWING;
         KBRSI_TRY(kbrsi_judge_seed_box(ctx, seed, &trial));
         /* An axis that hardly matters must not be chosen every time. */
         if (!(trial.need < best.need) ||
-            (j < frame->axes && trial.need > KBRSI_R(0.97) * choice->need))
+            (j < frame->axes && trial.need > KBRSI_SEED_PROGRESS * choice->need))
             continue;
         best = trial;
         *axis = j < frame->axes ? j : KBRSI_NONE;
@@ -17432,9 +17456,9 @@ static kbrs_status kbrsi_refine_seed_box(kbrs_context *ctx, kbrsi_seed *seed,
     const size_t moves = 2 * seed->reach->lift->frame->axes;
     for (size_t move = 0, misses = 0; misses < moves && move < 8 * moves; move++) {
         kbrsi_seed_box trial = *choice;
-        trial.reach[move % moves / 2] *= move % 2 ? KBRSI_R(1.15) : KBRSI_R(0.87);
+        trial.reach[move % moves / 2] *= move % 2 ? KBRSI_BOX_WIDENING : KBRSI_BOX_NARROWING;
         KBRSI_TRY(kbrsi_judge_seed_box(ctx, seed, &trial));
-        misses = trial.need < KBRSI_R(0.999) * choice->need ? 0 : misses + 1;
+        misses = trial.need < KBRSI_BOX_PROGRESS * choice->need ? 0 : misses + 1;
         if (misses == 0) *choice = trial;
     }
     return kbrsi_judge_seed_box(ctx, seed, choice);
@@ -17481,7 +17505,7 @@ static kbrs_status kbrsi_seed_by_shrinking(kbrs_context *ctx, kbrsi_seed *seed, 
         KBRSI_TRY(kbrsi_judge_seed_box(ctx, seed, &choice));
         if (choice.need < nearest.need) nearest = choice;
         const int hopeful =
-            choice.need < (frame->given && may_split ? KBRSI_R(0.8) : KBRSI_HOPEFUL_TUBE);
+            choice.need < (frame->given && may_split ? KBRSI_SPLIT_TUBE : KBRSI_HOPEFUL_TUBE);
         const int due =
             choice.need < KBRSI_INF && size % frame->axes == 0 && !(frame->given && may_split);
         if (any_input && (hopeful || due))
@@ -17971,7 +17995,7 @@ static kbrs_status kbrsi_judge_foot(kbrs_context *ctx, kbrsi_seed *seed, const k
     kbrsi_scale_box(frame, rest, anchor->goal.box, height, top);
     const kbrs_real wanted = kbrsi_volume_of(top, frame->states);
     if (!kbrsi_narrow_to_support(atlas, top) ||
-        kbrsi_volume_of(top, frame->states) < KBRSI_R(0.7) * wanted ||
+        kbrsi_volume_of(top, frame->states) < KBRSI_SUPPORTED_TOP * wanted ||
         !kbrsi_model_on(atlas, top, &at_top, seed->bound_terms))
         return KBRS_OK;
     for (size_t j = 0; j < frame->axes; j++) {
@@ -18021,9 +18045,9 @@ static kbrs_status kbrsi_find_foot(kbrs_context *ctx, kbrsi_reach *reach, const 
         seed->rest.widths[j] *= anchor->effort;
     ladder->height = KBRSI_TALLEST_LADDER;
     for (size_t tries = 0;
-         status == KBRS_INFEASIBLE && tries < 4 && ladder->height > KBRSI_R(1.2);) {
+         status == KBRS_INFEASIBLE && tries < 4 && ladder->height > KBRSI_LOWEST_LADDER;) {
         kbrs_real need = 0;
-        ladder->height /= KBRSI_R(1.1);
+        ladder->height /= KBRSI_LADDER_LOWERING;
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_judge_foot(ctx, seed, anchor, ladder->height, &need)));
         if (need > KBRSI_LADDER_NEED) continue;
         status = KBRSI_SCOPED(kbrsi_shrink_to_seed(ctx, seed, seed->law, need));
@@ -18460,7 +18484,7 @@ static kbrs_status kbrsi_improve_plan(kbrs_context *ctx, kbrsi_planner *planner)
         damping = trial.sum < cost.sum ? damping / 3 : 4 * damping + KBRSI_R(0.1);
         for (unsigned halvings = 1; !(trial.sum < cost.sum) && halvings < 4; halvings++)
             trial = kbrsi_roll_out(planner, kbrsi_raise(KBRSI_R(0.35), halvings));
-        slow = trial.sum < KBRSI_R(0.99) * cost.sum ? 0 : slow + 1;
+        slow = trial.sum < KBRSI_PLAN_PROGRESS * cost.sum ? 0 : slow + 1;
         if (!(trial.sum < cost.sum)) continue;
         cost = trial;
         kbrsi_accept_trial(planner, &cost);
@@ -18754,7 +18778,7 @@ typedef struct {
 /* The radii of a tube from the funnel's box, widened but for the given values. */
 static void kbrsi_widen_start(const kbrsi_funnel *funnel, kbrs_real widening, kbrsi_tube *tube) {
     for (size_t j = 0; j < tube->result->frame.states; j++)
-        tube->radii[j] = (kbrsi_radius(funnel->from[j]) + KBRSI_R(1e-3)) *
+        tube->radii[j] = (kbrsi_radius(funnel->from[j]) + KBRSI_THINNEST_TUBE) *
                          (tube->result->problem.state[j].given ? 1 : widening);
 }
 
@@ -18785,7 +18809,7 @@ static void kbrsi_place_station(const kbrsi_funnel *funnel, size_t step) {
         axis[j] = 1;
         kbrsi_close_row(lift, axis, station->law, h);
         const kbrs_real radius =
-            KBRSI_R(1.05) * kbrsi_tube_along(&funnel->tube, step, h) + KBRSI_R(1e-3);
+            KBRSI_STATION_ROOM * kbrsi_tube_along(&funnel->tube, step, h) + KBRSI_THINNEST_TUBE;
         station->box[j] = kbrsi_pad(kbrsi_exactly(station->point[j]), radius);
         if (!(lift->frame->wrapped >> j & 1))
             station->box[j] = kbrsi_overlap(station->box[j], kbrsi_range(-1, 1));
@@ -19079,7 +19103,7 @@ static kbrs_status kbrsi_find_funnel_by_route(kbrs_context *ctx, kbrsi_funnel *f
         const int routed = status == KBRS_OK;
         if (routed) status = kbrsi_try_plan(ctx, funnel);
         if (status != KBRS_INFEASIBLE) return status;
-        if (routed && kbrsi_plan_arrives(planner)) planner->clearance *= KBRSI_R(1.4);
+        if (routed && kbrsi_plan_arrives(planner)) planner->clearance *= KBRSI_CLEARANCE_STEP;
         else cells += cells / 2;
     }
     return KBRS_INFEASIBLE;
@@ -19104,8 +19128,8 @@ static kbrs_status kbrsi_funnel_box(kbrs_context *ctx, kbrsi_funnel *funnel,
         weights[j] = 1 / kbrsi_sqrt(funnel->anchor->rest.widths[j]);
     const size_t axis = kbrsi_widest(funnel->from, weights, frame->states);
     const kbrs_range whole = funnel->from[axis];
-    for (int upper = 0;
-         upper < 2 && *tries > 0 && funnel->notes.planned && kbrsi_radius(whole) > KBRSI_R(0.004);
+    for (int upper = 0; upper < 2 && *tries > 0 && funnel->notes.planned &&
+                        kbrsi_radius(whole) > KBRSI_LEAST_START;
          upper++) {
         funnel->from[axis] = kbrsi_part(whole, kbrsi_middle(whole), upper);
         KBRSI_TRY(kbrsi_funnel_box(ctx, funnel, anchors, shortest, tries, lanes));
