@@ -99,7 +99,7 @@
  *               x+ = f(x, u) is fitted ([learn], [observer]), its residuals on stretches that were
  *               held out bound x+ - f ([scatter]), and its terms give the models. Otherwise they
  *               come from patches of one global model's error ([patch], [methods], [bounds]).
- *               A box that the data does not support gets no model ([trust]).
+ *               No piece is made on a box that the data does not support ([trust]).
  *   4 sets      From the atlas and the target to a kbrs_result, by kbrsi_recurse and its one
  *               backward loop ([rounds]). In each round a policy picks goals and boxes: to fill the
  *               limits ([cover]), to follow a plan ([lanes]), or to scale a held set up ([ladder]).
@@ -1638,6 +1638,8 @@ static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const
 
 #define KBRS_UNFILTERED 0xffff
 #define KBRSI_OBSERVED_RANGE 1.25f /* scaled: beyond this f is unknown, and the filter restarts */
+#define KBRSI_ROUGH_AGE 3 /* readings: up to these, any innovation may be due to the first guess \
+                           */
 
 /* A state or an input. */
 typedef struct {
@@ -1809,7 +1811,7 @@ static inline int kbrs_observer_step(const kbrs_observer *observer, float *estim
         kbrsi_start_rates(observer, change, estimate, x);
         return 0;
     }
-    if (!kbrsi_find_innovations(observer, estimate, v, change) && *age >= observer->settling) {
+    if (!kbrsi_find_innovations(observer, estimate, v, change) && *age > KBRSI_ROUGH_AGE) {
         *age = 1;
         return 0;
     }
@@ -2258,6 +2260,7 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_WIDENING_STEP   KBRSI_R(1.12) /* and then it is widened by this factor, */
 #define KBRSI_WIDENINGS       20            /* at most this often, at each of these efforts */
 #define KBRSI_LANE_EFFORTS    KBRSI_R(0.15), KBRSI_R(0.4), KBRSI_R(0.06), 1, 3
+#define KBRSI_LANE_MARGIN     KBRSI_R(1.02) /* of the start: the tube that a lane's pieces hold */
 #define KBRSI_LANE_WIDTH      KBRSI_R(0.15) /* scaled: the most that a state is weighed against */
 #define KBRSI_FORGOTTEN       KBRSI_R(1e-4) /* a tube drops a past that has decayed so far */
 #define KBRSI_STATION_ROOM    KBRSI_R(1.05) /* times a tube is the box of its model, */
@@ -11610,7 +11613,9 @@ static kbrs_status kbrsi_curvature_gap(kbrs_context *ctx, const kbrsi_coordinate
  *   - a line in kbrsi_plan_errors that chooses it, and says whether it is certified;
  *   - if it is, what it rests on in kbrsi_explain_guarantee;
  *   - if users ask for it by name, a kbrs_bound and its word in kbrsi_bounds;
- *   - if it takes constants, their place in kbrs_problem, [ini] and [store]. */
+ *   - if it takes constants, their place in kbrs_problem, [ini] and [store].
+ * What it needs once for the whole model is made in kbrsi_new_error_model. Only for the envelope
+ * does kbrsi_choose_estimator learn an f or look for stops. */
 
 /* In the user's units, as Lipschitz constants are. */
 static kbrs_real kbrsi_largest_noise(const kbrsi_frame *frame) {
@@ -11985,7 +11990,7 @@ static kbrs_status kbrsi_weigh_bends(kbrs_context *ctx, const kbrsi_coordinate_f
                                      const kbrsi_patch *patch, size_t picks, kbrs_real *cuts,
                                      kbrs_real *gains) {
     const size_t d = fitting->tree->dim, width = d + 2;
-    kbrs_real found[KBRSI_MAX_AXES];
+    kbrs_real found[KBRSI_MAX_AXES] = {0};
     kbrsi_regression whole, sides[2];
     KBRSI_TRY(kbrsi_new_regression(ctx, d + 1, &whole));
     KBRSI_TRY(kbrsi_new_regression(ctx, d + 1, sides));
@@ -14889,6 +14894,7 @@ static kbrs_status kbrsi_add_piece(kbrs_context *ctx, kbrsi_reach *reach, const 
     if (!shaping) shaping = &none;
     for (size_t i = 0; i < reach->lift->size; i++) /* W never helps */
         KBRS_ASSERT(local->model->w[i] >= 0);
+    KBRS_ASSERT(kbrsi_support_on(&reach->atlas, local->box) == 1);
     KBRS_ASSERT(local->domain.dim == kbrsi_columns(reach->lift) &&
                 goal->set.dim >= reach->lift->size);
     KBRSI_TRY(kbrsi_open_piece(ctx, reach, goal->set.dim + result->frame.inputs,
@@ -15713,7 +15719,6 @@ static kbrs_status kbrsi_take(kbrs_context *ctx, kbrsi_cover *cover, size_t inde
     candidate->gain = -1;
     KBRSI_TRY(
         kbrsi_localise(ctx, cover, candidate, kbrsi_boxes_of(cover, index), cover->model, &local));
-    KBRS_ASSERT(kbrsi_support_on(&reach->atlas, local.box) == 1);
     if (kbrsi_model_for(cover, local.box) &&
         kbrsi_obstacle_in_way(cover, candidate, local.box, &open) == KBRSI_NONE)
         KBRSI_TRY(kbrsi_add_piece(ctx, reach, goal, &local, NULL, &added));
@@ -18762,6 +18767,12 @@ static kbrs_status kbrsi_search_route(kbrs_context *ctx, kbrsi_planner *planner,
 
 #define KBRSI_MAX_TAIL 150 /* steps after a plan, in which a seed's regulator finishes the way */
 
+/* Where the tube that came furthest has failed. */
+typedef struct {
+    kbrsi_start_notes notes;
+    kbrs_range box[KBRSI_MAX_AXES];
+} kbrsi_narrowing;
+
 /* A box of the start, and how the way from it has fared. */
 typedef struct {
     kbrsi_planner *planner;
@@ -18769,10 +18780,9 @@ typedef struct {
     kbrs_range from[KBRS_MAX_STATES];
     size_t longest, count; /* stations: room for them, and in use */
     kbrsi_tube tube;
-    kbrs_real *centre;       /* of the tube, at its latest station */
-    kbrs_real widening;      /* the tube starts this many times as wide as the box */
-    kbrsi_start_notes notes; /* of the tube that came furthest */
-    kbrs_range narrowest[KBRSI_MAX_AXES];
+    kbrs_real *centre;  /* of the tube, at its latest station */
+    kbrs_real widening; /* the tube starts this many times as wide as the box */
+    kbrsi_narrowing narrowing;
 } kbrsi_funnel;
 
 /* The radii of a tube from the funnel's box, widened but for the given values. */
@@ -18850,18 +18860,18 @@ static void kbrsi_note_narrowing(kbrsi_funnel *funnel, size_t step) {
     const kbrsi_lifting *lift = funnel->planner->reach->lift;
     const kbrs_real *w = funnel->tube.stations[step - (step > 0)].model.w;
     const size_t planned = funnel->planner->steps;
-    if (funnel->notes.planned && step * funnel->notes.planned <= funnel->notes.narrowed * planned)
-        return;
-    funnel->notes.planned = planned;
-    funnel->notes.narrowed = step;
+    kbrsi_start_notes *notes = &funnel->narrowing.notes;
+    if (notes->planned && step * notes->planned <= notes->narrowed * planned) return;
+    notes->planned = planned;
+    notes->narrowed = step;
     kbrsi_chart_station(lift->frame, funnel->tube.stations + step);
     for (size_t j = 0; j < lift->frame->axes; j++) {
         const kbrs_range box = funnel->tube.stations[step].box[j], limits = {-1, 1};
-        funnel->narrowest[j] =
+        funnel->narrowing.box[j] =
             kbrsi_range(kbrsi_clamp(box.lo, limits), kbrsi_clamp(box.hi, limits));
     }
     for (size_t i = 0; i < lift->size; i++)
-        if (w[i] > w[funnel->notes.blamed]) funnel->notes.blamed = i;
+        if (w[i] > w[notes->blamed]) notes->blamed = i;
 }
 
 /* How hard a regulator works along a plan. */
@@ -19116,19 +19126,23 @@ static kbrs_status kbrsi_funnel_box(kbrs_context *ctx, kbrsi_funnel *funnel,
                                     kbrsi_lanes *lanes) {
     const kbrsi_frame *frame = funnel->planner->reach->lift->frame;
     kbrs_real weights[KBRS_MAX_STATES];
+    const kbrsi_narrowing elsewhere = funnel->narrowing;
     --*tries;
     kbrs_status status = KBRS_INFEASIBLE;
     if (funnel->planner->reach->result->obstacle_count)
         status = KBRSI_SCOPED(kbrsi_find_funnel_by_route(ctx, funnel, anchors));
     if (status == KBRS_INFEASIBLE)
         status = KBRSI_SCOPED(kbrsi_find_funnel(ctx, funnel, anchors, &shortest));
-    if (status == KBRS_OK) return kbrsi_add_funnel(ctx, funnel, KBRSI_R(1.02), lanes);
+    if (status == KBRS_OK) {
+        funnel->narrowing = elsewhere; /* tubes that were tried too wide show nothing */
+        return kbrsi_add_funnel(ctx, funnel, KBRSI_LANE_MARGIN, lanes);
+    }
     if (status != KBRS_INFEASIBLE) return status;
     for (size_t j = 0; j < frame->states; j++)
         weights[j] = 1 / kbrsi_sqrt(funnel->anchor->rest.widths[j]);
     const size_t axis = kbrsi_widest(funnel->from, weights, frame->states);
     const kbrs_range whole = funnel->from[axis];
-    for (int upper = 0; upper < 2 && *tries > 0 && funnel->notes.planned &&
+    for (int upper = 0; upper < 2 && *tries > 0 && funnel->narrowing.notes.planned &&
                         kbrsi_radius(whole) > KBRSI_LEAST_START;
          upper++) {
         funnel->from[axis] = kbrsi_part(whole, kbrsi_middle(whole), upper);
@@ -19149,9 +19163,9 @@ static kbrs_status kbrsi_plan_lanes(kbrs_context *ctx, const kbrsi_reach *reach,
     KBRSI_TRY(kbrsi_new_funnel(ctx, reach, arena, funnel));
     kbrsi_start_box(result, funnel->from);
     KBRSI_TRY(kbrsi_funnel_box(ctx, funnel, anchors, 4, &tries, lanes));
-    result->notes.start = funnel->notes;
-    if (funnel->notes.planned)
-        memcpy(result->notes.next, funnel->narrowest, sizeof funnel->narrowest);
+    result->notes.start = funnel->narrowing.notes;
+    if (funnel->narrowing.notes.planned)
+        memcpy(result->notes.next, funnel->narrowing.box, sizeof funnel->narrowing.box);
     for (size_t k = 0; k < lanes->all.count; k++)
         result->notes.start.planned =
             kbrsi_more(result->notes.start.planned, lanes->all.at[k].left);
@@ -19180,13 +19194,12 @@ static kbrs_status kbrsi_moved_piece(kbrs_context *ctx, const kbrs_result *resul
 static kbrs_status kbrsi_claims_box(kbrs_context *ctx, const kbrs_result *result, size_t index,
                                     const kbrs_range *box, int *claims) {
     const size_t n = result->frame.states;
-    const kbrsi_ends *ends = result->boxes.at + n * index;
     kbrsi_rows piece;
     *claims = 0;
-    for (size_t j = 0; j < n; j++)
-        if (box[j].lo * KBRS_BOX_UNIT < KBRSI_R(ends[j].lo) ||
-            box[j].hi * KBRS_BOX_UNIT > KBRSI_R(ends[j].hi))
-            return KBRS_OK;
+    for (size_t j = 0; j < n; j++) {
+        const kbrs_range range = kbrsi_piece_range(result, index, j);
+        if (box[j].lo < range.lo || box[j].hi > range.hi) return KBRS_OK;
+    }
     KBRSI_TRY(kbrsi_moved_piece(ctx, result, index, -1, &piece));
     *claims = 1;
     for (uint32_t corner = 0; *claims && corner < UINT32_C(1) << n; corner++) {
@@ -20284,9 +20297,10 @@ static void kbrsi_note_stops(const kbrsi_dataset *dataset, kbrsi_notes *notes) {
     notes->used += dataset->stopped;
     for (size_t j = 0; j < dataset->frame->states; j++)
         if (dataset->stopped_states >> j & 1)
-            kbrsi_append(notes->remarks, KBRSI_REMARKS,
-                         "%s%s runs into a stop, and every promised move keeps it off that.",
-                         *notes->remarks ? " " : "", dataset->frame->names[j]);
+            kbrsi_append(
+                notes->remarks, KBRSI_REMARKS,
+                "%s%s runs into a stop; promised moves avoid it, as far as the log shows it.",
+                *notes->remarks ? " " : "", dataset->frame->names[j]);
 }
 
 /* Adds what the samples alone show to a result's notes. */
@@ -28391,7 +28405,7 @@ KBRS_API kbrs_status kbrs_parse_result(kbrs_context *ctx, const kbrs_text *file,
 
 /* In the order of their enums. */
 static const char *const kbrsi_bases[] = {"estimated", "certified", "given", "statistical"};
-static const char *const kbrsi_stops[] = {"horizon", "empty step", "time limit", "memory limit"};
+static const char *const kbrsi_endings[] = {"horizon", "empty step", "time limit", "memory limit"};
 
 /* Receives each finding of the diagnosis, under a short label. */
 typedef void kbrsi_listener(kbrsi_writer *out, const char *label, const char *sentence);
@@ -28587,7 +28601,7 @@ static void kbrsi_explain_slew(const kbrs_result *result, char *sentence) {
                          (double)result->problem.input[j].slew);
 }
 
-static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
+static void kbrsi_explain_ending(const kbrs_result *result, char *sentence) {
     static const char *const causes[] = {
         "no state within the limits can get there in one step. Widen the input limits or the "
         "target",
@@ -28610,7 +28624,7 @@ static void kbrsi_explain_stop(const kbrs_result *result, char *sentence) {
     if (notes->stop != KBRS_AT_EMPTY_STEP)
         kbrsi_append(sentence, KBRSI_SENTENCE,
                      "The %s ended the work after step %zu of %zu. Those steps are sound.",
-                     kbrsi_stops[notes->stop], notes->steps, result->problem.horizon);
+                     kbrsi_endings[notes->stop], notes->steps, result->problem.horizon);
     else if (result->problem.stay && !result->seeds)
         kbrsi_append(sentence, KBRSI_SENTENCE, "No part of the %s can be held: %s.",
                      kbrsi_has_target(&result->problem) ? "target" : "limits", cause);
@@ -28730,6 +28744,8 @@ static void kbrsi_explain_remedy(const kbrs_result *result, char *sentence) {
     }
     kbrsi_append(sentence, KBRSI_SENTENCE, " A trial with that claimed %.2g%% of the box.",
                  100 * (double)result->notes.remedied);
+    if (result->notes.chose_stride)
+        kbrsi_append(sentence, KBRSI_SENTENCE, " It had \"stride = %zu\".", result->problem.stride);
 }
 
 /* Passes on the sentence, if there is one, and clears it for the next. */
@@ -28930,7 +28946,7 @@ static void kbrsi_warn_of_bounds(kbrsi_writer *out, const kbrs_result *result,
 static int kbrsi_lacks_samples(const kbrs_result *result) {
     const kbrsi_notes *notes = &result->notes;
     if (kbrsi_has_start(&result->problem))
-        return notes->start.share < 1 && notes->start.planned > 0;
+        return notes->start.share < 1 && notes->start.narrowed > 0;
     return notes->stop == KBRS_AT_EMPTY_STEP && notes->cause == KBRSI_UNSAMPLED;
 }
 
@@ -28940,7 +28956,7 @@ static void kbrsi_diagnose(kbrsi_writer *out, const kbrs_result *result, kbrsi_l
     char sentence[KBRSI_SENTENCE] = "";
     if (notes->stop != KBRS_AT_HORIZON &&
         !(notes->stop == KBRS_AT_EMPTY_STEP && notes->start.planned))
-        kbrsi_explain_stop(result, sentence);
+        kbrsi_explain_ending(result, sentence);
     kbrsi_tell(out, listener, "stopped", sentence);
     if (notes->stalled && result->records.count > 0 && !kbrsi_has_start(&result->problem))
         kbrsi_append(
@@ -29272,7 +29288,7 @@ static void kbrsi_json_report(kbrsi_writer *out, const kbrs_result *result) {
         out,
         ",\n  \"horizon\": %zu,\n  \"steps\": %zu,\n  \"pieces\": %zu,\n  \"table_bytes\": %zu",
         result->problem.horizon, summary.steps, summary.pieces, summary.table_bytes);
-    kbrsi_json_string(out, ",\n  \"stop\": ", kbrsi_stops[notes->stop]);
+    kbrsi_json_string(out, ",\n  \"stop\": ", kbrsi_endings[notes->stop]);
     kbrsi_json_vector(out, ",\n  \"shares\": ", notes->shares, summary.steps + 1, 1);
     kbrsi_print(out, ",\n  \"diagnosis\": [");
     kbrsi_explain_start(result, sentence);

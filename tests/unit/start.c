@@ -85,18 +85,22 @@ TEST(a_start_near_the_bottom_swings_up) {
     CHECK(trial_close(&run) == 0);
 }
 
+static void start_masses(trial *run, const plant *masses) {
+    trial_begin(run, masses, 20000);
+    run->problem->horizon = 30;
+    run->problem->effort = REAL(0.25);
+    for (size_t j = 0; j < 4; j++) {
+        const double middle = j % 2 ? 0 : 0.6;
+        run->problem->state[j].start = (kbrs_range){REAL(middle - 0.03), REAL(middle + 0.03)};
+        run->problem->state[j].target = (kbrs_range){REAL(-0.15), REAL(0.15)};
+    }
+}
+
 TEST(a_start_in_four_states_arrives) {
     char ini[1024];
     const plant masses = chain(4, ini);
     trial run;
-    trial_begin(&run, &masses, 20000);
-    run.problem->horizon = 30;
-    run.problem->effort = REAL(0.25);
-    for (size_t j = 0; j < 4; j++) {
-        const double middle = j % 2 ? 0 : 0.6;
-        run.problem->state[j].start = (kbrs_range){REAL(middle - 0.03), REAL(middle + 0.03)};
-        run.problem->state[j].target = (kbrs_range){REAL(-0.15), REAL(0.15)};
-    }
+    start_masses(&run, &masses);
     claims_all_of_its_start(ctx, &run);
     CHECK(trial_close(&run) == 0);
 }
@@ -162,6 +166,19 @@ TEST(a_start_beyond_the_horizon_is_not_useful) {
     CHECK(trial_close(&run) == 0);
 }
 
+TEST(a_start_that_lacks_bytes_does_not_blame_the_samples) {
+    char ini[1024];
+    const plant masses = chain(4, ini);
+    trial run;
+    start_masses(&run, &masses);
+    run.problem->max_bytes = 600;
+    OK(trial_solve(&run));
+    CHECK(!kbrs_summarise(run.result).useful && says(&run, KBRS_FORMAT_REPORT, "max_bytes"));
+    CHECK(!says(&run, KBRS_FORMAT_REPORT, "narrows") &&
+          !says(&run, KBRS_FORMAT_REPORT, "sample next"));
+    CHECK(trial_close(&run) == 0);
+}
+
 TEST(a_start_outside_the_limits_is_refused) {
     trial run;
     trial_begin(&run, &runaway, 200);
@@ -208,5 +225,6 @@ SUITE(start_suite) {
     RUN(scarce_bytes_go_to_where_the_runs_of_the_log_began);
     RUN(a_start_is_useful_only_if_all_of_it_can_arrive);
     RUN(a_start_beyond_the_horizon_is_not_useful);
+    RUN(a_start_that_lacks_bytes_does_not_blame_the_samples);
     RUN(a_start_outside_the_limits_is_refused);
 }

@@ -118,27 +118,32 @@ static void slider_rate(size_t states, const double *x, const double *u, double 
     rate[1] = hits ? -x[1] / SLIDER_STEP : 10 * u[0] - 5 * x[1];
 }
 
-TEST(impacts_on_an_end_stop_spoil_neither_the_observer_nor_the_set) {
-    const plant slider = {.name = "slider",
-                          .ini = "[states]\np = -0.205 .. 0.205\nspeed = -2 .. 2\n"
-                                 "[inputs]\nu = -1 .. 1\n",
-                          .states = 2,
-                          .dt = SLIDER_STEP,
-                          .method = BY_EULER,
-                          .rate = slider_rate};
-    const double middle[] = {0, 0};
-    rig bench;
-    loop closed;
-    rig_open(&bench, &slider, NOISE_QUANTISED, 0.0001, 1);
-    bench.length = 200;
-    bench.hold = 8;
-    bench.origin = middle;
-    rig_record(&bench, 6000);
-    OK(rig_solve_csv(&bench,
+static const plant slider = {.name = "slider",
+                             .ini = "[states]\np = -0.205 .. 0.205\nspeed = -2 .. 2\n"
+                                    "[inputs]\nu = -1 .. 1\n",
+                             .states = 2,
+                             .dt = SLIDER_STEP,
+                             .method = BY_EULER,
+                             .rate = slider_rate};
+
+static void solve_slider(kbrs_context *ctx, rig *bench) {
+    static const double middle[] = {0, 0};
+    rig_open(bench, &slider, NOISE_QUANTISED, 0.0001, 1);
+    bench->length = 200;
+    bench->hold = 8;
+    bench->origin = middle;
+    rig_record(bench, 6000);
+    OK(rig_solve_csv(bench,
                      "[problem]\nhorizon = 25\neffort = 0.25\nstay = yes\nobserver = yes\n"
                      "[states]\np = -0.205 .. 0.205\nv = -1.5 .. 1.5\n[derived]\nv = rate(p)\n"
                      "[inputs]\nu = -1 .. 1\n[target]\np = -0.01 .. 0.01\n",
                      1));
+}
+
+TEST(impacts_on_an_end_stop_spoil_neither_the_observer_nor_the_set) {
+    rig bench;
+    loop closed;
+    solve_slider(ctx, &bench);
     CHECK(says(&bench.run, KBRS_FORMAT_REPORT, "p runs into a stop"));
     loop_open(&closed, &bench);
     for (int k = -10; k <= 10; k++) { /* from one wall to the other */
@@ -149,9 +154,29 @@ TEST(impacts_on_an_end_stop_spoil_neither_the_observer_nor_the_set) {
     CHECK(rig_close(&bench) == 0);
 }
 
+/* The slider is stopped dead before the observer has settled. Its estimate must not pass for a
+ * settled one while it still carries that, or 3% of these promises break. A jolt of about the size
+ * that restarts the filter can still do so late. */
+TEST(an_impact_restarts_an_observer_that_is_still_settling) {
+    rig bench;
+    loop closed;
+    solve_slider(ctx, &bench);
+    loop_open(&closed, &bench);
+    for (size_t k = 0; k < 280; k++) {
+        const double speed = uniform(&bench.run.random, -1.2, 1.2);
+        loop_start(&closed, (const double[]){uniform(&bench.run.random, -0.1, 0.1), speed});
+        loop_run(&closed, 1 + k % 7);
+        closed.truth[1] = 0;
+        loop_run(&closed, 20);
+    }
+    CHECK(closed.promised > 2000 && closed.broken <= closed.promised / 1000);
+    CHECK(rig_close(&bench) == 0);
+}
+
 SUITE(stops_suite) {
     RUN(a_stop_is_avoided_where_the_way_to_it_bends);
     RUN(impacts_on_an_end_stop_spoil_neither_the_observer_nor_the_set);
+    RUN(an_impact_restarts_an_observer_that_is_still_settling);
     RUN(a_diode_costs_little_of_the_set);
     RUN(no_admissible_input_runs_into_the_stop);
     RUN(samples_on_a_stop_count_as_used_also_beside_an_angle);
