@@ -442,9 +442,8 @@ typedef struct {
     kbrs_input input[KBRS_MAX_INPUTS];
     kbrs_polytope state_rows, input_rows, target_rows; /* inequalities beyond the ranges */
 
-    /* psi(x) is x followed by extra coordinates: comma-separated expressions, "none", or "auto"
-     * (NULL too), which seeks some unless the models are local; or a callback that writes
-     * `lift_count` of them. */
+    /* psi(x) is x followed by extra coordinates: comma-separated expressions, "none" or "auto"
+     * (NULL too); or a callback that writes `lift_count` of them. */
     const char *lift;
     void (*lift_callback)(void *user, const kbrs_real x[], kbrs_real extra[]);
     void *lift_user;
@@ -1638,8 +1637,9 @@ static KBRSI_INLINE int kbrs_controller_call(const kbrs_controller *table, const
 
 #define KBRS_UNFILTERED 0xffff
 #define KBRSI_OBSERVED_RANGE 1.25f /* scaled: beyond this f is unknown, and the filter restarts */
-#define KBRSI_ROUGH_AGE 3 /* readings: up to these, any innovation may be due to the first guess \
-                           */
+#define KBRSI_ROUGH_AGE \
+    3 /* readings: up to these, any innovation may be due to the first guess \
+       */
 
 /* A state or an input. */
 typedef struct {
@@ -16585,18 +16585,19 @@ static kbrs_status kbrsi_add_round(kbrs_context *ctx, kbrsi_reach *reach, kbrsi_
     return status;
 }
 
-/* The one backward loop. It ends when the policy is `done`, or a round adds nothing. */
+/* The one backward loop. It ends when the policy is `done`, or a round adds nothing and no goal
+ * waits to be retried. */
 static kbrs_status kbrsi_step_backwards(kbrs_context *ctx, kbrsi_reach *reach,
                                         kbrsi_policy *policy) {
     while (!policy->done) {
         int added = 0;
         KBRSI_TRY(kbrsi_add_round(ctx, reach, policy, &added));
-        if (!added) break;
+        if (!added && !(policy->deferred && policy->deferred->count)) break;
         kbrsi_note_growth(&reach->probes, &policy->growing);
         if (policy->growing.converged) policy->deferred = NULL;
         if (policy->deferred) KBRSI_TRY(kbrsi_retry_goals(ctx, reach, policy->deferred));
         KBRSI_TRY(kbrsi_advance_goals(ctx, reach, policy->spent));
-        KBRSI_TRY(KBRSI_SCOPED(policy->review(ctx, reach, policy)));
+        if (added) KBRSI_TRY(KBRSI_SCOPED(policy->review(ctx, reach, policy)));
     }
     return KBRS_OK;
 }
@@ -20560,8 +20561,20 @@ static kbrs_status kbrsi_run_from_start(kbrs_context *ctx, kbrsi_job job, kbrs_r
                : KBRS_OK;
 }
 
-/* Solves without a lifting, and then with one if a trial speaks for it. A lifting would lose what
- * [curvature] has certified. */
+/* Whether a lifting might beat a set that has none. It would lose what [curvature] has certified.
+ * Beside local models, a term is worth seeking only where samples are too few to show a kink. Even
+ * then it carries any scatter as a box, and its goals seldom merge, as they must among obstacles.
+ */
+static int kbrsi_may_gain_by_lifting(const kbrsi_job *job, const kbrs_result *unlifted) {
+    const kbrs_problem *problem = job->problem;
+    const int local = problem->models == KBRS_MODELS_AUTO || problem->models == KBRS_MODELS_LOCAL;
+    if (unlifted->notes.basis == KBRS_CERTIFIED && problem->curvature) return 0;
+    if (!local || !kbrsi_lift_is_auto(problem)) return 1;
+    return job->evidence->dataset.tree.count <= KBRSI_SPARSE &&
+           unlifted->notes.basis != KBRS_STATISTICAL && !problem->obstacle_count;
+}
+
+/* Solves without a lifting, and then with one if a trial speaks for it. */
 static kbrs_status kbrsi_run_and_lift(kbrs_context *ctx, kbrsi_job job, kbrs_result **best) {
     const int automatic = kbrsi_lift_is_auto(job.problem);
     kbrs_result *trial = NULL;
@@ -20570,7 +20583,7 @@ static kbrs_status kbrsi_run_and_lift(kbrs_context *ctx, kbrsi_job job, kbrs_res
     KBRSI_LOCAL(text, char, KBRSI_LIFT_SIZE);
     job.lift = "none";
     KBRSI_TRY(kbrsi_full_run(ctx, job, 1, best));
-    if ((*best)->notes.basis == KBRS_CERTIFIED && job.problem->curvature) return KBRS_OK;
+    if (!kbrsi_may_gain_by_lifting(&job, *best)) return KBRS_OK;
     kbrs_status status = KBRSI_SCOPED(kbrsi_try_liftings(ctx, job, text, &trial, &promising));
     kbrs_free(ctx, trial);
     if (status != KBRS_OK || !promising)
@@ -20598,15 +20611,12 @@ static kbrs_status kbrsi_weigh_lifting(kbrs_context *ctx, kbrsi_job job, const k
     return KBRS_OK;
 }
 
-/* Local models follow a bend better than an extra coordinate does, so terms are sought only for a
- * global model or the paper's recipe. A lifting that the problem names is used as it stands, unless
- * `models` is left to us. */
+/* A lifting that the problem names is used as it stands, unless `models` is left to us. */
 static kbrs_status kbrsi_choose_and_run(kbrs_context *ctx, kbrsi_job job, const kbrsi_lifting *lift,
                                         kbrs_result **best) {
     const kbrs_problem *problem = job.problem;
-    const int local = problem->models == KBRS_MODELS_AUTO || problem->models == KBRS_MODELS_LOCAL;
     if (kbrsi_has_start(problem)) return kbrsi_run_from_start(ctx, job, best);
-    if (!problem->lipschitz && kbrsi_lift_is_auto(problem) && !local)
+    if (!problem->lipschitz && kbrsi_lift_is_auto(problem))
         return kbrsi_run_and_lift(ctx, job, best);
     if (!problem->lipschitz && lift->extras && problem->models == KBRS_MODELS_AUTO)
         return kbrsi_weigh_lifting(ctx, job, lift, best);

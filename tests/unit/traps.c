@@ -123,6 +123,38 @@ TEST(dry_friction_is_bounded_and_is_no_glitch) {
     }
 }
 
+static void rubbing_rate(size_t states, const double *x, const double *u, double *rate) {
+    (void)states;
+    rate[0] = x[1];
+    rate[1] = 2 * u[0] - x[0] - 0.3 * tanh(100 * x[1]);
+}
+
+/* Too few samples lie near the kink for local models to follow it. */
+TEST(a_lifting_is_found_for_a_kink_among_few_samples) {
+    const plant rubbing = {
+        .name = "rubbing",
+        .ini = "[problem]\nhorizon = 12\n[states]\nx = -1 .. 1\nv = -1 .. 1\n"
+               "[inputs]\nu = -1 .. 1\n[target]\nx = -0.1 .. 0.1\nv = -0.1 .. 0.1\n",
+        .states = 2,
+        .dt = 0.1,
+        .method = BY_RUNGE_KUTTA,
+        .rate = rubbing_rate};
+    double gained = 0;
+    for (uint32_t seed = 1; seed <= 6; seed++) {
+        trial run;
+        trial_open(&run, &rubbing, seed);
+        trial_sample(&run, 500);
+        OK(trial_solve(&run));
+        gained += (double)kbrs_summarise(run.result).share;
+        CHECK(trial_violations(&run, 100) == 0);
+        run.problem->lift = "none";
+        OK(trial_solve(&run));
+        gained -= (double)kbrs_summarise(run.result).share;
+        CHECK(trial_close(&run) == 0);
+    }
+    CHECK(gained > 0.1);
+}
+
 /* It may be all that shows of a narrow feature. */
 TEST(a_lone_outlier_among_exact_samples_is_kept) {
     for (uint32_t seed = 1; seed <= 2; seed++) {
@@ -188,6 +220,7 @@ SUITE(traps_suite) {
     RUN(a_state_at_three_levels_is_not_trusted_between_them);
     RUN(an_input_at_three_levels_is_switched_despite_strays_and_jitter);
     RUN(a_coarse_grid_is_not_fitted_exactly);
+    RUN(a_lifting_is_found_for_a_kink_among_few_samples);
     RUN(dry_friction_is_bounded_and_is_no_glitch);
     RUN(a_lone_outlier_among_exact_samples_is_kept);
     RUN(two_time_steps_are_never_taken_for_one_plant);
