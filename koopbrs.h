@@ -20104,7 +20104,8 @@ static kbrs_status kbrsi_shortlist(kbrs_context *ctx, const kbrsi_dataset *datas
  * its own mark on the residuals: a missing state or a delay shows in earlier values, unmarked runs
  * as jumps, and a changing plant as a trend in time. What is left is noise. */
 
-#define KBRSI_HINT_STEPS 6 /* how far back a delayed input is looked for */
+#define KBRSI_NARROW_SPAN KBRSI_R(0.05) /* of the limits; degrees for radians give 0.017 */
+#define KBRSI_HINT_STEPS 6              /* how far back a delayed input is looked for */
 
 static void kbrsi_count_changes(const kbrsi_frame *frame, const kbrs_log *log, size_t *changes) {
     for (size_t j = frame->states; j < frame->axes && log->rows > 0; j++) {
@@ -20304,6 +20305,26 @@ static void kbrsi_note_stops(const kbrsi_dataset *dataset, kbrsi_notes *notes) {
                 *notes->remarks ? " " : "", dataset->frame->names[j]);
 }
 
+/* Names the first axis on which the samples take up so little of the limits that these may be in
+ * other units. */
+static void kbrsi_note_narrow_axis(const kbrsi_dataset *dataset, kbrsi_notes *notes) {
+    const kbrsi_tree *tree = &dataset->tree;
+    for (size_t j = 0; j < tree->dim && tree->count > 0; j++) {
+        kbrs_range span = kbrsi_exactly(kbrsi_point(tree, 0)[j]);
+        for (size_t k = 1; k < tree->count; k++) {
+            span.lo = kbrsi_min(span.lo, kbrsi_point(tree, k)[j]);
+            span.hi = kbrsi_max(span.hi, kbrsi_point(tree, k)[j]);
+        }
+        if (!(kbrsi_radius(span) > 0 && kbrsi_radius(span) < KBRSI_NARROW_SPAN)) continue;
+        kbrsi_append(notes->remarks, KBRSI_REMARKS,
+                     "%sThe samples span only %.2g%% of the limits of %s. Check its units; a rate "
+                     "is per unit of the time column.",
+                     *notes->remarks ? " " : "", 100 * (double)kbrsi_radius(span),
+                     dataset->frame->names[j]);
+        return;
+    }
+}
+
 /* Adds what the samples alone show to a result's notes. */
 static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *evidence,
                                       kbrsi_notes *notes) {
@@ -20332,6 +20353,7 @@ static kbrs_status kbrsi_note_samples(kbrs_context *ctx, const kbrsi_evidence *e
             ? evidence->surrogate->independent * KBRSI_R(notes->used) / KBRSI_R(dataset->tree.count)
             : 0;
     kbrsi_note_stops(dataset, notes);
+    kbrsi_note_narrow_axis(dataset, notes);
     for (size_t j = 0; j < frame->inputs; j++)
         KBRSI_TRY(KBRSI_SCOPED(kbrsi_freedom(ctx, dataset, frame->states + j, notes->freedom + j)));
     kbrsi_count_changes(frame, &dataset->samples->log, notes->advice.changes);
@@ -28804,10 +28826,7 @@ static void kbrsi_warn_of_data(kbrsi_writer *out, const kbrs_result *result,
                      "The data covers only %.2g%% of the box of states and inputs. %s",
                      100 * (double)notes->supported,
                      notes->basis == KBRS_CERTIFIED ? "The bounds grow over the rest."
-                     : notes->supported < KBRSI_R(0.02) && result->records.count == 0
-                         ? "Nothing is claimed of the rest. Check the units of the limits; a rate "
-                           "is per unit of the time column."
-                         : "Nothing is claimed of the rest.");
+                                                    : "Nothing is claimed of the rest.");
     kbrsi_tell(out, listener, "warning", sentence);
     if (notes->extrapolated > 0)
         kbrsi_append(

@@ -288,6 +288,34 @@ TEST(no_reported_bound_is_wider_than_the_limits) {
     CHECK(rig_close(&bench) == 0);
 }
 
+static void on_a_line(trial *run) {
+    kbrs_real *sample = (kbrs_real *)run->samples.data;
+    for (size_t k = 0; k < run->samples.count; k++, sample += 5) {
+        const double x[] = {(double)sample[0], (double)sample[0]}, u = (double)sample[0];
+        double next[2];
+        plant_step(run->system, x, &u, next);
+        sample[1] = sample[2] = sample[0];
+        sample[3] = REAL(next[0]);
+        sample[4] = REAL(next[1]);
+    }
+}
+
+TEST(units_are_doubted_only_where_the_samples_span_little) {
+    trial run;
+    trial_begin(&run, &cart, 2000);
+    const kbrs_range limits = run.problem->state[1].range;
+    run.problem->horizon = 2;
+    run.problem->state[1].range = (kbrs_range){57 * limits.lo, 57 * limits.hi};
+    OK(trial_solve(&run));
+    CHECK(says(&run, KBRS_FORMAT_REPORT, "span only 1.8% of the limits of"));
+    run.problem->state[1].range = limits;
+    on_a_line(&run);
+    OK(trial_solve(&run));
+    CHECK(says(&run, KBRS_FORMAT_REPORT, "The data covers only"));
+    CHECK(!says(&run, KBRS_FORMAT_REPORT, "units"));
+    CHECK(trial_close(&run) == 0);
+}
+
 SUITE(advice_suite) {
     RUN(advice_gives_the_share_that_following_it_gives);
     RUN(a_band_round_a_set_point_that_cannot_be_held_gets_a_wider_one_that_can);
@@ -307,4 +335,5 @@ SUITE(advice_suite) {
     RUN(a_heavy_tail_is_not_taken_for_the_joins_of_runs);
     RUN(an_empty_set_names_its_bound_and_blames_the_noise);
     RUN(a_log_that_never_comes_back_does_not_drift);
+    RUN(units_are_doubted_only_where_the_samples_span_little);
 }
