@@ -2169,7 +2169,6 @@ static void kbrsi_even_point(size_t index, const kbrs_range *box, size_t dim, kb
 #define KBRSI_PATCH_DETAIL    1000          /* one is split until its error is so much less, */
 #define KBRSI_RESAMPLED_DETAIL 64           /* or so much less than the scatter */
 #define KBRSI_IDLE_SLOPE      KBRSI_R(0.015625) /* of a misfit: a slope that adds less is dropped */
-#define KBRSI_RECENTRED       64            /* in a box: beside more, the bend of each is small */
 #define KBRSI_MAX_PATCHES     4096          /* about, for each coordinate */
 #define KBRSI_HOLE_CELLS      16384         /* halvings in the map of holes, at least */
 #define KBRSI_ENVELOPE_WORK   400           /* visits to each sample, in a bound from [slopes] */
@@ -12734,49 +12733,40 @@ typedef struct {
     kbrs_real bend[KBRSI_MAX_AXES];
 } kbrsi_clipped_patches;
 
-/* Fills in a clipped patch. Its quadratic is taken as the whole patch's slopes, give or take the
- * whole patch's bend. Gives the `shift` from the centre of the whole to that of the part. */
+/* Fills in a clipped patch. Where the box takes only a part of the patch, the quadratic is centred
+ * anew, and bends less. */
 static void kbrsi_clip_patch(const kbrsi_partition *patches, size_t i, const kbrs_range *box,
-                             kbrsi_clipped_patch *clip, kbrs_real *shift) {
+                             kbrsi_clipped_patch *clip) {
+    const size_t d = patches->dim;
     const kbrsi_partition_cell *cell = patches->cells.at + i;
     const kbrs_range *whole = kbrsi_cell_box(patches, i);
-    const kbrs_real *slopes = patches->terms.at + cell->terms;
-    kbrs_real value = cell->offset + kbrsi_middle(cell->bend), volume = 1;
-    for (size_t j = 0; j < patches->dim; j++) {
+    const kbrs_real *slopes = patches->terms.at + cell->terms, *product = slopes + d;
+    kbrs_real shift[KBRSI_MAX_AXES], value = cell->offset, volume = 1;
+    int partial = 0;
+    for (size_t j = 0; j < d; j++) {
         const kbrs_range part = kbrsi_overlap(box[j], whole[j]);
+        partial |= (part.lo > whole[j].lo) | (part.hi < whole[j].hi);
         shift[j] = kbrsi_middle(part) - kbrsi_middle(whole[j]);
         clip->slopes[j] = slopes[j];
         clip->centre[j] = kbrsi_middle(part) - kbrsi_middle(box[j]);
         clip->half[j] = kbrsi_radius(part);
-        value += slopes[j] * shift[j];
         volume *= kbrsi_radius(part);
     }
-    clip->value = value;
-    clip->remainder = kbrsi_radius(cell->bend) + cell->spread + cell->gap;
-    clip->volume = volume;
-}
-
-/* Centres the quadratic of a clipped patch anew, so that it bends less. */
-static void kbrsi_recentre_patch(const kbrsi_partition *patches, size_t i, const kbrs_real *shift,
-                                 kbrsi_clipped_patch *clip) {
-    const size_t d = patches->dim;
-    const kbrsi_partition_cell *cell = patches->cells.at + i;
-    const kbrs_real *product = patches->terms.at + cell->terms + d;
-    const kbrs_range bend = kbrsi_bend_of(product, clip->half, d);
-    clip->value += kbrsi_middle(bend) - kbrsi_middle(cell->bend);
-    clip->remainder = kbrsi_radius(bend) + cell->spread + cell->gap;
-    for (size_t j = 0; j < d; product += ++j) {
+    for (size_t j = 0; partial && j < d; product += ++j) {
         const kbrs_real along = kbrsi_dot(product, shift, j + 1);
         kbrsi_add_scaled(clip->slopes, shift[j], product, j + 1);
         clip->slopes[j] += along;
-        clip->value += along * shift[j];
+        value += (slopes[j] + along) * shift[j];
     }
+    const kbrs_range bend = partial ? kbrsi_bend_of(slopes + d, clip->half, d) : cell->bend;
+    clip->value = value + kbrsi_middle(bend);
+    clip->remainder = kbrsi_radius(bend) + cell->spread + cell->gap;
+    clip->volume = volume;
 }
 
 static kbrsi_clipped_patches kbrsi_clip_patches(const kbrsi_partition *patches,
                                                 const kbrs_range *box, kbrsi_clipped_patch *work) {
     const size_t d = patches->dim;
-    kbrs_real shift[KBRSI_MAX_AXES];
     kbrsi_clipped_patches clipped;
     memset(&clipped, 0, sizeof clipped);
     clipped.dim = d;
@@ -12785,8 +12775,7 @@ static kbrsi_clipped_patches kbrsi_clip_patches(const kbrsi_partition *patches,
         if (kbrsi_is_unsupported(patches, i)) continue;
         kbrsi_clipped_patch *clip = work + clipped.count++;
         const kbrs_real *product = patches->terms.at + patches->cells.at[i].terms + d;
-        kbrsi_clip_patch(patches, i, box, clip, shift);
-        if (clipped.count <= KBRSI_RECENTRED) kbrsi_recentre_patch(patches, i, shift, clip);
+        kbrsi_clip_patch(patches, i, box, clip);
         for (size_t j = 0; clipped.count <= 4 && j < d; j++) { /* with more, their slopes tell */
             for (size_t k = 0; k <= j; k++, product++) {
                 clipped.bend[j] += kbrsi_abs(*product) * clip->half[k];
