@@ -20572,14 +20572,14 @@ static kbrs_status kbrsi_run_from_start(kbrs_context *ctx, kbrsi_job job, kbrs_r
                : KBRS_OK;
 }
 
-/* Whether a lifting might beat a set that has none. It would lose what [curvature] has certified.
- * Beside local models, a term is worth seeking only where samples are too few to show a kink. Even
- * then it carries any scatter as a box, and its goals seldom merge, as they must among obstacles.
- */
+/* Whether a lifting might beat a set that has none. It can tighten what [slopes] certify, but would
+ * lose what [curvature] does. Otherwise local models do as well, unless the samples are too few to
+ * show a kink. Even then a term carries any scatter as a box, and its goals seldom merge, as they
+ * must among obstacles. */
 static int kbrsi_may_gain_by_lifting(const kbrsi_job *job, const kbrs_result *unlifted) {
     const kbrs_problem *problem = job->problem;
     const int local = problem->models == KBRS_MODELS_AUTO || problem->models == KBRS_MODELS_LOCAL;
-    if (unlifted->notes.basis == KBRS_CERTIFIED && problem->curvature) return 0;
+    if (unlifted->notes.basis == KBRS_CERTIFIED) return !problem->curvature;
     if (!local || !kbrsi_lift_is_auto(problem)) return 1;
     return job->evidence->dataset.tree.count <= KBRSI_SPARSE &&
            unlifted->notes.basis != KBRS_STATISTICAL && !problem->obstacle_count;
