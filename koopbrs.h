@@ -4182,14 +4182,15 @@ static kbrs_status kbrsi_cut_excess(kbrs_context *ctx, kbrsi_solid *solid) {
 }
 
 /* Clips by each row in turn, so that row i of the set is the solid's `rows` before the call plus i.
- * Each row gives way by its own hair, under KBRSI_TOL_JITTER, so that no two cut at one place. */
+ * Each row gives way by its own hair, under KBRSI_TOL_JITTER, so that no two cut at one place. One
+ * that cuts no deeper than that is passed over, as rounding would decide each vertex's side. */
 static kbrs_status kbrsi_clip(kbrs_context *ctx, kbrsi_solid *solid, const kbrsi_rows *set) {
     for (size_t i = 0; i < set->rows; i++) {
         const kbrs_real *row = kbrsi_row(set, i);
         const kbrs_real hair =
             KBRSI_TOL_JITTER * KBRSI_R(kbrsi_hash((uint32_t)solid->rows) >> 16) / 65536;
         if (solid->list->count - solid->first > KBRSI_MAX_VERTICES) return KBRS_UNBOUNDED;
-        if (kbrsi_excesses(solid, row, row[set->dim] + hair).hi > 0)
+        if (kbrsi_excesses(solid, row, row[set->dim] + hair).hi > KBRSI_TOL_JITTER)
             KBRSI_TRY(kbrsi_cut_excess(ctx, solid));
         else solid->rows++;
     }
@@ -15905,13 +15906,17 @@ static kbrs_status kbrsi_cover_step(kbrs_context *ctx, kbrsi_reach *reach,
  * goal is grown into its neighbours and into the steps before, and one that another
  * swallows goes. */
 
-/* The vertices of a goal, at the start of the list. */
+/* The vertices of a goal, at the start of the list. One with too many counts as empty, which can
+ * only claim less. */
 static kbrs_status kbrsi_goal_solid(kbrs_context *ctx, const kbrsi_rows *set, kbrsi_vertices *list,
                                     kbrsi_solid *solid) {
     kbrs_range box[KBRSI_VERTEX_DIM];
     for (size_t j = 0; j < set->dim; j++) box[j] = kbrsi_pad(kbrsi_range(-1, 1), KBRSI_TOL_SETS);
     list->count = 0;
-    return kbrsi_solid_of(ctx, set, box, list, solid);
+    const kbrs_status status = kbrsi_solid_of(ctx, set, box, list, solid);
+    if (status != KBRS_UNBOUNDED) return status;
+    list->count = solid->first;
+    return KBRS_OK;
 }
 
 /* Adds a copy of a goal's rows to the set so far. */

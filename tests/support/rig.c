@@ -121,6 +121,15 @@ void rig_record(rig *bench, size_t rows) {
     }
 }
 
+void rig_record_hurried(rig *bench, plant *hurried) {
+    *hurried = cart;
+    hurried->dt = 0.01;
+    rig_open(bench, hurried, NOISE_GAUSSIAN, 0.002, 1);
+    bench->length = 300;
+    bench->hold = 60;
+    rig_record(bench, 3000);
+}
+
 kbrs_text rig_csv(rig *bench, int marked) {
     const kbrs_log *log = &bench->run.samples.log;
     const size_t n = bench->own->states, width = n + bench->own->inputs;

@@ -43,6 +43,10 @@ size_t rig_close(rig *bench); /* returns the bytes that are still held */
 /* Replaces the log. `trial_solve(&bench->run)` then solves from it. */
 void rig_record(rig *bench, size_t rows);
 
+/* Opens and records a cart that is read too fast: in one row the input moves its speed by 0.01,
+ * which is less than the noise can. `hurried` receives that plant, and must outlast the rig. */
+void rig_record_hurried(rig *bench, plant *hurried);
+
 /* The log as "rig.csv", with row i on line i + 2. Unless `marked`, it has no run or time column.
  * The text lasts until the next call. */
 kbrs_text rig_csv(rig *bench, int marked);

@@ -103,13 +103,9 @@ TEST(unmarked_runs_are_found_and_marking_them_helps) {
 }
 
 TEST(a_step_too_short_for_the_noise_gets_a_stride_that_helps) {
-    plant hurried = cart;
+    plant hurried;
     rig bench;
-    hurried.dt = 0.01;
-    rig_open(&bench, &hurried, NOISE_GAUSSIAN, 0.002, 1);
-    bench.length = 300;
-    bench.hold = 60;
-    rig_record(&bench, 3000);
+    rig_record_hurried(&bench, &hurried);
     OK(rig_solve_csv(&bench, WHOLE, 1));
     CHECK(reports(&bench, "A step is too short for the noise") && !reports(&bench, "derived"));
     CHECK(share_of(&bench) < 0.05);
@@ -239,13 +235,9 @@ static double advised_share(rig *bench) { return json_number(&bench->run, " clai
 /* Under max_bytes, a trial without that limit would claim far more. */
 TEST(advice_gives_the_share_that_following_it_gives) {
     const char *const ini = WHOLE "[problem]\nmax_bytes = 1KB\nhorizon = 20\n";
-    plant hurried = cart;
+    plant hurried;
     rig bench;
-    hurried.dt = 0.01;
-    rig_open(&bench, &hurried, NOISE_GAUSSIAN, 0.002, 1);
-    bench.length = 300;
-    bench.hold = 60;
-    rig_record(&bench, 3000);
+    rig_record_hurried(&bench, &hurried);
     OK(rig_solve_csv(&bench, ini, 1));
     const double advised = advised_share(&bench);
     OK(follow_advice(&bench, ini));

@@ -303,16 +303,11 @@ TEST(a_sampled_log_has_the_runs_levels_and_noise_that_were_asked_for) {
     kbrs_free(ctx, problem);
 }
 
-/* In one row the input moves the speed by 0.01, which is less than the noise can. The target is
- * 0.02 of the box. */
+/* The target is 0.02 of the box. */
 TEST(an_automatic_stride_outgrows_the_noise) {
-    plant hurried = cart;
+    plant hurried;
     rig bench;
-    hurried.dt = 0.01;
-    rig_open(&bench, &hurried, NOISE_GAUSSIAN, 0.002, 1);
-    bench.length = 300;
-    bench.hold = 60;
-    rig_record(&bench, 3000);
+    rig_record_hurried(&bench, &hurried);
     bench.run.problem->effort = REAL(0.05);
     bench.run.problem->stride = KBRS_AUTO;
     OK(trial_solve(&bench.run));

@@ -120,7 +120,7 @@ TEST(a_wide_start_arrives_against_a_strong_push) {
     trial run;
     trial_begin(&run, &gantry, 20000);
     claims_all_of_its_start(ctx, &run);
-    CHECK(kbrs_summarise(run.result).pieces < 60);
+    CHECK(run.result && kbrs_summarise(run.result).pieces < 60);
     CHECK(trial_close(&run) == 0);
 }
 
@@ -132,10 +132,10 @@ TEST(a_start_behind_two_walls_finds_its_way_round) {
     car.ini = SLALOM;
     trial_begin(&run, &car, 30000);
     claims_all_of_its_start(ctx, &run);
-    CHECK(kbrs_summarise(run.result).pieces <= run.problem->horizon);
+    CHECK(run.result && kbrs_summarise(run.result).pieces <= run.problem->horizon);
     run.problem->input[0].range = (kbrs_range){REAL(-1.3), REAL(1.3)}; /* past the samples */
     claims_all_of_its_start(ctx, &run);
-    CHECK(kbrs_summarise(run.result).pieces <= run.problem->horizon);
+    CHECK(run.result && kbrs_summarise(run.result).pieces <= run.problem->horizon);
     CHECK(trial_close(&run) == 0);
 }
 
