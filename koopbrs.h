@@ -16798,7 +16798,7 @@ static kbrs_status kbrsi_new_seed(kbrs_context *ctx, kbrsi_reach *reach, const k
     return kbrsi_new_rows(ctx, p, 2 * p + reach->atlas.domain.rows, &seed->fence);
 }
 
-/* The side of an obstacle that a state is furthest into. */
+/* The side of an obstacle that both ends of a step are furthest into. */
 static const kbrsi_goal *kbrsi_clearest_side(const kbrsi_arena *arena, size_t obstacle,
                                              const kbrs_real *from, const kbrs_real *to,
                                              size_t states) {
@@ -18377,8 +18377,40 @@ static void kbrsi_add_residual(const kbrsi_frame *frame, const kbrs_real *gradie
     kbrsi_add_square(cost->riccati, row, scale);
 }
 
-/* The cost of a point of a plan: its excess over each row, and a little for its input. The last
- * point pays for its distance from the end. */
+/* Adds the cost of a point that comes within `margin` of a row over its first `dim` axes. */
+static void kbrsi_add_excess(const kbrsi_planner *planner, const kbrs_real *row, size_t dim,
+                             const kbrs_real *point, kbrs_real margin, kbrsi_cost *cost) {
+    const kbrs_real excess = kbrsi_dot(row, point, dim) - row[dim] + margin;
+    if (excess <= 0) return;
+    kbrs_real gradient[KBRSI_MAX_AXES] = {0};
+    kbrsi_copy(gradient, row, dim);
+    kbrsi_add_residual(planner->reach->lift->frame, gradient, excess, planner->clearance, cost);
+    cost->miss = kbrsi_max(cost->miss, excess / planner->clearance / 2);
+}
+
+/* A piece needs both ends of its step on one side of each obstacle. So a point pays for coming near
+ * the sides that it shares with the points before and after it, and a plan cuts no corner. */
+static void kbrsi_add_obstacle_cost(const kbrsi_planner *planner, const kbrs_real *before,
+                                    const kbrs_real *point, const kbrs_real *after,
+                                    kbrsi_cost *cost) {
+    const kbrsi_frame *frame = planner->reach->lift->frame;
+    const size_t n = frame->states;
+    kbrs_real from[KBRS_MAX_STATES], at[KBRS_MAX_STATES], to[KBRS_MAX_STATES];
+    for (size_t j = 0; j < n; j++) {
+        at[j] = kbrsi_charted(frame, point, j);
+        from[j] = at[j] + before[j] - point[j];
+        to[j] = at[j] + after[j] - point[j];
+    }
+    for (size_t k = 0; k < planner->reach->result->obstacle_count; k++) {
+        const kbrs_real *in = kbrsi_clearest_side(planner->arena, k, from, at, n)->set.data;
+        const kbrs_real *out = kbrsi_clearest_side(planner->arena, k, at, to, n)->set.data;
+        kbrsi_add_excess(planner, in, n, at, planner->clearance, cost);
+        if (out != in) kbrsi_add_excess(planner, out, n, at, planner->clearance, cost);
+    }
+}
+
+/* The cost of a point that lies among the others of its plan: its excess over each row, and a
+ * little for its input. The last point pays for its distance from the end. */
 static void kbrsi_add_point_cost(const kbrsi_planner *planner, const kbrs_real *point, size_t step,
                                  kbrsi_cost *cost) {
     const kbrsi_frame *frame = planner->reach->lift->frame;
@@ -18396,21 +18428,10 @@ static void kbrsi_add_point_cost(const kbrsi_planner *planner, const kbrs_real *
         gradient[j] = 0;
         if (j < n) cost->miss = kbrsi_max(cost->miss, kbrsi_abs(off) / planner->end.widths[j]);
     }
-    for (size_t i = 0; !last && i < planner->limits.rows + planner->reach->result->obstacle_count;
-         i++) {
-        const int avoids = i >= planner->limits.rows;
-        const kbrsi_rows *set =
-            avoids ? &kbrsi_clearest_side(planner->arena, i - planner->limits.rows, at, at, n)->set
-                   : &planner->limits;
-        const kbrs_real *row = kbrsi_row(set, avoids ? 0 : i);
-        const kbrs_real excess =
-            kbrsi_dot(row, at, set->dim) - row[set->dim] + (avoids ? planner->clearance : 0);
-        if (excess <= 0) continue;
-        kbrsi_fill(gradient, 0, d);
-        kbrsi_copy(gradient, row, set->dim);
-        kbrsi_add_residual(frame, gradient, excess, planner->clearance, cost);
-        cost->miss = kbrsi_max(cost->miss, excess / planner->clearance / 2);
-    }
+    if (last) return;
+    for (size_t i = 0; i < planner->limits.rows; i++)
+        kbrsi_add_excess(planner, kbrsi_row(&planner->limits, i), d, at, 0, cost);
+    kbrsi_add_obstacle_cost(planner, step > 0 ? point - d : point, point, point + d, cost);
 }
 
 /* Runs the plan with this share of the change that the gains ask for, into the trial. With no share
@@ -18430,8 +18451,8 @@ static kbrsi_cost kbrsi_roll_out(const kbrsi_planner *planner, kbrs_real share) 
         if (!(kbrsi_norm_1(point, d) < 1000) ||
             !kbrsi_model_at(planner, point, planner->trial_models + k))
             return lost;
-        kbrsi_add_point_cost(planner, point, k, &cost);
         kbrsi_apply_model(planner->trial_models + k, point, point + d);
+        kbrsi_add_point_cost(planner, point, k, &cost);
     }
     kbrsi_copy(planner->trial + planner->steps * d + n, planner->end.point + n, m);
     kbrsi_add_point_cost(planner, planner->trial + planner->steps * d, planner->steps, &cost);
