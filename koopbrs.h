@@ -12103,6 +12103,13 @@ static void kbrsi_look_for_noise(kbrsi_coordinate_fit *fitting, const kbrsi_patc
     fitting->scatter += KBRSI_R(patch->count) * deviation;
 }
 
+/* Whether one residual is most of what a fit leaves over. That is a difference of two large sums,
+ * which in single precision can round to nothing. */
+static int kbrsi_is_spike(const kbrsi_regression *fit, kbrs_real residual) {
+    const kbrs_real rounding = 4 * KBRSI_EPSILON * kbrsi_gram_row(fit, fit->size)[fit->size];
+    return 2 * residual * residual > kbrsi_unexplained(fit, fit->size) + rounding;
+}
+
 /* Makes the patch the newest leaf, from the current quadratic, its `bend` and its `worst` residual.
  */
 static kbrs_status kbrsi_add_leaf(kbrs_context *ctx, kbrsi_coordinate_fit *fitting,
@@ -12111,8 +12118,7 @@ static kbrs_status kbrsi_add_leaf(kbrs_context *ctx, kbrsi_coordinate_fit *fitti
     kbrsi_partition_cell *cell = patches->cells.at + (patches->cells.count - 1);
     const size_t d = patches->dim, count = kbrsi_quadratic_terms(d) - 1;
     kbrsi_look_for_noise(fitting, patch);
-    if (worst > fitting->error->spike &&
-        2 * worst * worst > kbrsi_unexplained(&fitting->fit, count + 1)) {
+    if (worst > fitting->error->spike && kbrsi_is_spike(&fitting->fit, worst)) {
         fitting->error->spike = worst;
         fitting->error->spiked = fitting->worst;
     }
