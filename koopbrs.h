@@ -16735,14 +16735,15 @@ static void kbrsi_pull_back(const kbrs_real *closed, size_t lifted, kbrs_real *h
     kbrsi_copy(h, earlier, lifted);
 }
 
-/* The support of a model's W along h, and of the margins that each step pays besides. */
+/* The support of a model's W along h, and about that of the margins: a row pays kbrsi_margin twice,
+ * over (z, u), where it is taken to be up to twice as long as h. It only guides a search. */
 static kbrs_real kbrsi_support_of_w(const kbrs_result *result, const kbrsi_model *model,
                                     const kbrs_real *h) {
     const size_t p = result->lift.size;
     kbrs_real support = -model->rho * kbrsi_ellipsoid_saving(kbrsi_ellipsoid_of(result), h);
     for (size_t i = 0; i < p; i++) support += kbrsi_abs(h[i]) * model->w[i];
-    return support +
-           2 * (KBRSI_TOL_SETS + KBRSI_R(result->packed ? 1e-4 : 2e-6)) * kbrsi_norm_2(h, p);
+    const kbrs_real table = KBRSI_R(result->packed ? 1e-4 : 2e-6) * kbrsi_norm_2(h, p);
+    return support + 2 * (table + 2 * KBRSI_TOL_SETS * kbrsi_norm_1(h, p));
 }
 
 /* About the share by which a closed loop's slowest mode decays in a step. */
