@@ -11,8 +11,7 @@ const int COUNTS = 2048;                       /* edges of A and B in one turn *
 
 /* The motor gets each input DELAY_MICROS after the reading, however quick the sketch was. The log
  * then shows the delay, and the observer learns it. It must be longer than the controller's worst
- * call, and shorter than a step. On an Uno, that call takes 29 ms in balance.ino, and 57 ms in
- * follow.ino. */
+ * call, and shorter than a step. The sketches print the time of each call, as "micros". */
 #ifdef RIG_SERVO
 const uint32_t STEP_MICROS = 150000, DELAY_MICROS = 110000;
 #else
